@@ -1,0 +1,89 @@
+"""The package's errors. Each says where, why, and what to do."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+_LONGEST_EXCERPT = 140
+
+
+class RtsdslError(Exception):
+    """Bad usage or input. The message is complete, and meant for the user."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """A position in a file. Lines and columns count from 1; 0 means unknown."""
+
+    file: str
+    line: int = 0
+    column: int = 0
+    text: str = ""
+
+    def __str__(self) -> str:
+        return ":".join([self.file, *(str(part) for part in (self.line, self.column) if part)])
+
+    def excerpt(self) -> str:
+        """The line with a caret under the column, or nothing where the line is not known."""
+        if not self.text.strip():
+            return ""
+        skipped = max(0, self.column - _LONGEST_EXCERPT + 40) if len(self.text) > _LONGEST_EXCERPT else 0
+        shown = printable(self.text[skipped : skipped + _LONGEST_EXCERPT].replace("\t", " "), "?")
+        caret = f"\n    {' ' * (self.column - 1 - skipped)}^" if self.column else ""
+        return f"\n    {shown}{caret}"
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in an input."""
+
+    place: Place
+    cause: str
+    remedy: str = ""
+
+    def __str__(self) -> str:
+        remedy = f"\n  {printable(self.remedy)}" if self.remedy else ""
+        return f"{printable(str(self.place))}: {printable(self.cause)}{self.place.excerpt()}{remedy}"
+
+
+class InputError(RtsdslError):
+    """Faults at known places."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class ModelError(InputError):
+    """A model or a query is wrong as written."""
+
+
+class SimulationError(InputError):
+    """A run could not go on."""
+
+
+class TraceError(InputError):
+    """A trace cannot be read."""
+
+
+class StoreError(RtsdslError):
+    """The store cannot be opened or written."""
+
+
+def printable(text: str, replacement: str | None = None) -> str:
+    """Text with control characters spelt out or replaced, so that none reaches a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else replacement or ascii(c)[1:-1] for c in text)
+
+
+def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
+    """A remedy that names the known word nearest to a mistyped one."""
+    by_lower_case = {name.lower(): name for name in known if name != word}
+    near = difflib.get_close_matches(word.lower()[:100], by_lower_case, n=1)
+    return f"did you mean '{by_lower_case[near[0]]}'?" if near else otherwise

@@ -1,0 +1,1 @@
+"""Private. Equivalence and robustness; no I/O."""

@@ -1,0 +1,1 @@
+"""Private. Watches a project folder and keeps its reports current."""

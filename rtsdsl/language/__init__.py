@@ -1,0 +1,1 @@
+"""Private. Model text to a checked, immutable model."""

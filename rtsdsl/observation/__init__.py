@@ -1,0 +1,1 @@
+"""Private. The one shape that recordings and simulations share."""

@@ -1,0 +1,107 @@
+"""Runs of a system, recorded or simulated: Andersson's Obs and Pred."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rtsdsl.observation._rows import Integers, Rows
+
+# A table's name, then the names of its subject: ("jobs", "control"), ("preempted", "logger", "sample").
+Key = tuple[str, ...]
+
+# The columns of each table. All are int64, with times in nanoseconds, except that a probe's value is float64.
+TABLES: Mapping[str, tuple[str, ...]] = {
+    # Of a task. Jobs released and finished inside the run. `blocking` is the time from each block on an object
+    # to its wake. Every task that is known has this table, if only an empty one.
+    "jobs": ("release", "start", "finish", "execution", "response", "blocking", "preemptions"),
+    # Of a task. Jobs released inside the run and still open at its end.
+    "unfinished": ("release",),
+    # Of a task. At most one row a run: the sum of its slices on a CPU that have both ends in the run.
+    "running": ("running",),
+    # Of (task, other). The job of the task that started at `start` lost its core to the other; a row each time.
+    "preempted": ("start",),
+    # Of (task, other). The job that started at `start` blocked on a semaphore that the other held.
+    "blocked": ("start",),
+    # Of a queue. Its length from `time` on: a row at the run's beginning, and one for each send and recv.
+    "levels": ("time", "length"),
+    # Of a queue or semaphore. Each send, recv or take, failed ones too: when it ended, and how long it was blocked.
+    "waits": ("time", "wait"),
+    # Of a queue or semaphore. Every object that is known has this table, if only an empty one.
+    "timeouts": ("time",),
+    # Of a semaphore. Each give by a task that held it, with the time since that task's latest open take.
+    "holds": ("time", "hold"),
+    # Of a probe.
+    "probes": ("time", "value"),
+    # No subject. Each cycle of tasks that wait for each other's locks at the run's end, and when it closed.
+    "deadlocks": ("time",),
+    # Of (task, semaphore, holder). Each link of such a cycle, and when the task blocked.
+    "stuck": ("time",),
+    # No subject. The recorder lost events between `time` and `until`.
+    "gaps": ("time", "until"),
+}
+
+# What is known of each run.
+RUN = np.dtype(
+    [
+        # The run covers [begin, end). Both are MISSING for a job table without points in time.
+        ("begin", np.int64),
+        ("end", np.int64),
+        # The span is known. Otherwise it reaches from the first stamp to one nanosecond after the last.
+        ("bounded", np.bool_),
+        # Events were recorded, so that no preemption or timeout in the tables means that there was none.
+        ("has_events", np.bool_),
+        ("cores", np.int64),
+        # The step of the clock, where the trace or the project states it; else 0.
+        ("resolution", np.int64),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Runs as columns. A table that is absent is empty, or was not observed."""
+
+    runs: np.ndarray
+    tables: Mapping[Key, Rows]
+    # The target's own identity of a task: a pid or a handle.
+    ids: Mapping[str, int] = field(default_factory=dict)
+    # Relative deadlines, where a model gives them.
+    deadlines: Mapping[str, int] = field(default_factory=dict)
+    # How often each oddity of the data was met, by a phrase for the user that says how to record better.
+    quality: Mapping[str, int] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def rows(self, table: str, *subject: str) -> Rows:
+        found = self.tables.get((table, *subject))
+        return Rows.empty(TABLES[table], len(self)) if found is None else found
+
+    def subjects(self, table: str) -> list[str]:
+        """The tasks, objects or probes that have this table."""
+        return [key[1] for key in self.tables if key[0] == table]
+
+    def of_runs(self, runs: Integers) -> Observation:
+        tables = {key: rows.of_runs(runs) for key, rows in self.tables.items()}
+        return replace(self, runs=self.runs[runs], tables=tables)
+
+    @staticmethod
+    def joined(parts: Sequence[Observation]) -> Observation:
+        """The runs of all parts, one after another."""
+        if len(parts) == 1:
+            return parts[0]
+        keys = dict.fromkeys(key for part in parts for key in part.tables)
+        quality: Counter[str] = Counter()
+        for part in parts:
+            quality.update(part.quality)
+        return Observation(
+            runs=np.concatenate([np.empty(0, RUN), *(part.runs for part in parts)]),
+            tables={key: Rows.joined([part.rows(*key) for part in parts]) for key in keys},
+            ids={name: id for part in reversed(parts) for name, id in part.ids.items()},
+            deadlines={name: deadline for part in parts for name, deadline in part.deadlines.items()},
+            quality=dict(quality),
+        )

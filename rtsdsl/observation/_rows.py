@@ -1,0 +1,74 @@
+"""Columns of integers, grouped by run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Integers = NDArray[np.int64]
+Reals = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+# Stands where a recording cannot give a value.
+MISSING = -(2**63)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows of run `r` are `offsets[r]:offsets[r + 1]` of each column, oldest first."""
+
+    offsets: Integers
+    columns: Mapping[str, NDArray[Any]]
+
+    @staticmethod
+    def empty(names: Iterable[str], runs: int) -> Rows:
+        return Rows(np.zeros(runs + 1, np.int64), {name: np.empty(0, np.int64) for name in names})
+
+    @staticmethod
+    def by_run(run: Integers, runs: int, columns: Mapping[str, NDArray[Any]]) -> Rows:
+        """Rows from columns that are sorted by `run`."""
+        return Rows(np.searchsorted(run, np.arange(runs + 1)).astype(np.int64), columns)
+
+    @staticmethod
+    def joined(parts: Sequence[Rows]) -> Rows:
+        """The runs of all parts, one after another."""
+        counts = np.concatenate([part.counts for part in parts])
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0].columns}
+        return Rows(offsets_of(counts), columns)
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        return self.columns[column]
+
+    def __len__(self) -> int:
+        return int(self.offsets[-1])
+
+    @property
+    def counts(self) -> Integers:
+        """The number of rows in each run."""
+        return np.diff(self.offsets)
+
+    @property
+    def run(self) -> Integers:
+        """The run of each row."""
+        return np.repeat(np.arange(len(self.offsets) - 1), self.counts)
+
+    def where(self, keep: Flags) -> Rows:
+        return Rows(offsets_of(keep)[self.offsets], {name: values[keep] for name, values in self.columns.items()})
+
+    def of_runs(self, runs: Integers) -> Rows:
+        """The given runs, in the given order."""
+        counts = self.counts[runs]
+        offsets = offsets_of(counts)
+        index = np.repeat(self.offsets[runs] - offsets[:-1], counts) + np.arange(offsets[-1])
+        return Rows(offsets, {name: values[index] for name, values in self.columns.items()})
+
+
+def offsets_of(counts: NDArray[Any]) -> Integers:
+    """Where each group begins, and where the last ends."""
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets

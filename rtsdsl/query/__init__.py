@@ -1,0 +1,1 @@
+"""Private. A query and an observation to a value."""

@@ -1,0 +1,1 @@
+"""Private. Results to HTML, terminal text, JSON and JUnit."""

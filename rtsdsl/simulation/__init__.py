@@ -1,0 +1,1 @@
+"""Private. A model to bytecode, run by one compiled kernel, to an observation."""

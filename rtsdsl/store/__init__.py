@@ -1,0 +1,1 @@
+"""Private. The DuckDB store of parsed traces and past verdicts."""
