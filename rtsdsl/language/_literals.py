@@ -1,0 +1,48 @@
+"""Numbers as they are written."""
+
+from __future__ import annotations
+
+import re
+from decimal import Decimal
+from fractions import Fraction
+
+from rtsdsl._errors import Place
+from rtsdsl._units import LONGEST_TIME, UNITS
+from rtsdsl.language._model import Constant, Type
+from rtsdsl.language._problems import fail
+
+_NUMBER = re.compile(r"([\d.]+(?:[eE][-+]?\d{1,3}(?!\d))?)\s*(.*)", re.DOTALL)
+_OTHER_SPELLINGS = {"sec": "s", "msec": "ms", "usec": "us", "nsec": "ns"}
+
+
+def number(text: str, place: Place) -> Constant:
+    """An integer, a real, a time or a percentage, which keeps its text."""
+    plain = text.replace("_", "")
+    if re.fullmatch(r"0[xX][0-9a-fA-F]{1,15}", plain):
+        return Constant(Type.INTEGER, place, int(plain, 16))
+    match = _NUMBER.fullmatch(plain)
+    if match is None or len(plain) > 100 or re.fullmatch(r"[eE][-+]?\d+.*", match[2]):
+        fail(place, "this number is too large or too long", "write a number that fits in 64 bits")
+    digits, suffix = match.groups()
+    value = Fraction(Decimal(digits))
+    if suffix in UNITS:
+        return time(value * UNITS[suffix], text, place)
+    if suffix not in ("", "%"):
+        meant = _OTHER_SPELLINGS.get(suffix.lower(), suffix.lower())
+        remedy = f"did you mean '{digits}{meant}'?" if meant in UNITS else "write times in ns, us, ms or s"
+        fail(place, f"'{suffix}' is not a unit", remedy)
+    if value > (2**63 - 1 if digits.isdigit() else 10**300):
+        fail(place, f"{text} is too large", "write a number that fits in 64 bits")
+    if suffix == "%":
+        return Constant(Type.REAL, place, float(value / 100), text)
+    if digits.isdigit():
+        return Constant(Type.INTEGER, place, int(value))
+    return Constant(Type.REAL, place, float(value))
+
+
+def time(nanoseconds: Fraction, text: str, place: Place) -> Constant:
+    if abs(nanoseconds) > LONGEST_TIME:
+        fail(place, f"{text} is too large for a time in 64 bits", "times reach to about 146 years (4.6e9s)")
+    if nanoseconds and abs(nanoseconds) < Fraction(1, 2):
+        fail(place, f"{text} is shorter than a nanosecond", "times are whole nanoseconds: write 0, or 1ns or more")
+    return Constant(Type.TIME, place, round(nanoseconds))

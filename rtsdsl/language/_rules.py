@@ -1,0 +1,86 @@
+"""What must hold across the declarations of a scenario."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from rtsdsl._errors import Place
+from rtsdsl.language._model import Action, Cpu, Request, Semaphore, Task
+from rtsdsl.language._problems import Problems
+from rtsdsl.language._symbols import Symbols
+from rtsdsl.language._traversal import find
+
+
+def check_scheduling(tasks: Sequence[Task], cpus: Mapping[str, Cpu], symbols: Symbols, problems: Problems) -> None:
+    """Each task has what its scheduler decides by."""
+    sharing = Counter(task.cpu for task in tasks if task.kind == "task")
+    for task in tasks:
+        if task.kind != "task" or task.cpu is None:
+            continue
+        scheduler = cpus[task.cpu].scheduler
+        has_priority = "priority" in symbols.by_name[task.name].definitions
+        if scheduler == "fixed_priority" and not has_priority and sharing[task.cpu] > 1:
+            problems.add(task.place, f"'{task.name}' has no priority", "add priority = N; lower is more urgent")
+        if scheduler == "edf" and task.deadline is None:
+            problems.add(task.place, f"'{task.name}' has no deadline, which EDF needs", "add deadline = TIME")
+
+
+def check_triggers(tasks: Sequence[Task], problems: Problems) -> None:
+    """A message releases one job, which receives it; so nothing else may take it away."""
+    consumers: dict[str, Task] = {}
+    for task in tasks:
+        if task.trigger and consumers.setdefault(task.trigger, task) is not task:
+            cause = f"'{task.trigger}' triggers '{consumers[task.trigger].name}' already"
+            problems.add(task.place, cause, "give each task a queue of its own")
+    for request in find(Request, *(task.body for task in tasks)):
+        if request.action == "recv" and request.object in consumers:
+            cause = f"'{request.object}' triggers '{consumers[request.object].name}', which receives every message"
+            problems.add(request.place, cause, "drop this recv: a triggered job finds its value in `message`")
+
+
+def completed_semaphores(
+    semaphores: Sequence[tuple[Semaphore, Place]], tasks: Sequence[Task], cpus: Mapping[str, Cpu], problems: Problems
+) -> tuple[Semaphore, ...]:
+    """The semaphores with what follows from their use: the ceiling, and whether each is a lock."""
+    takers: dict[str, dict[str, Task]] = {semaphore.name: {} for semaphore, _ in semaphores}
+    for task in tasks:
+        for request in find(Request, task.body):
+            if request.action == "take":
+                takers[request.object][task.name] = task
+    signalled = {
+        action.subject: action
+        for task in tasks
+        for action in find(Action, task.body)
+        if action.verb == "give" and task.name not in takers[action.subject]
+    }
+    completed = []
+    for semaphore, place in semaphores:
+        users = takers[semaphore.name].values()
+        if semaphore.protocol != "none":
+            _check_protocol(semaphore, place, {_scheduler(task, cpus) for task in users}, problems)
+            if give := signalled.get(semaphore.name):
+                cause = f"'{semaphore.name}' is given here by a task that never takes it"
+                problems.add(give.place, cause, "take it first; or use protocol = none, if it is a signal")
+        ceiling = min((task.priority for task in users), default=0)
+        is_lock = semaphore.count > 0 and semaphore.name not in signalled
+        completed.append(replace(semaphore, ceiling=ceiling, is_lock=is_lock))
+    return tuple(completed)
+
+
+def _scheduler(task: Task, cpus: Mapping[str, Cpu]) -> str:
+    return cpus[task.cpu].scheduler if task.kind == "task" and task.cpu else task.kind
+
+
+def _check_protocol(semaphore: Semaphore, place: Place, schedulers: set[str], problems: Problems) -> None:
+    name, protocol = semaphore.name, semaphore.protocol
+    if semaphore.count != 1:
+        problems.add(place, f"protocol = {protocol} needs one holder, but '{name}' counts", "drop count or protocol")
+    if schedulers & {"interrupt", "environment"}:
+        cause = f"'{name}' has protocol = {protocol}, so only tasks can take it"
+        problems.add(place, cause, "use protocol = none for a semaphore that an interrupt or environment takes")
+    elif protocol == "ceiling" and schedulers - {"fixed_priority"}:
+        problems.add(place, f"the ceiling of '{name}' needs fixed priorities", "use protocol = inherit")
+    elif len(schedulers) > 1:
+        problems.add(place, f"'{name}' is shared between different schedulers", "use protocol = none")
