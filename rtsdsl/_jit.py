@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from rtsdsl._progress import Progress
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -36,3 +40,25 @@ def helper(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """A helper on a hot path, merged into its callers."""
     return _internal(function, inline=True)
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    announced = False
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+
+    def on_start(self, started: Any) -> None:
+        if not _Announcer.announced:
+            _Announcer.announced = True
+            self._progress.note("Compiling rtsdsl for this machine. That takes up to half a minute, and is done once.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation(progress: Progress) -> Iterator[None]:
+    """Tell `progress` if something inside has to be compiled, and not when it comes from the cache."""
+    with event.install_listener("numba:compile", _Announcer(progress)):
+        yield

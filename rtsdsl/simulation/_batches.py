@@ -1,0 +1,138 @@
+"""Simulates runs in batches, over threads, and reduces each batch as it comes."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from rtsdsl._errors import Problem, SimulationError
+from rtsdsl._jit import announcing_compilation
+from rtsdsl._progress import SILENT, Progress
+from rtsdsl._units import format_time
+from rtsdsl.language._model import System
+from rtsdsl.observation._events import Events
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._rows import Integers
+from rtsdsl.simulation import _loader, _tables
+from rtsdsl.simulation._compiler import compile_system, key_of
+from rtsdsl.simulation._faults import error_of
+from rtsdsl.simulation._plan import Plan
+from rtsdsl.simulation.kernel import _engine
+from rtsdsl.simulation.kernel import _state as kernel
+
+_Result = TypeVar("_Result")
+
+# A run is held in memory whole: this many rows take about 3 GB at the peak.
+MOST_ROWS_IN_A_RUN = 20_000_000
+_MOST_INSTANTS_IN_A_RUN = 10**9
+# A batch should stay in the processor's cache, yet outweigh the Python work for each of its tables.
+_FEWEST_ROWS, _ROWS_PER_SLOT = 2**17, 2**10
+
+
+@dataclass(frozen=True)
+class Batch:
+    first_run: int
+    observation: Observation
+    events: list[Events]
+
+
+def simulate_batches(
+    system: System, plan: Plan, reduce: Callable[[Batch], _Result], progress: Progress = SILENT
+) -> Iterator[_Result]:
+    """What `reduce` makes of each batch, in order. It is called on worker threads.
+
+    The first run is a batch of its own and decides the size of the others, so no result depends on the workers.
+    """
+    simulator = _Simulator(system, plan)
+    with announcing_compilation(progress):
+        first, rows = simulator.batch(plan.first_run, 1)
+        result = reduce(first)
+    del first
+    wanted = min(max(_FEWEST_ROWS, _ROWS_PER_SLOT * _tables.slot_count(system)), kernel.FULL * 7 // 8)
+    longer = sum(plan.durations) / len(plan.durations) / plan.durations[plan.first_run % len(plan.durations)]
+    size = int(min(max(wanted / (rows * longer + _tables.slot_count(system)), 1), kernel.MOST_RUNS))
+    workers = plan.workers or _cores()
+    end = plan.first_run + plan.runs
+    pending: deque[tuple[Future[_Result], int]] = deque()
+    with progress.stage(f"Simulating {system.scenario}", plan.runs) as advance, ThreadPoolExecutor(workers) as pool:
+        try:
+            advance(1)
+            yield result
+            for start in range(plan.first_run + 1, end, size):
+                count = min(size, end - start)
+                pending.append((pool.submit(lambda *span: reduce(simulator.batch(*span)[0]), start, count), count))
+                while len(pending) > 2 * workers or (pending and start + count == end):
+                    future, done = pending.popleft()
+                    yield future.result()
+                    advance(done)
+        finally:
+            simulator.cancelled.set()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Simulator:
+    """Each thread has a state of its own."""
+
+    def __init__(self, system: System, plan: Plan) -> None:
+        self._system = system
+        self._plan = plan
+        self._program = compile_system(system)
+        self._local = threading.local()
+        self.cancelled = threading.Event()
+        _loader.check_limits(system, self._program)
+        longest = max(plan.durations)
+        periodic = sum(longest // task.period for task in system.scheduled if task.period)
+        if periodic > MOST_ROWS_IN_A_RUN:
+            raise self._too_long(longest)
+
+    def batch(self, first_run: int, runs: int) -> tuple[Batch, int]:
+        """Also gives the number of rows that the batch took."""
+        plan = self._plan
+        if not hasattr(self._local, "state"):
+            self._local.state = _loader.load(self._system, self._program)
+        state = self._local.state
+        s = state[0]
+        s["seed"], s["clock"] = key_of(f"{plan.purpose} {plan.seed}"), plan.clock
+        s["logs_events"], s["logs_relations"] = plan.with_events, plan.with_relations
+        s["first_run"], s["runs"], s["run"], s["under_way"] = first_run, runs, 0, 0
+        s["ends"][:runs] = np.array(plan.durations)[np.arange(first_run, first_run + runs) % len(plan.durations)]
+        jobs, marks, events = self._outputs(state)
+        observation = _tables.observation_of(self._system, s["ends"][:runs], jobs, marks)
+        streams = _tables.events_of(self._system, events, runs) if plan.with_events else []
+        return Batch(first_run, observation, streams), len(jobs) + len(marks) + len(events)
+
+    def _outputs(self, state: np.ndarray) -> list[Integers]:
+        """The rows of jobs, marks and events, emptied each time that the kernel pauses."""
+        s = state[0]
+        chunks: list[list[Integers]] = []
+        run = rows = instants = 0
+        while not self.cancelled.is_set():
+            s["job_count"] = s["mark_count"] = s["event_count"] = 0
+            with np.errstate(over="ignore"):  # uncompiled, the random streams would warn as they wrap
+                _engine.simulate(state)
+            if s["status"] > kernel.DONE:
+                raise error_of(s, self._system, self._program)
+            outputs = [s["jobs"][: s["job_count"]], s["marks"][: s["mark_count"]], s["events"][: s["event_count"]]]
+            if s["status"] == kernel.DONE:
+                return list(map(np.concatenate, zip(*chunks, outputs, strict=True))) if chunks else outputs
+            chunks.append([output.copy() for output in outputs])
+            if s["run"] != run:
+                run, rows, instants = s["run"], 0, 0
+            rows, instants = rows + sum(map(len, outputs)), instants + s["instants"]
+            if rows > MOST_ROWS_IN_A_RUN or instants > _MOST_INSTANTS_IN_A_RUN:
+                raise self._too_long(int(s["end"]))
+        raise CancelledError
+
+    def _too_long(self, duration: int) -> SimulationError:
+        cause = f"a run of {format_time(duration)} is too long: the limit is {MOST_ROWS_IN_A_RUN:,} jobs and events"
+        return SimulationError(Problem(self._system.place, cause, "shorten the duration, and take more runs"))

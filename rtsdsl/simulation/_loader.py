@@ -1,0 +1,126 @@
+"""Puts a system and its bytecode into a kernel state."""
+
+from __future__ import annotations
+
+import mmap
+
+import numpy as np
+
+from rtsdsl._errors import Problem, SimulationError
+from rtsdsl.language._model import Cpu, System
+from rtsdsl.simulation._compiler import Program, object_names
+from rtsdsl.simulation.kernel import _state as kernel
+
+_KINDS = {"task": kernel.TASK, "interrupt": kernel.INTERRUPT, "environment": kernel.ENVIRONMENT}
+_SCHEDULERS = {"fixed_priority": kernel.FIXED_PRIORITY, "edf": kernel.EDF, "fifo": kernel.FIFO}
+_PROTOCOLS = {"none": kernel.PLAIN, "inherit": kernel.INHERIT, "ceiling": kernel.CEILING}
+
+
+def check_limits(system: System, program: Program) -> None:
+    for what, count, most in (
+        ("tasks", len(system.tasks), kernel.MOST_TASKS),
+        ("cores", sum(cpu.cores for cpu in system.cpus), kernel.MOST_CORES),
+        ("queues and semaphores", len(object_names(system)), kernel.MOST_OBJECTS),
+        ("instructions", len(program.code) + len(system.tasks), kernel.MOST_INSTRUCTIONS),
+        ("values to choose from", len(program.entries), kernel.MOST_ENTRIES),
+    ):
+        if count > most:
+            cause = f"the model has {count:,} {what}, and the simulator takes {most:,}"
+            raise SimulationError(Problem(system.place, cause, "make the model smaller"))
+
+
+def object_slot(system: System, index: int) -> int:
+    return kernel.FIRST_TASK_SLOT + len(system.tasks) * kernel.TASK_SLOTS + index * kernel.OBJECT_SLOTS
+
+
+def load(system: System, program: Program) -> np.ndarray:
+    """An array of one state."""
+    # Numpy would ask for huge pages, which makes the untouched parts of the record cost memory and time.
+    state = np.frombuffer(mmap.mmap(-1, kernel.STATE.itemsize, access=mmap.ACCESS_COPY), kernel.STATE)
+    s = state[0]
+    s["code"][: len(program.code)] = list(map(tuple, program.code))
+    s["registers"][: len(program.registers)] = program.registers
+    s["stream_keys"][: len(program.stream_keys)] = np.array(program.stream_keys, np.uint64)
+    s["entries"][: len(program.entries)] = program.entries
+    cpus = (Cpu("", cores=0), *system.cpus)
+    objects, cores = len(object_names(system)), sum(cpu.cores for cpu in cpus)
+    _set(
+        s,
+        task_count=len(system.tasks),
+        cpu_count=len(cpus),
+        core_count=cores,
+        object_count=objects,
+        stream_count=len(program.stream_keys),
+        probe_slot=object_slot(system, objects),
+        timer_leaves=_leaves(len(system.tasks)),
+        core_leaves=_leaves(cores),
+        cpu_leaves=_leaves(len(system.cpus)),
+        resolution=system.settings.resolution,
+    )
+    _load_cpus(s, system, cpus)
+    _load_tasks(s, system, program, cpus)
+    _load_objects(s, system)
+    return state
+
+
+def _set(record: kernel.Record, **fields: float) -> None:
+    for name, value in fields.items():
+        record[name] = value
+
+
+def _leaves(count: int) -> int:
+    return 1 << max(count - 1, 0).bit_length()
+
+
+def _load_cpus(s: kernel.State, system: System, cpus: tuple[Cpu, ...]) -> None:
+    first_core = heap = 0
+    for index, cpu in enumerate(cpus):
+        _set(
+            s["cpus"][index],
+            scheduler=_SCHEDULERS[cpu.scheduler],
+            first_core=first_core,
+            cores=cpu.cores,
+            time_slice=cpu.time_slice,
+            context_switch=cpu.context_switch,
+            heap=heap,
+        )
+        s["cores"]["cpu"][first_core : first_core + cpu.cores] = index
+        first_core += cpu.cores
+        heap += sum((task.cpu or "") == cpu.name for task in system.tasks)
+
+
+def _load_tasks(s: kernel.State, system: System, program: Program, cpus: tuple[Cpu, ...]) -> None:
+    numbers = {cpu.name: index for index, cpu in enumerate(cpus)}
+    for index, (task, code) in enumerate(zip(system.tasks, program.tasks, strict=True)):
+        cpu = cpus[numbers[task.cpu or ""]]
+        _set(
+            s["tasks"][index],
+            kind=_KINDS[task.kind],
+            cpu=numbers[cpu.name],
+            first_priority=task.priority,
+            first_period=task.period or 0,
+            jitter=task.jitter,
+            deadline=task.deadline or 0,
+            preemptible=task.preemptible,
+            ideal=cpu.kernel == "ideal",
+            tick=cpu.tick,
+            scale=task.scale / cpu.speed,
+            **vars(code),
+        )
+
+
+def _load_objects(s: kernel.State, system: System) -> None:
+    triggered = {task.trigger: index for index, task in enumerate(system.tasks)}
+    for index, queue in enumerate(system.queues):
+        trigger = triggered.get(queue.name, kernel.NOBODY)
+        capacity = queue.capacity or kernel.NEVER
+        _set(s["objects"][index], is_queue=1, capacity=capacity, trigger=trigger, slot=object_slot(system, index))
+    for index, semaphore in enumerate(system.semaphores, len(system.queues)):
+        _set(
+            s["objects"][index],
+            first_level=semaphore.count,
+            protocol=_PROTOCOLS[semaphore.protocol],
+            ceiling=semaphore.ceiling,
+            is_lock=semaphore.is_lock,
+            slot=object_slot(system, index),
+        )

@@ -1,0 +1,27 @@
+"""What to simulate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+DEFAULT_RUNS = 30
+DEFAULT_SEED = 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Run number r lasts `durations[r % len(durations)]`, and draws what the seed, the purpose and r decide."""
+
+    runs: int
+    durations: tuple[int, ...]
+    seed: int = DEFAULT_SEED
+    # Keeps a validation from drawing the very values that `simulate` wrote with the same seed.
+    purpose: str = "simulate"
+    first_run: int = 0
+    # The step of the clock that measures slices on a CPU.
+    clock: int = 1
+    with_events: bool = False
+    # Who preempts and who blocks whom.
+    with_relations: bool = False
+    # Threads; by default one for each core.
+    workers: int | None = None

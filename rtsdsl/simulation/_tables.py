@@ -1,0 +1,105 @@
+"""The kernel's rows, in the order in which they arose, to the tables of an observation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rtsdsl._jit import compiled
+from rtsdsl.language._model import System
+from rtsdsl.observation import _events as events
+from rtsdsl.observation._observation import RUN, TABLES, Key, Observation
+from rtsdsl.observation._rows import Integers, Rows
+from rtsdsl.simulation._compiler import object_names
+from rtsdsl.simulation._loader import object_slot
+from rtsdsl.simulation.kernel import _state as kernel
+
+
+@compiled
+def _sort_by_key(rows: Integers, offsets: Integers, columns: Integers) -> None:
+    """A stable counting sort on the first field, with the others turned into columns. `offsets` has a spare."""
+    for row in range(len(rows)):
+        offsets[rows[row, 0] + 2] += 1
+    for key in range(2, len(offsets)):
+        offsets[key] += offsets[key - 1]
+    for row in range(len(rows)):
+        place = offsets[rows[row, 0] + 1]
+        offsets[rows[row, 0] + 1] = place + 1
+        for column in range(len(columns)):
+            columns[column, place] = rows[row, column + 1]
+
+
+def _by_slot(rows: Integers, slots: int, runs: int) -> Callable[[int, Sequence[str]], Rows]:
+    offsets = np.zeros(slots * runs + 2, np.int64)
+    columns = np.empty((rows.shape[1] - 1, len(rows)), np.int64)
+    _sort_by_key(rows, offsets, columns)
+
+    def table(slot: int, names: Sequence[str]) -> Rows:
+        own = offsets[slot * runs : (slot + 1) * runs + 1]
+        return Rows(own - own[0], dict(zip(names, columns[:, own[0] : own[-1]], strict=False)))
+
+    return table
+
+
+def slot_count(system: System) -> int:
+    return object_slot(system, len(object_names(system))) + len(system.probes)
+
+
+def observation_of(system: System, ends: Integers, job_rows: Integers, mark_rows: Integers) -> Observation:
+    runs = np.zeros(len(ends), RUN)
+    runs["end"], runs["bounded"], runs["has_events"] = ends, True, True
+    runs["cores"] = sum(cpu.cores for cpu in system.cpus)
+    jobs = _by_slot(job_rows, len(system.tasks), len(runs))
+    marks = _by_slot(mark_rows, slot_count(system), len(runs))
+    tables: dict[Key, Rows] = {}
+    for index, task in enumerate(system.tasks):
+        if task.kind != "environment":
+            slot = kernel.FIRST_TASK_SLOT + index * kernel.TASK_SLOTS
+            tables["jobs", task.name] = jobs(index, TABLES["jobs"])
+            tables["unfinished", task.name] = marks(slot + kernel.UNFINISHED, TABLES["unfinished"])
+            tables["running", task.name] = marks(slot + kernel.TIME_RUNNING, TABLES["running"])
+    objects = object_names(system)
+    for index, name in enumerate(objects):
+        own = ("levels", kernel.LEVELS) if index < len(system.queues) else ("holds", kernel.HOLDS)
+        for table, slot in (("waits", kernel.WAITS), ("timeouts", kernel.TIMEOUTS), own):
+            tables[table, name] = marks(object_slot(system, index) + slot, TABLES[table])
+    for slot, name in enumerate(system.probes, object_slot(system, len(objects))):
+        rows = marks(slot, TABLES["probes"])
+        tables["probes", name] = Rows(rows.offsets, {"time": rows["time"], "value": rows["value"].view(np.float64)})
+    tables["deadlocks",] = marks(kernel.DEADLOCKS, TABLES["deadlocks"])
+    _add_relations(tables, marks, [task.name for task in system.tasks], objects)
+    return Observation(runs, tables, deadlines=system.deadlines)
+
+
+def _add_relations(
+    tables: dict[Key, Rows], marks: Callable[[int, Sequence[str]], Rows], tasks: list[str], objects: list[str]
+) -> None:
+    """These tables have a slot each, and their subjects packed into the second field."""
+    for table, slot in (("preempted", kernel.PREEMPTED), ("blocked", kernel.BLOCKED), ("stuck", kernel.STUCK)):
+        (column,) = TABLES[table]
+        rows = marks(slot, (column, "subjects"))
+        if not len(rows):
+            continue
+        run, order = rows.run, np.argsort(rows["subjects"], kind="stable")
+        codes, firsts = np.unique(rows["subjects"][order], return_index=True)
+        for code, own in zip(codes.tolist(), np.split(order, firsts[1:]), strict=True):
+            first, other = divmod(code, kernel.MOST_TASKS)
+            task, semaphore = divmod(first, kernel.MOST_OBJECTS)
+            subject = (tasks[task], objects[semaphore]) if table == "stuck" else (tasks[first],)
+            tables[table, *subject, tasks[other]] = Rows.by_run(
+                run[own], len(rows.offsets) - 1, {column: rows[column][own]}
+            )
+
+
+def events_of(system: System, rows: Integers, runs: int) -> list[events.Events]:
+    """The event stream of each run."""
+    tasks, objects = [task.name for task in system.tasks], [*object_names(system), *system.probes]
+    run, time, kind, task, subject, number, core = rows.T.copy()
+    value = np.where(np.isin(kind, (events.SEND, events.RECV, events.PRIORITY)), number, np.nan)
+    value = np.where(kind == events.PROBE, number.view(np.float64), value)
+    edges = np.searchsorted(run, np.arange(runs + 1))
+    return [
+        events.Events(time[own], kind[own], task[own], subject[own], value[own], core[own], tasks, objects)
+        for own in map(slice, edges[:-1], edges[1:])
+    ]

@@ -1,0 +1,191 @@
+"""The event loop, and the beginning and end of each run."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from rtsdsl._jit import compiled, helper, inlined
+from rtsdsl.simulation.kernel._computing import evaluate
+from rtsdsl.simulation.kernel._containers import clear_tree, pop_ready
+from rtsdsl.simulation.kernel._deadlocks import mark_deadlocks
+from rtsdsl.simulation.kernel._interpreter import proceed
+from rtsdsl.simulation.kernel._jobs import checked_time, release_due, set_timer
+from rtsdsl.simulation.kernel._output import mark, pause
+from rtsdsl.simulation.kernel._random import seed_streams
+from rtsdsl.simulation.kernel._scheduling import ask_scheduler, begin_running, pause_core, schedule
+from rtsdsl.simulation.kernel._state import (
+    BACKLOG,
+    DONE,
+    ENVIRONMENT,
+    FIRST_TASK_SLOT,
+    GOING,
+    IDLE,
+    LEVELS,
+    NEVER,
+    NOBODY,
+    OUTSIDE,
+    RUNNING,
+    TASK_SLOTS,
+    TIME_RUNNING,
+    UNFINISHED,
+    State,
+)
+from rtsdsl.simulation.kernel._waiting import wait_expired
+
+# The kernel returns this often even with nothing to show, so that Ctrl-C is heard.
+_INSTANTS_AT_A_TIME = 2**22
+
+
+@helper
+def _advance(s: State) -> None:
+    """Simulate until the run ends or the status changes. The order of the branches is the order within an instant."""
+    while s.status == GOING:
+        if s.core_tree[1].key == s.now:
+            index = _core_due(s, s.core_tree[1].index)
+        elif s.environment != NOBODY or s.cpus[OUTSIDE].ready:
+            if s.environment == NOBODY:
+                s.environment = pop_ready(s, s.cpus[OUTSIDE])
+                s.tasks[s.environment].state = RUNNING
+            index = s.environment
+        elif s.timer_tree[1].key == s.now:
+            _timer_due(s, s.timer_tree[1].index)
+            continue
+        elif s.cpu_tree[1].key != NEVER:
+            schedule(s, s.cpu_tree[1].index + 1)
+            continue
+        else:
+            s.now = min(s.core_tree[1].key, s.timer_tree[1].key)
+            if s.now >= s.end:
+                return
+            s.steps = 0
+            s.instants += 1
+            if s.instants > _INSTANTS_AT_A_TIME:
+                pause(s)
+            continue
+        if index != NOBODY:
+            proceed(s, index)
+
+
+@inlined
+def _core_due(s: State, number: int) -> int:
+    """The task whose `execute` has ended; or nobody, if it was a context switch or a time slice."""
+    core = s.cores[number]
+    if core.switching:
+        core.switching = 0
+        begin_running(s, number)
+        ask_scheduler(s, core.cpu)
+    elif core.due == s.now:
+        return core.task
+    else:
+        pause_core(s, number)
+    return NOBODY
+
+
+@inlined
+def _timer_due(s: State, index: int) -> None:
+    if s.tasks[index].wake_at == s.now:
+        wait_expired(s, index)
+    else:
+        release_due(s, index)
+        set_timer(s, index)
+
+
+@helper
+def _begin_run(s: State) -> None:
+    s.now = s.steps = s.tickets = s.nodes_used = 0
+    s.free_node = s.environment = NOBODY
+    s.end = s.ends[s.run]
+    clear_tree(s.timer_tree, s.timer_leaves)
+    clear_tree(s.core_tree, s.core_leaves)
+    clear_tree(s.cpu_tree, s.cpu_leaves)
+    seed_streams(s)
+    evaluate(s, 0)
+    for which in range(s.cpu_count):
+        s.cpus[which].ready = 0
+    for number in range(s.core_count):
+        core = s.cores[number]
+        core.task = NOBODY
+        core.switching = core.paused = 0
+    for which in range(s.object_count):
+        subject = s.objects[which]
+        subject.level = subject.first_level
+        subject.head = subject.waiters = NOBODY
+        if subject.is_queue:
+            mark(s, subject.slot + LEVELS, 0, 0)
+    for index in range(s.task_count):
+        task = s.tasks[index]
+        task.state = IDLE
+        task.priority = task.first_priority
+        task.period = task.first_period
+        task.next_nominal = task.wake_at = NEVER
+        task.last_nominal = task.delayed = task.core = task.held = task.awaited = NOBODY
+        task.backlog = task.remaining = task.locked = task.message = task.running = task.release = 0
+        task.waited = task.retrying = task.lending = 0
+        if task.offset != NOBODY:
+            task.next_nominal = checked_time(s, s.registers[task.offset], task.arrival)
+        set_timer(s, index)
+
+
+@helper
+def _end_run(s: State) -> None:
+    for index in range(s.task_count):
+        task = s.tasks[index]
+        if task.kind == ENVIRONMENT:
+            continue
+        slot = FIRST_TASK_SLOT + index * TASK_SLOTS
+        mark(s, slot + TIME_RUNNING, task.running, 0)
+        if task.state != IDLE:
+            mark(s, slot + UNFINISHED, task.release, 0)
+        node = task.backlog_head
+        for _ in range(task.backlog):
+            mark(s, slot + UNFINISHED, s.nodes[node].first, 0)
+            node = s.nodes[node].next
+
+
+@helper
+def _simulate(s: State) -> None:
+    s.status = GOING
+    s.instants = 0
+    while s.status == GOING:
+        if s.run == s.runs:
+            s.status = DONE
+            return
+        if not s.under_way:
+            s.under_way = 1
+            _begin_run(s)
+        _advance(s)
+        if s.status == GOING:
+            mark_deadlocks(s)
+        elif s.status == BACKLOG and mark_deadlocks(s):  # a result, not a fault: the run ends here
+            s.status = GOING
+            s.ends[s.run] = s.now + 1
+        else:
+            return
+        _end_run(s)
+        s.under_way = 0
+        s.run += 1
+
+
+def _entry(sources: bytes) -> Callable[[np.ndarray], int]:
+    """Numba's cache misses a change in another file, but not one in a closure: so the closure holds their hash."""
+
+    def simulate(state: np.ndarray) -> int:
+        _simulate(state[0])
+        return len(sources)
+
+    return compiled(simulate)
+
+
+def _hash_of_sources() -> bytes:
+    kernel = Path(__file__).parent
+    package = kernel.parent.parent
+    others = [package / name for name in ("_jit.py", "_units.py", "observation/_events.py", "language/_attributes.py")]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in [*sorted(kernel.glob("*.py")), *others])).digest()
+
+
+# Simulates the batch that the state describes, until the state's status says why it stopped.
+simulate = _entry(_hash_of_sources())

@@ -1,0 +1,42 @@
+"""The bytecode. Operands are registers unless said otherwise; a real is kept in a register as its bits."""
+
+from __future__ import annotations
+
+import numpy as np
+
+INSTRUCTION = np.dtype((np.record, np.dtype([(name, "i4") for name in ("op", "to", "a", "b", "c", "d", "stream")])))
+
+# Instructions below HALT only compute. They put their result in `to`, or jump to the address `to`.
+(
+    MOVE,
+    JUMP,
+    JUMP_UNLESS,  # a
+    LOOP,  # a jump backwards, which counts as a step without time
+    COUNT_DOWN,  # jump unless a is positive; else take one from it
+    SWITCH,  # jump over a instructions
+    NOW,
+    MESSAGE,  # of task number a
+    GET_PRIORITY,
+    GET_PERIOD,
+    ADD, SUBTRACT, LESS, LESS_EQUAL, EQUAL, NOT_EQUAL,
+    MULTIPLY, DIVIDE, REMAINDER, MIN, MAX, AND, OR, XOR, SHIFT_LEFT, SHIFT_RIGHT,
+    REAL_ADD, REAL_SUBTRACT, REAL_MULTIPLY, REAL_DIVIDE, REAL_MIN, REAL_MAX,
+    REAL_LESS, REAL_LESS_EQUAL, REAL_EQUAL, REAL_NOT_EQUAL, TO_REAL, ROUND,
+    UNIFORM,  # a whole number from a to b, times c
+    UNIFORM_TIME,  # a multiple of c from a to b
+    UNIFORM_REAL,
+    CHANCE,
+    TABLE,  # one of the b entries from entry number a
+    NORMAL, LOGNORMAL, EXPONENTIAL, WEIBULL,  # parameters a and b; limits c and d
+    HALT,  # ends code that runs outside any job
+    EXECUTE,
+    FINISH,
+    SLEEP,
+    SEND, RECV, TAKE,  # on object number a, with timeout b unless that is FOREVER; send has the value c
+    GIVE,
+    ACTIVATE,  # task number a
+    SET_PRIORITY, SET_PERIOD,  # of task number a, to b
+    PROBE,  # number a, with the real b
+) = range(59)  # fmt: skip
+
+FOREVER = -1

@@ -1,0 +1,116 @@
+"""Takes a job through its statements."""
+
+from __future__ import annotations
+
+from rtsdsl._jit import helper, inlined
+from rtsdsl._units import LONGEST_TIME
+from rtsdsl.language._attributes import LARGEST_PRIORITY
+from rtsdsl.observation import _events as events
+from rtsdsl.simulation.kernel import _instructions as ops
+from rtsdsl.simulation.kernel._computing import compute
+from rtsdsl.simulation.kernel._jobs import checked_time, finish, release_by_statement, set_timer
+from rtsdsl.simulation.kernel._output import fault, log, mark
+from rtsdsl.simulation.kernel._scheduling import arm, pause_core, update_urgency, would_lose_core
+from rtsdsl.simulation.kernel._state import (
+    BAD_PERIOD,
+    BAD_PRIORITY,
+    ENVIRONMENT,
+    GOING,
+    NEVER,
+    NOBODY,
+    RUNNING,
+    State,
+)
+from rtsdsl.simulation.kernel._waiting import block, end_of_wait, give, request
+
+
+@inlined
+def proceed(s: State, index: int) -> None:
+    """Go on until the job needs time, waits, is preempted or ends. After a pause it is simply called again."""
+    task = s.tasks[index]
+    pc = task.pc
+    while s.status == GOING:
+        i = s.code[pc]
+        if i.op < ops.HALT:
+            pc = compute(s, pc)
+        elif i.op == ops.EXECUTE:
+            work = s.registers[i.a]
+            if task.scale != 1.0 and work > 0:
+                work = int(min(work * task.scale + 0.5, 2.0**62))
+            work = checked_time(s, work, pc)
+            pc += 1
+            if work:
+                s.cores[task.core].due = s.now + work
+                arm(s, task.core)
+                break
+        elif i.op == ops.FINISH:
+            finish(s, index)
+            return
+        else:
+            task.pc = pc
+            if not _act(s, index):
+                return
+            pc = task.pc
+    task.pc = pc
+
+
+@helper
+def _act(s: State, index: int) -> bool:
+    """Carry out a statement that concerns the kernel, and tell whether the job may go on."""
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
+    pc = task.pc
+    i = s.code[pc]
+    urgency = task.urgency
+    cpu.readied = NEVER
+    if ops.SEND <= i.op <= ops.TAKE:
+        request(s, index)
+    else:
+        if i.op == ops.GIVE:
+            give(s, index, i.a)
+        elif i.op == ops.ACTIVATE:
+            release_by_statement(s, i.a, pc)
+        elif i.op == ops.SLEEP:
+            length = checked_time(s, s.registers[i.a], pc)
+            if length:
+                block(s, index, NOBODY, end_of_wait(s, task, length))
+        elif i.op == ops.PROBE:
+            mark(s, s.probe_slot + i.a, s.now, s.registers[i.b])
+            log(s, events.PROBE, index, s.object_count + i.a, s.registers[i.b])
+        elif i.op == ops.SET_PRIORITY:
+            _set_priority(s, i.a, s.registers[i.b], pc)
+        else:
+            _set_period(s, i.a, s.registers[i.b], pc)
+        task.pc = pc + 1
+    if task.state != RUNNING:
+        return False
+    # A give that ends a ceiling lets in a task that was ready already.
+    outranked = cpu.readied < task.urgency or (i.op == ops.GIVE and task.urgency > urgency)
+    if outranked and task.kind != ENVIRONMENT and would_lose_core(s, task):
+        pause_core(s, task.core)
+        return False
+    return True
+
+
+@inlined
+def _set_priority(s: State, index: int, priority: int, pc: int) -> None:
+    if abs(priority) > LARGEST_PRIORITY:
+        fault(s, BAD_PRIORITY, pc, index)
+        return
+    s.tasks[index].priority = priority
+    if s.tasks[index].kind != ENVIRONMENT:
+        log(s, events.PRIORITY, index, NOBODY, priority)
+    update_urgency(s, index)
+
+
+@inlined
+def _set_period(s: State, index: int, period: int, pc: int) -> None:
+    """The next release is one new period after the last, or at once if that is past."""
+    task = s.tasks[index]
+    if period <= 0 or period > LONGEST_TIME:
+        fault(s, BAD_PERIOD, pc, index)
+        return
+    task.period = period
+    if task.last_nominal >= 0:
+        task.next_nominal = max(s.now, task.last_nominal + period)
+        set_timer(s, index)

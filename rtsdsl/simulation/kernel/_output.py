@@ -1,0 +1,69 @@
+"""What the kernel tells of a run: jobs, marks, events and faults."""
+
+from __future__ import annotations
+
+from rtsdsl._jit import helper, inlined
+from rtsdsl.simulation.kernel._state import DONE, FULL, GOING, PAUSED, Record, State
+
+
+@inlined
+def pause(s: State) -> None:
+    if s.status == GOING:
+        s.status = PAUSED
+
+
+@helper
+def fault(s: State, cause: int, pc: int, task: int) -> None:
+    """End the run. The first cause stands."""
+    if s.status <= DONE:
+        s.status = cause
+        s.fault_pc = pc
+        s.fault_task = task
+
+
+@inlined
+def record_job(s: State, index: int, task: Record) -> None:
+    row = s.jobs[s.job_count]
+    row[0] = index * s.runs + s.run
+    row[1] = task.release
+    row[2] = task.start
+    row[3] = s.now
+    row[4] = task.execution
+    row[5] = s.now - task.release
+    row[6] = task.blocking
+    row[7] = task.preemptions
+    s.job_count += 1
+    if s.job_count >= FULL:
+        pause(s)
+
+
+@inlined
+def mark(s: State, slot: int, first: int, second: int) -> None:
+    row = s.marks[s.mark_count]
+    row[0] = slot * s.runs + s.run
+    row[1] = first
+    row[2] = second
+    s.mark_count += 1
+    if s.mark_count >= FULL:
+        pause(s)
+
+
+@inlined
+def log(s: State, kind: int, task: int, subject: int, value: int) -> None:
+    if s.logs_events:
+        _log(s, kind, task, subject, value)
+
+
+@helper
+def _log(s: State, kind: int, task: int, subject: int, value: int) -> None:
+    row = s.events[s.event_count]
+    row[0] = s.run
+    row[1] = s.now
+    row[2] = kind
+    row[3] = task
+    row[4] = subject
+    row[5] = value
+    row[6] = s.tasks[task].core
+    s.event_count += 1
+    if s.event_count >= FULL:
+        pause(s)

@@ -1,0 +1,107 @@
+"""All that the kernel knows, as one record.
+
+One record is one pointer in compiled code, so calls cost nothing and every array lies at a fixed offset. Its arrays
+have their largest size; the system gives memory only to the part that a model touches.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rtsdsl.simulation.kernel._instructions import INSTRUCTION
+
+# Numba types these by their dtype; to mypy they are opaque.
+State = Record = Any
+
+MOST_TASKS = 8192
+MOST_CORES = 4096
+MOST_OBJECTS = 16384
+MOST_INSTRUCTIONS = 2**20
+MOST_ENTRIES = 2**20
+MOST_NODES = 2**20
+MOST_RUNS = 2**14  # in one batch
+LONGEST_BACKLOG = 100_000
+MOST_STEPS = 1_000_000  # at one instant
+# The kernel pauses when an output has this many rows. The rest is room for what one step, or a run's end, can add.
+FULL = 2**19
+_ROOM = FULL + MOST_NODES + 8 * MOST_TASKS
+
+NEVER = 2**63 - 1
+NOBODY = -1
+
+TASK, INTERRUPT, ENVIRONMENT = range(3)
+IDLE, READY, RUNNING, WAITING = range(4)
+FIXED_PRIORITY, EDF, FIFO = range(3)
+PLAIN, INHERIT, CEILING = range(3)
+
+# Environments wait their turn on this CPU, which has no cores.
+OUTSIDE = 0
+
+# Why the kernel returned. From DIVISION_BY_ZERO on, the run cannot go on.
+(
+    GOING, PAUSED, DONE,
+    DIVISION_BY_ZERO, OVERFLOW, ENDLESS_LOOP, NEGATIVE_TIME, BAD_DRAW, BAD_PRIORITY, BAD_PERIOD, NOT_HELD,
+    BACKLOG, OUT_OF_NODES,
+) = range(13)  # fmt: skip
+
+# A mark is a row of any table but that of jobs. Its slot tells the table and the subject: first those that stand
+# once, then two for each task, then four for each object, then one for each probe.
+PREEMPTED, BLOCKED, STUCK, DEADLOCKS, FIRST_TASK_SLOT = range(5)
+UNFINISHED, TIME_RUNNING, TASK_SLOTS = range(3)
+LEVELS, WAITS, TIMEOUTS, HOLDS, OBJECT_SLOTS = range(5)
+
+
+def _record(integers: str, *others: tuple[Any, ...]) -> np.dtype[Any]:
+    return np.dtype((np.record, np.dtype([*((name, "i8") for name in integers.split()), *others], align=True)))
+
+
+_TASK = _record(
+    # As declared. `entry` and `arrival` are addresses; `offset` and `gap` are registers.
+    "kind cpu first_priority first_period jitter deadline preemptible ideal tick entry arrival gap offset"
+    # Releases: the next and the last before jitter, and the list of those that jitter delays.
+    " priority period next_nominal last_nominal delayed backlog_head backlog_tail backlog"
+    # The oldest open job. A lower `urgency` runs first, then a lower `ticket`.
+    " state pc release start execution blocking preemptions remaining slice_left urgency ticket locked"
+    " heap_place core message held running"
+    # Its wait. `waited` sums the waits of one operation; `lending` marks a timed-out waiter that has not run yet.
+    " wake_at gives_up_at awaited blocked_at waited retrying lending next_waiter stuck",
+    ("scale", "f8"),
+)
+# `readied` is the greatest urgency that became ready during the statement under way.
+_CPU = _record("scheduler first_core cores time_slice context_switch heap ready readied")
+# The task's `execute` ends at `due`. A `paused` core waits for the scheduler to decide.
+_CORE = _record("cpu task since due slice_end switching paused")
+# A queue's `level` is its length, and its list holds messages. A semaphore's is its count, and its list holds takes.
+_OBJECT = _record(
+    "is_queue first_level capacity trigger protocol ceiling is_lock slot level head tail waiters next_held"
+)
+_NODE = _record("next first second")
+_ENTRY = _record("value", ("up_to", "f8"))
+_LEAF = _record("key index")
+
+STATE = _record(
+    "now status fault_pc fault_task steps instants tickets free_node nodes_used environment"
+    " task_count cpu_count core_count object_count stream_count probe_slot timer_leaves core_leaves cpu_leaves"
+    " run runs first_run under_way end resolution clock logs_events logs_relations job_count mark_count event_count",
+    ("seed", "u8"),
+    ("cpus", _CPU, (MOST_CORES + 1,)),
+    ("cores", _CORE, (MOST_CORES,)),
+    ("tasks", _TASK, (MOST_TASKS,)),
+    ("objects", _OBJECT, (MOST_OBJECTS,)),
+    ("timer_tree", _LEAF, (2 * MOST_TASKS + 3,)),
+    ("core_tree", _LEAF, (2 * MOST_CORES + 5,)),
+    ("cpu_tree", _LEAF, (4 * MOST_CORES + 7,)),
+    ("heaps", "i8", (MOST_TASKS,)),
+    ("ends", "i8", (MOST_RUNS,)),
+    ("code", INSTRUCTION, (MOST_INSTRUCTIONS,)),
+    ("registers", "i8", (4 * MOST_INSTRUCTIONS,)),
+    ("stream_keys", "u8", (MOST_INSTRUCTIONS,)),
+    ("streams", "u8", (MOST_INSTRUCTIONS,)),
+    ("entries", _ENTRY, (MOST_ENTRIES,)),
+    ("nodes", _NODE, (MOST_NODES + 1,)),
+    ("jobs", "i8", (FULL + 8, 8)),
+    ("marks", "i8", (_ROOM, 3)),
+    ("events", "i8", (FULL + 4 * MOST_TASKS + 4 * MOST_CORES, 7)),
+)
