@@ -1,0 +1,181 @@
+"""The one job builder: the events of any format in, the rows of an observation out."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rtsdsl.observation._events import NONE, Events
+from rtsdsl.observation._observation import TABLES, Key
+from rtsdsl.observation._rows import MISSING
+from rtsdsl.traces import _machine, _oddities
+from rtsdsl.traces._deadlocks import cycles
+from rtsdsl.traces._pieces import LEADING, Emit, Piece, Summary
+
+_ROWS = 2**15
+_TABLE_NAMES = tuple(TABLES)
+_PHRASES = {
+    "cut": _oddities.JOBS_CUT,
+    "at_gaps": _oddities.JOBS_AT_GAPS,
+    "unreleased": _oddities.JOBS_UNRELEASED,
+    "no_switch_in": _oddities.NO_SWITCH_IN,
+    "no_switch_out": _oddities.NO_SWITCH_OUT,
+    "overlaps": _oddities.OVERLAPS,
+    "no_wake": _oddities.NO_WAKE,
+}
+
+
+@dataclass
+class _State:
+    """What the machine knows of one run."""
+
+    run: np.ndarray = field(default_factory=_machine.RUN.copy)
+    tasks: np.ndarray = field(default_factory=_machine.TASK.copy)
+    objects: np.ndarray = field(default_factory=_machine.OBJECT.copy)
+    cores: np.ndarray = field(default_factory=_machine.CORE.copy)
+
+
+class JobBuilder:
+    """Builds the runs of one trace. Memory grows with tasks, runs and open jobs, but not with events."""
+
+    def __init__(self, emit: Emit) -> None:
+        self._emit = emit
+        self._states: defaultdict[int, _State] = defaultdict(_State)
+        self._shared = _machine.SHARED.copy()
+        self._nodes = np.empty(256, _machine.NODE.dtype)
+        self._out = np.empty((0, _machine.WIDTH), np.int64)
+        self._keys: dict[Key, int] = {}
+        self._tasks: Sequence[str] = ()
+        self._objects: Sequence[str] = ()
+
+    def feed(self, run: int, events: Events) -> None:
+        """The next events of a run, in order of time. Runs count from 0, and may take turns.
+
+        The lists of names may grow from call to call, but not change. Each event has the task and the object that
+        its kind needs: compiled code checks no index.
+        """
+        if not len(events):
+            return
+        state = self._states[run]
+        self._tasks, self._objects = events.tasks, events.objects
+        state.tasks = _grown(state.tasks, _machine.TASK, len(events.tasks))
+        state.objects = _grown(state.objects, _machine.OBJECT, len(events.objects))
+        state.cores = _grown(state.cores, _machine.CORE, int(events.cpu.max()) + 1)
+        # The most rows that one event gives: a gap has one for each task and queue, a block one for each holder.
+        margin = len(state.tasks) + len(state.objects) + _machine.MOST_TAKES + 8
+        if len(self._out) < _ROWS + margin:
+            self._flush()
+            self._out = np.empty((_ROWS + 2 * margin, _machine.WIDTH), np.int64)
+        time, kind, task, object, cpu = (
+            np.ascontiguousarray(column, np.int64)
+            for column in (events.time, events.kind, events.task, events.object, events.cpu)
+        )
+        value = np.ascontiguousarray(events.value, np.float64)
+        shared = self._shared[0]
+        shared["run"] = run
+        at = 0
+        while at < len(events):
+            if shared["rows"] > _ROWS:
+                self._flush()
+            if shared["free"] == NONE and shared["nodes"] == len(self._nodes):
+                self._nodes = np.concatenate([self._nodes, self._nodes])
+            at = _machine.advance(
+                at, time, kind, task, object, value, value.view(np.int64), cpu,
+                self._shared, self._nodes, state.run, state.tasks, state.objects, state.cores, self._out, _ROWS,
+            )  # fmt: skip
+
+    def finish(self, runs: np.ndarray) -> Summary:
+        """Ends all runs. `runs` is of type RUN, and has their spans and resolutions."""
+        self._flush()
+        runs = runs.copy()
+        runs["has_events"], runs["cores"] = True, 1
+        rows: defaultdict[str, list[tuple[int, ...]]] = defaultdict(list)
+        for run, state in sorted(self._states.items()):
+            runs["cores"][run] = max(1, state.cores["named"].sum())
+            for position, (key, *values) in enumerate(self._last_rows(state, runs[run]), int(state.run["position"][0])):
+                # A queue's first length is known only now, but stands before all others.
+                rows[key[0]].append((run, self._number(key), -1 if key[0] == "levels" else position, *values))
+        for table, cells in rows.items():
+            self._emit(Piece(table, np.array(cells, np.int64).T))
+        quality = {phrase: int(self._shared[name][0]) for name, phrase in _PHRASES.items()}
+        quality[_oddities.GAPS] = sum(int(state.run["gaps"][0]) for state in self._states.values())
+        return Summary(runs, list(self._keys), {phrase: count for phrase, count in quality.items() if count})
+
+    def _last_rows(self, state: _State, span: Any) -> Iterator[tuple[Any, ...]]:
+        """The rows that a run's end gives, each after its key. Known tasks and objects get their tables."""
+        for number in np.flatnonzero(state.tasks["is_task"]).tolist():
+            task, name = state.tasks[number], self._tasks[number]
+            self._number(("jobs", name))
+            if task["held"]:
+                release, start, finish, execution, *rest = task.tolist()[-6:]
+                yield ("jobs", name), release, start, finish, execution, finish - release, *rest
+            for time, released in self._listed(task):
+                if released != _machine.UNRELEASED:
+                    yield ("unfinished", name), time
+            if task["has_run"]:
+                yield ("running", name), task["running"]
+        for number in np.flatnonzero(state.objects["known"]).tolist():
+            self._number(("timeouts", self._objects[number]))
+            if state.objects["has_levels"][number]:
+                yield ("levels", self._objects[number]), span["begin"], state.objects["first_length"][number]
+        if state.run["gap_from"][0] != MISSING:
+            yield ("gaps",), state.run["gap_from"][0], span["end"]
+        yield from self._deadlocks(state)
+
+    def _deadlocks(self, state: _State) -> Iterator[tuple[Key, int]]:
+        since, wanted = state.tasks["blocked_since"], state.tasks["blocked_on"]
+        holders = {
+            task: sorted({holder for _, holder in self._listed(state.objects[wanted[task]])})
+            for task in np.flatnonzero((since != MISSING) & (wanted != NONE)).tolist()
+            if not state.objects["is_signal"][wanted[task]]
+        }
+        for cycle in sorted(cycles(holders), key=lambda cycle: since[cycle].max()):
+            yield ("deadlocks",), since[cycle].max()
+            for task in cycle:
+                for holder in holders[task]:
+                    if holder != task and holder in cycle:
+                        yield (
+                            ("stuck", self._tasks[task], self._objects[wanted[task]], self._tasks[holder]),
+                            since[task],
+                        )
+
+    def _listed(self, owner: Any) -> Iterator[tuple[int, int]]:
+        """The time and task of each node of a task or semaphore."""
+        index = owner["oldest"]
+        while index != NONE:
+            index, time, task = self._nodes[index].tolist()
+            yield time, task
+
+    def _flush(self) -> None:
+        rows = self._out[: self._shared["rows"][0]]
+        self._shared["rows"] = 0
+        table_of_row = rows[:, 0].copy()
+        for number in np.flatnonzero(np.bincount(table_of_row)).tolist():
+            table = _TABLE_NAMES[number]
+            cells = rows[np.flatnonzero(table_of_row == number), 1 : 1 + len(LEADING) + len(TABLES[table])].T.copy()
+            codes = np.unique(cells[1])
+            subjects = np.array([self._number(self._key(table, code)) for code in codes.tolist()], np.int64)
+            cells[1] = subjects[np.searchsorted(codes, cells[1])]
+            self._emit(Piece(table, cells))
+
+    def _key(self, table: str, code: int) -> Key:
+        if table == "gaps":
+            return (table,)
+        if table in ("preempted", "blocked"):
+            return table, self._tasks[code // _machine.PAIR], self._tasks[code % _machine.PAIR]
+        return table, (self._tasks if table == "jobs" else self._objects)[code]
+
+    def _number(self, key: Key) -> int:
+        return self._keys.setdefault(key, len(self._keys))
+
+
+def _grown(records: np.ndarray, fresh: np.ndarray, size: int) -> np.ndarray:
+    if size <= len(records):
+        return records
+    # As plain integers, which numpy joins far faster than records.
+    parts = [records.view(np.int64), np.tile(fresh.view(np.int64), size - len(records))]
+    return np.concatenate(parts).view(fresh.dtype)

@@ -1,0 +1,57 @@
+"""The trace formats, and how a file's content tells which it has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from rtsdsl.traces._event_table import read_event_table
+from rtsdsl.traces._header import is_text, read_header
+from rtsdsl.traces._job_table import read_job_table
+from rtsdsl.traces._options import ReadOptions
+from rtsdsl.traces._pieces import Emit, Summary
+from rtsdsl.traces._source import Source
+
+
+@dataclass(frozen=True)
+class Format:
+    """A decoder. One of events feeds a JobBuilder with them, and returns that builder's summary."""
+
+    name: str
+    recognises: Callable[[bytes], bool]  # from the first block of the unpacked content
+    read: Callable[[Source, ReadOptions, Emit], Summary]
+
+
+def _read_table(source: Source, options: ReadOptions, emit: Emit) -> Summary:
+    header = read_header(source, options)
+    return (read_event_table if header.has_events else read_job_table)(source, header, emit)
+
+
+# The first that recognises a file reads it. Tables come last: they take any text, and say what it lacks.
+FORMATS = (Format("CSV tables of events or jobs", is_text, _read_table),)
+
+_WRAPPERS = {
+    b"PK\x03\x04": ("a zip archive or a spreadsheet", "unpack it, or save the sheet as CSV"),
+    b"\xd0\xcf\x11\xe0": ("a spreadsheet", "save the sheet as CSV"),
+    b"\x1f\x8b": ("a gzip of a gzip", "unpack it once"),
+    b"\xfd7zXZ\x00": ("packed with xz", "unpack it, or pack it with gzip"),
+    b"\x28\xb5\x2f\xfd": ("packed with zstd", "unpack it, or pack it with gzip"),
+    b"BZh9": ("packed with bzip2", "unpack it, or pack it with gzip"),
+    b"version https://git-lfs": ("a Git LFS pointer", "fetch the trace itself with 'git lfs pull'"),
+}
+
+
+def decode(source: Source, options: ReadOptions, emit: Emit) -> Summary:
+    """Reads a trace of any format."""
+    if not source.head:
+        raise source.error("the trace is empty", "record it again, or remove the file")
+    for signature, (what, remedy) in _WRAPPERS.items():
+        if source.head.startswith(signature):
+            raise source.error(f"this is not a trace: it is {what}", remedy)
+    if source.head.startswith(b"ustar", 257):
+        raise source.error("this is not a trace: it is a tar archive", "unpack it")
+    for format in FORMATS:
+        if format.recognises(source.head):
+            return format.read(source, options, emit)
+    known = ", ".join(format.name for format in FORMATS)
+    raise source.error("this is not a trace: it holds binary data of no known format", f"rtsdsl reads {known}")

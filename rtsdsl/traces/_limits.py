@@ -1,0 +1,13 @@
+"""The most that one trace file may hold. docs/traces.md states the same figures."""
+
+LARGEST_CONTENT = 64 * 2**30
+# Recordings pack 5 to 20 times. A gzip far beyond that is refused early, not after gigabytes.
+HIGHEST_PACKING = 200
+PACKING_CHECKED_FROM = 32 * 2**20
+
+LONGEST_LINE = 2**16
+LONGEST_NAME = 1000
+MOST_NAMES = 50_000  # of tasks, and again of objects
+MOST_RUNS = 100_000
+MOST_CORES = 4096
+MOST_NAMES_IN_RUNS = 2_000_000  # tasks and objects, times runs: each pair has a state of its own

@@ -1,0 +1,107 @@
+"""Writes the native tables of events and of jobs."""
+
+from __future__ import annotations
+
+import gzip
+import itertools
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext, suppress
+from pathlib import Path
+
+import numpy as np
+
+from rtsdsl._errors import RtsdslError, printable
+from rtsdsl.observation._events import EVENT_NAMES, Events
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._rows import MISSING, Integers
+
+_JOB_TIMES = ("release", "start", "finish", "execution", "response")
+_BATCH = 2**16
+
+# A spreadsheet would run such a cell as a formula, so an apostrophe goes before it. The reader takes it off.
+FORMULA = re.compile(r"'*[=+\-@]")
+
+
+def write_events(path: Path, events: Events, run: int, begin: int, end: int) -> None:
+    """The events of one run, which covers [begin, end). `run` is its label."""
+    has_cores = bool((events.cpu > 0).any())
+    titles = ["time_ns", "event", "task", "object", "value", *(["cpu"] if has_cores else [])]
+    # The empty cell stands last, where NONE finds it.
+    tasks, objects = ([*map(_text, names), ""] for names in (events.tasks, events.objects))
+
+    def rows() -> Iterator[Sequence[str]]:
+        for at in range(0, len(events), _BATCH):
+            part = slice(at, at + _BATCH)
+            columns: list[Iterable[str]] = [
+                map(str, events.time[part].tolist()),
+                map(EVENT_NAMES.__getitem__, events.kind[part].tolist()),
+                map(tasks.__getitem__, events.task[part].tolist()),
+                map(objects.__getitem__, events.object[part].tolist()),
+                map(_real, events.value[part].tolist()),
+            ]
+            if has_cores:
+                columns.append("" if cpu < 0 else str(cpu) for cpu in events.cpu[part].tolist())
+            yield from zip(*columns, strict=True)
+
+    _write(path, titles, rows(), run, (begin, end))
+
+
+def write_jobs(path: Path, observation: Observation, run: int) -> None:
+    """The jobs of an observation of one run, task by task. `run` is its label."""
+    if len(observation) != 1:
+        raise ValueError(f"a job table is written from one run, not {len(observation)}")
+
+    def rows() -> Iterator[Sequence[str]]:
+        for task in dict.fromkeys([*observation.subjects("jobs"), *observation.subjects("unfinished")]):
+            jobs, name = observation.rows("jobs", task), _text(task)
+            for at in range(0, len(jobs), _BATCH):
+                yield from zip(itertools.repeat(name), *(_times(jobs[c][at : at + _BATCH]) for c in _JOB_TIMES))
+            for release in _times(observation.rows("unfinished", task)["release"]):
+                yield name, release, "", "", "", ""
+
+    span = observation.runs[0]
+    titles = ["task", *(f"{name}_ns" for name in _JOB_TIMES)]
+    _write(path, titles, rows(), run, (int(span["begin"]), int(span["end"])) if span["bounded"] else None)
+
+
+def _write(
+    path: Path, titles: list[str], rows: Iterator[Sequence[str]], run: int, span: tuple[int, int] | None
+) -> None:
+    header = ",".join([*titles, "run", "run_begin_ns", "run_end_ns"])
+    # A run in which nothing happened still has a row, for its span.
+    first = ",".join([*next(rows, [""] * len(titles)), str(run), *(map(str, span) if span else ("", ""))])
+    ending = f",{run},,\n"
+    # Scans skip a hidden file, so nobody reads half a table.
+    hidden = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with (
+            hidden.open("wb") as plain,
+            gzip.GzipFile("", "wb", 6, plain, mtime=0) if path.suffix == ".gz" else nullcontext(plain) as file,
+        ):
+            file.write(f"{header}\n{first}\n".encode())
+            while batch := list(map(",".join, itertools.islice(rows, _BATCH))):
+                file.write((ending.join(batch) + ending).encode())
+        hidden.replace(path)
+    except OSError as error:
+        raise RtsdslError(f"{printable(str(path))}: cannot be written: {error.strerror or error}") from None
+    finally:
+        with suppress(OSError):
+            hidden.unlink()
+
+
+def _text(name: str) -> str:
+    if FORMULA.match(name):
+        name = "'" + name
+    return '"' + name.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]|^#', name) else name
+
+
+def _real(value: float) -> str:
+    return "" if value != value else repr(value).removesuffix(".0")
+
+
+def _times(column: Integers) -> Iterable[str]:
+    if np.any(column == MISSING):
+        return ("" if time == MISSING else str(time) for time in column.tolist())
+    return map(str, column.tolist())
