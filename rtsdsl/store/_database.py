@@ -1,0 +1,155 @@
+"""Short connections to the store's file, which is made, checked and migrated on the way."""
+
+from __future__ import annotations
+
+import os
+import random
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+
+from rtsdsl._errors import StoreError, printable
+from rtsdsl._progress import SILENT, Progress
+from rtsdsl.store import _schema
+
+Connection = duckdb.DuckDBPyConnection
+
+# Seconds. Another process holds the store for as long as it takes to insert one large trace.
+PATIENCE = 300.0
+_NOTE_AFTER = 2.0
+
+_CONFIG: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    # Without the pin, a store made by a new DuckDB is closed to the oldest that rtsdsl accepts.
+    "storage_compatibility_version": "v1.2.0",
+    "memory_limit": "384MB",
+    # Each thread holds row groups of its own, which must fit the limit.
+    "threads": min(4, os.cpu_count() or 1),
+}
+_LOCKED = ("could not set lock", "conflicting lock", "used by another process", "already open in")
+
+# The threads of one process share one database, which cannot be open for reading and for writing at once.
+_IN_USE = threading.RLock()
+
+
+class Database:
+    """The file. Nothing else may open it: closing any other handle would drop this process's lock."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+
+    @contextmanager
+    def reading(self, progress: Progress = SILENT) -> Iterator[Connection]:
+        with self._using():
+            with self._connect(read_only=True, progress=progress) as connection:
+                if self._format(connection) == len(_schema.MIGRATIONS):
+                    yield connection
+                    return
+            with self.writing(progress) as connection:
+                yield connection
+
+    @contextmanager
+    def writing(self, progress: Progress = SILENT) -> Iterator[Connection]:
+        """One transaction."""
+        with self._using():
+            # Opening a file for writing may change it, so a foreign or newer one is turned away before that.
+            with self._connect(read_only=True, progress=progress) as connection:
+                self._format(connection)
+            with self._connect(read_only=False, progress=progress) as connection:
+                _migrate(connection, self._format(connection))
+                connection.begin()
+                yield connection
+                connection.commit()
+
+    def failure(self, error: Exception) -> StoreError:
+        cause = (error.strerror if isinstance(error, OSError) else None) or str(error).split("\n")[0]
+        if any(sign in cause.lower() for sign in ("space left", "quota", "too large", "not enough space")):
+            return self._error(f"the store cannot be written ({cause})", "free some disk space; nothing is lost")
+        if isinstance(error, OSError) or any(sign in cause.lower() for sign in ("denied", "read-only file")):
+            return self._error(f"the store cannot be used ({cause})", "check that this user may write to its folder")
+        if isinstance(error, duckdb.OutOfMemoryException):
+            return self._error(f"the store ran out of memory ({cause})", "free some memory; nothing is lost")
+        return self._error(
+            f"the store is damaged, or is not a store of rtsdsl ({cause})",
+            "it is left as it is. Move it away and the traces are read again; only the history of verdicts is lost",
+        )
+
+    @contextmanager
+    def _using(self) -> Iterator[None]:
+        with _IN_USE:
+            try:
+                if not self.path.exists():
+                    self._create()
+                yield
+            except (duckdb.Error, OSError) as error:
+                raise self.failure(error) from error
+
+    def _create(self) -> None:
+        """Under another name first, so that a kill leaves no half-made store."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".new-", dir=self.path.parent) as folder:
+            draft = Path(folder, "store.duckdb")
+            with _opened(draft, read_only=False) as connection:
+                _migrate(connection, 0)
+                connection.execute("CHECKPOINT")
+            try:
+                os.link(draft, self.path)  # unlike a rename, it fails if another process was first
+            except OSError:
+                if not self.path.exists():  # a file system without links
+                    draft.rename(self.path)
+
+    def _connect(self, read_only: bool, progress: Progress) -> Connection:
+        began, noted, pause = time.monotonic(), False, 0.01
+        while True:
+            try:
+                return _opened(self.path, read_only)
+            except duckdb.IOException as error:
+                if not any(sign in str(error).lower() for sign in _LOCKED):
+                    raise
+                waited = time.monotonic() - began
+                if waited > PATIENCE:
+                    raise self._error("another process keeps the store open", f"close it: {error}") from None
+            if waited > _NOTE_AFTER and not noted:
+                progress.note("Waiting for another process that has the store open")
+                noted = True
+            time.sleep(pause * random.uniform(0.5, 1.5))
+            pause = min(2 * pause, 0.2)
+
+    def _format(self, connection: Connection) -> int:
+        match connection.execute("SELECT format FROM rtsdsl").fetchall():
+            case [(int(format),)] if format > len(_schema.MIGRATIONS):
+                cause = f"the store has format {format}, and this rtsdsl knows up to {len(_schema.MIGRATIONS)}"
+                raise self._error(cause, "upgrade rtsdsl; the store is left as it is")
+            case [(int(format),)] if format > 0:
+                return format
+        raise self.failure(ValueError("it states no format"))
+
+    def _error(self, cause: str, remedy: str) -> StoreError:
+        return StoreError(f"{printable(str(self.path))}: {printable(cause)}\n  {printable(remedy)}")
+
+
+def _opened(path: Path, read_only: bool) -> Connection:
+    try:
+        str(path).encode()
+    except UnicodeEncodeError:
+        cause = "DuckDB cannot open a path that is not UTF-8"
+        raise StoreError(f"{printable(str(path))}: {cause}\n  rename the project's folder") from None
+    connection = duckdb.connect(str(path), read_only=read_only, config=_CONFIG)
+    connection.execute("SET enable_progress_bar = false")  # it would be drawn on standard output
+    return connection
+
+
+def _migrate(connection: Connection, format: int) -> None:
+    """All steps or none."""
+    if format < len(_schema.MIGRATIONS):
+        connection.begin()
+        for step in _schema.MIGRATIONS[format:]:
+            connection.execute(step)
+        connection.execute(f"UPDATE rtsdsl SET format = {len(_schema.MIGRATIONS)}")
+        connection.commit()

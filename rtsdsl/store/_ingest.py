@@ -1,0 +1,178 @@
+"""Brings the store in line with one folder of traces."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from rtsdsl._errors import TraceError, printable
+from rtsdsl._progress import Progress
+from rtsdsl.store import _contents, _files
+from rtsdsl.store._database import Database
+from rtsdsl.store._files import Record, State, TraceFile
+from rtsdsl.store._staging import Staging
+from rtsdsl.traces._finding import Found, find_traces
+from rtsdsl.traces._options import READER_VERSION, ReadOptions
+from rtsdsl.traces._pieces import Summary
+from rtsdsl.traces._source import UnreadableError, opened, unreadable
+
+# Traces are committed once they have this many rows, so that an interrupted ingest keeps most of its work.
+ROWS_A_COMMIT = 2_000_000
+
+
+@dataclass
+class _File:
+    found: Found
+    name: str  # within the folder, as the store spells it
+    scenario: str
+    sha256: str | None = None
+    error: str | None = None
+    stamp: str | None = None  # None if the file must be looked at again, changed or not
+
+
+class Ingest:
+    """One sync. A trace's rows, its hash and its files enter the store in one transaction."""
+
+    def __init__(self, database: Database, root: Path, folder: str, options: ReadOptions, progress: Progress) -> None:
+        self._database = database
+        self._root = root
+        self._folder = folder
+        self._options = options
+        self._fingerprint = options.fingerprint()
+        self._progress = progress
+        self._staging = Staging(database.path.parent)
+        self._parses = 0
+        self._parsed: dict[str, tuple[int, Summary]] = {}  # staged, by hash
+        with database.reading(progress) as connection:
+            self._recorded = {record.path: record for record in _files.recorded(connection, folder)}
+            self._stored = _contents.stored(connection, self._fingerprint)
+        self._files = [self._recalled(found) for found in find_traces(root) if not self._is_gone(found)]
+
+    def run(self) -> list[TraceFile]:
+        try:
+            if unread := [file for file in self._files if not file.error and file.sha256 not in self._stored]:
+                # Hashing and parsing each go over a file once.
+                with self._progress.stage("Reading traces", 2 * sum(file.found.size for file in unread)) as advance:
+                    for file in unread:
+                        self._read(file, advance)
+                        if self._staging.rows > ROWS_A_COMMIT:
+                            self._commit(last=False)
+            if self._parses or set(self._records()) != set(self._recorded.values()):
+                self._commit(last=True)
+        except OSError as error:  # from the staging file
+            raise self._database.failure(error) from error
+        finally:
+            with suppress(OSError):
+                self._staging.clear()
+        return self._listing()
+
+    def _is_gone(self, found: Found) -> bool:
+        return found.path == self._root and isinstance(found.status, FileNotFoundError)
+
+    def _recalled(self, found: Found) -> _File:
+        """A file, with what the store knows of it if it has not changed."""
+        parts = found.path.parts[len(self._root.parts) :]
+        # A subfolder that cannot be listed belongs to its own scenario, not to the baseline.
+        in_subfolder = len(parts) > 1 or (parts and isinstance(found.status, OSError) and not found.path.suffix)
+        file = _File(
+            found, _files.as_text("/".join(parts) or found.path.name), parts[0] if in_subfolder else "baseline"
+        )
+        if isinstance(found.status, OSError):
+            file.error = str(unreadable(found.path, found.status))
+        elif (old := self._recorded.get(file.name)) and old.stamp == _files.stamp(found.status):
+            file.sha256, file.stamp = old.sha256, old.stamp
+            # An error names its file, so it is stale once the folder has moved.
+            same_place = (old.reason or "").startswith(f"{printable(str(found.path))}:")
+            if old.state == "rejected" and same_place and (old.options, old.reader) == self._reading:
+                file.error = old.reason
+        return file
+
+    @property
+    def _reading(self) -> tuple[str, int]:
+        return self._fingerprint, READER_VERSION
+
+    def _read(self, file: _File, advance: Callable[[int], None]) -> None:
+        path, status = file.found.path, file.found.status
+        assert not isinstance(status, OSError)
+        file.stamp = None if _files.is_fresh(status) else _files.stamp(status)
+        parse = None
+        try:
+            if file.sha256:
+                advance(file.found.size)
+            else:
+                with opened(path, advance) as source:
+                    file.sha256 = source.sha256()
+            if file.sha256 in self._stored or file.sha256 in self._parsed:
+                advance(file.found.size)
+            else:
+                parse = self._parse(path, advance)
+        except TraceError as error:
+            file.error = str(error)
+            if isinstance(error, UnreadableError):
+                file.stamp = None
+        try:
+            changed = _files.stamp(path.stat()) != _files.stamp(status)
+        except OSError:
+            changed = True
+        if changed or (parse and parse[0] != file.sha256):
+            file.sha256 = file.error = file.stamp = None
+        elif parse:
+            self._parsed[parse[0]] = self._parses, parse[1]
+
+    def _parse(self, path: Path, advance: Callable[[int], None]) -> tuple[str, Summary]:
+        from rtsdsl.traces._formats import decode  # numba, which a sync without new files does not need
+
+        self._parses += 1
+        with opened(path, advance) as source:
+            summary = decode(source, self._options, partial(self._staging.add, self._parses))
+            return source.sha256(), summary
+
+    def _commit(self, last: bool) -> None:
+        with self._database.writing(self._progress) as connection:
+            # Another process may have ingested the same files meanwhile.
+            stored = _contents.stored(connection, self._fingerprint)
+            new = {number: (sha, summary) for sha, (number, summary) in self._parsed.items() if sha not in stored}
+            _contents.insert(connection, self._fingerprint, new, self._staging.batches())
+            self._stored = _contents.stored(connection, self._fingerprint)
+            _files.record(connection, self._folder, self._records())
+            # Until every file has been hashed, one that seems gone may only have been renamed.
+            if last:
+                _contents.drop_unused(connection)
+        self._parsed.clear()
+        self._staging.clear()
+
+    def _listing(self) -> list[TraceFile]:
+        listing = []
+        first: dict[tuple[str, str | None], _File] = {}
+        for file in self._files:
+            content = None if file.error else self._stored.get(file.sha256 or "")
+            state: State
+            if file.error:
+                state, reason = "rejected", file.error
+            elif content is None:
+                state, reason = "pending", "it is still being written or read"
+            elif (original := first.setdefault((file.scenario, file.sha256), file)) is not file:
+                state, reason = "duplicate", f"it has the same content as {printable(original.name)}"
+            else:
+                state, reason = "ingested", None
+            trace, runs = content or (None, 0)
+            listing.append(TraceFile(file.found.path, file.scenario, state, reason, file.sha256, runs, trace))
+        return listing
+
+    def _records(self) -> Sequence[Record]:
+        return [
+            Record(
+                file.name,
+                _files.as_text(file.scenario),
+                listed.state,
+                listed.reason,
+                file.sha256,
+                listed.trace,
+                *self._reading,
+                file.stamp,
+            )
+            for file, listed in zip(self._files, self._listing(), strict=True)
+        ]

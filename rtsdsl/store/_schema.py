@@ -1,0 +1,63 @@
+"""The store's format, as the steps that lead to it. docs/store.md describes the tables.
+
+A released step is never edited. A change is a new step, and a new fixture in tests/store/fixtures.
+"""
+
+from __future__ import annotations
+
+_VERSION_1 = """
+CREATE TABLE rtsdsl (format INTEGER NOT NULL);
+INSERT INTO rtsdsl VALUES (0);
+
+CREATE TABLE files (
+    folder VARCHAR NOT NULL, path VARCHAR NOT NULL, scenario VARCHAR NOT NULL, state VARCHAR NOT NULL,
+    reason VARCHAR, sha256 VARCHAR, trace BIGINT, options VARCHAR NOT NULL, reader INTEGER NOT NULL, stamp VARCHAR
+);
+CREATE SEQUENCE trace_numbers;
+CREATE TABLE traces (
+    trace BIGINT NOT NULL, sha256 VARCHAR NOT NULL, options VARCHAR NOT NULL, reader INTEGER NOT NULL,
+    runs BIGINT NOT NULL, ingested TIMESTAMP NOT NULL
+);
+CREATE TABLE runs (
+    trace BIGINT NOT NULL, run BIGINT NOT NULL, run_begin BIGINT, run_end BIGINT,
+    bounded BOOLEAN NOT NULL, has_events BOOLEAN NOT NULL, cores BIGINT NOT NULL, resolution BIGINT NOT NULL
+);
+CREATE TABLE quality (trace BIGINT NOT NULL, oddity VARCHAR NOT NULL, count BIGINT NOT NULL);
+CREATE TABLE task_ids (trace BIGINT NOT NULL, task VARCHAR NOT NULL, id HUGEINT NOT NULL);
+CREATE TABLE verdicts (
+    number BIGINT NOT NULL, time TIMESTAMP NOT NULL, model VARCHAR NOT NULL, verdict VARCHAR NOT NULL,
+    robust BOOLEAN, details VARCHAR NOT NULL
+);
+
+CREATE SCHEMA raw;
+CREATE TABLE raw.subjects (trace BIGINT NOT NULL, subject BIGINT NOT NULL, kind VARCHAR NOT NULL, names VARCHAR[]);
+""" + "".join(
+    f"""
+    CREATE TABLE raw.{table} (
+        trace BIGINT, run BIGINT, subject BIGINT, position BIGINT,
+        {", ".join(f"{column} {'DOUBLE' if column == 'value' else 'BIGINT'}" for column in columns.split())}
+    );
+    CREATE VIEW main.{table} AS
+    SELECT trace, run, {"".join(f"names[{i}] AS {name}, " for i, name in enumerate(names.split(), 1))}
+        {", ".join(columns.split())}, position
+    FROM raw.{table} JOIN raw.subjects USING (trace, subject);
+    """
+    for table, names, columns in (
+        ("jobs", "task", "release start finish execution response blocking preemptions"),
+        ("unfinished", "task", "release"),
+        ("running", "task", "running"),
+        ("preempted", "task other", "start"),
+        ("blocked", "task other", "start"),
+        ("levels", "queue", "time length"),
+        ("waits", "object", "time wait"),
+        ("timeouts", "object", "time"),
+        ("holds", "semaphore", "time hold"),
+        ("probes", "probe", "time value"),
+        ("deadlocks", "", "time"),
+        ("stuck", "task semaphore holder", "time"),
+        ("gaps", "", "time until"),
+    )
+)
+
+# Step n turns a store of format n into one of format n + 1. An empty database has format 0.
+MIGRATIONS: tuple[str, ...] = (_VERSION_1,)
