@@ -107,6 +107,7 @@ class JobBuilder:
 
     def _last_rows(self, state: _State, span: Any) -> Iterator[tuple[Any, ...]]:
         """The rows that a run's end gives, each after its key. Known tasks and objects get their tables."""
+        shows_switches = state.tasks["has_run"].any()
         for number in np.flatnonzero(state.tasks["is_task"]).tolist():
             task, name = state.tasks[number], self._tasks[number]
             self._number(("jobs", name))
@@ -116,7 +117,7 @@ class JobBuilder:
             for time, released in self._listed(task):
                 if released != _machine.UNRELEASED:
                     yield ("unfinished", name), time
-            if task["has_run"]:
+            if shows_switches:
                 yield ("running", name), task["running"]
         for number in np.flatnonzero(state.objects["known"]).tolist():
             self._number(("timeouts", self._objects[number]))
@@ -137,7 +138,7 @@ class JobBuilder:
             yield ("deadlocks",), since[cycle].max()
             for task in cycle:
                 for holder in holders[task]:
-                    if holder != task and holder in cycle:
+                    if holder in cycle:
                         yield (
                             ("stuck", self._tasks[task], self._objects[wanted[task]], self._tasks[holder]),
                             since[task],

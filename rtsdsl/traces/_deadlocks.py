@@ -8,7 +8,7 @@ from collections.abc import Mapping
 def cycles(waits_for: Mapping[int, list[int]]) -> list[list[int]]:
     """The groups of tasks that wait for each other, from the holders that each blocked task waits for.
 
-    A task is stuck only if all its holders are: any other may still give.
+    A task is stuck only if all its holders are: any other may still give. A task may also wait for itself.
     """
     waiters: dict[int, list[int]] = {}
     for task, holders in waits_for.items():
@@ -26,7 +26,7 @@ def cycles(waits_for: Mapping[int, list[int]]) -> list[list[int]]:
         task = min(stuck)
         group = _reached(task, waits_for, stuck) & _reached(task, waiters, stuck)
         stuck -= group
-        if len(group) > 1:
+        if len(group) > 1 or task in waits_for[task]:
             groups.append(sorted(group))
     return groups
 

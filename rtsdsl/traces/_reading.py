@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rtsdsl._errors import Place, Problem, TraceError
+from rtsdsl._jit import announcing_compilation
 from rtsdsl._progress import SILENT, Progress
 from rtsdsl.observation._observation import Observation
 from rtsdsl.traces._assembly import assembled
@@ -24,7 +25,10 @@ def read_traces(
     files = [found for path in paths for found in _found(path)]
     summaries: dict[str, Summary] = {}
     by_table: defaultdict[str, list[tuple[int, Piece]]] = defaultdict(list)
-    with progress.stage("Reading traces", sum(file.size for file in files)) as advance:
+    with (
+        announcing_compilation(progress),
+        progress.stage("Reading traces", sum(file.size for file in files)) as advance,
+    ):
         for file in files:
             pieces: list[Piece] = []
             with opened(file.path, advance) as source:

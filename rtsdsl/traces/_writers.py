@@ -53,16 +53,22 @@ def write_jobs(path: Path, observation: Observation, run: int) -> None:
     if len(observation) != 1:
         raise ValueError(f"a job table is written from one run, not {len(observation)}")
 
+    tasks = dict.fromkeys([*observation.subjects("jobs"), *observation.subjects("unfinished")])
+    # A column that was not observed is left out, since an empty finish or response means an unfinished job.
+    names = [c for c in _JOB_TIMES if any((observation.rows("jobs", task)[c] != MISSING).any() for task in tasks)]
+    if not names or any(len(observation.rows("unfinished", task)) for task in tasks):
+        names = list(_JOB_TIMES)
+
     def rows() -> Iterator[Sequence[str]]:
-        for task in dict.fromkeys([*observation.subjects("jobs"), *observation.subjects("unfinished")]):
+        for task in tasks:
             jobs, name = observation.rows("jobs", task), _text(task)
             for at in range(0, len(jobs), _BATCH):
-                yield from zip(itertools.repeat(name), *(_times(jobs[c][at : at + _BATCH]) for c in _JOB_TIMES))
+                yield from zip(itertools.repeat(name), *(_times(jobs[c][at : at + _BATCH]) for c in names))
             for release in _times(observation.rows("unfinished", task)["release"]):
                 yield name, release, "", "", "", ""
 
     span = observation.runs[0]
-    titles = ["task", *(f"{name}_ns" for name in _JOB_TIMES)]
+    titles = ["task", *(f"{name}_ns" for name in names)]
     _write(path, titles, rows(), run, (int(span["begin"]), int(span["end"])) if span["bounded"] else None)
 
 
