@@ -87,9 +87,9 @@ def _insert_columns(connection: Connection, table: str, columns: Sequence[np.nda
         f"nullif(c{index}, {MISSING})" if column.dtype == np.int64 and column.min() == MISSING else f"c{index}"
         for index, column in enumerate(columns)
     )
-    connection.register("incoming", {f"c{index}": column for index, column in enumerate(columns)})
+    # DuckDB finds this variable by its name. A registered view would hold the arrays until the transaction ends.
+    incoming = {f"c{index}": column for index, column in enumerate(columns)}  # noqa: F841
     connection.execute(f"INSERT INTO {table} SELECT {', '.join(selected)} FROM incoming").fetchall()
-    connection.unregister("incoming")
 
 
 def drop_unused(connection: Connection) -> None:

@@ -123,10 +123,12 @@ class Ingest:
             self._parsed[parse[0]] = self._parses, parse[1]
 
     def _parse(self, path: Path, advance: Callable[[int], None]) -> tuple[str, Summary]:
-        from rtsdsl.traces._formats import decode  # numba, which a sync without new files does not need
+        # These import numba, which a sync without new files does not need.
+        from rtsdsl._jit import announcing_compilation
+        from rtsdsl.traces._formats import decode
 
         self._parses += 1
-        with opened(path, advance) as source:
+        with announcing_compilation(self._progress), opened(path, advance) as source:
             summary = decode(source, self._options, partial(self._staging.add, self._parses))
             return source.sha256(), summary
 
