@@ -29,7 +29,16 @@ def compiled(function: _Function) -> _Function:
 
 def _internal(function: _Function, inline: bool) -> _Function:
     options = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(_Function, numba.njit(forceinline=inline, **options)(function))
+    dispatcher = numba.njit(forceinline=inline, **options)(function)
+    if template := getattr(dispatcher, "get_call_template", None):
+        # Numba would compile the function anew for each width of integer, and for each constant, that it is given.
+        dispatcher.get_call_template = lambda types, named: template(tuple(map(_widened, types)), named)
+    return cast(_Function, dispatcher)
+
+
+def _widened(type: Any) -> Any:
+    type = numba.types.unliteral(type)
+    return numba.int64 if isinstance(type, numba.types.Integer) and type.bitwidth < 64 else type
 
 
 def helper(function: _Function) -> _Function:

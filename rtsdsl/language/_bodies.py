@@ -284,7 +284,9 @@ class BodyChecker(ExpressionChecker):
                 follow_on()
             return Reading(self._shared.messages.get(self._last_queue or "", Type.INTEGER), path.place, "message")
         if path.parts[-1] in ("priority", "period") and self._in_body and (task := self._task_before(path)):
-            return Reading(Type.TIME if text.endswith("period") else Type.INTEGER, path.place, path.parts[-1], task.name)
+            return Reading(
+                Type.TIME if text.endswith("period") else Type.INTEGER, path.place, path.parts[-1], task.name
+            )
         found = self._lookup(path)
         if isinstance(found, Variable | Constant):
             return replace(found, place=path.place)

@@ -61,7 +61,8 @@ class Checker:
             _rules.check_triggers(tasks, problems)
             semaphores = _rules.completed_semaphores(declared, tasks, cpus, problems)
         members = {name: tuple(task.name for task in tasks if task.cpu == name) for name in cpus} | self._chains()
-        vocabulary = Vocabulary(self._constants, shared.probes, members, {n: cpu.cores for n, cpu in cpus.items()})
+        cores = {name: cpu.cores for name, cpu in cpus.items()}
+        vocabulary = Vocabulary(self._constants, shared.probes, members, cores, _rules.who_releases_whom(tasks))
         properties, compares = self._queries(vocabulary)
         system = System(
             scenario, symbols.settings.place, settings, tuple(cpus.values()), tasks, queues, semaphores, variables,

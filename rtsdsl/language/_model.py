@@ -90,6 +90,8 @@ class Series(Expression):
     metric: str
     members: tuple[str, ...] = ()
     cores: int = 0
+    # For each hop of a chain, whether the earlier task releases the later, by a message or an `activate`.
+    releases: tuple[bool, ...] = ()
 
     @property
     def domain(self) -> tuple[str, str]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from rtsdsl._errors import Place, suggestion
 from rtsdsl.language import _syntax as syntax
@@ -47,6 +48,8 @@ class Vocabulary:
     probes: Mapping[str, Type]
     members: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     cores: Mapping[str, int] = field(default_factory=dict)
+    # The pairs of tasks in which the first releases the second.
+    releases: Set[tuple[str, str]] = frozenset()
 
 
 class QueryChecker(ExpressionChecker):
@@ -104,7 +107,9 @@ class QueryChecker(ExpressionChecker):
         metrics = METRICS.get(owner.kind, {})
         if metric in metrics:
             members, cores = self._vocabulary.members.get(owner.name, ()), self._vocabulary.cores.get(owner.name, 0)
-            return Series(metrics[metric], place, _KINDS.get(owner.kind, owner.kind), owner.name, metric, members, cores)
+            releases = tuple(hop in self._vocabulary.releases for hop in pairwise(members))
+            kind = _KINDS.get(owner.kind, owner.kind)
+            return Series(metrics[metric], place, kind, owner.name, metric, members, cores, releases)
         if metric in owner.definitions or metric in ("deadline", "offset", "jitter") or not metrics:
             return self._vocabulary.constants.named(path, self._scope)
         remedy = suggestion(metric, metrics, f"it has: {', '.join(metrics)}")
@@ -193,6 +198,8 @@ def _anchor(place: Place, *values: Expression | None) -> Series:
     for other in series:
         follows = (other.metric == "length" or other.kind == "probe") and anchor.kind != "cpu"
         if other.domain != anchor.domain and not follows:
-            cause = f"'{other.subject}.{other.metric}' cannot be matched one to one with '{anchor.subject}.{anchor.metric}'"
+            cause = (
+                f"'{other.subject}.{other.metric}' cannot be matched one to one with '{anchor.subject}.{anchor.metric}'"
+            )
             fail(other.place, cause, "aggregate each by itself, or relate tasks with preempts, blocks or precedes")
     return anchor

@@ -40,6 +40,15 @@ def check_triggers(tasks: Sequence[Task], problems: Problems) -> None:
             problems.add(request.place, cause, "drop this recv: a triggered job finds its value in `message`")
 
 
+def who_releases_whom(tasks: Sequence[Task]) -> set[tuple[str, str]]:
+    triggered = {task.trigger: task.name for task in tasks if task.trigger}
+    pairs = set()
+    for task in tasks:
+        pairs |= {(task.name, action.subject) for action in find(Action, task.body) if action.verb == "activate"}
+        pairs |= {(task.name, triggered[r.object]) for r in find(Request, task.body) if r.object in triggered}
+    return pairs
+
+
 def completed_semaphores(
     semaphores: Sequence[tuple[Semaphore, Place]], tasks: Sequence[Task], cpus: Mapping[str, Cpu], problems: Problems
 ) -> tuple[Semaphore, ...]:

@@ -59,11 +59,20 @@ class Rows:
     def where(self, keep: Flags) -> Rows:
         return Rows(offsets_of(keep)[self.offsets], {name: values[keep] for name, values in self.columns.items()})
 
+    def followed_by(self, other: Rows) -> Rows:
+        """In each run, these rows and then the other's."""
+        order = np.argsort(np.concatenate([self.run, other.run]), kind="stable")
+        columns = {name: np.concatenate([self[name], other[name]])[order] for name in self.columns}
+        return Rows(self.offsets + other.offsets, columns)
+
     def of_runs(self, runs: Integers) -> Rows:
         """The given runs, in the given order."""
-        counts = self.counts[runs]
-        offsets = offsets_of(counts)
-        index = np.repeat(self.offsets[runs] - offsets[:-1], counts) + np.arange(offsets[-1])
+        return self.slices(self.offsets[:-1][runs], self.offsets[1:][runs])
+
+    def slices(self, first: Integers, last: Integers) -> Rows:
+        """A run for each stretch of rows from `first` up to `last`."""
+        offsets = offsets_of(last - first)
+        index = np.repeat(first - offsets[:-1], last - first) + np.arange(offsets[-1])
         return Rows(offsets, {name: values[index] for name, values in self.columns.items()})
 
 

@@ -30,6 +30,7 @@ from rtsdsl.language._model import (
 )
 from rtsdsl.language._operators import as_real
 from rtsdsl.simulation.kernel import _instructions as ops
+from rtsdsl.simulation.kernel._state import NOBODY
 
 # The instruction for integers, and that for reals.
 _BINARY = {
@@ -59,7 +60,7 @@ _TO = 1
 
 @dataclass(frozen=True)
 class TaskCode:
-    """`entry` and `arrival` are addresses; `gap` and `offset` are registers, or -1."""
+    """`entry` and `arrival` are addresses; `gap` and `offset` are registers, or NOBODY."""
 
     entry: int
     arrival: int
@@ -115,7 +116,7 @@ class _Compiler:
         offsets = [self._offset(task) for task in self._system.tasks]
         self._emit(self._system.place, ops.HALT)
         for self._task, task in enumerate(self._system.tasks):
-            arrival, gap = len(self._program.code), -1
+            arrival, gap = len(self._program.code), NOBODY
             if task.interarrival is not None:
                 self._begin(f"{task.name} interarrival")
                 gap = self._value(task.interarrival)
@@ -130,7 +131,7 @@ class _Compiler:
 
     def _offset(self, task: Task) -> int:
         self._begin(f"{task.name} offset")
-        return -1 if task.period is None and task.interarrival is None else self._value(task.offset)
+        return NOBODY if task.period is None and task.interarrival is None else self._value(task.offset)
 
     def _begin(self, owner: str) -> None:
         """Streams are named by their owner, so that a change elsewhere leaves them alone."""

@@ -33,7 +33,7 @@ _FAULTS = {
 
 def error_of(s: kernel.State, system: System, program: Program) -> SimulationError:
     cause, remedy = _FAULTS[int(s["status"])]
-    task = system.tasks[int(s["fault_task"])]
+    task = system.tasks[0 if s["fault_task"] == kernel.NOBODY else s["fault_task"]]
     place = task.place if s["fault_pc"] == kernel.NOBODY else program.places[s["fault_pc"]]
     scenario = "" if system.scenario == "baseline" else f" of scenario '{system.scenario}'"
     when = f"at {format_time(int(s['now']))} in run {s['first_run'] + s['run'] + 1}{scenario}"

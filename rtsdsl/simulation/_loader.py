@@ -42,12 +42,12 @@ def load(system: System, program: Program) -> np.ndarray:
     s["registers"][: len(program.registers)] = program.registers
     s["stream_keys"][: len(program.stream_keys)] = np.array(program.stream_keys, np.uint64)
     s["entries"][: len(program.entries)] = program.entries
-    cpus = (Cpu("", cores=0), *system.cpus)
-    objects, cores = len(object_names(system)), sum(cpu.cores for cpu in cpus)
+    cpus = {**dict(enumerate(system.cpus)), kernel.OUTSIDE: Cpu("", cores=0)}
+    objects, cores = len(object_names(system)), sum(cpu.cores for cpu in system.cpus)
     _set(
         s,
         task_count=len(system.tasks),
-        cpu_count=len(cpus),
+        cpu_count=len(system.cpus),
         core_count=cores,
         object_count=objects,
         stream_count=len(program.stream_keys),
@@ -72,9 +72,9 @@ def _leaves(count: int) -> int:
     return 1 << max(count - 1, 0).bit_length()
 
 
-def _load_cpus(s: kernel.State, system: System, cpus: tuple[Cpu, ...]) -> None:
+def _load_cpus(s: kernel.State, system: System, cpus: dict[int, Cpu]) -> None:
     first_core = heap = 0
-    for index, cpu in enumerate(cpus):
+    for index, cpu in cpus.items():
         _set(
             s["cpus"][index],
             scheduler=_SCHEDULERS[cpu.scheduler],
@@ -89,8 +89,8 @@ def _load_cpus(s: kernel.State, system: System, cpus: tuple[Cpu, ...]) -> None:
         heap += sum((task.cpu or "") == cpu.name for task in system.tasks)
 
 
-def _load_tasks(s: kernel.State, system: System, program: Program, cpus: tuple[Cpu, ...]) -> None:
-    numbers = {cpu.name: index for index, cpu in enumerate(cpus)}
+def _load_tasks(s: kernel.State, system: System, program: Program, cpus: dict[int, Cpu]) -> None:
+    numbers = {cpu.name: index for index, cpu in cpus.items()}
     for index, (task, code) in enumerate(zip(system.tasks, program.tasks, strict=True)):
         cpu = cpus[numbers[task.cpu or ""]]
         _set(

@@ -16,24 +16,32 @@ from rtsdsl.simulation._loader import object_slot
 from rtsdsl.simulation.kernel import _state as kernel
 
 
-@compiled
-def _sort_by_key(rows: Integers, offsets: Integers, columns: Integers) -> None:
-    """A stable counting sort on the first field, with the others turned into columns. `offsets` has a spare."""
-    for row in range(len(rows)):
-        offsets[rows[row, 0] + 2] += 1
-    for key in range(2, len(offsets)):
-        offsets[key] += offsets[key - 1]
-    for row in range(len(rows)):
-        place = offsets[rows[row, 0] + 1]
-        offsets[rows[row, 0] + 1] = place + 1
-        for column in range(len(columns)):
-            columns[column, place] = rows[row, column + 1]
+def _sorter(width: int) -> Callable[[Integers, Integers, Integers], None]:
+    """The width is fixed at compilation, so that the loop over the columns is unrolled."""
+
+    def sort_by_key(rows: Integers, offsets: Integers, columns: Integers) -> None:
+        """A stable counting sort on the first field, with the others turned into columns. `offsets` has a spare."""
+        for row in range(len(rows)):
+            offsets[np.uint64(rows[row, 0] + 2)] += 1
+        for index in range(2, len(offsets)):
+            offsets[index] += offsets[index - 1]
+        for row in range(len(rows)):
+            key = np.uint64(rows[row, 0] + 1)
+            place = np.uint64(offsets[key])
+            offsets[key] += 1
+            for column in range(width):
+                columns[column, place] = rows[row, column + 1]
+
+    return compiled(sort_by_key)
+
+
+_SORTERS = {width: _sorter(width) for width in (2, 7)}
 
 
 def _by_slot(rows: Integers, slots: int, runs: int) -> Callable[[int, Sequence[str]], Rows]:
     offsets = np.zeros(slots * runs + 2, np.int64)
     columns = np.empty((rows.shape[1] - 1, len(rows)), np.int64)
-    _sort_by_key(rows, offsets, columns)
+    _SORTERS[len(columns)](rows, offsets, columns)
 
     def table(slot: int, names: Sequence[str]) -> Rows:
         own = offsets[slot * runs : (slot + 1) * runs + 1]
@@ -96,6 +104,7 @@ def events_of(system: System, rows: Integers, runs: int) -> list[events.Events]:
     """The event stream of each run."""
     tasks, objects = [task.name for task in system.tasks], [*object_names(system), *system.probes]
     run, time, kind, task, subject, number, core = rows.T.copy()
+    subject, core = (np.where(column == kernel.NOBODY, events.NONE, column) for column in (subject, core))
     value = np.where(np.isin(kind, (events.SEND, events.RECV, events.PRIORITY)), number, np.nan)
     value = np.where(kind == events.PROBE, number.view(np.float64), value)
     edges = np.searchsorted(run, np.arange(runs + 1))

@@ -69,8 +69,9 @@ def sift_down(s: State, cpu: Record, place: int, index: int) -> None:
 
 @inlined
 def push_ready(s: State, cpu: Record, index: int) -> None:
+    place = cpu.ready
     cpu.ready += 1
-    sift_up(s, cpu, cpu.ready - 1, index)
+    sift_up(s, cpu, place, index)
 
 
 @inlined

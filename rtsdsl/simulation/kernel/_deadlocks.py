@@ -47,7 +47,7 @@ def mark_deadlocks(s: State) -> bool:
             if member == index:
                 break
         if member == index:
-            link = (index * MOST_OBJECTS + s.tasks[index].awaited) * MOST_TASKS + _holder(s, index)
+            link = (index * MOST_OBJECTS + int(s.tasks[index].awaited)) * MOST_TASKS + _holder(s, index)
             mark(s, STUCK, s.tasks[index].blocked_at, link)
             if lowest == index:
                 mark(s, DEADLOCKS, closed, 0)

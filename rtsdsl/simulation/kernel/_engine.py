@@ -55,7 +55,7 @@ def _advance(s: State) -> None:
             _timer_due(s, s.timer_tree[1].index)
             continue
         elif s.cpu_tree[1].key != NEVER:
-            schedule(s, s.cpu_tree[1].index + 1)
+            schedule(s, s.cpu_tree[1].index)
             continue
         else:
             s.now = min(s.core_tree[1].key, s.timer_tree[1].key)
@@ -104,6 +104,7 @@ def _begin_run(s: State) -> None:
     clear_tree(s.cpu_tree, s.cpu_leaves)
     seed_streams(s)
     evaluate(s, 0)
+    s.cpus[OUTSIDE].ready = 0
     for which in range(s.cpu_count):
         s.cpus[which].ready = 0
     for number in range(s.core_count):
@@ -122,7 +123,8 @@ def _begin_run(s: State) -> None:
         task.priority = task.first_priority
         task.period = task.first_period
         task.next_nominal = task.wake_at = NEVER
-        task.last_nominal = task.delayed = task.core = task.held = task.awaited = NOBODY
+        task.last_nominal = -1
+        task.delayed = task.core = task.held = task.awaited = NOBODY
         task.backlog = task.remaining = task.locked = task.message = task.running = task.release = 0
         task.waited = task.retrying = task.lending = 0
         if task.offset != NOBODY:

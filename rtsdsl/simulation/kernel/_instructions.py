@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-INSTRUCTION = np.dtype((np.record, np.dtype([(name, "i4") for name in ("op", "to", "a", "b", "c", "d", "stream")])))
+INSTRUCTION = np.dtype((np.record, np.dtype([(name, "u4") for name in ("op", "to", "a", "b", "c", "d", "stream")])))
 
 # Instructions below HALT only compute. They put their result in `to`, or jump to the address `to`.
 (
@@ -39,4 +39,4 @@ INSTRUCTION = np.dtype((np.record, np.dtype([(name, "i4") for name in ("op", "to
     PROBE,  # number a, with the real b
 ) = range(59)  # fmt: skip
 
-FOREVER = -1
+FOREVER = 2**32 - 1

@@ -29,13 +29,16 @@ def seed_streams(s: State) -> None:
     run_key = _mix(s.seed + np.uint64(s.first_run + s.run) * _GOLDEN_GAMMA)
     for stream in range(s.stream_count):
         s.streams[stream] = _mix(run_key ^ s.stream_keys[stream])
+        fraction(s, stream)
 
 
 @inlined
 def fraction(s: State, stream: int) -> float:
-    """Uniform in [0, 1)."""
+    """Uniform in [0, 1). Each is worked out one draw ahead, so that the processor need not wait for it."""
+    drawn = s.fractions[stream]
     s.streams[stream] += _GOLDEN_GAMMA
-    return float(np.int64(_mix(s.streams[stream]) >> np.uint64(11))) * 2.0**-53
+    s.fractions[stream] = float(np.int64(_mix(s.streams[stream]) >> np.uint64(11))) * 2.0**-53
+    return drawn
 
 
 @inlined

@@ -91,7 +91,7 @@ def update_urgency(s: State, index: int) -> None:
 @inlined
 def ask_scheduler(s: State, cpu: int) -> None:
     if cpu != OUTSIDE:
-        set_leaf(s.cpu_tree, s.cpu_leaves, cpu - 1, 0)
+        set_leaf(s.cpu_tree, s.cpu_leaves, cpu, 0)
 
 
 @inlined
@@ -212,7 +212,7 @@ def _core_to_take(s: State, cpu: Record) -> int:
 @inlined
 def schedule(s: State, which: int) -> None:
     cpu = s.cpus[which]
-    set_leaf(s.cpu_tree, s.cpu_leaves, which - 1, NEVER)
+    set_leaf(s.cpu_tree, s.cpu_leaves, which, NEVER)
     while cpu.ready:
         number = _core_to_take(s, cpu)
         if number == NOBODY:

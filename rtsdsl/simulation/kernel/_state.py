@@ -29,7 +29,7 @@ FULL = 2**19
 _ROOM = FULL + MOST_NODES + 8 * MOST_TASKS
 
 NEVER = 2**63 - 1
-NOBODY = -1
+NOBODY = 2**32 - 1
 
 TASK, INTERRUPT, ENVIRONMENT = range(3)
 IDLE, READY, RUNNING, WAITING = range(4)
@@ -37,7 +37,7 @@ FIXED_PRIORITY, EDF, FIFO = range(3)
 PLAIN, INHERIT, CEILING = range(3)
 
 # Environments wait their turn on this CPU, which has no cores.
-OUTSIDE = 0
+OUTSIDE = MOST_CORES
 
 # Why the kernel returned. From DIVISION_BY_ZERO on, the run cannot go on.
 (
@@ -53,55 +53,69 @@ UNFINISHED, TIME_RUNNING, TASK_SLOTS = range(3)
 LEVELS, WAITS, TIMEOUTS, HOLDS, OBJECT_SLOTS = range(5)
 
 
-def _record(integers: str, *others: tuple[Any, ...]) -> np.dtype[Any]:
-    return np.dtype((np.record, np.dtype([*((name, "i8") for name in integers.split()), *others], align=True)))
+def _record(indexes: str, integers: str, *others: tuple[Any, ...]) -> np.dtype[Any]:
+    """Indexes are unsigned: numba wraps a signed one around as Python does, which costs a third of the speed."""
+    fields = [(name, type) for names, type in ((indexes, "u4"), (integers, "i8")) for name in names.split()]
+    return np.dtype((np.record, np.dtype([*fields, *others], align=True)))
+
+
+def _staggered(**arrays: tuple[Any, tuple[int, ...]]) -> list[tuple[Any, ...]]:
+    """Arrays of a power-of-two size would all begin in one set of the processor's cache, and evict each other."""
+    return [field for name, array in arrays.items() for field in ((name, *array), (f"after_{name}", "i8", (32,)))]
 
 
 _TASK = _record(
-    # As declared. `entry` and `arrival` are addresses; `offset` and `gap` are registers.
-    "kind cpu first_priority first_period jitter deadline preemptible ideal tick entry arrival gap offset"
-    # Releases: the next and the last before jitter, and the list of those that jitter delays.
-    " priority period next_nominal last_nominal delayed backlog_head backlog_tail backlog"
+    # `entry`, `arrival` and `pc` are addresses; `offset` and `gap` are registers. `delayed` lists the releases that
+    # jitter holds back, and `held` the semaphores with a protocol that the task holds.
+    "kind cpu entry arrival gap offset pc state core heap_place delayed backlog_head backlog_tail held awaited"
+    " next_waiter",
+    # As declared.
+    "first_priority first_period jitter deadline preemptible ideal tick"
+    # Releases: nominal ones are those before jitter.
+    " priority period next_nominal last_nominal backlog"
     # The oldest open job. A lower `urgency` runs first, then a lower `ticket`.
-    " state pc release start execution blocking preemptions remaining slice_left urgency ticket locked"
-    " heap_place core message held running"
+    " release start execution blocking preemptions remaining slice_left urgency ticket locked message running"
     # Its wait. `waited` sums the waits of one operation; `lending` marks a timed-out waiter that has not run yet.
-    " wake_at gives_up_at awaited blocked_at waited retrying lending next_waiter stuck",
+    " wake_at gives_up_at blocked_at waited retrying lending stuck",
     ("scale", "f8"),
 )
 # `readied` is the greatest urgency that became ready during the statement under way.
-_CPU = _record("scheduler first_core cores time_slice context_switch heap ready readied")
+_CPU = _record("scheduler first_core heap ready", "cores time_slice context_switch readied")
 # The task's `execute` ends at `due`. A `paused` core waits for the scheduler to decide.
-_CORE = _record("cpu task since due slice_end switching paused")
+_CORE = _record("cpu task switching paused", "since due slice_end")
 # A queue's `level` is its length, and its list holds messages. A semaphore's is its count, and its list holds takes.
 _OBJECT = _record(
-    "is_queue first_level capacity trigger protocol ceiling is_lock slot level head tail waiters next_held"
+    "is_queue is_lock protocol trigger slot head tail waiters next_held", "first_level level capacity ceiling"
 )
-_NODE = _record("next first second")
-_ENTRY = _record("value", ("up_to", "f8"))
-_LEAF = _record("key index")
+_NODE = _record("next", "first second")
+_ENTRY = _record("", "value", ("up_to", "f8"))
+_LEAF = _record("index", "key")
 
 STATE = _record(
-    "now status fault_pc fault_task steps instants tickets free_node nodes_used environment"
-    " task_count cpu_count core_count object_count stream_count probe_slot timer_leaves core_leaves cpu_leaves"
-    " run runs first_run under_way end resolution clock logs_events logs_relations job_count mark_count event_count",
+    "status fault_pc fault_task free_node nodes_used environment"
+    " timer_leaves core_leaves cpu_leaves job_count mark_count event_count",
+    "task_count cpu_count core_count stream_count object_count probe_slot"
+    " now end steps instants tickets run runs first_run under_way resolution clock logs_events logs_relations",
     ("seed", "u8"),
-    ("cpus", _CPU, (MOST_CORES + 1,)),
-    ("cores", _CORE, (MOST_CORES,)),
-    ("tasks", _TASK, (MOST_TASKS,)),
-    ("objects", _OBJECT, (MOST_OBJECTS,)),
-    ("timer_tree", _LEAF, (2 * MOST_TASKS + 3,)),
-    ("core_tree", _LEAF, (2 * MOST_CORES + 5,)),
-    ("cpu_tree", _LEAF, (4 * MOST_CORES + 7,)),
-    ("heaps", "i8", (MOST_TASKS,)),
-    ("ends", "i8", (MOST_RUNS,)),
-    ("code", INSTRUCTION, (MOST_INSTRUCTIONS,)),
-    ("registers", "i8", (4 * MOST_INSTRUCTIONS,)),
-    ("stream_keys", "u8", (MOST_INSTRUCTIONS,)),
-    ("streams", "u8", (MOST_INSTRUCTIONS,)),
-    ("entries", _ENTRY, (MOST_ENTRIES,)),
-    ("nodes", _NODE, (MOST_NODES + 1,)),
-    ("jobs", "i8", (FULL + 8, 8)),
-    ("marks", "i8", (_ROOM, 3)),
-    ("events", "i8", (FULL + 4 * MOST_TASKS + 4 * MOST_CORES, 7)),
+    *_staggered(
+        cpus=(_CPU, (MOST_CORES + 1,)),
+        cores=(_CORE, (MOST_CORES,)),
+        tasks=(_TASK, (MOST_TASKS,)),
+        objects=(_OBJECT, (MOST_OBJECTS,)),
+        timer_tree=(_LEAF, (2 * MOST_TASKS,)),
+        core_tree=(_LEAF, (2 * MOST_CORES,)),
+        cpu_tree=(_LEAF, (2 * MOST_CORES,)),
+        heaps=("u4", (MOST_TASKS,)),
+        ends=("i8", (MOST_RUNS,)),
+        code=(INSTRUCTION, (MOST_INSTRUCTIONS,)),
+        registers=("i8", (4 * MOST_INSTRUCTIONS,)),
+        stream_keys=("u8", (MOST_INSTRUCTIONS,)),
+        streams=("u8", (MOST_INSTRUCTIONS,)),
+        entries=(_ENTRY, (MOST_ENTRIES,)),
+        nodes=(_NODE, (MOST_NODES + 1,)),
+        jobs=("i8", (FULL + 8, 8)),
+        marks=("i8", (_ROOM, 3)),
+        events=("i8", (FULL + 4 * MOST_TASKS + 4 * MOST_CORES, 7)),
+        fractions=("f8", (MOST_INSTRUCTIONS,)),
+    ),
 )

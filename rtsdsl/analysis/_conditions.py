@@ -1,0 +1,97 @@
+"""Like with like: the conditions under which runs were recorded, for the model to be run under."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsdsl.language._model import Constant, System
+from rtsdsl.observation._clock import rounded
+from rtsdsl.observation._cutting import after_warmup, first_jobs, is_timeless
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.query._per_run import reduced
+
+# Fewer runs than this are cut into about so many blocks, each with at least so many jobs of every task.
+_FEW_RUNS, _BLOCKS, _JOBS_IN_A_BLOCK = 25, 40, 20
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Simulated run r is made like recorded run r % n."""
+
+    durations: tuple[int, ...]
+    warmup: int = 0
+    step: int = 1
+    # Whether the recorder measured each slice on a CPU with its clock.
+    has_slices: bool = False
+    block_counts: Integers | None = None
+    # For tables without points in time, how many jobs of each task each run lists.
+    job_counts: dict[str, Integers] | None = None
+
+    def applied(self, simulated: Observation, first_run: int) -> tuple[Observation, Integers | None]:
+        """The runs as they would have been recorded, and the number of blocks for each."""
+        like = np.arange(first_run, first_run + len(simulated)) % len(self.durations)
+        observation = after_warmup(rounded(simulated, self.step), self.warmup)
+        if self.job_counts is not None:
+            observation = first_jobs(observation, {task: counts[like] for task, counts in self.job_counts.items()})
+        return observation, None if self.block_counts is None else self.block_counts[like]
+
+
+def durations_like(recording: Observation, system: System) -> tuple[int, ...]:
+    runs = recording.runs
+    if is_timeless(recording):
+        return _long_enough(recording, system)
+    lengths = runs["end"] - runs["begin"]
+    if not runs["bounded"].all():
+        # A trace begins at its first event, and ends at its last: the recording began earlier, and went on longer.
+        offsets = [t.offset for t in system.scheduled if t.trace is not None and (t.period or t.interarrival)]
+        reach = lengths + min((int(offset.value) for offset in offsets if isinstance(offset, Constant)), default=0)
+        stated = system.settings.duration
+        if stated is not None:
+            reach = np.where((reach <= stated) & (stated - reach <= _longest_silence(recording)), stated, reach)
+        lengths = np.where(runs["bounded"], lengths, reach)
+    return tuple(np.maximum(lengths, 1).tolist())
+
+
+def _longest_silence(recording: Observation) -> Integers:
+    """For each run, a time in which some job always finished."""
+    silence = np.full(len(recording), np.iinfo(np.int64).max)
+    for task in recording.subjects("jobs"):
+        jobs = recording.rows("jobs", task)
+        jobs = jobs.where(jobs["finish"] != MISSING)
+        gaps = np.diff(jobs["finish"], prepend=0)
+        gaps[jobs.offsets[:-1][jobs.counts > 0]] = 0
+        silence = np.where(jobs.counts > 1, np.minimum(silence, reduced(np.maximum, jobs.offsets, gaps)), silence)
+    return np.where(silence == np.iinfo(np.int64).max, 0, silence)
+
+
+def _long_enough(recording: Observation, system: System) -> tuple[int, ...]:
+    """For each task to finish as many jobs as the run lists."""
+    lengths = np.zeros(len(recording), np.int64)
+    for task in system.scheduled:
+        counts = recording.rows("jobs", task.name).counts
+        offset = int(task.offset.value) if isinstance(task.offset, Constant) else 0
+        needed = system.settings.warmup + offset + (counts + 2) * task.period if task.period else system.duration
+        lengths = np.maximum(lengths, needed)
+    return tuple(np.maximum(lengths, 1).tolist())
+
+
+def job_counts(recording: Observation, system: System) -> dict[str, Integers] | None:
+    if not is_timeless(recording):
+        return None
+    return {task.name: recording.rows("jobs", task.name).counts for task in system.scheduled}
+
+
+def block_counts(recording: Observation, tasks: list[str]) -> Integers | None:
+    """Into how many blocks of about one length to cut each run; None where there are runs enough, or too short ones."""
+    counts = [jobs.counts for task in tasks if len(jobs := recording.rows("jobs", task))]
+    if len(recording) >= _FEW_RUNS or not counts:
+        return None
+    sizes = np.sum(counts, axis=0) if is_timeless(recording) else recording.runs["end"] - recording.runs["begin"]
+    most = min(int(count.sum()) for count in counts) // _JOBS_IN_A_BLOCK
+    wanted = len(recording) * math.ceil(_BLOCKS / len(recording))
+    cut = np.maximum(sizes / max(sizes.sum(), 1) * min(wanted, most) + 0.05, 1).astype(np.int64)
+    return cut if cut.max() > 1 else None

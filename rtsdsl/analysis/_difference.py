@@ -1,0 +1,195 @@
+"""Did timing change between two versions? Each is a recording or a model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtsdsl._progress import SILENT, Progress
+from rtsdsl._units import format_time
+from rtsdsl.analysis._conditions import Conditions, block_counts
+from rtsdsl.analysis._judging import judge
+from rtsdsl.analysis._measures import Measure, measures_for, measures_of
+from rtsdsl.analysis._naming import in_model_terms
+from rtsdsl.analysis._options import FULL, Options
+from rtsdsl.analysis._pairing import RECORDED_SAMPLE_SIZE, Pairing, pair_with_recording, remark_on_clock
+from rtsdsl.analysis._prediction import JOB_BUDGET, Predictor
+from rtsdsl.analysis._profiles import Profile, profile_of
+from rtsdsl.analysis._properties import outcome
+from rtsdsl.analysis._remarks import DIFFERENCE, Remarks
+from rtsdsl.analysis._results import DIFFERENT, INCONCLUSIVE, INVALID, SAME, VALID, Difference, PropertyResult
+from rtsdsl.analysis._summaries import quality_sentences
+from rtsdsl.language._model import Settings, System
+from rtsdsl.observation._clock import apparent_step, stated_step
+from rtsdsl.observation._cutting import blocks, first_jobs, is_timeless, stretches
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._rows import offsets_of
+
+Version = System | Observation
+
+_MODEL_RUNS = 1000
+# Runs whose typical lengths differ by more than this are cut to one length.
+_LIKE_LENGTHS = 1.1
+_VERDICTS = {VALID: SAME, INVALID: DIFFERENT, INCONCLUSIVE: INCONCLUSIVE}
+
+
+def settings_of(old: Version, new: Version) -> Settings:
+    return next((side.settings for side in (old, new) if isinstance(side, System)), Settings())
+
+
+def difference(old: Version, new: Version, options: Options, progress: Progress = SILENT) -> Difference:
+    settings = settings_of(old, new)
+    pairing, came, went = pair_versions(old, new, options, progress)
+    (result,) = judge([pairing], settings.alpha, settings.margin)
+    tolerance = pairing.options.tolerance
+    return Difference(
+        _VERDICTS[result.verdict], result, came, went, options.method, settings.alpha, tolerance, options.seed
+    )
+
+
+def pair_versions(
+    old: Version, new: Version, options: Options, progress: Progress
+) -> tuple[Pairing, tuple[str, ...], tuple[str, ...]]:
+    """Also gives the tasks that came, and those that went."""
+    options = replace(options, tolerance=options.tolerance or settings_of(old, new).tolerance)
+    if isinstance(old, System) and isinstance(new, System):
+        pairing, before, after = _two_models(old, new, options, progress), _tasks(old), _tasks(new)
+    elif isinstance(old, Observation) and isinstance(new, Observation):
+        pairing, before, after = _two_recordings(old, new, options), _tasks(old), _tasks(new)
+    else:
+        pairing, before, after = _one_of_each(old, new, options, progress)
+    came = tuple(task for task in after if task not in before)
+    went = tuple(task for task in before if task not in after)
+    pairing.measures = [measure for measure in pairing.measures if measure.subject not in (*came, *went)]
+    # The published methods compare the tasks that both versions have.
+    said = pairing.remarks.findings if options.method == FULL else pairing.remarks.warnings
+    said += [f"The task '{task}' is new." for task in came] + [f"The task '{task}' is gone." for task in went]
+    return pairing, came, went
+
+
+def _tasks(version: Version) -> list[str]:
+    return [task.name for task in version.scheduled] if isinstance(version, System) else version.subjects("jobs")
+
+
+def _properties(version: Version, old: Profile, new: Profile) -> list[PropertyResult]:
+    """Those of a model, on both sides. A side that was not asked has no data."""
+    wanted = version.properties if isinstance(version, System) else ()
+    return [PropertyResult(each.name, each.text, outcome(each, old), outcome(each, new)) for each in wanted]
+
+
+def _two_models(old: System, new: System, options: Options, progress: Progress) -> Pairing:
+    """Both are asked the new version's properties, and run for the old version's duration."""
+    old = replace(old, properties=new.properties)
+    measures = list(
+        dict.fromkeys(m for side in (old, new) for m in measures_of(side, options.method, traced_only=False))
+    )
+    conditions = Conditions((old.duration,), old.settings.warmup)
+    jobs = sum(old.duration // task.period for task in old.scheduled if task.period)
+    runs = options.runs or max(min(_MODEL_RUNS, JOB_BUDGET // max(jobs, 1)), old.settings.runs or 30)
+    before, after = (
+        Predictor(system, conditions, options, purpose, progress).profile(measures, runs)[0]
+        for system, purpose in ((old, "before"), (new, "after"))
+    )
+    properties = _properties(new, before, after)
+    return Pairing(new.scenario, measures, before, after, options, DIFFERENCE, properties=properties, symmetric=True)
+
+
+def _one_of_each(
+    old: Version, new: Version, options: Options, progress: Progress
+) -> tuple[Pairing, list[str], list[str]]:
+    system, recording = (old, new) if isinstance(old, System) else (new, old)
+    assert isinstance(system, System) and isinstance(recording, Observation)
+    pairing = pair_with_recording(system, recording, options, None, progress, DIFFERENCE, names_matter=False)
+    modelled = [task.name for task in system.scheduled if task.trace is not None]
+    traced = in_model_terms(recording, system, Remarks()).subjects("jobs")
+    pairing.symmetric = True
+    if system is old:
+        return pairing, modelled, traced
+    pairing.model, pairing.target = pairing.target, pairing.model
+    pairing.properties = _properties(system, pairing.model, pairing.target)
+    return pairing, traced, modelled
+
+
+def _two_recordings(old: Observation, new: Observation, options: Options) -> Pairing:
+    remarks = Remarks(warnings=quality_sentences(old.quality) + quality_sentences(new.quality))
+    tasks = [task for task in _tasks(old) if ("jobs", task) in new.tables]
+    queues = list(
+        dict.fromkeys(name for side in (old, new) for name in side.subjects("levels") if len(side.rows("levels", name)))
+    )
+    others = dict.fromkeys(name for side in (old, new) for name in side.subjects("timeouts") if name not in queues)
+    steps = [stated_step(side) or apparent_step(side) for side in (old, new)]
+    is_stated = bool(stated_step(old) or stated_step(new))
+    sides = _of_like_length(old, new, tasks, options.method == FULL, remarks)
+    # Two recordings end at different events, so the number of jobs is left to the interarrival times.
+    measures = [m for m in measures_for(tasks, queues, list(others), (), options.method) if m.aggregate is not None]
+    before, after = (_recorded_profile(side, origin, measures) for side, origin in sides)
+    pairing = Pairing(
+        "baseline", measures, before, after, options, DIFFERENCE, remarks,
+        step=max(steps), is_rounded=steps[0] != steps[1], symmetric=True,
+    )  # fmt: skip
+    remark_on_clock(pairing, is_stated)
+    return pairing
+
+
+def _recorded_profile(observation: Observation, origin: np.ndarray, measures: list[Measure]) -> Profile:
+    profile = profile_of(observation, measures, (), RECORDED_SAMPLE_SIZE)
+    return replace(profile, runs=len(np.unique(origin)), origin=origin)
+
+
+def _of_like_length(
+    old: Observation, new: Observation, tasks: list[str], may_cut: bool, remarks: Remarks
+) -> list[tuple[Observation, np.ndarray]]:
+    """A maximum grows with the length of a run. Gives each side, and the recorded run that each of its runs is from."""
+    sides = (old, new)
+    cuts = [block_counts(side, tasks) if may_cut else None for side in sides]
+    parts = [1 if cut is None else cut for cut in cuts]
+    is_cut = any(cut is not None for cut in cuts)
+    if is_timeless(old) or is_timeless(new):
+        return _of_like_count(sides, parts, tasks, remarks)
+    spans = [side.runs["end"] - side.runs["begin"] for side in sides]
+    typical = [float(np.median(span / part)) for span, part in zip(spans, parts, strict=True)]
+    length = max(int(min(typical)), 1)
+    if not is_cut and max(typical) <= _LIKE_LENGTHS * length:
+        return [(side, np.arange(len(side))) for side in sides]
+    remarks.notes.append(f"The runs are cut into blocks of about {format_time(length)}, to compare like with like.")
+    result = []
+    for side, span in zip(sides, spans, strict=True):
+        counts = np.maximum(span / length + 0.05, 1).astype(np.int64)
+        source = np.repeat(np.arange(len(side)), counts)
+        position, end = np.arange(len(source)) - offsets_of(counts)[source], side.runs["end"][source]
+        begin = side.runs["begin"][source] + position * length
+        is_whole = (position + 1 == counts[source]) & (end - begin <= _LIKE_LENGTHS * length)
+        cut = stretches(side, source, begin, np.where(is_whole, end, begin + length))
+        _remark_on_loss(side, cut, tasks, remarks)
+        result.append((cut, source))
+    return result
+
+
+def _of_like_count(
+    sides: tuple[Observation, Observation], parts: list[int | np.ndarray], tasks: list[str], remarks: Remarks
+) -> list[tuple[Observation, np.ndarray]]:
+    """Without points in time, a run's length is its number of jobs."""
+    sizes = {
+        task: max(min(int(np.median(s.rows("jobs", task).counts / p)) for s, p in zip(sides, parts, strict=True)), 1)
+        for task in tasks
+    }
+    result = []
+    for side in sides:
+        fits = [side.rows("jobs", task).counts // size for task, size in sizes.items()]
+        counts = np.maximum(np.min(fits, axis=0), 1) if fits else np.ones(len(side), np.int64)
+        cut = blocks(first_jobs(side, {task: counts * size for task, size in sizes.items()}), counts)
+        _remark_on_loss(side, cut, tasks, remarks)
+        result.append((cut, np.repeat(np.arange(len(side)), counts)))
+    return result
+
+
+def _remark_on_loss(whole: Observation, cut: Observation, tasks: list[str], remarks: Remarks) -> None:
+    """What is left over is not compared, which must not hide the worst job."""
+    for task in tasks:
+        all_jobs, kept = (side.rows("jobs", task)["response"] for side in (whole, cut))
+        if len(kept) and all_jobs.max() > kept.max():
+            worst = format_time(all_jobs.max())
+            remarks.warnings.append(
+                f"The longest response of '{task}', {worst}, lies in the rest of a run that was cut."
+            )

@@ -1,0 +1,108 @@
+"""Pairings to verdicts, with one alpha for all of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from rtsdsl.analysis import _sentences, _sufficiency
+from rtsdsl.analysis._descriptions import describe
+from rtsdsl.analysis._measures import Measure
+from rtsdsl.analysis._options import FULL
+from rtsdsl.analysis._pairing import Pairing
+from rtsdsl.analysis._profiles import Profile
+from rtsdsl.analysis._results import INCONCLUSIVE, INVALID, VALID, Comparison, Distribution, ScenarioResult
+from rtsdsl.analysis._statistics import holm
+from rtsdsl.analysis._trials import Trial
+from rtsdsl.language._model import Tolerance
+
+# The part of alpha that goes to the properties, where there are any. Their p-values come from counting data sets,
+# and could not get as small as Holm's correction over all comparisons asks.
+_PROPERTIES_SHARE = 0.2
+
+
+def property_level(alpha: float, properties: int, method: str) -> float | None:
+    return alpha * _PROPERTIES_SHARE / properties if properties and method == FULL else None
+
+
+def levels(pairings: Sequence[Pairing], trials: int, alpha: float) -> tuple[float, float]:
+    """The alpha that is left for the comparisons, and the level at which the clearest of them rejects."""
+    if pairings[0].options.method != FULL:
+        return alpha, alpha
+    alpha *= 1 - _PROPERTIES_SHARE * any(pairing.properties for pairing in pairings)
+    return alpha, alpha / max(trials, 1)
+
+
+def judge(pairings: Sequence[Pairing], alpha: float, margin: float | None) -> list[ScenarioResult]:
+    if not pairings:
+        return []
+    trials = [pairing.trials() for pairing in pairings]
+    chances = [trial.p(trial.tolerance) for own in trials for trial in own]
+    left, level = levels(pairings, len(chances), alpha)
+    rejected = holm(chances, left) if pairings[0].options.method == FULL else [p <= alpha for p in chances]
+    tested = iter(zip(chances, rejected, strict=True))
+    results = []
+    for pairing, own in zip(pairings, trials, strict=True):
+        comparisons = [trial.comparison(*next(tested), level, alpha) for trial in own]
+        if margin is not None:
+            _sufficiency.remark_on_margin(pairing, own, margin, alpha)
+        results.append(_result(pairing, own, comparisons, level))
+    return results
+
+
+def _result(pairing: Pairing, trials: list[Trial], comparisons: list[Comparison], level: float) -> ScenarioResult:
+    remarks, sides, target = pairing.remarks, pairing.sides, pairing.target
+    passing = None if remarks.findings else _passing_tolerance(trials, comparisons, level)
+    _sufficiency.remark_on_gaps(pairing, trials)
+    more_runs = _sufficiency.remark_on_power(pairing, trials, level)
+    differing = {each.name for each in comparisons if each.differs}
+    findings = [said for task, said in remarks.absent.items() if f"{task}.jobs" in differing]
+    doubts = [said for said in remarks.absent.values() if said not in findings] + remarks.doubts
+    findings += _sentences.differences([c for c in comparisons if c.subject not in remarks.absent], sides)
+    findings += remarks.findings
+    outliers = [c for c in comparisons if c.statistic == "tail" and c.distance and c.name not in differing]
+    warnings = [f"{_sentences.beyond_reach(each, sides)} That is too few to reject on." for each in outliers]
+    warnings += target.trouble.sentences(sides.target) + pairing.model.trouble.sentences(sides.model)
+    return ScenarioResult(
+        name=pairing.name,
+        verdict=INVALID if findings else INCONCLUSIVE if doubts else VALID,
+        has_traces=True,
+        findings=tuple(findings),
+        doubts=tuple(doubts),
+        warnings=tuple(warnings + remarks.warnings),
+        notes=tuple(remarks.notes),
+        comparisons=tuple(comparisons),
+        properties=tuple(pairing.properties),
+        distributions=distributions(pairing.measures, pairing.model, target),
+        coverage=_sufficiency.coverage(pairing, trials),
+        runs=target.runs,
+        model_runs=pairing.model.runs,
+        blocks=len(target.origin) if len(target.origin) > target.runs else 0,
+        resolution=pairing.step,
+        detectable=_sufficiency.detectable(trials, level),
+        more_runs=more_runs,
+        passing_tolerance=passing,
+    )
+
+
+def _passing_tolerance(trials: Sequence[Trial], comparisons: Sequence[Comparison], level: float) -> int | None:
+    """None where a count or a `compare ... within` differs, which no general tolerance in time changes."""
+    if not trials or trials[0].options.method != FULL:
+        return None
+    needed = 0.0
+    for trial, comparison in zip(trials, comparisons, strict=True):
+        if trial.measure.is_time and trial.measure.within is None:
+            needed = max(needed, comparison.passing_tolerance)
+        elif trial.rejects(trial.under(Tolerance(1)).tolerance, level):
+            return None
+        elif trial.rejects(trial.under(Tolerance(0)).tolerance, level):
+            needed = max(needed, 1)
+    return round(needed)
+
+
+def distributions(measures: Sequence[Measure], model: Profile, target: Profile | None) -> tuple[Distribution, ...]:
+    described = []
+    for series, is_time in {(m.subject, m.metric): m.is_time for m in measures}.items():
+        samples = [side and side.samples.get(series) for side in (model, target)]
+        if any(samples):
+            described.append(Distribution(*series, is_time, *(sample and describe(sample) for sample in samples)))
+    return tuple(described)

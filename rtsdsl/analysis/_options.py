@@ -1,0 +1,23 @@
+"""How to reach a verdict."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from rtsdsl.language._model import Tolerance
+from rtsdsl.simulation._plan import DEFAULT_SEED
+
+FULL = "full"
+# The others test run maxima alone, with no tolerance and no correction, as the papers do.
+METHODS = (FULL, "statival", "ttval", "bootstrap", "permutation", "mann-whitney")
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = FULL
+    # Wins over the model's setting, and yields to a `compare ... within`.
+    tolerance: Tolerance | None = None
+    # Simulated runs for each scenario; by default enough to judge the tail.
+    runs: int | None = None
+    seed: int = DEFAULT_SEED
+    workers: int | None = None

@@ -1,0 +1,66 @@
+"""The model's side: its runs, made like the recorded ones and reduced to a profile."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rtsdsl._progress import Progress
+from rtsdsl.analysis._conditions import Conditions
+from rtsdsl.analysis._measures import Measure
+from rtsdsl.analysis._options import Options
+from rtsdsl.analysis._profiles import Profile, profile_of
+from rtsdsl.language._model import System
+from rtsdsl.observation._clock import is_finer
+from rtsdsl.query._series import needs_relations
+from rtsdsl.simulation._batches import Batch, simulate_batches
+from rtsdsl.simulation._plan import Plan
+
+# With this many, three recorded runs beyond them all are a difference, and one is worth a warning.
+_RUNS = 2000
+# The jobs that one scenario may cost, unless the recording itself is larger: a few seconds' work.
+JOB_BUDGET = 30_000_000
+_SAMPLE_SIZE = 40_000
+
+
+@dataclass(frozen=True)
+class Predictor:
+    system: System
+    conditions: Conditions
+    options: Options
+    purpose: str
+    progress: Progress
+
+    def runs_for(self, recorded_jobs: int) -> int:
+        """A whole number of data sets like the recording."""
+        if self.options.runs is not None:
+            return self.options.runs
+        runs = len(self.conditions.durations)
+        counts = self.conditions.block_counts
+        sets = min(math.ceil(_RUNS / (runs if counts is None else counts.sum())), JOB_BUDGET // max(recorded_jobs, 1))
+        return runs * max(sets, 3 if runs < 100 else 1, math.ceil((self.system.settings.runs or 0) / runs))
+
+    def profile(self, measures: Sequence[Measure], runs: int, first_run: int = 0) -> tuple[Profile, bool]:
+        """Also tells whether rounding to the recorder's clock changed the runs."""
+        system, conditions = self.system, self.conditions
+        queries = [each.condition for each in system.properties] + [measure.aggregate for measure in measures]
+        plan = Plan(
+            runs,
+            conditions.durations,
+            self.options.seed,
+            self.purpose,
+            first_run,
+            clock=conditions.step if conditions.has_slices else 1,
+            with_relations=needs_relations(*queries),
+            workers=self.options.workers,
+        )
+
+        def reduce(batch: Batch) -> tuple[Profile, bool]:
+            observation, counts = conditions.applied(batch.observation, batch.first_run)
+            size = math.ceil(_SAMPLE_SIZE * len(observation) / runs)
+            profile = profile_of(observation, measures, system.properties, size, counts)
+            return profile, is_finer(batch.observation, conditions.step)
+
+        profiles, finer = zip(*simulate_batches(system, plan, reduce, self.progress), strict=True)
+        return Profile.joined(profiles), any(finer)

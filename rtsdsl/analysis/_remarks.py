@@ -1,0 +1,34 @@
+"""What there is to say of a scenario, gathered as the analysis goes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Remarks:
+    # Each makes the model invalid.
+    findings: list[str] = field(default_factory=list)
+    # Each keeps it from being valid.
+    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    # What to say of each modelled task that no trace has: a finding if the count of its jobs differs, else a doubt.
+    absent: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Sides:
+    """What sentences call the two sides."""
+
+    model: str
+    target: str
+
+
+VALIDATION = Sides("in the model", "on the target")
+DIFFERENCE = Sides("before", "after")
+
+
+def listed(names: list[str], most: int = 5) -> str:
+    shown = [f"'{name}'" for name in names[:most]] + [f"{len(names) - most} more"] * (len(names) > most)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -1,0 +1,155 @@
+"""What is in some runs: the figures of `inspect` and `simulate`, and any trouble."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rtsdsl._units import counted, format_time
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._overdue import overdue_jobs
+from rtsdsl.observation._rows import MISSING, Integers
+
+
+@dataclass(frozen=True)
+class Trouble:
+    overdue: Counter[str] = field(default_factory=Counter)
+    deadlocks: int = 0
+    # Who held and wanted what in the first of them, and when.
+    first_deadlock: str = ""
+
+    @staticmethod
+    def joined(parts: Sequence[Trouble]) -> Trouble:
+        first = next((part.first_deadlock for part in parts if part.deadlocks), "")
+        return Trouble(sum((p.overdue for p in parts), Counter()), sum(p.deadlocks for p in parts), first)
+
+    def sentences(self, where: str = "") -> list[str]:
+        where = f" {where}" if where else ""
+        said = [f"{counted(self.deadlocks, 'deadlock')}{where}, the first {self.first_deadlock}."] * bool(
+            self.deadlocks
+        )
+        for task, count in self.overdue.items():
+            jobs = f"{counted(count, 'job')} of '{task}'"
+            said.append(f"{jobs}{where} missed the deadline and had not finished when the run ended.")
+        return said
+
+
+def trouble_in(observation: Observation) -> Trouble:
+    late = {task: len(overdue_jobs(observation, task)) for task in observation.subjects("unfinished")}
+    deadlocks, first = observation.rows("deadlocks"), ""
+    if len(deadlocks):
+        run = deadlocks.run[0]
+        stuck = sorted(key for key, rows in observation.tables.items() if key[0] == "stuck" and rows.counts[run])
+        links = [f"'{task}' wants '{lock}', which '{holder}' holds" for _, task, lock, holder in stuck]
+        first = f"at {format_time(deadlocks['time'][0] - observation.runs['begin'][run])}: {'; '.join(links)}"
+    return Trouble(+Counter(late), len(deadlocks), first)
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Of the values that are known. With none, all but the count and the sum are None."""
+
+    count: int = 0
+    sum: int = 0
+    min: int | None = None
+    max: int | None = None
+
+    @staticmethod
+    def of(values: Integers) -> Figures:
+        if len(values) and values.min() == MISSING:
+            values = values[values != MISSING]
+        if not len(values):
+            return Figures()
+        least, most = int(values.min()), int(values.max())
+        total = int(values.sum()) if max(most, -least) * len(values) < 2**63 else sum(values.tolist())
+        return Figures(len(values), total, least, most)
+
+    def __add__(self, other: Figures) -> Figures:
+        ends = [end for end in (self.min, self.max, other.min, other.max) if end is not None]
+        return Figures(self.count + other.count, self.sum + other.sum, min(ends, default=None), max(ends, default=None))
+
+    @property
+    def mean(self) -> float | None:
+        return self.sum / self.count if self.count else None
+
+
+@dataclass(frozen=True)
+class TaskSummary:
+    id: int | None = None
+    jobs: int = 0
+    unfinished: int = 0
+    running: Figures = Figures()
+    response: Figures = Figures()
+    execution: Figures = Figures()
+    preemptions: Figures = Figures()
+
+
+@dataclass(frozen=True)
+class ObjectSummary:
+    operations: int = 0
+    timeouts: int = 0
+    length: Figures = Figures()
+
+
+@dataclass(frozen=True)
+class Summary:
+    runs: int
+    tasks: Mapping[str, TaskSummary]
+    objects: Mapping[str, ObjectSummary]
+    trouble: Trouble
+    quality: Counter[str]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.trouble.sentences() + quality_sentences(self.quality)
+
+
+def quality_sentences(quality: Mapping[str, int]) -> list[str]:
+    return [f"{count:,} {phrase}." for phrase, count in quality.items() if count]
+
+
+def summary_of(observation: Observation) -> Summary:
+    rows = observation.rows
+    tasks = {
+        task: TaskSummary(
+            observation.ids.get(task),
+            len(jobs := rows("jobs", task)),
+            len(rows("unfinished", task)),
+            Figures.of(rows("running", task)["running"]),
+            *(Figures.of(jobs[column]) for column in ("response", "execution", "preemptions")),
+        )
+        for task in observation.subjects("jobs")
+    }
+    objects = {
+        name: ObjectSummary(
+            len(rows("waits", name)), len(rows("timeouts", name)), Figures.of(rows("levels", name)["length"])
+        )
+        for name in observation.subjects("timeouts")
+    }
+    return Summary(len(observation), tasks, objects, trouble_in(observation), Counter(observation.quality))
+
+
+def joined_summaries(parts: Iterable[Summary]) -> Summary:
+    """Of batches of one simulation, which all have the same tasks and objects."""
+    batches = iter(parts)
+    whole = next(batches)
+    for part in batches:
+        tasks = {
+            name: TaskSummary(
+                None, *(a + b for a, b in zip(_parts(task)[1:], _parts(part.tasks[name])[1:], strict=True))
+            )
+            for name, task in whole.tasks.items()
+        }
+        objects = {
+            name: ObjectSummary(*(a + b for a, b in zip(_parts(item), _parts(part.objects[name]), strict=True)))
+            for name, item in whole.objects.items()
+        }
+        trouble = Trouble.joined([whole.trouble, part.trouble])
+        whole = Summary(whole.runs + part.runs, tasks, objects, trouble, whole.quality + part.quality)
+    return whole
+
+
+def _parts(summary: TaskSummary | ObjectSummary) -> list[Any]:
+    return list(vars(summary).values())

@@ -1,0 +1,121 @@
+"""One measure on two sides, ready to be tested at any tolerance."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtsdsl.analysis import _statistics as statistics
+from rtsdsl.analysis._measures import Measure
+from rtsdsl.analysis._options import FULL, Options
+from rtsdsl.analysis._results import Comparison
+from rtsdsl.language._model import Tolerance
+from rtsdsl.observation._rows import Reals
+
+DEFAULT_TOLERANCE = Tolerance(0.02, relative=True)
+_MOST_SHOWN = 1000
+
+
+@dataclass(frozen=True)
+class Trial:
+    measure: Measure
+    # Sorted, and without the runs that have no value.
+    model: Reals
+    target: Reals
+    options: Options
+    # A difference up to this much comes from how the runs were recorded.
+    least_tolerance: float = 0
+    # What a value is worth of an independent one.
+    worth: float = 1
+    # Look for the model's tail beyond the target's too.
+    symmetric: bool = False
+
+    @property
+    def is_tail(self) -> bool:
+        return self.measure.statistic == "tail"
+
+    @property
+    def is_ks(self) -> bool:
+        return self.options.method in (FULL, "statival", "ttval") and not self.is_tail
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        return max(round(len(self.target) * self.worth), 1), max(round(len(self.model) * self.worth), 1)
+
+    @property
+    def tolerance(self) -> float:
+        """Counts and levels cannot take a time: they get the default percentage, unless the time is 0."""
+        if self.options.method != FULL:
+            return 0
+        tolerance = self.measure.within or self.options.tolerance or DEFAULT_TOLERANCE
+        if not (self.measure.within or self.measure.is_time or tolerance.relative or tolerance.amount == 0):
+            tolerance = DEFAULT_TOLERANCE
+        scale = abs(float(np.median(self.model))) if tolerance.relative else 1
+        return max(tolerance.amount * scale, self.least_tolerance)
+
+    def under(self, tolerance: Tolerance) -> Trial:
+        return replace(self, options=replace(self.options, tolerance=tolerance))
+
+    def distance(self, tolerance: float) -> float:
+        if not self.is_tail:
+            return statistics.ks_distance(self.target, self.model, tolerance)
+        return max(statistics.beyond(x, y[-1] + tolerance) / len(x) for x, y in self._directions)
+
+    @property
+    def _directions(self) -> list[tuple[Reals, Reals]]:
+        return [(self.target, self.model), (self.model, self.target)][: 1 + self.symmetric]
+
+    def p(self, tolerance: float) -> float:
+        if self.is_ks:
+            return statistics.ks_p(self.distance(tolerance), *self.sizes)
+        if not self.is_tail:
+            from rtsdsl.analysis._alternatives import alternative_p
+
+            centre = self.measure.statistic.split()[0]
+            return alternative_p(self.options.method, centre, self.target, self.model, self.options.seed)
+        chances = [statistics.tail_p(x, y, tolerance, self.worth) for x, y in self._directions]
+        return min(min(chances) * len(chances), 1.0)
+
+    def detectable(self, level: float) -> float | None:
+        return statistics.critical_distance(*self.sizes, level)
+
+    def rejects(self, tolerance: float, level: float) -> bool:
+        """Whether `p <= level`, without working out p where the distance settles it."""
+        if self.is_ks:
+            critical, distance = self.detectable(level), self.distance(tolerance)
+            if critical is None or abs(distance - critical) > 1e-4:
+                return critical is not None and distance > critical
+            return statistics.ks_p(distance, *self.sizes) <= level
+        return self.p(tolerance) <= level
+
+    def passing_tolerance(self, level: float) -> float:
+        """The smallest at which the test finds no difference, rounded up to three digits."""
+        if not (self.is_ks or self.is_tail) or not self.rejects(self.least_tolerance, level):
+            return 0
+        low = self.least_tolerance
+        high = float(max(self.model[-1], self.target[-1]) - min(self.model[0], self.target[0]))
+        for _ in range(60):
+            if high - low < 1e-5 * high:
+                break
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.rejects(middle, level) else (low, middle)
+        digit = max(10.0 ** (math.floor(math.log10(high)) - 2), 1 if self.measure.is_time else 0)
+        steps = math.ceil(low / digit)
+        return digit * (steps + self.rejects(steps * digit, level))
+
+    def comparison(self, p: float, differs: bool, level: float, alpha: float) -> Comparison:
+        measure, tolerance = self.measure, self.tolerance
+        distance = self.distance(tolerance)
+        model, target = (float(x[-1] if self.is_tail else np.median(x)) for x in (self.model, self.target))
+        return Comparison(
+            measure.subject, measure.metric, measure.statistic, differs, p, distance, measure.is_time, tolerance,
+            self.passing_tolerance(level), self.detectable(level),
+            statistics.distance_bound(distance, *self.sizes, alpha), model, target,
+            _thinned(self.model), _thinned(self.target), len(self.model), len(self.target),
+        )  # fmt: skip
+
+
+def _thinned(values: Reals) -> Reals:
+    return values[np.linspace(0, len(values) - 1, min(len(values), _MOST_SHOWN)).round().astype(int)]

@@ -1,0 +1,57 @@
+"""The step of a recorder's clock."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtsdsl.observation._observation import Key, Observation
+from rtsdsl.observation._rows import MISSING, Rows
+
+_STAMPS = ("release", "start", "finish", "time")
+_LENGTHS = ("execution", "response", "blocking", "wait", "hold")
+
+
+def stated_step(observation: Observation) -> int:
+    return int(observation.runs["resolution"].max(initial=0))
+
+
+def apparent_step(observation: Observation) -> int:
+    """The greatest step that divides all times, if some of them differ by just that; else 1.
+
+    A system whose times are all round and constant says nothing of its clock.
+    """
+    lengths, step = [], 0
+    for task in observation.subjects("jobs"):
+        jobs = observation.rows("jobs", task)
+        for column in ("response", "execution"):
+            lengths.append(jobs[column][jobs[column] != MISSING])
+            step = np.gcd.reduce(lengths[-1], initial=step)
+        finished = jobs.where(jobs["finish"] != MISSING)
+        step = np.gcd.reduce(np.diff(finished["finish"])[np.diff(finished.run) == 0], initial=step)
+        if step == 1:
+            return 1
+    return int(step) if any((np.diff(np.sort(values)) == step).any() for values in lengths) and step else 1
+
+
+def is_finer(observation: Observation, step: int) -> bool:
+    """Whether rounding simulated runs to this step would change them."""
+    tables = (observation.rows("jobs", task) for task in observation.subjects("jobs"))
+    return step > 1 and any((jobs["finish"] % step).any() or (jobs["release"] % step).any() for jobs in tables)
+
+
+def rounded(observation: Observation, step: int) -> Observation:
+    """Simulated runs as a clock with this step would record them."""
+    if step == 1:
+        return observation
+    tables: dict[Key, Rows] = {}
+    for key, rows in observation.tables.items():
+        columns = dict(rows.columns)
+        for name, values in rows.columns.items():
+            if name in _STAMPS or name in _LENGTHS:
+                columns[name] = (values + (step // 2 if name in _LENGTHS else 0)) // step * step
+        if key[0] == "jobs":
+            columns["response"] = columns["finish"] - columns["release"]
+        tables[key] = Rows(rows.offsets, columns)
+    return replace(observation, tables=tables)

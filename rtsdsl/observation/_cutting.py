@@ -1,0 +1,98 @@
+"""Makes runs out of stretches of runs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtsdsl.observation._observation import TABLES, Key, Observation
+from rtsdsl.observation._ranks import first_from
+from rtsdsl.observation._rows import MISSING, Integers, Rows, offsets_of
+
+
+def is_timeless(observation: Observation) -> bool:
+    """Whether some run is only a list of jobs, with no points in time."""
+    return bool((observation.runs["begin"] == MISSING).any())
+
+
+def job_times(jobs: Rows) -> Integers:
+    """When each job was released; failing that, the earliest that is known of it. Never decreasing within a run."""
+    time = jobs["release"]
+    for column in ("start", "finish"):
+        if len(time) and time.min() == MISSING:
+            time = np.where(time == MISSING, jobs[column], time)
+    return time
+
+
+def after_warmup(observation: Observation, warmup: int) -> Observation:
+    if not warmup or is_timeless(observation):
+        return observation
+    begin, end = observation.runs["begin"], observation.runs["end"]
+    return stretches(observation, np.arange(len(observation)), np.minimum(begin + warmup, end), end)
+
+
+def blocks(observation: Observation, counts: Integers) -> Observation:
+    """Each run cut into its count of equal blocks: by time, or else by the number of jobs."""
+    source = np.repeat(np.arange(len(observation)), counts)
+    position, parts = np.arange(len(source)) - offsets_of(counts)[source], counts[source]
+    if is_timeless(observation):
+        tables = {}
+        for task in observation.subjects("jobs"):
+            jobs = observation.rows("jobs", task)
+            first, size = jobs.offsets[source], jobs.counts[source]
+            tables["jobs", task] = jobs.slices(first + size * position // parts, first + size * (position + 1) // parts)
+        return replace(observation, runs=observation.runs[source], tables=tables)
+    begin, end = observation.runs["begin"][source], observation.runs["end"][source]
+    length = (end - begin) // parts
+    ends = np.where(position + 1 == parts, end, begin + length * (position + 1))
+    return stretches(observation, source, begin + length * position, ends)
+
+
+def first_jobs(observation: Observation, counts: dict[str, Integers]) -> Observation:
+    """Only the first so many jobs of each task in each run, as a table without points in time would give them."""
+    runs = observation.runs.copy()
+    runs["begin"] = runs["end"] = MISSING
+    tables: dict[Key, Rows] = {}
+    for task, count in counts.items():
+        jobs = observation.rows("jobs", task)
+        tables["jobs", task] = jobs.slices(jobs.offsets[:-1], jobs.offsets[:-1] + np.minimum(count, jobs.counts))
+    return replace(observation, runs=runs, tables=tables)
+
+
+def stretches(observation: Observation, source: Integers, begin: Integers, end: Integers) -> Observation:
+    """A run for each [begin, end) of a source run. A job belongs where it was released, so that none is lost."""
+    runs = observation.runs[source]
+    runs["begin"], runs["end"] = begin, end
+    tables: dict[Key, Rows] = {}
+    for key, rows in observation.tables.items():
+        if key[0] == "running":
+            continue
+        time = _times(observation, key, rows)
+        first, last = (first_from(rows.offsets, time, source, edge) for edge in (begin, end))
+        if key[0] in ("levels", "gaps"):  # what held at the beginning
+            earlier = first > rows.offsets[source]
+            if key[0] == "gaps":
+                earlier[earlier] = rows["until"][first[earlier] - 1] > begin[earlier]
+            first = first - earlier
+        tables[key] = cut = rows.slices(first, last)
+        if key[0] == "levels":
+            np.maximum(cut["time"], begin[cut.run], out=cut["time"])
+        elif key[0] == "jobs":
+            work = offsets_of(np.maximum(cut["execution"], 0))[cut.offsets]
+            tables["running", key[1]] = Rows(np.arange(len(runs) + 1), {"running": np.diff(work)})
+    return replace(observation, runs=runs, tables=tables)
+
+
+def _times(observation: Observation, key: Key, rows: Rows) -> Integers:
+    if key[0] == "jobs":
+        return job_times(rows)
+    time = rows[TABLES[key[0]][0]]
+    if key[0] not in ("preempted", "blocked"):
+        return time
+    jobs = observation.rows("jobs", key[1])
+    job = first_from(jobs.offsets, jobs["start"], rows.run, time)
+    finished = job < jobs.offsets[rows.run + 1]
+    time = time.copy()
+    time[finished] = jobs["release"][job[finished]]
+    return time

@@ -1,0 +1,24 @@
+"""Gives the subjects of a recording the names that a model has for them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from rtsdsl.observation._observation import Key, Observation
+from rtsdsl.observation._rows import Rows
+
+_OF_OBJECTS = ("levels", "waits", "timeouts", "holds")
+
+
+def renamed(observation: Observation, tasks: Mapping[str, str], objects: Mapping[str, str]) -> Observation:
+    """Subjects that get one name become one; they must not share a run."""
+    tables: dict[Key, Rows] = {}
+    for (table, *subject), rows in observation.tables.items():
+        names = [objects if table in _OF_OBJECTS else {} if table == "probes" else tasks] * len(subject)
+        if table == "stuck":
+            names[1] = objects
+        key = (table, *(known.get(name, name) for known, name in zip(names, subject, strict=True)))
+        tables[key] = tables[key].followed_by(rows) if key in tables else rows
+    ids = {tasks.get(name, name): id for name, id in observation.ids.items()}
+    return replace(observation, tables=tables, ids=ids)

@@ -1,0 +1,77 @@
+"""A query's answer over all runs, gathered batch by batch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from rtsdsl._errors import ModelError, Problem
+from rtsdsl.language._model import Aggregate, Expression, Type
+from rtsdsl.language._traversal import find
+from rtsdsl.observation._observation import Observation
+from rtsdsl.query._columns import Column, evaluate
+from rtsdsl.query._intervals import Interval, interval_of
+from rtsdsl.query._tallies import Tally, combined, tally
+
+# With fewer runs than this, each is cut into parts that serve as trials for an interval.
+_FEWEST_RUNS, _PARTS = 10, 20
+_MOST_VALUES_KEPT = 100_000_000
+
+Tallies = Mapping[Aggregate, Tally]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`value` is None for no data. Times are nanoseconds. `interval` is at 95%; an end that is None is unbounded."""
+
+    value: bool | int | float | None
+    interval: tuple[float | None, float | None] | None
+    is_time: bool
+
+
+def parts_for(runs: int) -> int:
+    return 1 if runs >= _FEWEST_RUNS else -(-_PARTS // max(runs, 1))
+
+
+def tallies_of(observation: Observation, queries: Iterable[Expression], parts: int = 1) -> Tallies:
+    return {aggregate: tally(observation, aggregate, parts) for aggregate in dict.fromkeys(find(Aggregate, *queries))}
+
+
+def joined(batches: Iterable[Tallies]) -> Tallies:
+    gathered: dict[Aggregate, list[Tally]] = {}
+    kept = 0
+    for batch in batches:
+        for aggregate, part in batch.items():
+            gathered.setdefault(aggregate, []).append(part)
+            kept += 0 if part.values is None else len(part.values)
+            if kept > _MOST_VALUES_KEPT:
+                cause = f"a quantile keeps every value, and there are more than {_MOST_VALUES_KEPT:,}"
+                raise ModelError(Problem(aggregate.place, cause, "take fewer runs, or ask for a Probability"))
+    return {aggregate: Tally.joined(parts) for aggregate, parts in gathered.items()}
+
+
+def by_group(query: Expression, tallies: Tallies, size: int | None = None) -> Column:
+    """The query's value for each group of `size` runs; by default for all together."""
+
+    def leaf(node: Expression) -> Column:
+        assert isinstance(node, Aggregate)
+        return combined(node, tallies[node], size)
+
+    return evaluate(query, leaf)
+
+
+def answer(query: Expression, tallies: Tallies) -> Answer:
+    column, is_time = by_group(query, tallies), query.type is Type.TIME
+    if not column.values.size or not column.known.all():
+        return Answer(None, None, is_time)
+    value = column.values.item()
+    if query.type is Type.BOOLEAN:
+        return Answer(bool(value), None, is_time)
+    if query.type in (Type.TIME, Type.INTEGER) and float(value).is_integer():
+        value = int(value)
+    interval: Interval | None = interval_of(query, tallies[query], value) if isinstance(query, Aggregate) else None
+    return Answer(value, interval, is_time)
+
+
+def ask(observation: Observation, query: Expression) -> Answer:
+    return answer(query, tallies_of(observation, [query], parts_for(len(observation))))

@@ -1,0 +1,74 @@
+"""Operators on whole columns, some of whose values may be unknown."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtsdsl.language._model import Constant, Expression, Operation
+from rtsdsl.observation._rows import MISSING, Flags
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.true_divide, "%": np.fmod,
+    "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal,
+    "&&": np.logical_and, "||": np.logical_or, "!": np.logical_not, "?": np.where,
+    "&": np.bitwise_and, "|": np.bitwise_or, "^": np.bitwise_xor, "~": np.invert,
+    "<<": np.left_shift, ">>": np.right_shift,
+    "neg": np.negative, "abs": np.abs, "min": np.minimum, "max": np.maximum,
+    "real": lambda a: a * 1.0, "round": lambda a: np.floor(a + 0.5),
+}  # fmt: skip
+_BITWISE = ("&", "|", "^", "~", "<<", ">>")
+
+
+@dataclass(frozen=True)
+class Column:
+    """`known` is one flag for all values, or one for each."""
+
+    values: NDArray[Any]
+    known: Flags | np.bool_ = np.True_
+
+    @staticmethod
+    def of(values: NDArray[Any]) -> Column:
+        """From a column of an observation."""
+        if values.dtype == np.int64 and len(values) and values.min() == MISSING:
+            return Column(values, values != MISSING)
+        return Column(values)
+
+    def at(self, index: NDArray[np.int64], valid: Flags) -> Column:
+        """The values in these rows; unknown where the index is not valid."""
+        if not len(self.values):
+            return Column(np.zeros(len(index), self.values.dtype), np.zeros(len(index), bool))
+        index = np.where(valid, index, 0)
+        return Column(self.values[index], valid & (self.known[index] if self.known.ndim else self.known))  # type: ignore[index]
+
+
+def evaluate(node: Expression, leaf: Callable[[Expression], Column], lenient: Flags | bool = False) -> Column:
+    """`leaf` gives the series or aggregates. In `lenient` rows, one side of `and` or `or` may settle the result."""
+    if isinstance(node, Constant):
+        return Column(np.asarray(node.value))
+    if not isinstance(node, Operation) or node.operator == "previous":
+        return leaf(node)
+    return _apply(node.operator, [evaluate(operand, leaf, lenient) for operand in node.operands], lenient)
+
+
+def _apply(operator: str, operands: Sequence[Column], lenient: Flags | bool) -> Column:
+    values = [operand.values for operand in operands]
+    known: Any = np.True_
+    for operand in operands:
+        known = known & operand.known
+    with np.errstate(all="ignore"):
+        if operator in _BITWISE:
+            values = [value.astype(np.int64) for value in values]
+        elif operator == "*":  # a product of times and counts can pass 64 bits
+            values = [value * 1.0 for value in values]
+        result = np.asarray(_FUNCTIONS[operator](*values))
+    if operator in ("/", "%"):
+        known = known & (values[1] != 0)
+    elif operator in ("&&", "||") and lenient is not False:
+        for operand in operands:
+            known = known | (lenient & operand.known & ((operand.values != 0) == (operator == "||")))
+    return Column(result, known)

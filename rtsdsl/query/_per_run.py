@@ -1,0 +1,55 @@
+"""One value for each run, or for each group of runs, with no Python work for each."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtsdsl.observation._rows import Integers, Reals, Rows, offsets_of
+
+
+def reduced(function: np.ufunc, offsets: Integers, values: NDArray[Any]) -> NDArray[Any]:
+    """The sum, least or greatest of each group; 0 for an empty one."""
+    values = values.astype(np.int64) if values.dtype == bool else values
+    filled = offsets[1:] > offsets[:-1]
+    result = np.zeros(len(filled), values.dtype)
+    if len(values):
+        result[filled] = function.reduceat(values, offsets[:-1][filled])
+    return result
+
+
+def quantiles(rows: Rows, level: float) -> Reals:
+    """Of each run's values; NaN for an empty run. Interpolated between neighbours, unless they have weights."""
+    counts, result = rows.counts, np.full(len(rows.counts), np.nan)
+    filled = counts > 0
+    if not len(rows):
+        return result
+    first, size, values = rows.offsets[:-1][filled], counts[filled], rows["value"]
+    if "weight" in rows.columns:
+        order = np.lexsort((values, rows.run))
+        before = np.concatenate([[0], np.cumsum(rows["weight"][order], dtype=float)])
+        wanted = before[first] + np.maximum(level * (before[first + size] - before[first]), 0.5)
+        result[filled] = values[order][np.clip(np.searchsorted(before, wanted) - 1, first, first + size - 1)]
+        return result
+    widest = size.max()
+    if len(size) * widest <= 4 * len(values):  # sorting rows of a matrix is ten times faster than a lexsort
+        padded = np.full((len(size), widest), np.inf)
+        padded[np.arange(widest) < size[:, None]] = values
+        padded.sort()
+        values, first = padded.ravel(), np.arange(len(size)) * widest
+    else:
+        values = values[np.lexsort((values, rows.run))]
+    position = level * (size - 1)
+    below, above = values[first + np.floor(position).astype(int)], values[first + np.ceil(position).astype(int)]
+    result[filled] = below + (above - below) * (position % 1)
+    return result
+
+
+def most_in_window(rows: Rows, size: int) -> Integers:
+    """The most true values in any `size` consecutive rows of each run."""
+    hits = offsets_of(rows["value"] != 0)
+    ends = np.arange(1, len(rows) + 1)
+    begins = np.maximum(ends - min(size, len(rows)), rows.offsets[rows.run])
+    return reduced(np.maximum, rows.offsets, hits[ends] - hits[begins])

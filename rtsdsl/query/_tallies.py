@@ -1,0 +1,139 @@
+"""What an aggregate needs to know of each run, so that the runs themselves can be dropped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsdsl.language._model import Aggregate, Type
+from rtsdsl.observation._cutting import is_timeless
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._ranks import first_from
+from rtsdsl.observation._rows import Integers, Reals, Rows
+from rtsdsl.query._columns import Column
+from rtsdsl.query._per_run import most_in_window, quantiles, reduced
+from rtsdsl.query._series import shows, values_of
+
+EXTREMES = {"Max": np.maximum, "Min": np.minimum, "Window": np.maximum}
+QUANTILES = ("Median", "Percentile")
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One entry for each run, or for each part of a run."""
+
+    # The number of values, or the time that they cover. 0 is no data.
+    weight: Reals
+    # Their weighted sum, or their extreme.
+    total: np.ndarray
+    # The weighted sum of their squared distances from their mean; for Std alone.
+    squares: Reals
+    # The values themselves; for quantiles alone.
+    values: Rows | None = None
+
+    @staticmethod
+    def joined(parts: Sequence[Tally]) -> Tally:
+        weight, total, squares = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("weight", "total", "squares")
+        )
+        kept = [part.values for part in parts if part.values is not None]
+        return Tally(weight, total, squares, Rows.joined(kept) if kept else None)
+
+
+def level_of(aggregate: Aggregate) -> float:
+    return 0.5 if aggregate.function == "Median" else aggregate.parameter / 100
+
+
+def values_for(observation: Observation, aggregate: Aggregate, memo: dict[object, Rows] | None = None) -> Rows:
+    """What the aggregate is taken of. Aggregates of one series in one observation can share a `memo`."""
+    memo = {} if memo is None else memo
+    counts_overdue = aggregate.operand.type is Type.BOOLEAN or aggregate.function == "Max"
+    overdue = counts_overdue and len(observation.rows("unfinished", aggregate.anchor.subject)) > 0
+    key = aggregate.operand, aggregate.anchor, aggregate.given, overdue
+    if key not in memo:
+        memo[key] = values_of(observation, *key)
+    return memo[key]
+
+
+def tally(
+    observation: Observation, aggregate: Aggregate, parts: int = 1, memo: dict[object, Rows] | None = None
+) -> Tally:
+    """`parts` cuts each run into that many, so that even a few runs show how much the values vary."""
+    rows = values_for(observation, aggregate, memo)
+    if parts > 1 and aggregate.function not in EXTREMES:
+        rows = Rows(_part_offsets(observation, rows, parts), rows.columns)
+    if aggregate.anchor.metric in ("timeouts", "deadlocks"):
+        shown = np.repeat(shows(observation, aggregate.anchor), parts).astype(float)
+        return Tally(shown, reduced(np.add, rows.offsets, rows["value"] != 0), np.zeros(len(shown)))
+    return _tally_of_values(rows, aggregate)
+
+
+def _tally_of_values(rows: Rows, aggregate: Aggregate) -> Tally:
+    function, offsets, values = aggregate.function, rows.offsets, rows["value"]
+    counts = rows.counts.astype(float)
+    nothing = np.zeros(len(counts))
+    if function == "Window":
+        return Tally(counts, most_in_window(rows, int(aggregate.parameter)), nothing)
+    if function in EXTREMES:
+        return Tally(counts, reduced(EXTREMES[function], offsets, values), nothing)
+    if function == "Count":
+        return Tally(counts, _count(rows) if aggregate.operand.type is Type.BOOLEAN else rows.counts, nothing)
+    weights = rows["weight"].astype(float) if "weight" in rows.columns else None
+    weight = counts if weights is None else reduced(np.add, offsets, weights)
+    if function in QUANTILES:
+        kept = {name: column.copy() for name, column in rows.columns.items() if name != "time"}
+        return Tally(weight, nothing, nothing, Rows(offsets, kept))
+    total = reduced(np.add, offsets, values * (1.0 if weights is None else weights))
+    if function != "Std":
+        return Tally(weight, total, nothing)
+    distances = values - (total / np.maximum(weight, 1))[rows.run]
+    return Tally(weight, total, reduced(np.add, offsets, distances**2 * (1.0 if weights is None else weights)))
+
+
+def _count(rows: Rows) -> Integers:
+    """The rows in which a condition holds; over time, how often it comes to hold."""
+    holds = rows["value"] != 0
+    if "weight" in rows.columns:
+        before = np.roll(holds, 1)
+        before[rows.offsets[:-1][rows.counts > 0]] = False
+        holds = holds & ~before
+    return reduced(np.add, rows.offsets, holds)
+
+
+def _part_offsets(observation: Observation, rows: Rows, parts: int) -> Integers:
+    run, position = np.divmod(np.arange(len(observation) * parts), parts)
+    if is_timeless(observation):
+        firsts = rows.offsets[run] + rows.counts[run] * position // parts
+    else:
+        begin, end = observation.runs["begin"][run], observation.runs["end"][run]
+        firsts = first_from(rows.offsets, rows["time"], run, begin + (end - begin) // parts * position)
+        firsts[position == 0] = rows.offsets[:-1]
+    return np.append(firsts, len(rows))
+
+
+def combined(aggregate: Aggregate, tally: Tally, size: int | None = None) -> Column:
+    """The aggregate of each whole group of `size` entries; by default of all together."""
+    size = size or max(len(tally.weight), 1)
+    groups = len(tally.weight) // size
+    weights, totals, squares = (
+        x[: groups * size].reshape(groups, size) for x in (tally.weight, tally.total, tally.squares)
+    )
+    weight, function = weights.sum(axis=1), aggregate.function
+    known = weight > 0
+    if tally.values is not None:
+        edges = tally.values.offsets[: groups * size + 1 : size]
+        return Column(quantiles(tally.values.slices(edges[:-1], edges[1:]), level_of(aggregate)), known)
+    if function in EXTREMES:
+        neutral = (np.min if function != "Min" else np.max)(totals, initial=0)
+        return Column(EXTREMES[function].reduce(np.where(weights > 0, totals, neutral), axis=1), known)
+    total = totals.sum(axis=1)
+    if function in ("Count", "Sum"):
+        return Column(total, known)
+    mean = total / np.maximum(weight, 1)
+    if function != "Std":
+        return Column(mean, known)
+    between = weights * (totals / np.maximum(weights, 1) - mean[:, None]) ** 2
+    freedom = weight if aggregate.anchor.metric == "length" else weight - 1
+    return Column(np.sqrt((squares + between).sum(axis=1) / np.maximum(freedom, 1)), freedom > 0)
