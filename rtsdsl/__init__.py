@@ -1,1 +1,26 @@
-"""Tells whether a timing model of a real-time system can be trusted."""
+"""Tells whether a timing model of a real-time system can be trusted.
+
+The names in `__all__` are the public API. Every subpackage, and every name with a leading underscore, is private.
+"""
+
+from rtsdsl._api import Answer, Model, Runs, Verdict, diff, load_model, parse_model, read_traces, simulate, validate
+from rtsdsl._errors import ModelError, RtsdslError, SimulationError, TraceError
+from rtsdsl._version import VERSION as __version__
+
+__all__ = [
+    "Answer",
+    "Model",
+    "ModelError",
+    "RtsdslError",
+    "Runs",
+    "SimulationError",
+    "TraceError",
+    "Verdict",
+    "__version__",
+    "diff",
+    "load_model",
+    "parse_model",
+    "read_traces",
+    "simulate",
+    "validate",
+]

@@ -22,9 +22,10 @@ from rtsdsl.analysis._results import DIFFERENT, INCONCLUSIVE, INVALID, SAME, VAL
 from rtsdsl.analysis._summaries import quality_sentences
 from rtsdsl.language._model import Settings, System
 from rtsdsl.observation._clock import apparent_step, stated_step
-from rtsdsl.observation._cutting import blocks, first_jobs, is_timeless, stretches
+from rtsdsl.observation._cutting import after_warmup, blocks, first_jobs, is_timeless, stretches
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import offsets_of
+from rtsdsl.query._answers import parts_for
 
 Version = System | Observation
 
@@ -34,13 +35,16 @@ _LIKE_LENGTHS = 1.1
 _VERDICTS = {VALID: SAME, INVALID: DIFFERENT, INCONCLUSIVE: INCONCLUSIVE}
 
 
-def settings_of(old: Version, new: Version) -> Settings:
-    return next((side.settings for side in (old, new) if isinstance(side, System)), Settings())
+def settings_of(*sides: Version | None) -> Settings:
+    return next((side.settings for side in sides if isinstance(side, System)), Settings())
 
 
-def difference(old: Version, new: Version, options: Options, progress: Progress = SILENT) -> Difference:
-    settings = settings_of(old, new)
-    pairing, came, went = pair_versions(old, new, options, progress)
+def difference(
+    old: Version, new: Version, options: Options, progress: Progress = SILENT, terms: System | None = None
+) -> Difference:
+    """Two recordings take their names, settings, properties and compares from `terms`, which is not simulated."""
+    settings = settings_of(terms, old, new)
+    pairing, came, went = pair_versions(old, new, options, progress, terms)
     (result,) = judge([pairing], settings.alpha, settings.margin)
     tolerance = pairing.options.tolerance
     return Difference(
@@ -49,14 +53,17 @@ def difference(old: Version, new: Version, options: Options, progress: Progress 
 
 
 def pair_versions(
-    old: Version, new: Version, options: Options, progress: Progress
+    old: Version, new: Version, options: Options, progress: Progress, terms: System | None = None
 ) -> tuple[Pairing, tuple[str, ...], tuple[str, ...]]:
     """Also gives the tasks that came, and those that went."""
-    options = replace(options, tolerance=options.tolerance or settings_of(old, new).tolerance)
+    options = replace(options, tolerance=options.tolerance or settings_of(terms, old, new).tolerance)
     if isinstance(old, System) and isinstance(new, System):
         pairing, before, after = _two_models(old, new, options, progress), _tasks(old), _tasks(new)
     elif isinstance(old, Observation) and isinstance(new, Observation):
-        pairing, before, after = _two_recordings(old, new, options), _tasks(old), _tasks(new)
+        remarks = Remarks(warnings=quality_sentences(old.quality) + quality_sentences(new.quality))
+        if terms is not None:
+            old, new = (after_warmup(in_model_terms(x, terms, remarks), terms.settings.warmup) for x in (old, new))
+        pairing, before, after = _two_recordings(old, new, options, terms, remarks), _tasks(old), _tasks(new)
     else:
         pairing, before, after = _one_of_each(old, new, options, progress)
     came = tuple(task for task in after if task not in before)
@@ -72,9 +79,8 @@ def _tasks(version: Version) -> list[str]:
     return [task.name for task in version.scheduled] if isinstance(version, System) else version.subjects("jobs")
 
 
-def _properties(version: Version, old: Profile, new: Profile) -> list[PropertyResult]:
-    """Those of a model, on both sides. A side that was not asked has no data."""
-    wanted = version.properties if isinstance(version, System) else ()
+def _properties(system: System, old: Profile, new: Profile) -> list[PropertyResult]:
+    wanted = system.properties
     return [PropertyResult(each.name, each.text, outcome(each, old), outcome(each, new)) for each in wanted]
 
 
@@ -111,8 +117,9 @@ def _one_of_each(
     return pairing, traced, modelled
 
 
-def _two_recordings(old: Observation, new: Observation, options: Options) -> Pairing:
-    remarks = Remarks(warnings=quality_sentences(old.quality) + quality_sentences(new.quality))
+def _two_recordings(
+    old: Observation, new: Observation, options: Options, terms: System | None, remarks: Remarks
+) -> Pairing:
     tasks = [task for task in _tasks(old) if ("jobs", task) in new.tables]
     queues = list(
         dict.fromkeys(name for side in (old, new) for name in side.subjects("levels") if len(side.rows("levels", name)))
@@ -122,13 +129,17 @@ def _two_recordings(old: Observation, new: Observation, options: Options) -> Pai
     is_stated = bool(stated_step(old) or stated_step(new))
     sides = _of_like_length(old, new, tasks, options.method == FULL, remarks)
     # Two recordings end at different events, so the number of jobs is left to the interarrival times.
-    measures = [m for m in measures_for(tasks, queues, list(others), (), options.method) if m.aggregate is not None]
+    measures = measures_for(tasks, queues, list(others), terms.compares if terms else (), options.method)
+    measures = [measure for measure in measures if measure.aggregate is not None]
     before, after = (_recorded_profile(side, origin, measures) for side, origin in sides)
     pairing = Pairing(
         "baseline", measures, before, after, options, DIFFERENCE, remarks,
         step=max(steps), is_rounded=steps[0] != steps[1], symmetric=True,
     )  # fmt: skip
     remark_on_clock(pairing, is_stated)
+    if terms is not None:
+        whole = [profile_of(side, (), terms.properties, 0, parts=parts_for(len(side))) for side in (old, new)]
+        pairing.properties = _properties(terms, *whole)
     return pairing
 
 

@@ -102,7 +102,9 @@ def _passing_tolerance(trials: Sequence[Trial], comparisons: Sequence[Comparison
 def distributions(measures: Sequence[Measure], model: Profile, target: Profile | None) -> tuple[Distribution, ...]:
     described = []
     for series, is_time in {(m.subject, m.metric): m.is_time for m in measures}.items():
-        samples = [side and side.samples.get(series) for side in (model, target)]
-        if any(samples):
-            described.append(Distribution(*series, is_time, *(sample and describe(sample) for sample in samples)))
+        sides = [
+            describe(side.samples[series]) if side and series in side.samples else None for side in (model, target)
+        ]
+        if any(sides):
+            described.append(Distribution(*series, is_time, *sides))
     return tuple(described)

@@ -85,7 +85,7 @@ def measures_for(
 
 
 def _of(owner: str, subject: str, metric: str, kind: str, statistics: Sequence[str] = ()) -> list[Measure]:
-    type = (METRICS["task"] if owner == "task" else METRICS["queue or semaphore"]).get(metric, Type.INTEGER)  # type: ignore[operator]
+    type = (METRICS["task"] if owner == "task" else METRICS["queue or semaphore"]).get(metric, Type.INTEGER)
     series = Series(type, _PLACE, owner, subject, metric)
     return [
         Measure(subject, metric, statistic, kind, _aggregate(statistic, series, series), essential=kind == TIMES)

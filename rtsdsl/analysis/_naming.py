@@ -69,9 +69,9 @@ def remark_on_names(recording: Observation, system: System, remarks: Remarks) ->
     busy = {task: float(recording.rows("running", task)["running"].sum()) for task in others}
     runs = recording.runs
     capacity = 0 if is_timeless(recording) else float(((runs["end"] - runs["begin"]) * runs["cores"].clip(1)).sum())
-    for task in sorted(others, key=busy.__getitem__, reverse=True)[:_MOST_NAMED]:
-        share = f", and takes {busy[task] / capacity:.1%} of the CPU" if capacity and busy[task] else ""
-        remarks.notes.append(f"The traced task '{task}' is not in the model{share}.")
+    for other in sorted(others, key=busy.__getitem__, reverse=True)[:_MOST_NAMED]:
+        share = f", and takes {busy[other] / capacity:.1%} of the CPU" if capacity and busy[other] else ""
+        remarks.notes.append(f"The traced task '{other}' is not in the model{share}.")
     if len(others) > _MOST_NAMED:
         remarks.notes.append(f"So are {len(others) - _MOST_NAMED:,} more that take less.")
     unseen = [

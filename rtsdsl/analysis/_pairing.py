@@ -124,12 +124,13 @@ def remark_on_clock(pairing: Pairing, is_stated: bool) -> None:
     if short and len(short) == len(typical) and not is_stated and not is_allowed:
         remarks.doubts.append(
             f"All recorded times are multiples of {step}, which is too coarse to tell a clock from round times. "
-            f"If it is the clock, write `# resolution: {step}` in the traces; if the times are exact, `# resolution: 1ns`."
+            f"If it is the clock, write `# resolution: {step}` in the traces; if not, `# resolution: 1ns`."
         )
     elif short:
         tasks = counted(len(short), "task")
         remarks.warnings.append(
-            f"The clock's step of {step} is coarse for {tasks}, such as '{short[0]}': a difference up to one step is not seen."
+            f"The clock's step of {step} is coarse for {tasks}, such as '{short[0]}': "
+            "a difference up to one step is not seen."
         )
     else:
         remarks.notes.append(f"The traces' clock has a step of {step}; the other side is rounded to it.")

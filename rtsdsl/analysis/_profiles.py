@@ -56,7 +56,8 @@ def profile_of(
 ) -> Profile:
     """Properties are judged on whole runs, also where the measures are taken of blocks."""
     cut = observation if block_counts is None else blocks(observation, block_counts)
-    values, samples = {}, {}
+    values: dict[Measure, Reals] = {}
+    samples = {}
     memo: dict[object, Rows] = {}
     subject = None
     for measure in measures:

@@ -33,7 +33,7 @@ class SampleSize:
 
 
 def fewest_runs(old: Version, new: Version, options: Options, progress: Progress = SILENT) -> SampleSize:
-    """Quarter the number of runs while the verdict holds, then bisect. A model beside a recording keeps all its runs."""
+    """Quarter the number of runs while the verdict holds, then bisect. A model beside a recording keeps its runs."""
     alpha = settings_of(old, new).alpha
     pairing, _, _ = pair_versions(old, new, options, progress)
     is_model = [isinstance(version, System) for version in (old, new)]

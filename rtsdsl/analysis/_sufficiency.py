@@ -103,6 +103,7 @@ def remark_on_margin(pairing: Pairing, trials: Sequence[Trial], margin: float, a
     worst = max(above, key=bounds.__getitem__)
     runs = math.ceil(2 * math.log(2 / alpha) / (margin / 2) ** 2)
     pairing.remarks.doubts.append(
-        f"{counted(len(above), 'distance')} may be as large as the margin of {margin:g}; that of the {worst.statistic} of "
-        f"'{worst.name}' up to {bounds[worst]:.2f}. A true model needs about {runs:,} runs on each side to meet it."
+        f"{counted(len(above), 'distance')} may be as large as the margin of {margin:g}; that of the "
+        f"{worst.statistic} of '{worst.name}' up to {bounds[worst]:.2f}. "
+        f"A true model needs about {runs:,} runs on each side to meet it."
     )

@@ -115,10 +115,10 @@ def summary_of(observation: Observation) -> Summary:
     tasks = {
         task: TaskSummary(
             observation.ids.get(task),
-            len(jobs := rows("jobs", task)),
+            len(rows("jobs", task)),
             len(rows("unfinished", task)),
             Figures.of(rows("running", task)["running"]),
-            *(Figures.of(jobs[column]) for column in ("response", "execution", "preemptions")),
+            *(Figures.of(rows("jobs", task)[column]) for column in ("response", "execution", "preemptions")),
         )
         for task in observation.subjects("jobs")
     }

@@ -199,6 +199,8 @@ class Checker:
                     properties.append(Property(scope + node.name, node.text, condition))
                 else:
                     quantity, anchor = checker.quantity(node.quantity)
-                    within = node.within and self._constants.tolerance(Definition(node.within, scope), quantity.type)
+                    within = None
+                    if node.within is not None:
+                        within = self._constants.tolerance(Definition(node.within, scope), quantity.type)
                     compares.append(Compare(node.text, quantity, anchor, within))
         return tuple(properties), tuple(compares)

@@ -12,11 +12,11 @@ from rtsdsl.language import _syntax as syntax
 from rtsdsl.language._checker import Checker
 from rtsdsl.language._constants import Constants
 from rtsdsl.language._files import Files, plain_text
-from rtsdsl.language._model import Expression, System, Type
+from rtsdsl.language._model import Expression, System, Tolerance, Type
 from rtsdsl.language._parser import parse_override, parse_query
 from rtsdsl.language._problems import Problems, fail
 from rtsdsl.language._queries import QueryChecker, Removed, Vocabulary
-from rtsdsl.language._symbols import Symbol, Symbols
+from rtsdsl.language._symbols import Definition, Symbol, Symbols
 
 BASELINE = "baseline"
 
@@ -83,6 +83,14 @@ def check_query(text: str, vocabulary: Vocabulary) -> Expression:
     with _bounded_depth(Place("query")), suppress(Removed):
         return QueryChecker(vocabulary).query(parse_query(plain_text(text), "query"))
     fail(Place("query", 1, 1, text), "this names something that the scenario removes", "ask it of another scenario")
+
+
+def check_tolerance(text: str, origin: str) -> Tolerance:
+    """One that is given with no model."""
+    place = Place(origin)
+    with _bounded_depth(place):
+        definition = Definition(parse_query(text, origin), "")
+        return Constants(Symbols(place, Problems())).tolerance(definition, Type.TIME)
 
 
 def trace_vocabulary(tasks: Sequence[str], objects: Sequence[str], probes: Sequence[str]) -> Vocabulary:

@@ -36,7 +36,7 @@ METRICS: Mapping[str, Mapping[str, Type]] = {
 _KINDS = {"interrupt": "task", "queue": "object", "semaphore": "object", "queue or semaphore": "object"}
 
 
-class Removed(Exception):  # noqa: N818
+class Removed(Exception):
     """A query names what the scenario has removed, and goes with it."""
 
 
@@ -151,7 +151,8 @@ class QueryChecker(ExpressionChecker):
         arguments(node, f"{name}({'condition' if of_condition else 'series'}{second})", 2 if second else 1)
         inner, given = node.arguments[0], None
         if isinstance(inner, syntax.Operation) and inner.operator == "given":
-            inner, given = inner.operands[0], self.typed(inner.operands[1], Type.BOOLEAN, "what follows 'given'")
+            given = self.typed(inner.operands[1], Type.BOOLEAN, "what follows 'given'")
+            inner = inner.operands[0]
         operand = self.check(inner)
         anchor = _anchor(node.place, operand, given)
         if anchor.metric in ("timeouts", "deadlocks") and name != "Count":
@@ -188,7 +189,7 @@ def _outside_aggregates(value: Expression) -> list[Series]:
 
 
 def _anchor(place: Place, *values: Expression | None) -> Series:
-    """The series whose rows the others are matched to. A length or a probe has a value at any time, so it can follow."""
+    """The series whose rows the others are matched to. A length or a probe, known at any time, can follow."""
     for aggregate in find(Aggregate, *values):
         fail(aggregate.place, "an aggregate cannot stand inside another", "query it first, and write its value here")
     series = sorted(find(Series, *values), key=lambda s: 2 if s.metric == "length" else s.kind == "probe")

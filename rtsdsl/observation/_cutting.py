@@ -37,11 +37,11 @@ def blocks(observation: Observation, counts: Integers) -> Observation:
     source = np.repeat(np.arange(len(observation)), counts)
     position, parts = np.arange(len(source)) - offsets_of(counts)[source], counts[source]
     if is_timeless(observation):
-        tables = {}
+        tables: dict[Key, Rows] = {}
         for task in observation.subjects("jobs"):
             jobs = observation.rows("jobs", task)
-            first, size = jobs.offsets[source], jobs.counts[source]
-            tables["jobs", task] = jobs.slices(first + size * position // parts, first + size * (position + 1) // parts)
+            first, last = (jobs.offsets[source] + jobs.counts[source] * (position + k) // parts for k in (0, 1))
+            tables["jobs", task] = jobs.slices(first.astype(np.int64), last.astype(np.int64))
         return replace(observation, runs=observation.runs[source], tables=tables)
     begin, end = observation.runs["begin"][source], observation.runs["end"][source]
     length = (end - begin) // parts

@@ -1,6 +1,7 @@
 """Follows data along a chain of tasks.
 
-A job reads when it starts and writes when it finishes. Where one task releases the next, the data goes with the release.
+A job reads when it starts and writes when it finishes.
+Where one task releases the next, the data goes with the release.
 """
 
 from __future__ import annotations

@@ -115,13 +115,14 @@ class _Compiler:
             self._statement(assignment)
         offsets = [self._offset(task) for task in self._system.tasks]
         self._emit(self._system.place, ops.HALT)
-        for self._task, task in enumerate(self._system.tasks):
+        for index, task in enumerate(self._system.tasks):
+            self._task = index
             arrival, gap = len(self._program.code), NOBODY
             if task.interarrival is not None:
                 self._begin(f"{task.name} interarrival")
                 gap = self._value(task.interarrival)
             self._emit(task.place, ops.HALT)
-            self._program.tasks.append(TaskCode(len(self._program.code), arrival, gap, offsets[self._task]))
+            self._program.tasks.append(TaskCode(len(self._program.code), arrival, gap, offsets[index]))
             self._begin(f"{task.name} body")
             if task.trigger is not None:
                 self._value(Request(Type.BOOLEAN, task.place, "recv", task.trigger, None, None))

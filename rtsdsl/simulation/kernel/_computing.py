@@ -29,7 +29,7 @@ _FITS = 9.2e18
 
 @inlined
 def _real(bits: int) -> float:
-    return np.int64(bits).view(np.float64)  # type: ignore[return-value]
+    return np.int64(bits).view(np.float64)
 
 
 @inlined

@@ -123,9 +123,8 @@ def pause_core(s: State, number: int) -> None:
 @inlined
 def leave_core(s: State, task: Record) -> None:
     core = s.cores[task.core]
-    if s.clock == 1:
-        length = s.now - core.since
-    else:  # as a recorder with that clock would measure it
+    length = s.now - core.since
+    if s.clock > 1:  # as a recorder with that clock would measure it
         length = (s.now // s.clock - core.since // s.clock) * s.clock
     task.execution += length
     task.running += length

@@ -6,14 +6,15 @@ have their largest size; the system gives memory only to the part that a model t
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from rtsdsl.simulation.kernel._instructions import INSTRUCTION
 
 # Numba types these by their dtype; to mypy they are opaque.
-State = Record = Any
+State: TypeAlias = Any
+Record: TypeAlias = Any
 
 MOST_TASKS = 8192
 MOST_CORES = 4096

@@ -1,0 +1,5 @@
+"""`python -m rtsdsl`."""
+
+from rtsdsl.cli._main import main
+
+main()

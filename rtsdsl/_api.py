@@ -1,0 +1,229 @@
+"""The public functions and classes. Each imports its work late, so that `import rtsdsl` is instant."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rtsdsl._errors import RtsdslError, suggestion
+from rtsdsl._progress import SILENT
+from rtsdsl.simulation._plan import DEFAULT_SEED
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from rtsdsl.observation._observation import Observation
+    from rtsdsl.project._request import Request
+    from rtsdsl.project._sources import ModelSource
+
+_Location = str | PathLike[str]
+# As a model writes it, or whole nanoseconds.
+_Time = str | int
+
+
+class Model:
+    """A checked model. Make one with `load_model` or `parse_model`."""
+
+    def __init__(self, path: Path, text: str | None, set: Mapping[str, object] | None) -> None:
+        from rtsdsl.language._files import Files
+        from rtsdsl.project._request import Request
+
+        values = {name: str(v).lower() if isinstance(v, bool) else v for name, v in (set or {}).items()}
+        self._request = Request(set=[f"{name}={value}" for name, value in values.items()])
+        # The files keep their text, so the model stays as it was loaded.
+        self._text, self._files = text, Files()
+        self._checked = self._request.model(path, text, self._files)
+
+    @property
+    def scenarios(self) -> list[str]:
+        """Their names, `baseline` first."""
+        return list(self._checked.systems)
+
+    @property
+    def tasks(self) -> list[str]:
+        """The tasks and interrupts of the baseline."""
+        return [task.name for task in self._checked.system().scheduled]
+
+    def __repr__(self) -> str:
+        return f"<Model {self._checked.path}: {', '.join(self.tasks)}>"
+
+    def _under(self, **flags: Any) -> tuple[ModelSource, Request]:
+        from rtsdsl.project._sources import ModelSource
+
+        request = replace(self._request, **flags)
+        is_unchanged = request.duration is None and request.tolerance is None
+        checked = self._checked if is_unchanged else request.model(self._checked.path, self._text, self._files)
+        return ModelSource(checked, checked.system(request.scenario)), request
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`value` is None for no data. Times are nanoseconds. `interval` is at 95%; an end of None is unbounded."""
+
+    value: bool | int | float | None
+    interval: tuple[float | None, float | None] | None
+
+
+class Runs:
+    """Simulated or recorded runs, in memory. Make them with `simulate` or `read_traces`."""
+
+    def __init__(self, observation: Observation, terms: ModelSource | None) -> None:
+        self._observation = observation
+        self._terms = terms
+
+    def __len__(self) -> int:
+        return len(self._observation)
+
+    def __repr__(self) -> str:
+        return f"<Runs: {len(self)} of {', '.join(self.tasks)}>"
+
+    @property
+    def tasks(self) -> list[str]:
+        return self._observation.subjects("jobs")
+
+    def jobs(self, task: str) -> dict[str, np.ndarray]:
+        """The task's finished jobs, as int64 columns: `run` (from 0), `release`, `start`, `finish`, `execution`,
+        `response`, `blocking` and `preemptions`.
+
+        A column that no job has is left out; one that only some have is masked.
+        """
+        import numpy as np
+
+        from rtsdsl.observation._rows import MISSING
+
+        if task not in self.tasks:
+            remedy = suggestion(task, self.tasks, f"there are: {', '.join(self.tasks)}")
+            raise RtsdslError(f"these runs have no task {task!r}\n  {remedy}")
+        rows = self._observation.rows("jobs", task)
+        columns: dict[str, np.ndarray] = {"run": rows.run}
+        for name, values in rows.columns.items():
+            missing = values == MISSING
+            if not missing.any():
+                columns[name] = values.copy()
+            elif not missing.all():
+                columns[name] = np.ma.masked_array(values, missing, copy=True)
+        return columns
+
+    def query(self, text: str) -> Answer:
+        """One query over all runs, such as `Probability(control.response < 2ms)`."""
+        from rtsdsl.project._querying import query_runs
+
+        answer = query_runs(text, self._observation, self._terms).answer
+        return Answer(answer.value, answer.interval)
+
+    def summary(self) -> dict[str, Any]:
+        """What `rtsdsl inspect --json` prints."""
+        from rtsdsl.analysis._summaries import summary_of
+        from rtsdsl.report._json import summary_json
+
+        return summary_json(summary_of(self._observation))
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Of `validate` or `diff`. `details` is what the command prints with `--json`."""
+
+    verdict: str
+    robust: bool | None
+    report: Path | None
+    details: dict[str, Any] = field(repr=False)
+
+
+def load_model(path: _Location, *, set: Mapping[str, object] | None = None) -> Model:
+    """Read and check a model. `set` replaces params and attributes, as in `{"D": "5ms", "control.priority": 1}`."""
+    return Model(Path(path), None, set)
+
+
+def parse_model(text: str, *, set: Mapping[str, object] | None = None) -> Model:
+    """As `load_model`, for a model's text. It is taken to lie in the current folder, as `model.rts`."""
+    return Model(Path("model.rts"), text, set)
+
+
+def simulate(
+    model: Model,
+    *,
+    scenario: str | None = None,
+    runs: int | None = None,
+    duration: _Time | None = None,
+    seed: int = DEFAULT_SEED,
+    jobs: int | None = None,
+) -> Runs:
+    """Run the model. `jobs` is the number of worker threads, on which the result does not depend."""
+    from rtsdsl.observation._observation import Observation
+    from rtsdsl.project._simulating import plan_for, reduced_runs
+
+    source, request = model._under(scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs)
+    plan = replace(plan_for(source.system, request), with_relations=True)
+    return Runs(Observation.joined(list(reduced_runs(source.system, plan, lambda batch: batch, SILENT))), source)
+
+
+def read_traces(*paths: _Location, time_unit: str | None = None, model: Model | None = None) -> Runs:
+    """Read files, or folders of runs. With a `model`, they get its names, and queries can use its params and chains."""
+    from rtsdsl.project._querying import in_terms_of
+    from rtsdsl.project._request import Request
+    from rtsdsl.project._sources import recording
+
+    observation = recording([Path(path) for path in paths], Request(time_unit=time_unit), SILENT)
+    if model is None:
+        return Runs(observation, None)
+    source, _ = model._under()
+    return Runs(in_terms_of(observation, source.system), source)
+
+
+def validate(
+    model: Model,
+    *,
+    traces: _Location | None = None,
+    out: _Location | None = None,
+    tolerance: _Time | None = None,
+    method: str = "full",
+    scenario: str | None = None,
+    runs: int | None = None,
+    seed: int = DEFAULT_SEED,
+    jobs: int | None = None,
+    time_unit: str | None = None,
+) -> Verdict:
+    """As `rtsdsl validate`: judge the model against the traces of each scenario, and write its report."""
+    from rtsdsl.project._validating import validate_project
+    from rtsdsl.report._json import validation_json
+
+    source, request = model._under(
+        tolerance=_as_text(tolerance), method=method, scenario=scenario, runs=runs, seed=seed, jobs=jobs,
+        time_unit=time_unit,
+    )  # fmt: skip
+    done = validate_project(source.model, _as_path(traces), _as_path(out), request, SILENT)
+    details = {"report": str(done.report.absolute()), "warnings": done.warnings} | validation_json(done.validation)
+    return Verdict(done.validation.verdict, done.validation.robust, done.report, details)
+
+
+def diff(
+    before: Model | Runs,
+    after: Model | Runs,
+    *,
+    tolerance: _Time | None = None,
+    method: str = "full",
+    runs: int | None = None,
+    seed: int = DEFAULT_SEED,
+    jobs: int | None = None,
+) -> Verdict:
+    """As `rtsdsl diff`, without a report: tell whether timing changed between two versions."""
+    from rtsdsl.analysis._difference import difference
+    from rtsdsl.project._request import Request
+    from rtsdsl.report._json import difference_json
+
+    text = _as_text(tolerance)
+    old, new = (x._under(tolerance=text)[0].system if isinstance(x, Model) else x._observation for x in (before, after))
+    request = Request(runs=runs, seed=seed, jobs=jobs, tolerance=text, method=method)
+    found = difference(old, new, request.options(has_model=isinstance(before, Model) or isinstance(after, Model)))
+    return Verdict(found.verdict, None, None, difference_json(found))
+
+
+def _as_text(time: _Time | None) -> str | None:
+    return time if time is None or isinstance(time, str) else f"{time}ns"
+
+
+def _as_path(location: _Location | None) -> Path | None:
+    return None if location is None else Path(location)

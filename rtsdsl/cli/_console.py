@@ -1,0 +1,55 @@
+"""Standard output holds the result alone; progress, notes and warnings go to standard error."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rtsdsl._errors import printable
+from rtsdsl._progress import Progress
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def show(parts: Iterable[Any]) -> None:
+    from rich.console import Console
+
+    # Lines are left whole for a pipe, so that a path or a sentence can be searched for.
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 10_000)
+    for part in parts:
+        console.print(part)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)
+
+
+class TerminalProgress(Progress):
+    """Bars for a terminal; notes alone for a log."""
+
+    def note(self, message: str) -> None:
+        print(printable(message), file=sys.stderr, flush=True)
+
+    @contextmanager
+    def stage(self, title: str, total: int) -> Iterator[Callable[[int], None]]:
+        if not sys.stderr.isatty():
+            yield lambda steps: None
+            return
+        from rich import progress
+        from rich.console import Console
+
+        columns = (
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeRemainingColumn(),
+        )
+        with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+            bar = bars.add_task(printable(title), total=total)
+            yield lambda steps: bars.advance(bar, steps)

@@ -1,0 +1,71 @@
+"""The command's entry point."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import traceback
+from typing import Annotated
+
+import typer
+
+from rtsdsl._errors import RtsdslError, printable
+from rtsdsl._version import VERSION
+from rtsdsl.cli import _model_commands, _trace_commands, _verdict_commands
+
+_BAD_INPUT, _OWN_FAULT = 2, 70
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rtsdsl {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Tell whether a timing model of a real-time system can be trusted.
+
+    Example: rtsdsl init demo && rtsdsl validate demo/model.rts
+    """
+
+
+for _command in (
+    _model_commands.init,
+    _model_commands.check,
+    _model_commands.simulate,
+    _trace_commands.inspect,
+    _trace_commands.query,
+    _verdict_commands.validate,
+    _verdict_commands.diff,
+    _verdict_commands.sample_size,
+):
+    app.command()(_command)
+
+
+def main() -> None:
+    # Linear algebra is not used, and its idle threads would spin beside the simulator's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="rtsdsl")
+    except RtsdslError as error:
+        _leave(str(error), _BAD_INPUT)
+    except OSError as error:
+        _leave(printable(f"{error.filename or 'rtsdsl'}: {error.strerror or error}"), _BAD_INPUT)
+    except MemoryError:
+        _leave("rtsdsl: out of memory\n  take shorter runs, or fewer --jobs", _BAD_INPUT)
+    except Exception:  # Python's own exit code would be 1, which reads as 'invalid'
+        _leave(f"{traceback.format_exc()}rtsdsl: this is a fault in rtsdsl, not in your input", _OWN_FAULT)
+
+
+def _leave(message: str, code: int) -> None:
+    print(message, file=sys.stderr)
+    sys.exit(code)

@@ -1,0 +1,77 @@
+"""init, check and simulate. Every command imports its work late, so that --help and check need no numba."""
+
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rtsdsl._errors import printable
+from rtsdsl._units import counted
+from rtsdsl.cli import _flags as flags
+from rtsdsl.cli._console import TerminalProgress, print_json
+from rtsdsl.cli._trace_commands import show_summary
+from rtsdsl.simulation._plan import DEFAULT_SEED
+
+
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")], as_json: flags.Json = False
+) -> None:
+    """Make a starter project that validates as it stands.
+
+    Example: rtsdsl init demo
+    """
+    from rtsdsl.project._starter import create
+
+    model = create(folder, TerminalProgress())
+    if as_json:
+        print_json({"model": str(model)})
+    else:
+        print(
+            printable(f"Made {model}, with simulated traces beside it. Next: rtsdsl validate {shlex.quote(str(model))}")
+        )
+
+
+def check(model: flags.ModelFile, set: flags.Set = None, as_json: flags.Json = False) -> None:
+    """Parse and check a model, under each of its scenarios.
+
+    Example: rtsdsl check examples/arm/arm.rts
+    """
+    from rtsdsl.project._request import Request
+
+    checked = Request(set=set or ()).model(model)
+    baseline = checked.system()
+    tasks, properties = [task.name for task in baseline.tasks], [each.name for each in baseline.properties]
+    if as_json:
+        print_json({"tasks": tasks, "properties": properties, "scenarios": list(checked.systems)})
+    else:
+        contents = f"{counted(len(tasks), 'task')}, {counted(len(checked.systems), 'scenario')}"
+        print(printable(f"{model}: no errors ({contents})"))
+
+
+def simulate(
+    model: flags.ModelFile,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write a file for each run into this folder.")] = None,
+    format: Annotated[str, Option(metavar="F", help="Of those files: events or jobs.")] = "events",
+    scenario: flags.Scenario = None,
+    set: flags.Set = None,
+    runs: flags.Runs = None,
+    duration: flags.Duration = None,
+    seed: flags.Seed = DEFAULT_SEED,
+    jobs: flags.Jobs = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Run a model, and summarise the runs.
+
+    Example: rtsdsl simulate examples/arm/arm.rts --scenario slow_logger --runs 100
+    """
+    from rtsdsl.project._request import Request
+
+    request = Request(scenario, set or (), runs, duration, seed, jobs)
+    system = request.model(model).system(scenario)
+
+    from rtsdsl.project import _simulating
+
+    show_summary(_simulating.simulate(system, request, out, format, TerminalProgress()), as_json)

@@ -1,0 +1,62 @@
+"""Compares two versions that the command line names."""
+
+from __future__ import annotations
+
+import shlex
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rtsdsl._errors import RtsdslError
+from rtsdsl._jit import announcing_compilation
+from rtsdsl._progress import Progress
+from rtsdsl.analysis._difference import Version, difference
+from rtsdsl.analysis._results import Difference
+from rtsdsl.analysis._sample_size import SampleSize, fewest_runs
+from rtsdsl.project._output import write_atomically
+from rtsdsl.project._request import Request
+from rtsdsl.project._sources import ModelSource, model_source, recording
+from rtsdsl.report._html import difference_page
+from rtsdsl.report._provenance import Provenance
+
+
+@dataclass(frozen=True)
+class Diffed:
+    difference: Difference
+    report: Path | None
+
+
+def diff(old: Path, new: Path, terms: Path | None, out: Path | None, request: Request, progress: Progress) -> Diffed:
+    """`terms` is a model that gives two sets of traces its names, settings and properties. With no `out`, no report."""
+    before, after, models = _versions(old, new, request, progress)
+    system = None
+    if terms is not None:
+        if models:
+            raise RtsdslError("--model is for two sets of traces\n  leave it out: a model is compared already")
+        models = [ModelSource(model := request.model(terms), system := model.system(request.scenario))]
+    with announcing_compilation(progress):
+        found = difference(before, after, request.options(has_model=bool(models)), progress, system)
+    if out is None:
+        return Diffed(found, None)
+    words = ["rtsdsl", "diff", str(old), str(new), *(["--model", str(terms)] if terms else []), *request.flags()]
+    hashes = {str(path): sha256 for source in models for path, sha256 in source.model.files.items()}
+    report = out / "diff.html"
+    write_atomically(report, difference_page(found, Provenance(f"{old} → {new}", shlex.join(words), hashes)))
+    return Diffed(found, report)
+
+
+def sample_size(old: Path, new: Path, request: Request, progress: Progress) -> SampleSize:
+    before, after, models = _versions(old, new, request, progress)
+    with announcing_compilation(progress):
+        return fewest_runs(before, after, request.options(has_model=bool(models)), progress)
+
+
+def _versions(old: Path, new: Path, request: Request, progress: Progress) -> tuple[Version, Version, list[ModelSource]]:
+    sources = [model_source(path, request) for path in (old, new)]
+    models = [source for source in sources if source is not None]
+    if len(models) == 1 and models[0].system.scenario != "baseline":
+        request = replace(request, scenario=models[0].system.scenario)
+    before, after = (
+        recording([path], request, progress) if source is None else source.system
+        for path, source in zip((old, new), sources, strict=True)
+    )
+    return before, after, models

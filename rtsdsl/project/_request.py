@@ -1,0 +1,66 @@
+"""What the user asks for, in the user's own words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rtsdsl._errors import RtsdslError, printable, suggestion
+from rtsdsl._units import UNITS
+from rtsdsl.analysis._options import FULL, METHODS, Options
+from rtsdsl.language._files import Files
+from rtsdsl.language._loading import CheckedModel, check_tolerance, load_model
+from rtsdsl.simulation._plan import DEFAULT_SEED
+from rtsdsl.traces._options import ReadOptions
+
+
+@dataclass(frozen=True)
+class Request:
+    """The flags that commands share. Times are text, since a model's `unit` may give them their meaning."""
+
+    scenario: str | None = None
+    set: Sequence[str] = ()
+    runs: int | None = None
+    duration: str | None = None
+    seed: int = DEFAULT_SEED
+    jobs: int | None = None
+    time_unit: str | None = None
+    tolerance: str | None = None
+    method: str = FULL
+
+    def __post_init__(self) -> None:
+        for flag, count in (("runs", self.runs), ("jobs", self.jobs)):
+            if count is not None and not 1 <= count <= (10**9 if flag == "runs" else 1024):
+                raise RtsdslError(f"--{flag}: {count} is out of range\n  give a whole number, from 1 up")
+        for flag, word, known in (("method", self.method, METHODS), ("time-unit", self.time_unit, tuple(UNITS))):
+            if word is not None and word not in known:
+                remedy = suggestion(word, known, f"write one of: {', '.join(known)}")
+                raise RtsdslError(f"--{flag}: '{printable(word)}' is not known\n  {remedy}")
+        for assignment in self.set:
+            if "=" not in assignment:
+                raise RtsdslError(f"--set: '{printable(assignment)}' gives no value\n  write NAME=VALUE, as in D=5ms")
+
+    def model(self, path: Path, text: str | None = None, files: Files | None = None) -> CheckedModel:
+        overrides = [("--set", assignment) for assignment in self.set]
+        for name, value in (("duration", self.duration), ("tolerance", self.tolerance)):
+            if value is not None:
+                overrides.append((f"--{name}", f"settings.{name} = {value}"))
+        return load_model(path, overrides, text, files)
+
+    @property
+    def reading(self) -> ReadOptions:
+        return ReadOptions(time_unit=self.time_unit)
+
+    def options(self, has_model: bool = True) -> Options:
+        """A model has the tolerance among its settings already."""
+        tolerance = None if has_model or self.tolerance is None else check_tolerance(self.tolerance, "--tolerance")
+        return Options(self.method, tolerance, self.runs, self.seed, self.jobs)
+
+    def flags(self) -> list[str]:
+        """Those that bear on a result, as a command line has them."""
+        given = {name: value for name, value in vars(self).items() if name not in ("set", "jobs")}
+        words = [
+            [f"--{name.replace('_', '-')}", str(value)] for name, value in given.items() if value not in (None, FULL)
+        ]
+        return [word for pair in words + [["--set", each] for each in self.set] for word in pair]

@@ -1,0 +1,38 @@
+"""Models and traces, as the command line names them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rtsdsl._progress import Progress
+from rtsdsl.language._loading import CheckedModel
+from rtsdsl.language._model import System
+from rtsdsl.observation._observation import Observation
+from rtsdsl.project._request import Request
+from rtsdsl.traces._reading import read_traces
+
+
+@dataclass(frozen=True)
+class ModelSource:
+    model: CheckedModel
+    system: System
+
+
+def model_source(path: Path, request: Request) -> ModelSource | None:
+    """A model is `NAME.rts`, or `NAME.rts:SCENARIO`. Anything else is a trace."""
+    name, scenario = path.name, request.scenario
+    if ".rts:" in name.lower() and not path.exists():
+        name, _, scenario = name.rpartition(":")
+    if not name.lower().endswith(".rts") or path.is_dir():
+        return None
+    model = request.model(path.with_name(name))
+    return ModelSource(model, model.system(scenario))
+
+
+def recording(paths: Sequence[Path], request: Request, progress: Progress) -> Observation:
+    """Where a folder has a subfolder for the scenario that is asked for, that subfolder alone."""
+    if request.scenario is not None:
+        paths = [path / request.scenario if (path / request.scenario).is_dir() else path for path in paths]
+    return read_traces(paths, request.reading, progress)

@@ -1,0 +1,112 @@
+"""Results for the terminal. Users' text goes in as `Text`, so that none of it is read as markup."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from rtsdsl._errors import printable
+from rtsdsl._units import counted, format_number, format_time
+from rtsdsl.analysis._results import Difference, ScenarioResult, Validation
+from rtsdsl.analysis._summaries import Figures, Summary
+from rtsdsl.query._answers import Answer
+from rtsdsl.report._headlines import Headline, difference_headline, validation_headline
+
+_STYLES = {"valid": "green", "same": "green", "invalid": "red", "different": "red"}
+_MOST_FINDINGS = 6
+
+
+def plain(text: str, style: str = "") -> Text:
+    return Text(printable(text), style)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    """Names on the left, figures on the right."""
+    result = Table(box=None, pad_edge=False, header_style="bold")
+    for index, heading in enumerate(headings):
+        result.add_column(heading, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        result.add_row(*map(plain, row))
+    return result
+
+
+def _times(figures: Figures) -> list[str]:
+    return ["-" if value is None else format_time(value) for value in (figures.min, figures.mean, figures.max)]
+
+
+def summary_text(summary: Summary) -> Iterator[RenderableType]:
+    yield plain(f"{counted(summary.runs, 'run')}, {counted(sum(task.jobs for task in summary.tasks.values()), 'job')}")
+    headings = ["\ntask", "\njobs", "response\nmin", "\nmean", "\nmax", "execution\nmin", "\nmean", "\nmax"]
+    tasks = summary.tasks.items()
+    yield table(headings, ([n, f"{t.jobs:,}", *_times(t.response), *_times(t.execution)] for n, t in tasks))
+    if summary.objects:
+        rows = (
+            [
+                name,
+                f"{each.operations:,}",
+                f"{each.timeouts:,}",
+                "-" if each.length.max is None else str(each.length.max),
+            ]
+            for name, each in summary.objects.items()
+        )
+        yield ""
+        yield table(["queue or semaphore", "operations", "timeouts", "max length"], rows)
+
+
+def answer_text(answer: Answer) -> Text:
+    if answer.value is None or isinstance(answer.value, bool):
+        return plain("no data" if answer.value is None else str(answer.value).lower())
+
+    def shown(value: float) -> str:
+        # A probability just short of 1 must not read as 1.
+        is_nearly_one = 0.9999 <= value < 1
+        return (
+            format_time(value)
+            if answer.is_time
+            else f"{value:.{2 - math.floor(math.log10(1 - value))}f}"
+            if is_nearly_one
+            else format_number(value)
+        )
+
+    low, high = answer.interval or (None, None)
+    interval = "" if low is None or high is None else f"  (95% interval: {shown(low)} to {shown(high)})"
+    return plain(shown(answer.value) + interval)
+
+
+def _verdict(verdict: str, headline: Headline) -> Text:
+    return Text.assemble((verdict.upper(), f"bold {_STYLES.get(verdict, 'yellow')}"), "  ", plain(headline.sentence))
+
+
+def _details(result: ScenarioResult, indent: str) -> Iterator[Text]:
+    for finding in result.findings[:_MOST_FINDINGS]:
+        yield plain(f"{indent}{finding}")
+    if len(result.findings) > _MOST_FINDINGS:
+        yield plain(f"{indent}The report has {len(result.findings) - _MOST_FINDINGS} more.")
+    for doubt in result.doubts if result.has_traces else ():
+        yield plain(f"{indent}{doubt}")
+
+
+def validation_text(validation: Validation) -> Iterator[RenderableType]:
+    headline = validation_headline(validation)
+    yield _verdict(validation.verdict, headline)
+    width = max(map(len, validation.scenarios))
+    for name, result in validation.scenarios.items():
+        verdict = result.verdict if result.has_traces else "no traces"
+        runs = f", {counted(result.runs, 'run')}" if result.has_traces else ""
+        yield Text.assemble(plain(f"  {name:{width}}  "), (verdict, _STYLES.get(verdict, "yellow")), runs)
+        yield from _details(result, "      ")
+    if validation.verdict == "valid":
+        yield plain(headline.reason)
+    yield plain(f"Next: {headline.next_step}")
+
+
+def difference_text(difference: Difference) -> Iterator[RenderableType]:
+    headline = difference_headline(difference)
+    yield _verdict(difference.verdict, headline)
+    yield from _details(difference.result, "  ")
+    if difference.verdict == "same":
+        yield plain(headline.reason)
