@@ -16,8 +16,12 @@ from rtsdsl.traces import _machine, _oddities
 from rtsdsl.traces._deadlocks import cycles
 from rtsdsl.traces._pieces import LEADING, Emit, Piece, Summary
 
+# A key with numbers for its names.
+_Code = tuple[Any, ...]
+
 _ROWS = 2**15
 _TABLE_NAMES = tuple(TABLES)
+_OF_OBJECTS = ("levels", "waits", "timeouts", "holds", "probes")
 _PHRASES = {
     "cut": _oddities.JOBS_CUT,
     "at_gaps": _oddities.JOBS_AT_GAPS,
@@ -48,23 +52,23 @@ class JobBuilder:
         self._shared = _machine.SHARED.copy()
         self._nodes = np.empty(256, _machine.NODE.dtype)
         self._out = np.empty((0, _machine.WIDTH), np.int64)
-        self._keys: dict[Key, int] = {}
+        self._keys: dict[_Code, int] = {}
         self._tasks: Sequence[str] = ()
         self._objects: Sequence[str] = ()
 
     def feed(self, run: int, events: Events) -> None:
         """The next events of a run, in order of time. Runs count from 0, and may take turns.
 
-        The lists of names may grow from call to call, but not change. Each event has the task and the object that
-        its kind needs: compiled code checks no index.
+        The lists of names may grow from call to call, and are read only by `finish`. Each event has the task and the
+        object that its kind needs: compiled code checks no index. A release may come late, up to its job's first run.
         """
         if not len(events):
             return
         state = self._states[run]
         self._tasks, self._objects = events.tasks, events.objects
-        state.tasks = _grown(state.tasks, _machine.TASK, len(events.tasks))
-        state.objects = _grown(state.objects, _machine.OBJECT, len(events.objects))
-        state.cores = _grown(state.cores, _machine.CORE, int(events.cpu.max()) + 1)
+        state.tasks = grown(state.tasks, _machine.TASK, len(events.tasks))
+        state.objects = grown(state.objects, _machine.OBJECT, len(events.objects))
+        state.cores = grown(state.cores, _machine.CORE, int(events.cpu.max()) + 1)
         # The most rows that one event gives: a gap has one for each task and queue, a block one for each holder.
         margin = len(state.tasks) + len(state.objects) + _machine.MOST_TAKES + 8
         if len(self._out) < _ROWS + margin:
@@ -103,31 +107,32 @@ class JobBuilder:
             self._emit(Piece(table, np.array(cells, np.int64).T))
         quality = {phrase: int(self._shared[name][0]) for name, phrase in _PHRASES.items()}
         quality[_oddities.GAPS] = sum(int(state.run["gaps"][0]) for state in self._states.values())
-        return Summary(runs, list(self._keys), {phrase: count for phrase, count in quality.items() if count})
+        keys = [self._named(*code) for code in self._keys]
+        return Summary(runs, keys, {phrase: count for phrase, count in quality.items() if count})
 
     def _last_rows(self, state: _State, span: Any) -> Iterator[tuple[Any, ...]]:
         """The rows that a run's end gives, each after its key. Known tasks and objects get their tables."""
         shows_switches = state.tasks["has_run"].any()
         for number in np.flatnonzero(state.tasks["is_task"]).tolist():
-            task, name = state.tasks[number], self._tasks[number]
-            self._number(("jobs", name))
+            task = state.tasks[number]
+            self._number(("jobs", number))
             if task["held"]:
                 release, start, finish, execution, *rest = task.tolist()[-6:]
-                yield ("jobs", name), release, start, finish, execution, finish - release, *rest
+                yield ("jobs", number), release, start, finish, execution, finish - release, *rest
             for time, released in self._listed(task):
                 if released != _machine.UNRELEASED:
-                    yield ("unfinished", name), time
+                    yield ("unfinished", number), time
             if shows_switches:
-                yield ("running", name), task["running"]
+                yield ("running", number), task["running"]
         for number in np.flatnonzero(state.objects["known"]).tolist():
-            self._number(("timeouts", self._objects[number]))
+            self._number(("timeouts", number))
             if state.objects["has_levels"][number]:
-                yield ("levels", self._objects[number]), span["begin"], state.objects["first_length"][number]
+                yield ("levels", number), span["begin"], state.objects["first_length"][number]
         if state.run["gap_from"][0] != MISSING:
             yield ("gaps",), state.run["gap_from"][0], span["end"]
         yield from self._deadlocks(state)
 
-    def _deadlocks(self, state: _State) -> Iterator[tuple[Key, int]]:
+    def _deadlocks(self, state: _State) -> Iterator[tuple[_Code, int]]:
         since, wanted = state.tasks["blocked_since"], state.tasks["blocked_on"]
         holders = {
             task: sorted({holder for _, holder in self._listed(state.objects[wanted[task]])})
@@ -139,10 +144,7 @@ class JobBuilder:
             for task in cycle:
                 for holder in holders[task]:
                     if holder in cycle:
-                        yield (
-                            ("stuck", self._tasks[task], self._objects[wanted[task]], self._tasks[holder]),
-                            since[task],
-                        )
+                        yield ("stuck", task, int(wanted[task]), holder), since[task]
 
     def _listed(self, owner: Any) -> Iterator[tuple[int, int]]:
         """The time and task of each node of a task or semaphore."""
@@ -163,18 +165,25 @@ class JobBuilder:
             cells[1] = subjects[np.searchsorted(codes, cells[1])]
             self._emit(Piece(table, cells))
 
-    def _key(self, table: str, code: int) -> Key:
+    def _key(self, table: str, code: int) -> _Code:
         if table == "gaps":
             return (table,)
         if table in ("preempted", "blocked"):
-            return table, self._tasks[code // _machine.PAIR], self._tasks[code % _machine.PAIR]
-        return table, (self._tasks if table == "jobs" else self._objects)[code]
+            return table, *divmod(code, _machine.PAIR)
+        return table, code
 
-    def _number(self, key: Key) -> int:
+    def _named(self, table: str, *numbers: int) -> Key:
+        names = [self._objects if table in _OF_OBJECTS else self._tasks] * len(numbers)
+        if table == "stuck":
+            names[1] = self._objects
+        return table, *(known[number] for known, number in zip(names, numbers, strict=True))
+
+    def _number(self, key: _Code) -> int:
         return self._keys.setdefault(key, len(self._keys))
 
 
-def _grown(records: np.ndarray, fresh: np.ndarray, size: int) -> np.ndarray:
+def grown(records: np.ndarray, fresh: np.ndarray, size: int) -> np.ndarray:
+    """At least `size` records, the new ones like `fresh`."""
     if size <= len(records):
         return records
     # As plain integers, which numpy joins far faster than records.

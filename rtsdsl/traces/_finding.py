@@ -5,8 +5,11 @@ from __future__ import annotations
 import os
 import re
 import stat
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+from rtsdsl.traces._parts import parts_of, status_of
 
 _SKIPPED = re.compile(
     r"""
@@ -24,7 +27,7 @@ _Identity = tuple[int, int]
 
 @dataclass(frozen=True)
 class Found:
-    """A file, or else what kept a file or folder from being looked at."""
+    """A file or a trace of several, or else what kept a file or folder from being looked at."""
 
     path: Path
     status: os.stat_result | OSError
@@ -58,7 +61,16 @@ def find_traces(root: Path) -> list[Found]:
             elif (identity := _identity(item)) is None or identity not in seen:
                 seen.add(identity)
                 stack += reversed(_entries(item.path))
-    return found
+    return without_later_parts(found)
+
+
+def without_later_parts(found: list[Found]) -> list[Found]:
+    """Leaves out each file that is read with another of the list."""
+    later: set[Path] = set()
+    for item in found:
+        with suppress(OSError):
+            later.update(part for part in parts_of(item.path) if part != item.path)
+    return [item for item in found if item.path not in later]
 
 
 def _entries(folder: Path) -> list[Found]:
@@ -82,7 +94,7 @@ def _entries(folder: Path) -> list[Found]:
 
 def _looked_at(path: Path) -> Found:
     try:
-        return Found(path, path.stat())
+        return Found(path, status_of(path))
     except OSError as error:
         return Found(path, error)
 

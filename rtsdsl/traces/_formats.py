@@ -28,7 +28,9 @@ def _read_table(source: Source, options: ReadOptions, emit: Emit) -> Summary:
 
 
 # The first that recognises a file reads it. Tables come last: they take any text, and say what it lacks.
-FORMATS = (Format("CSV tables of events or jobs", is_text, _read_table),)
+FORMATS = (
+    Format("CSV tables of events or jobs", is_text, _read_table),
+)  # fmt: skip
 
 _WRAPPERS = {
     b"PK\x03\x04": ("a zip archive or a spreadsheet", "unpack it, or save the sheet as CSV"),

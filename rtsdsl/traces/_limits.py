@@ -11,3 +11,4 @@ MOST_NAMES = 50_000  # of tasks, and again of objects
 MOST_RUNS = 100_000
 MOST_CORES = 4096
 MOST_NAMES_IN_RUNS = 2_000_000  # tasks and objects, times runs: each pair has a state of its own
+MOST_TEXTS = 500_000  # all names that tasks and objects ever have

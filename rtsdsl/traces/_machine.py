@@ -13,7 +13,7 @@ from rtsdsl.observation._observation import TABLES
 from rtsdsl.observation._rows import MISSING, Integers, Reals
 
 
-def _record(**fields: int) -> np.ndarray:
+def record(**fields: int) -> np.ndarray:
     """One record of integers, with their first values."""
     return np.array([tuple(fields.values())], [(name, np.int64) for name in fields])
 
@@ -34,15 +34,15 @@ PAIR = 2**24
 MOST_TAKES = 1024
 
 # What the runs of one trace share.
-SHARED = _record(
+SHARED = record(
     rows=0, free=NONE, nodes=0,  # rows in the buffer; the first free node; nodes ever used
     run=0, position=0,  # of the event at hand
     cut=0, at_gaps=0, unreleased=0, no_switch_in=0, no_switch_out=0, overlaps=0, no_wake=0,  # oddities
 )  # fmt: skip
 
-RUN = _record(position=0, last=MISSING, gaps=0, gap_from=MISSING)
+RUN = record(position=0, last=MISSING, gaps=0, gap_from=MISSING)
 
-TASK = _record(
+TASK = record(
     is_task=0, has_run=0, running=0,
     oldest=NONE, newest=NONE,  # its open jobs, as nodes
     started=0, start=MISSING, execution=0, blocking=0, preemptions=0, unmeasured=0,  # of the oldest
@@ -59,16 +59,16 @@ TASK = _record(
     held=0, held_release=0, held_start=0, held_finish=0, held_execution=0, held_blocking=0, held_preemptions=0,
 )  # fmt: skip
 
-OBJECT = _record(
+OBJECT = record(
     known=0,
     oldest=NONE, newest=NONE, takes=0, is_signal=0,  # its open takes, as nodes
     used=0, has_levels=0, first_length=MISSING, length=MISSING,
 )  # fmt: skip
 
-CORE = _record(named=0, task=NONE, victim=NONE, victim_start=0)
+CORE = record(named=0, task=NONE, victim=NONE, victim_start=0)
 
 # An open take has its task. An open job has NONE if released at `time`, and UNRELEASED if only first seen then.
-NODE = _record(next=NONE, time=0, task=NONE)
+NODE = record(next=NONE, time=0, task=NONE)
 UNRELEASED = -2
 _OLDEST, _RELEASED, _UNRELEASED = np.int64(NONE), np.int64(NONE), np.int64(UNRELEASED)
 

@@ -28,3 +28,46 @@ RESPONSE_DIFFERS = (
 NO_RESPONSE = "jobs lack a time that their response follows from, and have none; fill in every cell"
 EARLY_STARTS = "jobs start before their release; stamp both with the same clock"
 LONG_EXECUTIONS = "jobs have more execution time than response time; check the units and clocks of both columns"
+
+# Which rule gave the jobs of a format that has none
+BY_WAIT = (
+    "jobs were inferred by the rule 'wait': from a wake-up until the task waits for anything but a known lock; "
+    "a task that waits inside its jobs needs another rule or markers, in its attribute 'jobs'"
+)
+BY_SLEEP = "jobs were inferred by the rule 'sleep': from a wake-up until the task sleeps for a time"
+BY_RUN = (
+    "jobs were inferred by the rule 'run': from a switch-in until the task waits; "
+    "their responses leave out the time before it, so record wake-ups if you can"
+)
+BY_MARKER = "jobs were taken from markers: from the wake-up before a begin marker until its end marker"
+
+# Inferred jobs
+NO_REASONS = (
+    "runs do not show when tasks wait, so they give running times but no jobs; "
+    "record when tasks become ready and when they wait, or mark the jobs"
+)
+UNWOKEN = (
+    "jobs began with no wake-up in the trace and were left out; "
+    "record wake-ups (sched_wakeup on Linux), or give the task 'jobs = run'"
+)
+EARLY_WAKES = "jobs were woken before their task had left its CPU, and count from when it left; record sched_wakeup"
+BROKEN_SWITCHES = (
+    "switches do not follow from the one before, and were taken for gaps; record all tasks, with no filter"
+)
+DOUBLED_SWITCHES = "switch-outs were recorded twice and counted once; call the tracer's hook from one place"
+OVERRUNS = "inferred jobs outlast their task's period, and may each be several; mark the jobs"
+BATCHES = "inferred jobs took several messages or signals with no wait between, and may each be several; mark the jobs"
+AT_DEVICES = (
+    "inferred jobs end in an uninterruptible wait, which may be for a device inside a job; "
+    "if it is, give the task 'jobs = sleep'"
+)
+SUSPENDED = "times a task was suspended by another inside a job, which went on; mark the jobs if that ends one"
+STRAY_EXITS = "interrupts end with no entry, and their time went to a task; record the entry of every interrupt"
+OPEN_INTERRUPTS = "interrupts have no exit, and were taken for gaps; record the exit of every interrupt"
+UNPAIRED_MARKERS = "marked jobs have no end marker, and reach until the next begins; mark the end of every job"
+NAMESAKES = "tasks share a name with another, and were numbered as in 'name#1'; give each task a name of its own"
+UNNAMED = "tasks have no name in the trace, and go by their id; start recording before they are created"
+
+# Captures
+FOREIGN_LINES = "lines are no events and were skipped; keep other output away from the trace"
+FOREIGN_BYTES = "bytes are no events and were skipped; keep other output away from the trace, and let it end cleanly"

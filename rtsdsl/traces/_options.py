@@ -6,15 +6,36 @@ import json
 from dataclasses import asdict, dataclass
 
 # Raise it whenever the same file would give other tables, so that stores read their files again.
-READER_VERSION = 1
+READER_VERSION = 2
+
+PROJECT_FILE = "rtsdsl.toml"
+
+
+@dataclass(frozen=True)
+class JobRule:
+    """How the jobs of the tasks that match a name or glob are told apart, in a format without jobs."""
+
+    tasks: str
+    rule: str  # 'wait', 'sleep', 'run' or 'marker'
+    marker: str = ""
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read traces."""
+    """How to read traces. None leaves a matter to the file."""
 
     # The unit of time columns that name none.
     time_unit: str | None = None
+    # Of the stamps: their steps a second, the count at which they begin again at 0, and their direction.
+    clock_rate: int | None = None
+    wrap: int | None = None
+    counts_down: bool | None = None
+    # False leaves the time of an interrupt to the task that it interrupted.
+    interrupts: bool | None = None
+    # Pairs of a title in the user's tables and the title that it stands for; the same for the words of events.
+    columns: tuple[tuple[str, str], ...] | None = None
+    events: tuple[tuple[str, str], ...] | None = None
+    jobs: tuple[JobRule, ...] | None = None
 
     def fingerprint(self) -> str:
         """The options that are set, as JSON. An option added later does not change it."""

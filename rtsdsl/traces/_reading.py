@@ -11,7 +11,7 @@ from rtsdsl._jit import announcing_compilation
 from rtsdsl._progress import SILENT, Progress
 from rtsdsl.observation._observation import Observation
 from rtsdsl.traces._assembly import assembled
-from rtsdsl.traces._finding import Found, find_traces
+from rtsdsl.traces._finding import Found, find_traces, without_later_parts
 from rtsdsl.traces._formats import decode
 from rtsdsl.traces._options import DEFAULT_OPTIONS, ReadOptions
 from rtsdsl.traces._pieces import Piece, Summary, merged
@@ -22,7 +22,7 @@ def read_traces(
     paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS, progress: Progress = SILENT
 ) -> Observation:
     """The runs of files and of folders, each folder in name order. Files of the same content count once."""
-    files = [found for path in paths for found in _found(path)]
+    files = without_later_parts([found for path in paths for found in _found(path)])
     summaries: dict[str, Summary] = {}
     by_table: defaultdict[str, list[tuple[int, Piece]]] = defaultdict(list)
     with (

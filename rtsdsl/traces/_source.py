@@ -5,13 +5,14 @@ from __future__ import annotations
 import gzip
 import hashlib
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from io import BufferedReader
 from pathlib import Path
 
 from rtsdsl._errors import Place, Problem, TraceError
 from rtsdsl.traces._limits import HIGHEST_PACKING, LARGEST_CONTENT, PACKING_CHECKED_FROM
+from rtsdsl.traces._parts import parts_of
 
 BLOCK = 2**21
 
@@ -28,10 +29,16 @@ def unreadable(path: Path, error: OSError) -> UnreadableError:
 
 
 class Source:
-    """One pass over a file. `head` is its first block, by which its format is told."""
+    """One pass over a file. `head` is its first block, by which its format is told.
 
-    def __init__(self, path: Path, file: BufferedReader, advance: Callable[[int], None] | None) -> None:
+    Of a trace of several files it passes over the first, and `others` names the rest.
+    """
+
+    def __init__(
+        self, path: Path, file: BufferedReader, advance: Callable[[int], None] | None, others: Sequence[Path] = ()
+    ) -> None:
         self.path = path
+        self.others = others
         self._file = file
         self._advance = advance
         self._packed = file.peek(2).startswith(b"\x1f\x8b")
@@ -52,7 +59,11 @@ class Source:
         """The hash of the unpacked content, so that a file and its gzip are one trace. Reads what is left."""
         while self._read():
             pass
-        return self._digest.hexdigest()
+        digest = self._digest.copy()
+        for path in self.others:
+            with opened(path, self._advance, alone=True) as other:
+                digest.update(other.sha256().encode())
+        return digest.hexdigest()
 
     def error(self, cause: str, remedy: str, line: int = 0, text: str = "") -> TraceError:
         return TraceError(Problem(Place(str(self.path), line, text=text), cause, remedy))
@@ -86,17 +97,18 @@ def too_large(path: Path) -> TraceError:
 
 
 @contextmanager
-def opened(path: Path, advance: Callable[[int], None] | None = None) -> Iterator[Source]:
-    """A file as a source. `advance` hears of each number of bytes taken from the disk."""
+def opened(path: Path, advance: Callable[[int], None] | None = None, alone: bool = False) -> Iterator[Source]:
+    """A trace as a source, or one of its files `alone`. `advance` hears of the bytes taken from the disk."""
     try:
-        if path.stat().st_size > LARGEST_CONTENT:
+        first, *others = [path] if alone else parts_of(path) or [path]
+        if first.stat().st_size > LARGEST_CONTENT:
             raise too_large(path)
-        file = path.open("rb")
+        file = first.open("rb")
     except OSError as error:
         raise unreadable(path, error) from None
     with file:
         try:
-            source = Source(path, file, advance)
+            source = Source(path, file, advance, others)
         except OSError as error:
             raise unreadable(path, error) from None
         yield source

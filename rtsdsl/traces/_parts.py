@@ -1,0 +1,48 @@
+"""Traces that consist of several files: a CTF folder, or a file for each core."""
+
+from __future__ import annotations
+
+import os
+import re
+import stat
+from collections.abc import Callable
+from pathlib import Path
+
+_CTF = re.compile(rb"\x57\x1d\xd1\x75|\x75\xd1\x1d\x57|\x1e\s*\{|.*?(/\* CTF|\btypealias\b|\btrace\s*\{)", re.DOTALL)
+
+
+def _ctf(path: Path) -> list[Path]:
+    """The metadata, then the streams."""
+    metadata = path / "metadata"
+    if not metadata.is_file():
+        return []
+    with metadata.open("rb") as file:
+        if not _CTF.match(file.read(4096)):
+            return []
+    return [metadata, *(p for p in sorted(path.iterdir()) if p != metadata and p.name[0] != "." and p.is_file())]
+
+
+def _per_cpu(path: Path) -> list[Path]:
+    """A copy of the folder per_cpu of tracefs."""
+    return sorted(file for file in path.glob("cpu[0-9]*/trace") if file.is_file()) if path.name == "per_cpu" else []
+
+
+# Each gives all files of the trace that a folder is, or that a file is the first of; and else none.
+_KINDS: tuple[Callable[[Path], list[Path]], ...] = (_ctf, _per_cpu)
+
+
+def parts_of(path: Path) -> list[Path]:
+    """The files of a trace of several, the one that tells its format first. None for any other file or folder."""
+    return next((parts for kind in _KINDS if (parts := kind(path))), [])
+
+
+def status_of(path: Path) -> os.stat_result:
+    """As `stat`. A trace of several files passes for one file, which changes whenever one of them does."""
+    own = path.stat()
+    parts = [part.stat() for part in parts_of(path)]
+    if not parts:
+        return own
+    times = {name: max(getattr(each, name) for each in (own, *parts)) for name in ("st_mtime_ns", "st_ctime_ns")}
+    size = sum(part.st_size for part in parts)
+    seconds = (time // 10**9 for time in (own.st_atime_ns, *times.values()))
+    return os.stat_result((stat.S_IFREG, own.st_ino, own.st_dev, 1, own.st_uid, own.st_gid, size, *seconds), times)

@@ -1,0 +1,1 @@
+"""A decoder for the traces of each other tool."""
