@@ -41,6 +41,7 @@ for _command in (
     _model_commands.simulate,
     _trace_commands.inspect,
     _trace_commands.query,
+    _trace_commands.convert,
     _verdict_commands.validate,
     _verdict_commands.diff,
     _verdict_commands.sample_size,

@@ -54,7 +54,7 @@ def check(model: flags.ModelFile, set: flags.Set = None, as_json: flags.Json = F
 def simulate(
     model: flags.ModelFile,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write a file for each run into this folder.")] = None,
-    format: Annotated[str, Option(metavar="F", help="Of those files: events or jobs.")] = "events",
+    format: Annotated[str, Option(metavar="F", help="Of those files: events, jobs, btf or perfetto.")] = "events",
     scenario: flags.Scenario = None,
     set: flags.Set = None,
     runs: flags.Runs = None,

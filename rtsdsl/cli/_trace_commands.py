@@ -1,11 +1,11 @@
-"""inspect and query."""
+"""inspect, query and convert."""
 
 from __future__ import annotations
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json, show, warn
@@ -71,3 +71,32 @@ def query(
         print_json(answer_json(reply.answer) | {"runs": reply.runs, "warnings": reply.warnings})
     else:
         show([answer_text(reply.answer)])
+
+
+def convert(
+    traces: Annotated[list[Path], Argument(metavar="TRACE...", help="Files, or folders of runs.")],
+    out: Annotated[
+        Path, Option(metavar="PATH", help="A .btf, .pftrace or .csv file; or a folder, which gets a file for each run.")
+    ],
+    format: Annotated[
+        str | None, Option(metavar="F", help="events, jobs, btf or perfetto. A file's suffix tells it too.")
+    ] = None,
+    replace: Annotated[bool, Option("--replace", help="Write over files that are there already.")] = False,
+    time_unit: flags.TimeUnit = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Write traces in another format, such as for Trace Compass or Perfetto.
+
+    Example: rtsdsl convert examples/arm/traces/baseline --out viewable --format perfetto
+    """
+    from rtsdsl._errors import printable
+    from rtsdsl._units import counted
+    from rtsdsl.project import _converting
+    from rtsdsl.project._request import Request
+
+    done = _converting.convert(traces, out, format, Request(time_unit=time_unit).reading, replace, TerminalProgress())
+    warn(done.warnings)
+    if as_json:
+        print_json({"files": [str(path) for path in done.files], "warnings": done.warnings})
+    else:
+        print(f"Wrote {counted(len(done.files), 'run')} to {printable(str(out))}.")

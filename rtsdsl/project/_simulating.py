@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from rtsdsl._errors import RtsdslError, printable, suggestion
+from rtsdsl._errors import RtsdslError, printable
 from rtsdsl._progress import Progress
 from rtsdsl.analysis._summaries import Summary, joined_summaries, summary_of
 from rtsdsl.language._model import System
@@ -19,11 +19,11 @@ from rtsdsl.project._output import writing
 from rtsdsl.project._request import Request
 from rtsdsl.simulation._batches import Batch, simulate_batches
 from rtsdsl.simulation._plan import DEFAULT_RUNS, Plan
-from rtsdsl.traces._writers import write_events, write_jobs
+from rtsdsl.traces._targets import Target, target_named
+from rtsdsl.traces._timeline import Timeline
+from rtsdsl.traces._writers import write_jobs
 
 _Result = TypeVar("_Result")
-
-FORMATS = ("events", "jobs")
 
 
 def plan_for(system: System, request: Request) -> Plan:
@@ -41,43 +41,43 @@ def reduced_runs(
 
 def simulate(system: System, request: Request, out: Path | None, format: str, progress: Progress) -> Summary:
     """With `out`, a file for each run. The files hold the warm-up too, as a recording would."""
-    if format not in FORMATS:
-        remedy = suggestion(format, FORMATS, f"write one of: {', '.join(FORMATS)}")
-        raise RtsdslError(f"--format: '{printable(format)}' is not known\n  {remedy}")
+    target = target_named(format)
     plan = plan_for(system, request)
     if out is None:
         return joined_summaries(reduced_runs(system, plan, summary_of, progress))
-    _make_room(out, plan.runs, progress)
+    _make_room(out, plan.runs, target, progress)
 
     def write(batch: Batch) -> Summary:
         for index, end in enumerate(batch.observation.runs["end"].tolist()):
             number = batch.first_run + index + 1
-            path = out / _file_name(number, plan.runs)
-            if format == "events":
-                write_events(path, batch.events[index], number, 0, end)
+            path = out / _file_name(number, plan.runs, target)
+            if target.write:
+                target.write(path, Timeline.of(batch.events[index], number, 0, end))
             else:
                 write_jobs(path, batch.observation.of_runs(np.array([index])), number)
         return summary_of(after_warmup(batch.observation, system.settings.warmup))
 
-    return joined_summaries(simulate_batches(system, replace(plan, with_events=format == "events"), write, progress))
+    return joined_summaries(simulate_batches(system, replace(plan, with_events=bool(target.write)), write, progress))
 
 
-def _file_name(number: int, runs: int) -> str:
-    return f"run{number:0{max(len(str(runs)), 2)}}.csv"
+def _file_name(number: int, runs: int, target: Target) -> str:
+    return f"run{number:0{max(len(str(runs)), 2)}}{target.suffixes[0]}"
 
 
-def _make_room(out: Path, runs: int, progress: Progress) -> None:
+def _make_room(out: Path, runs: int, target: Target, progress: Progress) -> None:
     """An earlier simulation's files may be replaced; a recording never."""
     with writing(out):
         out.mkdir(parents=True, exist_ok=True)
         others = 0
-        for path in out.glob("run*.csv"):
+        for path in out.glob(f"run*{target.suffixes[0]}"):
             number = path.stem.removeprefix("run")
-            if not (number.isdecimal() and 1 <= int(number) <= runs and path.name == _file_name(int(number), runs)):
+            if not (
+                number.isdecimal() and 1 <= int(number) <= runs and path.name == _file_name(int(number), runs, target)
+            ):
                 others += 1
                 continue
             with path.open("rb") as file:
-                if not file.readline(1000).rstrip().endswith(b"run_begin_ns,run_end_ns"):
+                if not target.is_own(file.read(1000)):
                     cause = "is there already, and is not from a simulation"
                     raise RtsdslError(f"{printable(str(path))}: {cause}\n  choose another folder for --out")
     if others:

@@ -14,7 +14,7 @@ from rtsdsl.observation._observation import TABLES, Key
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.traces import _machine, _oddities
 from rtsdsl.traces._deadlocks import cycles
-from rtsdsl.traces._pieces import LEADING, Emit, Piece, Summary
+from rtsdsl.traces._pieces import LEADING, Emit, Piece, Summary, Tap
 
 # A key with numbers for its names.
 _Code = tuple[Any, ...]
@@ -64,6 +64,8 @@ class JobBuilder:
         """
         if not len(events):
             return
+        if isinstance(self._emit, Tap):
+            self._emit.see(run, events)
         state = self._states[run]
         self._tasks, self._objects = events.tasks, events.objects
         state.tasks = grown(state.tasks, _machine.TASK, len(events.tasks))

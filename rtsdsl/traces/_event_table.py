@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -19,29 +20,35 @@ from rtsdsl.traces._header import Header
 from rtsdsl.traces._limits import MOST_CORES, MOST_NAMES, MOST_NAMES_IN_RUNS
 from rtsdsl.traces._names import CellError, Names
 from rtsdsl.traces._oddities import EMPTY_RUNS, REORDERED, SIMILAR_NAMES
+from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._pieces import Emit, Summary
 from rtsdsl.traces._runs import Runs
 from rtsdsl.traces._source import Source
 from rtsdsl.traces._table import Chunk, Table
+from rtsdsl.traces._table_timer import TableTimer
 
 # How many rows an event may stand from its place. An interrupt swaps a few records; a wrap or a restart moves all.
 _DISORDER = 16
 
+_IGNORED = len(EVENT_NAMES)
 _TIME, _KIND, _TASK, _OBJECT, _VALUE, _CPU, _LINE = range(7)
 
 
-def read_event_table(source: Source, header: Header, emit: Emit) -> Summary:
+def read_event_table(source: Source, header: Header, options: ReadOptions, emit: Emit) -> Summary:
     tasks, objects, runs = Names("tasks", MOST_NAMES), Names("objects", MOST_NAMES), Runs(source, header)
-    table = Table(source, header, {"event": _kind, "task": tasks, "object": objects, "cpu": _core, "run": runs.labels})
+    kind = partial(_kind, dict(options.events or ()))
+    table = Table(source, header, {"event": kind, "task": tasks, "object": objects, "cpu": _core, "run": runs.labels})
     builder = JobBuilder(emit)
 
     def feed(run: int, rows: Integers) -> None:
-        time, kind, task, object, value, cpu, _ = rows
-        builder.feed(run, Events(time, kind, task, object, value.view(np.float64), cpu, tasks.known, objects.known))
+        time, kinds, task, object, value, cpu, _ = rows
+        builder.feed(run, Events(time, kinds, task, object, value.view(np.float64), cpu, tasks.known, objects.known))
 
     # The last rows of each run wait here, since the next chunk may hold earlier ones.
     waiting: dict[int, Integers] = {}
+    timer = TableTimer(source, header, options)
     for chunk in table.chunks():
+        timer.apply(chunk)
         filled = _checked(chunk)
         run_of_row = runs.of(chunk, filled)
         if len(runs) * (len(tasks.known) + len(objects.known)) > MOST_NAMES_IN_RUNS:
@@ -70,7 +77,10 @@ def read_event_table(source: Source, header: Header, emit: Emit) -> Summary:
     return replace(summary, quality=table.quality + Counter(summary.quality))
 
 
-def _kind(word: str) -> int:
+def _kind(meanings: dict[str, str], word: str) -> int:
+    word = meanings.get(word.casefold(), word)
+    if meanings and word == "ignore":
+        return _IGNORED
     if word.casefold() not in EVENT_NAMES:
         known = f"the events are {', '.join(EVENT_NAMES)}"
         raise CellError(f"the event '{word[:40]}' is unknown", suggestion(word, EVENT_NAMES, known))
@@ -88,8 +98,8 @@ def _core(cell: str) -> int:
 def _checked(chunk: Chunk) -> Flags:
     """Which rows are events. The others are blank, or only state a span."""
     kind, untimed, taskless, value = chunk["event"], chunk["time"] == MISSING, chunk["task"] < 0, chunk.value
-    filled = kind >= 0
-    chunk.refuse(~filled & ~(untimed & taskless), "the row names no event", "fill in the column 'event'")
+    filled = (kind >= 0) & (kind != _IGNORED)
+    chunk.refuse((kind < 0) & ~(untimed & taskless), "the row names no event", "fill in the column 'event'")
     chunk.refuse(filled & untimed, "the event has no time", "stamp every event")
     remedy = "only 'probe' and 'lost' may leave the column 'task' empty"
     chunk.refuse(filled & taskless & (kind != LOST) & (kind != PROBE), "the event names no task", remedy)
@@ -125,7 +135,7 @@ def _in_order(source: Source, rows: Integers) -> Integers:
         row = begin + int((steps[begin:] > 0).argmax())
         remedy = (
             "sort the rows by time. If the target restarted, tell the runs apart in a column 'run'; "
-            "if its timer wrapped, write the times unwrapped"
+            "if its timer wrapped, state 'wrap' in rtsdsl.toml"
         )
         raise source.error(f"the time steps back by {format_time(steps[row])}", remedy, int(rows[_LINE, row + 1]))
     return rows.take(order, axis=1)

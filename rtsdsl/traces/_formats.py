@@ -11,6 +11,10 @@ from rtsdsl.traces._job_table import read_job_table
 from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._pieces import Emit, Summary
 from rtsdsl.traces._source import Source
+from rtsdsl.traces.formats._btf import is_btf, read_btf
+from rtsdsl.traces.formats._ftrace import is_ftrace, read_ftrace
+from rtsdsl.traces.formats._rt_app import is_rt_app, read_rt_app
+from rtsdsl.traces.formats._trace_cmd import is_trace_dat, read_trace_dat
 
 
 @dataclass(frozen=True)
@@ -24,11 +28,15 @@ class Format:
 
 def _read_table(source: Source, options: ReadOptions, emit: Emit) -> Summary:
     header = read_header(source, options)
-    return (read_event_table if header.has_events else read_job_table)(source, header, emit)
+    return (read_event_table if header.has_events else read_job_table)(source, header, options, emit)
 
 
 # The first that recognises a file reads it. Tables come last: they take any text, and say what it lacks.
 FORMATS = (
+    Format("trace.dat", is_trace_dat, read_trace_dat),
+    Format("BTF", is_btf, read_btf),
+    Format("ftrace, systrace and perf script", is_ftrace, read_ftrace),
+    Format("rt-app logs", is_rt_app, read_rt_app),
     Format("CSV tables of events or jobs", is_text, _read_table),
 )  # fmt: skip
 
@@ -39,6 +47,12 @@ _WRAPPERS = {
     b"\xfd7zXZ\x00": ("packed with xz", "unpack it, or pack it with gzip"),
     b"\x28\xb5\x2f\xfd": ("packed with zstd", "unpack it, or pack it with gzip"),
     b"BZh9": ("packed with bzip2", "unpack it, or pack it with gzip"),
+    b"PERFILE2": ("the raw data of perf", "convert it: perf script --ns --show-lost-events -i perf.data > trace.txt"),
+    b"BTF2": ("a dump of FreeRTOS-BTF-Trace", "convert it with that project's gentrace, and give the .btf file"),
+    b'{"traceEvents"': (
+        "in Chrome's JSON trace format",
+        "give the ftrace text or Perfetto trace that it was made from",
+    ),
     b"version https://git-lfs": ("a Git LFS pointer", "fetch the trace itself with 'git lfs pull'"),
 }
 

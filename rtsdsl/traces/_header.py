@@ -13,7 +13,7 @@ from rtsdsl._encoding import detect_encoding
 from rtsdsl._errors import TraceError, suggestion
 from rtsdsl.traces._limits import LONGEST_LINE
 from rtsdsl.traces._numbers import nanoseconds
-from rtsdsl.traces._options import ReadOptions
+from rtsdsl.traces._options import PROJECT_FILE, ReadOptions
 from rtsdsl.traces._source import Source
 
 JOB_TIMES = ("release", "start", "finish", "execution", "response")
@@ -30,7 +30,8 @@ _POWERS = {
 }
 _UNITS_HINT = "the units are ns, us, ms and s"
 _TIME_COLUMN = re.compile(rf"(time|{'|'.join(JOB_TIMES)}|run begin|run end)( ?time| ?stamp)?(?: (?:in )?(\w+))?")
-_FOREIGN_UNITS = frozenset(("tick", "ticks", "cycle", "cycles", "clocks", "ps", "min", "minutes", "h", "hours"))
+_TICKS = ("tick", "ticks", "cycle", "cycles", "clocks")
+_FOREIGN_UNITS = frozenset((*_TICKS, "ps", "min", "minutes", "h", "hours"))
 _STATEMENT = re.compile(r"\W*#\s*(unit|resolution|decimal)\s*[:=]\s*(.[^,;\t\"]*|)", re.IGNORECASE)
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|$)")
 _DELIMITERS = ",;\t|"
@@ -51,6 +52,7 @@ class Header:
     powers: Mapping[str, int]  # of each time column
     statements: Mapping[str, str]
     resolution: int
+    in_ticks: tuple[str, ...]  # the time columns that count the steps of the project's clock
 
     @property
     def has_events(self) -> bool:
@@ -58,7 +60,7 @@ class Header:
 
 
 def is_text(head: bytes) -> bool:
-    sample = _transcoded(head[:_SAMPLE])
+    sample = transcoded(head[:_SAMPLE])
     return b"\0" not in sample and len(re.findall(rb"[\x01-\x08\x0e-\x1a]", sample)) <= len(sample) // 50
 
 
@@ -90,7 +92,7 @@ def read_header(source: Source, options: ReadOptions) -> Header:
     """The first line that names the columns of a table. Titles and comments may stand above it."""
     statements: dict[str, str] = {}
     nearest: tuple[int, int, str, tuple[str, ...]] | None = None
-    for number, match in enumerate(_LINE.finditer(_transcoded(source.head)), 1):
+    for number, match in enumerate(_LINE.finditer(transcoded(source.head)), 1):
         if number > _LINES_SEARCHED:
             break
         if len(match[1]) > LONGEST_LINE:
@@ -103,13 +105,17 @@ def read_header(source: Source, options: ReadOptions) -> Header:
             continue
         if not line.strip():
             continue
-        delimiter, titles = _split(line)
+        delimiter, titles = _split(line, options.columns or ())
         names = {column[0] for column in map(_column, titles) if column}
         if "task" in names and ({"time", "event"} <= names or names.intersection(JOB_TIMES)):
             wanted = _EVENT_COLUMNS if {"time", "event"} <= names else _JOB_COLUMNS
-            fields, powers = _columns(source, number, line, titles, wanted, statements.get("unit", options.time_unit))
-            resolution = _resolution(statements.get("resolution", "0ns")) or 0
-            return Header(number, line, match.end(), delimiter, titles, fields, powers, statements, resolution)
+            unit = statements.get("unit", "ticks" if options.clock_rate else options.time_unit)
+            fields, units = _columns(source, number, line, titles, wanted, unit, bool(options.clock_rate))
+            powers = {name: _POWERS.get(unit, 0) for name, unit in units.items()}
+            in_ticks = tuple(name for name, unit in units.items() if unit in _TICKS)
+            tick = round(10**9 / options.clock_rate) if in_ticks and options.clock_rate else 0
+            step = _resolution(statements.get("resolution", "0ns")) or tick
+            return Header(number, line, match.end(), delimiter, titles, fields, powers, statements, step, in_ticks)
         if nearest is None or len(names) > nearest[0]:
             nearest = len(names), number, line, titles
     if nearest is None:
@@ -122,7 +128,7 @@ def line_too_long(source: Source, line: int) -> TraceError:
     return source.error(cause, "a table has one row a line; look for a quote that is never closed", line)
 
 
-def _transcoded(head: bytes) -> bytes:
+def transcoded(head: bytes) -> bytes:
     encoding = detect_encoding(head[:_SAMPLE])
     if encoding.startswith(("utf-16", "utf-32")):
         return codecs.getincrementaldecoder(encoding)("replace").decode(head).encode()
@@ -130,9 +136,11 @@ def _transcoded(head: bytes) -> bytes:
 
 
 @lru_cache(maxsize=16)
-def _split(line: str) -> tuple[str, tuple[str, ...]]:
-    """The delimiter that shows the most known columns, and the titles that it gives."""
+def _split(line: str, meanings: tuple[tuple[str, str], ...]) -> tuple[str, tuple[str, ...]]:
+    """The delimiter that shows the most known columns, and the titles that it gives or that they stand for."""
     splits = [(mark, tuple(next(csv.reader([line], delimiter=mark, skipinitialspace=True)))) for mark in _DELIMITERS]
+    meant = dict(meanings)
+    splits = [(mark, tuple(meant.get(t.strip().casefold(), t) for t in titles)) for mark, titles in splits]
     return max(splits, key=lambda split: sum(_column(title) is not None for title in split[1]))
 
 
@@ -148,10 +156,16 @@ def _column(title: str) -> tuple[str, str | None, bool] | None:
 
 
 def _columns(
-    source: Source, number: int, line: str, titles: tuple[str, ...], wanted: tuple[str, ...], default_unit: str | None
-) -> tuple[dict[str, int], dict[str, int]]:
+    source: Source,
+    number: int,
+    line: str,
+    titles: tuple[str, ...],
+    wanted: tuple[str, ...],
+    default_unit: str | None,
+    has_rate: bool,
+) -> tuple[dict[str, int], dict[str, str]]:
     columns = {field: column for field, column in enumerate(map(_column, titles)) if column}
-    fields, powers = {}, {}
+    fields, units = {}, {}
     for name in wanted:
         # Beside 'time_ns', a 'timestamp' or 'time_ticks' is just another column.
         ranked = sorted(((c[1] in _FOREIGN_UNITS, c[2]), field) for field, c in columns.items() if c[0] == name)
@@ -168,10 +182,11 @@ def _columns(
         if unit is None:
             remedy = f"name it, as in '{name}_us', put a line '# unit: us' above the header, or give --time-unit"
             raise source.error(f"the column '{title}' has no time unit", remedy, number, line)
-        if unit.casefold() not in _POWERS:
-            raise source.error(f"the unit '{unit}' of the column '{title}' is unknown", _UNITS_HINT, number, line)
-        powers[name] = _POWERS[unit.casefold()]
-    return fields, powers
+        if unit.casefold() not in _POWERS and not (has_rate and unit in _TICKS):
+            remedy = _UNITS_HINT + f"; for {unit}, state the 'clock_rate' in {PROJECT_FILE}" * (unit in _TICKS)
+            raise source.error(f"the unit '{unit}' of the column '{title}' is unknown", remedy, number, line)
+        units[name] = unit.casefold()
+    return fields, units
 
 
 def _check_statement(source: Source, number: int, line: str, name: str, value: str) -> None:
@@ -192,7 +207,8 @@ def _no_header(source: Source, number: int, line: str, titles: tuple[str, ...]) 
     names = {column[0] for column in map(_column, titles) if column}
     remedy = (
         "an event table has the columns time, event and task; "
-        "a job table has task and any of release, start, finish, execution, response"
+        "a job table has task and any of release, start, finish, execution, response. "
+        f"{PROJECT_FILE} can say what other titles stand for"
     )
     if len(names) < 2 and not (names and len(titles) > 1):
         return source.error("this is not a trace: no line names the columns of a table", remedy, number, line)

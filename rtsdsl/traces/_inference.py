@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from rtsdsl.observation._events import NONE, Events
+from rtsdsl.observation._events import NONE, RELEASE, Events
 from rtsdsl.observation._observation import RUN
 from rtsdsl.observation._rows import MISSING, Integers
 from rtsdsl.traces import _oddities, _records, _scheduler
@@ -41,6 +41,9 @@ _PHRASES = {
     "suspended": _oddities.SUSPENDED,
     "stray_exits": _oddities.STRAY_EXITS,
     "open_interrupts": _oddities.OPEN_INTERRUPTS,
+    "unwoken_marks": _oddities.UNWOKEN_MARKERS,
+    "at_gaps": _oddities.JOBS_AT_GAPS,
+    "rewoken": _oddities.REWOKEN,
     "unpaired": _oddities.UNPAIRED_MARKERS,
 }
 
@@ -48,10 +51,11 @@ _PHRASES = {
 class Inference:
     """Infers the jobs of one trace from its records. Memory grows with tasks and names, but not with records.
 
-    With a `timer`, the records' times are its stamps; without, nanoseconds. A decoder may set these two at any time
-    before its first record has been passed on, and count its own oddities in `quality`.
+    With a `timer`, the records' times are its stamps; without, nanoseconds. A decoder may set it before its first
+    record, and count its own oddities in `quality`.
     `tells_waits` is false where the trace never shows why a task leaves its CPU: it then has no jobs but by markers.
     `nests_switches` is false where no switch can happen inside an interrupt.
+    `wakes_once` is true where a task that is ready is never woken again before it has run.
     """
 
     def __init__(
@@ -63,12 +67,13 @@ class Inference:
         *,
         tells_waits: bool = True,
         nests_switches: bool = True,
+        wakes_once: bool = False,
     ) -> None:
         self.timer = timer
         self.resolution = 0  # the step of the clock in nanoseconds, where there is no timer to tell it
         self.quality: Counter[str] = Counter()
         self._source, self._options = source, options
-        self._traits = tells_waits, nests_switches
+        self._traits = tells_waits, nests_switches, wakes_once
         self._builder = JobBuilder(emit)
         self._texts: Numbering[str] = Numbering()
         self._rules: list[int] = []
@@ -120,6 +125,7 @@ class Inference:
         """The target restarted: further records are another run. Set a new `timer` for it."""
         self._flush()
         self._follow(self._ordering.rest())
+        self._release_waiting()
         self.quality[_oddities.REORDERED] += self._ordering.steps_back
         self.quality.update({phrase: int(self._shared[name][0]) for name, phrase in _PHRASES.items()})
         if self._shared["switches"][0] or self._has_events:
@@ -148,7 +154,7 @@ class Inference:
     def _begin_run(self) -> None:
         self._ordering = Ordering(self._source, len(COLUMNS))
         self._shared = _scheduler.SHARED.copy()
-        self._shared["tells_waits"], self._shared["nests_switches"] = self._traits
+        self._shared["tells_waits"], self._shared["nests_switches"], self._shared["wakes_once"] = self._traits
         self._shared["tasks"] = 1
         self._tasks, self._objects = np.tile(_scheduler.TASK, 64), np.tile(_scheduler.OBJECT, 64)
         self._cores = _scheduler.CORE.copy()
@@ -158,6 +164,14 @@ class Inference:
         self._first = self._last = MISSING
         self._has_events = False
         self._bases = len(self._task_names), len(self._object_names)
+
+    def _release_waiting(self) -> None:
+        """The jobs that never started are unfinished, unless a gap followed."""
+        tasks = self._tasks
+        waiting = np.flatnonzero((tasks["state"] == _scheduler.IN_JOB) & (tasks["started"] == 0))
+        open = waiting[tasks["epoch"][waiting] == self._shared["epoch"][0]]
+        self._shared["at_gaps"] += len(waiting) - len(open)
+        self._pass_on(np.stack(np.broadcast_arrays(tasks["release"][open], RELEASE, open, NONE, MISSING, NONE)))
 
     def _flush(self) -> None:
         if self._added:
@@ -190,7 +204,8 @@ class Inference:
                 at, rows, rules, self._task_of, self._object_of,
                 self._shared, self._tasks, self._objects, self._cores, self._out,
             )  # fmt: skip
-            self._pass_on()
+            self._pass_on(self._out[:, : shared["events"]])
+            shared["events"] = 0
 
     def _with_slots(self, rows: Integers) -> Integers:
         """The records that tell something, with slots for ids. Compiled code checks no index, so this does."""
@@ -231,10 +246,8 @@ class Inference:
             return _scheduler.BY_WAIT
         return _scheduler.BY_MARKER + self._markers[found.marker] if found.marker else _RULES[found.rule]
 
-    def _pass_on(self) -> None:
-        shared = self._shared[0]
-        time, kind, task, object, value, cpu = self._out[:, : shared["events"]]
-        shared["events"] = 0
+    def _pass_on(self, columns: Integers) -> None:
+        time, kind, task, object, value, cpu = columns
         if not len(time):
             return
         self._has_events = True

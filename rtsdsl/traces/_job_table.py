@@ -12,13 +12,15 @@ from rtsdsl.traces import _oddities
 from rtsdsl.traces._header import JOB_TIMES, Header
 from rtsdsl.traces._limits import MOST_NAMES
 from rtsdsl.traces._names import Names
+from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._pieces import Emit, Piece, Summary
 from rtsdsl.traces._runs import Runs
 from rtsdsl.traces._source import Source
 from rtsdsl.traces._table import Chunk, Table
+from rtsdsl.traces._table_timer import TableTimer
 
 
-def read_job_table(source: Source, header: Header, emit: Emit) -> Summary:
+def read_job_table(source: Source, header: Header, options: ReadOptions, emit: Emit) -> Summary:
     tasks, runs = Names("tasks", MOST_NAMES), Runs(source, header)
     table = Table(source, header, {"task": tasks, "run": runs.labels})
     keys: dict[Key, int] = {}
@@ -33,7 +35,9 @@ def read_job_table(source: Source, header: Header, emit: Emit) -> Summary:
             numbers[index] = keys.setdefault((name, tasks.known[index]), len(keys))
         return numbers[task]
 
+    timer = TableTimer(source, header, options)
     for chunk in table.chunks():
+        timer.apply(chunk)
         task = chunk.name("task")
         filled = np.any([chunk[name] != MISSING for name in JOB_TIMES], axis=0)
         chunk.refuse(filled & (task < 0), "the job names no task", "fill in the column 'task' on every row")

@@ -83,7 +83,7 @@ def _emit(shared: Any, out: Integers, table: Any, subject: Any, first: Any, seco
 
 
 @helper
-def _append(shared: Any, nodes: Any, owner: Any, time: int, task: Any) -> None:
+def append_node(shared: Any, nodes: Any, owner: Any, time: int, task: Any) -> None:
     index = shared["free"]
     if index == NONE:
         index = shared["nodes"]
@@ -100,7 +100,7 @@ def _append(shared: Any, nodes: Any, owner: Any, time: int, task: Any) -> None:
 
 
 @helper
-def _remove(shared: Any, nodes: Any, owner: Any, before: Any) -> None:
+def remove_node(shared: Any, nodes: Any, owner: Any, before: Any) -> None:
     """Frees the node after `before`, or the oldest."""
     if before == NONE:
         index = owner["oldest"]
@@ -171,7 +171,7 @@ def _run(shared: Any, out: Integers, nodes: Any, tasks: Any, cores: Any, number:
         _emit(shared, out, _PREEMPTED, core["victim"] * PAIR + number, core["victim_start"], _NOTHING)
     core["task"], core["victim"] = number, NONE
     if task["oldest"] == NONE:
-        _append(shared, nodes, task, time, _UNRELEASED)
+        append_node(shared, nodes, task, time, _UNRELEASED)
     if not task["started"] and _in_released_job(task, nodes):
         task["start"] = time
     task["core"], task["since"] = on, time
@@ -195,7 +195,7 @@ def _leave(shared: Any, out: Integers, nodes: Any, task: Any, number: int, cores
         if not task["located"]:
             task["stray"] = 1
             if kind == _events.PREEMPT and task["oldest"] == NONE and not task["settled"]:
-                _append(shared, nodes, task, time, _UNRELEASED)
+                append_node(shared, nodes, task, time, _UNRELEASED)
         # A second switch-out at the same instant hides no time on a CPU.
         if task["oldest"] != NONE and (time != task["moved"] or (kind == _events.FINISH and not task["started"])):
             task["started"] = task["unmeasured"] = 1
@@ -228,7 +228,7 @@ def _finish(shared: Any, out: Integers, nodes: Any, run: Any, task: Any, number:
             shared["cut"] += count
         task["held"] = 0
     if task["oldest"] != NONE:
-        _remove(shared, nodes, task, _OLDEST)
+        remove_node(shared, nodes, task, _OLDEST)
     task["settled"] = 1
     _clear_job(task)
 
@@ -242,7 +242,7 @@ def _release(shared: Any, out: Integers, nodes: Any, task: Any, number: int, tim
         # The run was written before the release of the same instant.
         nodes[task["newest"]]["task"], task["start"] = NONE, time
         return
-    _append(shared, nodes, task, time, _RELEASED)
+    append_node(shared, nodes, task, time, _RELEASED)
 
 
 @helper
@@ -258,7 +258,7 @@ def _give(shared: Any, out: Integers, nodes: Any, semaphore: Any, object: int, n
     else:
         _emit(shared, out, _HOLDS, object, time, time - taken)
     if semaphore["takes"]:
-        _remove(shared, nodes, semaphore, before)
+        remove_node(shared, nodes, semaphore, before)
         semaphore["takes"] -= 1
 
 
@@ -284,7 +284,7 @@ def _gap(shared: Any, out: Integers, nodes: Any, tasks: Any, objects: Any, cores
             if _in_released_job(task, nodes):
                 shared["at_gaps"] += 1
                 task["dropped"] += 1
-            _remove(shared, nodes, task, _OLDEST)
+            remove_node(shared, nodes, task, _OLDEST)
         _clear_job(task)
         if task["blocked_since"] != MISSING and task["blocked_on"] != NONE:
             task["wait_on"] = task["blocked_on"]
@@ -295,7 +295,7 @@ def _gap(shared: Any, out: Integers, nodes: Any, tasks: Any, objects: Any, cores
     for number in range(len(objects)):
         object = objects[number]
         for _ in range(object["takes"]):
-            _remove(shared, nodes, object, _OLDEST)
+            remove_node(shared, nodes, object, _OLDEST)
         if object["length"] != MISSING:
             _emit(shared, out, _LEVELS, number, time, _UNKNOWN)
         object["takes"], object["length"] = 0, MISSING
@@ -336,10 +336,10 @@ def advance(
                 run["gaps"] += 1
                 _gap(shared, out, nodes, tasks, objects, cores, run["gap_from"])
             continue
-        if run["gap_from"] != MISSING:
+        if run["gap_from"] != MISSING and time >= run["gap_from"]:
             _emit(shared, out, _GAPS, _NOTHING, run["gap_from"], time)
             run["gap_from"] = MISSING
-        run["last"] = time
+        run["last"] = max(time, run["last"])
         if cpu != NONE:
             cores[cpu]["named"] = 1
         if kind == _events.PROBE:
@@ -403,10 +403,10 @@ def advance(
             elif kind == _events.TAKE:
                 semaphore = objects[object]
                 if semaphore["takes"] == MOST_TAKES:
-                    _remove(shared, nodes, semaphore, _OLDEST)
+                    remove_node(shared, nodes, semaphore, _OLDEST)
                 else:
                     semaphore["takes"] += 1
-                _append(shared, nodes, semaphore, time, number)
+                append_node(shared, nodes, semaphore, time, number)
             else:
                 _level(shared, out, run, objects[object], object, kind, value, time)
     return at

@@ -8,7 +8,7 @@ import unicodedata
 import numpy as np
 
 from rtsdsl.traces._limits import LONGEST_NAME
-from rtsdsl.traces._scanner import SLOT
+from rtsdsl.traces._scanner import SLOT, hash_of
 from rtsdsl.traces._writers import FORMULA
 
 
@@ -54,6 +54,10 @@ class Spellings:
         self.text = np.zeros(1024, np.uint8)
         self._count = 0
         self._size = 0
+
+    def learn(self, field: int, spelling: bytes, number: int) -> None:
+        """Adds a spelling that no scanner has met."""
+        self.add(hash_of(field, spelling), field, spelling, number)
 
     def add(self, code: int, field: int, spelling: bytes, number: int) -> None:
         end = self._size + len(spelling)

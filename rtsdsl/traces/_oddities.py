@@ -3,6 +3,7 @@
 DUPLICATE_FILES = "files with the same content as another were counted once; remove the copies"
 CUT_ROW = "last rows were cut short and left out; let the recorder finish its file"
 COMMENTED_ROWS = "rows begin with '#' and were skipped as comments; delete them, or take the '#' away"
+LOST_ROWS = "rows were dropped by the recorder; give it a larger buffer, or empty the buffer more often"
 EMPTY_RUNS = "runs state a span and hold nothing; check that the recorder was on"
 CODE_PAGE = "names are not in UTF-8 and were read as Windows-1252; save the file as UTF-8"
 SIMILAR_NAMES = "names differ from another only in case or punctuation, and were kept apart; spell each in one way"
@@ -21,6 +22,11 @@ OVERLAPS = "times two tasks ran at once on one core; record every 'preempt', and
 NO_WAKE = "waits have no 'wake' and were taken to end at the task's next event; record every 'wake'"
 
 # Job tables
+RT_APP_JOBS = (
+    "jobs were taken from rt-app's loops, as work followed by one timer; "
+    "their execution times include preemptions, which only a scheduler's trace tells apart"
+)
+RT_APP_UNTIMED = "loops of rt-app have no timer, and so no release or response; end each phase with a 'timer' event"
 TIMELESS_ROWS = "rows name a task but no time, and were skipped; fill them in or delete them"
 RESPONSE_DIFFERS = (
     "jobs have a response other than finish - release, which was used instead; measure it from the release"
@@ -65,9 +71,26 @@ SUSPENDED = "times a task was suspended by another inside a job, which went on; 
 STRAY_EXITS = "interrupts end with no entry, and their time went to a task; record the entry of every interrupt"
 OPEN_INTERRUPTS = "interrupts have no exit, and were taken for gaps; record the exit of every interrupt"
 UNPAIRED_MARKERS = "marked jobs have no end marker, and reach until the next begins; mark the end of every job"
+UNWOKEN_MARKERS = (
+    "marked jobs follow no wake-up, so their responses count from the begin marker and may read too short; "
+    "record wake-ups, and look for overruns"
+)
+REWOKEN = "jobs ran unseen, since their task was woken again, and were left out; record every core"
 NAMESAKES = "tasks share a name with another, and were numbered as in 'name#1'; give each task a name of its own"
 UNNAMED = "tasks have no name in the trace, and go by their id; start recording before they are created"
 
+# BTF
+REFUSED = "activations were refused because too many were pending, and are no jobs; the task is overloaded"
+UNSTARTED = "activations were skipped by a later one or touch a gap, and were left out; record every 'start'"
+BROKEN_INSTANCES = "jobs lack their 'start' or 'terminate', which was taken for a gap; record both for every instance"
+FAST_TICKS = (
+    "kernel ticks are less than 10 us apart, so the file's time scale is likely wrong; "
+    "state the true 'clock_rate' in rtsdsl.toml"
+)
+
 # Captures
+RING_OVERWRITTEN = "traces lost their oldest events to a full ring buffer; enlarge it if the start matters"
+UNFINISHED_FILES = "files were cut short, and are read as far as they go; let the recorder or the copy finish"
+OVERWRITTEN = "events stand before the oldest that another core has kept, and were left out; enlarge the buffer"
 FOREIGN_LINES = "lines are no events and were skipped; keep other output away from the trace"
 FOREIGN_BYTES = "bytes are no events and were skipped; keep other output away from the trace, and let it end cleanly"

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import glob
 import os
 import re
 import stat
 from collections.abc import Callable
 from pathlib import Path
 
+RT_APP_NAME = re.compile(r"(?P<base>rt-app|[^-]+)-(?P<task>.+)-(?P<thread>[0-9]{1,9})\.log(\.gz)?", re.DOTALL)
+RT_APP_HEADER = re.compile(rb"#[ \t]*idx[ \t]+perf[ \t][^\r\n]*")
 _CTF = re.compile(rb"\x57\x1d\xd1\x75|\x75\xd1\x1d\x57|\x1e\s*\{|.*?(/\* CTF|\btypealias\b|\btrace\s*\{)", re.DOTALL)
 
 
@@ -27,8 +30,22 @@ def _per_cpu(path: Path) -> list[Path]:
     return sorted(file for file in path.glob("cpu[0-9]*/trace") if file.is_file()) if path.name == "per_cpu" else []
 
 
+def _rt_app(path: Path) -> list[Path]:
+    """The logs of the threads of one run, which share the beginning of their names and differ in their numbers."""
+    own = RT_APP_NAME.fullmatch(path.name)
+    if not own or own["thread"] != "0" or not path.is_file():
+        return []
+    logs: dict[int, Path] = {}
+    for other in path.parent.glob(f"{glob.escape(own['base'])}-*"):
+        if (name := RT_APP_NAME.fullmatch(other.name)) and name["base"] == own["base"] and other.is_file():
+            with other.open("rb") as file:
+                if RT_APP_HEADER.search(file.read(4096)) and logs.setdefault(int(name["thread"]), other) != other:
+                    return []
+    return [logs[number] for number in sorted(logs)] if logs.get(0) == path else []
+
+
 # Each gives all files of the trace that a folder is, or that a file is the first of; and else none.
-_KINDS: tuple[Callable[[Path], list[Path]], ...] = (_ctf, _per_cpu)
+_KINDS: tuple[Callable[[Path], list[Path]], ...] = (_ctf, _per_cpu, _rt_app)
 
 
 def parts_of(path: Path) -> list[Path]:

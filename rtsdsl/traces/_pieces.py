@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from rtsdsl.observation._events import Events
 from rtsdsl.observation._observation import Key
 from rtsdsl.observation._rows import Integers
 
@@ -24,6 +26,16 @@ class Piece:
 
 
 Emit = Callable[[Piece], None]
+
+
+class Tap(ABC):
+    """An Emit that also wants the events that the rows are built from, each stretch with its run."""
+
+    @abstractmethod
+    def __call__(self, piece: Piece) -> None: ...
+
+    @abstractmethod
+    def see(self, run: int, events: Events) -> None: ...
 
 
 @dataclass(frozen=True)

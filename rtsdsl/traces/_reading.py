@@ -15,6 +15,7 @@ from rtsdsl.traces._finding import Found, find_traces, without_later_parts
 from rtsdsl.traces._formats import decode
 from rtsdsl.traces._options import DEFAULT_OPTIONS, ReadOptions
 from rtsdsl.traces._pieces import Piece, Summary, merged
+from rtsdsl.traces._project_file import with_project_file
 from rtsdsl.traces._source import opened, unreadable
 
 
@@ -22,26 +23,37 @@ def read_traces(
     paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS, progress: Progress = SILENT
 ) -> Observation:
     """The runs of files and of folders, each folder in name order. Files of the same content count once."""
-    files = without_later_parts([found for path in paths for found in _found(path)])
-    summaries: dict[str, Summary] = {}
-    by_table: defaultdict[str, list[tuple[int, Piece]]] = defaultdict(list)
+    files = trace_files(paths, options)
+    traces: dict[tuple[str, ReadOptions], tuple[Summary, list[Piece]]] = {}
     with (
         announcing_compilation(progress),
-        progress.stage("Reading traces", sum(file.size for file in files)) as advance,
+        progress.stage("Reading traces", sum(file.size for file, _ in files)) as advance,
     ):
-        for file in files:
+        for file, reading in files:
             pieces: list[Piece] = []
             with opened(file.path, advance) as source:
-                summary = decode(source, options, pieces.append)
-                sha256 = source.sha256()
-            if sha256 not in summaries:
-                for piece in pieces:
-                    by_table[piece.table].append((len(summaries), piece))
-                summaries[sha256] = summary
-            pieces.clear()
+                summary = decode(source, reading, pieces.append)
+                traces.setdefault((source.sha256(), reading), (summary, pieces))
+    return observation_of(list(traces.values()), duplicates=len(files) - len(traces))
+
+
+def trace_files(paths: Sequence[Path], options: ReadOptions) -> list[tuple[Found, ReadOptions]]:
+    """The traces at some paths, each with the options that its project's file completes."""
+    groups = [(_found(path), with_project_file(path, options)) for path in paths]
+    kept = {found.path for found in without_later_parts([found for files, _ in groups for found in files])}
+    return [(found, reading) for files, reading in groups for found in files if found.path in kept]
+
+
+def observation_of(traces: Sequence[tuple[Summary, list[Piece]]], duplicates: int) -> Observation:
+    """Empties the lists of pieces, so that no row is held twice for long."""
+    by_table: defaultdict[str, list[tuple[int, Piece]]] = defaultdict(list)
+    for number, (_, pieces) in enumerate(traces):
+        for piece in pieces:
+            by_table[piece.table].append((number, piece))
+        pieces.clear()
     joined = ((table, *merged(by_table.pop(table))) for table in list(by_table))
     tables = ((table, trace, list(cells)) for table, trace, cells in joined)
-    return assembled(list(summaries.values()), tables, duplicates=len(files) - len(summaries))
+    return assembled([summary for summary, _ in traces], tables, duplicates)
 
 
 def _found(path: Path) -> list[Found]:

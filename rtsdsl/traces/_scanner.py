@@ -73,8 +73,16 @@ def _number(text: Bytes, begin: int, end: int, power: int, mark: int) -> int:
     return -value if negative else value
 
 
+def hash_of(field: int, spelling: bytes) -> int:
+    """The hash that the scanners give a spelling."""
+    scan = np.zeros(1, SCAN)[0]
+    text = np.frombuffer(spelling, np.uint8)
+    getattr(known_name, "py_func", known_name)(text, 0, len(text), field, np.zeros(1, SLOT), text, scan)
+    return int(scan["hash"])
+
+
 @inlined
-def _name(text: Bytes, begin: int, end: int, field: int, slots: Any, spellings: Bytes, scan: Any) -> int:
+def known_name(text: Bytes, begin: int, end: int, field: int, slots: Any, spellings: Bytes, scan: Any) -> int:
     """The number of a name, or MISSING for a new one."""
     code = field
     for at in range(begin, end):
@@ -152,7 +160,7 @@ def scan_rows(
                     return TOO_WIDE
                 kind = kinds[field]
                 if kind == NAME:
-                    value = _name(text, begin, end, field, slots, spellings, scan)
+                    value = known_name(text, begin, end, field, slots, spellings, scan)
                     if value == MISSING:
                         scan["field"], scan["begin"], scan["end"] = field, begin, end
                         return NEW_NAME

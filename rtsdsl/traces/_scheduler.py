@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from rtsdsl._jit import compiled, helper
 from rtsdsl.observation import _events
 from rtsdsl.observation._events import NONE
@@ -24,17 +22,17 @@ _DEEPEST = 24
 _EARLY = 100_000
 
 # Where a task stands. In LOOSE it works outside a job, or in one whose release was not seen.
-_UNSEEN, _ASLEEP, _LOOSE, _IN_JOB = range(4)
+_UNSEEN, _ASLEEP, _LOOSE, IN_JOB = range(4)
 # What a core holds in place of a task.
 _UNKNOWN, _IDLE = -3, -2
 
 SHARED = record(
     events=0, tasks=0, objects=0,  # how many are in use
-    tells_waits=1, nests_switches=1,  # of the format
+    tells_waits=1, nests_switches=1, wakes_once=0,  # of the format
     time=0, cpu=0, epoch=0,  # of the record at hand; `epoch` counts the gaps
     switches=0, by_wait=0, by_sleep=0, by_run=0, by_marker=0,
     unwoken=0, early=0, breaks=0, doubled=0, overruns=0, batches=0, at_devices=0, suspended=0,
-    stray_exits=0, open_interrupts=0, unpaired=0,
+    stray_exits=0, open_interrupts=0, unpaired=0, unwoken_marks=0, rewoken=0, at_gaps=0,
 )  # fmt: skip
 
 # Each lifetime of a task, and each interrupt on each core. The fields from `state` on hold within one epoch.
@@ -44,6 +42,7 @@ TASK = record(
     waits=NONE, waits_on=NONE, cause=NONE, cause_on=NONE, gone=0,  # `gone`: left early, at an interrupt
     woken=MISSING, early=MISSING,
     release=MISSING, interval=0, period=0, trigger=NONE, received=0, depth=0,
+    started=0, unwoken=0,  # of its job: it has run; its marker followed no wake
     below=NONE,  # the interrupt that this one interrupted
 )  # fmt: skip
 OBJECT = record(slot=NONE, name=NONE, used=0)
@@ -62,6 +61,7 @@ def _emit(shared: Any, out: Integers, kind: int, task: int, object: int) -> None
 def _refresh(shared: Any, task: Any) -> None:
     """Forgets what a gap may have changed."""
     if task["epoch"] != shared["epoch"]:
+        shared["at_gaps"] += task["state"] == IN_JOB and not task["started"]
         task["epoch"], task["state"] = shared["epoch"], _UNSEEN
         task["core"] = task["waits"] = task["cause"] = NONE
         task["runs"] = task["blocked"] = task["gone"] = task["interval"] = task["period"] = task["depth"] = 0
@@ -79,22 +79,30 @@ def _gap(shared: Any, out: Integers, cores: Any, count: int) -> None:
 
 
 @helper
-def _release(shared: Any, out: Integers, task: Any, number: int, time: int) -> None:
-    _emit(shared, out, _events.RELEASE, number, NONE)
-    out[0, shared["events"] - 1], out[5, shared["events"] - 1] = time, NONE
+def _start(shared: Any, out: Integers, task: Any, number: int) -> None:
+    """A release is passed on only when its job shows itself, since until then it may prove void."""
+    if task["state"] == IN_JOB and not task["started"]:
+        _emit(shared, out, _events.RELEASE, number, NONE)
+        out[0, shared["events"] - 1], out[5, shared["events"] - 1] = task["release"], NONE
+    task["started"] = 1
+
+
+@helper
+def _release(task: Any, time: int) -> None:
     if task["release"] != MISSING:
         interval = time - task["release"]
         task["period"] = interval if abs(interval - task["interval"]) * 20 < interval else 0
         task["interval"] = interval
-    task["state"], task["release"], task["received"] = _IN_JOB, time, 0
+    task["state"], task["release"], task["received"], task["started"] = IN_JOB, time, 0, 0
 
 
 @helper
 def _finish(shared: Any, out: Integers, task: Any, number: int) -> None:
     _emit(shared, out, _events.FINISH, number, NONE)
-    if task["state"] == _IN_JOB and task["rule"] >= BY_MARKER:
+    if task["state"] == IN_JOB and task["rule"] >= BY_MARKER:
         shared["by_marker"] += 1
-    elif task["state"] == _IN_JOB:
+        shared["unwoken_marks"] += task["unwoken"]
+    elif task["state"] == IN_JOB:
         shared["by_wait"] += task["rule"] == BY_WAIT
         shared["by_sleep"] += task["rule"] == BY_SLEEP
         shared["by_run"] += task["rule"] == BY_RUN
@@ -107,14 +115,15 @@ def _finish(shared: Any, out: Integers, task: Any, number: int) -> None:
 def _run(shared: Any, out: Integers, task: Any, number: int) -> None:
     if task["state"] == _ASLEEP and task["rule"] < BY_MARKER and shared["tells_waits"]:
         if task["rule"] == BY_RUN:
-            _release(shared, out, task, number, shared["time"])
+            _release(task, shared["time"])
         elif task["early"] != MISSING:
             shared["early"] += 1
-            _release(shared, out, task, number, task["early"])
+            _release(task, task["early"])
         else:
             shared["unwoken"] += 1
-    if task["state"] != _IN_JOB:
+    if task["state"] != IN_JOB:
         task["state"] = _LOOSE
+    _start(shared, out, task, number)
     _emit(shared, out, _events.RUN, number, NONE)
     task["runs"], task["blocked"], task["early"] = 1, 0, MISSING
 
@@ -122,16 +131,17 @@ def _run(shared: Any, out: Integers, task: Any, number: int) -> None:
 @helper
 def _stop(shared: Any, out: Integers, task: Any, number: int, reason: int, object: int) -> None:
     """Takes a task off its CPU."""
+    _start(shared, out, task, number)
     if reason == READY or not shared["tells_waits"]:
         _emit(shared, out, _events.PREEMPT, number, NONE)
         task["runs"], task["early"] = 0, MISSING
         return
     if task["rule"] >= BY_MARKER:
-        ends = reason != FOR_LOCK and task["state"] != _IN_JOB
+        ends = reason != FOR_LOCK and task["state"] != IN_JOB
     else:
         ends = reason == FOR_TIME or (reason != FOR_LOCK and task["rule"] != BY_SLEEP)
     if ends or reason == FOR_EVER:
-        shared["at_devices"] += reason == FOR_DEVICE and task["state"] == _IN_JOB
+        shared["at_devices"] += reason == FOR_DEVICE and task["state"] == IN_JOB
         _finish(shared, out, task, number)
         task["trigger"], task["woken"] = object if reason == FOR_EVENT else NONE, MISSING
     else:
@@ -240,6 +250,10 @@ def _switch(shared: Any, out: Integers, tasks: Any, cores: Any, kind: int, numbe
 @helper
 def _wake(shared: Any, out: Integers, tasks: Any, cores: Any, number: int) -> None:
     task = tasks[number]
+    if shared["wakes_once"] and task["state"] == IN_JOB and not task["started"] and task["release"] < shared["time"]:
+        # It must have run and slept unseen.
+        shared["rewoken"] += 1
+        task["state"] = _ASLEEP
     on, resumes = task["core"], task["runs"] and task["waits"] != NONE
     if resumes:
         # The wait ended before the task had left its CPU.
@@ -254,7 +268,7 @@ def _wake(shared: Any, out: Integers, tasks: Any, cores: Any, number: int) -> No
         if task["rule"] >= BY_MARKER:
             task["woken"] = shared["time"] if task["woken"] == MISSING else task["woken"]
         elif task["rule"] != BY_RUN and shared["tells_waits"]:
-            _release(shared, out, task, number, shared["time"])
+            _release(task, shared["time"])
     task["waits"] = NONE
     if resumes or task["gone"]:
         task["gone"], shared["cpu"] = 0, on
@@ -280,7 +294,8 @@ def _mark(shared: Any, out: Integers, task: Any, number: int, kind: int, marker:
     if begins or ends:
         _finish(shared, out, task, number)
         if begins:
-            _release(shared, out, task, number, shared["time"] if task["woken"] == MISSING else task["woken"])
+            _release(task, shared["time"] if task["woken"] == MISSING else task["woken"])
+            task["unwoken"] = task["woken"] == MISSING
             task["woken"], task["depth"] = MISSING, kind == _records.MARK_BEGIN
         _run(shared, out, task, number)
 
@@ -316,7 +331,7 @@ def follow(
         core = cores[shared["cpu"]]
         at += 1
 
-        object = number = np.int64(NONE)
+        object = number = NONE
         if place != NONE:
             object = object_of[place]
             if object == NONE or (kind == _records.OBJECT_NAME and value == 1 and objects[object]["used"]):
@@ -385,5 +400,5 @@ def follow(
             elif task["state"] == _UNSEEN:
                 task["state"] = _LOOSE if value == FOR_LOCK else _ASLEEP
             else:
-                shared["suspended"] += task["state"] == _IN_JOB and not task["blocked"]
+                shared["suspended"] += task["state"] == IN_JOB and not task["blocked"]
     return at

@@ -41,8 +41,8 @@ class Source:
         self.others = others
         self._file = file
         self._advance = advance
-        self._packed = file.peek(2).startswith(b"\x1f\x8b")
-        self._stream = gzip.GzipFile(fileobj=file) if self._packed else file
+        self.is_packed = file.peek(2).startswith(b"\x1f\x8b")
+        self._stream = gzip.GzipFile(fileobj=file) if self.is_packed else file
         self._digest = hashlib.sha256()
         self._unpacked = 0
         self._consumed = 0
@@ -68,6 +68,12 @@ class Source:
     def error(self, cause: str, remedy: str, line: int = 0, text: str = "") -> TraceError:
         return TraceError(Problem(Place(str(self.path), line, text=text), cause, remedy))
 
+    def check_packing(self, unpacked: int, packed: int) -> None:
+        if unpacked > max(PACKING_CHECKED_FROM, HIGHEST_PACKING * packed):
+            what = "gzip" if self.is_packed else "file"
+            cause = f"the {what} unpacks to more than {HIGHEST_PACKING} times its size, which is past the limit"
+            raise self.error(cause, "if it is a real trace, unpack it first")
+
     def _read(self) -> bytes:
         try:
             block = self._stream.read(BLOCK)
@@ -81,9 +87,7 @@ class Source:
         self._unpacked += len(block)
         if max(self._unpacked, consumed) > LARGEST_CONTENT:
             raise too_large(self.path)
-        if self._unpacked > max(PACKING_CHECKED_FROM, HIGHEST_PACKING * consumed):
-            cause = f"the gzip unpacks to more than {HIGHEST_PACKING} times its size, which is past the limit"
-            raise self.error(cause, "if it is a real trace, unpack it first")
+        self.check_packing(self._unpacked, consumed)
         self._digest.update(block)
         if self._advance:
             self._advance(consumed - self._consumed)

@@ -16,13 +16,14 @@ from rtsdsl.traces._header import Header, decoded, line_too_long, statement, tex
 from rtsdsl.traces._limits import LONGEST_LINE
 from rtsdsl.traces._names import CellError, Spellings
 from rtsdsl.traces._numbers import NumberError, Spelling
-from rtsdsl.traces._oddities import CODE_PAGE, COMMENTED_ROWS, CUT_ROW
+from rtsdsl.traces._oddities import CODE_PAGE, COMMENTED_ROWS, CUT_ROW, LOST_ROWS
 from rtsdsl.traces._source import Source
 
 _ROWS = 2**16
 _ODD_NUMBERS = 2**10
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|$)")
 _FAILED_FORMULA = re.compile(r"#(N/A|NAME\?|[A-Z][A-Z/0]+!|#{3,}(?=[,;\t]))")
+_LOST = re.compile(r"# lost: ([0-9]{1,10})\b")
 # The number of a name that is only padding which the scanner does not know, such as a no-break space.
 _BLANK = -1
 
@@ -130,6 +131,8 @@ class Table:
                 raise self._error(text, f"the {stated[0]} is stated below the header", "move this line above it")
             if not line.startswith("# ") and line.count(self._header.delimiter) + 1 >= len(self._header.titles):
                 self.quality[COMMENTED_ROWS] += 1
+            if lost := _LOST.match(line):
+                self.quality[LOST_ROWS] += int(lost[1])
             scan["at"] = end
             scan["line"] += 1
         elif stop == _scanner.TOO_WIDE:

@@ -16,7 +16,13 @@ class Timer:
     """The timer of one stream of stamps. What the project states wins over what the file does."""
 
     def __init__(
-        self, source: Source, options: ReadOptions, rate: int | None, wrap: int | None = None, counts_down: bool = False
+        self,
+        source: Source,
+        options: ReadOptions,
+        rate: int | None,
+        wrap: int | None = None,
+        counts_down: bool = False,
+        is_ordered: bool = True,
     ) -> None:
         self._source = source
         rate = options.clock_rate or rate
@@ -27,7 +33,7 @@ class Timer:
         self._wrap = options.wrap or wrap
         self._down = counts_down if options.counts_down is None else options.counts_down
         # A step back of up to this many ticks is a swap of two records, and no wrap.
-        self._slip = min((self._wrap or 0) // 64, max(1, rate // 1000))
+        self._slip = min((self._wrap or 0) // 64, max(1, rate // 1000)) if is_ordered else (self._wrap or 0) // 2
         self._last: tuple[int, int] | None = None  # a stamp and its ticks
         self.resolution = round(self._tick) if self._tick > 1 else 0
 

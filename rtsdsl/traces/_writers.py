@@ -6,8 +6,8 @@ import gzip
 import itertools
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from rtsdsl._errors import RtsdslError, printable
 from rtsdsl.observation._events import EVENT_NAMES, Events
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.traces._timeline import Timeline
 
 _JOB_TIMES = ("release", "start", "finish", "execution", "response")
 _BATCH = 2**16
@@ -26,26 +27,30 @@ FORMULA = re.compile(r"'*[=+\-@]")
 
 def write_events(path: Path, events: Events, run: int, begin: int, end: int) -> None:
     """The events of one run, which covers [begin, end). `run` is its label."""
-    has_cores = bool((events.cpu > 0).any())
+    write_event_table(path, Timeline.of(events, run, begin, end))
+
+
+def write_event_table(path: Path, timeline: Timeline) -> None:
+    has_cores = timeline.cores > 1
     titles = ["time_ns", "event", "task", "object", "value", *(["cpu"] if has_cores else [])]
     # The empty cell stands last, where NONE finds it.
-    tasks, objects = ([*map(_text, names), ""] for names in (events.tasks, events.objects))
+    tasks, objects = ([*map(_text, names), ""] for names in (timeline.tasks, timeline.objects))
 
     def rows() -> Iterator[Sequence[str]]:
-        for at in range(0, len(events), _BATCH):
-            part = slice(at, at + _BATCH)
+        for time, kind, task, object, value, cpu in timeline.batches():
             columns: list[Iterable[str]] = [
-                map(str, events.time[part].tolist()),
-                map(EVENT_NAMES.__getitem__, events.kind[part].tolist()),
-                map(tasks.__getitem__, events.task[part].tolist()),
-                map(objects.__getitem__, events.object[part].tolist()),
-                map(_real, events.value[part].tolist()),
+                map(str, time),
+                map(EVENT_NAMES.__getitem__, kind),
+                map(tasks.__getitem__, task),
+                map(objects.__getitem__, object),
+                map(real, value),
             ]
             if has_cores:
-                columns.append("" if cpu < 0 else str(cpu) for cpu in events.cpu[part].tolist())
+                columns.append("" if core < 0 else str(core) for core in cpu)
             yield from zip(*columns, strict=True)
 
-    _write(path, titles, rows(), run, (begin, end))
+    span = (timeline.begin, timeline.end) if timeline.bounded else None
+    _write(path, titles, rows(), timeline.label, span, timeline.resolution)
 
 
 def write_jobs(path: Path, observation: Observation, run: int) -> None:
@@ -69,26 +74,34 @@ def write_jobs(path: Path, observation: Observation, run: int) -> None:
 
     span = observation.runs[0]
     titles = ["task", *(f"{name}_ns" for name in names)]
-    _write(path, titles, rows(), run, (int(span["begin"]), int(span["end"])) if span["bounded"] else None)
+    edges = (int(span["begin"]), int(span["end"])) if span["bounded"] else None
+    _write(path, titles, rows(), run, edges, int(span["resolution"]))
 
 
 def _write(
-    path: Path, titles: list[str], rows: Iterator[Sequence[str]], run: int, span: tuple[int, int] | None
+    path: Path, titles: list[str], rows: Iterator[Sequence[str]], run: int, span: tuple[int, int] | None, step: int
 ) -> None:
-    header = ",".join([*titles, "run", "run_begin_ns", "run_end_ns"])
+    header = f"# resolution: {step}ns\n" * (step > 1) + ",".join([*titles, "run", "run_begin_ns", "run_end_ns"])
     # A run in which nothing happened still has a row, for its span.
     first = ",".join([*next(rows, [""] * len(titles)), str(run), *(map(str, span) if span else ("", ""))])
     ending = f",{run},,\n"
-    # Scans skip a hidden file, so nobody reads half a table.
+    with created(path) as write:
+        write(f"{header}\n{first}\n".encode())
+        while batch := list(map(",".join, itertools.islice(rows, _BATCH))):
+            write((ending.join(batch) + ending).encode())
+
+
+@contextmanager
+def created(path: Path) -> Iterator[Callable[[bytes], object]]:
+    """Writes a file whole or not at all, and packed if its name ends in '.gz'."""
+    # Scans skip a hidden file, so nobody reads half a trace.
     hidden = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         with (
             hidden.open("wb") as plain,
             gzip.GzipFile("", "wb", 6, plain, mtime=0) if path.suffix == ".gz" else nullcontext(plain) as file,
         ):
-            file.write(f"{header}\n{first}\n".encode())
-            while batch := list(map(",".join, itertools.islice(rows, _BATCH))):
-                file.write((ending.join(batch) + ending).encode())
+            yield file.write
         hidden.replace(path)
     except OSError as error:
         raise RtsdslError(f"{printable(str(path))}: cannot be written: {error.strerror or error}") from None
@@ -103,7 +116,7 @@ def _text(name: str) -> str:
     return '"' + name.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]|^#', name) else name
 
 
-def _real(value: float) -> str:
+def real(value: float) -> str:
     return "" if value != value else repr(value).removesuffix(".0")
 
 

@@ -1,0 +1,87 @@
+"""Reads the logs of rt-app: a file for each thread, and a row for each loop."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from rtsdsl.observation._observation import RUN, Key
+from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.traces import _oddities
+from rtsdsl.traces._header import text_blocks, transcoded
+from rtsdsl.traces._identities import tidy, told_apart
+from rtsdsl.traces._options import ReadOptions
+from rtsdsl.traces._parts import RT_APP_HEADER, RT_APP_NAME
+from rtsdsl.traces._pieces import Emit, Piece, Summary
+from rtsdsl.traces._source import Source, opened
+from rtsdsl.traces.formats._lines import whole_lines
+
+_NEEDED = (b"run", b"start", b"end", b"slack", b"c_period", b"wu_lat")
+
+
+def is_rt_app(head: bytes) -> bool:
+    return bool(RT_APP_HEADER.search(transcoded(head[:4096])))
+
+
+def read_rt_app(source: Source, options: ReadOptions, emit: Emit) -> Summary:
+    paths = [source.path, *source.others]
+    found = [RT_APP_NAME.fullmatch(path.name) for path in paths]
+    plain = [
+        tidy(match["task"] if match else path.name.split(".")[0]) for match, path in zip(found, paths, strict=True)
+    ]
+    names, namesakes = told_apart(plain, [(index,) for index in range(len(paths))])
+    quality = Counter({_oddities.NAMESAKES: namesakes})
+    keys: list[Key] = []
+    begin, end = 2**63 - 1, MISSING
+    for path, name in zip(paths, names, strict=True):
+        count = running = 0
+        for jobs in _jobs(source, quality) if path == source.path else _jobs_at(path, quality):
+            leading = np.stack(np.broadcast_arrays(0, len(keys), count + np.arange(jobs.shape[1])))
+            emit(Piece("jobs", np.concatenate([leading, jobs])))
+            stamps = jobs[:3][jobs[:3] != MISSING]
+            begin, end = min(begin, int(stamps.min())), max(end, int(stamps.max()) + 1)
+            count, running = count + jobs.shape[1], running + sum(jobs[3].tolist())
+        emit(Piece("running", np.array([[0], [len(keys) + 1], [0], [min(running, 2**63 - 1)]], np.int64)))
+        keys += [("jobs", name), ("running", name)]
+    if end == MISSING:
+        raise source.error(
+            "the trace is empty: it has a header but no jobs", "let rt-app end by itself, so that it writes its log"
+        )
+    runs = np.zeros(1, RUN)
+    runs["begin"], runs["end"], runs["cores"], runs["resolution"] = begin, end, 1, 1000
+    return Summary(runs, keys, +quality)
+
+
+def _jobs_at(path: Path, quality: Counter[str]) -> Iterator[Integers]:
+    with opened(path, alone=True) as source:
+        yield from _jobs(source, quality)
+
+
+def _jobs(source: Source, quality: Counter[str]) -> Iterator[Integers]:
+    """The columns of the table 'jobs'."""
+    header = RT_APP_HEADER.search(transcoded(source.head[:4096]))
+    titles = header[0].lstrip(b"# \t").split() if header else []
+    if lacking := [title.decode() for title in _NEEDED if title not in titles]:
+        raise source.error(f"the log of rt-app has no column '{lacking[0]}'", "record it with a current rt-app")
+    row = re.compile(rb"[ \t]*-?[0-9]{1,15}(?:[ \t]+-?[0-9]{1,15}){%d}\s*" % (len(titles) - 1))
+    for block in whole_lines(text_blocks(source), quality):
+        lines = [line for line in block.splitlines() if line.strip() and not line.lstrip().startswith(b"#")]
+        rows = list(filter(row.fullmatch, lines))
+        cells = np.array(b" ".join(rows).split(), np.int64).reshape(len(rows), len(titles)).T * 1000
+        run, start, end, slack, period, latency = cells[[titles.index(title) for title in _NEEDED]]
+        # The timer follows the work: it is due a period after the release, and `slack` after the finish.
+        response, finish = period - slack, end - latency - slack.clip(0)
+        timed = period > 0
+        sound = (run >= 0) & (start <= end) & (latency >= 0) & (~timed | (response >= 0))
+        quality[_oddities.FOREIGN_LINES] += len(lines) - int(sound.sum())
+        quality[_oddities.RT_APP_JOBS] += int((sound & timed).sum())
+        quality[_oddities.RT_APP_UNTIMED] += int((sound & ~timed).sum())
+        release, finish, response = (np.where(timed, time, MISSING) for time in (finish - response, finish, response))
+        start = np.where(timed, np.clip(start, release, finish), start)
+        if sound.any():
+            unknown = np.full(len(rows), MISSING)
+            yield np.stack([release, start, finish, run, response, unknown, unknown])[:, sound]
