@@ -34,3 +34,5 @@ class Provenance:
     warnings: Sequence[str] = ()
     version: str = VERSION
     time: datetime = field(default_factory=lambda: datetime.now(UTC))
+    # A daemon keeps the page up to date, so an open page looks for a newer file.
+    live: bool = False

@@ -1,0 +1,58 @@
+// The page reads without this. It opens what a link points into, and reloads a live page when its file changes.
+(() => {
+  const stamp = document.querySelector("meta[name=stamp]").content;
+  // A page on disk may not read files, but may load itself in a frame. That copy tells its stamp and stops.
+  if (window !== parent && location.search.startsWith("?probe")) {
+    parent.postMessage({ stamp }, "*");
+    window.stop();
+    return;
+  }
+  const place = history.state?.place;
+  const live = document.currentScript.hasAttribute("data-live") || history.state?.live;
+
+  function reveal() {
+    const target = document.getElementById(location.hash.slice(1));
+    for (let at = target; at; at = at.parentElement) if (at.tagName === "DETAILS") at.open = true;
+    target?.scrollIntoView();
+  }
+
+  // Places are held by the elements nearest the top of the window, since what lies above them may grow or go.
+  function reload() {
+    const open = [...document.querySelectorAll("details[id]")].map((each) => [each.id, each.open]);
+    const marks = [...document.querySelectorAll("main [id]")]
+      .filter((each) => each.matches("details, h2, h3") && each.offsetParent && !each.parentElement.closest("details:not([open])"))
+      .map((each) => [each.id, each.getBoundingClientRect().top])
+      .sort((a, b) => Math.abs(a[1]) - Math.abs(b[1]));
+    history.scrollRestoration = "manual";
+    const place = { open, marks: scrollY ? marks.slice(0, 20) : [] };
+    history.replaceState({ live, place }, "", location.href.split("#")[0]);
+    location.reload();
+  }
+
+  function restore() {
+    for (const [id, open] of place.open) document.getElementById(id)?.toggleAttribute("open", open);
+    const [id, top] = place.marks.find(([id]) => document.getElementById(id)) ?? [];
+    if (id) scrollBy(0, document.getElementById(id).getBoundingClientRect().top - top);
+    history.replaceState({ live }, "");
+    history.scrollRestoration = "auto";
+  }
+
+  function watch() {
+    let frame;
+    addEventListener("message", (event) => {
+      if (event.source === frame?.contentWindow && event.data.stamp !== stamp) reload();
+    });
+    setInterval(() => {
+      if (document.hidden) return;
+      frame?.remove();
+      frame = Object.assign(document.createElement("iframe"), { hidden: true, src: `?probe=${Date.now()}` });
+      document.body.append(frame);
+    }, 2000);
+  }
+
+  addEventListener("hashchange", reveal);
+  addEventListener("DOMContentLoaded", () => {
+    place ? restore() : reveal();
+    if (live) watch();
+  });
+})();

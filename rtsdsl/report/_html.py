@@ -1,0 +1,45 @@
+"""The pages of a validation and of a diff."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from rtsdsl.analysis._results import Difference, ScenarioResult, Validation
+from rtsdsl.report._distribution_charts import Names
+from rtsdsl.report._headlines import difference_headline, tolerance_in_words, validation_headline
+from rtsdsl.report._panels import change_of, matrix_of, panels_of
+from rtsdsl.report._provenance import Provenance
+from rtsdsl.report._rendering import render
+from rtsdsl.report._wording import statistic_in_words
+
+
+def validation_page(validation: Validation, provenance: Provenance) -> str:
+    scenarios = list(validation.scenarios.values())
+    context = _context(validation, scenarios, provenance, Names("model", "target"))
+    return render("validation.html", headline=validation_headline(validation), **context)
+
+
+def difference_page(difference: Difference, provenance: Provenance) -> str:
+    context = _context(difference, [difference.result], provenance, Names("before", "after"))
+    return render("difference.html", headline=difference_headline(difference), **context)
+
+
+def _context(
+    result: Validation | Difference, scenarios: Sequence[ScenarioResult], provenance: Provenance, names: Names
+) -> dict[str, Any]:
+    panels = panels_of(scenarios, names)
+    traced = [each for each in scenarios if each.has_traces]
+    return {
+        "result": result,
+        "scenarios": scenarios,
+        "traced": traced,
+        "panels": panels,
+        "matrix": matrix_of([panels[each.name] for each in traced]),
+        "tolerance": tolerance_in_words(result.tolerance, result.method),
+        "provenance": provenance,
+        "live": provenance.live,
+        "names": names,
+        "change_of": change_of,
+        "statistic_in_words": statistic_in_words,
+    }

@@ -1,0 +1,74 @@
+"""Fills the templates in `reports/`. Every page extends `base.html`, and is one file that needs no other."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import re
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from rtsdsl._errors import printable
+from rtsdsl._resources import shipped
+from rtsdsl._units import counted
+from rtsdsl._version import VERSION
+from rtsdsl.report import _wording
+
+# Users' text is escaped, so it cannot pass for either of these.
+_STAMP = re.compile(r'<meta name="stamp" content="\w*">')
+_BANNER = re.compile(r"<!--stale-->.*?<!--/stale-->", re.DOTALL)
+
+
+def render(template: str, **context: Any) -> str:
+    """With `live=True`, an open page reloads itself whenever its file changes."""
+    return _stamped(_environment().get_template(template).render(context))
+
+
+def marked_stale(page: str, error: str) -> str:
+    """A page that `render` made, with the error that keeps it from being made anew on top, in place of any other."""
+    banner = _environment().get_template("stale.html").render(error=error)
+    return _stamped(_BANNER.sub(lambda _: f"<!--stale-->{banner}<!--/stale-->", page, count=1))
+
+
+def anchor(*names: str) -> str:
+    """An element's id that is safe for any name, and the same in the next report."""
+    return "a" + _digest("\0".join(names))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:10]
+
+
+def _stamped(page: str) -> str:
+    """An open page compares this stamp with that of its file."""
+    return _STAMP.sub(f'<meta name="stamp" content="{_digest(_STAMP.sub("", page, count=1))}">', page, count=1)
+
+
+def _visible(value: object) -> object:
+    """Control characters, and the bytes of a file name that are not UTF-8, are spelt out."""
+    if isinstance(value, str) and not isinstance(value, Markup) and not value.isprintable():
+        return "\n".join(map(printable, value.split("\n")))
+    return value
+
+
+@functools.cache
+def _environment() -> Environment:
+    folder = shipped("reports")
+    environment = Environment(
+        loader=FileSystemLoader(folder),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.globals.update(
+        anchor=anchor, inline=lambda name: Markup((folder / name).read_text("utf-8")), live=False, version=VERSION
+    )
+    environment.filters.update(
+        amount=_wording.amount, change=_wording.change, counted=counted, share=_wording.share, time=_wording.time
+    )
+    return environment
