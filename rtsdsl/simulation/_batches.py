@@ -104,6 +104,7 @@ class _Simulator:
         s = state[0]
         s["seed"], s["clock"] = key_of(f"{plan.purpose} {plan.seed}"), plan.clock
         s["logs_events"], s["logs_relations"] = plan.with_events, plan.with_relations
+        s["coasts"] = _loader.can_coast(self._system) and not (plan.with_events or plan.with_relations)
         s["first_run"], s["runs"], s["run"], s["under_way"] = first_run, runs, 0, 0
         s["ends"][:runs] = np.array(plan.durations)[np.arange(first_run, first_run + runs) % len(plan.durations)]
         jobs, marks, events = self._outputs(state)

@@ -29,6 +29,12 @@ def check_limits(system: System, program: Program) -> None:
             raise SimulationError(Problem(system.place, cause, "make the model smaller"))
 
 
+def can_coast(system: System) -> bool:
+    cpu, *others = system.cpus
+    is_plain = cpu.cores == 1 and not (others or cpu.time_slice or cpu.context_switch)
+    return is_plain and all(task.preemptible for task in system.tasks)
+
+
 def object_slot(system: System, index: int) -> int:
     return kernel.FIRST_TASK_SLOT + len(system.tasks) * kernel.TASK_SLOTS + index * kernel.OBJECT_SLOTS
 

@@ -38,6 +38,12 @@ def _bits(value: float) -> int:
 
 
 @inlined
+def instruction(s: State, pc: int) -> Record:
+    """An unsigned address spares the test for a negative index."""
+    return s.code[np.uint32(pc)]
+
+
+@inlined
 def count_step(s: State, pc: int, task: int) -> None:
     """Count something that could go on for ever without letting time pass."""
     s.steps += 1
@@ -48,7 +54,7 @@ def count_step(s: State, pc: int, task: int) -> None:
 @inlined
 def compute(s: State, pc: int) -> int:
     """Carry out one instruction, and give the address of the next. The most frequent ones are here."""
-    i = s.code[pc]
+    i = instruction(s, pc)
     op, r = i.op, s.registers
     if op == ops.UNIFORM:
         r[i.to] = between(s, i.stream, r[i.a], r[i.b]) * r[i.c]

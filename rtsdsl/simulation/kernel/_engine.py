@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from rtsdsl._jit import compiled, helper, inlined
+from rtsdsl.simulation.kernel._coasting import coast
 from rtsdsl.simulation.kernel._computing import evaluate
 from rtsdsl.simulation.kernel._containers import clear_tree, pop_ready
 from rtsdsl.simulation.kernel._deadlocks import mark_deadlocks
 from rtsdsl.simulation.kernel._interpreter import proceed
 from rtsdsl.simulation.kernel._jobs import checked_time, release_due, set_timer
-from rtsdsl.simulation.kernel._output import mark, pause
+from rtsdsl.simulation.kernel._output import mark, set_clock
 from rtsdsl.simulation.kernel._random import seed_streams
 from rtsdsl.simulation.kernel._scheduling import ask_scheduler, begin_running, pause_core, schedule
 from rtsdsl.simulation.kernel._state import (
@@ -36,9 +37,6 @@ from rtsdsl.simulation.kernel._state import (
 )
 from rtsdsl.simulation.kernel._waiting import wait_expired
 
-# The kernel returns this often even with nothing to show, so that Ctrl-C is heard.
-_INSTANTS_AT_A_TIME = 2**22
-
 
 @helper
 def _advance(s: State) -> None:
@@ -58,13 +56,13 @@ def _advance(s: State) -> None:
             schedule(s, s.cpu_tree[1].index)
             continue
         else:
-            s.now = min(s.core_tree[1].key, s.timer_tree[1].key)
-            if s.now >= s.end:
+            now = min(s.core_tree[1].key, s.timer_tree[1].key)
+            if now >= s.end:
                 return
-            s.steps = 0
-            s.instants += 1
-            if s.instants > _INSTANTS_AT_A_TIME:
-                pause(s)
+            if s.coasts:
+                coast(s)
+            else:
+                set_clock(s, now)
             continue
         if index != NOBODY:
             proceed(s, index)
@@ -111,6 +109,7 @@ def _begin_run(s: State) -> None:
         core = s.cores[number]
         core.task = NOBODY
         core.switching = core.paused = 0
+        core.slice_end = NEVER
     for which in range(s.object_count):
         subject = s.objects[which]
         subject.level = subject.first_level

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-INSTRUCTION = np.dtype((np.record, np.dtype([(name, "u4") for name in ("op", "to", "a", "b", "c", "d", "stream")])))
+_FIELDS = ("op", "to", "a", "b", "c", "d", "stream")
+# Padded to a power of two, so that an address is one shift.
+INSTRUCTION = np.dtype((np.record, np.dtype({"names": _FIELDS, "formats": ["u4"] * len(_FIELDS), "itemsize": 32})))
 
 # Instructions below HALT only compute. They put their result in `to`, or jump to the address `to`.
 (

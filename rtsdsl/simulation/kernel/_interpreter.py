@@ -7,7 +7,7 @@ from rtsdsl._units import LONGEST_TIME
 from rtsdsl.language._attributes import LARGEST_PRIORITY
 from rtsdsl.observation import _events as events
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._computing import compute
+from rtsdsl.simulation.kernel._computing import compute, instruction
 from rtsdsl.simulation.kernel._jobs import checked_time, finish, release_by_statement, set_timer
 from rtsdsl.simulation.kernel._output import fault, log, mark
 from rtsdsl.simulation.kernel._scheduling import arm, pause_core, update_urgency, would_lose_core
@@ -19,6 +19,7 @@ from rtsdsl.simulation.kernel._state import (
     NEVER,
     NOBODY,
     RUNNING,
+    Record,
     State,
 )
 from rtsdsl.simulation.kernel._waiting import block, end_of_wait, give, request
@@ -30,14 +31,11 @@ def proceed(s: State, index: int) -> None:
     task = s.tasks[index]
     pc = task.pc
     while s.status == GOING:
-        i = s.code[pc]
+        i = instruction(s, pc)
         if i.op < ops.HALT:
             pc = compute(s, pc)
         elif i.op == ops.EXECUTE:
-            work = s.registers[i.a]
-            if task.scale != 1.0 and work > 0:
-                work = int(min(work * task.scale + 0.5, 2.0**62))
-            work = checked_time(s, work, pc)
+            work = work_of(s, task, pc)
             pc += 1
             if work:
                 s.cores[task.core].due = s.now + work
@@ -48,14 +46,23 @@ def proceed(s: State, index: int) -> None:
             return
         else:
             task.pc = pc
-            if not _act(s, index):
+            if not act(s, index):
                 return
             pc = task.pc
     task.pc = pc
 
 
+@inlined
+def work_of(s: State, task: Record, pc: int) -> int:
+    """The time that this `execute` takes on the task's CPU."""
+    work = s.registers[instruction(s, pc).a]
+    if task.scale != 1.0 and work > 0:
+        work = int(min(work * task.scale + 0.5, 2.0**62))
+    return checked_time(s, work, pc)
+
+
 @helper
-def _act(s: State, index: int) -> bool:
+def act(s: State, index: int) -> bool:
     """Carry out a statement that concerns the kernel, and tell whether the job may go on."""
     task = s.tasks[index]
     cpu = s.cpus[task.cpu]

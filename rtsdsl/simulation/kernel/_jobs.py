@@ -42,12 +42,16 @@ def set_timer(s: State, index: int) -> None:
 
 
 @inlined
-def _begin_job(s: State, index: int, released: int, ticket: int) -> None:
-    task = s.tasks[index]
+def open_job(task: Record, released: int) -> None:
     task.pc = task.entry
     task.release = released
     task.start = -1
     task.execution = task.blocking = task.preemptions = 0
+
+
+@inlined
+def _begin_job(s: State, index: int, released: int, ticket: int) -> None:
+    open_job(s.tasks[index], released)
     make_ready(s, index, ticket)
 
 

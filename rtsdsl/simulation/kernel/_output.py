@@ -5,11 +5,23 @@ from __future__ import annotations
 from rtsdsl._jit import helper, inlined
 from rtsdsl.simulation.kernel._state import DONE, FULL, GOING, PAUSED, Record, State
 
+# The kernel returns this often even with nothing to show, so that Ctrl-C is heard.
+_INSTANTS_AT_A_TIME = 2**22
+
 
 @inlined
 def pause(s: State) -> None:
     if s.status == GOING:
         s.status = PAUSED
+
+
+@inlined
+def set_clock(s: State, now: int) -> None:
+    s.now = now
+    s.steps = 0
+    s.instants += 1
+    if s.instants > _INSTANTS_AT_A_TIME:
+        pause(s)
 
 
 @helper

@@ -121,13 +121,19 @@ def pause_core(s: State, number: int) -> None:
 
 
 @inlined
-def leave_core(s: State, task: Record) -> None:
-    core = s.cores[task.core]
+def charge(s: State, task: Record, core: Record) -> None:
+    """Add the slice that ends now to the task's time on a CPU."""
     length = s.now - core.since
     if s.clock > 1:  # as a recorder with that clock would measure it
         length = (s.now // s.clock - core.since // s.clock) * s.clock
     task.execution += length
     task.running += length
+
+
+@inlined
+def leave_core(s: State, task: Record) -> None:
+    core = s.cores[task.core]
+    charge(s, task, core)
     core.task = NOBODY
     core.paused = 0
     set_leaf(s.core_tree, s.core_leaves, task.core, NEVER)

@@ -96,7 +96,8 @@ STATE = _record(
     "status fault_pc fault_task free_node nodes_used environment"
     " timer_leaves core_leaves cpu_leaves job_count mark_count event_count",
     "task_count cpu_count core_count stream_count object_count probe_slot"
-    " now end steps instants tickets run runs first_run under_way resolution clock logs_events logs_relations",
+    " now end steps instants tickets run runs first_run under_way resolution clock logs_events logs_relations"
+    " coasts",
     ("seed", "u8"),
     *_staggered(
         cpus=(_CPU, (MOST_CORES + 1,)),
