@@ -17,8 +17,8 @@ def system_of(text, scenario=None):
     return load_model(Path("model.rts"), text=text).system(scenario)
 
 
-def one_run(text, duration, seed=1):
-    plan = Plan(1, (duration,), seed, with_events=True, with_relations=True)
+def one_run(text, duration, seed=1, logged=True):
+    plan = Plan(1, (duration,), seed, with_events=logged, with_relations=logged)
     (batch,) = simulate_batches(system_of(text), plan, lambda batch: batch)
     return batch
 
@@ -31,7 +31,8 @@ def log_of(text, duration, unit=MS):
         events.time, events.kind, events.task, events.object, events.value, strict=True
     ):
         words = [f"{time / unit:g}", EVENT_NAMES[kind], events.tasks[task]]
-        words += [events.objects[subject]] * int(subject >= 0) + [f"{value:g}"] * (not np.isnan(value))
+        words += [events.objects[subject]] if subject >= 0 else []
+        words += [] if np.isnan(value) else [f"{value:g}"]
         lines.append(" ".join(words))
     return lines
 

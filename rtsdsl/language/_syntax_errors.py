@@ -64,6 +64,8 @@ def explain(
         where = place(opener.line or 1, opener.column or 1) if at_end else here
         cause = f"the '{opener}' on line {opener.line} is never closed"
         return Problem(where, cause, f"add the missing '{_CLOSERS[opener]}'")
+    if last == "," and found.type == before[-2].type == "NUMBER" and found.start_pos == last.end_pos:
+        return Problem(here, f"{shown} cannot follow a ','", "write decimals with a point, as in 1.5ms")
     if last and last.type == "NUMBER" and found.type == "NAME" and found.line == last.line:
         remedy = "if it is meant as a unit, write ns, us, ms or s; if it begins something new, add ',' or ';' before it"
         return Problem(here, f"{shown} cannot follow a number", remedy)

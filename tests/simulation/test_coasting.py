@@ -1,0 +1,32 @@
+"""The kernel takes its short cut only when it logs nothing, so the logged run is the reference."""
+
+from dataclasses import replace
+
+import numpy as np
+from generated import Generated
+from modelling import US, system_of
+
+from rtsdsl.language._model import Cpu
+from rtsdsl.simulation._batches import simulate_batches
+from rtsdsl.simulation._loader import can_coast
+from rtsdsl.simulation._plan import Plan
+
+
+def on_one_plain_core(system):
+    first = system.cpus[0]
+    cpu = Cpu(first.name, scheduler=first.scheduler, tick=first.tick, kernel=first.kernel)
+    tasks = [replace(task, cpu=task.cpu and cpu.name, preemptible=True) for task in system.tasks]
+    return replace(system, cpus=(cpu,), tasks=tuple(tasks))
+
+
+def tables(system, with_events):
+    plan = Plan(1, (600 * US,), clock=3 * US, with_events=with_events)
+    (observation,) = simulate_batches(system, plan, lambda batch: batch.observation)
+    return {key: dict(rows.columns) for key, rows in observation.tables.items()}
+
+
+def test_coasting_changes_no_table():
+    for seed in range(300):
+        system = on_one_plain_core(system_of(Generated(seed).text))
+        assert can_coast(system)
+        np.testing.assert_equal(tables(system, False), tables(system, True), f"seed {seed}")
