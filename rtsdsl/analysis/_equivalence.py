@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from rtsdsl.analysis._conditions import Conditions, durations_like
 from rtsdsl.analysis._judging import distributions, judge, property_level
 from rtsdsl.analysis._measures import Measure, measures_of
 from rtsdsl.analysis._options import Options
-from rtsdsl.analysis._pairing import pair_with_recording
+from rtsdsl.analysis._pairing import Pairing, pair_with_recording
 from rtsdsl.analysis._prediction import JOB_BUDGET, Predictor
 from rtsdsl.analysis._profiles import Profile
 from rtsdsl.analysis._properties import outcome
@@ -24,6 +24,8 @@ from rtsdsl.observation._observation import Observation
 
 _PREDICTED_RUNS = 200
 
+Pair = Callable[[System, Observation, Options, float | None, Progress], Pairing]
+
 
 def validate(
     systems: Mapping[str, System],
@@ -31,14 +33,15 @@ def validate(
     options: Options,
     progress: Progress = SILENT,
     only: str | None = None,
+    pair: Pair = pair_with_recording,
 ) -> Validation:
-    """Judge each scenario against its recording. With `only`, that scenario alone."""
+    """Judge each scenario against its recording. With `only`, that scenario alone. `pair` may reuse its work."""
     settings = systems[BASELINE].settings
     chosen = {name: system for name, system in systems.items() if only in (None, name)}
     traced = [name for name in chosen if len(recordings.get(name, ()))]
     level = property_level(settings.alpha, sum(len(chosen[name].properties) for name in traced), options.method)
     pairings = [
-        pair_with_recording(chosen[name], recordings[name], _for(chosen[name], options), level, progress)
+        pair(chosen[name], recordings[name], _for(chosen[name], options), level, progress)
         for name in traced
     ]
     results = {result.name: result for result in judge(pairings, settings.alpha, settings.margin)}

@@ -12,7 +12,7 @@ import typer
 
 from rtsdsl._errors import RtsdslError, printable
 from rtsdsl._version import VERSION
-from rtsdsl.cli import _model_commands, _trace_commands, _verdict_commands
+from rtsdsl.cli import _model_commands, _project_commands, _trace_commands, _verdict_commands
 
 _BAD_INPUT, _OWN_FAULT = 2, 70
 
@@ -42,6 +42,10 @@ for _command in (
     _trace_commands.inspect,
     _trace_commands.query,
     _verdict_commands.validate,
+    _project_commands.watch,
+    _project_commands.status,
+    _project_commands.sql,
+    _project_commands.prune,
     _verdict_commands.diff,
     _verdict_commands.sample_size,
 ):

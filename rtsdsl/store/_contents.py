@@ -99,8 +99,12 @@ def drop_unused(connection: Connection) -> None:
         WHERE sha256 NOT IN (SELECT sha256 FROM files WHERE sha256 IS NOT NULL)
            OR reader < {READER_VERSION} AND trace NOT IN (SELECT trace FROM files WHERE trace IS NOT NULL)
     """
-    if unused := [trace for (trace,) in connection.execute(query).fetchall()]:
-        connection.execute(";".join(f"DELETE FROM {table} WHERE {_among(unused)}" for table in _TABLES))
+    drop(connection, [trace for (trace,) in connection.execute(query).fetchall()])
+
+
+def drop(connection: Connection, traces: Sequence[int]) -> None:
+    if traces:
+        connection.execute(";".join(f"DELETE FROM {table} WHERE {_among(traces)}" for table in _TABLES))
 
 
 def observation(connection: Connection, traces: Sequence[int], duplicates: int) -> Observation | None:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 import random
+import sys
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -67,6 +68,27 @@ class Database:
                 yield connection
                 connection.commit()
 
+    def ensure(self) -> None:
+        """Makes the store if there is none."""
+        with self._using():
+            pass
+
+    def compact(self, progress: Progress = SILENT) -> None:
+        """Replaces the file by a copy, since DuckDB reuses the room of deleted rows but does not give it back."""
+        with self._using(), self._draft() as draft:
+            with self.reading(progress) as connection:  # keeps writers out
+                if self.path.with_name(f"{self.path.name}.wal").exists():
+                    return  # a writer was killed just now; its log fits this file alone
+                ((name,),) = connection.execute("SELECT current_database()").fetchall()
+                literal = str(draft).replace("'", "''")
+                connection.execute(f"ATTACH '{literal}' AS draft (READ_WRITE)")
+                connection.execute(f'COPY FROM DATABASE "{name}" TO draft; CHECKPOINT draft; DETACH draft')
+                _own_like(draft, self.path)
+                if sys.platform != "win32":
+                    draft.replace(self.path)
+                    return
+            draft.replace(self.path)  # Windows refuses while any process has the file open
+
     def failure(self, error: Exception) -> StoreError:
         cause = (error.strerror if isinstance(error, OSError) else None) or str(error).split("\n")[0]
         if any(sign in cause.lower() for sign in ("space left", "quota", "too large", "not enough space")):
@@ -90,11 +112,15 @@ class Database:
             except (duckdb.Error, OSError) as error:
                 raise self.failure(error) from error
 
-    def _create(self) -> None:
-        """Under another name first, so that a kill leaves no half-made store."""
+    @contextmanager
+    def _draft(self) -> Iterator[Path]:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".new-", dir=self.path.parent) as folder:
-            draft = Path(folder, "store.duckdb")
+            yield Path(folder, "store.duckdb")
+
+    def _create(self) -> None:
+        """Under another name first, so that a kill leaves no half-made store."""
+        with self._draft() as draft:
             with _opened(draft, read_only=False) as connection:
                 _migrate(connection, 0)
                 connection.execute("CHECKPOINT")
@@ -108,7 +134,12 @@ class Database:
         began, noted, pause = time.monotonic(), False, 0.01
         while True:
             try:
-                return _opened(self.path, read_only)
+                inode = self.path.stat().st_ino
+                connection = _opened(self.path, read_only)
+                if self.path.stat().st_ino == inode:
+                    return connection
+                connection.close()  # `compact` replaced the file meanwhile
+                continue
             except duckdb.IOException as error:
                 if not any(sign in str(error).lower() for sign in _LOCKED):
                     raise
@@ -143,6 +174,15 @@ def _opened(path: Path, read_only: bool) -> Connection:
     connection = duckdb.connect(str(path), read_only=read_only, config=_CONFIG)
     connection.execute("SET enable_progress_bar = false")  # it would be drawn on standard output
     return connection
+
+
+def _own_like(path: Path, model: Path) -> None:
+    """Root may compact the store of a daemon that runs as another user."""
+    status = model.stat()
+    with suppress(OSError):
+        path.chmod(status.st_mode)
+        if sys.platform != "win32":
+            os.chown(path, status.st_uid, status.st_gid)
 
 
 def _migrate(connection: Connection, format: int) -> None:

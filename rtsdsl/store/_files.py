@@ -62,10 +62,21 @@ def stamp(status: os.stat_result) -> str:
     return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}:{status.st_ino}"
 
 
+def wherever(stamp: str) -> str:
+    """The part of a stamp that stays when a file is renamed."""
+    size, modified, _, inode = stamp.split(":", 3)
+    return f"{size}:{modified}:{inode}"
+
+
 def is_fresh(status: os.stat_result) -> bool:
     """Whether the file system's clock may not have ticked since the file changed. Its stamp then proves nothing."""
     tick = 50 * 10**6 if status.st_mtime_ns % 10**9 else 2 * 10**9
     return any(abs(time.time_ns() - changed) < tick for changed in (status.st_mtime_ns, status.st_ctime_ns))
+
+
+def as_unicode(text: str) -> str:
+    """DuckDB takes no lone surrogates, which is what Python makes of bytes that are not UTF-8."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 def as_text(path: str) -> str:

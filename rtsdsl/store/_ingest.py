@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from rtsdsl._errors import TraceError, printable
+from rtsdsl._errors import RtsdslError, TraceError, printable
 from rtsdsl._progress import Progress
 from rtsdsl.store import _contents, _files
 from rtsdsl.store._database import Database
 from rtsdsl.store._files import Record, State, TraceFile
 from rtsdsl.store._staging import Staging
+from rtsdsl.store._writing import writers
 from rtsdsl.traces._finding import Found, find_traces
 from rtsdsl.traces._options import READER_VERSION, ReadOptions
 from rtsdsl.traces._pieces import Summary
@@ -21,6 +22,9 @@ from rtsdsl.traces._source import UnreadableError, opened, unreadable
 
 # Traces are committed once they have this many rows, so that an interrupted ingest keeps most of its work.
 ROWS_A_COMMIT = 2_000_000
+
+# Why a new or changed file is not to be read yet, if it is not.
+Hold = Callable[[Found], str | None]
 
 
 @dataclass
@@ -31,6 +35,7 @@ class _File:
     sha256: str | None = None
     error: str | None = None
     stamp: str | None = None  # None if the file must be looked at again, changed or not
+    awaits: str = "it has not been read yet"
 
 
 class Ingest:
@@ -46,19 +51,39 @@ class Ingest:
         self._staging = Staging(database.path.parent)
         self._parses = 0
         self._parsed: dict[str, tuple[int, Summary]] = {}  # staged, by hash
-        with database.reading(progress) as connection:
-            self._recorded = {record.path: record for record in _files.recorded(connection, folder)}
-            self._stored = _contents.stored(connection, self._fingerprint)
+        self._recorded: dict[str, Record] = {}
+        self._stored: dict[str, _contents.Content] = {}
+        self._runs: dict[int | None, int] = {}  # by trace
+        if database.path.exists():
+            with database.reading(progress) as connection:
+                self._recorded = {record.path: record for record in _files.recorded(connection, folder)}
+                self._stored = _contents.stored(connection, self._fingerprint)
+                self._runs = dict(connection.execute("SELECT trace, runs FROM traces").fetchall())
         self._files = [self._recalled(found) for found in find_traces(root) if not self._is_gone(found)]
 
-    def run(self) -> list[TraceFile]:
+    def survey(self) -> list[TraceFile]:
+        """The files as the last sync left them, with whatever options. Those that it has not seen so are pending."""
+        listing = []
+        for file in self._files:
+            path, status, old = file.found.path, file.found.status, self._recorded.get(file.name)
+            if isinstance(status, OSError):
+                listing.append(TraceFile(path, file.scenario, "rejected", file.error))
+            elif old and old.stamp in (None, _files.stamp(status)):
+                runs = self._runs.get(old.trace, 0)
+                listing.append(TraceFile(path, file.scenario, old.state, old.reason, old.sha256, runs, old.trace))
+            else:
+                listing.append(TraceFile(path, file.scenario, "pending", file.awaits))
+        return listing
+
+    def run(self, hold: Hold | None) -> list[TraceFile]:
+        self._database.ensure()
         try:
-            if unread := [file for file in self._files if not file.error and file.sha256 not in self._stored]:
+            if unread := self._ready(hold):
                 # Hashing and parsing each go over a file once.
                 with self._progress.stage("Reading traces", 2 * sum(file.found.size for file in unread)) as advance:
                     for file in unread:
                         self._read(file, advance)
-                        if self._staging.rows > ROWS_A_COMMIT:
+                        if self._staging.rows > ROWS_A_COMMIT and file is not unread[-1]:
                             self._commit(last=False)
             if self._parses or set(self._records()) != set(self._recorded.values()):
                 self._commit(last=True)
@@ -68,6 +93,24 @@ class Ingest:
             with suppress(OSError):
                 self._staging.clear()
         return self._listing()
+
+    def _ready(self, hold: Hold | None) -> list[_File]:
+        """The files to read now. One that was only renamed is complete, and must be hashed to keep its rows."""
+        unread = [file for file in self._files if not file.error and file.sha256 not in self._stored]
+        known = {_files.wherever(record.stamp) for record in self._recorded.values() if record.stamp}
+        busy = writers([file.found.path for file in unread])
+        ready = []
+        for file in unread:
+            assert not isinstance(file.found.status, OSError)
+            is_known = _files.wherever(_files.stamp(file.found.status)) in known
+            reason = hold(file.found) if hold and not is_known else None
+            if process := busy.get(file.found.path):
+                reason = f"process {process} has it open for writing"
+            if reason:
+                file.awaits = reason
+            else:
+                ready.append(file)
+        return ready
 
     def _is_gone(self, found: Found) -> bool:
         return found.path == self._root and isinstance(found.status, FileNotFoundError)
@@ -113,12 +156,18 @@ class Ingest:
             file.error = str(error)
             if isinstance(error, UnreadableError):
                 file.stamp = None
+        except (OSError, RtsdslError):  # of the staging file, or of the whole project
+            raise
+        except Exception as error:  # one file must not stop the others, even if the fault is the reader's
+            cause = printable(f"{path}: reading it failed with {type(error).__name__}: {error}")
+            file.error, file.stamp = f"{cause}\n  this is a fault in rtsdsl, or a lack of memory", None
         try:
             changed = _files.stamp(path.stat()) != _files.stamp(status)
         except OSError:
             changed = True
         if changed or (parse and parse[0] != file.sha256):
             file.sha256 = file.error = file.stamp = None
+            file.awaits = "it is still being written"
         elif parse:
             self._parsed[parse[0]] = self._parses, parse[1]
 
@@ -155,7 +204,7 @@ class Ingest:
             if file.error:
                 state, reason = "rejected", file.error
             elif content is None:
-                state, reason = "pending", "it is still being written or read"
+                state, reason = "pending", file.awaits
             elif (original := first.setdefault((file.scenario, file.sha256), file)) is not file:
                 state, reason = "duplicate", f"it has the same content as {printable(original.name)}"
             else:

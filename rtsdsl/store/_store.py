@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from rtsdsl._errors import StoreError, printable
 from rtsdsl._progress import SILENT, Progress
 from rtsdsl.observation._observation import Observation
-from rtsdsl.store import _contents
+from rtsdsl.store import _contents, _pruning, _sql
 from rtsdsl.store._database import Database
-from rtsdsl.store._files import TraceFile, as_text
-from rtsdsl.store._ingest import Ingest
+from rtsdsl.store._files import TraceFile, as_text, as_unicode
+from rtsdsl.store._ingest import Hold, Ingest
 from rtsdsl.traces._options import DEFAULT_OPTIONS, ReadOptions
 
 __all__ = ["PastVerdict", "Store", "TraceFile"]
@@ -24,7 +24,7 @@ class PastVerdict:
     """One entry of a model's history."""
 
     time: datetime  # in UTC
-    verdict: str
+    verdict: str  # or "error"
     robust: bool | None
     details: str
 
@@ -39,13 +39,17 @@ class Store:
         self._project = folder.parent if folder.name == ".rtsdsl" else folder
 
     def sync(
-        self, traces: Path, options: ReadOptions = DEFAULT_OPTIONS, progress: Progress = SILENT
+        self, traces: Path, options: ReadOptions = DEFAULT_OPTIONS, progress: Progress = SILENT, hold: Hold | None = None
     ) -> list[TraceFile]:
         """Ingests what is new in a folder or file, forgets what has left, and lists the files in name order.
 
-        A folder that does not exist has no files.
+        A folder that does not exist has no files. A file stays pending while it is open for writing or on `hold`.
         """
-        return Ingest(self._database, traces, self._key(traces), options, progress).run()
+        return Ingest(self._database, traces, self._key(traces), options, progress).run(hold)
+
+    def survey(self, traces: Path, progress: Progress = SILENT) -> list[TraceFile]:
+        """Lists the files as `sync` does, but reads none and writes nothing."""
+        return Ingest(self._database, traces, self._key(traces), DEFAULT_OPTIONS, progress).survey()
 
     def load(self, files: Sequence[TraceFile]) -> Observation:
         """The runs of files that `sync` listed. Equal contents count once; rejected and pending files not at all."""
@@ -59,20 +63,43 @@ class Store:
 
     def record_verdict(self, model: Path, verdict: str, robust: bool | None, details: str) -> None:
         """Adds to a model's history."""
-        now = datetime.now(UTC).replace(tzinfo=None)
-        text = details.encode(errors="backslashreplace").decode()
         with self._database.writing() as connection:
             statement = "INSERT INTO verdicts SELECT coalesce(max(number), 0) + 1, ?, ?, ?, ?, ? FROM verdicts"
-            connection.execute(statement, [now, self._key(model), verdict, robust, text])
+            connection.execute(statement, [_now(), self._key(model), verdict, robust, as_unicode(details)])
 
-    def history(self, model: Path) -> list[PastVerdict]:
-        """A model's verdicts, oldest first."""
-        query = "SELECT time, verdict, robust, details FROM verdicts WHERE model = ? ORDER BY number"
+    def history(self, model: Path, most: int = 30) -> list[PastVerdict]:
+        """A model's latest entries, oldest first. The last that is no error is always among them."""
+        if not self.path.exists():
+            return []
+        query = """
+            SELECT time, verdict, robust, details FROM verdicts WHERE model = ?
+            QUALIFY row_number() OVER (ORDER BY number DESC) <= ?
+                OR number = max(number) FILTER (verdict <> 'error') OVER ()
+            ORDER BY number
+        """
         with self._database.reading() as connection:
-            rows = connection.execute(query, [self._key(model)]).fetchall()
+            rows = connection.execute(query, [self._key(model), most]).fetchall()
         return [PastVerdict(time.replace(tzinfo=UTC), *rest) for time, *rest in rows]
+
+    def select(self, query: str, progress: Progress = SILENT) -> _sql.Selection:
+        """The result of a user's SQL."""
+        with self._database.reading(progress) as connection:
+            return _sql.select(connection, query)
+
+    def prune(self, age: timedelta, traces: Path, progress: Progress = SILENT) -> _pruning.Pruned:
+        """Drops what is older and not needed for a verdict on `traces`, and gives the room back to the disk."""
+        size, before = self.path.stat().st_size, _now() - age
+        with self._database.writing(progress) as connection:
+            verdicts = _pruning.drop_verdicts(connection, before)
+            dropped = _pruning.drop_traces(connection, before, self._key(traces))
+        self._database.compact(progress)
+        return _pruning.Pruned(verdicts, dropped, size, self.path.stat().st_size)
 
     def _key(self, path: Path) -> str:
         """Relative to the project where it lies inside, so that the project can move. A link keeps its own name."""
         real = path.resolve() if path.name in ("", "..") else path.parent.resolve() / path.name
         return as_text((real.relative_to(self._project) if real.is_relative_to(self._project) else real).as_posix())
+
+
+def _now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)

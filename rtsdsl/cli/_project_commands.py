@@ -1,0 +1,134 @@
+"""watch, status, sql and prune."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import asdict
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from rtsdsl._errors import RtsdslError, printable
+from rtsdsl._units import counted
+from rtsdsl.cli import _flags as flags
+from rtsdsl.cli._console import TerminalProgress, print_json, show
+from rtsdsl.project import _layout
+from rtsdsl.simulation._plan import DEFAULT_SEED
+
+if TYPE_CHECKING:
+    from rtsdsl.store._store import Store
+
+_Project = Annotated[Path, Argument(metavar="DIR", help="The folder with the models and 'traces'.")]
+
+
+def watch(
+    folder: _Project = Path(),
+    poll: Annotated[bool, Option("--poll", help="Look every second, as a network share needs.")] = False,
+    settle: Annotated[float, Option(metavar="SECONDS", help="How long a file must rest before it is read.")] = 1.0,
+    tolerance: flags.Tolerance = None,
+    method: flags.Method = "full",
+    scenario: flags.Scenario = None,
+    set: flags.Set = None,
+    runs: flags.Runs = None,
+    duration: flags.Duration = None,
+    seed: flags.Seed = DEFAULT_SEED,
+    jobs: flags.Jobs = None,
+    time_unit: flags.TimeUnit = None,
+) -> None:
+    """Validate a folder's models whenever they or the traces change, until stopped.
+
+    Example: rtsdsl watch examples/arm
+    """
+    from rtsdsl.project._request import Request
+
+    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method)
+    _check_range("--settle", settle, 86_400, "seconds")
+    project = _layout.existing(folder)
+    if project.name == "traces" and not any(project.glob("*.rts")) and any(project.parent.glob("*.rts")):
+        raise RtsdslError(f"{printable(str(folder))}: this is a folder of traces\n  watch the folder above it")
+    os.chdir(project.anchor)  # the folder that it began in may be deleted, or be wanted unmounted
+
+    from rtsdsl.daemon import _watching
+
+    _watching.watch(project, request, settle, poll)
+
+
+def status(folder: _Project = Path(), as_json: flags.Json = False) -> None:
+    """Tell each model's last verdict and each trace's state, whether or not a daemon runs.
+
+    Example: rtsdsl status examples/arm
+    """
+    from rtsdsl.daemon._lock import holder
+    from rtsdsl.project._overview import survey
+    from rtsdsl.report._status import status_json, status_text
+
+    project = _layout.existing(folder)
+    overview, daemon = survey(project, TerminalProgress()), holder(project)
+    if as_json:
+        print_json({"daemon": daemon} | status_json(overview))
+        return
+    who = f" as process {daemon['pid']} on {daemon['host']}" if daemon and daemon["pid"] else ""
+    fault = f", but cannot work:\n{daemon['error']}" if daemon and daemon["error"] else "."
+    said = f"The daemon is running{who}{fault}" if daemon else "No daemon is running."
+    print(*map(printable, said.split("\n")), sep="\n", end="\n\n")
+    show(status_text(overview))
+
+
+def sql(
+    query: Annotated[str, Argument(metavar="QUERY", help="One SELECT, in DuckDB's dialect. Try 'SHOW TABLES'.")],
+    folder: _Project = Path(),
+    as_json: flags.Json = False,
+) -> None:
+    """Ask the store of a project in SQL. Nothing can be changed.
+
+    Example: rtsdsl sql 'SELECT task, max(response) FROM jobs GROUP BY task' examples/arm
+    """
+    if os.path.isdir(query) and not os.path.isdir(folder):
+        raise RtsdslError("sql: the query comes first\n  write: rtsdsl sql QUERY DIR")
+    selection = _store_of(_layout.existing(folder)).select(query, TerminalProgress())
+    if as_json:
+        # JSON has no infinity.
+        rows = [[str(c) if isinstance(c, float) and not math.isfinite(c) else c for c in row] for row in selection.rows]
+        print_json({"columns": selection.columns, "rows": rows})
+        return
+    lines = [[printable("NULL" if c is None else str(c)) for c in row] for row in (selection.columns, *selection.rows)]
+    widths = [min(max(map(len, column)), 80) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def prune(
+    folder: _Project = Path(),
+    older_than: Annotated[float, Option(metavar="DAYS", help="What is younger stays.")] = 30,
+    as_json: flags.Json = False,
+) -> None:
+    """Drop old verdicts and unused traces from the store, and shrink its file. No trace file is touched.
+
+    Example: rtsdsl prune examples/arm --older-than 90
+    """
+    _check_range("--older-than", older_than, 36_500, "days")
+    project = _layout.existing(folder)
+    done = _store_of(project).prune(timedelta(days=older_than), _layout.traces_folder(project), TerminalProgress())
+    if as_json:
+        print_json(asdict(done))
+    else:
+        sizes = f"{done.bytes_before / 1e6:,.1f} MB to {done.bytes_after / 1e6:,.1f} MB"
+        dropped = f"{counted(done.verdicts, 'verdict')} and {counted(done.traces, 'trace')}"
+        print(f"Dropped {dropped}. The store went from {sizes}.")
+
+
+def _check_range(flag: str, value: float, most: int, unit: str) -> None:
+    if not 0 <= value <= most:
+        raise RtsdslError(f"{flag}: {value:g} is out of range\n  give a number of {unit}, from 0 to {most:,}")
+
+
+def _store_of(project: Path) -> Store:
+    from rtsdsl.store._store import Store
+
+    path = _layout.store_file(project)
+    if not path.exists():
+        raise RtsdslError(f"{printable(str(project))}: it has no store yet\n  run 'rtsdsl validate' or 'watch' first")
+    return Store(path)

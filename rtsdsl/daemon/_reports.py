@@ -1,0 +1,110 @@
+"""Keeps a project's reports in line with its models and traces."""
+
+from __future__ import annotations
+
+import traceback
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from rtsdsl._errors import InputError, RtsdslError, printable
+from rtsdsl.daemon._log import Log
+from rtsdsl.daemon._pairings import Pairings
+from rtsdsl.project import _history, _layout
+from rtsdsl.project._models import Loaded
+from rtsdsl.project._output import write_atomically
+from rtsdsl.project._overview import overview_of, write_index
+from rtsdsl.project._request import Request
+from rtsdsl.project._validating import validate_files
+from rtsdsl.report._headlines import validation_headline
+from rtsdsl.report._rendering import marked_stale
+from rtsdsl.store._store import Store, TraceFile
+
+
+class Reports:
+    def __init__(self, project: Path, store: Store, request: Request, log: Log) -> None:
+        self._project = project
+        self._out = _layout.reports_folder(project)
+        self._store = store
+        self._request = request
+        self._log = log
+        # What each model was last judged on, and whether that left a page.
+        self._judged: dict[Path, tuple[object, bool]] = {}
+        self._pairings: defaultdict[Path, Pairings] = defaultdict(Pairings)
+        self._warning: str | None = None
+
+    def judge(self, models: Sequence[Loaded], files: Sequence[TraceFile]) -> None:
+        """Each model whose files or traces have changed, or whose page or history is gone."""
+        for gone in self._judged.keys() - {each.path for each in models}:
+            self._log.note(f"{printable(gone.name)}: no longer a model of this folder")
+            self._mark(self._page(gone), f"{gone.name} was removed, or is now a part of another model")
+            del self._judged[gone]
+            self._pairings.pop(gone, None)
+        for each in models:
+            inputs, page = _history.inputs_of(each.files, files), self._page(each.path)
+            if self._judged.get(each.path) == (inputs, page.exists()) and self._store.history(each.path, most=1):
+                continue
+            if error := each.error or self._validate(each, files):
+                self._log.note(f"{printable(each.path.name)}: error\n{error}")
+                self._mark(page, error)
+                _history.record(self._store, each.path, _history.of_error(error, inputs), again=False)
+            self._judged[each.path] = inputs, page.exists()
+
+    def index(self, models: Sequence[Loaded], files: Sequence[TraceFile]) -> None:
+        overview = overview_of(self._project, models, self._store, files, self._out)
+        warning = write_index(overview, self._out, live=True)
+        if warning and warning != self._warning:
+            self._log.note(f"warning: {warning}")
+        self._warning = warning
+
+    def fail(self, error: str, models: Sequence[Loaded]) -> None:
+        """Puts a fault of the whole project on top of each page that can still be written."""
+        self._judged = dict.fromkeys(self._judged, (None, False))
+        for page in [_layout.index_page(self._out), *(self._page(each.path) for each in models)]:
+            with suppress(RtsdslError):
+                self._mark(page, error)
+
+    def _validate(self, loaded: Loaded, files: Sequence[TraceFile]) -> str | None:
+        """Gives an error that is this model's alone. One of the store or the disk is raised, and tried again."""
+        assert loaded.model
+        name, pair = printable(loaded.path.name), self._pairings[loaded.path].on(files)
+        try:
+            done = validate_files(
+                loaded.model, self._store, files, self._out, self._request, self._log, live=True, pair=pair
+            )
+        except InputError as error:
+            return str(error)
+        except (RtsdslError, OSError):
+            raise
+        except Exception as error:
+            if self._log.is_stopping:
+                raise
+            return described(error)
+        verdict = done.validation.verdict + ", but not on all traces" * bool(done.warnings)
+        self._log.note(f"{name}: {verdict}. {printable(validation_headline(done.validation).sentence)}")
+        for warning in done.warnings:
+            self._log.note(f"{name}: warning: {printable(warning)}")
+        return None
+
+    def _page(self, model: Path) -> Path:
+        return self._out / _layout.page_name(model)
+
+    def _mark(self, page: Path, error: str) -> None:
+        try:
+            old = page.read_text("utf-8", errors="replace")
+        except OSError:
+            return
+        if (new := marked_stale(old, error)) != old:
+            write_atomically(page, new)
+
+
+def described(error: Exception) -> str:
+    """Any exception, as a message."""
+    if isinstance(error, RtsdslError):
+        return str(error)
+    if isinstance(error, OSError):
+        return printable(f"{error.filename or 'rtsdsl'}: {error.strerror or error}")
+    if isinstance(error, MemoryError):
+        return "rtsdsl: out of memory\n  take shorter runs, or fewer --jobs"
+    return f"{''.join(traceback.format_exception(error))}rtsdsl: this is a fault in rtsdsl, not in your input"

@@ -1,0 +1,177 @@
+"""One look at a project folder, and the work that it calls for."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from rtsdsl._errors import RtsdslError, printable
+from rtsdsl._jit import announcing_compilation
+from rtsdsl.daemon._lock import AlreadyWatchedError, Lock
+from rtsdsl.daemon._log import Log
+from rtsdsl.daemon._reports import Reports, described
+from rtsdsl.daemon._settling import Settling
+from rtsdsl.project import _layout
+from rtsdsl.project._models import Loaded, models_of
+from rtsdsl.project._request import Request
+from rtsdsl.store._files import stamp
+from rtsdsl.store._store import Store, TraceFile
+from rtsdsl.traces._finding import find_traces
+
+# All in seconds. The rescan finds what changes no stamp: a deleted report, a share that answers again.
+RESCAN = 60.0
+_RETRY = 5.0
+_WHILE_PENDING = 2.0
+# Changes that never pause hold a verdict back for this long at most.
+_LONGEST_BURST = 15.0
+_DRAFT_AGE = 600.0
+
+_Stamps = dict[Path, str]
+
+
+class Scanner:
+    """`due` is when `scan` has work even if no file changes."""
+
+    def __init__(
+        self, project: Path, request: Request, settle: float, log: Log, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.due = 0.0
+        self.lock = Lock(project)
+        # How long the last listing of the folder took.
+        self.listing_time = 0.0
+        self._project = project
+        self._request = request
+        self._settle = settle
+        self._log = log
+        self._clock = clock
+        self._store = Store(_layout.store_file(project))
+        self._reports = Reports(project, self._store, request, log)
+        self._settling = Settling(settle, clock)
+        self._models: Sequence[Loaded] = ()
+        self._files: Sequence[TraceFile] = ()
+        self._traces: _Stamps = {}
+        self._others: _Stamps = {}
+        self._traces_changed = self._models_changed = -settle
+        self._burst_began: float | None = None
+        self._fault: str | None = None
+
+    @property
+    def folders(self) -> dict[Path, bool]:
+        """Where a change can matter, and whether in subfolders too."""
+        parents = dict.fromkeys([self._project, *(path.parent for path in self._model_files())], False)
+        return parents | {_layout.traces_folder(self._project): True}
+
+    def scan(self) -> None:
+        """A fault is logged once and tried again. Only another daemon on the folder ends this one."""
+        try:
+            if self._has_changed() or self._clock() >= self.due:
+                with announcing_compilation(self._log):
+                    self._work()
+        except AlreadyWatchedError:
+            raise
+        except Exception as error:
+            if self._log.is_stopping:
+                raise
+            self._fail(described(error))
+
+    def _model_files(self) -> set[Path]:
+        return {path for model in self._models for path in model.files}
+
+    def _has_changed(self) -> bool:
+        began = self._clock()
+        if not self._project.is_dir():
+            self._traces, self._others = {}, {}
+            raise RtsdslError(f"{printable(str(self._project))}: the folder is gone\n  make it again, or mount it")
+        listed = find_traces(_layout.traces_folder(self._project))
+        traces = {found.path: _stamp_of(found.status) for found in listed}
+        others = {path: _stamp(path) for path in {*_layout.top_files(self._project), *self._model_files()}}
+        changed = {path for path, _ in others.items() ^ self._others.items()}
+        now = self._clock()
+        self.listing_time = now - began
+        if are_new := traces != self._traces:
+            self._traces_changed = now
+            self._settling.keep_only(traces)
+        # Any other file, such as the daemon's own log, calls for a look but delays no verdict.
+        if any(path.suffix.lower() == ".rts" for path in changed) or changed & self._model_files():
+            self._models_changed = now
+        self._traces, self._others = traces, others
+        return are_new or bool(changed)
+
+    def _work(self) -> None:
+        began = self._clock()
+        if not self.lock.is_held:
+            # Whoever deleted the lock may still be deleting the folder, and fail if files appear in it.
+            if began < (calm := max(self._traces_changed, self._models_changed) + self._settle):
+                self.due = calm
+                return
+            self.lock.acquire()
+        files = self._store.sync(
+            _layout.traces_folder(self._project), self._request.reading, self._log, self._settling.hold
+        )
+        self._log.changes(self._files, files, self._project)
+        self._files = files
+        settles = self._settling.next_due(after=began)
+        due = [began + RESCAN, settles or began + RESCAN]
+        if any(file.state == "pending" for file in files):
+            due.append(self._clock() + _WHILE_PENDING)
+        due += self._report(began, settles)
+        self._sweep()
+        self.due = min(due)
+
+    def _report(self, now: float, settles: float | None) -> list[float]:
+        """Once the changes have paused. Gives the time to try again, if they have not."""
+        if now < (calm := self._models_changed + self._settle):
+            return [calm]  # a model that is half saved may well check
+        self._models = models_of(self._project, self._request)
+        self._others |= {path: _stamp(path) for path in self._model_files() - self._others.keys()}
+        self._burst_began = now if self._burst_began is None else self._burst_began
+        calm = self._traces_changed + self._settle
+        if settles is not None and settles < calm + self._settle:
+            calm = max(calm, settles)
+        calm = min(calm, self._burst_began + _LONGEST_BURST)
+        if now < calm:
+            return [calm]
+        self._reports.judge(self._models, self._files)
+        self._reports.index(self._models, self._files)
+        self._burst_began = None
+        if self._fault:
+            self._log.note("Working again")
+            self._fault = None
+        self.lock.note(None)
+        return []
+
+    def _fail(self, fault: str) -> None:
+        if fault != self._fault:
+            self._log.note(f"error: {fault}\n  rtsdsl keeps trying")
+        self._fault = fault
+        if self.lock.is_held:
+            self.lock.note(fault)
+            self._reports.fail(fault, self._models or self._models_by_name())
+        self.due = self._clock() + _RETRY
+
+    def _models_by_name(self) -> list[Loaded]:
+        return [Loaded(path, {}, None) for path in self._others if path.suffix.lower() == ".rts"]
+
+    def _sweep(self) -> None:
+        """Clears what a killed process left. A young draft may be that of a `validate`."""
+        for draft in _layout.drafts(self._project):
+            with suppress(OSError):
+                if time.time() - max(each.stat().st_mtime for each in (draft, *draft.glob("*"))) > _DRAFT_AGE:
+                    shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+
+
+def _stamp(path: Path) -> str:
+    try:
+        return stamp(path.stat())
+    except OSError as error:
+        return _stamp_of(error)
+    except ValueError:  # a model may include any name
+        return ""
+
+
+def _stamp_of(status: os.stat_result | OSError) -> str:
+    return str(status.errno) if isinstance(status, OSError) else stamp(status)

@@ -1,0 +1,48 @@
+"""A user's own query on the store, which can change nothing and reach no other file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+
+from rtsdsl._errors import RtsdslError, printable
+from rtsdsl.store._database import Connection
+from rtsdsl.store._files import as_unicode
+
+# The rows are fetched before any is shown, so that a pager does not keep the store locked.
+MOST_ROWS = 1_000_000
+
+_AS_THEY_ARE = ("boolean", "double", "float", "varchar")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Cells are numbers, truth values, text or None."""
+
+    columns: list[str]
+    rows: list[tuple[Any, ...]]
+
+
+def select(connection: Connection, query: str) -> Selection:
+    connection.execute("SET enable_external_access = false")
+    try:
+        statements = connection.extract_statements(as_unicode(query))
+        if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
+            raise RtsdslError("sql: the store is read-only here\n  give one SELECT, DESCRIBE, SHOW or SUMMARIZE")
+        relation = connection.sql(statements[0].query)
+        cells = ", ".join(f"#{number}{_cast(type.id)}" for number, type in enumerate(relation.types, 1))
+        rows = relation.project(cells).limit(MOST_ROWS + 1).fetchall()
+    except duckdb.Error as error:
+        cause = "\n  ".join(printable(line) for line in str(error).splitlines() if line)
+        raise RtsdslError(f"sql: {cause}\n  SHOW TABLES lists the tables, and DESCRIBE jobs the columns") from None
+    if len(rows) > MOST_ROWS:
+        raise RtsdslError(f"sql: the result has more than {MOST_ROWS:,} rows\n  add a LIMIT, or aggregate")
+    return Selection(relation.columns, rows)
+
+
+def _cast(type: str) -> str:
+    if type in _AS_THEY_ARE or type.endswith(("integer", "tinyint", "smallint", "bigint", "hugeint")):
+        return ""
+    return "::DOUBLE" if type == "decimal" else "::VARCHAR"
