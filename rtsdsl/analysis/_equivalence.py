@@ -40,10 +40,7 @@ def validate(
     chosen = {name: system for name, system in systems.items() if only in (None, name)}
     traced = [name for name in chosen if len(recordings.get(name, ()))]
     level = property_level(settings.alpha, sum(len(chosen[name].properties) for name in traced), options.method)
-    pairings = [
-        pair(chosen[name], recordings[name], _for(chosen[name], options), level, progress)
-        for name in traced
-    ]
+    pairings = [pair(chosen[name], recordings[name], _for(chosen[name], options), level, progress) for name in traced]
     results = {result.name: result for result in judge(pairings, settings.alpha, settings.margin)}
     models = {pairing.name: pairing.model for pairing in pairings}
     targets = {pairing.name: pairing.target for pairing in pairings}

@@ -26,7 +26,9 @@ class Pairings:
         traced = {file.scenario for file in files}
         self._kept = {name: kept for name, kept in self._kept.items() if name in traced}
 
-        def pair(system: System, seen: Observation, options: Options, level: float | None, progress: Progress) -> Pairing:
+        def pair(
+            system: System, seen: Observation, options: Options, level: float | None, progress: Progress
+        ) -> Pairing:
             name = system.scenario
             key = system, options, level, [(f.sha256, f.trace) for f in files if f.scenario == name and f.trace]
             if name not in self._kept or self._kept[name][0] != key:

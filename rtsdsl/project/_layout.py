@@ -35,7 +35,9 @@ def drafts(project: Path) -> list[Path]:
 
 def top_files(project: Path) -> list[Path]:
     """The models and what else may bear on a verdict. Editors' lock files are hidden, or named as these are."""
-    return sorted(path for path in project.iterdir() if not path.name.startswith((".", "~$")) and not os.path.isdir(path))
+    return sorted(
+        path for path in project.iterdir() if not path.name.startswith((".", "~$")) and not os.path.isdir(path)
+    )
 
 
 def shown(path: Path, project: Path) -> str:

@@ -30,7 +30,9 @@ def survey(project: Path, progress: Progress) -> Overview:
     return overview_of(project, models_of(project, Request()), store, files, _layout.reports_folder(project))
 
 
-def overview_of(project: Path, models: Sequence[Loaded], store: Store, files: Sequence[TraceFile], out: Path) -> Overview:
+def overview_of(
+    project: Path, models: Sequence[Loaded], store: Store, files: Sequence[TraceFile], out: Path
+) -> Overview:
     standings = [_standing(each, store, files, out) for each in models]
     return Overview(project.resolve().name, standings, entries(files, project))
 
@@ -60,7 +62,7 @@ def entries(files: Sequence[TraceFile], project: Path) -> list[TraceEntry]:
 
 def left_out(model: CheckedModel, files: Sequence[TraceFile]) -> list[str]:
     """A warning for all traces that a verdict on this model passes over."""
-    counts = Counter((file.scenario, file.state) for file in files)
+    counts = Counter[tuple[str, str]]((file.scenario, file.state) for file in files)
     unread, unused = [], []
     for name in dict.fromkeys(file.scenario for file in files):
         if name not in model.systems:

@@ -2,29 +2,30 @@
 
 from __future__ import annotations
 
-import json
 import os
 import shlex
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rtsdsl._errors import RtsdslError, printable, suggestion
+from rtsdsl._errors import RtsdslError, printable
 from rtsdsl._jit import announcing_compilation
 from rtsdsl._progress import Progress
 from rtsdsl._units import counted
-from rtsdsl.analysis._equivalence import validate
+from rtsdsl.analysis._equivalence import Pair, validate
+from rtsdsl.analysis._pairing import pair_with_recording
 from rtsdsl.analysis._results import Validation
 from rtsdsl.language._loading import BASELINE, CheckedModel
-from rtsdsl.project import _layout
+from rtsdsl.project import _history, _layout
+from rtsdsl.project._models import models_of
 from rtsdsl.project._output import write_atomically
+from rtsdsl.project._overview import entries, left_out, overview_of, write_index
 from rtsdsl.project._request import Request
-from rtsdsl.report._headlines import validation_headline
 from rtsdsl.report._html import validation_page
-from rtsdsl.report._provenance import Provenance, TraceEntry
+from rtsdsl.report._provenance import Provenance
 from rtsdsl.store._store import Store, TraceFile
 
 
@@ -41,6 +42,7 @@ def validate_project(
 ) -> Validated:
     """A trace that cannot be read is an error here: a verdict that passes over it could be a false one."""
     project = model.path.parent
+    out = out or _layout.reports_folder(project)
     model.system(request.scenario)
     if traces is not None and not traces.exists():
         raise RtsdslError(f"{printable(str(traces))}: there is no such folder\n  check the path after --traces")
@@ -51,9 +53,20 @@ def validate_project(
         wanted = [request.scenario] if request.scenario else model.systems
         unread = [file for file in files if file.state in ("rejected", "pending") and file.scenario in wanted]
         if unread:
+            if _layout.index_page(out).exists():
+                with suppress(RtsdslError):
+                    _index(model, store, files, out, progress)
             raise RtsdslError(_reasons(unread))
         command = ["--traces", str(traces)] if traces else []
-        return validate_files(model, store, files, out or _layout.reports_folder(project), request, progress, command)
+        done = validate_files(model, store, files, out, request, progress, command)
+        _index(model, store, files, out, progress)
+        return done
+
+
+def _index(model: CheckedModel, store: Store, files: Sequence[TraceFile], out: Path, progress: Progress) -> None:
+    project = model.path.parent
+    if warning := write_index(overview_of(project, models_of(project, Request(), model), store, files, out), out):
+        progress.note(warning)
 
 
 def _reasons(unread: Sequence[TraceFile], most: int = 10) -> str:
@@ -81,44 +94,31 @@ def validate_files(
     request: Request,
     progress: Progress,
     flags: Sequence[str] = (),
+    live: bool = False,
+    pair: Pair = pair_with_recording,
 ) -> Validated:
-    """Judge the model by files that the store holds, write its page, and add to its history."""
+    """Judge the model by files that the store holds, write its page, and add to its history.
+
+    `live` is for the daemon: the page refreshes itself, and a restart adds no entry.
+    """
     by_scenario = defaultdict(list)
     for file in files:
         by_scenario[file.scenario].append(file)
     wanted = [name for name in model.systems if name in by_scenario and request.scenario in (None, name)]
     recordings = {name: store.load(by_scenario[name]) for name in wanted}
-    validation = validate(model.systems, recordings, request.options(), progress, request.scenario)
-    warnings = _warnings(model, by_scenario)
+    validation = validate(model.systems, recordings, request.options(), progress, request.scenario, pair)
+    warnings = left_out(model, files)
     project = model.path.parent
     provenance = Provenance(
         title=model.path.name,
         command=shlex.join(["rtsdsl", "validate", model.path.name, *flags, *request.flags()]),
-        model_files={_shown(path, project): sha256 for path, sha256 in model.files.items()},
-        traces=[TraceEntry(_shown(f.path, project), f.scenario, f.state, f.reason, f.sha256, f.runs) for f in files],
+        model_files={_layout.shown(path, project): sha256 for path, sha256 in model.files.items()},
+        traces=entries(files, project),
         warnings=warnings,
+        live=live,
     )
     report = out / _layout.page_name(model.path)
     write_atomically(report, validation_page(validation, provenance))
-    details = {
-        "sentence": validation_headline(validation).sentence,
-        "command": provenance.command,
-        "scenarios": {name: each.verdict for name, each in validation.scenarios.items() if each.has_traces},
-    }
-    store.record_verdict(model.path, validation.verdict, validation.robust, json.dumps(details))
+    judgement = _history.of_validation(validation, provenance.command, _history.inputs_of(model.files, files), warnings)
+    _history.record(store, model.path, judgement, again=not live)
     return Validated(validation, report, warnings)
-
-
-def _shown(path: Path, project: Path) -> str:
-    return (path.relative_to(project) if path.is_relative_to(project) else path).as_posix()
-
-
-def _warnings(model: CheckedModel, by_scenario: Mapping[str, Sequence[TraceFile]]) -> list[str]:
-    warnings = []
-    for name, files in by_scenario.items():
-        if name not in model.systems:
-            remedy = suggestion(name, model.systems, "declare it, or move the files")
-            warnings.append(f"The folder '{name}' names no scenario, so its traces are not used: {remedy.rstrip('.')}")
-        elif rejected := sum(file.state == "rejected" for file in files):
-            warnings.append(f"The verdict leaves out {counted(rejected, 'file')} of '{name}' that could not be read.")
-    return warnings

@@ -32,6 +32,11 @@ def marked_stale(page: str, error: str) -> str:
     return _stamped(_BANNER.sub(lambda _: f"<!--stale-->{banner}<!--/stale-->", page, count=1))
 
 
+def is_page(text: str) -> bool:
+    """Whether `render` made it."""
+    return _STAMP.search(text) is not None
+
+
 def anchor(*names: str) -> str:
     """An element's id that is safe for any name, and the same in the next report."""
     return "a" + _digest("\0".join(names))

@@ -39,7 +39,11 @@ class Store:
         self._project = folder.parent if folder.name == ".rtsdsl" else folder
 
     def sync(
-        self, traces: Path, options: ReadOptions = DEFAULT_OPTIONS, progress: Progress = SILENT, hold: Hold | None = None
+        self,
+        traces: Path,
+        options: ReadOptions = DEFAULT_OPTIONS,
+        progress: Progress = SILENT,
+        hold: Hold | None = None,
     ) -> list[TraceFile]:
         """Ingests what is new in a folder or file, forgets what has left, and lists the files in name order.
 
