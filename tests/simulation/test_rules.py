@@ -37,7 +37,7 @@ def jobs(text, duration, task, name):
             id="a preempted job keeps its place among equals",
         ),
         pytest.param(
-            "cpu c(time_slice=2); task a(priority=1, period=50) {execute 3;} task b(priority=1, period=50) {execute 3;}",
+            "cpu c(time_slice=2); task a(priority=1, period=50) {execute 3;}task b(priority=1, period=50) {execute 3;}",
             "0 run a; 2 run b; 4 run a; 5 finish a; 5 run b; 6 finish b",
             id="time slices",
         ),

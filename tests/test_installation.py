@@ -1,0 +1,49 @@
+"""The package as users get it: built, installed outside the checkout, and run in a process of its own."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+HEAVY = {"numba", "scipy", "duckdb"}
+
+
+def python(*arguments, cwd=ROOT, **environment):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], cwd=cwd, env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def test_a_read_only_wheel_compiles_once_and_validates_the_arm(tmp_path, example):
+    python("-m", "build", "--no-isolation", "--outdir", tmp_path)  # the wheel is built from the source archive
+    (wheel,) = tmp_path.glob("*.whl")
+    shutil.unpack_archive(wheel, tmp_path / "site", "zip")
+    # Permissions would not stop root, but a file in the cache folder's place stops anyone.
+    for package in (tmp_path / "site").glob("**/__init__.py"):
+        (package.parent / "__pycache__").touch()
+    elsewhere = {"cwd": example("arm"), "PYTHONPATH": str(tmp_path / "site"), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    assert python("-c", "import rtsdsl; print(rtsdsl.__file__)", **elsewhere).stdout.startswith(str(tmp_path))
+    first, second = (python("-m", "rtsdsl", "validate", "arm.rts", "--json", **elsewhere) for _ in range(2))
+    assert (first.stderr.count("Compiling"), second.stderr.count("Compiling")) == (1, 0)
+    assert json.loads(first.stdout) == json.loads(second.stdout)
+    assert (json.loads(first.stdout)["verdict"], json.loads(first.stdout)["robust"]) == ("valid", True)
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["validate", "--help"], ["check", "examples/arm/arm.rts"]])
+def test_help_and_check_import_nothing_heavy(arguments):
+    lines = python("-X", "importtime", "-m", "rtsdsl", *arguments).stderr.splitlines()
+    imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
+    assert "typer" in imported
+    assert not imported & HEAVY
+
+
+def test_the_uncompiled_kernel_gives_the_same_result():
+    command = ["-m", "rtsdsl", "simulate", "examples/arm/arm.rts", "--scenario", "slow_logger", "--runs", 2, "--json"]
+    assert json.loads(python(*command, NUMBA_DISABLE_JIT="1").stdout) == json.loads(python(*command).stdout)
