@@ -93,12 +93,12 @@ def _two_models(old: System, new: System, options: Options, progress: Progress) 
     conditions = Conditions((old.duration,), old.settings.warmup)
     jobs = sum(old.duration // task.period for task in old.scheduled if task.period)
     runs = options.runs or max(min(_MODEL_RUNS, JOB_BUDGET // max(jobs, 1)), old.settings.runs or 30)
-    before, after = (
-        Predictor(system, conditions, options, purpose, progress).profile(measures, runs)[0]
-        for system, purpose in ((old, "before"), (new, "after"))
-    )
+    sources = [Predictor(side, conditions, options, name, progress) for side, name in ((old, "before"), (new, "after"))]
+    before, after = (source.profile(measures, runs)[0] for source in sources)
     properties = _properties(new, before, after)
-    return Pairing(new.scenario, measures, before, after, options, DIFFERENCE, properties=properties, symmetric=True)
+    pairing = Pairing(new.scenario, measures, before, after, options, DIFFERENCE, properties=properties, symmetric=True)
+    pairing.gather_views(*sources)
+    return pairing
 
 
 def _one_of_each(
@@ -112,7 +112,7 @@ def _one_of_each(
     pairing.symmetric = True
     if system is old:
         return pairing, modelled, traced
-    pairing.model, pairing.target = pairing.target, pairing.model
+    pairing.model, pairing.target, pairing.views = pairing.target, pairing.model, pairing.views[::-1]
     pairing.properties = _properties(system, pairing.model, pairing.target)
     return pairing, traced, modelled
 
@@ -136,6 +136,7 @@ def _two_recordings(
         "baseline", measures, before, after, options, DIFFERENCE, remarks,
         step=max(steps), is_rounded=steps[0] != steps[1], symmetric=True,
     )  # fmt: skip
+    pairing.gather_views(old, new)
     remark_on_clock(pairing, is_stated)
     if terms is not None:
         whole = [profile_of(side, (), terms.properties, 0, parts=parts_for(len(side))) for side in (old, new)]

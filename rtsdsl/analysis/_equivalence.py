@@ -18,6 +18,7 @@ from rtsdsl.analysis._prediction import JOB_BUDGET, Predictor
 from rtsdsl.analysis._profiles import Profile
 from rtsdsl.analysis._properties import outcome
 from rtsdsl.analysis._results import INCONCLUSIVE, INVALID, VALID, Impact, PropertyResult, ScenarioResult, Validation
+from rtsdsl.analysis._views import views_of
 from rtsdsl.language._loading import BASELINE
 from rtsdsl.language._model import System
 from rtsdsl.observation._observation import Observation
@@ -90,8 +91,9 @@ def _prediction_alone(
     warnings = [f"The property '{each.name}' fails in the model." for each in properties if each.model.holds is False]
     warnings += profile.trouble.sentences("in the model")
     described = distributions(measures, profile, None)
+    views = views_of([(predictor, profile)], measures) if options.with_views else ()
     return replace(
-        result, warnings=tuple(warnings), properties=properties, distributions=described, model_runs=runs
+        result, warnings=tuple(warnings), properties=properties, distributions=described, model_runs=runs, views=views
     ), profile
 
 

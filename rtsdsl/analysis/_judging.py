@@ -81,6 +81,7 @@ def _result(pairing: Pairing, trials: list[Trial], comparisons: list[Comparison]
         detectable=_sufficiency.detectable(trials, level),
         more_runs=more_runs,
         passing_tolerance=passing,
+        views=pairing.views,
     )
 
 

@@ -21,3 +21,5 @@ class Options:
     runs: int | None = None
     seed: int = DEFAULT_SEED
     workers: int | None = None
+    # Also gather the single runs and jobs that only a report shows.
+    with_views: bool = False

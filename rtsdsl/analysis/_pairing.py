@@ -18,9 +18,10 @@ from rtsdsl.analysis._prediction import Predictor
 from rtsdsl.analysis._profiles import Profile, profile_of
 from rtsdsl.analysis._properties import judge_properties
 from rtsdsl.analysis._remarks import VALIDATION, Remarks, Sides
-from rtsdsl.analysis._results import PropertyResult
+from rtsdsl.analysis._results import PropertyResult, Views
 from rtsdsl.analysis._summaries import quality_sentences
 from rtsdsl.analysis._trials import Trial
+from rtsdsl.analysis._views import views_of
 from rtsdsl.language._model import System
 from rtsdsl.observation._clock import apparent_step, stated_step
 from rtsdsl.observation._cutting import after_warmup
@@ -49,6 +50,12 @@ class Pairing:
     is_rounded: bool = False
     has_exact_ends: bool = True
     symmetric: bool = False
+    views: tuple[Views, ...] = ()
+
+    def gather_views(self, model: Observation | Predictor, target: Observation | Predictor) -> None:
+        """From what the profiles were made of, which a pairing does not keep."""
+        if self.options.with_views:
+            self.views = views_of([(model, self.model), (target, self.target)], self.measures, self.trials)
 
     def trials(self) -> list[Trial]:
         """One for each measure that both sides show."""
@@ -98,6 +105,7 @@ def pair_with_recording(
     pairing = Pairing(
         system.scenario, measures, model, target, options, sides, remarks, properties, step, is_rounded, exact_ends
     )
+    pairing.gather_views(predictor, recording)
     remark_on_clock(pairing, is_stated=stated_step(recording) > 0)
     return pairing
 

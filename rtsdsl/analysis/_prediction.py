@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rtsdsl._progress import Progress
 from rtsdsl.analysis._conditions import Conditions
@@ -13,6 +13,8 @@ from rtsdsl.analysis._options import Options
 from rtsdsl.analysis._profiles import Profile, profile_of
 from rtsdsl.language._model import System
 from rtsdsl.observation._clock import is_finer
+from rtsdsl.observation._events import Events
+from rtsdsl.observation._observation import Observation
 from rtsdsl.query._series import needs_relations
 from rtsdsl.simulation._batches import Batch, simulate_batches
 from rtsdsl.simulation._plan import Plan
@@ -45,16 +47,7 @@ class Predictor:
         """Also tells whether rounding to the recorder's clock changed the runs."""
         system, conditions = self.system, self.conditions
         queries = [each.condition for each in system.properties] + [measure.aggregate for measure in measures]
-        plan = Plan(
-            runs,
-            conditions.durations,
-            self.options.seed,
-            self.purpose,
-            first_run,
-            clock=conditions.step if conditions.has_slices else 1,
-            with_relations=needs_relations(*queries),
-            workers=self.options.workers,
-        )
+        plan = self._plan(runs, first_run, needs_relations(*queries))
 
         def reduce(batch: Batch) -> tuple[Profile, bool]:
             observation, counts = conditions.applied(batch.observation, batch.first_run)
@@ -64,3 +57,28 @@ class Predictor:
 
         profiles, finer = zip(*simulate_batches(system, plan, reduce, self.progress), strict=True)
         return Profile.joined(profiles), any(finer)
+
+    def first_runs(self, runs: int) -> Observation:
+        """The runs that a profile begins with, whole."""
+
+        def reduce(batch: Batch) -> Observation:
+            return self.conditions.applied(batch.observation, batch.first_run)[0]
+
+        return Observation.joined(list(simulate_batches(self.system, self._plan(runs, 0, False), reduce)))
+
+    def events(self, run: int) -> Events:
+        plan = replace(self._plan(1, run, False), with_events=True)
+        ((events,),) = simulate_batches(self.system, plan, lambda batch: batch.events)
+        return events
+
+    def _plan(self, runs: int, first_run: int, with_relations: bool) -> Plan:
+        return Plan(
+            runs,
+            self.conditions.durations,
+            self.options.seed,
+            self.purpose,
+            first_run,
+            clock=self.conditions.step if self.conditions.has_slices else 1,
+            with_relations=with_relations,
+            workers=self.options.workers,
+        )

@@ -8,6 +8,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from rtsdsl.analysis._courses import Course
+from rtsdsl.analysis._timelines import Timeline
 from rtsdsl.language._model import Tolerance
 from rtsdsl.observation._rows import Reals
 from rtsdsl.query._answers import Answer
@@ -117,6 +119,15 @@ class Impact:
 
 
 @dataclass(frozen=True)
+class Views:
+    """What a report shows of so many runs of one side: each series over time, and some tasks' worst jobs."""
+
+    runs: int
+    courses: Mapping[tuple[str, str], Course]
+    timelines: Mapping[str, Timeline]
+
+
+@dataclass(frozen=True)
 class ScenarioResult:
     """A scenario without traces is inconclusive, and holds the model's prediction alone."""
 
@@ -146,6 +157,8 @@ class ScenarioResult:
     more_runs: int = 0
     # The smallest general tolerance, a time, at which no difference is found; None if there is none.
     passing_tolerance: int | None = None
+    # The model's, then the target's if there are traces; none unless `Options.with_views`.
+    views: tuple[Views, ...] = field(default=(), repr=False, compare=False)
 
 
 @dataclass(frozen=True)

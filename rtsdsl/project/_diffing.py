@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from rtsdsl._errors import RtsdslError
@@ -16,7 +17,7 @@ from rtsdsl.project._output import write_atomically
 from rtsdsl.project._request import Request
 from rtsdsl.project._sources import ModelSource, model_source, recording
 from rtsdsl.report._html import difference_page
-from rtsdsl.report._provenance import Provenance
+from rtsdsl.report._provenance import Provenance, TraceEntry
 
 
 @dataclass(frozen=True)
@@ -27,36 +28,44 @@ class Diffed:
 
 def diff(old: Path, new: Path, terms: Path | None, out: Path | None, request: Request, progress: Progress) -> Diffed:
     """`terms` is a model that gives two sets of traces its names, settings and properties. With no `out`, no report."""
-    before, after, models = _versions(old, new, request, progress)
+    before, after, models, files = _versions(old, new, request, progress)
     system = None
     if terms is not None:
         if models:
             raise RtsdslError("--model is for two sets of traces\n  leave it out: a model is compared already")
         models = [ModelSource(model := request.model(terms), system := model.system(request.scenario))]
+    options = replace(request.options(has_model=bool(models)), with_views=out is not None)
     with announcing_compilation(progress):
-        found = difference(before, after, request.options(has_model=bool(models)), progress, system)
+        found = difference(before, after, options, progress, system)
     if out is None:
         return Diffed(found, None)
     words = ["rtsdsl", "diff", str(old), str(new), *(["--model", str(terms)] if terms else []), *request.flags()]
     hashes = {str(path): sha256 for source in models for path, sha256 in source.model.files.items()}
     report = out / "diff.html"
-    write_atomically(report, difference_page(found, Provenance(f"{old} → {new}", shlex.join(words), hashes)))
+    write_atomically(report, difference_page(found, Provenance(f"{old} → {new}", shlex.join(words), hashes, files)))
     return Diffed(found, report)
 
 
 def sample_size(old: Path, new: Path, request: Request, progress: Progress) -> SampleSize:
-    before, after, models = _versions(old, new, request, progress)
+    before, after, models, _ = _versions(old, new, request, progress)
     with announcing_compilation(progress):
         return fewest_runs(before, after, request.options(has_model=bool(models)), progress)
 
 
-def _versions(old: Path, new: Path, request: Request, progress: Progress) -> tuple[Version, Version, list[ModelSource]]:
+def _versions(
+    old: Path, new: Path, request: Request, progress: Progress
+) -> tuple[Version, Version, list[ModelSource], list[TraceEntry]]:
     sources = [model_source(path, request) for path in (old, new)]
     models = [source for source in sources if source is not None]
     if len(models) == 1 and models[0].system.scenario != "baseline":
         request = replace(request, scenario=models[0].system.scenario)
+    files = []
+
+    def note(side: str, path: Path, sha256: str, runs: int) -> None:
+        files.append(TraceEntry(str(path), side, "ingested", sha256=sha256, runs=runs))
+
     before, after = (
-        recording([path], request, progress) if source is None else source.system
-        for path, source in zip((old, new), sources, strict=True)
+        recording([path], request, progress, partial(note, side)) if source is None else source.system
+        for side, path, source in zip(("before", "after"), (old, new), sources, strict=True)
     )
-    return before, after, models
+    return before, after, models, files

@@ -11,7 +11,7 @@ from rtsdsl.language._loading import CheckedModel
 from rtsdsl.language._model import System
 from rtsdsl.observation._observation import Observation
 from rtsdsl.project._request import Request
-from rtsdsl.traces._reading import read_traces
+from rtsdsl.traces._reading import Note, read_traces
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ def model_source(path: Path, request: Request) -> ModelSource | None:
     return ModelSource(model, model.system(scenario))
 
 
-def recording(paths: Sequence[Path], request: Request, progress: Progress) -> Observation:
+def recording(paths: Sequence[Path], request: Request, progress: Progress, note: Note | None = None) -> Observation:
     """Where a folder has a subfolder for the scenario that is asked for, that subfolder alone."""
     if request.scenario is not None:
         paths = [path / request.scenario if (path / request.scenario).is_dir() else path for path in paths]
-    return read_traces(paths, request.reading, progress)
+    return read_traces(paths, request.reading, progress, note)

@@ -106,7 +106,8 @@ def validate_files(
         by_scenario[file.scenario].append(file)
     wanted = [name for name in model.systems if name in by_scenario and request.scenario in (None, name)]
     recordings = {name: store.load(by_scenario[name]) for name in wanted}
-    validation = validate(model.systems, recordings, request.options(), progress, request.scenario, pair)
+    options = replace(request.options(), with_views=True)
+    validation = validate(model.systems, recordings, options, progress, request.scenario, pair)
     warnings = left_out(model, files)
     project = model.path.parent
     provenance = Provenance(

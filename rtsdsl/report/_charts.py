@@ -13,11 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtsdsl._units import UNITS
-from rtsdsl.observation._rows import Reals
+from rtsdsl.observation._rows import Integers, Reals
 
 # Paths are drawn on a grid of this many steps each way, which bounds their size.
 GRID = 1000
 _PADDING = 0.04
+# The model's dots are dashes, as its lines are, so that colour is not needed to tell them.
+_DASH = 14
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Axis:
 SHARES = Axis(0, 1, ((0, "0%"), (0.5, "50%"), (1, "100%")))
 
 
-def axis(low: float, high: float, unit: str = "", padded: bool = True) -> Axis:
+def axis(low: float, high: float, unit: str = "", padded: bool = True, most_ticks: int = 5) -> Axis:
     """An axis with round ticks. `unit` is `time` for nanoseconds, `count` for whole numbers, `share`, or nothing."""
     is_whole = unit in ("time", "count")
     if high - low <= 1e-9 * abs(high):
@@ -46,7 +48,7 @@ def axis(low: float, high: float, unit: str = "", padded: bool = True) -> Axis:
     if padded:
         room = _PADDING * (high - low)
         low, high = low - room, high + room
-    rough = max((high - low) / 4.5, is_whole)
+    rough = max((high - low) / (most_ticks - 0.2), is_whole)
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
     scale, suffix = (0.01, "%") if unit == "share" else (1.0, "")
@@ -60,7 +62,7 @@ def axis(low: float, high: float, unit: str = "", padded: bool = True) -> Axis:
 
 @dataclass(frozen=True)
 class Shape:
-    """A box, a rule or a label: its corners in percent from the top left, and its text or tooltip."""
+    """A rule or a label: its ends in percent from the top left, and its text."""
 
     style: str
     left: float
@@ -83,7 +85,6 @@ class Chart:
     # The name of each style that is drawn.
     legend: dict[str, str] = field(default_factory=dict)
     paths: list[tuple[str, str]] = field(default_factory=list)
-    boxes: list[Shape] = field(default_factory=list)
     rules: list[Shape] = field(default_factory=list)
     labels: list[Shape] = field(default_factory=list)
 
@@ -96,13 +97,17 @@ class Chart:
 
     def dots(self, style: str, x: ArrayLike, y: ArrayLike, name: str = "") -> None:
         points = dict.fromkeys(map(tuple, self._points(x, y).tolist()))
-        self._path(f"dots {style}", "".join(f"M{x} {y}h.01" for x, y in points), name)
+        self._path(f"dots {style}", "".join(f"M{x} {y}h{_DASH if style == 'model' else 0.1}" for x, y in points), name)
 
-    def box(self, style: str, x: tuple[float, float], y: tuple[float, float], tooltip: str = "") -> None:
-        self.boxes.append(self._shape(style, x, y, tooltip))
+    def bars(self, style: str, x: Integers | Reals, y: tuple[float, float], name: str = "") -> None:
+        """One for each row of `x`, from its first value to its second. None is too short to be seen."""
+        left, right = self._points(x[:, 0], [y[0]] * len(x)), self._points(x[:, 1], [y[1]] * len(x))
+        corners = dict.fromkeys(zip(*left.T.tolist(), *right.T.tolist(), strict=True))
+        path = "".join(f"M{a} {b}H{max(c, a + 1)}V{d}H{a}z" for a, b, c, d in corners)
+        self._path(f"bars {style}", path, name)
 
-    def rule(self, style: str, x: tuple[float, float], y: tuple[float, float], tooltip: str = "") -> None:
-        self.rules.append(self._shape(style, x, y, tooltip))
+    def rule(self, style: str, x: tuple[float, float], y: tuple[float, float]) -> None:
+        self.rules.append(self._shape(style, x, y, ""))
 
     def label(self, style: str, x: float, y: float, text: str) -> None:
         """Beside the point, on the side that has more room."""

@@ -69,13 +69,17 @@ def cumulative(comparison: Comparison, names: Names) -> Chart:
     chart.line("target", *curve(target), names.target)
     chart.line("model", *curve(model), names.model)
     if is_tail:
-        mark, other = sorted((model[-1], target[-1]))
-        chart.rule("gap", (mark + tolerance, other), (0.5, 0.5))
-        chart.caption = f"{share(comparison.distance)} of one side's runs lie beyond all of the other's."
+        reach, furthest = sorted((model[-1], target[-1]))
+        chart.rule("gap", (min(reach + tolerance, furthest), furthest), (0.5, 0.5))
+        further, nearer = (names.target, names.model) if target[-1] >= model[-1] else (names.model, names.target)
+        chart.caption = f"{share(comparison.distance)} of the runs of “{further}” lie beyond all of “{nearer}”."
+        if not comparison.distance:
+            chart.caption = "The longest values come up more often on one side."
     elif comparison.distance:
         gap = largest_gap(model, target, tolerance)
         chart.rule("gap", (gap.value, gap.value), (gap.low, gap.high))
-        chart.label("gap", gap.value, (gap.low + gap.high) / 2, f"gap {comparison.distance:.0%}")
+        if comparison.differs:
+            chart.label("gap", gap.value, (gap.low + gap.high) / 2, f"gap {comparison.distance:.0%}")
         verdict = "a difference" if comparison.differs else "too little to be a difference"
         chart.caption = f"The largest gap is {comparison.distance:.0%} of the runs: {verdict}."
     else:

@@ -42,7 +42,9 @@ def validation_headline(validation: Validation) -> Headline:
         sentence = f"The model differs from the system in {_named(worst)}."
         if holds_unchanged:
             sentence = f"The model matches the unchanged system, but is not robust: it differs in {_named(worst)}."
-        step = "Model what the scenario brings out" if holds_unchanged else "Correct the model, first difference first"
+        step = "Correct the model, beginning with that difference"
+        if holds_unchanged:
+            step = f"Add to the model what '{worst[0].name}' brings out; until then, do not predict such changes"
         return Headline(sentence, worst[0].findings[0], f"{step}. {accuracy(validation.passing_tolerance)}".strip())
     if validation.verdict == INCONCLUSIVE:
         if not traced:

@@ -8,7 +8,7 @@ from typing import Any
 from rtsdsl.analysis._results import Difference, ScenarioResult, Validation
 from rtsdsl.report._distribution_charts import Names
 from rtsdsl.report._headlines import difference_headline, tolerance_in_words, validation_headline
-from rtsdsl.report._panels import change_of, matrix_of, panels_of
+from rtsdsl.report._panels import change_of, evidence_in, matrix_of, panels_of
 from rtsdsl.report._provenance import Provenance
 from rtsdsl.report._rendering import render
 from rtsdsl.report._wording import statistic_in_words
@@ -28,13 +28,14 @@ def difference_page(difference: Difference, provenance: Provenance) -> str:
 def _context(
     result: Validation | Difference, scenarios: Sequence[ScenarioResult], provenance: Provenance, names: Names
 ) -> dict[str, Any]:
-    panels = panels_of(scenarios, names)
+    panels = panels_of(scenarios, names, provenance)
     traced = [each for each in scenarios if each.has_traces]
     return {
         "result": result,
         "scenarios": scenarios,
         "traced": traced,
         "panels": panels,
+        "evidence": evidence_in(scenarios, panels),
         "matrix": matrix_of([panels[each.name] for each in traced]),
         "tolerance": tolerance_in_words(result.tolerance, result.method),
         "provenance": provenance,

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from rtsdsl._units import counted
 from rtsdsl.analysis._results import Comparison, Distribution, ScenarioResult
 from rtsdsl.report._charts import Chart
 from rtsdsl.report._distribution_charts import Names, cumulative, histogram
-from rtsdsl.report._wording import change, metric_in_words
+from rtsdsl.report._provenance import Provenance
+from rtsdsl.report._time_charts import over_time, timeline_chart
+from rtsdsl.report._wording import change, exact_time, metric_in_words
 
 # These are drawn even where they agree.
 _ALWAYS_DRAWN = ("response", "execution", "wait", "length", "timeouts", "")
 # Panels with charts on one page, which bounds its size. Those that differ come first.
-MOST_DRAWN = 240
+_MOST_DRAWN, _MOST_TIMELINES = 200, 48
 _MOST_OPEN = 2
 
 
@@ -47,6 +50,7 @@ class Series:
 class Panel:
     subject: str
     series: dict[str, Series] = field(default_factory=dict)
+    timelines: list[Chart] = field(default_factory=list)
     is_drawn: bool = False
     is_open: bool = False
 
@@ -73,17 +77,31 @@ def change_of(comparison: Comparison) -> str:
     return change(comparison.model, comparison.target, comparison.is_time)
 
 
-def panels_of(scenarios: Iterable[ScenarioResult], names: Names) -> dict[str, dict[str, Panel]]:
+def panels_of(scenarios: Sequence[ScenarioResult], names: Names, provenance: Provenance) -> dict[str, dict[str, Panel]]:
     """By scenario, then by subject."""
     panels = {scenario.name: _gathered(scenario) for scenario in scenarios}
-    ranked = sorted((panel for own in panels.values() for panel in own.values()), key=lambda p: not p.differing)
-    for panel in ranked[:MOST_DRAWN]:
+    ranked = [(scenario, panel) for scenario in scenarios for panel in panels[scenario.name].values()]
+    ranked.sort(key=lambda pair: not pair[1].differing)
+    timelines = 0
+    for scenario, panel in ranked[:_MOST_DRAWN]:
         panel.is_drawn = True
         for series in panel.series.values():
-            series.charts = _charts(series, names)
-    for panel in [each for each in ranked if each.differing][:_MOST_OPEN] or ranked[:1]:
+            series.charts = _charts(scenario, series, names)
+        if timelines < _MOST_TIMELINES:
+            panel.timelines = _timelines(scenario, panel.subject, names, provenance)
+            timelines += bool(panel.timelines)
+    for _, panel in [pair for pair in ranked if pair[1].differing][:_MOST_OPEN] or ranked[:1]:
         panel.is_open = True
     return panels
+
+
+def evidence_in(scenarios: Sequence[ScenarioResult], panels: dict[str, dict[str, Panel]]) -> tuple[str, Series] | None:
+    """The series that the first finding speaks of, with its scenario."""
+    for scenario in (each for each in scenarios if each.findings):
+        differing = (series for panel in panels[scenario.name].values() for series in panel.differing)
+        named = (each for each in differing if scenario.findings[0].startswith(f"{each.clearest.name}:"))
+        return next(((scenario.name, series) for series in named if series.charts), None)
+    return None
 
 
 def matrix_of(panels: Sequence[dict[str, Panel]]) -> list[tuple[Series, list[Series | None]]]:
@@ -108,8 +126,32 @@ def _gathered(scenario: ScenarioResult) -> dict[str, Panel]:
     return panels
 
 
-def _charts(series: Series, names: Names) -> list[Chart]:
+def _charts(scenario: ScenarioResult, series: Series, names: Names) -> list[Chart]:
     if not series.differs and series.metric not in _ALWAYS_DRAWN:
         return []
     charts = [cumulative(series.clearest, names)] if series.comparisons else []
-    return charts + ([histogram(series.distribution, names)] if series.distribution else [])
+    if series.distribution is None:
+        return charts
+    charts.append(histogram(series.distribution, names))
+    key = series.subject, series.metric
+    sides = zip(("model", "target"), scenario.views, strict=False)
+    if courses := {side: views.courses[key] for side, views in sides if key in views.courses}:
+        charts.append(over_time(series.distribution, courses, names))
+    return charts
+
+
+def _timelines(scenario: ScenarioResult, task: str, names: Names, provenance: Provenance) -> list[Chart]:
+    """One above the other, with the same lanes."""
+    sides = zip(("model", "target"), scenario.views, strict=False)
+    shown = [(side, views.runs, views.timelines[task]) for side, views in sides if task in views.timelines]
+    order = {each.subject: place for place, each in enumerate(scenario.distributions)}
+    tasks = dict.fromkeys(lane.task for *_, timeline in shown for lane in timeline.lanes)
+    lanes = sorted(tasks, key=lambda name: order.get(name, len(order)))
+    charts = []
+    for side, runs, timeline in shown if names.model == "before" else shown[::-1]:
+        name = getattr(names, side)
+        title = f"{name.capitalize()}: the worst job in {counted(runs, 'run')}"
+        where = provenance.place_of_run(scenario.name if name == "target" else name, timeline.job.run, runs)
+        charts.append(chart := timeline_chart(timeline, title, lanes, side))
+        chart.caption = f"Released at {exact_time(timeline.job.release)} in {where}. {chart.caption}"
+    return charts

@@ -36,3 +36,13 @@ class Provenance:
     time: datetime = field(default_factory=lambda: datetime.now(UTC))
     # A daemon keeps the page up to date, so an open page looks for a newer file.
     live: bool = False
+
+    def place_of_run(self, scenario: str, run: int, runs: int) -> str:
+        """The file that holds one of a scenario's runs, counted from 0; or the run's number, if that is not known."""
+        files = [file for file in self.traces if file.scenario == scenario and file.state == "ingested"]
+        if sum(file.runs for file in files) == runs:
+            for file in files:
+                if run < file.runs:
+                    return file.path if file.runs == 1 else f"{file.path}, run {run + 1} of {file.runs}"
+                run -= file.runs
+        return f"run {run + 1}"

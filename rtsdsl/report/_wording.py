@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from decimal import Decimal
 
 from rtsdsl._units import format_number, format_time
 
@@ -31,6 +32,11 @@ def statistic_in_words(statistic: str) -> str:
 
 def time(nanoseconds: float | None) -> str:
     return amount(nanoseconds, True)
+
+
+def exact_time(nanoseconds: int) -> str:
+    """With every digit, so that it can be looked up in a trace."""
+    return f"{Decimal(nanoseconds).scaleb(-6).normalize():f}ms"
 
 
 def amount(value: float | None, is_time: bool = False) -> str:

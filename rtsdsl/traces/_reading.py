@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rtsdsl._errors import Place, Problem, TraceError
@@ -17,9 +17,12 @@ from rtsdsl.traces._options import DEFAULT_OPTIONS, ReadOptions
 from rtsdsl.traces._pieces import Piece, Summary, merged
 from rtsdsl.traces._source import opened, unreadable
 
+# Is told of each file that counts: its path, its SHA-256 and its number of runs.
+Note = Callable[[Path, str, int], None]
+
 
 def read_traces(
-    paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS, progress: Progress = SILENT
+    paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS, progress: Progress = SILENT, note: Note | None = None
 ) -> Observation:
     """The runs of files and of folders, each folder in name order. Files of the same content count once."""
     files = [found for path in paths for found in _found(path)]
@@ -38,6 +41,8 @@ def read_traces(
                 for piece in pieces:
                     by_table[piece.table].append((len(summaries), piece))
                 summaries[sha256] = summary
+                if note:
+                    note(file.path, sha256, len(summary.runs))
             pieces.clear()
     joined = ((table, *merged(by_table.pop(table))) for table in list(by_table))
     tables = ((table, trace, list(cells)) for table, trace, cells in joined)
