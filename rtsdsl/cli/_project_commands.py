@@ -15,6 +15,8 @@ from rtsdsl._errors import RtsdslError, printable
 from rtsdsl._units import counted
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json, show
+from rtsdsl.daemon._log import Log
+from rtsdsl.daemon._signals import until_signalled
 from rtsdsl.project import _layout
 from rtsdsl.simulation._plan import DEFAULT_SEED
 
@@ -42,18 +44,18 @@ def watch(
 
     Example: rtsdsl watch examples/arm
     """
-    from rtsdsl.project._request import Request
-
-    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method)
     _check_range("--settle", settle, 86_400, "seconds")
     project = _layout.existing(folder)
     if project.name == "traces" and not any(project.glob("*.rts")) and any(project.parent.glob("*.rts")):
         raise RtsdslError(f"{printable(str(folder))}: this is a folder of traces\n  watch the folder above it")
     os.chdir(project.anchor)  # the folder that it began in may be deleted, or be wanted unmounted
+    log = Log()
+    with until_signalled(log):  # the imports take a while
+        from rtsdsl.daemon import _watching
+        from rtsdsl.project._request import Request
 
-    from rtsdsl.daemon import _watching
-
-    _watching.watch(project, request, settle, poll)
+        request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method)
+        _watching.watch(project, request, settle, poll, log)
 
 
 def status(folder: _Project = Path(), as_json: flags.Json = False) -> None:

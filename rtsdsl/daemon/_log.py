@@ -7,12 +7,15 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtsdsl._errors import printable
 from rtsdsl._progress import Progress
 from rtsdsl._units import counted
 from rtsdsl.project import _layout
-from rtsdsl.store._store import TraceFile
+
+if TYPE_CHECKING:
+    from rtsdsl.store._store import TraceFile
 
 _SECONDS_A_LINE = 10.0
 _MOST_NAMED = 10

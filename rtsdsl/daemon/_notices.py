@@ -49,6 +49,7 @@ class Notices(events.FileSystemEventHandler):
             return
         self.close()
         self._observer, self._watched, self._is_broken = Observer(), wanted, False
+        self.arrived = True  # for what happened while nothing was watched
         self._observer.start()
         for path, (_, is_deep) in wanted.items():
             try:

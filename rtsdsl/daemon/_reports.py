@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import traceback
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -58,10 +58,10 @@ class Reports:
             self._log.note(f"warning: {warning}")
         self._warning = warning
 
-    def fail(self, error: str, models: Sequence[Loaded]) -> None:
+    def fail(self, error: str, models: Iterable[Path]) -> None:
         """Puts a fault of the whole project on top of each page that can still be written."""
         self._judged = dict.fromkeys(self._judged, (None, False))
-        for page in [_layout.index_page(self._out), *(self._page(each.path) for each in models)]:
+        for page in [_layout.index_page(self._out), *map(self._page, models)]:
             with suppress(RtsdslError):
                 self._mark(page, error)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import shutil
 import time
@@ -39,7 +40,7 @@ class Scanner:
     def __init__(
         self, project: Path, request: Request, settle: float, log: Log, clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self.due = 0.0
+        self.due = math.inf
         self.lock = Lock(project)
         # How long the last listing of the folder took.
         self.listing_time = 0.0
@@ -55,7 +56,7 @@ class Scanner:
         self._files: Sequence[TraceFile] = ()
         self._traces: _Stamps = {}
         self._others: _Stamps = {}
-        self._traces_changed = self._models_changed = -settle
+        self._traces_changed = self._models_changed = -math.inf
         self._burst_began: float | None = None
         self._fault: str | None = None
 
@@ -68,7 +69,10 @@ class Scanner:
     def scan(self) -> None:
         """A fault is logged once and tried again. Only another daemon on the folder ends this one."""
         try:
-            if self._has_changed() or self._clock() >= self.due:
+            # No work at once: whoever is deleting the folder would fail if files appeared in it.
+            if self._has_changed():
+                self.due = min(self.due, self._clock() + self._settle)
+            if self._clock() >= self.due:
                 with announcing_compilation(self._log):
                     self._work()
         except AlreadyWatchedError:
@@ -86,63 +90,56 @@ class Scanner:
         if not self._project.is_dir():
             self._traces, self._others = {}, {}
             raise RtsdslError(f"{printable(str(self._project))}: the folder is gone\n  make it again, or mount it")
-        listed = find_traces(_layout.traces_folder(self._project))
-        traces = {found.path: _stamp_of(found.status) for found in listed}
+        listing = find_traces(_layout.traces_folder(self._project))
+        traces = {found.path: _stamp_of(found.status) for found in listing}
         others = {path: _stamp(path) for path in {*_layout.top_files(self._project), *self._model_files()}}
         changed = {path for path, _ in others.items() ^ self._others.items()}
-        now = self._clock()
-        self.listing_time = now - began
         if are_new := traces != self._traces:
-            self._traces_changed = now
-            self._settling.keep_only(traces)
+            self._settling.see(listing)
+            self._traces_changed = self._clock()
         # Any other file, such as the daemon's own log, calls for a look but delays no verdict.
-        if any(path.suffix.lower() == ".rts" for path in changed) or changed & self._model_files():
-            self._models_changed = now
+        if any(map(_layout.is_model, changed)) or changed & self._model_files():
+            self._models_changed = self._clock()
         self._traces, self._others = traces, others
-        return are_new or bool(changed)
+        self.listing_time = self._clock() - began
+        return are_new or bool(changed) or (self._fault is None and not self._has_own_files())
+
+    def _has_own_files(self) -> bool:
+        return self.lock.is_held and os.path.exists(_layout.index_page(_layout.reports_folder(self._project)))
 
     def _work(self) -> None:
         began = self._clock()
         if not self.lock.is_held:
-            # Whoever deleted the lock may still be deleting the folder, and fail if files appear in it.
-            if began < (calm := max(self._traces_changed, self._models_changed) + self._settle):
-                self.due = calm
-                return
             self.lock.acquire()
-        files = self._store.sync(
-            _layout.traces_folder(self._project), self._request.reading, self._log, self._settling.hold
-        )
+        traces = _layout.traces_folder(self._project)
+        files = self._store.sync(traces, self._request.reading, self._log, self._settling.hold)
         self._log.changes(self._files, files, self._project)
         self._files = files
-        settles = self._settling.next_due(after=began)
-        due = [began + RESCAN, settles or began + RESCAN]
-        if any(file.state == "pending" for file in files):
-            due.append(self._clock() + _WHILE_PENDING)
-        due += self._report(began, settles)
-        self._sweep()
+        settling = self._settling.dues(after=began)
+        is_waiting = any(file.state == "pending" for file in files)
+        due = [*settling, self._clock() + (_WHILE_PENDING if is_waiting else RESCAN)]
+        if began < (calm := self._calm(began, settling)):
+            due.append(calm)
+        else:
+            self._report()
         self.due = min(due)
 
-    def _report(self, now: float, settles: float | None) -> list[float]:
-        """Once the changes have paused. Gives the time to try again, if they have not."""
-        if now < (calm := self._models_changed + self._settle):
-            return [calm]  # a model that is half saved may well check
-        self._models = models_of(self._project, self._request)
-        self._others |= {path: _stamp(path) for path in self._model_files() - self._others.keys()}
+    def _calm(self, now: float, settling: Sequence[float]) -> float:
+        """When the changes will have paused, so that one verdict covers them all."""
         self._burst_began = now if self._burst_began is None else self._burst_began
-        calm = self._traces_changed + self._settle
-        if settles is not None and settles < calm + self._settle:
-            calm = max(calm, settles)
-        calm = min(calm, self._burst_began + _LONGEST_BURST)
-        if now < calm:
-            return [calm]
+        traces = max([self._traces_changed + self._settle, *(due for due in settling if due < now + 2 * self._settle)])
+        # A model that is half saved may well check.
+        return max(min(traces, self._burst_began + _LONGEST_BURST), self._models_changed + self._settle)
+
+    def _report(self) -> None:
+        self._models = models_of(self._project, self._request)
         self._reports.judge(self._models, self._files)
         self._reports.index(self._models, self._files)
-        self._burst_began = None
         if self._fault:
             self._log.note("Working again")
-            self._fault = None
+        self._burst_began = self._fault = None
         self.lock.note(None)
-        return []
+        self._sweep()
 
     def _fail(self, fault: str) -> None:
         if fault != self._fault:
@@ -150,11 +147,8 @@ class Scanner:
         self._fault = fault
         if self.lock.is_held:
             self.lock.note(fault)
-            self._reports.fail(fault, self._models or self._models_by_name())
+            self._reports.fail(fault, filter(_layout.is_model, self._others))
         self.due = self._clock() + _RETRY
-
-    def _models_by_name(self) -> list[Loaded]:
-        return [Loaded(path, {}, None) for path in self._others if path.suffix.lower() == ".rts"]
 
     def _sweep(self) -> None:
         """Clears what a killed process left. A young draft may be that of a `validate`."""

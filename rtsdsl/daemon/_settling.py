@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,41 +18,48 @@ _CUT_OFF, _LONGEST = 5, 10
 _OPEN_LINE = re.compile(rb"[^\x00-\x08\x0e-\x1f]*[^\x00-\x1f}\]>]|")
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Sighting:
     stamp: str
     size: int
     since: float
     wait: float
+    is_examined: bool = False
 
 
 class Settling:
     """Goes by its own clock, since that of a network share may be far off."""
 
-    def __init__(self, seconds: float, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, seconds: float, clock: Callable[[], float]) -> None:
         self._seconds = seconds
         self._clock = clock
         self._seen: dict[Path, _Sighting] = {}
 
+    def see(self, listing: Iterable[Found]) -> None:
+        """Starts the wait of each file that is new or has changed, and forgets those that are gone."""
+        self._seen = {f.path: self._sighting(f.path, f.status) for f in listing if not isinstance(f.status, OSError)}
+
     def hold(self, found: Found) -> str | None:
         """Why a trace is not to be read yet, if it is not."""
-        if isinstance(found.status, OSError):
-            return None
-        now, status, seen = self._clock(), found.status, self._seen.get(found.path)
-        if seen is None or seen.stamp != stamp(status):
-            wait = self._seconds * (_CUT_OFF if _looks_cut_off(found.path, status) else 1)
-            if seen and status.st_size > seen.size and now - seen.since < _LONGEST * self._seconds:
-                # It was appended to after a pause, and the next pause may be as long.
-                wait = max(wait, min(2 * (now - seen.since), _LONGEST * self._seconds))
-            seen = self._seen[found.path] = _Sighting(stamp(status), status.st_size, now, wait)
-        return "it may still be being written" if now < seen.since + seen.wait else None
+        assert not isinstance(found.status, OSError)
+        seen = self._seen[found.path] = self._sighting(found.path, found.status)
+        if not seen.is_examined and _looks_cut_off(found.path, found.status):
+            seen.wait = max(seen.wait, _CUT_OFF * self._seconds)
+        seen.is_examined = True
+        return "it may not be complete yet" if self._clock() < seen.since + seen.wait else None
 
-    def next_due(self, after: float) -> float | None:
-        """When the next file settles that had not by then."""
-        return min((due for seen in self._seen.values() if (due := seen.since + seen.wait) > after), default=None)
+    def dues(self, after: float) -> list[float]:
+        """When the files settle that had not by then."""
+        return [due for seen in self._seen.values() if (due := seen.since + seen.wait) > after]
 
-    def keep_only(self, paths: Collection[Path]) -> None:
-        self._seen = {path: seen for path, seen in self._seen.items() if path in paths}
+    def _sighting(self, path: Path, status: os.stat_result) -> _Sighting:
+        now, seen, wait = self._clock(), self._seen.get(path), self._seconds
+        if seen and seen.stamp == stamp(status):
+            return seen
+        if seen and status.st_size > seen.size and now - seen.since < _LONGEST * self._seconds:
+            # It grew after a pause, and the next pause may be as long.
+            wait = min(max(wait, 2 * (now - seen.since)), _LONGEST * self._seconds)
+        return _Sighting(stamp(status), status.st_size, now, wait)
 
 
 def _looks_cut_off(path: Path, status: os.stat_result) -> bool:

@@ -40,6 +40,10 @@ def top_files(project: Path) -> list[Path]:
     )
 
 
+def is_model(path: Path) -> bool:
+    return path.suffix.lower() == ".rts"
+
+
 def shown(path: Path, project: Path) -> str:
     return (path.relative_to(project) if path.is_relative_to(project) else path).as_posix()
 

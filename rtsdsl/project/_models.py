@@ -31,7 +31,7 @@ class Loaded:
 
 def models_of(project: Path, request: Request, given: CheckedModel | None = None) -> list[Loaded]:
     """Those in the top folder, in name order. `given` is one that the caller has loaded in its own way."""
-    paths = [path for path in _layout.top_files(project) if path.suffix.lower() == ".rts"]
+    paths = filter(_layout.is_model, _layout.top_files(project))
     loaded = {path: _loaded(path, request) for path in paths if given is None or path != given.path}
     if given:
         loaded[given.path] = Loaded(given.path, given.files, given)

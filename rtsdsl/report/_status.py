@@ -22,6 +22,7 @@ def status_json(overview: Overview) -> dict[str, Any]:
             "verdict": each.last and each.last.verdict,
             "robust": each.last and each.last.robust,
             "time": each.last and each.last.time and each.last.time.isoformat(),
+            "command": each.last and each.last.command,
             "stale": each.stale,
             "error": each.error,
             "warnings": each.warnings,
@@ -34,7 +35,11 @@ def status_json(overview: Overview) -> dict[str, Any]:
 def status_text(overview: Overview) -> Iterator[RenderableType]:
     for model in overview.models:
         yield plain(f"{model.path}: {_verdict(model)}", "bold")
-        for line in [*(model.error or "").splitlines(), *model.warnings]:
+        for line in [
+            *(model.error or "").splitlines(),
+            *model.warnings,
+            *([f"By: {model.last.command}"] if model.last else []),
+        ]:
             yield plain(f"  {line}")
     if not overview.models:
         yield "There is no model: put a .rts file into the folder."

@@ -22,6 +22,8 @@ from rtsdsl.traces._source import UnreadableError, opened, unreadable
 
 # Traces are committed once they have this many rows, so that an interrupted ingest keeps most of its work.
 ROWS_A_COMMIT = 2_000_000
+# Before the stamp of a file that the next sync must look at again, changed or not.
+_UNSURE = "?"
 
 # Why a new or changed file is not to be read yet, if it is not.
 Hold = Callable[[Found], str | None]
@@ -34,7 +36,7 @@ class _File:
     scenario: str
     sha256: str | None = None
     error: str | None = None
-    stamp: str | None = None  # None if the file must be looked at again, changed or not
+    stamp: str | None = None
     awaits: str = "it has not been read yet"
 
 
@@ -68,7 +70,7 @@ class Ingest:
             path, status, old = file.found.path, file.found.status, self._recorded.get(file.name)
             if isinstance(status, OSError):
                 listing.append(TraceFile(path, file.scenario, "rejected", file.error))
-            elif old and old.stamp in (None, _files.stamp(status)):
+            elif old and (old.state == "pending" or (old.stamp or "").removeprefix(_UNSURE) == _files.stamp(status)):
                 runs = self._runs.get(old.trace, 0)
                 listing.append(TraceFile(path, file.scenario, old.state, old.reason, old.sha256, runs, old.trace))
             else:
@@ -140,8 +142,7 @@ class Ingest:
     def _read(self, file: _File, advance: Callable[[int], None]) -> None:
         path, status = file.found.path, file.found.status
         assert not isinstance(status, OSError)
-        file.stamp = None if _files.is_fresh(status) else _files.stamp(status)
-        parse = None
+        is_sure, parse = not _files.is_fresh(status), None
         try:
             if file.sha256:
                 advance(file.found.size)
@@ -154,13 +155,13 @@ class Ingest:
                 parse = self._parse(path, advance)
         except TraceError as error:
             file.error = str(error)
-            if isinstance(error, UnreadableError):
-                file.stamp = None
+            is_sure &= not isinstance(error, UnreadableError)
         except (OSError, RtsdslError):  # of the staging file, or of the whole project
             raise
         except Exception as error:  # one file must not stop the others, even if the fault is the reader's
             cause = printable(f"{path}: reading it failed with {type(error).__name__}: {error}")
-            file.error, file.stamp = f"{cause}\n  this is a fault in rtsdsl, or a lack of memory", None
+            file.error, is_sure = f"{cause}\n  this is a fault in rtsdsl, or a lack of memory", False
+        file.stamp = _UNSURE * (not is_sure) + _files.stamp(status)
         try:
             changed = _files.stamp(path.stat()) != _files.stamp(status)
         except OSError:
