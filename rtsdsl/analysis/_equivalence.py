@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,16 +13,19 @@ from rtsdsl.analysis._conditions import Conditions, durations_like
 from rtsdsl.analysis._judging import distributions, judge, property_level
 from rtsdsl.analysis._measures import Measure, measures_of
 from rtsdsl.analysis._options import Options
-from rtsdsl.analysis._pairing import pair_with_recording
+from rtsdsl.analysis._pairing import Pairing, pair_with_recording
 from rtsdsl.analysis._prediction import JOB_BUDGET, Predictor
 from rtsdsl.analysis._profiles import Profile
 from rtsdsl.analysis._properties import outcome
 from rtsdsl.analysis._results import INCONCLUSIVE, INVALID, VALID, Impact, PropertyResult, ScenarioResult, Validation
+from rtsdsl.analysis._views import views_of
 from rtsdsl.language._loading import BASELINE
 from rtsdsl.language._model import System
 from rtsdsl.observation._observation import Observation
 
 _PREDICTED_RUNS = 200
+
+Pair = Callable[[System, Observation, Options, float | None, Progress], Pairing]
 
 
 def validate(
@@ -31,16 +34,14 @@ def validate(
     options: Options,
     progress: Progress = SILENT,
     only: str | None = None,
+    pair: Pair = pair_with_recording,
 ) -> Validation:
-    """Judge each scenario against its recording. With `only`, that scenario alone."""
+    """Judge each scenario against its recording. With `only`, that scenario alone. `pair` may reuse its work."""
     settings = systems[BASELINE].settings
     chosen = {name: system for name, system in systems.items() if only in (None, name)}
     traced = [name for name in chosen if len(recordings.get(name, ()))]
     level = property_level(settings.alpha, sum(len(chosen[name].properties) for name in traced), options.method)
-    pairings = [
-        pair_with_recording(chosen[name], recordings[name], _for(chosen[name], options), level, progress)
-        for name in traced
-    ]
+    pairings = [pair(chosen[name], recordings[name], _for(chosen[name], options), level, progress) for name in traced]
     results = {result.name: result for result in judge(pairings, settings.alpha, settings.margin)}
     models = {pairing.name: pairing.model for pairing in pairings}
     targets = {pairing.name: pairing.target for pairing in pairings}
@@ -90,8 +91,9 @@ def _prediction_alone(
     warnings = [f"The property '{each.name}' fails in the model." for each in properties if each.model.holds is False]
     warnings += profile.trouble.sentences("in the model")
     described = distributions(measures, profile, None)
+    views = views_of([(predictor, profile)], measures) if options.with_views else ()
     return replace(
-        result, warnings=tuple(warnings), properties=properties, distributions=described, model_runs=runs
+        result, warnings=tuple(warnings), properties=properties, distributions=described, model_runs=runs, views=views
     ), profile
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rtsdsl._errors import Place, Problem, TraceError
@@ -18,9 +18,12 @@ from rtsdsl.traces._pieces import Piece, Summary, merged
 from rtsdsl.traces._project_file import with_project_file
 from rtsdsl.traces._source import opened, unreadable
 
+# Is told of each file that counts: its path, its SHA-256 and its number of runs.
+Note = Callable[[Path, str, int], None]
+
 
 def read_traces(
-    paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS, progress: Progress = SILENT
+    paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS, progress: Progress = SILENT, note: Note | None = None
 ) -> Observation:
     """The runs of files and of folders, each folder in name order. Files of the same content count once."""
     files = trace_files(paths, options)
@@ -33,7 +36,11 @@ def read_traces(
             pieces: list[Piece] = []
             with opened(file.path, advance) as source:
                 summary = decode(source, reading, pieces.append)
-                traces.setdefault((source.sha256(), reading), (summary, pieces))
+                sha256 = source.sha256()
+            if (sha256, reading) not in traces:
+                traces[sha256, reading] = summary, pieces
+                if note:
+                    note(file.path, sha256, len(summary.runs))
     return observation_of(list(traces.values()), duplicates=len(files) - len(traces))
 
 
