@@ -166,10 +166,11 @@ def read_traces(*paths: _Location, time_unit: str | None = None, model: Model | 
     from rtsdsl.project._request import Request
     from rtsdsl.project._sources import recording
 
-    observation = recording([Path(path) for path in paths], Request(time_unit=time_unit), SILENT)
+    places, request = [Path(path) for path in paths], Request(time_unit=time_unit)
     if model is None:
-        return Runs(observation, None)
+        return Runs(recording(places, request, SILENT), None)
     source, _ = model._under()
+    observation = recording(places, request, SILENT, terms=source.system)
     return Runs(in_terms_of(observation, source.system), source)
 
 

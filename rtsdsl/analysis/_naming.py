@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -36,7 +37,9 @@ def _matches(
         if pattern is None:
             continue
         is_glob = pattern not in traced and any(mark in pattern for mark in "*?[")
-        found = [each for each in traced if fnmatchcase(each, pattern)] if is_glob else [pattern] * (pattern in traced)
+        # A reader numbers the tasks that share a name.
+        namesake = re.compile(rf"{re.escape(pattern)}(#[0-9]+)?").fullmatch
+        found = [each for each in traced if (fnmatchcase(each, pattern) if is_glob else namesake(each))]
         taken = [each for each in found if each in names]
         if taken and taken == found:
             remarks.doubts.append(f"'{name}' and '{names[taken[0]]}' both match '{taken[0]}' in the traces.")

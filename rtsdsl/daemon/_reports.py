@@ -19,12 +19,14 @@ from rtsdsl.project._request import Request
 from rtsdsl.project._validating import validate_files
 from rtsdsl.report._headlines import validation_headline
 from rtsdsl.report._rendering import marked_stale
+from rtsdsl.store._ingest import Hold
 from rtsdsl.store._store import Store, TraceFile
 
 
 class Reports:
-    def __init__(self, project: Path, store: Store, request: Request, log: Log) -> None:
+    def __init__(self, project: Path, store: Store, request: Request, log: Log, hold: Hold) -> None:
         self._project = project
+        self._hold = hold
         self._out = _layout.reports_folder(project)
         self._store = store
         self._request = request
@@ -68,8 +70,12 @@ class Reports:
     def _validate(self, loaded: Loaded, files: Sequence[TraceFile]) -> str | None:
         """Gives an error that is this model's alone. One of the store or the disk is raised, and tried again."""
         assert loaded.model
-        name, pair = printable(loaded.path.name), self._pairings[loaded.path].on(files)
+        name = printable(loaded.path.name)
         try:
+            if (reading := self._request.reading_for(loaded.model.systems.values())).jobs:
+                # The model has its own rules for jobs, so the same files give it other rows.
+                files = self._store.sync(_layout.traces_folder(self._project), reading, self._log, self._hold)
+            pair = self._pairings[loaded.path].on(files)
             done = validate_files(
                 loaded.model, self._store, files, self._out, self._request, self._log, live=True, pair=pair
             )

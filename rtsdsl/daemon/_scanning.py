@@ -50,8 +50,8 @@ class Scanner:
         self._log = log
         self._clock = clock
         self._store = Store(_layout.store_file(project))
-        self._reports = Reports(project, self._store, request, log)
         self._settling = Settling(settle, clock)
+        self._reports = Reports(project, self._store, request, log, self._settling.hold)
         self._models: Sequence[Loaded] = ()
         self._files: Sequence[TraceFile] = ()
         self._traces: _Stamps = {}

@@ -32,6 +32,11 @@ class Word:
 
 
 @dataclass(frozen=True)
+class WordOrMarker(Word):
+    """One of the words, or a marker's name in quotes."""
+
+
+@dataclass(frozen=True)
 class Reference:
     kind: str
 
@@ -70,6 +75,7 @@ _TASK: dict[str, Rule] = {
     "cpu": Reference("cpu"),
     "preemptible": Quantity(Type.BOOLEAN),
     "scale": Quantity(Type.REAL),
+    "jobs": WordOrMarker(("wait", "sleep", "run")),
 }
 
 ATTRIBUTES: Mapping[str, Mapping[str, Rule]] = {

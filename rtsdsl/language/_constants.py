@@ -8,10 +8,19 @@ from typing import Any
 from rtsdsl._errors import ModelError, suggestion
 from rtsdsl._units import UNITS
 from rtsdsl.language import _syntax as syntax
-from rtsdsl.language._attributes import ATTRIBUTES, Drawn, Quantity, Reference, TimeOrPercent, TraceName, Word
+from rtsdsl.language._attributes import (
+    ATTRIBUTES,
+    Drawn,
+    Quantity,
+    Reference,
+    TimeOrPercent,
+    TraceName,
+    Word,
+    WordOrMarker,
+)
 from rtsdsl.language._expressions import ExpressionChecker
 from rtsdsl.language._folding import evaluated
-from rtsdsl.language._model import Constant, Expression, Operation, Tolerance, Type
+from rtsdsl.language._model import MARKER, Constant, Expression, Operation, Tolerance, Type
 from rtsdsl.language._operators import Operators
 from rtsdsl.language._problems import fail
 from rtsdsl.language._symbols import Definition, Symbol, Symbols, a
@@ -108,6 +117,11 @@ class Constants:
         node = definition.value
         if isinstance(rule, Reference):
             return self.symbols.get(node, definition.scope, rule.kind).name
+        if isinstance(rule, WordOrMarker) and (not isinstance(node, syntax.Path) or node.quoted):
+            marker = fixed(Operators(None).converted(self.value(definition), Type.TEXT, f"'{name}'")).text
+            if not marker:
+                fail(node.place, "the marker has no name", 'write the name that it has in the traces, as in "frame"')
+            return MARKER + marker
         if isinstance(rule, Word):
             return self._word(name, rule, definition)
         if isinstance(rule, TraceName):

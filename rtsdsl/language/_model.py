@@ -189,6 +189,9 @@ class Cpu:
     kernel: str = "ideal"
 
 
+MARKER = "marker "
+
+
 @dataclass(frozen=True)
 class Task:
     """A task, an interrupt or an environment. `trace` is its name or glob in traces, or None if it is not traced."""
@@ -208,6 +211,8 @@ class Task:
     deadline: int | None = None
     preemptible: bool = True
     scale: float = 1.0
+    # How its jobs are told apart in a trace that has none: a rule, or MARKER and a marker's name.
+    jobs: str = "wait"
 
 
 @dataclass(frozen=True)

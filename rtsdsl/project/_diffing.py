@@ -13,6 +13,7 @@ from rtsdsl._progress import Progress
 from rtsdsl.analysis._difference import Version, difference
 from rtsdsl.analysis._results import Difference
 from rtsdsl.analysis._sample_size import SampleSize, fewest_runs
+from rtsdsl.language._model import System
 from rtsdsl.project._output import write_atomically
 from rtsdsl.project._request import Request
 from rtsdsl.project._sources import ModelSource, model_source, recording
@@ -28,12 +29,13 @@ class Diffed:
 
 def diff(old: Path, new: Path, terms: Path | None, out: Path | None, request: Request, progress: Progress) -> Diffed:
     """`terms` is a model that gives two sets of traces its names, settings and properties. With no `out`, no report."""
-    before, after, models, files = _versions(old, new, request, progress)
-    system = None
-    if terms is not None:
+    model = None if terms is None else request.model(terms)
+    system = model.system(request.scenario) if model else None
+    before, after, models, files = _versions(old, new, request, progress, system)
+    if model and system:
         if models:
             raise RtsdslError("--model is for two sets of traces\n  leave it out: a model is compared already")
-        models = [ModelSource(model := request.model(terms), system := model.system(request.scenario))]
+        models = [ModelSource(model, system)]
     options = replace(request.options(has_model=bool(models)), with_views=out is not None)
     with announcing_compilation(progress):
         found = difference(before, after, options, progress, system)
@@ -53,7 +55,7 @@ def sample_size(old: Path, new: Path, request: Request, progress: Progress) -> S
 
 
 def _versions(
-    old: Path, new: Path, request: Request, progress: Progress
+    old: Path, new: Path, request: Request, progress: Progress, terms: System | None = None
 ) -> tuple[Version, Version, list[ModelSource], list[TraceEntry]]:
     sources = [model_source(path, request) for path in (old, new)]
     models = [source for source in sources if source is not None]
@@ -65,7 +67,9 @@ def _versions(
         files.append(TraceEntry(str(path), side, "ingested", sha256=sha256, runs=runs))
 
     before, after = (
-        recording([path], request, progress, partial(note, side)) if source is None else source.system
+        recording([path], request, progress, partial(note, side), models[0].system if models else terms)
+        if source is None
+        else source.system
         for side, path, source in zip(("before", "after"), (old, new), sources, strict=True)
     )
     return before, after, models, files

@@ -37,11 +37,11 @@ def query(text: str, sources: Sequence[Path], terms: Path | None, request: Reque
         raise RtsdslError(f"one query cannot pool a model's runs with other runs\n  {remedy}")
     if models:
         return query_model(text, models[0], request, progress)
-    observation = recording(sources, request, progress)
     if terms is None:
-        return query_runs(text, observation, None)
+        return query_runs(text, recording(sources, request, progress), None)
     model = request.model(terms)
     source = ModelSource(model, model.system(request.scenario))
+    observation = recording(sources, request, progress, terms=source.system)
     return query_runs(text, in_terms_of(observation, source.system), source)
 
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rtsdsl._errors import RtsdslError, printable, suggestion
+from rtsdsl._errors import ModelError, Problem, RtsdslError, printable, suggestion
 from rtsdsl._units import UNITS
 from rtsdsl.analysis._options import FULL, METHODS, Options
 from rtsdsl.language._files import Files
 from rtsdsl.language._loading import CheckedModel, check_tolerance, load_model
+from rtsdsl.language._model import MARKER, System
 from rtsdsl.simulation._plan import DEFAULT_SEED
-from rtsdsl.traces._options import ReadOptions
+from rtsdsl.traces._options import JobRule, ReadOptions
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,21 @@ class Request:
     @property
     def reading(self) -> ReadOptions:
         return ReadOptions(time_unit=self.time_unit)
+
+    def reading_for(self, systems: Iterable[System]) -> ReadOptions:
+        """With the rules by which these systems tell their tasks' jobs apart in traces."""
+        rules: dict[str, str] = {}
+        for task in (task for system in systems for task in system.scheduled):
+            if task.trace is not None and rules.setdefault(task.trace, task.jobs) != task.jobs:
+                cause = f"'{task.trace}' has two rules for its jobs"
+                raise ModelError(Problem(task.place, cause, "give it the same `jobs` in every scenario and model"))
+        if set(rules.values()) <= {"wait"}:
+            return self.reading
+        jobs = (
+            JobRule(name, "marker", rule.removeprefix(MARKER)) if rule.startswith(MARKER) else JobRule(name, rule)
+            for name, rule in rules.items()
+        )
+        return replace(self.reading, jobs=tuple(jobs))
 
     def options(self, has_model: bool = True) -> Options:
         """A model has the tolerance among its settings already."""

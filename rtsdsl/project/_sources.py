@@ -31,8 +31,13 @@ def model_source(path: Path, request: Request) -> ModelSource | None:
     return ModelSource(model, model.system(scenario))
 
 
-def recording(paths: Sequence[Path], request: Request, progress: Progress, note: Note | None = None) -> Observation:
-    """Where a folder has a subfolder for the scenario that is asked for, that subfolder alone."""
+def recording(
+    paths: Sequence[Path], request: Request, progress: Progress, note: Note | None = None, terms: System | None = None
+) -> Observation:
+    """Where a folder has a subfolder for the scenario that is asked for, that subfolder alone.
+
+    `terms` says how jobs are told apart in formats that have none.
+    """
     if request.scenario is not None:
         paths = [path / request.scenario if (path / request.scenario).is_dir() else path for path in paths]
-    return read_traces(paths, request.reading, progress, note)
+    return read_traces(paths, request.reading_for([terms] if terms else []), progress, note)

@@ -47,7 +47,8 @@ def validate_project(
     if traces is not None and not traces.exists():
         raise RtsdslError(f"{printable(str(traces))}: there is no such folder\n  check the path after --traces")
     with _store_of(project, progress) as store, announcing_compilation(progress):
-        files = store.sync(traces or _layout.traces_folder(project), request.reading, progress)
+        reading = request.reading_for(model.systems.values())
+        files = store.sync(traces or _layout.traces_folder(project), reading, progress)
         if traces is not None and request.scenario and all(file.scenario == BASELINE for file in files):
             files = [replace(file, scenario=request.scenario) for file in files]
         wanted = [request.scenario] if request.scenario else model.systems

@@ -17,6 +17,7 @@ from rtsdsl.store._staging import Staging
 from rtsdsl.store._writing import writers
 from rtsdsl.traces._finding import Found, find_traces
 from rtsdsl.traces._options import READER_VERSION, ReadOptions
+from rtsdsl.traces._parts import status_of
 from rtsdsl.traces._pieces import Summary
 from rtsdsl.traces._source import UnreadableError, opened, unreadable
 
@@ -163,7 +164,7 @@ class Ingest:
             file.error, is_sure = f"{cause}\n  this is a fault in rtsdsl, or a lack of memory", False
         file.stamp = _UNSURE * (not is_sure) + _files.stamp(status)
         try:
-            changed = _files.stamp(path.stat()) != _files.stamp(status)
+            changed = _files.stamp(status_of(path)) != _files.stamp(status)
         except OSError:
             changed = True
         if changed or (parse and parse[0] != file.sha256):

@@ -15,6 +15,7 @@ from rtsdsl.store._database import Database
 from rtsdsl.store._files import TraceFile, as_text, as_unicode
 from rtsdsl.store._ingest import Hold, Ingest
 from rtsdsl.traces._options import DEFAULT_OPTIONS, ReadOptions
+from rtsdsl.traces._project_file import with_project_file
 
 __all__ = ["PastVerdict", "Store", "TraceFile"]
 
@@ -49,6 +50,7 @@ class Store:
 
         A folder that does not exist has no files. A file stays pending while it is open for writing or on `hold`.
         """
+        options = with_project_file(traces, options)
         return Ingest(self._database, traces, self._key(traces), options, progress).run(hold)
 
     def survey(self, traces: Path, progress: Progress = SILENT) -> list[TraceFile]:

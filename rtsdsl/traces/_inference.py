@@ -131,6 +131,9 @@ class Inference:
         if self._shared["switches"][0] or self._has_events:
             self._switches += int(self._shared["switches"][0])
             self._runs.append((self._first, self._last + 1, self.timer.resolution if self.timer else self.resolution))
+            self.quality[_oddities.JOBS_CUT] -= int(self._shared["uncut"][0])
+            unmarked = (self._tasks["rule"] >= _scheduler.BY_MARKER) & (self._tasks["used"] > self._tasks["marked"])
+            self.quality[_oddities.UNMARKED] += int(unmarked.sum())
             self._name_tasks()
             self._name_objects()
         self._begin_run()
@@ -282,9 +285,9 @@ class Inference:
             name = self._texts.known[text] if text != NONE else f"task {_spelt(id)}" if space < 0 else f"irq {id}"
             names.append(f"{name}@{space}" if space >= 0 and cores_of[id] > 1 else name)
         # A task that never ran must not take the plain name from a namesake that did.
-        names = [name if used else f"{name} (never ran)" if name in ran else name
-                 for ran in [{name for name, used in zip(names, tasks["used"], strict=True) if used}]
-                 for name, used in zip(names, tasks["used"].tolist(), strict=True)]  # fmt: skip
+        ran = {name for name, used in zip(names, tasks["used"].tolist(), strict=True) if used}
+        for index in np.flatnonzero(tasks["used"] == 0).tolist():
+            names[index] += " (never ran)" * (names[index] in ran)
         names, namesakes = told_apart(["(unknown)", *names], [(0, 0), *ids])
         self._task_names[self._bases[0] :] = names
         self._ids |= {name: id % 2**64 for name, (id, space) in zip(names[1:], ids, strict=True) if space == _PLAIN}

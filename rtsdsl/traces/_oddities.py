@@ -76,6 +76,7 @@ UNWOKEN_MARKERS = (
     "record wake-ups, and look for overruns"
 )
 REWOKEN = "jobs ran unseen, since their task was woken again, and were left out; record every core"
+UNMARKED = "tasks never write the marker that their 'jobs' names, and so have no jobs; check its spelling"
 NAMESAKES = "tasks share a name with another, and were numbered as in 'name#1'; give each task a name of its own"
 UNNAMED = "tasks have no name in the trace, and go by their id; start recording before they are created"
 

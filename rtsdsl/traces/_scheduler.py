@@ -32,12 +32,12 @@ SHARED = record(
     time=0, cpu=0, epoch=0,  # of the record at hand; `epoch` counts the gaps
     switches=0, by_wait=0, by_sleep=0, by_run=0, by_marker=0,
     unwoken=0, early=0, breaks=0, doubled=0, overruns=0, batches=0, at_devices=0, suspended=0,
-    stray_exits=0, open_interrupts=0, unpaired=0, unwoken_marks=0, rewoken=0, at_gaps=0,
+    stray_exits=0, open_interrupts=0, unpaired=0, unwoken_marks=0, rewoken=0, at_gaps=0, uncut=0,
 )  # fmt: skip
 
 # Each lifetime of a task, and each interrupt on each core. The fields from `state` on hold within one epoch.
 TASK = record(
-    slot=NONE, name=NONE, rule=BY_WAIT, used=0, dead=0, epoch=0,
+    slot=NONE, name=NONE, rule=BY_WAIT, used=0, dead=0, marked=0, settled=0, epoch=0,
     state=_UNSEEN, core=NONE, runs=0, blocked=0,  # on a core, it does not run while an interrupt does
     waits=NONE, waits_on=NONE, cause=NONE, cause_on=NONE, gone=0,  # `gone`: left early, at an interrupt
     woken=MISSING, early=MISSING,
@@ -99,6 +99,9 @@ def _release(task: Any, time: int) -> None:
 @helper
 def _finish(shared: Any, out: Integers, task: Any, number: int) -> None:
     _emit(shared, out, _events.FINISH, number, NONE)
+    # Work before a task's first marker is no job that the trace's start has cut.
+    shared["uncut"] += task["rule"] >= BY_MARKER and not task["settled"] and not shared["epoch"]
+    task["settled"] = 1
     if task["state"] == IN_JOB and task["rule"] >= BY_MARKER:
         shared["by_marker"] += 1
         shared["unwoken_marks"] += task["unwoken"]
@@ -295,7 +298,7 @@ def _mark(shared: Any, out: Integers, task: Any, number: int, kind: int, marker:
         _finish(shared, out, task, number)
         if begins:
             _release(task, shared["time"] if task["woken"] == MISSING else task["woken"])
-            task["unwoken"] = task["woken"] == MISSING
+            task["unwoken"], task["marked"] = task["woken"] == MISSING, 1
             task["woken"], task["depth"] = MISSING, kind == _records.MARK_BEGIN
         _run(shared, out, task, number)
 
