@@ -42,6 +42,7 @@ TASK = record(
     waits=NONE, waits_on=NONE, cause=NONE, cause_on=NONE, gone=0,  # `gone`: left early, at an interrupt
     woken=MISSING, early=MISSING,
     release=MISSING, interval=0, period=0, trigger=NONE, received=0, depth=0,
+    dropped=0,  # a job was counted at the last gap, and the builder would count its finish again
     started=0, unwoken=0,  # of its job: it has run; its marker followed no wake
     below=NONE,  # the interrupt that this one interrupted
 )  # fmt: skip
@@ -61,7 +62,8 @@ def _emit(shared: Any, out: Integers, kind: int, task: int, object: int) -> None
 def _refresh(shared: Any, task: Any) -> None:
     """Forgets what a gap may have changed."""
     if task["epoch"] != shared["epoch"]:
-        shared["at_gaps"] += task["state"] == IN_JOB and not task["started"]
+        task["dropped"] = task["state"] == IN_JOB and not task["started"]
+        shared["at_gaps"] += task["dropped"]
         task["epoch"], task["state"] = shared["epoch"], _UNSEEN
         task["core"] = task["waits"] = task["cause"] = NONE
         task["runs"] = task["blocked"] = task["gone"] = task["interval"] = task["period"] = task["depth"] = 0
@@ -101,7 +103,8 @@ def _finish(shared: Any, out: Integers, task: Any, number: int) -> None:
     _emit(shared, out, _events.FINISH, number, NONE)
     # Work before a task's first marker is no job that the trace's start has cut.
     shared["uncut"] += task["rule"] >= BY_MARKER and not task["settled"] and not shared["epoch"]
-    task["settled"] = 1
+    shared["at_gaps"] -= task["dropped"] and task["state"] != IN_JOB
+    task["settled"], task["dropped"] = 1, 0
     if task["state"] == IN_JOB and task["rule"] >= BY_MARKER:
         shared["by_marker"] += 1
         shared["unwoken_marks"] += task["unwoken"]

@@ -48,8 +48,9 @@ LINE = record(stamp=MISSING, cpu=0, is_count=0, counts=0, times=0, has_markers=0
 CORE = record(boosted=MISSING, spins=0)
 
 # A task that lends its priority blocks at once, unless it gets the lock while it spins.
-_BLOCKS_WITHIN = 100_000
-_FUTEX_WAIT, _FUTEX_LOCK_PI, _FUTEX_WAIT_BITSET, _FUTEX_LOCK_PI2 = 0, 6, 9, 13
+BLOCKS_WITHIN = 100_000
+# The operations WAIT and WAIT_BITSET; LOCK_PI and LOCK_PI2.
+FUTEX_WAITS, FUTEX_LOCKS = (0, 9), (6, 13)
 
 _TAB, _HASH, _OPEN, _CLOSE, _COLON, _POINT, _DASH, _BAR, _PAREN, _B, _C, _E, _X = b"\t#[]:.-|(BCEx"
 _PREV_COMM, _PREV_PID, _PREV_STATE = pattern("prev_comm="), pattern(" prev_pid="), pattern(" prev_state=")
@@ -126,7 +127,8 @@ def _named(text: Bytes, at: int, end: int, comm: Bytes, pid: Bytes, after: Bytes
         while digits > at and ZERO <= text[digits - 1] <= NINE:
             digits -= 1
         done = past_digits(text, bracket + 3, end)
-        if at < digits < bracket and text[digits - 1] == _COLON and done < end and text[done] == _CLOSE:
+        is_closed = done < end and text[done] == _CLOSE and text[done + 1] != _COLON
+        if at < digits < bracket and text[digits - 1] == _COLON and is_closed:
             line["first"], line["last"], line["pid"] = at, digits - 1, integer(text, digits, end)
             return done + 1 if line["pid"] >= 0 else -1
         bracket = find(text, bracket + 1, end, _BRACKET)
@@ -176,7 +178,7 @@ def _switch(
     if reason == NONE:
         return ODD_LINE
     object = NONE
-    if _records.READY < reason < _records.FOR_EVER and line["stamp"] - _BLOCKS_WITHIN <= core["boosted"]:
+    if _records.READY < reason < _records.FOR_EVER and line["stamp"] - BLOCKS_WITHIN <= core["boosted"]:
         reason, object = _records.FOR_LOCK, KERNEL_LOCK
     core["boosted"], core["spins"] = MISSING, 0
     _put(out, scan, line, _records.SWITCH_OUT, pid if pid else NONE, object, reason, name)
@@ -228,9 +230,9 @@ def _lock(text: Bytes, at: int, end: int, scan: Any, out: Integers, line: Any, c
         core["spins"] -= 1
     elif event == FUTEX:
         operation = _hexadecimal(text, find(text, at, end, _OP) + len(_OP), end) & 127
-        if operation in (_FUTEX_LOCK_PI, _FUTEX_LOCK_PI2):
+        if operation in FUTEX_LOCKS:
             reason, object = _records.FOR_LOCK, _hexadecimal(text, find(text, at, end, _ADDRESS) + len(_ADDRESS), end)
-        elif operation in (_FUTEX_WAIT, _FUTEX_WAIT_BITSET):
+        elif operation in FUTEX_WAITS:
             reason = _records.FOR_EVENT
     else:
         reason, core["boosted"] = _records.READY, MISSING

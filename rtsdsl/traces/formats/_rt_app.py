@@ -68,9 +68,13 @@ def _jobs(source: Source, quality: Counter[str]) -> Iterator[Integers]:
     if lacking := [title.decode() for title in _NEEDED if title not in titles]:
         raise source.error(f"the log of rt-app has no column '{lacking[0]}'", "record it with a current rt-app")
     row = re.compile(rb"[ \t]*-?[0-9]{1,15}(?:[ \t]+-?[0-9]{1,15}){%d}\s*" % (len(titles) - 1))
+    width = len(header[0].rstrip()) if header else 0
     for block in whole_lines(text_blocks(source), quality):
         lines = [line for line in block.splitlines() if line.strip() and not line.lstrip().startswith(b"#")]
-        rows = list(filter(row.fullmatch, lines))
+        # The columns have fixed widths, and a last line without its end comes alone: if it is short, it was cut.
+        is_cut = block.count(b"\n") == 1 and len(block.rstrip()) < width
+        rows = [] if is_cut else list(filter(row.fullmatch, lines))
+        width = len(rows[-1].rstrip()) if rows else width
         cells = np.array(b" ".join(rows).split(), np.int64).reshape(len(rows), len(titles)).T * 1000
         run, start, end, slack, period, latency = cells[[titles.index(title) for title in _NEEDED]]
         # The timer follows the work: it is due a period after the release, and `slack` after the finish.

@@ -73,7 +73,8 @@ def _report(source: Source, program: str, path: Path, errors: Path) -> Generator
             pass
         finally:
             process.kill()
-        if process.wait():
+        # It ends in silence where a header is cut.
+        if process.wait() or not size:
             messages.seek(0)
             said = " ".join(decoded(messages.read(2000)).split())[-200:]
             cause = f"trace-cmd cannot read the file{f' ({said})' if said else ''}"
