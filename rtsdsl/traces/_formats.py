@@ -12,9 +12,14 @@ from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._pieces import Emit, Summary
 from rtsdsl.traces._source import Source
 from rtsdsl.traces.formats._btf import is_btf, read_btf
+from rtsdsl.traces.formats._ctf import is_ctf, read_ctf
 from rtsdsl.traces.formats._ftrace import is_ftrace, read_ftrace
+from rtsdsl.traces.formats._percepio import is_percepio, read_percepio
+from rtsdsl.traces.formats._perfetto import is_perfetto, read_perfetto
 from rtsdsl.traces.formats._rt_app import is_rt_app, read_rt_app
+from rtsdsl.traces.formats._systemview import is_systemview, read_systemview
 from rtsdsl.traces.formats._trace_cmd import is_trace_dat, read_trace_dat
+from rtsdsl.traces.formats._tracex import is_tracex, read_tracex
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,11 @@ def _read_table(source: Source, options: ReadOptions, emit: Emit) -> Summary:
 # The first that recognises a file reads it. Tables come last: they take any text, and say what it lacks.
 FORMATS = (
     Format("trace.dat", is_trace_dat, read_trace_dat),
+    Format("CTF of LTTng and Zephyr", is_ctf, read_ctf),
+    Format("Perfetto", is_perfetto, read_perfetto),
+    Format("TraceX", is_tracex, read_tracex),
+    Format("Percepio TraceRecorder", is_percepio, read_percepio),
+    Format("SystemView", is_systemview, read_systemview),
     Format("BTF", is_btf, read_btf),
     Format("ftrace, systrace and perf script", is_ftrace, read_ftrace),
     Format("rt-app logs", is_rt_app, read_rt_app),

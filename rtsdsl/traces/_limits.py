@@ -5,6 +5,8 @@ LARGEST_CONTENT = 64 * 2**30
 HIGHEST_PACKING = 200
 PACKING_CHECKED_FROM = 32 * 2**20
 
+LARGEST_DUMP = 2**28  # of a target's ring buffer, which is read whole
+
 LONGEST_LINE = 2**16
 LONGEST_NAME = 1000
 MOST_NAMES = 50_000  # of tasks, and again of objects

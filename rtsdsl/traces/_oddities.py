@@ -93,5 +93,6 @@ FAST_TICKS = (
 RING_OVERWRITTEN = "traces lost their oldest events to a full ring buffer; enlarge it if the start matters"
 UNFINISHED_FILES = "files were cut short, and are read as far as they go; let the recorder or the copy finish"
 OVERWRITTEN = "events stand before the oldest that another core has kept, and were left out; enlarge the buffer"
+OUTLASTING = "events stand after the last that another core has kept, and were left out; let every file end cleanly"
 FOREIGN_LINES = "lines are no events and were skipped; keep other output away from the trace"
 FOREIGN_BYTES = "bytes are no events and were skipped; keep other output away from the trace, and let it end cleanly"

@@ -2,26 +2,39 @@
 
 from __future__ import annotations
 
+import filecmp
 import glob
+import gzip
 import os
 import re
 import stat
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 
 RT_APP_NAME = re.compile(r"(?P<base>rt-app|[^-]+)-(?P<task>.+)-(?P<thread>[0-9]{1,9})\.log(\.gz)?", re.DOTALL)
 RT_APP_HEADER = re.compile(rb"#[ \t]*idx[ \t]+perf[ \t][^\r\n]*")
-_CTF = re.compile(rb"\x57\x1d\xd1\x75|\x75\xd1\x1d\x57|\x1e\s*\{|.*?(/\* CTF|\btypealias\b|\btrace\s*\{)", re.DOTALL)
+CTF_METADATA = re.compile(
+    rb"\x57\x1d\xd1\x75|\x75\xd1\x1d\x57|\x1e\s*\{|.*?(/\* CTF|\btypealias\b|\btrace\s*\{)", re.DOTALL
+)
+# Ten zeros, the packet that starts a trace with its stamp, and the id of the next.
+SYSTEMVIEW_START = re.compile(rb"\0{10}\n[\x80-\xff]{0,4}[\0-\x7f]\x18")
+_FIRST_CORE = re.compile(r"(.*)(0|pro)([^0-9]*\.svdat(?:\.gz)?)", re.IGNORECASE | re.DOTALL)
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        try:
+            return (gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file).read(4096)
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            return b""
 
 
 def _ctf(path: Path) -> list[Path]:
     """The metadata, then the streams."""
-    metadata = path / "metadata"
-    if not metadata.is_file():
+    metadata = next((path / name for name in ("metadata", "metadata.gz") if (path / name).is_file()), None)
+    if not metadata or not CTF_METADATA.match(_head(metadata)):
         return []
-    with metadata.open("rb") as file:
-        if not _CTF.match(file.read(4096)):
-            return []
     return [metadata, *(p for p in sorted(path.iterdir()) if p != metadata and p.name[0] != "." and p.is_file())]
 
 
@@ -44,8 +57,22 @@ def _rt_app(path: Path) -> list[Path]:
     return [logs[number] for number in sorted(logs)] if logs.get(0) == path else []
 
 
+def _systemview(path: Path) -> list[Path]:
+    """ESP-IDF's file for each core. Unlike two runs, they start at the same tick; unlike copies, they differ."""
+    if not (name := _FIRST_CORE.fullmatch(path.name)):
+        return []
+    second = {"0": "1", "PRO": "APP", "Pro": "App"}.get(name[2], "app")
+    files = [path, path.with_name(name[1] + second + name[3])]
+    if not all(file.is_file() for file in files) or filecmp.cmp(path, files[1], shallow=False):
+        return []
+    heads = [_head(file) for file in files]
+    starts = {start[0] if (start := SYSTEMVIEW_START.search(head)) else None for head in heads}
+    is_split = all(b"Espressif" in head and b"; Offset" not in head for head in heads)
+    return files if is_split and len(starts) == 1 and None not in starts else []
+
+
 # Each gives all files of the trace that a folder is, or that a file is the first of; and else none.
-_KINDS: tuple[Callable[[Path], list[Path]], ...] = (_ctf, _per_cpu, _rt_app)
+_KINDS: tuple[Callable[[Path], list[Path]], ...] = (_ctf, _per_cpu, _rt_app, _systemview)
 
 
 def parts_of(path: Path) -> list[Path]:

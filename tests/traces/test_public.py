@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(not ENTRIES, reason="../shared/public-traces is 
 
 
 def of_formats(*folders):
-    entries = [entry for entry in ENTRIES if entry["file"].partition("/")[0] in folders]
+    entries = [entry for entry in ENTRIES if entry["file"].startswith(folders)]
     return pytest.mark.parametrize("entry", entries, ids=lambda entry: entry["file"])
 
 
@@ -29,7 +29,7 @@ def name_of(observation, task):
     return found
 
 
-@of_formats("btf", "ftrace", "trace-cmd-dat")
+@of_formats("btf", "ftrace", "trace-cmd-dat", "perfetto", "ctf/lttng-kernel-rotation")
 def test_spans_running_times_and_jobs(entry):
     if entry["file"].endswith(".dat") and not shutil.which("trace-cmd"):
         pytest.skip("trace-cmd is not installed")

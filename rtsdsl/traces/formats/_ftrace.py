@@ -31,9 +31,11 @@ REMEDY = (
     "or 'perf sched record', and leave the tracer at 'nop'"
 )
 
-_SIGNS = re.compile(
-    rb"# tracer: \w|\] [^\n]{0,20}?[0-9]: +[0-9]* *(sched:)?sched_|[0-9]: +[0-9]* *(sched:)?sched_switch: "
-    rb"|us.: sched_switch: |\[[0-9]{3}\] [^\n]{0,12} [0-9]+\.[0-9]{6,9}: +[\w:]+: "
+# Each begins with fixed text, which is found fast: every table is searched for them first.
+_SIGNS = (
+    re.compile(rb"# tracer: (nop|function|wakeup|irqsoff|preempt|blk|osnoise|timerlat|hwlat)"),
+    re.compile(rb"sched_(switch|wakeup|waking): +[^\n]{0,80}(pid=[0-9]|:[0-9]+ \[)"),
+    re.compile(rb" \[[0-9]{3}\] [^\n]{0,20}[0-9]\.[0-9]{6,9}: +([0-9]+ +)?[\w:]+: "),
 )
 _LOSS = re.compile(r"CPU:[0-9]+ \[(?:LOST )?([0-9]{0,18}) ?EVENTS(?: DROPPED)?\]")
 _STARTED = b" buffer started ####"
@@ -64,7 +66,8 @@ _IDLE_WORKER = 1026
 
 
 def is_ftrace(head: bytes) -> bool:
-    return is_wrapped(head) or bool(_SIGNS.search(transcoded(head[: 2**18])))
+    sample = transcoded(head[: 2**18])
+    return is_wrapped(head) or any(sign.search(sample) for sign in _SIGNS)
 
 
 def read_ftrace(source: Source, options: ReadOptions, emit: Emit) -> Summary:
@@ -178,7 +181,7 @@ class _Decoder:
 
     def _word(self, field: int, text: str) -> int:
         if field == scanner.STATE:
-            return _reason(text)
+            return reason_of(text)
         if field != scanner.EVENT:
             return self._stage.text(f"irq:{text}" if field == scanner.HANDLER else text)
         event = text.removesuffix(":").rpartition(":")[2]
@@ -214,7 +217,7 @@ def _comments(text: bytes) -> int:
     return text.count(b"\n#") + text.startswith(b"#") - (not text.endswith(b"\n"))
 
 
-def _reason(state: str) -> int:
+def reason_of(state: str) -> int:
     """Why a task left, from its state as letters or as the kernel's bits. NONE if it is neither."""
     if not state.isascii() or not state.isdecimal():
         return _STATES.get(state[0], FOR_EVENT) if re.fullmatch(r"[A-Za-z](\|[A-Za-z])*\+?", state) else NONE

@@ -1,0 +1,82 @@
+"""What the events of the Linux scheduler mean, for the formats that give their fields as numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+
+from rtsdsl.observation._events import NONE
+from rtsdsl.observation._rows import MISSING
+from rtsdsl.traces import _records
+from rtsdsl.traces._records import CAUSE, FOR_EVENT, FOR_EVER, FOR_LOCK, OTHER, READY
+from rtsdsl.traces._timer import Timer
+from rtsdsl.traces.formats._ftrace import reason_of
+from rtsdsl.traces.formats._ftrace_scanner import BLOCKS_WITHIN, FUTEX_LOCKS, FUTEX_WAITS, KERNEL_LOCK
+from rtsdsl.traces.formats._lanes import Lane, Lanes
+from rtsdsl.traces.formats._window import c_string
+
+# Records whose meaning depends on what else the trace has.
+_WAKING, _FUTEX, _FUTEX_END = range(-4, -1)
+
+
+class Linux:
+    """Times are in nanoseconds. The task 0 is idle on every core."""
+
+    def __init__(self, lanes: Lanes) -> None:
+        self._lanes = lanes
+        self._name = lru_cache(2**16)(lambda name: lanes.stage.text(c_string(name)))
+        self._reason = lru_cache(2**8)(lambda state: reason_of(str(state)))
+        self._boosted: dict[Lane, int] = {}
+        self._has_wakeups = False
+
+    def switch(
+        self, lane: Lane, time: int, leaver: tuple[int, bytes] | None, state: int, pid: int, name: bytes
+    ) -> None:
+        reason, object = self._reason(state), NONE
+        if READY < reason < FOR_EVER and time - BLOCKS_WITHIN <= self._boosted.get(lane, MISSING):
+            reason, object = FOR_LOCK, KERNEL_LOCK
+            lane.add(time, _records.OBJECT_NAME, object=object, name=self._name(b"kernel lock"))
+        self._boosted.pop(lane, None)
+        if leaver:
+            lane.add(time, _records.SWITCH_OUT, leaver[0] or NONE, object, reason, self._name(leaver[1]))
+            lane.add(time, _records.SWITCH_IN, pid or NONE, name=self._name(name))
+        else:
+            lane.add(time, _records.SWITCH, pid or NONE, object, reason, self._name(name))
+
+    def wake(self, lane: Lane, time: int, event: str, pid: int, name: bytes) -> None:
+        """`event` is sched_waking, sched_wakeup or sched_wakeup_new."""
+        self._has_wakeups |= event == "sched_wakeup"
+        if pid and event == "sched_wakeup_new":
+            lane.add(time, _records.CREATE, pid, name=self._name(name))
+        if pid:
+            lane.add(time, _WAKING if event == "sched_waking" else _records.WAKE, pid, name=self._name(name))
+
+    def set_priority(self, lane: Lane, time: int, old: int, new: int) -> None:
+        """A task that lends its priority is about to wait for a lock."""
+        if new < old:
+            self._boosted[lane] = time
+
+    def enter_interrupt(self, lane: Lane, time: int, irq: int, name: bytes) -> None:
+        lane.add(time, _records.INTERRUPT_ENTRY, max(irq, 0), name=self._name(b"irq:" + name))
+
+    def enter_futex(self, lane: Lane, time: int, address: int, operation: int) -> None:
+        if operation & 127 in FUTEX_LOCKS:
+            lane.add(time, _FUTEX, object=address, value=FOR_LOCK)
+        elif operation & 127 in FUTEX_WAITS:
+            lane.add(time, _FUTEX, value=FOR_EVENT)
+
+    def exit_futex(self, lane: Lane, time: int) -> None:
+        self._boosted.pop(lane, None)
+        lane.add(time, _FUTEX_END, value=READY)
+
+    def pass_on(self, timer: Callable[[], Timer]) -> None:
+        kinds = self._lanes.kinds()
+        read_as = {
+            _WAKING: OTHER if self._has_wakeups else _records.WAKE,
+            _FUTEX: CAUSE if _FUTEX_END in kinds else OTHER,
+            _FUTEX_END: CAUSE,
+        }
+        interrupts = {_records.INTERRUPT_ENTRY, _records.INTERRUPT_EXIT}
+        if not interrupts <= kinds:
+            read_as |= dict.fromkeys(interrupts, OTHER)
+        self._lanes.pass_on(timer, read_as=read_as)

@@ -1,0 +1,241 @@
+"""Decodes the events of the Linux scheduler in a Perfetto trace."""
+
+from __future__ import annotations
+
+import itertools
+import re
+import zlib
+from collections.abc import Callable, Hashable, Iterator
+from operator import itemgetter
+from typing import Any
+
+from rtsdsl.observation._events import NONE
+from rtsdsl.traces import _oddities, _records
+from rtsdsl.traces._header import decoded
+from rtsdsl.traces._options import ReadOptions
+from rtsdsl.traces._pieces import Emit, Summary
+from rtsdsl.traces._source import Source
+from rtsdsl.traces._timer import Timer
+from rtsdsl.traces.formats._ftrace import stage_for
+from rtsdsl.traces.formats._lanes import Lane, Lanes, lanes_of
+from rtsdsl.traces.formats._linux import Linux
+from rtsdsl.traces.formats._window import DamageError, Window, varint
+
+# The numbers of fields: of Trace, TracePacket, FtraceEventBundle, its CompactSched, and FtraceEvent.
+_PACKET_TAG = 1 << 3 | 2
+_BUNDLE, _SEQUENCE, _DROPPED, _DEFLATED, _MACHINE, _ZSTD = 1, 10, 42, 50, 98, 133
+_CPU, _EVENT, _LOST, _COMPACT, _LAST_READ, _PREVIOUS_END = 1, 2, 3, 4, 9, 10
+_SWITCH_COLUMNS, _WAKING_COLUMNS, _NAMES = (1, 2, 3, 6), (7, 8, 11), 5
+_TIME, _PRINT, _SWITCH, _IRQ_ENTRY, _IRQ_EXIT, _SET_PRIORITY = 1, 3, 4, 36, 37, 353
+_WAKES = {17: "sched_wakeup", 20: "sched_waking", 114: "sched_wakeup_new"}
+
+# The last field of a packet that the service writes now and then, so that a reader can find its place.
+_SYNCHRONISATION = re.compile(re.escape(bytes.fromhex("82477a76b28d42ba81dc33326d57a079")))
+_LARGEST_PACKET = 2**26
+_COUNTER = re.compile(rb"C\|[^|]*\|([^|]+)\|(-?[0-9]{1,18})(\|.*)?\s*")
+
+# A time, and what to call with a lane, that time and the rest.
+_Event = tuple[int, Callable[..., None], tuple[Any, ...]]
+
+
+def is_perfetto(head: bytes) -> bool:
+    """It has no signature, but begins with well-formed packets."""
+    try:
+        packets = [dict(_fields(packet)) for _, packet in itertools.islice(_fields(head, cut=True), 4)]
+    except (DamageError, TypeError):
+        return False
+    is_known = any(packet.keys() & {_BUNDLE, _SEQUENCE, _DEFLATED, _ZSTD} for packet in packets)
+    return head[0] == _PACKET_TAG and is_known and min(head[:4096]) < ord("\t")
+
+
+def read_perfetto(source: Source, options: ReadOptions, emit: Emit) -> Summary:
+    stage = stage_for(source, options, emit)
+    with lanes_of(source, stage) as lanes:
+        decoder = _Decoder(source, lanes, any(rule.marker for rule in options.jobs or ()))
+        decoder.read(Window(source.blocks()), is_outer=True)
+        decoder.linux.pass_on(lambda: Timer(source, options, 10**9))
+    return stage.finish("record the data source linux.ftrace with the events sched/sched_switch and sched/sched_waking")
+
+
+def _fields(data: bytes, cut: bool = False) -> Iterator[tuple[int, Any]]:
+    """The number of each field of a message, and its integer or bytes. With `cut`, the last may be incomplete."""
+    at, end = 0, len(data)
+    try:
+        while at < end:
+            tag, at = varint(data, at)
+            if tag & 7 in (0, 2):
+                value, at = varint(data, at)
+            if tag < 8 or tag & 7 not in (0, 1, 2, 5):
+                raise DamageError
+            if tag & 7:
+                begin, at = at, at + (value if tag & 7 == 2 else 8 if tag & 7 == 1 else 4)
+                if at > end:
+                    raise IndexError
+            yield tag >> 3, data[begin:at] if tag & 7 else value
+    except IndexError:
+        if not cut:
+            raise DamageError from None
+
+
+def _message(data: Any, *defaults: Any) -> list[Any]:
+    """The first fields, in order, each of the type of its default."""
+    values = list(defaults)
+    for number, value in _fields(_typed(data, bytes)):
+        if number <= len(values):
+            values[number - 1] = _typed(value, type(defaults[number - 1]))
+    return values
+
+
+def _typed(value: Any, wanted: type) -> Any:
+    if type(value) is not wanted:
+        raise DamageError
+    return value
+
+
+def _packed(data: bytes) -> Iterator[int]:
+    at = 0
+    while at < len(data):
+        value, at = varint(data, at)
+        yield value
+
+
+class _Decoder:
+    def __init__(self, source: Source, lanes: Lanes, has_markers: bool) -> None:
+        self.linux = Linux(lanes)
+        self._source, self._lanes, self._stage, self._has_markers = source, lanes, lanes.stage, has_markers
+        self._packed = self._unpacked = 0
+
+    def read(self, window: Window, is_outer: bool) -> None:
+        while window.has(16) or window.has(1):
+            try:
+                size, after = varint(window.data, window.at + 1)
+                if window.data[window.at] != _PACKET_TAG or size > _LARGEST_PACKET:
+                    raise DamageError
+                head = after - window.at
+                if not window.has(head + size):
+                    raise DamageError
+            except (DamageError, IndexError):
+                self._skip(window.seek(_SYNCHRONISATION) + window.skip(16), goes_on=window.has(1))
+                continue
+            try:
+                self._packet(window.take(head + size)[head:], is_outer)
+            except DamageError:
+                self._skip(head + size, goes_on=True)
+
+    def _skip(self, size: int, goes_on: bool) -> None:
+        self._stage.quality[_oddities.FOREIGN_BYTES] += size
+        for lane in self._lanes.lanes.values() if goes_on else ():
+            lane.lose()
+
+    def _packet(self, data: bytes, is_outer: bool) -> None:
+        packet = dict(_fields(data))
+        if _ZSTD in packet:
+            raise self._source.error("the trace is packed with zstd", "unpack it: traceconv decompress_packets IN OUT")
+        if packet.get(_DROPPED):
+            for (_, sequence), lane in self._lanes.lanes.items():
+                if sequence == packet.get(_SEQUENCE):
+                    lane.lose()
+        if _DEFLATED in packet:
+            if not is_outer:
+                raise DamageError
+            self.read(Window(iter([self._inflated(_typed(packet[_DEFLATED], bytes))])), is_outer=False)
+        elif _BUNDLE in packet:
+            if packet.get(_MACHINE):
+                raise self._source.error("the trace is of several machines", "record each machine by itself")
+            self._bundle(_typed(packet[_BUNDLE], bytes), packet.get(_SEQUENCE))
+
+    def _inflated(self, data: bytes) -> bytes:
+        inflater = zlib.decompressobj()
+        self._packed += len(data)
+        try:
+            content = inflater.decompress(data, _LARGEST_PACKET)
+        except zlib.error:
+            raise DamageError from None
+        self._unpacked += len(content)
+        self._source.check_packing(self._unpacked, self._packed)
+        if not inflater.eof:
+            raise DamageError
+        return content
+
+    def _bundle(self, data: bytes, sequence: Hashable) -> None:
+        """A core's bundles are in order only within a writer's sequence."""
+        events: list[_Event] = []
+        stated = {}
+        for number, value in _fields(data):
+            if number == _EVENT:
+                events.append(self._event(_typed(value, bytes)))
+            elif number == _COMPACT:
+                events += self._compact(_typed(value, bytes))
+            elif number in (_CPU, _LOST, _LAST_READ, _PREVIOUS_END):
+                stated[number] = _typed(value, int)
+        known = len(self._lanes.lanes)
+        lane = self._lanes.lane(stated.get(_CPU, 0), sequence)
+        if len(self._lanes.lanes) > known and (begin := stated.get(_PREVIOUS_END) or stated.get(_LAST_READ)):
+            # A ring buffer has dropped what came before.
+            lane.starts_late = True
+            lane.add(begin, _records.OTHER)
+        if stated.get(_LOST):
+            lane.lose()
+        for time, take, arguments in sorted(events, key=itemgetter(0)):
+            take(lane, time, *arguments)
+
+    def _event(self, data: bytes) -> _Event:
+        time, meaning = None, (Lane.add, (_records.OTHER,))
+        for number, value in _fields(data):
+            if number == _TIME:
+                time = value
+            elif found := self._meaning(number, value):
+                meaning = found
+        return _typed(time, int), *meaning
+
+    def _meaning(self, number: int, value: Any) -> tuple[Any, Any] | None:
+        if number == _SWITCH:
+            name, pid, _, state, next_name, next_pid = _message(value, b"", 0, 0, 0, b"", 0)
+            return self.linux.switch, ((pid, name), state, next_pid, next_name)
+        if number in _WAKES:
+            name, pid = _message(value, b"", 0)
+            return self.linux.wake, (_WAKES[number], pid, name)
+        if number == _IRQ_ENTRY:
+            return self.linux.enter_interrupt, _message(value, 0, b"")
+        if number == _IRQ_EXIT:
+            return Lane.add, (_records.INTERRUPT_EXIT,)
+        if number == _SET_PRIORITY:
+            # Signed, since a task under SCHED_DEADLINE has the priority -1.
+            new, old = ((priority + 2**63) % 2**64 for priority in _message(value, b"", 0, 0)[1:])
+            return self.linux.set_priority, (old, new)
+        return (Lane.add, self._marker(_message(value, 0, b"")[1])) if number == _PRINT else None
+
+    def _marker(self, text: bytes) -> tuple[int, ...]:
+        """In the form of atrace: 'B|pid|name', 'E' or 'C|pid|name|value'."""
+        kind, _, name, *_ = *text.rstrip().split(b"|"), b"", b""
+        if kind == b"B" and self._has_markers:
+            return _records.MARK_BEGIN, NONE, NONE, self._stage.marker(decoded(name))
+        if kind == b"E" and self._has_markers:
+            return (_records.MARK_END,)
+        if counter := _COUNTER.fullmatch(text):
+            return _records.PROBE, NONE, NONE, int(counter[2]), self._stage.text(decoded(counter[1]))
+        return (_records.OTHER,)
+
+    def _compact(self, data: bytes) -> list[_Event]:
+        """Switches and wake-ups as columns, with times as steps. A switch does not name the task that leaves."""
+        names, columns = [], {number: [] for number in _SWITCH_COLUMNS + _WAKING_COLUMNS}  # type: ignore[var-annotated]
+        try:
+            for number, value in _fields(data):
+                if number == _NAMES:
+                    names.append(_typed(value, bytes))
+                elif number in columns:
+                    columns[number] += _packed(value) if isinstance(value, bytes) else [value]
+            (steps, *switches), (waking_steps, *wakings) = (
+                [columns[number] for number in numbers] for numbers in (_SWITCH_COLUMNS, _WAKING_COLUMNS)
+            )
+            # Wake-ups stand first, since one may share its stamp with the switch that it causes.
+            events: list[_Event] = [
+                (time, self.linux.wake, ("sched_waking", pid, names[name]))
+                for time, pid, name in zip(itertools.accumulate(waking_steps), *wakings, strict=True)
+            ]
+            return events + [
+                (time, self.linux.switch, (None, state, pid, names[name]))
+                for time, state, pid, name in zip(itertools.accumulate(steps), *switches, strict=True)
+            ]
+        except (IndexError, ValueError):
+            raise DamageError from None
