@@ -3,7 +3,8 @@
     python benchmarks/readers.py [--events 2000000 8000000]
 
 Every line is one that the reader must decode: a wake-up, a switch, or a task's event. Each figure comes from a process
-of its own, in CPU time, and leaves out the imports and the one-time compilation. Peak memory is shown on Linux and macOS.
+of its own, in CPU time, and leaves out the imports and the one-time compilation. Peak memory is shown on Linux and
+macOS.
 """
 
 from __future__ import annotations

@@ -57,7 +57,10 @@ def convert(
     target = target_named(format or implied or "")
     if implied and suffix not in target.suffixes:
         raise RtsdslError(f"--out: '{suffix}' is not the suffix of {format}\n  end it in {target.suffixes[0]}")
-    files = [(root, *file) for root in paths for file in trace_files([root], options)]
+    files = [
+        (next(root for root in paths if found.path.is_relative_to(root)), found, reading)
+        for found, reading in trace_files(paths, options)
+    ]
     taken = {found.path.resolve() for _, found, _ in files}
     done = Conversion()
     with announcing_compilation(progress), progress.stage("Converting", sum(f.size for _, f, _ in files)) as advance:

@@ -61,7 +61,9 @@ class Header:
 
 def is_text(head: bytes) -> bool:
     sample = transcoded(head[:_SAMPLE]).rstrip(b"\0")
-    return bool(sample) and b"\0" not in sample and len(re.findall(rb"[\x01-\x08\x0e-\x1a]", sample)) <= len(sample) // 50
+    return (
+        bool(sample) and b"\0" not in sample and len(re.findall(rb"[\x01-\x08\x0e-\x1a]", sample)) <= len(sample) // 50
+    )
 
 
 def text_blocks(source: Source) -> Iterator[bytes]:

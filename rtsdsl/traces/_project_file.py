@@ -67,7 +67,9 @@ class _Reader:
         try:
             document = tomllib.loads(self._text)
         except (ValueError, RecursionError) as error:
-            raise self._error("", f"this is not TOML: {error}", 'write lines such as time_unit = "us"') from None
+            raise self._error(
+                "", f"this is not TOML: {error}", 'write lines such as time_unit = "us", and put quotes around titles'
+            ) from None
         for key, section in document.items():
             if key != "traces" or not isinstance(section, dict):
                 raise self._error(

@@ -76,7 +76,7 @@ def all_encoders() -> list[Encoder]:
 
 
 def story(log: str, **threads: Thread) -> list[Step]:
-    """Steps between semicolons: '5 wake a', '7 a>b', '9 a>- sleep', '9 lost', '3 enter'. '@1' at the end is the core."""
+    """Steps between semicolons: '5 wake a', '7 a>b', '9 a>- sleep', '9 lost', '3 enter'. '@1' at the end: the core."""
     threads = {"a": Thread(11, "a"), "b": Thread(12, "b"), "c": Thread(13, "c"), "-": None} | threads
     steps = []
     for entry in filter(str.strip, log.replace("\n", ";").split(";")):

@@ -42,7 +42,8 @@ def test_a_missing_terminate_shifts_no_later_job(tmp_path):
 
 
 def test_empty_instances_pair_in_order(tmp_path):
-    log = "0,s,,T,a,,activate; 1,s,,T,a,,activate; 2,c,,T,a,,start; 3,c,,T,a,,terminate; 3,c,,T,a,,start; 7,c,,T,a,,terminate"
+    log = """0,s,,T,a,,activate; 1,s,,T,a,,activate; 2,c,,T,a,,start; 3,c,,T,a,,terminate
+             3,c,,T,a,,start; 7,c,,T,a,,terminate"""
     assert jobs(read(tmp_path, btf(log))) == [(0, 2, 3, 1), (1, 3, 7, 4)]
 
 

@@ -18,7 +18,11 @@ semaphore s(protocol = inherit);
 environment source(interarrival = exponential(1ms)) { send(q, timeout = 300us); }
 interrupt tick(period = 1ms) { execute 20us; }
 task sink(priority = 1, trigger = q) { take(s); execute uniform(100us, 1500us); give(s); probe(load, 0.25); }
-task late(priority = 2, period = 2ms) { if (take(s, timeout = 200us)) { execute 1ms; give(s); } sleep 1ms; execute 1ms; }
+task late(priority = 2, period = 2ms) {
+    if (take(s, timeout = 200us)) { execute 1ms; give(s); }
+    sleep 1ms;
+    execute 1ms;
+}
 task slow(priority = 3, period = 7ms) { execute uniform(1ms, 6ms); }
 """
 

@@ -121,9 +121,9 @@ def test_a_cut_trace_dat_is_an_error(tmp_path):
 
 
 RT_APP = """# Policy : SCHED_FIFO priority : 9
-#idx     perf      run   period           start             end          rel_st      slack c_duration   c_period     wu_lat
-   0      100     2000    10020         1000010         1010030              10       7900       2000      10000         30
-   0      100    10400    10410         1010040         1020450           10040       -450       2000      10000          0
+#idx     perf      run   period    start      end          rel_st      slack c_duration   c_period     wu_lat
+   0      100     2000    10020  1000010  1010030              10       7900       2000      10000         30
+   0      100    10400    10410  1010040  1020450           10040       -450       2000      10000          0
 """
 
 

@@ -30,10 +30,9 @@ from rtsdsl.traces.formats._btf_freertos import is_freertos, read_freertos
 from rtsdsl.traces.formats._btf_rows import WRITE, BtfRows
 from rtsdsl.traces.formats._btf_scanner import EVENT, NOTE, SOURCE, TARGET, TIME, TYPE, VALUE
 
-_SIGNS = re.compile(
-    rb"^[ \t]*#(?:timescale[ \t]+[pnum]?s\b|version[ \t]+[0-9.]+\s+#creator)"
-    rb"|^[0-9]+,[^,\n]*,-?[0-9]*,[TI],[^,\n]+,-?[0-9]*,(?:activate|start|resume|preempt|terminate)\b",
-    re.MULTILINE | re.IGNORECASE,
+_SIGNS = (
+    re.compile(rb"#(?i:timescale[ \t]+[pnum]?s\b|version[ \t]+[0-9.]+\s+#creator)"),
+    re.compile(rb",[TI],[^,\n]+,-?[0-9]*,(activate|start|resume|preempt|terminate)\b"),
 )
 # What BTF has no type for, rtsdsl writes as a stimulus named 'send:QUEUE', 'timeout:OBJECT', 'lost:' and the like.
 _OWN_KINDS = {EVENT_NAMES[kind]: kind for kind in (_events.SEND, _events.RECV, _events.TIMEOUT, _events.LOST)}
@@ -42,7 +41,8 @@ _MOST_WAITING = 2**22
 
 
 def is_btf(head: bytes) -> bool:
-    return bool(_SIGNS.search(transcoded(head[: 2**16])))
+    sample = transcoded(head[: 2**16])
+    return any(sign.search(sample) for sign in _SIGNS)
 
 
 def read_btf(source: Source, options: ReadOptions, emit: Emit) -> Summary:
