@@ -43,13 +43,14 @@ class Reports:
             self._pairings.pop(gone, None)
         for each in models:
             inputs, page = _history.inputs_of(each.files, files), self._page(each.path)
-            if self._judged.get(each.path) == (inputs, page.exists()) and self._store.history(each.path, most=1):
+            grounds = inputs, [file.trace for file in files]  # a file gets a new number when it is read in a new way
+            if self._judged.get(each.path) == (grounds, page.exists()) and self._store.history(each.path, most=1):
                 continue
             if error := each.error or self._validate(each, files):
                 self._log.note(f"{printable(each.path.name)}: error\n{error}")
                 self._mark(page, error)
                 _history.record(self._store, each.path, _history.of_error(error, inputs), again=False)
-            self._judged[each.path] = inputs, page.exists()
+            self._judged[each.path] = grounds, page.exists()
 
     def index(self, models: Sequence[Loaded], files: Sequence[TraceFile]) -> None:
         overview = overview_of(self._project, models, self._store, files, self._out)

@@ -14,8 +14,8 @@ from rtsdsl.store._store import Store, TraceFile
 
 
 def inputs_of(model_files: Mapping[Path, str], files: Sequence[TraceFile]) -> str:
-    """A digest of what a verdict is made from, which stays when the project moves."""
-    traces = [(f.scenario, f.path.name, f.state, f.sha256 if f.trace else None, f.trace) for f in files]
+    """A digest of the files that a verdict is made from, wherever they lie and however they are read."""
+    traces = [(file.scenario, file.path.name, file.state == "pending", file.sha256) for file in files]
     return hashlib.sha256(json.dumps([list(model_files.values()), traces]).encode()).hexdigest()
 
 

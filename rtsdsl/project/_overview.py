@@ -33,7 +33,8 @@ def survey(project: Path, progress: Progress) -> Overview:
 def overview_of(
     project: Path, models: Sequence[Loaded], store: Store, files: Sequence[TraceFile], out: Path
 ) -> Overview:
-    standings = [_standing(each, store, files, out) for each in models]
+    with store.held():
+        standings = [_standing(each, store, files, out) for each in models]
     return Overview(project.resolve().name, standings, entries(files, project))
 
 

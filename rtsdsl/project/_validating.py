@@ -105,7 +105,8 @@ def validate_files(
     for file in files:
         by_scenario[file.scenario].append(file)
     wanted = [name for name in model.systems if name in by_scenario and request.scenario in (None, name)]
-    recordings = {name: store.load(by_scenario[name]) for name in wanted}
+    with store.held():
+        recordings = {name: store.load(by_scenario[name]) for name in wanted}
     options = replace(request.options(), with_views=True)
     validation = validate(model.systems, recordings, options, progress, request.scenario, pair)
     warnings = left_out(model, files)

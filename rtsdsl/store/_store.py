@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -54,6 +55,12 @@ class Store:
     def survey(self, traces: Path, progress: Progress = SILENT) -> list[TraceFile]:
         """Lists the files as `sync` does, but reads none and writes nothing."""
         return Ingest(self._database, traces, self._key(traces), DEFAULT_OPTIONS, progress).survey()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """For a series of reads, which then see one state of the store and open it once. Nothing inside may write."""
+        with self._database.reading() if self.path.exists() else nullcontext():
+            yield
 
     def load(self, files: Sequence[TraceFile]) -> Observation:
         """The runs of files that `sync` listed. Equal contents count once; rejected and pending files not at all."""
