@@ -3,12 +3,26 @@
 The names in `__all__` are the public API. Every subpackage, and every name with a leading underscore, is private.
 """
 
-from rtsdsl._api import Answer, Model, Runs, Verdict, diff, load_model, parse_model, read_traces, simulate, validate
+from rtsdsl._api import (
+    Answer,
+    Estimate,
+    Model,
+    Runs,
+    Verdict,
+    diff,
+    estimate,
+    load_model,
+    parse_model,
+    read_traces,
+    simulate,
+    validate,
+)
 from rtsdsl._errors import ModelError, RtsdslError, SimulationError, TraceError
 from rtsdsl._version import VERSION as __version__
 
 __all__ = [
     "Answer",
+    "Estimate",
     "Model",
     "ModelError",
     "RtsdslError",
@@ -18,6 +32,7 @@ __all__ = [
     "Verdict",
     "__version__",
     "diff",
+    "estimate",
     "load_model",
     "parse_model",
     "read_traces",

@@ -67,6 +67,19 @@ class Answer:
     interval: tuple[float | None, float | None] | None
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """The mean of one value a run, and Student's interval. `value` is None for no data. Times are nanoseconds."""
+
+    value: float | None
+    interval: tuple[float, float] | None
+    runs: int
+    warmup: int
+    # None if no precision was asked for.
+    is_precise: bool | None
+    warnings: tuple[str, ...]
+
+
 class Runs:
     """Simulated or recorded runs, in memory. Make them with `simulate` or `read_traces`."""
 
@@ -219,6 +232,35 @@ def diff(
     request = Request(runs=runs, seed=seed, jobs=jobs, tolerance=text, method=method)
     found = difference(old, new, request.options(has_model=isinstance(before, Model) or isinstance(after, Model)))
     return Verdict(found.verdict, None, None, difference_json(found))
+
+
+def estimate(
+    query: str,
+    source: Model | Runs,
+    *,
+    confidence: float = 0.95,
+    warmup: _Time | None = None,
+    precision: str | float | None = None,
+    scenario: str | None = None,
+    runs: int | None = None,
+    duration: _Time | None = None,
+    seed: int = DEFAULT_SEED,
+    jobs: int | None = None,
+) -> Estimate:
+    """As `rtsdsl estimate`. `warmup` may be "auto"; `precision` is a share of the value, or a time such as "50us".
+
+    `Runs` have lost their model's warm-up already, and are taken as they are: `scenario` and what follows it are
+    for a `Model`.
+    """
+    from rtsdsl.project import _estimating
+
+    wishes = _estimating.Wishes(str(confidence), _as_text(warmup), None if precision is None else str(precision))
+    if isinstance(source, Runs):
+        found = _estimating.estimate_runs(query, source._observation, source._terms, wishes)
+    else:
+        model, request = source._under(scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs)
+        found = _estimating.estimate_model(query, model, wishes, request, SILENT)
+    return Estimate(found.value, found.interval, found.runs, found.warmup, found.is_precise, tuple(found.warnings))
 
 
 def _as_text(time: _Time | None) -> str | None:

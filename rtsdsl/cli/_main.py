@@ -12,7 +12,7 @@ import typer
 
 from rtsdsl._errors import RtsdslError, printable
 from rtsdsl._version import VERSION
-from rtsdsl.cli import _model_commands, _project_commands, _trace_commands, _verdict_commands
+from rtsdsl.cli import _estimate_command, _model_commands, _project_commands, _trace_commands, _verdict_commands
 
 _BAD_INPUT, _OWN_FAULT = 2, 70
 
@@ -41,6 +41,7 @@ for _command in (
     _model_commands.simulate,
     _trace_commands.inspect,
     _trace_commands.query,
+    _estimate_command.estimate,
     _verdict_commands.validate,
     _project_commands.watch,
     _project_commands.status,

@@ -10,9 +10,10 @@ from pathlib import Path
 from rtsdsl._errors import Place, suggestion
 from rtsdsl.language import _syntax as syntax
 from rtsdsl.language._checker import Checker
-from rtsdsl.language._constants import Constants
+from rtsdsl.language._constants import Constants, fixed
 from rtsdsl.language._files import Files, plain_text
-from rtsdsl.language._model import Expression, System, Tolerance, Type
+from rtsdsl.language._model import Constant, Expression, System, Tolerance, Type
+from rtsdsl.language._operators import Operators
 from rtsdsl.language._parser import parse_override, parse_query
 from rtsdsl.language._problems import Problems, fail
 from rtsdsl.language._queries import QueryChecker, Removed, Vocabulary
@@ -91,6 +92,14 @@ def check_tolerance(text: str, origin: str) -> Tolerance:
     with _bounded_depth(place):
         definition = Definition(parse_query(text, origin), "")
         return Constants(Symbols(place, Problems())).tolerance(definition, Type.TIME)
+
+
+def check_constant(text: str, origin: str, wanted: Type | None = None, unit: int | None = None) -> Constant:
+    """The value of a flag. `unit` is the time that a bare 1 stands for."""
+    place = Place(origin)
+    with _bounded_depth(place):
+        value = Constants(Symbols(place, Problems())).value(Definition(parse_query(text, origin), ""))
+        return fixed(Operators(unit).converted(value, wanted or value.type, "this"))
 
 
 def trace_vocabulary(tasks: Sequence[str], objects: Sequence[str], probes: Sequence[str]) -> Vocabulary:

@@ -12,7 +12,7 @@ from rtsdsl.analysis._naming import in_model_terms
 from rtsdsl.analysis._remarks import Remarks
 from rtsdsl.analysis._summaries import Trouble, quality_sentences, trouble_in
 from rtsdsl.language._loading import check_query, trace_vocabulary
-from rtsdsl.language._model import System
+from rtsdsl.language._model import Expression, System
 from rtsdsl.observation._cutting import after_warmup
 from rtsdsl.observation._observation import Observation
 from rtsdsl.project._request import Request
@@ -47,11 +47,15 @@ def query(text: str, sources: Sequence[Path], terms: Path | None, request: Reque
 
 def in_terms_of(observation: Observation, system: System) -> Observation:
     """Traces with the model's names, less its warm-up."""
+    return after_warmup(with_names_of(observation, system), system.settings.warmup)
+
+
+def with_names_of(observation: Observation, system: System) -> Observation:
     remarks = Remarks()
     observation = in_model_terms(observation, system, remarks)
     if remarks.doubts:
         raise RtsdslError("\n".join(map(printable, remarks.doubts)))
-    return after_warmup(observation, system.settings.warmup)
+    return observation
 
 
 def query_model(text: str, source: ModelSource, request: Request, progress: Progress) -> Reply:
@@ -73,11 +77,14 @@ def query_model(text: str, source: ModelSource, request: Request, progress: Prog
     return Reply(answer, plan.runs, Trouble.joined(troubles).sentences())
 
 
+def checked_query(text: str, observation: Observation, terms: ModelSource | None) -> Expression:
+    if terms is not None:
+        return terms.model.query(text, terms.system.scenario)
+    names = (observation.subjects(table) for table in ("jobs", "timeouts", "probes"))
+    return check_query(text, trace_vocabulary(*names))
+
+
 def query_runs(text: str, observation: Observation, terms: ModelSource | None) -> Reply:
-    if terms is None:
-        names = (observation.subjects(table) for table in ("jobs", "timeouts", "probes"))
-        asked = check_query(text, trace_vocabulary(*names))
-    else:
-        asked = terms.model.query(text, terms.system.scenario)
+    asked = checked_query(text, observation, terms)
     warnings = trouble_in(observation).sentences() + quality_sentences(observation.quality)
     return Reply(_answers.ask(observation, asked), len(observation), warnings)
