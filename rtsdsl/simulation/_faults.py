@@ -28,6 +28,10 @@ _FAULTS = {
         f"more than {kernel.MOST_NODES:,} messages and jobs are waiting",
         "give the queue a capacity, or have something receive from it faster",
     ),
+    kernel.OUT_OF_POSTS: (
+        f"more than {kernel.MOST_NODES:,} messages are on their way",
+        "a link, switch or bus gets more than it can carry: send less often, or give the link a buffer",
+    ),
 }
 
 

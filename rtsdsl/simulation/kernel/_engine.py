@@ -94,7 +94,7 @@ def _timer_due(s: State, index: int) -> None:
 
 @helper
 def _begin_run(s: State) -> None:
-    s.now = s.steps = s.tickets = s.nodes_used = 0
+    s.now = s.steps = s.tickets = s.nodes_used = s.post_count = 0
     s.free_node = s.environment = NOBODY
     s.end = s.ends[s.run]
     clear_tree(s.timer_tree, s.timer_leaves)

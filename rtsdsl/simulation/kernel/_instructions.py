@@ -39,6 +39,9 @@ INSTRUCTION = np.dtype((np.record, np.dtype({"names": _FIELDS, "formats": ["u4"]
     ACTIVATE,  # task number a
     SET_PRIORITY, SET_PERIOD,  # of task number a, to b
     PROBE,  # number a, with the real b
-) = range(59)  # fmt: skip
+    MARK,  # a row of b and c, in the slot that is a past the first probe's
+    POST,  # have the code at `to` run at time a, with number b and value c; at one time, lowest d first, 0 last
+    NEXT_POST,  # wait for the first post, and go to its code with its number in a and its value in b
+) = range(62)  # fmt: skip
 
 FOREVER = 2**32 - 1

@@ -10,6 +10,7 @@ from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._computing import compute, instruction
 from rtsdsl.simulation.kernel._jobs import checked_time, finish, release_by_statement, set_timer
 from rtsdsl.simulation.kernel._output import fault, log, mark
+from rtsdsl.simulation.kernel._posts import add_post, take_post
 from rtsdsl.simulation.kernel._scheduling import arm, pause_core, update_urgency, would_lose_core
 from rtsdsl.simulation.kernel._state import (
     BAD_PERIOD,
@@ -72,6 +73,8 @@ def act(s: State, index: int) -> bool:
     cpu.readied = NEVER
     if ops.SEND <= i.op <= ops.TAKE:
         request(s, index)
+    elif i.op == ops.NEXT_POST:
+        take_post(s, index)
     else:
         if i.op == ops.GIVE:
             give(s, index, i.a)
@@ -84,6 +87,10 @@ def act(s: State, index: int) -> bool:
         elif i.op == ops.PROBE:
             mark(s, s.probe_slot + i.a, s.now, s.registers[i.b])
             log(s, events.PROBE, index, s.object_count + i.a, s.registers[i.b])
+        elif i.op == ops.MARK:
+            mark(s, s.probe_slot + i.a, s.registers[i.b], s.registers[i.c])
+        elif i.op == ops.POST:
+            add_post(s, pc)
         elif i.op == ops.SET_PRIORITY:
             _set_priority(s, i.a, s.registers[i.b], pc)
         else:

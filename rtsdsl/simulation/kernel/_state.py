@@ -44,11 +44,11 @@ OUTSIDE = MOST_CORES
 (
     GOING, PAUSED, DONE,
     DIVISION_BY_ZERO, OVERFLOW, ENDLESS_LOOP, NEGATIVE_TIME, BAD_DRAW, BAD_PRIORITY, BAD_PERIOD, NOT_HELD,
-    BACKLOG, OUT_OF_NODES,
-) = range(13)  # fmt: skip
+    BACKLOG, OUT_OF_NODES, OUT_OF_POSTS,
+) = range(14)  # fmt: skip
 
 # A mark is a row of any table but that of jobs. Its slot tells the table and the subject: first those that stand
-# once, then two for each task, then four for each object, then one for each probe.
+# once, then two for each task, then four for each object, then one for each probe, then one for each leg of a message.
 PREEMPTED, BLOCKED, STUCK, DEADLOCKS, FIRST_TASK_SLOT = range(5)
 UNFINISHED, TIME_RUNNING, TASK_SLOTS = range(3)
 LEVELS, WAITS, TIMEOUTS, HOLDS, OBJECT_SLOTS = range(5)
@@ -90,6 +90,7 @@ _OBJECT = _record(
 )
 _NODE = _record("next", "first second")
 _ENTRY = _record("", "value", ("up_to", "f8"))
+_POST = _record("address", "time order number value")
 _LEAF = _record("index", "key")
 
 STATE = _record(
@@ -97,7 +98,7 @@ STATE = _record(
     " timer_leaves core_leaves cpu_leaves job_count mark_count event_count",
     "task_count cpu_count core_count stream_count object_count probe_slot"
     " now end steps instants tickets run runs first_run under_way resolution clock logs_events logs_relations"
-    " coasts",
+    " coasts post_count",
     ("seed", "u8"),
     *_staggered(
         cpus=(_CPU, (MOST_CORES + 1,)),
@@ -115,6 +116,7 @@ STATE = _record(
         streams=("u8", (MOST_INSTRUCTIONS,)),
         entries=(_ENTRY, (MOST_ENTRIES,)),
         nodes=(_NODE, (MOST_NODES + 1,)),
+        posts=(_POST, (MOST_NODES,)),
         jobs=("i8", (FULL + 8, 8)),
         marks=("i8", (_ROOM, 3)),
         events=("i8", (FULL + 4 * MOST_TASKS + 4 * MOST_CORES, 7)),

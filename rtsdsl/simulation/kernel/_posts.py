@@ -1,0 +1,85 @@
+"""Posts: code that is to run at a given time, with a message's number and value. They move messages over networks.
+
+The last task, an environment, does nothing but wait for the first post and run its code.
+"""
+
+from __future__ import annotations
+
+from rtsdsl._jit import helper, inlined
+from rtsdsl.simulation.kernel._jobs import set_timer
+from rtsdsl.simulation.kernel._output import fault
+from rtsdsl.simulation.kernel._scheduling import new_ticket
+from rtsdsl.simulation.kernel._state import (
+    MOST_NODES,
+    NEGATIVE_TIME,
+    NEVER,
+    NOBODY,
+    OUT_OF_POSTS,
+    WAITING,
+    Record,
+    State,
+)
+from rtsdsl.simulation.kernel._waiting import block
+
+
+@inlined
+def _is_before(post: Record, time: int, order: int) -> bool:
+    return post.time < time or (post.time == time and post.order < order)
+
+
+@inlined
+def _fill(post: Record, address: int, time: int, order: int, number: int, value: int) -> None:
+    post.address = address
+    post.time = time
+    post.order = order
+    post.number = number
+    post.value = value
+
+
+@inlined
+def _move(s: State, source: int, target: int) -> None:
+    post = s.posts[source]
+    _fill(s.posts[target], post.address, post.time, post.order, post.number, post.value)
+
+
+@helper
+def add_post(s: State, pc: int) -> None:
+    i, r = s.code[pc], s.registers
+    time, order = r[i.a], r[i.d] if r[i.d] else new_ticket(s)
+    if time < s.now or s.post_count == MOST_NODES:
+        fault(s, NEGATIVE_TIME if time < s.now else OUT_OF_POSTS, pc, NOBODY)
+        return
+    place = s.post_count
+    s.post_count += 1
+    while place > 0 and not _is_before(s.posts[(place - 1) >> 1], time, order):
+        _move(s, (place - 1) >> 1, place)
+        place = (place - 1) >> 1
+    _fill(s.posts[place], i.to, time, order, r[i.b], r[i.c])
+    carrier = s.tasks[s.task_count - 1]
+    if carrier.state == WAITING and time < carrier.wake_at:
+        carrier.wake_at = time
+        set_timer(s, s.task_count - 1)
+
+
+@helper
+def take_post(s: State, index: int) -> None:
+    """Go to the code of the first post if it is due; else sleep until it is."""
+    task, first = s.tasks[index], s.posts[0]
+    if not s.post_count or first.time > s.now:
+        block(s, index, NOBODY, first.time if s.post_count else NEVER)
+        return
+    i = s.code[task.pc]
+    s.registers[i.a] = first.number
+    s.registers[i.b] = first.value
+    task.pc = first.address
+    s.post_count -= 1
+    last, place = s.posts[s.post_count], 0
+    while 2 * place + 1 < s.post_count:
+        below = 2 * place + 1
+        if below + 1 < s.post_count and _is_before(s.posts[below + 1], s.posts[below].time, s.posts[below].order):
+            below += 1
+        if not _is_before(s.posts[below], last.time, last.order):
+            break
+        _move(s, below, place)
+        place = below
+    _move(s, s.post_count, place)
