@@ -33,8 +33,9 @@
     for (const [id, open] of place.open) document.getElementById(id)?.toggleAttribute("open", open);
     const [id, top] = place.marks.find(([id]) => document.getElementById(id)) ?? [];
     if (id) scrollBy(0, document.getElementById(id).getBoundingClientRect().top - top);
+    else scrollTo(0, 0);
     history.replaceState({ live }, "");
-    history.scrollRestoration = "auto";
+    addEventListener("load", () => setTimeout(() => (history.scrollRestoration = "auto")));
   }
 
   function watch() {

@@ -9,7 +9,7 @@ import numpy as np
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import MISSING, Integers, Reals, Rows
 
-_MOST_POINTS, _PEAKS = 260, 60
+_MOST_POINTS, _PEAKS = 260, 40
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ def course_of(observation: Observation, rows: Rows) -> Course:
     is_timed = MISSING not in (begin, int(own["time"].min()))
     times, values = own["time"] - begin if is_timed else np.arange(1, len(own) + 1), own["value"].astype(float)
     is_level = "weight" in own.columns
-    if len(own) > _MOST_POINTS:
-        stretches = np.array_split(np.arange(len(own)), _MOST_POINTS if is_level else _PEAKS)
+    if len(own) > (_PEAKS if is_level else _MOST_POINTS):
+        stretches = np.array_split(np.arange(len(own)), _PEAKS)
         kept = np.array([each[np.argmax(values[each])] for each in stretches])
         if is_level:
             times, values = times[[each[0] for each in stretches]], values[kept]

@@ -57,7 +57,7 @@ def cumulative(comparison: Comparison, names: Names) -> Chart:
     unit = "time" if is_time else "count" if comparison.statistic in ("count", "max") else ""
     x = axis(max(low, min(model[0], target[0], 0)), high, unit)
     statistic = "maximum" if is_tail else statistic_in_words(comparison.statistic).split()[-1]
-    chart = Chart(f"{metric_in_words(comparison.metric).capitalize()}: the {statistic} of each run", x, SHARES)
+    chart = Chart(f"{metric_in_words(comparison.metric).capitalize()}: {statistic} of each run", x, SHARES)
 
     def curve(values: Reals) -> tuple[Reals, Reals]:
         kept = np.unique(np.linspace(0, len(values) - 1, _MOST_STEPS).round().astype(int))
@@ -80,7 +80,7 @@ def cumulative(comparison: Comparison, names: Names) -> Chart:
         chart.rule("gap", (gap.value, gap.value), (gap.low, gap.high))
         if comparison.differs:
             chart.label("gap", gap.value, (gap.low + gap.high) / 2, f"gap {comparison.distance:.0%}")
-        verdict = "a difference" if comparison.differs else "too little to be a difference"
+        verdict = "a difference" if comparison.differs else "within chance"
         chart.caption = f"The largest gap is {comparison.distance:.0%} of the runs: {verdict}."
     else:
         chart.caption = "The curves agree within the tolerance." if tolerance else "The curves are the same."

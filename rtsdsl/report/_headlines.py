@@ -52,7 +52,11 @@ def validation_headline(validation: Validation) -> Headline:
             return Headline("There is no verdict yet.", "There are no traces.", step)
         sentence = f"No difference was found, but the data cannot show that the model is valid in {_named(worst)}."
         more = max(each.more_runs for each in worst)
-        step = f"Record {counted(more, 'more run')}." if more else "Remove the cause, and validate again."
+        step = (
+            f"Record {counted(more, 'more run')} of {_named([e for e in worst if e.more_runs])}."
+            if more
+            else "Remove the cause, and validate again."
+        )
         return Headline(sentence, worst[0].doubts[0], step)
     comparisons = counted(sum(len(each.comparisons) for each in traced), "comparison")
     reason = f"{comparisons} over {counted(sum(each.runs for each in traced), 'run')} found no difference at {within}."
@@ -60,11 +64,11 @@ def validation_headline(validation: Validation) -> Headline:
     untraced = [each for each in scenarios if not each.has_traces]
     if validation.robust and len(scenarios) > 1:
         sentence = f"The model is valid and robust: it matches the system in all {len(scenarios)} scenarios."
-        step = "Use it to predict changes of these kinds."
+        step = "Use the model to predict changes of these kinds."
     else:
         sentence = f"The model is valid: it matches the system in {_named(traced)}."
         step = f"Record {_named(untraced)} to learn whether it is robust." if untraced else ""
-        step = step or "Validate it under change scenarios before you trust it to predict a change."
+        step = step or "Validate the model under change scenarios before you trust it to predict a change."
     if warnings := sum(len(each.warnings) for each in traced):
         step = f"Read the {counted(warnings, 'warning').removeprefix('1 ')}. {step}"
     return Headline(sentence, reason, step)

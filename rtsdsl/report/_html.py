@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rtsdsl.analysis._results import Difference, ScenarioResult, Validation
+from rtsdsl.analysis._sufficiency import DETECTABLE
 from rtsdsl.report._distribution_charts import Names
 from rtsdsl.report._headlines import difference_headline, tolerance_in_words, validation_headline
 from rtsdsl.report._panels import change_of, evidence_in, matrix_of, panels_of
@@ -40,7 +41,15 @@ def _context(
         "tolerance": tolerance_in_words(result.tolerance, result.method),
         "provenance": provenance,
         "live": provenance.live,
+        "notes": _notes(traced),
+        "detectable": DETECTABLE,
         "names": names,
         "change_of": change_of,
         "statistic_in_words": statistic_in_words,
     }
+
+
+def _notes(scenarios: Sequence[ScenarioResult]) -> dict[str, list[str]]:
+    """Each with the scenarios that it is said of."""
+    notes = dict.fromkeys(note for each in scenarios for note in each.notes)
+    return {note: [each.name for each in scenarios if note in each.notes] for note in notes}

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from rtsdsl._units import counted
 from rtsdsl.analysis._results import Comparison, Distribution, ScenarioResult
+from rtsdsl.analysis._sufficiency import DETECTABLE
 from rtsdsl.report._charts import Chart
 from rtsdsl.report._distribution_charts import Names, cumulative, histogram
 from rtsdsl.report._provenance import Provenance
@@ -15,8 +16,9 @@ from rtsdsl.report._wording import change, exact_time, metric_in_words
 
 # These are drawn even where they agree.
 _ALWAYS_DRAWN = ("response", "execution", "wait", "length", "timeouts", "")
-# Panels with charts on one page, which bounds its size. Those that differ come first.
-_MOST_DRAWN, _MOST_TIMELINES = 200, 48
+# Panels with statistics, with charts and with timelines on one page, which bounds its size.
+# Those that differ come first.
+_MOST_TABULATED, _MOST_DRAWN, _MOST_TIMELINES = 500, 200, 48
 _MOST_OPEN = 2
 
 
@@ -37,6 +39,11 @@ class Series:
         return any(each.differs for each in self.comparisons)
 
     @property
+    def is_weak(self) -> bool:
+        """With so few runs, finding no difference is not agreement."""
+        return all((each.detectable or 1) > DETECTABLE for each in self.comparisons)
+
+    @property
     def clearest(self) -> Comparison:
         """The comparison that says most: one that differs, then one of the whole curve, then the widest gap."""
         return max(self.comparisons, key=lambda c: (c.differs, c.statistic != "tail", c.distance))
@@ -51,6 +58,7 @@ class Panel:
     subject: str
     series: dict[str, Series] = field(default_factory=dict)
     timelines: list[Chart] = field(default_factory=list)
+    is_tabulated: bool = False
     is_drawn: bool = False
     is_open: bool = False
 
@@ -64,6 +72,12 @@ class Panel:
             if metric in self.series:
                 return kind
         return ""
+
+    @property
+    def response_gap(self) -> float:
+        """-1 where no response times were compared."""
+        series = self.series.get("response")
+        return series.clearest.distance if series and series.comparisons else -1
 
     @property
     def differing(self) -> list[Series]:
@@ -81,7 +95,9 @@ def panels_of(scenarios: Sequence[ScenarioResult], names: Names, provenance: Pro
     """By scenario, then by subject."""
     panels = {scenario.name: _gathered(scenario) for scenario in scenarios}
     ranked = [(scenario, panel) for scenario in scenarios for panel in panels[scenario.name].values()]
-    ranked.sort(key=lambda pair: not pair[1].differing)
+    ranked.sort(key=lambda pair: -2 if pair[1].differing else -pair[1].response_gap)
+    for _, panel in ranked[:_MOST_TABULATED]:
+        panel.is_tabulated = True
     timelines = 0
     for scenario, panel in ranked[:_MOST_DRAWN]:
         panel.is_drawn = True
@@ -96,12 +112,16 @@ def panels_of(scenarios: Sequence[ScenarioResult], names: Names, provenance: Pro
 
 
 def evidence_in(scenarios: Sequence[ScenarioResult], panels: dict[str, dict[str, Panel]]) -> tuple[str, Series] | None:
-    """The series that the first finding speaks of, with its scenario."""
+    """The series that the first finding speaks of, with its scenario. With no finding, the closest call."""
     for scenario in (each for each in scenarios if each.findings):
         differing = (series for panel in panels[scenario.name].values() for series in panel.differing)
         named = (each for each in differing if scenario.findings[0].startswith(f"{each.clearest.name}:"))
         return next(((scenario.name, series) for series in named if series.charts), None)
-    return None
+    tasks = [(name, panel) for name, own in panels.items() for panel in own.values() if panel.response_gap >= 0]
+    if not tasks:
+        return None
+    name, closest = max(tasks, key=lambda pair: pair[1].response_gap)
+    return name, closest.series["response"]
 
 
 def matrix_of(panels: Sequence[dict[str, Panel]]) -> list[tuple[Series, list[Series | None]]]:

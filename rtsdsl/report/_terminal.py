@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from rtsdsl._errors import printable
-from rtsdsl._units import counted, format_number, format_time
+from rtsdsl._units import counted, format_time
 from rtsdsl.analysis._results import Difference, ScenarioResult, Validation
 from rtsdsl.analysis._summaries import Figures, Summary
 from rtsdsl.query._answers import Answer
 from rtsdsl.report._headlines import Headline, difference_headline, validation_headline
+from rtsdsl.report._wording import amount
 
 _STYLES = {"valid": "green", "same": "green", "invalid": "red", "different": "red"}
 _MOST_FINDINGS = 6
@@ -61,17 +62,7 @@ def answer_text(answer: Answer) -> Text:
     if answer.value is None or isinstance(answer.value, bool):
         return plain("no data" if answer.value is None else str(answer.value).lower())
 
-    def shown(value: float) -> str:
-        # A probability just short of 1 must not read as 1.
-        is_nearly_one = 0.9999 <= value < 1
-        return (
-            format_time(value)
-            if answer.is_time
-            else f"{value:.{2 - math.floor(math.log10(1 - value))}f}"
-            if is_nearly_one
-            else format_number(value)
-        )
-
+    shown = partial(amount, is_time=answer.is_time)
     low, high = answer.interval or (None, None)
     interval = "" if low is None or high is None else f"  (95% interval: {shown(low)} to {shown(high)})"
     return plain(shown(answer.value) + interval)

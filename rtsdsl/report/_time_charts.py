@@ -47,7 +47,8 @@ def over_time(distribution: Distribution, courses: Mapping[str, Course], names: 
         else:
             chart.line(side, *stairs(course.times, course.values[:-1]), names.model)
     is_thinned = any(course.count > len(course.values) for course in courses.values())
-    chart.caption = "Each side's worst run." + " Thinned, with its peaks kept." * is_thinned
+    thinned = " Each step is the peak of its stretch." if is_level else " Thinned, with the peaks kept."
+    chart.caption = ("Each side's worst run." if len(courses) > 1 else "The worst run.") + thinned * is_thinned
     return chart
 
 

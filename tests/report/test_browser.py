@@ -130,3 +130,11 @@ def test_a_live_page_follows_its_file_and_keeps_the_readers_place(visit, pages, 
     assert page.locator(panel).bounding_box()["y"] == pytest.approx(top, abs=1)
     assert seen.errors == []
     assert {url.split("?")[0] for url in seen.requests} == {path.as_uri()}
+    assert 0 <= page.locator(".stale").bounding_box()["y"] < 20
+
+    page.evaluate("scrollTo(0, 0)")
+    write_atomically(path, marked_stale(text, "a\nlonger\nerror"))
+    page.wait_for_function(
+        "document.querySelector('.stale')?.innerText.includes('longer') && history.scrollRestoration === 'auto'"
+    )
+    assert page.evaluate("scrollY") == 0

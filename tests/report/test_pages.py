@@ -76,8 +76,10 @@ def test_coverage_the_passing_tolerance_and_what_reproduces_it(report, tmp_path)
 
 def test_too_few_runs_get_advice(report, tmp_path):
     record(tmp_path / "traces", 2)
+    assert "✓ agrees" not in report("--tolerance", "1ms")
     assert re.search(
-        r"inconclusive .* Next Record (\d+) more runs\. .* ! record \1 more runs", report("--tolerance", "1ms")
+        r"inconclusive .* Next Record (\d+) more runs of the baseline\. .* ! record \1 more runs",
+        report("--tolerance", "1ms"),
     )
 
 
