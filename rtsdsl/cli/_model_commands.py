@@ -39,15 +39,18 @@ def check(model: flags.ModelFile, set: flags.Set = None, as_json: flags.Json = F
 
     Example: rtsdsl check examples/arm/arm.rts
     """
+    from rtsdsl.language._model import CARRIER
     from rtsdsl.project._request import Request
 
     checked = Request(set=set or ()).model(model)
     baseline = checked.system()
-    tasks, properties = [task.name for task in baseline.tasks], [each.name for each in baseline.properties]
+    tasks = [task.name for task in baseline.tasks if task.name != CARRIER]
+    messages, properties = ([each.name for each in items] for items in (baseline.messages, baseline.properties))
     if as_json:
-        print_json({"tasks": tasks, "properties": properties, "scenarios": list(checked.systems)})
+        print_json({"tasks": tasks, "messages": messages, "properties": properties, "scenarios": list(checked.systems)})
     else:
-        contents = f"{counted(len(tasks), 'task')}, {counted(len(checked.systems), 'scenario')}"
+        network = f"{counted(len(messages), 'message')}, " * bool(messages)
+        contents = f"{counted(len(tasks), 'task')}, {network}{counted(len(checked.systems), 'scenario')}"
         print(printable(f"{model}: no errors ({contents})"))
 
 

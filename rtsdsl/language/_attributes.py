@@ -37,6 +37,18 @@ class Reference:
 
 
 @dataclass(frozen=True)
+class Parts:
+    """One name, or several joined by `and`."""
+
+    kinds: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Rate:
+    """Bits a second."""
+
+
+@dataclass(frozen=True)
 class TraceName:
     """A name or glob, or `none`."""
 
@@ -46,8 +58,9 @@ class TimeOrPercent:
     pass
 
 
-Rule = Quantity | Drawn | Word | Reference | TraceName | TimeOrPercent
+Rule = Quantity | Drawn | Word | Reference | Parts | Rate | TraceName | TimeOrPercent
 
+NETWORK_KINDS = ("node", "switch", "link", "bus", "message")
 MOST_CORES = 1024
 LARGEST_PRIORITY = 10**9
 
@@ -72,6 +85,9 @@ _TASK: dict[str, Rule] = {
     "scale": Quantity(Type.REAL),
 }
 
+_BYTES = Quantity(Type.INTEGER, 0, 10**9)
+_STATION: dict[str, Rule] = {"delay": Drawn(), "service": Drawn(), "bus": Parts(("bus",))}
+
 ATTRIBUTES: Mapping[str, Mapping[str, Rule]] = {
     "settings": {
         "unit": Word(("ns", "us", "µs", "μs", "ms", "s")),
@@ -95,11 +111,37 @@ ATTRIBUTES: Mapping[str, Mapping[str, Rule]] = {
     "task": _TASK,
     "interrupt": _TASK,
     "environment": _ENVIRONMENT,
-    "queue": {"capacity": Quantity(Type.INTEGER, 1), "trace": TraceName()},
+    "queue": {"capacity": Quantity(Type.INTEGER, 1), "node": Reference("node"), "trace": TraceName()},
     "semaphore": {
         "count": Quantity(Type.INTEGER, 0, 10**9),
         "protocol": Word(("none", "inherit", "ceiling")),
         "trace": TraceName(),
+    },
+    "node": _STATION,
+    "switch": _STATION,
+    "link": {
+        "between": Parts(("node", "switch")),
+        "rate": Rate(),
+        "overhead": _BYTES,
+        "delay": Drawn(),
+        "loss": Quantity(Type.REAL, 0, 1),
+        "buffer": Quantity(Type.INTEGER, 1, 10**9),
+    },
+    "bus": {
+        "slot": _POSITIVE_TIME,
+        "cycle": _TIME,
+        "owners": Word(("nodes", "messages")),
+        "exact": Quantity(Type.BOOLEAN),
+    },
+    "message": {
+        "from": Reference("node"),
+        "to": Parts(("node", "queue")),
+        "size": _BYTES,
+        "period": _POSITIVE_TIME,
+        "interarrival": Drawn(),
+        "offset": Drawn(),
+        "jitter": _TIME,
+        "delay": Drawn(),
     },
 }
 
@@ -115,5 +157,6 @@ _HINTS = {
 
 def unknown_attribute(kind: str, name: str, place: Place) -> NoReturn:
     known = ATTRIBUTES[kind]
-    remedy = suggestion(name, known, _HINTS.get(name.lower(), f"it has: {', '.join(known)}"))
+    hint = None if kind in NETWORK_KINDS else _HINTS.get(name.lower())
+    remedy = suggestion(name, known, hint or f"it has: {', '.join(known)}")
     fail(place, f"'{name}' is not an attribute of {'' if kind == 'settings' else 'this '}{kind}", remedy)

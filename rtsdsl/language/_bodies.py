@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from rtsdsl._errors import Place, suggestion
 from rtsdsl.language import _syntax as syntax
 from rtsdsl.language._constants import Constants
-from rtsdsl.language._draws import check_draw
+from rtsdsl.language._draws import check_draw, is_drawn_argument
 from rtsdsl.language._expressions import DRAWS, FUNCTIONS, REQUESTS, ExpressionChecker, arguments
 from rtsdsl.language._files import Files
 from rtsdsl.language._model import (
@@ -21,6 +21,7 @@ from rtsdsl.language._model import (
     If,
     Inlined,
     Loop,
+    Post,
     Reading,
     Request,
     Statement,
@@ -76,13 +77,23 @@ class BodyChecker(ExpressionChecker):
         statements: list[Statement] = []
         with self._changed(_locals=self._locals.new_child(), _in_body=True):
             for node in nodes:
-                self._shared.statements += 1
-                if self._shared.statements > MOST_STATEMENTS:
-                    cause = f"the model has more than {MOST_STATEMENTS:,} statements with its procedures written out"
-                    fail(self._owner.place, cause, "use `repeat` in place of many calls")
+                self._count_statement()
                 with self._shared.problems.collected():
                     statements += self._statement(node)
         return tuple(statements)
+
+    def _count_statement(self) -> None:
+        self._shared.statements += 1
+        if self._shared.statements > MOST_STATEMENTS:
+            cause = f"the model has more than {MOST_STATEMENTS:,} statements with its procedures written out"
+            fail(self._owner.place, cause, "use `repeat` in place of many calls")
+
+    def drawn(self, name: str, node: syntax.Expression) -> Expression:
+        """The value of an attribute that may be random."""
+        value = self.duration(node, f"'{name}'")
+        if name == "interarrival" and isinstance(value, Constant) and value.value == 0:
+            fail(value.place, "an interarrival time of 0 lets no time pass", "write more than 0")
+        return value
 
     def unused_procedure(self, procedure: Symbol) -> None:
         """Check what can be checked without knowing the arguments."""
@@ -186,6 +197,8 @@ class BodyChecker(ExpressionChecker):
 
     def _call_statement(self, node: syntax.Call) -> tuple[Statement, ...]:
         name = str(node.function)
+        if name == "send" and (message := self._message_in(node)):
+            return (self._transmit(node, message),)
         if name in REQUESTS:
             return (Action(node.place, "evaluate", value=self._request(node)),)
         if name == "give":
@@ -255,6 +268,8 @@ class BodyChecker(ExpressionChecker):
 
     def _request(self, node: syntax.Call) -> Expression:
         action = str(node.function)
+        if action == "send" and self._message_in(node):
+            fail(node.place, "the sender of a message does not learn whether it arrives", "write send(...); by itself")
         kind = "semaphore" if action == "take" else "queue"
         usage = f"{action}({kind}{', value' * (action == 'send')}), and optionally timeout = ..."
         named = arguments(node, usage, 1, 2 if action == "send" else 1, ["timeout"])
@@ -264,16 +279,35 @@ class BodyChecker(ExpressionChecker):
             can_block = action != "send" or "capacity" in self._symbols.by_name[target].definitions
             if can_block:
                 fail(node.place, f"an interrupt cannot block, but this '{action}' may wait", "add timeout = 0")
-        value = None
-        if len(node.arguments) == 2:
-            (value,) = self.operators.unified([self.check(node.arguments[1])], "a message")
-            if value.type is not Type.INTEGER:
-                self._shared.messages.setdefault(target, value.type)
-            carried = self._shared.messages.get(target, Type.INTEGER)
-            value = self.operators.converted(value, carried, f"a message on '{target}', like the others,")
+        value = self._carried(node.arguments[1], target) if len(node.arguments) == 2 else None
         if action == "recv":
             self._last_queue = target
         return Request(Type.BOOLEAN, node.place, action, target, value, timeout)
+
+    def _carried(self, node: syntax.Expression, target: str) -> Expression:
+        (value,) = self.operators.unified([self.check(node)], "a message")
+        if value.type is not Type.INTEGER:
+            self._shared.messages.setdefault(target, value.type)
+        carried = self._shared.messages.get(target, Type.INTEGER)
+        return self.operators.converted(value, carried, f"a message on '{target}', like the others,")
+
+    def _message_in(self, send: syntax.Call) -> Symbol | None:
+        target = send.arguments[0] if send.arguments else None
+        found = self._lookup(target) if isinstance(target, syntax.Path) else None
+        return found if isinstance(found, Symbol) and found.kind == "message" else None
+
+    def _transmit(self, node: syntax.Call, message: Symbol) -> Statement:
+        arguments(node, "send(message) or send(message, value); it never waits", 1, 2)
+        zero = Constant(Type.INTEGER, node.place, 0)
+        value = self._carried(node.arguments[1], message.name) if len(node.arguments) == 2 else zero
+        return Post(node.place, message.name, Reading(Type.TIME, node.place, "now"), zero, value)
+
+    def _drawn_argument(self, param: Symbol) -> Expression:
+        """Drawn anew at each place where the module uses it."""
+        self._count_statement()
+        definition = param.definitions[""][-1]
+        with self._changed(_locals=ChainMap(), _scope=definition.scope, _in_body=False):
+            return self.check(definition.value)
 
     def name(self, path: syntax.Path) -> Expression:
         text = str(path)
@@ -294,6 +328,8 @@ class BodyChecker(ExpressionChecker):
             if found.name not in self._shared.variables and self._owner.kind == "var":
                 fail(path.place, f"'{path}' has no value yet", "declare it above this var, or use a param")
             return replace(self._shared.variables.get(found.name) or follow_on(), place=path.place)
+        if found is not None and is_drawn_argument(found, self._symbols):
+            return self._drawn_argument(found)
         if found is None and len(path.parts) == 1 and (remedy := suggestion(text, self._locals)):
             fail(path.place, f"unknown name '{path}'", remedy)
         return self._shared.constants.named(path, self._scope)

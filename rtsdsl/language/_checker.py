@@ -8,9 +8,11 @@ from typing import Any
 
 from rtsdsl.language import _rules
 from rtsdsl.language import _syntax as syntax
-from rtsdsl.language._attributes import ATTRIBUTES, Drawn, Word
+from rtsdsl.language._attributes import ATTRIBUTES, NETWORK_KINDS, Drawn, Word
 from rtsdsl.language._bodies import BodyChecker, Shared
+from rtsdsl.language._chains import Chains
 from rtsdsl.language._constants import Constants
+from rtsdsl.language._draws import is_drawn_argument
 from rtsdsl.language._files import Files
 from rtsdsl.language._model import (
     Assign,
@@ -20,12 +22,14 @@ from rtsdsl.language._model import (
     Property,
     Queue,
     Semaphore,
+    Series,
     Settings,
     System,
     Task,
     Type,
     Variable,
 )
+from rtsdsl.language._network import Attributes, Network, check_network
 from rtsdsl.language._problems import Problems, fail
 from rtsdsl.language._queries import QueryChecker, Removed, Vocabulary
 from rtsdsl.language._symbols import TASK_KINDS, Definition, Symbol, Symbols, a
@@ -54,19 +58,26 @@ class Checker:
         cpus = {cpu.name: Cpu(cpu.name, **self._attributes(cpu)) for cpu in self._cpus}
         queues = tuple(Queue(queue.name, **self._attributes(queue)) for queue in symbols.of_kind("queue"))
         declared = [(Semaphore(s.name, **self._attributes(s)), s.place) for s in symbols.of_kind("semaphore")]
-        shared, variables, tasks = self._behaviour()
+        parts = {part: self._attributes(part) for part in symbols.of_kind(*NETWORK_KINDS)}
+        shared, variables, tasks, network = self._behaviour(parts, queues)
         semaphores: tuple[Semaphore, ...] = ()
         if not problems.failures:  # these rules would only echo an earlier fault
             _rules.check_scheduling(tasks, cpus, symbols, problems)
             _rules.check_triggers(tasks, problems)
             semaphores = _rules.completed_semaphores(declared, tasks, cpus, problems)
-        members = {name: tuple(task.name for task in tasks if task.cpu == name) for name in cpus} | self._chains()
+            _rules.check_sent(parts, tasks, problems)
+        members = {name: tuple(task.name for task in tasks if task.cpu == name) for name in cpus}
+        chains = Chains(symbols, tasks, network.messages, queues).stages(problems)
         cores = {name: cpu.cores for name, cpu in cpus.items()}
-        vocabulary = Vocabulary(self._constants, shared.probes, members, cores, _rules.who_releases_whom(tasks))
+        vocabulary = Vocabulary(self._constants, shared.probes, members, cores, chains)
         properties, compares = self._queries(vocabulary)
+        latencies = tuple(
+            Series(Type.TIME, symbols.by_name[name].place, "chain", name, "latency", stages=stages)
+            for name, stages in chains.items()
+        )
         system = System(
-            scenario, symbols.settings.place, settings, tuple(cpus.values()), tasks, queues, semaphores, variables,
-            shared.probes, properties, compares,
+            scenario, symbols.settings.place, settings, tuple(cpus.values()), tasks + network.carriers, queues,
+            semaphores, variables, shared.probes, properties, compares, tuple(network.messages.values()), latencies,
         )  # fmt: skip
         return system, vocabulary
 
@@ -94,19 +105,27 @@ class Checker:
     def _check_params(self) -> None:
         """Also those that nothing uses. One that names a queue, say, or a word such as `edf`, has no value."""
         for symbol in self._symbols.of_kind("param"):
-            value = symbol.definitions[""][-1].value
-            is_word = isinstance(value, syntax.Path) and str(value) in _WORDS
-            if not is_word and self._symbols.find([symbol.name], "") is symbol:
+            if not any(map(self._is_no_value, self._symbols.listed(symbol.definitions[""][-1]))):
                 with self._problems.collected():
-                    self._constants.param(symbol)
+                    if not is_drawn_argument(symbol, self._symbols):
+                        self._constants.param(symbol)
 
-    def _behaviour(self) -> tuple[Shared, tuple[Assign, ...], tuple[Task, ...]]:
+    def _is_no_value(self, item: Definition) -> bool:
+        if not isinstance(item.value, syntax.Path):
+            return False
+        named = self._symbols.find(item.value.parts, item.scope)
+        return str(item.value) in _WORDS or (named is not None and named.kind != "param")
+
+    def _behaviour(
+        self, parts: Attributes, queues: tuple[Queue, ...]
+    ) -> tuple[Shared, tuple[Assign, ...], tuple[Task, ...], Network]:
         """A body may read a message above the send that gives its type, so check again until the types settle."""
         messages: dict[str, Type] = {}
         while True:
             shared = Shared(self._constants, self._files, Problems(), messages=dict(messages))
             variables = self._variables(shared)
             tasks = tuple(self._task(symbol, shared) for symbol in self._symbols.of_kind(*TASK_KINDS))
+            network = check_network(parts, queues, shared, is_sound=not self._problems.failures)
             if shared.messages == messages:
                 break
             messages = shared.messages
@@ -115,7 +134,7 @@ class Checker:
                 with shared.problems.collected():
                     BodyChecker(replace(shared, probes={}), procedure, procedure.scope).unused_procedure(procedure)
         self._problems.merge(shared.problems)
-        return shared, variables, tasks
+        return shared, variables, tasks, network
 
     def _variables(self, shared: Shared) -> tuple[Assign, ...]:
         assignments = []
@@ -135,9 +154,9 @@ class Checker:
         for name in ("offset", "interarrival"):
             for definition in symbol.definitions.get(name, [])[-1:]:
                 with shared.problems.collected():
-                    values[name] = self._drawn(symbol, name, definition, shared)
+                    values[name] = BodyChecker(shared, symbol, definition.scope).drawn(name, definition.value)
         with shared.problems.collected():
-            self._check_release(symbol)
+            _rules.check_release(symbol)
         with shared.problems.collected():
             if symbol.kind != "environment" and "cpu" not in symbol.definitions:
                 values["cpu"] = self._default_cpu(symbol)
@@ -145,22 +164,6 @@ class Checker:
             statements = symbol.node.body.statements if symbol.node.body else ()
             values["body"] = BodyChecker(shared, symbol, symbol.scope, values.get("trigger")).body(statements)
         return Task(symbol.name, symbol.kind, symbol.place, **values)
-
-    def _drawn(self, symbol: Symbol, name: str, definition: Definition, shared: Shared) -> Any:
-        value = BodyChecker(shared, symbol, definition.scope).duration(definition.value, f"'{name}'")
-        if name == "interarrival" and isinstance(value, Constant) and value.value == 0:
-            fail(value.place, "an interarrival time of 0 lets no time pass", "write more than 0")
-        return value
-
-    def _check_release(self, symbol: Symbol) -> None:
-        given = symbol.definitions
-        ways = [way for way in given if way in ("period", "interarrival", "trigger")]
-        if len(ways) > 1:
-            cause = f"'{symbol.name}' has both {ways[0]} and {ways[1]}"
-            fail(given[ways[1]][-1].value.place, cause, "keep one: a task is released in one way")
-        for name in ("offset", "jitter"):
-            if name in given and ways in ([], ["trigger"]):
-                fail(given[name][-1].value.place, f"'{name}' needs a period or an interarrival", "add one, or drop it")
 
     def _default_cpu(self, task: Symbol) -> str:
         """The only one of the task's own module, else the only one of the model."""
@@ -176,18 +179,6 @@ class Checker:
                 break
         remedy = f"add cpu = {' or '.join(cpu.name for cpu in home[:4])}"
         fail(task.place, f"there are several CPUs, and '{task.name}' names none", remedy)
-
-    def _chains(self) -> dict[str, tuple[str, ...]]:
-        chains = {}
-        for chain in self._symbols.of_kind("chain"):
-            assert isinstance(chain.node, syntax.Chain)
-            paths = chain.node.tasks
-            if any(self._symbols.is_removed(path, chain.scope) for path in paths):
-                self._symbols.remove(syntax.Path(chain.place, (chain.name,)))
-                continue
-            with self._problems.collected():
-                chains[chain.name] = tuple(self._symbols.get(p, chain.scope, "task", "interrupt").name for p in paths)
-        return chains
 
     def _queries(self, vocabulary: Vocabulary) -> tuple[tuple[Property, ...], tuple[Compare, ...]]:
         properties, compares = [], []

@@ -8,7 +8,17 @@ from typing import Any
 from rtsdsl._errors import ModelError, suggestion
 from rtsdsl._units import UNITS
 from rtsdsl.language import _syntax as syntax
-from rtsdsl.language._attributes import ATTRIBUTES, Drawn, Quantity, Reference, TimeOrPercent, TraceName, Word
+from rtsdsl.language._attributes import (
+    ATTRIBUTES,
+    Drawn,
+    Parts,
+    Quantity,
+    Rate,
+    Reference,
+    TimeOrPercent,
+    TraceName,
+    Word,
+)
 from rtsdsl.language._expressions import ExpressionChecker
 from rtsdsl.language._folding import evaluated
 from rtsdsl.language._model import Constant, Expression, Operation, Tolerance, Type
@@ -108,6 +118,15 @@ class Constants:
         node = definition.value
         if isinstance(rule, Reference):
             return self.symbols.get(node, definition.scope, rule.kind).name
+        if isinstance(rule, Parts):
+            return tuple(
+                self.symbols.get(each.value, each.scope, *rule.kinds) for each in self.symbols.listed(definition)
+            )
+        if isinstance(rule, Rate):
+            rate = self._defined(symbol, name, node)
+            if rate.type is not Type.REAL or rate.value < 1:
+                fail(node.place, "this is not a data rate", "write it with its unit, as in 100Mbps, 500kbps or 1Gbps")
+            return rate.value
         if isinstance(rule, Word):
             return self._word(name, rule, definition)
         if isinstance(rule, TraceName):

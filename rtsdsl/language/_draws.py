@@ -7,11 +7,12 @@ from dataclasses import replace
 from rtsdsl.language import _syntax as syntax
 from rtsdsl.language._constants import fixed
 from rtsdsl.language._empirical import read_samples
-from rtsdsl.language._expressions import ExpressionChecker, arguments
+from rtsdsl.language._expressions import DRAWS, ExpressionChecker, arguments
 from rtsdsl.language._files import Files, beside
 from rtsdsl.language._model import Choice, Constant, Draw, Expression, Type
 from rtsdsl.language._operators import as_real
 from rtsdsl.language._problems import fail
+from rtsdsl.language._symbols import Definition, Symbol, Symbols
 
 _PARAMETERS = {
     "normal": ("mean", "sd"),
@@ -49,6 +50,24 @@ def check_draw(node: syntax.Call, checker: ExpressionChecker, files: Files) -> E
         fail(node.place, "the weights must add up to more than 0", "give at least one a weight")
     unified = checker.operators.unified(options, f"each option of '{name}'")
     return Choice(unified[0].type, node.place, unified, tuple(weights))
+
+
+def is_drawn_argument(symbol: Symbol, symbols: Symbols) -> bool:
+    """Whether it is a module's parameter, and is given a draw or an expression with one."""
+    seen: set[Symbol] = set()
+    pending: list[Symbol | Definition | None] = [symbol]
+    while pending:
+        match item := pending.pop():
+            case Symbol(kind="param", node=None) if item not in seen:
+                seen.add(item)
+                pending.append(item.definitions[""][-1])
+            case Definition(syntax.Call() as call) if str(call.function) in DRAWS:
+                return True
+            case Definition(syntax.Call(arguments=operands) | syntax.Operation(operands=operands), scope):
+                pending += [Definition(operand, scope) for operand in operands]
+            case Definition(syntax.Path(parts=parts), scope):
+                pending.append(symbols.find(parts, scope))
+    return False
 
 
 def _check_order(node: syntax.Call, least: Expression, most: Expression) -> None:

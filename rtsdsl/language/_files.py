@@ -11,6 +11,7 @@ from pathlib import Path
 from rtsdsl._encoding import detect_encoding
 from rtsdsl._errors import Place
 from rtsdsl.language import _syntax as syntax
+from rtsdsl.language._library import library_file, library_meant
 from rtsdsl.language._parser import parse_model
 from rtsdsl.language._problems import fail
 
@@ -73,7 +74,9 @@ class Files:
     def _included(
         self, node: syntax.Include, including: tuple[Path, ...], included: set[str]
     ) -> tuple[syntax.Node, ...]:
-        path = beside(node.place, node.file)
+        path = library_file(node) if node.is_library else beside(node.place, node.name)
+        if not node.is_library and not path.is_file() and (meant := library_meant(node.name)):
+            fail(node.place, f"there is no file '{path}'", f"for the library, write: include {meant};")
         text = self.text(path, node.place)
         identity = os.path.realpath(path)
         if identity in map(os.path.realpath, including):

@@ -12,11 +12,12 @@ from rtsdsl.language._model import Constant, Type
 from rtsdsl.language._problems import fail
 
 _NUMBER = re.compile(r"([\d.]+(?:[eE][-+]?\d{1,3}(?!\d))?)\s*(.*)", re.DOTALL)
+_RATES = {"bps": 1, "kbps": 10**3, "Mbps": 10**6, "Gbps": 10**9}
 _OTHER_SPELLINGS = {"sec": "s", "msec": "ms", "usec": "us", "nsec": "ns"}
 
 
 def number(text: str, place: Place) -> Constant:
-    """An integer, a real, a time or a percentage, which keeps its text."""
+    """An integer, a real, a time, a data rate in bits a second, or a percentage, which keeps its text."""
     plain = text.replace("_", "")
     if re.fullmatch(r"0[xX][0-9a-fA-F]{1,15}", plain):
         return Constant(Type.INTEGER, place, int(plain, 16))
@@ -27,6 +28,10 @@ def number(text: str, place: Place) -> Constant:
     value = Fraction(Decimal(digits))
     if suffix in UNITS:
         return time(value * UNITS[suffix], text, place)
+    if suffix in _RATES and value < 10**12:
+        return Constant(Type.REAL, place, float(value * _RATES[suffix]))
+    if re.fullmatch(r"(?i)[kmg]?(b|bps|bits?|baud|bytes?)", suffix):
+        fail(place, f"'{suffix}' is not a unit", "write a rate in bps, kbps, Mbps or Gbps, and bytes with no unit")
     if suffix not in ("", "%"):
         meant = _OTHER_SPELLINGS.get(suffix.lower(), suffix.lower())
         remedy = f"did you mean '{digits}{meant}'?" if meant in UNITS else "write times in ns, us, ms or s"

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 
 from rtsdsl._errors import Place
 
+CARRIER = "(network)"
+
 
 class Type(enum.Enum):
     """Each value is how a message speaks of the type."""
@@ -82,16 +84,31 @@ class Request(Expression):
 
 
 @dataclass(frozen=True)
+class Stage:
+    """A task of a chain; or a message, with one of its destinations and the parts on the way there."""
+
+    name: str
+    destination: str | None = None
+    parts: tuple[str, ...] = ()
+    # The stage before releases or sends it. Otherwise it takes whatever is newest when it starts.
+    is_released: bool = False
+
+
+@dataclass(frozen=True)
 class Series(Expression):
-    """Values that an observation holds. `members` are the tasks of a chain or cpu, or the `a` of `a preempts b`."""
+    """Values that an observation holds. `members` are the tasks of a cpu, or the `a` of `a preempts b`."""
 
     kind: str
     subject: str
     metric: str
     members: tuple[str, ...] = ()
     cores: int = 0
-    # For each hop of a chain, whether the earlier task releases the later, by a message or an `activate`.
-    releases: tuple[bool, ...] = ()
+    # Of a chain.
+    stages: tuple[Stage, ...] = ()
+
+    @property
+    def has_messages(self) -> bool:
+        return any(stage.destination is not None for stage in self.stages)
 
     @property
     def domain(self) -> tuple[str, str]:
@@ -158,6 +175,42 @@ class Inlined(Statement):
 
 
 @dataclass(frozen=True)
+class Post(Statement):
+    """Has a handler run at a time, with a message's number and value. At one time, the lowest rank goes first."""
+
+    handler: str
+    time: Expression
+    number: Expression
+    value: Expression
+    rank: int = 0
+
+
+@dataclass(frozen=True)
+class Mark(Statement):
+    """Records when the message of this number came to the end of a leg."""
+
+    message: str
+    leg: int
+    time: Expression
+    number: Expression
+
+
+@dataclass(frozen=True)
+class Handler(Statement):
+    name: str
+    body: tuple[Statement, ...]
+
+
+@dataclass(frozen=True)
+class Dispatch(Statement):
+    """Waits for the first post, and runs its handler with its number and value in these variables."""
+
+    number: Variable
+    value: Variable
+    handlers: tuple[Handler, ...]
+
+
+@dataclass(frozen=True)
 class Tolerance:
     """An amount in the unit of what is compared, or a share of the model's median."""
 
@@ -215,6 +268,7 @@ class Queue:
     name: str
     trace: str | None
     capacity: int | None = None
+    node: str | None = None
 
 
 @dataclass(frozen=True)
@@ -227,6 +281,33 @@ class Semaphore:
     ceiling: int = 0
     # Given only by those that take it, so that tasks can deadlock on it. Otherwise it is a signal.
     is_lock: bool = True
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A message's way through one part, after the leg whose number is `parent`."""
+
+    part: str
+    parent: int
+    is_into_queue: bool = False
+
+
+@dataclass(frozen=True)
+class Message:
+    """Its legs are a tree, parents first. Leg 0 is the sending. `ends` has the last leg to each destination."""
+
+    name: str
+    source: str
+    legs: tuple[Leg, ...]
+    ends: Mapping[str, int]
+    period: int | None
+
+    def stage(self, destination: str, is_released: bool) -> Stage:
+        parts, number = [], self.ends[destination]
+        while number:
+            parts.append(self.legs[number].part)
+            number = self.legs[number].parent
+        return Stage(self.name, destination, tuple(reversed(parts)), is_released)
 
 
 @dataclass(frozen=True)
@@ -261,6 +342,10 @@ class System:
     probes: Mapping[str, Type]
     properties: tuple[Property, ...]
     compares: tuple[Compare, ...]
+    # With any messages, the last of `tasks` is the environment CARRIER, which moves them.
+    messages: tuple[Message, ...] = ()
+    # The latency of each.
+    chains: tuple[Series, ...] = ()
 
     @property
     def scheduled(self) -> tuple[Task, ...]:
@@ -276,5 +361,10 @@ class System:
         """As stated; else a second after the warm-up, or twenty of the longest period if that is longer."""
         if self.settings.duration is not None:
             return self.settings.duration
-        longest = max((task.period or 0 for task in self.tasks), default=0)
-        return min(self.settings.warmup + max(10**9, 20 * longest), 2**61)
+        periods = [task.period for task in self.tasks] + [message.period for message in self.messages]
+        return min(self.settings.warmup + max(10**9, 20 * max(filter(None, periods), default=0)), 2**61)
+
+    def work_in(self, duration: int) -> int:
+        """What the periodic part of a run costs, in jobs. A leg of a message costs as much as several."""
+        legs = sum(duration // message.period * len(message.legs) for message in self.messages if message.period)
+        return 5 * legs + sum(duration // task.period for task in self.scheduled if task.period)

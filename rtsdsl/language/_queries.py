@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import pairwise
 
-from rtsdsl._errors import Place, suggestion
+from rtsdsl._errors import ModelError, Place, suggestion
 from rtsdsl.language import _syntax as syntax
 from rtsdsl.language._constants import Constants, fixed
 from rtsdsl.language._expressions import AGGREGATES, FUNCTIONS, ExpressionChecker, arguments
-from rtsdsl.language._model import Aggregate, Expression, Operation, Series, Type
+from rtsdsl.language._model import Aggregate, Expression, Operation, Series, Stage, Type
 from rtsdsl.language._operators import Operators
 from rtsdsl.language._problems import fail
 from rtsdsl.language._symbols import Symbol, a
@@ -31,6 +31,7 @@ METRICS: Mapping[str, Mapping[str, Type]] = {
     "semaphore": _SEMAPHORE,
     "queue or semaphore": _QUEUE | _SEMAPHORE,  # a trace does not always tell which
     "chain": {"latency": _TIME, "age": _TIME},
+    "message": {"latency": _TIME, "lost": Type.BOOLEAN},
     "cpu": {"load": Type.REAL},
 }
 _KINDS = {"interrupt": "task", "queue": "object", "semaphore": "object", "queue or semaphore": "object"}
@@ -42,14 +43,13 @@ class Removed(Exception):
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """What queries can name. `members` has the tasks of each chain and cpu."""
+    """What queries can name. `members` has the tasks of each cpu; `stages` those of each chain."""
 
     constants: Constants
     probes: Mapping[str, Type]
     members: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     cores: Mapping[str, int] = field(default_factory=dict)
-    # The pairs of tasks in which the first releases the second.
-    releases: Set[tuple[str, str]] = frozenset()
+    stages: Mapping[str, tuple[Stage, ...]] = field(default_factory=dict)
 
 
 class QueryChecker(ExpressionChecker):
@@ -107,9 +107,9 @@ class QueryChecker(ExpressionChecker):
         metrics = METRICS.get(owner.kind, {})
         if metric in metrics:
             members, cores = self._vocabulary.members.get(owner.name, ()), self._vocabulary.cores.get(owner.name, 0)
-            releases = tuple(hop in self._vocabulary.releases for hop in pairwise(members))
+            stages = self._vocabulary.stages.get(owner.name, ())
             kind = _KINDS.get(owner.kind, owner.kind)
-            return Series(metrics[metric], place, kind, owner.name, metric, members, cores, releases)
+            return Series(metrics[metric], place, kind, owner.name, metric, members, cores, stages)
         if metric in owner.definitions or metric in ("deadline", "offset", "jitter") or not metrics:
             return self._vocabulary.constants.named(path, self._scope)
         remedy = suggestion(metric, metrics, f"it has: {', '.join(metrics)}")
@@ -123,6 +123,9 @@ class QueryChecker(ExpressionChecker):
             known = list(self._symbols.names(self._scope, *METRICS))
             remedy = suggestion(str(path), known, f"there are: {', '.join(known[:20])}")
             fail(path.place, f"unknown name '{path}'", remedy)
+        if symbol.kind == "instance":
+            with suppress(ModelError):
+                return self._symbols.get(path, self._scope, "chain", "message", "task")
         if symbol.kind == "environment":
             fail(path.place, f"'{path}' is an environment, which traces do not show", "ask of its queue or its task")
         return symbol

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from rtsdsl._errors import Place
-from rtsdsl.language._model import Action, Cpu, Request, Semaphore, Task
-from rtsdsl.language._problems import Problems
-from rtsdsl.language._symbols import Symbols
+from rtsdsl.language._model import Action, Cpu, Post, Request, Semaphore, Task
+from rtsdsl.language._problems import Problems, fail
+from rtsdsl.language._symbols import Symbol, Symbols, a
 from rtsdsl.language._traversal import find
 
 
@@ -27,6 +27,17 @@ def check_scheduling(tasks: Sequence[Task], cpus: Mapping[str, Cpu], symbols: Sy
             problems.add(task.place, f"'{task.name}' has no deadline, which EDF needs", "add deadline = TIME")
 
 
+def check_release(symbol: Symbol) -> None:
+    given = symbol.definitions
+    ways = [way for way in given if way in ("period", "interarrival", "trigger")]
+    if len(ways) > 1:
+        cause = f"'{symbol.name}' has both {ways[0]} and {ways[1]}"
+        fail(given[ways[1]][-1].value.place, cause, f"keep one: {a(symbol.kind)} is released in one way")
+    for name in ("offset", "jitter"):
+        if name in given and ways in ([], ["trigger"]):
+            fail(given[name][-1].value.place, f"'{name}' needs a period or an interarrival", "add one, or drop it")
+
+
 def check_triggers(tasks: Sequence[Task], problems: Problems) -> None:
     """A message releases one job, which receives it; so nothing else may take it away."""
     consumers: dict[str, Task] = {}
@@ -40,10 +51,24 @@ def check_triggers(tasks: Sequence[Task], problems: Problems) -> None:
             problems.add(request.place, cause, "drop this recv: a triggered job finds its value in `message`")
 
 
+def check_sent(parts: Iterable[Symbol], tasks: Sequence[Task], problems: Problems) -> None:
+    sent = {post.handler for post in find(Post, *(task.body for task in tasks))}
+    for part in parts:
+        if (
+            part.kind == "message"
+            and part.name not in sent
+            and not {"period", "interarrival"} & part.definitions.keys()
+        ):
+            remedy = f"give it a period or an interarrival, or write send({part.name}); in a task"
+            problems.add(part.place, f"nothing sends '{part.name}'", remedy)
+
+
 def who_releases_whom(tasks: Sequence[Task]) -> set[tuple[str, str]]:
+    """Also who sends which message."""
     triggered = {task.trigger: task.name for task in tasks if task.trigger}
     pairs = set()
     for task in tasks:
+        pairs |= {(task.name, post.handler) for post in find(Post, task.body)}
         pairs |= {(task.name, action.subject) for action in find(Action, task.body) if action.verb == "activate"}
         pairs |= {(task.name, triggered[r.object]) for r in find(Request, task.body) if r.object in triggered}
     return pairs

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 
 from rtsdsl._errors import Place, suggestion
 from rtsdsl.language import _syntax as syntax
-from rtsdsl.language._attributes import ATTRIBUTES, unknown_attribute
+from rtsdsl.language._arguments import arguments_of
+from rtsdsl.language._attributes import ATTRIBUTES, NETWORK_KINDS, unknown_attribute
+from rtsdsl.language._library import as_seen_from
 from rtsdsl.language._problems import Problems, fail
 
 TASK_KINDS = ("task", "interrupt", "environment")
@@ -46,6 +48,7 @@ class Symbols:
         self.removed: set[str] = set()
         self.queries: list[tuple[syntax.Property | syntax.Compare, str]] = []
         self._problems = problems
+        self._by_scope: dict[str, list[Symbol]] = {}
 
     def of_kind(self, *kinds: str) -> list[Symbol]:
         return [symbol for name, symbol in self.by_name.items() if symbol.kind in kinds and name == symbol.name]
@@ -78,18 +81,44 @@ class Symbols:
     def get(self, path: syntax.Expression, scope: str, *kinds: str) -> Symbol:
         """The symbol that `path` names, which must be of one of the kinds."""
         wanted = " or ".join(map(a, kinds[:2]))
-        known = self.names(scope, *kinds)
+        is_part = kinds[0] in NETWORK_KINDS
+        known = self.names(scope, *kinds, *["instance"] * is_part)
         if not isinstance(path, syntax.Path):
             fail(path.place, f"the name of {wanted} belongs here", "write a name")
         symbol = self.find(path.parts, scope)
         if symbol is None:
             if self.is_removed(path, scope):
                 fail(path.place, f"'{path}' is removed, but still used here", "remove or replace what uses it too")
-            fail(path.place, f"there is no {kinds[0]} '{path}'", suggestion(str(path), known, f"declare {wanted}"))
+            # The words of the check of params, so that a module's argument is reported once.
+            cause = f"unknown name '{path}'" if is_part else f"there is no {kinds[0]} '{path}'"
+            fail(path.place, cause, suggestion(str(path), known, f"declare {wanted}"))
+        if symbol.kind == "instance" and (member := self._only_member(symbol, kinds)):
+            return member
+        if symbol.kind == "param" and is_part and symbol.node is None:
+            argument = symbol.definitions[""][-1]
+            if argument.scope != symbol.scope:  # the fault is the caller's
+                return self.get(argument.value, argument.scope, *kinds)
         if symbol.kind not in kinds:
             remedy = suggestion(str(path), known, f"name {wanted}")
             fail(path.place, f"'{path}' is {a(symbol.kind)}, but {wanted} belongs here", remedy)
         return symbol
+
+    def _only_member(self, instance: Symbol, kinds: Sequence[str]) -> Symbol | None:
+        """What an instance stands for: its only member of the first kind that it has."""
+        members = [each for each in self._by_scope.get(f"{instance.name}.", ()) if self.by_name.get(each.name) is each]
+        found = next((own for kind in kinds if (own := [each for each in members if each.kind == kind])), [])
+        return found[0] if len(found) == 1 else None
+
+    def listed(self, definition: Definition, within: tuple[Symbol, ...] = ()) -> list[Definition]:
+        """The items of `a and b and c`, with params followed to what they name."""
+        node, scope = definition.value, definition.scope
+        if isinstance(node, syntax.Operation) and node.operator == "&&":
+            items = (item for side in node.operands for item in self.listed(Definition(side, scope), within))
+            return list({(id(item.value), item.scope): item for item in items}.values())
+        param = self.find(node.parts, scope) if isinstance(node, syntax.Path) else None
+        if param is None or param.kind != "param" or param in within:
+            return [definition]
+        return self.listed(param.definitions[""][-1], (*within, param))
 
     def names(self, scope: str, *kinds: str) -> Iterable[str]:
         return (name.removeprefix(scope) for name, s in self.by_name.items() if s.kind in kinds or not kinds)
@@ -145,6 +174,7 @@ class Symbols:
         if len(self.by_name) >= MOST_NAMES:
             fail(symbol.place, f"the model has more than {MOST_NAMES:,} names", "make fewer instances")
         self.by_name[symbol.name] = symbol
+        self._by_scope.setdefault(symbol.scope, []).append(symbol)
         return symbol
 
     def _set_attributes(self, symbol: Symbol, node: syntax.Entity, scope: str, seen: set[str]) -> None:
@@ -166,8 +196,12 @@ class Symbols:
         if module.name in modules:
             fail(node.module.place, f"the module '{module.name}' contains itself", "recursion is not allowed")
         inner = f"{scope}{node.name}."
-        for parameter, argument in zip(module.parameters, _in_order(module, node), strict=True):
-            value = {"": [Definition(argument, scope)]}
+        given = arguments_of(module, node)
+        module = as_seen_from(node, module, given)
+        definitions = {default.name: Definition(default.value, inner) for default in module.defaults}
+        definitions |= {name: Definition(argument, scope) for name, argument in given.items()}
+        for parameter in module.parameters:
+            value = {"": [definitions[str(parameter)]]}
             self.add(Symbol("param", f"{inner}{parameter}", parameter.place, inner, None, value))
         self.declare(module.body, inner, (*modules, module.name))
 
@@ -205,22 +239,3 @@ class Symbols:
             for other in {"period", "interarrival", "trigger"} - {attribute}:
                 owner.definitions.pop(other, None)
         self._set(owner, attribute, target.place, definition)
-
-
-def _in_order(module: syntax.Template, instance: syntax.Instance) -> list[syntax.Expression]:
-    """The arguments in the order of the parameters. `name = value` has been parsed as a comparison."""
-    names = [str(parameter) for parameter in module.parameters]
-    signature = f"write {module.name}({', '.join(names)})"
-    given: dict[str, syntax.Expression] = {}
-    for position, argument in enumerate(instance.arguments):
-        name = names[position] if position < len(names) else ""
-        if isinstance(argument, syntax.Operation) and argument.operator == "=":
-            label, argument = argument.operands
-            name = str(label) if isinstance(label, syntax.Path) else "?"
-            if name not in names:
-                fail(label.place, f"'{module.name}' has no parameter '{name}'", suggestion(name, names, signature))
-        given[name] = argument
-    if len(instance.arguments) != len(names) or len(given) != len(names):
-        cause = f"'{module.name}' takes {len(names)} arguments, but {len(instance.arguments)} are given"
-        fail(instance.module.place, cause, signature)
-    return [given[name] for name in names]

@@ -116,6 +116,7 @@ class Template(Declaration):
 
     parameters: tuple[Path, ...]
     body: tuple[Node, ...]
+    defaults: tuple[Attribute, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,7 @@ class Instance(Declaration):
 
 @dataclass(frozen=True, eq=False)
 class Chain(Declaration):
-    tasks: tuple[Path, ...]
+    members: tuple[Path, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +150,10 @@ class Compare(Node):
 
 @dataclass(frozen=True, eq=False)
 class Include(Node):
-    file: str
+    """A file, or else the name of a library."""
+
+    name: str
+    is_library: bool
 
 
 @dataclass(frozen=True, eq=False)

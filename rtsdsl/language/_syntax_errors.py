@@ -7,10 +7,11 @@ from collections.abc import Callable, Sequence
 from lark import Token
 
 from rtsdsl._errors import Place, Problem, suggestion
+from rtsdsl.language._attributes import NETWORK_KINDS
 
 DECLARATIONS = (
     "settings", "param", "var", "enum", "cpu", "task", "interrupt", "environment", "queue", "semaphore",
-    "procedure", "module", "instance", "include", "chain", "property", "compare", "scenario",
+    "procedure", "module", "instance", "include", "chain", "property", "compare", "scenario", *NETWORK_KINDS,
 )  # fmt: skip
 STATEMENTS = ("execute", "sleep", "activate", "if", "else", "while", "repeat", "break", "return", "var")
 
@@ -52,6 +53,8 @@ def explain(
     if "KIND" in accepted and not at_end:
         if found == "}":
             return Problem(here, "this '}' closes nothing", "remove it, or add the '{' that is missing above")
+        if found in NETWORK_KINDS:
+            return Problem(here, f"this {found} has no name", f"write {found} NAME(...);")
         outside = "statements belong in the body of a task" if found in STATEMENTS else ""
         remedy = outside or suggestion(found, DECLARATIONS, f"begin with one of: {', '.join(DECLARATIONS)}")
         return Problem(here, f"{shown} does not begin a declaration", remedy)
@@ -75,7 +78,7 @@ def explain(
 def _mistaken_keyword(word: Token, found: Token, place: Callable[[int, int], Place]) -> Problem | None:
     """A lone name begins an assignment or a call, so a mistyped keyword shows only at the token after it."""
     here = place(word.line or 1, word.column or 1)
-    if word in DECLARATIONS:
+    if word in DECLARATIONS and (word not in NETWORK_KINDS or found.type == "NAME"):
         return Problem(here, f"a {word} cannot be declared inside a body", "is a '}' missing before it?")
     if word == "else":
         return Problem(here, "this 'else' follows no 'if'", "remove a ';' after the '}' before it, or add the 'if'")

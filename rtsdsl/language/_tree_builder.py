@@ -52,7 +52,7 @@ class TreeBuilder:
     def model(self, *items: Any) -> tuple[Any, ...]:
         return items
 
-    attributes = attributes_or_values = model
+    attributes = attributes_or_values = parameters_with_defaults = model
 
     def group(self, item: Any) -> Any:
         return item
@@ -61,6 +61,9 @@ class TreeBuilder:
 
     def parameters(self, *names: Token) -> tuple[syntax.Path, ...]:
         return tuple(map(self._name, names))
+
+    def parameter(self, name: Token, default: Any) -> tuple[syntax.Path, syntax.Attribute | None]:
+        return self._name(name), default and self.attribute(name, default)
 
     def attribute(self, name: Token, value: Any) -> syntax.Attribute:
         return syntax.Attribute(self._at(name), str(name), value)
@@ -81,16 +84,18 @@ class TreeBuilder:
         return syntax.Template(self._at(name), "procedure", str(name), parameters or (), body.statements)
 
     def module(self, name: Token, parameters: Any, *declarations: Any) -> syntax.Template:
-        return syntax.Template(self._at(name), "module", str(name), parameters or (), declarations)
+        names = tuple(parameter for parameter, _ in parameters or ())
+        defaults = tuple(default for _, default in parameters or () if default)
+        return syntax.Template(self._at(name), "module", str(name), names, declarations, defaults)
 
     def instance(self, name: Token, module: Token, arguments: Any) -> syntax.Instance:
         return syntax.Instance(self._at(name), "instance", str(name), self._name(module), arguments or ())
 
-    def include(self, file: Token) -> syntax.Include:
-        return syntax.Include(self._at(file), file[1:-1])
+    def include(self, name: Token) -> syntax.Include:
+        return syntax.Include(self._at(name), name.strip('"'), is_library=name.type == "NAME")
 
-    def chain(self, name: Token, *tasks: syntax.Path) -> syntax.Chain:
-        return syntax.Chain(self._at(name), "chain", str(name), tasks)
+    def chain(self, name: Token, *members: syntax.Path) -> syntax.Chain:
+        return syntax.Chain(self._at(name), "chain", str(name), members)
 
     def property(self, name: Token, colon: Token, condition: Any, end: Token) -> syntax.Property:
         text = self._between(colon.end_pos, end.start_pos)

@@ -51,6 +51,8 @@ def rounded(observation: Observation, step: int) -> Observation:
         for name, values in rows.columns.items():
             if name in _STAMPS or name in _LENGTHS:
                 columns[name] = (values + (step // 2 if name in _LENGTHS else 0)) // step * step
+            elif name.startswith("arrival"):
+                columns[name] = np.where(values < 0, values, values - values % step)
         if key[0] == "jobs":
             columns["response"] = columns["finish"] - columns["release"]
         tables[key] = Rows(rows.offsets, columns)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtsdsl.observation._observation import TABLES, Key, Observation
+from rtsdsl.observation._observation import MESSAGES, TABLES, Key, Observation
 from rtsdsl.observation._ranks import first_from
 from rtsdsl.observation._rows import MISSING, Integers, Rows, offsets_of
 
@@ -87,7 +87,7 @@ def stretches(observation: Observation, source: Integers, begin: Integers, end: 
 def _times(observation: Observation, key: Key, rows: Rows) -> Integers:
     if key[0] == "jobs":
         return job_times(rows)
-    time = rows[TABLES[key[0]][0]]
+    time = rows["time" if key[0] == MESSAGES else TABLES[key[0]][0]]
     if key[0] not in ("preempted", "blocked"):
         return time
     jobs = observation.rows("jobs", key[1])

@@ -44,6 +44,11 @@ TABLES: Mapping[str, tuple[str, ...]] = {
     "gaps": ("time", "until"),
 }
 
+# Of a message, in a simulation alone. A row for each sending, at `time`. `arrival after PART` is when it had
+# passed that part, and `arrival at DESTINATION` when it was there: negative if it was lost on the way, and MISSING if
+# the run ended first. `ahead in QUEUE` counts the messages that the queue got before it at the same instant.
+MESSAGES = "messages"
+
 # What is known of each run.
 RUN = np.dtype(
     [

@@ -1,36 +1,137 @@
-"""Follows data along a chain of tasks.
+"""Follows data along a chain of tasks and messages.
 
-A job reads when it starts and writes when it finishes.
-Where one task releases the next, the data goes with the release.
+A job reads when it starts and writes when it finishes. A message takes what is newest when it is sent.
+Where one stage releases or sends the next, the data goes with that. The data of a lost message goes with the next.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from rtsdsl.language._model import Series
-from rtsdsl.observation._observation import Observation
+from rtsdsl.language._model import Series, Stage
+from rtsdsl.observation._observation import MESSAGES, Observation
 from rtsdsl.observation._ranks import first_from
 from rtsdsl.observation._rows import MISSING, Integers, Rows
 
 
+@dataclass(frozen=True)
+class Hop:
+    """The time that each value of a chain spends in a part of a stage, or with no part, waiting for the stage."""
+
+    stage: str
+    part: str | None
+    times: Integers
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A stage, with its messages in the shape of jobs."""
+
+    stage: Stage
+    jobs: Rows
+
+    @property
+    def is_message(self) -> bool:
+        return self.stage.destination is not None
+
+
 def chain_rows(observation: Observation, series: Series) -> Rows:
-    """`time` and `value`: a latency for each job of the first task, or an age for each job of the last."""
-    jobs = [observation.rows("jobs", task) for task in series.members]
-    hops = list(zip(pairwise(jobs), series.releases, strict=True))
-    forward = series.metric == "latency"
-    origin = jobs[0 if forward else -1]
-    run, job = origin.run, np.arange(len(origin))
-    for (writer, reader), releases in hops if forward else reversed(hops):
-        job = (_next_reader if forward else _last_writer)(writer, reader, releases, run, job)
-    own = np.arange(len(origin))
-    release = _at(jobs[0], "release", own if forward else job)
-    finish = _at(jobs[-1], "finish", job if forward else own)
+    """`time` and `value`: a latency for each job of the first stage, or an age for each job of the last."""
+    steps = _steps(observation, series)
+    if not steps:
+        return Rows.empty(("time", "value"), len(observation))
+    origin = steps[0 if series.metric == "latency" else -1].jobs
+    release, path = _path(steps, series)
+    finish = _at(steps[-1].jobs, "finish", path[-1])
     value = np.where((release == MISSING) | (finish == MISSING), MISSING, finish - release)
-    value[spans_gap(observation, run, release, finish)] = MISSING
+    value[spans_gap(observation, origin.run, release, finish)] = MISSING
     return Rows(origin.offsets, {"time": origin["release"], "value": value})
+
+
+def hops_of(observation: Observation, series: Series) -> list[Hop]:
+    """They add up to the known values of the series. None where the runs do not show every stage."""
+    steps = _steps(observation, series)
+    if not steps:
+        return []
+    release, path = _path(steps, series)
+    names, ends = [], [release]
+    for step, job in zip(steps, path, strict=True):
+        legs = [(f"arrival after {part}", part) for part in step.stage.parts]
+        legs += [] if step.is_message else [("finish", step.stage.name)]
+        for column, part in [("start", None), *legs]:
+            names.append((step.stage.name, part))
+            ends.append(_at(step.jobs, column, job))
+    known = np.array(ends)
+    known = known[
+        :, (known != MISSING).all(axis=0) & ~spans_gap(observation, _origin_runs(steps, series), *known[[0, -1]])
+    ]
+    # A job's part ends when it hands the data on, which may be before it finishes.
+    times = np.diff(np.minimum.accumulate(known[::-1])[::-1], axis=0)
+    return [Hop(*name, own) for name, own in zip(names, times, strict=True)] if known.size else []
+
+
+def _steps(observation: Observation, series: Series) -> list[_Step]:
+    """None if the runs lack a message."""
+    steps = []
+    for stage in series.stages:
+        sent, column = observation.tables.get((MESSAGES, stage.name)), f"arrival at {stage.destination}"
+        if stage.destination is None:
+            steps.append(_Step(stage, observation.rows("jobs", stage.name)))
+        elif sent is not None and column in sent.columns:
+            finish = np.where(sent[column] < 0, MISSING, sent[column])
+            columns = {**sent.columns, "release": sent["time"], "start": sent["time"], "finish": finish}
+            steps.append(_Step(stage, Rows(sent.offsets, columns)))
+        else:
+            return []
+    return steps
+
+
+def _origin_runs(steps: list[_Step], series: Series) -> Integers:
+    return steps[0 if series.metric == "latency" else -1].jobs.run
+
+
+def _path(steps: list[_Step], series: Series) -> tuple[Integers, list[Integers]]:
+    """When the data of each value arose, and the job of each stage that carried it."""
+    run = _origin_runs(steps, series)
+    own = np.arange(len(run))
+    if series.metric == "latency":
+        path = [_first_to_arrive(steps[0], run, own)]
+        for writer, reader in pairwise(steps):
+            path.append(_first_to_arrive(reader, run, _following(writer, reader, run, path[-1])))
+        return steps[0].jobs["release"], path
+    path = [own]
+    for reader, writer in pairwise(reversed(steps)):
+        path.insert(0, _preceding(writer, reader, run, path[0]))
+    return _at(steps[0].jobs, "release", path[0]), path
+
+
+def _first_to_arrive(step: _Step, run: Integers, job: Integers) -> Integers:
+    """That message; or if it was lost, the first later one that was not."""
+    if not step.is_message:
+        return job
+    arrived = np.flatnonzero(step.jobs["finish"] != MISSING)
+    return np.where(job < 0, -1, _within(step.jobs, run, np.append(arrived, -1)[np.searchsorted(arrived, job)], job))
+
+
+def _following(writer: _Step, reader: _Step, run: Integers, job: Integers) -> Integers:
+    if not (writer.is_message and reader.stage.is_released):
+        return _next_reader(writer.jobs, reader.jobs, reader.stage.is_released, run, job)
+    arrival, ahead = (_at(writer.jobs, column, job) for column in ("finish", f"ahead in {writer.stage.destination}"))
+    first = first_from(reader.jobs.offsets, reader.jobs["release"], run, arrival)
+    return _within(reader.jobs, run, first + np.maximum(ahead, 0), arrival)
+
+
+def _preceding(writer: _Step, reader: _Step, run: Integers, job: Integers) -> Integers:
+    if not writer.is_message:
+        return _last_writer(writer.jobs, reader.jobs, reader.stage.is_released, run, job)
+    has_come = writer.jobs["finish"] != MISSING
+    arrived = Rows(writer.jobs.offsets, {"finish": writer.jobs["finish"]}).where(has_come)
+    read = _at(reader.jobs, "release" if reader.stage.is_released else "start", job)
+    last = _within(arrived, run, first_from(arrived.offsets, arrived["finish"], run, read + 1) - 1, read)
+    return np.append(np.flatnonzero(has_come), -1)[last]
 
 
 def spans_gap(observation: Observation, run: Integers, since: Integers, until: Integers) -> np.ndarray:

@@ -15,6 +15,7 @@ from rtsdsl.observation._ranks import first_from
 from rtsdsl.observation._rows import MISSING, Flags, Integers, Rows
 from rtsdsl.query._chains import chain_rows, spans_gap
 from rtsdsl.query._columns import Column, evaluate
+from rtsdsl.query._messages import message_rows
 
 # Stands for how much longer an unfinished job might take.
 _FOR_EVER = 2**55
@@ -61,6 +62,8 @@ def _anchor_rows(observation: Observation, anchor: Series, used: list[Series]) -
         return Rows(jobs.offsets, {**jobs.columns, "time": job_times(jobs)})
     if anchor.kind == "chain":
         return chain_rows(observation, anchor)
+    if anchor.kind == "message":
+        return message_rows(observation, anchor.subject, anchor.metric)
     if anchor.kind == "cpu":
         return _load(observation, anchor)
     if anchor.metric == "length":

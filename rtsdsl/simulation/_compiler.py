@@ -14,12 +14,15 @@ from rtsdsl.language._model import (
     Assign,
     Choice,
     Constant,
+    Dispatch,
     Draw,
     Expression,
     If,
     Inlined,
     Loop,
+    Mark,
     Operation,
+    Post,
     Reading,
     Request,
     Statement,
@@ -108,6 +111,11 @@ class _Compiler:
         self._draws: Iterator[str] = iter(())
         self._breaks: list[int] = []
         self._returns: list[int] = []
+        # The slot of each message's first leg, counted from the first probe's.
+        legs = itertools.accumulate((len(message.legs) for message in system.messages), initial=len(system.probes))
+        self._first_legs = dict(zip((message.name for message in system.messages), legs, strict=False))
+        self._posts: dict[str, list[int]] = {}
+        self._handlers: dict[str, int] = {}
 
     def compile(self) -> Program:
         for assignment in self._system.variables:
@@ -128,6 +136,9 @@ class _Compiler:
                 self._value(Request(Type.BOOLEAN, task.place, "recv", task.trigger, None, None))
             self._statement(Inlined(task.place, task.body))
             self._emit(task.place, ops.FINISH)
+        for handler, posts in self._posts.items():
+            for post in posts:
+                self._program.code[post][_TO] = self._handlers[handler]
         return self._program
 
     def _offset(self, task: Task) -> int:
@@ -191,6 +202,24 @@ class _Compiler:
                 self._returns = outer
             case Action():
                 self._action(node)
+            case Post():
+                operands = [*map(self._value, (node.time, node.number, node.value)), self._register(node.rank)]
+                self._posts.setdefault(node.handler, []).append(self._emit(node.place, ops.POST, 0, *operands))
+            case Mark():
+                slot = self._first_legs[node.message] + node.leg
+                self._emit(node.place, ops.MARK, 0, slot, self._value(node.time), self._value(node.number))
+            case Dispatch():
+                self._dispatch(node)
+
+    def _dispatch(self, node: Dispatch) -> None:
+        self._emit(node.place, ops.NEXT_POST, 0, self._value(node.number), self._value(node.value))
+        ends = []
+        for handler in node.handlers:
+            self._handlers[handler.name] = len(self._program.code)
+            self._begin(handler.name)
+            self._statements(handler.body)
+            ends.append(self._emit(handler.place, ops.JUMP))
+        self._land(*ends)
 
     def _loop(self, node: Loop) -> None:
         if node.control.type is Type.BOOLEAN:

@@ -13,6 +13,7 @@ from rtsdsl.observation._observation import RUN, TABLES, Key, Observation
 from rtsdsl.observation._rows import Integers, Rows
 from rtsdsl.simulation._compiler import object_names
 from rtsdsl.simulation._loader import object_slot
+from rtsdsl.simulation._message_tables import message_tables
 from rtsdsl.simulation.kernel import _state as kernel
 
 
@@ -38,11 +39,15 @@ def _sorter(width: int) -> Callable[[Integers, Integers, Integers], None]:
 _SORTERS = {width: _sorter(width) for width in (2, 7)}
 
 
-def _by_slot(rows: Integers, slots: int, runs: int) -> Callable[[int, Sequence[str]], Rows]:
+def _sorted(rows: Integers, slots: int, runs: int) -> tuple[Integers, Integers]:
+    """The columns, and where each run of each slot begins in them."""
     offsets = np.zeros(slots * runs + 2, np.int64)
     columns = np.empty((rows.shape[1] - 1, len(rows)), np.int64)
     _SORTERS[len(columns)](rows, offsets, columns)
+    return offsets, columns
 
+
+def _by_slot(offsets: Integers, columns: Integers, runs: int) -> Callable[[int, Sequence[str]], Rows]:
     def table(slot: int, names: Sequence[str]) -> Rows:
         own = offsets[slot * runs : (slot + 1) * runs + 1]
         return Rows(own - own[0], dict(zip(names, columns[:, own[0] : own[-1]], strict=False)))
@@ -51,6 +56,10 @@ def _by_slot(rows: Integers, slots: int, runs: int) -> Callable[[int, Sequence[s
 
 
 def slot_count(system: System) -> int:
+    return _first_leg_slot(system) + sum(len(message.legs) for message in system.messages)
+
+
+def _first_leg_slot(system: System) -> int:
     return object_slot(system, len(object_names(system))) + len(system.probes)
 
 
@@ -58,9 +67,10 @@ def observation_of(system: System, ends: Integers, job_rows: Integers, mark_rows
     runs = np.zeros(len(ends), RUN)
     runs["end"], runs["bounded"], runs["has_events"] = ends, True, True
     runs["cores"] = sum(cpu.cores for cpu in system.cpus)
-    jobs = _by_slot(job_rows, len(system.tasks), len(runs))
-    marks = _by_slot(mark_rows, slot_count(system), len(runs))
-    tables: dict[Key, Rows] = {}
+    jobs = _by_slot(*_sorted(job_rows, len(system.tasks), len(runs)), len(runs))
+    offsets, columns = _sorted(mark_rows, slot_count(system), len(runs))
+    marks = _by_slot(offsets, columns, len(runs))
+    tables = message_tables(system.messages, offsets[_first_leg_slot(system) * len(runs) :], columns, len(runs))
     for index, task in enumerate(system.tasks):
         if task.kind != "environment":
             slot = kernel.FIRST_TASK_SLOT + index * kernel.TASK_SLOTS

@@ -1,0 +1,51 @@
+"""The libraries of modules that ship with the package."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from rtsdsl._errors import suggestion
+from rtsdsl._resources import shipped
+from rtsdsl.language import _syntax as syntax
+from rtsdsl.language._problems import fail
+
+_FOLDER = shipped("library")
+
+
+def _names() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.rts"))
+
+
+def library_file(include: syntax.Include) -> Path:
+    if include.name not in _names():
+        other = f'there are: {", ".join(_names())}; for a file of your own, write include "{include.name}.rts";'
+        fail(include.place, f"there is no library '{include.name}'", suggestion(include.name, _names(), other))
+    return _FOLDER / f"{include.name}.rts"
+
+
+def library_meant(file: str) -> str | None:
+    name = Path(file).stem.lower().replace("-", "_")
+    return name if name in _names() else None
+
+
+def as_seen_from(
+    instance: syntax.Instance, module: syntax.Template, given: Mapping[str, syntax.Expression]
+) -> syntax.Template:
+    """A library's module with the places of the user's text: a parameter at its argument, the rest at the instance."""
+    if Path(module.place.file).parent != _FOLDER:
+        return module
+
+    def moved(item: Any) -> Any:
+        if isinstance(item, tuple):
+            return tuple(map(moved, item))
+        if isinstance(item, syntax.Path):
+            return replace(item, place=given.get(item.parts[0], instance).place)
+        if isinstance(item, syntax.Node):
+            children = {field.name: moved(getattr(item, field.name)) for field in fields(item)}
+            return replace(item, **children | {"place": instance.place})
+        return item
+
+    return moved(module)

@@ -1,0 +1,21 @@
+"""The series of a message."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rtsdsl.observation._observation import MESSAGES, Observation
+from rtsdsl.observation._rows import MISSING, Rows
+
+
+def message_rows(observation: Observation, name: str, metric: str) -> Rows:
+    """`time` and `value`: the time until the last destination has it, or whether one never gets it."""
+    rows = observation.tables.get((MESSAGES, name))
+    if rows is None:
+        return Rows.empty(("time", "value"), len(observation))
+    ends = np.array([times for column, times in rows.columns.items() if column.startswith("arrival at ")])
+    has_come, is_lost = ends.min(axis=0) >= 0, ((ends < 0) & (ends != MISSING)).any(axis=0)
+    if metric == "lost":
+        return Rows(rows.offsets, {"time": rows["time"], "value": is_lost}).where(has_come | is_lost)
+    latency = np.where(has_come, ends.max(axis=0), 0) - rows["time"]
+    return Rows(rows.offsets, {"time": rows["time"], "value": latency}).where(has_come)

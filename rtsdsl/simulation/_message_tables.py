@@ -1,0 +1,43 @@
+"""The marks at the ends of legs, to a table for each message."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtsdsl.language._carrier import AHEAD, LOST
+from rtsdsl.language._model import Message
+from rtsdsl.observation._observation import MESSAGES, Key
+from rtsdsl.observation._rows import MISSING, Integers, Rows
+
+
+def message_tables(messages: Sequence[Message], offsets: Integers, marks: Integers, runs: int) -> dict[Key, Rows]:
+    """`offsets` tells where each run of each leg begins in the two columns of marks."""
+    tables: dict[Key, Rows] = {}
+    first = 0
+    for message in messages:
+        own = offsets[first : first + len(message.legs) * runs + 1]
+        tables[MESSAGES, message.name] = _table(message, own - own[0], marks[:, own[0] : own[-1]], runs)
+        first += len(message.legs) * runs
+    return tables
+
+
+def _table(message: Message, offsets: Integers, marks: Integers, runs: int) -> Rows:
+    (time, number), legs = marks, message.legs
+    sent = offsets[: runs + 1]
+    cell = np.repeat((np.arange(len(legs))[:, None] * sent[-1] + sent[:-1]).ravel(), np.diff(offsets))
+    cell += number & (AHEAD - 1)
+    times = np.full((len(legs), sent[-1]), MISSING)
+    times.ravel()[cell] = time
+    columns = {"time": times[0]}
+    has_losses = time.min(initial=0) == LOST
+    for index, leg in enumerate(legs[1:], 1):
+        columns[f"arrival after {leg.part}"] = times[index]
+        if has_losses:
+            times[index, times[leg.parent] == LOST] = LOST
+        if leg.is_into_queue:
+            own = slice(offsets[index * runs], offsets[(index + 1) * runs])
+            ahead = columns[f"ahead in {leg.part}"] = np.zeros(sent[-1], np.int64)
+            ahead[cell[own] - index * sent[-1]] = number[own] // AHEAD
+    return Rows(sent, columns | {f"arrival at {name}": times[leg] for name, leg in message.ends.items()})
