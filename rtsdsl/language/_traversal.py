@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import TypeVar
 
 from rtsdsl.language._model import Expression, Statement
 
 _Node = TypeVar("_Node")
+_BRANCHES = (tuple, Expression, Statement)
 
 
 def find(kind: type[_Node], *roots: object) -> Iterator[_Node]:
@@ -18,7 +18,6 @@ def find(kind: type[_Node], *roots: object) -> Iterator[_Node]:
         node = pending.pop()
         if isinstance(node, kind):
             yield node
-        if isinstance(node, tuple):
-            pending.extend(reversed(node))
-        elif isinstance(node, Expression | Statement):
-            pending.extend(getattr(node, field.name) for field in reversed(fields(node)))
+        if isinstance(node, _BRANCHES):
+            below = node if isinstance(node, tuple) else vars(node).values()
+            pending += [each for each in reversed(below) if isinstance(each, _BRANCHES)]

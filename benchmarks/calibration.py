@@ -1,0 +1,144 @@
+"""How often the verdict is wrong, and how often an interval misses. Each trial has new runs on both sides.
+
+python run.py benchmarks/calibration.py [--trials N] [--only WORD]
+"""
+
+import argparse
+import math
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from recorder import recording, systems_of
+from scipy.stats import binomtest
+
+import rtsdsl
+from rtsdsl.analysis._equivalence import validate
+from rtsdsl.analysis._options import Options
+
+US, MS = 1000, 1000_000
+EXAMPLES = Path(__file__).parent.parent / "examples"
+ARM = (EXAMPLES / "arm" / "arm.rts").read_text()
+ROBOT = (EXAMPLES / "robot" / "robot.rts").read_text()
+ARM_TASKS = {"sample": (10, 2), "control": (20, 10), "comms": (30, 7), "logger": (40, 23)}  # priority, period in ms
+FORTY = "".join(
+    f"task t{i}(priority = {i}, period = {10 + i}ms) {{ execute uniform(100us, {600 + 10 * i}us); }}" for i in range(40)
+)
+# A mode lasts two seconds on average, which is longer than the blocks that a minute is cut into.
+MODES = """
+var busy = chance(0.5);
+environment operator(period = 100ms) { if (chance(0.05)) { busy = not busy; } }
+task a(priority = 1, period = 10ms) { execute busy ? uniform(2ms, 4ms) : uniform(1ms, 3ms); }
+task b(priority = 2, period = 25ms) { execute uniform(2ms, 8ms); }
+"""
+# At load 0.8 a response is exponential with a mean of 5 ms, and neighbouring ones are nearly alike.
+MM1 = """
+settings(warmup = 500ms);
+queue waiting;
+environment arrivals(interarrival = exponential(1250us)) { send(waiting); }
+task server(trigger = waiting) { execute exponential(1ms); }
+"""
+
+systems = cache(systems_of)
+
+
+def verdict(seed, model, target, durations, scenarios=("baseline",), clock=1):
+    """`model` and `target` are each a text and its changes. With no durations, each run gets one of its own."""
+    durations = durations or np.random.default_rng(seed).integers(100 * MS, 600 * MS, 30).tolist()
+    recordings = {name: recording(systems(*target)[name], seed, durations, clock) for name in scenarios}
+    chosen = {name: systems(*model)[name] for name in scenarios}
+    return validate(chosen, recordings, Options(seed=seed, workers=1)).verdict
+
+
+def true_model(text, durations, **options):
+    model = (text, "settings.tolerance = 0")
+    return partial(verdict, model=model, target=model, durations=durations, **options)
+
+
+def changed_arm(*changes, text=ARM):
+    model = (ARM, "settings.tolerance = 2%")
+    return partial(verdict, model=model, target=(text, *changes), durations=[500 * MS] * 30)
+
+
+def with_spikes(task):
+    """One job in 200 takes ten times as long."""
+    begin = ARM.index("{", ARM.index(f"task {task}(")) + 1
+    end = ARM.index("\ntask " if task != "logger" else "\nproperty ", begin)
+    body = ARM[begin:end].replace("execute ", "execute factor * ")
+    return f"{ARM[:begin]} var factor = chance(0.005) ? 10 : 1; {body}{ARM[end:]}"
+
+
+def covers(seed, text, query, truth, runs, duration):
+    low, high = rtsdsl.simulate(parsed(text), runs=runs, duration=duration, seed=seed, jobs=1).query(query).interval
+    return "covered" if low <= truth <= high else "missed"
+
+
+parsed = cache(rtsdsl.parse_model)
+
+TRUE_MODELS = {
+    "continuous execution times": true_model(ARM, [500 * MS] * 30),
+    "constant execution times": true_model(ROBOT, [320 * MS] * 30),
+    "a clock of 50 us": true_model(ARM, [250 * MS] * 30, clock=50 * US),
+    "runs of unequal length": true_model(ARM, None),
+    "40 tasks": true_model(FORTY, [150 * MS] * 30),
+    "four scenarios": true_model(ARM, [250 * MS] * 30, scenarios=tuple(systems(ARM))),
+    "one long trace with modes": true_model(MODES, [60_000 * MS]),
+}
+CHANGES = {
+    **{
+        f"{task} executes {by:+.0%}": changed_arm(f"{task}.scale = {1 + by}")
+        for task in ARM_TASKS
+        for by in (0.1, -0.1)
+    },
+    **{
+        f"{a} and {b} swap priorities": changed_arm(
+            f"{a}.priority = {ARM_TASKS[b][0]}", f"{b}.priority = {ARM_TASKS[a][0]}"
+        )
+        for a, b in pairwise(ARM_TASKS)
+    },
+    **{
+        f"{task} has twice the period": changed_arm(f"{task}.period = {2 * ARM_TASKS[task][1]}ms") for task in ARM_TASKS
+    },
+    **{f"{task} has spikes": changed_arm(text=with_spikes(task)) for task in ARM_TASKS},
+}
+INTERVALS = {
+    f"{query}, {runs} x {duration}": partial(covers, text=text, query=query, truth=truth, runs=runs, duration=duration)
+    for text, query, truth in (
+        (MM1, "Mean(server.response)", 5 * MS),
+        (MM1, "Probability(server.response > 10ms)", math.exp(-2)),
+        (MM1, "Probability(server.response > 30ms)", math.exp(-6)),
+        (MODES, "Mean(a.response)", 2.5 * MS),
+        (MODES, "Probability(a.response > 3ms)", 0.25),
+    )
+    for runs, duration in ((30, "2s"), (1, "60s"))
+}
+# Each table's title, the outcome that it counts, its rows, and their trials as a share of --trials.
+TABLES = (
+    ("A true model at tolerance 0: invalid in 5% or fewer", "invalid", TRUE_MODELS, 1),
+    ("A changed arm, 30 runs, default tolerance: invalid in 95% or more", "invalid", CHANGES, 0.4),
+    ("95% intervals on correlated data: covered in 93% or more", "covered", INTERVALS, 2),
+)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=500)
+    parser.add_argument("--only", default="", help="the rows or tables whose names hold this")
+    arguments = parser.parse_args()
+    with ProcessPoolExecutor() as pool:
+        for title, counted, rows, share in TABLES:
+            print(title, flush=True)
+            trials = math.ceil(arguments.trials * share)
+            for name, trial in rows.items():
+                if arguments.only in name or arguments.only in title:
+                    outcomes = Counter(pool.map(trial, range(trials), chunksize=5))
+                    low, high = binomtest(outcomes[counted], trials).proportion_ci()
+                    rate = f"{outcomes[counted] / trials:6.1%} ({low:.1%} to {high:.1%})"
+                    print(f"  {name:50} {counted} {rate}  {dict(sorted(outcomes.items()))}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,34 @@
+"""Stands in for a target: simulated events go through the job builder, as those of a trace file do."""
+
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rtsdsl.language._loading import load_model
+from rtsdsl.observation._observation import RUN
+from rtsdsl.simulation._batches import simulate_batches
+from rtsdsl.simulation._plan import Plan
+from rtsdsl.traces._assembly import assembled
+from rtsdsl.traces._builder import JobBuilder
+from rtsdsl.traces._pieces import merged
+
+
+def systems_of(text, *changes):
+    return load_model(Path("model.rts"), [("--set", change) for change in changes], text).systems
+
+
+def recording(system, seed, durations, clock=1):
+    """A run for each duration. Like most traces, it states neither its span nor the step of its clock."""
+    plan = Plan(len(durations), tuple(durations), seed, f"target {system.scenario}", with_events=True, workers=1)
+    tables = defaultdict(list)
+    builder = JobBuilder(lambda piece: tables[piece.table].append((0, piece)))
+    runs = np.zeros(len(durations), RUN)
+    streams = (events for batch in simulate_batches(system, plan, lambda batch: batch.events) for events in batch)
+    for run, events in enumerate(streams):
+        time = events.time // clock * clock
+        builder.feed(run, replace(events, time=time))
+        runs["begin"][run], runs["end"][run] = time[0], time[-1] + 1
+    summary = builder.finish(runs)
+    return assembled([summary], [(name, *merged(pieces)) for name, pieces in tables.items()], duplicates=0)
