@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Tally:
     squares: Reals
     # The values themselves; for quantiles alone.
     values: Rows | None = None
+    are_parts: bool = False
 
     @staticmethod
     def joined(parts: Sequence[Tally]) -> Tally:
@@ -39,7 +40,7 @@ class Tally:
             np.concatenate([getattr(part, name) for part in parts]) for name in ("weight", "total", "squares")
         )
         kept = [part.values for part in parts if part.values is not None]
-        return Tally(weight, total, squares, Rows.joined(kept) if kept else None)
+        return Tally(weight, total, squares, Rows.joined(kept) if kept else None, parts[0].are_parts)
 
 
 def level_of(aggregate: Aggregate) -> float:
@@ -66,8 +67,9 @@ def tally(
         rows = Rows(_part_offsets(observation, rows, parts), rows.columns)
     if aggregate.anchor.metric in ("timeouts", "deadlocks"):
         shown = np.repeat(shows(observation, aggregate.anchor), parts).astype(float)
-        return Tally(shown, reduced(np.add, rows.offsets, rows["value"] != 0), np.zeros(len(shown)))
-    return _tally_of_values(rows, aggregate)
+        return Tally(shown, reduced(np.add, rows.offsets, rows["value"] != 0), np.zeros(len(shown)), None, parts > 1)
+    whole = _tally_of_values(rows, aggregate)
+    return replace(whole, are_parts=True) if parts > 1 else whole
 
 
 def _tally_of_values(rows: Rows, aggregate: Aggregate) -> Tally:
