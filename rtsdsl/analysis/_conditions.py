@@ -49,10 +49,13 @@ def durations_like(recording: Observation, system: System) -> tuple[int, ...]:
         # A trace begins at its first event, and ends at its last: the recording began earlier, and went on longer.
         offsets = [t.offset for t in system.scheduled if t.trace is not None and (t.period or t.interarrival)]
         reach = lengths + min((int(offset.value) for offset in offsets if isinstance(offset, Constant)), default=0)
-        stated = system.settings.duration
-        if stated is not None:
-            reach = np.where((reach <= stated) & (stated - reach <= _longest_silence(recording)), stated, reach)
-        lengths = np.where(runs["bounded"], lengths, reach)
+        # Cut at that very event, the model would lose the run's last job half the time. So take a length that the
+        # recording may well have had: the model's own duration, or else that of the longest run much like it.
+        latest, known = reach + _longest_silence(recording), np.sort(reach)
+        likely = known[np.searchsorted(known, latest, "right") - 1]
+        if (stated := system.settings.duration) is not None:
+            likely = np.where((reach <= stated) & (stated <= latest), stated, likely)
+        lengths = np.where(runs["bounded"], lengths, likely)
     return tuple(np.maximum(lengths, 1).tolist())
 
 

@@ -77,7 +77,7 @@ def _result(
         remarks.findings.append(contrast)
     elif not agreeing and needed:
         remarks.doubts.append(contrast)
-    elif agreeing < _RARE * len(held):
+    elif not agreeing or agreeing < _RARE * len(held):
         remarks.warnings.append(contrast)
     elif not seen.holds:
         remarks.warnings.append(f"{there}, as it does in {agreeing / len(held):.0%} of such data sets {sides.model}.")

@@ -79,7 +79,9 @@ class TestNeverValid:
     def test_with_a_task_whose_jobs_never_finish(self, method, in_the_model_too):
         text = MODEL + "param hangs = true; queue never; task stuck(priority = 3, period = 50ms) {"
         text += "execute 1us; if (hangs) { recv(never); } }"
-        result = judged(target(text=text), f"hangs = {str(in_the_model_too).lower()}", text=text, method=method, runs=60)
+        result = judged(
+            target(text=text), f"hangs = {str(in_the_model_too).lower()}", text=text, method=method, runs=60
+        )
         assert result.verdict != "valid"
 
     def test_with_two_runs(self, method):
@@ -94,7 +96,8 @@ def test_the_advised_number_of_runs_is_enough_and_one_less_is_not():
 def test_a_traced_task_that_the_model_lacks_is_a_note_with_its_share():
     result = judged(target(text=MODEL + "task idle(priority = 9, period = 20ms) { execute 1ms; }"))
     assert result.verdict == "valid"
-    assert "The traced task 'idle' is not in the model, and takes 5.0% of the CPU." in result.notes
+    # Ten milliseconds of the 196 or so that a run's events span.
+    assert "The traced task 'idle' is not in the model, and takes 5.1% of the CPU." in result.notes
 
 
 def test_a_task_is_found_under_the_name_that_it_has_in_traces():
@@ -118,7 +121,7 @@ def test_the_model_is_rounded_to_a_coarse_clock():
 
 def test_one_long_trace_is_cut_into_blocks():
     assert judged(target("slow.scale = 1.1", runs=1, length=20_000 * MS)).verdict == "invalid"
-    result = judged(target(runs=1, length=20_000 * MS))
+    result = judged(target(runs=1, length=24_000 * MS))
     assert (result.verdict, result.runs, result.blocks) == ("valid", 1, 40)
     assert "1 long run cut into 40 blocks. No dependence between them was found." in result.notes
 
@@ -136,10 +139,10 @@ def test_a_margin_asks_for_proof_of_a_small_distance():
 
 
 def test_within_wins_over_the_general_tolerance():
-    recorded = target("slow.scale = 1.05")
-    assert judged(recorded, "settings.tolerance = 20%").verdict == "valid"
-    strict = judged(recorded, "settings.tolerance = 20%", text=MODEL + "compare Mean(slow.execution) within 10us;")
-    assert differing(strict) == {"slow.execution mean"}
+    text = "settings(tolerance = 20%); task a(period = 5ms) { execute uniform(1ms, 2ms); }"
+    recorded = target("a.scale = 1.05", text=text)
+    assert judged(recorded, text=text).verdict == "valid"
+    assert differing(judged(recorded, text=text + "compare Mean(a.execution) within 10us;")) == {"a.execution mean"}
 
 
 def test_a_rare_miss_in_the_model_is_a_warning_and_a_sure_one_a_finding():
