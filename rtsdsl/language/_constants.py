@@ -11,7 +11,9 @@ from rtsdsl.language import _syntax as syntax
 from rtsdsl.language._attributes import (
     ATTRIBUTES,
     Drawn,
+    Parts,
     Quantity,
+    Rate,
     Reference,
     TimeOrPercent,
     TraceName,
@@ -122,6 +124,15 @@ class Constants:
             if not marker:
                 fail(node.place, "the marker has no name", 'write the name that it has in the traces, as in "frame"')
             return MARKER + marker
+        if isinstance(rule, Parts):
+            return tuple(
+                self.symbols.get(each.value, each.scope, *rule.kinds) for each in self.symbols.listed(definition)
+            )
+        if isinstance(rule, Rate):
+            rate = self._defined(symbol, name, node)
+            if rate.type is not Type.REAL or rate.value < 1:
+                fail(node.place, "this is not a data rate", "write it with its unit, as in 100Mbps, 500kbps or 1Gbps")
+            return rate.value
         if isinstance(rule, Word):
             return self._word(name, rule, definition)
         if isinstance(rule, TraceName):
