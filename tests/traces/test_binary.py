@@ -328,6 +328,11 @@ def test_perfetto_goes_on_after_a_synchronisation(read):
     assert (observation.quality[odd.GAPS], observation.quality[odd.FOREIGN_BYTES]) == (1, 4 + len(mark))
 
 
+def test_a_number_of_64_bits_leaves_the_other_records_alone(read):
+    events = [perfetto.event(100_000, 20, "a", 11), *perfetto_events("110 ->a; 130 a>- sleep")]
+    assert jobs(read(bundle(*events, perfetto.event(140_000, 20, "b", 2**64 - 5))), "a") == [(30, 20)]
+
+
 def test_perfetto_markers_and_counters(read):
     texts = (112, "B|11|cycle\n"), (113, "C|11|speed|-4\n"), (114, "B|11|inner\n"), (115, "E|11\n"), (120, "E\n")
     marks = (perfetto.event(1000 * time, 3, 0, text) for time, text in texts)

@@ -60,7 +60,7 @@ class Lane:
             try:
                 rows = np.array(self._rows, np.int64)
             except OverflowError:
-                cells = [[cell if cell == NONE else cell & _NEVER for cell in row] for row in self._rows]
+                cells = [[cell if abs(cell) <= _NEVER else cell & _NEVER for cell in row] for row in self._rows]
                 rows = np.array(cells, np.int64)
             self.kinds.update(np.unique(rows[:, KIND]).tolist())
             self.stretches.append(self._store(rows))
