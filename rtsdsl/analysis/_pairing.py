@@ -9,6 +9,7 @@ import numpy as np
 
 from rtsdsl._progress import Progress
 from rtsdsl._units import counted, format_time
+from rtsdsl.analysis._clock_check import clock_warnings
 from rtsdsl.analysis._conditions import Conditions, block_counts, durations_like, job_counts
 from rtsdsl.analysis._dependence import design_effect
 from rtsdsl.analysis._measures import Measure, measures_of
@@ -88,6 +89,7 @@ def pair_with_recording(
     """Without `names_matter`, the caller speaks of the tasks that only one side has."""
     remarks = Remarks(warnings=quality_sentences(recording.quality))
     recording = in_model_terms(recording, system, remarks)
+    remarks.warnings += clock_warnings(recording, system)
     if names_matter:
         remark_on_names(recording, system, remarks)
     measures = [m for m in measures_of(system, options.method) if not _hides_its_jobs(recording, m)]

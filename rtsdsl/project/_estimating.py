@@ -65,11 +65,11 @@ def estimate(
 ) -> Estimated:
     if source := model_source(path, request):
         return estimate_model(text, source, wishes, request, progress)
-    observation = recording([path], request, progress)
     if terms is None:
-        return estimate_runs(text, observation, None, wishes)
+        return estimate_runs(text, recording([path], request, progress), None, wishes)
     model = request.model(terms)
     source = ModelSource(model, model.system(request.scenario))
+    observation = recording([path], request, progress, terms=source.system)
     return estimate_runs(text, with_names_of(observation, source.system), source, wishes, source.system.settings.warmup)
 
 

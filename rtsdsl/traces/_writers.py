@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from rtsdsl._errors import RtsdslError, printable
-from rtsdsl.observation._events import EVENT_NAMES, Events
+from rtsdsl.observation._events import EVENT_NAMES
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import MISSING, Integers
 from rtsdsl.traces._timeline import Timeline
@@ -23,11 +23,6 @@ _BATCH = 2**16
 
 # A spreadsheet would run such a cell as a formula, so an apostrophe goes before it. The reader takes it off.
 FORMULA = re.compile(r"'*[=+\-@]")
-
-
-def write_events(path: Path, events: Events, run: int, begin: int, end: int) -> None:
-    """The events of one run, which covers [begin, end). `run` is its label."""
-    write_event_table(path, Timeline.of(events, run, begin, end))
 
 
 def write_event_table(path: Path, timeline: Timeline) -> None:

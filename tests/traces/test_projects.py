@@ -125,3 +125,17 @@ def test_a_folder_that_is_one_trace_is_read_again_when_a_part_changes(rtsdsl_com
     assert "5 jobs were inferred" in page
     put(other, ftrace(1).replace("[000]", "[001]"))
     assert "10 jobs were inferred" in stored()[1]
+
+
+@pytest.mark.parametrize(
+    ("fast", "slow", "said"),
+    [(10, 25, "1,000 times shorter"), (15_000, 37_500, "1.5 times longer"), (10, 25_000, None)],
+)
+def test_periods_that_are_all_off_by_one_factor_point_at_the_clock(rtsdsl_command, tmp_path, fast, slow, said):
+    put(tmp_path / "m.rts", MODEL.format("") + "task b(priority = 2, period = 25ms) { execute 1ms; }")
+    jobs = [f"{task},{job * period},1\n" for task, period in (("a", fast), ("b", slow)) for job in range(5)]
+    put(tmp_path / "traces/j.csv", "".join(["task,release_us,response_us\n", *jobs]))
+    result = rtsdsl_command("validate", "m.rts", "--runs", 10)
+    assert result.code == 1
+    text = " ".join((result.out + result.err).split())
+    assert f"is {said} than in the model" in text if said else "Every period" not in text

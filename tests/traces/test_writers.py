@@ -8,7 +8,12 @@ from rtsdsl._errors import RtsdslError
 from rtsdsl.observation._events import FINISH, NONE, PROBE, RELEASE, RUN, SEND, Events
 from rtsdsl.traces._oddities import EMPTY_RUNS
 from rtsdsl.traces._reading import read_traces
-from rtsdsl.traces._writers import write_events, write_jobs
+from rtsdsl.traces._timeline import Timeline
+from rtsdsl.traces._writers import write_event_table, write_jobs
+
+
+def write_events(path, *run):
+    write_event_table(path, Timeline.of(*run))
 
 
 def events(log, task="a"):

@@ -1,0 +1,1 @@
+"""A package, so that benchmarks/daemon.py does not hide it."""

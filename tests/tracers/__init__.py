@@ -1,0 +1,1 @@
+"""A package, so that benchmarks/tracers.py does not hide it."""
