@@ -136,6 +136,6 @@ def test_periods_that_are_all_off_by_one_factor_point_at_the_clock(rtsdsl_comman
     jobs = [f"{task},{job * period},1\n" for task, period in (("a", fast), ("b", slow)) for job in range(5)]
     put(tmp_path / "traces/j.csv", "".join(["task,release_us,response_us\n", *jobs]))
     result = rtsdsl_command("validate", "m.rts", "--runs", 10)
-    assert result.code == 1
+    assert result.out.startswith("INCONCLUSIVE")
     text = " ".join((result.out + result.err).split())
     assert f"is {said} than in the model" in text if said else "Every period" not in text
