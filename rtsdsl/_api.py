@@ -130,9 +130,12 @@ class Runs:
     def summary(self) -> dict[str, Any]:
         """What `rtsdsl inspect --json` prints."""
         from rtsdsl.analysis._summaries import summary_of
+        from rtsdsl.query._chains import with_chains
         from rtsdsl.report._json import summary_json
 
-        return summary_json(summary_of(self._observation))
+        return summary_json(
+            summary_of(with_chains(self._observation, self._terms.system.chains if self._terms else ()))
+        )
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtsdsl.language._model import Constant, System
+from rtsdsl.language._model import Constant, Series, System
 from rtsdsl.observation._clock import rounded
-from rtsdsl.observation._cutting import after_warmup, first_jobs, is_timeless
+from rtsdsl.observation._cutting import after_warmup, first_jobs, is_timeless, listed_rows
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.query._chains import with_chains
 from rtsdsl.query._per_run import reduced
 
 # Fewer runs than this are cut into about so many blocks, each with at least so many jobs of every task.
@@ -30,11 +31,13 @@ class Conditions:
     block_counts: Integers | None = None
     # For tables without points in time, how many jobs of each task each run lists.
     job_counts: dict[str, Integers] | None = None
+    # The series of chains that were measured from end to end.
+    measured: tuple[Series, ...] = ()
 
     def applied(self, simulated: Observation, first_run: int) -> tuple[Observation, Integers | None]:
         """The runs as they would have been recorded, and the number of blocks for each."""
         like = np.arange(first_run, first_run + len(simulated)) % len(self.durations)
-        observation = after_warmup(rounded(simulated, self.step), self.warmup)
+        observation = after_warmup(rounded(with_chains(simulated, self.measured), self.step), self.warmup)
         if self.job_counts is not None:
             observation = first_jobs(observation, {task: counts[like] for task, counts in self.job_counts.items()})
         return observation, None if self.block_counts is None else self.block_counts[like]
@@ -82,15 +85,15 @@ def _long_enough(recording: Observation, system: System) -> tuple[int, ...]:
     return tuple(np.maximum(lengths, 1).tolist())
 
 
-def job_counts(recording: Observation, system: System) -> dict[str, Integers] | None:
+def job_counts(recording: Observation, names: list[str]) -> dict[str, Integers] | None:
     if not is_timeless(recording):
         return None
-    return {task.name: recording.rows("jobs", task.name).counts for task in system.scheduled}
+    return {name: listed_rows(recording, name).counts for name in names}
 
 
 def block_counts(recording: Observation, tasks: list[str]) -> Integers | None:
     """Into how many blocks of about one length to cut each run; None where there are runs enough, or too short ones."""
-    counts = [jobs.counts for task in tasks if len(jobs := recording.rows("jobs", task))]
+    counts = [jobs.counts for task in tasks if len(jobs := listed_rows(recording, task))]
     if len(recording) >= _FEW_RUNS or not counts:
         return None
     sizes = np.sum(counts, axis=0) if is_timeless(recording) else recording.runs["end"] - recording.runs["begin"]

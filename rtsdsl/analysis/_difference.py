@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtsdsl._errors import Place
 from rtsdsl._progress import SILENT, Progress
 from rtsdsl._units import format_time
 from rtsdsl.analysis._conditions import Conditions, block_counts
 from rtsdsl.analysis._judging import judge
+from rtsdsl.analysis._measured import parted
 from rtsdsl.analysis._measures import Measure, measures_for, measures_of
 from rtsdsl.analysis._naming import in_model_terms
 from rtsdsl.analysis._options import FULL, Options
@@ -20,9 +22,9 @@ from rtsdsl.analysis._properties import outcome
 from rtsdsl.analysis._remarks import DIFFERENCE, Remarks
 from rtsdsl.analysis._results import DIFFERENT, INCONCLUSIVE, INVALID, SAME, VALID, Difference, PropertyResult
 from rtsdsl.analysis._summaries import quality_sentences
-from rtsdsl.language._model import Settings, System
+from rtsdsl.language._model import Series, Settings, System, Type
 from rtsdsl.observation._clock import apparent_step, stated_step
-from rtsdsl.observation._cutting import after_warmup, blocks, first_jobs, is_timeless, stretches
+from rtsdsl.observation._cutting import after_warmup, blocks, first_jobs, is_timeless, listed_rows, lists_of, stretches
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import offsets_of
 from rtsdsl.query._answers import parts_for
@@ -91,7 +93,7 @@ def _two_models(old: System, new: System, options: Options, progress: Progress) 
         dict.fromkeys(m for side in (old, new) for m in measures_of(side, options.method, traced_only=False))
     )
     conditions = Conditions((old.duration,), old.settings.warmup)
-    jobs = sum(old.duration // task.period for task in old.scheduled if task.period)
+    jobs = old.work_in(old.duration)
     runs = options.runs or max(min(_MODEL_RUNS, JOB_BUDGET // max(jobs, 1)), old.settings.runs or 30)
     sources = [Predictor(side, conditions, options, name, progress) for side, name in ((old, "before"), (new, "after"))]
     before, after = (source.profile(measures, runs)[0] for source in sources)
@@ -109,11 +111,13 @@ def _one_of_each(
     pairing = pair_with_recording(system, recording, options, None, progress, DIFFERENCE, names_matter=False)
     modelled = [task.name for task in system.scheduled if task.trace is not None]
     traced = in_model_terms(recording, system, Remarks()).subjects("jobs")
+    modelled = [] if parted(recording)[0] is None else modelled
     pairing.symmetric = True
     if system is old:
         return pairing, modelled, traced
-    pairing.model, pairing.target, pairing.views = pairing.target, pairing.model, pairing.views[::-1]
-    pairing.properties = _properties(system, pairing.model, pairing.target)
+    for part in filter(None, (pairing, pairing.measured)):
+        part.model, part.target, part.views = part.target, part.model, part.views[::-1]
+    pairing.properties = [PropertyResult(p.name, p.text, p.target or p.model, p.model) for p in pairing.properties]
     return pairing, traced, modelled
 
 
@@ -121,15 +125,18 @@ def _two_recordings(
     old: Observation, new: Observation, options: Options, terms: System | None, remarks: Remarks
 ) -> Pairing:
     tasks = [task for task in _tasks(old) if ("jobs", task) in new.tables]
+    measured = dict.fromkeys(key for side in (old, new) for key in side.tables if key[0] == "chains")
+    chains = [Series(Type.TIME, Place("diff"), "chain", name, metric) for _, name, metric in measured]
+    lists = [name for name in lists_of(old) if name in lists_of(new)] if chains else tasks
     queues = list(
         dict.fromkeys(name for side in (old, new) for name in side.subjects("levels") if len(side.rows("levels", name)))
     )
     others = dict.fromkeys(name for side in (old, new) for name in side.subjects("timeouts") if name not in queues)
     steps = [stated_step(side) or apparent_step(side) for side in (old, new)]
     is_stated = bool(stated_step(old) or stated_step(new))
-    sides = _of_like_length(old, new, tasks, options.method == FULL, remarks)
+    sides = _of_like_length(old, new, lists, options.method == FULL, remarks)
     # Two recordings end at different events, so the number of jobs is left to the interarrival times.
-    measures = measures_for(tasks, queues, list(others), terms.compares if terms else (), options.method)
+    measures = measures_for(tasks, queues, list(others), terms.compares if terms else (), options.method, chains)
     measures = [measure for measure in measures if measure.aggregate is not None]
     before, after = (_recorded_profile(side, origin, measures) for side, origin in sides)
     pairing = Pairing(
@@ -183,12 +190,12 @@ def _of_like_count(
 ) -> list[tuple[Observation, np.ndarray]]:
     """Without points in time, a run's length is its number of jobs."""
     sizes = {
-        task: max(min(int(np.median(s.rows("jobs", task).counts / p)) for s, p in zip(sides, parts, strict=True)), 1)
+        task: max(min(int(np.median(listed_rows(s, task).counts / p)) for s, p in zip(sides, parts, strict=True)), 1)
         for task in tasks
     }
     result = []
     for side in sides:
-        fits = [side.rows("jobs", task).counts // size for task, size in sizes.items()]
+        fits = [listed_rows(side, task).counts // size for task, size in sizes.items()]
         counts = np.maximum(np.min(fits, axis=0), 1) if fits else np.ones(len(side), np.int64)
         cut = blocks(first_jobs(side, {task: counts * size for task, size in sizes.items()}), counts)
         _remark_on_loss(side, cut, tasks, remarks)

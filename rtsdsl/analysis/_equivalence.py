@@ -11,6 +11,7 @@ from rtsdsl._errors import SimulationError
 from rtsdsl._progress import SILENT, Progress
 from rtsdsl.analysis._conditions import Conditions, durations_like
 from rtsdsl.analysis._judging import distributions, judge, property_level
+from rtsdsl.analysis._measured import parted
 from rtsdsl.analysis._measures import Measure, measures_of
 from rtsdsl.analysis._options import Options
 from rtsdsl.analysis._pairing import Pairing, pair_with_recording
@@ -46,7 +47,7 @@ def validate(
     models = {pairing.name: pairing.model for pairing in pairings}
     targets = {pairing.name: pairing.target for pairing in pairings}
     for name in chosen.keys() - results.keys():
-        like = recordings[BASELINE] if BASELINE in traced else None
+        like = parted(recordings[BASELINE])[0] if BASELINE in traced else None
         results[name], profile = _prediction_alone(chosen[name], like, options, progress)
         models |= {name: profile} if profile else {}
     scenarios = {name: replace(results[name], impacts=_impacts(name, models, targets)) for name in chosen}
@@ -76,7 +77,7 @@ def _prediction_alone(
     advice = f"There are no traces of this scenario. Record some into traces/{system.scenario}/."
     result = ScenarioResult(system.scenario, INCONCLUSIVE, has_traces=False, doubts=(advice,))
     durations = (system.duration,) if like is None else durations_like(like, system)
-    jobs = sum(max(durations) // task.period for task in system.scheduled if task.period)
+    jobs = system.work_in(max(durations))
     runs = options.runs or min(_PREDICTED_RUNS, JOB_BUDGET // max(jobs, 1) + 1)
     measures = measures_of(system, options.method, traced_only=False)
     try:
@@ -106,7 +107,8 @@ def _impacts(name: str, models: Mapping[str, Profile], targets: Mapping[str, Pro
         measure
         for profile in predicted
         for measure in profile.values
-        if measure.metric == "response" and measure.statistic in ("max", "mean")
+        if (measure.metric == "response" or (measure.is_of_chain and measure.metric == "latency"))
+        and measure.statistic in ("max", "mean")
     )
     return tuple(
         Impact(m.subject, m.statistic, _means(predicted, m), _means(observed, m) if observed else None)

@@ -52,8 +52,11 @@ def judge(pairings: Sequence[Pairing], alpha: float, margin: float | None) -> li
 def _result(pairing: Pairing, trials: list[Trial], comparisons: list[Comparison], level: float) -> ScenarioResult:
     remarks, sides, target = pairing.remarks, pairing.sides, pairing.target
     passing = None if remarks.findings else _passing_tolerance(trials, comparisons, level)
-    _sufficiency.remark_on_gaps(pairing, trials)
-    more_runs = _sufficiency.remark_on_power(pairing, trials, level)
+    more_runs = 0
+    for part in pairing.parts:
+        own = set(part.measures)
+        _sufficiency.remark_on_gaps(part, trials)
+        more_runs = max(more_runs, _sufficiency.remark_on_power(part, [t for t in trials if t.measure in own], level))
     differing = {each.name for each in comparisons if each.differs}
     findings = [said for task, said in remarks.absent.items() if f"{task}.jobs" in differing]
     doubts = [said for said in remarks.absent.values() if said not in findings] + remarks.doubts
@@ -72,9 +75,9 @@ def _result(pairing: Pairing, trials: list[Trial], comparisons: list[Comparison]
         notes=tuple(remarks.notes),
         comparisons=tuple(comparisons),
         properties=tuple(pairing.properties),
-        distributions=distributions(pairing.measures, pairing.model, target),
+        distributions=tuple(x for p in pairing.parts for x in distributions(p.measures, p.model, p.target)),
         coverage=_sufficiency.coverage(pairing, trials),
-        runs=target.runs,
+        runs=sum(part.target.runs for part in pairing.parts),
         model_runs=pairing.model.runs,
         blocks=len(target.origin) if len(target.origin) > target.runs else 0,
         resolution=pairing.step,

@@ -48,23 +48,37 @@ class Measure:
     def is_time(self) -> bool:
         return self.aggregate is not None and self.aggregate.type is Type.TIME
 
+    @property
+    def is_of_chain(self) -> bool:
+        return self.aggregate is not None and self.aggregate.anchor.kind == "chain"
+
 
 def measures_of(system: System, method: str, traced_only: bool = True) -> list[Measure]:
     tasks, queues, semaphores = (
         [item.name for item in items if item.trace is not None or not traced_only]
         for items in (system.scheduled, system.queues, system.semaphores)
     )
-    return measures_for(tasks, queues, semaphores, system.compares, method)
+    chains = [chain for chain in system.chains if chain.has_messages and not traced_only]
+    return measures_for(tasks, queues, semaphores, system.compares, method, chains)
 
 
 def measures_for(
-    tasks: Sequence[str], queues: Sequence[str], semaphores: Sequence[str], compares: Iterable[Compare], method: str
+    tasks: Sequence[str],
+    queues: Sequence[str],
+    semaphores: Sequence[str],
+    compares: Iterable[Compare],
+    method: str,
+    chains: Sequence[Series] = (),
 ) -> list[Measure]:
+    statistics = _WHOLE if method == FULL else _PUBLISHED.get(method, ("max",))
+    measures = [
+        Measure(chain.subject, chain.metric, statistic, TIMES, _aggregate(statistic, chain, chain), essential=True)
+        for chain in chains
+        for statistic in statistics
+    ]
     if method != FULL:
         metrics = ("response",) if method == "statival" else ("response", "execution")
-        statistics = _PUBLISHED.get(method, ("max",))
-        return [m for task in tasks for metric in metrics for m in _of("task", task, metric, TIMES, statistics)]
-    measures = []
+        return measures + [m for t in tasks for metric in metrics for m in _of("task", t, metric, TIMES, statistics)]
     for task in tasks:
         measures += _of("task", task, "response", TIMES) + _of("task", task, "execution", TIMES)
         measures += _of("task", task, "interarrival", PATTERNS) + _of("task", task, "preemptions", PATTERNS)

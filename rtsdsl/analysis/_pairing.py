@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,15 @@ from rtsdsl._progress import Progress
 from rtsdsl._units import counted, format_time
 from rtsdsl.analysis._conditions import Conditions, block_counts, durations_like, job_counts
 from rtsdsl.analysis._dependence import design_effect
-from rtsdsl.analysis._measures import Measure, measures_of
+from rtsdsl.analysis._measured import (
+    affordable_runs,
+    asks_only_of,
+    measured_series,
+    parted,
+    remark_on_counts,
+    remark_on_scope,
+)
+from rtsdsl.analysis._measures import Measure, measures_for, measures_of
 from rtsdsl.analysis._naming import in_model_terms, remark_on_names
 from rtsdsl.analysis._options import FULL, Options
 from rtsdsl.analysis._prediction import Predictor
@@ -22,9 +30,9 @@ from rtsdsl.analysis._results import PropertyResult, Views
 from rtsdsl.analysis._summaries import quality_sentences
 from rtsdsl.analysis._trials import Trial
 from rtsdsl.analysis._views import views_of
-from rtsdsl.language._model import System
+from rtsdsl.language._model import Property, Series, System
 from rtsdsl.observation._clock import apparent_step, stated_step
-from rtsdsl.observation._cutting import after_warmup
+from rtsdsl.observation._cutting import after_warmup, lists_of
 from rtsdsl.observation._observation import Observation
 from rtsdsl.query._answers import parts_for
 
@@ -51,6 +59,14 @@ class Pairing:
     has_exact_ends: bool = True
     symmetric: bool = False
     views: tuple[Views, ...] = ()
+    # Where there are traces of tasks and measured latencies too, the pairing of the latter.
+    measured: Pairing | None = None
+    # The kinds of property that the model has and `measures` leaves out.
+    unseen_kinds: set[str] = field(default_factory=set)
+
+    @property
+    def parts(self) -> list[Pairing]:
+        return [self] if self.measured is None else [self, replace(self.measured, remarks=self.remarks)]
 
     def gather_views(self, model: Observation | Predictor, target: Observation | Predictor) -> None:
         """From what the profiles were made of, which a pairing does not keep."""
@@ -73,7 +89,7 @@ class Pairing:
             )
             worth = max(1 / effect, self.target.runs / len(self.target.origin))
             trials.append(Trial(measure, model, target, self.options, least, worth, self.symmetric))
-        return trials
+        return trials + (self.measured.trials() if self.measured else [])
 
 
 def pair_with_recording(
@@ -87,27 +103,62 @@ def pair_with_recording(
 ) -> Pairing:
     """Without `names_matter`, the caller speaks of the tasks that only one side has."""
     remarks = Remarks(warnings=quality_sentences(recording.quality))
-    recording = in_model_terms(recording, system, remarks)
+    traced, measured = parted(recording)
+    series, warmup = measured_series(system, measured), system.settings.warmup
+    remark_on_scope(system, measured, traced is not None, remarks)
+
+    def paired(
+        recording: Observation,
+        measures: list[Measure],
+        properties: Sequence[Property],
+        conditions: Conditions,
+    ) -> Pairing:
+        """Of a recording less its warm-up."""
+        names = lists_of(recording) if conditions.measured else [task.name for task in system.scheduled]
+        counts = block_counts(recording, names) if options.method == FULL else None
+        step = stated_step(recording) or apparent_step(recording)
+        conditions = replace(conditions, step=step, block_counts=counts, job_counts=job_counts(recording, names))
+        target = profile_of(recording, measures, properties, RECORDED_SAMPLE_SIZE, counts, parts_for(len(recording)))
+        predictor = Predictor(replace(system, properties=tuple(properties)), conditions, options, "validate", progress)
+        model, is_rounded = predictor.profile(measures, predictor.runs_for(target.jobs.total()))
+        judged = judge_properties(predictor, model, target, property_level, sides, remarks)
+        exact_ends = bool(recording.runs["bounded"].all()) and counts is None
+        pairing = Pairing(
+            system.scenario, measures, model, target, options, sides, remarks, judged, step, is_rounded, exact_ends
+        )
+        pairing.gather_views(predictor, recording)
+        remark_on_clock(pairing, is_stated=stated_step(recording) > 0)
+        return pairing
+
+    ends, properties = None, list(system.properties)
+    if measured is not None and (series or traced is None):
+        own = [each for each in properties if traced is None or asks_only_of(series, each.condition)]
+        properties = [each for each in properties if each not in own]
+        compares = [each for each in system.compares if asks_only_of(series, each.quantity)]
+        measured, durations = affordable_runs(after_warmup(measured, warmup), system, series, options, remarks)
+        measures = measures_for((), (), (), compares, options.method, series)
+        ends = paired(measured, measures, own, Conditions(durations, warmup, measured=series))
+        remark_on_counts(ends.model, ends.target, remarks)
+        if traced is None:
+            return replace(ends, unseen_kinds={measure.kind for measure in measures_of(system, options.method)})
+    assert traced is not None
+    traced = in_model_terms(traced, system, remarks)
     if names_matter:
-        remark_on_names(recording, system, remarks)
-    measures = [m for m in measures_of(system, options.method) if not _hides_its_jobs(recording, m)]
-    durations, warmup = durations_like(recording, system), system.settings.warmup
-    recording = after_warmup(recording, warmup)
-    counts = block_counts(recording, [task.name for task in system.scheduled]) if options.method == FULL else None
-    step = stated_step(recording) or apparent_step(recording)
-    has_slices = bool(recording.runs["has_events"].all())
-    conditions = Conditions(durations, warmup, step, has_slices, counts, job_counts(recording, system))
-    target = profile_of(recording, measures, system.properties, RECORDED_SAMPLE_SIZE, counts, parts_for(len(recording)))
-    predictor = Predictor(system, conditions, options, "validate", progress)
-    model, is_rounded = predictor.profile(measures, predictor.runs_for(target.jobs.total()))
-    properties = judge_properties(predictor, model, target, property_level, sides, remarks)
-    exact_ends = bool(recording.runs["bounded"].all()) and counts is None
-    pairing = Pairing(
-        system.scenario, measures, model, target, options, sides, remarks, properties, step, is_rounded, exact_ends
-    )
-    pairing.gather_views(predictor, recording)
-    remark_on_clock(pairing, is_stated=stated_step(recording) > 0)
-    return pairing
+        remark_on_names(traced, system, remarks)
+    measures = [
+        measure
+        for measure in measures_of(system, options.method)
+        if not _hides_its_jobs(traced, measure) and not _needs_measuring(measure, series)
+    ]
+    conditions = Conditions(durations_like(traced, system), warmup, has_slices=bool(traced.runs["has_events"].all()))
+    pairing = paired(after_warmup(traced, warmup), measures, properties, conditions)
+    return replace(pairing, measured=ends, properties=[*pairing.properties, *(ends.properties if ends else ())])
+
+
+def _needs_measuring(measure: Measure, measured: Sequence[Series]) -> bool:
+    """Whether it is of a chain that traces of tasks cannot show, or need not."""
+    anchor = None if measure.aggregate is None else measure.aggregate.anchor
+    return anchor is not None and (anchor.has_messages or anchor in measured)
 
 
 def _hides_its_jobs(recording: Observation, measure: Measure) -> bool:
@@ -125,7 +176,7 @@ def remark_on_clock(pairing: Pairing, is_stated: bool) -> None:
     typical = {
         name: float(np.median(sample.values))
         for (name, metric), sample in pairing.target.samples.items()
-        if metric in ("response", "execution")
+        if metric in ("response", "execution", "latency", "age")
     }
     short = [name for name, time in typical.items() if time < _FEWEST_STEPS * pairing.step]
     is_allowed = tolerance is not None and not tolerance.relative and tolerance.amount >= pairing.step
@@ -135,7 +186,7 @@ def remark_on_clock(pairing: Pairing, is_stated: bool) -> None:
             f"If it is the clock, write `# resolution: {step}` in the traces; if not, `# resolution: 1ns`."
         )
     elif short:
-        tasks = counted(len(short), "task")
+        tasks = counted(len(short), "task" if pairing.target.jobs else "chain")
         remarks.warnings.append(
             f"The clock's step of {step} is coarse for {tasks}, such as '{short[0]}': "
             "a difference up to one step is not seen."

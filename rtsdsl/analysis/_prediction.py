@@ -15,6 +15,7 @@ from rtsdsl.language._model import System
 from rtsdsl.observation._clock import is_finer
 from rtsdsl.observation._events import Events
 from rtsdsl.observation._observation import Observation
+from rtsdsl.query._chains import with_chains
 from rtsdsl.query._series import needs_relations
 from rtsdsl.simulation._batches import Batch, simulate_batches
 from rtsdsl.simulation._plan import Plan
@@ -40,8 +41,15 @@ class Predictor:
             return self.options.runs
         runs = len(self.conditions.durations)
         counts = self.conditions.block_counts
-        sets = min(math.ceil(_RUNS / (runs if counts is None else counts.sum())), JOB_BUDGET // max(recorded_jobs, 1))
+        sets = min(
+            math.ceil(_RUNS / (runs if counts is None else counts.sum())), JOB_BUDGET // self.cost(recorded_jobs)
+        )
         return runs * max(sets, 3 if runs < 100 else 1, math.ceil((self.system.settings.runs or 0) / runs))
+
+    def cost(self, recorded_jobs: int) -> int:
+        """Of one data set like the recording, in jobs. A recording does not show the messages."""
+        work = sum(map(self.system.work_in, self.conditions.durations)) if self.system.messages else 0
+        return max(recorded_jobs, work, 1)
 
     def profile(self, measures: Sequence[Measure], runs: int, first_run: int = 0) -> tuple[Profile, bool]:
         """Also tells whether rounding to the recorder's clock changed the runs."""
@@ -53,7 +61,9 @@ class Predictor:
             observation, counts = conditions.applied(batch.observation, batch.first_run)
             size = math.ceil(_SAMPLE_SIZE * len(observation) / runs)
             profile = profile_of(observation, measures, system.properties, size, counts)
-            return profile, is_finer(batch.observation, conditions.step)
+            return profile, conditions.step > 1 and is_finer(
+                with_chains(batch.observation, conditions.measured), conditions.step
+            )
 
         profiles, finer = zip(*simulate_batches(system, plan, reduce, self.progress), strict=True)
         return Profile.joined(profiles), any(finer)

@@ -37,7 +37,7 @@ def judge_properties(
     observed = [outcome(each, target) for each in properties]
     sets = [_holds_by_set(each, model, target.runs) for each in properties]
     needed = 0 if level is None else math.ceil(1 / level)
-    affordable = 4 * JOB_BUDGET // max(target.jobs.total(), 1)
+    affordable = 4 * JOB_BUDGET // predictor.cost(target.jobs.total())
     drawn = math.ceil(model.runs / target.runs)
     while drawn < min(needed, affordable) and _some_unmatched(observed, sets):
         more = min(4 * drawn, min(needed, affordable) - drawn + 1)

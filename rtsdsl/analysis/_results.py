@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from rtsdsl.analysis._courses import Course
+from rtsdsl.analysis._splits import Split
 from rtsdsl.analysis._timelines import Timeline
 from rtsdsl.language._model import Tolerance
 from rtsdsl.observation._rows import Reals
@@ -125,6 +126,8 @@ class Views:
     runs: int
     courses: Mapping[tuple[str, str], Course]
     timelines: Mapping[str, Timeline]
+    # Of a model alone.
+    splits: tuple[Split, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ def detectable(trials: Sequence[Trial], level: float) -> float | None:
 
 def coverage(pairing: Pairing, trials: Sequence[Trial]) -> dict[str, bool | None]:
     """A run with no deadlock shows nothing of the semaphores."""
-    modelled = {measure.kind for measure in pairing.measures}
+    modelled = {measure.kind for measure in pairing.measures} | pairing.unseen_kinds
     compared = {trial.measure.kind for trial in trials if trial.measure.metric not in ("deadlocks", "jobs")}
     return {kind: kind in compared if kind in modelled else None for kind in KINDS}
 
@@ -47,7 +47,11 @@ def remark_on_gaps(pairing: Pairing, trials: Sequence[Trial]) -> None:
             remarks.doubts.append(f"No job of '{task}' is both released and finished {where}.")
         elif task not in timed:
             remarks.doubts.append(f"The traces give neither response nor execution times for '{task}'.")
-    if not tasks:
+    chains = dict.fromkeys((m.subject, m.metric) for m in pairing.measures if m.is_of_chain and m.metric)
+    for chain in (chain for chain in chains if ".".join(chain) not in compared):
+        where = sides.model if chain in pairing.target.samples else sides.target
+        remarks.doubts.append(f"There is no value of '{'.'.join(chain)}' {where}, so it cannot be compared.")
+    if not tasks and not chains:
         remarks.doubts.append("There is no task to compare.")
     unseen = [m for m in pairing.measures if m.name not in compared and m.essential and m.subject in timed]
     if names := list(dict.fromkeys(measure.name for measure in unseen)):

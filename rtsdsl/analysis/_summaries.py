@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rtsdsl._units import counted, format_time
-from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._observation import MESSAGES, Observation
 from rtsdsl.observation._overdue import overdue_jobs
 from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.query._messages import message_rows
 
 
 @dataclass(frozen=True)
@@ -94,12 +95,22 @@ class ObjectSummary:
 
 
 @dataclass(frozen=True)
+class MessageSummary:
+    sent: int = 0
+    lost: int = 0
+    latency: Figures = Figures()
+
+
+@dataclass(frozen=True)
 class Summary:
     runs: int
     tasks: Mapping[str, TaskSummary]
     objects: Mapping[str, ObjectSummary]
     trouble: Trouble
     quality: Counter[str]
+    # By the chain's name and the metric.
+    chains: Mapping[tuple[str, ...], Figures] = field(default_factory=dict)
+    messages: Mapping[str, MessageSummary] = field(default_factory=dict)
 
     @property
     def warnings(self) -> list[str]:
@@ -128,7 +139,17 @@ def summary_of(observation: Observation) -> Summary:
         )
         for name in observation.subjects("timeouts")
     }
-    return Summary(len(observation), tasks, objects, trouble_in(observation), Counter(observation.quality))
+    chains = {key[1:]: Figures.of(table["span"]) for key, table in observation.tables.items() if key[0] == "chains"}
+    messages = {
+        name: MessageSummary(
+            len(rows(MESSAGES, name)),
+            int(message_rows(observation, name, "lost")["value"].sum()),
+            Figures.of(message_rows(observation, name, "latency")["value"]),
+        )
+        for name in observation.subjects(MESSAGES)
+    }
+    quality = Counter(observation.quality)
+    return Summary(len(observation), tasks, objects, trouble_in(observation), quality, chains, messages)
 
 
 def joined_summaries(parts: Iterable[Summary]) -> Summary:
@@ -147,9 +168,14 @@ def joined_summaries(parts: Iterable[Summary]) -> Summary:
             for name, item in whole.objects.items()
         }
         trouble = Trouble.joined([whole.trouble, part.trouble])
-        whole = Summary(whole.runs + part.runs, tasks, objects, trouble, whole.quality + part.quality)
+        chains = {name: figures + part.chains[name] for name, figures in whole.chains.items()}
+        messages = {
+            name: MessageSummary(*(a + b for a, b in zip(_parts(item), _parts(part.messages[name]), strict=True)))
+            for name, item in whole.messages.items()
+        }
+        whole = Summary(whole.runs + part.runs, tasks, objects, trouble, whole.quality + part.quality, chains, messages)
     return whole
 
 
-def _parts(summary: TaskSummary | ObjectSummary) -> list[Any]:
+def _parts(summary: TaskSummary | ObjectSummary | MessageSummary) -> list[Any]:
     return list(vars(summary).values())

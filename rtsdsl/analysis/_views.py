@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
+from rtsdsl.analysis._conditions import Conditions
 from rtsdsl.analysis._courses import course_of
 from rtsdsl.analysis._measures import Measure
 from rtsdsl.analysis._prediction import Predictor
 from rtsdsl.analysis._profiles import Profile
 from rtsdsl.analysis._results import Views
 from rtsdsl.analysis._slices import timeline_of_jobs
+from rtsdsl.analysis._splits import Split, splits_of
 from rtsdsl.analysis._timelines import Job, Timeline, timeline_of_events, worst_job
 from rtsdsl.analysis._trials import Trial
 from rtsdsl.observation._observation import Observation
@@ -20,6 +23,7 @@ _MOST_TIMELINES = 12
 _SUSPECT = 0.001
 # A model gives as many runs as were recorded, so that its worst job is a like one, unless they hold more jobs.
 _MOST_JOBS = 1_000_000
+_MOST_WORK = 10_000_000
 # A longer run is not simulated again for its events.
 _MOST_JOBS_REPLAYED = 100_000
 
@@ -44,8 +48,16 @@ def views_of(
         courses = {name: course_of(observation, rows) for name, rows in values if len(rows)}
         jobs = filter(None, (worst[task][side] for task in chosen))
         timelines = {job.task: _timeline(source, profile, observation, job, longest[job.task]) for job in jobs}
-        views.append(Views(len(observation), courses, timelines))
+        views.append(Views(len(observation), courses, timelines, _splits(source, profile)))
     return tuple(views)
+
+
+def _splits(source: Observation | Predictor, profile: Profile) -> tuple[Split, ...]:
+    """From runs as they are simulated: made like a recording, they may have lost their messages."""
+    if isinstance(source, Observation) or not source.system.chains:
+        return ()
+    plain = replace(source, conditions=Conditions(source.conditions.durations, source.conditions.warmup))
+    return splits_of(_runs(plain, profile, DEFAULT_RUNS), source.system.chains)
 
 
 def _chances(trials: Sequence[Trial]) -> dict[str, float]:
@@ -65,4 +77,6 @@ def _runs(source: Observation | Predictor, profile: Profile, recorded: int) -> O
     if isinstance(source, Observation):
         return source
     affordable = _MOST_JOBS * profile.runs // max(profile.jobs.total(), 1)
+    if source.system.messages:
+        affordable = min(affordable, _MOST_WORK // max(source.system.work_in(max(source.conditions.durations)), 1))
     return source.first_runs(max(min(recorded, affordable, profile.runs), 1))

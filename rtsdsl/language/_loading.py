@@ -102,11 +102,13 @@ def check_constant(text: str, origin: str, wanted: Type | None = None, unit: int
         return fixed(Operators(unit).converted(value, wanted or value.type, "this"))
 
 
-def trace_vocabulary(tasks: Sequence[str], objects: Sequence[str], probes: Sequence[str]) -> Vocabulary:
+def trace_vocabulary(
+    tasks: Sequence[str], objects: Sequence[str], probes: Sequence[str], chains: Sequence[str] = ()
+) -> Vocabulary:
     """What queries can name in traces that have no model."""
     place = Place("query")
     symbols = Symbols(place, Problems())
-    for kind, names in (("cpu", ["cpu"]), ("queue or semaphore", objects), ("task", tasks)):
+    for kind, names in (("cpu", ["cpu"]), ("chain", chains), ("queue or semaphore", objects), ("task", tasks)):
         symbols.by_name.update({name: Symbol(kind, name, place) for name in names})
     return Vocabulary(Constants(symbols), dict.fromkeys(probes, Type.UNTYPED), {"cpu": tuple(tasks)})
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from rtsdsl.observation._observation import Key, Observation
-from rtsdsl.observation._rows import MISSING, Rows
+from rtsdsl.observation._rows import MISSING, Integers, Rows
 
 _STAMPS = ("release", "start", "finish", "time")
-_LENGTHS = ("execution", "response", "blocking", "wait", "hold")
+_LENGTHS = ("execution", "response", "blocking", "wait", "hold", "span")
 
 
 def stated_step(observation: Observation) -> int:
@@ -32,13 +32,21 @@ def apparent_step(observation: Observation) -> int:
         step = np.gcd.reduce(np.diff(finished["finish"])[np.diff(finished.run) == 0], initial=step)
         if step == 1:
             return 1
+    for spans in _spans(observation):
+        lengths.append(spans)
+        step = np.gcd.reduce(spans, initial=step)
     return int(step) if any((np.diff(np.sort(values)) == step).any() for values in lengths) and step else 1
 
 
 def is_finer(observation: Observation, step: int) -> bool:
     """Whether rounding simulated runs to this step would change them."""
     tables = (observation.rows("jobs", task) for task in observation.subjects("jobs"))
-    return step > 1 and any((jobs["finish"] % step).any() or (jobs["release"] % step).any() for jobs in tables)
+    times = (*(jobs[column] for jobs in tables for column in ("finish", "release")), *_spans(observation))
+    return step > 1 and any((each % step).any() for each in times)
+
+
+def _spans(observation: Observation) -> list[Integers]:
+    return [rows["span"] for key, rows in observation.tables.items() if key[0] == "chains"]
 
 
 def rounded(observation: Observation, step: int) -> Observation:

@@ -25,6 +25,20 @@ def job_times(jobs: Rows) -> Integers:
     return time
 
 
+def lists_of(observation: Observation) -> list[str]:
+    """What a table without points in time can list: a task's jobs, or a chain's values, as 'chain.latency'."""
+    return [".".join(key[1:]) for key in observation.tables if key[0] in ("jobs", "chains")]
+
+
+def listed_rows(observation: Observation, name: str) -> Rows:
+    return observation.rows(*_key_of(observation, name))
+
+
+def _key_of(observation: Observation, name: str) -> Key:
+    chain = ("chains", *name.rsplit(".", 1))
+    return chain if chain in observation.tables else ("jobs", name)
+
+
 def after_warmup(observation: Observation, warmup: int) -> Observation:
     if not warmup or is_timeless(observation):
         return observation
@@ -38,10 +52,10 @@ def blocks(observation: Observation, counts: Integers) -> Observation:
     position, parts = np.arange(len(source)) - offsets_of(counts)[source], counts[source]
     if is_timeless(observation):
         tables: dict[Key, Rows] = {}
-        for task in observation.subjects("jobs"):
-            jobs = observation.rows("jobs", task)
+        for name in lists_of(observation):
+            jobs = listed_rows(observation, name)
             first, last = (jobs.offsets[source] + jobs.counts[source] * (position + k) // parts for k in (0, 1))
-            tables["jobs", task] = jobs.slices(first.astype(np.int64), last.astype(np.int64))
+            tables[_key_of(observation, name)] = jobs.slices(first.astype(np.int64), last.astype(np.int64))
         return replace(observation, runs=observation.runs[source], tables=tables)
     begin, end = observation.runs["begin"][source], observation.runs["end"][source]
     length = (end - begin) // parts
@@ -54,9 +68,11 @@ def first_jobs(observation: Observation, counts: dict[str, Integers]) -> Observa
     runs = observation.runs.copy()
     runs["begin"] = runs["end"] = MISSING
     tables: dict[Key, Rows] = {}
-    for task, count in counts.items():
-        jobs = observation.rows("jobs", task)
-        tables["jobs", task] = jobs.slices(jobs.offsets[:-1], jobs.offsets[:-1] + np.minimum(count, jobs.counts))
+    for name, count in counts.items():
+        jobs = listed_rows(observation, name)
+        tables[_key_of(observation, name)] = jobs.slices(
+            jobs.offsets[:-1], jobs.offsets[:-1] + np.minimum(count, jobs.counts)
+        )
     return replace(observation, runs=runs, tables=tables)
 
 

@@ -42,6 +42,8 @@ TABLES: Mapping[str, tuple[str, ...]] = {
     "stuck": ("time",),
     # No subject. The recorder lost events between `time` and `until`.
     "gaps": ("time", "until"),
+    # Of (chain, "latency" or "age"). Values that were measured, or followed before the runs were cut.
+    "chains": ("release", "span"),
 }
 
 # Of a message, in a simulation alone. A row for each sending, at `time`. `arrival after PART` is when it had

@@ -15,7 +15,7 @@ def renamed(observation: Observation, tasks: Mapping[str, str], objects: Mapping
     """Subjects that get one name become one; they must not share a run."""
     tables: dict[Key, Rows] = {}
     for (table, *subject), rows in observation.tables.items():
-        names = [objects if table in _OF_OBJECTS else {} if table == "probes" else tasks] * len(subject)
+        names = [objects if table in _OF_OBJECTS else {} if table in ("probes", "chains") else tasks] * len(subject)
         if table == "stuck":
             names[1] = objects
         key = (table, *(known.get(name, name) for known, name in zip(names, subject, strict=True)))

@@ -80,7 +80,7 @@ def query_model(text: str, source: ModelSource, request: Request, progress: Prog
 def checked_query(text: str, observation: Observation, terms: ModelSource | None) -> Expression:
     if terms is not None:
         return terms.model.query(text, terms.system.scenario)
-    names = (observation.subjects(table) for table in ("jobs", "timeouts", "probes"))
+    names = (observation.subjects(table) for table in ("jobs", "timeouts", "probes", "chains"))
     return check_query(text, trace_vocabulary(*names))
 
 

@@ -17,6 +17,7 @@ from rtsdsl.observation._cutting import after_warmup
 from rtsdsl.observation._observation import Observation
 from rtsdsl.project._output import writing
 from rtsdsl.project._request import Request
+from rtsdsl.query._chains import with_chains
 from rtsdsl.simulation._batches import Batch, simulate_batches
 from rtsdsl.simulation._plan import DEFAULT_RUNS, Plan
 from rtsdsl.traces._writers import write_events, write_jobs
@@ -45,8 +46,12 @@ def simulate(system: System, request: Request, out: Path | None, format: str, pr
         remedy = suggestion(format, FORMATS, f"write one of: {', '.join(FORMATS)}")
         raise RtsdslError(f"--format: '{printable(format)}' is not known\n  {remedy}")
     plan = plan_for(system, request)
+
+    def summarise(runs: Observation) -> Summary:
+        return summary_of(with_chains(runs, system.chains))
+
     if out is None:
-        return joined_summaries(reduced_runs(system, plan, summary_of, progress))
+        return joined_summaries(reduced_runs(system, plan, summarise, progress))
     _make_room(out, plan.runs, progress)
 
     def write(batch: Batch) -> Summary:
@@ -57,7 +62,7 @@ def simulate(system: System, request: Request, out: Path | None, format: str, pr
                 write_events(path, batch.events[index], number, 0, end)
             else:
                 write_jobs(path, batch.observation.of_runs(np.array([index])), number)
-        return summary_of(after_warmup(batch.observation, system.settings.warmup))
+        return summarise(after_warmup(batch.observation, system.settings.warmup))
 
     return joined_summaries(simulate_batches(system, replace(plan, with_events=format == "events"), write, progress))
 

@@ -6,7 +6,8 @@ Where one stage releases or sends the next, the data goes with that. The data of
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -40,6 +41,8 @@ class _Step:
 
 def chain_rows(observation: Observation, series: Series) -> Rows:
     """`time` and `value`: a latency for each job of the first stage, or an age for each job of the last."""
+    if (known := observation.tables.get(("chains", series.subject, series.metric))) is not None:
+        return Rows(known.offsets, {"time": known["release"], "value": known["span"]})
     steps = _steps(observation, series)
     if not steps:
         return Rows.empty(("time", "value"), len(observation))
@@ -49,6 +52,16 @@ def chain_rows(observation: Observation, series: Series) -> Rows:
     value = np.where((release == MISSING) | (finish == MISSING), MISSING, finish - release)
     value[spans_gap(observation, origin.run, release, finish)] = MISSING
     return Rows(origin.offsets, {"time": origin["release"], "value": value})
+
+
+def with_chains(observation: Observation, chains: Iterable[Series]) -> Observation:
+    """With their values in tables, as if measured. A cut then loses none that reaches across it."""
+    tables = dict(observation.tables)
+    for series in chains:
+        rows = chain_rows(observation, series)
+        known = Rows(rows.offsets, {"release": rows["time"], "span": rows["value"]}).where(rows["value"] != MISSING)
+        tables["chains", series.subject, series.metric] = known
+    return replace(observation, tables=tables)
 
 
 def hops_of(observation: Observation, series: Series) -> list[Hop]:

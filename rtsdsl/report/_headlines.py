@@ -69,6 +69,8 @@ def validation_headline(validation: Validation) -> Headline:
         sentence = f"The model is valid: it matches the system in {_named(traced)}."
         step = f"Record {_named(untraced)} to learn whether it is robust." if untraced else ""
         step = step or "Validate the model under change scenarios before you trust it to predict a change."
+    if all(each.metric in ("latency", "age", "") for scenario in traced for each in scenario.comparisons):
+        sentence = sentence.replace("it matches the system", "its end-to-end times match the system's")
     if warnings := sum(len(each.warnings) for each in traced):
         step = f"Read the {counted(warnings, 'warning').removeprefix('1 ')}. {step}"
     return Headline(sentence, reason, step)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rtsdsl.analysis._results import Difference, ScenarioResult, Validation
+from rtsdsl.analysis._splits import Split
 from rtsdsl.analysis._sufficiency import DETECTABLE
 from rtsdsl.report._distribution_charts import Names
 from rtsdsl.report._headlines import difference_headline, tolerance_in_words, validation_headline
@@ -13,6 +14,8 @@ from rtsdsl.report._panels import change_of, evidence_in, matrix_of, panels_of
 from rtsdsl.report._provenance import Provenance
 from rtsdsl.report._rendering import render
 from rtsdsl.report._wording import statistic_in_words
+
+_MOST_SPLITS = 300
 
 
 def validation_page(validation: Validation, provenance: Provenance) -> str:
@@ -43,9 +46,21 @@ def _context(
         "live": provenance.live,
         "notes": _notes(traced),
         "detectable": DETECTABLE,
+        "splits": _splits(scenarios, names),
+        "most_splits": _MOST_SPLITS // len(scenarios) + 1,
         "names": names,
         "change_of": change_of,
         "statistic_in_words": statistic_in_words,
+    }
+
+
+def _splits(scenarios: Sequence[ScenarioResult], names: Names) -> dict[str, tuple[Split, ...]]:
+    """By scenario; in a diff, by side."""
+    return {
+        scenario.name if names.model == "model" else side: views.splits
+        for scenario in scenarios
+        for side, views in zip((names.model, names.target), scenario.views, strict=False)
+        if views.splits
     }
 
 

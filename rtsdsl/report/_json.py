@@ -58,6 +58,14 @@ def summary_json(summary: Summary) -> Json:
         "tasks": tasks,
         "objects": objects,
         "deadlocks": deadlocks,
+        "chains": [
+            {"name": name, "metric": metric, "count": each.count} | _figures(each)
+            for (name, metric), each in summary.chains.items()
+        ],
+        "messages": [
+            {"name": name, "sent": each.sent, "lost": each.lost, "latency": _figures(each.latency)}
+            for name, each in summary.messages.items()
+        ],
     }
 
 

@@ -15,7 +15,7 @@ from rtsdsl.report._time_charts import over_time, timeline_chart
 from rtsdsl.report._wording import change, exact_time, metric_in_words
 
 # These are drawn even where they agree.
-_ALWAYS_DRAWN = ("response", "execution", "wait", "length", "timeouts", "")
+_ALWAYS_DRAWN = ("response", "execution", "wait", "length", "timeouts", "latency", "age", "")
 # Panels with statistics, with charts and with timelines on one page, which bounds its size.
 # Those that differ come first.
 _MOST_TABULATED, _MOST_DRAWN, _MOST_TIMELINES = 500, 200, 48
@@ -71,12 +71,12 @@ class Panel:
         for metric, kind in (("response", "task"), ("execution", "task"), ("length", "queue"), ("wait", "semaphore")):
             if metric in self.series:
                 return kind
-        return ""
+        return "end to end" * bool(self.series.keys() & {"latency", "age"})
 
     @property
     def response_gap(self) -> float:
         """-1 where no response times were compared."""
-        series = self.series.get("response")
+        series = self.series.get("response") or self.series.get("latency")
         return series.clearest.distance if series and series.comparisons else -1
 
     @property
@@ -121,7 +121,7 @@ def evidence_in(scenarios: Sequence[ScenarioResult], panels: dict[str, dict[str,
     if not tasks:
         return None
     name, closest = max(tasks, key=lambda pair: pair[1].response_gap)
-    return name, closest.series["response"]
+    return name, closest.series.get("response") or closest.series["latency"]
 
 
 def matrix_of(panels: Sequence[dict[str, Panel]]) -> list[tuple[Series, list[Series | None]]]:

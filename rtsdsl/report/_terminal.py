@@ -40,10 +40,13 @@ def _times(figures: Figures) -> list[str]:
 
 
 def summary_text(summary: Summary) -> Iterator[RenderableType]:
-    yield plain(f"{counted(summary.runs, 'run')}, {counted(sum(task.jobs for task in summary.tasks.values()), 'job')}")
+    has_tasks = bool(summary.tasks) or not (summary.chains or summary.messages)
+    jobs = counted(sum(task.jobs for task in summary.tasks.values()), "job")
+    yield plain(counted(summary.runs, "run") + f", {jobs}" * has_tasks)
     headings = ["\ntask", "\njobs", "response\nmin", "\nmean", "\nmax", "execution\nmin", "\nmean", "\nmax"]
     tasks = summary.tasks.items()
-    yield table(headings, ([n, f"{t.jobs:,}", *_times(t.response), *_times(t.execution)] for n, t in tasks))
+    if has_tasks:
+        yield table(headings, ([n, f"{t.jobs:,}", *_times(t.response), *_times(t.execution)] for n, t in tasks))
     if summary.objects:
         rows = (
             [
@@ -56,6 +59,12 @@ def summary_text(summary: Summary) -> Iterator[RenderableType]:
         )
         yield ""
         yield table(["queue or semaphore", "operations", "timeouts", "max length"], rows)
+    if summary.messages:
+        rows = ([name, f"{m.sent:,}", f"{m.lost:,}", *_times(m.latency)] for name, m in summary.messages.items())
+        yield from ("", table(["\nmessage", "\nsent", "\nlost", "latency\nmin", "\nmean", "\nmax"], rows))
+    if summary.chains:
+        rows = ([".".join(name), f"{each.count:,}", *_times(each)] for name, each in summary.chains.items())
+        yield from ("", table(["chain", "values", "min", "mean", "max"], rows))
 
 
 def answer_text(answer: Answer) -> Text:

@@ -59,5 +59,12 @@ CREATE TABLE raw.subjects (trace BIGINT NOT NULL, subject BIGINT NOT NULL, kind 
     )
 )
 
+_VERSION_2 = """
+CREATE TABLE raw.chains (trace BIGINT, run BIGINT, subject BIGINT, position BIGINT, release BIGINT, span BIGINT);
+CREATE VIEW main.chains AS
+SELECT trace, run, names[1] AS chain, names[2] AS metric, release AS time, span, position
+FROM raw.chains JOIN raw.subjects USING (trace, subject);
+"""
+
 # Step n turns a store of format n into one of format n + 1. An empty database has format 0.
-MIGRATIONS: tuple[str, ...] = (_VERSION_1,)
+MIGRATIONS: tuple[str, ...] = (_VERSION_1, _VERSION_2)

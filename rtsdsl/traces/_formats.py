@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from rtsdsl.traces._event_table import read_event_table
 from rtsdsl.traces._header import is_text, read_header
 from rtsdsl.traces._job_table import read_job_table
+from rtsdsl.traces._latency_table import read_latency_table
 from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._pieces import Emit, Summary
 from rtsdsl.traces._source import Source
@@ -24,6 +25,8 @@ class Format:
 
 def _read_table(source: Source, options: ReadOptions, emit: Emit) -> Summary:
     header = read_header(source, options)
+    if "chain" in header.fields:
+        return read_latency_table(source, header, emit)
     return (read_event_table if header.has_events else read_job_table)(source, header, emit)
 
 

@@ -17,9 +17,11 @@ from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._source import Source
 
 JOB_TIMES = ("release", "start", "finish", "execution", "response")
+CHAIN_TIMES = ("latency", "age")
 SPAN = ("run_begin", "run_end")
 _EVENT_COLUMNS = ("time", "event", "task", "object", "value", "cpu", "run", *SPAN)
 _JOB_COLUMNS = ("task", "run", *JOB_TIMES, *SPAN)
+_LATENCY_COLUMNS = ("chain", "run", "time", *CHAIN_TIMES, *SPAN)
 
 # The power of ten that makes nanoseconds of a unit. Case folding turns the micro sign into the Greek letter.
 _POWERS = {
@@ -29,7 +31,9 @@ _POWERS = {
     **dict.fromkeys(("s", "sec", "seconds"), 9),
 }
 _UNITS_HINT = "the units are ns, us, ms and s"
-_TIME_COLUMN = re.compile(rf"(time|{'|'.join(JOB_TIMES)}|run begin|run end)( ?time| ?stamp)?(?: (?:in )?(\w+))?")
+_TIME_COLUMN = re.compile(
+    rf"(time|{'|'.join(JOB_TIMES + CHAIN_TIMES)}|run begin|run end)( ?time| ?stamp)?(?: (?:in )?(\w+))?"
+)
 _FOREIGN_UNITS = frozenset(("tick", "ticks", "cycle", "cycles", "clocks", "ps", "min", "minutes", "h", "hours"))
 _STATEMENT = re.compile(r"\W*#\s*(unit|resolution|decimal)\s*[:=]\s*(.[^,;\t\"]*|)", re.IGNORECASE)
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|$)")
@@ -105,8 +109,7 @@ def read_header(source: Source, options: ReadOptions) -> Header:
             continue
         delimiter, titles = _split(line)
         names = {column[0] for column in map(_column, titles) if column}
-        if "task" in names and ({"time", "event"} <= names or names.intersection(JOB_TIMES)):
-            wanted = _EVENT_COLUMNS if {"time", "event"} <= names else _JOB_COLUMNS
+        if wanted := _wanted(names):
             fields, powers = _columns(source, number, line, titles, wanted, statements.get("unit", options.time_unit))
             resolution = _resolution(statements.get("resolution", "0ns")) or 0
             return Header(number, line, match.end(), delimiter, titles, fields, powers, statements, resolution)
@@ -115,6 +118,15 @@ def read_header(source: Source, options: ReadOptions) -> Header:
     if nearest is None:
         raise source.error("the trace is empty", "record it again, or remove the file")
     raise _no_header(source, *nearest[1:])
+
+
+def _wanted(names: set[str]) -> tuple[str, ...]:
+    """The columns of the kind of table that has these; none if there is no such kind."""
+    if {"task", "time", "event"} <= names:
+        return _EVENT_COLUMNS
+    if "task" in names and names.intersection(JOB_TIMES):
+        return _JOB_COLUMNS
+    return _LATENCY_COLUMNS if "chain" in names and names.intersection(CHAIN_TIMES) else ()
 
 
 def line_too_long(source: Source, line: int) -> TraceError:
@@ -139,7 +151,7 @@ def _split(line: str) -> tuple[str, tuple[str, ...]]:
 def _column(title: str) -> tuple[str, str | None, bool] | None:
     """A title's column, its unit, and whether it is a longer spelling such as 'response time'."""
     words = " ".join(re.findall(r"[^\W_]+", title.casefold()))
-    if words in ("event", "task", "object", "value", "cpu", "run"):
+    if words in ("event", "task", "object", "value", "cpu", "run", "chain"):
         return words, None, False
     match = _TIME_COLUMN.fullmatch(words)
     if not match or (match[3] and match[3] not in _POWERS and match[3] not in _FOREIGN_UNITS):
@@ -162,7 +174,7 @@ def _columns(
         if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
             cause = f"the columns '{title}' and '{titles[ranked[1][1]].strip()}' both give the {name}"
             raise source.error(cause, "rename or remove one of them", number, line)
-        if name not in ("time", *JOB_TIMES, *SPAN):
+        if name not in ("time", *JOB_TIMES, *CHAIN_TIMES, *SPAN):
             continue
         unit = columns[field][1] or default_unit
         if unit is None:
@@ -196,6 +208,11 @@ def _no_header(source: Source, number: int, line: str, titles: tuple[str, ...]) 
     )
     if len(names) < 2 and not (names and len(titles) > 1):
         return source.error("this is not a trace: no line names the columns of a table", remedy, number, line)
+    if "task" not in names and "event" not in names and names & {"chain", *CHAIN_TIMES}:
+        remedy = "a table of measured latencies has the columns chain and latency, and may have time and run"
+        return source.error(
+            f"the header has no column '{'latency' if 'chain' in names else 'chain'}'", remedy, number, line
+        )
     needed = ("time", "event", "task") if names & {"time", "event"} else ("task", "response")
     lacking = next(name for name in needed if name not in names)
     if near := suggestion(lacking, (title.strip() for title in titles if not _column(title))):
