@@ -200,6 +200,7 @@ def validate(
     runs: int | None = None,
     seed: int = DEFAULT_SEED,
     jobs: int | None = None,
+    cluster: str | None = None,
     time_unit: str | None = None,
 ) -> Verdict:
     """As `rtsdsl validate`: judge the model against the traces of each scenario, and write its report."""
@@ -208,7 +209,7 @@ def validate(
 
     source, request = model._under(
         tolerance=_as_text(tolerance), method=method, scenario=scenario, runs=runs, seed=seed, jobs=jobs,
-        time_unit=time_unit,
+        time_unit=time_unit, cluster=cluster,
     )  # fmt: skip
     done = validate_project(source.model, _as_path(traces), _as_path(out), request, SILENT)
     details = {"report": str(done.report.absolute()), "warnings": done.warnings} | validation_json(done.validation)
@@ -224,6 +225,7 @@ def diff(
     runs: int | None = None,
     seed: int = DEFAULT_SEED,
     jobs: int | None = None,
+    cluster: str | None = None,
 ) -> Verdict:
     """As `rtsdsl diff`, without a report: tell whether timing changed between two versions."""
     from rtsdsl.analysis._difference import difference
@@ -232,7 +234,7 @@ def diff(
 
     text = _as_text(tolerance)
     old, new = (x._under(tolerance=text)[0].system if isinstance(x, Model) else x._observation for x in (before, after))
-    request = Request(runs=runs, seed=seed, jobs=jobs, tolerance=text, method=method)
+    request = Request(runs=runs, seed=seed, jobs=jobs, tolerance=text, method=method, cluster=cluster)
     found = difference(old, new, request.options(has_model=isinstance(before, Model) or isinstance(after, Model)))
     return Verdict(found.verdict, None, None, difference_json(found))
 
@@ -249,6 +251,7 @@ def estimate(
     duration: _Time | None = None,
     seed: int = DEFAULT_SEED,
     jobs: int | None = None,
+    cluster: str | None = None,
 ) -> Estimate:
     """As `rtsdsl estimate`. `warmup` may be "auto"; `precision` is a share of the value, or a time such as "50us".
 
@@ -261,7 +264,9 @@ def estimate(
     if isinstance(source, Runs):
         found = _estimating.estimate_runs(query, source._observation, source._terms, wishes)
     else:
-        model, request = source._under(scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs)
+        model, request = source._under(
+            scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs, cluster=cluster
+        )
         found = _estimating.estimate_model(query, model, wishes, request, SILENT)
     return Estimate(found.value, found.interval, found.runs, found.warmup, found.is_precise, tuple(found.warnings))
 

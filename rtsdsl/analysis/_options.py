@@ -23,3 +23,4 @@ class Options:
     workers: int | None = None
     # Also gather the single runs and jobs that only a report shows.
     with_views: bool = False
+    cluster: str | None = None

@@ -55,7 +55,7 @@ class Predictor:
         """Also tells whether rounding to the recorder's clock changed the runs."""
         system, conditions = self.system, self.conditions
         queries = [each.condition for each in system.properties] + [measure.aggregate for measure in measures]
-        plan = self._plan(runs, first_run, needs_relations(*queries))
+        plan = replace(self._plan(runs, first_run, needs_relations(*queries)), cluster=self.options.cluster)
 
         def reduce(batch: Batch) -> tuple[Profile, bool]:
             observation, counts = conditions.applied(batch.observation, batch.first_run)
@@ -69,7 +69,7 @@ class Predictor:
         return Profile.joined(profiles), any(finer)
 
     def first_runs(self, runs: int) -> Observation:
-        """The runs that a profile begins with, whole."""
+        """The runs that a profile begins with, whole. So they are simulated here, and never on a cluster."""
 
         def reduce(batch: Batch) -> Observation:
             return self.conditions.applied(batch.observation, batch.first_run)[0]

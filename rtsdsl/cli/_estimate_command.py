@@ -34,6 +34,7 @@ def estimate(
     duration: flags.Duration = None,
     seed: flags.Seed = DEFAULT_SEED,
     jobs: flags.Jobs = None,
+    cluster: flags.Cluster = None,
     time_unit: flags.TimeUnit = None,
     as_json: flags.Json = False,
 ) -> None:
@@ -46,7 +47,7 @@ def estimate(
     from rtsdsl.project import _estimating
     from rtsdsl.project._request import Request
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit)
+    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, cluster=cluster)
     wishes = _estimating.Wishes(confidence, warmup, precision)
     found = _estimating.estimate(expression, source, terms, wishes, request, TerminalProgress())
     warn(found.warnings)

@@ -30,6 +30,10 @@ Jobs = Annotated[
     int | None,
     Option(metavar="N", help="Worker threads; the result does not depend on it.", rich_help_panel=_SIMULATION),
 ]
+Cluster = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Simulate on the workers of this Dask scheduler.", rich_help_panel=_SIMULATION),
+]
 
 TimeUnit = Annotated[
     str | None, Option(metavar="UNIT", help="ns, us, ms or s, for files that state none.", rich_help_panel=_TRACES)

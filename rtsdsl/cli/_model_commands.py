@@ -64,6 +64,7 @@ def simulate(
     duration: flags.Duration = None,
     seed: flags.Seed = DEFAULT_SEED,
     jobs: flags.Jobs = None,
+    cluster: flags.Cluster = None,
     as_json: flags.Json = False,
 ) -> None:
     """Run a model, and summarise the runs.
@@ -72,7 +73,7 @@ def simulate(
     """
     from rtsdsl.project._request import Request
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs)
+    request = Request(scenario, set or (), runs, duration, seed, jobs, cluster=cluster)
     system = request.model(model).system(scenario)
 
     from rtsdsl.project import _simulating

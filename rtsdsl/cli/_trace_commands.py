@@ -52,6 +52,7 @@ def query(
     duration: flags.Duration = None,
     seed: flags.Seed = DEFAULT_SEED,
     jobs: flags.Jobs = None,
+    cluster: flags.Cluster = None,
     time_unit: flags.TimeUnit = None,
     as_json: flags.Json = False,
 ) -> None:
@@ -64,7 +65,7 @@ def query(
     from rtsdsl.report._json import answer_json
     from rtsdsl.report._terminal import answer_text
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit)
+    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, cluster=cluster)
     reply = _querying.query(expression, sources, terms, request, TerminalProgress())
     warn(reply.warnings)
     if as_json:

@@ -39,6 +39,7 @@ def validate(
     duration: flags.Duration = None,
     seed: flags.Seed = DEFAULT_SEED,
     jobs: flags.Jobs = None,
+    cluster: flags.Cluster = None,
     time_unit: flags.TimeUnit = None,
     as_json: flags.Json = False,
 ) -> None:
@@ -50,7 +51,7 @@ def validate(
     """
     from rtsdsl.project._request import Request
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method)
+    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, cluster=cluster)
     checked = request.model(model)
 
     from rtsdsl.analysis._remarks import VALIDATION
@@ -84,6 +85,7 @@ def diff(
     duration: flags.Duration = None,
     seed: flags.Seed = DEFAULT_SEED,
     jobs: flags.Jobs = None,
+    cluster: flags.Cluster = None,
     time_unit: flags.TimeUnit = None,
     as_json: flags.Json = False,
 ) -> None:
@@ -99,7 +101,7 @@ def diff(
     from rtsdsl.report._json import difference_json
     from rtsdsl.report._terminal import difference_text
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method)
+    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, cluster=cluster)
     done = _diffing.diff(old, new, terms, out.absolute(), request, TerminalProgress())
     result = done.difference.result
     warn(result.warnings)
@@ -143,6 +145,7 @@ def sample_size(
     duration: flags.Duration = None,
     seed: flags.Seed = DEFAULT_SEED,
     jobs: flags.Jobs = None,
+    cluster: flags.Cluster = None,
     time_unit: flags.TimeUnit = None,
     as_json: flags.Json = False,
 ) -> None:
@@ -154,7 +157,7 @@ def sample_size(
     from rtsdsl.project._request import Request
     from rtsdsl.report._terminal import table
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method)
+    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, cluster=cluster)
     found = _diffing.sample_size(old, new, request, TerminalProgress())
     if as_json:
         print_json(asdict(found) | {"steps": [{"runs": size, "agreement": share} for size, share in found.steps]})

@@ -28,6 +28,7 @@ class Request:
     time_unit: str | None = None
     tolerance: str | None = None
     method: str = FULL
+    cluster: str | None = None
 
     def __post_init__(self) -> None:
         for flag, count in (("runs", self.runs), ("jobs", self.jobs)):
@@ -55,11 +56,11 @@ class Request:
     def options(self, has_model: bool = True) -> Options:
         """A model has the tolerance among its settings already."""
         tolerance = None if has_model or self.tolerance is None else check_tolerance(self.tolerance, "--tolerance")
-        return Options(self.method, tolerance, self.runs, self.seed, self.jobs)
+        return Options(self.method, tolerance, self.runs, self.seed, self.jobs, cluster=self.cluster)
 
     def flags(self) -> list[str]:
         """Those that bear on a result, as a command line has them."""
-        given = {name: value for name, value in vars(self).items() if name not in ("set", "jobs")}
+        given = {name: value for name, value in vars(self).items() if name not in ("set", "jobs", "cluster")}
         words = [
             [f"--{name.replace('_', '-')}", str(value)] for name, value in given.items() if value not in (None, FULL)
         ]

@@ -29,7 +29,7 @@ FORMATS = ("events", "jobs")
 
 def plan_for(system: System, request: Request) -> Plan:
     runs = request.runs or system.settings.runs or DEFAULT_RUNS
-    return Plan(runs, (system.duration,), request.seed, workers=request.jobs)
+    return Plan(runs, (system.duration,), request.seed, workers=request.jobs, cluster=request.cluster)
 
 
 def reduced_runs(
@@ -52,6 +52,9 @@ def simulate(system: System, request: Request, out: Path | None, format: str, pr
 
     if out is None:
         return joined_summaries(reduced_runs(system, plan, summarise, progress))
+    if request.cluster is not None:
+        remedy = "leave out --cluster: a seed gives the same runs here as there"
+        raise RtsdslError(f"--out needs whole runs, and a cluster returns only their summaries\n  {remedy}")
     _make_room(out, plan.runs, progress)
 
     def write(batch: Batch) -> Summary:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import os
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -24,6 +22,7 @@ from rtsdsl.simulation import _loader, _tables
 from rtsdsl.simulation._compiler import compile_system, key_of
 from rtsdsl.simulation._faults import error_of
 from rtsdsl.simulation._plan import Plan
+from rtsdsl.simulation._workers import workers_for
 from rtsdsl.simulation.kernel import _engine
 from rtsdsl.simulation.kernel import _state as kernel
 
@@ -46,38 +45,38 @@ class Batch:
 def simulate_batches(
     system: System, plan: Plan, reduce: Callable[[Batch], _Result], progress: Progress = SILENT
 ) -> Iterator[_Result]:
-    """What `reduce` makes of each batch, in order. It is called on worker threads.
+    """What `reduce` makes of each batch, in order. It is called on worker threads, or on the plan's cluster.
 
     The first run is a batch of its own and decides the size of the others, so no result depends on the workers.
     """
     simulator = _Simulator(system, plan)
-    with announcing_compilation(progress):
-        first, rows = simulator.batch(plan.first_run, 1)
-        result = reduce(first)
-    del first
-    wanted = min(max(_FEWEST_ROWS, _ROWS_PER_SLOT * _tables.slot_count(system)), kernel.FULL * 7 // 8)
+
+    def work(first_run: int, runs: int) -> tuple[_Result, int, int]:
+        batch, rows = simulator.batch(first_run, runs)
+        return reduce(batch), runs, rows
+
+    with workers_for(work, plan.workers, plan.cluster, progress) as workers:
+        with announcing_compilation(progress):  # in this thread, where Ctrl-C can end a compilation
+            first = (plan.first_run, 1)
+            result, _, rows = work(*first) if plan.cluster is None else workers.start(first)()
+        size, end = _batch_size(system, plan, rows), plan.first_run + plan.runs
+        spans = ((start, min(size, end - start)) for start in range(plan.first_run + 1, end, size))
+        with progress.stage(f"Simulating {system.scenario}", plan.runs) as advance:
+            try:
+                advance(1)
+                yield result
+                for result, runs, _ in workers.results(spans):
+                    yield result
+                    advance(runs)
+            finally:
+                simulator.cancelled.set()
+
+
+def _batch_size(system: System, plan: Plan, rows_of_first: int) -> int:
+    slots = _tables.slot_count(system)
+    wanted = min(max(_FEWEST_ROWS, _ROWS_PER_SLOT * slots), kernel.FULL * 7 // 8)
     longer = sum(plan.durations) / len(plan.durations) / plan.durations[plan.first_run % len(plan.durations)]
-    size = int(min(max(wanted / (rows * longer + _tables.slot_count(system)), 1), kernel.MOST_RUNS))
-    workers = plan.workers or _cores()
-    end = plan.first_run + plan.runs
-    pending: deque[tuple[Future[_Result], int]] = deque()
-    with progress.stage(f"Simulating {system.scenario}", plan.runs) as advance, ThreadPoolExecutor(workers) as pool:
-        try:
-            advance(1)
-            yield result
-            for start in range(plan.first_run + 1, end, size):
-                count = min(size, end - start)
-                pending.append((pool.submit(lambda *span: reduce(simulator.batch(*span)[0]), start, count), count))
-                while len(pending) > 2 * workers or (pending and start + count == end):
-                    future, done = pending.popleft()
-                    yield future.result()
-                    advance(done)
-        finally:
-            simulator.cancelled.set()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return int(min(max(wanted / (rows_of_first * longer + slots), 1), kernel.MOST_RUNS))
 
 
 class _Simulator:
@@ -92,8 +91,12 @@ class _Simulator:
         _loader.check_limits(system, self._program)
         longest = max(plan.durations)
         periodic = sum(longest // task.period for task in system.scheduled if task.period)
+        periodic += sum(longest // each.period * len(each.legs) for each in system.messages if each.period)
         if periodic > MOST_ROWS_IN_A_RUN:
             raise self._too_long(longest)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Simulator, (self._system, self._plan)
 
     def batch(self, first_run: int, runs: int) -> tuple[Batch, int]:
         """Also gives the number of rows that the batch took."""

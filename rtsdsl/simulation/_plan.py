@@ -25,3 +25,5 @@ class Plan:
     with_relations: bool = False
     # Threads; by default one for each core.
     workers: int | None = None
+    # The address of a Dask scheduler, whose workers then run every batch.
+    cluster: str | None = None

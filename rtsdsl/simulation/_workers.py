@@ -1,0 +1,51 @@
+"""Spreads the calls of one function over threads, or over a cluster."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from rtsdsl._progress import Progress
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Workers(Generic[_Result]):
+    # Begins a call with these arguments, and gives what waits for its result.
+    start: Callable[[tuple[Any, ...]], Callable[[], _Result]]
+    count: Callable[[], int]
+
+    def results(self, calls: Iterable[tuple[Any, ...]]) -> Iterator[_Result]:
+        """In order. Only a few calls are ahead of the reader, so that memory does not grow with their number."""
+        pending: deque[Callable[[], _Result]] = deque()
+        for arguments in calls:
+            pending.append(self.start(arguments))
+            if len(pending) > 2 * self.count():
+                yield pending.popleft()()
+        while pending:
+            yield pending.popleft()()
+
+
+@contextmanager
+def workers_for(
+    function: Callable[..., _Result], threads: int | None, cluster: str | None, progress: Progress
+) -> Iterator[Workers[_Result]]:
+    """For a cluster, the function and all that it refers to are pickled."""
+    if cluster is not None:
+        from rtsdsl.simulation._cluster import connected
+
+        with connected(cluster, function, progress) as remote:
+            yield Workers(remote.start, remote.threads)
+        return
+    count = threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield Workers(lambda arguments: pool.submit(function, *arguments).result, lambda: count)
+    finally:
+        pool.shutdown(cancel_futures=True)
