@@ -1,0 +1,40 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from rtsdsl.language._bodies import BodyChecker
+from rtsdsl.language._queries import QueryChecker
+
+ROOT = Path(__file__).parents[2]
+PATTERNS = json.loads((ROOT / "editors/syntaxes/rts.tmLanguage.json").read_text(encoding="utf-8"))["patterns"]
+
+
+def scope_at_start(text):
+    for pattern in PATTERNS:
+        if re.match(pattern.get("match") or pattern["begin"], text):
+            return pattern.get("name") or pattern["captures"]["1"]["name"]
+    return None
+
+
+def test_every_keyword_and_function_of_the_language_is_highlighted():
+    rules = re.findall(r"^\w+\.2: /\(?([a-z|]+)\)?\\b", (ROOT / "grammar/rts.lark").read_text(encoding="utf-8"), re.M)
+    keywords = [f"{word} x" for rule in rules for word in rule.split("|")]
+    calls = [f"{name}(x)" for name in (*BodyChecker.functions, *QueryChecker.functions)]
+    assert len(keywords) > 30
+    assert [text for text in keywords + calls if scope_at_start(text) is None] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "scope"),
+    [
+        ("task τ(", "storage.type.rts"),
+        ("1.5µs", "constant.numeric.rts"),
+        ("// execute", "comment.line.double-slash.rts"),
+        ("taskfoo", None),
+        ("bus.timeouts", None),
+    ],
+)
+def test_scopes(text, scope):
+    assert scope_at_start(text) == scope
