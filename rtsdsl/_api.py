@@ -130,9 +130,12 @@ class Runs:
     def summary(self) -> dict[str, Any]:
         """What `rtsdsl inspect --json` prints."""
         from rtsdsl.analysis._summaries import summary_of
+        from rtsdsl.query._chains import with_chains
         from rtsdsl.report._json import summary_json
 
-        return summary_json(summary_of(self._observation))
+        return summary_json(
+            summary_of(with_chains(self._observation, self._terms.system.chains if self._terms else ()))
+        )
 
 
 @dataclass(frozen=True)
@@ -198,6 +201,7 @@ def validate(
     runs: int | None = None,
     seed: int = DEFAULT_SEED,
     jobs: int | None = None,
+    cluster: str | None = None,
     time_unit: str | None = None,
 ) -> Verdict:
     """As `rtsdsl validate`: judge the model against the traces of each scenario, and write its report."""
@@ -206,7 +210,7 @@ def validate(
 
     source, request = model._under(
         tolerance=_as_text(tolerance), method=method, scenario=scenario, runs=runs, seed=seed, jobs=jobs,
-        time_unit=time_unit,
+        time_unit=time_unit, cluster=cluster,
     )  # fmt: skip
     done = validate_project(source.model, _as_path(traces), _as_path(out), request, SILENT)
     details = {"report": str(done.report.absolute()), "warnings": done.warnings} | validation_json(done.validation)
@@ -222,6 +226,7 @@ def diff(
     runs: int | None = None,
     seed: int = DEFAULT_SEED,
     jobs: int | None = None,
+    cluster: str | None = None,
 ) -> Verdict:
     """As `rtsdsl diff`, without a report: tell whether timing changed between two versions."""
     from rtsdsl.analysis._difference import difference
@@ -230,7 +235,7 @@ def diff(
 
     text = _as_text(tolerance)
     old, new = (x._under(tolerance=text)[0].system if isinstance(x, Model) else x._observation for x in (before, after))
-    request = Request(runs=runs, seed=seed, jobs=jobs, tolerance=text, method=method)
+    request = Request(runs=runs, seed=seed, jobs=jobs, tolerance=text, method=method, cluster=cluster)
     found = difference(old, new, request.options(has_model=isinstance(before, Model) or isinstance(after, Model)))
     return Verdict(found.verdict, None, None, difference_json(found))
 
@@ -247,6 +252,7 @@ def estimate(
     duration: _Time | None = None,
     seed: int = DEFAULT_SEED,
     jobs: int | None = None,
+    cluster: str | None = None,
 ) -> Estimate:
     """As `rtsdsl estimate`. `warmup` may be "auto"; `precision` is a share of the value, or a time such as "50us".
 
@@ -259,7 +265,9 @@ def estimate(
     if isinstance(source, Runs):
         found = _estimating.estimate_runs(query, source._observation, source._terms, wishes)
     else:
-        model, request = source._under(scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs)
+        model, request = source._under(
+            scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs, cluster=cluster
+        )
         found = _estimating.estimate_model(query, model, wishes, request, SILENT)
     return Estimate(found.value, found.interval, found.runs, found.warmup, found.is_precise, tuple(found.warnings))
 

@@ -89,6 +89,8 @@ def _writers(
     """Reads a trace, and gives a function that writes each of its runs."""
     pieces: list[Piece] = spool.pieces
     summary = decode(source, options, spool if target.write else pieces.append)
+    if any(key[0] == "chains" for key in summary.keys):
+        raise source.error("a table of latencies has no jobs or events to convert", "leave it out")
     quality.update(summary.quality)
     if target.write and summary.runs["has_events"].all():
         for run, span in enumerate(summary.runs):

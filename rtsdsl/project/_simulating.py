@@ -17,6 +17,7 @@ from rtsdsl.observation._cutting import after_warmup
 from rtsdsl.observation._observation import Observation
 from rtsdsl.project._output import writing
 from rtsdsl.project._request import Request
+from rtsdsl.query._chains import with_chains
 from rtsdsl.simulation._batches import Batch, simulate_batches
 from rtsdsl.simulation._plan import DEFAULT_RUNS, Plan
 from rtsdsl.traces._targets import Target, target_named
@@ -28,7 +29,7 @@ _Result = TypeVar("_Result")
 
 def plan_for(system: System, request: Request) -> Plan:
     runs = request.runs or system.settings.runs or DEFAULT_RUNS
-    return Plan(runs, (system.duration,), request.seed, workers=request.jobs)
+    return Plan(runs, (system.duration,), request.seed, workers=request.jobs, cluster=request.cluster)
 
 
 def reduced_runs(
@@ -43,8 +44,15 @@ def simulate(system: System, request: Request, out: Path | None, format: str, pr
     """With `out`, a file for each run. The files hold the warm-up too, as a recording would."""
     target = target_named(format)
     plan = plan_for(system, request)
+
+    def summarise(runs: Observation) -> Summary:
+        return summary_of(with_chains(runs, system.chains))
+
     if out is None:
-        return joined_summaries(reduced_runs(system, plan, summary_of, progress))
+        return joined_summaries(reduced_runs(system, plan, summarise, progress))
+    if request.cluster is not None:
+        remedy = "leave out --cluster: a seed gives the same runs here as there"
+        raise RtsdslError(f"--out needs whole runs, and a cluster returns only their summaries\n  {remedy}")
     _make_room(out, plan.runs, target, progress)
 
     def write(batch: Batch) -> Summary:
@@ -55,7 +63,7 @@ def simulate(system: System, request: Request, out: Path | None, format: str, pr
                 target.write(path, Timeline.of(batch.events[index], number, 0, end))
             else:
                 write_jobs(path, batch.observation.of_runs(np.array([index])), number)
-        return summary_of(after_warmup(batch.observation, system.settings.warmup))
+        return summarise(after_warmup(batch.observation, system.settings.warmup))
 
     return joined_summaries(simulate_batches(system, replace(plan, with_events=bool(target.write)), write, progress))
 

@@ -18,7 +18,8 @@ from rtsdsl.traces._source import unreadable
 
 _LARGEST = 2**16
 _COLUMN = re.compile(
-    r"event|task|object|value|cpu|run|(time|release|start|finish|execution|response|run_begin|run_end)(_(ns|us|ms|s|ticks))?"
+    r"event|task|chain|object|value|cpu|run"
+    r"|(time|release|start|finish|execution|response|latency|age|run_begin|run_end)(_(ns|us|ms|s|ticks))?"
 )
 _WANTED = {
     "time_unit": 'one of "ns", "us", "ms" and "s"',

@@ -35,6 +35,11 @@ def test_a_job_table_wraps_in_its_own_unit(tmp_path):
     assert rows(observation, "jobs", "b")[0][:3:2] == (980e3, 1030e3)
 
 
+def test_a_table_of_latencies_may_count_ticks(tmp_path):
+    put(tmp_path / "rtsdsl.toml", "[traces]\nclock_rate = 1000")
+    assert read(tmp_path, "chain,latency_ticks\nc,3\n").rows("chains", "c", "latency").columns.popitem()[1] == [3e6]
+
+
 def test_a_flag_wins_over_the_file(rtsdsl_command, tmp_path):
     put(tmp_path / "rtsdsl.toml", '[traces]\ntime_unit = "ms"')
     put(tmp_path / "j.csv", "task,response\na,3\n")
