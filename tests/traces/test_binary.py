@@ -320,6 +320,18 @@ def test_perfetto_leaves_out_what_one_core_has_overwritten(read):
     assert set(flaws(observation)) == {odd.OVERWRITTEN}
 
 
+def test_perfetto_a_quiet_core_does_not_prolong_a_loss(read):
+    before = bundle(*perfetto_events("1 wake c; 2 ->c; 3 c>- sleep")) + bundle(*perfetto_events("4 ->-"), cpu=1)
+    after = perfetto.packet((42, 1)) + bundle(*perfetto_events("50 ->-")) + bundle(*perfetto_events(PLAIN))
+    observation = read(before + after)
+    assert_plain(observation)
+    assert flaws(observation) == {odd.GAPS: 1}
+
+
+def test_a_table_whose_title_has_a_word_of_ctf_stays_a_table(read):
+    assert jobs(read("trace {3}\ntask,response_us,execution_us\na,2,1\n"), "a") == [(2, 1)]
+
+
 def test_perfetto_goes_on_after_a_synchronisation(read):
     mark = perfetto.packet((36, bytes.fromhex("82477a76b28d42ba81dc33326d57a079")))
     start = bundle(*perfetto_events("1 wake c; 2 ->c")) + perfetto.packet() * 3
@@ -364,7 +376,7 @@ NESTED = "typealias integer { size = 8; } := t0;" + "".join(
         (zephyr(zephyr_job(0)) | {"metadata": ctf.ZEPHYR.replace("text name[20]", "u32 name, a, b, c, d")}, "usual"),
         ({"metadata": ctf.ZEPHYR.replace("u32 id;", "u33 id;"), "stream": b"\0"}, "line 14: the type 'u33'"),
         ({"metadata": NESTED, "stream": b"\0"}, "past the limit"),
-        ({"metadata": "typealias " + "struct { " * 2000, "stream": b"\0"}, "past the limit"),
+        ({"metadata": "typealias " + "struct { " * 2000 + ":=", "stream": b"\0"}, "past the limit"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -14,7 +14,7 @@ from rtsdsl.traces._reading import read_traces
 from rtsdsl.traces._source import opened
 from rtsdsl.traces.formats._ctf_metadata import read_metadata
 from rtsdsl.traces.formats._ctf_streams import Streams
-from rtsdsl.traces.formats._lanes import lanes_of
+from rtsdsl.traces.formats._lanes import Lane, lanes_of
 
 EXPECTED = {entry["file"]: entry["expected"] for entry in ENTRIES}
 
@@ -60,14 +60,14 @@ def test_percepio(entry):
 
 
 @of_formats("ctf")
-def test_ctf_events(entry):
-    counts = Counter()
+def test_ctf_events(entry, monkeypatch):
+    counts, lost = Counter(), []
+    monkeypatch.setattr(Lane, "lose", lambda _, count: lost.append(["events", count]))
     with opened(PUBLIC / entry["file"]) as source, lanes_of(source, Inference(source, ReadOptions(), print)) as lanes:
         streams = Streams(read_metadata(source), lanes)
         for path in source.others:
             with opened(path, alone=True) as file:
                 counts.update(name for _, _, name, _ in streams.events(file))
-        lost = [["events", lane.lost] for lane in lanes.lanes.values() if lane.lost]
     assert lost == entry["expected"]["discarded"]
     # Where in its packet a loss lies is not known, so that packet's 17 events are passed over.
     assert counts + Counter(lttng_test_filter_event=17 * len(lost)) == entry["expected"]["event_counts"]

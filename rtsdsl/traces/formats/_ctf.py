@@ -29,7 +29,9 @@ _REMEDY = (
 
 
 def is_ctf(head: bytes) -> bool:
-    return bool(CTF_METADATA.match(head, 0, 4096) or PACKET_START.match(head))
+    # The title of a table may have one of the metadata's words, but hardly its operator too.
+    is_metadata = CTF_METADATA.match(head, 0, 4096) and (b":=" in head or b"\0" in head or head.startswith(b"\x1e"))
+    return bool(is_metadata or PACKET_START.match(head))
 
 
 def read_ctf(source: Source, options: ReadOptions, emit: Emit) -> Summary:

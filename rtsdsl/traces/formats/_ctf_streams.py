@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rtsdsl.observation._events import NONE
-from rtsdsl.traces import _oddities
+from rtsdsl.traces import _oddities, _records
 from rtsdsl.traces._source import Source
 from rtsdsl.traces.formats._ctf_metadata import Metadata, Stream
 from rtsdsl.traces.formats._ctf_types import STAMP, Cursor, CutError, Fields
@@ -114,6 +114,9 @@ class Streams:
         clock, latest = packet.get("timestamp_begin"), _integer(packet, "timestamp_end", 0)
         if not isinstance(clock, int | None):
             raise DamageError
+        if clock and (lane.lost is not None or lane.starts_late):
+            # The record is whole from here, though a quiet core's next event may be far off.
+            lane.add(clock, _records.OTHER)
         while cursor.at < cursor.origin + content:
             self._slide(window)
             cursor.end = min(cursor.end, cursor.origin + content)

@@ -33,7 +33,7 @@ _UP, _DOWN, _TICK_UP, _TICK_DOWN, _CUSTOM_UP, _CUSTOM_DOWN = range(1, 7)
 
 
 def is_percepio(head: bytes) -> bool:
-    return bool(_HEADER.search(head)) or _SNAPSHOT in head
+    return b"\0" in head and (bool(_HEADER.search(head)) or _SNAPSHOT in head)
 
 
 def read_percepio(source: Source, options: ReadOptions, emit: Emit) -> Summary:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import itertools
 import re
 import zlib
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from operator import itemgetter
 from typing import Any
 
+from rtsdsl._units import LONGEST_TIME
 from rtsdsl.observation._events import NONE
 from rtsdsl.traces import _oddities, _records
 from rtsdsl.traces._header import decoded
@@ -53,6 +54,7 @@ def read_perfetto(source: Source, options: ReadOptions, emit: Emit) -> Summary:
     with lanes_of(source, stage) as lanes:
         decoder = _Decoder(source, lanes, any(rule.marker for rule in options.jobs or ()))
         decoder.read(Window(source.blocks()), is_outer=True)
+        decoder.end_losses()
         decoder.linux.pass_on(lambda: Timer(source, options, 10**9))
     return stage.finish("record the data source linux.ftrace with the events sched/sched_switch and sched/sched_waking")
 
@@ -62,9 +64,10 @@ def _fields(data: bytes, cut: bool = False) -> Iterator[tuple[int, Any]]:
     at, end = 0, len(data)
     try:
         while at < end:
-            tag, at = varint(data, at)
+            # Most numbers have one byte, and the call would take a third of the time.
+            tag, at = (data[at], at + 1) if data[at] < 128 else varint(data, at)
             if tag & 7 in (0, 2):
-                value, at = varint(data, at)
+                value, at = (data[at], at + 1) if data[at] < 128 else varint(data, at)
             if tag < 8 or tag & 7 not in (0, 1, 2, 5):
                 raise DamageError
             if tag & 7:
@@ -104,6 +107,9 @@ class _Decoder:
         self.linux = Linux(lanes)
         self._source, self._lanes, self._stage, self._has_markers = source, lanes, lanes.stage, has_markers
         self._packed = self._unpacked = 0
+        self._silenced: set[Lane] = set()  # by a loss that no bundle has followed yet
+        self._whole_from: dict[Lane, int] = {}
+        self._reached: dict[Lane, int] = {}
 
     def read(self, window: Window, is_outer: bool) -> None:
         while window.has(16) or window.has(1):
@@ -122,19 +128,20 @@ class _Decoder:
             except DamageError:
                 self._skip(head + size, goes_on=True)
 
+    def end_losses(self) -> None:
+        for lane in list(self._whole_from):
+            self._end_loss(lane, LONGEST_TIME)
+
     def _skip(self, size: int, goes_on: bool) -> None:
         self._stage.quality[_oddities.FOREIGN_BYTES] += size
-        for lane in self._lanes.lanes.values() if goes_on else ():
-            lane.lose()
+        self._lose(self._lanes.lanes.values() if goes_on else ())
 
     def _packet(self, data: bytes, is_outer: bool) -> None:
         packet = dict(_fields(data))
         if _ZSTD in packet:
             raise self._source.error("the trace is packed with zstd", "unpack it: traceconv decompress_packets IN OUT")
         if packet.get(_DROPPED):
-            for (_, sequence), lane in self._lanes.lanes.items():
-                if sequence == packet.get(_SEQUENCE):
-                    lane.lose()
+            self._lose(lane for (_, sequence), lane in self._lanes.lanes.items() if sequence == packet.get(_SEQUENCE))
         if _DEFLATED in packet:
             if not is_outer:
                 raise DamageError
@@ -176,8 +183,25 @@ class _Decoder:
             lane.add(begin, _records.OTHER)
         if stated.get(_LOST):
             lane.lose()
-        for time, take, arguments in sorted(events, key=itemgetter(0)):
+        events.sort(key=itemgetter(0))
+        if events:
+            for other in self._silenced:
+                self._whole_from[other] = events[-1][0]
+            self._silenced.clear()
+            self._end_loss(lane, events[0][0])
+            self._reached[lane] = events[-1][0]
+        for time, take, arguments in events:
             take(lane, time, *arguments)
+
+    def _lose(self, lanes: Iterable[Lane]) -> None:
+        for lane in lanes:
+            lane.lose()
+            self._silenced.add(lane)
+
+    def _end_loss(self, lane: Lane, latest: int) -> None:
+        """A loss of packets is over once others come again, though a quiet core's next event may be far off."""
+        if lane in self._whole_from:
+            lane.add(min(max(self._whole_from.pop(lane), self._reached.get(lane, 0)), latest), _records.OTHER)
 
     def _event(self, data: bytes) -> _Event:
         time, meaning = None, (Lane.add, (_records.OTHER,))

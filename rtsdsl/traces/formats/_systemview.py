@@ -43,7 +43,7 @@ _Packet = tuple[int, list[int], bytes]  # its id, its numbers, and its text or p
 
 def is_systemview(head: bytes) -> bool:
     header = _HEADER.match(head)
-    return bool(header and b"SystemView" in header[0]) or bool(SYSTEMVIEW_START.search(head))
+    return bool(header and b"SystemView" in header[0]) or (b"\0" in head and bool(SYSTEMVIEW_START.search(head)))
 
 
 def read_systemview(source: Source, options: ReadOptions, emit: Emit) -> Summary:

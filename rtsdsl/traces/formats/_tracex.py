@@ -37,7 +37,7 @@ _COUNTERPARTS = {SEND: RECV, RECV: SEND, GIVE: TAKE}
 
 
 def is_tracex(head: bytes) -> bool:
-    return bool(_HEADER.search(head))
+    return b"\0" in head and bool(_HEADER.search(head))
 
 
 def read_tracex(source: Source, options: ReadOptions, emit: Emit) -> Summary:

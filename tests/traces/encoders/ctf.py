@@ -134,13 +134,13 @@ def lttng_event(step):
 
 
 def _lttng(folder, steps, order):
-    """Three events a packet, and two packets a file. Later files have earlier names."""
+    """About four packets, and two packets a file. Later files have earlier names."""
     (folder / "kernel").mkdir()
     (folder / "kernel/metadata").write_bytes(lttng_metadata(order))
     for cpu in {0} | {step.cpu for step in steps}:
         packets = [[]]
         for step in (step for step in steps if step.cpu == cpu):
-            packets += [None, []] if step.what == "lost" else [[]] * (len(packets[-1]) == 3)
+            packets += [None, []] if step.what == "lost" else [[]] * (len(packets[-1]) == len(steps) // 4 + 1)
             packets[-1] += [] if step.what == "lost" else [lttng_event(step)]
         for number, events in enumerate(packets):
             if events or not steps:

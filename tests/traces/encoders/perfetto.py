@@ -57,13 +57,13 @@ def _compact(steps, scale):
 
 def _file(folder, steps, compact=False, deflated=False, scale=1000):
     """All bundles of the second core stand before those of the first."""
-    data = packet((8, 0))
+    data, size = packet((8, 0)), min(len(steps) // 4 + 1, 100)
     for cpu in (1, 0):
         bundles = [[]]
         for step in (step for step in steps if step.cpu == cpu):
             # The columns cannot tell which of two events with one stamp came first.
             is_tie = compact and bundles[-1] and bundles[-1][-1].time == step.time
-            bundles += [[]] * bool(step.what == "lost" or len(bundles[-1]) == 3 or is_tie)
+            bundles += [[]] * bool(step.what == "lost" or len(bundles[-1]) == size or is_tie)
             bundles[-1].append(step)
         for bundle in filter(None, bundles):
             lost = bundle[0].what == "lost"
