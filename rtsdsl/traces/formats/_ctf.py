@@ -48,7 +48,7 @@ def read_ctf(source: Source, options: ReadOptions, emit: Emit) -> Summary:
         streams, linux = Streams(metadata, lanes), Linux(lanes)
         take: Callable[[Lane, int, str, Fields], None] = Zephyr(lanes).take if is_zephyr else partial(_take, linux)
 
-        def begin(path: Path) -> int:
+        def begin(path: Path) -> tuple[int, int]:
             with opened(path, alone=True) as file:
                 return streams.begin_of(file)
 

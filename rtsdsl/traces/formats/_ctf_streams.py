@@ -43,12 +43,13 @@ class Streams:
         self._progress: dict[Lane, _Progress] = {}
         self._cursor = Cursor(metadata.is_big)
 
-    def begin_of(self, source: Source) -> int:
-        """When a file's first packet begins; 0 if it does not say."""
+    def begin_of(self, source: Source) -> tuple[int, int]:
+        """When a file's first packet begins, and its number; 0 for what it does not say."""
         try:
-            return _integer(self._packet(Window(iter([source.head])))[1], "timestamp_begin", 0)
+            _, packet = self._packet(Window(iter([source.head])))
+            return _integer(packet, "timestamp_begin", 0), _integer(packet, "packet_seq_num", 0)
         except DamageError:
-            return 0
+            return 0, 0
 
     def events(self, source: Source) -> Iterator[Event]:
         window, lane = Window(source.blocks()), None
