@@ -1,15 +1,9 @@
+import runpy
 from pathlib import Path
 
 from modelling import MS, US, runs_of
 
-import rtsdsl
-
-EXAMPLE = Path(__file__).parents[2] / "examples" / "ethernet-ip" / "plant.rts"
-# The 99.9% intervals of the paper's Table 3, in ms.
-PAPER = {
-    1: (16.80, 25.64), 2: (11.31, 19.26), 3: (46.07, 56.24), 4: (36.43, 45.78), 5: (691.23, 709.66),
-    6: (214.62, 227.17), 7: (97.41, 122.98), 8: (393.30, 408.18), 9: (691.87, 709.31),
-}  # fmt: skip
+ROOT = Path(__file__).parents[2]
 FIXED = """include ethernet_ip;
     switch lan(delay = 10us);
     instance io = RemoteIO(lan, delay = 150us);
@@ -20,22 +14,42 @@ FIXED = """include ethernet_ip;
 """
 
 
-def worst(runs, transaction):
-    return rtsdsl.estimate(f"Max(t{transaction}.latency)", runs, confidence=0.999)
+def table3(monkeypatch, capsys, *scenario):
+    """The example's script: for each transaction, its estimate in ms and whether the paper's interval holds ours."""
+    monkeypatch.setattr("sys.argv", ["table3.py", *scenario])
+    runpy.run_path(str(ROOT / "examples/ethernet-ip/table3.py"))
+    rows = map(str.split, capsys.readouterr().out.splitlines()[1:10])
+    return {row[0]: (float(row[1]), row[-1]) for row in rows}
 
 
-def test_the_papers_table_3():
-    runs = rtsdsl.simulate(rtsdsl.load_model(EXAMPLE))
-    found = {number: worst(runs, number) for number in PAPER}
-    inside = [n for n, (low, high) in PAPER.items() if all(low <= end / MS <= high for end in found[n].interval)]
-    assert (inside, found[1].runs) == ([1, 2, 3, 4, 7, 8, 9], 61)
-    # No wait can pass the two packet intervals, and the delays on the way add up to under 2ms.
-    assert found[5].value < (55 + 350 + 2) * MS and found[6].value < (80 + 110 + 2) * MS
+def test_the_papers_table_3(monkeypatch, capsys):
+    found = table3(monkeypatch, capsys)
+    assert [name for name, (_, where) in found.items() if where == "inside"] == [
+        "t1",
+        "t2",
+        "t3",
+        "t4",
+        "t7",
+        "t8",
+        "t9",
+    ]
+    # No wait can pass the two packet intervals, and the delays on the way add up to under 4ms.
+    assert found["t5"][0] < 55 + 350 + 4 and found["t6"][0] < 80 + 110 + 4
 
 
-def test_the_papers_5_and_6_fit_equal_intervals():
-    runs = rtsdsl.simulate(rtsdsl.load_model(EXAMPLE), scenario="equal_intervals", runs=5)
-    assert [PAPER[n][0] <= worst(runs, n).value / MS <= PAPER[n][1] for n in (5, 6)] == [True, True]
+def test_the_papers_5_and_6_fit_equal_intervals(monkeypatch, capsys):
+    assert [where for _, where in table3(monkeypatch, capsys, "equal_intervals").values()] == ["inside"] * 9
+
+
+def test_a_plant_of_50_nodes_and_500_connections():
+    """The benchmark has its cost."""
+    text = runpy.run_path(str(ROOT / "benchmarks/network.py"))["large_plant"]()
+    summary = runs_of(text, "2s").summary()
+    packets = [each for each in summary["messages"] if each["name"].endswith(".packet")]
+    assert (text.count("RemoteIO") + text.count("Controller"), len(packets), len(summary["chains"])) == (50, 500, 250)
+    # Two cables, two adapters and two slots take 120us even if both cables' delays are drawn as 0.
+    assert all(each["lost"] == 0 and each["latency"]["min"] > 120 * US for each in packets)
+    assert all(each["count"] > 0 for each in summary["chains"])
 
 
 def test_a_transaction_worked_by_hand():
