@@ -46,11 +46,19 @@ def validate(
     results = {result.name: result for result in judge(pairings, settings.alpha, settings.margin)}
     models = {pairing.name: pairing.model for pairing in pairings}
     targets = {pairing.name: pairing.target for pairing in pairings}
+    like = parted(recordings[BASELINE])[0] if BASELINE in traced else None
     for name in chosen.keys() - results.keys():
-        like = parted(recordings[BASELINE])[0] if BASELINE in traced else None
         results[name], profile = _prediction_alone(chosen[name], like, options, progress)
         models |= {name: profile} if profile else {}
-    scenarios = {name: replace(results[name], impacts=_impacts(name, models, targets)) for name in chosen}
+    predictions = dict(models)
+    if BASELINE in traced and len(traced) < len(chosen) and systems[BASELINE].messages:
+        # The baseline's profile has only the chains that were measured, in runs as long as those.
+        _, profile = _prediction_alone(systems[BASELINE], like, replace(options, with_views=False), progress)
+        predictions |= {BASELINE: profile} if profile else {}
+    scenarios = {
+        name: replace(results[name], impacts=_impacts(name, models if name in traced else predictions, targets))
+        for name in chosen
+    }
     verdicts = [results[name].verdict for name in traced]
     all_valid = verdicts.count(VALID) == len(systems)
     passing = [results[name].passing_tolerance for name in traced]
@@ -109,6 +117,7 @@ def _impacts(name: str, models: Mapping[str, Profile], targets: Mapping[str, Pro
         for measure in profile.values
         if (measure.metric == "response" or (measure.is_of_chain and measure.metric == "latency"))
         and measure.statistic in ("max", "mean")
+        and not (measure.is_of_chain and any(measure not in each.values for each in observed))
     )
     return tuple(
         Impact(m.subject, m.statistic, _means(predicted, m), _means(observed, m) if observed else None)

@@ -44,7 +44,10 @@ class Predictor:
         sets = min(
             math.ceil(_RUNS / (runs if counts is None else counts.sum())), JOB_BUDGET // self.cost(recorded_jobs)
         )
-        return runs * max(sets, 3 if runs < 100 else 1, math.ceil((self.system.settings.runs or 0) / runs))
+        stated = (self.system.settings.runs or 0) / runs
+        if self.conditions.measured:  # one measurement may last as long as all of the model's own runs
+            stated *= min(self.system.duration / max(self.conditions.durations), 1)
+        return runs * max(sets, 3 if runs < 100 else 1, math.ceil(stated))
 
     def cost(self, recorded_jobs: int) -> int:
         """Of one data set like the recording, in jobs. A recording does not show the messages."""

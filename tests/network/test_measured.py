@@ -80,6 +80,13 @@ def test_nothing_is_valid_on_no_data(validated, table, model, doubt):
     assert (done.code, doubt in done.out) == (3, True), done.out
 
 
+def test_a_scenario_without_measurements_is_predicted_for_every_chain(validated):
+    done = validated(measured(), "--runs", 90, "--json", model=MODEL + "scenario far { l.delay = 4500us; }")
+    means = {e["task"]: e["predicted"] for e in done.json["scenarios"]["far"]["impacts"] if e["statistic"] == "mean"}
+    assert means["press"] == pytest.approx([6.5e6, 9.5e6], rel=0.02)
+    assert means["back"] == pytest.approx([11.5e6, 14.5e6], rel=0.02)
+
+
 def test_a_compare_sets_a_chains_tolerance_and_a_coarse_clock_is_allowed_for(validated):
     assert validated(measured(extra=0.3), "--runs", 150, model=MODEL + "compare press.latency within 1ms;").code == 0
     baseline = validated(measured(decimals=0), "--runs", 150, "--json").json["scenarios"]["baseline"]
