@@ -18,6 +18,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import duckdb
+import numpy as np
 
 from rtsdsl.store._store import Store
 
@@ -34,30 +35,35 @@ def table(events: int, first: int = 0):
         yield "".join(f"{stamp + repeat * RUN_LENGTH},{rest}" for stamp, rest in rows[: events - done])
 
 
-def read_csv(folder: Path) -> float:
-    began = time.perf_counter()
+def clocks() -> np.ndarray:
+    """Elapsed and CPU time."""
+    return np.array([time.perf_counter(), time.process_time()])
+
+
+def read_csv(folder: Path) -> np.ndarray:
+    began = clocks()
     with duckdb.connect(folder / "bare.duckdb") as connection:
         connection.execute("SET enable_progress_bar = false")
         connection.execute("CREATE TABLE events AS FROM read_csv(?)", [str(folder / "traces/events.csv")])
-    return time.perf_counter() - began
+    return clocks() - began
 
 
-def ingest(folder: Path) -> float:
+def ingest(folder: Path) -> np.ndarray:
     Store(folder / "warm.duckdb").sync(RECORDING)
-    began = time.perf_counter()
+    began = clocks()
     files = Store(folder / "store.duckdb").sync(folder / "traces")
     assert {file.state for file in files} == {"ingested"}
-    return time.perf_counter() - began
+    return clocks() - began
 
 
-def load(folder: Path) -> float:
+def load(folder: Path) -> np.ndarray:
     store = Store(folder / "store.duckdb")
-    began = time.perf_counter()
+    began = clocks()
     store.load(store.sync(folder / "traces"))
-    return time.perf_counter() - began
+    return clocks() - began
 
 
-def with_memory(work: Callable[[Path], float], folder: Path) -> tuple[float, str]:
+def with_memory(work: Callable[[Path], np.ndarray], folder: Path) -> tuple[np.ndarray, str]:
     seconds = work(folder)
     if sys.platform == "win32":
         return seconds, ""
@@ -67,10 +73,10 @@ def with_memory(work: Callable[[Path], float], folder: Path) -> tuple[float, str
     return seconds, f"{peak / 1e6:6.0f} MB"
 
 
-def measured(title: str, work: Callable[[Path], float], folder: Path) -> float:
+def measured(title: str, work: Callable[[Path], np.ndarray], folder: Path) -> np.ndarray:
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         seconds, memory = pool.apply(with_memory, (work, folder))
-    print(f"  {title:24}{seconds:7.2f} s {memory}", flush=True)
+    print(f"  {title:24}{seconds[0]:7.2f} s, {seconds[1]:7.2f} s of CPU {memory}", flush=True)
     return seconds
 
 
@@ -91,7 +97,7 @@ def main() -> None:
             ours = measured("ingest", ingest, folder)
             if not arguments.no_load:
                 measured("sync again, and load", load, folder)
-            print(f"  ingest takes {ours / bare:.2f} times as long as read_csv")
+            print("  ingest takes {:.2f} times as long as read_csv, and {:.2f} times its CPU".format(*ours / bare))
     if arguments.files:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
