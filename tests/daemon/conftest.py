@@ -1,5 +1,5 @@
 import pytest
-from daemon.rig import Rig, make_project
+from daemon_rig import Rig, make_project
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import sys
 from itertools import pairwise
 
 import pytest
-from daemon.rig import HEADER, make_project, put, rows, sql, status
+from daemon_rig import HEADER, make_project, put, rows, sql, status
 
 from rtsdsl.traces import _formats
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from daemon.rig import HEADER, banner, make_project, put, rows
+from daemon_rig import HEADER, banner, make_project, put, rows
 
 from rtsdsl.daemon._lock import holder
 

@@ -2,7 +2,7 @@
 
 import os
 
-from daemon.rig import HEADER, MODEL, banner, put, rows, sql, status
+from daemon_rig import HEADER, MODEL, banner, put, rows, sql, status
 
 from rtsdsl.project._models import models_of
 from rtsdsl.project._request import Request

@@ -9,7 +9,7 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from daemon.rig import HEADER, MODEL, make_project, put, rows, sql
+from daemon_rig import HEADER, MODEL, make_project, put, rows, sql
 
 from rtsdsl.daemon._notices import Notices
 
