@@ -55,7 +55,7 @@ class Checker:
             self._constants.read_unit()
         settings = self._settings()
         self._check_params()
-        cpus = {cpu.name: Cpu(cpu.name, **self._attributes(cpu)) for cpu in self._cpus}
+        cpus = {cpu.name: Cpu(cpu.name, place=cpu.place, **self._attributes(cpu)) for cpu in self._cpus}
         queues = tuple(Queue(queue.name, **self._attributes(queue)) for queue in symbols.of_kind("queue"))
         declared = [(Semaphore(s.name, **self._attributes(s)), s.place) for s in symbols.of_kind("semaphore")]
         parts = {part: self._attributes(part) for part in symbols.of_kind(*NETWORK_KINDS)}

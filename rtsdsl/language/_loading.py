@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 from rtsdsl._errors import Place, suggestion
 from rtsdsl.language import _syntax as syntax
 from rtsdsl.language._checker import Checker
 from rtsdsl.language._constants import Constants, fixed
 from rtsdsl.language._files import Files, plain_text
-from rtsdsl.language._model import Constant, Expression, System, Tolerance, Type
+from rtsdsl.language._model import Constant, Expression, Series, System, Tolerance, Type
 from rtsdsl.language._operators import Operators
 from rtsdsl.language._parser import parse_override, parse_query
 from rtsdsl.language._problems import Problems, fail
 from rtsdsl.language._queries import QueryChecker, Removed, Vocabulary
 from rtsdsl.language._symbols import Definition, Symbol, Symbols
+
+_Checked = TypeVar("_Checked")
 
 BASELINE = "baseline"
 
@@ -40,6 +43,11 @@ class CheckedModel:
 
     def query(self, text: str, scenario: str | None = None) -> Expression:
         return check_query(text, self.vocabularies[self.system(scenario).scenario])
+
+    def quantity(self, text: str, scenario: str | None, origin: str) -> tuple[Expression, Series]:
+        """A series or an aggregate that the flag `origin` names, and its anchor."""
+        vocabulary = self.vocabularies[self.system(scenario).scenario]
+        return _checked(text, origin, lambda node: QueryChecker(vocabulary).quantity(node, origin))
 
 
 def load_model(
@@ -81,9 +89,13 @@ def load_model(
 
 
 def check_query(text: str, vocabulary: Vocabulary) -> Expression:
-    with _bounded_depth(Place("query")), suppress(Removed):
-        return QueryChecker(vocabulary).query(parse_query(plain_text(text), "query"))
-    fail(Place("query", 1, 1, text), "this names something that the scenario removes", "ask it of another scenario")
+    return _checked(text, "query", QueryChecker(vocabulary).query)
+
+
+def _checked(text: str, origin: str, check: Callable[[syntax.Expression], _Checked]) -> _Checked:
+    with _bounded_depth(Place(origin)), suppress(Removed):
+        return check(parse_query(plain_text(text), origin))
+    fail(Place(origin, 1, 1, text), "this names something that the scenario removes", "ask it of another scenario")
 
 
 def check_tolerance(text: str, origin: str) -> Tolerance:

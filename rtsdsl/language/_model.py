@@ -240,6 +240,7 @@ class Cpu:
     tick: int = 0
     speed: float = 1.0
     kernel: str = "ideal"
+    place: Place = field(default=Place(""), compare=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -72,13 +72,13 @@ class QueryChecker(ExpressionChecker):
             fail(node.place, "this asks nothing of the runs", "use an aggregate, as in Max(control.response)")
         return value
 
-    def quantity(self, node: syntax.Expression) -> tuple[Expression, Series]:
+    def quantity(self, node: syntax.Expression, asker: str = "compare") -> tuple[Expression, Series]:
         """What a `compare` names, a series or an aggregate, and its anchor."""
         value = self.check(node)
         if isinstance(value, Aggregate):
             return value, value.anchor
         if any(find(Aggregate, value)):
-            fail(node.place, "'compare' takes one series or one aggregate", "state a condition as a property")
+            fail(node.place, f"'{asker}' takes one series or one aggregate", "state a condition as a property")
         return value, _anchor(node.place, value)
 
     def string(self, path: syntax.Path) -> Expression:

@@ -49,7 +49,7 @@ def simulate_batches(
 
     The first run is a batch of its own and decides the size of the others, so no result depends on the workers.
     """
-    simulator = _Simulator(system, plan)
+    simulator = Simulator(system, plan)
 
     def work(first_run: int, runs: int) -> tuple[_Result, int, int]:
         batch, rows = simulator.batch(first_run, runs)
@@ -79,13 +79,13 @@ def _batch_size(system: System, plan: Plan, rows_of_first: int) -> int:
     return int(min(max(wanted / (rows_of_first * longer + slots), 1), kernel.MOST_RUNS))
 
 
-class _Simulator:
+class Simulator:
     """Each thread has a state of its own."""
 
     def __init__(self, system: System, plan: Plan) -> None:
         self._system = system
         self._plan = plan
-        self._program = compile_system(system)
+        self._program = compile_system(system, steered=plan.script is not None)
         self._local = threading.local()
         self.cancelled = threading.Event()
         _loader.check_limits(system, self._program)
@@ -96,13 +96,22 @@ class _Simulator:
             raise self._too_long(longest)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _Simulator, (self._system, self._plan)
+        return Simulator, (self._system, self._plan)
 
     def batch(self, first_run: int, runs: int) -> tuple[Batch, int]:
         """Also gives the number of rows that the batch took."""
+        state = self._prepared(first_run, runs)
+        jobs, marks, events = self._outputs(state)
+        observation = _tables.observation_of(self._system, state[0]["ends"][:runs], jobs, marks)
+        streams = _tables.events_of(self._system, events, runs) if self._plan.with_events else []
+        return Batch(first_run, observation, streams), len(jobs) + len(marks) + len(events)
+
+    def _prepared(self, first_run: int, runs: int) -> np.ndarray:
         plan = self._plan
         if not hasattr(self._local, "state"):
             self._local.state = _loader.load(self._system, self._program)
+            if plan.script is not None:
+                _loader.load_script(self._local.state[0], plan.script)
         state = self._local.state
         s = state[0]
         s["seed"], s["clock"] = key_of(f"{plan.purpose} {plan.seed}"), plan.clock
@@ -110,10 +119,7 @@ class _Simulator:
         s["coasts"] = _loader.can_coast(self._system) and not (plan.with_events or plan.with_relations)
         s["first_run"], s["runs"], s["run"], s["under_way"] = first_run, runs, 0, 0
         s["ends"][:runs] = np.array(plan.durations)[np.arange(first_run, first_run + runs) % len(plan.durations)]
-        jobs, marks, events = self._outputs(state)
-        observation = _tables.observation_of(self._system, s["ends"][:runs], jobs, marks)
-        streams = _tables.events_of(self._system, events, runs) if plan.with_events else []
-        return Batch(first_run, observation, streams), len(jobs) + len(marks) + len(events)
+        return state
 
     def _outputs(self, state: np.ndarray) -> list[Integers]:
         """The rows of jobs, marks and events, emptied each time that the kernel pauses."""

@@ -78,13 +78,15 @@ class Program:
     code: list[list[int]] = field(default_factory=list)
     places: list[Place] = field(default_factory=list)
     registers: list[int] = field(default_factory=list)
-    stream_keys: list[int] = field(default_factory=list)
+    # The name of each stream, from which its seed is made, and where its draw stands.
+    streams: list[tuple[str, Place]] = field(default_factory=list)
     entries: list[tuple[int, float]] = field(default_factory=list)
     tasks: list[TaskCode] = field(default_factory=list)
 
 
-def compile_system(system: System) -> Program:
-    return _Compiler(system).compile()
+def compile_system(system: System, steered: bool = False) -> Program:
+    """In a `steered` program, a script may decide each draw."""
+    return _Compiler(system, steered).compile()
 
 
 def key_of(text: str) -> int:
@@ -97,12 +99,21 @@ def _bits(constant: Constant) -> int:
     return int(constant.value)
 
 
+def _distinct(options: list[tuple[int, float]]) -> list[tuple[int, float]]:
+    """Each value that can be drawn, in order, with all its weight."""
+    weights: dict[int, float] = {}
+    for value, weight in options:
+        weights[value] = weights.get(value, 0) + weight
+    return sorted(option for option in weights.items() if option[1] > 0)
+
+
 class _Compiler:
     """No job runs beside itself and nothing recurses, so every value can have a register of its own."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, steered: bool) -> None:
         self._system = system
-        self._program = Program(stream_keys=[key_of(f"{task.name} jitter") for task in system.tasks])
+        self._steered = steered
+        self._program = Program(streams=[(f"{task.name} jitter", task.place) for task in system.tasks])
         self._tasks = {task.name: index for index, task in enumerate(system.tasks)}
         self._objects = {name: i for i, name in enumerate(object_names(system))}
         self._probes = {name: index for index, name in enumerate(system.probes)}
@@ -149,9 +160,9 @@ class _Compiler:
         """Streams are named by their owner, so that a change elsewhere leaves them alone."""
         self._draws = (f"{owner} {number}" for number in itertools.count())
 
-    def _stream(self) -> int:
-        self._program.stream_keys.append(key_of(next(self._draws)))
-        return len(self._program.stream_keys) - 1
+    def _stream(self, place: Place) -> int:
+        self._program.streams.append((next(self._draws), place))
+        return len(self._program.streams) - 1
 
     def _register(self, key: int | str | None = None) -> int:
         """That of a constant or a variable; or, with no key, a new one."""
@@ -171,6 +182,8 @@ class _Compiler:
     def _result(self, place: Place, op: int, *operands: int, stream: int = 0) -> int:
         register = self._register()
         self._emit(place, op, register, *operands, stream=stream)
+        if self._steered and ops.UNIFORM <= op < ops.STEER:
+            self._emit(place, ops.STEER, register)
         return register
 
     def _land(self, *jumps: int) -> None:
@@ -306,7 +319,7 @@ class _Compiler:
         return result
 
     def _draw(self, node: Draw) -> int:
-        place, stream = node.place, self._stream()
+        place, stream = node.place, self._stream(node.place)
         step = self._system.settings.resolution if node.type is Type.TIME else 1
         if node.distribution == "uniform" and node.type is not Type.REAL:
             least, most = node.parameters
@@ -335,11 +348,12 @@ class _Compiler:
         if node.type is Type.TIME:
             step = self._system.settings.resolution
             constants = [(value + step // 2) // step * step for value in constants]
-        totals = list(itertools.accumulate(node.weights))
+        options = list(zip(constants if is_table else itertools.count(), node.weights, strict=False))
+        values, weights = zip(*(_distinct(options) if self._steered else options), strict=True)
+        totals = list(itertools.accumulate(weights))
         first = len(self._program.entries)
-        values = constants if is_table else range(len(totals))
         self._program.entries += [(value, total / totals[-1]) for value, total in zip(values, totals, strict=True)]
-        drawn = self._result(node.place, ops.TABLE, first, len(totals), stream=self._stream())
+        drawn = self._result(node.place, ops.TABLE, first, len(totals), stream=self._stream(node.place))
         return drawn if is_table else self._select(node.place, drawn, node.options)
 
 

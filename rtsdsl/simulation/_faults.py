@@ -32,6 +32,10 @@ _FAULTS = {
         f"more than {kernel.MOST_NODES:,} messages are on their way",
         "a link, switch or bus gets more than it can carry: send less often, or give the link a buffer",
     ),
+    kernel.OUT_OF_TAPE: (
+        f"a run makes more than {kernel.MOST_DRAWS:,} draws, which is more than a search can steer",
+        "shorten the duration",
+    ),
 }
 
 

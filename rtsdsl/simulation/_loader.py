@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import mmap
+from statistics import NormalDist
 
 import numpy as np
 
 from rtsdsl._errors import Problem, SimulationError
 from rtsdsl.language._model import Cpu, System
-from rtsdsl.simulation._compiler import Program, object_names
+from rtsdsl.simulation._compiler import Program, key_of, object_names
+from rtsdsl.simulation._plan import Script
 from rtsdsl.simulation.kernel import _state as kernel
 
 _KINDS = {"task": kernel.TASK, "interrupt": kernel.INTERRUPT, "environment": kernel.ENVIRONMENT}
@@ -46,7 +48,7 @@ def load(system: System, program: Program) -> np.ndarray:
     s = state[0]
     s["code"][: len(program.code)] = list(map(tuple, program.code))
     s["registers"][: len(program.registers)] = program.registers
-    s["stream_keys"][: len(program.stream_keys)] = np.array(program.stream_keys, np.uint64)
+    s["stream_keys"][: len(program.streams)] = np.array([key_of(name) for name, _ in program.streams], np.uint64)
     s["entries"][: len(program.entries)] = program.entries
     cpus = {**dict(enumerate(system.cpus)), kernel.OUTSIDE: Cpu("", cores=0)}
     objects, cores = len(object_names(system)), sum(cpu.cores for cpu in system.cpus)
@@ -56,7 +58,7 @@ def load(system: System, program: Program) -> np.ndarray:
         cpu_count=len(system.cpus),
         core_count=cores,
         object_count=objects,
-        stream_count=len(program.stream_keys),
+        stream_count=len(program.streams),
         probe_slot=object_slot(system, objects),
         timer_leaves=_leaves(len(system.tasks)),
         core_leaves=_leaves(cores),
@@ -67,6 +69,14 @@ def load(system: System, program: Program) -> np.ndarray:
     _load_tasks(s, system, program, cpus)
     _load_objects(s, system)
     return state
+
+
+def load_script(s: kernel.State, script: Script) -> None:
+    length = len(script.streams)
+    if length > kernel.MOST_DRAWS or ((script.streams < 0) | (script.streams >= s["stream_count"])).any():
+        raise ValueError("the script is not for this program")  # the kernel would write outside its arrays
+    s["script_streams"][:length], s["script_choices"][:length] = script.streams, script.choices
+    _set(s, steered=1, script_length=length, tail=1 - script.quantile, tail_normal=NormalDist().inv_cdf(script.quantile))
 
 
 def _set(record: kernel.Record, **fields: float) -> None:

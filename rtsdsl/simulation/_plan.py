@@ -3,9 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rtsdsl.observation._rows import Integers
 
 DEFAULT_RUNS = 30
 DEFAULT_SEED = 1
+DEFAULT_QUANTILE = 0.999
+
+
+@dataclass(frozen=True, eq=False)
+class Script:
+    """A simulation instance: each stream's draws in turn, as choices that count up from the lowest possible value."""
+
+    streams: Integers
+    choices: Integers
+    # Where an unbounded draw has no limit, it ends at this quantile, and at its mirror below.
+    quantile: float = DEFAULT_QUANTILE
 
 
 @dataclass(frozen=True)
@@ -27,3 +42,5 @@ class Plan:
     workers: int | None = None
     # The address of a Dask scheduler, whose workers then run every batch.
     cluster: str | None = None
+    # Decides the draws of every run, as far as it reaches.
+    script: Script | None = None

@@ -21,6 +21,7 @@ from rtsdsl.simulation.kernel._state import (
     Record,
     State,
 )
+from rtsdsl.simulation.kernel._steering import limits, steer, steer_real, steer_whole
 
 _LARGEST = 2**63 - 1
 # The largest real that is sure to fit in an integer.
@@ -176,6 +177,8 @@ def _draw(s: State, pc: int, i: Record) -> int:
     op, r = i.op, s.registers
     if op == ops.TABLE:
         return from_table(s, i.stream, i.a, i.b)
+    if op == ops.STEER:
+        return _steered(s, instruction(s, pc - 1))
     if op == ops.UNIFORM_TIME:
         least, most, step = r[i.a], r[i.b], r[i.c]
         if least > most or float(most) - float(least) >= _FITS:
@@ -192,3 +195,17 @@ def _draw(s: State, pc: int, i: Record) -> int:
     if low > high or b < 0.0 or a < 0.0 or (op == ops.LOGNORMAL and a == 0.0) or (op == ops.WEIBULL and b == 0.0):
         return _failed(s, BAD_DRAW, pc)
     return _bits(unbounded(s, i.stream, op, a, b, low, high))
+
+
+@helper
+def _steered(s: State, i: Record) -> int:
+    """What stands in place of the result of this draw, whose parameters have passed its checks."""
+    op, r = i.op, s.registers
+    if op == ops.UNIFORM or op == ops.UNIFORM_TIME or op == ops.TABLE:
+        return steer_whole(s, i)
+    low, high = _real(r[i.a]), _real(r[i.b])
+    if op == ops.CHANCE:
+        return steer(s, i.stream, r[i.to], int(0.0 < low < 1.0))
+    if op != ops.UNIFORM_REAL:
+        low, high = limits(s, op, low, high, _real(r[i.c]), _real(r[i.d]))
+    return _bits(steer_real(s, i.stream, _real(r[i.to]), low, high))

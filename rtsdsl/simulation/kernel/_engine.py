@@ -35,6 +35,7 @@ from rtsdsl.simulation.kernel._state import (
     UNFINISHED,
     State,
 )
+from rtsdsl.simulation.kernel._steering import cue_script
 from rtsdsl.simulation.kernel._waiting import wait_expired
 
 
@@ -101,6 +102,8 @@ def _begin_run(s: State) -> None:
     clear_tree(s.core_tree, s.core_leaves)
     clear_tree(s.cpu_tree, s.cpu_leaves)
     seed_streams(s)
+    if s.steered:
+        cue_script(s)
     evaluate(s, 0)
     s.cpus[OUTSIDE].ready = 0
     for which in range(s.cpu_count):

@@ -30,6 +30,7 @@ INSTRUCTION = np.dtype((np.record, np.dtype({"names": _FIELDS, "formats": ["u4"]
     CHANCE,
     TABLE,  # one of the b entries from entry number a
     NORMAL, LOGNORMAL, EXPONENTIAL, WEIBULL,  # parameters a and b; limits c and d
+    STEER,  # replaces the result of the draw before it
     HALT,  # ends code that runs outside any job
     EXECUTE,
     FINISH,
@@ -42,6 +43,6 @@ INSTRUCTION = np.dtype((np.record, np.dtype({"names": _FIELDS, "formats": ["u4"]
     MARK,  # a row of b and c, in the slot that is a past the first probe's
     POST,  # have the code at `to` run at time a, with number b and value c; at one time, lowest d first, 0 last
     NEXT_POST,  # wait for the first post, and go to its code with its number in a and its value in b
-) = range(62)  # fmt: skip
+) = range(63)  # fmt: skip
 
 FOREVER = 2**32 - 1

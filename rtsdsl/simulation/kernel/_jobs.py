@@ -21,6 +21,7 @@ from rtsdsl.simulation.kernel._state import (
     Record,
     State,
 )
+from rtsdsl.simulation.kernel._steering import steer
 
 
 @inlined
@@ -149,7 +150,9 @@ def _interarrival(s: State, index: int) -> int:
 def _delay(s: State, index: int) -> None:
     """Jitter may exceed the period, so delayed releases are kept in order of time."""
     task = s.tasks[index]
-    due = s.now + between(s, index, 0, task.jitter // s.resolution) * s.resolution
+    last = task.jitter // s.resolution
+    steps = between(s, index, 0, last)
+    due = s.now + (steer(s, index, steps, last) if s.steered else steps) * s.resolution
     node = new_node(s, due, 0, index)
     before, after = NOBODY, task.delayed
     while after != NOBODY and s.nodes[after].first <= due:

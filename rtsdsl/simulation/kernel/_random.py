@@ -59,23 +59,29 @@ def from_table(s: State, stream: int, first: int, count: int) -> int:
     return s.entries[first].value
 
 
+@inlined
+def from_variates(op: int, a: float, b: float, exponential: float, normal: float) -> float:
+    """A distribution's value for a standard exponential or a standard normal one, whichever it is made from."""
+    if op == EXPONENTIAL:
+        return a * exponential
+    if op == WEIBULL:
+        return a * exponential ** (1.0 / b)
+    if op == NORMAL:
+        return a + b * normal
+    variance = math.log1p((b / a) * (b / a))
+    return a * math.exp(math.sqrt(variance) * normal - variance / 2.0)
+
+
 @helper
 def unbounded(s: State, stream: int, op: int, a: float, b: float, least: float, most: float) -> float:
     """A draw that falls outside its limits is drawn again, so that no weight piles up on a limit."""
     value = 0.0
     for _ in range(_MOST_TRIES):
         exponential = -math.log(1.0 - fraction(s, stream))
-        if op == EXPONENTIAL:
-            value = a * exponential
-        elif op == WEIBULL:
-            value = a * exponential ** (1.0 / b)
-        else:
+        normal = 0.0
+        if op != EXPONENTIAL and op != WEIBULL:
             normal = math.sqrt(2.0 * exponential) * math.cos(2.0 * math.pi * fraction(s, stream))
-            if op == NORMAL:
-                value = a + b * normal
-            else:
-                variance = math.log1p((b / a) * (b / a))
-                value = a * math.exp(math.sqrt(variance) * normal - variance / 2.0)
+        value = from_variates(op, a, b, exponential, normal)
         if least <= value <= most:
             break
     return min(max(value, least), most)

@@ -23,6 +23,7 @@ MOST_INSTRUCTIONS = 2**20
 MOST_ENTRIES = 2**20
 MOST_NODES = 2**20
 MOST_RUNS = 2**14  # in one batch
+MOST_DRAWS = 2**20  # in one steered run
 LONGEST_BACKLOG = 100_000
 MOST_STEPS = 1_000_000  # at one instant
 # The kernel pauses when an output has this many rows. The rest is room for what one step, or a run's end, can add.
@@ -36,6 +37,10 @@ TASK, INTERRUPT, ENVIRONMENT = range(3)
 IDLE, READY, RUNNING, WAITING = range(4)
 FIXED_PRIORITY, EDF, FIFO = range(3)
 PLAIN, INHERIT, CEILING = range(3)
+# How a steered stream chooses past its script: as the model says; any value alike; either end; or one end.
+NATURAL, EVEN, ENDS, LOWEST, HIGHEST = range(5)
+# A steered real number is one of this many equal steps above its lowest value.
+REAL_STEPS = 2**40
 
 # Environments wait their turn on this CPU, which has no cores.
 OUTSIDE = MOST_CORES
@@ -44,8 +49,8 @@ OUTSIDE = MOST_CORES
 (
     GOING, PAUSED, DONE,
     DIVISION_BY_ZERO, OVERFLOW, ENDLESS_LOOP, NEGATIVE_TIME, BAD_DRAW, BAD_PRIORITY, BAD_PERIOD, NOT_HELD,
-    BACKLOG, OUT_OF_NODES, OUT_OF_POSTS,
-) = range(14)  # fmt: skip
+    BACKLOG, OUT_OF_NODES, OUT_OF_POSTS, OUT_OF_TAPE,
+) = range(15)  # fmt: skip
 
 # A mark is a row of any table but that of jobs. Its slot tells the table and the subject: first those that stand
 # once, then two for each task, then four for each object, then one for each probe, then one for each leg of a message.
@@ -98,8 +103,11 @@ STATE = _record(
     " timer_leaves core_leaves cpu_leaves job_count mark_count event_count",
     "task_count cpu_count core_count stream_count object_count probe_slot"
     " now end steps instants tickets run runs first_run under_way resolution clock logs_events logs_relations"
-    " coasts post_count",
+    " coasts post_count steered script_length tape_length",
     ("seed", "u8"),
+    # The probability that is cut from each open side of a steered draw, and the standard normal value there.
+    ("tail", "f8"),
+    ("tail_normal", "f8"),
     *_staggered(
         cpus=(_CPU, (MOST_CORES + 1,)),
         cores=(_CORE, (MOST_CORES,)),
@@ -121,5 +129,12 @@ STATE = _record(
         marks=("i8", (_ROOM, 3)),
         events=("i8", (FULL + 4 * MOST_TASKS + 4 * MOST_CORES, 7)),
         fractions=("f8", (MOST_INSTRUCTIONS,)),
+        # For steered runs. A stream's cue is its next row of the script. The tape has streams, choices, lasts, times.
+        leans=("u1", (MOST_INSTRUCTIONS,)),
+        cues=("u4", (MOST_INSTRUCTIONS,)),
+        script_streams=("i8", (MOST_DRAWS,)),
+        script_choices=("i8", (MOST_DRAWS,)),
+        script_links=("u4", (MOST_DRAWS,)),
+        tape=("i8", (4, MOST_DRAWS + 40)),
     ),
 )

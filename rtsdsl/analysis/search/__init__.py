@@ -1,0 +1,1 @@
+"""Provokes the highest value that a model can give."""
