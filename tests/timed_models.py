@@ -1,10 +1,23 @@
 """Random models with draws, most of which response-time analysis can take. Times are few, so that ties are many."""
 
 import random
+from pathlib import Path
+
+from searching import highest
+
+from rtsdsl.analysis.bounds._analysis import bounds_of
+from rtsdsl.language._loading import load_model
 
 
 def timed_model(seed):
     return _Writer(seed).text
+
+
+def bounds_and_findings(seed, budget):
+    """For each task that has a bound: that, and the most that a search finds when it does not know of it."""
+    model = load_model(Path("model.rts"), text=timed_model(seed))
+    bounded = [each for each in bounds_of(model.system()) if each.bound is not None]
+    return [(each.bound, highest(model, f"{each.name}.response", budget)) for each in bounded]
 
 
 class _Writer:

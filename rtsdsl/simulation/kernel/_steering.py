@@ -26,7 +26,7 @@ from rtsdsl.simulation.kernel._state import (
 )
 
 # The checker gives a larger limit than this to a draw that has none.
-_NO_LIMIT = 1e280
+NO_LIMIT = 1e280
 
 
 @helper
@@ -102,7 +102,7 @@ def steer_real(s: State, stream: int, drawn: float, low: float, high: float) -> 
 def limits(s: State, op: int, a: float, b: float, least: float, most: float) -> tuple[float, float]:
     """Of an unbounded draw: its own, and a quantile on each side that has none."""
     high = most
-    if most > _NO_LIMIT:
+    if most > NO_LIMIT:
         high = max(from_variates(op, a, b, -math.log(s.tail), s.tail_normal), least)
     if least != 0.0:
         return least, high

@@ -1,0 +1,135 @@
+"""Tables 5 and 6 of Bohlin et al. (2009) for the models in examples/worst-case, and what a search costs.
+
+python run.py benchmarks/search.py [--samples 100] [--only tables|cost|seeds|fuzz]
+"""
+
+import argparse
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rtsdsl._progress import SILENT
+from rtsdsl.analysis.bounds._analysis import bounds_of
+from rtsdsl.analysis.search._goals import goal_of
+from rtsdsl.analysis.search._options import AUTO, DEFAULT_BUDGET, HCRR, MABERA, MONTE_CARLO
+from rtsdsl.analysis.search._restarts import search_on_threads
+from rtsdsl.analysis.search._trials import Search
+from rtsdsl.project._request import Request
+from rtsdsl.project._simulating import simulate
+
+ROOT = Path(__file__).resolve().parent.parent
+MODELS = {f"M1-{n}": (f"worst-case/model1_{n}.rts", f"s{n}.CTRL") for n in range(1, 5)}
+MODELS |= {"M2": ("worst-case/model2.rts", "swcC_et1"), "MV": ("worst-case/validation.rts", "CTRL")}
+METHODS = (MONTE_CARLO, MABERA, HCRR, AUTO)
+# Of their equation 2.
+SPAN, EPSILON = 1000, 0.001
+
+
+def search_for(file: str, task: str, method: str = AUTO, seed: int = 1, text: str | None = None) -> Search:
+    """As the command makes it: it ends at the bound, where there is one."""
+    model = Request().model(ROOT / "examples" / file, text)
+    (bound,) = bounds_of(model.system(), [task])
+    search = Search(model.system(), goal_of(*model.quantity(f"{task}.response", None, "task")), method, seed)
+    return search if bound.bound is None else replace(search, ceiling=bound.bound)
+
+
+def course(name: str, method: str, seed: int) -> np.ndarray:
+    """The highest response after each simulation, in microseconds."""
+    values = np.zeros(DEFAULT_BUDGET)
+    for at, value in search_on_threads(search_for(*MODELS[name], method, seed), DEFAULT_BUDGET, 1).records:
+        values[at - 1 :] = value / 1000
+    return values
+
+
+def first(holds: np.ndarray, offset: int = 1) -> int | None:
+    return int(holds.argmax()) + offset if holds.any() else None
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join("–" if cell is None else str(cell) for cell in cells), "|", flush=True)
+
+
+def tables(samples: int, processes: int | None) -> None:
+    print(f"Table 5: the mean result of {samples} samples of {DEFAULT_BUDGET:,} simulations, in us")
+    row("", *METHODS, "hcrr passes 2nd best", "auto reaches hcrr", "best of all", "auto's samples at it")
+    means = {}
+    with ProcessPoolExecutor(processes) as pool:
+        pending = {
+            (name, method): [pool.submit(course, name, method, seed) for seed in range(1, samples + 1)]
+            for name in MODELS
+            for method in METHODS
+        }
+        for name in MODELS:
+            courses = {method: np.array([each.result() for each in pending[name, method]]) for method in METHODS}
+            mean = means[name] = {method: each.mean(axis=0) for method, each in courses.items()}
+            best = max(each.max() for each in courses.values())
+            row(
+                name,
+                *(f"{mean[method][-1]:.0f}" for method in METHODS),
+                first(mean[HCRR] >= max(mean[MONTE_CARLO][-1], mean[MABERA][-1])),
+                first(mean[AUTO] >= mean[HCRR][-1]),
+                f"{best:.0f}",
+                (courses[AUTO][:, -1] == best).sum(),
+            )
+    print(f"\nTable 6: the simulation at which the mean has gained under {EPSILON:.1%} in {SPAN:,}, and the mean there")
+    row("", *METHODS)
+    for name, mean in means.items():
+        ends = {method: first(1 - each[:-SPAN] / each[SPAN:] <= EPSILON, SPAN + 1) for method, each in mean.items()}
+        row(name, *(at and f"{at}: {mean[method][at - 1]:.0f}" for method, at in ends.items()))
+
+
+def cpu_seconds(work, *arguments) -> float:
+    began = time.process_time()
+    work(*arguments)
+    return time.process_time() - began
+
+
+def cost() -> None:
+    print(f"\nCPU seconds for {DEFAULT_BUDGET:,} simulations on one thread, and the ratio to plain ones; the best of 3")
+    row("", "simulate", *METHODS)
+    for file, task in (("robot/robot.rts", "CTRL"), MODELS["M1-1"]):
+        searches = [search_for(file, task, method) for method in METHODS]
+        plain = (searches[0].system, Request(runs=DEFAULT_BUDGET, jobs=1), None, "events", SILENT)
+        works = [(simulate, *plain), *((search_on_threads, each, DEFAULT_BUDGET, 1) for each in searches)]
+        base, *others = np.min([[cpu_seconds(*work) for work in works] for _ in range(3)], axis=0)
+        row(file, f"{base:.2f}", *(f"{each:.2f} ({each / base:.2f}×)" for each in others))
+
+
+def seeds() -> None:
+    print("\nauto, for seeds 1 to 100")
+    for name in ("M2", "MV"):
+        search = search_for(*MODELS[name])
+        climbs = [search_on_threads(replace(search, seed=seed), DEFAULT_BUDGET, 1) for seed in range(1, 101)]
+        met, longest = sum(each.best == search.ceiling for each in climbs), max(each.simulations for each in climbs)
+        print(f"{name}: {met} meet the bound of {search.ceiling / 1000:.0f}us, within {longest} simulations")
+
+
+def fuzz(models: int) -> None:
+    sys.path.insert(0, str(ROOT / "tests"))
+    from timed_models import bounds_and_findings
+
+    pairs = np.array([pair for seed in range(models) for pair in bounds_and_findings(seed, 300)])
+    met, exceeded = (pairs[:, 1] == pairs[:, 0]).sum(), (pairs[:, 1] > pairs[:, 0]).sum()
+    print(f"\n{models:,} generated models, {len(pairs):,} bounds: 300 simulations of auto meet {met:,}, exceed {exceeded}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=20)
+    parser.add_argument("--models", type=int, default=1000, help="how many to generate for the fuzz")
+    parser.add_argument("--jobs", type=int, help="processes for the tables")
+    parser.add_argument("--only", choices=["tables", "cost", "seeds", "fuzz"])
+    given = parser.parse_args()
+    search_on_threads(search_for(*MODELS["M2"]), 1)  # compiles the kernel, if need be
+    parts = {"tables": lambda: tables(given.samples, given.jobs), "cost": cost, "seeds": seeds}
+    for name, part in (parts | {"fuzz": lambda: fuzz(given.models)}).items():
+        if given.only in (None, name):
+            part()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,104 @@
+"""Who took the time of a peak."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsdsl.analysis._timelines import BLOCKED, RUNNING, Job, Timeline, timeline_of_events
+from rtsdsl.analysis.search._goals import Peak, plain_series
+from rtsdsl.language._model import Aggregate, System
+from rtsdsl.observation import _events
+from rtsdsl.observation._events import Events
+from rtsdsl.observation._observation import Observation
+from rtsdsl.query._chains import hops_of
+
+# What a job's task is doing. Each share of a job's time is one of these, with the task that ran meanwhile.
+OWN, EARLIER, READY, WAITING, SLEEPING = "own", "earlier", "ready", "waiting", "sleeping"
+# For other series: a task that ran; and of a chain, the time in a stage, and before it.
+RAN, IN_STAGE, BEFORE_STAGE = "ran", "in", "before"
+
+_SWITCHES = (_events.RUN, _events.PREEMPT, _events.BLOCK, _events.WAKE, _events.FINISH)
+# A peak of no length, as of a queue, is shown with this many releases before it.
+_RELEASES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Share:
+    """`by` is None where no task ran. `object` is the queue or semaphore that was waited for."""
+
+    state: str
+    by: str | None
+    time: int
+    object: str | None = None
+
+
+@dataclass(frozen=True)
+class Account:
+    """For a job or a chain, the shares add up to its time, and the longest comes first."""
+
+    begin: int
+    end: int
+    shares: list[Share]
+    timeline: Timeline | None
+
+
+def account_of(system: System, goal: Aggregate, peak: Peak, observation: Observation, events: Events) -> Account:
+    """`observation` is the run less its warm-up; `events` are all of its own."""
+    begin, end, series = peak.begin, peak.end, plain_series(goal)
+    if begin == end:
+        releases = events.time[(events.kind == _events.RELEASE) & (events.time < end)]
+        begin = int(releases[-_RELEASES_SHOWN:][0]) if len(releases) else 0
+    is_job = goal.function == "Max" and goal.anchor.kind == "task" and peak.begin < peak.end
+    if is_job:
+        shares = _shares_of_job(system, events, goal.anchor.subject, begin, end)
+    elif series and series.kind == "chain" and (hops := hops_of(observation, series)):
+        worst = int(np.argmax(sum(hop.times for hop in hops)))
+        shares = [Share(IN_STAGE if h.part else BEFORE_STAGE, h.part or h.stage, int(h.times[worst])) for h in hops]
+    else:
+        shares = _time_running(system, events, begin, end)
+    job = Job(goal.anchor.subject, 0, begin, end - begin)
+    view = max(job.view()[0], 0), min(job.view()[1], int(observation.runs["end"][0]))
+    timeline = timeline_of_events(events, [task.name for task in system.scheduled], job, view) if begin < end else None
+    shown = timeline if timeline and any({RUNNING, BLOCKED} & lane.stretches.keys() for lane in timeline.lanes) else None
+    return Account(begin, end, sorted((each for each in shares if each.time), key=lambda each: -each.time), shown)
+
+
+def _time_running(system: System, events: Events, begin: int, end: int) -> list[Share]:
+    shares = []
+    for task in system.scheduled:
+        own = (events.task == events.tasks.index(task.name)) & np.isin(events.kind, _SWITCHES)
+        lengths = np.diff(np.r_[events.time[own].clip(begin, end), end])
+        shares.append(Share(RAN, task.name, int(lengths[events.kind[own] == _events.RUN].sum())))
+    return shares
+
+
+def _shares_of_job(system: System, events: Events, name: str, begin: int, end: int) -> list[Share]:
+    """On several cores, time that the job does not run is split evenly among those that do."""
+    own = events.tasks.index(name)
+    cpu = system.tasks[own].cpu
+    neighbours = [index for index, task in enumerate(system.tasks) if task.cpu == cpu]
+    rows = np.isin(events.task, neighbours) & np.isin(events.kind, _SWITCHES) & (events.time <= end)
+    finishes = events.time[(events.task == own) & (events.kind == _events.FINISH)]
+    releases = events.time[(events.task == own) & (events.kind == _events.RELEASE)]
+    job = min(int(np.searchsorted(releases, begin, "right")) - 1, int(np.searchsorted(finishes, end, "right")))
+    times: dict[tuple[str, str | None, str | None], int] = {}
+    running: dict[int, None] = {}
+    state, awaited, since, finished = READY, None, begin, 0
+    columns = (column[rows].tolist() for column in (events.time, events.kind, events.task, events.object))
+    for time, kind, task, subject in [*zip(*columns, strict=True), (end, _events.WAKE, -1, -1)]:
+        if time > since:
+            runners = [name] if own in running else [events.tasks[each] for each in running]
+            for place, by in enumerate(runners or [None]):
+                key = (OWN if finished >= job else EARLIER, by, None) if own in running else (state, by, awaited)
+                times[key] = times.get(key, 0) + (time - since + place) // max(len(runners), 1)
+            since = time
+        running.pop(task, None)
+        if kind == _events.RUN:
+            running[task] = None
+        if task == own:
+            finished += kind == _events.FINISH
+            awaited = events.objects[subject] if kind == _events.BLOCK and subject != _events.NONE else None
+            state = READY if kind != _events.BLOCK else WAITING if awaited else SLEEPING
+    return [Share(state, by, time, awaited) for (state, by, awaited), time in times.items()]
