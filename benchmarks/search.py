@@ -16,7 +16,7 @@ from rtsdsl._progress import SILENT
 from rtsdsl.analysis.bounds._analysis import bounds_of
 from rtsdsl.analysis.search._goals import goal_of
 from rtsdsl.analysis.search._options import AUTO, DEFAULT_BUDGET, HCRR, MABERA, MONTE_CARLO
-from rtsdsl.analysis.search._restarts import search_on_threads
+from rtsdsl.analysis.search._restarts import run_search
 from rtsdsl.analysis.search._trials import Search
 from rtsdsl.project._request import Request
 from rtsdsl.project._simulating import simulate
@@ -40,7 +40,7 @@ def search_for(file: str, task: str, method: str = AUTO, seed: int = 1, text: st
 def course(name: str, method: str, seed: int) -> np.ndarray:
     """The highest response after each simulation, in microseconds."""
     values = np.zeros(DEFAULT_BUDGET)
-    for at, value in search_on_threads(search_for(*MODELS[name], method, seed), DEFAULT_BUDGET, 1).records:
+    for at, value in run_search(search_for(*MODELS[name], method, seed), DEFAULT_BUDGET, 1).records:
         values[at - 1 :] = value / 1000
     return values
 
@@ -94,7 +94,7 @@ def cost() -> None:
     for file, task in (("robot/robot.rts", "CTRL"), MODELS["M1-1"]):
         searches = [search_for(file, task, method) for method in METHODS]
         plain = (searches[0].system, Request(runs=DEFAULT_BUDGET, jobs=1), None, "events", SILENT)
-        works = [(simulate, *plain), *((search_on_threads, each, DEFAULT_BUDGET, 1) for each in searches)]
+        works = [(simulate, *plain), *((run_search, each, DEFAULT_BUDGET, 1) for each in searches)]
         base, *others = np.min([[cpu_seconds(*work) for work in works] for _ in range(3)], axis=0)
         row(file, f"{base:.2f}", *(f"{each:.2f} ({each / base:.2f}×)" for each in others))
 
@@ -103,7 +103,7 @@ def seeds() -> None:
     print("\nauto, for seeds 1 to 100")
     for name in ("M2", "MV"):
         search = search_for(*MODELS[name])
-        climbs = [search_on_threads(replace(search, seed=seed), DEFAULT_BUDGET, 1) for seed in range(1, 101)]
+        climbs = [run_search(replace(search, seed=seed), DEFAULT_BUDGET, 1) for seed in range(1, 101)]
         met, longest = sum(each.best == search.ceiling for each in climbs), max(each.simulations for each in climbs)
         print(f"{name}: {met} meet the bound of {search.ceiling / 1000:.0f}us, within {longest} simulations")
 
@@ -114,7 +114,9 @@ def fuzz(models: int) -> None:
 
     pairs = np.array([pair for seed in range(models) for pair in bounds_and_findings(seed, 300)])
     met, exceeded = (pairs[:, 1] == pairs[:, 0]).sum(), (pairs[:, 1] > pairs[:, 0]).sum()
-    print(f"\n{models:,} generated models, {len(pairs):,} bounds: 300 simulations of auto meet {met:,}, exceed {exceeded}")
+    print(
+        f"\n{models:,} generated models, {len(pairs):,} bounds: 300 simulations of auto meet {met:,}, exceed {exceeded}"
+    )
 
 
 def main() -> None:
@@ -124,7 +126,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, help="processes for the tables")
     parser.add_argument("--only", choices=["tables", "cost", "seeds", "fuzz"])
     given = parser.parse_args()
-    search_on_threads(search_for(*MODELS["M2"]), 1)  # compiles the kernel, if need be
+    run_search(search_for(*MODELS["M2"]), 1)  # compiles the kernel, if need be
     parts = {"tables": lambda: tables(given.samples, given.jobs), "cost": cost, "seeds": seeds}
     for name, part in (parts | {"fuzz": lambda: fuzz(given.models)}).items():
         if given.only in (None, name):

@@ -5,15 +5,19 @@ The names in `__all__` are the public API. Every subpackage, and every name with
 
 from rtsdsl._api import (
     Answer,
+    Bound,
     Estimate,
+    Finding,
     Model,
     Runs,
     Verdict,
+    bound,
     diff,
     estimate,
     load_model,
     parse_model,
     read_traces,
+    search,
     simulate,
     validate,
 )
@@ -22,7 +26,9 @@ from rtsdsl._version import VERSION as __version__
 
 __all__ = [
     "Answer",
+    "Bound",
     "Estimate",
+    "Finding",
     "Model",
     "ModelError",
     "RtsdslError",
@@ -31,11 +37,13 @@ __all__ = [
     "TraceError",
     "Verdict",
     "__version__",
+    "bound",
     "diff",
     "estimate",
     "load_model",
     "parse_model",
     "read_traces",
+    "search",
     "simulate",
     "validate",
 ]

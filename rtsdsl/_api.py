@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from rtsdsl._errors import RtsdslError, suggestion
 from rtsdsl._progress import SILENT
-from rtsdsl.simulation._plan import DEFAULT_SEED
+from rtsdsl.analysis.search._options import AUTO, DEFAULT_BUDGET, SearchOptions
+from rtsdsl.simulation._plan import DEFAULT_QUANTILE, DEFAULT_SEED
 
 if TYPE_CHECKING:
     import numpy as np
 
+    from rtsdsl.language._loading import CheckedModel
     from rtsdsl.observation._observation import Observation
     from rtsdsl.project._request import Request
     from rtsdsl.project._sources import ModelSource
@@ -55,8 +57,11 @@ class Model:
 
         request = replace(self._request, **flags)
         is_unchanged = request.duration is None and request.tolerance is None
-        checked = self._checked if is_unchanged else request.model(self._checked.path, self._text, self._files)
+        checked = self._checked if is_unchanged else self._loaded(request)
         return ModelSource(checked, checked.system(request.scenario)), request
+
+    def _loaded(self, request: Request) -> CheckedModel:
+        return request.model(self._checked.path, self._text, self._files)
 
 
 @dataclass(frozen=True)
@@ -148,6 +153,27 @@ class Verdict:
     details: dict[str, Any] = field(repr=False)
 
 
+@dataclass(frozen=True)
+class Finding:
+    """Of `search`. `best` is the worst case only if it equals `bound`. `details` is what `--json` prints."""
+
+    best: int | float
+    bound: int | None
+    simulations: int
+    found_at: int
+    witness: Path
+    report: Path
+    details: dict[str, Any] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Bound:
+    """No response of the task is longer than `value` nanoseconds. Where that is None, `reason` names the line."""
+
+    value: int | None
+    reason: str | None
+
+
 def load_model(path: _Location, *, set: Mapping[str, object] | None = None) -> Model:
     """Read and check a model. `set` replaces params and attributes, as in `{"D": "5ms", "control.priority": 1}`."""
     return Model(Path(path), None, set)
@@ -166,13 +192,22 @@ def simulate(
     duration: _Time | None = None,
     seed: int = DEFAULT_SEED,
     jobs: int | None = None,
+    replay: _Location | None = None,
 ) -> Runs:
-    """Run the model. `jobs` is the number of worker threads, on which the result does not depend."""
+    """Run the model. `jobs` is the number of worker threads, on which the result does not depend.
+
+    With `replay`, make the one run of that witness.
+    """
     from rtsdsl.observation._observation import Observation
     from rtsdsl.project._simulating import plan_for, reduced_runs
 
     source, request = model._under(scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs)
-    plan = replace(plan_for(source.system, request), with_relations=True)
+    plan = plan_for(source.system, request)
+    if replay is not None:
+        from rtsdsl.project._replaying import replay_of
+
+        source, plan = replay_of(Path(replay), model._loaded, request, SILENT)
+    plan = replace(plan, with_relations=True)
     return Runs(Observation.joined(list(reduced_runs(source.system, plan, lambda batch: batch, SILENT))), source)
 
 
@@ -269,6 +304,43 @@ def estimate(
         )
         found = _estimating.estimate_model(query, model, wishes, request, SILENT)
     return Estimate(found.value, found.interval, found.runs, found.warmup, found.is_precise, tuple(found.warnings))
+
+
+def search(
+    model: Model,
+    maximize: str,
+    *,
+    method: str = AUTO,
+    budget: int = DEFAULT_BUDGET,
+    quantile: float = DEFAULT_QUANTILE,
+    tail: float | None = None,
+    out: _Location | None = None,
+    scenario: str | None = None,
+    runs: int | None = None,
+    duration: _Time | None = None,
+    seed: int = DEFAULT_SEED,
+    jobs: int | None = None,
+    cluster: str | None = None,
+) -> Finding:
+    """As `rtsdsl search`: provoke the highest value of a series, and write its witness and report."""
+    from rtsdsl.project import _searching
+    from rtsdsl.report._search_output import search_json
+
+    options = SearchOptions(maximize, method, budget, quantile, tail)
+    source, request = model._under(
+        scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs, cluster=cluster
+    )
+    done = _searching.search(source, options, _as_path(out), request, SILENT)
+    found, details = done.finding, search_json(done.finding, done.witness, done.report)
+    return Finding(found.best, found.bound, found.simulations, found.found_at, done.witness, done.report, details)
+
+
+def bound(model: Model, *, scenario: str | None = None) -> dict[str, Bound]:
+    """As `rtsdsl bound`: an analytic bound on the response of each task and interrupt, by its name."""
+    from rtsdsl.analysis.bounds._analysis import bounds_of
+
+    bounds = bounds_of(model._checked.system(scenario))
+    return {each.name: Bound(each.bound, None if each.refusal is None else str(each.refusal)) for each in bounds}
 
 
 def _as_text(time: _Time | None) -> str | None:

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from rtsdsl.analysis.search._goals import goal_of
-from rtsdsl.analysis.search._restarts import search_on_threads
+from rtsdsl.analysis.search._restarts import run_search
 from rtsdsl.analysis.search._trials import Search
 from rtsdsl.language._loading import load_model
 
@@ -19,4 +19,4 @@ def search_of(model, maximize, **options):
 
 
 def highest(model, maximize, budget, ceiling=math.inf, **options):
-    return search_on_threads(search_of(model, maximize, ceiling=ceiling, **options), budget, 1).best
+    return run_search(search_of(model, maximize, ceiling=ceiling, **options), budget, 1).best

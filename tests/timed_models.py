@@ -8,6 +8,8 @@ from searching import highest
 from rtsdsl.analysis.bounds._analysis import bounds_of
 from rtsdsl.language._loading import load_model
 
+FEATURES = ["locks", "nesting", "waits", "releases", "priorities", "loops", "unpreemptible", "interrupts", "jitter"]
+
 
 def timed_model(seed):
     return _Writer(seed).text
@@ -24,8 +26,7 @@ class _Writer:
     def __init__(self, seed):
         self.pick = pick = random.Random(seed)
         # Each model has a few features in plenty, since all at once would only be refused.
-        names = "locks nesting waits releases priorities loops unpreemptible interrupts jitter".split()
-        self.has = {name: pick.random() < (0.7 if name == "locks" else 0.35) for name in names}
+        self.has = {name: pick.random() < (0.7 if name == "locks" else 0.35) for name in FEATURES}
         self.cpus = [f"c{index}" for index in range(pick.choice([1, 1, 1, 2]))]
         protocols = pick.choice([["inherit"], ["inherit"], ["ceiling"], ["inherit", "ceiling", "none"]])
         scheduler = "fifo" if "ceiling" not in protocols and pick.random() < 0.05 else "fixed_priority"
@@ -35,7 +36,11 @@ class _Writer:
         lines = [f"settings(unit = us, resolution = {pick.choice([1, 1, 1, 2])}, duration = 1500);"]
         for cpu in self.cpus:
             options = {"tick": [0, 0, 3], "time_slice": [0] * 5 + [2], "context_switch": [0] * 4 + [1]}
-            options |= {"speed": [1] * 5 + [0.7, 1.5], "kernel": ["ideal", "ideal", "freertos"], "cores": [1] * 40 + [2]}
+            options |= {
+                "speed": [1] * 5 + [0.7, 1.5],
+                "kernel": ["ideal", "ideal", "freertos"],
+                "cores": [1] * 40 + [2],
+            }
             attributes = ", ".join(f"{name} = {pick.choice(values)}" for name, values in options.items())
             lines.append(f"cpu {cpu}(scheduler = {scheduler}, {attributes});")
         lines += [f"semaphore {name}(protocol = {protocol});" for name, protocol in self.locks.items()]
@@ -75,7 +80,9 @@ class _Writer:
         return f"activate t{target};" if target < self.count else ""
 
     def _block(self, index, may_wait, free, depth):
-        statements = (self._statement(index, may_wait, free, depth) for _ in range(self.pick.randint(1, 3 - depth // 2)))
+        statements = (
+            self._statement(index, may_wait, free, depth) for _ in range(self.pick.randint(1, 3 - depth // 2))
+        )
         return f"{{ {' '.join(statements)} }}"
 
     def _statement(self, index, may_wait, free, depth):

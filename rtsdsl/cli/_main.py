@@ -12,7 +12,14 @@ import typer
 
 from rtsdsl._errors import RtsdslError, printable
 from rtsdsl._version import VERSION
-from rtsdsl.cli import _estimate_command, _model_commands, _project_commands, _trace_commands, _verdict_commands
+from rtsdsl.cli import (
+    _estimate_command,
+    _model_commands,
+    _project_commands,
+    _search_commands,
+    _trace_commands,
+    _verdict_commands,
+)
 
 _BAD_INPUT, _OWN_FAULT = 2, 70
 
@@ -49,6 +56,8 @@ for _command in (
     _project_commands.prune,
     _verdict_commands.diff,
     _verdict_commands.sample_size,
+    _search_commands.search,
+    _search_commands.bound,
 ):
     app.command()(_command)
 

@@ -58,6 +58,7 @@ def simulate(
     model: flags.ModelFile,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write a file for each run into this folder.")] = None,
     format: Annotated[str, Option(metavar="F", help="Of those files: events or jobs.")] = "events",
+    replay: Annotated[Path | None, Option(metavar="WITNESS", help="Make the one run that `search` found.")] = None,
     scenario: flags.Scenario = None,
     set: flags.Set = None,
     runs: flags.Runs = None,
@@ -74,8 +75,14 @@ def simulate(
     from rtsdsl.project._request import Request
 
     request = Request(scenario, set or (), runs, duration, seed, jobs, cluster=cluster)
-    system = request.model(model).system(scenario)
+    if replay is None:
+        system, plan = request.model(model).system(scenario), None
+    else:
+        from rtsdsl.project._replaying import replay_of
+
+        source, plan = replay_of(replay, lambda flags: flags.model(model), request, TerminalProgress())
+        system = source.system
 
     from rtsdsl.project import _simulating
 
-    show_summary(_simulating.simulate(system, request, out, format, TerminalProgress()), as_json)
+    show_summary(_simulating.simulate(system, request, out, format, TerminalProgress(), plan), as_json)

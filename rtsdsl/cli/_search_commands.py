@@ -31,6 +31,7 @@ def search(
     duration: flags.Duration = None,
     seed: flags.Seed = DEFAULT_SEED,
     jobs: flags.Jobs = None,
+    cluster: flags.Cluster = None,
     as_json: flags.Json = False,
 ) -> None:
     """Provoke a worst case, and write a witness that replays it.
@@ -42,7 +43,7 @@ def search(
     from rtsdsl.project._request import Request
 
     options = SearchOptions(maximize, method, budget, quantile, tail)
-    request = Request(scenario, set or (), runs, duration, seed, jobs)
+    request = Request(scenario, set or (), runs, duration, seed, jobs, cluster=cluster)
     checked = request.model(model)
     system = checked.system(scenario)
 

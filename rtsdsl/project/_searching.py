@@ -30,7 +30,9 @@ class Searched:
     report: Path
 
 
-def search(source: ModelSource, options: SearchOptions, out: Path | None, request: Request, progress: Progress) -> Searched:
+def search(
+    source: ModelSource, options: SearchOptions, out: Path | None, request: Request, progress: Progress
+) -> Searched:
     model, system = source.model, source.system
     goal = goal_of(*model.quantity(options.maximize, system.scenario, "--maximize"))
     out = out or _layout.reports_folder(model.path.parent)

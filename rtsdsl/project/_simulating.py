@@ -40,12 +40,14 @@ def reduced_runs(
     return simulate_batches(system, plan, lambda batch: reduce(after_warmup(batch.observation, warmup)), progress)
 
 
-def simulate(system: System, request: Request, out: Path | None, format: str, progress: Progress) -> Summary:
+def simulate(
+    system: System, request: Request, out: Path | None, format: str, progress: Progress, plan: Plan | None = None
+) -> Summary:
     """With `out`, a file for each run. The files hold the warm-up too, as a recording would."""
     if format not in FORMATS:
         remedy = suggestion(format, FORMATS, f"write one of: {', '.join(FORMATS)}")
         raise RtsdslError(f"--format: '{printable(format)}' is not known\n  {remedy}")
-    plan = plan_for(system, request)
+    plan = plan or plan_for(system, request)
 
     def summarise(runs: Observation) -> Summary:
         return summary_of(with_chains(runs, system.chains))

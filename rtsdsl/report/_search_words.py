@@ -23,7 +23,9 @@ _STATES = {
 def search_headline(finding: Finding) -> Headline:
     series, best = finding.options.maximize, exact_amount(finding.best, finding.is_time)
     if finding.is_worst_case:
-        return Headline(f"The worst case of {series} is {best}.", "The run that was found meets the analytic bound.", "")
+        return Headline(
+            f"The worst case of {series} is {best}.", "The run that was found meets the analytic bound.", ""
+        )
     sentence = f"{series} can reach {best}."
     if finding.bound is not None:
         reason = f"The worst case lies between that and the analytic bound of {exact_amount(finding.bound, True)}."

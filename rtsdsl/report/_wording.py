@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from decimal import Decimal
 
-from rtsdsl._units import format_number, format_time
+from rtsdsl._units import UNITS, format_number, format_time
 
 NOTHING = "–"
 
@@ -37,6 +37,14 @@ def time(nanoseconds: float | None) -> str:
 def exact_time(nanoseconds: int) -> str:
     """With every digit, so that it can be looked up in a trace."""
     return f"{Decimal(nanoseconds).scaleb(-6).normalize():f}ms"
+
+
+def exact_amount(value: float, is_time: bool) -> str:
+    """With every digit, and a time in the largest unit that it fills."""
+    if not is_time:
+        return f"{value:.15g}"
+    unit = next((name for name in ("s", "ms", "us") if abs(value) >= UNITS[name]), "ns")
+    return f"{(Decimal(round(value)) / UNITS[unit]).normalize():f}{unit}" if value else "0"
 
 
 def amount(value: float | None, is_time: bool = False) -> str:

@@ -76,7 +76,9 @@ def load_script(s: kernel.State, script: Script) -> None:
     if length > kernel.MOST_DRAWS or ((script.streams < 0) | (script.streams >= s["stream_count"])).any():
         raise ValueError("the script is not for this program")  # the kernel would write outside its arrays
     s["script_streams"][:length], s["script_choices"][:length] = script.streams, script.choices
-    _set(s, steered=1, script_length=length, tail=1 - script.quantile, tail_normal=NormalDist().inv_cdf(script.quantile))
+    _set(
+        s, steered=1, script_length=length, tail=1 - script.quantile, tail_normal=NormalDist().inv_cdf(script.quantile)
+    )
 
 
 def _set(record: kernel.Record, **fields: float) -> None:

@@ -22,7 +22,9 @@ class SteeredSimulator(Simulator):
 
     def __init__(self, system: System, quantile: float, seed: int, purpose: str, with_relations: bool) -> None:
         script = Script(BLANK_TAPE[STREAM], BLANK_TAPE[CHOICE], quantile)
-        super().__init__(system, Plan(1, (system.duration,), seed, purpose, with_relations=with_relations, script=script))
+        super().__init__(
+            system, Plan(1, (system.duration,), seed, purpose, with_relations=with_relations, script=script)
+        )
         self._state = self._prepared(0, 1)
         # Views are made once, since looking a field up in the record takes as long as simulating ten jobs.
         self._fields = {name: self._state[name][0] for name in ("script_streams", "script_choices", "tape", "ends")}

@@ -1,10 +1,11 @@
-"""Each worst case is worked out by hand, and is not what the longest times give."""
+"""Each worst case is worked out by hand. Most are not what the longest times give, or are too rare to be sampled."""
 
 import pytest
 from modelling import MS, US
 from searching import WORST_CASE, highest
 
 from rtsdsl.analysis.search._options import DEFAULT_BUDGET
+from rtsdsl.language._loading import load_model
 
 CASES = {
     # The first part of `low` must take 2ms to the nanosecond, so that all its section falls after the release.
@@ -107,7 +108,5 @@ def test_auto_finds_the_known_worst_case(case):
 
 
 def test_auto_finds_6200_in_model_2_for_every_seed():
-    from rtsdsl.language._loading import load_model
-
     model = load_model(WORST_CASE / "model2.rts")
     assert {highest(model, "swcC_et1.response", 20, seed=seed) for seed in range(1, 101)} == {6200 * US}

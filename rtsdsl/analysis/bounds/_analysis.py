@@ -110,7 +110,7 @@ class _Analysis:
         """The task and all that can go before it; and what the rest can do to them."""
         bodies = self._bodies
         level = bodies.levels(task.name)[1]
-        urgent, lower = [task], []
+        urgent, lower = [task], list[Task]()
         for other in bodies.tasks.values():
             if other is not task and other.cpu == task.cpu is not None:
                 best, worst = bodies.levels(other.name)
@@ -125,7 +125,9 @@ class _Analysis:
         bodies, cpu = self._bodies, self._bodies.cpu(task)
         if cpu.cores > 1 or cpu.scheduler == "edf":
             what = f"{cpu.cores} cores" if cpu.cores > 1 else "scheduler = edf"
-            raise Refusal(cpu.place, f"'{cpu.name}' has {what}; the analysis is for fixed priorities on one core", _SEARCH)
+            raise Refusal(
+                cpu.place, f"'{cpu.name}' has {what}; the analysis is for fixed priorities on one core", _SEARCH
+            )
         if not cpu.context_switch:
             return
         uncounted = "the context switches that this causes are not counted"

@@ -116,7 +116,9 @@ def _waits_inside(bodies: Bodies, task: Task, lock: str) -> dict[str, Request]:
     return found
 
 
-def _check_holder(bodies: Bodies, lock: str, task: Task, step: Step, level: Level, is_local: bool, is_low: bool) -> None:
+def _check_holder(
+    bodies: Bodies, lock: str, task: Task, step: Step, level: Level, is_local: bool, is_low: bool
+) -> None:
     protocol = bodies.semaphores[lock].protocol
     if not is_local:
         raise Refusal(step.place, f"'{task.name}' holds '{lock}' outside the CPU of a task that waits for it")

@@ -100,7 +100,9 @@ class Bodies:
         """Whether a job ends the moment its work does. If not, a release at that very instant gets in first."""
         for statement in reversed(task.body):
             if isinstance(statement, Action) and self.work(task, statement, least=True):
-                return not any(action.verb == "return" for action in find(Action, task.body)) or self._never_yields(task)
+                return not any(action.verb == "return" for action in find(Action, task.body)) or self._never_yields(
+                    task
+                )
             if self._may_yield(task, statement):
                 return False
         return True

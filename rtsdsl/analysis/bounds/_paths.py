@@ -170,10 +170,10 @@ class _Walk:
             case Operation(operator="!"):
                 return self._outcomes(node.operands[0], states)[::-1]
             case Operation(operator="&&" | "||"):
-                order = 1 if node.operator == "&&" else -1
-                undecided, settled = self._outcomes(node.operands[0], states)[::order]
-                same, other = self._outcomes(node.operands[1], undecided)[::order]
-                return (same, _merged(settled, other))[::order]
+                true, false = self._outcomes(node.operands[0], states)
+                is_both = node.operator == "&&"
+                then_true, then_false = self._outcomes(node.operands[1], true if is_both else false)
+                return (then_true, _merged(false, then_false)) if is_both else (_merged(true, then_true), then_false)
             case Request():
                 for operand in filter(None, (node.value, node.timeout)):
                     states = _merged(*self._outcomes(operand, states))

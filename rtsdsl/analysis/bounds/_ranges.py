@@ -7,7 +7,18 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from rtsdsl._units import LONGEST_TIME
-from rtsdsl.language._model import Assign, Choice, Constant, Dispatch, Draw, Expression, Operation, System, Type, Variable
+from rtsdsl.language._model import (
+    Assign,
+    Choice,
+    Constant,
+    Dispatch,
+    Draw,
+    Expression,
+    Operation,
+    System,
+    Type,
+    Variable,
+)
 from rtsdsl.language._traversal import find
 
 # Variables that are worked out from each other through more steps than this may have any value.

@@ -61,7 +61,9 @@ def account_of(system: System, goal: Aggregate, peak: Peak, observation: Observa
     job = Job(goal.anchor.subject, 0, begin, end - begin)
     view = max(job.view()[0], 0), min(job.view()[1], int(observation.runs["end"][0]))
     timeline = timeline_of_events(events, [task.name for task in system.scheduled], job, view) if begin < end else None
-    shown = timeline if timeline and any({RUNNING, BLOCKED} & lane.stretches.keys() for lane in timeline.lanes) else None
+    shown = (
+        timeline if timeline and any({RUNNING, BLOCKED} & lane.stretches.keys() for lane in timeline.lanes) else None
+    )
     return Account(begin, end, sorted((each for each in shares if each.time), key=lambda each: -each.time), shown)
 
 

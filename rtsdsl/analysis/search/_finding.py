@@ -15,7 +15,7 @@ from rtsdsl.analysis.bounds._analysis import TaskBound, bounds_of
 from rtsdsl.analysis.search._accounting import Account, account_of
 from rtsdsl.analysis.search._goals import peak_in, plain_series
 from rtsdsl.analysis.search._options import SearchOptions
-from rtsdsl.analysis.search._restarts import search_on_threads
+from rtsdsl.analysis.search._restarts import run_search
 from rtsdsl.analysis.search._tail import Tail, tail_of
 from rtsdsl.analysis.search._trials import Search
 from rtsdsl.analysis.search._witness import draws_on
@@ -80,13 +80,13 @@ def find_worst(system: System, goal: Aggregate, options: SearchOptions, plan: Pl
     analysis = bounds_of(system, [goal.anchor.subject])[0] if is_response else None
     ceiling = math.inf if analysis is None or analysis.bound is None else analysis.bound
     search = Search(system, goal, options.method, plan.seed, options.quantile, ceiling)
-    climb = search_on_threads(search, options.budget, plan.workers, progress)
+    climb = run_search(search, options.budget, plan.workers, plan.cluster, progress)
     if not climb.records:
         if climb.fault:
             raise climb.fault[1]
         cause = f"this has no data in any of {climb.simulations:,} simulations"
         raise ModelError(Problem(Place("--maximize", 1, 1, options.maximize), cause, "try a longer --duration"))
-    if max(climb.best, maxima.max(initial=-math.inf)) > ceiling:
+    if climb.best > ceiling or (maxima > ceiling).any():
         raise AssertionError(f"a run exceeds the bound of {ceiling} ns, so the analysis is wrong for this model")
     script = Script(climb.tape[STREAM], climb.tape[CHOICE], options.quantile)
     replay = Plan(1, (system.duration,), with_events=True, with_relations=True, script=script)

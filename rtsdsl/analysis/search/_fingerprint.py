@@ -7,13 +7,12 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 
-from rtsdsl._errors import printable
-from rtsdsl.analysis._remarks import listed
 from rtsdsl.language._model import CARRIER, System
 
 # They have no bearing on a run.
 _IGNORED = ("text", "trace")
 _ORDER = "the order of the tasks"
+_MOST_CHANGES = 5
 
 
 def fingerprint_of(system: System) -> dict[str, str]:
@@ -42,13 +41,16 @@ def changes_between(before: Mapping[str, str], after: Mapping[str, str]) -> str:
     changes += [f"{name} is new" for name in after if name not in before]
     changed = [name for name in after if before.get(name, after[name]) != after[name]]
     changes += [f"{name} has changed" for name in changed if name != _ORDER or not changes]
-    return printable(listed(changes)) if changes else ""
+    more = [f"and {len(changes) - _MOST_CHANGES} more"] * (len(changes) > _MOST_CHANGES)
+    return "; ".join(changes[:_MOST_CHANGES] + more)
 
 
 def _spelt_out(part: object) -> str:
     """Fields at their default are left out, so that a new attribute in the language leaves old hashes alone."""
     if is_dataclass(part):
-        given = ((each, getattr(part, each.name)) for each in fields(part) if each.compare and each.name not in _IGNORED)
+        given = (
+            (each, getattr(part, each.name)) for each in fields(part) if each.compare and each.name not in _IGNORED
+        )
         values = sorted(f"{each.name}={_spelt_out(value)}" for each, value in given if value != each.default)
         return f"{type(part).__name__}({','.join(values)})"
     if isinstance(part, tuple):

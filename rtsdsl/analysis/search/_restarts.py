@@ -5,16 +5,14 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
 
 from rtsdsl._jit import announcing_compilation
 from rtsdsl._progress import SILENT, Progress
 from rtsdsl.analysis.search import _options, _published
 from rtsdsl.analysis.search._auto import auto
 from rtsdsl.analysis.search._trials import Climb, Restart, Search, Spent, Trials
-from rtsdsl.simulation._batches import available_cores
+from rtsdsl.simulation._workers import Workers, workers_for
 
 _METHODS = {
     _options.AUTO: auto,
@@ -36,38 +34,49 @@ def climb_of(restart: Restart, cancelled: threading.Event | None = None) -> Clim
     return trials.climb
 
 
-def search_on_threads(search: Search, budget: int, workers: int | None = None, progress: Progress = SILENT) -> Climb:
-    cancelled = threading.Event()
-    workers = workers or min(available_cores(), _MOST_THREADS)
-    with announcing_compilation(progress), ThreadPoolExecutor(workers) as pool:
-        try:
-            return joined_climbs(search, budget, lambda each: pool.submit(climb_of, each, cancelled), workers, progress)
-        finally:
-            cancelled.set()
+class _Work:
+    """The search travels to a worker once. Only in this process can a restart be cancelled while it runs."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self.cancelled = threading.Event()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Work, (self._search,)
+
+    def __call__(self, number: int, limit: int) -> Climb:
+        return climb_of(Restart(self._search, number, limit), self.cancelled)
 
 
-def joined_climbs(
-    search: Search, budget: int, submit: Callable[[Restart], Future[Climb]], workers: int, progress: Progress = SILENT
+def run_search(
+    search: Search, budget: int, threads: int | None = None, cluster: str | None = None, progress: Progress = SILENT
 ) -> Climb:
-    """`submit` starts `climb_of` somewhere. The caller cancels what is still under way at the end.
+    work = _Work(search)
+    most = budget if threads or cluster else _MOST_THREADS
+    with announcing_compilation(progress), workers_for(work, threads, cluster, progress) as workers:
+        try:
+            # MABERA has one population, and never restarts.
+            return _joined(search, budget, workers, 1 if search.method == _options.MABERA else most, progress)
+        finally:
+            work.cancelled.set()
 
-    A restart may begin before those ahead of it have told how much of the budget they leave. What it did beyond its
-    share is dropped, so the result does not depend on the workers.
+
+def _joined(search: Search, budget: int, workers: Workers[Climb], most_at_once: int, progress: Progress) -> Climb:
+    """A restart may begin before those ahead of it have told how much of the budget they leave.
+
+    What it did beyond its share is dropped, so the result does not depend on the workers.
     """
     whole, number = Climb(), 0
-    pending: deque[tuple[Restart, Future[Climb]]] = deque()
-    workers = 1 if search.method == _options.MABERA else workers  # it has one population, and never restarts
+    pending: deque[Callable[[], Climb]] = deque()
     with progress.stage("Searching", budget) as advance:
         while (left := budget - whole.simulations) and whole.best < search.ceiling:
-            while len(pending) < workers and (limit := left - _SHORTEST * len(pending)) > 0:
-                restart = Restart(search, number, limit)
-                pending.append((restart, submit(restart)))
-                number += 1
-            restart, future = pending.popleft()
-            climb = future.result()
+            at_once = min(max(workers.count(), 1), most_at_once)
+            while len(pending) < at_once and (limit := left - _SHORTEST * len(pending)) > 0:
+                pending.append(workers.start((number + len(pending), limit)))
+            climb = pending.popleft()()
             records = [(at, value) for at, value in climb.records if at <= left and value > whole.best]
             if records and records[-1] != climb.records[-1]:  # only the tape of its last record was kept
-                climb.tape = submit(replace(restart, limit=records[-1][0])).result().tape
+                climb.tape = workers.start((number, records[-1][0]))().tape
             if climb.fault and climb.fault[0] <= left and not whole.fault:
                 whole.fault = whole.simulations + climb.fault[0], climb.fault[1]
             if records:
@@ -75,4 +84,5 @@ def joined_climbs(
                 whole.tape = climb.tape
             whole.simulations += min(climb.simulations, left)
             advance(min(climb.simulations, left))
+            number += 1
     return whole

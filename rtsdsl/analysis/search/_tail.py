@@ -85,7 +85,9 @@ def tail_of(maxima: Reals, probability: float, seed: int) -> Tail:
     p = float(1 + (np.concatenate(distances) >= fit.distance(sample)).sum()) / (1 + _RESAMPLES)
     shape, value = -fit.k.item(), fit.exceeded_with(probability).item() + float(values[0])
     if p < _ALPHA:
-        return Tail(probability, runs, shape=shape, p=p, refusal=f"the distribution does not fit the runs (p = {p:.2g})")
+        return Tail(
+            probability, runs, shape=shape, p=p, refusal=f"the distribution does not fit the runs (p = {p:.2g})"
+        )
     if special.bdtrc(int((maxima > value).sum()) - 1, runs, probability) < _ALPHA:
         return Tail(probability, runs, shape=shape, p=p, refusal="more of the runs exceed the estimate than it allows")
     low, high = (np.quantile(np.concatenate(levels), [_ALPHA / 2, 1 - _ALPHA / 2]) + values[0]).tolist()

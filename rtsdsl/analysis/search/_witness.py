@@ -52,7 +52,9 @@ def witness_text(witness: Witness) -> str:
     content["checksum"] = _checksum(content)
 
     def lines(items: Mapping[str, object], indent: str) -> str:
-        texts = {key: lines(x, indent + " ") if x and isinstance(x, dict) else json.dumps(x) for key, x in items.items()}
+        texts = {
+            key: lines(x, indent + " ") if x and isinstance(x, dict) else json.dumps(x) for key, x in items.items()
+        }
         return "{\n" + ",\n".join(f"{indent} {json.dumps(key)}: {x}" for key, x in texts.items()) + f"\n{indent}}}"
 
     return lines(content, "") + "\n"
