@@ -64,7 +64,8 @@ BOUNDED = {
     ),
     "inheritance blocks once for each holder": (
         f"""semaphore a(protocol = inherit); semaphore b(protocol = inherit);
-        {HIGH} {{ {section("a", 1)} {section("b", 1)} }} {MIDDLE} {{ {section("a", 7)} }} {LOW} {{ {section("b", 9)} }}""",
+        {HIGH} {{ {section("a", 1)} {section("b", 1)} }}
+        {MIDDLE} {{ {section("a", 7)} }} {LOW} {{ {section("b", 9)} }}""",
         "high", 18, 16,
     ),
     "one take meets one holder": (
@@ -74,7 +75,8 @@ BOUNDED = {
     ),
     "a lock that is handed over blocks a second take": (
         f"""semaphore a(protocol = inherit);
-        {HIGH} {{ {section("a", 1)} {section("a", 1)} }} {MIDDLE} {{ {section("a", 7)} }} {LOW} {{ {section("a", 9)} }}""",
+        {HIGH} {{ {section("a", 1)} {section("a", 1)} }}
+        {MIDDLE} {{ {section("a", 7)} }} {LOW} {{ {section("a", 9)} }}""",
         "high", 18, 16,
     ),
     "chained blocking": (
@@ -145,7 +147,8 @@ REFUSED = {
     "wake and wait again": f"cpu c(kernel = freertos); queue q; {HIGH} {{\nrecv(q, timeout = 5); }}",
     "outside the CPU": f"""cpu a; cpu b; semaphore s; task high(cpu = a, period = 100) {{ {section("s", 1)} }}
         task far(cpu = b, period = 100) {{ {section("s", 1)} }}""",
-    "lends its priority": f"""cpu a; cpu b; semaphore s(protocol = inherit); task high(cpu = a, priority = 1, period = 100);
+    "lends its priority": f"""cpu a; cpu b; semaphore s(protocol = inherit);
+        task high(cpu = a, priority = 1, period = 100);
         task low(cpu = a, priority = 2, period = 100) {{ {section("s", 5)} }}
         task far(cpu = b, priority = 0, period = 100) {{ {section("s", 1)} }}""",
     "a cycle of releases": f"{HIGH} {{ execute 1;\nif (chance(0.5)) {{ activate high; }} }}",
