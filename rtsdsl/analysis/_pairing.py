@@ -63,6 +63,8 @@ class Pairing:
     measured: Pairing | None = None
     # The kinds of property that the model has and `measures` leaves out.
     unseen_kinds: set[str] = field(default_factory=set)
+    # Under which the model was run, where the target is a recording.
+    conditions: Conditions | None = None
 
     @property
     def parts(self) -> list[Pairing]:
@@ -126,6 +128,7 @@ def pair_with_recording(
         pairing = Pairing(
             system.scenario, measures, model, target, options, sides, remarks, judged, step, is_rounded, exact_ends
         )
+        pairing.conditions = conditions
         pairing.gather_views(predictor, recording)
         remark_on_clock(pairing, is_stated=stated_step(recording) > 0)
         return pairing

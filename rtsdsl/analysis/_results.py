@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from rtsdsl.analysis._courses import Course
 from rtsdsl.analysis._splits import Split
 from rtsdsl.analysis._timelines import Timeline
+from rtsdsl.analysis.causes._cause import Explanation
 from rtsdsl.language._model import Tolerance
 from rtsdsl.observation._rows import Reals
 from rtsdsl.query._answers import Answer
@@ -162,6 +163,8 @@ class ScenarioResult:
     passing_tolerance: int | None = None
     # The model's, then the target's if there are traces; none unless `Options.with_views`.
     views: tuple[Views, ...] = field(default=(), repr=False, compare=False)
+    # None unless one was asked for.
+    explanation: Explanation | None = None
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,15 +23,16 @@ _DEEPEST_INCLUDE = 50
 class Files:
     """Reads each file once, and remembers which were read."""
 
-    def __init__(self) -> None:
+    def __init__(self, texts: Mapping[Path, str] | None = None) -> None:
+        """`texts` stand in for what those files hold."""
         # The SHA-256 of each file, or "" for one that was wanted and could not be read.
         self.hashes: dict[Path, str] = {}
-        self._texts: dict[Path, str] = {}
+        self.texts = dict(texts or {})
 
     def text(self, path: Path, asked_at: Place | None = None) -> str:
-        if path not in self._texts:
-            self._texts[path] = self._read(path, asked_at)
-        return self._texts[path]
+        if path not in self.texts:
+            self.texts[path] = self._read(path, asked_at)
+        return self.texts[path]
 
     def _read(self, path: Path, asked_at: Place | None) -> str:
         place = asked_at or Place(str(path))

@@ -33,6 +33,10 @@ class CheckedModel:
     # The baseline comes first.
     systems: Mapping[str, System]
     vocabularies: Mapping[str, Vocabulary] = field(repr=False)
+    # What it was loaded from, for a `Draft` to edit.
+    texts: Mapping[Path, str] = field(repr=False)
+    overrides: Sequence[tuple[str, str]] = field(repr=False)
+    scenario_places: Mapping[str, Place] = field(repr=False)
 
     def system(self, scenario: str | None = None) -> System:
         name = scenario or BASELINE
@@ -62,7 +66,8 @@ def load_model(
     place = Place(str(path))
     problems = Problems()
     with _bounded_depth(place):
-        nodes = files.declarations(files.text(path) if text is None else plain_text(text), path)
+        text = files.text(path) if text is None else plain_text(text)
+        nodes = files.declarations(text, path)
         changes = [parse_override(assignment, origin) for origin, assignment in overrides]
         declarations = [node for node in nodes if not isinstance(node, syntax.Scenario)]
         systems, vocabularies = {}, {}
@@ -85,7 +90,8 @@ def load_model(
     if not any(system.tasks for system in systems.values()):
         remedy = "declare one, as in: task control(priority = 1, period = 10ms) { execute 1ms; }"
         fail(Place(str(path), 1, 1), "the model has no task", remedy)
-    return CheckedModel(path, dict(files.hashes), systems, vocabularies)
+    places = {node.name: node.place for node in nodes if isinstance(node, syntax.Scenario)}
+    return CheckedModel(path, dict(files.hashes), systems, vocabularies, files.texts | {path: text}, overrides, places)
 
 
 def check_query(text: str, vocabulary: Vocabulary) -> Expression:

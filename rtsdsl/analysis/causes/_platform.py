@@ -1,0 +1,74 @@
+"""Candidates of the kinds `kernel` and `overhead`: what all tasks of a CPU share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rtsdsl.analysis.causes._cause import KERNEL, OVERHEAD
+from rtsdsl.analysis.causes._evidence import Candidate, Evidence, setting
+from rtsdsl.analysis.causes._numbers import about
+from rtsdsl.language._editor import time_text
+from rtsdsl.language._model import Action, Cpu, Request
+from rtsdsl.language._traversal import find
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._rows import MISSING
+
+_MOST_CPUS = 3
+_USUAL_TICKS = (0, 10**6, 10**7)
+_KERNELS = {
+    "freertos": "The kernel of '{}' ends waits as FreeRTOS does, and not as an ideal one.",
+    "ideal": "The kernel of '{}' ends waits as an ideal one does, and not as FreeRTOS.",
+}
+_SCHEDULERS = {"fixed_priority": "by fixed priorities", "edf": "by earliest deadline", "fifo": "in order of release"}
+
+
+def kernel_candidates(evidence: Evidence) -> Iterator[Candidate]:
+    for cpu in _suspects(evidence):
+        name, tasks = cpu.name, [task for task in evidence.system.tasks if task.cpu == cpu.name]
+        bodies = tuple(task.body for task in tasks)
+        requests = list(find(Request, bodies))
+        for kernel, sentence in _KERNELS.items():
+            if requests and kernel != cpu.kernel:
+                yield setting(name, KERNEL, sentence.format(name), "kernel", kernel)
+        if any(each.timeout for each in requests) or any(each.verb == "sleep" for each in find(Action, bodies)):
+            for tick in (tick for tick in _USUAL_TICKS if tick != cpu.tick):
+                how = f"on a tick of {time_text(tick)}" if tick else "on time, with no tick"
+                yield setting(name, KERNEL, f"The kernel of '{name}' ends sleeps and timeouts {how}.", "tick", time_text(tick))
+        for scheduler, how in _SCHEDULERS.items():
+            if scheduler != cpu.scheduler:
+                yield setting(name, KERNEL, f"The kernel of '{name}' schedules {how}.", "scheduler", scheduler)
+        if len({task.priority for task in tasks}) < len(tasks):
+            turn = 0 if cpu.time_slice else cpu.tick or _USUAL_TICKS[1]
+            sentence = f"The kernel of '{name}' {'lets' if turn else 'does not let'} tasks of one priority take turns."
+            yield setting(name, KERNEL, sentence, "time_slice", time_text(turn))
+        cores = int(evidence.recording.runs["cores"].max())
+        if len(evidence.system.cpus) == 1 and 0 < cores != cpu.cores:
+            yield setting(name, KERNEL, f"The traces show {cores} of the cores of '{name}' in use.", "cores", cores)
+
+
+def overhead_candidates(evidence: Evidence) -> Iterator[Candidate]:
+    """A job that nothing disturbs waits for one context switch."""
+    for cpu in _suspects(evidence):
+        gaps = []
+        for task in evidence.tasks_on(cpu)[:3]:
+            has_execution = len(evidence.columns(task, "execution")[0]) > 0
+            sides = [_least_wait(side, task.name, has_execution) for side in (evidence.recording, evidence.simulated)]
+            gaps += [sides[0] - sides[1]] * bool(np.isfinite(sides).all())
+        stated = time_text(cpu.context_switch)
+        for gap in gaps[:1] + [np.median(gaps)] * (len(gaps) > 1):
+            if (value := about(max(cpu.context_switch + gap, 0), abs(gap) / 50)) != stated:
+                sentence = f"A context switch on '{cpu.name}' takes {value} on the target, and {stated} in the model."
+                yield setting(cpu.name, OVERHEAD, sentence, "context_switch", value)
+
+
+def _least_wait(observation: Observation, task: str, less_execution: bool) -> float:
+    jobs = observation.rows("jobs", task)
+    jobs = jobs.where((jobs["response"] != MISSING) & ((jobs["execution"] != MISSING) | (not less_execution)))
+    return float(np.quantile(jobs["response"] - jobs["execution"] * less_execution, 0.1)) if len(jobs) else np.nan
+
+
+def _suspects(evidence: Evidence) -> list[Cpu]:
+    cpus = sorted(evidence.system.cpus, key=lambda cpu: -evidence.misfit(*(t.name for t in evidence.tasks_on(cpu))))
+    return cpus[:_MOST_CPUS]

@@ -1,0 +1,148 @@
+"""Candidates of the kind `priority`, from which tasks go ahead of which."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from rtsdsl.analysis._remarks import listed
+from rtsdsl.analysis.causes._cause import PRIORITY
+from rtsdsl.analysis.causes._evidence import Candidate, Evidence, setting
+from rtsdsl.language._editor import Editor
+from rtsdsl.language._model import Cpu, Task
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._rows import MISSING, Reals, offsets_of
+
+_MOST_MOVES, _MOST_BLIND = 5, 12
+
+
+class Overtaking:
+    """How often, in a run, each task started a job while each other had one that was ready."""
+
+    def __init__(self, observation: Observation, tasks: Sequence[str]) -> None:
+        tables = [observation.rows("jobs", task) for task in tasks]
+        tables = [jobs.where((jobs["start"] != MISSING) & (jobs["finish"] != MISSING)) for jobs in tables]
+        runs = observation.runs
+        # All runs on one time line.
+        moved = offsets_of(runs["end"] - runs["begin"])[:-1] - runs["begin"]
+        starts = np.concatenate([jobs["start"] + moved[jobs.run] for jobs in tables])
+        order = np.argsort(starts)
+        starts, starters = starts[order], np.repeat(np.arange(len(tasks)), list(map(len, tables)))[order]
+        self.is_shown = bool(len(starts))
+        # By the task that waited, then the one that started: while the first was released; and while it was under way.
+        self._passed, self._interrupted = np.zeros((2, len(tasks), len(tasks)))
+        for index, jobs in enumerate(tables):
+            jobs = jobs.where(jobs["blocking"] <= 0)
+            ends = np.searchsorted(starts, jobs["finish"] + moved[jobs.run])
+            released = np.where(jobs["release"] == MISSING, jobs["start"], jobs["release"])
+            for counts, since in ((self._passed, released), (self._interrupted, jobs["start"])):
+                begins = np.searchsorted(starts, since + moved[jobs.run])
+                edges = np.bincount(begins, minlength=len(starts) + 1) - np.bincount(ends, minlength=len(starts) + 1)
+                counts[index] = np.bincount(starters[np.cumsum(edges)[:-1] > 0], minlength=len(tasks)) / len(runs)
+                counts[index, index] = 0
+
+    def against(self, index: int, priority: float, priorities: Reals) -> float:
+        """What speaks against one task's priority, given the others'. Equals may pass, and not interrupt."""
+        equal = (self._interrupted[index] + self._interrupted[:, index])[priorities == priority]
+        passed, passing = self._passed[index, priorities > priority], self._passed[priorities < priority, index]
+        return float(passed.sum() + passing.sum() + equal.sum())
+
+    def against_all(self, priorities: Reals) -> float:
+        return sum(self.against(index, priority, priorities) for index, priority in enumerate(priorities)) / 2
+
+    def best_places(self, index: int, priorities: Reals) -> list[float]:
+        """The priorities that least speaks against, with a half for one between two."""
+        places = places_among(np.delete(priorities, index))
+        costs = [self.against(index, place, priorities) for place in places]
+        return [place for place, cost in zip(places, costs, strict=True) if cost <= min(costs) + 1e-9]
+
+
+def places_among(priorities: Reals) -> list[float]:
+    """Before, with and after each."""
+    levels = np.unique(priorities).tolist()
+    return [levels[0] - 0.5, *(level + half for level in levels for half in (0, 0.5))] if levels else [1]
+
+
+def whole_priorities(name: str, place: float, others: Mapping[str, int]) -> dict[str, int]:
+    """The task's own, and those of the less urgent tasks that must make room for it."""
+    if place == int(place):
+        return {name: int(place)}
+    above, below = [p for p in others.values() if p < place], [p for p in others.values() if p > place]
+    if not above:
+        return {name: min(below) // 2 if min(below) > 0 else min(below) - 1}
+    if not below:
+        return {name: max(above) + (10 if max(above) % 10 == 0 < max(above) else 1)}
+    own = max((max(above) + min(below)) // 2, max(above) + 1)
+    free = next(level for level in range(own, own + len(others) + 1) if level not in below)
+    return {name: own} | {other: level + 1 for other, level in others.items() if own <= level < free}
+
+
+def priority_candidates(evidence: Evidence) -> Iterator[Candidate]:
+    for cpu in evidence.system.cpus:
+        tasks = [task for task in evidence.tasks_on(cpu) if task.kind == "task"]
+        if cpu.scheduler == "fixed_priority" and len(tasks) > 1:
+            yield from _orders(evidence, cpu, tasks)
+    yield from _preemption(evidence)
+
+
+def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candidate]:
+    names, priorities = [task.name for task in tasks], np.array([float(task.priority) for task in tasks])
+    recorded, simulated = (Overtaking(side, names) for side in (evidence.recording, evidence.simulated))
+    contradictions = recorded.against_all(priorities)
+    if len(tasks) > 2 and (not recorded.is_shown or recorded.against_all(-priorities) < contradictions):
+        mirrored = {task.name: tasks[0].priority + tasks[-1].priority - task.priority for task in tasks}
+        sentence = f"The priorities on '{cpu.name}' are the wrong way round: in a model, lower is more urgent."
+        yield _assignment(cpu.name, sentence, mirrored, tasks)
+    gains = []
+    for index, task in enumerate(tasks):
+        places = recorded.best_places(index, priorities)
+        gain = recorded.against(index, task.priority, priorities) - recorded.against(index, places[0], priorities)
+        if gain > 1e-9:
+            gains.append((gain, task, sorted(places, key=lambda place: (place == int(place), abs(place - task.priority)))))
+    gains.sort(key=lambda item: (-round(item[0], 6), -evidence.misfit(item[1].name)))
+    for _, task, places in gains[:_MOST_MOVES]:
+        yield from (_move(task, place, tasks) for place in places[:2])
+    rising = [task for _, task, places in gains if places[0] < task.priority][:1]
+    falling = [task for _, task, places in gains if places[0] > task.priority][:1]
+    for one, other in zip(rising, falling, strict=False):
+        if abs(tasks.index(one) - tasks.index(other)) > 1:
+            sentence = f"'{one.name}' and '{other.name}' have each other's priority."
+            yield _assignment(one.name, sentence, {one.name: other.priority, other.name: one.priority}, tasks)
+    # Where the model contradicts its own priorities, as with sleeps and inheritance, the order tells less.
+    if not recorded.is_shown or simulated.against_all(priorities) > contradictions / 2 > 0:
+        suspects = evidence.worst([task for task in tasks if evidence.differs(task.name, "response")], 3)
+        moves = [
+            (abs(rank - tasks.index(task)), task, place)
+            for task in suspects
+            for rank, place in enumerate(places_among(np.delete(priorities, tasks.index(task)))[::2])
+            if rank != tasks.index(task)
+        ]
+        yield from (_move(task, place, tasks) for _, task, place in sorted(moves, key=lambda m: m[0])[:_MOST_BLIND])
+
+
+def _move(task: Task, place: float, tasks: Sequence[Task]) -> Candidate:
+    others = {other.name: other.priority for other in tasks if other is not task}
+    low, high = sorted((place, task.priority))
+    equals = [name for name, priority in others.items() if priority == place]
+    passed = [name for name, priority in others.items() if low <= priority <= high]
+    how = f"{'more' if place < task.priority else 'less'} urgent than {listed(passed, 3)}"
+    sentence = f"On the target, '{task.name}' is {f'as urgent as {listed(equals, 3)}' if equals else how}."
+    return _assignment(task.name, sentence, whole_priorities(task.name, place, others), tasks)
+
+
+def _assignment(subject: str, sentence: str, priorities: Mapping[str, int], tasks: Sequence[Task]) -> Candidate:
+    def edit(editor: Editor) -> None:
+        for task in tasks:
+            if priorities.get(task.name, task.priority) != task.priority:
+                editor.set(task.name, "priority", str(priorities[task.name]))
+
+    return Candidate(subject, PRIORITY, sentence, edit)
+
+
+def _preemption(evidence: Evidence) -> Iterator[Candidate]:
+    for task in evidence.worst((t for t in evidence.traced if evidence.differs(t.name, "preemptions")), _MOST_MOVES):
+        recorded, _ = evidence.columns(task, "preemptions")
+        if recorded.any() != task.preemptible:
+            sentence = f"'{task.name}' is {'never ' * task.preemptible}preempted on the target."
+            yield setting(task.name, PRIORITY, sentence, "preemptible", str(not task.preemptible).lower())

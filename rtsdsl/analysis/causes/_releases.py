@@ -1,0 +1,183 @@
+"""Candidates of the kinds `period` and `offset`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from operator import methodcaller
+
+import numpy as np
+
+from rtsdsl._units import format_time
+from rtsdsl.analysis.causes._cause import OFFSET, PERIOD
+from rtsdsl.analysis.causes._evidence import Candidate, Evidence, setting, standard_error
+from rtsdsl.analysis.causes._numbers import about, draw_like, roundest
+from rtsdsl.language._editor import Editor, time_text
+from rtsdsl.language._model import Action, Constant, Request, Task
+from rtsdsl.language._traversal import find
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._rows import MISSING, Reals, Rows
+from rtsdsl.query._per_run import reduced
+
+_MOST_TASKS = 4
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """When a task's jobs were released or, failing that, started or finished; from the beginning of each run."""
+
+    rows: Rows
+    column: str
+
+    @staticmethod
+    def of(observation: Observation, task: str, column: str | None = None) -> Arrivals:
+        jobs = observation.rows("jobs", task)
+        shown = (name for name in ("release", "start") if (jobs[name] != MISSING).any())
+        column = column or next(shown, "finish")
+        if column == "release":  # a backlog must not pass for a longer period
+            jobs = Rows(jobs.offsets, {column: jobs[column]}).followed_by(observation.rows("unfinished", task))
+        jobs = jobs.where(jobs[column] != MISSING)
+        return Arrivals(Rows(jobs.offsets, {"time": jobs[column] - observation.runs["begin"][jobs.run]}), column)
+
+    @property
+    def gaps(self) -> Reals:
+        return np.diff(self.rows["time"])[np.diff(self.rows.run) == 0].astype(np.float64)
+
+    @property
+    def period(self) -> int | None:
+        """A round one that keeps to the releases, if they keep to one."""
+        gaps = self.gaps
+        if not gaps.any():
+            return None
+        drift = self._lateness(gaps.mean())
+        if drift.max() > 2 * gaps.mean() or (drift.std() > 1.5 * gaps.std() + gaps.mean() / 100):
+            return None
+        slack = 3 * gaps.std() * math.sqrt(len(self.rows.counts)) / len(gaps)
+        return max(round(roundest(gaps.mean(), slack + gaps.mean() / 20_000)), 1)
+
+    def phases(self, period: float) -> Reals:
+        """For each run that has a job. Jitter only delays, so the earliest job tells."""
+        earliest = reduced(np.minimum, self.rows.offsets, self._residuals(period))
+        return np.where(self.rows.counts > 0, earliest, np.nan)
+
+    def jitter(self, period: float) -> float:
+        return float(np.quantile(self._lateness(period), 0.99)) / 0.99 if len(self.rows) else 0
+
+    def _residuals(self, period: float) -> Reals:
+        position = np.arange(len(self.rows)) - self.rows.offsets[self.rows.run]
+        return self.rows["time"] - position * float(period)
+
+    def _lateness(self, period: float) -> Reals:
+        return self._residuals(period) - self.phases(period)[self.rows.run]
+
+
+def period_candidates(evidence: Evidence) -> Iterator[Candidate]:
+    sources = [task for task in evidence.system.tasks if task.period or task.interarrival]
+    traced = [task for task in sources if task in evidence.traced]
+    suspects = [task for task in traced if evidence.differs(task.name, "interarrival", "jobs")]
+    found = [list(_releases(evidence, task)) for task in [*suspects, *(t for t in traced if t not in suspects)]]
+    for candidates in list(filter(None, found))[:_MOST_TASKS]:
+        yield from candidates
+    for task in [task for task in sources if task not in traced][:_MOST_TASKS]:
+        yield from _from_effects(evidence, task)
+
+
+def _releases(evidence: Evidence, task: Task) -> Iterator[Candidate]:
+    recorded = Arrivals.of(evidence.recording, task.name)
+    simulated = Arrivals.of(evidence.simulated, task.name, recorded.column)
+    gaps, modelled, period, name = recorded.gaps, simulated.gaps, recorded.period, task.name
+    if not gaps.any():
+        return
+    mean = float(modelled.mean()) if modelled.any() else task.period
+    differs = evidence.differs(name, "interarrival", "jobs")
+    how = f"'{name}' is released every {format_time(period or gaps.mean())}{' on average' * (not period)} on the target"
+    sentence = f"{how}, and every {format_time(mean)} in the model." if mean else f"{how}."
+    if task.period and period:
+        if abs(period - task.period) > task.period / 2000:
+            yield setting(name, PERIOD, sentence, "period", time_text(period))
+        elif recorded.column == "release" and abs((jitter := recorded.jitter(period)) - task.jitter) > (
+            0.2 * task.jitter + period / 200
+        ):
+            value = about(jitter, jitter / 20 + period / 1000)
+            sentence = f"The releases of '{name}' have a jitter of {value} on the target, not {time_text(task.jitter)}."
+            yield setting(name, PERIOD, sentence, "jitter", value)
+    elif differs:
+        if mean:
+            factor = roundest(gaps.mean() / mean, standard_error(gaps) / mean)
+            attribute = "period" if task.period else "interarrival"
+            yield Candidate(name, PERIOD, sentence, methodcaller("scale", name, attribute, factor))
+        if not task.period:
+            yield setting(name, PERIOD, sentence, "interarrival", time_text(period) if period else draw_like(gaps))
+
+
+def _from_effects(evidence: Evidence, task: Task) -> Iterator[Candidate]:
+    """An environment is not traced, but what it sends and activates is."""
+    effects = [("waits", each.object) for each in find(Request, task.body)]
+    effects += [("jobs", each.subject) for each in find(Action, task.body) if each.verb == "activate"]
+    effects += [("jobs", each.name) for each in evidence.traced if ("waits", each.trigger) in effects]
+    for table, name in list(dict.fromkeys(effects))[:_MOST_TASKS]:
+        recorded, simulated = (side.rows(table, name).counts for side in (evidence.recording, evidence.simulated))
+        error = standard_error(recorded.astype(np.float64)) + recorded.mean() / 200
+        if recorded.any() and simulated.any() and abs(recorded.mean() - simulated.mean()) > 4 * error:
+            ratio = float(simulated.mean() / recorded.mean())
+            sentence = f"'{task.name}' comes {1 / ratio:.3g} times as often on the target, to judge by '{name}'."
+            if task.period:
+                period = about(task.period * ratio, 2 * task.period * ratio * error / recorded.mean())
+                yield setting(task.name, PERIOD, sentence, "period", period)
+            else:
+                yield Candidate(task.name, PERIOD, sentence, methodcaller("scale", task.name, "interarrival", ratio))
+
+
+def phase_shifts(evidence: Evidence) -> dict[str, Reals]:
+    """For each periodic task and recorded run, how much later it is released than in the model."""
+    shifts = {}
+    for task in evidence.traced:
+        recorded = Arrivals.of(evidence.recording, task.name)
+        if task.period and (period := recorded.period) and abs(period - task.period) <= task.period / 2000:
+            modelled = Arrivals.of(evidence.simulated, task.name, recorded.column).phases(period)
+            if not np.isnan(modelled).all():
+                shifts[task.name] = recorded.phases(period) - np.nanmedian(modelled)
+    return shifts
+
+
+def origin_of(evidence: Evidence, shifts: dict[str, Reals]) -> Reals:
+    """The model's time 0 in each recorded run: a trace begins at any time, so most tasks are taken to be on time."""
+    if not shifts or evidence.recording.runs["bounded"].all():
+        return np.zeros(len(evidence.recording))
+    typical = np.array([np.nanmedian(each) for each in shifts.values()])
+    near = min(task.period for task in evidence.traced if task.period) / 50
+    agreeing = (np.abs(typical[:, None] - typical) <= near).sum(axis=1)
+    tasks = {task.name: task for task in evidence.traced}
+    ranks = zip(-agreeing, np.abs(typical) // near, (tasks[name].jitter for name in shifts), shifts, strict=True)
+    return np.nan_to_num(shifts[min(ranks)[-1]])
+
+
+def offset_candidates(evidence: Evidence) -> Iterator[Candidate]:
+    shifts = phase_shifts(evidence)
+    origin = origin_of(evidence, shifts)
+    moved, unlocked = [], []
+    for task in evidence.traced:
+        if task.name not in shifts or not isinstance(task.offset, Constant) or not task.period:
+            continue
+        own = shifts[task.name] - origin
+        low, shift, high = np.nanquantile(own, [0.25, 0.5, 0.75]).tolist()
+        slack = high - low + task.period / 500
+        if high - low > task.period / 5:
+            unlocked.append(task)
+        elif abs(shift) > slack:
+            offset = task.offset.value + shift
+            offset = offset % task.period if offset < -slack or evidence.system.settings.warmup else max(offset, 0)
+            value, stated = about(offset, slack), time_text(task.offset.value)
+            sentence = f"'{task.name}' has an offset of {value} on the target, and of {stated} in the model."
+            moved.append((-abs(shift), setting(task.name, OFFSET, sentence, "offset", value)))
+    yield from (candidate for _, candidate in sorted(moved, key=lambda item: item[0])[:_MOST_TASKS])
+
+    def unlock(editor: Editor) -> None:
+        for task in unlocked:
+            editor.set(task.name, "offset", f"uniform(0, {time_text(task.period or 0)})")
+
+    if unlocked:
+        others = f" So do those of {len(unlocked) - 1} more." * (len(unlocked) > 1)
+        sentence = f"The offset of '{unlocked[0].name}' changes from run to run on the target.{others}"
+        yield Candidate(unlocked[0].name, OFFSET, sentence, unlock)

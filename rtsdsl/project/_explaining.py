@@ -1,0 +1,34 @@
+"""Adds the causes to a verdict that has been reached, and to its page."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from collections.abc import Mapping
+
+from rtsdsl._progress import Progress
+from rtsdsl.analysis._results import Validation
+from rtsdsl.analysis.causes._search import explain
+from rtsdsl.language._loading import CheckedModel
+from rtsdsl.observation._observation import Observation
+from rtsdsl.project import _layout
+from rtsdsl.project._request import Request
+from rtsdsl.report._html import validation_page
+from rtsdsl.report._provenance import Provenance
+
+
+@dataclass(frozen=True)
+class Grounds:
+    """What a verdict and its page were made from."""
+
+    model: CheckedModel
+    recordings: Mapping[str, Observation]
+    request: Request
+    provenance: Provenance
+
+
+def explained(validation: Validation, grounds: Grounds, progress: Progress) -> tuple[Validation, str]:
+    """With its page, which is the caller's to write. Edits name their files as the page does."""
+    model, request = grounds.model, grounds.request
+    validation = explain(model, grounds.recordings, validation, request.options(), progress, request.scenario)
+    return validation, validation_page(validation, grounds.provenance)
