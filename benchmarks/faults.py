@@ -68,7 +68,10 @@ class Design:
             if pick.random() < 0.2:
                 attributes["jitter"] = pick.randrange(50, period // 10, 50)
             if index > 1 and pick.random() < 0.15:
-                attributes = {"priority": step * (index + 1), "interarrival": f"uniform({period // 2}, {period * 3 // 2})"}
+                attributes = {
+                    "priority": step * (index + 1),
+                    "interarrival": f"uniform({period // 2}, {period * 3 // 2})",
+                }
             shape = pick.choice(["constant", "uniform", "uniform", "normal", "modes"])
             self.tasks.append(Task(f"t{index}", attributes, Work(shape, period * load * share / sum(shares))))
         self._share_a_lock(pick)

@@ -237,6 +237,7 @@ def validate(
     jobs: int | None = None,
     cluster: str | None = None,
     time_unit: str | None = None,
+    explain: bool = False,
 ) -> Verdict:
     """As `rtsdsl validate`: judge the model against the traces of each scenario, and write its report."""
     from rtsdsl.project._validating import validate_project
@@ -244,7 +245,7 @@ def validate(
 
     source, request = model._under(
         tolerance=_as_text(tolerance), method=method, scenario=scenario, runs=runs, seed=seed, jobs=jobs,
-        time_unit=time_unit, cluster=cluster,
+        time_unit=time_unit, cluster=cluster, explain=explain,
     )  # fmt: skip
     done = validate_project(source.model, _as_path(traces), _as_path(out), request, SILENT)
     details = {"report": str(done.report.absolute()), "warnings": done.warnings} | validation_json(done.validation)

@@ -30,6 +30,7 @@ def watch(
     folder: _Project = Path(),
     poll: Annotated[bool, Option("--poll", help="Look every second, as a network share needs.")] = False,
     settle: Annotated[float, Option(metavar="SECONDS", help="How long a file must rest before it is read.")] = 1.0,
+    explain: Annotated[bool, Option(help="Add the causes to the page of an invalid model.")] = True,
     tolerance: flags.Tolerance = None,
     method: flags.Method = "full",
     scenario: flags.Scenario = None,
@@ -54,7 +55,9 @@ def watch(
         from rtsdsl.daemon import _watching
         from rtsdsl.project._request import Request
 
-        request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method)
+        request = Request(
+            scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, explain=explain
+        )
         _watching.watch(project, request, settle, poll, log)
 
 

@@ -31,6 +31,7 @@ def validate(
     out: Annotated[Path | None, Option(metavar="DIR", help="For the report; by default 'reports', beside it.")] = None,
     tolerance: flags.Tolerance = None,
     method: flags.Method = "full",
+    explain: Annotated[bool, Option("--explain", help="Find the edits that would repair an invalid model.")] = False,
     junit: flags.Junit = None,
     require_properties: flags.RequireProperties = False,
     scenario: flags.Scenario = None,
@@ -51,7 +52,7 @@ def validate(
     """
     from rtsdsl.project._request import Request
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, cluster=cluster)
+    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, cluster, explain)
     checked = request.model(model)
 
     from rtsdsl.analysis._remarks import VALIDATION

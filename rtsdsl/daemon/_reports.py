@@ -9,6 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from rtsdsl._errors import InputError, RtsdslError, printable
+from rtsdsl.analysis._results import INVALID
+from rtsdsl.daemon._explaining import Explaining
 from rtsdsl.daemon._log import Log
 from rtsdsl.daemon._pairings import Pairings
 from rtsdsl.project import _history, _layout
@@ -33,6 +35,8 @@ class Reports:
         self._judged: dict[Path, tuple[object, bool]] = {}
         self._pairings: defaultdict[Path, Pairings] = defaultdict(Pairings)
         self._warning: str | None = None
+        # By page.
+        self._explaining: dict[Path, Explaining] = {}
 
     def judge(self, models: Sequence[Loaded], files: Sequence[TraceFile]) -> None:
         """Each model whose files or traces have changed, or whose page or history is gone."""
@@ -69,6 +73,7 @@ class Reports:
     def _validate(self, loaded: Loaded, files: Sequence[TraceFile]) -> str | None:
         """Gives an error that is this model's alone. One of the store or the disk is raised, and tried again."""
         assert loaded.model
+        self._drop_explanation(self._page(loaded.path))
         name, pair = printable(loaded.path.name), self._pairings[loaded.path].on(files)
         try:
             done = validate_files(
@@ -86,12 +91,19 @@ class Reports:
         self._log.note(f"{name}: {verdict}. {printable(validation_headline(done.validation).sentence)}")
         for warning in done.warnings:
             self._log.note(f"{name}: warning: {printable(warning)}")
+        if self._request.explain and done.validation.verdict == INVALID:
+            self._explaining[done.report] = Explaining(done, self._log, described)
         return None
+
+    def _drop_explanation(self, page: Path) -> None:
+        if outdated := self._explaining.pop(page, None):
+            outdated.drop()
 
     def _page(self, model: Path) -> Path:
         return self._out / _layout.page_name(model)
 
     def _mark(self, page: Path, error: str) -> None:
+        self._drop_explanation(page)
         try:
             old = page.read_text("utf-8", errors="replace")
         except OSError:

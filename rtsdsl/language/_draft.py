@@ -51,7 +51,8 @@ class Draft:
     def edited(self, replacements: Iterable[Replacement]) -> Draft:
         """Raises a ModelError if the result does not check."""
         sources = dict(self.sources)
-        for each in reversed(sorted(replacements, key=lambda each: each.start)):
+        # From the end, so that the others' places hold; insertions at one place keep their order.
+        for each in sorted(replacements, key=lambda each: each.start)[::-1]:
             text = sources[each.source]
             sources[each.source] = text[: each.start] + each.text + text[each.end :]
         return _loaded(self.model.path, sources, self.flags)
@@ -64,9 +65,16 @@ class Draft:
             old, new = text.split("\n"), self.sources[source].split("\n")
             for tag, first, last, since, until in difflib.SequenceMatcher(None, old, new).get_opcodes():
                 if tag != "equal":
-                    file, line = (self.flags[source], None) if source in self.flags else (source, first + 1)
+                    file, line = (
+                        (self.flags[source], None) if source in self.flags else (self._shown(source), first + 1)
+                    )
                     edits.append(Edit(file, line, "\n".join(old[first:last]), "\n".join(new[since:until])))
         return tuple(edits)
+
+    def _shown(self, source: str) -> str:
+        """From the model's folder."""
+        path, folder = Path(source), self.model.path.parent
+        return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
 
 
 def _loaded(path: Path, sources: Mapping[str, str], flags: Mapping[str, str]) -> Draft:

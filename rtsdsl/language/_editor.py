@@ -111,6 +111,11 @@ class Editor:
         else:
             self._in_place(operand.value, lambda _: f"uniform({least}, {most})")
 
+    def set_body(self, task: str, statement: str) -> None:
+        node = self._symbols.by_name[task].node
+        assert isinstance(node, syntax.Entity) and node.body
+        self._replace(node.place, self._spans(node.body.place).block(node.body.place), f"{{ {statement} }}")
+
     def follow(self, place: Place, statement: str) -> None:
         """Put a statement after the one at this place."""
         end = self._spans(place).statement(place)[1]
@@ -191,10 +196,8 @@ class Editor:
         start, end = spans.declaration(place)
         inside = spans.text[start : end - 1]
         kept = inside.rstrip()
-        if "\n" in inside[len(kept) :]:
-            statement = f"\n    {statement}"
-        else:
-            statement = f" {statement}" + " " * (kept == inside)
+        has_own_line = "\n" in inside[len(kept) :]
+        statement = f"\n    {statement}" if has_own_line else f" {statement}" + " " * (kept == inside)
         self.replacements.append(Replacement(place.file, start + len(kept), start + len(kept), statement))
 
     def _spans(self, place: Place) -> Spans:

@@ -48,6 +48,9 @@ class Spans:
         first = self._token(place)
         return self._span(first, self._next(first, ";"))
 
+    def block(self, brace: Place) -> Span:
+        return self._span(self._token(brace), self._next(self._token(brace) + 1, "}"))
+
     def declaration(self, name: Place) -> Span:
         """From the keyword before the name to the end of the body."""
         end = self._next(self._token(name), ";", "{")

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from pathlib import Path
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from rtsdsl._progress import Progress
 from rtsdsl.analysis._results import Validation
 from rtsdsl.analysis.causes._search import explain
 from rtsdsl.language._loading import CheckedModel
 from rtsdsl.observation._observation import Observation
-from rtsdsl.project import _layout
 from rtsdsl.project._request import Request
 from rtsdsl.report._html import validation_page
 from rtsdsl.report._provenance import Provenance
@@ -28,7 +26,7 @@ class Grounds:
 
 
 def explained(validation: Validation, grounds: Grounds, progress: Progress) -> tuple[Validation, str]:
-    """With its page, which is the caller's to write. Edits name their files as the page does."""
+    """With its page, which is the caller's to write."""
     model, request = grounds.model, grounds.request
     validation = explain(model, grounds.recordings, validation, request.options(), progress, request.scenario)
     return validation, validation_page(validation, grounds.provenance)

@@ -29,6 +29,7 @@ class Request:
     tolerance: str | None = None
     method: str = FULL
     cluster: str | None = None
+    explain: bool = False
 
     def __post_init__(self) -> None:
         for flag, count in (("runs", self.runs), ("jobs", self.jobs)):
@@ -60,8 +61,9 @@ class Request:
 
     def flags(self) -> list[str]:
         """Those that bear on a result, as a command line has them."""
-        given = {name: value for name, value in vars(self).items() if name not in ("set", "jobs", "cluster")}
+        given = {name: value for name, value in vars(self).items() if name not in ("set", "jobs", "cluster", "explain")}
         words = [
             [f"--{name.replace('_', '-')}", str(value)] for name, value in given.items() if value not in (None, FULL)
         ]
-        return [word for pair in words + [["--set", each] for each in self.set] for word in pair]
+        words += [["--set", each] for each in self.set] + [["--explain"]] * self.explain
+        return [word for pair in words for word in pair]

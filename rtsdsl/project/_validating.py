@@ -20,6 +20,7 @@ from rtsdsl.analysis._pairing import pair_with_recording
 from rtsdsl.analysis._results import Validation
 from rtsdsl.language._loading import BASELINE, CheckedModel
 from rtsdsl.project import _history, _layout
+from rtsdsl.project._explaining import Grounds, explained
 from rtsdsl.project._models import models_of
 from rtsdsl.project._output import write_atomically
 from rtsdsl.project._overview import entries, left_out, overview_of, write_index
@@ -35,6 +36,7 @@ class Validated:
     report: Path
     # Of the project, not of one scenario.
     warnings: Sequence[str]
+    grounds: Grounds
 
 
 def validate_project(
@@ -60,7 +62,18 @@ def validate_project(
         command = ["--traces", str(traces)] if traces else []
         done = validate_files(model, store, files, out, request, progress, command)
         _index(model, store, files, out, progress)
+    return _with_causes(done, progress) if request.explain else done
+
+
+def _with_causes(done: Validated, progress: Progress) -> Validated:
+    """Whatever goes wrong here, the verdict and its exit code stand."""
+    try:
+        validation, page = explained(done.validation, done.grounds, progress)
+    except Exception as error:
+        progress.note(f"warning: the verdict stands, but has no explanation: {error!r}")
         return done
+    write_atomically(done.report, page)
+    return replace(done, validation=validation)
 
 
 def _index(model: CheckedModel, store: Store, files: Sequence[TraceFile], out: Path, progress: Progress) -> None:
@@ -123,4 +136,4 @@ def validate_files(
     write_atomically(report, validation_page(validation, provenance))
     judgement = _history.of_validation(validation, provenance.command, _history.inputs_of(model.files, files), warnings)
     _history.record(store, model.path, judgement, again=not live)
-    return Validated(validation, report, warnings)
+    return Validated(validation, report, warnings, Grounds(model, recordings, request, provenance))

@@ -8,6 +8,7 @@ from rtsdsl._units import counted, format_time
 from rtsdsl.analysis._remarks import listed
 from rtsdsl.analysis._results import DIFFERENT, INCONCLUSIVE, INVALID, SAME, Difference, ScenarioResult, Validation
 from rtsdsl.language._model import Tolerance
+from rtsdsl.report._causes import leading_account
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,10 @@ def validation_headline(validation: Validation) -> Headline:
         step = "Correct the model, beginning with that difference"
         if holds_unchanged:
             step = f"Add to the model what '{worst[0].name}' brings out; until then, do not predict such changes"
-        return Headline(sentence, worst[0].findings[0], f"{step}. {accuracy(validation.passing_tolerance)}".strip())
+        step = f"{step}. {accuracy(validation.passing_tolerance)}".strip()
+        if (account := leading_account(validation)) and account.explanation.causes:
+            return Headline(sentence, account.explanation.causes[0].sentence, account.next_step)
+        return Headline(sentence, worst[0].findings[0], f"{account.summary} {step}" if account else step)
     if validation.verdict == INCONCLUSIVE:
         if not traced:
             step = "Record some 30 runs, and put a file for each into the folder 'traces'."

@@ -8,6 +8,7 @@ from typing import Any
 from rtsdsl.analysis._results import Difference, ScenarioResult, Validation
 from rtsdsl.analysis._splits import Split
 from rtsdsl.analysis._sufficiency import DETECTABLE
+from rtsdsl.report._causes import accounts_of, leading_account, lines_of, place_of
 from rtsdsl.report._distribution_charts import Names
 from rtsdsl.report._headlines import difference_headline, tolerance_in_words, validation_headline
 from rtsdsl.report._panels import change_of, evidence_in, matrix_of, panels_of
@@ -21,6 +22,8 @@ _MOST_SPLITS = 300
 def validation_page(validation: Validation, provenance: Provenance) -> str:
     scenarios = list(validation.scenarios.values())
     context = _context(validation, scenarios, provenance, Names("model", "target"))
+    context |= {"accounts": accounts_of(validation), "leading": leading_account(validation)}
+    context |= {"place_of": place_of, "lines_of": lines_of}
     return render("validation.html", headline=validation_headline(validation), **context)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from rtsdsl.analysis._results import Difference, Outcome, ScenarioResult, Validation
 from rtsdsl.analysis._summaries import Figures, Summary
+from rtsdsl.analysis.causes._cause import Explanation
 from rtsdsl.query._answers import Answer
 
 Json = dict[str, Any]
@@ -20,6 +21,7 @@ _SCENARIO = (
     "verdict", "has_traces", "findings", "doubts", "warnings", "notes", "runs", "model_runs", "blocks", "resolution",
     "detectable", "more_runs", "passing_tolerance",
 )  # fmt: skip
+_CAUSE = ("subject", "kind", "sentence", "step", "verdict", "left", "breaks", "repairs")
 _COVERAGE = ("times", "patterns", "semaphores", "queues")
 
 
@@ -106,8 +108,18 @@ def _scenario(result: ScenarioResult, model: str, target: str) -> Json:
     }
 
 
+def _explanation(explanation: Explanation | None) -> Json:
+    if explanation is None:
+        return {}
+    causes = [_fields(each, _CAUSE) | {"edits": list(map(asdict, each.edits))} for each in explanation.causes]
+    return {"causes": causes, "causes_cut_short": explanation.is_cut_short}
+
+
 def validation_json(validation: Validation) -> Json:
-    scenarios = {name: _scenario(each, "model", "target") for name, each in validation.scenarios.items()}
+    scenarios = {
+        name: _scenario(each, "model", "target") | _explanation(each.explanation)
+        for name, each in validation.scenarios.items()
+    }
     return _fields(validation, ("verdict", "robust", "method", "alpha", "passing_tolerance", "seed")) | {
         "scenarios": scenarios
     }

@@ -14,10 +14,11 @@ from rtsdsl._units import counted, format_time
 from rtsdsl.analysis._results import Difference, ScenarioResult, Validation
 from rtsdsl.analysis._summaries import Figures, Summary
 from rtsdsl.query._answers import Answer
+from rtsdsl.report._causes import Account, accounts_of, lines_of, place_of
 from rtsdsl.report._headlines import Headline, difference_headline, validation_headline
 from rtsdsl.report._wording import amount
 
-_STYLES = {"valid": "green", "same": "green", "invalid": "red", "different": "red"}
+_STYLES = {"valid": "green", "same": "green", "invalid": "red", "different": "red", "+": "green", "-": "red"}
 _MOST_FINDINGS = 6
 
 
@@ -90,6 +91,18 @@ def _details(result: ScenarioResult, indent: str) -> Iterator[Text]:
         yield plain(f"{indent}{doubt}")
 
 
+def _causes(account: Account) -> Iterator[Text]:
+    yield plain(f"Why, in {', '.join(account.scenarios)}: {account.summary}".strip(), "bold")
+    for lead, cause in account.entries:
+        yield plain(f"  {lead} ({cause.kind}): {cause.sentence}")
+        for edit in cause.edits:
+            yield plain(f"      {place_of(edit)}")
+            yield from (plain(f"      {sign} {line}", _STYLES[sign]) for sign, line in lines_of(edit))
+        yield plain(f"      {account.outcome(cause)}")
+    for cause in account.explanation.steps[-1:]:
+        yield from (plain(f"        {finding}") for finding in cause.left[:_MOST_FINDINGS])
+
+
 def validation_text(validation: Validation) -> Iterator[RenderableType]:
     headline = validation_headline(validation)
     yield _verdict(validation.verdict, headline)
@@ -99,6 +112,8 @@ def validation_text(validation: Validation) -> Iterator[RenderableType]:
         runs = f", {counted(result.runs, 'run')}" if result.has_traces else ""
         yield Text.assemble(plain(f"  {name:{width}}  "), (verdict, _STYLES.get(verdict, "yellow")), runs)
         yield from _details(result, "      ")
+    for account in accounts_of(validation):
+        yield from _causes(account)
     if validation.verdict == "valid":
         yield plain(headline.reason)
     yield plain(f"Next: {headline.next_step}")

@@ -12,9 +12,9 @@ from rtsdsl._units import format_time
 from rtsdsl.analysis.causes._cause import EXECUTION
 from rtsdsl.analysis.causes._evidence import Candidate, Evidence, setting, standard_error
 from rtsdsl.analysis.causes._numbers import about, bounds_like, draw_like, roundest
-from rtsdsl.analysis.causes._statements import executes
+from rtsdsl.analysis.causes._statements import Usage, executes
 from rtsdsl.language._editor import Editor
-from rtsdsl.language._model import Action, Constant, Draw, If, Loop, Task
+from rtsdsl.language._model import Action, Constant, Draw, If, Loop, Request, Task
 from rtsdsl.language._traversal import find
 from rtsdsl.observation._rows import Reals
 
@@ -82,6 +82,11 @@ def _refits(evidence: Evidence, task: Task) -> Iterator[Candidate]:
     if len(usage.uses) > 1 and modelled:
         factor = roundest(task.scale * recorded.mean() / modelled, task.scale * error * scale / modelled)
         yield setting(task.name, EXECUTION, sentence, "scale", f"{factor:.4g}")
+    if is_whole and len(usage.uses) > 1:
+        yield from (
+            Candidate(task.name, EXECUTION, sentence, edit, handicap=0.2)
+            for edit in _anew(task, usage, recorded / scale)
+        )
     if is_whole:
         yield from _slow_path(task, recorded / scale, simulated / scale)
 
@@ -111,6 +116,17 @@ def _controls(evidence: Evidence, task: Task, gap: float, error: float) -> Itera
                     yield methodcaller("set_operand", task.name, branch.condition.place, f"{value:.3g}")
 
 
+def _anew(task: Task, usage: Usage, recorded: Reals) -> Iterator[_Edit]:
+    """The recorded distribution, in place of a body that only executes, or else of its most variable statement."""
+    if len(executes(task.body)) == len(list(find(Action, task.body))) and not any(find(Request, task.body)):
+        yield methodcaller("set_body", task.name, f"execute {draw_like(recorded)};")
+    elif once := [(place, use) for place, use in usage.uses.items() if abs(use.times - 1) < 0.05]:
+        place, use = max(once, key=lambda item: (item[1].variance, item[1].mean))
+        rest = usage.work(task.body) - use.mean
+        if recorded.min() >= rest:
+            yield methodcaller("set_operand", task.name, place, draw_like(recorded - rest))
+
+
 def _slow_path(task: Task, recorded: Reals, simulated: Reals) -> Iterator[Candidate]:
     slow = recorded[recorded > 1.05 * simulated.max()]
     always = [each for each in task.body if isinstance(each, Action) and each.verb == "execute"]
@@ -127,11 +143,11 @@ def _speeds(evidence: Evidence) -> Iterator[Candidate]:
     for cpu in evidence.system.cpus:
         sides = [evidence.columns(task, "execution") for task in evidence.tasks_on(cpu)]
         ratios = np.array([s.mean() / r.mean() for r, s in sides if len(s) and r.sum()])
-        if len(ratios) > 1 and abs((ratio := float(np.median(ratios))) - 1) > 0.01 and ratio:
-            if np.mean(np.abs(ratios - ratio) < abs(ratio - 1) / 2) > 0.7:
-                speed = roundest(cpu.speed * ratio, 0.004 * cpu.speed * ratio)
-                sentence = f"The tasks on '{cpu.name}' take {1 / ratio:.3g} times as long on the target as in the model."
-                yield setting(cpu.name, EXECUTION, sentence, "speed", f"{speed:.4g}")
+        ratio = float(np.median(ratios)) if len(ratios) > 1 else 1
+        if ratio and abs(ratio - 1) > 0.01 and np.mean(np.abs(ratios - ratio) < abs(ratio - 1) / 2) > 0.7:
+            speed = roundest(cpu.speed * ratio, 0.004 * cpu.speed * ratio)
+            sentence = f"The tasks on '{cpu.name}' take {1 / ratio:.3g} times as long on the target as in the model."
+            yield setting(cpu.name, EXECUTION, sentence, "speed", f"{speed:.4g}")
 
 
 def _from_responses(evidence: Evidence) -> Iterator[Candidate]:

@@ -15,7 +15,9 @@ _PROTOCOLS = {"inherit": "priority inheritance", "none": "no protocol", "ceiling
 
 def capacity_candidates(evidence: Evidence) -> Iterator[Candidate]:
     for queue in evidence.worst(evidence.system.queues, _MOST_OBJECTS):
-        recorded, simulated = (side.rows("levels", queue.name)["length"] for side in (evidence.recording, evidence.simulated))
+        recorded, simulated = (
+            side.rows("levels", queue.name)["length"] for side in (evidence.recording, evidence.simulated)
+        )
         reached, stated = int(simulated.max(initial=0)), queue.capacity
         if recorded.any():
             most = int(recorded.max())

@@ -35,7 +35,9 @@ def kernel_candidates(evidence: Evidence) -> Iterator[Candidate]:
         if any(each.timeout for each in requests) or any(each.verb == "sleep" for each in find(Action, bodies)):
             for tick in (tick for tick in _USUAL_TICKS if tick != cpu.tick):
                 how = f"on a tick of {time_text(tick)}" if tick else "on time, with no tick"
-                yield setting(name, KERNEL, f"The kernel of '{name}' ends sleeps and timeouts {how}.", "tick", time_text(tick))
+                yield setting(
+                    name, KERNEL, f"The kernel of '{name}' ends sleeps and timeouts {how}.", "tick", time_text(tick)
+                )
         for scheduler, how in _SCHEDULERS.items():
             if scheduler != cpu.scheduler:
                 yield setting(name, KERNEL, f"The kernel of '{name}' schedules {how}.", "scheduler", scheduler)
@@ -57,7 +59,7 @@ def overhead_candidates(evidence: Evidence) -> Iterator[Candidate]:
             sides = [_least_wait(side, task.name, has_execution) for side in (evidence.recording, evidence.simulated)]
             gaps += [sides[0] - sides[1]] * bool(np.isfinite(sides).all())
         stated = time_text(cpu.context_switch)
-        for gap in gaps[:1] + [np.median(gaps)] * (len(gaps) > 1):
+        for gap in (gaps[0], float(np.median(gaps))) if gaps else ():
             if (value := about(max(cpu.context_switch + gap, 0), abs(gap) / 50)) != stated:
                 sentence = f"A context switch on '{cpu.name}' takes {value} on the target, and {stated} in the model."
                 yield setting(cpu.name, OVERHEAD, sentence, "context_switch", value)

@@ -99,7 +99,9 @@ def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candida
         places = recorded.best_places(index, priorities)
         gain = recorded.against(index, task.priority, priorities) - recorded.against(index, places[0], priorities)
         if gain > 1e-9:
-            gains.append((gain, task, sorted(places, key=lambda place: (place == int(place), abs(place - task.priority)))))
+            gains.append(
+                (gain, task, sorted(places, key=lambda place: (place == int(place), abs(place - task.priority))))
+            )
     gains.sort(key=lambda item: (-round(item[0], 6), -evidence.misfit(item[1].name)))
     for _, task, places in gains[:_MOST_MOVES]:
         yield from (_move(task, place, tasks) for place in places[:2])

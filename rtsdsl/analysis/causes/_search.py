@@ -70,7 +70,7 @@ def _path(versions: Versions, start: Version, scenario: str, earlier: Sequence[_
         step = Step(versions, path[-1][0].after if path else start, scenario)
         if not (versions.can_screen and versions.can_judge):
             return path, True
-        found = step.repairs()
+        found = step.repairs([found[0].candidate.identity for found in path])
         if found and path and found[0].candidate.identity == (last := path[-1][0]).candidate.identity:
             path[-1] = [replace(last, after=found[0].after)]  # a second edit of one task is not a second cause
         elif found and len(path) < MOST_STEPS:

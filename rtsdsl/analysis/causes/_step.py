@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -47,21 +47,26 @@ class Step:
         self.is_cut_short = False
         self._versions, self._base, self._scenario = versions, base, scenario
 
-    def repairs(self) -> list[Repair]:
-        """Those that help, best first: whole repairs, then those that leave the other scenarios valid."""
+    def repairs(self, earlier: Collection[tuple[str, str]]) -> list[Repair]:
+        """Those that help, best first: whole repairs, then those that leave the other scenarios valid.
+
+        A cause that an earlier step has named is edited again only to finish the repair.
+        """
         found: list[Repair] = []
         confirmed = 0
         for repair in sorted(self._screened(), key=self._score):
             if self._score(repair) >= self._versions.fit(self._base, self._scenario).score:
                 break
-            if found and not self._could_rival(repair, found):
+            is_again = repair.candidate.identity in earlier
+            if (found and not self._could_rival(repair, found)) or (is_again and self._excess(repair.after) > _CHANCE):
                 continue
             if confirmed == _MOST_CONFIRMED or not self._versions.can_judge:
                 self.is_cut_short |= confirmed < _MOST_CONFIRMED
                 break
             confirmed += 1
             with suppress(SimulationError):
-                if self.helps(repair := self._placed(repair)):
+                repair = self._placed(repair)
+                if self.is_whole(repair) or (not is_again and self.helps(repair)):
                     found.append(repair)
                     found.sort(key=lambda each: (not self.is_whole(each), len(self.broken_by(each)), self._score(each)))
         best: dict[tuple[str, str], Repair] = {}
@@ -102,7 +107,9 @@ class Step:
     def _candidates(self) -> Iterator[Candidate]:
         """The kinds take turns, so that each has had its best if the work runs out."""
         versions, base, name = self._versions, self._base, self._scenario
-        evidence = Evidence(base.system(name), self._result(base), versions.fit(base, name), versions.screen(base, name))
+        evidence = Evidence(
+            base.system(name), self._result(base), versions.fit(base, name), versions.screen(base, name)
+        )
         for turn in zip_longest(*(propose(evidence) for propose in _PROPOSERS)):
             yield from filter(None, turn)
 

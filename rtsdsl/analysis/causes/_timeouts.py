@@ -24,7 +24,9 @@ _VERBS = {"take": "waiting for", "recv": "receiving from", "send": "sending to"}
 
 def timeout_candidates(evidence: Evidence) -> Iterator[Candidate]:
     sites = {(t.name, r.place): (t, r) for t in evidence.system.tasks for r in find(Request, t.body)}
-    ranked = sorted(sites.values(), key=lambda site: -2 * evidence.misfit(site[1].object) - evidence.misfit(site[0].name))
+    ranked = sorted(
+        sites.values(), key=lambda site: -2 * evidence.misfit(site[1].object) - evidence.misfit(site[0].name)
+    )
     found = (list(_at(evidence, task, request)) for task, request in ranked[: 4 * _MOST_REQUESTS])
     for candidates in list(filter(None, found))[:_MOST_REQUESTS]:
         yield from candidates
