@@ -41,8 +41,8 @@ def urgent(editor):
         ("task a();", "task a(priority = 7);"),
         ("task a(period = 5 ms, /* ) */ );", "task a(period = 5 ms, priority = 7 /* ) */ );"),
         ('task a(trace = "x)" // (\n);', 'task a(trace = "x)", priority = 7 // (\n);'),
-        ("task a(priority = (1 + 2) * -(3), jitter = 0);", "task a(priority = 7, jitter = 0);"),
-        ("task τ; task a(\n\tpriority = max(1,\n2));", "task τ; task a(\n\tpriority = 7);"),
+        ("task a(priority = (1 + 2) * -(3), scale = 2);", "task a(priority = 7, scale = 2);"),
+        ("queue τ; task a(\n\tpriority = max(1,\n2));", "queue τ; task a(\n\tpriority = 7);"),
         ("param P = Q; param Q = 1; task a(priority = P);", "param P = Q; param Q = 7; task a(priority = P);"),
     ],
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,7 +41,8 @@ def kernel_candidates(evidence: Evidence) -> Iterator[Candidate]:
                 )
         for scheduler, how in _SCHEDULERS.items():
             if scheduler != cpu.scheduler:
-                yield setting(name, KERNEL, f"The kernel of '{name}' schedules {how}.", "scheduler", scheduler)
+                candidate = setting(name, KERNEL, f"The kernel of '{name}' schedules {how}.", "scheduler", scheduler)
+                yield replace(candidate, handicap=0.3)  # it often mimics the right priorities
         if len({task.priority for task in tasks}) < len(tasks):
             turn = 0 if cpu.time_slice else cpu.tick or _USUAL_TICKS[1]
             sentence = f"The kernel of '{name}' {'lets' if turn else 'does not let'} tasks of one priority take turns."
