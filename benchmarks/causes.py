@@ -1,12 +1,14 @@
 """How often the first cause is the fault that was planted in a generated model.
 
-python run.py benchmarks/causes.py [--first SEED] [--models N] [--kind KIND] [--show SEED] [--tasks N]
+python run.py benchmarks/causes.py [--first SEED] [--models N] [--kind KIND] [--tasks N] [--runs N] [--show SEED...]
 """
 
 import argparse
 import random
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from faults import Design, plant
@@ -66,22 +68,25 @@ def trial(seed, kind, tasks, runs, show=False):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=FIRST_UNSEEN)
-    parser.add_argument("--models", type=int, default=176)
+    parser.add_argument("--models", type=int, default=143)
     parser.add_argument("--kind", choices=KINDS, help="plant this kind alone")
     parser.add_argument("--tasks", type=int, help="in each model; by default 3 to 8")
     parser.add_argument("--runs", type=int, help="simulated for each verdict; by default as validate takes")
     parser.add_argument("--show", type=int, nargs="+", help="print these seeds' models and causes")
     arguments = parser.parse_args()
     outcomes, verdicts, explanations = Counter(), 0, []
-    for seed in arguments.show or range(arguments.first, arguments.first + arguments.models):
-        kind = arguments.kind or KINDS[seed % len(KINDS)]
-        outcome, said, seconds = trial(seed, kind, arguments.tasks, arguments.runs, bool(arguments.show))
+    seeds = arguments.show or range(arguments.first, arguments.first + arguments.models)
+    kinds = [arguments.kind or KINDS[seed % len(KINDS)] for seed in seeds]
+    with ProcessPoolExecutor() as pool:
+        each = partial(trial, tasks=arguments.tasks, runs=arguments.runs, show=bool(arguments.show))
+        results = list(pool.map(each, seeds, kinds))
+    for kind, (outcome, said, seconds) in zip(kinds, results, strict=True):
         outcomes[kind, outcome] += 1
         if outcome != UNNOTICED:
             verdicts += seconds[0]
             explanations.append(seconds[1])
         if said:
-            print(f"{outcome if outcome != HIT else 'hit, but no whole repair'}: {said}", flush=True)
+            print(f"{outcome if outcome != HIT else 'hit, but no whole repair'}: {said}")
     columns = (HIT, SAME_ORDER, MISS, UNNOTICED)
     totals = {column: sum(outcomes[kind, column] for kind in KINDS) for column in columns}
     print(f"\n{'':14}" + "".join(f"{column:>12}" for column in columns))

@@ -27,6 +27,8 @@ class Account:
     def summary(self) -> str:
         """Empty where one edit does it."""
         steps, limit = len(self.explanation.steps), self.explanation.is_cut_short
+        if not self.explanation.has_traced_tasks:
+            return "Causes are found in traces of tasks, and there are only measured latencies."
         if self.is_repaired:
             return f"No single edit was found that repairs the model; these {steps} together do." * (steps > 1)
         said = "No single edit was found that repairs the model"
@@ -56,8 +58,8 @@ class Account:
 
     @property
     def next_step(self) -> str:
-        if not (steps := self.explanation.steps):
-            return self.summary
+        """Where there is a cause."""
+        steps = self.explanation.steps
         places = list(dict.fromkeys(place_of(edit) for edit in steps[0].edits))
         where = "".join(places[:1]) + f" and {counted(len(places) - 1, 'more place')}" * (len(places) > 1)
         action = f"Edit {where}" if places else "Read the traces in their true unit"

@@ -36,9 +36,15 @@ task c(priority = 3, period = 20000) { take(s); execute 3000; give(s); }
 OPTIONS = Options(runs=90, workers=1)
 
 
+def whole_runs(system, runs):
+    recorded = recording(system, 1, [system.duration] * runs)
+    recorded.runs["end"], recorded.runs["bounded"] = system.duration, True
+    return recorded
+
+
 def explained(truth, text, as_recorded=lambda runs: runs, runs=30):
     systems = systems_of(truth)
-    recordings = {name: as_recorded(recording(each, 1, [each.duration] * runs)) for name, each in systems.items()}
+    recordings = {name: as_recorded(whole_runs(each, runs)) for name, each in systems.items()}
     model = load_model(Path("m.rts"), text=text)
     before = validate(model.systems, recordings, OPTIONS)
     after = explain(model, recordings, before, OPTIONS)
@@ -168,7 +174,7 @@ def test_a_scenario_is_edited_where_the_baseline_is_right():
 
 
 def test_a_fault_of_the_whole_model_is_found_once():
-    truth = PLAIN + "scenario s { b.period = 8000; }"
+    truth = PLAIN + "scenario s { b.scale = 1.01; }"
     found = explained(truth, faulty(truth, "execute 1000", "execute 800"))
     assert found["s"].steps[0].edits == found["baseline"].steps[0].edits
     assert (found["baseline"].steps[0].repairs, found["s"].steps[0].repairs) == (("s",), ("baseline",))

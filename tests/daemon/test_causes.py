@@ -1,7 +1,7 @@
 import threading
 
 import pytest
-from daemon.rig import HEADER, MODEL, banner, put, rows
+from daemon_rig import HEADER, MODEL, banner, put, rows
 
 from rtsdsl.daemon._explaining import _TURN
 

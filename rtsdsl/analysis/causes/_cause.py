@@ -38,6 +38,8 @@ class Explanation:
     causes: tuple[Cause, ...] = ()
     # The search reached its limit of work.
     is_cut_short: bool = False
+    # Latencies alone give nothing to propose a cause from.
+    has_traced_tasks: bool = True
 
     @property
     def steps(self) -> tuple[Cause, ...]:

@@ -73,6 +73,8 @@ def _refits(evidence: Evidence, task: Task) -> Iterator[Candidate]:
                 edits.append(methodcaller("set_bounds", task.name, place, *bounds_like(recorded / scale)))
             else:
                 edits.append(methodcaller("set_operand", task.name, place, draw))
+        elif len(usage.uses) == 1 and is_whole and simulated.any():  # in a loop, whose count blurs the mean
+            edits.append(methodcaller("scale_operand", task.name, place, recorded.max() / simulated.max()))
         elif use.variance and slack < half < mean:
             edits.append(
                 methodcaller("set_bounds", task.name, place, about(mean - half, slack), about(mean + half, slack))

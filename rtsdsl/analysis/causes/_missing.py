@@ -87,7 +87,7 @@ def _declarations(evidence: Evidence, name: str, work: Reals, cpu: Cpu) -> Itera
             spelt = editor.free_name(name)
             listed = [f"priority = {numbers[name]}", *attributes, *[f'trace = "{name}"'] * (spelt != name)]
             editor.declare(f"task {spelt}({', '.join(listed)}) {{ execute {draw_like(work * cpu.speed)}; }}")
-            for other in others.keys() & numbers.keys():
+            for other in (other for other in numbers if other != name):
                 editor.set(other, "priority", str(numbers[other]))
 
         yield Candidate(name, MISSING_TASK, sentence, edit)

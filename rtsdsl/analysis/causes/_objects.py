@@ -26,7 +26,7 @@ def capacity_candidates(evidence: Evidence) -> Iterator[Candidate]:
             capacities = [reached // 2, reached - 1, *[reached + 1, 2 * reached] * (reached == stated)]
         for capacity in dict.fromkeys(filter(lambda each: each > 0, capacities)):
             at_least = "at least " * (capacity > reached and not len(evidence.recording.rows("timeouts", queue.name)))
-            model = "has no limit" if stated is None else f"holds {stated}"
+            model = "has no limit" if stated is None else str(stated)
             sentence = f"'{queue.name}' holds {at_least}{capacity} on the target, and {model} in the model."
             yield setting(queue.name, CAPACITY, sentence, "capacity", capacity)
     for semaphore in _suspects(evidence):

@@ -10,6 +10,7 @@ from rtsdsl.analysis._remarks import listed
 from rtsdsl.analysis.causes._cause import PRIORITY
 from rtsdsl.analysis.causes._evidence import Candidate, Evidence, setting
 from rtsdsl.language._editor import Editor
+from rtsdsl.language._loading import BASELINE
 from rtsdsl.language._model import Cpu, Task
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import MISSING, Reals, offsets_of
@@ -102,7 +103,10 @@ def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candida
             gains.append(
                 (gain, task, sorted(places, key=lambda place: (place == int(place), abs(place - task.priority))))
             )
-    gains.sort(key=lambda item: (-round(item[0], 6), -evidence.misfit(item[1].name)))
+    # To raise a task over its neighbour is to lower the neighbour, and no trace tells which was meant. A scenario
+    # mostly promotes a task; otherwise the one whose response is furthest off comes first.
+    promotes = evidence.system.scenario != BASELINE
+    gains.sort(key=lambda g: (-round(g[0], 6), promotes and g[2][0] > g[1].priority, -_response_gap(evidence, g[1])))
     for _, task, places in gains[:_MOST_MOVES]:
         yield from (_move(task, place, tasks) for place in places[:2])
     rising = [task for _, task, places in gains if places[0] < task.priority][:1]
@@ -121,6 +125,11 @@ def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candida
             if rank != tasks.index(task)
         ]
         yield from (_move(task, place, tasks) for _, task, place in sorted(moves, key=lambda m: m[0])[:_MOST_BLIND])
+
+
+def _response_gap(evidence: Evidence, task: Task) -> float:
+    means = [float(side.mean()) for side in evidence.columns(task, "response") if side.any()]
+    return max(means, default=1) / min(means, default=1)
 
 
 def _move(task: Task, place: float, tasks: Sequence[Task]) -> Candidate:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from operator import methodcaller
 
 import numpy as np
@@ -14,7 +15,7 @@ from rtsdsl.analysis.causes._cause import OFFSET, PERIOD
 from rtsdsl.analysis.causes._evidence import Candidate, Evidence, setting, standard_error
 from rtsdsl.analysis.causes._numbers import about, draw_like, roundest
 from rtsdsl.language._editor import Editor, time_text
-from rtsdsl.language._model import Action, Constant, Request, Task
+from rtsdsl.language._model import Action, Assign, Constant, Request, Task, Variable
 from rtsdsl.language._traversal import find
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import MISSING, Reals, Rows
@@ -111,14 +112,25 @@ def _releases(evidence: Evidence, task: Task) -> Iterator[Candidate]:
             yield setting(name, PERIOD, sentence, "interarrival", time_text(period) if period else draw_like(gaps))
 
 
-def _from_effects(evidence: Evidence, task: Task) -> Iterator[Candidate]:
-    """An environment is not traced, but what it sends and activates is."""
+def _effects(evidence: Evidence, task: Task) -> Iterator[tuple[str, Reals, Reals]]:
+    """An environment is not traced, but what it causes is: how much of that there is in each run, on both sides."""
+    sides = evidence.recording, evidence.simulated
     effects = [("waits", each.object) for each in find(Request, task.body)]
     effects += [("jobs", each.subject) for each in find(Action, task.body) if each.verb == "activate"]
     effects += [("jobs", each.name) for each in evidence.traced if ("waits", each.trigger) in effects]
-    for table, name in list(dict.fromkeys(effects))[:_MOST_TASKS]:
-        recorded, simulated = (side.rows(table, name).counts for side in (evidence.recording, evidence.simulated))
-        error = standard_error(recorded.astype(np.float64)) + recorded.mean() / 200
+    for table, name in dict.fromkeys(effects):
+        recorded, simulated = (side.rows(table, name).counts.astype(np.float64) for side in sides)
+        yield name, recorded, simulated
+    written = {each.variable for each in find(Assign, task.body)}
+    for reader in (each for each in evidence.traced if written.intersection(find(Variable, each.body))):
+        tables = (side.rows("jobs", reader.name) for side in sides)
+        recorded, simulated = (reduced(np.add, jobs.offsets, jobs["execution"].clip(0)) * 1.0 for jobs in tables)
+        yield reader.name, recorded, simulated
+
+
+def _from_effects(evidence: Evidence, task: Task) -> Iterator[Candidate]:
+    for name, recorded, simulated in islice(_effects(evidence, task), _MOST_TASKS):
+        error = standard_error(recorded) + recorded.mean() / 200
         if recorded.any() and simulated.any() and abs(recorded.mean() - simulated.mean()) > 4 * error:
             ratio = float(simulated.mean() / recorded.mean())
             sentence = f"'{task.name}' comes {1 / ratio:.3g} times as often on the target, to judge by '{name}'."

@@ -40,6 +40,7 @@ def explain(
         paths: list[_Path] = []
         with progress.stage("Looking for causes", len(invalid)) as advance:
             versions = Versions(judged, options, only, _Within(advance))
+            explanations |= dict.fromkeys(invalid, Explanation(has_traced_tasks=False))
             for name in (name for name in invalid if name in versions.screened):
                 path, is_cut_short = _path(versions, start, name, paths)
                 paths.append(path)
