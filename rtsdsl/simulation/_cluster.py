@@ -95,16 +95,21 @@ class Remote:
 def connected(address: str, function: Callable[..., Any], progress: Progress) -> Iterator[Remote]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise RtsdslError("--cluster needs Dask, which is not installed\n  pip install 'rtsdsl[cluster]'") from None
     remedy = "give the address of a running Dask scheduler, as in tcp://HOST:8786"
-    if not address.strip():
+    try:  # Dask's client prints a traceback of its own for what is no address
+        host, port = get_address_host_port(address)
+    except (ValueError, NotImplementedError):
+        host, port = "", 0
+    if not host or not 0 < port < 2**16:
         _fail(address, "this is not an address", remedy)
     try:
         client = Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
     except OSError:
         _fail(address, f"no scheduler answered within {CONNECT_TIMEOUT:g} s", remedy)
-    except (ValueError, TypeError, OverflowError, RuntimeError) as error:
+    except (TypeError, RuntimeError) as error:  # TLS that is not set up
         _fail(address, f"cannot connect: {printable(str(error))}", remedy)
     with client:
         yield Remote(client, address, function, progress)

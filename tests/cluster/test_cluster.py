@@ -140,6 +140,12 @@ def test_an_unreachable_cluster(rtsdsl_command, monkeypatch):
     assert (done.code, done.err.splitlines()[0]) == (2, f"--cluster {address}: no scheduler answered within 0.3 s")
 
 
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "127.0.0.1:port", "127.0.0.1:99999", "pigeon://127.0.0.1"])
+def test_what_is_no_address(rtsdsl_command, address):
+    done = rtsdsl_command("simulate", PLANT, "--cluster", address)
+    assert (done.code, "this is not an address" in done.err) == (2, True)
+
+
 def test_a_missing_extra_and_files_from_a_cluster(rtsdsl_command, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     missing, files = (rtsdsl_command("simulate", PLANT, "--cluster", "unused", *more) for more in ([], ["--out", "o"]))

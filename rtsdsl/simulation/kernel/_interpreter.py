@@ -74,7 +74,9 @@ def act(s: State, index: int) -> bool:
     if ops.SEND <= i.op <= ops.TAKE:
         request(s, index)
     elif i.op == ops.NEXT_POST:
-        take_post(s, index)
+        due = take_post(s, index)
+        if due > s.now:
+            block(s, index, NOBODY, due)
     else:
         if i.op == ops.GIVE:
             give(s, index, i.a)

@@ -19,27 +19,11 @@ from rtsdsl.simulation.kernel._state import (
     Record,
     State,
 )
-from rtsdsl.simulation.kernel._waiting import block
 
 
 @inlined
 def _is_before(post: Record, time: int, order: int) -> bool:
     return post.time < time or (post.time == time and post.order < order)
-
-
-@inlined
-def _fill(post: Record, address: int, time: int, order: int, number: int, value: int) -> None:
-    post.address = address
-    post.time = time
-    post.order = order
-    post.number = number
-    post.value = value
-
-
-@inlined
-def _move(s: State, source: int, target: int) -> None:
-    post = s.posts[source]
-    _fill(s.posts[target], post.address, post.time, post.order, post.number, post.value)
 
 
 @helper
@@ -52,9 +36,10 @@ def add_post(s: State, pc: int) -> None:
     place = s.post_count
     s.post_count += 1
     while place > 0 and not _is_before(s.posts[(place - 1) >> 1], time, order):
-        _move(s, (place - 1) >> 1, place)
+        s.posts[place] = s.posts[(place - 1) >> 1]
         place = (place - 1) >> 1
-    _fill(s.posts[place], i.to, time, order, r[i.b], r[i.c])
+    post = s.posts[place]
+    post.address, post.time, post.order, post.number, post.value = i.to, time, order, r[i.b], r[i.c]
     carrier = s.tasks[s.task_count - 1]
     if carrier.state == WAITING and time < carrier.wake_at:
         carrier.wake_at = time
@@ -62,12 +47,11 @@ def add_post(s: State, pc: int) -> None:
 
 
 @helper
-def take_post(s: State, index: int) -> None:
-    """Go to the code of the first post if it is due; else sleep until it is."""
+def take_post(s: State, index: int) -> int:
+    """Go to the code of the first post if it is due. Gives its time, for the task to sleep until if it is not."""
     task, first = s.tasks[index], s.posts[0]
     if not s.post_count or first.time > s.now:
-        block(s, index, NOBODY, first.time if s.post_count else NEVER)
-        return
+        return first.time if s.post_count else NEVER
     i = s.code[task.pc]
     s.registers[i.a] = first.number
     s.registers[i.b] = first.value
@@ -80,6 +64,7 @@ def take_post(s: State, index: int) -> None:
             below += 1
         if not _is_before(s.posts[below], last.time, last.order):
             break
-        _move(s, below, place)
+        s.posts[place] = s.posts[below]
         place = below
-    _move(s, s.post_count, place)
+    s.posts[place] = last
+    return s.now
