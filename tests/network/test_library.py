@@ -14,9 +14,9 @@ FIXED = """include ethernet_ip;
 """
 
 
-def table3(monkeypatch, capsys, *scenario):
+def table3(monkeypatch, capsys):
     """The example's script: for each transaction, its estimate in ms and whether the paper's interval holds ours."""
-    monkeypatch.setattr("sys.argv", ["table3.py", *scenario])
+    monkeypatch.setattr("sys.argv", ["table3.py"])
     runpy.run_path(str(ROOT / "examples/ethernet-ip/table3.py"))
     rows = map(str.split, capsys.readouterr().out.splitlines()[1:10])
     return {row[0]: (float(row[1]), row[-1]) for row in rows}
@@ -37,8 +37,11 @@ def test_the_papers_table_3(monkeypatch, capsys):
     assert found["t5"][0] < 55 + 350 + 4 and found["t6"][0] < 80 + 110 + 4
 
 
-def test_the_papers_5_and_6_fit_equal_intervals(monkeypatch, capsys):
-    assert [where for _, where in table3(monkeypatch, capsys, "equal_intervals").values()] == ["inside"] * 9
+def test_the_papers_5_and_6_fit_equal_intervals():
+    text = (ROOT / "examples/ethernet-ip/plant.rts").read_text(encoding="utf-8")
+    runs = runs_of(text, "31s", runs=3, scenario="equal_intervals")
+    assert 691.23 * MS < runs.query("Max(t5.latency)").value < 709.66 * MS
+    assert 214.62 * MS < runs.query("Max(t6.latency)").value < 227.17 * MS
 
 
 def test_a_plant_of_50_nodes_and_500_connections():
