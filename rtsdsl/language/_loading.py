@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 from rtsdsl._errors import Place, suggestion
 from rtsdsl.language import _syntax as syntax
 from rtsdsl.language._checker import Checker
 from rtsdsl.language._constants import Constants, fixed
 from rtsdsl.language._files import Files, plain_text
-from rtsdsl.language._model import Constant, Expression, System, Tolerance, Type
+from rtsdsl.language._model import Constant, Expression, Series, System, Tolerance, Type
 from rtsdsl.language._operators import Operators
 from rtsdsl.language._parser import parse_override, parse_query
 from rtsdsl.language._problems import Problems, fail
 from rtsdsl.language._queries import QueryChecker, Removed, Vocabulary
 from rtsdsl.language._symbols import Definition, Symbol, Symbols
+
+_Checked = TypeVar("_Checked")
 
 BASELINE = "baseline"
 
@@ -30,6 +33,10 @@ class CheckedModel:
     # The baseline comes first.
     systems: Mapping[str, System]
     vocabularies: Mapping[str, Vocabulary] = field(repr=False)
+    # What it was loaded from, for a `Draft` to edit.
+    texts: Mapping[Path, str] = field(repr=False)
+    overrides: Sequence[tuple[str, str]] = field(repr=False)
+    scenario_places: Mapping[str, Place] = field(repr=False)
 
     def system(self, scenario: str | None = None) -> System:
         name = scenario or BASELINE
@@ -40,6 +47,11 @@ class CheckedModel:
 
     def query(self, text: str, scenario: str | None = None) -> Expression:
         return check_query(text, self.vocabularies[self.system(scenario).scenario])
+
+    def quantity(self, text: str, scenario: str | None, origin: str) -> tuple[Expression, Series]:
+        """A series or an aggregate that the flag `origin` names, and its anchor."""
+        vocabulary = self.vocabularies[self.system(scenario).scenario]
+        return _checked(text, origin, lambda node: QueryChecker(vocabulary).quantity(node, origin))
 
 
 def load_model(
@@ -54,7 +66,8 @@ def load_model(
     place = Place(str(path))
     problems = Problems()
     with _bounded_depth(place):
-        nodes = files.declarations(files.text(path) if text is None else plain_text(text), path)
+        text = files.text(path) if text is None else plain_text(text)
+        nodes = files.declarations(text, path)
         changes = [parse_override(assignment, origin) for origin, assignment in overrides]
         declarations = [node for node in nodes if not isinstance(node, syntax.Scenario)]
         systems, vocabularies = {}, {}
@@ -77,13 +90,18 @@ def load_model(
     if not any(system.tasks for system in systems.values()):
         remedy = "declare one, as in: task control(priority = 1, period = 10ms) { execute 1ms; }"
         fail(Place(str(path), 1, 1), "the model has no task", remedy)
-    return CheckedModel(path, dict(files.hashes), systems, vocabularies)
+    places = {node.name: node.place for node in nodes if isinstance(node, syntax.Scenario)}
+    return CheckedModel(path, dict(files.hashes), systems, vocabularies, files.texts | {path: text}, overrides, places)
 
 
 def check_query(text: str, vocabulary: Vocabulary) -> Expression:
-    with _bounded_depth(Place("query")), suppress(Removed):
-        return QueryChecker(vocabulary).query(parse_query(plain_text(text), "query"))
-    fail(Place("query", 1, 1, text), "this names something that the scenario removes", "ask it of another scenario")
+    return _checked(text, "query", QueryChecker(vocabulary).query)
+
+
+def _checked(text: str, origin: str, check: Callable[[syntax.Expression], _Checked]) -> _Checked:
+    with _bounded_depth(Place(origin)), suppress(Removed):
+        return check(parse_query(plain_text(text), origin))
+    fail(Place(origin, 1, 1, text), "this names something that the scenario removes", "ask it of another scenario")
 
 
 def check_tolerance(text: str, origin: str) -> Tolerance:

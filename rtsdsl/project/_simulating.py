@@ -40,10 +40,12 @@ def reduced_runs(
     return simulate_batches(system, plan, lambda batch: reduce(after_warmup(batch.observation, warmup)), progress)
 
 
-def simulate(system: System, request: Request, out: Path | None, format: str, progress: Progress) -> Summary:
+def simulate(
+    system: System, request: Request, out: Path | None, format: str, progress: Progress, plan: Plan | None = None
+) -> Summary:
     """With `out`, a file for each run. The files hold the warm-up too, as a recording would."""
     target = target_named(format)
-    plan = plan_for(system, request)
+    plan = plan or plan_for(system, request)
 
     def summarise(runs: Observation) -> Summary:
         return summary_of(with_chains(runs, system.chains))

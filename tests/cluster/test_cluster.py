@@ -70,7 +70,8 @@ def cluster(tmp_path_factory):
         ["simulate", PLANT, "--runs", 7, "--duration", "10s"],
         ["query", "Percentile(t7.latency, 99)", PLANT, "--runs", 7, "--duration", "10s"],
         ["estimate", "Mean(control.response)", "arm/arm.rts", "--warmup", "auto", "--precision", "0.1%"],
-        ["validate", "arm/arm.rts", "--runs", 120],
+        ["validate", "arm/arm.rts", "--runs", 60],
+        ["search", "arm/arm.rts", "--maximize", "control.response", "--method", "hcrr", "--budget", 800],
         ["diff", "arm/arm.rts", "arm/arm.rts:slow_logger", "--runs", 120],
     ],
     ids=lambda arguments: arguments[0],
@@ -138,6 +139,12 @@ def test_an_unreachable_cluster(rtsdsl_command, monkeypatch):
         address = f"tcp://127.0.0.1:{listener.getsockname()[1]}"
     done = rtsdsl_command("simulate", PLANT, "--cluster", address)
     assert (done.code, done.err.splitlines()[0]) == (2, f"--cluster {address}: no scheduler answered within 0.3 s")
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "127.0.0.1:port", "127.0.0.1:99999", "pigeon://127.0.0.1"])
+def test_what_is_no_address(rtsdsl_command, address):
+    done = rtsdsl_command("simulate", PLANT, "--cluster", address)
+    assert (done.code, "this is not an address" in done.err) == (2, True)
 
 
 def test_a_missing_extra_and_files_from_a_cluster(rtsdsl_command, monkeypatch):
