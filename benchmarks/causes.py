@@ -54,7 +54,7 @@ def trial(seed, kind, tasks, runs, show=False):
         print(truth, *(f"planted: {line}" for line in text.split("\n") if line not in truth), *causes, sep="\n")
     if validation.verdict != "invalid":
         return UNNOTICED, "", seconds
-    found = ", then ".join(f"{each.kind} of {each.subject} ({each.verdict})" for each in causes) or "nothing"
+    found = "; ".join(f"{each.step}. {each.kind} of {each.subject} ({each.verdict})" for each in causes) or "nothing"
     said = f"seed {seed}: planted {kind} of {subject}; found {found}"
     if not causes or causes[0].kind != kind:
         return MISS, said, seconds

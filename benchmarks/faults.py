@@ -185,7 +185,7 @@ def _timeout(system, model, pick):
 
 def _kernel(system, model, pick):
     wrong = pick.choice([system, model])
-    attribute = pick.choice(["kernel", "kernel", "tick", "scheduler"])
+    attribute = pick.choice(["kernel", "kernel", "tick", "tick" if system.protocol == "ceiling" else "scheduler"])
     other = "ideal" if wrong.cpu["kernel"] == "freertos" else "freertos"
     wrong.cpu[attribute] = {"kernel": other, "tick": 1000, "scheduler": "fifo"}[attribute]
     return "main"

@@ -80,3 +80,14 @@ def test_a_fault_in_the_search_leaves_the_verdict(rtsdsl_command, project, monke
     result = rtsdsl_command("validate", project / "m.rts", "--explain", "--json", "--runs", 60)
     assert (result.code, result.json["verdict"]) == (1, "invalid")
     assert "the verdict stands, but has no explanation" in result.err
+
+
+def test_latencies_alone_get_no_causes(rtsdsl_command, project):
+    (project / "m.rts").write_text(
+        "settings(duration = 50ms); queue q; chain c = a -> b;"
+        "task a(priority = 1, period = 10ms) { send(q); } task b(priority = 2, trigger = q) { execute 3ms; }"
+    )
+    latencies = "".join(f"{run},c,{1000 + job}\n" for run in range(30) for job in range(5))
+    (project / "traces/jobs.csv").write_text("run,chain,latency_us\n" + latencies)
+    result = rtsdsl_command("validate", project / "m.rts", "--explain", "--runs", 60)
+    assert "Why, in baseline: Causes are found in traces of tasks, and there are only measured latencies." in result.out
