@@ -23,6 +23,9 @@ def bounds_text(bounds: Sequence[TaskBound]) -> Iterator[RenderableType]:
         result = "no bound" if each.refusal else {True: "in time", False: "may miss", None: ""}[each.meets_deadline]
         return [each.name, *("-" if time is None else exact_amount(time, True) for time in times), result]
 
+    if not bounds:
+        yield plain("The model has no task or interrupt, and only their responses have bounds.")
+        return
     yield table(["task", "execution", "blocking", "bound", "deadline", ""], map(cells, bounds))
     refused: dict[Problem, list[str]] = {}
     for each in bounds:

@@ -152,3 +152,10 @@ def test_a_missing_extra_and_files_from_a_cluster(rtsdsl_command, monkeypatch):
     missing, files = (rtsdsl_command("simulate", PLANT, "--cluster", "unused", *more) for more in ([], ["--out", "o"]))
     assert (missing.code, "pip install 'rtsdsl[cluster]'" in missing.err) == (2, True)
     assert (files.code, "--out needs whole runs" in files.err) == (2, True)
+
+
+def test_a_search_finds_on_a_cluster_what_it_finds_here(cluster, tmp_path):
+    model = rtsdsl.parse_model(f"settings(duration = 50ms); {QUEUE}")
+    here = rtsdsl.search(model, "t.response", method="hcrr", budget=1500, out=tmp_path, jobs=1)
+    there = rtsdsl.search(model, "t.response", method="hcrr", budget=1500, out=tmp_path, cluster=cluster()[0])
+    assert there.details == here.details

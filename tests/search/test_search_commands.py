@@ -193,3 +193,25 @@ def test_model_1_has_no_bound_and_a_search_passes_plain_runs(rtsdsl_command, cou
     assert found["best"] > found["plain"]["best"]
     assert (found["bound"], Path(found["no_bound"]["file"]).name) == (None, "subsystem.rts")
     assert sum(share["time"] for share in found["shares"]) == found["best"]
+
+
+def test_a_network_can_be_searched_and_what_it_releases_has_no_bound(tmp_path):
+    """100us to sample, 100 bytes at 8Mbps, and at most 3ms of control."""
+    model = rtsdsl.parse_model("""settings(duration = 50ms); node here; node there; cpu a; cpu b;
+        link wire(between = here and there, rate = 8Mbps); queue inbox(node = there);
+        message reading(from = here, to = inbox, size = 100);
+        task sample(cpu = a, period = 5ms) { execute 100us; send(reading, weighted(1: 1000000, 3: 1)); }
+        task control(cpu = b, trigger = inbox) { execute min(message, 3) * 1ms; }
+        chain loop = sample -> reading -> control;""")
+    found, bounds = rtsdsl.search(model, "loop.latency", budget=20, out=tmp_path), rtsdsl.bound(model)
+    assert found.best == sum(share["time"] for share in found.details["shares"]) == 3200 * US
+    assert rtsdsl.simulate(model, replay=found.witness).query("Max(loop.latency)").value == 3200 * US
+    assert rtsdsl.search(model, "reading.latency", budget=2, out=tmp_path).best == 100 * US
+    assert (bounds["sample"].value, bounds["control"].value) == (100 * US, None)
+    assert "does not follow messages over a network" in bounds["control"].reason
+
+
+def test_a_run_with_too_many_draws_is_refused_at_once(tmp_path):
+    model = rtsdsl.parse_model("task t(period = 100ms) { repeat (110000) { execute uniform(1ns, 2ns); } }")
+    with pytest.raises(rtsdsl.SimulationError, match="more than 1,048,576 draws"):
+        rtsdsl.search(model, "t.response", budget=10**9, out=tmp_path)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtsdsl._errors import ModelError, Place, Problem
+from rtsdsl._jit import announcing_compilation
 from rtsdsl._progress import Progress
 from rtsdsl.analysis._summaries import trouble_in
 from rtsdsl.analysis.bounds._analysis import TaskBound, bounds_of
@@ -26,9 +27,9 @@ from rtsdsl.observation._rows import Reals
 from rtsdsl.query._series import needs_relations
 from rtsdsl.query._tallies import combined, tally
 from rtsdsl.simulation._batches import Batch, simulate_batches
-from rtsdsl.simulation._compiler import compile_system
 from rtsdsl.simulation._plan import Plan, Script
-from rtsdsl.simulation._steered import CHOICE, STREAM
+from rtsdsl.simulation._steered import BLANK_TAPE, CHOICE, STREAM, SteeredSimulator
+from rtsdsl.simulation.kernel._state import NATURAL
 from rtsdsl.simulation.kernel._steering import NO_LIMIT
 
 
@@ -74,6 +75,9 @@ class Finding:
 def find_worst(system: System, goal: Aggregate, options: SearchOptions, plan: Plan, progress: Progress) -> Finding:
     """The plan is that of the plain runs; its seed and workers serve the search too."""
     plan = replace(plan, with_relations=needs_relations(goal))
+    simulator = SteeredSimulator(system, options.quantile, plan.seed, "first", plan.with_relations)
+    with announcing_compilation(progress):  # a run that is too long to steer is refused before the budget is spent
+        simulator.run(BLANK_TAPE, NATURAL, 0)
     maxima = _plain_values(system, goal, plan, progress)
     series = plain_series(goal)
     is_response = series is not None and (series.kind, series.metric) == ("task", "response")
@@ -103,7 +107,7 @@ def find_worst(system: System, goal: Aggregate, options: SearchOptions, plan: Pl
     tail = None if options.tail is None else tail_of(maxima.astype(float), options.tail, plan.seed)
     if tail and tail.value is not None and tail.value > ceiling:
         tail = replace(tail, value=None, interval=None, refusal="the fitted distribution reaches past the bound")
-    draws = draws_on(climb.tape, compile_system(system).streams)
+    draws = draws_on(climb.tape, simulator.streams)
     return Finding(
         options, goal, climb.simulations, climb.records, draws, account, analysis, plan.runs, plain_best, tail, warnings
     )

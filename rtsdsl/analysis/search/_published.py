@@ -15,6 +15,7 @@ _RUNS_AT_A_TIME = 500
 _POPULATION, _PARENTS, _MUTATIONS = 1250, 12, 104
 # The paper's k, nB and nR. It gives no value for m, the random instances that a climb starts from.
 _SHARE_CHANGED, _JUMP_BACK, _PATIENCE, _STARTS = 0.02, 2, 300, 10
+_MOST_BYTES_KEPT = 2**28
 _BY_VALUE = attrgetter("value")
 
 
@@ -49,7 +50,7 @@ def hcrr(trials: Trials) -> None:
             current, equals, failures = neighbour, [neighbour], 0
         else:
             failures += 1
-            if neighbour.value == current.value:
+            if neighbour.value == current.value and len(equals) * neighbour.tape.nbytes < _MOST_BYTES_KEPT:
                 equals.append(neighbour)
 
 
