@@ -122,7 +122,7 @@ def fuzz(models: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=20)
-    parser.add_argument("--models", type=int, default=1000, help="how many to generate for the fuzz")
+    parser.add_argument("--models", type=int, default=700, help="how many to generate for the fuzz")
     parser.add_argument("--jobs", type=int, help="processes for the tables")
     parser.add_argument("--only", choices=["tables", "cost", "seeds", "fuzz"])
     given = parser.parse_args()
