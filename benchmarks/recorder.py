@@ -19,11 +19,11 @@ def systems_of(text, *changes):
     return load_model(Path("model.rts"), [("--set", change) for change in changes], text).systems
 
 
-def recording(system, seed, durations, clock=1):
+def recording(system, seed, durations, clock=1, tap=lambda emit: emit):
     """A run for each duration. Like most traces, it states neither its span nor the step of its clock."""
     plan = Plan(len(durations), tuple(durations), seed, f"target {system.scenario}", with_events=True, workers=1)
     tables = defaultdict(list)
-    builder = JobBuilder(lambda piece: tables[piece.table].append((0, piece)))
+    builder = JobBuilder(tap(lambda piece: tables[piece.table].append((0, piece))))
     runs = np.zeros(len(durations), RUN)
     streams = (events for batch in simulate_batches(system, plan, lambda batch: batch.events) for events in batch)
     for run, events in enumerate(streams):

@@ -174,6 +174,19 @@ class Bound:
     reason: str | None
 
 
+@dataclass(frozen=True)
+class Extraction:
+    """A model's text, for `parse_model` or a file. `verdict` is that of its check on runs held out.
+
+    `details` is what the command prints with `--json`.
+    """
+
+    text: str = field(repr=False)
+    verdict: str
+    unseen: tuple[str, ...]
+    details: dict[str, Any] = field(repr=False)
+
+
 def load_model(path: _Location, *, set: Mapping[str, object] | None = None) -> Model:
     """Read and check a model. `set` replaces params and attributes, as in `{"D": "5ms", "control.priority": 1}`."""
     return Model(Path(path), None, set)
@@ -343,6 +356,24 @@ def bound(model: Model, *, scenario: str | None = None) -> dict[str, Bound]:
 
     bounds = bounds_of(model._checked.system(scenario))
     return {each.name: Bound(each.bound, None if each.refusal is None else str(each.refusal)) for each in bounds}
+
+
+def extract(
+    *paths: _Location,
+    tolerance: _Time | None = None,
+    scenario: str | None = None,
+    runs: int | None = None,
+    seed: int = DEFAULT_SEED,
+    jobs: int | None = None,
+    time_unit: str | None = None,
+) -> Extraction:
+    """As `rtsdsl extract`, without writing a file: a first model from trace files, or folders of runs."""
+    from rtsdsl.project import _extracting
+    from rtsdsl.project._request import Request
+
+    request = Request(scenario, runs=runs, seed=seed, jobs=jobs, time_unit=time_unit, tolerance=_as_text(tolerance))
+    done = _extracting.extract([Path(path) for path in paths], None, False, request, SILENT)
+    return Extraction(done.model.text, done.model.check.verdict, tuple(done.model.unseen), done.details())
 
 
 def _as_text(time: _Time | None) -> str | None:

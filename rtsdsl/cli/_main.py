@@ -14,6 +14,7 @@ from rtsdsl._errors import RtsdslError, printable
 from rtsdsl._version import VERSION
 from rtsdsl.cli import (
     _estimate_command,
+    _extract_command,
     _model_commands,
     _project_commands,
     _search_commands,
@@ -59,6 +60,7 @@ for _command in (
     _verdict_commands.sample_size,
     _search_commands.search,
     _search_commands.bound,
+    _extract_command.extract,
 ):
     app.command()(_command)
 

@@ -16,7 +16,7 @@ from rtsdsl.daemon._pairings import Pairings
 from rtsdsl.project import _history, _layout
 from rtsdsl.project._models import Loaded
 from rtsdsl.project._output import write_atomically
-from rtsdsl.project._overview import overview_of, write_index
+from rtsdsl.project._overview import left_out, overview_of, write_index
 from rtsdsl.project._request import Request
 from rtsdsl.project._validating import validate_files
 from rtsdsl.report._headlines import validation_headline
@@ -93,7 +93,7 @@ class Reports:
             if self._log.is_stopping:
                 raise
             return described(error)
-        verdict = done.validation.verdict + ", but not on all traces" * bool(done.warnings)
+        verdict = done.validation.verdict + ", but not on all traces" * bool(left_out(loaded.model, files))
         self._log.note(f"{name}: {verdict}. {printable(validation_headline(done.validation).sentence)}")
         for warning in done.warnings:
             self._log.note(f"{name}: warning: {printable(warning)}")

@@ -38,6 +38,9 @@ def recording(
 
     `terms` says how jobs are told apart in formats that have none.
     """
-    if request.scenario is not None:
-        paths = [path / request.scenario if (path / request.scenario).is_dir() else path for path in paths]
-    return read_traces(paths, request.reading_for([terms] if terms else []), progress, note)
+    reading = request.reading_for([terms] if terms else [])
+    return read_traces(of_scenario(paths, request.scenario), reading, progress, note)
+
+
+def of_scenario(paths: Sequence[Path], scenario: str | None) -> list[Path]:
+    return [path / scenario if scenario is not None and (path / scenario).is_dir() else path for path in paths]

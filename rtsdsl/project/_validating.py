@@ -18,6 +18,7 @@ from rtsdsl._units import counted
 from rtsdsl.analysis._equivalence import Pair, validate
 from rtsdsl.analysis._pairing import pair_with_recording
 from rtsdsl.analysis._results import Validation
+from rtsdsl.analysis.extraction._sources import seen_before
 from rtsdsl.language._loading import BASELINE, CheckedModel
 from rtsdsl.project import _history, _layout
 from rtsdsl.project._explaining import Grounds, explained
@@ -123,7 +124,8 @@ def validate_files(
         recordings = {name: store.load(by_scenario[name]) for name in wanted}
     options = replace(request.options(), with_views=True)
     validation = validate(model.systems, recordings, options, progress, request.scenario, pair)
-    warnings = left_out(model, files)
+    hashes = {file.sha256 for name in wanted for file in by_scenario[name] if file.runs and file.sha256}
+    warnings = seen_before(model.texts.values(), hashes) + left_out(model, files)
     project = model.path.parent
     provenance = Provenance(
         title=model.path.name,

@@ -14,7 +14,7 @@ from rtsdsl.traces._assembly import assembled
 from rtsdsl.traces._finding import Found, find_traces, without_later_parts
 from rtsdsl.traces._formats import decode
 from rtsdsl.traces._options import DEFAULT_OPTIONS, ReadOptions
-from rtsdsl.traces._pieces import Piece, Summary, merged
+from rtsdsl.traces._pieces import Emit, Piece, Summary, merged
 from rtsdsl.traces._project_file import with_project_file
 from rtsdsl.traces._source import opened, unreadable
 
@@ -23,7 +23,11 @@ Note = Callable[[Path, str, int], None]
 
 
 def read_traces(
-    paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS, progress: Progress = SILENT, note: Note | None = None
+    paths: Sequence[Path],
+    options: ReadOptions = DEFAULT_OPTIONS,
+    progress: Progress = SILENT,
+    note: Note | None = None,
+    tap: Callable[[Emit], Emit] = lambda emit: emit,
 ) -> Observation:
     """The runs of files and of folders, each folder in name order. Files of the same content count once."""
     files = trace_files(paths, options)
@@ -35,7 +39,7 @@ def read_traces(
         for file, reading in files:
             pieces: list[Piece] = []
             with opened(file.path, advance) as source:
-                summary = decode(source, reading, pieces.append)
+                summary = decode(source, reading, tap(pieces.append))
                 sha256 = source.sha256()
             if (sha256, reading) not in traces:
                 traces[sha256, reading] = summary, pieces

@@ -1,0 +1,111 @@
+"""Priorities, from what the trace states and from who got the CPU when two wanted it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, pairwise, permutations
+
+import numpy as np
+
+_SPACING = 10
+# What happens fewer times than this may be a race in the recorder.
+OFTEN = 3
+
+_Pair = tuple[str, str]
+
+
+@dataclass
+class Contests:
+    """By winner and loser."""
+
+    # One ran while the other was ready. Equals do that too.
+    won: Counter[_Pair] = field(default_factory=Counter)
+    # It did so though the other was due first.
+    overtook: Counter[_Pair] = field(default_factory=Counter)
+    # The most by which the winner was released after the loser.
+    lead: dict[_Pair, int] = field(default_factory=dict)
+
+    def add(self, winner: str, loser: str, won: int, overtook: int, lead: int) -> None:
+        pair = winner, loser
+        self.won[pair] += won
+        self.overtook[pair] += overtook
+        self.lead[pair] = max(lead, self.lead.get(pair, lead))
+
+    def margin(self, a: str, b: str) -> float:
+        """Positive if a is the more urgent; 0 for equals, and for two that never met."""
+        if self.are_equals(a, b):
+            return 0
+        return self.overtook[a, b] - self.overtook[b, a] or (self.won[a, b] - self.won[b, a]) * 1e-9
+
+    def are_equals(self, a: str, b: str) -> bool:
+        in_turn = not self.overtook[a, b] and not self.overtook[b, a] and min(self.won[a, b], self.won[b, a]) > 1
+        return in_turn or self.are_at_odds(a, b)
+
+    def are_at_odds(self, a: str, b: str) -> bool:
+        """Each overtakes the other, which fixed priorities cannot explain."""
+        fewer, more = sorted((self.overtook[a, b], self.overtook[b, a]))
+        return fewer >= max(OFTEN, more / 4)
+
+    def follow_deadlines(self, periods: Mapping[str, int], slack: int) -> bool:
+        """Whether the earlier deadline always won, and the same task did not."""
+        pairs = [pair for pair in permutations(periods, 2) if self.won[pair]]
+        changes = any(self.overtook[a, b] >= OFTEN and self.won[b, a] >= OFTEN for a, b in pairs)
+        return changes and all(self.lead[a, b] <= periods[b] - periods[a] + slack for a, b in pairs)
+
+
+@dataclass(frozen=True)
+class Ranking:
+    # The most urgent first.
+    priorities: Mapping[str, int]
+    # Neighbours whose order no contest decides; and pairs whose contests contradict each other.
+    guessed: Sequence[_Pair]
+    at_odds: Sequence[_Pair]
+    # The stated values are kept (1), negated since higher is more urgent there (-1), or not used (0).
+    sign: int
+
+
+def ranking(tasks: Sequence[str], contests: Contests, stated: Mapping[str, int]) -> Ranking:
+    """`tasks` are in the order to fall back on."""
+    stated = {task: stated[task] for task in tasks if task in stated}
+    agreement = sum(np.sign(contests.margin(a, b) * (stated[b] - stated[a])) for a, b in combinations(stated, 2))
+    sign = -1 if agreement < 0 else 1
+    values = {task: sign * value for task, value in stated.items()}
+
+    def margin(a: str, b: str) -> float:
+        return (values[b] - values[a]) * 1e9 if a in values and b in values else contests.margin(a, b)
+
+    def are_equals(a: str, b: str) -> bool:
+        return values[a] == values[b] if a in values and b in values else contests.are_equals(a, b)
+
+    margins = np.array([[margin(a, b) if a != b else 0 for b in tasks] for a in tasks], float).clip(0)
+    left, order = list(range(len(tasks))), []
+    while left:  # next comes the one that loses least to those that are left
+        order.append(tasks[left.pop(int(margins[np.ix_(left, left)].sum(axis=0).argmin()))])
+    levels: list[list[str]] = []
+    for task in order:
+        if levels and any(are_equals(x, task) for x in levels[-1]) and all(margin(x, task) < 1 for x in levels[-1]):
+            levels[-1].append(task)
+        else:
+            levels.append([task])
+    numbers = _around([next((values[task] for task in level if task in values), None) for level in levels])
+    is_kept = bool(numbers)
+    numbers = numbers or [_SPACING * (rank + 1) for rank in range(len(levels))]
+    return Ranking(
+        priorities={task: number for level, number in zip(levels, numbers, strict=True) for task in level},
+        guessed=[(a, b) for a, b in pairwise(order) if not margin(a, b) and not are_equals(a, b)],
+        at_odds=[pair for pair in combinations(order, 2) if contests.are_at_odds(*pair)],
+        sign=sign * is_kept,
+    )
+
+
+def _around(stated: Sequence[int | None]) -> list[int]:
+    """The stated values, with others between and beyond them; none if there is no room."""
+    known = {rank: value for rank, value in enumerate(stated) if value is not None}
+    if not known:
+        return []
+    ranks = np.arange(len(stated))
+    beyond = ranks - ranks.clip(min(known), max(known))
+    numbers = np.round(np.interp(ranks, list(known), list(known.values())) + _SPACING * beyond).astype(int)
+    return numbers.tolist() if (np.diff(numbers) > 0).all() else []

@@ -1,0 +1,78 @@
+"""Models from the recordings, against runs that they were not made from."""
+
+import gzip
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+import rtsdsl
+
+PUBLIC = Path(__file__).resolve().parents[3] / "shared/public-traces"
+ENTRIES = json.loads((PUBLIC / "expected.json").read_text("utf-8"))["files"] if PUBLIC.exists() else []
+
+
+def verdicts(rtsdsl_command, model):
+    result = rtsdsl_command("validate", model, "--tolerance", "100us", "--json").json
+    assert not any("extracted" in warning for warning in result["warnings"])
+    return {name: each["verdict"] for name, each in result["scenarios"].items()}
+
+
+def append(path, text):
+    path.write_text(path.read_text("utf-8") + text, "utf-8")
+
+
+def test_ten_runs_of_the_arm_predict_the_others_and_a_change_of_priority(rtsdsl_command, example):
+    arm = example("arm")
+    model = arm / "first.rts"
+    Path("seen").mkdir()
+    for path in sorted((arm / "traces/baseline").iterdir())[:10]:
+        shutil.move(path, "seen")
+    assert rtsdsl_command("extract", "seen", "--out", model).code == 0
+    text = model.read_text("utf-8")
+    for line in (
+        "queue readings(capacity = 8);",
+        "semaphore bus(protocol = inherit);",
+        "task sample(priority = 10, period = 2ms) {",
+        "task control(priority = 20, period = 10ms, offset = 1ms) {",
+        "while (recv(readings, timeout = 0))",
+        "repeat (uniform(0, 2)) {",
+        "Any timeout on 'bus'",
+    ):
+        assert line in text
+    assert len(text.splitlines()) < 55
+    append(model, "scenario urgent_comms { comms.priority = 15; }\nscenario slow_logger { }")
+    assert verdicts(rtsdsl_command, model) == {"baseline": "valid", "urgent_comms": "valid", "slow_logger": "invalid"}
+
+
+def test_ten_runs_on_linux_predict_the_others_and_a_slower_sensor(rtsdsl_command, example):
+    table = example("linux-fifo") / "traces/baseline/jobs.csv.gz"
+    model, (header, *rows) = table.parents[2] / "first.rts", gzip.decompress(table.read_bytes()).decode().splitlines()
+    table.unlink()
+    for path, is_seen in ((Path("seen.csv"), True), (table.with_suffix(""), False)):
+        path.write_text("\n".join([header, *(row for row in rows if (int(row.split(",")[0]) <= 10) == is_seen)]))
+    assert rtsdsl_command("extract", "seen.csv", "--out", model).code == 0
+    slower = "remove sensor; task sensor(priority = 10, period = 5ms) { execute uniform(1200us, 1600us); }"
+    append(model, f"scenario slow_sensor {{ {slower} }}\nscenario urgent_logger {{ logger.priority = 15; }}")
+    assert verdicts(rtsdsl_command, model) == dict.fromkeys(("baseline", "slow_sensor", "urgent_logger"), "valid")
+
+
+@pytest.mark.skipif(not ENTRIES, reason="../shared/public-traces is absent")
+@pytest.mark.parametrize("file", [entry["file"] for entry in ENTRIES])
+def test_each_public_trace_with_jobs_gives_a_model_that_runs(file, tmp_path):
+    path = PUBLIC / file
+    if path.suffix == ".trx":  # the format states no clock rate
+        path = shutil.copy(path, tmp_path)
+        (tmp_path / "rtsdsl.toml").write_text("[traces]\nclock_rate = 1000000\n")
+    try:
+        runs = rtsdsl.read_traces(path)
+    except rtsdsl.TraceError as error:
+        pytest.skip(re.sub(r".*?: ", "", str(error).splitlines()[0], count=1))
+    if not any(len(runs.jobs(task)["run"]) for task in runs.tasks):
+        with pytest.raises(rtsdsl.RtsdslError, match="hold no job"):
+            rtsdsl.extract(path)
+        return
+    model = rtsdsl.parse_model(rtsdsl.extract(path, runs=2).text)
+    assert sum(task["jobs"] for task in rtsdsl.simulate(model, runs=2).summary()["tasks"]) > 0
