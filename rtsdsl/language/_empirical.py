@@ -15,6 +15,7 @@ from rtsdsl.language._problems import fail
 _UNIT_LINE = re.compile(r"#\s*unit\s*[:=]\s*(\w+)", re.IGNORECASE)
 _HEADING = re.compile(r"(?:(.*?)[\s_(\[]+)?([nuµμm]?s)[)\]]?")
 _WEIGHTS = ("weight", "count", "probability", "frequency")
+_FOOTERS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def read_samples(text: str, path: Path, column: str | None, asked_at: Place) -> Counter[Constant]:
@@ -35,11 +36,16 @@ def read_samples(text: str, path: Path, column: str | None, asked_at: Place) -> 
     headings = [_heading(cell) for cell in _cells(*lines[first - 1], separator)] if first else [("", "")]
     index, weight_index = _columns([name for name, _ in headings], column, path, asked_at)
     samples: Counter[Constant] = Counter()
+    has_decimal_commas = separator != "," and any(re.search(r"\d,\d", line) for _, line in lines[first:])
     for place, line in lines[first:]:
         cells = _cells(place, line, separator)
         if len(cells) != len(headings):
             remedy = "name the columns in a header, and write decimals with a point"
             fail(place, f"this row has {len(cells)} cells, but {len(headings)} are expected", remedy)
+        if cells[0].lower().rstrip(":") in _FOOTERS:
+            fail(place, f"the row '{cells[0]}' looks like a summary, and would be drawn as a value", "remove it")
+        if has_decimal_commas and "." in cells[index]:
+            fail(place, f"'{cells[index]}' has a point, and other values have decimal commas", "remove the point")
         weight = 1 if weight_index is None else _value(cells[weight_index], "", separator, place).value
         samples[_value(cells[index], headings[index][1] or unit, separator, place)] += weight  # type: ignore[assignment]
     return samples

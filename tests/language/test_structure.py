@@ -76,6 +76,21 @@ def test_an_empirical_draw_follows_its_table(tmp_path, table, arguments):
     assert runs.query("Probability(a.execution = 1ms)").value == pytest.approx(0.75, abs=0.02)
 
 
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("task,time_us\na,10\nb,20\nTotal,30\n", "times.csv:4: the row 'Total' looks like a summary"),
+        ("task;time_us\na;10,5\nb;1.250\n", "times.csv:3: '1.250' has a point"),
+        ("task,time_us\na,10\nb,NaN\n", "times.csv:3: 'NaN' is not a value"),
+    ],
+)
+def test_a_doubtful_row_of_an_empirical_table_is_named(tmp_path, table, message):
+    (tmp_path / "times.csv").write_text(table)
+    (tmp_path / "m.rts").write_text('task a(period = 10ms) { execute empirical("times.csv", "time"); }')
+    with pytest.raises(rtsdsl.ModelError, match=message):
+        rtsdsl.load_model(tmp_path / "m.rts")
+
+
 SAVED = "// Größe\ntask prüfen(period = 1_000µs) {\n\texecute 1.5 µs; /* für\n später */\n}\n"
 
 
