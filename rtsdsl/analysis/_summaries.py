@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from rtsdsl._jit import compiled
 from rtsdsl._units import counted, format_time
 from rtsdsl.observation._observation import MESSAGES, Observation
 from rtsdsl.observation._overdue import overdue_jobs
@@ -48,6 +49,16 @@ def trouble_in(observation: Observation) -> Trouble:
     return Trouble(+Counter(late), len(deadlocks), first)
 
 
+@compiled
+def _sum_and_range(values: Integers) -> tuple[int, int, int]:
+    """In one pass. The sum may wrap."""
+    total, least, most = 0, values[0], values[0]
+    for index in range(len(values)):
+        total += values[index]
+        least, most = min(least, values[index]), max(most, values[index])
+    return total, least, most
+
+
 @dataclass(frozen=True)
 class Figures:
     """Of the values that are known. With none, all but the count and the sum are None."""
@@ -59,12 +70,13 @@ class Figures:
 
     @staticmethod
     def of(values: Integers) -> Figures:
-        if len(values) and values.min() == MISSING:
-            values = values[values != MISSING]
         if not len(values):
             return Figures()
-        least, most = int(values.min()), int(values.max())
-        total = int(values.sum()) if max(most, -least) * len(values) < 2**63 else sum(values.tolist())
+        total, least, most = map(int, _sum_and_range(values))
+        if least == MISSING:
+            return Figures.of(values[values != MISSING])
+        if max(most, -least) * len(values) >= 2**63:
+            total = sum(values.tolist())
         return Figures(len(values), total, least, most)
 
     def __add__(self, other: Figures) -> Figures:

@@ -16,6 +16,7 @@ from rtsdsl.simulation.kernel._jobs import open_job, set_timer
 from rtsdsl.simulation.kernel._output import record_job, set_clock
 from rtsdsl.simulation.kernel._scheduling import ask_scheduler, charge, new_ticket, urgency_of
 from rtsdsl.simulation.kernel._state import GOING, IDLE, NEVER, NOBODY, OUTSIDE, READY, RUNNING, TASK, Record, State
+from rtsdsl.simulation.kernel._waiting import done_alone
 
 
 @helper
@@ -37,7 +38,8 @@ def coast(s: State) -> None:
         if s.timer_tree[1].key == now:
             if released != NOBODY:
                 push_ready(s, s.cpus[0], released)
-            ask_scheduler(s, 0)
+            if s.cpus[0].ready and (released != NOBODY or core.task == NOBODY):
+                ask_scheduler(s, 0)
             return
         _pick(s, core, released)
 
@@ -67,6 +69,9 @@ def _proceed(s: State, core: Record) -> bool:
             return True
         else:
             task.pc = pc
+            if (i.op == ops.SEND or i.op == ops.RECV) and done_alone(s, index, i):
+                pc += 1
+                continue
             if not act(s, index) or s.cpu_tree[1].key != NEVER or s.cpus[OUTSIDE].ready:
                 return False
             pc = task.pc

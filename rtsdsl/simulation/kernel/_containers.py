@@ -91,7 +91,7 @@ def reorder_ready(s: State, index: int) -> None:
     sift_down(s, s.cpus[task.cpu], task.heap_place, index)
 
 
-@helper
+@inlined
 def new_node(s: State, first: int, second: int, task: int) -> int:
     """When none is left this ends the run, and gives a spare so that the caller need not check."""
     node = s.free_node

@@ -136,6 +136,24 @@ def wait_expired(s: State, index: int) -> None:
             reorder_ready(s, holder)
 
 
+@inlined
+def _can_succeed(subject: Record, op: int) -> bool:
+    return subject.level < subject.capacity if op == SEND else subject.level > 0
+
+
+@inlined
+def done_alone(s: State, index: int, i: Record) -> bool:
+    """Carry out a send or recv if it neither waits nor concerns another task, and tell whether it was so."""
+    queue = s.objects[i.a]
+    succeeds = _can_succeed(queue, i.op)
+    if queue.waiters != NOBODY or queue.trigger != NOBODY or s.tasks[index].retrying:
+        return False
+    if not succeeds and (i.b == FOREVER or s.registers[i.b]):
+        return False
+    _settle(s, index, i, succeeds, 0)
+    return True
+
+
 @helper
 def request(s: State, index: int) -> None:
     """Try the task's send, recv or take: for the first time, or again after FreeRTOS woke it."""
@@ -144,7 +162,7 @@ def request(s: State, index: int) -> None:
     subject = s.objects[i.a]
     if task.lending:
         _delist(s, index)
-    if subject.level < subject.capacity if i.op == SEND else subject.level > 0:
+    if _can_succeed(subject, i.op):
         _conclude(s, index, True)
         if i.op != TAKE and subject.waiters != NOBODY:
             _serve(s, subject, RECV if i.op == SEND else SEND)
@@ -165,9 +183,15 @@ def request(s: State, index: int) -> None:
 def _conclude(s: State, index: int, succeeded: bool) -> None:
     """End the task's request, whether the task is running or was just woken."""
     task = s.tasks[index]
-    i = s.code[task.pc]
+    _settle(s, index, s.code[task.pc], succeeded, task.waited)
+    task.waited = task.retrying = 0
+    task.pc += 1
+
+
+@inlined
+def _settle(s: State, index: int, i: Record, succeeded: bool, waited: int) -> None:
     subject = s.objects[i.a]
-    mark(s, subject.slot + WAITS, s.now, task.waited)
+    mark(s, subject.slot + WAITS, s.now, waited)
     if not succeeded:
         mark(s, subject.slot + TIMEOUTS, s.now, 0)
         log(s, events.TIMEOUT, index, i.a, 0)
@@ -176,8 +200,6 @@ def _conclude(s: State, index: int, succeeded: bool) -> None:
     else:
         _transfer(s, index, i)
     s.registers[i.to] = int(succeeded)
-    task.waited = task.retrying = 0
-    task.pc += 1
 
 
 @inlined
