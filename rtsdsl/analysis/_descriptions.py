@@ -11,6 +11,7 @@ from rtsdsl.analysis._results import Description
 from rtsdsl.observation._rows import Reals, Rows
 
 _LEVELS = np.linspace(0, 1, 1001)
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,9 @@ def sample_of(rows: Rows, size: int) -> Sample:
     weights = rows["weight"].astype(float) if "weight" in rows.columns else None
     total = float(values.sum(dtype=float) if weights is None else (values * weights).sum())
     whole = float(len(values) if weights is None else weights.sum())
-    kept = np.arange(len(values))
-    if len(values) > size:  # at random, since every nth job could fall in step with a period
-        kept = np.random.default_rng(len(values)).integers(len(values), size=size)
+    kept = np.arange(min(len(values), size))
+    if len(values) > size:  # by the golden ratio, since every nth job could fall in step with a period
+        kept = (np.modf(kept * _GOLDEN_RATIO)[0] * len(values)).astype(np.int64)
     shares = np.ones(len(kept)) if weights is None else weights[kept] + 1e-9
     scaled = shares * (max(whole, 1e-9) / shares.sum())
     return Sample(len(values), total, float(values.min()), float(values.max()), values[kept].astype(float), scaled)

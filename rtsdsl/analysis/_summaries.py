@@ -39,7 +39,8 @@ class Trouble:
 
 
 def trouble_in(observation: Observation) -> Trouble:
-    late = {task: len(overdue_jobs(observation, task)) for task in observation.subjects("unfinished")}
+    open_jobs = [key[1] for key, rows in observation.tables.items() if key[0] == "unfinished" and len(rows)]
+    late = {task: len(overdue_jobs(observation, task)) for task in open_jobs}
     deadlocks, first = observation.rows("deadlocks"), ""
     if len(deadlocks):
         run = deadlocks.run[0]
@@ -80,8 +81,11 @@ class Figures:
         return Figures(len(values), total, least, most)
 
     def __add__(self, other: Figures) -> Figures:
-        ends = [end for end in (self.min, self.max, other.min, other.max) if end is not None]
-        return Figures(self.count + other.count, self.sum + other.sum, min(ends, default=None), max(ends, default=None))
+        if self.min is None or self.max is None or other.min is None or other.max is None:
+            return self if self.count else other
+        return Figures(
+            self.count + other.count, self.sum + other.sum, min(self.min, other.min), max(self.max, other.max)
+        )
 
     @property
     def mean(self) -> float | None:
@@ -135,16 +139,12 @@ def quality_sentences(quality: Mapping[str, int]) -> list[str]:
 
 def summary_of(observation: Observation) -> Summary:
     rows = observation.rows
-    tasks = {
-        task: TaskSummary(
-            observation.ids.get(task),
-            len(rows("jobs", task)),
-            len(rows("unfinished", task)),
-            Figures.of(rows("running", task)["running"]),
-            *(Figures.of(rows("jobs", task)[column]) for column in ("response", "execution", "preemptions")),
-        )
-        for task in observation.subjects("jobs")
-    }
+    tasks = {}
+    for task in observation.subjects("jobs"):
+        jobs = rows("jobs", task)
+        columns = rows("running", task)["running"], jobs["response"], jobs["execution"], jobs["preemptions"]
+        counts = len(jobs), len(rows("unfinished", task))
+        tasks[task] = TaskSummary(observation.ids.get(task), *counts, *map(Figures.of, columns))
     objects = {
         name: ObjectSummary(
             len(rows("waits", name)), len(rows("timeouts", name)), Figures.of(rows("levels", name)["length"])

@@ -9,7 +9,7 @@ from typing import Any
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
 
 from rtsdsl._errors import ModelError
-from rtsdsl._resources import shipped
+from rtsdsl._resources import cache_folder, shipped
 from rtsdsl.language import _syntax as syntax
 from rtsdsl.language._syntax_errors import explain
 from rtsdsl.language._tree_builder import TreeBuilder
@@ -29,7 +29,9 @@ def parse_override(text: str, file: str) -> syntax.Assignment:
 
 def build_parser(strict: bool = False) -> Lark:
     grammar = (shipped("grammar") / "rts.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", start=["model", "query", "override"], strict=strict)
+    folder = None if strict else cache_folder()
+    cache = str(folder / "grammar") if folder else False  # Lark makes it anew for another grammar or version
+    return Lark(grammar, parser="lalr", start=["model", "query", "override"], strict=strict, cache=cache)
 
 
 _parser = functools.cache(build_parser)

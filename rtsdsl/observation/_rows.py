@@ -49,7 +49,7 @@ class Rows:
     @property
     def counts(self) -> Integers:
         """The number of rows in each run."""
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     @property
     def run(self) -> Integers:

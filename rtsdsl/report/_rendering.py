@@ -5,13 +5,15 @@ from __future__ import annotations
 import functools
 import hashlib
 import re
+from contextlib import suppress
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from rtsdsl._errors import printable
-from rtsdsl._resources import shipped
+from rtsdsl._resources import cache_folder, shipped
 from rtsdsl._units import counted
 from rtsdsl._version import VERSION
 from rtsdsl.report import _wording
@@ -58,6 +60,18 @@ def _visible(value: object) -> object:
     return value
 
 
+class _Cache(FileSystemBytecodeCache):
+    """A damaged file or a full disk must not keep a page from being made."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(Exception):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
 @functools.cache
 def _environment() -> Environment:
     folder = shipped("reports")
@@ -69,6 +83,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        bytecode_cache=_Cache(str(cache), f"template-{VERSION}-%s") if (cache := cache_folder()) else None,
     )
     environment.globals.update(
         anchor=anchor, inline=lambda name: Markup((folder / name).read_text("utf-8")), live=False, version=VERSION

@@ -32,7 +32,7 @@ _Result = TypeVar("_Result")
 MOST_ROWS_IN_A_RUN = 20_000_000
 _MOST_INSTANTS_IN_A_RUN = 10**9
 # A batch should stay in the processor's cache, yet outweigh the Python work for each of its tables.
-_FEWEST_ROWS, _ROWS_PER_SLOT = 2**17, 2**10
+_FEWEST_ROWS, _ROWS_PER_SLOT = 2**17, 2**14
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def simulate_batches(
 
 
 def _batch_size(system: System, plan: Plan, rows_of_first: int) -> int:
-    slots = _tables.slot_count(system)
+    slots = _loader.slot_count(system)
     wanted = min(max(_FEWEST_ROWS, _ROWS_PER_SLOT * slots), kernel.FULL * 7 // 8)
     longer = sum(plan.durations) / len(plan.durations) / plan.durations[plan.first_run % len(plan.durations)]
     return int(min(max(wanted / (rows_of_first * longer + slots), 1), kernel.MOST_RUNS))

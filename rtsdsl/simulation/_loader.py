@@ -41,6 +41,14 @@ def object_slot(system: System, index: int) -> int:
     return kernel.FIRST_TASK_SLOT + len(system.tasks) * kernel.TASK_SLOTS + index * kernel.OBJECT_SLOTS
 
 
+def first_leg_slot(system: System) -> int:
+    return object_slot(system, len(object_names(system))) + len(system.probes)
+
+
+def slot_count(system: System) -> int:
+    return first_leg_slot(system) + sum(len(message.legs) for message in system.messages)
+
+
 def load(system: System, program: Program) -> np.ndarray:
     """An array of one state."""
     # Numpy would ask for huge pages, which makes the untouched parts of the record cost memory and time.
@@ -60,6 +68,7 @@ def load(system: System, program: Program) -> np.ndarray:
         object_count=objects,
         stream_count=len(program.streams),
         probe_slot=object_slot(system, objects),
+        slot_count=slot_count(system),
         timer_leaves=_leaves(len(system.tasks)),
         core_leaves=_leaves(cores),
         cpu_leaves=_leaves(len(system.cpus)),

@@ -12,26 +12,29 @@ from rtsdsl.observation import _events as events
 from rtsdsl.observation._observation import RUN, TABLES, Key, Observation
 from rtsdsl.observation._rows import Integers, Rows
 from rtsdsl.simulation._compiler import object_names
-from rtsdsl.simulation._loader import object_slot
+from rtsdsl.simulation._loader import first_leg_slot, object_slot, slot_count
 from rtsdsl.simulation._message_tables import message_tables
 from rtsdsl.simulation.kernel import _state as kernel
+from rtsdsl.simulation.kernel._state import KEY_BITS, KEY_MASK
 
 
 def _sorter(width: int) -> Callable[[Integers, Integers, Integers], None]:
     """The width is fixed at compilation, so that the loop over the columns is unrolled."""
 
     def sort_by_key(rows: Integers, offsets: Integers, columns: Integers) -> None:
-        """A stable counting sort on the first field, with the others turned into columns. `offsets` has a spare."""
+        """Sorts on the first field, and turns the others into columns. With ranks, no row waits for the one before."""
         for row in range(len(rows)):
-            offsets[np.uint64(rows[row, 0] + 2)] += 1
-        for index in range(2, len(offsets)):
+            offsets[np.uint64((rows[row, 0] & KEY_MASK) + 1)] = (rows[row, 0] >> KEY_BITS) + 1
+        for index in range(1, len(offsets)):
             offsets[index] += offsets[index - 1]
-        for row in range(len(rows)):
-            key = np.uint64(rows[row, 0] + 1)
-            place = np.uint64(offsets[key])
-            offsets[key] += 1
-            for column in range(width):
-                columns[column, place] = rows[row, column + 1]
+        place = 0
+        for row in range(len(rows), -1, -1):
+            head = rows[np.uint64(max(row - 1, 0)), 0]
+            earlier = offsets[np.uint64(head & KEY_MASK)] + (head >> KEY_BITS)
+            if row < len(rows):
+                for column in range(width):
+                    columns[column, np.uint64(place)] = rows[np.uint64(row), column + 1]
+            place = earlier
 
     return compiled(sort_by_key)
 
@@ -41,26 +44,22 @@ _SORTERS = {width: _sorter(width) for width in (2, 7)}
 
 def _sorted(rows: Integers, slots: int, runs: int) -> tuple[Integers, Integers]:
     """The columns, and where each run of each slot begins in them."""
-    offsets = np.zeros(slots * runs + 2, np.int64)
+    offsets = np.zeros(slots * runs + 1, np.int64)
     columns = np.empty((rows.shape[1] - 1, len(rows)), np.int64)
-    _SORTERS[len(columns)](rows, offsets, columns)
+    if len(rows):
+        _SORTERS[len(columns)](rows, offsets, columns)
     return offsets, columns
 
 
 def _by_slot(offsets: Integers, columns: Integers, runs: int) -> Callable[[int, Sequence[str]], Rows]:
+    edges, whole = offsets[::runs].tolist(), list(columns)
+
     def table(slot: int, names: Sequence[str]) -> Rows:
-        own = offsets[slot * runs : (slot + 1) * runs + 1]
-        return Rows(own - own[0], dict(zip(names, columns[:, own[0] : own[-1]], strict=False)))
+        first, last = edges[slot : slot + 2]
+        own = {name: column[first:last] for name, column in zip(names, whole, strict=False)}
+        return Rows(offsets[slot * runs : (slot + 1) * runs + 1] - first, own)
 
     return table
-
-
-def slot_count(system: System) -> int:
-    return _first_leg_slot(system) + sum(len(message.legs) for message in system.messages)
-
-
-def _first_leg_slot(system: System) -> int:
-    return object_slot(system, len(object_names(system))) + len(system.probes)
 
 
 def observation_of(system: System, ends: Integers, job_rows: Integers, mark_rows: Integers) -> Observation:
@@ -70,7 +69,7 @@ def observation_of(system: System, ends: Integers, job_rows: Integers, mark_rows
     jobs = _by_slot(*_sorted(job_rows, len(system.tasks), len(runs)), len(runs))
     offsets, columns = _sorted(mark_rows, slot_count(system), len(runs))
     marks = _by_slot(offsets, columns, len(runs))
-    tables = message_tables(system.messages, offsets[_first_leg_slot(system) * len(runs) :], columns, len(runs))
+    tables = message_tables(system.messages, offsets[first_leg_slot(system) * len(runs) :], columns, len(runs))
     for index, task in enumerate(system.tasks):
         if task.kind != "environment":
             slot = kernel.FIRST_TASK_SLOT + index * kernel.TASK_SLOTS

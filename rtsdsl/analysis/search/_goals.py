@@ -17,9 +17,10 @@ from rtsdsl.simulation._compiler import object_names
 from rtsdsl.simulation._loader import object_slot
 from rtsdsl.simulation._steered import SteeredSimulator
 from rtsdsl.simulation.kernel import _state as kernel
+from rtsdsl.simulation.kernel._state import KEY_MASK
 
 _SLOTS = {"length": kernel.LEVELS, "wait": kernel.WAITS, "hold": kernel.HOLDS}
-# The kernel's rows begin with their slot, and then have the columns of their table.
+# The kernel's rows begin with their key, which in a single run is their slot, and then have the columns of their table.
 _TIME, _VALUE, _FINISH = 1, 2, 1 + TABLES["jobs"].index("finish")
 
 
@@ -117,7 +118,7 @@ def _highest(rows: Integers, slot: int, column: int, since: int, sign: int) -> i
     """The first of the slot's rows with the highest value, or with the lowest for a sign of -1; -1 if it has none."""
     best = -1
     for row in range(len(rows)):
-        counts = rows[row, 0] == slot and rows[row, 1] >= since
+        counts = rows[row, 0] & KEY_MASK == slot and rows[row, 1] >= since
         if counts and (best < 0 or sign * rows[row, column] > sign * rows[best, column]):
             best = row
     return best

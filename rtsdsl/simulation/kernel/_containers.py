@@ -22,9 +22,10 @@ def set_leaf(tree: Record, leaves: int, index: int, key: int) -> None:
     while node > 1:
         other = tree[node ^ 1]
         other_key, other_index = other.key, other.index
-        # A sibling on the left wins a tie. Written without a branch, which could not be predicted.
-        index = other_index if other_key - (node & 1) < key else index
-        key = min(key, other_key)
+        # A sibling on the left wins a tie. A condition would compile to a branch, which could not be predicted.
+        wins = (other_key - (node & 1) - key) >> 63
+        index ^= (index ^ other_index) & wins
+        key ^= (key ^ other_key) & wins
         node >>= 1
         tree[node].key = key
         tree[node].index = index

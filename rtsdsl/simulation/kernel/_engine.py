@@ -101,6 +101,8 @@ def _begin_run(s: State) -> None:
     clear_tree(s.timer_tree, s.timer_leaves)
     clear_tree(s.core_tree, s.core_leaves)
     clear_tree(s.cpu_tree, s.cpu_leaves)
+    for slot in range(s.slot_count):
+        s.ranks[slot] = 0
     seed_streams(s)
     if s.steered:
         cue_script(s)
@@ -128,7 +130,7 @@ def _begin_run(s: State) -> None:
         task.last_nominal = -1
         task.delayed = task.core = task.held = task.awaited = NOBODY
         task.backlog = task.remaining = task.locked = task.message = task.running = task.release = 0
-        task.waited = task.retrying = task.lending = 0
+        task.waited = task.retrying = task.lending = task.finished = 0
         if task.offset != NOBODY:
             task.next_nominal = checked_time(s, s.registers[task.offset], task.arrival)
         set_timer(s, index)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from rtsdsl._jit import helper, inlined
-from rtsdsl.simulation.kernel._state import DONE, FULL, GOING, PAUSED, Record, State
+from rtsdsl.simulation.kernel._state import DONE, FULL, GOING, KEY_BITS, PAUSED, Record, State
 
 # The kernel returns this often even with nothing to show, so that Ctrl-C is heard.
 _INSTANTS_AT_A_TIME = 2**22
@@ -36,7 +38,8 @@ def fault(s: State, cause: int, pc: int, task: int) -> None:
 @inlined
 def record_job(s: State, index: int, task: Record) -> None:
     row = s.jobs[s.job_count]
-    row[0] = index * s.runs + s.run
+    row[0] = (task.finished << KEY_BITS) + index * s.runs + s.run
+    task.finished += 1
     row[1] = task.release
     row[2] = task.start
     row[3] = s.now
@@ -52,7 +55,9 @@ def record_job(s: State, index: int, task: Record) -> None:
 @inlined
 def mark(s: State, slot: int, first: int, second: int) -> None:
     row = s.marks[s.mark_count]
-    row[0] = slot * s.runs + s.run
+    rank = s.ranks[np.uint32(slot)]
+    s.ranks[np.uint32(slot)] = rank + 1
+    row[0] = (int(rank) << KEY_BITS) + slot * s.runs + s.run
     row[1] = first
     row[2] = second
     s.mark_count += 1

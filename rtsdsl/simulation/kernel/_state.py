@@ -27,7 +27,10 @@ MOST_DRAWS = 2**20  # in one steered run
 LONGEST_BACKLOG = 100_000
 MOST_STEPS = 1_000_000  # at one instant
 # The kernel pauses when an output has this many rows. The rest is room for what one step, or a run's end, can add.
-FULL = 2**19
+FULL = 2**20
+# A row begins with its slot and run as one key, and above those bits, its rank among the rows of that key.
+KEY_BITS = 32
+KEY_MASK = 2**KEY_BITS - 1
 _ROOM = FULL + MOST_NODES + 8 * MOST_TASKS
 
 NEVER = 2**63 - 1
@@ -78,7 +81,7 @@ _TASK = _record(
     # As declared.
     "first_priority first_period jitter deadline preemptible ideal tick"
     # Releases: nominal ones are those before jitter.
-    " priority period next_nominal last_nominal backlog"
+    " priority period next_nominal last_nominal backlog finished"
     # The oldest open job. A lower `urgency` runs first, then a lower `ticket`.
     " release start execution blocking preemptions remaining slice_left urgency ticket locked message running"
     # Its wait. `waited` sums the waits of one operation; `lending` marks a timed-out waiter that has not run yet.
@@ -101,7 +104,7 @@ _LEAF = _record("index", "key")
 STATE = _record(
     "status fault_pc fault_task free_node nodes_used environment"
     " timer_leaves core_leaves cpu_leaves job_count mark_count event_count",
-    "task_count cpu_count core_count stream_count object_count probe_slot"
+    "task_count cpu_count core_count stream_count object_count probe_slot slot_count"
     " now end steps instants tickets run runs first_run under_way resolution clock logs_events logs_relations"
     " coasts post_count steered script_length tape_length",
     ("seed", "u8"),
@@ -128,6 +131,7 @@ STATE = _record(
         jobs=("i8", (FULL + 8, 8)),
         marks=("i8", (_ROOM, 3)),
         events=("i8", (FULL + 4 * MOST_TASKS + 4 * MOST_CORES, 7)),
+        ranks=("u4", (2 * MOST_INSTRUCTIONS,)),
         fractions=("f8", (MOST_INSTRUCTIONS,)),
         # For steered runs. A stream's cue is its next row of the script. The tape has streams, choices, lasts, times.
         leans=("u1", (MOST_INSTRUCTIONS,)),
