@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from rtsdsl.language._model import Constant, Series, System
 from rtsdsl.observation._clock import rounded
 from rtsdsl.observation._cutting import after_warmup, first_jobs, is_timeless, listed_rows
 from rtsdsl.observation._observation import Observation
-from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.observation._rows import MISSING, Integers, Rows
 from rtsdsl.query._chains import with_chains
 from rtsdsl.query._per_run import reduced
 
@@ -50,8 +50,7 @@ def durations_like(recording: Observation, system: System) -> tuple[int, ...]:
     lengths = runs["end"] - runs["begin"]
     if not runs["bounded"].all():
         # A trace begins at its first event, and ends at its last: the recording began earlier, and went on longer.
-        offsets = [t.offset for t in system.scheduled if t.trace is not None and (t.period or t.interarrival)]
-        reach = lengths + min((int(offset.value) for offset in offsets if isinstance(offset, Constant)), default=0)
+        reach = lengths + _first_release(system)
         # Cut at that very event, the model would lose the run's last job half the time. So take a length that the
         # recording may well have had: the model's own duration, or else that of the longest run much like it.
         latest, known = reach + _longest_silence(recording), np.sort(reach)
@@ -60,6 +59,32 @@ def durations_like(recording: Observation, system: System) -> tuple[int, ...]:
             likely = np.where((reach <= stated) & (stated <= latest), stated, likely)
         lengths = np.where(runs["bounded"], lengths, likely)
     return tuple(np.maximum(lengths, 1).tolist())
+
+
+def with_spans(recording: Observation, system: System, durations: tuple[int, ...]) -> Observation:
+    """The runs with the quiet times that `durations_like` supposes at their ends, which count in a mean over time.
+
+    A run with open jobs keeps its end, since they must not be made older than they were seen.
+    """
+    runs = recording.runs.copy()
+    if is_timeless(recording) or runs["bounded"].all():
+        return recording
+    runs["begin"] -= _first_release(system) * ~runs["bounded"]
+    open_jobs = sum(recording.rows("unfinished", task).counts for task in recording.subjects("unfinished"))
+    runs["end"] = np.where(open_jobs, runs["end"], runs["begin"] + durations)
+    tables = dict(recording.tables)
+    for queue in recording.subjects("levels"):
+        levels = recording.rows("levels", queue)
+        run, time = levels.run, levels["time"].copy()
+        is_first = (np.arange(len(time)) == levels.offsets[run]) & (time == recording.runs["begin"][run])
+        time[is_first] = runs["begin"][run[is_first]]
+        tables["levels", queue] = Rows(levels.offsets, {**levels.columns, "time": time})
+    return replace(recording, runs=runs, tables=tables)
+
+
+def _first_release(system: System) -> int:
+    offsets = [t.offset for t in system.scheduled if t.trace is not None and (t.period or t.interarrival)]
+    return min((int(offset.value) for offset in offsets if isinstance(offset, Constant)), default=0)
 
 
 def _longest_silence(recording: Observation) -> Integers:

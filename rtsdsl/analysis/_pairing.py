@@ -10,7 +10,7 @@ import numpy as np
 from rtsdsl._progress import Progress
 from rtsdsl._units import counted, format_time
 from rtsdsl.analysis._clock_check import clock_warnings
-from rtsdsl.analysis._conditions import Conditions, block_counts, durations_like, job_counts
+from rtsdsl.analysis._conditions import Conditions, block_counts, durations_like, job_counts, with_spans
 from rtsdsl.analysis._dependence import design_effect
 from rtsdsl.analysis._measured import (
     affordable_runs,
@@ -156,7 +156,8 @@ def pair_with_recording(
         if not _hides_its_jobs(traced, measure) and not _needs_measuring(measure, series)
     ]
     conditions = Conditions(durations_like(traced, system), warmup, has_slices=bool(traced.runs["has_events"].all()))
-    pairing = paired(after_warmup(traced, warmup), measures, properties, conditions)
+    traced = after_warmup(with_spans(traced, system, conditions.durations), warmup)
+    pairing = paired(traced, measures, properties, conditions)
     return replace(pairing, measured=ends, properties=[*pairing.properties, *(ends.properties if ends else ())])
 
 

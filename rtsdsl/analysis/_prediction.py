@@ -50,9 +50,8 @@ class Predictor:
         return runs * max(sets, 3 if runs < 100 else 1, math.ceil(stated))
 
     def cost(self, recorded_jobs: int) -> int:
-        """Of one data set like the recording, in jobs. A recording does not show the messages."""
-        work = sum(map(self.system.work_in, self.conditions.durations)) if self.system.messages else 0
-        return max(recorded_jobs, work, 1)
+        """Of one data set like the recording, in jobs. Messages, or a wrong period, make it more than was recorded."""
+        return max(recorded_jobs, sum(map(self.system.work_in, self.conditions.durations)), 1)
 
     def profile(self, measures: Sequence[Measure], runs: int, first_run: int = 0) -> tuple[Profile, bool]:
         """Also tells whether rounding to the recorder's clock changed the runs."""

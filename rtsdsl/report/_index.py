@@ -22,7 +22,7 @@ class Judgement:
     verdict: str
     robust: bool | None
     sentence: str
-    inputs: str
+    inputs: str = ""
     command: str = ""
     scenarios: Mapping[str, str] = field(default_factory=dict)
     runs: int = 0

@@ -119,6 +119,17 @@ def test_the_model_is_rounded_to_a_coarse_clock():
     assert (result.verdict, result.resolution) == ("valid", 100 * US)
 
 
+def test_the_quiet_ends_of_a_trace_count_in_a_mean_over_time():
+    text = """
+    settings(duration = 40ms, tolerance = 0);
+    queue q;
+    task a(period = 10ms, offset = 3ms) { send(q); execute uniform(1ms, 2ms); recv(q); }
+    """
+    result = judged(target(text=text, length=40 * MS), text=text)
+    (mean,) = (each for each in result.comparisons if (each.name, each.statistic) == ("q.length", "mean"))
+    assert (result.verdict, mean.target) == ("valid", pytest.approx(0.15, abs=0.01))
+
+
 def test_one_long_trace_is_cut_into_blocks():
     assert judged(target("slow.scale = 1.1", runs=1, length=20_000 * MS)).verdict == "invalid"
     result = judged(target(runs=1, length=24_000 * MS))

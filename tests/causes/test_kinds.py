@@ -36,15 +36,9 @@ task c(priority = 3, period = 20000) { take(s); execute 3000; give(s); }
 OPTIONS = Options(runs=90, workers=1)
 
 
-def whole_runs(system, runs):
-    recorded = recording(system, 1, [system.duration] * runs)
-    recorded.runs["end"], recorded.runs["bounded"] = system.duration, True
-    return recorded
-
-
 def explained(truth, text, as_recorded=lambda runs: runs, runs=30):
     systems = systems_of(truth)
-    recordings = {name: as_recorded(whole_runs(each, runs)) for name, each in systems.items()}
+    recordings = {name: as_recorded(recording(each, 1, [each.duration] * runs)) for name, each in systems.items()}
     model = load_model(Path("m.rts"), text=text)
     before = validate(model.systems, recordings, OPTIONS)
     after = explain(model, recordings, before, OPTIONS)
