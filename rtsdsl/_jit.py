@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from rtsdsl._linking import ONLY_FOR_LINKING
 from rtsdsl._progress import Progress
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -29,7 +30,7 @@ def compiled(function: _Function) -> _Function:
 
 def _internal(function: _Function, inline: bool) -> _Function:
     options = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(forceinline=inline, **options)(function)
+    dispatcher = numba.njit(forceinline=inline, **options, **ONLY_FOR_LINKING)(function)
     if template := getattr(dispatcher, "get_call_template", None):
         # Numba would compile the function anew for each width of integer, and for each constant, that it is given.
         dispatcher.get_call_template = lambda types, named: template(tuple(map(_widened, types)), named)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
@@ -68,6 +69,8 @@ for _command in (
 def main() -> None:
     # Linear algebra is not used, and its idle threads would spin beside the simulator's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and compilation make a million lasting objects; at its usual pace the collector takes a fifth of the time.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

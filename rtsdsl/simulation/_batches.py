@@ -102,7 +102,7 @@ class Simulator:
         """Also gives the number of rows that the batch took."""
         state = self._prepared(first_run, runs)
         jobs, marks, events = self._outputs(state)
-        observation = _tables.observation_of(self._system, state[0]["ends"][:runs], jobs, marks)
+        observation = _tables.observation_of(self._system, state[0], jobs, marks)
         streams = _tables.events_of(self._system, events, runs) if self._plan.with_events else []
         return Batch(first_run, observation, streams), len(jobs) + len(marks) + len(events)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import mmap
+from contextlib import suppress
 from statistics import NormalDist
 
 import numpy as np
@@ -51,8 +52,7 @@ def slot_count(system: System) -> int:
 
 def load(system: System, program: Program) -> np.ndarray:
     """An array of one state."""
-    # Numpy would ask for huge pages, which makes the untouched parts of the record cost memory and time.
-    state = np.frombuffer(mmap.mmap(-1, kernel.STATE.itemsize, access=mmap.ACCESS_COPY), kernel.STATE)
+    state = np.frombuffer(_memory(), kernel.STATE)
     s = state[0]
     s["code"][: len(program.code)] = list(map(tuple, program.code))
     s["registers"][: len(program.registers)] = program.registers
@@ -78,6 +78,16 @@ def load(system: System, program: Program) -> np.ndarray:
     _load_tasks(s, system, program, cpus)
     _load_objects(s, system)
     return state
+
+
+def _memory() -> mmap.mmap:
+    """Huge pages only for the outputs. Numpy would ask for them throughout, and the untouched parts would cost memory."""
+    memory = mmap.mmap(-1, kernel.STATE.itemsize, access=mmap.ACCESS_COPY)
+    with suppress(AttributeError, OSError):  # only Linux has them, and not always
+        for name in ("jobs", "marks"):
+            dtype, offset, *_ = (kernel.STATE.fields or {})[name]
+            memory.madvise(mmap.MADV_HUGEPAGE, offset + -offset % mmap.PAGESIZE, dtype.itemsize)
+    return memory
 
 
 def load_script(s: kernel.State, script: Script) -> None:

@@ -58,4 +58,4 @@ class SteeredSimulator(Simulator):
 
     def observation(self) -> Observation:
         """Of the last run."""
-        return _tables.observation_of(self._system, self._fields["ends"][:1], self.jobs, self.marks)
+        return _tables.observation_of(self._system, self._state[0], self.jobs, self.marks)

@@ -10,9 +10,9 @@ from rtsdsl._jit import compiled
 from rtsdsl.language._model import System
 from rtsdsl.observation import _events as events
 from rtsdsl.observation._observation import RUN, TABLES, Key, Observation
-from rtsdsl.observation._rows import Integers, Rows
+from rtsdsl.observation._rows import Integers, Rows, offsets_of
 from rtsdsl.simulation._compiler import object_names
-from rtsdsl.simulation._loader import first_leg_slot, object_slot, slot_count
+from rtsdsl.simulation._loader import first_leg_slot, object_slot
 from rtsdsl.simulation._message_tables import message_tables
 from rtsdsl.simulation.kernel import _state as kernel
 from rtsdsl.simulation.kernel._state import KEY_BITS, KEY_MASK
@@ -23,18 +23,13 @@ def _sorter(width: int) -> Callable[[Integers, Integers, Integers], None]:
 
     def sort_by_key(rows: Integers, offsets: Integers, columns: Integers) -> None:
         """Sorts on the first field, and turns the others into columns. With ranks, no row waits for the one before."""
+        place = offsets[rows[0, 0] & KEY_MASK]
         for row in range(len(rows)):
-            offsets[np.uint64((rows[row, 0] & KEY_MASK) + 1)] = (rows[row, 0] >> KEY_BITS) + 1
-        for index in range(1, len(offsets)):
-            offsets[index] += offsets[index - 1]
-        place = 0
-        for row in range(len(rows), -1, -1):
-            head = rows[np.uint64(max(row - 1, 0)), 0]
-            earlier = offsets[np.uint64(head & KEY_MASK)] + (head >> KEY_BITS)
-            if row < len(rows):
-                for column in range(width):
-                    columns[column, np.uint64(place)] = rows[np.uint64(row), column + 1]
-            place = earlier
+            head = rows[np.uint64(min(row + 1, len(rows) - 1)), 0]
+            following = offsets[np.uint64(head & KEY_MASK)] + (head >> KEY_BITS)
+            for column in range(width):
+                columns[column, np.uint64(place)] = rows[row, column + 1]
+            place = following
 
     return compiled(sort_by_key)
 
@@ -42,9 +37,9 @@ def _sorter(width: int) -> Callable[[Integers, Integers, Integers], None]:
 _SORTERS = {width: _sorter(width) for width in (2, 7)}
 
 
-def _sorted(rows: Integers, slots: int, runs: int) -> tuple[Integers, Integers]:
+def _sorted(rows: Integers, counts: Integers) -> tuple[Integers, Integers]:
     """The columns, and where each run of each slot begins in them."""
-    offsets = np.zeros(slots * runs + 1, np.int64)
+    offsets = offsets_of(counts)
     columns = np.empty((rows.shape[1] - 1, len(rows)), np.int64)
     if len(rows):
         _SORTERS[len(columns)](rows, offsets, columns)
@@ -62,12 +57,14 @@ def _by_slot(offsets: Integers, columns: Integers, runs: int) -> Callable[[int, 
     return table
 
 
-def observation_of(system: System, ends: Integers, job_rows: Integers, mark_rows: Integers) -> Observation:
+def observation_of(system: System, s: kernel.State, job_rows: Integers, mark_rows: Integers) -> Observation:
+    """Of the batch that the kernel has just finished."""
+    ends = s["ends"][: s["runs"]]
     runs = np.zeros(len(ends), RUN)
     runs["end"], runs["bounded"], runs["has_events"] = ends, True, True
     runs["cores"] = sum(cpu.cores for cpu in system.cpus)
-    jobs = _by_slot(*_sorted(job_rows, len(system.tasks), len(runs)), len(runs))
-    offsets, columns = _sorted(mark_rows, slot_count(system), len(runs))
+    jobs = _by_slot(*_sorted(job_rows, s["job_counts"][: len(system.tasks) * len(runs)]), len(runs))
+    offsets, columns = _sorted(mark_rows, s["mark_counts"][: s["slot_count"] * len(runs)])
     marks = _by_slot(offsets, columns, len(runs))
     tables = message_tables(system.messages, offsets[first_leg_slot(system) * len(runs) :], columns, len(runs))
     for index, task in enumerate(system.tasks):

@@ -6,6 +6,8 @@ from rtsdsl._jit import helper, inlined
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import MOST_NODES, NEVER, NOBODY, OUT_OF_NODES, Record, State
 
+_FEW_LEAVES = 16
+
 
 @inlined
 def clear_tree(tree: Record, leaves: int) -> None:
@@ -22,10 +24,12 @@ def set_leaf(tree: Record, leaves: int, index: int, key: int) -> None:
     while node > 1:
         other = tree[node ^ 1]
         other_key, other_index = other.key, other.index
-        # A sibling on the left wins a tie. A condition would compile to a branch, which could not be predicted.
+        # A sibling on the left wins a tie. The processor learns the turns of a few tasks; for many, a mask is faster.
         wins = (other_key - (node & 1) - key) >> 63
-        index ^= (index ^ other_index) & wins
-        key ^= (key ^ other_key) & wins
+        if leaves > _FEW_LEAVES:
+            index, key = index ^ ((index ^ other_index) & wins), key ^ ((key ^ other_key) & wins)
+        elif wins:
+            index, key = other_index, other_key
         node >>= 1
         tree[node].key = key
         tree[node].index = index

@@ -140,6 +140,7 @@ def _begin_run(s: State) -> None:
 def _end_run(s: State) -> None:
     for index in range(s.task_count):
         task = s.tasks[index]
+        s.job_counts[index * s.runs + s.run] = task.finished
         if task.kind == ENVIRONMENT:
             continue
         slot = FIRST_TASK_SLOT + index * TASK_SLOTS
@@ -150,6 +151,8 @@ def _end_run(s: State) -> None:
         for _ in range(task.backlog):
             mark(s, slot + UNFINISHED, s.nodes[node].first, 0)
             node = s.nodes[node].next
+    for slot in range(s.slot_count):
+        s.mark_counts[slot * s.runs + s.run] = s.ranks[slot]
 
 
 @helper

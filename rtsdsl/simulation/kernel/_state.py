@@ -29,6 +29,7 @@ MOST_STEPS = 1_000_000  # at one instant
 # The kernel pauses when an output has this many rows. The rest is room for what one step, or a run's end, can add.
 FULL = 2**20
 # A row begins with its slot and run as one key, and above those bits, its rank among the rows of that key.
+MOST_KEYS = 2 * MOST_INSTRUCTIONS
 KEY_BITS = 32
 KEY_MASK = 2**KEY_BITS - 1
 _ROOM = FULL + MOST_NODES + 8 * MOST_TASKS
@@ -131,7 +132,10 @@ STATE = _record(
         jobs=("i8", (FULL + 8, 8)),
         marks=("i8", (_ROOM, 3)),
         events=("i8", (FULL + 4 * MOST_TASKS + 4 * MOST_CORES, 7)),
-        ranks=("u4", (2 * MOST_INSTRUCTIONS,)),
+        # The rows so far in this run, by slot; and those of the finished runs, by key.
+        ranks=("u4", (MOST_KEYS,)),
+        job_counts=("u4", (MOST_KEYS,)),
+        mark_counts=("u4", (MOST_KEYS,)),
         fractions=("f8", (MOST_INSTRUCTIONS,)),
         # For steered runs. A stream's cue is its next row of the script. The tape has streams, choices, lasts, times.
         leans=("u1", (MOST_INSTRUCTIONS,)),
