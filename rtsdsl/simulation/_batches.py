@@ -32,7 +32,7 @@ _Result = TypeVar("_Result")
 MOST_ROWS_IN_A_RUN = 20_000_000
 _MOST_INSTANTS_IN_A_RUN = 10**9
 # A batch should stay in the processor's cache, yet outweigh the Python work for each of its tables.
-_FEWEST_ROWS, _ROWS_PER_SLOT = 2**17, 2**14
+_FEWEST_ROWS, _ROWS_PER_SLOT = 2**18, 2**12
 
 
 @dataclass(frozen=True)

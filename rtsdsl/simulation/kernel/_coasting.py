@@ -7,57 +7,72 @@ can take over at any point.
 
 from __future__ import annotations
 
+import numpy as np
+
 from rtsdsl._jit import helper, inlined
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._computing import compute, instruction
-from rtsdsl.simulation.kernel._containers import goes_before, pop_ready, push_ready
+from rtsdsl.simulation.kernel._containers import goes_before, pop_ready, push_ready, set_leaf
 from rtsdsl.simulation.kernel._interpreter import act, work_of
-from rtsdsl.simulation.kernel._jobs import open_job, set_timer
+from rtsdsl.simulation.kernel._jobs import open_job
 from rtsdsl.simulation.kernel._output import record_job, set_clock
 from rtsdsl.simulation.kernel._scheduling import ask_scheduler, charge, new_ticket, urgency_of
 from rtsdsl.simulation.kernel._state import GOING, IDLE, NEVER, NOBODY, OUTSIDE, READY, RUNNING, TASK, Record, State
 from rtsdsl.simulation.kernel._waiting import done_alone
 
+_STOPPED = -1
+
 
 @helper
 def coast(s: State) -> None:
-    """From an instant at which nothing is left to do, go on until the run's end or something out of the ordinary."""
-    core, due = s.cores[0], s.core_tree[1]
+    """From an instant at which nothing is left to do, go on until the run's end or something out of the ordinary.
+
+    The running task and its due time are kept at hand as well, since reading them back would wait for other stores.
+    """
+    running, due = int(s.cores[0].task), s.core_tree[1].key
     while s.status == GOING:
-        now = min(due.key, s.timer_tree[1].key)
+        now = min(due, s.timer_tree[1].key)
         if now >= s.end:
             return
         if now != s.now:
             set_clock(s, now)
-        if due.key == now:
-            if not _proceed(s, core):
+        if due == now:
+            due = _proceed(s, running, now)
+            if due == _STOPPED:
                 return
-            if core.task != NOBODY:
+            if due != NEVER:
                 continue
-        released = _release_all_due(s)
+            running = NOBODY
+        released = _release_all_due(s, now)
         if s.timer_tree[1].key == now:
             if released != NOBODY:
                 push_ready(s, s.cpus[0], released)
-            if s.cpus[0].ready and (released != NOBODY or core.task == NOBODY):
+            if s.cpus[0].ready and (released != NOBODY or running == NOBODY):
                 ask_scheduler(s, 0)
             return
-        _pick(s, core, released)
+        successor = _successor(s, running, released)
+        if successor != NOBODY:
+            running, due = successor, _dispatch(s, successor, now)
 
 
 @inlined
-def _proceed(s: State, core: Record) -> bool:
-    """Take the running job to its next `execute` or its end, and tell whether it got there."""
-    index = core.task
-    task = s.tasks[index]
+def _task(s: State, index: int) -> Record:
+    return s.tasks[np.uint32(index)]
+
+
+@inlined
+def _proceed(s: State, index: int, now: int) -> int:
+    """Take the running job to its next `execute` or its end, if it gets there, and give when the core is due again."""
+    task, core = _task(s, index), s.cores[0]
     pc = task.pc
     while s.status == GOING:
         i = instruction(s, pc)
         if i.op < ops.HALT:
             pc = compute(s, pc)
         elif i.op == ops.EXECUTE:
-            core.due = s.core_tree[1].key = s.now + work_of(s, task, pc)
+            core.due = s.core_tree[1].key = due = now + work_of(s, task, pc)
             task.pc = pc + 1
-            return True
+            return due
         elif i.op == ops.FINISH:
             if task.backlog:
                 break
@@ -66,70 +81,75 @@ def _proceed(s: State, core: Record) -> bool:
             task.state = IDLE
             task.core = core.task = NOBODY
             s.core_tree[1].key = NEVER
-            return True
+            return NEVER
         else:
             task.pc = pc
             if (i.op == ops.SEND or i.op == ops.RECV) and done_alone(s, index, i):
                 pc += 1
                 continue
             if not act(s, index) or s.cpu_tree[1].key != NEVER or s.cpus[OUTSIDE].ready:
-                return False
+                return _STOPPED
             pc = task.pc
     task.pc = pc
-    return False
+    return _STOPPED
 
 
 @inlined
-def _release_all_due(s: State) -> int:
+def _release_all_due(s: State, now: int) -> int:
     """Stops at a timer that is not a plain periodic release. Gives the first job in line, which is not in the heap."""
     first = NOBODY
-    while s.timer_tree[1].key == s.now:
+    while s.timer_tree[1].key == now:
         index = s.timer_tree[1].index
         task = s.tasks[index]
         if task.state != IDLE or task.kind != TASK or not task.period or task.jitter:
             break
-        task.last_nominal = s.now
-        task.next_nominal = s.now + task.period
-        set_timer(s, index)
-        open_job(task, s.now)
+        # An idle task with no jitter has no other timer.
+        task.last_nominal = now
+        task.next_nominal = following = now + task.period
+        set_leaf(s.timer_tree, s.timer_leaves, index, following)
+        open_job(task, now)
         task.state = READY
         task.ticket = new_ticket(s)
-        task.urgency = urgency_of(s, task)
+        task.urgency = urgency = urgency_of(s, task)
         if first == NOBODY:
             first = index
             continue
-        if task.urgency < s.tasks[first].urgency:
+        if urgency < _task(s, first).urgency:
             first, index = index, first
         push_ready(s, s.cpus[0], index)
     return first
 
 
 @inlined
-def _pick(s: State, core: Record, released: int) -> None:
+def _successor(s: State, running: int, released: int) -> int:
+    """The task that gets the core now, if any does. All others that are ready go into the heap."""
     cpu = s.cpus[0]
-    if core.task != NOBODY:
-        running = s.tasks[core.task]
-        if s.tasks[released].urgency >= running.urgency:
+    if running != NOBODY:
+        task = _task(s, running)
+        if _task(s, released).urgency >= task.urgency:
             push_ready(s, cpu, released)
-            return
-        charge(s, running, core)
-        running.remaining = core.due - s.now
-        running.preemptions += 1
-        running.state = READY
-        running.core = NOBODY
-        push_ready(s, cpu, core.task)
-    elif cpu.ready and (released == NOBODY or goes_before(s.tasks[s.heaps[0]], s.tasks[released])):
+            return NOBODY
+        charge(s, task, s.cores[0])
+        task.remaining = s.cores[0].due - s.now
+        task.preemptions += 1
+        task.state = READY
+        task.core = NOBODY
+        push_ready(s, cpu, running)
+    elif cpu.ready and (released == NOBODY or goes_before(s.tasks[s.heaps[0]], _task(s, released))):
         if released != NOBODY:
             push_ready(s, cpu, released)
-        released = pop_ready(s, cpu)
-    elif released == NOBODY:
-        return
-    task = s.tasks[released]
+        return pop_ready(s, cpu)
+    return released
+
+
+@inlined
+def _dispatch(s: State, index: int, now: int) -> int:
+    task, core = _task(s, index), s.cores[0]
+    core.due = s.core_tree[1].key = due = now + task.remaining
+    core.task = index
+    core.since = now
     task.state = RUNNING
-    task.core = 0
-    core.task = released
-    core.since = s.now
-    core.due = s.core_tree[1].key = s.now + task.remaining
-    task.remaining = 0
+    task.core = task.remaining = 0
     if task.start < 0:
-        task.start = s.now
+        task.start = now
+    return due
