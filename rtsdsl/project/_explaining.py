@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from rtsdsl._progress import Progress
 from rtsdsl.analysis._results import Validation
-from rtsdsl.analysis.causes._search import explain
 from rtsdsl.language._loading import CheckedModel
 from rtsdsl.observation._observation import Observation
 from rtsdsl.project._request import Request
@@ -27,6 +26,8 @@ class Grounds:
 
 def explained(validation: Validation, grounds: Grounds, progress: Progress) -> tuple[Validation, str]:
     """With its page, which is the caller's to write."""
+    from rtsdsl.analysis.causes._search import explain  # twenty modules that a plain verdict need not wait for
+
     model, request = grounds.model, grounds.request
     validation = explain(model, grounds.recordings, validation, request.options(), progress, request.scenario)
     return validation, validation_page(validation, grounds.provenance)

@@ -81,11 +81,13 @@ def load(system: System, program: Program) -> np.ndarray:
 
 
 def _memory() -> mmap.mmap:
-    """Huge pages only for the outputs. Numpy would ask for them throughout, and the untouched parts would cost memory."""
+    """Huge pages for the outputs alone. Numpy would ask for them throughout, at a cost for the untouched parts."""
     memory = mmap.mmap(-1, kernel.STATE.itemsize, access=mmap.ACCESS_COPY)
+    fields = kernel.STATE.fields
+    assert fields is not None
     with suppress(AttributeError, OSError):  # only Linux has them, and not always
         for name in ("jobs", "marks"):
-            dtype, offset, *_ = (kernel.STATE.fields or {})[name]
+            dtype, offset, *_ = fields[name]
             memory.madvise(mmap.MADV_HUGEPAGE, offset + -offset % mmap.PAGESIZE, dtype.itemsize)
     return memory
 
