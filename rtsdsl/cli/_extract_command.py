@@ -17,7 +17,7 @@ from rtsdsl.simulation._plan import DEFAULT_SEED
 def extract(
     traces: Annotated[list[Path], Argument(metavar="TRACE...", help="Files, or folders of runs, of one scenario.")],
     out: Annotated[Path, Option(metavar="MODEL", help="The .rts file to write.", show_default=False)],
-    replace: Annotated[bool, Option("--replace", help="Write over the file if it is there.")] = False,
+    replace: Annotated[bool, Option("--replace", metavar="", help="Write over the file if it is there.")] = False,
     tolerance: flags.Tolerance = None,
     scenario: flags.Scenario = None,
     runs: flags.Runs = None,

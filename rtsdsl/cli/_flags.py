@@ -10,7 +10,7 @@ from typer import Argument, Option
 _SIMULATION, _TRACES, _VERDICT = "Simulation", "Traces", "Verdict"
 
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A .rts file.", show_default=False)]
-Json = Annotated[bool, Option("--json", help="Print the result as JSON, with times in nanoseconds.")]
+Json = Annotated[bool, Option("--json", metavar="", help="Print the result as JSON, with times in nanoseconds.")]
 Terms = Annotated[
     Path | None,
     Option("--model", metavar="MODEL", help="Read the traces in this model's terms: its names, params and properties."),
@@ -51,5 +51,10 @@ Method = Annotated[
 Junit = Annotated[Path | None, Option(metavar="FILE", help="Also write JUnit XML.", rich_help_panel=_VERDICT)]
 RequireProperties = Annotated[
     bool,
-    Option("--require-properties", help="Also fail when the target breaks a property.", rich_help_panel=_VERDICT),
+    Option(
+        "--require-properties",
+        metavar="",
+        help="Also fail when the target breaks a property.",
+        rich_help_panel=_VERDICT,
+    ),
 ]

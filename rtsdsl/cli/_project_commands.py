@@ -28,9 +28,9 @@ _Project = Annotated[Path, Argument(metavar="DIR", help="The folder with the mod
 
 def watch(
     folder: _Project = Path(),
-    poll: Annotated[bool, Option("--poll", help="Look every second, as a network share needs.")] = False,
+    poll: Annotated[bool, Option("--poll", metavar="", help="Look every second, as a network share needs.")] = False,
     settle: Annotated[float, Option(metavar="SECONDS", help="How long a file must rest before it is read.")] = 1.0,
-    explain: Annotated[bool, Option(help="Add the causes to the page of an invalid model.")] = True,
+    explain: Annotated[bool, Option(metavar="", help="Add the causes to the page of an invalid model.")] = True,
     tolerance: flags.Tolerance = None,
     method: flags.Method = "full",
     scenario: flags.Scenario = None,

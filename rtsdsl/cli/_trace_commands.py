@@ -82,7 +82,7 @@ def convert(
     format: Annotated[
         str | None, Option(metavar="F", help="events, jobs, btf or perfetto. A file's suffix tells it too.")
     ] = None,
-    replace: Annotated[bool, Option("--replace", help="Write over files that are there already.")] = False,
+    replace: Annotated[bool, Option("--replace", metavar="", help="Write over files that are there already.")] = False,
     time_unit: flags.TimeUnit = None,
     as_json: flags.Json = False,
 ) -> None:

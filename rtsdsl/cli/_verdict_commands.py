@@ -31,7 +31,9 @@ def validate(
     out: Annotated[Path | None, Option(metavar="DIR", help="For the report; by default 'reports', beside it.")] = None,
     tolerance: flags.Tolerance = None,
     method: flags.Method = "full",
-    explain: Annotated[bool, Option("--explain", help="Find the edits that would repair an invalid model.")] = False,
+    explain: Annotated[
+        bool, Option("--explain", metavar="", help="Find the edits that would repair an invalid model.")
+    ] = False,
     junit: flags.Junit = None,
     require_properties: flags.RequireProperties = False,
     scenario: flags.Scenario = None,

@@ -107,7 +107,9 @@ class Editor:
         operand = self._operand(task, place)
         if isinstance(operand.value, syntax.Call) and str(operand.value.function) == "uniform":
             for argument, value in zip(operand.value.arguments, (least, most), strict=True):
-                self._rewrite(Definition(argument, operand.scope), value)
+                stated = number(argument.text, place) if isinstance(argument, syntax.Number) else None
+                if stated is None or stated.type is not Type.TIME or time_text(stated.value) != value:
+                    self._rewrite(Definition(argument, operand.scope), value)
         else:
             self._in_place(operand.value, lambda _: f"uniform({least}, {most})")
 

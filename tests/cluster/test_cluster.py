@@ -94,7 +94,7 @@ def test_a_worker_that_is_killed_midway_changes_no_bit(cluster):
         return os.getpid(), batch.observation.rows("jobs", "t")["response"].tobytes()[-4096:]
 
     def batches(cluster):
-        return simulate_batches(system_of(QUEUE), Plan(40, (200_000 * MS,), cluster=cluster), reduce)
+        return simulate_batches(system_of(QUEUE), Plan(40, (400_000 * MS,), cluster=cluster), reduce)
 
     alive, served, found = {each.pid for each in workers}, set(), []
     for pid, responses in batches(address):

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from modelling import MS, US, system_of
 
 import rtsdsl
-from rtsdsl.analysis.extraction._distributions import drawn_time
 from rtsdsl.analysis.extraction._drafting import drafted
+from rtsdsl.analysis.fitting._distributions import drawn_time
 
 A, B = "execute uniform(1ms, 2ms);", "execute uniform(3ms, 5ms);"
 

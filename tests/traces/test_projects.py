@@ -1,7 +1,7 @@
 """What a project and a model state about traces, and that every command heeds it."""
 
 import pytest
-from daemon.rig import Rig, put
+from daemon_rig import Rig, put
 from traces.encoders.linux import TRACEFS, lines
 from traces.stories import Thread, story
 from traces.tables import read, rows

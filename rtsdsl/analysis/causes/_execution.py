@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from operator import methodcaller
 
@@ -11,8 +12,9 @@ import numpy as np
 from rtsdsl._units import format_time
 from rtsdsl.analysis.causes._cause import EXECUTION
 from rtsdsl.analysis.causes._evidence import Candidate, Evidence, setting, standard_error
-from rtsdsl.analysis.causes._numbers import about, bounds_like, draw_like, roundest
 from rtsdsl.analysis.causes._statements import Usage, executes
+from rtsdsl.analysis.fitting._distributions import draw_like
+from rtsdsl.analysis.fitting._numbers import about, roundest
 from rtsdsl.language._editor import Editor
 from rtsdsl.language._model import Action, Constant, Draw, If, Loop, Request, Task
 from rtsdsl.language._traversal import find
@@ -69,8 +71,9 @@ def _refits(evidence: Evidence, task: Task) -> Iterator[Candidate]:
             edits.append(methodcaller("scale_operand", task.name, place, roundest(mean / use.mean, slack / use.mean)))
         half = math.sqrt(3 * max(use.variance + spread / use.times, 0))
         if len(usage.uses) == 1 and use.times == 1:
-            if (draw := draw_like(recorded / scale)).startswith("uniform"):
-                edits.append(methodcaller("set_bounds", task.name, place, *bounds_like(recorded / scale)))
+            draw = draw_like(recorded / scale)
+            if bounds := re.fullmatch(r"uniform\((\S+), (\S+)\)", draw):
+                edits.append(methodcaller("set_bounds", task.name, place, *bounds.groups()))
             else:
                 edits.append(methodcaller("set_operand", task.name, place, draw))
         elif len(usage.uses) == 1 and is_whole and simulated.any():  # in a loop, whose count blurs the mean

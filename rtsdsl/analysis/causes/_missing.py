@@ -12,9 +12,10 @@ import numpy as np
 from rtsdsl._units import format_time
 from rtsdsl.analysis.causes._cause import MISSING_TASK
 from rtsdsl.analysis.causes._evidence import Candidate, Evidence, column, setting
-from rtsdsl.analysis.causes._numbers import about, draw_like
 from rtsdsl.analysis.causes._priorities import Overtaking, whole_priorities
 from rtsdsl.analysis.causes._releases import Arrivals, origin_of, phase_shifts
+from rtsdsl.analysis.fitting._distributions import draw_like
+from rtsdsl.analysis.fitting._numbers import about
 from rtsdsl.language._editor import Editor, time_text
 from rtsdsl.language._model import Cpu
 from rtsdsl.observation._rows import Reals

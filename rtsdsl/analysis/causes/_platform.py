@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsdsl.analysis.causes._cause import KERNEL, OVERHEAD
 from rtsdsl.analysis.causes._evidence import Candidate, Evidence, setting
-from rtsdsl.analysis.causes._numbers import about
+from rtsdsl.analysis.fitting._numbers import about
 from rtsdsl.language._editor import time_text
 from rtsdsl.language._model import Action, Cpu, Request
 from rtsdsl.language._traversal import find

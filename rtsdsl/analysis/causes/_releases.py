@@ -13,7 +13,8 @@ import numpy as np
 from rtsdsl._units import format_time
 from rtsdsl.analysis.causes._cause import OFFSET, PERIOD
 from rtsdsl.analysis.causes._evidence import Candidate, Evidence, setting, standard_error
-from rtsdsl.analysis.causes._numbers import about, draw_like, roundest
+from rtsdsl.analysis.fitting._distributions import draw_like
+from rtsdsl.analysis.fitting._numbers import about, roundest
 from rtsdsl.language._editor import Editor, time_text
 from rtsdsl.language._model import Action, Assign, Constant, Request, Task, Variable
 from rtsdsl.language._traversal import find

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtsdsl.analysis.causes._cause import TIMEOUT
 from rtsdsl.analysis.causes._evidence import Candidate, Evidence, standard_error
-from rtsdsl.analysis.causes._numbers import about, roundest
+from rtsdsl.analysis.fitting._numbers import about, roundest
 from rtsdsl.language._editor import time_text
 from rtsdsl.language._model import Action, Constant, If, Inlined, Loop, Request, Statement, Task
 from rtsdsl.language._traversal import find

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtsdsl.analysis.extraction._distributions import drawn_time
-from rtsdsl.analysis.extraction._spelling import rough_time, roundest
+from rtsdsl.analysis.fitting._distributions import drawn_time
+from rtsdsl.analysis.fitting._spelling import rough_time, roundest
 from rtsdsl.language._editor import time_text
 from rtsdsl.observation._rows import Integers, Reals
 

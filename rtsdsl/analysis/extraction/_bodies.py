@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rtsdsl.analysis._statistics import ks_distance
-from rtsdsl.analysis.extraction._distributions import drawn_count, drawn_time
 from rtsdsl.analysis.extraction._nesting import Part, Path, Token, commonest
 from rtsdsl.analysis.extraction._replay import Step
-from rtsdsl.analysis.extraction._spelling import Names, block, indented, roundest, share_text
+from rtsdsl.analysis.fitting._distributions import drawn_count, drawn_time
+from rtsdsl.analysis.fitting._spelling import Names, block, indented, roundest, share_text
 from rtsdsl.language._editor import time_text
 
 _MOST_SHAPES, _MOST_PARTS = 12, 30

@@ -11,13 +11,13 @@ from rtsdsl._units import counted, format_time
 from rtsdsl.analysis.extraction._arrivals import arrivals_of, with_offsets
 from rtsdsl.analysis.extraction._blind_spots import Omissions, blind_spots
 from rtsdsl.analysis.extraction._bodies import BodyWriter
-from rtsdsl.analysis.extraction._distributions import drawn_time
 from rtsdsl.analysis.extraction._findings import Cpu, Findings, findings_of, lengths_of, recorded
 from rtsdsl.analysis.extraction._locks import protocol_of
 from rtsdsl.analysis.extraction._nesting import paths_of
 from rtsdsl.analysis.extraction._recording import Recording
 from rtsdsl.analysis.extraction._replay import Job, Step
-from rtsdsl.analysis.extraction._spelling import Names, comment, declaration, rough_time, trace_attribute
+from rtsdsl.analysis.fitting._distributions import drawn_time
+from rtsdsl.analysis.fitting._spelling import Names, comment, declaration, rough_time, trace_attribute
 from rtsdsl.language._editor import time_text
 
 _OUTSIDERS = {"send": "source", "recv": "sink", "give": "source"}

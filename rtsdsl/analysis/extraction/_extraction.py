@@ -15,7 +15,7 @@ from rtsdsl.analysis._results import INCONCLUSIVE, INVALID
 from rtsdsl.analysis.extraction._drafting import drafted
 from rtsdsl.analysis.extraction._recording import Recording
 from rtsdsl.analysis.extraction._sources import sources_line
-from rtsdsl.analysis.extraction._spelling import comment
+from rtsdsl.analysis.fitting._spelling import comment
 from rtsdsl.language._loading import BASELINE, load_model
 
 _MOST_REASONS = 3

@@ -16,7 +16,7 @@ from rtsdsl.analysis.extraction._overheads import Stalls, stalls_in, switch_time
 from rtsdsl.analysis.extraction._priorities import OFTEN, Contests, Ranking, ranking
 from rtsdsl.analysis.extraction._recording import Recording
 from rtsdsl.analysis.extraction._replay import Facts, replay
-from rtsdsl.analysis.extraction._spelling import roundest
+from rtsdsl.analysis.fitting._spelling import roundest
 from rtsdsl.observation._clock import apparent_step, stated_step
 from rtsdsl.observation._cutting import is_timeless, job_times
 from rtsdsl.observation._observation import Observation

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsdsl.analysis.extraction._jobs import Spans, merged
-from rtsdsl.analysis.extraction._spelling import roundest
+from rtsdsl.analysis.fitting._spelling import roundest
 from rtsdsl.observation._rows import Integers
 
 # A loss of up to this many switches more than expected is no stall.

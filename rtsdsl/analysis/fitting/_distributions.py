@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtr, bdtrc, ndtr
 
-from rtsdsl.analysis.extraction._spelling import WIDTH, indented, rough_time, roundest, share_text
+from rtsdsl.analysis.fitting._spelling import INDENT, WIDTH, indented, rough_time, roundest, share_text
 from rtsdsl.language._editor import time_text
 from rtsdsl.observation._rows import Reals
 
@@ -41,6 +42,11 @@ def drawn_time(times: ArrayLike, step: int) -> str:
     values = np.sort(np.asarray(times, np.float64)).clip(0)
     modes = _modes(values, step, _MOST_MODES)
     return weighted([(text, count / len(values)) for text, count in modes])
+
+
+def draw_like(times: ArrayLike) -> str:
+    """On one line, for an edit."""
+    return re.sub(r",?\n\)", ")", drawn_time(times, 1)).replace(f"(\n{INDENT}", "(").replace(f"\n{INDENT}", " ")
 
 
 def drawn_count(counts: Sequence[int]) -> str:

@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from rtsdsl._errors import printable
-from rtsdsl.analysis.causes import _numbers
+from rtsdsl.analysis.fitting import _numbers
 from rtsdsl.language._editor import time_text
 
 WIDTH = 110
