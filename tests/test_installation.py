@@ -21,7 +21,7 @@ def python(*arguments, cwd=ROOT, **environment):
     return done
 
 
-def test_a_read_only_wheel_compiles_once_and_validates_the_arm(tmp_path, example):
+def test_a_read_only_wheel_compiles_once_and_runs_every_example(tmp_path, example):
     python("-m", "build", "--no-isolation", "--outdir", tmp_path)  # the wheel is built from the source archive
     (wheel,) = tmp_path.glob("*.whl")
     shutil.unpack_archive(wheel, tmp_path / "site", "zip")
@@ -34,6 +34,9 @@ def test_a_read_only_wheel_compiles_once_and_validates_the_arm(tmp_path, example
     assert (first.stderr.count("Compiling"), second.stderr.count("Compiling")) == (1, 0)
     assert json.loads(first.stdout) == json.loads(second.stdout)
     assert (json.loads(first.stdout)["verdict"], json.loads(first.stdout)["robust"]) == ("valid", True)
+    each = "for path in sys.argv[1:]: print(len(rtsdsl.simulate(rtsdsl.load_model(path), runs=2)))"
+    models = sorted(ROOT.glob("examples/*/*.rts"))
+    assert python("-c", f"import sys, rtsdsl\n{each}", *models, **elsewhere).stdout.split() == ["2"] * len(models)
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["validate", "--help"], ["check", "examples/arm/arm.rts"]])

@@ -53,7 +53,7 @@ def durations_like(recording: Observation, system: System) -> tuple[int, ...]:
         reach = lengths + _first_release(system)
         # Cut at that very event, the model would lose the run's last job half the time. So take a length that the
         # recording may well have had: the model's own duration, or else that of the longest run much like it.
-        latest, known = reach + _longest_silence(recording), np.sort(reach)
+        latest, known = reach + _longest_silence(recording, system), np.sort(reach)
         likely = known[np.searchsorted(known, latest, "right") - 1]
         if (stated := system.settings.duration) is not None:
             likely = np.where((reach <= stated) & (stated <= latest), stated, likely)
@@ -87,8 +87,8 @@ def _first_release(system: System) -> int:
     return min((int(offset.value) for offset in offsets if isinstance(offset, Constant)), default=0)
 
 
-def _longest_silence(recording: Observation) -> Integers:
-    """For each run, a time in which some job always finished."""
+def _longest_silence(recording: Observation, system: System) -> Integers:
+    """For each run, a time in which some job always finished; in a run too short to tell, the shortest period."""
     silence = np.full(len(recording), np.iinfo(np.int64).max)
     for task in recording.subjects("jobs"):
         jobs = recording.rows("jobs", task)
@@ -96,7 +96,8 @@ def _longest_silence(recording: Observation) -> Integers:
         gaps = np.diff(jobs["finish"], prepend=0)
         gaps[jobs.offsets[:-1][jobs.counts > 0]] = 0
         silence = np.where(jobs.counts > 1, np.minimum(silence, reduced(np.maximum, jobs.offsets, gaps)), silence)
-    return np.where(silence == np.iinfo(np.int64).max, 0, silence)
+    period = min((task.period for task in system.scheduled if task.period), default=0)
+    return np.where(silence == np.iinfo(np.int64).max, period, silence)
 
 
 def _long_enough(recording: Observation, system: System) -> tuple[int, ...]:

@@ -46,6 +46,6 @@ def beyond_reach(each: Comparison, sides: Sides) -> str:
     if not beyond:
         return f"{each.name}: the longest values come up more often {sides.target} than {sides.model}, or the reverse."
     return (
-        f"{each.name}: {beyond} of {runs:,} runs {where} reach further than all {other_runs:,} {elsewhere}, "
+        f"{each.name}: {beyond:,} of {runs:,} runs {where} reach further than all {other_runs:,} {elsewhere}, "
         f"up to {amount(each, most)} against {amount(each, reach)}."
     )

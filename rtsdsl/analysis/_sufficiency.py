@@ -45,6 +45,11 @@ def remark_on_gaps(pairing: Pairing, trials: Sequence[Trial]) -> None:
         if not pairing.target.jobs[task] or not pairing.model.jobs[task]:
             where = sides.model if pairing.target.jobs[task] else sides.target
             remarks.doubts.append(f"No job of '{task}' is both released and finished {where}.")
+        elif pairing.target.trouble.overdue[task] and not pairing.model.trouble.overdue[task]:
+            remarks.doubts.append(
+                f"A job of '{task}' was past its deadline and never finished {sides.target}, as none does "
+                f"{sides.model}. It may have hung: look at the end of that run."
+            )
         elif task not in timed:
             remarks.doubts.append(f"The traces give neither response nor execution times for '{task}'.")
     chains = dict.fromkeys((m.subject, m.metric) for m in pairing.measures if m.is_of_chain and m.metric)

@@ -29,7 +29,7 @@ def tolerance_in_words(tolerance: Tolerance | None, method: str) -> str:
 def accuracy(passing: int | None) -> str:
     if passing is None:
         return ""
-    return f"It would pass at a tolerance of {format_time(passing)} or more."
+    return f"It would pass at a tolerance of {format_time(passing)} or more." if passing else "It needs no tolerance."
 
 
 def validation_headline(validation: Validation) -> Headline:
@@ -67,7 +67,8 @@ def validation_headline(validation: Validation) -> Headline:
     reason = f"{reason} {accuracy(validation.passing_tolerance)}".strip()
     untraced = [each for each in scenarios if not each.has_traces]
     if validation.robust and len(scenarios) > 1:
-        sentence = f"The model is valid and robust: it matches the system in all {len(scenarios)} scenarios."
+        every = "both" if len(scenarios) == 2 else f"all {len(scenarios)}"
+        sentence = f"The model is valid and robust: it matches the system in {every} scenarios."
         step = "Use the model to predict changes of these kinds."
     else:
         sentence = f"The model is valid: it matches the system in {_named(traced)}."

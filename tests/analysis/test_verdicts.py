@@ -84,6 +84,11 @@ class TestNeverValid:
         )
         assert result.verdict != "valid"
 
+    def test_with_a_task_that_hangs_in_one_run(self, method):
+        text = MODEL.replace("take(s);", "take(s); if (now > hangs_at) { take(s); }") + "param hangs_at = 1s;"
+        runs = [target("hangs_at = 100ms", text=text, runs=1), target(text=text).of_runs(np.arange(1, 30))]
+        assert judged(Observation.joined(runs), text=text, method=method, runs=60).verdict != "valid"
+
     def test_with_two_runs(self, method):
         assert judged(target(runs=2), method=method).verdict != "valid"
 
@@ -128,6 +133,12 @@ def test_the_quiet_ends_of_a_trace_count_in_a_mean_over_time():
     result = judged(target(text=text, length=40 * MS), text=text)
     (mean,) = (each for each in result.comparisons if (each.name, each.statistic) == ("q.length", "mean"))
     assert (result.verdict, mean.target) == ("valid", pytest.approx(0.15, abs=0.01))
+
+
+def test_runs_of_a_single_job_are_simulated_to_that_jobs_end():
+    text = "task a(period = 10ms) { execute uniform(1ms, 2ms); }"
+    result = judged(target(text=text, length=10 * MS), text=text, runs=300)
+    assert min(each.model_runs for each in result.comparisons) > 280
 
 
 def test_one_long_trace_is_cut_into_blocks():
