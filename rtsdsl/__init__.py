@@ -3,15 +3,8 @@
 The names in `__all__` are the public API. Every subpackage, and every name with a leading underscore, is private.
 """
 
-from rtsdsl._api import (
-    Answer,
-    Bound,
-    Estimate,
-    Extraction,
-    Finding,
-    Model,
-    Runs,
-    Verdict,
+from rtsdsl._api._classes import Answer, Bound, Estimate, Extraction, Finding, Model, Runs, Verdict
+from rtsdsl._api._functions import (
     bound,
     diff,
     estimate,
@@ -23,7 +16,7 @@ from rtsdsl._api import (
     simulate,
     validate,
 )
-from rtsdsl._errors import ModelError, RtsdslError, SimulationError, TraceError
+from rtsdsl._errors import ModelError, RtsdslError, SimulationError, StoreError, TraceError
 from rtsdsl._version import VERSION as __version__
 
 __all__ = [
@@ -37,6 +30,7 @@ __all__ = [
     "RtsdslError",
     "Runs",
     "SimulationError",
+    "StoreError",
     "TraceError",
     "Verdict",
     "__version__",

@@ -179,11 +179,6 @@ class Validation:
     passing_tolerance: int | None
     seed: int
 
-    @property
-    def broken_properties(self) -> list[tuple[str, PropertyResult]]:
-        """Those that the target itself breaks, each with its scenario."""
-        return [(name, broken) for name, scenario in self.scenarios.items() for broken in broken_by_target(scenario)]
-
 
 @dataclass(frozen=True)
 class Difference:

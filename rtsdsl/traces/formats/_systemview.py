@@ -115,7 +115,6 @@ class _Core:
         self._clock: tuple[int, int, int] | None = None  # the last packet that told the system's time: id, value, ticks
         self._is_stopped = self._has_restarted = False
         self._calls: dict[int, int] = {}
-        self._description = ""
         self._interrupts: dict[int, int] = {}
         self._markers: dict[int, str] = {}
 

@@ -1,190 +1,24 @@
-"""The public functions and classes. Each imports its work late, so that `import rtsdsl` is instant."""
+"""The public functions: one for each command that a notebook has use for."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from rtsdsl._errors import RtsdslError, suggestion
+from rtsdsl._api._classes import Bound, Estimate, Extraction, Finding, Model, Runs, Verdict
 from rtsdsl._progress import SILENT
 from rtsdsl.analysis.search._options import AUTO, DEFAULT_BUDGET, SearchOptions
 from rtsdsl.simulation._plan import DEFAULT_QUANTILE, DEFAULT_SEED
 
 if TYPE_CHECKING:
-    import numpy as np
-
-    from rtsdsl.language._loading import CheckedModel
-    from rtsdsl.observation._observation import Observation
-    from rtsdsl.project._request import Request
-    from rtsdsl.project._sources import ModelSource
+    pass
 
 _Location = str | PathLike[str]
 # As a model writes it, or whole nanoseconds.
 _Time = str | int
-
-
-class Model:
-    """A checked model. Make one with `load_model` or `parse_model`."""
-
-    def __init__(self, path: Path, text: str | None, set: Mapping[str, object] | None) -> None:
-        from rtsdsl.language._files import Files
-        from rtsdsl.project._request import Request
-
-        values = {name: str(v).lower() if isinstance(v, bool) else v for name, v in (set or {}).items()}
-        self._request = Request(set=[f"{name}={value}" for name, value in values.items()])
-        # The files keep their text, so the model stays as it was loaded.
-        self._text, self._files = text, Files()
-        self._checked = self._request.model(path, text, self._files)
-
-    @property
-    def scenarios(self) -> list[str]:
-        """Their names, `baseline` first."""
-        return list(self._checked.systems)
-
-    @property
-    def tasks(self) -> list[str]:
-        """The tasks and interrupts of the baseline."""
-        return [task.name for task in self._checked.system().scheduled]
-
-    def __repr__(self) -> str:
-        return f"<Model {self._checked.path}: {', '.join(self.tasks)}>"
-
-    def _under(self, **flags: Any) -> tuple[ModelSource, Request]:
-        from rtsdsl.project._sources import ModelSource
-
-        request = replace(self._request, **flags)
-        is_unchanged = request.duration is None and request.tolerance is None
-        checked = self._checked if is_unchanged else self._loaded(request)
-        return ModelSource(checked, checked.system(request.scenario)), request
-
-    def _loaded(self, request: Request) -> CheckedModel:
-        return request.model(self._checked.path, self._text, self._files)
-
-
-@dataclass(frozen=True)
-class Answer:
-    """`value` is None for no data. Times are nanoseconds. `interval` is at 95%; an end of None is unbounded."""
-
-    value: bool | int | float | None
-    interval: tuple[float | None, float | None] | None
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The mean of one value a run, and Student's interval. `value` is None for no data. Times are nanoseconds."""
-
-    value: float | None
-    interval: tuple[float, float] | None
-    runs: int
-    warmup: int
-    # None if no precision was asked for.
-    is_precise: bool | None
-    warnings: tuple[str, ...]
-
-
-class Runs:
-    """Simulated or recorded runs, in memory. Make them with `simulate` or `read_traces`."""
-
-    def __init__(self, observation: Observation, terms: ModelSource | None) -> None:
-        self._observation = observation
-        self._terms = terms
-
-    def __len__(self) -> int:
-        return len(self._observation)
-
-    def __repr__(self) -> str:
-        return f"<Runs: {len(self)} of {', '.join(self.tasks)}>"
-
-    @property
-    def tasks(self) -> list[str]:
-        return self._observation.subjects("jobs")
-
-    def jobs(self, task: str) -> dict[str, np.ndarray]:
-        """The task's finished jobs, as int64 columns: `run` (from 0), `release`, `start`, `finish`, `execution`,
-        `response`, `blocking` and `preemptions`.
-
-        A column that no job has is left out; one that only some have is masked.
-        """
-        import numpy as np
-
-        from rtsdsl.observation._rows import MISSING
-
-        if task not in self.tasks:
-            remedy = suggestion(task, self.tasks, f"there are: {', '.join(self.tasks)}")
-            raise RtsdslError(f"these runs have no task {task!r}\n  {remedy}")
-        rows = self._observation.rows("jobs", task)
-        columns: dict[str, np.ndarray] = {"run": rows.run}
-        for name, values in rows.columns.items():
-            missing = values == MISSING
-            if not missing.any():
-                columns[name] = values.copy()
-            elif not missing.all():
-                columns[name] = np.ma.masked_array(values, missing, copy=True)
-        return columns
-
-    def query(self, text: str) -> Answer:
-        """One query over all runs, such as `Probability(control.response < 2ms)`."""
-        from rtsdsl.project._querying import query_runs
-
-        answer = query_runs(text, self._observation, self._terms).answer
-        return Answer(answer.value, answer.interval)
-
-    def summary(self) -> dict[str, Any]:
-        """What `rtsdsl inspect --json` prints."""
-        from rtsdsl.analysis._summaries import summary_of
-        from rtsdsl.query._chains import with_chains
-        from rtsdsl.report._json import summary_json
-
-        return summary_json(
-            summary_of(with_chains(self._observation, self._terms.system.chains if self._terms else ()))
-        )
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """Of `validate` or `diff`. `details` is what the command prints with `--json`."""
-
-    verdict: str
-    robust: bool | None
-    report: Path | None
-    details: dict[str, Any] = field(repr=False)
-
-
-@dataclass(frozen=True)
-class Finding:
-    """Of `search`. `best` is the worst case only if it equals `bound`. `details` is what `--json` prints."""
-
-    best: int | float
-    bound: int | None
-    simulations: int
-    found_at: int
-    witness: Path
-    report: Path
-    details: dict[str, Any] = field(repr=False)
-
-
-@dataclass(frozen=True)
-class Bound:
-    """No response of the task is longer than `value` nanoseconds. Where that is None, `reason` names the line."""
-
-    value: int | None
-    reason: str | None
-
-
-@dataclass(frozen=True)
-class Extraction:
-    """A model's text, for `parse_model` or a file. `verdict` is that of its check on runs held out.
-
-    `details` is what the command prints with `--json`.
-    """
-
-    text: str = field(repr=False)
-    verdict: str
-    unseen: tuple[str, ...]
-    details: dict[str, Any] = field(repr=False)
 
 
 def load_model(path: _Location, *, set: Mapping[str, object] | None = None) -> Model:
