@@ -6,15 +6,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rtsdsl._api._classes import Bound, Estimate, Extraction, Finding, Model, Runs, Verdict
 from rtsdsl._progress import SILENT
 from rtsdsl.analysis.search._options import AUTO, DEFAULT_BUDGET, SearchOptions
 from rtsdsl.simulation._plan import DEFAULT_QUANTILE, DEFAULT_SEED
-
-if TYPE_CHECKING:
-    pass
 
 _Location = str | PathLike[str]
 # As a model writes it, or whole nanoseconds.
