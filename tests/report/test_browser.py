@@ -13,6 +13,7 @@ from rtsdsl.project._request import Request
 from rtsdsl.report._rendering import anchor, marked_stale
 
 ARM = Path(__file__).parents[2] / "examples" / "arm"
+FEWEST_CHARTS = {"validation": 100, "diff": 30, "index": 0, "causes": 30, "search": 2, "network": 0}
 MARKUP = "<img src=x onerror=alert(1)>"
 OPEN_ALL = "document.querySelectorAll('details').forEach(each => each.open = true)"
 # For each chart, the size on screen of its largest mark.
@@ -30,10 +31,21 @@ def pages(tmp_path_factory):
     validation = rtsdsl.validate(rtsdsl.load_model(model), runs=300).report
     old, new = folder / "traces" / "baseline", folder / "traces" / "diagnostics"
     difference = diff(old, new, None, folder, Request(), SILENT).report
-    return {"validation": validation, "diff": difference, "index": validation.with_name("index.html")}
+    explained = rtsdsl.validate(
+        rtsdsl.load_model(model), out=folder / "why", scenario="slow_logger", runs=300, explain=True
+    )
+    plant = shutil.copytree(ARM.with_name("ethernet-ip"), folder.with_name("plant")) / "plant.rts"
+    return {
+        "validation": validation,
+        "diff": difference,
+        "index": validation.with_name("index.html"),
+        "causes": explained.report,
+        "search": rtsdsl.search(rtsdsl.load_model(model), "control.response", budget=100).report,
+        "network": rtsdsl.validate(rtsdsl.load_model(plant), scenario="baseline", runs=2).report,
+    }
 
 
-@pytest.mark.parametrize(("kind", "charts"), [("validation", 100), ("diff", 30), ("index", 0)])
+@pytest.mark.parametrize(("kind", "charts"), FEWEST_CHARTS.items())
 def test_a_page_draws_its_charts_with_no_error_and_no_request(visit, pages, kind, charts):
     seen = visit(pages[kind])
     seen.page.evaluate(OPEN_ALL)
@@ -72,7 +84,7 @@ def test_a_cell_of_the_matrix_opens_its_charts(visit, pages):
     panel.locator(".plot").first.wait_for()
 
 
-@pytest.mark.parametrize("kind", ["validation", "diff", "index"])
+@pytest.mark.parametrize("kind", FEWEST_CHARTS)
 def test_a_narrow_screen_does_not_scroll_sideways(visit, pages, kind):
     page = visit(pages[kind], viewport={"width": 360, "height": 700}).page
     page.evaluate(OPEN_ALL)
