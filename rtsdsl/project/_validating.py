@@ -52,7 +52,9 @@ def validate_project(
     with _store_of(project, progress) as store, announcing_compilation(progress):
         reading = request.reading_for(model.systems.values())
         files = store.sync(traces or _layout.traces_folder(project), reading, progress)
-        if traces is not None and request.scenario and all(file.scenario == BASELINE for file in files):
+        # Files that lie directly in --traces are the scenario's; those in a folder named 'baseline' are not.
+        is_flat = traces is not None and not (traces / BASELINE).is_dir()
+        if is_flat and request.scenario and all(file.scenario == BASELINE for file in files):
             files = [replace(file, scenario=request.scenario) for file in files]
         wanted = [request.scenario] if request.scenario else model.systems
         unread = [file for file in files if file.state in ("rejected", "pending") and file.scenario in wanted]

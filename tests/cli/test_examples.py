@@ -77,6 +77,16 @@ def test_two_runs_are_inconclusive(rtsdsl_command, example, tmp_path):
     assert result.json["scenarios"]["baseline"]["more_runs"] > 0
 
 
+def test_runs_of_the_baseline_never_pass_for_a_scenarios(rtsdsl_command):
+    Path("m.rts").write_text(
+        "task a(period = 10ms) { execute uniform(1ms, 2ms); } scenario slight { a.scale = 1.001; }"
+    )
+    rtsdsl_command("simulate", "m.rts", "--out", "runs/baseline")
+    command = ["validate", "m.rts", "--scenario", "slight", "--runs", 100, "--json", "--traces"]
+    assert verdicts(rtsdsl_command(*command, "runs")) == {"slight": "inconclusive"}
+    assert verdicts(rtsdsl_command(*command, "runs/baseline")) == {"slight": "valid"}
+
+
 def test_a_starter_project_validates_as_it_stands_and_is_never_overwritten(rtsdsl_command):
     assert rtsdsl_command("init", "demo").code == 0
     result = rtsdsl_command("validate", "demo/model.rts")
