@@ -8,11 +8,11 @@ import numpy as np
 
 from rtsdsl.language._loading import load_model
 from rtsdsl.observation._observation import RUN
+from rtsdsl.observer._assembly import assembled
+from rtsdsl.observer._builder import JobBuilder
+from rtsdsl.observer._pieces import merged
 from rtsdsl.simulation._batches import simulate_batches
 from rtsdsl.simulation._plan import Plan
-from rtsdsl.traces._assembly import assembled
-from rtsdsl.traces._builder import JobBuilder
-from rtsdsl.traces._pieces import merged
 
 
 def systems_of(text, *changes):

@@ -13,6 +13,7 @@ PACKAGE = Path(rtsdsl.__file__).parent
 LAYERS = [
     {"base"},
     {"observation", "language"},
+    {"observer"},
     {"simulation", "traces"},
     {"store", "query"},
     {"analysis"},

@@ -96,7 +96,7 @@ class Checker:
 
     def _settings(self) -> Settings:
         symbol = self._symbols.settings
-        settings = Settings(**self._attributes(symbol) | {"unit": self._constants.unit})
+        settings = replace(Settings(**self._attributes(symbol)), unit=self._constants.unit)
         if settings.duration is not None and settings.warmup >= settings.duration:
             place = symbol.definitions["warmup"][-1].value.place
             self._problems.add(place, "the warm-up takes the whole run", "make `duration` longer than `warmup`")
@@ -149,7 +149,7 @@ class Checker:
 
     def _task(self, symbol: Symbol, shared: Shared) -> Task:
         assert isinstance(symbol.node, syntax.Entity)
-        values = {"offset": Constant(Type.TIME, symbol.place, 0)} | self._attributes(symbol)
+        values: dict[str, Any] = {"offset": Constant(Type.TIME, symbol.place, 0)} | self._attributes(symbol)
         values.setdefault("deadline", values.get("period"))
         for name in ("offset", "interarrival"):
             for definition in symbol.definitions.get(name, [])[-1:]:

@@ -15,10 +15,10 @@ from rtsdsl._errors import RtsdslError, printable
 from rtsdsl._jit import announcing_compilation
 from rtsdsl._progress import Progress
 from rtsdsl.analysis._summaries import quality_sentences
+from rtsdsl.observer._pieces import Piece
 from rtsdsl.project._output import writing
 from rtsdsl.traces._formats import decode
 from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._pieces import Piece
 from rtsdsl.traces._reading import observation_of, trace_files
 from rtsdsl.traces._source import Source, opened
 from rtsdsl.traces._spool import Spool

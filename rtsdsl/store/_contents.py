@@ -12,10 +12,10 @@ import numpy as np
 
 from rtsdsl.observation._observation import RUN, TABLES, Key, Observation
 from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.observer._assembly import assembled
+from rtsdsl.observer._pieces import LEADING, Summary
 from rtsdsl.store._database import Connection
-from rtsdsl.traces._assembly import assembled
 from rtsdsl.traces._options import READER_VERSION
-from rtsdsl.traces._pieces import LEADING, Summary
 
 _TABLES = ("traces", "runs", "quality", "task_ids", "raw.subjects", *(f"raw.{table}" for table in TABLES))
 

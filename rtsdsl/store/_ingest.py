@@ -10,6 +10,7 @@ from pathlib import Path
 
 from rtsdsl._errors import RtsdslError, TraceError, printable
 from rtsdsl._progress import Progress
+from rtsdsl.observer._pieces import Summary
 from rtsdsl.store import _contents, _files
 from rtsdsl.store._database import Database
 from rtsdsl.store._files import Record, State, TraceFile
@@ -18,7 +19,6 @@ from rtsdsl.store._writing import writers
 from rtsdsl.traces._finding import Found, find_traces
 from rtsdsl.traces._options import READER_VERSION, ReadOptions
 from rtsdsl.traces._parts import status_of
-from rtsdsl.traces._pieces import Summary
 from rtsdsl.traces._source import UnreadableError, opened, unreadable
 
 # Traces are committed once they have this many rows, so that an interrupted ingest keeps most of its work.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from rtsdsl.observation._rows import Integers
-from rtsdsl.traces._pieces import Piece, merged
+from rtsdsl.observer._pieces import Piece, merged
 
 # Cells of one table that wait in memory. More go to a file that has no name, and so ends with the process.
 MOST_CELLS = 2**21

@@ -14,14 +14,14 @@ import numpy as np
 from rtsdsl._errors import suggestion
 from rtsdsl._units import format_time
 from rtsdsl.observation._events import EVENT_NAMES, LOST, PROBE, RECV, SEND, TIMEOUT, Events
+from rtsdsl.observation._oddities import EMPTY_RUNS, REORDERED, SIMILAR_NAMES
 from rtsdsl.observation._rows import MISSING, Flags, Integers
-from rtsdsl.traces._builder import JobBuilder
+from rtsdsl.observer._builder import JobBuilder
+from rtsdsl.observer._pieces import Emit, Summary
 from rtsdsl.traces._header import Header
 from rtsdsl.traces._limits import MOST_CORES, MOST_NAMES, MOST_NAMES_IN_RUNS
 from rtsdsl.traces._names import CellError, Names
-from rtsdsl.traces._oddities import EMPTY_RUNS, REORDERED, SIMILAR_NAMES
 from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._pieces import Emit, Summary
 from rtsdsl.traces._runs import Runs
 from rtsdsl.traces._source import Source
 from rtsdsl.traces._table import Chunk, Table

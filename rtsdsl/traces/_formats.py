@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from rtsdsl.observer._pieces import Emit, Summary
 from rtsdsl.traces._event_table import read_event_table
 from rtsdsl.traces._header import is_text, read_header
 from rtsdsl.traces._job_table import read_job_table
 from rtsdsl.traces._latency_table import read_latency_table
 from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._pieces import Emit, Summary
 from rtsdsl.traces._source import Source
 from rtsdsl.traces.formats._btf import is_btf, read_btf
 from rtsdsl.traces.formats._ctf import is_ctf, read_ctf

@@ -8,17 +8,18 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._events import NONE, RELEASE, Events
 from rtsdsl.observation._observation import RUN
 from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.traces import _oddities, _records, _scheduler
-from rtsdsl.traces._builder import JobBuilder, grown
+from rtsdsl.observer import _records, _scheduler
+from rtsdsl.observer._builder import JobBuilder, grown
+from rtsdsl.observer._pieces import Emit, Summary
+from rtsdsl.observer._records import COLUMNS, CPU, KIND, NAME, OBJECT, TASK, TIME, VALUE
 from rtsdsl.traces._identities import Numbering, slots, tidy, told_apart
 from rtsdsl.traces._limits import MOST_CORES, MOST_NAMES, MOST_NAMES_IN_RUNS, MOST_TEXTS
 from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._ordering import Ordering
-from rtsdsl.traces._pieces import Emit, Summary
-from rtsdsl.traces._records import COLUMNS, CPU, KIND, NAME, OBJECT, TASK, TIME, VALUE
 from rtsdsl.traces._source import Source
 from rtsdsl.traces._timer import Timer
 

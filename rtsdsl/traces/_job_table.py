@@ -6,14 +6,14 @@ from collections import Counter
 
 import numpy as np
 
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._observation import Key
 from rtsdsl.observation._rows import MISSING, Flags, Integers
-from rtsdsl.traces import _oddities
+from rtsdsl.observer._pieces import Emit, Piece, Summary
 from rtsdsl.traces._header import JOB_TIMES, Header
 from rtsdsl.traces._limits import MOST_NAMES
 from rtsdsl.traces._names import Names
 from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._pieces import Emit, Piece, Summary
 from rtsdsl.traces._runs import Runs
 from rtsdsl.traces._source import Source
 from rtsdsl.traces._table import Chunk, Table

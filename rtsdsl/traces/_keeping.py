@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rtsdsl.observation._events import Events
-from rtsdsl.traces._pieces import Emit, Piece, Tap
+from rtsdsl.observer._pieces import Emit, Piece, Tap
 
 # 24 MB.
 MOST_EVENTS = 500_000

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._observation import Key
 from rtsdsl.observation._rows import MISSING
-from rtsdsl.traces import _oddities
+from rtsdsl.observer._pieces import Emit, Piece, Summary
 from rtsdsl.traces._header import CHAIN_TIMES, Header
 from rtsdsl.traces._limits import MOST_NAMES
 from rtsdsl.traces._names import Names
 from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._pieces import Emit, Piece, Summary
 from rtsdsl.traces._runs import Runs
 from rtsdsl.traces._source import Source
 from rtsdsl.traces._table import Table

@@ -10,11 +10,11 @@ from rtsdsl._errors import Place, Problem, TraceError
 from rtsdsl._jit import announcing_compilation
 from rtsdsl._progress import SILENT, Progress
 from rtsdsl.observation._observation import Observation
-from rtsdsl.traces._assembly import assembled
+from rtsdsl.observer._assembly import assembled
+from rtsdsl.observer._pieces import Emit, Piece, Summary, merged
 from rtsdsl.traces._finding import Found, find_traces, without_later_parts
 from rtsdsl.traces._formats import decode
 from rtsdsl.traces._options import DEFAULT_OPTIONS, ReadOptions
-from rtsdsl.traces._pieces import Emit, Piece, Summary, merged
 from rtsdsl.traces._project_file import with_project_file
 from rtsdsl.traces._source import opened, unreadable
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtsdsl.observation._events import NONE, RELEASE, Events
 from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.traces._pieces import Piece, Tap
+from rtsdsl.observer._pieces import Piece, Tap
 from rtsdsl.traces._timeline import Timeline
 
 _COLUMNS = 6

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsdsl._errors import TraceError
+from rtsdsl.observation._oddities import CODE_PAGE, COMMENTED_ROWS, CUT_ROW, LOST_ROWS
 from rtsdsl.observation._rows import MISSING, Flags, Integers, Reals
 from rtsdsl.traces import _scanner
 from rtsdsl.traces._header import Header, decoded, line_too_long, statement, text_blocks
 from rtsdsl.traces._limits import LONGEST_LINE
 from rtsdsl.traces._names import CellError, Spellings
 from rtsdsl.traces._numbers import NumberError, Spelling
-from rtsdsl.traces._oddities import CODE_PAGE, COMMENTED_ROWS, CUT_ROW, LOST_ROWS
 from rtsdsl.traces._source import Source
 
 _ROWS = 2**16

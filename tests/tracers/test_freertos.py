@@ -6,7 +6,7 @@ import pytest
 from tracers.building import PROGRAMS, RECORDER, TRACERS, compile_c, output_of
 from traces.tables import read, rows
 
-from rtsdsl.traces import _oddities as odd
+from rtsdsl.observation import _oddities as odd
 
 PORT = TRACERS / "freertos"
 SOURCES = RECORDER, PORT / "rtsdsl_freertos.c", PROGRAMS / "kernel.c"

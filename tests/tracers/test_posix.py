@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from tracers.building import PROGRAMS, RECORDER, TRACERS, compile_c, output_of
 
-from rtsdsl.traces._oddities import LOST_ROWS
+from rtsdsl.observation._oddities import LOST_ROWS
 from rtsdsl.traces._reading import read_traces
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the test program needs clock_nanosleep")

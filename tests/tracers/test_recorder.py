@@ -4,8 +4,8 @@ import pytest
 from tracers.building import PROGRAMS, RECORDER, compile_c, output_of
 from traces.tables import read, rows
 
+from rtsdsl.observation import _oddities as odd
 from rtsdsl.observation._events import EVENT_NAMES
-from rtsdsl.traces import _oddities as odd
 
 
 @pytest.fixture

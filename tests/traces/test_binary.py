@@ -9,7 +9,7 @@ from traces.stories import Thread, story
 from traces.test_contract import JOBS_A, JOBS_B, PLAIN, assert_plain, flaws, jobs
 
 from rtsdsl._errors import TraceError
-from rtsdsl.traces import _oddities as odd
+from rtsdsl.observation import _oddities as odd
 from rtsdsl.traces._options import JobRule, ReadOptions
 from rtsdsl.traces._reading import read_traces
 

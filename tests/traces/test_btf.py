@@ -4,7 +4,7 @@ import pytest
 from traces.tables import read, rows
 
 from rtsdsl._errors import TraceError
-from rtsdsl.traces import _oddities
+from rtsdsl.observation import _oddities
 from rtsdsl.traces._options import JobRule, ReadOptions
 
 

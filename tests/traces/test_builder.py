@@ -3,8 +3,8 @@
 import pytest
 from traces.tables import event_table, read, rows
 
+from rtsdsl.observation import _oddities as odd
 from rtsdsl.observation._rows import MISSING
-from rtsdsl.traces import _oddities as odd
 
 
 @pytest.fixture

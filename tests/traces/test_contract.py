@@ -9,7 +9,7 @@ from traces.stories import Thread, all_encoders, story
 from traces.tables import plain
 
 from rtsdsl._errors import TraceError
-from rtsdsl.traces import _oddities
+from rtsdsl.observation import _oddities
 
 ENCODERS = all_encoders()
 

@@ -7,7 +7,7 @@ from traces.encoders.linux import TRACEFS, lines
 from traces.stories import story
 from traces.tables import ROOT, event_table, plain, rows
 
-from rtsdsl.traces._oddities import UNFINISHED_FILES
+from rtsdsl.observation._oddities import UNFINISHED_FILES
 from rtsdsl.traces._reading import read_traces
 
 BUSY = """

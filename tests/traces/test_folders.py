@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from rtsdsl._errors import TraceError
-from rtsdsl.traces._oddities import DUPLICATE_FILES
+from rtsdsl.observation._oddities import DUPLICATE_FILES
 from rtsdsl.traces._reading import read_traces
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs links, pipes and names of any bytes")

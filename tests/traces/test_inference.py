@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from traces.tables import ROOT, rows
 
-from rtsdsl.traces import _oddities, _records
+from rtsdsl.observation import _oddities
+from rtsdsl.observer import _records
 from rtsdsl.traces._inference import Inference
 from rtsdsl.traces._options import JobRule, ReadOptions
 from rtsdsl.traces._reading import observation_of

@@ -8,7 +8,7 @@ from traces.stories import story
 from traces.tables import read, rows
 
 from rtsdsl._errors import TraceError
-from rtsdsl.traces import _oddities
+from rtsdsl.observation import _oddities
 from rtsdsl.traces._options import JobRule, ReadOptions
 from rtsdsl.traces._reading import read_traces
 

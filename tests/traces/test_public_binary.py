@@ -7,7 +7,7 @@ from traces.tables import plain, rows
 from traces.test_public import ENTRIES, PUBLIC, of_formats, pytestmark  # noqa: F401
 
 from rtsdsl._errors import TraceError
-from rtsdsl.traces import _oddities
+from rtsdsl.observation import _oddities
 from rtsdsl.traces._inference import Inference
 from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._reading import read_traces

@@ -8,7 +8,8 @@ from decimal import Decimal
 import pytest
 from traces.tables import ROOT, plain
 
-from rtsdsl.traces import _builder, _source, _table
+from rtsdsl.observer import _builder
+from rtsdsl.traces import _source, _table
 from rtsdsl.traces._reading import read_traces
 
 EXPECTED = json.loads((ROOT / "tests/oracles/arm_expected.json").read_text())

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from traces.tables import plain, read, rows
 
+from rtsdsl.observation import _oddities as odd
 from rtsdsl.observation._rows import MISSING
-from rtsdsl.traces import _oddities as odd
 from rtsdsl.traces import _source
 from rtsdsl.traces._options import ReadOptions
 

@@ -6,7 +6,7 @@ from traces.tables import plain, read, rows
 
 from rtsdsl._errors import RtsdslError
 from rtsdsl.observation._events import FINISH, NONE, PROBE, RELEASE, RUN, SEND, Events
-from rtsdsl.traces._oddities import EMPTY_RUNS
+from rtsdsl.observation._oddities import EMPTY_RUNS
 from rtsdsl.traces._reading import read_traces
 from rtsdsl.traces._timeline import Timeline
 from rtsdsl.traces._writers import write_event_table, write_jobs

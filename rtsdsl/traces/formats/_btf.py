@@ -10,19 +10,18 @@ from urllib.parse import unquote
 import numpy as np
 
 from rtsdsl._units import LONGEST_TIME
-from rtsdsl.observation import _events
+from rtsdsl.observation import _events, _oddities
 from rtsdsl.observation._events import EVENT_NAMES, NONE, Events
 from rtsdsl.observation._observation import RUN
 from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.traces import _oddities
-from rtsdsl.traces._builder import JobBuilder, grown
+from rtsdsl.observer._builder import JobBuilder, grown
+from rtsdsl.observer._machine import NODE
+from rtsdsl.observer._pieces import Emit, Summary
 from rtsdsl.traces._header import transcoded
 from rtsdsl.traces._identities import tidy
 from rtsdsl.traces._limits import MOST_CORES, MOST_NAMES
-from rtsdsl.traces._machine import NODE
 from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._ordering import Ordering
-from rtsdsl.traces._pieces import Emit, Summary
 from rtsdsl.traces._source import Source
 from rtsdsl.traces.formats import _btf_machine as machine
 from rtsdsl.traces.formats import _btf_scanner as scanner

@@ -6,12 +6,13 @@ import re
 
 import numpy as np
 
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING
-from rtsdsl.traces import _oddities, _records
+from rtsdsl.observer import _records
+from rtsdsl.observer._pieces import Emit, Summary
 from rtsdsl.traces._inference import Inference
 from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._pieces import Emit, Summary
 from rtsdsl.traces._source import Source
 from rtsdsl.traces.formats._btf_rows import PREEMPT, RESUME, BtfRows
 from rtsdsl.traces.formats._btf_scanner import EVENT, NOTE, SOURCE, STIMULUS, TARGET, TASK, TIME, TYPE, VALUE

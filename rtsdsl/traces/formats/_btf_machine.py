@@ -8,7 +8,7 @@ from rtsdsl._jit import compiled, helper
 from rtsdsl.observation import _events
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import Integers
-from rtsdsl.traces._machine import append_node, record, remove_node
+from rtsdsl.observer._machine import append_node, record, remove_node
 from rtsdsl.traces.formats import _btf_rows as btf
 from rtsdsl.traces.formats._btf_scanner import EVENT, INSTANCE, NOTE, SOURCE, TARGET, TIME, TYPE, VALUE
 from rtsdsl.traces.formats._btf_scanner import SEMAPHORE as _SEMAPHORE

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from rtsdsl._units import UNITS
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.traces import _oddities
 from rtsdsl.traces._header import decoded, text_blocks, transcoded
 from rtsdsl.traces._identities import Numbering
 from rtsdsl.traces._options import ReadOptions

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from rtsdsl.traces import _records
+from rtsdsl.observer import _records
+from rtsdsl.observer._pieces import Emit, Summary
 from rtsdsl.traces._finding import is_skipped
 from rtsdsl.traces._inference import Inference
 from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._parts import CTF_METADATA
-from rtsdsl.traces._pieces import Emit, Summary
 from rtsdsl.traces._source import Source, opened
 from rtsdsl.traces._timer import Timer
 from rtsdsl.traces.formats._ctf_metadata import read_metadata

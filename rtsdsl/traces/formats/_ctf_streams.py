@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._events import NONE
-from rtsdsl.traces import _oddities, _records
+from rtsdsl.observer import _records
 from rtsdsl.traces._source import Source
 from rtsdsl.traces.formats._ctf_metadata import Metadata, Stream
 from rtsdsl.traces.formats._ctf_types import STAMP, Cursor, CutError, Fields

@@ -7,8 +7,8 @@ from collections import Counter
 from functools import lru_cache
 
 from rtsdsl.observation._events import NONE
-from rtsdsl.traces import _records
-from rtsdsl.traces._records import CAUSE, FOR_EVENT, FOR_EVER, FOR_LOCK, FOR_TIME, READY, WAIT, WAKE
+from rtsdsl.observer import _records
+from rtsdsl.observer._records import CAUSE, FOR_EVENT, FOR_EVER, FOR_LOCK, FOR_TIME, READY, WAIT, WAKE
 from rtsdsl.traces.formats._ctf_types import Fields
 from rtsdsl.traces.formats._lanes import Lane, Lanes
 from rtsdsl.traces.formats._window import c_string

@@ -11,15 +11,16 @@ from contextlib import ExitStack
 import numpy as np
 
 from rtsdsl._units import UNITS
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.traces import _oddities, _records
+from rtsdsl.observer import _records
+from rtsdsl.observer._pieces import Emit, Summary
+from rtsdsl.observer._records import FOR_DEVICE, FOR_EVENT, FOR_EVER, FOR_TIME, READY, TIME
 from rtsdsl.traces._header import transcoded
 from rtsdsl.traces._inference import Inference
 from rtsdsl.traces._limits import MOST_CORES
 from rtsdsl.traces._options import PROJECT_FILE, ReadOptions
-from rtsdsl.traces._pieces import Emit, Summary
-from rtsdsl.traces._records import FOR_DEVICE, FOR_EVENT, FOR_EVER, FOR_TIME, READY, TIME
 from rtsdsl.traces._source import BLOCK, Source, opened
 from rtsdsl.traces._timer import Timer
 from rtsdsl.traces.formats import _ftrace_scanner as scanner

@@ -10,9 +10,9 @@ from rtsdsl._jit import compiled, helper
 from rtsdsl._units import LONGEST_TIME
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.traces import _records
+from rtsdsl.observer import _records
+from rtsdsl.observer._machine import record
 from rtsdsl.traces._limits import MOST_CORES, MOST_TEXTS
-from rtsdsl.traces._machine import record
 from rtsdsl.traces._scanner import Bytes
 from rtsdsl.traces.formats._lines import (
     LF,

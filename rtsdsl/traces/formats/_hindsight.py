@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import Integers
-from rtsdsl.traces._records import CPU, FOR_EVENT, KIND, LOST, SWITCH, SWITCH_IN, SWITCH_OUT, TASK, VALUE, WAIT, WAKE
+from rtsdsl.observer._records import CPU, FOR_EVENT, KIND, LOST, SWITCH, SWITCH_IN, SWITCH_OUT, TASK, VALUE, WAIT, WAKE
 
 _TELLING = (LOST, SWITCH_OUT, SWITCH_IN, SWITCH, WAIT, WAKE)
 

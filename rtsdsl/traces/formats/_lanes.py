@@ -10,12 +10,13 @@ from typing import IO
 
 import numpy as np
 
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import Integers
-from rtsdsl.traces import _oddities, _records
+from rtsdsl.observer import _records
+from rtsdsl.observer._records import COLUMNS, KIND, TASK, TIME
 from rtsdsl.traces._inference import Inference
 from rtsdsl.traces._limits import MOST_CORES
-from rtsdsl.traces._records import COLUMNS, KIND, TASK, TIME
 from rtsdsl.traces._source import Source, unreadable
 from rtsdsl.traces._timer import Timer
 from rtsdsl.traces.formats._hindsight import with_hindsight

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from rtsdsl._jit import helper
+from rtsdsl.observation._oddities import FOREIGN_LINES
 from rtsdsl.observation._rows import MISSING, Integers
 from rtsdsl.traces._header import decoded
 from rtsdsl.traces._limits import LONGEST_LINE, MOST_TEXTS
 from rtsdsl.traces._names import Spellings
-from rtsdsl.traces._oddities import FOREIGN_LINES
 from rtsdsl.traces._scanner import Bytes, known_name
 from rtsdsl.traces._source import Source
 

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING
-from rtsdsl.traces import _records
-from rtsdsl.traces._records import CAUSE, FOR_EVENT, FOR_EVER, FOR_LOCK, OTHER, READY
+from rtsdsl.observer import _records
+from rtsdsl.observer._records import CAUSE, FOR_EVENT, FOR_EVER, FOR_LOCK, OTHER, READY
 from rtsdsl.traces._timer import Timer
 from rtsdsl.traces.formats._ftrace import reason_of
 from rtsdsl.traces.formats._ftrace_scanner import BLOCKS_WITHIN, FUTEX_LOCKS, FUTEX_WAITS, KERNEL_LOCK

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from rtsdsl.traces import _oddities
+from rtsdsl.observation import _oddities
+from rtsdsl.observer._pieces import Emit, Summary
 from rtsdsl.traces._inference import Inference
 from rtsdsl.traces._limits import LARGEST_DUMP
 from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._pieces import Emit, Summary
 from rtsdsl.traces._source import Source
 from rtsdsl.traces._timer import Timer
 from rtsdsl.traces.formats._lanes import Lanes, lanes_of

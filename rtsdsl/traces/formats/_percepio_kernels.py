@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 
 from rtsdsl.observation._events import NONE
-from rtsdsl.traces import _records
-from rtsdsl.traces._records import CAUSE, FOR_EVENT, FOR_LOCK, FOR_TIME, GIVE, READY, RECV, SEND, TAKE, TIMEOUT, WAIT
+from rtsdsl.observer import _records
+from rtsdsl.observer._records import CAUSE, FOR_EVENT, FOR_LOCK, FOR_TIME, GIVE, READY, RECV, SEND, TAKE, TIMEOUT, WAIT
 from rtsdsl.traces.formats._lanes import UNSEEN_INTERRUPT, Lane, Lanes
 from rtsdsl.traces.formats._window import c_string
 

@@ -10,11 +10,12 @@ from operator import itemgetter
 from typing import Any
 
 from rtsdsl._units import LONGEST_TIME
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._events import NONE
-from rtsdsl.traces import _oddities, _records
+from rtsdsl.observer import _records
+from rtsdsl.observer._pieces import Emit, Summary
 from rtsdsl.traces._header import decoded
 from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._pieces import Emit, Summary
 from rtsdsl.traces._source import Source
 from rtsdsl.traces._timer import Timer
 from rtsdsl.traces.formats._ftrace import stage_for

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._observation import RUN, Key
 from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.traces import _oddities
+from rtsdsl.observer._pieces import Emit, Piece, Summary
 from rtsdsl.traces._header import text_blocks, transcoded
 from rtsdsl.traces._identities import tidy, told_apart
 from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._parts import RT_APP_HEADER, RT_APP_NAME
-from rtsdsl.traces._pieces import Emit, Piece, Summary
 from rtsdsl.traces._source import Source, opened
 from rtsdsl.traces.formats._lines import whole_lines
 

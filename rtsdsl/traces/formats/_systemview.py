@@ -5,15 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._events import NONE
-from rtsdsl.traces import _oddities, _records
+from rtsdsl.observer import _records
+from rtsdsl.observer._pieces import Emit, Summary
+from rtsdsl.observer._records import FOR_EVER, FOR_LOCK, FOR_TIME, READY
 from rtsdsl.traces._header import decoded
 from rtsdsl.traces._inference import Inference
 from rtsdsl.traces._limits import LARGEST_CONTENT
 from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._parts import SYSTEMVIEW_START
-from rtsdsl.traces._pieces import Emit, Summary
-from rtsdsl.traces._records import FOR_EVER, FOR_LOCK, FOR_TIME, READY
 from rtsdsl.traces._source import Source, opened
 from rtsdsl.traces._timer import Timer
 from rtsdsl.traces.formats._lanes import Lane, Lanes, lanes_of

@@ -12,9 +12,9 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from rtsdsl._errors import Place, Problem
+from rtsdsl.observer._pieces import Emit, Summary
 from rtsdsl.traces._header import decoded
 from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._pieces import Emit, Summary
 from rtsdsl.traces._source import BLOCK, Source, UnreadableError
 from rtsdsl.traces.formats._ftrace import read_streams, stage_for
 from rtsdsl.traces.formats._lines import whole_lines

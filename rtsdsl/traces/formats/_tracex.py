@@ -7,13 +7,14 @@ import struct
 
 import numpy as np
 
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._events import NONE
-from rtsdsl.traces import _oddities, _records
+from rtsdsl.observer import _records
+from rtsdsl.observer._pieces import Emit, Summary
+from rtsdsl.observer._records import FOR_EVENT, FOR_EVER, FOR_LOCK, FOR_TIME, GIVE, RECV, SEND, TAKE, TIMEOUT
 from rtsdsl.traces._inference import Inference
 from rtsdsl.traces._limits import LARGEST_DUMP
 from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._pieces import Emit, Summary
-from rtsdsl.traces._records import FOR_EVENT, FOR_EVER, FOR_LOCK, FOR_TIME, GIVE, RECV, SEND, TAKE, TIMEOUT
 from rtsdsl.traces._source import Source
 from rtsdsl.traces._timer import Timer
 from rtsdsl.traces.formats._lanes import UNSEEN_INTERRUPT, Lanes, lanes_of

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._events import NONE, Events
 from rtsdsl.observation._observation import TABLES, Key
 from rtsdsl.observation._rows import MISSING
-from rtsdsl.traces import _machine, _oddities
-from rtsdsl.traces._deadlocks import cycles
-from rtsdsl.traces._pieces import LEADING, Emit, Piece, Summary, Tap
+from rtsdsl.observer import _machine
+from rtsdsl.observer._deadlocks import cycles
+from rtsdsl.observer._pieces import LEADING, Emit, Piece, Summary, Tap
 
 # A key with numbers for its names.
 _Code = tuple[Any, ...]

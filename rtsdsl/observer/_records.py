@@ -15,12 +15,43 @@ COLUMNS = TIME, KIND, CPU, TASK, OBJECT, VALUE, NAME = range(7)
 (
     OTHER, LOST, CREATE, OBJECT_NAME,
     SWITCH_OUT, SWITCH_IN, SWITCH, WAIT, CAUSE, WAKE, NEXT_JOB,
+    # The running task went through a call that waits if it must, and did not have to. The value is the reason that
+    # it would have waited for, and the object is what for.
+    PASS,
+    # The running task asks to sleep. The value is the length, in any unit that the trace keeps to.
+    SLEEP,
+    # The running service thread begins or ends a timer's callback. Such a thread has no other jobs.
+    CALLBACK_BEGIN, CALLBACK_END,
+    # When the task's next job became due. It stands before the WAKE, PASS or CALLBACK_BEGIN that begins the job; or
+    # after the WAKE, and before the task runs. Without one, the job is due at that record. With the value NONE it
+    # was due before the trace began, and is left out.
+    DUE,  # so many nanoseconds before this record
+    DUE_AT_MOMENT,  # at the MOMENT with this number
+    DUE_AT_TICK,  # at the nominal time of the TICK with this count
+    # A point in time that may make a job due, such as a send. Values count up from 0.
+    MOMENT,
+    # The kernel has counted a tick, perhaps late. The value is the count, from any origin and with no wrap.
+    TICK,
     INTERRUPT_ENTRY, INTERRUPT_EXIT, MARK_BEGIN, MARK_END,
     SEND, RECV, TAKE, GIVE, TIMEOUT, PRIORITY, PROBE,
-) = range(22)  # fmt: skip
+) = range(31)  # fmt: skip
 
 # Why a task leaves its CPU. NONE: the record does not say.
-READY, FOR_TIME, FOR_EVENT, FOR_DEVICE, FOR_LOCK, FOR_EVER = range(6)
+(
+    READY,  # it was preempted, or yields
+    FOR_TIME,  # a relative sleep; on Linux, any interruptible wait
+    FOR_EVENT,  # a wait of another or an unknown kind
+    FOR_DEVICE,
+    FOR_LOCK,  # also for room in a queue
+    FOR_EVER,  # the task ends
+    # These two promise a PASS for each such call that does not wait.
+    FOR_PERIOD,  # for the next point of a grid in time
+    FOR_MESSAGE,  # for a message, a signal, flags or a notification
+    # The trace cannot tell whether the task waits or was preempted.
+    UNTOLD,
+) = range(9)
+# In the log of a simulation, added to the reason of a wait or a PASS that ends a job of the model.
+ENDS_JOB = 16
 
 
 def records(

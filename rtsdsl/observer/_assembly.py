@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtsdsl.observation._observation import RUN, TABLES, Key, Observation
+from rtsdsl.observation._oddities import DUPLICATE_FILES
 from rtsdsl.observation._rows import Integers, Rows, offsets_of
-from rtsdsl.traces._oddities import DUPLICATE_FILES
-from rtsdsl.traces._pieces import Summary
+from rtsdsl.observer._pieces import Summary
 
 
 def assembled(

@@ -8,9 +8,9 @@ from rtsdsl._jit import compiled, helper
 from rtsdsl.observation import _events
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.traces import _records
-from rtsdsl.traces._machine import record
-from rtsdsl.traces._records import FOR_DEVICE, FOR_EVENT, FOR_EVER, FOR_LOCK, FOR_TIME, READY
+from rtsdsl.observer import _records
+from rtsdsl.observer._machine import record
+from rtsdsl.observer._records import FOR_DEVICE, FOR_EVENT, FOR_EVER, FOR_LOCK, FOR_TIME, READY
 
 # A task's rule. From BY_MARKER up, the rest is the number of the marker's name.
 BY_WAIT, BY_SLEEP, BY_RUN, BY_MARKER = range(4)
