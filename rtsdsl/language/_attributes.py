@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from rtsdsl._errors import Place, suggestion
+from rtsdsl.language._kernels import PROFILES
 from rtsdsl.language._model import Type
 from rtsdsl.language._problems import fail
 
@@ -66,15 +67,19 @@ class TimeOrPercent:
 Rule = Quantity | Drawn | Word | Reference | Parts | Rate | TraceName | TimeOrPercent
 
 NETWORK_KINDS = ("node", "switch", "link", "bus", "message")
+FIRMWARE_KINDS = ("flags", "timer", "stream_buffer", "message_buffer")
 MOST_CORES = 1024
 LARGEST_PRIORITY = 10**9
 
 _TIME = Quantity(Type.TIME)
 _POSITIVE_TIME = Quantity(Type.TIME, exclusive=True)
 _SHARE = Quantity(Type.REAL, 0, 1, exclusive=True)
+_PRIORITY = Quantity(Type.INTEGER, -LARGEST_PRIORITY, LARGEST_PRIORITY)
+_COUNT = Quantity(Type.INTEGER, 1, 10**9)
+_WAITERS = Word(("priority", "arrival"))
 
 _ENVIRONMENT: dict[str, Rule] = {
-    "priority": Quantity(Type.INTEGER, -LARGEST_PRIORITY, LARGEST_PRIORITY),
+    "priority": _PRIORITY,
     "period": _POSITIVE_TIME,
     "interarrival": Drawn(),
     "trigger": Reference("queue"),
@@ -82,13 +87,20 @@ _ENVIRONMENT: dict[str, Rule] = {
     "jitter": _TIME,
     "trace": TraceName(),
 }
-_TASK: dict[str, Rule] = {
+_INTERRUPT: dict[str, Rule] = {
     **_ENVIRONMENT,
     "deadline": _POSITIVE_TIME,
     "cpu": Reference("cpu"),
     "preemptible": Quantity(Type.BOOLEAN),
     "scale": Quantity(Type.REAL),
-    "jobs": WordOrMarker(("wait", "sleep", "run")),
+    "jobs": WordOrMarker(("auto", "wait", "sleep", "run")),
+}
+_TASK: dict[str, Rule] = {
+    **_INTERRUPT,
+    "threshold": _PRIORITY,
+    "time_slice": _TIME,
+    "policy": Word(("fifo", "rr", "deadline")),
+    "runtime": _POSITIVE_TIME,
 }
 
 _BYTES = Quantity(Type.INTEGER, 0, 10**9)
@@ -112,17 +124,39 @@ ATTRIBUTES: Mapping[str, Mapping[str, Rule]] = {
         "context_switch": _TIME,
         "tick": _TIME,
         "speed": Quantity(Type.REAL, exclusive=True),
-        "kernel": Word(("ideal", "freertos")),
+        "kernel": Word(tuple(PROFILES)),
+        "tick_cost": _TIME,
+        "timer_priority": _PRIORITY,
+        "timer_trace": TraceName(),
     },
     "task": _TASK,
-    "interrupt": _TASK,
+    "interrupt": _INTERRUPT,
     "environment": _ENVIRONMENT,
-    "queue": {"capacity": Quantity(Type.INTEGER, 1), "node": Reference("node"), "trace": TraceName()},
+    "queue": {
+        "capacity": Quantity(Type.INTEGER, 1),
+        "node": Reference("node"),
+        "trace": TraceName(),
+        "waiters": _WAITERS,
+    },
     "semaphore": {
         "count": Quantity(Type.INTEGER, 0, 10**9),
         "protocol": Word(("none", "inherit", "ceiling")),
         "trace": TraceName(),
+        "limit": _COUNT,
+        "recursive": Quantity(Type.BOOLEAN),
+        "waiters": _WAITERS,
     },
+    "flags": {},
+    "timer": {
+        "period": _POSITIVE_TIME,
+        "delay": _POSITIVE_TIME,
+        "first": _TIME,
+        "started": Quantity(Type.BOOLEAN),
+        "cpu": Reference("cpu"),
+        "scale": Quantity(Type.REAL),
+    },
+    "stream_buffer": {"capacity": _COUNT, "trigger_level": _COUNT},
+    "message_buffer": {"capacity": _COUNT, "overhead": _BYTES},
     "node": _STATION,
     "switch": _STATION,
     "link": {
@@ -159,10 +193,11 @@ _HINTS = {
     "size": "did you mean 'capacity'?",
     "length": "did you mean 'capacity'?",
 }
+_TIMER_HINTS = {"offset": "did you mean 'first'?", "priority": "give the CPU a timer_priority: its timers share a task"}
 
 
 def unknown_attribute(kind: str, name: str, place: Place) -> NoReturn:
     known = ATTRIBUTES[kind]
-    hint = None if kind in NETWORK_KINDS else _HINTS.get(name.lower())
-    remedy = suggestion(name, known, hint or f"it has: {', '.join(known)}")
-    fail(place, f"'{name}' is not an attribute of {'' if kind == 'settings' else 'this '}{kind}", remedy)
+    hint = None if kind in NETWORK_KINDS else (_TIMER_HINTS if kind == "timer" else _HINTS).get(name.lower())
+    remedy = suggestion(name, known, hint or f"it has: {', '.join(known) or 'none'}")
+    fail(place, f"'{name}' is not an attribute of {'' if kind in ('settings', 'flags') else 'this '}{kind}", remedy)

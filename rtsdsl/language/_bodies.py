@@ -13,17 +13,21 @@ from rtsdsl.language._constants import Constants
 from rtsdsl.language._draws import check_draw, is_drawn_argument
 from rtsdsl.language._expressions import DRAWS, FUNCTIONS, REQUESTS, ExpressionChecker, arguments
 from rtsdsl.language._files import Files
+from rtsdsl.language._idioms import BUFFER_KINDS, COMMANDS, CONDITIONS, Idioms
 from rtsdsl.language._model import (
     Action,
     Assign,
+    Buffer,
     Constant,
     Expression,
+    Forever,
     If,
     Inlined,
     Loop,
     Post,
     Reading,
     Request,
+    Section,
     Statement,
     Type,
     Variable,
@@ -34,7 +38,7 @@ from rtsdsl.language._symbols import TASK_KINDS, Symbol, a
 
 MOST_STATEMENTS = 100_000
 _DEEPEST_CALL = 30
-_VERBS = (*REQUESTS, "give", "probe")
+_VERBS = (*REQUESTS, "give", "probe", *CONDITIONS, *COMMANDS)
 
 # What a local name stands for. None is a name whose declaration is at fault.
 _Local = Variable | Constant | Symbol | None
@@ -47,6 +51,7 @@ class Shared:
     constants: Constants
     files: Files
     problems: Problems
+    buffers: dict[str, Buffer]
     variables: dict[str, Variable] = field(default_factory=dict)
     # A queue carries the type of what is sent to it; integers until a send says otherwise.
     messages: dict[str, Type] = field(default_factory=dict)
@@ -72,6 +77,7 @@ class BodyChecker(ExpressionChecker):
         self._in_loop = False
         self._declared = 0
         self._last_queue = trigger
+        self._idioms = Idioms(self, owner, self._object)
 
     def body(self, nodes: Iterable[syntax.Node]) -> tuple[Statement, ...]:
         statements: list[Statement] = []
@@ -122,6 +128,13 @@ class BodyChecker(ExpressionChecker):
                 control = self._control(node.control, wanted, f"what follows '{node.keyword}'")
                 with self._changed(_in_loop=True):
                     return (Loop(node.place, control, self.body([node.body])),)
+            case syntax.Section(keyword="loop"):
+                with self._changed(_in_loop=True):
+                    return (Forever(node.place, self.body(node.body.statements)),)
+            case syntax.Section():
+                if self._owner.kind == "environment":
+                    fail(node.place, "an environment is on no CPU, so nothing preempts it", f"drop `{node.keyword}`")
+                return (Section(node.place, node.keyword == "no_interrupts", self.body(node.body.statements)),)
             case syntax.Command():
                 return (self._command(node),)
             case syntax.Value():
@@ -152,12 +165,6 @@ class BodyChecker(ExpressionChecker):
         if (self._owner.kind, node.keyword) == ("interrupt", "sleep"):
             fail(node.place, "an interrupt cannot sleep", "activate a task that does")
         return Action(node.place, node.keyword, value=self.duration(node.operand, f"what follows '{node.keyword}'"))
-
-    def duration(self, node: syntax.Expression, role: str) -> Expression:
-        value = self.typed(node, Type.TIME, role)
-        if isinstance(value, Constant) and value.value < 0:
-            fail(node.place, f"{role} cannot be negative", "write 0 or more")
-        return value
 
     def _declare(self, node: syntax.Value) -> Statement:
         if node.name in self._locals.maps[0]:
@@ -197,10 +204,18 @@ class BodyChecker(ExpressionChecker):
 
     def _call_statement(self, node: syntax.Call) -> tuple[Statement, ...]:
         name = str(node.function)
-        if name == "send" and (message := self._message_in(node)):
+        if name == "send" and (message := self._target(node, "message")):
             return (self._transmit(node, message),)
         if name in REQUESTS:
             return (Action(node.place, "evaluate", value=self._request(node)),)
+        if name == "selected" and self._is_idiom(node):
+            fail(node.place, "the value of 'selected' is not used", "write `if (selected(...))`")
+        if self._is_idiom(node):
+            return (
+                self._idioms.command(node)
+                if name in COMMANDS
+                else Action(node.place, "evaluate", value=self.call(node)),
+            )
         if name == "give":
             arguments(node, "give(semaphore)", 1)
             return (Action(node.place, "give", self._object(node.arguments[0], "semaphore").name),)
@@ -212,6 +227,12 @@ class BodyChecker(ExpressionChecker):
             known = [*_VERBS, "execute", "sleep", "activate", *self._symbols.names(self._scope, "procedure")]
             fail(node.place, f"there is no procedure '{name}'", suggestion(name, known, "declare the procedure"))
         return self._procedure(node, self._object(node.function, "procedure"))
+
+    def _is_idiom(self, node: syntax.Call) -> bool:
+        if str(node.function) not in (*CONDITIONS, *COMMANDS):
+            return False
+        named = self._lookup(node.function)
+        return not (isinstance(named, Symbol) and named.kind == "procedure")
 
     def _probe(self, node: syntax.Call) -> Statement:
         arguments(node, "probe(name, value)", 2)
@@ -262,13 +283,23 @@ class BodyChecker(ExpressionChecker):
             return check_draw(node, self, self._shared.files)
         if name in REQUESTS and self._in_body:
             return self._request(node)
+        if self._is_idiom(node):
+            if name in COMMANDS or not self._in_body:
+                fail(node.place, f"'{name}' cannot be used as a value here", "write it as a statement in a task's body")
+            if name.startswith("wait_"):
+                self._last_queue = ""
+            return self._idioms.condition(node)
         if isinstance(named := self._lookup(node.function), Symbol) and named.kind == "procedure":
             fail(node.place, f"the procedure '{name}' gives no value", "let it set a var, and call it as a statement")
         return super().call(node)
 
     def _request(self, node: syntax.Call) -> Expression:
         action = str(node.function)
-        if action == "send" and self._message_in(node):
+        if action != "take" and (buffer := self._target(node, *BUFFER_KINDS)):
+            transfer = self._idioms.transfer(node, self._shared.buffers.get(buffer.name) or follow_on())
+            self._last_queue = "" if action == "recv" else self._last_queue
+            return transfer
+        if action == "send" and self._target(node, "message"):
             fail(node.place, "the sender of a message does not learn whether it arrives", "write send(...); by itself")
         kind = "semaphore" if action == "take" else "queue"
         usage = f"{action}({kind}{', value' * (action == 'send')}), and optionally timeout = ..."
@@ -291,10 +322,11 @@ class BodyChecker(ExpressionChecker):
         carried = self._shared.messages.get(target, Type.INTEGER)
         return self.operators.converted(value, carried, f"a message on '{target}', like the others,")
 
-    def _message_in(self, send: syntax.Call) -> Symbol | None:
-        target = send.arguments[0] if send.arguments else None
+    def _target(self, call: syntax.Call, *kinds: str) -> Symbol | None:
+        """What the first argument names, if that is of one of these kinds."""
+        target = call.arguments[0] if call.arguments else None
         found = self._lookup(target) if isinstance(target, syntax.Path) else None
-        return found if isinstance(found, Symbol) and found.kind == "message" else None
+        return found if isinstance(found, Symbol) and found.kind in kinds else None
 
     def _transmit(self, node: syntax.Call, message: Symbol) -> Statement:
         arguments(node, "send(message) or send(message, value); it never waits", 1, 2)
@@ -346,6 +378,8 @@ class BodyChecker(ExpressionChecker):
             return None
         if path.parts[-1] == "period" and "period" not in task.definitions:
             fail(path.place, f"'{task.name}' is not periodic", "give it a period, or use a var in its interarrival")
+        if path.parts[-1] == "period" and "runtime" in task.definitions:
+            fail(path.place, f"the period of '{task.name}' is that of its reservation", "keep it in a param")
         return task
 
     def _object(self, node: syntax.Expression, *kinds: str) -> Symbol:
@@ -367,6 +401,6 @@ def _assigns(nodes: Iterable[syntax.Node | None], name: str) -> bool:
                 return True
             case syntax.If() if _assigns([node.then, node.otherwise], name):
                 return True
-            case syntax.Loop() if _assigns([node.body], name):
+            case syntax.Loop() | syntax.Section() if _assigns([node.body], name):
                 return True
     return False

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from rtsdsl.language import _rules
+from rtsdsl.language import _firmware_rules, _rules, _services
 from rtsdsl.language import _syntax as syntax
 from rtsdsl.language._attributes import ATTRIBUTES, NETWORK_KINDS, Drawn, Word
 from rtsdsl.language._bodies import BodyChecker, Shared
@@ -14,11 +14,17 @@ from rtsdsl.language._chains import Chains
 from rtsdsl.language._constants import Constants
 from rtsdsl.language._draws import is_drawn_argument
 from rtsdsl.language._files import Files
+from rtsdsl.language._idioms import BUFFER_KINDS
+from rtsdsl.language._kernels import PROFILES
+from rtsdsl.language._loops import with_jobs, with_loop_at_top
 from rtsdsl.language._model import (
     Assign,
+    Buffer,
+    Callback,
     Compare,
     Constant,
     Cpu,
+    Forever,
     Property,
     Queue,
     Semaphore,
@@ -26,6 +32,7 @@ from rtsdsl.language._model import (
     Settings,
     System,
     Task,
+    Timer,
     Type,
     Variable,
 )
@@ -33,8 +40,16 @@ from rtsdsl.language._network import Attributes, Network, check_network
 from rtsdsl.language._problems import Problems, fail
 from rtsdsl.language._queries import QueryChecker, Removed, Vocabulary
 from rtsdsl.language._symbols import TASK_KINDS, Definition, Symbol, Symbols, a
+from rtsdsl.language._traversal import find
 
 _WORDS = {word for rules in ATTRIBUTES.values() for r in rules.values() if isinstance(r, Word) for word in r.choices}
+# Attributes of a CPU that go to the tasks which its kernel adds.
+_OF_SERVICES = ("tick_cost", "timer_priority", "timer_trace")
+# What FreeRTOS stores with each message on a 32-bit target.
+_LENGTH_BYTES = 4
+
+# By CPU.
+_Callbacks = dict[str, list[Callback]]
 
 
 class Checker:
@@ -55,17 +70,26 @@ class Checker:
             self._constants.read_unit()
         settings = self._settings()
         self._check_params()
-        cpus = {cpu.name: Cpu(cpu.name, place=cpu.place, **self._attributes(cpu)) for cpu in self._cpus}
+        stated = {cpu.name: self._attributes(cpu) for cpu in self._cpus}
+        phased = [_services.with_phase(self._cpu(cpu, stated[cpu.name])) for cpu in self._cpus]
+        cpus = {cpu.name: cpu for cpu, _ in phased}
+        for flags in symbols.of_kind("flags"):
+            self._attributes(flags)
         queues = tuple(Queue(queue.name, **self._attributes(queue)) for queue in symbols.of_kind("queue"))
         declared = [(Semaphore(s.name, **self._attributes(s)), s.place) for s in symbols.of_kind("semaphore")]
         parts = {part: self._attributes(part) for part in symbols.of_kind(*NETWORK_KINDS)}
-        shared, variables, tasks, network = self._behaviour(parts, queues)
+        shared, variables, tasks, callbacks, network = self._behaviour(parts, queues, cpus)
+        variables += tuple(phase for _, phases in phased for phase in phases)
+        declared_tasks, tasks = tasks, self._with_services(tasks, callbacks, cpus, stated)
         semaphores: tuple[Semaphore, ...] = ()
         if not problems.failures:  # these rules would only echo an earlier fault
-            _rules.check_scheduling(tasks, cpus, symbols, problems)
+            _rules.check_scheduling(declared_tasks, cpus, symbols, problems)
             _rules.check_triggers(tasks, problems)
             semaphores = _rules.completed_semaphores(declared, tasks, cpus, problems)
             _rules.check_sent(parts, tasks, problems)
+            _firmware_rules.check_waits(tasks, queues, problems)
+            locks = {semaphore.name for semaphore in semaphores if semaphore.is_lock}
+            tasks = tuple(with_jobs(task, cpus.get(task.cpu or ""), locks) for task in tasks)
         members = {name: tuple(task.name for task in tasks if task.cpu == name) for name in cpus}
         chains = Chains(symbols, tasks, network.messages, queues).stages(problems)
         cores = {name: cpu.cores for name, cpu in cpus.items()}
@@ -90,9 +114,47 @@ class Checker:
                 with self._problems.collected():
                     values[name] = self._constants.attribute(symbol, name)
         node = symbol.node
-        if symbol.kind not in TASK_KINDS and isinstance(node, syntax.Entity) and node.body and node.body.statements:
+        may_have_body = symbol.kind in (*TASK_KINDS, "timer")
+        if not may_have_body and isinstance(node, syntax.Entity) and node.body and node.body.statements:
             self._problems.add(node.body.place, f"{a(symbol.kind)} has no body", "end its declaration with ';'")
         return values
+
+    def _cpu(self, symbol: Symbol, stated: dict[str, Any]) -> Cpu:
+        cpu = Cpu(symbol.name, place=symbol.place, **{k: v for k, v in stated.items() if k not in _OF_SERVICES})
+        if stated.get("tick_cost") and stated["tick_cost"] >= cpu.tick:
+            place = symbol.definitions["tick_cost"][-1].value.place
+            self._problems.add(place, "the cost of a tick must be less than the tick", "give the CPU a longer `tick`")
+        would_slice = PROFILES[cpu.kernel].slices_every_tick and cpu.tick > 0
+        return replace(cpu, refuses_slices=would_slice and stated.get("time_slice") == 0)
+
+    def _with_services(
+        self, tasks: tuple[Task, ...], callbacks: _Callbacks, cpus: dict[str, Cpu], stated: dict[str, dict[str, Any]]
+    ) -> tuple[Task, ...]:
+        """They get symbols too, so that queries can name them."""
+        added = []
+        for name, cpu in cpus.items():
+            if name in callbacks:
+                added.append(_services.timer_service(cpu, stated[name], callbacks[name], tasks))
+            if stated[name].get("tick_cost") and cpu.tick:
+                added.append(_services.tick_handler(cpu, stated[name]["tick_cost"], tasks))
+        for task in added:
+            self._symbols.by_name[task.name] = Symbol(task.kind, task.name, task.place)
+        return (*tasks, *added)
+
+    def _buffers(self) -> dict[str, Buffer]:
+        buffers = {}
+        for symbol in self._symbols.of_kind(*BUFFER_KINDS):
+            values = self._attributes(symbol)
+            if symbol.kind == "message_buffer":
+                values = {"has_messages": True, "overhead": _LENGTH_BYTES} | values
+            if "capacity" not in symbol.definitions:
+                self._problems.add(symbol.place, f"'{symbol.name}' has no capacity", "add capacity = BYTES")
+            elif "capacity" in values:
+                buffers[symbol.name] = buffer = Buffer(symbol.name, **values)
+                if buffer.trigger_level > buffer.capacity:
+                    cause = f"'{symbol.name}' can never reach its trigger level"
+                    self._problems.add(symbol.place, cause, "keep trigger_level within the capacity")
+        return buffers
 
     def _settings(self) -> Settings:
         symbol = self._symbols.settings
@@ -117,14 +179,20 @@ class Checker:
         return str(item.value) in _WORDS or (named is not None and named.kind != "param")
 
     def _behaviour(
-        self, parts: Attributes, queues: tuple[Queue, ...]
-    ) -> tuple[Shared, tuple[Assign, ...], tuple[Task, ...], Network]:
+        self, parts: Attributes, queues: tuple[Queue, ...], cpus: dict[str, Cpu]
+    ) -> tuple[Shared, tuple[Assign, ...], tuple[Task, ...], _Callbacks, Network]:
         """A body may read a message above the send that gives its type, so check again until the types settle."""
         messages: dict[str, Type] = {}
+        buffers = self._buffers()
         while True:
-            shared = Shared(self._constants, self._files, Problems(), messages=dict(messages))
+            shared = Shared(self._constants, self._files, Problems(), buffers, messages=dict(messages))
             variables = self._variables(shared)
-            tasks = tuple(self._task(symbol, shared) for symbol in self._symbols.of_kind(*TASK_KINDS))
+            tasks = tuple(self._task(symbol, shared, cpus) for symbol in self._symbols.of_kind(*TASK_KINDS))
+            callbacks: _Callbacks = {}
+            for timer in self._symbols.of_kind("timer"):
+                with shared.problems.collected():
+                    cpu, callback = self._callback(timer, shared)
+                    callbacks.setdefault(cpu, []).append(callback)
             network = check_network(parts, queues, shared, is_sound=not self._problems.failures)
             if shared.messages == messages:
                 break
@@ -134,7 +202,7 @@ class Checker:
                 with shared.problems.collected():
                     BodyChecker(replace(shared, probes={}), procedure, procedure.scope).unused_procedure(procedure)
         self._problems.merge(shared.problems)
-        return shared, variables, tasks, network
+        return shared, variables, tasks, callbacks, network
 
     def _variables(self, shared: Shared) -> tuple[Assign, ...]:
         assignments = []
@@ -147,7 +215,7 @@ class Checker:
                 assignments.append(Assign(symbol.place, variable, value))
         return tuple(assignments)
 
-    def _task(self, symbol: Symbol, shared: Shared) -> Task:
+    def _task(self, symbol: Symbol, shared: Shared, cpus: dict[str, Cpu]) -> Task:
         assert isinstance(symbol.node, syntax.Entity)
         values: dict[str, Any] = {"offset": Constant(Type.TIME, symbol.place, 0)} | self._attributes(symbol)
         values.setdefault("deadline", values.get("period"))
@@ -156,14 +224,41 @@ class Checker:
                 with shared.problems.collected():
                     values[name] = BodyChecker(shared, symbol, definition.scope).drawn(name, definition.value)
         with shared.problems.collected():
-            _rules.check_release(symbol)
-        with shared.problems.collected():
             if symbol.kind != "environment" and "cpu" not in symbol.definitions:
                 values["cpu"] = self._default_cpu(symbol)
         with shared.problems.collected():
             statements = symbol.node.body.statements if symbol.node.body else ()
-            values["body"] = BodyChecker(shared, symbol, symbol.scope, values.get("trigger")).body(statements)
+            checker = BodyChecker(shared, symbol, symbol.scope, values.get("trigger"))
+            values["body"] = with_loop_at_top(checker.body(statements))
+        has_loop = any(find(Forever, values.get("body", ())))
+        with shared.problems.collected():
+            _firmware_rules.check_loop(symbol, values) if has_loop else _rules.check_release(symbol)
+        with shared.problems.collected():
+            if "cpu" in values and not self._problems.failures:
+                _firmware_rules.apply_policy(symbol, values, cpus[values["cpu"]], has_loop)
+        values.pop("runtime", None)
         return Task(symbol.name, symbol.kind, symbol.place, **values)
+
+    def _callback(self, symbol: Symbol, shared: Shared) -> tuple[str, Callback]:
+        """With the name of its CPU."""
+        assert isinstance(symbol.node, syntax.Entity)
+        values, given = self._attributes(symbol), symbol.definitions
+        statements = symbol.node.body.statements if symbol.node.body else ()
+        body = BodyChecker(shared, symbol, symbol.scope).body(statements)
+        for loop in find(Forever, body):
+            fail(loop.place, "a timer's callback cannot loop for ever", "drop `loop`: it runs at every expiry")
+        if ("period" in given) == ("delay" in given):
+            cause = f"'{symbol.name}' needs either a period or a delay"
+            fail(symbol.place, cause, "write period = TIME for one that reloads, or delay = TIME for one shot")
+        is_started = values.get("started", "period" in given or "first" in given)
+        if "first" in given and not is_started:
+            fail(
+                symbol.place, f"'{symbol.name}' is not started, so it has no first expiry", "drop `first` or `started`"
+            )
+        delay = values.get("period") or values.get("delay", 1)
+        first = values.get("first", delay) if is_started else None
+        timer = Timer(symbol.name, delay, values.get("period"), first, values.get("scale", 1.0))
+        return values.get("cpu") or self._default_cpu(symbol), Callback(symbol.place, timer, body)
 
     def _default_cpu(self, task: Symbol) -> str:
         """The only one of the task's own module, else the only one of the model."""

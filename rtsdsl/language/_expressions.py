@@ -36,6 +36,12 @@ class ExpressionChecker:
     def typed(self, node: syntax.Expression, wanted: Type, role: str) -> Expression:
         return self.operators.converted(self.check(node), wanted, role)
 
+    def duration(self, node: syntax.Expression, role: str) -> Expression:
+        value = self.typed(node, Type.TIME, role)
+        if isinstance(value, Constant) and value.value < 0:
+            fail(node.place, f"{role} cannot be negative", "write 0 or more")
+        return value
+
     def check(self, node: syntax.Expression) -> Expression:
         if isinstance(node, syntax.Number):
             return _literals.number(node.text, node.place)

@@ -9,6 +9,9 @@ from dataclasses import dataclass, field
 from rtsdsl._errors import Place
 
 CARRIER = "(network)"
+# What a `sleep_until` does that comes too late: go on at once, for each point that it missed; go on at once, for all
+# of them together; wait for the next point; or go on at once, with a grid that begins at the present tick.
+MISSED = ("catch_up", "drop", "skip", "restart")
 
 
 class Type(enum.Enum):
@@ -81,6 +84,67 @@ class Request(Expression):
     object: str
     value: Expression | None
     timeout: Expression | None
+    # Here and below: a job of the task's `loop` ends at this call, and the next is due when the wait is over.
+    ends_job: bool = False
+
+
+@dataclass(frozen=True)
+class SleepUntil(Expression):
+    """A wait for the next point of the task's grid; true unless that is past.
+
+    The point lies `period` after the one before. The first lies at `first`, or else one period after the task's offset.
+    """
+
+    period: Expression
+    first: Expression | None = None
+    missed: str = MISSED[0]
+    ends_job: bool = False
+
+
+@dataclass(frozen=True)
+class Wait(Expression):
+    """True unless it timed out.
+
+    `wait_all` and `wait_any` are for `bits` of the flags that are their one object. `wait_notify` has the task itself
+    as its object. `select` is for any of several queues and semaphores, and takes nothing from them.
+    """
+
+    action: str
+    objects: tuple[str, ...]
+    bits: Expression | None
+    timeout: Expression | None
+    clears: bool = True
+    ends_job: bool = False
+
+
+@dataclass(frozen=True)
+class Selected(Expression):
+    """Whether the task's last `select` found this object."""
+
+    object: str
+
+
+@dataclass(frozen=True)
+class Buffer:
+    """Of bytes: a stream, or whole messages that each take `overhead` bytes more than their length."""
+
+    name: str
+    capacity: int
+    has_messages: bool = False
+    # A reader that waits is woken when this many bytes are there.
+    trigger_level: int = 1
+    overhead: int = 0
+
+
+@dataclass(frozen=True)
+class Transfer(Expression):
+    """A `send` of `size` bytes to a buffer, or a `recv` of at most so many; true if any were moved."""
+
+    action: str
+    buffer: Buffer
+    size: Expression
+    timeout: Expression | None
+    ends_job: bool = False
 
 
 @dataclass(frozen=True)
@@ -139,11 +203,16 @@ class Statement:
 
 @dataclass(frozen=True)
 class Action(Statement):
-    """`execute`, `sleep`, `give`, `activate`, `probe`, `priority`, `period`, `break`, `return` or `evaluate`."""
+    """`execute`, `sleep`, `give`, `activate`, `probe`, `priority`, `period`, `break`, `return` or `evaluate`.
+
+    Or `yield`; `set` or `clear` of flags, with the bits; `notify`, `suspend` or `resume` of a task; `stop` or `start`
+    of a timer, the latter perhaps with a delay of its own.
+    """
 
     verb: str
     subject: str = ""
     value: Expression | None = None
+    ends_job: bool = False
 
 
 @dataclass(frozen=True)
@@ -164,6 +233,43 @@ class Loop(Statement):
     """`while` for a condition, `repeat` for a count."""
 
     control: Expression
+    body: tuple[Statement, ...]
+
+
+@dataclass(frozen=True)
+class Forever(Statement):
+    """A task's `loop`. It stands directly in the task's body, after the set-up."""
+
+    body: tuple[Statement, ...]
+    # The task works before it first waits, so its first job is due as it starts. Otherwise its set-up is no job.
+    begins_with_job: bool = False
+
+
+@dataclass(frozen=True)
+class Section(Statement):
+    """`no_preemption`, or `no_interrupts`. Nothing inside waits."""
+
+    masks_interrupts: bool
+    body: tuple[Statement, ...]
+
+
+@dataclass(frozen=True)
+class Timer:
+    """It expires `delay` after it is started, and then every `period` if it has one."""
+
+    name: str
+    delay: int
+    period: int | None = None
+    # It is started at time 0, and its first expiry is then at `first`.
+    first: int | None = None
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Callback(Statement):
+    """The body of a service consists of these. Each job runs just one: that of the timer that expired."""
+
+    timer: Timer
     body: tuple[Statement, ...]
 
 
@@ -241,6 +347,18 @@ class Cpu:
     speed: float = 1.0
     kernel: str = "ideal"
     place: Place = field(default=Place(""), compare=False, repr=False)
+    # It says `time_slice = 0` under a kernel that would slice by default.
+    refuses_slices: bool = False
+    # When the first tick comes, where that is not at time 0.
+    phase: Variable | None = None
+
+
+@dataclass(frozen=True)
+class Reservation:
+    """Under SCHED_DEADLINE, so much time on a CPU in every period. The relative deadline is the task's."""
+
+    runtime: int
+    period: int
 
 
 MARKER = "marker "
@@ -266,7 +384,37 @@ class Task:
     preemptible: bool = True
     scale: float = 1.0
     # How its jobs are told apart in a trace that has none: a rule, or MARKER and a marker's name.
-    jobs: str = "wait"
+    jobs: str = "auto"
+    # Once it runs, only tasks more urgent than this preempt it.
+    threshold: int | None = None
+    # Its own, in place of the CPU's. `time_slices` in _kernels.py gives the one that counts.
+    time_slice: int | None = None
+    policy: str = "fifo"
+    reservation: Reservation | None = None
+    # It runs the callbacks of its CPU's timers.
+    is_service: bool = False
+    # It stands for the cost of the tick.
+    is_overhead: bool = False
+    # The rest follows from the body. What ends the jobs of a loop: "period", "message" or "sleep".
+    job_end: str = field(default="", compare=False)
+    # It has both receives and sleeps, so one of the two lies inside its jobs.
+    has_inner_waits: bool = field(default=False, compare=False)
+    loop_period: int | None = field(default=None, compare=False)
+
+    @property
+    def loop(self) -> Forever | None:
+        """A task with a loop starts once, at its offset, and has no other release."""
+        return next((statement for statement in self.body if isinstance(statement, Forever)), None)
+
+    @property
+    def any_period(self) -> int | None:
+        """Its period, whether an attribute gives it or a loop."""
+        return self.period or self.loop_period
+
+    @property
+    def timers(self) -> tuple[Timer, ...]:
+        """Those that it serves."""
+        return tuple(statement.timer for statement in self.body if isinstance(statement, Callback))
 
 
 @dataclass(frozen=True)
@@ -275,6 +423,8 @@ class Queue:
     trace: str | None
     capacity: int | None = None
     node: str | None = None
+    # The order in which they are served: "priority", "arrival", or "" for the kernel's own.
+    waiters: str = ""
 
 
 @dataclass(frozen=True)
@@ -287,6 +437,11 @@ class Semaphore:
     ceiling: int = 0
     # Given only by those that take it, so that tasks can deadlock on it. Otherwise it is a signal.
     is_lock: bool = True
+    # A give is lost while the count is this high.
+    limit: int | None = None
+    # Its holder may take it again, and lets go with the last of as many gives.
+    recursive: bool = False
+    waiters: str = ""
 
 
 @dataclass(frozen=True)
@@ -359,6 +514,10 @@ class System:
         return tuple(task for task in self.tasks if task.kind != "environment")
 
     @property
+    def timers(self) -> tuple[Timer, ...]:
+        return tuple(timer for task in self.tasks if task.is_service for timer in task.timers)
+
+    @property
     def deadlines(self) -> dict[str, int]:
         return {task.name: task.deadline for task in self.scheduled if task.deadline is not None}
 
@@ -367,10 +526,31 @@ class System:
         """As stated; else a second after the warm-up, or twenty of the longest period if that is longer."""
         if self.settings.duration is not None:
             return self.settings.duration
-        periods = [task.period for task in self.tasks] + [message.period for message in self.messages]
+        periods = [task.any_period for task in self.tasks] + [message.period for message in self.messages]
+        periods += [timer.period for timer in self.timers]
         return min(self.settings.warmup + max(10**9, 20 * max(filter(None, periods), default=0)), 2**61)
 
     def work_in(self, duration: int) -> int:
         """What the periodic part of a run costs, in jobs. A leg of a message costs as much as several."""
         legs = sum(duration // message.period * len(message.legs) for message in self.messages if message.period)
-        return 5 * legs + sum(duration // task.period for task in self.scheduled if task.period)
+        periods = [task.any_period for task in self.scheduled] + [timer.period for timer in self.timers]
+        jobs = [duration // period for period in periods if period]
+        others = [task.loop for task in self.scheduled if task.loop and not task.any_period]
+        rounds = [_time_asleep(loop.body) for loop in others]
+        jobs += [duration // length for length in rounds if length]
+        # A loop that waits for others is taken to keep up with the busiest of them.
+        return 5 * legs + sum(jobs) + rounds.count(0) * max(jobs, default=0)
+
+
+def _time_asleep(statements: tuple[Statement, ...]) -> int:
+    """In the sleeps of a fixed length that these statements always pass through."""
+    total = 0
+    for statement in statements:
+        match statement:
+            case Inlined():
+                total += _time_asleep(statement.body)
+            case (
+                Action(verb="sleep", value=Constant() as length) | Action(value=SleepUntil(period=Constant() as length))
+            ):
+                total += int(length.value)
+    return total

@@ -15,12 +15,12 @@ from rtsdsl.language._traversal import find
 
 def check_scheduling(tasks: Sequence[Task], cpus: Mapping[str, Cpu], symbols: Symbols, problems: Problems) -> None:
     """Each task has what its scheduler decides by."""
-    sharing = Counter(task.cpu for task in tasks if task.kind == "task")
+    sharing = Counter(task.cpu for task in tasks if task.kind == "task" and not task.reservation)
     for task in tasks:
         if task.kind != "task" or task.cpu is None:
             continue
         scheduler = cpus[task.cpu].scheduler
-        has_priority = "priority" in symbols.by_name[task.name].definitions
+        has_priority = task.reservation or "priority" in symbols.by_name[task.name].definitions
         if scheduler == "fixed_priority" and not has_priority and sharing[task.cpu] > 1:
             problems.add(task.place, f"'{task.name}' has no priority", "add priority = N; lower is more urgent")
         if scheduler == "edf" and task.deadline is None:
@@ -97,6 +97,11 @@ def completed_semaphores(
             if give := signalled.get(semaphore.name):
                 cause = f"'{semaphore.name}' is given here by a task that never takes it"
                 problems.add(give.place, cause, "take it first; or use protocol = none, if it is a signal")
+        if semaphore.limit is not None and semaphore.count > semaphore.limit:
+            problems.add(place, f"'{semaphore.name}' begins above its limit", "lower its count, or raise its limit")
+        if semaphore.recursive and (semaphore.count != 1 or semaphore.name in signalled):
+            remedy = "leave its count at 1 and give it only after a take, or drop `recursive`"
+            problems.add(place, f"'{semaphore.name}' is recursive, so it must be a lock with one holder", remedy)
         ceiling = min((task.priority for task in users), default=0)
         is_lock = semaphore.count > 0 and semaphore.name not in signalled
         completed.append(replace(semaphore, ceiling=ceiling, is_lock=is_lock))

@@ -38,6 +38,8 @@ class Symbol:
 
 
 def a(kind: str) -> str:
+    if kind == "flags":
+        return "a group of flags"
     return f"{'an' if kind[0] in 'aeiou' else 'a'} {kind}"
 
 
@@ -90,7 +92,7 @@ class Symbols:
             if self.is_removed(path, scope):
                 fail(path.place, f"'{path}' is removed, but still used here", "remove or replace what uses it too")
             # The words of the check of params, so that a module's argument is reported once.
-            cause = f"unknown name '{path}'" if is_part else f"there is no {kinds[0]} '{path}'"
+            cause = f"unknown name '{path}'" if is_part else f"there is no {a(kinds[0]).partition(' ')[2]} '{path}'"
             fail(path.place, cause, suggestion(str(path), known, f"declare {wanted}"))
         if symbol.kind == "instance" and (member := self._only_member(symbol, kinds)):
             return member

@@ -71,6 +71,14 @@ class Loop(Node):
 
 
 @dataclass(frozen=True, eq=False)
+class Section(Node):
+    """`loop`, `no_preemption` or `no_interrupts`."""
+
+    keyword: str
+    body: Block
+
+
+@dataclass(frozen=True, eq=False)
 class Command(Node):
     """`execute`, `sleep`, `activate`, `break` or `return`."""
 

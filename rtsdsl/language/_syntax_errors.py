@@ -7,13 +7,20 @@ from collections.abc import Callable, Sequence
 from lark import Token
 
 from rtsdsl._errors import Place, Problem, suggestion
-from rtsdsl.language._attributes import NETWORK_KINDS
+from rtsdsl.language._attributes import FIRMWARE_KINDS, NETWORK_KINDS
+from rtsdsl.language._idioms import COMMANDS
 
+# These are keywords only before a name.
+_PARTS = (*FIRMWARE_KINDS, *NETWORK_KINDS)
+_BLOCKS = ("loop", "no_preemption", "no_interrupts")
 DECLARATIONS = (
     "settings", "param", "var", "enum", "cpu", "task", "interrupt", "environment", "queue", "semaphore",
-    "procedure", "module", "instance", "include", "chain", "property", "compare", "scenario", *NETWORK_KINDS,
+    "procedure", "module", "instance", "include", "chain", "property", "compare", "scenario", *_PARTS,
 )  # fmt: skip
-STATEMENTS = ("execute", "sleep", "activate", "if", "else", "while", "repeat", "break", "return", "var")
+STATEMENTS = (
+    "execute", "sleep", "sleep_until", "activate", "yield", "if", "else", "while", "repeat", "break", "return", "var",
+    *_BLOCKS,
+)  # fmt: skip
 
 _CLOSERS = {"(": ")", "{": "}"}
 _MARKS = {
@@ -53,7 +60,7 @@ def explain(
     if "KIND" in accepted and not at_end:
         if found == "}":
             return Problem(here, "this '}' closes nothing", "remove it, or add the '{' that is missing above")
-        if found in NETWORK_KINDS:
+        if found in _PARTS:
             return Problem(here, f"this {found} has no name", f"write {found} NAME(...);")
         outside = "statements belong in the body of a task" if found in STATEMENTS else ""
         remedy = outside or suggestion(found, DECLARATIONS, f"begin with one of: {', '.join(DECLARATIONS)}")
@@ -78,12 +85,19 @@ def explain(
 def _mistaken_keyword(word: Token, found: Token, place: Callable[[int, int], Place]) -> Problem | None:
     """A lone name begins an assignment or a call, so a mistyped keyword shows only at the token after it."""
     here = place(word.line or 1, word.column or 1)
-    if word in DECLARATIONS and (word not in NETWORK_KINDS or found.type == "NAME"):
+    if word in DECLARATIONS and (word not in _PARTS or found.type == "NAME"):
         return Problem(here, f"a {word} cannot be declared inside a body", "is a '}' missing before it?")
     if word == "else":
         return Problem(here, "this 'else' follows no 'if'", "remove a ';' after the '}' before it, or add the 'if'")
+    if word in _BLOCKS:
+        return Problem(here, f"'{word}' needs a block", f"write {word} {{ ... }}")
+    if found == "{":
+        remedy = suggestion(word, _BLOCKS, f"write one of: {', '.join(_BLOCKS)}")
+        return Problem(here, f"'{word}' does not begin a block", remedy)
     if found.type not in ("NAME", "NUMBER"):
         return None
+    if word in COMMANDS:
+        return Problem(here, f"'{word}' needs parentheses", f"write {word}({found}...);")
     general = "write `var NAME = VALUE;` for a variable, or begin with one of: " + ", ".join(STATEMENTS)
     remedy = suggestion(word, (*STATEMENTS, *DECLARATIONS, "remove"), general)
     return Problem(here, f"'{word}' does not begin a statement", remedy)

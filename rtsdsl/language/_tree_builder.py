@@ -120,6 +120,13 @@ class TreeBuilder:
     def loop(self, keyword: Token, control: Any, body: Any) -> syntax.Loop:
         return syntax.Loop(self._at(keyword), str(keyword), control, body)
 
+    def section(self, keyword: Token, body: syntax.Block) -> syntax.Section:
+        return syntax.Section(self._at(keyword), str(keyword), body)
+
+    def short_call(self, keyword: Token, *arguments: Any) -> syntax.Call:
+        """`yield;` and `sleep_until T;` are calls without their parentheses."""
+        return syntax.Call(self._at(keyword), self._name(keyword), arguments, (), str(keyword))
+
     def command(self, keyword: Token, operand: Any = None) -> syntax.Command:
         return syntax.Command(self._at(keyword), str(keyword), operand)
 

@@ -59,7 +59,8 @@ class Request:
         """With the rules by which these systems tell their tasks' jobs apart in traces."""
         rules: dict[str, str] = {}
         for task in (task for system in systems for task in system.scheduled):
-            if task.trace is not None and rules.setdefault(task.trace, task.jobs) != task.jobs:
+            own = "wait" if task.jobs == "auto" else task.jobs
+            if task.trace is not None and rules.setdefault(task.trace, own) != own:
                 cause = f"'{task.trace}' has two rules for its jobs"
                 raise ModelError(Problem(task.place, cause, "give it the same `jobs` in every scenario and model"))
         if set(rules.values()) <= {"wait"}:

@@ -223,6 +223,8 @@ class _Compiler:
                 self._emit(node.place, ops.MARK, 0, slot, self._value(node.time), self._value(node.number))
             case Dispatch():
                 self._dispatch(node)
+            case _:
+                raise NotImplementedError(node)
 
     def _dispatch(self, node: Dispatch) -> None:
         self._emit(node.place, ops.NEXT_POST, 0, self._value(node.number), self._value(node.value))

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from rtsdsl.language._bodies import BodyChecker
+from rtsdsl.language._idioms import COMMANDS, CONDITIONS
 from rtsdsl.language._queries import QueryChecker
 
 ROOT = Path(__file__).parents[2]
@@ -19,9 +20,10 @@ def scope_at_start(text):
 
 
 def test_every_keyword_and_function_of_the_language_is_highlighted():
-    rules = re.findall(r"^\w+\.2: /\(?([a-z|]+)\)?\\b", (ROOT / "grammar/rts.lark").read_text(encoding="utf-8"), re.M)
-    keywords = [f"{word} x" for rule in rules for word in rule.split("|")]
-    calls = [f"{name}(x)" for name in (*BodyChecker.functions, *QueryChecker.functions)]
+    rules = re.findall(r"^\w+\.2: /\(?([a-z_|]+)\)?\\b", (ROOT / "grammar/rts.lark").read_text(encoding="utf-8"), re.M)
+    following = {"loop": " {", "no_preemption": " {", "no_interrupts": " {", "yield": ";"}
+    keywords = [word + following.get(word, " x") for rule in rules for word in rule.split("|")]
+    calls = [f"{name}(x)" for name in (*BodyChecker.functions, *QueryChecker.functions, *CONDITIONS, *COMMANDS)]
     assert len(keywords) > 30
     assert [text for text in keywords + calls if scope_at_start(text) is None] == []
 
@@ -33,6 +35,7 @@ def test_every_keyword_and_function_of_the_language_is_highlighted():
         ("1.5µs", "constant.numeric.rts"),
         ("// execute", "comment.line.double-slash.rts"),
         ("taskfoo", None),
+        ("loop = sense -> control;", None),
         ("bus.timeouts", None),
     ],
 )
