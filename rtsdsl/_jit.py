@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -26,6 +28,11 @@ def compiled(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the installation nor the user's cache folder can be written
         return cast(_Function, numba.njit(**options)(function))
+
+
+def hash_of_sources(*paths: Path) -> bytes:
+    """For the closure of an entry point that calls into other files, so that the cache notices a change in them."""
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).digest()
 
 
 def _internal(function: _Function, inline: bool) -> _Function:

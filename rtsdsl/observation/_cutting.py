@@ -84,6 +84,9 @@ def stretches(observation: Observation, source: Integers, begin: Integers, end: 
     for key, rows in observation.tables.items():
         if key[0] == "running":
             continue
+        if key[0] == "visibility":
+            tables[key] = rows.of_runs(source)
+            continue
         time = _times(observation, key, rows)
         first, last = (first_from(rows.offsets, time, source, edge) for edge in (begin, end))
         if key[0] in ("levels", "gaps"):  # what held at the beginning

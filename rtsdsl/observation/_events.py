@@ -29,6 +29,9 @@ class Events:
     cpu: Integers  # the core, or NONE
     tasks: Sequence[str]
     objects: Sequence[str]
+    # From the observer alone. 1 at a `run` of the kernel's own activity, which preempts nobody; and at a `preempt`
+    # by which the kernel only completes the preemption that an interrupt began.
+    is_kernels: Integers | None = None
 
     def __len__(self) -> int:
         return len(self.time)

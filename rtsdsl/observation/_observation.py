@@ -24,6 +24,11 @@ TABLES: Mapping[str, tuple[str, ...]] = {
     "running": ("running",),
     # Of (task, other). The job of the task that started at `start` lost its core to the other; a row each time.
     "preempted": ("start",),
+    # Of a task. Each time that it lost its core and came back: when, for how long, and how much its job had executed
+    # by then. In a trace without jobs, `executed` counts from the task's first slice.
+    "absences": ("time", "length", "executed"),
+    # Of a task in a scheduler's trace. At most one row a run: what the trace could see of it, as a `Visibility`.
+    "visibility": ("shows",),
     # Of (task, other). The job that started at `start` blocked on a semaphore that the other held.
     "blocked": ("start",),
     # Of a queue. Its length from `time` on: a row at the run's beginning, and one for each send and recv.

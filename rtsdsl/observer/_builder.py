@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from rtsdsl.observation import _oddities
+from rtsdsl.observation import _events, _oddities
 from rtsdsl.observation._events import NONE, Events
 from rtsdsl.observation._observation import TABLES, Key
-from rtsdsl.observation._rows import MISSING
+from rtsdsl.observation._rows import MISSING, Integers
 from rtsdsl.observer import _machine
 from rtsdsl.observer._deadlocks import cycles
 from rtsdsl.observer._pieces import LEADING, Emit, Piece, Summary, Tap
+from rtsdsl.observer._survey import is_overhead
 
 # A key with numbers for its names.
 _Code = tuple[Any, ...]
@@ -42,6 +43,7 @@ class _State:
     tasks: np.ndarray = field(default_factory=_machine.TASK.copy)
     objects: np.ndarray = field(default_factory=_machine.OBJECT.copy)
     cores: np.ndarray = field(default_factory=_machine.CORE.copy)
+    visibility: Mapping[int, int] = field(default_factory=dict)
 
 
 class JobBuilder:
@@ -53,6 +55,7 @@ class JobBuilder:
         self._shared = _machine.SHARED.copy()
         self._nodes = np.empty(256, _machine.NODE.dtype)
         self._out = np.empty((0, _machine.WIDTH), np.int64)
+        self._is_overhead = np.zeros(0, bool)
         self._keys: dict[_Code, int] = {}
         self._tasks: Sequence[str] = ()
         self._objects: Sequence[str] = ()
@@ -72,14 +75,16 @@ class JobBuilder:
         state.tasks = grown(state.tasks, _machine.TASK, len(events.tasks))
         state.objects = grown(state.objects, _machine.OBJECT, len(events.objects))
         state.cores = grown(state.cores, _machine.CORE, int(events.cpu.max()) + 1)
-        # The most rows that one event gives: a gap has one for each task and queue, a block one for each holder.
-        margin = len(state.tasks) + len(state.objects) + _machine.MOST_TAKES + 8
+        # The most rows that one event gives: a gap has two for each task and one for each queue, a block one for each
+        # holder.
+        margin = 2 * len(state.tasks) + len(state.objects) + _machine.MOST_TAKES + 8
         if len(self._out) < _ROWS + margin:
             self._flush()
             self._out = np.empty((_ROWS + 2 * margin, _machine.WIDTH), np.int64)
-        time, kind, task, object, cpu = (
+        is_kernels = self._kernels_by_name(events) if events.is_kernels is None else events.is_kernels
+        time, kind, task, object, cpu, is_kernels = (
             np.ascontiguousarray(column, np.int64)
-            for column in (events.time, events.kind, events.task, events.object, events.cpu)
+            for column in (events.time, events.kind, events.task, events.object, events.cpu, is_kernels)
         )
         value = np.ascontiguousarray(events.value, np.float64)
         shared = self._shared[0]
@@ -91,9 +96,21 @@ class JobBuilder:
             if shared["free"] == NONE and shared["nodes"] == len(self._nodes):
                 self._nodes = np.concatenate([self._nodes, self._nodes])
             at = _machine.advance(
-                at, time, kind, task, object, value, value.view(np.int64), cpu,
+                at, time, kind, task, object, value, value.view(np.int64), cpu, is_kernels,
                 self._shared, self._nodes, state.run, state.tasks, state.objects, state.cores, self._out, _ROWS,
             )  # fmt: skip
+
+    def _kernels_by_name(self, events: Events) -> Integers:
+        """So that a converted trace counts its preemptions as the original did."""
+        if new := events.tasks[len(self._is_overhead) :]:
+            self._is_overhead = np.append(self._is_overhead, list(map(is_overhead, new)))
+        if not self._is_overhead.any():
+            return np.zeros(len(events), np.int64)
+        return ((events.kind == _events.RUN) & self._is_overhead[events.task]).astype(np.int64)
+
+    def state_visibility(self, run: int, shows: Mapping[int, int]) -> None:
+        """What a scheduler's trace could see of each task, by its number in the run's events."""
+        self._states[run].visibility = shows
 
     def finish(self, runs: np.ndarray) -> Summary:
         """Ends all runs. `runs` is of type RUN, and has their spans and resolutions."""
@@ -127,6 +144,8 @@ class JobBuilder:
                     yield ("unfinished", number), time
             if shows_switches:
                 yield ("running", number), task["running"]
+            if number in state.visibility:
+                yield ("visibility", number), state.visibility[number]
         for number in np.flatnonzero(state.objects["known"]).tolist():
             self._number(("timeouts", number))
             if state.objects["has_levels"][number]:

@@ -21,9 +21,9 @@ def record(**fields: int) -> np.ndarray:
 # Rows of all tables leave through one buffer: table, run, subject, position, then the table's own columns.
 WIDTH = 11
 # Not plain integers, for each of which numba would compile a helper anew.
-_JOBS, _PREEMPTED, _BLOCKED, _LEVELS, _WAITS, _TIMEOUTS, _HOLDS, _PROBES, _GAPS = (
+_JOBS, _PREEMPTED, _BLOCKED, _LEVELS, _WAITS, _TIMEOUTS, _HOLDS, _PROBES, _GAPS, _ABSENCES = (
     np.int64(list(TABLES).index(name))
-    for name in ("jobs", "preempted", "blocked", "levels", "waits", "timeouts", "holds", "probes", "gaps")
+    for name in ("jobs", "preempted", "blocked", "levels", "waits", "timeouts", "holds", "probes", "gaps", "absences")
 )
 _NOTHING, _UNKNOWN = np.int64(0), np.int64(MISSING)
 
@@ -47,6 +47,10 @@ TASK = record(
     oldest=NONE, newest=NONE,  # its open jobs, as nodes
     started=0, start=MISSING, execution=0, blocking=0, preemptions=0, unmeasured=0,  # of the oldest
     core=NONE, since=0,  # its slice
+    is_overhead=0,
+    # Its latest absence, kept until it is known not to go on: its ends, and the job's execution before it; whether
+    # another task ran, whether the kernel did, and the core's overhead when it began.
+    away_since=MISSING, away_until=MISSING, away_after=0, displaced=0, interrupted=0, overhead_before=0,
     moved=MISSING,  # when it last left a CPU or woke
     ousted=MISSING, ousted_by=NONE,  # another task ran on its core, with no switch-out so far
     blocked_since=MISSING, blocked_on=NONE,
@@ -65,7 +69,9 @@ OBJECT = record(
     used=0, has_levels=0, first_length=MISSING, length=MISSING,
 )  # fmt: skip
 
-CORE = record(named=0, task=NONE, victim=NONE, victim_start=0)
+CORE = record(named=0, task=NONE, victim=NONE, victim_start=0, overhead=0)
+# A task that is back within this time, besides the kernel's own, has not waited on an idle core.
+_SWITCHING = 100_000
 
 # An open take has its task. An open job has NONE if released at `time`, and UNRELEASED if only first seen then.
 NODE = record(next=NONE, time=0, task=NONE)
@@ -139,6 +145,7 @@ def _emit_held(shared: Any, out: Integers, task: Any, number: int) -> None:
 def _end_slice(task: Any, number: int, cores: Any, time: int) -> None:
     task["execution"] += time - task["since"]
     task["running"] += time - task["since"]
+    cores[task["core"]]["overhead"] += (time - task["since"]) * task["is_overhead"]
     if cores[task["core"]]["task"] == number:
         cores[task["core"]]["task"] = NONE
     task["core"], task["ousted"] = NONE, MISSING
@@ -156,6 +163,27 @@ def _end_wait(task: Any, time: int) -> None:
 
 
 @helper
+def _emit_absence(shared: Any, out: Integers, task: Any, number: int) -> None:
+    if task["away_until"] != MISSING:
+        row = _emit(shared, out, _ABSENCES, number, task["away_since"], task["away_until"] - task["away_since"])
+        out[row, 6] = task["away_after"]
+    task["away_since"] = task["away_until"] = MISSING
+
+
+@helper
+def _come_back(task: Any, nodes: Any, core: Any, number: int, time: int) -> None:
+    """The kernel's own activity is no preemption."""
+    overhead = core["overhead"] - task["overhead_before"]
+    is_undisturbed = not task["displaced"] and core["victim"] == number
+    is_overhead = task["interrupted"] or not _in_released_job(task, nodes)
+    if is_undisturbed and is_overhead and time - task["away_since"] - overhead <= _SWITCHING:
+        task["preemptions"] -= 1
+        task["away_since"] = MISSING
+    else:
+        task["away_until"], task["displaced"] = time, 1
+
+
+@helper
 def _run(shared: Any, out: Integers, nodes: Any, tasks: Any, cores: Any, number: int, on: int, time: int) -> None:
     task, core = tasks[number], cores[on]
     if task["core"] != NONE:
@@ -167,9 +195,16 @@ def _run(shared: Any, out: Integers, nodes: Any, tasks: Any, cores: Any, number:
         _end_slice(task, number, cores, time if task["ousted"] == MISSING else task["ousted"])
     if core["task"] != NONE:
         tasks[core["task"]]["ousted"], tasks[core["task"]]["ousted_by"] = time, number
-    if core["victim"] != NONE and core["victim"] != number:
-        _emit(shared, out, _PREEMPTED, core["victim"] * PAIR + number, core["victim_start"], _NOTHING)
-    core["task"], core["victim"] = number, NONE
+    if task["away_since"] != MISSING and task["away_until"] == MISSING:
+        _come_back(task, nodes, core, number, time)
+    if core["victim"] != NONE and core["victim"] != number and task["is_overhead"]:
+        tasks[core["victim"]]["interrupted"] = 1
+    elif core["victim"] != NONE:
+        tasks[core["victim"]]["displaced"] |= core["victim"] != number
+        if core["victim"] != number and core["victim_start"] != MISSING:
+            _emit(shared, out, _PREEMPTED, core["victim"] * PAIR + number, core["victim_start"], _NOTHING)
+        core["victim"] = NONE
+    core["task"] = number
     if task["oldest"] == NONE:
         append_node(shared, nodes, task, time, _UNRELEASED)
     if not task["started"] and _in_released_job(task, nodes):
@@ -179,17 +214,34 @@ def _run(shared: Any, out: Integers, nodes: Any, tasks: Any, cores: Any, number:
 
 
 @helper
-def _leave(shared: Any, out: Integers, nodes: Any, task: Any, number: int, cores: Any, kind: int, time: int) -> None:
+def _preempt(shared: Any, out: Integers, task: Any, number: int, core: Any, time: int, goes_on: bool) -> None:
+    """`goes_on`: the task was back only for the kernel to switch, after an interrupt."""
+    if goes_on and task["away_until"] != MISSING:
+        task["away_until"] = MISSING
+    else:
+        _emit_absence(shared, out, task, number)
+        task["preemptions"] += 1
+        task["away_since"], task["away_after"] = time, task["execution"] + time - task["since"]
+        task["displaced"], task["interrupted"], task["overhead_before"] = task["ousted"] != MISSING, 0, core["overhead"]
+    if task["ousted"] != MISSING:
+        if task["start"] != MISSING:
+            _emit(shared, out, _PREEMPTED, number * PAIR + task["ousted_by"], task["start"], _NOTHING)
+    elif not task["is_overhead"]:
+        core["victim"], core["victim_start"] = number, task["start"]
+
+
+@helper
+def _leave(
+    shared: Any, out: Integers, nodes: Any, task: Any, number: int, cores: Any, kind: int, time: int, goes_on: bool
+) -> None:
     """A preempt, block or finish."""
+    if kind != _events.PREEMPT:
+        _emit_absence(shared, out, task, number)
     if task["core"] != NONE:
         if task["ousted"] != MISSING and task["ousted"] < time:
             shared["overlaps"] += 1
         if kind == _events.PREEMPT:
-            task["preemptions"] += 1
-            if task["start"] != MISSING and task["ousted"] != MISSING:
-                _emit(shared, out, _PREEMPTED, number * PAIR + task["ousted_by"], task["start"], _NOTHING)
-            elif task["start"] != MISSING:
-                cores[task["core"]]["victim"], cores[task["core"]]["victim_start"] = number, task["start"]
+            _preempt(shared, out, task, number, cores[task["core"]], time, goes_on)
         _end_slice(task, number, cores, time)
     else:
         if not task["located"]:
@@ -280,6 +332,7 @@ def _gap(shared: Any, out: Integers, nodes: Any, tasks: Any, objects: Any, cores
     for number in range(len(tasks)):
         task = tasks[number]
         _emit_held(shared, out, task, number)
+        _emit_absence(shared, out, task, number)
         while task["oldest"] != NONE:
             if _in_released_job(task, nodes):
                 shared["at_gaps"] += 1
@@ -313,6 +366,7 @@ def advance(
     values: Reals,
     value_bits: Integers,
     cpus: Integers,
+    are_kernels: Integers,
     shareds: Any,
     nodes: Any,
     runs: Any,
@@ -326,7 +380,7 @@ def advance(
     shared, run = shareds[0], runs[0]
     while at < len(times) and shared["rows"] <= room and (shared["free"] != NONE or shared["nodes"] < len(nodes)):
         time, kind, number, object, value = times[at], kinds[at], task_of[at], object_of[at], values[at]
-        cpu, bits = cpus[at], value_bits[at]
+        cpu, bits, is_kernels = cpus[at], value_bits[at], are_kernels[at]
         at += 1
         shared["position"] = run["position"]
         run["position"] += 1
@@ -368,10 +422,10 @@ def advance(
             objects[object]["known"] = 1
 
         if kind == _events.RUN:
-            task["is_task"] = 1
+            task["is_task"], task["is_overhead"] = 1, is_kernels
             _run(shared, out, nodes, tasks, cores, number, max(cpu, 0), time)
         elif kind == _events.PREEMPT or kind == _events.BLOCK or kind == _events.FINISH:
-            _leave(shared, out, nodes, task, number, cores, kind, time)
+            _leave(shared, out, nodes, task, number, cores, kind, time, is_kernels != 0)
             if kind == _events.BLOCK:
                 task["blocked_since"], task["blocked_on"] = time, object
                 index = objects[object]["oldest"] if object != NONE and task["start"] != MISSING else NONE

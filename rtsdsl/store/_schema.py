@@ -66,5 +66,17 @@ SELECT trace, run, names[1] AS chain, names[2] AS metric, release AS time, span,
 FROM raw.chains JOIN raw.subjects USING (trace, subject);
 """
 
+_VERSION_3 = """
+CREATE TABLE raw.absences (
+    trace BIGINT, run BIGINT, subject BIGINT, position BIGINT, time BIGINT, length BIGINT, executed BIGINT
+);
+CREATE VIEW main.absences AS
+SELECT trace, run, names[1] AS task, time, length, executed, position
+FROM raw.absences JOIN raw.subjects USING (trace, subject);
+CREATE TABLE raw.visibility (trace BIGINT, run BIGINT, subject BIGINT, position BIGINT, shows BIGINT);
+CREATE VIEW main.visibility AS
+SELECT trace, run, names[1] AS task, shows, position FROM raw.visibility JOIN raw.subjects USING (trace, subject);
+"""
+
 # Step n turns a store of format n into one of format n + 1. An empty database has format 0.
-MIGRATIONS: tuple[str, ...] = (_VERSION_1, _VERSION_2)
+MIGRATIONS: tuple[str, ...] = (_VERSION_1, _VERSION_2, _VERSION_3)

@@ -9,11 +9,12 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from rtsdsl.observation import _oddities
-from rtsdsl.observation._events import NONE, RELEASE, Events
+from rtsdsl.observation._events import NONE
 from rtsdsl.observation._observation import RUN
 from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.observer import _records, _scheduler
-from rtsdsl.observer._builder import JobBuilder, grown
+from rtsdsl.observer import _records, _state, _survey
+from rtsdsl.observer._builder import JobBuilder
+from rtsdsl.observer._observer import SURVEYED, Observer, Traits, events_of
 from rtsdsl.observer._pieces import Emit, Summary
 from rtsdsl.observer._records import COLUMNS, CPU, KIND, NAME, OBJECT, TASK, TIME, VALUE
 from rtsdsl.traces._identities import Numbering, slots, tidy, told_apart
@@ -24,7 +25,14 @@ from rtsdsl.traces._source import Source
 from rtsdsl.traces._timer import Timer
 
 _STRETCH = 2**15
-_RULES = {"wait": _scheduler.BY_WAIT, "sleep": _scheduler.BY_SLEEP, "run": _scheduler.BY_RUN}
+_RULES = {
+    "auto": _state.BY_EVIDENCE,
+    "receives first": _state.RECEIVES_FIRST,
+    "sleeps first": _state.SLEEPS_FIRST,
+    "wait": _state.BY_WAIT,
+    "sleep": _state.BY_SLEEP,
+    "run": _state.BY_RUN,
+}
 # The spaces of ids. That of an interrupt is its core, since one handler may run on two at once.
 _PLAIN, _PROBES = -1, -2
 _PHRASES = {
@@ -54,9 +62,7 @@ class Inference:
 
     With a `timer`, the records' times are its stamps; without, nanoseconds. A decoder may set it before its first
     record, and count its own oddities in `quality`.
-    `tells_waits` is false where the trace never shows why a task leaves its CPU: it then has no jobs but by markers.
-    `nests_switches` is false where no switch can happen inside an interrupt.
-    `wakes_once` is true where a task that is ready is never woken again before it has run.
+    `Traits` has the meaning of `tells_waits`, `nests_switches` and `wakes_once`.
     """
 
     def __init__(
@@ -74,18 +80,17 @@ class Inference:
         self.resolution = 0  # the step of the clock in nanoseconds, where there is no timer to tell it
         self.quality: Counter[str] = Counter()
         self._source, self._options = source, options
-        self._traits = tells_waits, nests_switches, wakes_once
+        self._traits = Traits(tells_waits, nests_switches, wakes_once)
         self._builder = JobBuilder(emit)
         self._texts: Numbering[str] = Numbering()
-        self._rules: list[int] = []
+        self._names: list[tuple[int, bool]] = []
         self._added: list[tuple[int, ...]] = []
-        self._out = np.empty((6, _STRETCH), np.int64)
         self._runs: list[tuple[int, int, int]] = []
         # The builder's names: of all runs' tasks and objects, one run after another.
         self._task_names: list[str] = []
         self._object_names: list[str] = []
         self._ids: dict[str, int] = {}
-        self._switches = 0
+        self._switches = self._untold_runs = 0
         self._markers = {rule.marker: self._texts(rule.marker) for rule in options.jobs or () if rule.marker}
         self._begin_run()
 
@@ -125,15 +130,20 @@ class Inference:
     def end_run(self) -> None:
         """The target restarted: further records are another run. Set a new `timer` for it."""
         self._flush()
-        self._follow(self._ordering.rest())
-        self._release_waiting()
+        self._follow(self._ordering.rest(), is_last=True)
+        self._observer.end()
+        run, tasks = self._observer.run[0], self._observer.tasks
         self.quality[_oddities.REORDERED] += self._ordering.steps_back
-        self.quality.update({phrase: int(self._shared[name][0]) for name, phrase in _PHRASES.items()})
-        if self._shared["switches"][0] or self._has_events:
-            self._switches += int(self._shared["switches"][0])
-            self._runs.append((self._first, self._last + 1, self.timer.resolution if self.timer else self.resolution))
-            self.quality[_oddities.JOBS_CUT] -= int(self._shared["uncut"][0])
-            unmarked = (self._tasks["rule"] >= _scheduler.BY_MARKER) & (self._tasks["used"] > self._tasks["marked"])
+        self.quality.update({phrase: int(run[name]) for name, phrase in _PHRASES.items()})
+        if run.switches or self._has_events:
+            self._switches += int(run.switches)
+            used = np.flatnonzero(tasks["used"]).tolist()
+            shows = {self._bases[0] + number: _survey.visibility(run, tasks[number]) for number in used}
+            self._builder.state_visibility(len(self._runs), shows)
+            self._runs.append((self._first, self._last + 1, self._resolution))
+            self._untold_runs += not (run.waits or run.wakes or run.by_marker)
+            self.quality[_oddities.JOBS_CUT] -= int(run.uncut)
+            unmarked = (tasks["rule"] >= _state.BY_MARKER) & (tasks["used"] > tasks["marked"])
             self.quality[_oddities.UNMARKED] += int(unmarked.sum())
             self._name_tasks()
             self._name_objects()
@@ -150,32 +160,27 @@ class Inference:
         quality = self.quality + Counter(summary.quality)
         # The builder takes work outside a job for a job without a release; the scheduler has counted the real ones.
         del quality[_oddities.JOBS_UNRELEASED]
-        if not self._traits[0] and not quality[_oddities.BY_MARKER]:
-            quality[_oddities.NO_REASONS] = len(self._runs)
+        if not quality[_oddities.BY_MARKER] and (
+            untold := self._untold_runs if self._traits.tells_waits else len(runs)
+        ):
+            quality[_oddities.NO_REASONS] = untold
         shown = {key[1] for key in summary.keys if key[0] == "jobs"}
         return replace(summary, quality=quality, ids={name: id for name, id in self._ids.items() if name in shown})
 
+    @property
+    def _resolution(self) -> int:
+        return self.timer.resolution if self.timer else self.resolution
+
     def _begin_run(self) -> None:
         self._ordering = Ordering(self._source, len(COLUMNS))
-        self._shared = _scheduler.SHARED.copy()
-        self._shared["tells_waits"], self._shared["nests_switches"], self._shared["wakes_once"] = self._traits
-        self._shared["tasks"] = 1
-        self._tasks, self._objects = np.tile(_scheduler.TASK, 64), np.tile(_scheduler.OBJECT, 64)
-        self._cores = _scheduler.CORE.copy()
+        self._observer = Observer(self._traits, self._pass_on)
+        # The run's first records, until the observer has surveyed them.
+        self._unsurveyed: list[Integers] | None = []
         self._task_slots: Numbering[tuple[int, int]] = Numbering()
         self._object_slots: Numbering[tuple[int, int]] = Numbering()
-        self._task_of = self._object_of = np.empty(0, np.int64)
         self._first = self._last = MISSING
         self._has_events = False
         self._bases = len(self._task_names), len(self._object_names)
-
-    def _release_waiting(self) -> None:
-        """The jobs that never started are unfinished, unless a gap followed."""
-        tasks = self._tasks
-        waiting = np.flatnonzero((tasks["state"] == _scheduler.IN_JOB) & (tasks["started"] == 0))
-        open = waiting[tasks["epoch"][waiting] == self._shared["epoch"][0]]
-        self._shared["at_gaps"] += len(waiting) - len(open)
-        self._pass_on(np.stack(np.broadcast_arrays(tasks["release"][open], RELEASE, open, NONE, MISSING, NONE)))
 
     def _flush(self) -> None:
         if self._added:
@@ -186,30 +191,26 @@ class Inference:
                 raise self._source.error("the trace holds a number of more than 63 bits", "it is damaged") from None
             self.feed(rows)
 
-    def _follow(self, rows: Integers) -> None:
-        if not len(rows):
-            return
-        self._first = int(rows[0, TIME]) if self._first == MISSING else self._first
-        self._last = int(rows[-1, TIME])
-        rows = self._with_slots(rows)
-        self._cores = grown(self._cores, _scheduler.CORE, int(rows[:, CPU].max(initial=0)) + 1)
-        self._rules += map(self._rule, self._texts.known[len(self._rules) :])
-        # The rule of a task without a name stands last, where NONE finds it.
-        rules = np.array([*self._rules, self._rule("")], np.int64)
-        shared, at = self._shared[0], 0
-        while at < len(rows):
-            if max(shared["tasks"], shared["objects"]) > MOST_NAMES:
-                raise self._too_many(MOST_NAMES, "tasks or objects")
-            if shared["tasks"] == len(self._tasks):
-                self._tasks = grown(self._tasks, _scheduler.TASK, 2 * len(self._tasks))
-            if shared["objects"] == len(self._objects):
-                self._objects = grown(self._objects, _scheduler.OBJECT, 2 * len(self._objects))
-            at = _scheduler.follow(
-                at, rows, rules, self._task_of, self._object_of,
-                self._shared, self._tasks, self._objects, self._cores, self._out,
-            )  # fmt: skip
-            self._pass_on(self._out[:, : shared["events"]])
-            shared["events"] = 0
+    def _follow(self, rows: Integers, is_last: bool = False) -> None:
+        if len(rows):
+            self._first = int(rows[0, TIME]) if self._first == MISSING else self._first
+            self._last = int(rows[-1, TIME])
+            rows = self._with_slots(rows)
+        if self._unsurveyed is not None:
+            self._unsurveyed.append(rows)
+            if not is_last and sum(map(len, self._unsurveyed)) < SURVEYED:
+                return
+        self._names += map(self._meaning, self._texts.known[len(self._names) :])
+        # That of a task without a name stands last, where NONE finds it.
+        names = np.array([*self._names, self._meaning("")], _state.fresh(_state.Name).dtype)
+        if self._unsurveyed is not None:
+            rows, self._unsurveyed = np.concatenate(self._unsurveyed), None
+            self._observer.survey(rows[:SURVEYED], names, self._resolution)
+        self._observer.follow(rows, names, self._check_counts)
+
+    def _check_counts(self) -> None:
+        if max(self._observer.run[["tasks", "objects"]][0].item()) > MOST_NAMES:
+            raise self._too_many(MOST_NAMES, "tasks or objects")
 
     def _with_slots(self, rows: Integers) -> Integers:
         """The records that tell something, with slots for ids. Compiled code checks no index, so this does."""
@@ -235,11 +236,10 @@ class Inference:
             here = np.flatnonzero(enters & (cpu == core))
             task[here] = slots(self._task_slots, task[here], core)
         object[is_probe] = slots(self._object_slots, rows[is_probe, NAME], _PROBES)
-        self._task_of, self._object_of = (
-            np.concatenate([present, np.full(len(numbering.known) - len(present), NONE)])
-            for present, numbering in ((self._task_of, self._task_slots), (self._object_of, self._object_slots))
-        )
         return rows
+
+    def _meaning(self, name: str) -> tuple[int, bool]:
+        return self._rule(name), _survey.is_overhead(name)
 
     def _rule(self, name: str) -> int:
         rules = self._options.jobs or ()
@@ -247,29 +247,20 @@ class Inference:
         exact = (rule for rule in rules if name in (rule.tasks, rule.tasks.rpartition("#")[0] or None))
         found = next(exact, None) or next((rule for rule in rules if fnmatchcase(name, rule.tasks)), None)
         if found is None:
-            return _scheduler.BY_WAIT
-        return _scheduler.BY_MARKER + self._markers[found.marker] if found.marker else _RULES[found.rule]
+            return _state.BY_EVIDENCE
+        return _state.BY_MARKER + self._markers[found.marker] if found.marker else _RULES[found.rule]
 
     def _pass_on(self, columns: Integers) -> None:
-        time, kind, task, object, value, cpu = columns
-        if not len(time):
-            return
-        self._has_events = True
-        self._reserve_names()
-        task, object = (
-            np.where(numbers == NONE, NONE, numbers + base) if base else numbers
-            for numbers, base in zip((task, object), self._bases, strict=True)
-        )
-        reals = np.where(value == MISSING, np.nan, value)
-        self._builder.feed(
-            len(self._runs), Events(time, kind, task, object, reals, cpu, self._task_names, self._object_names)
-        )
+        if columns.shape[1]:
+            self._has_events = True
+            self._reserve_names()
+            self._builder.feed(len(self._runs), events_of(columns, self._task_names, self._object_names, self._bases))
 
     def _reserve_names(self) -> None:
         for names, base, count in zip(
             (self._task_names, self._object_names),
             self._bases,
-            self._shared[["tasks", "objects"]][0].item(),
+            self._observer.run[["tasks", "objects"]][0].item(),
             strict=True,
         ):
             names += [""] * (base + count - len(names))
@@ -278,7 +269,7 @@ class Inference:
 
     def _name_tasks(self) -> None:
         self._reserve_names()
-        tasks = self._tasks[1 : self._shared["tasks"][0]]
+        tasks = self._observer.tasks[1 : self._observer.run["tasks"][0]]
         ids = [self._task_slots.known[slot] for slot in tasks["slot"].tolist()]
         cores_of = Counter(id for id, space in ids if space != _PLAIN)
         names = []
@@ -299,7 +290,7 @@ class Inference:
         )
 
     def _name_objects(self) -> None:
-        objects = self._objects[: self._shared["objects"][0]]
+        objects = self._observer.objects[: self._observer.run["objects"][0]]
         ids = [self._object_slots.known[slot] for slot in objects["slot"].tolist()]
         names = [
             self._texts.known[text] if text != NONE else f"{id % 2**64:#x}"

@@ -6,7 +6,7 @@ import json
 from dataclasses import asdict, dataclass
 
 # Raise it whenever the same file would give other tables, so that stores read their files again.
-READER_VERSION = 2
+READER_VERSION = 3
 
 PROJECT_FILE = "rtsdsl.toml"
 
@@ -16,7 +16,7 @@ class JobRule:
     """How the jobs of the tasks that match a name or glob are told apart, in a format without jobs."""
 
     tasks: str
-    rule: str  # 'wait', 'sleep', 'run' or 'marker'
+    rule: str  # 'auto', 'receives first', 'sleeps first', 'wait', 'sleep', 'run' or 'marker'
     marker: str = ""
 
 

@@ -57,11 +57,11 @@ def test_a_rule_for_a_name_wins_over_one_for_a_glob():
     assert len(jobs(inferred(WAITS_MIDWAY.format("FOR_EVENT"), JobRule("*", "sleep"), JobRule("a", "wait")))) == 2
 
 
-def test_jobs_without_wakes_need_the_rule_run():
+def test_jobs_without_wakes_begin_at_the_switch_in():
     log = "1 SWITCH a; 5 SWITCH . FOR_TIME; 20 SWITCH a; 27 SWITCH . FOR_TIME"
-    assert inferred(log).quality == {_oddities.UNWOKEN: 1, _oddities.JOBS_CUT: 1}
-    assert jobs(inferred(log)) == []
-    assert jobs(inferred(log, JobRule("a", "run"))) == [(20, 20, 27, 7)]
+    assert inferred(log).quality == {_oddities.BY_RUN: 1, _oddities.JOBS_CUT: 1}
+    assert jobs(inferred(log)) == jobs(inferred(log, JobRule("a", "run"))) == [(20, 20, 27, 7)]
+    assert jobs(inferred(log, JobRule("a", "wait"))) == []
 
 
 def test_a_wake_before_the_task_has_left_begins_the_next_job():

@@ -1,0 +1,58 @@
+"""What a scheduler's trace could see of a task. A model's runs are observed under the same conditions."""
+
+from __future__ import annotations
+
+import enum
+
+import numpy as np
+
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._rows import Integers
+
+
+class Visibility(enum.IntFlag):
+    """The column `shows` of the table "visibility". The store keeps these numbers, so they never change."""
+
+    # How the task's jobs are told apart. With none of these, each wait but one for a lock ends a job.
+    INNER_SLEEPS = 1  # a sleep lies inside a job
+    INNER_RECEIVES = 2  # so does a wait for a message, a signal or a device
+    CALLS = 4  # a call that ends a job is seen even where the task does not have to wait
+    UNDATED_CALLS = 8  # the job after such a call counts from the call
+    DATED_WAKES = 16  # a job counts from when it was due, though the kernel woke the task later
+    NO_WAKES = 32  # a job counts from when it first ran
+    SLICES_ONLY = 64  # a wait looks like a preemption, so that there are no jobs
+    CALLBACKS = 128  # a job is one callback of a timer
+    MARKED = 256  # the task marks its jobs
+
+    # Which waits are known to be for a lock.
+    ALL_LOCKS = 512
+    INHERITING_LOCKS = 1024
+
+    CREATED = 2048  # the trace has the task's creation
+    SETUP = 4096  # what it did before its first wait was no job
+    INTERRUPT = 8192
+    OVERHEAD = 16384  # it is the kernel's or the tracer's own activity
+
+    # Set for every task of a scheduler's trace, so that no such task has 0.
+    SCHEDULED = 32768
+
+
+def visibility_of(observation: Observation, task: str) -> Integers:
+    """For each run; 0 where the run marks its jobs or lacks the task."""
+    rows, shows = observation.rows("visibility", task), np.zeros(len(observation), np.int64)
+    shows[rows.run] = rows["shows"]
+    return shows
+
+
+def tasks_with(observation: Observation, flag: Visibility) -> list[str]:
+    """Those of which this holds in most of the runs that have them."""
+    shown = ((task, observation.rows("visibility", task)["shows"]) for task in observation.subjects("visibility"))
+    return [task for task, shows in shown if 2 * np.count_nonzero(shows & flag) > len(shows)]
+
+
+def scheduler_runs(observation: Observation) -> np.ndarray:
+    """For each run, whether its jobs were found by the observer, and not marked by the recorder."""
+    found = np.zeros(len(observation), bool)
+    for task in observation.subjects("visibility"):
+        found |= observation.rows("visibility", task).counts > 0
+    return found

@@ -1,0 +1,63 @@
+"""Gathers what each task's waits show of its loop, for the survey to choose its rule by."""
+
+from __future__ import annotations
+
+from rtsdsl._jit import helper
+from rtsdsl.observation._events import NONE
+from rtsdsl.observation._rows import MISSING
+from rtsdsl.observer._records import FOR_EVER, FOR_LOCK, FOR_MESSAGE, FOR_PERIOD, FOR_TIME
+from rtsdsl.observer._state import Run, Task
+
+# More sleeps than this between two of the longest are no round of a loop.
+_MOST_INNER_SLEEPS = 8
+
+
+@helper
+def note_wait(run: Run, task: Task, reason: int) -> None:
+    """The task begins to wait, or goes through a call that would have."""
+    run.waits += 1
+    run.lock_waits += reason == FOR_LOCK
+    run.named_waits += reason == FOR_TIME or reason >= FOR_PERIOD
+    if reason in (FOR_LOCK, FOR_EVER):
+        return
+    length, task.activation = task.activation, 0
+    if task.first_wait == NONE:
+        task.first_wait, task.first_activation = reason, length
+        return
+    task.shortest_activation = min(task.shortest_activation, length) if task.activations else length
+    task.longest_activation = max(task.longest_activation, length)
+    task.total_activation += length
+    task.activations += 1
+    task.periodic_waits += reason == FOR_PERIOD
+    task.receives += reason == FOR_MESSAGE
+    task.sleeps += reason == FOR_TIME
+    task.other_waits += reason != FOR_PERIOD and reason != FOR_MESSAGE and reason != FOR_TIME
+    task.waited_for, task.waiting_since = reason, run.time
+
+
+@helper
+def note_wake(run: Run, task: Task) -> None:
+    run.wakes += 1
+    if task.waiting_since != MISSING:
+        task.receiving_time += (run.time - task.waiting_since) * (task.waited_for == FOR_MESSAGE)
+        task.sleeping_time += (run.time - task.waiting_since) * (task.waited_for == FOR_TIME)
+        task.waiting_since = MISSING
+
+
+@helper
+def note_sleep(task: Task, length: int) -> None:
+    """Looks for a cycle of sleeps that ends in the longest."""
+    task.sleep = length
+    if length > task.longest_sleep or task.inner_sleeps >= _MOST_INNER_SLEEPS:
+        task.broken_cycles += task.cycles > 1
+        task.longest_sleep, task.longest_inner_sleep, task.cycles = length, 0, 0
+    elif length < task.longest_sleep:
+        if task.inner_sleeps != NONE:
+            task.inner_sleeps += 1
+            task.pattern = (task.pattern * 1_000_003 + length % 2**31 + 1) % (2**31 - 1)
+            task.longest_inner_sleep = max(task.longest_inner_sleep, length)
+        return
+    elif task.inner_sleeps != NONE:
+        task.broken_cycles += task.cycles > 0 and task.pattern != task.last_pattern
+        task.cycles += 1
+    task.last_pattern, task.pattern, task.inner_sleeps = task.pattern, 0, 0

@@ -1,0 +1,132 @@
+"""The observer of one run: a scheduler's records in, the events of its jobs out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from rtsdsl.observation._events import NONE, RELEASE, Events
+from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.observer import _survey
+from rtsdsl.observer._builder import grown
+from rtsdsl.observer._jobs import EVENT_FIELDS
+from rtsdsl.observer._records import CPU, OBJECT, TASK, TIME
+from rtsdsl.observer._state import IN_JOB, MOST_MOMENTS, Core, Moment, Object, Run, Task, fresh
+from rtsdsl.observer._tracker import follow
+
+# The survey goes by the first so many records of a run.
+SURVEYED = 2**18
+_STRETCH = 2**15
+_FRESH_RUN, _FRESH_TASK, _FRESH_OBJECT, _FRESH_CORE = map(fresh, (Run, Task, Object, Core))
+# For a run that has no MOMENT records.
+_NO_MOMENTS = fresh(Moment)
+
+# Takes events as the rows of `_jobs.EVENT_FIELDS`. The array is used again.
+Sink = Callable[[Integers], None]
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What a format can show at all."""
+
+    # False where the trace never shows why a task leaves its CPU. It then has no jobs but by markers.
+    tells_waits: bool = True
+    # False where no switch can happen inside an interrupt.
+    nests_switches: bool = True
+    # True where a task that is ready is never woken again before it has run.
+    wakes_once: bool = False
+
+
+class Observer:
+    """Follows records whose tasks and objects are slots: numbers from 0. Memory does not grow with the records.
+
+    `run`, `tasks` and `objects` are arrays of the records of `_state.py`. Each lifetime of a slot has its own.
+    """
+
+    def __init__(self, traits: Traits, sink: Sink, has_moments: bool = True) -> None:
+        self.run = _FRESH_RUN.copy()
+        for name, value in asdict(traits).items():
+            self.run[name] = value
+        self.tasks, self.objects = grown(_FRESH_TASK, _FRESH_TASK, 16), grown(_FRESH_OBJECT, _FRESH_OBJECT, 16)
+        self._traits, self._sink = traits, sink
+        self._cores = _FRESH_CORE.copy()
+        self._moments = fresh(Moment, MOST_MOMENTS) if has_moments else _NO_MOMENTS
+        self._task_of = self._object_of = np.empty(0, np.int64)
+        self._out = np.empty((len(EVENT_FIELDS), _STRETCH), np.int64)
+
+    def survey(self, rows: Integers, names: np.ndarray, resolution: int) -> None:
+        """Chooses each task's rule from the run's first records, before they are followed."""
+        self.run["tick_period"] = period = _survey.tick_period(rows)
+        self.run["tick_slack"] = resolution + period // 10_000
+        first = self._trial(rows, names)
+        locks = np.array([_survey.is_lock(each) for each in first.objects])
+        self.objects = grown(self.objects, _FRESH_OBJECT, len(first.objects))
+        self.objects["is_lock"] = locks
+        if (locks & (first.objects["waited_for_as_signal"] > 0)).any():
+            first = self._trial(rows, names)
+        self.tasks = grown(self.tasks, _FRESH_TASK, len(first.tasks))
+        for number in np.flatnonzero(first.tasks["used"]).tolist():
+            _survey.plan(first.run[0], first.tasks[number], self.tasks[number])
+
+    def adopt(self, tasks: np.ndarray, objects: int) -> None:
+        """In place of a survey, for a model: slot n is task n + 1, with this rule, and object n."""
+        self.tasks = np.concatenate([each.view(np.int64) for each in (_FRESH_TASK, tasks, _FRESH_TASK)]).view(
+            tasks.dtype
+        )
+        self.objects = grown(self.objects, _FRESH_OBJECT, objects + 1)
+        self.run["tasks"], self.run["objects"] = len(tasks) + 1, objects
+        self._task_of, self._object_of = np.arange(1, len(tasks) + 1), np.arange(objects)
+
+    def follow(self, rows: Integers, names: np.ndarray, check: Callable[[], None] = lambda: None) -> None:
+        """The next records, in order of time. `check` is called as tasks and objects come up, and may refuse more."""
+        if not len(rows):
+            return
+        run, at = self.run[0], 0
+        if run.since == MISSING:
+            run.since = rows[0, TIME]
+        self._cores = grown(self._cores, _FRESH_CORE, int(rows[:, CPU].max()) + 1)
+        self._task_of = _with_slots(self._task_of, int(rows[:, TASK].max()) + 1)
+        self._object_of = _with_slots(self._object_of, int(rows[:, OBJECT].max()) + 1)
+        while at < len(rows):
+            check()
+            if run.tasks == len(self.tasks):
+                self.tasks = grown(self.tasks, _FRESH_TASK, 2 * len(self.tasks))
+            if run.objects == len(self.objects):
+                self.objects = grown(self.objects, _FRESH_OBJECT, 2 * len(self.objects))
+            at = follow(
+                at, rows, names, self._task_of, self._object_of,
+                self.run, self.tasks, self.objects, self._cores, self._moments, self._out,
+            )  # fmt: skip
+            self._sink(self._out[:, : run.events])
+            run.events = 0
+
+    def end(self) -> None:
+        """The jobs that never started are unfinished, unless a gap followed."""
+        tasks = self.tasks
+        waiting = np.flatnonzero((tasks["state"] == IN_JOB) & (tasks["started"] == 0))
+        if len(waiting):
+            open = waiting[tasks["epoch"][waiting] == self.run["epoch"][0]]
+            self.run["at_gaps"] += len(waiting) - len(open)
+            self._sink(np.stack(np.broadcast_arrays(tasks["release"][open], RELEASE, open, NONE, MISSING, NONE, 0)))
+
+    def _trial(self, rows: Integers, names: np.ndarray) -> Observer:
+        trial = Observer(self._traits, lambda events: None)
+        trial.objects = self.objects.copy()
+        trial.follow(rows, names)
+        return trial
+
+
+def events_of(columns: Integers, tasks: Sequence[str], objects: Sequence[str], bases: tuple[int, int]) -> Events:
+    """What a sink was given, for the job builder. The run's tasks and objects begin at `bases` among the names."""
+    time, kind, task, object, value, cpu, is_kernels = columns
+    task, object = (
+        np.where(numbers == NONE, NONE, numbers + base) if base else numbers
+        for numbers, base in zip((task, object), bases, strict=True)
+    )
+    return Events(time, kind, task, object, np.where(value == MISSING, np.nan, value), cpu, tasks, objects, is_kernels)
+
+
+def _with_slots(present: Integers, count: int) -> Integers:
+    return present if count <= len(present) else np.concatenate([present, np.full(count - len(present), NONE)])

@@ -1,0 +1,128 @@
+"""Chooses how each task's jobs are found, from a first pass over the run's records; and tells what it could see."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.observation._visibility import Visibility
+from rtsdsl.observer import _records
+from rtsdsl.observer._records import FOR_DEVICE, FOR_EVENT, FOR_MESSAGE, FOR_TIME
+from rtsdsl.observer._state import (
+    BY_MARKER,
+    BY_RUN,
+    BY_SLEEP,
+    BY_WAIT,
+    RECEIVES_FIRST,
+    SLEEPS_FIRST,
+    Object,
+    Run,
+    Task,
+)
+
+SLEEPS = 1 << FOR_TIME
+RECEIVES = 1 << FOR_MESSAGE | 1 << FOR_EVENT | 1 << FOR_DEVICE
+
+# The tick, the threads that only end sleeps and timers, and the tracers' own tasks.
+_OVERHEAD = re.compile(
+    r"irq:(SysTick|timer|local_timer|arch_timer)|System Timer Thread|ktimers/[0-9]+|ktimersoftd/[0-9]+"
+    r"|TzCtrl|tracing_thread"
+)
+# A timer service none of whose callbacks takes longer than this only wakes tasks.
+_LONGEST_WAKING = 50_000
+# One kind of wait ends a task's jobs only if the other is not this many times as frequent.
+_RAREST = 20
+
+
+def is_overhead(name: str) -> bool:
+    return bool(_OVERHEAD.fullmatch(name))
+
+
+def tick_period(rows: Integers) -> int:
+    """The usual time from one tick to the next; 0 if the records have too few."""
+    ticks = rows[rows[:, _records.KIND] == _records.TICK]
+    times, counts = np.diff(ticks[:, _records.TIME]), np.diff(ticks[:, _records.VALUE])
+    return round(float(np.median(times[counts > 0] / counts[counts > 0]))) if (counts > 0).any() else 0
+
+
+def is_lock(semaphore: Object) -> bool:
+    """A binary semaphore that guards something is given by its taker; one that signals is given by others."""
+    return semaphore.gives_by_takers > 4 * semaphore.gives_by_others
+
+
+def plan(run: Run, seen: Task, planned: Task) -> None:
+    """Sets the rule of a task from what the first pass saw of it."""
+    planned.is_overhead = seen.is_overhead or seen.holds_ticks > 0
+    planned.has_no_jobs = seen.untold_waits > 0 or not (run.waits or run.wakes)
+    if seen.rule >= BY_MARKER:
+        return
+    planned.starts_with_setup = _starts_with_setup(seen)
+    if seen.rule >= BY_WAIT:
+        return
+    planned.by_switch_in = not run.wakes
+    if seen.callbacks:
+        planned.by_callback = 1
+        planned.is_overhead |= seen.longest_activation <= _LONGEST_WAKING
+    elif seen.periodic_waits > 1 or seen.periodic_waits == seen.activations > 0:
+        planned.inner_waits = SLEEPS | RECEIVES
+    elif seen.receives:
+        planned.inner_waits = RECEIVES if _sleeps_end_jobs(seen) else SLEEPS
+    elif seen.longest_sleep and not seen.other_waits:
+        planned.inner_waits = RECEIVES
+    has_cycle = seen.cycles > 1 and not seen.broken_cycles and 0 < 2 * seen.longest_inner_sleep <= seen.longest_sleep
+    if has_cycle and not planned.inner_waits & SLEEPS:
+        planned.shortest_last_sleep = seen.longest_sleep
+
+
+def _sleeps_end_jobs(task: Task) -> bool:
+    """Of a task that both receives and sleeps. It is taken to be between jobs where it waits longer."""
+    if task.sleeps * _RAREST < task.receives or task.receives * _RAREST < task.sleeps:
+        return task.sleeps > task.receives
+    if task.rule in (RECEIVES_FIRST, SLEEPS_FIRST):
+        return task.rule == SLEEPS_FIRST
+    return task.sleeping_time > task.receiving_time
+
+
+def _starts_with_setup(task: Task) -> bool:
+    """A loop that begins with its work has a first activation like its others."""
+    if not task.created or task.first_activation == MISSING:
+        return False
+    if task.first_wait == FOR_MESSAGE:
+        return True
+    if not task.activations:
+        return False
+    least = max(task.shortest_activation // 2, task.total_activation // task.activations // 20)
+    return not least <= task.first_activation <= 2 * task.longest_activation
+
+
+def visibility(run: Run, task: Task) -> Visibility:
+    """What the whole run showed of a task, and by which rule."""
+    is_marked, is_chosen = task.rule >= BY_MARKER, task.rule in (BY_WAIT, BY_RUN)
+    sees_receives = task.receives > 0 and task.rule != BY_SLEEP and not task.inner_waits & RECEIVES
+    sees_calls = (task.periodic_waits > 0 or sees_receives) and not is_chosen
+    # Linux shows a wait for a lock only by the inheritance that it causes.
+    sees_all_locks = not run.wakes_once and bool(run.operations or run.named_waits or run.lock_waits)
+    holds = {
+        Visibility.SCHEDULED: True,
+        Visibility.INNER_SLEEPS: is_marked or task.by_callback or task.inner_waits & SLEEPS or task.shortest_last_sleep,
+        Visibility.INNER_RECEIVES: is_marked
+        or task.by_callback
+        or task.rule == BY_SLEEP
+        or task.inner_waits & RECEIVES,
+        Visibility.CALLS: is_marked or task.by_callback or task.boundaries or sees_calls,
+        Visibility.UNDATED_CALLS: is_marked or task.boundaries or 2 * task.undated_passes > task.passes,
+        Visibility.DATED_WAKES: task.dated_wakes or task.by_callback,
+        Visibility.NO_WAKES: task.rule == BY_RUN or (task.by_switch_in and not is_marked),
+        Visibility.SLICES_ONLY: (task.has_no_jobs or not run.tells_waits) and not (is_marked or task.is_interrupt),
+        Visibility.CALLBACKS: task.by_callback,
+        Visibility.MARKED: is_marked or task.boundaries,
+        Visibility.ALL_LOCKS: sees_all_locks or is_marked,
+        Visibility.INHERITING_LOCKS: run.lock_waits,
+        Visibility.CREATED: task.created,
+        Visibility.SETUP: task.starts_with_setup,
+        Visibility.INTERRUPT: task.is_interrupt,
+        Visibility.OVERHEAD: task.is_overhead,
+    }
+    return Visibility(sum(flag for flag, is_so in holds.items() if is_so))
