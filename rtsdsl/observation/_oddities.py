@@ -80,6 +80,34 @@ UNMARKED = "tasks never write the marker that their 'jobs' names, and so have no
 NAMESAKES = "tasks share a name with another, and were numbered as in 'name#1'; give each task a name of its own"
 UNNAMED = "tasks have no name in the trace, and go by their id; start recording before they are created"
 
+# The evidence for jobs on ThreadX, Zephyr and Linux
+FILTERED_CALLS = (
+    "waits follow no call in the trace, so jobs that follow each other with no wait read as one; "
+    "do not filter the events of queues, semaphores and event flags with tx_trace_event_filter"
+)
+UNTRACED_CALLS = (
+    "waits follow no call in the trace, so jobs that follow each other with no wait read as one; set the "
+    "CONFIG_TRACING_ option of the object's kind, and mark the jobs if this Zephyr has no events for it"
+)
+UNDATED_PERIODS = (
+    "jobs of a periodic thread have no known period, so their responses may read too short; "
+    "record for longer, or from before its timer starts"
+)
+JOINED_WORK = "work items ran with no yield between them, and read as one job; start the queue without 'no_yield'"
+UNTOLD_INTERRUPTS = (
+    "interrupts may be the system timer's, and were counted as a device's; "
+    "record with a clock finer than the tick, and with CONFIG_TRACING_TIMER"
+)
+EXITLESS_INTERRUPTS = "interrupts were left out, since none has an exit, and their time went to tasks; record isr_exit"
+UNTOLD_YIELDS = (
+    "times a SCHED_DEADLINE thread left its CPU, and the trace cannot tell a sched_yield from a throttling; "
+    "record the timer's interrupts (irq_vectors:local_timer_* on x86, else irq:irq_handler_*), or mark the jobs"
+)
+LATE_TIMERS = (
+    "wake-ups came from a ktimers thread that was itself kept waiting, so their responses may read too short; "
+    "give ktimers a priority above the threads that use timers"
+)
+
 # BTF
 REFUSED = "activations were refused because too many were pending, and are no jobs; the task is overloaded"
 UNSTARTED = "activations were skipped by a later one or touch a gap, and were left out; record every 'start'"

@@ -45,8 +45,8 @@ def read_ctf(source: Source, options: ReadOptions, emit: Emit) -> Summary:
     )
     stage = (Inference if is_zephyr else stage_for)(source, options, emit)
     with lanes_of(source, stage) as lanes:
-        streams, linux = Streams(metadata, lanes), Linux(lanes)
-        take: Callable[[Lane, int, str, Fields], None] = Zephyr(lanes).take if is_zephyr else partial(_take, linux)
+        streams, linux, zephyr = Streams(metadata, lanes), Linux(lanes), Zephyr(lanes)
+        take: Callable[[Lane, int, str, Fields], None] = zephyr.take if is_zephyr else partial(_take, linux)
 
         def begin(path: Path) -> tuple[int, int]:
             with opened(path, alone=True) as file:
@@ -61,26 +61,26 @@ def read_ctf(source: Source, options: ReadOptions, emit: Emit) -> Summary:
                     except (KeyError, TypeError, ValueError, AttributeError):
                         cause = f"the metadata does not give the event '{event[2]}' its usual fields"
                         raise source.error(cause, "use the metadata of the tracer's version that recorded") from None
-        timer = partial(Timer, source, options, metadata.rate, streams.wrap)
-        if is_zephyr:
-            lanes.pass_on(timer, hindsight=True)
-        else:
-            linux.pass_on(timer)
+        (zephyr if is_zephyr else linux).pass_on(partial(Timer, source, options, metadata.rate, streams.wrap))
     return stage.finish(_REMEDY)
 
 
 def _take(linux: Linux, lane: Lane, time: int, event: str, fields: Fields) -> None:
     """An event of LTTng's kernel tracer."""
     if event == "sched_switch":
-        leaver = int(fields["prev_tid"]), fields["prev_comm"]
-        linux.switch(lane, time, leaver, int(fields["prev_state"]), int(fields["next_tid"]), fields["next_comm"])
+        # LTTng takes 100 from the kernel's priority.
+        leaver = int(fields["prev_tid"]), fields["prev_comm"], int(fields.get("prev_prio", 0)) + 100
+        arriver = int(fields["next_tid"]), fields["next_comm"], int(fields.get("next_prio", 0)) + 100
+        linux.switch(lane, time, leaver, int(fields["prev_state"]), arriver)
     elif event in ("sched_waking", "sched_wakeup", "sched_wakeup_new"):
         linux.wake(lane, time, event, int(fields["tid"]), fields["comm"])
     elif event == "sched_pi_setprio":
         linux.set_priority(lane, time, fields["oldprio"], fields["newprio"])
     elif event == "irq_handler_entry":
         linux.enter_interrupt(lane, time, int(fields["irq"]), fields["name"])
-    elif event == "irq_handler_exit":
+    elif event == "x86_irq_vectors_local_timer_entry":
+        linux.enter_timer(lane, time)
+    elif event in ("irq_handler_exit", "x86_irq_vectors_local_timer_exit"):
         lane.add(time, _records.INTERRUPT_EXIT)
     elif event == "syscall_entry_futex":
         linux.enter_futex(lane, time, int(fields["uaddr"]), fields["op"])

@@ -1,17 +1,22 @@
-"""What the events of Zephyr's CTF tracing mean."""
+"""Turns the events of Zephyr's CTF tracing into records, and into notes of the kernel's calls."""
 
 from __future__ import annotations
 
-import re
 from collections import Counter
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
+from rtsdsl.observation import _oddities
 from rtsdsl.observation._events import NONE
+from rtsdsl.observation._rows import Integers
 from rtsdsl.observer import _records
-from rtsdsl.observer._records import CAUSE, FOR_EVENT, FOR_EVER, FOR_LOCK, FOR_TIME, READY, WAIT, WAKE
+from rtsdsl.observer._records import FOR_EVENT, FOR_EVER, WAIT, WAKE
+from rtsdsl.traces._timer import Timer
+from rtsdsl.traces.formats import _zephyr_calls as calls
 from rtsdsl.traces.formats._ctf_types import Fields
-from rtsdsl.traces.formats._lanes import Lane, Lanes
+from rtsdsl.traces.formats._lanes import Lane, Lanes, Stretches
 from rtsdsl.traces.formats._window import c_string
+from rtsdsl.traces.formats._zephyr_kernel import Kernel
 
 # Of the thread that the event names: its record, and the reason.
 _OF_THREADS = {
@@ -21,55 +26,50 @@ _OF_THREADS = {
     **dict.fromkeys(("thread_ready", "thread_sched_ready"), (WAKE, NONE)),
     **dict.fromkeys(("thread_pending", "thread_sched_pend", "thread_sched_suspend"), (WAIT, FOR_EVENT)),
     **dict.fromkeys(("thread_abort", "thread_sched_abort"), (WAIT, FOR_EVER)),
+    **dict.fromkeys(("thread_wakeup", "thread_resume"), (calls.RESUME, NONE)),
+    "thread_suspend": (calls.SUSPEND, NONE),
 }
-# A wait for room in a queue is no end of a job, and so counts as one for a lock.
-_WAITS = {
-    "mutex_lock_blocking": FOR_LOCK,
-    "msgq_put_blocking": FOR_LOCK,
-    "semaphore_take_blocking": FOR_EVENT,
-    "msgq_get_blocking": FOR_EVENT,
+_INTERRUPTS = {
+    "isr_enter": _records.INTERRUPT_ENTRY,
+    **dict.fromkeys(("isr_exit", "isr_exit_to_scheduler"), _records.INTERRUPT_EXIT),
 }
-# A give is taken from the call's entry, since its exit comes only after the thread that it woke has run.
-_OPERATIONS = {
-    **dict.fromkeys(("mutex_lock_exit", "semaphore_take_exit"), _records.TAKE),
-    **dict.fromkeys(("mutex_unlock_enter", "semaphore_give_enter"), _records.GIVE),
-    "msgq_put_exit": _records.SEND,
-    "msgq_get_exit": _records.RECV,
-}
-_SLEEP = re.compile(r"(?:k|thread)_[mu]?sleep_(enter|exit)|timer_status_sync_(blocking|exit)")
 
 
 class Zephyr:
     def __init__(self, lanes: Lanes) -> None:
-        self._stage = lanes.stage
+        self._lanes, self._stage = lanes, lanes.stage
         self._name = lru_cache(2**12)(
             lambda thread, name: NONE if (text := c_string(name)) == "unknown" else lanes.task_name(thread, text)
         )
-        self._depths: Counter[Lane] = Counter()
+        self._entries = 0
 
     def take(self, lane: Lane, time: int, event: str, fields: Fields) -> None:
-        if lane.lost is not None:
-            self._depths[lane] = 0
-        if event in _WAITS:
-            lane.add(time, CAUSE, object=int(fields["id"]), value=_WAITS[event])
-            lane.add(time, WAIT)
-        elif event in _OPERATIONS:
-            lane.add(time, _records.TIMEOUT if fields.get("ret") else _OPERATIONS[event], object=int(fields["id"]))
-        elif event == "isr_enter":
-            # The event does not say which, so each level of nesting stands for all of its interrupts.
-            self._depths[lane] = depth = self._depths[lane] + 1
-            name = self._stage.text("irq" if depth == 1 else f"irq:level {depth}")
-            lane.add(time, _records.INTERRUPT_ENTRY, depth, name=name)
-        elif event in ("isr_exit", "isr_exit_to_scheduler"):
-            self._depths[lane] = max(0, self._depths[lane] - 1)
-            lane.add(time, _records.INTERRUPT_EXIT)
-        elif event == "named_event":
-            lane.add(time, _records.PROBE, value=int(fields["arg0"]), name=self._stage.text(c_string(fields["name"])))
-        elif sleep := _SLEEP.fullmatch(event):
-            lane.add(time, CAUSE, value=READY if "exit" in sleep.groups() else FOR_TIME)
-        elif "thread_id" in fields:
+        if "thread_id" in fields:
             kind, reason = _OF_THREADS.get(event, (_records.OTHER, NONE))
             thread = int(fields["thread_id"])
             lane.add(time, kind, thread, value=reason, name=self._name(thread, fields.get("name", b"")))
+        elif event in calls.NOTES:
+            lane.add(time, calls.NOTES[event], NONE, *calls.words(event, [int(word) for word in fields.values()]))
+            if event in calls.CERTAIN_WAITS:
+                lane.add(time, WAIT)
+        elif event == "named_event":
+            lane.add(time, _records.PROBE, value=int(fields["arg0"]), name=self._stage.text(c_string(fields["name"])))
         else:
-            lane.add(time, _records.OTHER)
+            self._entries += event == "isr_enter"
+            lane.add(time, _INTERRUPTS.get(event, _records.OTHER))
+
+    def pass_on(self, timer: Callable[[], Timer]) -> None:
+        read_as = {}
+        if self._entries > 1 and _records.INTERRUPT_EXIT not in self._lanes.kinds():
+            read_as[_records.INTERRUPT_ENTRY] = _records.OTHER
+            self._stage.quality[_oddities.EXITLESS_INTERRUPTS] += self._entries
+        self._lanes.pass_on(timer, read_as=read_as, hindsight=True, through=self._interpreted)
+
+    def _interpreted(self, survey: Stretches, stretches: Iterator[Integers]) -> Iterator[Integers]:
+        """The trace is followed twice, since much of what an event means shows only later."""
+        learner = Kernel(lambda name: NONE, Counter())
+        for rows in survey():
+            learner.follow(rows)
+        kernel = Kernel(self._stage.text, self._stage.quality, learner)
+        for rows in stretches:
+            yield from kernel.follow(rows)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 
 import numpy as np
@@ -25,6 +25,7 @@ from rtsdsl.traces._source import BLOCK, Source, opened
 from rtsdsl.traces._timer import Timer
 from rtsdsl.traces.formats import _ftrace_scanner as scanner
 from rtsdsl.traces.formats._lines import LineScanner
+from rtsdsl.traces.formats._linux_releases import Releases
 from rtsdsl.traces.formats._systrace import is_wrapped, trace_lines
 
 REMEDY = (
@@ -85,7 +86,8 @@ def stage_for(source: Source, options: ReadOptions, emit: Emit) -> Inference:
 def read_streams(source: Source, options: ReadOptions, stage: Inference, streams: list[Iterator[bytes]]) -> Summary:
     """Each stream is whole lines: of all cores, or of one."""
     samples = [_first_blocks(stream) for stream in streams]
-    decoders = [_Decoder(source, options, stage, list(itertools.chain(*samples))) for _ in streams]
+    releases = Releases(stage)
+    decoders = [_Decoder(source, options, stage, releases.text, list(itertools.chain(*samples))) for _ in streams]
     overrun = [_is_overrun(b"".join(sample)) for sample in samples]
     if overrun == [True] and source.path.is_file():
         decoders[0].starts_to_come = _count_starts(source)
@@ -98,12 +100,17 @@ def read_streams(source: Source, options: ReadOptions, stage: Inference, streams
         firsts = [list(itertools.islice(part, 1)) for part in parts]
         begin = max((int(f[0][0, TIME]) for f, lost in zip(firsts, overrun, strict=True) if f and lost), default=begin)
         parts = [_records.merged([itertools.chain(*pair) for pair in zip(firsts, parts, strict=True)])]
-    for rows in parts[0]:
-        if rows[0, TIME] < begin:
-            stage.quality[_oddities.OVERWRITTEN] += int(np.count_nonzero(rows[:, TIME] < begin))
-            rows = rows[rows[:, TIME] >= begin]
+    for rows in releases.dated(_from(begin, parts[0], stage.quality)):
         stage.feed(rows)
     return stage.finish(REMEDY)
+
+
+def _from(begin: int, stretches: Iterable[Integers], quality: Counter[str]) -> Iterator[Integers]:
+    for rows in stretches:
+        if rows[0, TIME] < begin:
+            quality[_oddities.OVERWRITTEN] += int(np.count_nonzero(rows[:, TIME] < begin))
+            rows = rows[rows[:, TIME] >= begin]
+        yield rows
 
 
 def _first_blocks(stream: Iterator[bytes]) -> list[bytes]:
@@ -126,8 +133,10 @@ def _count_starts(source: Source) -> int:
 
 
 class _Decoder:
-    def __init__(self, source: Source, options: ReadOptions, stage: Inference, sample: list[bytes]) -> None:
-        self.starts_to_come = 0
+    def __init__(
+        self, source: Source, options: ReadOptions, stage: Inference, text: Callable[[str], int], sample: list[bytes]
+    ) -> None:
+        self.starts_to_come, self._text = 0, text
         self._source, self._options, self._stage, self._sample = source, options, stage, sample
         self._scanner = LineScanner(source, scanner.scan_lines, len(_records.COLUMNS), self._word, self._odd_line)
         self._line, self._cores = scanner.LINE.copy(), np.tile(scanner.CORE, MOST_CORES)
@@ -184,7 +193,7 @@ class _Decoder:
         if field == scanner.STATE:
             return reason_of(text)
         if field != scanner.EVENT:
-            return self._stage.text(f"irq:{text}" if field == scanner.HANDLER else text)
+            return self._text(f"irq:{text}" if field == scanner.HANDLER else text)
         event = text.removesuffix(":").rpartition(":")[2]
         if event == "sched_waking":
             return scanner.OTHER if self._has(b"sched_wakeup:") else scanner.WAKE
@@ -198,7 +207,7 @@ class _Decoder:
                 return scanner.OTHER
             if edge == "exit":
                 return scanner.IRQ_EXIT
-            return scanner.IRQ_ENTRY if name == "irq_handler" else scanner.VECTOR + self._stage.text(f"irq:{name}")
+            return scanner.IRQ_ENTRY if name == "irq_handler" else scanner.VECTOR + self._text(f"irq:{name}")
         return _EVENTS.get(event, scanner.OTHER)
 
     def _odd_line(self, line: str) -> tuple[int, ...] | None:

@@ -14,6 +14,7 @@ from rtsdsl.observer import _records
 from rtsdsl.observer._machine import record
 from rtsdsl.traces._limits import MOST_CORES, MOST_TEXTS
 from rtsdsl.traces._scanner import Bytes
+from rtsdsl.traces.formats import _linux_window as hints
 from rtsdsl.traces.formats._lines import (
     LF,
     NEW_WORD,
@@ -44,7 +45,10 @@ EVENT, NAME, STATE, HANDLER, MARKER = range(5)
 KERNEL_LOCK = 1
 
 # Of the line at hand, with a name from `first` to `last`. `counts` and `times` count the lines by their kind of stamp.
-LINE = record(stamp=MISSING, cpu=0, is_count=0, counts=0, times=0, has_markers=0, first=0, last=0, pid=0)
+LINE = record(
+    stamp=MISSING, cpu=0, is_count=0, counts=0, times=0, has_markers=0, first=0, last=0, pid=0,
+    is_deadline=0, hints=0,
+)  # fmt: skip
 CORE = record(boosted=MISSING, spins=0)
 
 # A task that lends its priority blocks at once, unless it gets the lock while it spins.
@@ -59,6 +63,9 @@ _COMM, _PID, _PRIO, _FAILED = pattern("comm="), pattern(" pid="), pattern(" prio
 _ARROW, _BRACKET, _STACK, _BLANK = pattern("==> "), pattern(" ["), pattern("=> "), pattern(" ")
 _IRQ, _NAME, _OLD, _NEW = pattern("irq="), pattern(" name="), pattern("oldprio="), pattern("newprio=")
 _US, _SPIN, _OP, _ADDRESS = pattern("us"), pattern("=SPIN"), pattern(" op: "), pattern("uaddr: ")
+_PLUS, _DEADLINE, _PREV_DEADLINE = ord("+"), pattern("-1"), pattern(" prev_prio=-1")
+# The second of a line's flags says whether a switch has been asked for.
+_NO_RESCHED, _RESCHED = ord("."), pattern("nNpbB")
 _MUTEX, _PIPE, _AFTER, _CONTINUED = pattern("MUTEX"), pattern("|"), pattern(": "), pattern("\\n\\")
 
 
@@ -86,6 +93,16 @@ def _stamp(text: Bytes, at: int, end: int, line: Any) -> int:
 
 
 @helper
+def _resched_hints(flag: int) -> int:
+    if flag == _NO_RESCHED:
+        return hints.STAYS
+    for index in range(len(_RESCHED)):
+        if flag == _RESCHED[index]:
+            return hints.MUST_LEAVE
+    return 0
+
+
+@helper
 def _header(text: Bytes, at: int, end: int, line: Any) -> int:
     """Reads the core and the stamp, whatever the task's name before them holds. Returns where they end, or -1."""
     while at < end - 1:
@@ -103,8 +120,9 @@ def _header(text: Bytes, at: int, end: int, line: Any) -> int:
         elif after == end or text[after] != _CLOSE:
             continue
         after = past_spaces(text, after + 1, end)
-        done = _stamp(text, after, end, line)
-        if done < 0 and mark == _OPEN:
+        done, line["hints"] = _stamp(text, after, end, line), 0
+        if done < 0 and mark == _OPEN and after + 1 < end:
+            line["hints"] = _resched_hints(text[after + 1])
             done = _stamp(text, past_spaces(text, find(text, after, end, _BLANK), end), end, line)
         line["cpu"] = integer(text, cpu, end)
         if done >= 0 and 0 <= line["cpu"] < MOST_CORES:
@@ -120,6 +138,9 @@ def _named(text: Bytes, at: int, end: int, comm: Bytes, pid: Bytes, after: Bytes
     if last < end:
         line["first"], line["last"], line["pid"] = first, last, integer(text, last + len(pid), end)
         done = find(text, last + len(pid), end, after) + len(after)
+        line["is_deadline"] = begins(text, done, end, _DEADLINE) or begins(
+            text, past_digits(text, last + len(pid), end), end, _PREV_DEADLINE
+        )
         return done if done <= end and line["pid"] >= 0 else -1
     bracket = find(text, at, end, _BRACKET)
     while bracket < end:
@@ -130,6 +151,7 @@ def _named(text: Bytes, at: int, end: int, comm: Bytes, pid: Bytes, after: Bytes
         is_closed = done < end and text[done] == _CLOSE and text[done + 1] != _COLON
         if at < digits < bracket and text[digits - 1] == _COLON and is_closed:
             line["first"], line["last"], line["pid"] = at, digits - 1, integer(text, digits, end)
+            line["is_deadline"] = begins(text, bracket + len(_BRACKET), end, _DEADLINE)
             return done + 1 if line["pid"] >= 0 else -1
         bracket = find(text, bracket + 1, end, _BRACKET)
     return -1
@@ -163,7 +185,7 @@ def _switch(
     at = _named(text, at, end, _PREV_COMM, _PREV_PID, _PREV_STATE, line)
     if at < 0:
         return ODD_LINE
-    pid, first, last = line["pid"], line["first"], line["last"]
+    pid, first, last, was_deadline = line["pid"], line["first"], line["last"], line["is_deadline"]
     state = past_spaces(text, at, end)
     state_end = find(text, state, end, _BLANK)
     at = past_spaces(text, state_end, end)
@@ -180,9 +202,12 @@ def _switch(
     object = NONE
     if _records.READY < reason < _records.FOR_EVER and line["stamp"] - BLOCKS_WITHIN <= core["boosted"]:
         reason, object = _records.FOR_LOCK, KERNEL_LOCK
+    elif was_deadline and reason == _records.READY and text[state_end - 1] != _PLUS:
+        object = NONE - hints.MAY_YIELD
     core["boosted"], core["spins"] = MISSING, 0
     _put(out, scan, line, _records.SWITCH_OUT, pid if pid else NONE, object, reason, name)
-    _put(out, scan, line, _records.SWITCH_IN, line["pid"] if line["pid"] else NONE, NONE, NONE, other)
+    object = NONE - hints.DEADLINE if line["is_deadline"] else NONE
+    _put(out, scan, line, _records.SWITCH_IN, line["pid"] if line["pid"] else NONE, object, NONE, other)
     return PAUSE
 
 
@@ -254,7 +279,7 @@ def _event(
     event = word(text, at, last, EVENT, slots, words, scan)
     if event == MISSING:
         return NEW_WORD
-    at = past_spaces(text, last, end)
+    at, hint = past_spaces(text, last, end), NONE - line["hints"]
     if event == SWITCH:
         return _switch(text, at, end, scan, slots, words, out, line, core)
     if event == PRINT:
@@ -269,17 +294,17 @@ def _event(
         if line["pid"] and event == WAKE_NEW:
             _put(out, scan, line, _records.CREATE, line["pid"], NONE, NONE, name)
         if line["pid"] and find(text, at, end, _FAILED) == end:
-            _put(out, scan, line, _records.WAKE, line["pid"], NONE, NONE, name)
+            _put(out, scan, line, _records.WAKE, line["pid"], hint, NONE, name)
     elif event == IRQ_ENTRY:
         irq = integer(text, find(text, at, end, _IRQ) + len(_IRQ), end)
         name = word(text, find(text, at, end, _NAME) + len(_NAME), end, HANDLER, slots, words, scan)
         if irq < 0 or name == MISSING:
             return ODD_LINE if irq < 0 else NEW_WORD
-        _put(out, scan, line, _records.INTERRUPT_ENTRY, irq, NONE, NONE, name)
+        _put(out, scan, line, _records.INTERRUPT_ENTRY, irq, hint, NONE, name)
     elif event >= VECTOR:
-        _put(out, scan, line, _records.INTERRUPT_ENTRY, -event, NONE, NONE, event - VECTOR)
+        _put(out, scan, line, _records.INTERRUPT_ENTRY, -event, hint, NONE, event - VECTOR)
     elif event == IRQ_EXIT:
-        _put(out, scan, line, _records.INTERRUPT_EXIT, NONE, NONE, NONE, NONE)
+        _put(out, scan, line, _records.INTERRUPT_EXIT, NONE, hint, NONE, NONE)
     elif event == LOSS:
         _put(out, scan, line, _records.LOST, NONE, NONE, NONE, NONE)
     elif event >= BOOST:

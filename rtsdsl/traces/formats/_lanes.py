@@ -28,6 +28,9 @@ _NEVER = 2**63 - 1
 # Who uses a queue in an interrupt whose entry was not recorded.
 UNSEEN_INTERRUPT = -2
 
+# Gives all records of a run, as often as it is called.
+Stretches = Callable[[], Iterator[Integers]]
+
 
 class Lane:
     """The records of one core, or of one of its streams, in the order and with the stamps that the target gave them."""
@@ -104,10 +107,12 @@ class Lanes:
         read_as: Mapping[int, int] | None = None,
         hindsight: bool = False,
         end_together: bool = False,
+        through: Callable[[Stretches, Iterator[Integers]], Iterator[Integers]] | None = None,
     ) -> None:
         """Feeds the stage. `read_as` replaces kinds. `hindsight` is for tracers that do not record every wait.
 
         A timer that wraps leaves open by how many turns two lanes lie apart. They begin together, or `end_together`.
+        `through` rewrites the records, whose times are then nanoseconds. It can survey them first, without hindsight.
         """
         kinds = self.kinds()
         lanes = [self.lanes[key] for key in sorted(self.lanes, key=repr) if self.lanes[key].stretches]
@@ -125,14 +130,16 @@ class Lanes:
             for rows in _records.merged([[sight.losses()], *streams]) if len(lanes) > 1 else streams[0]:
                 for old, new in (read_as or {}).items():
                     rows[rows[:, KIND] == old, KIND] = new
-                yield self._without_idle(sight.seen(rows) if len(lanes) > 1 else rows)
+                rows = self._without_idle(sight.seen(rows) if len(lanes) > 1 else rows)
+                rows[:, TIME] = clock.lengths(rows[:, TIME])
+                yield rows
 
         if hindsight and not kinds & {_records.WAKE, _records.WAIT}:
             hindsight = False
             self.stage.quality[_oddities.NO_REASONS] += 1
         self.stage.resolution = clock.resolution
-        for rows in with_hindsight(merged) if hindsight else merged():
-            rows[:, TIME] = clock.lengths(rows[:, TIME])
+        stretches = with_hindsight(merged) if hindsight else merged()
+        for rows in through(merged, stretches) if through else stretches:
             self.stage.feed(rows)
         if lost := [lane.lost for lane in lanes if lane.lost is not None]:
             self.stage.add(int(clock.lengths(np.array([sight.end]))[0]), _records.LOST, value=lost[0])

@@ -13,10 +13,16 @@ from rtsdsl.traces._timer import Timer
 from rtsdsl.traces.formats._ftrace import reason_of
 from rtsdsl.traces.formats._ftrace_scanner import BLOCKS_WITHIN, FUTEX_LOCKS, FUTEX_WAITS, KERNEL_LOCK
 from rtsdsl.traces.formats._lanes import Lane, Lanes
+from rtsdsl.traces.formats._linux_releases import Releases
+from rtsdsl.traces.formats._linux_window import DEADLINE, MAY_YIELD
 from rtsdsl.traces.formats._window import c_string
 
 # Records whose meaning depends on what else the trace has.
 _WAKING, _FUTEX, _FUTEX_END = range(-4, -1)
+_LOCAL_TIMER = -2
+
+# A pid, a name, and the kernel's priority, which is -1 under SCHED_DEADLINE.
+Thread = tuple[int, bytes, int]
 
 
 class Linux:
@@ -24,23 +30,29 @@ class Linux:
 
     def __init__(self, lanes: Lanes) -> None:
         self._lanes = lanes
-        self._name = lru_cache(2**16)(lambda name: lanes.stage.text(c_string(name)))
+        self._releases = Releases(lanes.stage)
+        self._name = lru_cache(2**16)(lambda name: self._releases.text(c_string(name)))
         self._reason = lru_cache(2**8)(lambda state: reason_of(str(state)))
         self._boosted: dict[Lane, int] = {}
+        self._runs_deadline: dict[Lane, bool] = {}
         self._has_wakeups = False
 
-    def switch(
-        self, lane: Lane, time: int, leaver: tuple[int, bytes] | None, state: int, pid: int, name: bytes
-    ) -> None:
-        reason, object = self._reason(state), NONE
+    def switch(self, lane: Lane, time: int, leaver: Thread | None, state: int, arriver: Thread) -> None:
+        pid, name, priority = arriver
+        was_deadline = leaver[2] < 0 if leaver else lane.lost is None and self._runs_deadline.get(lane, False)
+        self._runs_deadline[lane] = priority < 0
+        # A thread that is preempted in the kernel has a bit of its state set.
+        reason, object = self._reason(state), NONE - MAY_YIELD * (was_deadline and not state)
+        arrival = DEADLINE * (priority < 0)
         if READY < reason < FOR_EVER and time - BLOCKS_WITHIN <= self._boosted.get(lane, MISSING):
             reason, object = FOR_LOCK, KERNEL_LOCK
             lane.add(time, _records.OBJECT_NAME, object=object, name=self._name(b"kernel lock"))
         self._boosted.pop(lane, None)
         if leaver:
             lane.add(time, _records.SWITCH_OUT, leaver[0] or NONE, object, reason, self._name(leaver[1]))
-            lane.add(time, _records.SWITCH_IN, pid or NONE, name=self._name(name))
+            lane.add(time, _records.SWITCH_IN, pid or NONE, NONE - arrival, name=self._name(name))
         else:
+            object -= arrival if object != KERNEL_LOCK else 0
             lane.add(time, _records.SWITCH, pid or NONE, object, reason, self._name(name))
 
     def wake(self, lane: Lane, time: int, event: str, pid: int, name: bytes) -> None:
@@ -58,6 +70,10 @@ class Linux:
 
     def enter_interrupt(self, lane: Lane, time: int, irq: int, name: bytes) -> None:
         lane.add(time, _records.INTERRUPT_ENTRY, max(irq, 0), name=self._name(b"irq:" + name))
+
+    def enter_timer(self, lane: Lane, time: int) -> None:
+        """The interrupt of x86's local timer, which has no number."""
+        lane.add(time, _records.INTERRUPT_ENTRY, _LOCAL_TIMER, name=self._name(b"irq:local_timer"))
 
     def enter_futex(self, lane: Lane, time: int, address: int, operation: int) -> None:
         if operation & 127 in FUTEX_LOCKS:
@@ -79,4 +95,4 @@ class Linux:
         interrupts = {_records.INTERRUPT_ENTRY, _records.INTERRUPT_EXIT}
         if not interrupts <= kinds:
             read_as |= dict.fromkeys(interrupts, OTHER)
-        self._lanes.pass_on(timer, read_as=read_as)
+        self._lanes.pass_on(timer, read_as=read_as, through=lambda _, stretches: self._releases.dated(stretches))

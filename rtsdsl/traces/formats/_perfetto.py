@@ -27,7 +27,7 @@ from rtsdsl.traces.formats._window import DamageError, Window, varint
 _PACKET_TAG = 1 << 3 | 2
 _BUNDLE, _SEQUENCE, _DROPPED, _DEFLATED, _MACHINE, _ZSTD = 1, 10, 42, 50, 98, 133
 _CPU, _EVENT, _LOST, _COMPACT, _LAST_READ, _PREVIOUS_END = 1, 2, 3, 4, 9, 10
-_SWITCH_COLUMNS, _WAKING_COLUMNS, _NAMES = (1, 2, 3, 6), (7, 8, 11), 5
+_SWITCH_COLUMNS, _WAKING_COLUMNS, _PRIORITIES, _NAMES = (1, 2, 3, 4, 6), (7, 8, 11), 4, 5
 _TIME, _PRINT, _SWITCH, _IRQ_ENTRY, _IRQ_EXIT, _SET_PRIORITY = 1, 3, 4, 36, 37, 353
 _WAKES = {17: "sched_wakeup", 20: "sched_waking", 114: "sched_wakeup_new"}
 
@@ -94,6 +94,11 @@ def _typed(value: Any, wanted: type) -> Any:
     if type(value) is not wanted:
         raise DamageError
     return value
+
+
+def _signed(priority: int) -> int:
+    """A task under SCHED_DEADLINE has the priority -1."""
+    return (priority + 2**31) % 2**32 - 2**31
 
 
 def _packed(data: bytes) -> Iterator[int]:
@@ -215,8 +220,12 @@ class _Decoder:
 
     def _meaning(self, number: int, value: Any) -> tuple[Any, Any] | None:
         if number == _SWITCH:
-            name, pid, _, state, next_name, next_pid = _message(value, b"", 0, 0, 0, b"", 0)
-            return self.linux.switch, ((pid, name), state, next_pid, next_name)
+            name, pid, priority, state, other, other_pid, other_priority = _message(value, b"", 0, 0, 0, b"", 0, 0)
+            return self.linux.switch, (
+                (pid, name, _signed(priority)),
+                state,
+                (other_pid, other, _signed(other_priority)),
+            )
         if number in _WAKES:
             name, pid = _message(value, b"", 0)
             return self.linux.wake, (_WAKES[number], pid, name)
@@ -225,8 +234,7 @@ class _Decoder:
         if number == _IRQ_EXIT:
             return Lane.add, (_records.INTERRUPT_EXIT,)
         if number == _SET_PRIORITY:
-            # Signed, since a task under SCHED_DEADLINE has the priority -1.
-            new, old = ((priority + 2**63) % 2**64 for priority in _message(value, b"", 0, 0)[1:])
+            new, old = map(_signed, _message(value, b"", 0, 0)[1:])
             return self.linux.set_priority, (old, new)
         return (Lane.add, self._marker(_message(value, 0, b"")[1])) if number == _PRINT else None
 
@@ -250,6 +258,7 @@ class _Decoder:
                     names.append(_typed(value, bytes))
                 elif number in columns:
                     columns[number] += _packed(value) if isinstance(value, bytes) else [value]
+            columns[_PRIORITIES] = columns[_PRIORITIES] or [0] * len(columns[_SWITCH_COLUMNS[0]])
             (steps, *switches), (waking_steps, *wakings) = (
                 [columns[number] for number in numbers] for numbers in (_SWITCH_COLUMNS, _WAKING_COLUMNS)
             )
@@ -259,8 +268,8 @@ class _Decoder:
                 for time, pid, name in zip(itertools.accumulate(waking_steps), *wakings, strict=True)
             ]
             return events + [
-                (time, self.linux.switch, (None, state, pid, names[name]))
-                for time, state, pid, name in zip(itertools.accumulate(steps), *switches, strict=True)
+                (time, self.linux.switch, (None, state, (pid, names[name], _signed(priority))))
+                for time, state, pid, priority, name in zip(itertools.accumulate(steps), *switches, strict=True)
             ]
         except (IndexError, ValueError):
             raise DamageError from None

@@ -44,6 +44,8 @@ def _zephyr_events(steps):
     for step in steps:
         time = step.time
         if step.what == "switch":
+            if step.why == "sleep":
+                yield time, "thread_sleep_enter", 1
             if step.why != "ready":
                 yield time, "thread_abort" if step.why == "end" else "thread_sched_pend", step.before
             yield time, "thread_switched_out", step.before or idle
