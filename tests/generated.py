@@ -14,11 +14,13 @@ class Generated:
                 f"c{index}",
                 pick.choice([1, 1, 1, 2, 3]),
                 scheduler,
-                pick.choice(["ideal", "freertos"]),
+                pick.choice(["ideal", "ideal", "freertos", "freertos", "threadx", "zephyr", "linux"]),
                 *(pick.choice([0, 0, 0, step]) for step in (4, 3, 1)),
             )
             for index in range(pick.choice([1, 1, 1, 2]))
         ]
+        for cpu in self.cpus:
+            cpu.time_slice = cpu.time_slice or pick.choice([0, None, None])
         protocols = ["none", "inherit", "inherit"] + ["ceiling"] * (scheduler == "fixed_priority")
         self.locks = [Semaphore(f"s{index}", 1, pick.choice(protocols)) for index in range(pick.randint(1, 3))]
         self.locks += [Semaphore("pool", 2, "none")] * pick.randint(0, 1)

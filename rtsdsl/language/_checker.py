@@ -80,16 +80,16 @@ class Checker:
         parts = {part: self._attributes(part) for part in symbols.of_kind(*NETWORK_KINDS)}
         shared, variables, tasks, callbacks, network = self._behaviour(parts, queues, cpus)
         variables += tuple(phase for _, phases in phased for phase in phases)
-        declared_tasks, tasks = tasks, self._with_services(tasks, callbacks, cpus, stated)
+        tasks = self._with_services(tasks, callbacks, cpus, stated)
         semaphores: tuple[Semaphore, ...] = ()
         if not problems.failures:  # these rules would only echo an earlier fault
-            _rules.check_scheduling(declared_tasks, cpus, symbols, problems)
             _rules.check_triggers(tasks, problems)
             semaphores = _rules.completed_semaphores(declared, tasks, cpus, problems)
             _rules.check_sent(parts, tasks, problems)
             _firmware_rules.check_waits(tasks, queues, problems)
             locks = {semaphore.name for semaphore in semaphores if semaphore.is_lock}
             tasks = tuple(with_jobs(task, cpus.get(task.cpu or ""), locks) for task in tasks)
+            _rules.check_scheduling(tasks, cpus, symbols, problems)
         members = {name: tuple(task.name for task in tasks if task.cpu == name) for name in cpus}
         chains = Chains(symbols, tasks, network.messages, queues).stages(problems)
         cores = {name: cpu.cores for name, cpu in cpus.items()}

@@ -15,6 +15,7 @@ from rtsdsl.language._traversal import find
 
 def check_scheduling(tasks: Sequence[Task], cpus: Mapping[str, Cpu], symbols: Symbols, problems: Problems) -> None:
     """Each task has what its scheduler decides by."""
+    tasks = [task for task in tasks if not task.is_service]
     sharing = Counter(task.cpu for task in tasks if task.kind == "task" and not task.reservation)
     for task in tasks:
         if task.kind != "task" or task.cpu is None:

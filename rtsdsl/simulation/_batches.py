@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -33,6 +33,7 @@ MOST_ROWS_IN_A_RUN = 20_000_000
 _MOST_INSTANTS_IN_A_RUN = 10**9
 # A batch should stay in the processor's cache, yet outweigh the Python work for each of its tables.
 _FEWEST_ROWS, _ROWS_PER_SLOT = 2**18, 2**12
+_OUTPUTS = (("jobs", "job_count"), ("marks", "mark_count"), ("events", "event_count"), ("records", "record_count"))
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class Batch:
     first_run: int
     observation: Observation
     events: list[Events]
+    # The scheduler log, in order. Its columns are run (from 0 in each batch), time, kind, task, object, value and core.
+    # Kinds and reasons are those of rtsdsl.observer._records, but the value of a DUE or a WAKE is a point in time.
+    records: Integers = field(default_factory=lambda: np.empty((0, 7), np.int64))
 
 
 def simulate_batches(
@@ -89,8 +93,11 @@ class Simulator:
         self._local = threading.local()
         self.cancelled = threading.Event()
         _loader.check_limits(system, self._program)
+        self._can_coast = _loader.can_coast(system, self._program)
         longest = max(plan.durations)
-        periodic = sum(longest // task.period for task in system.scheduled if task.period)
+        periods = [task.any_period for task in system.scheduled]
+        periods += [timer.period for timer in system.timers if timer.first is not None]
+        periodic = sum(longest // period for period in periods if period)
         periodic += sum(longest // each.period * len(each.legs) for each in system.messages if each.period)
         if periodic > MOST_ROWS_IN_A_RUN:
             raise self._too_long(longest)
@@ -101,10 +108,11 @@ class Simulator:
     def batch(self, first_run: int, runs: int) -> tuple[Batch, int]:
         """Also gives the number of rows that the batch took."""
         state = self._prepared(first_run, runs)
-        jobs, marks, events = self._outputs(state)
+        jobs, marks, events, records = self._outputs(state)
         observation = _tables.observation_of(self._system, state[0], jobs, marks)
         streams = _tables.events_of(self._system, events, runs) if self._plan.with_events else []
-        return Batch(first_run, observation, streams), len(jobs) + len(marks) + len(events)
+        own = records if records.flags.owndata else records.copy()  # the next batch overwrites the state
+        return Batch(first_run, observation, streams, own), len(jobs) + len(marks) + len(events) + len(records)
 
     def _prepared(self, first_run: int, runs: int) -> np.ndarray:
         plan = self._plan
@@ -116,23 +124,24 @@ class Simulator:
         s = state[0]
         s["seed"], s["clock"] = key_of(f"{plan.purpose} {plan.seed}"), plan.clock
         s["logs_events"], s["logs_relations"] = plan.with_events, plan.with_relations
-        s["coasts"] = _loader.can_coast(self._system) and not (plan.with_events or plan.with_relations)
+        s["logs_records"], s["logs"] = plan.with_records, plan.with_events or plan.with_records
+        s["coasts"] = self._can_coast and not (s["logs"] or plan.with_relations)
         s["first_run"], s["runs"], s["run"], s["under_way"] = first_run, runs, 0, 0
         s["ends"][:runs] = np.array(plan.durations)[np.arange(first_run, first_run + runs) % len(plan.durations)]
         return state
 
     def _outputs(self, state: np.ndarray) -> list[Integers]:
-        """The rows of jobs, marks and events, emptied each time that the kernel pauses."""
+        """The rows of jobs, marks, events and records, emptied each time that the kernel pauses."""
         s = state[0]
         chunks: list[list[Integers]] = []
         run = rows = instants = 0
         while not self.cancelled.is_set():
-            s["job_count"] = s["mark_count"] = s["event_count"] = 0
+            s["job_count"] = s["mark_count"] = s["event_count"] = s["record_count"] = 0
             with np.errstate(over="ignore"):  # uncompiled, the random streams would warn as they wrap
                 _engine.simulate(state)
             if s["status"] > kernel.DONE:
                 raise error_of(s, self._system, self._program)
-            outputs = [s["jobs"][: s["job_count"]], s["marks"][: s["mark_count"]], s["events"][: s["event_count"]]]
+            outputs = [s[rows][: s[count]] for rows, count in _OUTPUTS]
             if s["status"] == kernel.DONE:
                 return list(map(np.concatenate, zip(*chunks, outputs, strict=True))) if chunks else outputs
             chunks.append([output.copy() for output in outputs])

@@ -1,87 +1,47 @@
-"""A system's statements and expressions to bytecode."""
+"""A system's statements, and its calls of the kernel, to bytecode."""
 
 from __future__ import annotations
 
 import hashlib
 import itertools
-import struct
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 
-from rtsdsl._errors import Place
 from rtsdsl.language._model import (
+    MISSED,
     Action,
     Assign,
-    Choice,
-    Constant,
+    Callback,
     Dispatch,
-    Draw,
     Expression,
+    Forever,
     If,
     Inlined,
     Loop,
     Mark,
-    Operation,
     Post,
-    Reading,
     Request,
+    Section,
+    Selected,
+    SleepUntil,
     Statement,
     System,
     Task,
+    Transfer,
     Type,
     Variable,
+    Wait,
 )
 from rtsdsl.language._operators import as_real
+from rtsdsl.observer import _records as records
+from rtsdsl.simulation._expression_code import TO, ExpressionCompiler
+from rtsdsl.simulation._program import Program, TaskCode
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._state import NOBODY
 
-# The instruction for integers, and that for reals.
-_BINARY = {
-    "+": (ops.ADD, ops.REAL_ADD),
-    "-": (ops.SUBTRACT, ops.REAL_SUBTRACT),
-    "*": (ops.MULTIPLY, ops.REAL_MULTIPLY),
-    "/": (ops.DIVIDE, ops.REAL_DIVIDE),
-    "min": (ops.MIN, ops.REAL_MIN),
-    "max": (ops.MAX, ops.REAL_MAX),
-    "<": (ops.LESS, ops.REAL_LESS),
-    "<=": (ops.LESS_EQUAL, ops.REAL_LESS_EQUAL),
-    "==": (ops.EQUAL, ops.REAL_EQUAL),
-    "!=": (ops.NOT_EQUAL, ops.REAL_NOT_EQUAL),
-    "%": (ops.REMAINDER,),
-    "&": (ops.AND,),
-    "|": (ops.OR,),
-    "^": (ops.XOR,),
-    "<<": (ops.SHIFT_LEFT,),
-    ">>": (ops.SHIFT_RIGHT,),
-}
-_MIRRORED = {">": "<", ">=": "<="}
-_UNBOUNDED = {"normal": ops.NORMAL, "lognormal": ops.LOGNORMAL, "exponential": ops.EXPONENTIAL, "weibull": ops.WEIBULL}
 _REQUESTS = {"send": ops.SEND, "recv": ops.RECV, "take": ops.TAKE}
-_READINGS = {"now": ops.NOW, "message": ops.MESSAGE, "priority": ops.GET_PRIORITY, "period": ops.GET_PERIOD}
-_TO = 1
-
-
-@dataclass(frozen=True)
-class TaskCode:
-    """`entry` and `arrival` are addresses; `gap` and `offset` are registers, or NOBODY."""
-
-    entry: int
-    arrival: int
-    gap: int
-    offset: int
-
-
-@dataclass
-class Program:
-    """The code at address 0 sets the variables and offsets. The first streams are the tasks' own, for jitter."""
-
-    code: list[list[int]] = field(default_factory=list)
-    places: list[Place] = field(default_factory=list)
-    registers: list[int] = field(default_factory=list)
-    # The name of each stream, from which its seed is made, and where its draw stands.
-    streams: list[tuple[str, Place]] = field(default_factory=list)
-    entries: list[tuple[int, float]] = field(default_factory=list)
-    tasks: list[TaskCode] = field(default_factory=list)
+_WAITS = {"wait_all": ops.WAIT_ALL, "wait_any": ops.WAIT_ANY}
+_ON_TASKS = {"activate": ops.ACTIVATE, "suspend": ops.SUSPEND, "resume": ops.RESUME}
+_BITS_OF_FLAGS = 64
 
 
 def compile_system(system: System, steered: bool = False) -> Program:
@@ -93,35 +53,17 @@ def key_of(text: str) -> int:
     return int.from_bytes(hashlib.blake2b(text.encode(errors="replace"), digest_size=8).digest(), "little")
 
 
-def _bits(constant: Constant) -> int:
-    if constant.type is Type.REAL:
-        return struct.unpack("q", struct.pack("d", constant.value))[0]
-    return int(constant.value)
-
-
-def _distinct(options: list[tuple[int, float]]) -> list[tuple[int, float]]:
-    """Each value that can be drawn, in order, with all its weight."""
-    weights: dict[int, float] = {}
-    for value, weight in options:
-        weights[value] = weights.get(value, 0) + weight
-    return sorted(option for option in weights.items() if option[1] > 0)
-
-
-class _Compiler:
-    """No job runs beside itself and nothing recurses, so every value can have a register of its own."""
-
+class _Compiler(ExpressionCompiler):
     def __init__(self, system: System, steered: bool) -> None:
-        self._system = system
-        self._steered = steered
-        self._program = Program(streams=[(f"{task.name} jitter", task.place) for task in system.tasks])
-        self._tasks = {task.name: index for index, task in enumerate(system.tasks)}
-        self._objects = {name: i for i, name in enumerate(object_names(system))}
+        super().__init__(system, steered)
+        self._objects: dict[str | tuple[str, str], int] = {name: i for i, name in enumerate(object_names(system))}
+        self._locks = {semaphore.name for semaphore in system.semaphores if semaphore.is_lock}
+        self._timers = {timer.name: (i, timer) for i, timer in enumerate(system.timers, len(system.tasks))}
         self._probes = {name: index for index, name in enumerate(system.probes)}
-        self._registers: dict[int | str, int] = {}
-        self._task = 0
-        self._draws: Iterator[str] = iter(())
-        self._breaks: list[int] = []
-        self._returns: list[int] = []
+        # The open sections. The jumps out of the innermost loop and procedure have the number that were open there.
+        self._sections: list[Section] = []
+        self._breaks: tuple[list[int], int] = [], 0
+        self._returns: tuple[list[int], int] = [], 0
         # The slot of each message's first leg, counted from the first probe's.
         legs = itertools.accumulate((len(message.legs) for message in system.messages), initial=len(system.probes))
         self._first_legs = dict(zip((message.name for message in system.messages), legs, strict=False))
@@ -144,52 +86,35 @@ class _Compiler:
             self._program.tasks.append(TaskCode(len(self._program.code), arrival, gap, offsets[index]))
             self._begin(f"{task.name} body")
             if task.trigger is not None:
-                self._value(Request(Type.BOOLEAN, task.place, "recv", task.trigger, None, None))
-            self._statement(Inlined(task.place, task.body))
-            self._emit(task.place, ops.FINISH)
+                self._result(task.place, ops.RECV, self._objects[task.trigger], ops.FOREVER)
+            for callback in task.body if task.is_service else ():
+                assert isinstance(callback, Callback)
+                self._callback(task, callback)
+            self._job(task, () if task.is_service else task.body)
         for handler, posts in self._posts.items():
             for post in posts:
-                self._program.code[post][_TO] = self._handlers[handler]
+                self._program.code[post][TO] = self._handlers[handler]
+        self._program.phases = {cpu.name: self._value(cpu.phase) for cpu in self._system.cpus if cpu.phase}
+        self._program.channel_count = len(self._objects)
         return self._program
+
+    def _job(self, task: Task, body: tuple[Statement, ...]) -> None:
+        self._statement(Inlined(task.place, body))
+        is_periodic = task.kind == "task" and task.period is not None
+        reason = records.FOR_EVER if task.loop else records.FOR_PERIOD if is_periodic else records.FOR_MESSAGE
+        trigger = NOBODY if task.trigger is None else self._objects[task.trigger]
+        self._emit(task.place, ops.FINISH, 0, trigger, why=reason + records.ENDS_JOB)
+
+    def _callback(self, service: Task, node: Callback) -> None:
+        first = NOBODY if node.timer.first is None else self._register(node.timer.first)
+        self._program.timers[node.timer.name] = TaskCode(len(self._program.code), 0, NOBODY, first)
+        self._begin(f"{node.timer.name} body")
+        self._job(service, node.body)
 
     def _offset(self, task: Task) -> int:
         self._begin(f"{task.name} offset")
-        return NOBODY if task.period is None and task.interarrival is None else self._value(task.offset)
-
-    def _begin(self, owner: str) -> None:
-        """Streams are named by their owner, so that a change elsewhere leaves them alone."""
-        self._draws = (f"{owner} {number}" for number in itertools.count())
-
-    def _stream(self, place: Place) -> int:
-        self._program.streams.append((next(self._draws), place))
-        return len(self._program.streams) - 1
-
-    def _register(self, key: int | str | None = None) -> int:
-        """That of a constant or a variable; or, with no key, a new one."""
-        if key is not None and key in self._registers:
-            return self._registers[key]
-        self._program.registers.append(key if isinstance(key, int) else 0)
-        register = len(self._program.registers) - 1
-        if key is not None:
-            self._registers[key] = register
-        return register
-
-    def _emit(self, place: Place, op: int, to: int = 0, *operands: int, stream: int = 0) -> int:
-        self._program.code.append([op, to, *operands, *[0] * (4 - len(operands)), stream])
-        self._program.places.append(place)
-        return len(self._program.code) - 1
-
-    def _result(self, place: Place, op: int, *operands: int, stream: int = 0) -> int:
-        register = self._register()
-        self._emit(place, op, register, *operands, stream=stream)
-        if self._steered and ops.UNIFORM <= op < ops.STEER:
-            self._emit(place, ops.STEER, register)
-        return register
-
-    def _land(self, *jumps: int) -> None:
-        """Aim these jumps at the next instruction."""
-        for jump in jumps:
-            self._program.code[jump][_TO] = len(self._program.code)
+        starts = task.period is not None or task.interarrival is not None or task.loop is not None
+        return self._value(task.offset) if starts else NOBODY
 
     def _statements(self, statements: Iterable[Statement]) -> None:
         for statement in statements:
@@ -206,12 +131,18 @@ class _Compiler:
                 self._land(skip)
                 self._statements(node.otherwise)
                 self._land(*ends)
-            case Loop():
+            case Loop() | Forever():
                 self._loop(node)
-            case Inlined():
-                outer, self._returns = self._returns, []
+            case Section():
+                self._emit(node.place, ops.ENTER, 0, node.masks_interrupts)
+                self._sections.append(node)
                 self._statements(node.body)
-                self._land(*self._returns)
+                self._sections.pop()
+                self._emit(node.place, ops.LEAVE, 0, node.masks_interrupts)
+            case Inlined():
+                outer, self._returns = self._returns, ([], len(self._sections))
+                self._statements(node.body)
+                self._land(*self._returns[0])
                 self._returns = outer
             case Action():
                 self._action(node)
@@ -223,8 +154,6 @@ class _Compiler:
                 self._emit(node.place, ops.MARK, 0, slot, self._value(node.time), self._value(node.number))
             case Dispatch():
                 self._dispatch(node)
-            case _:
-                raise NotImplementedError(node)
 
     def _dispatch(self, node: Dispatch) -> None:
         self._emit(node.place, ops.NEXT_POST, 0, self._value(node.number), self._value(node.value))
@@ -236,26 +165,43 @@ class _Compiler:
             ends.append(self._emit(handler.place, ops.JUMP))
         self._land(*ends)
 
-    def _loop(self, node: Loop) -> None:
-        if node.control.type is Type.BOOLEAN:
-            top = len(self._program.code)
-            leave = self._emit(node.place, ops.JUMP_UNLESS, 0, self._value(node.control))
-        else:
+    def _loop(self, node: Loop | Forever) -> None:
+        top, exits = len(self._program.code), []
+        if isinstance(node, Loop) and node.control.type is Type.BOOLEAN:
+            exits.append(self._emit(node.place, ops.JUMP_UNLESS, 0, self._value(node.control)))
+        elif isinstance(node, Loop):
             counter = self._result(node.place, ops.MOVE, self._value(node.control))
-            top = leave = self._emit(node.place, ops.COUNT_DOWN, 0, counter)
-        outer, self._breaks = self._breaks, [leave]
+            top = self._emit(node.place, ops.COUNT_DOWN, 0, counter)
+            exits.append(top)
+        outer, self._breaks = self._breaks, (exits, len(self._sections))
         self._statements(node.body)
         self._emit(node.place, ops.LOOP, top)
-        self._land(*self._breaks)
+        self._land(*self._breaks[0])
         self._breaks = outer
 
     def _action(self, node: Action) -> None:
         place, verb = node.place, node.verb
         if verb in ("break", "return"):
-            (self._breaks if verb == "break" else self._returns).append(self._emit(place, ops.JUMP))
+            jumps, depth = self._breaks if verb == "break" else self._returns
+            for section in reversed(self._sections[depth:]):
+                self._emit(place, ops.LEAVE, 0, section.masks_interrupts)
+            jumps.append(self._emit(place, ops.JUMP))
+        elif verb in _ON_TASKS:
+            self._emit(place, _ON_TASKS[verb], 0, self._tasks[node.subject], why=self._why(records.FOR_EVENT, node))
+        elif verb in ("start", "stop"):
+            number, timer = self._timers[node.subject]
+            delay = self._register(timer.delay) if node.value is None else self._value(node.value)
+            self._emit(place, ops.START if verb == "start" else ops.STOP, 0, number, delay)
+        elif verb == "notify":
+            self._emit(place, ops.NOTIFY, 0, self._notifications(node.subject))
+        elif verb == "yield":
+            self._emit(place, ops.YIELD, why=self._why(records.FOR_PERIOD, node))
         elif node.value is None:
-            op, subjects = (ops.GIVE, self._objects) if verb == "give" else (ops.ACTIVATE, self._tasks)
-            self._emit(place, op, 0, subjects[node.subject])
+            self._emit(place, ops.GIVE, 0, self._objects[node.subject])
+        elif verb in ("set", "clear"):
+            self._emit(
+                place, ops.SET if verb == "set" else ops.CLEAR, 0, self._flags(node.subject), self._value(node.value)
+            )
         elif verb == "probe":
             self._emit(place, ops.PROBE, 0, self._probes[node.subject], self._value(as_real(node.value)))
         elif verb in ("priority", "period"):
@@ -263,100 +209,70 @@ class _Compiler:
             self._emit(place, op, 0, self._tasks[node.subject], self._value(node.value))
         elif verb == "evaluate":
             self._value(node.value)
+        elif verb == "sleep":
+            self._emit(place, ops.SLEEP, 0, self._value(node.value), why=self._why(records.FOR_TIME, node))
         else:
-            self._emit(place, ops.EXECUTE if verb == "execute" else ops.SLEEP, 0, self._value(node.value))
+            self._emit(place, ops.EXECUTE, 0, self._value(node.value))
 
-    def _value(self, node: Expression) -> int:
-        """The register that holds the value after the code for it."""
-        match node:
-            case Constant():
-                return self._register(_bits(node))
-            case Variable():
-                return self._register(node.name)
-            case Reading():
-                return self._result(node.place, _READINGS[node.what], self._tasks.get(node.task, self._task))
-            case Request():
-                # A shared variable may change while the task waits, so its value is copied first.
-                sent = self._register(0) if node.value is None else self._value(node.value)
-                sent = self._result(node.place, ops.MOVE, sent) if isinstance(node.value, Variable) else sent
-                timeout = ops.FOREVER if node.timeout is None else self._value(node.timeout)
-                return self._result(node.place, _REQUESTS[node.action], self._objects[node.object], timeout, sent)
-            case Draw():
-                return self._draw(node)
-            case Choice():
-                return self._choice(node)
-        assert isinstance(node, Operation)
-        return self._operation(node)
+    def _why(self, reason: int, node: Action | Request | SleepUntil | Wait | Transfer) -> int:
+        """An environment has no jobs to end."""
+        return reason + records.ENDS_JOB * (node.ends_job and self._system.tasks[self._task].kind == "task")
 
-    def _operation(self, node: Operation) -> int:
-        place, operator, operands = node.place, node.operator, node.operands
-        first = operands[0]
-        if operator in ("?", "&&", "||"):
-            settled = Constant(Type.BOOLEAN, place, int(operator == "||"))
-            branches = {"?": operands[:0:-1], "&&": (settled, operands[1]), "||": (operands[1], settled)}[operator]
-            return self._select(place, self._value(first), branches)
-        registers = [self._value(operand) for operand in operands]
-        if operator in ("real", "round"):
-            return self._result(place, ops.TO_REAL if operator == "real" else ops.ROUND, *registers)
-        if operator in ("!", "~"):
-            return self._result(place, ops.XOR, *registers, self._register(1 if operator == "!" else -1))
-        is_real = first.type is Type.REAL
-        if operator in ("neg", "abs"):
-            negated = self._result(place, _BINARY["-"][is_real], self._register(0), *registers)
-            return negated if operator == "neg" else self._result(place, _BINARY["max"][is_real], negated, *registers)
-        if operator in _MIRRORED:
-            operator, registers = _MIRRORED[operator], registers[::-1]
-        return self._result(place, _BINARY[operator][is_real], *registers)
+    def _call(self, node: Expression) -> int:
+        if isinstance(node, Selected):
+            return self._result(node.place, ops.SELECTED, self._objects[node.object])
+        if isinstance(node, SleepUntil):
+            operands = self._value(node.period), self._optional(node.first), MISSED.index(node.missed)
+            return self._result(node.place, ops.SLEEP_UNTIL, *operands, why=self._why(records.FOR_PERIOD, node))
+        assert isinstance(node, Request | Wait | Transfer)
+        op, subject, *others = self._request(node)
+        is_for_lock = node.action == "send" or (isinstance(node, Request) and node.object in self._locks)
+        why = self._why(records.FOR_LOCK if is_for_lock else records.FOR_MESSAGE, node)
+        return self._result(node.place, op, subject, self._optional(node.timeout), *others, why=why)
 
-    def _select(self, place: Place, index: int, options: tuple[Expression, ...]) -> int:
-        """Evaluate only the option whose number is in the register `index`."""
-        result = self._register()
-        self._emit(place, ops.SWITCH, 0, index)
-        starts, ends = [self._emit(place, ops.JUMP) for _ in options], []
-        for start, option in zip(starts, options, strict=True):
-            self._land(start)
-            self._emit(place, ops.MOVE, result, self._value(option))
-            ends.append(self._emit(place, ops.JUMP))
-        self._land(*ends)
-        return result
+    def _request(self, node: Request | Wait | Transfer) -> tuple[int, ...]:
+        """The instruction, the object, and the operands that follow the timeout."""
+        if isinstance(node, Request):
+            if node.ends_job:
+                self._demand(node.object, keeps_times=1)
+            return _REQUESTS[node.action], self._objects[node.object], self._kept(node.value)
+        if isinstance(node, Transfer):
+            fields = {name: value for name, value in vars(node.buffer).items() if name != "name"}
+            op = ops.WRITE if node.action == "send" else ops.READ
+            return op, self._demand(node.buffer.name, **fields), self._kept(node.size)
+        if node.action == "wait_notify":
+            return ops.WAIT_NOTIFY, self._notifications(node.objects[0]), 0, node.clears
+        if node.action != "select":
+            return _WAITS[node.action], self._flags(node.objects[0]), self._kept(node.bits), node.clears
+        selectors, first = self._demand(("select", "")), len(self._program.registers)
+        self._program.registers += [self._demand(name, keeps_times=1, selectors=selectors) for name in node.objects]
+        return ops.SELECT, selectors, first, len(node.objects)
 
-    def _draw(self, node: Draw) -> int:
-        place, stream = node.place, self._stream(node.place)
-        step = self._system.settings.resolution if node.type is Type.TIME else 1
-        if node.distribution == "uniform" and node.type is not Type.REAL:
-            least, most = node.parameters
-            if isinstance(least, Constant) and isinstance(most, Constant):
-                first, last = -(-int(least.value) // step), int(most.value) // step
-                if 0 <= last - first < 2**62:
-                    return self._result(place, ops.UNIFORM, *map(self._register, (first, last, step)), stream=stream)
-            bounds = self._value(least), self._value(most)
-            return self._result(place, ops.UNIFORM_TIME, *bounds, self._register(step), stream=stream)
-        parameters = [*map(self._value, node.parameters), self._register(0)][:2]
-        if not node.limits:
-            op = ops.CHANCE if node.distribution == "chance" else ops.UNIFORM_REAL
-            return self._result(place, op, *parameters, stream=stream)
-        limits = [self._value(limit) for limit in node.limits]
-        drawn = self._result(place, _UNBOUNDED[node.distribution], *parameters, *limits, stream=stream)
-        if node.type is Type.REAL:
-            return drawn
-        if step == 1:
-            return self._result(place, ops.ROUND, drawn)
-        steps = self._result(place, ops.REAL_DIVIDE, drawn, self._value(Constant(Type.REAL, place, step)))
-        return self._result(place, ops.MULTIPLY, self._result(place, ops.ROUND, steps), self._register(step))
+    def _optional(self, time: Expression | None) -> int:
+        return ops.FOREVER if time is None else self._value(time)
 
-    def _choice(self, node: Choice) -> int:
-        constants = [_bits(option) for option in node.options if isinstance(option, Constant)]
-        is_table = len(constants) == len(node.options)
-        if node.type is Type.TIME:
-            step = self._system.settings.resolution
-            constants = [(value + step // 2) // step * step for value in constants]
-        options = list(zip(constants if is_table else itertools.count(), node.weights, strict=False))
-        values, weights = zip(*(_distinct(options) if self._steered else options), strict=True)
-        totals = list(itertools.accumulate(weights))
-        first = len(self._program.entries)
-        self._program.entries += [(value, total / totals[-1]) for value, total in zip(values, totals, strict=True)]
-        drawn = self._result(node.place, ops.TABLE, first, len(totals), stream=self._stream(node.place))
-        return drawn if is_table else self._select(node.place, drawn, node.options)
+    def _kept(self, node: Expression | None) -> int:
+        """A shared variable may change while the task waits, so its value is copied first."""
+        if node is None:
+            return self._register(0)
+        return (
+            self._result(node.place, ops.MOVE, self._value(node)) if isinstance(node, Variable) else self._value(node)
+        )
+
+    def _demand(self, key: str | tuple[str, str], **fields: int) -> int:
+        """The number of an object, which gets these fields. Any but a queue or semaphore is made on first use."""
+        number = self._objects.setdefault(key, len(self._objects))
+        self._program.channels.setdefault(number, {}).update(fields)
+        return number
+
+    def _notifications(self, task: str) -> int:
+        return self._demand(("notify", task), keeps_times=1)
+
+    def _flags(self, name: str) -> int:
+        if name not in self._objects:
+            self._demand(name, times=len(self._program.registers))
+            self._program.registers += [0] * _BITS_OF_FLAGS
+        return self._objects[name]
 
 
 def object_names(system: System) -> list[str]:

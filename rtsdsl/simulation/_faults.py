@@ -5,7 +5,7 @@ from __future__ import annotations
 from rtsdsl._errors import Problem, SimulationError
 from rtsdsl._units import format_time
 from rtsdsl.language._model import System
-from rtsdsl.simulation._compiler import Program
+from rtsdsl.simulation._program import Program
 from rtsdsl.simulation.kernel import _state as kernel
 
 _FAULTS = {

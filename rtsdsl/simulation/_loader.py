@@ -9,22 +9,28 @@ from statistics import NormalDist
 import numpy as np
 
 from rtsdsl._errors import Problem, SimulationError
-from rtsdsl.language._model import Cpu, System
-from rtsdsl.simulation._compiler import Program, key_of, object_names
+from rtsdsl.language._kernels import PROFILES, Inheritance, in_whole_ticks, time_slices
+from rtsdsl.language._model import Action, Cpu, System, Task
+from rtsdsl.language._traversal import find
+from rtsdsl.simulation._compiler import key_of, object_names
 from rtsdsl.simulation._plan import Script
+from rtsdsl.simulation._program import Program
 from rtsdsl.simulation.kernel import _state as kernel
 
 _KINDS = {"task": kernel.TASK, "interrupt": kernel.INTERRUPT, "environment": kernel.ENVIRONMENT}
 _SCHEDULERS = {"fixed_priority": kernel.FIXED_PRIORITY, "edf": kernel.EDF, "fifo": kernel.FIFO}
 _PROTOCOLS = {"none": kernel.PLAIN, "inherit": kernel.INHERIT, "ceiling": kernel.CEILING}
+_ORDERS = {"": kernel.KERNELS_ORDER, "priority": kernel.BY_PRIORITY, "arrival": kernel.BY_ARRIVAL}
 
 
 def check_limits(system: System, program: Program) -> None:
     for what, count, most in (
-        ("tasks", len(system.tasks), kernel.MOST_TASKS),
+        ("tasks" + " and timers" * bool(system.timers), len(system.tasks) + len(system.timers), kernel.MOST_TASKS),
         ("cores", sum(cpu.cores for cpu in system.cpus), kernel.MOST_CORES),
         ("queues and semaphores", len(object_names(system)), kernel.MOST_OBJECTS),
+        ("objects to wait for", program.channel_count, kernel.MOST_OBJECTS),
         ("instructions", len(program.code) + len(system.tasks), kernel.MOST_INSTRUCTIONS),
+        ("values to keep", len(program.registers), 4 * kernel.MOST_INSTRUCTIONS),
         ("values to choose from", len(program.entries), kernel.MOST_ENTRIES),
     ):
         if count > most:
@@ -32,10 +38,28 @@ def check_limits(system: System, program: Program) -> None:
             raise SimulationError(Problem(system.place, cause, "make the model smaller"))
 
 
-def can_coast(system: System) -> bool:
+def can_coast(system: System, program: Program) -> bool:
     cpu, *others = system.cpus
-    is_plain = cpu.cores == 1 and not (others or cpu.time_slice or cpu.context_switch)
-    return is_plain and all(task.preemptible for task in system.tasks)
+    is_plain = cpu.cores == 1 and not (others or cpu.context_switch or _has_rings(cpu, system))
+    uses_idioms = any(task.loop or task.is_service for task in system.tasks) or program.has_idioms
+    is_sliced = any(time_slices(cpu, system.tasks).values())
+    return is_plain and not (uses_idioms or is_sliced) and not any(map(_locks_its_core, system.tasks))
+
+
+def _locks_its_core(task: Task) -> bool:
+    return not task.preemptible or (task.threshold is not None and task.threshold < task.priority)
+
+
+def _has_rings(cpu: Cpu, system: System) -> bool:
+    """They are left out where no two tasks can ever be equals, so that the kernel may take its short cut."""
+    if not (PROFILES[cpu.kernel].rotates_equals and cpu.cores == 1 and cpu.scheduler == "fixed_priority"):
+        return False
+    priorities = [task.priority for task in system.tasks if (task.cpu, task.kind) == (cpu.name, "task")]
+    actions = find(Action, *(task.body for task in system.tasks))
+    can_change = any(each.protocol != "none" for each in system.semaphores) or any(
+        a.verb == "priority" for a in actions
+    )
+    return len(set(priorities)) < len(priorities) or can_change
 
 
 def object_slot(system: System, index: int) -> int:
@@ -69,14 +93,16 @@ def load(system: System, program: Program) -> np.ndarray:
         stream_count=len(program.streams),
         probe_slot=object_slot(system, objects),
         slot_count=slot_count(system),
-        timer_leaves=_leaves(len(system.tasks)),
+        alarm_count=len(system.tasks) + len(system.timers),
+        channel_count=program.channel_count,
+        timer_leaves=_leaves(len(system.tasks) + len(system.timers)),
         core_leaves=_leaves(cores),
         cpu_leaves=_leaves(len(system.cpus)),
         resolution=system.settings.resolution,
     )
-    _load_cpus(s, system, cpus)
+    _load_cpus(s, system, program, cpus)
     _load_tasks(s, system, program, cpus)
-    _load_objects(s, system)
+    _load_objects(s, system, program)
     return state
 
 
@@ -111,55 +137,100 @@ def _leaves(count: int) -> int:
     return 1 << max(count - 1, 0).bit_length()
 
 
-def _load_cpus(s: kernel.State, system: System, cpus: dict[int, Cpu]) -> None:
+def _load_cpus(s: kernel.State, system: System, program: Program, cpus: dict[int, Cpu]) -> None:
     first_core = heap = 0
     for index, cpu in cpus.items():
+        profile, has_rings = PROFILES[cpu.kernel], _has_rings(cpu, system)
+        own = [task for task in system.tasks if (task.cpu or "") == cpu.name]
+        is_sliced = any(time_slices(cpu, own).values())
+        counts_ticks = profile.counts_slices_in_ticks and cpu.tick > 0
         _set(
             s["cpus"][index],
             scheduler=_SCHEDULERS[cpu.scheduler],
             first_core=first_core,
             cores=cpu.cores,
-            time_slice=cpu.time_slice,
             context_switch=cpu.context_switch,
             heap=heap,
+            tick=cpu.tick * profile.waits_for_tick,
+            slice_tick=cpu.tick if counts_ticks else 1,
+            phase_register=program.phases.get(cpu.name, kernel.NOBODY),
+            has_turns=is_sliced or has_rings or program.has_idioms or any(task.reservation for task in own),
+            has_rings=has_rings,
+            keeps_current=has_rings or (cpu.cores == 1 and is_sliced and profile.counts_slices_in_ticks),
+            evicts=program.suspends or any(task.reservation for task in own),
+            **{name: getattr(profile, name) for name in kernel.PROFILE_FIELDS},
         )
         s["cores"]["cpu"][first_core : first_core + cpu.cores] = index
         first_core += cpu.cores
-        heap += sum((task.cpu or "") == cpu.name for task in system.tasks)
+        heap += len(own)
 
 
 def _load_tasks(s: kernel.State, system: System, program: Program, cpus: dict[int, Cpu]) -> None:
     numbers = {cpu.name: index for index, cpu in cpus.items()}
-    for index, (task, code) in enumerate(zip(system.tasks, program.tasks, strict=True)):
-        cpu = cpus[numbers[task.cpu or ""]]
+    slices = {name: length for cpu in system.cpus for name, length in time_slices(cpu, system.tasks).items()}
+    timers = len(system.tasks)
+    for index, task in enumerate(system.tasks):
+        number = numbers[task.cpu or ""]
+        cpu, loop, tick = cpus[number], task.loop, int(s["cpus"][number]["slice_tick"])
+        is_plain = task.kind != "interrupt" and not (_locks_its_core(task) or task.reservation or program.has_idioms)
         _set(
             s["tasks"][index],
             kind=_KINDS[task.kind],
-            cpu=numbers[cpu.name],
+            cpu=number,
             first_priority=task.priority,
             first_period=task.period or 0,
             jitter=task.jitter,
             deadline=task.deadline or 0,
-            preemptible=task.preemptible,
-            ideal=cpu.kernel == "ideal",
-            tick=cpu.tick,
+            preemptible=not _locks_its_core(task),
+            threshold=task.threshold if task.preemptible and task.threshold is not None else kernel.LOCKED_TASK,
+            is_plain=is_plain and (PROFILES[cpu.kernel].inheritance != Inheritance.AS_AT_THE_TAKE),
+            time_slice=-(-slices.get(task.name, 0) // tick) * tick,
             scale=task.scale / cpu.speed,
-            **vars(code),
+            is_service=task.is_service,
+            is_loop=loop is not None,
+            begins_with_job=loop is not None and loop.begins_with_job and task.kind == "task",
+            runtime=task.reservation.runtime if task.reservation else 0,
+            cycle=task.reservation.period if task.reservation else 0,
+            **vars(program.tasks[index]),
         )
+        for timer in task.timers:
+            _set(
+                s["tasks"][timers],
+                kind=kernel.TIMER,
+                cpu=number,
+                service=index,
+                first_period=in_whole_ticks(timer.period or 0, cpu),
+                scale=timer.scale / cpu.speed,
+                **vars(program.timers[timer.name]),
+            )
+            timers += 1
 
 
-def _load_objects(s: kernel.State, system: System) -> None:
+def _load_objects(s: kernel.State, system: System, program: Program) -> None:
     triggered = {task.trigger: index for index, task in enumerate(system.tasks)}
+    objects = s["objects"][: s["channel_count"]]
+    objects["selectors"] = objects["trigger"] = kernel.NOBODY
+    objects["capacity"] = kernel.NEVER
     for index, queue in enumerate(system.queues):
-        trigger = triggered.get(queue.name, kernel.NOBODY)
-        capacity = queue.capacity or kernel.NEVER
-        _set(s["objects"][index], is_queue=1, capacity=capacity, trigger=trigger, slot=object_slot(system, index))
+        _set(
+            objects[index],
+            is_queue=1,
+            capacity=queue.capacity or kernel.NEVER,
+            trigger=triggered.get(queue.name, kernel.NOBODY),
+            slot=object_slot(system, index),
+            order=_ORDERS[queue.waiters],
+        )
     for index, semaphore in enumerate(system.semaphores, len(system.queues)):
         _set(
-            s["objects"][index],
+            objects[index],
             first_level=semaphore.count,
+            capacity=semaphore.limit or kernel.NEVER,
             protocol=_PROTOCOLS[semaphore.protocol],
             ceiling=semaphore.ceiling,
             is_lock=semaphore.is_lock,
+            recursive=semaphore.recursive,
             slot=object_slot(system, index),
+            order=_ORDERS[semaphore.waiters],
         )
+    for index, fields in program.channels.items():
+        _set(objects[index], **fields)

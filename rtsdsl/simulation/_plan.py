@@ -44,3 +44,5 @@ class Plan:
     cluster: str | None = None
     # Decides the draws of every run, as far as it reaches.
     script: Script | None = None
+    # The scheduler log, as `Batch.records`.
+    with_records: bool = False

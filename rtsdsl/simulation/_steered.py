@@ -53,7 +53,7 @@ class SteeredSimulator(Simulator):
         fields["script_length"][0], fields["first_run"][0], fields["ends"][0] = length, number, self._duration
         fields["run"][0] = fields["under_way"][0] = 0
         self._leans[:] = leans
-        self.jobs, self.marks, _ = self._outputs(self._state)
+        self.jobs, self.marks, *_ = self._outputs(self._state)
         return fields["tape"][:, : fields["tape_length"][0]].copy()
 
     def observation(self) -> Observation:

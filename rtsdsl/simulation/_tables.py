@@ -109,6 +109,8 @@ def _add_relations(
 def events_of(system: System, rows: Integers, runs: int) -> list[events.Events]:
     """The event stream of each run."""
     tasks, objects = [task.name for task in system.tasks], [*object_names(system), *system.probes]
+    if any(task.loop or task.is_service for task in system.tasks):
+        rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]  # such a job may prove to have been due a while ago
     run, time, kind, task, subject, number, core = rows.T.copy()
     subject, core = (np.where(column == kernel.NOBODY, events.NONE, column) for column in (subject, core))
     value = np.where(np.isin(kind, (events.SEND, events.RECV, events.PRIORITY)), number, np.nan)

@@ -8,6 +8,7 @@ from modelling import US, system_of
 
 from rtsdsl.language._model import Cpu
 from rtsdsl.simulation._batches import simulate_batches
+from rtsdsl.simulation._compiler import compile_system
 from rtsdsl.simulation._loader import can_coast
 from rtsdsl.simulation._plan import Plan
 
@@ -26,7 +27,9 @@ def tables(system, with_events):
 
 
 def test_coasting_changes_no_table():
-    for seed in range(300):
-        system = on_one_plain_core(system_of(Generated(seed).text))
-        assert can_coast(system)
+    systems = [on_one_plain_core(system_of(Generated(seed).text)) for seed in range(350)]
+    coasting = {seed: system for seed, system in enumerate(systems) if can_coast(system, compile_system(system))}
+    # FreeRTOS takes the long way wherever two tasks may be equals.
+    assert all(seed in coasting or system.cpus[0].kernel == "freertos" for seed, system in enumerate(systems))
+    for seed, system in coasting.items():
         np.testing.assert_equal(tables(system, False), tables(system, True), f"seed {seed}")

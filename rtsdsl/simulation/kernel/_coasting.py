@@ -16,8 +16,9 @@ from rtsdsl.simulation.kernel._containers import goes_before, pop_ready, push_re
 from rtsdsl.simulation.kernel._interpreter import act, work_of
 from rtsdsl.simulation.kernel._jobs import open_job
 from rtsdsl.simulation.kernel._output import record_job, set_clock
-from rtsdsl.simulation.kernel._scheduling import ask_scheduler, charge, new_ticket, urgency_of
+from rtsdsl.simulation.kernel._scheduling import charge
 from rtsdsl.simulation.kernel._state import GOING, IDLE, NEVER, NOBODY, OUTSIDE, READY, RUNNING, TASK, Record, State
+from rtsdsl.simulation.kernel._urgency import ask_scheduler, new_ticket, urgency_of
 from rtsdsl.simulation.kernel._waiting import done_alone
 
 _STOPPED = -1

@@ -35,6 +35,15 @@ def set_leaf(tree: Record, leaves: int, index: int, key: int) -> None:
         tree[node].index = index
 
 
+@helper
+def set_timer(s: State, index: int) -> None:
+    task = s.tasks[index]
+    due = min(task.next_nominal, task.wake_at)
+    if task.delayed != NOBODY:
+        due = min(due, s.nodes[task.delayed].first)
+    set_leaf(s.timer_tree, s.timer_leaves, index, due)
+
+
 @inlined
 def goes_before(a: Record, b: Record) -> bool:
     return a.urgency < b.urgency or (a.urgency == b.urgency and a.ticket < b.ticket)
@@ -94,6 +103,17 @@ def reorder_ready(s: State, index: int) -> None:
     task = s.tasks[index]
     sift_up(s, s.cpus[task.cpu], task.heap_place, index)
     sift_down(s, s.cpus[task.cpu], task.heap_place, index)
+
+
+@helper
+def withdraw(s: State, index: int) -> None:
+    """Take a ready task out of the heap."""
+    cpu, place = s.cpus[s.tasks[index].cpu], s.tasks[index].heap_place
+    cpu.ready -= 1
+    if place < cpu.ready:
+        last = s.heaps[cpu.heap + cpu.ready]
+        _put(s, cpu, place, last)
+        reorder_ready(s, last)
 
 
 @inlined

@@ -17,7 +17,7 @@ def _flag_stuck(s: State) -> None:
     """A task is stuck if it waits without a timeout for a lock whose holders are all stuck."""
     for index in range(s.task_count):
         task = s.tasks[index]
-        waits = task.state == WAITING and task.wake_at == NEVER and task.awaited != NOBODY
+        waits = task.state == WAITING and task.wake_at == NEVER and task.awaited != NOBODY and not task.suspended
         task.stuck = int(waits and s.objects[task.awaited].is_lock != 0 and s.objects[task.awaited].head != NOBODY)
     changed = True
     while changed:

@@ -9,15 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from rtsdsl._jit import compiled, helper, inlined
+from rtsdsl.observer import _records as records
+from rtsdsl.simulation.kernel import _state
+from rtsdsl.simulation.kernel._blocking import end_of_wait, set_alarm
 from rtsdsl.simulation.kernel._coasting import coast
 from rtsdsl.simulation.kernel._computing import evaluate
-from rtsdsl.simulation.kernel._containers import clear_tree, pop_ready
+from rtsdsl.simulation.kernel._containers import clear_tree, pop_ready, set_timer
+from rtsdsl.simulation.kernel._control import alarm_due
 from rtsdsl.simulation.kernel._deadlocks import mark_deadlocks
 from rtsdsl.simulation.kernel._interpreter import proceed
-from rtsdsl.simulation.kernel._jobs import checked_time, release_due, set_timer
+from rtsdsl.simulation.kernel._jobs import begin_round, checked_time, release_due, start_loop
 from rtsdsl.simulation.kernel._output import mark, set_clock
 from rtsdsl.simulation.kernel._random import seed_streams
-from rtsdsl.simulation.kernel._scheduling import ask_scheduler, begin_running, pause_core, schedule
+from rtsdsl.simulation.kernel._scheduling import begin_running, pause_core, schedule
 from rtsdsl.simulation.kernel._state import (
     BACKLOG,
     DONE,
@@ -32,11 +36,13 @@ from rtsdsl.simulation.kernel._state import (
     RUNNING,
     TASK_SLOTS,
     TIME_RUNNING,
+    TIMER,
     UNFINISHED,
+    WAITING,
     State,
 )
 from rtsdsl.simulation.kernel._steering import cue_script
-from rtsdsl.simulation.kernel._waiting import wait_expired
+from rtsdsl.simulation.kernel._urgency import ask_scheduler
 
 
 @helper
@@ -87,10 +93,13 @@ def _core_due(s: State, number: int) -> int:
 @inlined
 def _timer_due(s: State, index: int) -> None:
     if s.tasks[index].wake_at == s.now:
-        wait_expired(s, index)
+        alarm_due(s, index)
+        return
+    if s.tasks[index].is_loop:
+        start_loop(s, index)
     else:
         release_due(s, index)
-        set_timer(s, index)
+    set_timer(s, index)
 
 
 @helper
@@ -109,29 +118,39 @@ def _begin_run(s: State) -> None:
     evaluate(s, 0)
     s.cpus[OUTSIDE].ready = 0
     for which in range(s.cpu_count):
-        s.cpus[which].ready = 0
+        cpu = s.cpus[which]
+        cpu.ready = cpu.tick_holds = cpu.has_deferred = 0
+        cpu.interrupted = NOBODY
+        cpu.phase = 0 if cpu.phase_register == NOBODY else s.registers[cpu.phase_register]
     for number in range(s.core_count):
         core = s.cores[number]
         core.task = NOBODY
         core.switching = core.paused = 0
         core.slice_end = NEVER
-    for which in range(s.object_count):
+    for which in range(s.channel_count):
         subject = s.objects[which]
         subject.level = subject.first_level
         subject.head = subject.waiters = NOBODY
+        subject.items = subject.depth = 0
         if subject.is_queue:
             mark(s, subject.slot + LEVELS, 0, 0)
-    for index in range(s.task_count):
+    for index in range(s.alarm_count):
         task = s.tasks[index]
         task.state = IDLE
         task.priority = task.first_priority
         task.period = task.first_period
-        task.next_nominal = task.wake_at = NEVER
-        task.last_nominal = -1
-        task.delayed = task.core = task.held = task.awaited = NOBODY
+        task.next_nominal = task.wake_at = task.inherited = NEVER
+        task.slice_left = task.time_slice
+        task.budget = task.runtime
+        task.last_nominal = task.due_by = -1
+        task.delayed = task.core = task.held = task.awaited = task.selected = NOBODY
         task.backlog = task.remaining = task.locked = task.message = task.running = task.release = 0
-        task.waited = task.retrying = task.lending = task.finished = 0
-        if task.offset != NOBODY:
+        task.waited = task.retrying = task.lending = task.finished = task.has_timed_out = task.wrapped = 0
+        task.sections = task.masks = task.between_jobs = task.has_grid = task.why = 0
+        task.suspended = task.awaits_resume = task.is_unannounced = 0
+        if task.offset != NOBODY and task.kind == TIMER:
+            set_alarm(s, index, end_of_wait(s, task, s.registers[task.offset], 0))
+        elif task.offset != NOBODY:
             task.next_nominal = checked_time(s, s.registers[task.offset], task.arrival)
         set_timer(s, index)
 
@@ -145,7 +164,9 @@ def _end_run(s: State) -> None:
             continue
         slot = FIRST_TASK_SLOT + index * TASK_SLOTS
         mark(s, slot + TIME_RUNNING, task.running, 0)
-        if task.state != IDLE:
+        if task.between_jobs and task.retrying and task.why & records.ENDS_JOB and task.state != WAITING:
+            begin_round(s, index, task.due)  # it was woken, and has not run since
+        if task.state != IDLE and not task.between_jobs:
             mark(s, slot + UNFINISHED, task.release, 0)
         node = task.backlog_head
         for _ in range(task.backlog):
@@ -193,7 +214,12 @@ def _hash_of_sources() -> bytes:
     kernel = Path(__file__).parent
     package = kernel.parent.parent
     others = [package / name for name in ("_jit.py", "_units.py", "observation/_events.py", "language/_attributes.py")]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in [*sorted(kernel.glob("*.py")), *others])).digest()
+    sources = b"".join(path.read_bytes() for path in [*sorted(kernel.glob("*.py")), *others])
+    # Numbers that come from elsewhere are compiled in as well.
+    numbers = [
+        (name, value) for module in (records, _state) for name, value in vars(module).items() if type(value) is int
+    ]
+    return hashlib.sha256(sources + repr(numbers).encode()).digest()
 
 
 # Simulates the batch that the state describes, until the state's status says why it stopped.

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-_FIELDS = ("op", "to", "a", "b", "c", "d", "stream")
-# Padded to a power of two, so that an address is one shift.
+# `why` is the reason that the scheduler log gives for a wait here.
+_FIELDS = ("op", "to", "a", "b", "c", "d", "stream", "why")
+# Its size is a power of two, so that an address is one shift.
 INSTRUCTION = np.dtype((np.record, np.dtype({"names": _FIELDS, "formats": ["u4"] * len(_FIELDS), "itemsize": 32})))
 
 # Instructions below HALT only compute. They put their result in `to`, or jump to the address `to`.
@@ -33,9 +34,13 @@ INSTRUCTION = np.dtype((np.record, np.dtype({"names": _FIELDS, "formats": ["u4"]
     STEER,  # replaces the result of the draw before it
     HALT,  # ends code that runs outside any job
     EXECUTE,
-    FINISH,
+    FINISH,  # of a task that object number a triggers, if any does
     SLEEP,
     SEND, RECV, TAKE,  # on object number a, with timeout b unless that is FOREVER; send has the value c
+    # More requests, with the same a and b.
+    WAIT_ALL, WAIT_ANY, WAIT_NOTIFY,  # for the bits c; clearing if the number d is 1
+    SELECT,  # from the objects whose numbers are in so many registers, d, from register c on
+    WRITE, READ,  # c bytes
     GIVE,
     ACTIVATE,  # task number a
     SET_PRIORITY, SET_PERIOD,  # of task number a, to b
@@ -43,6 +48,14 @@ INSTRUCTION = np.dtype((np.record, np.dtype({"names": _FIELDS, "formats": ["u4"]
     MARK,  # a row of b and c, in the slot that is a past the first probe's
     POST,  # have the code at `to` run at time a, with number b and value c; at one time, lowest d first, 0 last
     NEXT_POST,  # wait for the first post, and go to its code with its number in a and its value in b
-) = range(63)  # fmt: skip
+    SLEEP_UNTIL,  # with period a, and first point b unless that is FOREVER; the number c says what a miss does
+    SELECTED,  # object number a
+    SET, CLEAR,  # the bits b of object number a
+    NOTIFY,  # object number a
+    YIELD,
+    ENTER, LEAVE,  # a section, which masks interrupts if the number a is 1
+    SUSPEND, RESUME,  # task number a
+    START, STOP,  # timer number a, to expire after b
+) = range(81)  # fmt: skip
 
 FOREVER = 2**32 - 1

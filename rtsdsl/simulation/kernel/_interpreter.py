@@ -7,11 +7,14 @@ from rtsdsl._units import LONGEST_TIME
 from rtsdsl.language._attributes import LARGEST_PRIORITY
 from rtsdsl.observation import _events as events
 from rtsdsl.simulation.kernel import _instructions as ops
+from rtsdsl.simulation.kernel._blocking import block, end_of_wait, set_alarm, sleep
 from rtsdsl.simulation.kernel._computing import compute, instruction
-from rtsdsl.simulation.kernel._jobs import checked_time, finish, release_by_statement, set_timer
+from rtsdsl.simulation.kernel._containers import set_timer
+from rtsdsl.simulation.kernel._control import cross_section, give_way, resume, sleep_until, suspend
+from rtsdsl.simulation.kernel._jobs import checked_time, finish, release_by_statement
 from rtsdsl.simulation.kernel._output import fault, log, mark
 from rtsdsl.simulation.kernel._posts import add_post, take_post
-from rtsdsl.simulation.kernel._scheduling import arm, pause_core, update_urgency, would_lose_core
+from rtsdsl.simulation.kernel._scheduling import arm, end_turn, pause_core, would_lose_core
 from rtsdsl.simulation.kernel._state import (
     BAD_PERIOD,
     BAD_PRIORITY,
@@ -23,7 +26,8 @@ from rtsdsl.simulation.kernel._state import (
     Record,
     State,
 )
-from rtsdsl.simulation.kernel._waiting import block, end_of_wait, give, request
+from rtsdsl.simulation.kernel._urgency import update_urgency
+from rtsdsl.simulation.kernel._waiting import give, request, set_flags, signal
 
 
 @inlined
@@ -43,7 +47,7 @@ def proceed(s: State, index: int) -> None:
                 arm(s, task.core)
                 break
         elif i.op == ops.FINISH:
-            finish(s, index)
+            finish(s, index, i)
             return
         else:
             task.pc = pc
@@ -71,7 +75,7 @@ def act(s: State, index: int) -> bool:
     i = s.code[pc]
     urgency = task.urgency
     cpu.readied = NEVER
-    if ops.SEND <= i.op <= ops.TAKE:
+    if ops.SEND <= i.op <= ops.READ:
         request(s, index)
     elif i.op == ops.NEXT_POST:
         due = take_post(s, index)
@@ -84,8 +88,7 @@ def act(s: State, index: int) -> bool:
             release_by_statement(s, i.a, pc)
         elif i.op == ops.SLEEP:
             length = checked_time(s, s.registers[i.a], pc)
-            if length:
-                block(s, index, NOBODY, end_of_wait(s, task, length))
+            sleep(s, index, i.why, end_of_wait(s, task, length, cpu.extra_ticks) if length else s.now)
         elif i.op == ops.PROBE:
             mark(s, s.probe_slot + i.a, s.now, s.registers[i.b])
             log(s, events.PROBE, index, s.object_count + i.a, s.registers[i.b])
@@ -95,17 +98,47 @@ def act(s: State, index: int) -> bool:
             add_post(s, pc)
         elif i.op == ops.SET_PRIORITY:
             _set_priority(s, i.a, s.registers[i.b], pc)
-        else:
+        elif i.op == ops.SET_PERIOD:
             _set_period(s, i.a, s.registers[i.b], pc)
+        else:
+            _use_idiom(s, index, i)
         task.pc = pc + 1
-    if task.state != RUNNING:
-        return False
-    # A give that ends a ceiling lets in a task that was ready already.
-    outranked = cpu.readied < task.urgency or (i.op == ops.GIVE and task.urgency > urgency)
-    if outranked and task.kind != ENVIRONMENT and would_lose_core(s, task):
+    if task.state != RUNNING or task.kind == ENVIRONMENT:
+        return task.state == RUNNING
+    # A give that ends a ceiling or an inheritance lets in a task that was ready already.
+    is_lowered = i.op == ops.GIVE and task.urgency > urgency
+    if is_lowered and cpu.has_rings:
+        end_turn(s, task)
+    elif (is_lowered or cpu.readied < task.urgency) and would_lose_core(s, task):
         pause_core(s, task.core)
-        return False
-    return True
+    return not s.cores[task.core].paused
+
+
+@helper
+def _use_idiom(s: State, index: int, i: Record) -> None:
+    op, r = i.op, s.registers
+    if op == ops.SLEEP_UNTIL:
+        sleep_until(s, index, i)
+    elif op == ops.SELECTED:
+        r[i.to] = int(s.tasks[index].selected == i.a)
+    elif op == ops.SET:
+        set_flags(s, s.objects[i.a], r[i.b])
+    elif op == ops.CLEAR:
+        s.objects[i.a].level &= ~r[i.b]
+    elif op == ops.NOTIFY:
+        signal(s, index, s.objects[i.a], ops.WAIT_NOTIFY)
+    elif op == ops.YIELD:
+        give_way(s, index, i.why)
+    elif op == ops.ENTER or op == ops.LEAVE:
+        cross_section(s, index, i.a, 1 if op == ops.ENTER else -1)
+    elif op == ops.SUSPEND:
+        suspend(s, i.a, index, i.why)
+    elif op == ops.RESUME:
+        resume(s, i.a)
+    elif op == ops.START:
+        set_alarm(s, i.a, end_of_wait(s, s.tasks[i.a], max(checked_time(s, r[i.b], s.tasks[index].pc), 1), 0))
+    else:
+        set_alarm(s, i.a, NEVER)
 
 
 @inlined

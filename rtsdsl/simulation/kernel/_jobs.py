@@ -5,23 +5,29 @@ from __future__ import annotations
 from rtsdsl._jit import helper, inlined
 from rtsdsl._units import LONGEST_TIME
 from rtsdsl.observation import _events as events
+from rtsdsl.observer import _records as records
 from rtsdsl.simulation.kernel._computing import count_step, evaluate
-from rtsdsl.simulation.kernel._containers import free_node, new_node, set_leaf
-from rtsdsl.simulation.kernel._output import fault, log, record_job
+from rtsdsl.simulation.kernel._containers import free_node, new_node
+from rtsdsl.simulation.kernel._output import add_event, fault, log, record, record_job
 from rtsdsl.simulation.kernel._random import between
-from rtsdsl.simulation.kernel._scheduling import ask_scheduler, leave_core, make_ready, new_ticket
+from rtsdsl.simulation.kernel._scheduling import leave_core, make_ready, settle_time
 from rtsdsl.simulation.kernel._state import (
     BACKLOG,
+    EDF,
     ENVIRONMENT,
     IDLE,
     LONGEST_BACKLOG,
     NEGATIVE_TIME,
+    NEVER,
     NOBODY,
     OVERFLOW,
+    RUNNING,
+    TASK,
     Record,
     State,
 )
 from rtsdsl.simulation.kernel._steering import steer
+from rtsdsl.simulation.kernel._urgency import ask_scheduler, new_ticket, update_urgency
 
 
 @inlined
@@ -34,15 +40,6 @@ def checked_time(s: State, time: int, pc: int) -> int:
 
 
 @inlined
-def set_timer(s: State, index: int) -> None:
-    task = s.tasks[index]
-    due = min(task.next_nominal, task.wake_at)
-    if task.delayed != NOBODY:
-        due = min(due, s.nodes[task.delayed].first)
-    set_leaf(s.timer_tree, s.timer_leaves, index, due)
-
-
-@inlined
 def open_job(task: Record, released: int) -> None:
     task.pc = task.entry
     task.release = released
@@ -51,33 +48,47 @@ def open_job(task: Record, released: int) -> None:
 
 
 @inlined
-def _begin_job(s: State, index: int, released: int, ticket: int) -> None:
-    open_job(s.tasks[index], released)
-    make_ready(s, index, ticket)
+def _open_from(s: State, task: Record, released: int, source: int) -> None:
+    """The job runs the code of its source: the task itself, or a timer that it serves."""
+    open_job(task, released)
+    task.pc, task.scale = s.tasks[source].entry, s.tasks[source].scale
 
 
 @inlined
-def release(s: State, index: int) -> None:
+def announce(s: State, index: int, due: int) -> None:
+    """A task that was waiting or idle becomes ready; or will, when it is resumed."""
+    task = s.tasks[index]
+    task.due = due
+    task.is_unannounced = task.suspended
+    if not task.suspended:
+        record(s, records.WAKE, index, NOBODY, due)
+
+
+@helper
+def release(s: State, index: int, due: int, source: int) -> None:
     task = s.tasks[index]
     if task.kind != ENVIRONMENT:
-        log(s, events.RELEASE, index, NOBODY, 0)
+        log(s, events.RELEASE, index, NOBODY, due)
     if task.state == IDLE:
-        _begin_job(s, index, s.now, new_ticket(s))
+        _open_from(s, task, due, source)
+        announce(s, index, due)
+        make_ready(s, index, new_ticket(s))
     else:
-        _add_to_backlog(s, index)
+        _add_to_backlog(s, index, due, source)
 
 
 @helper
 def release_by_statement(s: State, index: int, pc: int) -> None:
     count_step(s, pc, index)
-    release(s, index)
+    release(s, index, s.now, index)
 
 
 @helper
-def _add_to_backlog(s: State, index: int) -> None:
+def _add_to_backlog(s: State, index: int, due: int, source: int) -> None:
     """The job takes its ticket now: among equals it is served in the order of release."""
     task = s.tasks[index]
-    node = new_node(s, s.now, new_ticket(s), index)
+    node = new_node(s, due, new_ticket(s), index)
+    s.nodes[node].third = source
     if task.backlog:
         s.nodes[task.backlog_tail].next = node
     else:
@@ -89,16 +100,6 @@ def _add_to_backlog(s: State, index: int) -> None:
 
 
 @helper
-def _begin_from_backlog(s: State, index: int) -> None:
-    task = s.tasks[index]
-    node = s.nodes[task.backlog_head]
-    released, ticket = node.first, node.second
-    task.backlog_head = free_node(s, task.backlog_head)
-    task.backlog -= 1
-    _begin_job(s, index, released, ticket)
-
-
-@inlined
 def step_aside(s: State, task: Record) -> None:
     """The task stops running of its own accord."""
     if task.kind == ENVIRONMENT:
@@ -111,16 +112,96 @@ def step_aside(s: State, task: Record) -> None:
 
 
 @inlined
-def finish(s: State, index: int) -> None:
+def finish(s: State, index: int, i: Record) -> None:
     task = s.tasks[index]
+    if task.backlog:
+        _finish_with_backlog(s, index, i)
+        return
     if task.kind != ENVIRONMENT:
         log(s, events.FINISH, index, NOBODY, 0)
+        record(s, records.SWITCH_OUT, index, i.a, i.why & ~records.ENDS_JOB if task.between_jobs else i.why)
     step_aside(s, task)
-    if task.kind != ENVIRONMENT:
+    if task.kind != ENVIRONMENT and not task.between_jobs:
         record_job(s, index, task)
     task.state = IDLE
-    if task.backlog:
-        _begin_from_backlog(s, index)
+
+
+@helper
+def _finish_with_backlog(s: State, index: int, i: Record) -> None:
+    """A service goes straight on to its next callback. Any other task queues up again."""
+    task = s.tasks[index]
+    node = s.nodes[task.backlog_head]
+    released, ticket, source = node.first, node.second, node.third
+    task.backlog_head = free_node(s, task.backlog_head)
+    task.backlog -= 1
+    if task.kind != ENVIRONMENT:
+        log(s, events.FINISH, index, NOBODY, 0)
+        settle_time(s, task)
+        record_job(s, index, task)
+    _open_from(s, task, released, source)
+    if task.kind == TASK:
+        record(s, records.DUE, index, NOBODY, released)
+        record(s, records.PASS, index, i.a, i.why)
+        if task.is_service:
+            _start_at_once(s, index)
+            return
+    record(
+        s,
+        records.SWITCH_OUT,
+        index,
+        NOBODY if task.kind == TASK else i.a,
+        records.READY if task.kind == TASK else i.why,
+    )
+    step_aside(s, task)
+    if task.kind != TASK:
+        announce(s, index, released)
+    make_ready(s, index, ticket)
+
+
+@inlined
+def _start_at_once(s: State, index: int) -> None:
+    """The job begins with no switch, so the scheduler log has nothing to say."""
+    s.tasks[index].start = s.now
+    if s.logs_events:
+        add_event(s, events.RUN, index, NOBODY, 0)
+
+
+@helper
+def start_loop(s: State, index: int) -> None:
+    task = s.tasks[index]
+    task.next_nominal = NEVER
+    task.pc, task.grid = task.entry, s.now
+    task.between_jobs = int(task.kind != ENVIRONMENT)
+    record(s, records.CREATE, index, NOBODY, events.NONE)
+    announce(s, index, s.now)
+    if task.begins_with_job:
+        begin_round(s, index, s.now)
+    make_ready(s, index, new_ticket(s))
+
+
+@helper
+def end_round(s: State, index: int) -> None:
+    """A loop has come to a wait that ends a job. It has none open after its set-up."""
+    task = s.tasks[index]
+    settle_time(s, task)
+    if not task.between_jobs:
+        log(s, events.FINISH, index, NOBODY, 0)
+        record_job(s, index, task)
+        task.between_jobs = 1
+
+
+@helper
+def begin_round(s: State, index: int, due: int) -> None:
+    """A loop's next job. Jobs are kept in order of release, so none is released before the last."""
+    task = s.tasks[index]
+    pc = task.pc
+    open_job(task, max(due, task.release))
+    task.pc, task.between_jobs = pc, 0
+    log(s, events.RELEASE, index, NOBODY, task.release)
+    if task.state == RUNNING:
+        _start_at_once(s, index)
+    if s.cpus[task.cpu].scheduler == EDF:
+        update_urgency(s, index)
 
 
 @inlined
@@ -135,7 +216,7 @@ def release_due(s: State, index: int) -> None:
             return
     else:
         task.delayed = free_node(s, task.delayed)
-    release(s, index)
+    release(s, index, s.now, index)
 
 
 @helper

@@ -1,11 +1,13 @@
-"""What the kernel tells of a run: jobs, marks, events and faults."""
+"""What the kernel tells of a run: jobs, marks, events, the scheduler log and faults."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from rtsdsl._jit import helper, inlined
-from rtsdsl.simulation.kernel._state import DONE, FULL, GOING, KEY_BITS, PAUSED, Record, State
+from rtsdsl.observation import _events as events
+from rtsdsl.observer import _records as records
+from rtsdsl.simulation.kernel._state import DONE, ENVIRONMENT, FULL, GOING, KEY_BITS, NOBODY, PAUSED, Record, State
 
 # The kernel returns this often even with nothing to show, so that Ctrl-C is heard.
 _INSTANTS_AT_A_TIME = 2**22
@@ -67,15 +69,53 @@ def mark(s: State, slot: int, first: int, second: int) -> None:
 
 @inlined
 def log(s: State, kind: int, task: int, subject: int, value: int) -> None:
-    if s.logs_events:
+    """An event. A release has its time as its value."""
+    if s.logs:
         _log(s, kind, task, subject, value)
 
 
 @helper
 def _log(s: State, kind: int, task: int, subject: int, value: int) -> None:
-    row = s.events[s.event_count]
+    if s.logs_records:
+        if kind == events.RUN:
+            _record(s, records.SWITCH_IN, task, NOBODY, events.NONE)
+        elif kind == events.PREEMPT:
+            _record(s, records.SWITCH_OUT, task, NOBODY, records.READY)
+        elif kind >= events.SEND and kind != events.PRIORITY:
+            has_value = kind <= events.RECV or kind == events.PROBE
+            _record(s, kind - events.SEND + records.SEND, task, subject, value if has_value else events.NONE)
+    # Events tell of jobs, so what a task does outside any shows only in its operations.
+    if s.logs_events and (kind >= events.SEND or not s.tasks[task].between_jobs):
+        add_event(s, kind, task, subject, value)
+
+
+@inlined
+def record(s: State, kind: int, task: int, subject: int, value: int) -> None:
+    """A row of the scheduler log that no event stands for."""
+    if s.logs_records and s.tasks[task].kind != ENVIRONMENT:
+        _record(s, kind, task, subject, value)
+
+
+@helper
+def _record(s: State, kind: int, task: int, subject: int, value: int) -> None:
+    row, core = s.records[s.record_count], s.tasks[task].core
     row[0] = s.run
     row[1] = s.now
+    row[2] = kind
+    row[3] = task
+    row[4] = events.NONE if subject == NOBODY else subject
+    row[5] = value
+    row[6] = events.NONE if core == NOBODY else core
+    s.record_count += 1
+    if s.record_count >= FULL:
+        pause(s)
+
+
+@helper
+def add_event(s: State, kind: int, task: int, subject: int, value: int) -> None:
+    row = s.events[s.event_count]
+    row[0] = s.run
+    row[1] = value if kind == events.RELEASE else s.now
     row[2] = kind
     row[3] = task
     row[4] = subject

@@ -6,9 +6,8 @@ The last task, an environment, does nothing but wait for the first post and run 
 from __future__ import annotations
 
 from rtsdsl._jit import helper, inlined
-from rtsdsl.simulation.kernel._jobs import set_timer
+from rtsdsl.simulation.kernel._containers import set_timer
 from rtsdsl.simulation.kernel._output import fault
-from rtsdsl.simulation.kernel._scheduling import new_ticket
 from rtsdsl.simulation.kernel._state import (
     MOST_NODES,
     NEGATIVE_TIME,
@@ -19,6 +18,7 @@ from rtsdsl.simulation.kernel._state import (
     Record,
     State,
 )
+from rtsdsl.simulation.kernel._urgency import new_ticket
 
 
 @inlined

@@ -1,109 +1,49 @@
-"""Who is ready, how urgent, and on which core."""
+"""Who is ready, and who runs on which core for how long."""
 
 from __future__ import annotations
 
 from rtsdsl._jit import helper, inlined
 from rtsdsl.observation import _events as events
-from rtsdsl.simulation.kernel._containers import goes_before, pop_ready, push_ready, reorder_ready, set_leaf
+from rtsdsl.simulation.kernel._containers import goes_before, pop_ready, push_ready, reorder_ready, set_leaf, withdraw
 from rtsdsl.simulation.kernel._output import log, mark
+from rtsdsl.simulation.kernel._reservations import replenish
 from rtsdsl.simulation.kernel._state import (
-    CEILING,
-    EDF,
-    FIXED_PRIORITY,
-    INHERIT,
+    AT_A_DISPATCH,
     INTERRUPT,
+    LOCKED_TASK,
     MOST_TASKS,
     NEVER,
+    NEVER_RENEWED,
     NOBODY,
-    OUTSIDE,
     PREEMPTED,
     READY,
     RUNNING,
+    SUSPENDED,
     TASK,
-    WAITING,
     Record,
     State,
 )
-
-# Bands of urgency above every priority and deadline. A job that is not preemptible is locked once it runs.
-_LOCKED_TASK = -(2**60)
-_INTERRUPTS = -(2**61)
-_LOCKED_INTERRUPT = -(2**62)
-
-
-@inlined
-def new_ticket(s: State) -> int:
-    s.tickets += 1
-    return s.tickets
-
-
-@inlined
-def urgency_of(s: State, task: Record) -> int:
-    if task.kind == INTERRUPT:
-        return _LOCKED_INTERRUPT if task.locked else _INTERRUPTS + task.priority
-    if task.locked:
-        return _LOCKED_TASK
-    scheduler = s.cpus[task.cpu].scheduler
-    own = task.priority if scheduler == FIXED_PRIORITY else task.release + task.deadline if scheduler == EDF else 0
-    return own if task.held == NOBODY else _raised(s, task, own)
+from rtsdsl.simulation.kernel._urgency import ask_scheduler, join_ring, new_ticket, turn_ring, urgency_of
 
 
 @helper
-def _raised(s: State, task: Record, urgency: int) -> int:
-    """The urgency with the ceilings of what the task holds, and that of those who wait for it."""
-    held = task.held
-    while held != NOBODY:
-        semaphore = s.objects[held]
-        if semaphore.protocol == CEILING:
-            urgency = min(urgency, semaphore.ceiling)
-        else:
-            waiter = semaphore.waiters
-            while waiter != NOBODY:
-                urgency = min(urgency, s.tasks[waiter].urgency)
-                waiter = s.tasks[waiter].next_waiter
-        held = semaphore.next_held
-    return urgency
-
-
-@inlined
-def heir_of(s: State, subject: int) -> int:
-    """The task that inherits from those who wait for the object."""
-    if subject == NOBODY or s.objects[subject].protocol != INHERIT or s.objects[subject].head == NOBODY:
-        return NOBODY
-    return s.nodes[s.objects[subject].head].first
-
-
-@helper
-def update_urgency(s: State, index: int) -> None:
-    """Work out a task's urgency anew, and pass a change along the holders that it waits for."""
-    while index != NOBODY:
-        task = s.tasks[index]
-        urgency = urgency_of(s, task)
-        if urgency == task.urgency:
-            return
-        task.urgency = urgency
-        if task.state == READY:
-            reorder_ready(s, index)
-        ask_scheduler(s, task.cpu)
-        index = heir_of(s, task.awaited) if task.state == WAITING or task.lending else NOBODY
-
-
-@inlined
-def ask_scheduler(s: State, cpu: int) -> None:
-    if cpu != OUTSIDE:
-        set_leaf(s.cpu_tree, s.cpu_leaves, cpu, 0)
-
-
-@inlined
 def make_ready(s: State, index: int, ticket: int) -> None:
     task = s.tasks[index]
     cpu = s.cpus[task.cpu]
+    if task.suspended:
+        task.state = SUSPENDED
+        return
+    if task.runtime and not replenish(s, index):
+        return
     task.state = READY
     task.ticket = ticket
-    task.slice_left = cpu.time_slice
+    if cpu.renewal != NEVER_RENEWED:
+        task.slice_left = task.time_slice
     task.urgency = urgency_of(s, task)
     cpu.readied = min(cpu.readied, task.urgency)
     push_ready(s, cpu, index)
+    if cpu.has_rings and task.kind == TASK:
+        join_ring(s, index)
     ask_scheduler(s, task.cpu)
 
 
@@ -113,11 +53,18 @@ def arm(s: State, number: int) -> None:
     set_leaf(s.core_tree, s.core_leaves, number, min(s.cores[number].due, s.cores[number].slice_end))
 
 
-@inlined
+@helper
 def pause_core(s: State, number: int) -> None:
     s.cores[number].paused = 1
     set_leaf(s.core_tree, s.core_leaves, number, NEVER)
     ask_scheduler(s, s.cores[number].cpu)
+
+
+@inlined
+def end_turn(s: State, task: Record) -> None:
+    """Have the scheduler choose again, as if the running task had used up its slice."""
+    s.cores[task.core].slice_end = s.now
+    pause_core(s, task.core)
 
 
 @inlined
@@ -131,9 +78,18 @@ def charge(s: State, task: Record, core: Record) -> None:
 
 
 @inlined
-def leave_core(s: State, task: Record) -> None:
+def settle_time(s: State, task: Record) -> None:
+    """Bring the accounts of a running task up to now."""
     core = s.cores[task.core]
     charge(s, task, core)
+    task.budget -= s.now - core.since
+    core.since = s.now
+
+
+@inlined
+def leave_core(s: State, task: Record) -> None:
+    core = s.cores[task.core]
+    settle_time(s, task)
     core.task = NOBODY
     core.paused = 0
     set_leaf(s.core_tree, s.core_leaves, task.core, NEVER)
@@ -141,12 +97,28 @@ def leave_core(s: State, task: Record) -> None:
 
 
 @inlined
+def _last_tick(cpu: Record, time: int) -> int:
+    """Of those that slices are counted in. Where they are exact, that is every nanosecond."""
+    return time - (time - cpu.phase) % cpu.slice_tick
+
+
+@helper
+def end_of_slice(s: State, cpu: Record, task: Record) -> int:
+    """For a task that begins to run now. A budget that runs out is noticed at the next tick."""
+    if task.sections:
+        return NEVER
+    if task.runtime:
+        return _last_tick(cpu, s.now + max(task.budget, 1) - 1) + cpu.slice_tick
+    return _last_tick(cpu, s.now) + task.slice_left if task.slice_left else NEVER
+
+
+@inlined
 def begin_running(s: State, number: int) -> None:
     core = s.cores[number]
-    task = s.tasks[core.task]
+    task, cpu = s.tasks[core.task], s.cpus[core.cpu]
     core.since = s.now
     core.due = s.now + task.remaining
-    core.slice_end = s.now + task.slice_left if task.slice_left and task.kind == TASK and task.preemptible else NEVER
+    core.slice_end = end_of_slice(s, cpu, task) if cpu.has_turns else NEVER
     task.remaining = 0
     if task.start < 0:
         task.start = s.now
@@ -154,39 +126,66 @@ def begin_running(s: State, number: int) -> None:
     arm(s, number)
 
 
-@inlined
+@helper
+def _displace(s: State, cpu: Record, task: Record, slice_end: int) -> None:
+    """Another task is to run in this one's stead: what becomes of its slice, and of its place among its equals."""
+    if slice_end <= s.now and not cpu.has_rings:
+        task.ticket = new_ticket(s)
+    if slice_end <= s.now or cpu.renewal == AT_A_DISPATCH:
+        task.slice_left = task.time_slice
+    elif slice_end != NEVER and not task.runtime:
+        task.slice_left = slice_end - _last_tick(cpu, s.now)
+
+
+@helper
 def _preempt(s: State, cpu: Record, core: Record, successor: int) -> None:
+    """With nobody as its successor, the task is suspended or has run out of budget."""
     index = core.task
     task = s.tasks[index]
     log(s, events.PREEMPT, index, NOBODY, 0)
-    if s.logs_relations:
+    if s.logs_relations and successor != NOBODY and not task.between_jobs:
         mark(s, PREEMPTED, task.start, index * MOST_TASKS + successor)
     task.remaining = core.due - s.now
     task.preemptions += 1
-    if core.slice_end <= s.now:
-        task.ticket = new_ticket(s)
-        task.slice_left = cpu.time_slice
-    elif core.slice_end != NEVER:
-        task.slice_left = core.slice_end - s.now
+    by_interrupt = successor != NOBODY and s.tasks[successor].kind == INTERRUPT
+    if by_interrupt and cpu.keeps_current and task.kind == TASK and not task.runtime:
+        cpu.interrupted, cpu.slice_end = index, core.slice_end
+    elif cpu.has_turns:
+        _displace(s, cpu, task, core.slice_end)
     leave_core(s, task)
-    task.state = READY
-    push_ready(s, cpu, index)
+    is_spent = task.runtime and task.budget <= 0 and (core.slice_end <= s.now or not by_interrupt)
+    if task.suspended and not task.sections:
+        task.state = SUSPENDED
+    elif is_spent:
+        make_ready(s, index, task.ticket)
+    else:
+        task.state = READY
+        push_ready(s, cpu, index)
+
+
+@helper
+def _lock(s: State, task: Record) -> None:
+    """A task that is not preemptible, or that has a threshold, runs."""
+    task.locked = 1
+    task.urgency = urgency_of(s, task)
+    if task.threshold != LOCKED_TASK:  # it goes before those whose priority is its threshold
+        task.ticket = -new_ticket(s)
 
 
 @inlined
-def _dispatch(s: State, cpu: Record, number: int) -> None:
-    """Give the core to the first ready task."""
+def _dispatch(s: State, cpu: Record, number: int, index: int, is_chosen: bool) -> None:
+    """Give the core to a task that has been taken out of the heap."""
     core = s.cores[number]
-    index = pop_ready(s, cpu)
     if core.task != NOBODY:
         _preempt(s, cpu, core, index)
     task = s.tasks[index]
     task.state = RUNNING
     task.core = number
     core.task = index
+    if cpu.has_rings and is_chosen and task.kind == TASK:
+        turn_ring(s, index)
     if not task.preemptible:
-        task.locked = 1
-        task.urgency = urgency_of(s, task)
+        _lock(s, task)
     if cpu.context_switch:
         core.switching = 1
         set_leaf(s.core_tree, s.core_leaves, number, s.now + cpu.context_switch)
@@ -206,23 +205,70 @@ def _core_to_take(s: State, cpu: Record) -> int:
             last = number
     if waiting.urgency < s.tasks[s.cores[last].task].urgency:
         return NOBODY if s.cores[last].switching else last
-    if cpu.time_slice:
+    if cpu.has_turns:
         for number in range(cpu.first_core, cpu.first_core + cpu.cores):
             core = s.cores[number]
-            if core.paused and core.slice_end <= s.now and waiting.urgency == s.tasks[core.task].urgency:
+            running = s.tasks[core.task]
+            is_next = waiting.urgency == running.urgency and (waiting.ticket < running.ticket or not cpu.has_rings)
+            if core.paused and core.slice_end <= s.now and is_next:
                 return number
     return NOBODY
+
+
+@helper
+def _evict(s: State, cpu: Record) -> None:
+    """Take off their cores the tasks that may not go on, whether or not another is ready."""
+    for number in range(cpu.first_core, cpu.first_core + cpu.cores):
+        core = s.cores[number]
+        if core.task != NOBODY and not core.switching:
+            task = s.tasks[core.task]
+            if (task.suspended and not task.sections) or (task.runtime and core.slice_end <= s.now):
+                _preempt(s, cpu, core, NOBODY)
+
+
+@helper
+def _return_from_interrupts(s: State, cpu: Record) -> int:
+    """The kernel never saw the interrupted task leave. Gives that task, out of the heap, if it simply goes on."""
+    first = s.tasks[s.heaps[cpu.heap]]
+    if s.cores[cpu.first_core].task != NOBODY or first.kind == INTERRUPT:
+        return NOBODY
+    index = cpu.interrupted
+    task = s.tasks[index]
+    cpu.interrupted = NOBODY
+    if cpu.slice_end <= s.now or first.urgency < task.urgency:
+        _displace(s, cpu, task, cpu.slice_end)
+        reorder_ready(s, index)
+        return NOBODY
+    if cpu.slice_end != NEVER:
+        task.slice_left = cpu.slice_end - _last_tick(cpu, s.now)
+    withdraw(s, index)
+    return index
+
+
+@helper
+def _go_on(s: State, cpu: Record, core: Record) -> None:
+    """The running task's turn is over, but none other takes its core."""
+    task = s.tasks[core.task]
+    task.slice_left = task.time_slice
+    core.slice_end = end_of_slice(s, cpu, task)
+    if cpu.has_rings:
+        turn_ring(s, core.task)
+    if not task.preemptible:
+        _lock(s, task)
 
 
 @inlined
 def schedule(s: State, which: int) -> None:
     cpu = s.cpus[which]
+    if cpu.evicts:
+        _evict(s, cpu)
     set_leaf(s.cpu_tree, s.cpu_leaves, which, NEVER)
-    while cpu.ready:
-        number = _core_to_take(s, cpu)
+    resumed = NOBODY if cpu.interrupted == NOBODY else _return_from_interrupts(s, cpu)
+    while cpu.ready or resumed != NOBODY:
+        number = _core_to_take(s, cpu) if resumed == NOBODY else cpu.first_core
         if number == NOBODY:
             break
-        _dispatch(s, cpu, number)
+        _dispatch(s, cpu, number, pop_ready(s, cpu) if resumed == NOBODY else resumed, resumed == NOBODY)
         if cpu.cores == 1:
             break
     for number in range(cpu.first_core, cpu.first_core + cpu.cores):
@@ -230,7 +276,7 @@ def schedule(s: State, which: int) -> None:
         if core.paused:
             core.paused = 0
             if core.slice_end <= s.now:
-                core.slice_end = s.now + cpu.time_slice
+                _go_on(s, cpu, core)
             arm(s, number)
 
 

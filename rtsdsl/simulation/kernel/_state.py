@@ -10,6 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from rtsdsl.language._kernels import Inheritance, Renewal
+from rtsdsl.language._model import MISSED
 from rtsdsl.simulation.kernel._instructions import INSTRUCTION
 
 # Numba types these by their dtype; to mypy they are opaque.
@@ -33,12 +35,23 @@ MOST_KEYS = 2 * MOST_INSTRUCTIONS
 KEY_BITS = 32
 KEY_MASK = 2**KEY_BITS - 1
 _ROOM = FULL + MOST_NODES + 8 * MOST_TASKS
+_LOG_ROOM = FULL + 8 * MOST_TASKS + 8 * MOST_CORES
 
 NEVER = 2**63 - 1
+# No wait ends later than this.
+LATEST = NEVER - 2
 NOBODY = 2**32 - 1
+# The urgency of a task that no other task may preempt.
+LOCKED_TASK = -(2**60)
 
-TASK, INTERRUPT, ENVIRONMENT = range(3)
-IDLE, READY, RUNNING, WAITING = range(4)
+# Timers have the records of tasks too, after those of the model's tasks.
+TASK, INTERRUPT, ENVIRONMENT, TIMER = range(4)
+# A task in one of the last two states would be ready otherwise.
+IDLE, READY, RUNNING, WAITING, SUSPENDED, THROTTLED = range(6)
+WHILE_WAITED_FOR, UNTIL_LAST_GIVE, UNTIL_THAT_GIVE, AS_AT_THE_TAKE = map(int, Inheritance)
+AT_A_WAIT, AT_A_DISPATCH, NEVER_RENEWED = map(int, Renewal)
+DROP, SKIP, RESTART = map(MISSED.index, ("drop", "skip", "restart"))
+KERNELS_ORDER, BY_PRIORITY, BY_ARRIVAL = range(3)
 FIXED_PRIORITY, EDF, FIFO = range(3)
 PLAIN, INHERIT, CEILING = range(3)
 # How a steered stream chooses past its script: as the model says; any value alike; either end; or one end.
@@ -78,36 +91,61 @@ _TASK = _record(
     # `entry`, `arrival` and `pc` are addresses; `offset` and `gap` are registers. `delayed` lists the releases that
     # jitter holds back, and `held` the semaphores with a protocol that the task holds.
     "kind cpu entry arrival gap offset pc state core heap_place delayed backlog_head backlog_tail held awaited"
-    " next_waiter",
-    # As declared.
-    "first_priority first_period jitter deadline preemptible ideal tick"
+    " next_waiter selected service",
+    # As declared. The urgency of a plain task is its own, unless it holds a lock.
+    "first_priority first_period jitter deadline preemptible is_plain"
     # Releases: nominal ones are those before jitter.
     " priority period next_nominal last_nominal backlog finished"
     # The oldest open job. A lower `urgency` runs first, then a lower `ticket`.
     " release start execution blocking preemptions remaining slice_left urgency ticket locked message running"
-    # Its wait. `waited` sums the waits of one operation; `lending` marks a timed-out waiter that has not run yet.
-    " wake_at gives_up_at blocked_at waited retrying lending stuck",
+    # Its wait, for the reason `why`. It ends, or ended, at `due`, and the kernel handles that at `wake_at`. `waited`
+    # sums the waits of one request, and `lending` tells that a holder may have inherited from it.
+    " why due wake_at armed called_at gives_up_at has_timed_out blocked_at waited retrying lending stuck"
+    # Holding others off. `slice_end` is its core's, put aside during sections. `level` tells its ring.
+    " threshold time_slice inherited sections masks slice_end level wrapped"
+    " is_service is_loop begins_with_job between_jobs grid has_grid"
+    # `is_unannounced`: it became ready while suspended, and the scheduler log has yet to say so.
+    " suspended awaits_resume is_unannounced"
+    # Its reservation: `runtime` in every `cycle`.
+    " runtime cycle budget due_by",
     ("scale", "f8"),
 )
-# `readied` is the greatest urgency that became ready during the statement under way.
-_CPU = _record("scheduler first_core heap ready", "cores time_slice context_switch readied")
+# These rules of a profile are copied as they are.
+PROFILE_FIELDS = (
+    "extra_ticks", "wakes_in_order_of_arming", "hands_over", "serves_by_arrival", "inheritance", "disinherits_late",
+    "suspension_ends_waits", "renewal", "sections_hold_the_tick",
+)  # fmt: skip
+_CPU = _record(
+    # With `keeps_current`, the task that interrupts have taken the core from is `interrupted`, with its `slice_end`.
+    "scheduler first_core heap ready interrupted phase_register",
+    # `readied` is the greatest urgency that became ready during the statement under way. Waits end on a `tick`, and
+    # slices on a `slice_tick`. With `has_turns` a task may have to let an equal run, and with `evicts` nobody.
+    "cores context_switch readied tick slice_tick phase has_turns has_rings keeps_current evicts slice_end"
+    " tick_holds has_deferred " + " ".join(PROFILE_FIELDS),
+)
 # The task's `execute` ends at `due`. A `paused` core waits for the scheduler to decide.
 _CORE = _record("cpu task switching paused", "since due slice_end")
-# A queue's `level` is its length, and its list holds messages. A semaphore's is its count, and its list holds takes.
 _OBJECT = _record(
-    "is_queue is_lock protocol trigger slot head tail waiters next_held", "first_level level capacity ceiling"
+    # Items run from `oldest` to `newest`, and a semaphore's open takes from `head`. Tasks that select wait at the
+    # object `selectors`. For each bit of flags, the registers from `times` on tell when it was set.
+    "is_queue is_lock protocol trigger slot head oldest newest waiters next_held order selectors times"
+    " keeps_times recursive has_messages",
+    # `level` is a length, a count, a number of bytes, or bits. `depth` counts the takes inside the outermost.
+    "first_level level items capacity ceiling depth lent inherited_before trigger_level overhead",
 )
-_NODE = _record("next", "first second")
+_NODE = _record("next", "first second third")
 _ENTRY = _record("", "value", ("up_to", "f8"))
 _POST = _record("address", "time order number value")
 _LEAF = _record("index", "key")
 
 STATE = _record(
     "status fault_pc fault_task free_node nodes_used environment"
-    " timer_leaves core_leaves cpu_leaves job_count mark_count event_count",
+    " timer_leaves core_leaves cpu_leaves job_count mark_count event_count record_count",
     "task_count cpu_count core_count stream_count object_count probe_slot slot_count"
-    " now end steps instants tickets run runs first_run under_way resolution clock logs_events logs_relations"
-    " coasts post_count steered script_length tape_length",
+    # Tasks and timers; and queues and semaphores together with the objects that logs and tables do not list.
+    " alarm_count channel_count"
+    " now end steps instants tickets run runs first_run under_way resolution clock"
+    " logs logs_events logs_records logs_relations coasts post_count steered script_length tape_length",
     ("seed", "u8"),
     # The probability that is cut from each open side of a steered draw, and the standard normal value there.
     ("tail", "f8"),
@@ -131,7 +169,8 @@ STATE = _record(
         posts=(_POST, (MOST_NODES,)),
         jobs=("i8", (FULL + 8, 8)),
         marks=("i8", (_ROOM, 3)),
-        events=("i8", (FULL + 4 * MOST_TASKS + 4 * MOST_CORES, 7)),
+        events=("i8", (_LOG_ROOM, 7)),
+        records=("i8", (_LOG_ROOM, 7)),
         # The rows so far in this run, by slot; and those of the finished runs, by key.
         ranks=("u4", (MOST_KEYS,)),
         job_counts=("u4", (MOST_KEYS,)),
