@@ -22,18 +22,22 @@ from rtsdsl.traces.formats._linux_window import DEADLINE, MAY_YIELD, MUST_LEAVE,
 
 # A switch that an interrupt or a wake-up has caused follows within this time.
 _DIRECTLY = 20_000
-# A thread that sleeps this many times as often as it seems to yield is taken never to yield.
-_SLEEPS_A_YIELD = 4
 
 
 @dataclass
 class _Thread:
     grid: Grid = field(default_factory=Grid)
-    yields: int = 0
+    yields: int = 0  # to a thread of a lower class
+    yields_to_equals: int = 0  # each may be a preemption whose cause was not traced
     sleeps: int = 0
     # At the end of the last window: since when it waits for its next period, or may do so.
     waits_since: int | None = None
     has_yielded: bool = False
+
+    @property
+    def ends_jobs_by_yield(self) -> bool:
+        """One that mostly sleeps is taken never to yield, since a single false yield would join all its jobs."""
+        return 4 * self.yields > self.sleeps or self.yields_to_equals > 2 + 20 * self.sleeps
 
 
 class _Steps(NamedTuple):
@@ -42,7 +46,6 @@ class _Steps(NamedTuple):
     indices: Integers
     is_leave: np.ndarray
     yields: np.ndarray
-    gives_way: np.ndarray  # to another thread under SCHED_DEADLINE
     timers: Integers  # the last interrupt of the timer before it
     is_prompt: np.ndarray  # it follows that interrupt directly
 
@@ -75,7 +78,7 @@ class Deadlines:
         timers = window.last(window.is_timer, starts)
         is_prompt = (window.kind[causes] == INTERRUPT_EXIT) & (timers == _entries(window, causes))
         is_prompt &= window.time[indices] - window.time[causes] <= _DIRECTLY
-        steps: tuple[np.ndarray, ...] = _Steps(indices, is_leave, yields, gives_way, timers, is_prompt)
+        steps: tuple[np.ndarray, ...] = _Steps(indices, is_leave, yields, timers, is_prompt)
 
         if len(window.losses) and window.losses[-1] >= window.first:
             for id in self._threads.keys() - set(threads.tolist()):
@@ -84,8 +87,9 @@ class Deadlines:
             thread = self._threads.setdefault(id, _Thread(waits_since=whole_since))
             reasons = window.rows[indices[own][is_leave[own]], VALUE]
             thread.sleeps += int(np.count_nonzero((reasons > READY) & (reasons != FOR_LOCK)))
-            thread.yields += int(np.count_nonzero(yields[own] & (self._has_timer | ~gives_way[own])))
-            if thread.yields * _SLEEPS_A_YIELD <= thread.sleeps:
+            thread.yields += int(np.count_nonzero(yields[own] & ~gives_way[own]))
+            thread.yields_to_equals += int(np.count_nonzero(yields[own] & gives_way[own]))
+            if not thread.ends_jobs_by_yield:
                 thread.waits_since, thread.has_yielded = None, False
             elif self._has_timer:
                 self._date(window, id, thread, _Steps(*(column[own] for column in steps)))
@@ -95,7 +99,7 @@ class Deadlines:
 
     def _date(self, window: Window, id: int, thread: _Thread, steps: _Steps) -> None:
         """Marks a thread's yields, and adds a wake-up before each return from one."""
-        indices, is_leave, yields, gives_way, timers, is_prompt = steps
+        indices, is_leave, yields, timers, is_prompt = steps
         # For each of its records: since when it may have waited for a period, and whether it is known to have.
         before = np.append(window.first, indices[:-1])
         since = np.where(np.roll(yields, 1), window.time[before], MISSING)
@@ -115,13 +119,13 @@ class Deadlines:
         if due is None:
             due = np.where(has_timer & (is_sure | is_prompt[returns]), last_timers, ends + 1)
             self._quality[_oddities.UNDATED_PERIODS] += int(np.count_nonzero(is_sure & ~is_prompt[returns]))
-        # One that returns within its period from behind an equal was preempted, for a cause that was not traced.
-        was_preempted = (due > ends) & is_sure & (returns > 0) & gives_way[returns - 1]
+        # One that returns within its period was preempted, for a cause that was not traced.
+        was_preempted = (due > ends) & is_sure & (returns > 0)
         yields[returns[was_preempted] - 1] = False
         window.set_reason(indices[yields], _records.FOR_PERIOD)
         wakes = (due <= ends) | (is_sure & ~was_preempted)
         places = indices[returns[wakes]]
-        places -= window.kind[places] == SWITCH_IN
+        places -= (window.kind[places] == SWITCH_IN) & (places > window.first)
         window.add(places, _records.DUE, id, np.maximum(ends - due, 0)[wakes])
         window.add(places, WAKE, id)
 

@@ -10,6 +10,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from rtsdsl.observation import _oddities
+from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING, Integers
 from rtsdsl.observer._records import DUE, FOR_EVENT, FOR_TIME, INTERRUPT_ENTRY, INTERRUPT_EXIT, READY, VALUE, WAKE
 from rtsdsl.traces.formats._grid import Grid
@@ -47,6 +48,11 @@ class TimerThreads:
             places = np.searchsorted(leaves[its], wakes[own])
             ended = np.vstack([self._sleeps.get(id, _NO_SLEEP), sleeps[its]])[places]
             is_known = window.is_whole(np.append(window.first, leaves[its])[places], wakes[own])
+            is_known &= (places > 0) | (id in self._sleeps)
+            # A sleep from before the trace, or before a loss, is dated only if the wake-up of ktimers was seen.
+            first = own[~is_known]
+            ages = np.where(raises[first] < 0, NONE, window.time[wakes[first]] - raised[first].clip(0))
+            window.add(wakes[first], DUE, id, np.where(window.is_whole(raises[first], wakes[first]), ages, NONE))
             is_known &= ended[:, 0] != MISSING
             self._date(window, id, wakes[own][is_known], ended[is_known], raised[own][is_known])
         last_loss = window.losses.max(initial=-1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.observer._records import COLUMNS, KIND, LOST, OBJECT, TIME
+from rtsdsl.observer._records import COLUMNS, KIND, LOST, OBJECT, SWITCH_OUT, TIME
 from rtsdsl.traces._inference import Inference
 from rtsdsl.traces.formats._linux_deadline import Deadlines
 from rtsdsl.traces.formats._linux_ktimers import TimerThreads
@@ -50,7 +50,9 @@ class Releases:
             self._has_deadlines = self._has_deadlines or bool((hints_of(rows) & (DEADLINE | MAY_YIELD)).any())
             held.append(rows)
             size += len(rows)
-            if size >= _WINDOW or not (self._has_deadlines or self._timer_threads):
+            # The two records of a switch stay together.
+            is_full = size >= _WINDOW + (_BEHIND if rows[-1, KIND] == SWITCH_OUT else 0)
+            if is_full or not (self._has_deadlines or self._timer_threads):
                 yield self._passed(held)
                 held, size = [], 0
         if held:

@@ -21,6 +21,8 @@ _CERTAIN, _NOTHING = 0, 1
 # An interrupt is on the grid within this share of a tick, on either side. So one in twenty is by chance.
 _NEAR = 1 / 40
 _MOSTLY, _RARELY = 0.9, 0.2
+# Of fewer than so many that did nothing, the share on the grid says too little. Each is judged by itself.
+_FEW = 10
 # An interrupt that follows an event of the kernel so closely may have been held up by it.
 _HELD_UP = 10_000
 
@@ -78,7 +80,8 @@ class Interrupts:
                     break
         for group, entries in times.items():
             share = np.mean(self._is_near(entries, *self._grid)) if self._grid else group in self._with_certain
-            self._shares[group] = float(share)
+            is_few = self._grid is not None and group == _NOTHING and len(entries) < _FEW
+            self._shares[group] = 1.0 if is_few else float(share)
 
     def is_timer(self, number: int, entry: int, after_last_event: int) -> bool:
         group = self._deeds[number]
