@@ -108,6 +108,32 @@ LATE_TIMERS = (
     "give ktimers a priority above the threads that use timers"
 )
 
+# FreeRTOS
+HIDDEN_OVERRUNS = (
+    "periodic tasks may overrun in a way that the trace does not show, so that a late job and the next count as one; "
+    "record the ticks (TRC_CFG_INCLUDE_OSTICK_EVENTS), use SystemView's port to FreeRTOS V11, or mark the jobs"
+)
+UNRECORDED_WAITS = (
+    "tasks wait in calls that are not recorded, so that jobs with no wait between count as one; "
+    "set TRC_CFG_INCLUDE_EVENT_GROUP_EVENTS to 1"
+)
+MAYBE_BUFFERS = (
+    "tasks wait for a notification or a stream buffer, which look alike, so that jobs with no wait between count as "
+    "one; if it is a buffer, set TRC_CFG_INCLUDE_STREAM_BUFFER_EVENTS to 1"
+)
+SCHEDULING_ONLY = (
+    "runs have no kernel calls, so any wait may end a job, and jobs with no wait between count as one; "
+    "set TRC_CFG_SCHEDULING_ONLY to 0"
+)
+NO_RETURNS = (
+    "runs lack the returns of kernel calls, so they show no queues, and jobs with no wait between count as one; "
+    "set TRACERETURN_ENABLE to 1"
+)
+UNDATED_CALLBACKS = (
+    "callbacks of timers ran late and count from the earliest tick at which they may have been due; "
+    "record timers and ticks (TRC_CFG_INCLUDE_TIMER_EVENTS), or use SystemView's port to FreeRTOS V11"
+)
+
 # BTF
 REFUSED = "activations were refused because too many were pending, and are no jobs; the task is overloaded"
 UNSTARTED = "activations were skipped by a later one or touch a gap, and were left out; record every 'start'"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import defaultdict, deque
 from collections.abc import Hashable
 
@@ -18,25 +17,38 @@ class Pending:
     """Each post is a MOMENT. A receive gives the value of a DUE_AT_MOMENT: NONE where the post was not seen."""
 
     def __init__(self) -> None:
-        self._numbers = itertools.count()
+        self.last_moment = NONE
         # By object, oldest first: the moment of each post, and how much of it is left.
-        self._posts: defaultdict[Hashable, deque[list[int]]] = defaultdict(lambda: deque(maxlen=_MOST_POSTS))
+        self._posts: defaultdict[Hashable, deque[list[int]]] = defaultdict(deque)
+        self._levels: defaultdict[Hashable, int] = defaultdict(int)
         # By object and bit: the moment since which it has been set.
         self._bits: defaultdict[Hashable, dict[int, int]] = defaultdict(dict)
 
     def moment(self, lane: Lane, time: int) -> int:
-        number = next(self._numbers)
-        lane.add(time, _records.MOMENT, value=number)
-        return number
+        self.last_moment += 1
+        lane.add(time, _records.MOMENT, value=self.last_moment)
+        return self.last_moment
 
     def post(self, lane: Lane, time: int, object: Hashable, amount: int = 1, to_front: bool = False) -> None:
         """A message, a signal or so many bytes."""
         posts = self._posts[object]
+        if len(posts) >= _MOST_POSTS:
+            self._levels[object] -= posts.popleft()[1]
         (posts.appendleft if to_front else posts.append)([self.moment(lane, time), amount])
+        self._levels[object] += amount
 
     def level(self, object: Hashable) -> int:
         """How much is pending, of what was seen."""
-        return sum(amount for _, amount in self._posts[object])
+        return self._levels[object]
+
+    def oldest(self, object: Hashable) -> int:
+        """The moment of the post that a receive would take."""
+        posts = self._posts[object]
+        return posts[0][0] if posts else NONE
+
+    def newest(self, object: Hashable) -> int:
+        posts = self._posts[object]
+        return max(posts[0][0], posts[-1][0]) if posts else NONE
 
     def receive(self, object: Hashable, amount: int | None = 1, left: int | None = None) -> int:
         """Takes so much, or with None all, and gives the moment of its first part.
@@ -47,9 +59,9 @@ class Pending:
             unseen = amount + left - self.level(object)
             if unseen > 0:
                 self._posts[object].appendleft([NONE, unseen])
+                self._levels[object] += unseen
             self._drop(object, -unseen)
-        posts = self._posts[object]
-        first = posts[0][0] if posts else NONE
+        first = self.oldest(object)
         self._drop(object, self.level(object) if amount is None else amount)
         return first
 
@@ -58,9 +70,12 @@ class Pending:
         for bit in _bits_of(mask):
             bits.setdefault(bit, moment)
 
-    def clear_bits(self, object: Hashable, mask: int) -> None:
+    def clear_bits(self, object: Hashable, mask: int, until: int | None = None) -> None:
+        """With `until`, bits that were set after that moment stay."""
+        bits = self._bits[object]
         for bit in _bits_of(mask):
-            self._bits[object].pop(bit, None)
+            if bit in bits and (until is None or bits[bit] <= until):
+                del bits[bit]
 
     def bits_met(self, object: Hashable, mask: int, needs_all: bool) -> int:
         """The moment since which all of these bits have been set, or any of them."""
@@ -71,6 +86,7 @@ class Pending:
     def forget(self) -> None:
         """After a loss of events, nothing is known."""
         self._posts.clear()
+        self._levels.clear()
         self._bits.clear()
 
     def _drop(self, object: Hashable, amount: int) -> None:
@@ -79,6 +95,7 @@ class Pending:
             taken = min(amount, posts[0][1])
             amount -= taken
             posts[0][1] -= taken
+            self._levels[object] -= taken
             if not posts[0][1]:
                 posts.popleft()
 

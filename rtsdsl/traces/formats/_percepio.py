@@ -15,8 +15,9 @@ from rtsdsl.traces._limits import LARGEST_DUMP
 from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._source import Source
 from rtsdsl.traces._timer import Timer
-from rtsdsl.traces.formats._lanes import Lanes, lanes_of
-from rtsdsl.traces.formats._percepio_kernels import KERNELS, ZEPHYR, Kernel
+from rtsdsl.traces.formats._amending import AmendedLanes, amended_lanes_of
+from rtsdsl.traces.formats._percepio_freertos import FreeRtosKernel
+from rtsdsl.traces.formats._percepio_kernels import Kernel, Names, ZephyrKernel
 from rtsdsl.traces.formats._window import Window, c_string
 
 # The mark of the byte order, and a version below 256.
@@ -29,6 +30,9 @@ _LOOKAHEAD = 1024
 # After so many bytes without an event, only a new header is looked for.
 _LONGEST_JUNK = 2**16
 _IS_64_BIT = 8
+_FREERTOS, _ZEPHYR = 0x1AA1, 0x9AA9
+# Events within this many seconds of each other are taken for steps of one call of the kernel.
+_SOON = 50e-6
 _UP, _DOWN, _TICK_UP, _TICK_DOWN, _CUSTOM_UP, _CUSTOM_DOWN = range(1, 7)
 
 
@@ -47,9 +51,9 @@ def read_percepio(source: Source, options: ReadOptions, emit: Emit) -> Summary:
     stage.quality[_oddities.FOREIGN_BYTES] += 0 if is_ring else first.start()
     is_first = True
     while window.has(1):
-        with lanes_of(source, stage) as lanes:
+        with amended_lanes_of(source, stage) as lanes:
             try:
-                run = _Run(source, window, lanes)
+                run = _Run(source, options, window, lanes)
             except struct.error:
                 if is_first:
                     raise source.error("the trace is cut short in its header", "record or copy it again") from None
@@ -73,14 +77,14 @@ class _Core:
 class _Run:
     """From one header to the next."""
 
-    def __init__(self, source: Source, window: Window, lanes: Lanes) -> None:
+    def __init__(self, source: Source, options: ReadOptions, window: Window, lanes: AmendedLanes) -> None:
         self._source, self._lanes, self._quality = source, lanes, lanes.stage.quality
         self._order = "<" if window.has(1) and window.data[window.at] == 0 else ">"
         version, self._platform, flags, cores = self._unpack(window, "4xHHII16x")
         if version not in _VERSIONS:
             cause = f"the trace has version {version} of TraceRecorder's format"
             raise source.error(cause, f"versions {_VERSIONS[0]} to {_VERSIONS[-1]} are read: TraceRecorder 4.6 to 4.11")
-        if self._platform not in KERNELS:
+        if self._platform not in (_FREERTOS, _ZEPHYR):
             cause = f"the trace is of TraceRecorder's platform {self._platform:#x}"
             raise source.error(cause, "FreeRTOS and Zephyr are read; on ThreadX, record with TraceX")
         self._word = word = "Q" if flags & _IS_64_BIT else "I"
@@ -92,10 +96,10 @@ class _Run:
         self._cores = [_Core() for _ in range(cores & 255)]
         if not (0 < len(self._cores) <= 16 and _UP <= self._timer <= _CUSTOM_DOWN and length < 2**10 and states < 64):
             raise source.error("the header of the trace is damaged", "record or copy it again")
-        self._kernel = Kernel(lanes, self._platform)
+        names = Names(lanes)
         for _ in range(slots):
             address, name = self._unpack(window, f"{word}{states * struct.calcsize(word) + 4}x{length}s")
-            self._kernel.name(address, c_string(name))
+            names.add(address, c_string(name))
         self._head = struct.Struct(f"{self._order}HHI")
         self._parameters = [struct.Struct(f"{self._order}{count}{word}") for count in range(16)]
         self._modulus = 2**12 if len(self._cores) > 1 else 2**16
@@ -105,11 +109,20 @@ class _Run:
         elif self._timer >= _CUSTOM_UP and self._period:
             # Some ports state the timer's highest value.
             self._wrap = self._period + (self._period & (self._period + 1) == 0)
+        self._soon = max(2, round((options.clock_rate or self._rate) * _SOON))
+        self._kernels: list[Kernel] = [
+            FreeRtosKernel(lanes, lanes.lane(cpu), names, len(self._cores) == 1, self._is_soon)
+            if self._platform == _FREERTOS
+            else ZephyrKernel(lanes.lane(cpu), names)
+            for cpu in range(len(self._cores))
+        ]
 
     def pass_on(self, options: ReadOptions, is_ring: bool) -> None:
+        for kernel in self._kernels:
+            kernel.finish()
         self._lanes.pass_on(
             lambda: Timer(self._source, options, self._rate, self._wrap, self._timer in (_DOWN, _CUSTOM_DOWN)),
-            hindsight=self._platform == ZEPHYR,
+            hindsight=any(kernel.needs_hindsight for kernel in self._kernels),
             end_together=is_ring,
         )
 
@@ -139,13 +152,13 @@ class _Run:
         """Reads up to the next header."""
         for code, sequence, stamp, parameters, payload in self._events(window):
             cpu, number = divmod(sequence, self._modulus)
-            core, lane = self._cores[cpu], self._lanes.lane(cpu)
+            core, kernel = self._cores[cpu], self._kernels[cpu]
             if core.sequence not in (None, number):
-                lane.lose((number - (core.sequence or 0)) % self._modulus)
+                kernel.lose((number - (core.sequence or 0)) % self._modulus)
             core.sequence = (number + 1) % self._modulus
             if self._timer in (_TICK_UP, _TICK_DOWN):
                 stamp = self._from_tick(core, stamp)
-            self._kernel.take(lane, stamp, code & 0xFFF, parameters, payload)
+            kernel.take(stamp, code & 0xFFF, parameters, payload)
 
     def _events(self, window: Window) -> Iterator[tuple[int, int, int, tuple[int, ...], bytes]]:
         """Nothing marks where an event begins, so its sequence number must: it is the next, or others follow it."""
@@ -196,6 +209,9 @@ class _Run:
                 return False
             expected[cpu], at = (number + 1) % self._modulus, end
         return True
+
+    def _is_soon(self, first: int, second: int) -> bool:
+        return min((second - first) % self._wrap, (first - second) % self._wrap) <= self._soon
 
     def _from_tick(self, core: _Core, stamp: int) -> int:
         """The kernel's tick timer: 8 bits of the tick count, then 24 of the timer."""

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 from rtsdsl.observation import _oddities
 from rtsdsl.observation._events import NONE
+from rtsdsl.observation._rows import Integers
 from rtsdsl.observer import _records
 from rtsdsl.observer._pieces import Emit, Summary
-from rtsdsl.observer._records import FOR_EVER, FOR_LOCK, FOR_TIME, READY
+from rtsdsl.observer._records import FOR_EVER, KIND, TASK
 from rtsdsl.traces._header import decoded
 from rtsdsl.traces._inference import Inference
 from rtsdsl.traces._limits import LARGEST_CONTENT
@@ -17,7 +18,13 @@ from rtsdsl.traces._options import ReadOptions
 from rtsdsl.traces._parts import SYSTEMVIEW_START
 from rtsdsl.traces._source import Source, opened
 from rtsdsl.traces._timer import Timer
-from rtsdsl.traces.formats._lanes import Lane, Lanes, lanes_of
+from rtsdsl.traces.formats._amending import AmendedLanes, amended_lanes_of, among
+from rtsdsl.traces.formats._freertos import FreeRtos
+from rtsdsl.traces.formats._freertos_timers import TIMER_TASK
+from rtsdsl.traces.formats._lanes import Lane
+from rtsdsl.traces.formats._systemview_calls import CALLS, CallPort
+from rtsdsl.traces.formats._systemview_hooks import ESPRESSIF, SEGGER, HookPort
+from rtsdsl.traces.formats._systemview_ports import Port, Target
 from rtsdsl.traces.formats._window import DamageError, Window, varint
 
 _HEADER = re.compile(rb"(?:;[^\n\0]{0,500}\n){1,100}")
@@ -29,15 +36,11 @@ _LONGEST_PAYLOAD = 2**16
     _NOP, _OVERFLOW, _ISR_ENTER, _ISR_EXIT, _RUN, _STOP, _READY, _NOT_READY, _CREATE, _TASK_INFO, _TRACE_START,
     _TRACE_STOP, _CYCLES, _MICROSECONDS, _DESCRIPTION, _MARK_START, _MARK_STOP, _IDLE, _ISR_TO_SCHEDULER,
 ) = range(19)  # fmt: skip
-_INIT, _END_CALL, _TERMINATE, _UNUSED, _EXTENDED = 24, 28, 29, 30, 31
+_INIT, _NAME_RESOURCE, _END_CALL, _TERMINATE, _UNUSED, _EXTENDED = 24, 25, 28, 29, 30, 31
 _NAME_MARKER = 1
 # Packets below _INIT state no length. Each has so many numbers, and some a text after them.
 _NUMBERS = (0, 1, 1, 0, 1, 0, 1, 2, 1, 2, 0, 0, 1, 2, 0, 1, 1, 0, 0, 1, 0, 4, 2, 2)
 _WITH_TEXT = (_TASK_INFO, _DESCRIPTION, 22)
-
-# The calls that tell why a task waits: the delays, and priority inheritance. Each FreeRTOS port numbers them its way.
-_SEGGER_CALLS = {35: FOR_TIME, 36: FOR_TIME, 196: FOR_TIME, 197: FOR_TIME, 73: FOR_LOCK}
-_ESPRESSIF_CALLS = {34: FOR_TIME, 35: FOR_TIME, 39: FOR_LOCK}
 
 _Packet = tuple[int, list[int], bytes]  # its id, its numbers, and its text or payload
 
@@ -49,23 +52,36 @@ def is_systemview(head: bytes) -> bool:
 
 def read_systemview(source: Source, options: ReadOptions, emit: Emit) -> Summary:
     stage = Inference(source, options, emit)
-    with lanes_of(source, stage) as lanes:
-        cores = list(_cores(source, lanes))
+    with amended_lanes_of(source, stage) as lanes:
+        cores = list(_cores(source, lanes, bool(source.others)))
         for path in source.others:
             with opened(path, alone=True) as other:
-                cores += _cores(other, lanes)
+                cores += _cores(other, lanes, True)
+        _leave_out_idle(lanes, cores)
         if lanes.kinds() & {_records.SWITCH}:
             lanes.pass_on(lambda: Timer(source, options, cores[0].rate), hindsight=True)
     return stage.finish("record with the SystemView port of your RTOS, and let the tasks run before you stop")
 
 
-def _cores(source: Source, lanes: Lanes) -> Iterator[_Core]:
+def _leave_out_idle(lanes: AmendedLanes, cores: list[_Core]) -> None:
+    """The ports to FreeRTOS tell that the idle task is created and ready, but never its name or that it runs."""
+    idle = {task for core in cores for task in core.created} - {task for core in cores for task in core.shown}
+
+    def revise(rows: Integers) -> None:
+        is_idle = among(rows[:, TASK], idle) & (rows[:, KIND] != _records.INTERRUPT_ENTRY)
+        rows[is_idle, KIND], rows[is_idle, TASK] = _records.OTHER, NONE
+
+    lanes.revisions.append(revise)
+
+
+def _cores(source: Source, lanes: AmendedLanes, is_joined: bool) -> Iterator[_Core]:
     window, header = Window(source.blocks()), _HEADER.match(source.head)
     text = window.take(header.end()) if header else b""
     if b"SystemView" not in text or SYSTEMVIEW_START.search(source.head):
         lanes.stage.quality[_oddities.FOREIGN_BYTES] += window.seek(SYSTEMVIEW_START)
-    for end in [*(len(text) + int(offset) for offset in _OFFSET.findall(text)[1:]), LARGEST_CONTENT]:
-        core = _Core(lanes, lanes.lane(len(lanes.lanes)))
+    ends = [*(len(text) + int(offset) for offset in _OFFSET.findall(text)[1:]), LARGEST_CONTENT]
+    for end in ends:
+        core = _Core(lanes, lanes.lane(len(lanes.lanes)), is_alone=len(ends) == 1 and not is_joined)
         if not window.has(1):
             lanes.stage.quality[_oddities.UNFINISHED_FILES] += 1
         core.read(window, end)
@@ -107,15 +123,18 @@ def _numbers(payload: bytes, count: int) -> tuple[list[int], int]:
 
 
 class _Core:
-    def __init__(self, lanes: Lanes, lane: Lane) -> None:
+    def __init__(self, lanes: AmendedLanes, lane: Lane, is_alone: bool) -> None:
         self.rate: int | None = None
+        self.created: set[int] = set()
+        self.shown: set[int] = set()  # tasks that were named or have run
         self._lanes, self._lane, self._stage = lanes, lane, lanes.stage
-        self._time = self._base = self._shift = 0
-        self._running = NONE
-        self._woken: tuple[int, int] | None = None  # a wake-up that the next packet may prove to be none
+        self._time = self._packet_time = 0  # of the packet at hand, and of the last that was taken
+        self._kernel = FreeRtos(lanes, lane, is_alone)
+        self._target = Target(self._kernel)
+        self._port = Port(self._target)
+        self._may_have_calls = False  # it is SEGGER's port to FreeRTOS, which may yet prove to be that to V11
         self._clock: tuple[int, int, int] | None = None  # the last packet that told the system's time: id, value, ticks
         self._is_stopped = self._has_restarted = False
-        self._calls: dict[int, int] = {}
         self._interrupts: dict[int, int] = {}
         self._markers: dict[int, str] = {}
 
@@ -131,76 +150,98 @@ class _Core:
                     raise IndexError
                 self._time += delta
                 self._take(*packet)
-                window.at = after
+                window.at, self._packet_time = after, self._time
             except IndexError:
                 quality[_oddities.FOREIGN_BYTES] += window.skip(end - window.offset)
                 self._lane.ends_early = True
             except DamageError:
                 # Packets have no check of their own, so only the next synchronisation is known to begin one.
                 quality[_oddities.FOREIGN_BYTES] += window.seek(SYSTEMVIEW_START)
-                self._lane.lose()
-        if self._woken:
-            self._lane.add(self._woken[0], _records.WAKE, self._woken[1])
+                self._lose()
+        self._port.finish()
+        if self._lane.lost is None and self._packet_time:
+            self._lane.add(self._packet_time, _records.OTHER)
+
+    def _lose(self, count: int = NONE) -> None:
+        # The gap begins after the last packet, though that may have given no record.
+        self._port.forget()
+        if self._lane.lost is None and self._packet_time:
+            self._lane.add(self._packet_time, _records.OTHER)
+        self._lane.lose(count)
 
     def _take(self, id: int, numbers: list[int], text: bytes) -> None:
-        add, time = self._lane.add, self._time
+        port, time = self._port, self._time
         try:
-            self._flush_wake(id, text)
-            if id in self._calls:
-                add(time, _records.CAUSE, value=self._calls[id])
-            elif id >= _INIT:
-                self._take_long(id, text)
-                return
+            if id == _END_CALL:
+                port.end_call(time, text)
+            elif id > _EXTENDED:
+                if self._may_have_calls and id in CALLS:
+                    self._change_port(CallPort(self._target))
+                self._port.call(time, id, text)
+            elif id == _READY:
+                port.ready(time, numbers[0])
+            else:
+                if port.held:
+                    port.flush()
+                if id >= _INIT:
+                    self._take_long(id, text)
+                else:
+                    self._take_short(id, numbers, text)
         except IndexError:
             raise DamageError from None
-        if id in (_RUN, _IDLE):
-            self._running = numbers[0] if id == _RUN else NONE
-            add(time, _records.SWITCH, self._running)
+
+    def _change_port(self, port: Port) -> None:
+        self._port.flush()
+        self._port, self._may_have_calls = port, False
+
+    def _take_short(self, id: int, numbers: list[int], text: bytes) -> None:
+        add, port, time = self._lane.add, self._port, self._time
+        if id == _RUN:
+            self.shown.add(numbers[0])
+            port.switch(time, numbers[0])
+        elif id == _IDLE:
+            port.switch(time, NONE)
         elif id == _ISR_ENTER:
             add(time, _records.INTERRUPT_ENTRY, numbers[0], name=self._interrupts.get(numbers[0], NONE))
+            port.enter_interrupt(time, numbers[0])
         elif id in (_ISR_EXIT, _ISR_TO_SCHEDULER):
             add(time, _records.INTERRUPT_EXIT)
-        elif id == _READY:
-            self._woken = time, numbers[0]
+            port.exit_interrupt(id == _ISR_TO_SCHEDULER)
         elif id == _NOT_READY:
-            add(time, _records.WAIT, numbers[0])
-        elif id == _STOP and self._running != NONE:
-            add(time, _records.SWITCH_OUT, self._running)
-            self._running = NONE
+            port.not_ready(time, numbers[0])
+        elif id == _STOP and self._kernel.running.id != NONE:
+            self._kernel.switch_out(time)
         elif id == _CREATE:
-            add(time, _records.CREATE, numbers[0])
+            self.created.add(numbers[0])
+            port.create(time, numbers[0])
         elif id == _TASK_INFO:
+            self.shown.add(numbers[0])
+            self._target.priorities[numbers[0]] = numbers[1]
+            if decoded(text) == TIMER_TASK and self._kernel.is_alone:
+                self._kernel.timers.task = numbers[0]
             add(time, _records.OTHER, numbers[0], name=self._lanes.task_name(numbers[0], decoded(text)))
         elif id in (_MARK_START, _MARK_STOP):
             marker = self._stage.marker(self._markers.get(numbers[0], str(numbers[0])))
             add(time, _records.MARK_BEGIN if id == _MARK_START else _records.MARK_END, value=marker)
         elif id == _OVERFLOW:
-            self._lane.lose(numbers[0] or NONE)
-            self._running = NONE
+            self._lose(numbers[0] or NONE)
         else:
             self._take_control(id, numbers, text)
             add(time, _records.OTHER)
-
-    def _flush_wake(self, id: int, payload: bytes) -> None:
-        if self._woken:
-            (time, task), self._woken = self._woken, None
-            # FreeRTOS moves the holder of a mutex to another ready list when it inherits. That is no wake-up.
-            holder = varint(payload, 0)[0] if self._calls.get(id) == FOR_LOCK else None
-            if holder is None or task not in (holder, (holder - self._base) % 2**32 >> self._shift):
-                self._lane.add(time, _records.WAKE, task)
 
     def _take_long(self, id: int, payload: bytes) -> None:
         if id == _TERMINATE:
             self._lane.add(self._time, _records.WAIT, varint(payload, 0)[0], value=FOR_EVER)
             return
-        if id == _END_CALL and varint(payload, 0)[0] in self._calls:
-            self._lane.add(self._time, _records.CAUSE, value=READY)
-            return
         if id == _INIT:
-            (rate, _, self._base, shift), _ = _numbers(payload, 4)
+            (rate, _, base, shift), _ = _numbers(payload, 4)
             if self.rate not in (None, rate) or shift > 31:
                 raise DamageError
-            self.rate, self._shift = rate, shift
+            self.rate, self._target.base, self._target.shift = rate, base, shift
+        elif id == _NAME_RESOURCE:
+            resource, at = varint(payload, 0)
+            name = self._stage.text(decoded(_text(payload, at)[0]))
+            self._lane.add(self._time, _records.OBJECT_NAME, object=self._target.address(resource), name=name)
         elif id == _EXTENDED and payload[:1] == bytes([_NAME_MARKER]):
             (_, marker), at = _numbers(payload, 2)
             self._markers[marker] = decoded(_text(payload, at)[0])
@@ -211,13 +252,16 @@ class _Core:
             description = decoded(text)
             for number, name in _INTERRUPT_NAME.findall(description):
                 self._interrupts[int(number)] = self._stage.text(f"irq:{name}")
-            if "O=FreeRTOS" in description:
-                self._calls = _ESPRESSIF_CALLS if "D=esp" in description else _SEGGER_CALLS
+                if name == "SysTick":
+                    self._target.tick_interrupt = int(number)
+            if "O=FreeRTOS" in description and type(self._port) is Port:
+                self._change_port(HookPort(self._target, ESPRESSIF if "D=esp" in description else SEGGER))
+                self._may_have_calls = "D=esp" not in description
         elif id == _TRACE_STOP:
             self._is_stopped = True
         elif id == _TRACE_START:
             if self._is_stopped:
-                self._lane.lose()
+                self._lose()
             self._is_stopped, self._has_restarted = False, True
         elif id in (_CYCLES, _MICROSECONDS):
             now = numbers[0] | numbers[1] << 32 if id == _MICROSECONDS else numbers[0]
@@ -226,5 +270,5 @@ class _Core:
                 passed, ticks = now - self._clock[1], self._time - self._clock[2]
                 drift = abs((passed - ticks + 2**31) % 2**32 - 2**31)
                 if passed < 0 if id == _MICROSECONDS else drift * 100 > (self.rate or 0):
-                    self._lane.lose()
+                    self._lose()
             self._clock, self._has_restarted = (id, now, self._time), False

@@ -11,10 +11,10 @@ def varint(number):
     return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
 
 
-def stream(packets, rate=10**6, description="O=FreeRTOS"):
+def stream(packets, rate=10**6, description="O=FreeRTOS", base=0x20000000, shift=2):
     """Packets are a time, an id, and numbers or texts."""
     data, last = bytes(10), 0
-    for time, id, *parts in [(0, 10), (0, 24, rate, rate, 0x20000000, 2), (0, 14, description), *packets]:
+    for time, id, *parts in [(0, 10), (0, 24, rate, rate, base, shift), (0, 14, description), *packets]:
         payload = b"".join(varint(p) if isinstance(p, int) else bytes([len(p.encode())]) + p.encode() for p in parts)
         data += varint(id) + (varint(len(payload)) if id >= 24 else b"") + payload + varint((time - last) % 2**32)
         last = time
