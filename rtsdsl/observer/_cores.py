@@ -166,6 +166,9 @@ def wake(run: Run, out: Integers, tasks: Array[Task], cores: Array[Core], number
             task.woken = due if task.woken == MISSING else task.woken
         elif task.is_starting and task.starts_with_setup:
             task.state = LOOSE
+        elif task.state == UNSEEN and task.shortest_last_sleep and not task.is_starting:
+            # The sleep that ends here was not seen, and may be one inside a job.
+            task.state = LOOSE
         elif has_jobs(run, task) and not begins_at_switch_in(task):
             release(task, due)
     task.waits = NONE

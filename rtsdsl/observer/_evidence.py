@@ -59,5 +59,5 @@ def note_sleep(task: Task, length: int) -> None:
         return
     elif task.inner_sleeps != NONE:
         task.broken_cycles += task.cycles > 0 and task.pattern != task.last_pattern
-        task.cycles += 1
-    task.last_pattern, task.pattern, task.inner_sleeps = task.pattern, 0, 0
+        task.cycles, task.last_pattern = task.cycles + 1, task.pattern
+    task.pattern = task.inner_sleeps = 0
