@@ -9,7 +9,7 @@ from traces.test_public import ENTRIES, PUBLIC, of_formats, pytestmark  # noqa: 
 from rtsdsl._errors import TraceError
 from rtsdsl.observation import _oddities
 from rtsdsl.traces._inference import Inference
-from rtsdsl.traces._options import ReadOptions
+from rtsdsl.traces._options import JobRule, ReadOptions
 from rtsdsl.traces._reading import read_traces
 from rtsdsl.traces._source import opened
 from rtsdsl.traces.formats._ctf_metadata import read_metadata
@@ -45,7 +45,9 @@ def test_systemview(entry, interrupts, figure):
 
 @of_formats("percepio")
 def test_percepio(entry):
-    observation, expected = read_traces([PUBLIC / entry["file"]]), entry["expected"]
+    # The figures leave out the slice that is open at the end. By its calls, jobs would end inside it.
+    options = ReadOptions(jobs=(JobRule("*", "wait"),))
+    observation, expected = read_traces([PUBLIC / entry["file"]], options), entry["expected"]
     for task in expected["tasks"]:
         # The script that gave the figures did not read the event that names an interrupt.
         assert rows(observation, "running", task["name"] or "irq:ISR") == [(task["running_ns"],)]

@@ -148,7 +148,7 @@ class FreeRtos:
             task.left, self._wait = self._wait[0] if self._wait else self.lanes.hold(self.lane, time), None
         task.is_unexplained = not task.is_held and (task.is_unnamed or not task.is_waiting)
         task.unrecorded, task.reason = task.left, task.reason if task.is_waiting else NONE
-        if task.is_unexplained and task.has_run:
+        if task.is_unexplained and task.has_run and task is not self.running:
             self.unseen_waiters.add(id)
         task.by_tick, task.moment, task.last_moment = tick is not None, NONE, self.pending.last_moment
         task.woken_by, self.last_post = self.last_post, None
