@@ -148,6 +148,15 @@ def test_systemview_a_wake_up_for_a_message_that_another_takes_is_no_job(read):
     assert responses(observation) == [90]
 
 
+@pytest.mark.parametrize("wakes", [False, True])
+def test_systemview_an_interrupt_between_a_wait_and_its_switch_loses_no_job(read, wakes):
+    delay, run = ((197, 1), (207,), (7, A, 4), (208,)), ((4, A), (28, 197))
+    stretches = [at(1, (4, A), *delay, (17,)), tick(1000, A), at(1010, *run), at(1990, *delay)]
+    stretches += [] if wakes else [interrupt(1992), at(1995, (17,))]
+    stretches += [tick(2000, A), at(2010, *run), at(2100, *delay, (17,))]
+    assert responses(read(view(*stretches))) == [1000 if wakes else 995, 100]
+
+
 def test_systemview_a_new_priority_is_no_wake_up(read):
     delay = (197, 1), (207,), (7, A, 4), (208,), (17,)
     observation = read(

@@ -60,8 +60,11 @@ class FreeRtos:
         # Some events have no timeout, to tell a call that may wait from a poll by. They count as passes once the
         # task is seen to wait for that source. By task and source: their places and records, or None from then on.
         self._doubts: dict[tuple[int, Hashable], list[tuple[int, list[Record]]] | None] = {}
+        self.needs_hindsight = not is_alone  # some wait may not have been recorded
         self._tasks: dict[int, Task] = {}
-        self._wait: tuple[int, Record] | None = None  # of the running task, until it leaves: a place and its record
+        self._preempted: set[int] = set()  # tasks that have left with no recorded wait
+        self._wait: Record | None = None  # of the running task, until it leaves
+        self._interrupted = NONE  # the place before the first interrupt since that
 
     def knows(self, id: int) -> bool:
         return id in self._tasks
@@ -78,19 +81,30 @@ class FreeRtos:
         self._write_wait(time)
         if leaver is not task and (leaver.is_unnamed or not leaver.is_waiting) and leaver.id != NONE:
             leaver.left = self.lanes.hold(self.lane, time)
+            if not leaver.is_waiting:
+                self._preempted.add(leaver.id)
+        self._preempted.discard(id)
+        if id == NONE and self._preempted:
+            self.needs_hindsight = True
         self.running, task.has_run, self.last_post = task, True, None
         task.is_waiting = task.is_held = False
         self.lane.add(time, _records.SWITCH, id, name=name)
 
     def switch_out(self, time: int) -> None:
         self._write_wait(time)
+        self.needs_hindsight = True
         self.lane.add(time, _records.SWITCH_OUT, self.running.id)
         self.running = Task(NONE)
 
     def _write_wait(self, time: int) -> None:
         if self._wait:
-            self.lane.add(time, *self._wait[1])
+            self.lane.add(time, *self._wait)
             self._wait = None
+
+    def interrupt(self, time: int) -> None:
+        """To be told before the entry of an interrupt is written."""
+        if self._wait and self._interrupted == NONE:
+            self._interrupted = self.lanes.hold(self.lane, time)
 
     def tick(self, time: int, count: int) -> None:
         self.now = count
@@ -108,7 +122,7 @@ class FreeRtos:
         task.is_waiting, task.reason, task.source, task.woken = True, reason, source, NONE
         task.is_unexplained, task.is_unnamed, task.peeked = False, False, None
         reason = FOR_EVENT if reason == FOR_MESSAGE and not self.is_alone else reason
-        self._wait = self.lanes.hold(self.lane, time), (WAIT, task.id, _object(source), reason)
+        self._wait, self._interrupted = (WAIT, task.id, _object(source), reason), NONE
 
     def note_waiter(self, source: Hashable) -> None:
         """The running task's receives from this source are no polls."""
@@ -143,13 +157,16 @@ class FreeRtos:
         task = self.task(id)
         if task is self.running:
             # It may have begun to wait, and not have left yet. Then that was before any interrupt that wakes it.
+            is_interrupted = self._wait is not None and self._interrupted != NONE
+            task.left = self._interrupted if is_interrupted else self.lanes.hold(self.lane, time)
             if self._wait:
-                self.lanes.fill(*self._wait)
-            task.left, self._wait = self._wait[0] if self._wait else self.lanes.hold(self.lane, time), None
+                self.lanes.fill(task.left, self._wait)
+                self._wait = None
         task.is_unexplained = not task.is_held and (task.is_unnamed or not task.is_waiting)
         task.unrecorded, task.reason = task.left, task.reason if task.is_waiting else NONE
         if task.is_unexplained and task.has_run and task is not self.running:
             self.unseen_waiters.add(id)
+            self.needs_hindsight = True
         task.by_tick, task.moment, task.last_moment = tick is not None, NONE, self.pending.last_moment
         task.woken_by, self.last_post = self.last_post, None
         if id == self.timers.task:
@@ -214,6 +231,7 @@ class FreeRtos:
     def forget(self) -> None:
         """After a loss of events, nothing is known."""
         self._tasks.clear()
+        self._preempted.clear()
         self.pending.forget()
         self.timers.forget()
         self.running, self.now, self.last_post, self._wait = Task(NONE), None, None, None

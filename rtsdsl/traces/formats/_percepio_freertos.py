@@ -78,6 +78,7 @@ class FreeRtosKernel(Kernel):
         elif id == SUSPEND:
             self._kernel.suspend(time, parameters[0], self._task_name(parameters[0]))
         else:
+            self._kernel.interrupt(time)
             super().take(time, id, parameters, payload)
         self._ticked, self._moved = None, NONE
 

@@ -58,8 +58,9 @@ def read_systemview(source: Source, options: ReadOptions, emit: Emit) -> Summary
             with opened(path, alone=True) as other:
                 cores += _cores(other, lanes, True)
         _leave_out_idle(lanes, cores)
-        if lanes.kinds() & {_records.SWITCH}:
-            lanes.pass_on(lambda: Timer(source, options, cores[0].rate), hindsight=True)
+        if _records.SWITCH in (kinds := lanes.kinds()):
+            hindsight = _records.WAKE not in kinds or any(core.kernel.needs_hindsight for core in cores)
+            lanes.pass_on(lambda: Timer(source, options, cores[0].rate), hindsight=hindsight)
     return stage.finish("record with the SystemView port of your RTOS, and let the tasks run before you stop")
 
 
@@ -90,7 +91,7 @@ def _cores(source: Source, lanes: AmendedLanes, is_joined: bool) -> Iterator[_Co
 
 def _packet(data: bytes, at: int) -> tuple[_Packet, int, int]:
     """A packet, the ticks since the one before, and where it ends. IndexError if it is cut."""
-    id, at = varint(data, at)
+    id, at = (data[at], at + 1) if data[at] < 128 else varint(data, at)
     numbers, text = [], b""
     if id < _INIT:
         for _ in range(_NUMBERS[id]):
@@ -99,11 +100,11 @@ def _packet(data: bytes, at: int) -> tuple[_Packet, int, int]:
         if id in _WITH_TEXT:
             text, at = _text(data, at)
     else:
-        size, at = varint(data, at)
+        size, at = (data[at], at + 1) if data[at] < 128 else varint(data, at)
         if size > _LONGEST_PAYLOAD or id == _UNUSED:
             raise DamageError
         text, at = data[at : at + size], at + size
-    delta, at = varint(data, at)
+    delta, at = (data[at], at + 1) if data[at] < 128 else varint(data, at)
     if max(id, delta, *numbers) >> 32:
         raise DamageError
     return (id, numbers, text), delta, at
@@ -129,8 +130,8 @@ class _Core:
         self.shown: set[int] = set()  # tasks that were named or have run
         self._lanes, self._lane, self._stage = lanes, lane, lanes.stage
         self._time = self._packet_time = 0  # of the packet at hand, and of the last that was taken
-        self._kernel = FreeRtos(lanes, lane, is_alone)
-        self._target = Target(self._kernel)
+        self.kernel = FreeRtos(lanes, lane, is_alone)
+        self._target = Target(self.kernel)
         self._port = Port(self._target)
         self._may_have_calls = False  # it is SEGGER's port to FreeRTOS, which may yet prove to be that to V11
         self._clock: tuple[int, int, int] | None = None  # the last packet that told the system's time: id, value, ticks
@@ -202,6 +203,7 @@ class _Core:
         elif id == _IDLE:
             port.switch(time, NONE)
         elif id == _ISR_ENTER:
+            self.kernel.interrupt(time)
             add(time, _records.INTERRUPT_ENTRY, numbers[0], name=self._interrupts.get(numbers[0], NONE))
             port.enter_interrupt(time, numbers[0])
         elif id in (_ISR_EXIT, _ISR_TO_SCHEDULER):
@@ -209,16 +211,16 @@ class _Core:
             port.exit_interrupt(id == _ISR_TO_SCHEDULER)
         elif id == _NOT_READY:
             port.not_ready(time, numbers[0])
-        elif id == _STOP and self._kernel.running.id != NONE:
-            self._kernel.switch_out(time)
+        elif id == _STOP and self.kernel.running.id != NONE:
+            self.kernel.switch_out(time)
         elif id == _CREATE:
             self.created.add(numbers[0])
             port.create(time, numbers[0])
         elif id == _TASK_INFO:
             self.shown.add(numbers[0])
             self._target.priorities[numbers[0]] = numbers[1]
-            if decoded(text) == TIMER_TASK and self._kernel.is_alone:
-                self._kernel.timers.task = numbers[0]
+            if decoded(text) == TIMER_TASK and self.kernel.is_alone:
+                self.kernel.timers.task = numbers[0]
             add(time, _records.OTHER, numbers[0], name=self._lanes.task_name(numbers[0], decoded(text)))
         elif id in (_MARK_START, _MARK_STOP):
             marker = self._stage.marker(self._markers.get(numbers[0], str(numbers[0])))

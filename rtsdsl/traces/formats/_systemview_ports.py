@@ -110,6 +110,8 @@ class Port:
 
 def parameters(payload: bytes) -> list[int]:
     """The numbers of a call, with zeros after them, since versions of a port differ in how many they give."""
+    if payload.isascii():
+        return [*payload, 0, 0, 0, 0, 0]
     numbers, at = [], 0
     while at < len(payload):
         number, at = varint(payload, at)
