@@ -143,7 +143,8 @@ REFUSED = {
     "may deadlock": f"""semaphore a(protocol = inherit); semaphore b(protocol = inherit);
         {HIGH} {{ take(a); {section("b", 1)} give(a); }} {LOW} {{ take(b); {section("a", 1)} give(b); }}""",
     "inherits nothing": f"""cpu c(kernel = freertos); semaphore a(protocol = inherit); semaphore b(protocol = inherit);
-        {HIGH} {{ take(a); {section("b", 1)} give(a); }}""",
+        {HIGH} {{ {section("a", 1)} }} {LOW} {{ {section("b", 1)} }}
+        {MIDDLE} {{ take(a); {section("b", 1)} give(a); }}""",
     "wake and wait again": f"cpu c(kernel = freertos); queue q; {HIGH} {{\nrecv(q, timeout = 5); }}",
     "outside the CPU": f"""cpu a; cpu b; semaphore s; task high(cpu = a, period = 100) {{ {section("s", 1)} }}
         task far(cpu = b, period = 100) {{ {section("s", 1)} }}""",

@@ -24,6 +24,9 @@ class Demand:
     arrivals: Arrivals
     time: int
     waits: int
+    # The same for the set-up of a loop, which comes only once.
+    time_once: int = 0
+    waits_once: int = 0
 
 
 @dataclass
@@ -42,19 +45,28 @@ class BusyWindow:
     _terms: int = 0
 
     def worst_response(self) -> int:
+        own, length = self.own, self._length(int(self.blocking.most > 0))  # a job with no work left may yet be blocked
+        worst = finish = 0
+        for release in itertools.takewhile(lambda time: time < max(length, 1), own.arrivals.instants()):
+            jobs = own.arrivals.within(release + 1)
+            finish = self._unbroken_finish(jobs) if self.is_unbroken else self._finish(jobs, finish)
+            worst = max(worst, finish - release)
+        return worst + own.arrivals.lateness
+
+    def jobs_in_a_row(self) -> int:
+        """The most of which each is due by the time that the one before it ends."""
+        if self.own.arrivals.within(self.worst_response() + 1) <= 1:
+            return 1
+        return self.own.arrivals.within(self._length(1))
+
+    def _length(self, edge: int) -> int:
+        """With an edge of 1, what is released at the window's very end belongs to it."""
         own, task = self.own, self.own.task
         load = sum(each.time * each.arrivals.rate for each in (own, *self.others))
         if load > 1:
             cause = f"'{task.name}' and the tasks that go before it may need {float(load):.1%} of their CPU"
             raise Refusal(task.place, cause, "shorten their longest paths, or release them less often")
-        edge = int(self.blocking.most > 0)  # a job with no work left may yet be blocked
-        length = self._settled(lambda w: self._busy(own.arrivals.within(w + edge), w + edge), 1)
-        worst = finish = 0
-        for release in itertools.takewhile(lambda time: time < max(length + edge, 1), own.arrivals.instants()):
-            jobs = own.arrivals.within(release + 1)
-            finish = self._unbroken_finish(jobs) if self.is_unbroken else self._finish(jobs, finish)
-            worst = max(worst, finish - release)
-        return worst
+        return self._settled(lambda w: self._busy(own.arrivals.within(w + edge), w + edge), 1) + edge
 
     def _finish(self, jobs: int, earliest: int) -> int:
         edge = int(self.has_tail)
@@ -72,10 +84,11 @@ class BusyWindow:
 
     def _busy(self, jobs: int, length: int) -> int:
         """The time that so many of the task's jobs take, with all else that is released within the length."""
-        time, waits = jobs * self.own.time, jobs * self.own.waits
+        time, waits = jobs * self.own.time + self.own.time_once, jobs * self.own.waits + self.own.waits_once
         for other in self.others:
             count = other.arrivals.within(length)
-            time, waits = time + count * other.time, waits + count * other.waits
+            time += count * other.time + other.time_once
+            waits += count * other.waits + other.waits_once
         return time + self.blocking.given(waits)
 
     def _settled(self, needed: Callable[[int], int], length: int) -> int:

@@ -78,6 +78,9 @@ class Ranges:
                 return self._operation(node)
         return _ANY
 
+    def assigned(self, variable: Variable) -> list[Expression]:
+        return self._assigned[variable.name]
+
     def _variable(self, name: str) -> Range:
         if name not in self._variables:
             self._variables[name] = _ANY  # for an assignment that reads the variable itself

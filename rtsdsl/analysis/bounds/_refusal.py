@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from rtsdsl._errors import Place, Problem
 
+SEARCH = "use `rtsdsl search`"
+
 
 class Refusal(Exception):
     """The model breaks an assumption. That is a result, and not a fault in the model."""
