@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rtsdsl.analysis._start import begins_in_mid_operation, first_release, from_first_job, lead_ins
 from rtsdsl.language._model import Constant, Series, System
 from rtsdsl.observation._clock import rounded
-from rtsdsl.observation._cutting import after_warmup, first_jobs, is_timeless, listed_rows
+from rtsdsl.observation._cutting import after_warmup, first_jobs, is_timeless, listed_rows, stretches
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import MISSING, Integers, Rows
+from rtsdsl.observer._model_runs import Sight, sight_of
 from rtsdsl.query._chains import with_chains
 from rtsdsl.query._per_run import reduced
 
@@ -33,24 +36,60 @@ class Conditions:
     job_counts: dict[str, Integers] | None = None
     # The series of chains that were measured from end to end.
     measured: tuple[Series, ...] = ()
+    # For captures in mid-operation: simulated run r is recorded from moment r % len(lead_ins) on.
+    lead_ins: tuple[int, ...] = ()
+    # For a scheduler's traces, what they could see.
+    sight: Sight | None = None
+
+    @property
+    def simulated_durations(self) -> tuple[int, ...]:
+        """With the lead-ins."""
+        lengths = zip(self.lead_ins, itertools.cycle(self.durations))
+        return tuple(map(sum, lengths)) if self.lead_ins else self.durations
+
+    def begins(self, first_run: int, runs: int) -> Integers:
+        """When the recording of each simulated run begins."""
+        return np.array(self.lead_ins or [0]).take(np.arange(first_run, first_run + runs), mode="wrap")
 
     def applied(self, simulated: Observation, first_run: int) -> tuple[Observation, Integers | None]:
         """The runs as they would have been recorded, and the number of blocks for each."""
         like = np.arange(first_run, first_run + len(simulated)) % len(self.durations)
-        observation = after_warmup(rounded(with_chains(simulated, self.measured), self.step), self.warmup)
+        observation = rounded(with_chains(simulated, self.measured), self.step)
+        if self.lead_ins and self.sight is None:
+            begins, ends = self.begins(first_run, len(simulated)), observation.runs["end"]
+            observation = stretches(observation, np.arange(len(simulated)), np.minimum(begins, ends), ends)
+        observation = after_warmup(observation, self.warmup)
         if self.job_counts is not None:
             observation = first_jobs(observation, {task: counts[like] for task, counts in self.job_counts.items()})
         return observation, None if self.block_counts is None else self.block_counts[like]
 
 
-def durations_like(recording: Observation, system: System) -> tuple[int, ...]:
+def conditions_of(recording: Observation, system: System, seed: int) -> tuple[Conditions, Observation]:
+    """Those of traces of tasks, and the recording as it is compared. It has the model's names."""
+    is_mid_operation = begins_in_mid_operation(recording, system)
+    quiet = 0 if is_mid_operation else first_release(system)
+    if not is_mid_operation and not is_timeless(recording):
+        recording = from_first_job(recording, system)
+    durations, warmup = durations_like(recording, system, quiet), system.settings.warmup
+    conditions = Conditions(
+        durations,
+        warmup,
+        has_slices=bool(recording.runs["has_events"].all()),
+        lead_ins=lead_ins(system, durations, seed) if is_mid_operation else (),
+        sight=sight_of(recording, system),
+    )
+    return conditions, after_warmup(_with_spans(recording, quiet, durations), warmup)
+
+
+def durations_like(recording: Observation, system: System, quiet: int) -> tuple[int, ...]:
+    """`quiet` is the time before a run's first job."""
     runs = recording.runs
     if is_timeless(recording):
         return _long_enough(recording, system)
     lengths = runs["end"] - runs["begin"]
     if not runs["bounded"].all():
         # A trace begins at its first event, and ends at its last: the recording began earlier, and went on longer.
-        reach = lengths + _first_release(system)
+        reach = lengths + quiet
         # Cut at that very event, the model would lose the run's last job half the time. So take a length that the
         # recording may well have had: the model's own duration, or else that of the longest run much like it.
         latest, known = reach + _longest_silence(recording, system), np.sort(reach)
@@ -61,7 +100,7 @@ def durations_like(recording: Observation, system: System) -> tuple[int, ...]:
     return tuple(np.maximum(lengths, 1).tolist())
 
 
-def with_spans(recording: Observation, system: System, durations: tuple[int, ...]) -> Observation:
+def _with_spans(recording: Observation, quiet: int, durations: tuple[int, ...]) -> Observation:
     """The runs with the quiet times that `durations_like` supposes at their ends, which count in a mean over time.
 
     A run with open jobs keeps its end, since they must not be made older than they were seen.
@@ -69,7 +108,7 @@ def with_spans(recording: Observation, system: System, durations: tuple[int, ...
     runs = recording.runs.copy()
     if is_timeless(recording) or runs["bounded"].all():
         return recording
-    runs["begin"] -= _first_release(system) * ~runs["bounded"]
+    runs["begin"] -= quiet * ~runs["bounded"]
     open_jobs = sum(recording.rows("unfinished", task).counts for task in recording.subjects("unfinished"))
     runs["end"] = np.where(open_jobs, runs["end"], runs["begin"] + durations)
     tables = dict(recording.tables)
@@ -82,11 +121,6 @@ def with_spans(recording: Observation, system: System, durations: tuple[int, ...
     return replace(recording, runs=runs, tables=tables)
 
 
-def _first_release(system: System) -> int:
-    offsets = [t.offset for t in system.scheduled if t.trace is not None and (t.period or t.interarrival)]
-    return min((int(offset.value) for offset in offsets if isinstance(offset, Constant)), default=0)
-
-
 def _longest_silence(recording: Observation, system: System) -> Integers:
     """For each run, a time in which some job always finished; in a run too short to tell, the shortest period."""
     silence = np.full(len(recording), np.iinfo(np.int64).max)
@@ -96,7 +130,7 @@ def _longest_silence(recording: Observation, system: System) -> Integers:
         gaps = np.diff(jobs["finish"], prepend=0)
         gaps[jobs.offsets[:-1][jobs.counts > 0]] = 0
         silence = np.where(jobs.counts > 1, np.minimum(silence, reduced(np.maximum, jobs.offsets, gaps)), silence)
-    period = min((task.period for task in system.scheduled if task.period), default=0)
+    period = min((task.any_period for task in system.scheduled if task.any_period), default=0)
     return np.where(silence == np.iinfo(np.int64).max, period, silence)
 
 
@@ -106,7 +140,8 @@ def _long_enough(recording: Observation, system: System) -> tuple[int, ...]:
     for task in system.scheduled:
         counts = recording.rows("jobs", task.name).counts
         offset = int(task.offset.value) if isinstance(task.offset, Constant) else 0
-        needed = system.settings.warmup + offset + (counts + 2) * task.period if task.period else system.duration
+        period = task.any_period
+        needed = system.settings.warmup + offset + (counts + 2) * period if period else system.duration
         lengths = np.maximum(lengths, needed)
     return tuple(np.maximum(lengths, 1).tolist())
 
@@ -119,7 +154,8 @@ def job_counts(recording: Observation, names: list[str]) -> dict[str, Integers] 
 
 def block_counts(recording: Observation, tasks: list[str]) -> Integers | None:
     """Into how many blocks of about one length to cut each run; None where there are runs enough, or too short ones."""
-    counts = [jobs.counts for task in tasks if len(jobs := listed_rows(recording, task))]
+    listed = (listed_rows(recording, task) or recording.rows("absences", task) for task in tasks)
+    counts = [rows.counts for rows in listed if len(rows)]
     if len(recording) >= _FEW_RUNS or not counts:
         return None
     sizes = np.sum(counts, axis=0) if is_timeless(recording) else recording.runs["end"] - recording.runs["begin"]

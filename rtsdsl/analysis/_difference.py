@@ -27,6 +27,7 @@ from rtsdsl.observation._clock import apparent_step, stated_step
 from rtsdsl.observation._cutting import after_warmup, blocks, first_jobs, is_timeless, listed_rows, lists_of, stretches
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import offsets_of
+from rtsdsl.observation._visibility import Visibility, tasks_with
 from rtsdsl.query._answers import parts_for
 
 Version = System | Observation
@@ -78,7 +79,11 @@ def pair_versions(
 
 
 def _tasks(version: Version) -> list[str]:
-    return [task.name for task in version.scheduled] if isinstance(version, System) else version.subjects("jobs")
+    """Without the kernel's own activity."""
+    if isinstance(version, System):
+        return [task.name for task in version.scheduled if not task.is_overhead]
+    overhead = tasks_with(version, Visibility.OVERHEAD)
+    return [task for task in version.subjects("jobs") if task not in overhead]
 
 
 def _properties(system: System, old: Profile, new: Profile) -> list[PropertyResult]:
@@ -109,8 +114,10 @@ def _one_of_each(
     system, recording = (old, new) if isinstance(old, System) else (new, old)
     assert isinstance(system, System) and isinstance(recording, Observation)
     pairing = pair_with_recording(system, recording, options, None, progress, DIFFERENCE, names_matter=False)
-    modelled = [task.name for task in system.scheduled if task.trace is not None]
-    traced = in_model_terms(recording, system, Remarks()).subjects("jobs")
+    compared = {measure.subject for measure in pairing.measures}
+    named = in_model_terms(recording, system, Remarks())
+    traced = [task for task in named.subjects("jobs") if task in compared or task in _tasks(named)]
+    modelled = [task.name for task in system.scheduled if task.trace is not None and task.name in {*compared, *traced}]
     modelled = [] if parted(recording)[0] is None else modelled
     pairing.symmetric = True
     if system is old:

@@ -19,6 +19,7 @@ from rtsdsl.analysis._prediction import JOB_BUDGET, Predictor
 from rtsdsl.analysis._profiles import Profile
 from rtsdsl.analysis._properties import outcome
 from rtsdsl.analysis._results import INCONCLUSIVE, INVALID, VALID, Impact, PropertyResult, ScenarioResult, Validation
+from rtsdsl.analysis._start import first_release
 from rtsdsl.analysis._views import views_of
 from rtsdsl.language._loading import BASELINE
 from rtsdsl.language._model import System
@@ -84,7 +85,7 @@ def _prediction_alone(
     """Runs as long as the baseline's, so that the impact compares like with like."""
     advice = f"There are no traces of this scenario. Record some into traces/{system.scenario}/."
     result = ScenarioResult(system.scenario, INCONCLUSIVE, has_traces=False, doubts=(advice,))
-    durations = (system.duration,) if like is None else durations_like(like, system)
+    durations = (system.duration,) if like is None else durations_like(like, system, first_release(system))
     jobs = system.work_in(max(durations))
     runs = options.runs or min(_PREDICTED_RUNS, JOB_BUDGET // max(jobs, 1) + 1)
     measures = measures_of(system, options.method, traced_only=False)

@@ -10,10 +10,10 @@ from rtsdsl.analysis._measures import Measure
 from rtsdsl.analysis._options import FULL
 from rtsdsl.analysis._pairing import Pairing
 from rtsdsl.analysis._profiles import Profile
+from rtsdsl.analysis._remedies import remedy_for
 from rtsdsl.analysis._results import INCONCLUSIVE, INVALID, VALID, Comparison, Distribution, ScenarioResult
 from rtsdsl.analysis._statistics import holm
 from rtsdsl.analysis._trials import Trial
-from rtsdsl.language._model import Tolerance
 
 # The part of alpha that goes to the properties, where there are any. Their p-values come from counting data sets,
 # and could not get as small as Holm's correction over all comparisons asks.
@@ -58,7 +58,9 @@ def _result(pairing: Pairing, trials: list[Trial], comparisons: list[Comparison]
         _sufficiency.remark_on_gaps(part, trials)
         more_runs = max(more_runs, _sufficiency.remark_on_power(part, [t for t in trials if t.measure in own], level))
     differing = {each.name for each in comparisons if each.differs}
-    findings = [said for task, said in remarks.absent.items() if f"{task}.jobs" in differing]
+    findings = [
+        said for task, said in remarks.absent.items() if f"{task}.jobs" in differing and task not in remarks.misnamed
+    ]
     doubts = [said for said in remarks.absent.values() if said not in findings] + remarks.doubts
     findings += _sentences.differences([c for c in comparisons if c.subject not in remarks.absent], sides)
     findings += remarks.findings
@@ -85,21 +87,23 @@ def _result(pairing: Pairing, trials: list[Trial], comparisons: list[Comparison]
         more_runs=more_runs,
         passing_tolerance=passing,
         views=pairing.views,
+        overhead=pairing.overhead,
+        remedy=remedy_for(pairing, passing) if findings or remarks.absent else "",
     )
 
 
 def _passing_tolerance(trials: Sequence[Trial], comparisons: Sequence[Comparison], level: float) -> int | None:
-    """None where a count or a `compare ... within` differs, which no general tolerance in time changes."""
+    """None where no general tolerance in time would do, as where a `compare ... within` differs."""
     if not trials or trials[0].options.method != FULL:
         return None
     needed = 0.0
     for trial, comparison in zip(trials, comparisons, strict=True):
         if trial.measure.is_time and trial.measure.within is None:
             needed = max(needed, comparison.passing_tolerance)
-        elif trial.rejects(trial.under(Tolerance(1)).tolerance, level):
+        elif (time := trial.passing_time(level)) is None:
             return None
-        elif trial.rejects(trial.under(Tolerance(0)).tolerance, level):
-            needed = max(needed, 1)
+        else:
+            needed = max(needed, time)
     return round(needed)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from rtsdsl._errors import Place
@@ -25,6 +25,7 @@ _STATISTICS = {
     "timeouts": ("count",),
     "deadlocks": ("count",),
 }
+_SLICES = {"slice": ("max", "mean", "tail"), "absence": ("max", "mean"), "load": ("mean",)}
 _PUBLISHED = {"bootstrap": ("mean of max", "median of max"), "permutation": ("mean of max", "median of max")}
 
 
@@ -53,13 +54,25 @@ class Measure:
         return self.aggregate is not None and self.aggregate.anchor.kind == "chain"
 
 
-def measures_of(system: System, method: str, traced_only: bool = True) -> list[Measure]:
+def measures_of(system: System, method: str, traced_only: bool = True, sliced: Collection[str] = ()) -> list[Measure]:
+    """`sliced` are the tasks whose traces have switches alone, and so no jobs."""
     tasks, queues, semaphores = (
         [item.name for item in items if item.trace is not None or not traced_only]
         for items in (system.scheduled, system.queues, system.semaphores)
     )
     chains = [chain for chain in system.chains if chain.has_messages and not traced_only]
-    return measures_for(tasks, queues, semaphores, system.compares, method, chains)
+    with_jobs = [task for task in tasks if task not in sliced]
+    of_slices = [measure for task in tasks if task in sliced for measure in _of_slices(task)]
+    return measures_for(with_jobs, queues, semaphores, system.compares, method, chains) + of_slices
+
+
+def _of_slices(task: str) -> list[Measure]:
+    measures = []
+    for metric, statistics in _SLICES.items():
+        series = Series(Type.REAL if metric == "load" else Type.TIME, _PLACE, "slices", task, metric)
+        kind = TIMES if metric == "slice" else PATTERNS
+        measures += [Measure(task, metric, s, kind, _aggregate(s, series, series), essential=True) for s in statistics]
+    return measures
 
 
 def measures_for(

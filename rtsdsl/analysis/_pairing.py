@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from rtsdsl._progress import Progress
 from rtsdsl._units import counted, format_time
 from rtsdsl.analysis._clock_check import clock_warnings
-from rtsdsl.analysis._conditions import Conditions, block_counts, durations_like, job_counts, with_spans
+from rtsdsl.analysis._conditions import Conditions, block_counts, conditions_of, job_counts
 from rtsdsl.analysis._dependence import design_effect
 from rtsdsl.analysis._measured import (
     affordable_runs,
@@ -21,20 +21,24 @@ from rtsdsl.analysis._measured import (
     remark_on_scope,
 )
 from rtsdsl.analysis._measures import Measure, measures_for, measures_of
-from rtsdsl.analysis._naming import in_model_terms, remark_on_names
+from rtsdsl.analysis._naming import in_model_terms
 from rtsdsl.analysis._options import FULL, Options
+from rtsdsl.analysis._padding import padded, paddings
 from rtsdsl.analysis._prediction import Predictor
 from rtsdsl.analysis._profiles import Profile, profile_of
 from rtsdsl.analysis._properties import judge_properties
 from rtsdsl.analysis._remarks import VALIDATION, Remarks, Sides
 from rtsdsl.analysis._results import PropertyResult, Views
+from rtsdsl.analysis._sight import remark_on_sight
 from rtsdsl.analysis._summaries import quality_sentences
 from rtsdsl.analysis._trials import Trial
+from rtsdsl.analysis._unmatched import remark_on_names
 from rtsdsl.analysis._views import views_of
 from rtsdsl.language._model import Property, Series, System
 from rtsdsl.observation._clock import apparent_step, stated_step
 from rtsdsl.observation._cutting import after_warmup, lists_of
 from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._visibility import Visibility, overhead_in, tasks_with
 from rtsdsl.query._answers import parts_for
 
 RECORDED_SAMPLE_SIZE = 1_000_000
@@ -66,10 +70,17 @@ class Pairing:
     unseen_kinds: set[str] = field(default_factory=set)
     # Under which the model was run, where the target is a recording.
     conditions: Conditions | None = None
+    overhead: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def parts(self) -> list[Pairing]:
         return [self] if self.measured is None else [self, replace(self.measured, remarks=self.remarks)]
+
+    @property
+    def executions(self) -> list[float]:
+        """The mean execution time of each task on the target; or where there are no jobs, the mean slice."""
+        samples = (sample for (_, metric), sample in self.target.samples.items() if metric in ("execution", "slice"))
+        return [sample.total / float(sample.weights.sum()) for sample in samples]
 
     def gather_views(self, model: Observation | Predictor, target: Observation | Predictor) -> None:
         """From what the profiles were made of, which a pairing does not keep."""
@@ -78,21 +89,40 @@ class Pairing:
 
     def trials(self) -> list[Trial]:
         """One for each measure that both sides show."""
-        trials = []
+        trials, typical = [], float(np.median(self.executions or [0]))
         for measure in self.measures:
-            sides = [(side.values[measure], side.origin, side.runs) for side in (self.model, self.target)]
-            model, target = (np.sort(values[~np.isnan(values)]) for values, _, _ in sides)
-            if not len(model) or not len(target):
-                continue
-            least = self.step if measure.is_time and self.is_rounded else 0
-            if measure.aggregate is None and not self.has_exact_ends:
-                least = _JOBS_AT_THE_ENDS
-            effect = max(
-                (design_effect(values, origin) for values, origin, runs in sides if len(origin) > runs), default=1
-            )
-            worth = max(1 / effect, self.target.runs / len(self.target.origin))
-            trials.append(Trial(measure, model, target, self.options, least, worth, self.symmetric))
+            if trial := self._trial(measure, self.model, typical):
+                if self.model.padded and measure.metric not in ("execution", "load"):
+                    padded = self._trial(measure, self.model.padded, typical)
+                    trial = replace(trial, padded=padded, padding=self.model.padding)
+                trials.append(trial)
         return trials + (self.measured.trials() if self.measured else [])
+
+    def _trial(self, measure: Measure, predicted: Profile, typical_time: float) -> Trial | None:
+        sides = [(side.values[measure], side.origin, side.runs) for side in (predicted, self.target)]
+        # NaN sorts last.
+        orders = [np.argsort(values)[: np.count_nonzero(~np.isnan(values))] for values, _, _ in sides]
+        model, target = (values[order] for (values, _, _), order in zip(sides, orders, strict=True))
+        if not len(model) or not len(target):
+            return None
+        least = self.step if measure.is_time and self.is_rounded else 0
+        if measure.aggregate is None and not self.has_exact_ends:
+            least = _JOBS_AT_THE_ENDS
+        effect = max((design_effect(values, origin) for values, origin, runs in sides if len(origin) > runs), default=1)
+        worth = max(1 / effect, self.target.runs / len(self.target.origin))
+        leeways = None
+        if measure in predicted.leeways and measure in self.target.leeways:
+            leeways = predicted.leeways[measure].of(orders[0]), self.target.leeways[measure].of(orders[1])
+        return Trial(measure, model, target, self.options, least, worth, self.symmetric, leeways, typical_time)
+
+    def pad_if_it_differs(self, predictor: Predictor, recording: Observation) -> None:
+        system, trials = predictor.system, self.trials()
+        if not any(trial.rejects(trial.tolerance, system.settings.alpha / len(trials)) for trial in trials):
+            return
+        if times := paddings(system, recording, self.model, self.target, self.options.tolerance):
+            longer = replace(predictor, system=replace(padded(system, recording, times), properties=()))
+            profile, _ = longer.profile(self.measures, self.model.runs)
+            self.model = replace(self.model, padded=profile, padding=max(times.values()))
 
 
 def pair_with_recording(
@@ -122,14 +152,17 @@ def pair_with_recording(
         step = stated_step(recording) or apparent_step(recording)
         conditions = replace(conditions, step=step, block_counts=counts, job_counts=job_counts(recording, names))
         target = profile_of(recording, measures, properties, RECORDED_SAMPLE_SIZE, counts, parts_for(len(recording)))
+        recorded = max(target.jobs.total(), sum(len(recording.rows("absences", name)) for name in names))
         predictor = Predictor(replace(system, properties=tuple(properties)), conditions, options, "validate", progress)
-        model, is_rounded = predictor.profile(measures, predictor.runs_for(target.jobs.total()))
+        model, is_rounded = predictor.profile(measures, predictor.runs_for(recorded))
         judged = judge_properties(predictor, model, target, property_level, sides, remarks)
         exact_ends = bool(recording.runs["bounded"].all()) and counts is None
         pairing = Pairing(
             system.scenario, measures, model, target, options, sides, remarks, judged, step, is_rounded, exact_ends
         )
         pairing.conditions = conditions
+        if conditions.sight and options.method == FULL:
+            pairing.pad_if_it_differs(predictor, recording)
         pairing.gather_views(predictor, recording)
         remark_on_clock(pairing, is_stated=stated_step(recording) > 0)
         return pairing
@@ -146,19 +179,25 @@ def pair_with_recording(
         if traced is None:
             return replace(ends, unseen_kinds={measure.kind for measure in measures_of(system, options.method)})
     assert traced is not None
+    overhead = overhead_in(traced)
     traced = in_model_terms(traced, system, remarks)
-    remarks.warnings += clock_warnings(traced, system)
-    if names_matter:
-        remark_on_names(traced, system, remarks)
+    if clock := clock_warnings(traced, system):
+        remarks.warnings += clock
+        remarks.remedy = "Check the traces' clock before you change the model: see the warning."
+    conditions, compared = conditions_of(traced, system, options.seed)
+    unseen = remark_on_sight(traced, system, conditions, overhead, remarks)
     measures = [
         measure
-        for measure in measures_of(system, options.method)
-        if not _hides_its_jobs(traced, measure) and not _needs_measuring(measure, series)
+        for measure in measures_of(system, options.method, sliced=tasks_with(traced, Visibility.SLICES_ONLY))
+        if measure.subject not in unseen
+        and not _hides_its_jobs(traced, measure)
+        and not _needs_measuring(measure, series)
     ]
-    conditions = Conditions(durations_like(traced, system), warmup, has_slices=bool(traced.runs["has_events"].all()))
-    traced = after_warmup(with_spans(traced, system, conditions.durations), warmup)
-    pairing = paired(traced, measures, properties, conditions)
-    return replace(pairing, measured=ends, properties=[*pairing.properties, *(ends.properties if ends else ())])
+    pairing = paired(compared, measures, properties, conditions)
+    if names_matter:
+        remark_on_names(traced, system, unseen, pairing.model, remarks)
+    properties_judged = [*pairing.properties, *(ends.properties if ends else ())]
+    return replace(pairing, measured=ends, properties=properties_judged, overhead=overhead)
 
 
 def _needs_measuring(measure: Measure, measured: Sequence[Series]) -> bool:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from rtsdsl._progress import Progress
 from rtsdsl.analysis._conditions import Conditions
@@ -15,16 +17,23 @@ from rtsdsl.language._model import System
 from rtsdsl.observation._clock import is_finer
 from rtsdsl.observation._events import Events
 from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._rows import Integers
+from rtsdsl.observer._model_runs import ModelObserver
 from rtsdsl.query._chains import with_chains
 from rtsdsl.query._series import needs_relations
 from rtsdsl.simulation._batches import Batch, simulate_batches
+from rtsdsl.simulation._compiler import object_names
 from rtsdsl.simulation._plan import Plan
 
 # With this many, three recorded runs beyond them all are a difference, and one is worth a warning.
 _RUNS = 2000
+# Half as many still find three such runs, and a run that passes through the observer costs far more.
+_OBSERVED_RUNS = 1000
 # The jobs that one scenario may cost, unless the recording itself is larger: a few seconds' work.
 JOB_BUDGET = 30_000_000
 _SAMPLE_SIZE = 40_000
+# A job that passes through the observer costs as much as this many that do not.
+_COST_OF_OBSERVING = 8
 
 
 @dataclass(frozen=True)
@@ -41,8 +50,9 @@ class Predictor:
             return self.options.runs
         runs = len(self.conditions.durations)
         counts = self.conditions.block_counts
+        wanted = _OBSERVED_RUNS if self.conditions.sight else _RUNS
         sets = min(
-            math.ceil(_RUNS / (runs if counts is None else counts.sum())), JOB_BUDGET // self.cost(recorded_jobs)
+            math.ceil(wanted / (runs if counts is None else counts.sum())), JOB_BUDGET // self.cost(recorded_jobs)
         )
         stated = (self.system.settings.runs or 0) / runs
         if self.conditions.measured:  # one measurement may last as long as all of the model's own runs
@@ -51,16 +61,20 @@ class Predictor:
 
     def cost(self, recorded_jobs: int) -> int:
         """Of one data set like the recording, in jobs. Messages, or a wrong period, make it more than was recorded."""
-        return max(recorded_jobs, sum(map(self.system.work_in, self.conditions.durations)), 1)
+        durations, lead_ins = self.conditions.durations, self.conditions.lead_ins
+        jobs = max(recorded_jobs, sum(map(self.system.work_in, durations)), 1)
+        stretch = 1 + (sum(lead_ins) / len(lead_ins) * len(durations) / sum(durations) if lead_ins else 0)
+        return round(jobs * stretch * (_COST_OF_OBSERVING if self.conditions.sight else 1))
 
     def profile(self, measures: Sequence[Measure], runs: int, first_run: int = 0) -> tuple[Profile, bool]:
         """Also tells whether rounding to the recorder's clock changed the runs."""
         system, conditions = self.system, self.conditions
         queries = [each.condition for each in system.properties] + [measure.aggregate for measure in measures]
         plan = replace(self._plan(runs, first_run, needs_relations(*queries)), cluster=self.options.cluster)
+        recorded = self._recorder()
 
         def reduce(batch: Batch) -> tuple[Profile, bool]:
-            observation, counts = conditions.applied(batch.observation, batch.first_run)
+            observation, counts = recorded(batch)
             size = math.ceil(_SAMPLE_SIZE * len(observation) / runs)
             profile = profile_of(observation, measures, system.properties, size, counts)
             return profile, conditions.step > 1 and is_finer(
@@ -72,25 +86,40 @@ class Predictor:
 
     def first_runs(self, runs: int) -> Observation:
         """The runs that a profile begins with, whole. So they are simulated here, and never on a cluster."""
-
-        def reduce(batch: Batch) -> Observation:
-            return self.conditions.applied(batch.observation, batch.first_run)[0]
-
-        return Observation.joined(list(simulate_batches(self.system, self._plan(runs, 0, False), reduce)))
+        recorded = self._recorder()
+        batches = simulate_batches(self.system, self._plan(runs, 0, False), lambda batch: recorded(batch)[0])
+        return Observation.joined(list(batches))
 
     def events(self, run: int) -> Events:
-        plan = replace(self._plan(1, run, False), with_events=True)
+        plan = replace(self._plan(1, run, False), with_events=True, with_records=False)
         ((events,),) = simulate_batches(self.system, plan, lambda batch: batch.events)
         return events
+
+    def _recorder(self) -> Callable[[Batch], tuple[Observation, Integers | None]]:
+        """What makes a batch like the recording."""
+        system, conditions = self.system, self.conditions
+        observer = conditions.sight and ModelObserver(
+            system, [*object_names(system), *system.probes], conditions.sight, conditions.step
+        )
+
+        def recorded(batch: Batch) -> tuple[Observation, Integers | None]:
+            runs = batch.observation
+            if observer:
+                begins = np.minimum(conditions.begins(batch.first_run, len(runs)), runs.runs["end"])
+                runs = observer.observe(runs, batch.records, batch.first_run, begins)
+            return conditions.applied(runs, batch.first_run)
+
+        return recorded
 
     def _plan(self, runs: int, first_run: int, with_relations: bool) -> Plan:
         return Plan(
             runs,
-            self.conditions.durations,
+            self.conditions.simulated_durations,
             self.options.seed,
             self.purpose,
             first_run,
             clock=self.conditions.step if self.conditions.has_slices else 1,
             with_relations=with_relations,
+            with_records=self.conditions.sight is not None,
             workers=self.options.workers,
         )

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsdsl.analysis._descriptions import Sample, sample_of
+from rtsdsl.analysis._leeway import Leeway, leeway_of
 from rtsdsl.analysis._measures import Measure
 from rtsdsl.analysis._summaries import Trouble, trouble_in
 from rtsdsl.language._model import Property, Type
@@ -30,6 +31,11 @@ class Profile:
     tallies: _answers.Tallies
     jobs: Counter[str]
     trouble: Trouble
+    # Of the measures that are counts or levels.
+    leeways: Mapping[Measure, Leeway]
+    # Of a model, where it was needed: its profile with each job padded, by this time at the most.
+    padded: Profile | None = None
+    padding: int = 0
 
     @staticmethod
     def joined(parts: Sequence[Profile]) -> Profile:
@@ -43,6 +49,7 @@ class Profile:
             tallies=_answers.joined(part.tallies for part in parts),
             jobs=sum((part.jobs for part in parts), Counter()),
             trouble=Trouble.joined([part.trouble for part in parts]),
+            leeways={each: Leeway.joined([part.leeways[each] for part in parts]) for each in parts[0].leeways},
         )
 
 
@@ -83,6 +90,7 @@ def profile_of(
         tallies=_answers.tallies_of(observation, [each.condition for each in properties], parts),
         jobs=Counter({task: len(observation.rows("jobs", task)) for task in observation.subjects("jobs")}),
         trouble=trouble_in(observation),
+        leeways={each: leeway for each in measures if (leeway := leeway_of(cut, each, values[each]))},
     )
 
 

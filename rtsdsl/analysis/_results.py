@@ -163,6 +163,10 @@ class ScenarioResult:
     passing_tolerance: int | None = None
     # The model's, then the target's if there are traces; none unless `Options.with_views`.
     views: tuple[Views, ...] = field(default=(), repr=False, compare=False)
+    # The share of the CPU that each of the kernel's and the tracer's own activities takes.
+    overhead: Mapping[str, float] = field(default_factory=dict)
+    # What to do, where the difference may lie in how the system was observed, and not in the model.
+    remedy: str = ""
     # None unless one was asked for.
     explanation: Explanation | None = None
 

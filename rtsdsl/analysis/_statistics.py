@@ -19,10 +19,11 @@ _TAIL_SHARES = (0.0, 0.005, 0.025)
 
 def ks_distance(x: Reals, y: Reals, tolerance: float = 0) -> float:
     """sup max(F(v) - G(v + d), G(v) - F(v + d), 0): what is left when either side may move by the tolerance."""
-    return max(_lead(x, y, tolerance), _lead(y, x, tolerance), 0.0)
+    return max(lead(x, y, tolerance), lead(y, x, tolerance), 0.0)
 
 
-def _lead(x: Reals, y: Reals, tolerance: float) -> float:
+def lead(x: Reals, y: Reals, tolerance: float) -> float:
+    """sup F(v) - G(v + d): how far x lies below y."""
     return float((np.arange(1, len(x) + 1) / len(x) - np.searchsorted(y, x + tolerance, "right") / len(y)).max())
 
 

@@ -56,7 +56,13 @@ def remark_on_gaps(pairing: Pairing, trials: Sequence[Trial]) -> None:
     for chain in (chain for chain in chains if ".".join(chain) not in compared):
         where = sides.model if chain in pairing.target.samples else sides.target
         remarks.doubts.append(f"There is no value of '{'.'.join(chain)}' {where}, so it cannot be compared.")
-    if not tasks and not chains:
+    sliced = dict.fromkeys(
+        m.subject for m in pairing.measures if m.metric == "slice" and m.subject not in remarks.absent
+    )
+    for task in (task for task in sliced if task not in timed):
+        where = sides.model if (task, "slice") in pairing.target.samples else sides.target
+        remarks.doubts.append(f"'{task}' hardly runs {where}, so it cannot be compared.")
+    if not tasks and not chains and not sliced:
         remarks.doubts.append("There is no task to compare.")
     unseen = [m for m in pairing.measures if m.name not in compared and m.essential and m.subject in timed]
     if names := list(dict.fromkeys(measure.name for measure in unseen)):

@@ -9,10 +9,15 @@ from typing import Any
 
 from rtsdsl._jit import compiled
 from rtsdsl._units import counted, format_time
+from rtsdsl.analysis._remarks import listed
 from rtsdsl.observation._observation import MESSAGES, Observation
 from rtsdsl.observation._overdue import overdue_jobs
 from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.observation._visibility import Visibility, overhead_in, tasks_with
 from rtsdsl.query._messages import message_rows
+
+# A sleep always waits, so of a task that only sleeps it is enough to know that its other waits lie inside its jobs.
+_EVIDENCE = Visibility.CALLS | Visibility.INNER_RECEIVES | Visibility.INTERRUPT | Visibility.OVERHEAD
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,8 @@ class Trouble:
 
 def trouble_in(observation: Observation) -> Trouble:
     open_jobs = [key[1] for key, rows in observation.tables.items() if key[0] == "unfinished" and len(rows)]
-    late = {task: len(overdue_jobs(observation, task)) for task in open_jobs}
+    overhead = tasks_with(observation, Visibility.OVERHEAD)
+    late = {task: len(overdue_jobs(observation, task)) for task in open_jobs if task not in overhead}
     deadlocks, first = observation.rows("deadlocks"), ""
     if len(deadlocks):
         run = deadlocks.run[0]
@@ -127,10 +133,15 @@ class Summary:
     # By the chain's name and the metric.
     chains: Mapping[tuple[str, ...], Figures] = field(default_factory=dict)
     messages: Mapping[str, MessageSummary] = field(default_factory=dict)
+    # The share of the CPU of each of `tasks` that is the kernel's or the tracer's own activity.
+    overhead: Mapping[str, float] = field(default_factory=dict)
+    # The tasks whose jobs may be merged or split, since the trace does not show their calls.
+    without_calls: Sequence[str] = ()
 
     @property
     def warnings(self) -> list[str]:
-        return self.trouble.sentences() + quality_sentences(self.quality)
+        unsure = f"The traces lack the evidence for the true jobs of {listed(list(self.without_calls), 10)}."
+        return self.trouble.sentences() + quality_sentences(self.quality) + [unsure] * bool(self.without_calls)
 
 
 def quality_sentences(quality: Mapping[str, int]) -> list[str]:
@@ -161,7 +172,10 @@ def summary_of(observation: Observation) -> Summary:
         for name in observation.subjects(MESSAGES)
     }
     quality = Counter(observation.quality)
-    return Summary(len(observation), tasks, objects, trouble_in(observation), quality, chains, messages)
+    sure = tasks_with(observation, _EVIDENCE)
+    unsure = [task for task in observation.subjects("visibility") if task not in sure and tasks[task].jobs > 1]
+    trouble, overhead = trouble_in(observation), overhead_in(observation)
+    return Summary(len(observation), tasks, objects, trouble, quality, chains, messages, overhead, unsure)
 
 
 def joined_summaries(parts: Iterable[Summary]) -> Summary:

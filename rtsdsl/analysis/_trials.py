@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from rtsdsl.analysis import _statistics as statistics
+from rtsdsl.analysis._leeway import STEPS, Leeway
 from rtsdsl.analysis._measures import Measure
 from rtsdsl.analysis._options import FULL, Options
 from rtsdsl.analysis._results import Comparison
@@ -31,6 +34,13 @@ class Trial:
     worth: float = 1
     # Look for the model's tail beyond the target's too.
     symmetric: bool = False
+    # Of a count or a level: that of each of the model's values, and of the target's.
+    leeways: tuple[Leeway, Leeway] | None = None
+    # The time that a relative tolerance is a share of, for that leeway.
+    typical_time: float = 0
+    # The same trial of the model with its jobs padded. It counts at a tolerance of `padding` or more.
+    padded: Trial | None = None
+    padding: int = 0
 
     @property
     def is_tail(self) -> bool:
@@ -46,7 +56,7 @@ class Trial:
 
     @property
     def tolerance(self) -> float:
-        """Counts and levels cannot take a time: they get the default percentage, unless the time is 0."""
+        """Counts and levels take a time as their leeway, and the default percentage too unless that time is 0."""
         if self.options.method != FULL:
             return 0
         tolerance = self.measure.within or self.options.tolerance or DEFAULT_TOLERANCE
@@ -56,16 +66,54 @@ class Trial:
         return max(tolerance.amount * scale, self.least_tolerance)
 
     def under(self, tolerance: Tolerance) -> Trial:
-        return replace(self, options=replace(self.options, tolerance=tolerance))
+        padded = self.padded and self.padded.under(tolerance)
+        return replace(self, options=replace(self.options, tolerance=tolerance), padded=padded)
 
     def distance(self, tolerance: float) -> float:
-        if not self.is_tail:
-            return statistics.ks_distance(self.target, self.model, tolerance)
-        return max(statistics.beyond(x, y[-1] + tolerance) / len(x) for x, y in self._directions)
+        if self.is_tail:
+            return max(statistics.beyond(x, y[-1] + tolerance) / len(x) for x, y in self._directions(tolerance))
+        model, target = self._without_leeway
+        if padded := self._padded_at(tolerance):
+            model = _bound(np.minimum, model, padded._without_leeway[0])
+        below, above = (self.target, model), (self._highest(tolerance), target)
+        return max(statistics.lead(*below, tolerance), statistics.lead(*above, tolerance), 0.0)
 
     @property
-    def _directions(self) -> list[tuple[Reals, Reals]]:
-        return [(self.target, self.model), (self.model, self.target)][: 1 + self.symmetric]
+    def _time(self) -> float:
+        """The tolerance as a time, for a count or a level."""
+        stated = self.options.tolerance or DEFAULT_TOLERANCE
+        return stated.amount * (self.typical_time if stated.relative else 1)
+
+    @cached_property
+    def _without_leeway(self) -> list[Reals]:
+        if self.leeways is None or self.options.method != FULL:
+            return [self.model, self.target]
+        sides = zip((self.model, self.target), self.leeways, strict=True)
+        return [np.sort(values - leeway.at(self._time)) for values, leeway in sides]
+
+    def _padded_at(self, tolerance: float) -> Trial | None:
+        return (
+            self.padded if self.padded and (tolerance if self.measure.is_time else self._time) >= self.padding else None
+        )
+
+    def _highest(self, tolerance: float) -> Reals:
+        padded = self._padded_at(tolerance)
+        return _bound(np.maximum, self.model, padded.model) if padded else self.model
+
+    def passing_time(self, level: float) -> float | None:
+        """Of a count or a level: the smallest tolerance in time at which the test finds no difference, if any."""
+        times = [0, 1, *(STEPS.tolist() if self.leeways else ())]
+
+        def passes(time: int) -> bool:
+            trial = self.under(Tolerance(time))
+            return not trial.rejects(trial.tolerance, level)
+
+        if passes(0):
+            return 0
+        return times[first] if (first := bisect_left(times, True, key=passes)) < len(times) else None
+
+    def _directions(self, tolerance: float) -> list[tuple[Reals, Reals]]:
+        return [(self.target, self._highest(tolerance)), (self.model, self.target)][: 1 + self.symmetric]
 
     def p(self, tolerance: float) -> float:
         if self.is_ks:
@@ -75,7 +123,7 @@ class Trial:
 
             centre = self.measure.statistic.split()[0]
             return alternative_p(self.options.method, centre, self.target, self.model, self.options.seed)
-        chances = [statistics.tail_p(x, y, tolerance, self.worth) for x, y in self._directions]
+        chances = [statistics.tail_p(x, y, tolerance, self.worth) for x, y in self._directions(tolerance)]
         return min(min(chances) * len(chances), 1.0)
 
     def detectable(self, level: float) -> float | None:
@@ -115,6 +163,11 @@ class Trial:
             statistics.distance_bound(distance, *self.sizes, alpha), model, target,
             _thinned(self.model), _thinned(self.target), len(self.model), len(self.target),
         )  # fmt: skip
+
+
+def _bound(pick: np.ufunc, values: Reals, others: Reals) -> Reals:
+    """The lower or the higher of two sorted samples, quantile by quantile."""
+    return pick(values, others[np.linspace(0, len(others) - 1, len(values)).round().astype(int)])
 
 
 def _thinned(values: Reals) -> Reals:

@@ -37,8 +37,8 @@ LONG_EXECUTIONS = "jobs have more execution time than response time; check the u
 
 # Which rule gave the jobs of a format that has none
 BY_WAIT = (
-    "jobs were inferred by the rule 'wait': from a wake-up until the task waits for anything but a known lock; "
-    "a task that waits inside its jobs needs another rule or markers, in its attribute 'jobs'"
+    "jobs were inferred by the rule 'wait': from a wake-up until the task waits for anything but a known lock, since "
+    "the trace does not show the task's calls; a job that overruns is merged with the next, and one that waits is split"
 )
 BY_SLEEP = "jobs were inferred by the rule 'sleep': from a wake-up until the task sleeps for a time"
 BY_RUN = (

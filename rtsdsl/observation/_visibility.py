@@ -45,7 +45,7 @@ def visibility_of(observation: Observation, task: str) -> Integers:
 
 
 def tasks_with(observation: Observation, flag: Visibility) -> list[str]:
-    """Those of which this holds in most of the runs that have them."""
+    """Those of which one of these holds in most of the runs that have them."""
     shown = ((task, observation.rows("visibility", task)["shows"]) for task in observation.subjects("visibility"))
     return [task for task, shows in shown if 2 * np.count_nonzero(shows & flag) > len(shows)]
 
@@ -56,3 +56,14 @@ def scheduler_runs(observation: Observation) -> np.ndarray:
     for task in observation.subjects("visibility"):
         found |= observation.rows("visibility", task).counts > 0
     return found
+
+
+def overhead_in(observation: Observation) -> dict[str, float]:
+    """The share of the CPU that each of the kernel's and the tracer's own activities takes, greatest first."""
+    tasks = tasks_with(observation, Visibility.OVERHEAD)
+    if not tasks:
+        return {}
+    runs = observation.runs[scheduler_runs(observation)]
+    capacity = float(((runs["end"] - runs["begin"]) * runs["cores"].clip(1)).sum())
+    shares = {task: float(observation.rows("running", task)["running"].sum()) / capacity for task in tasks}
+    return dict(sorted(shares.items(), key=lambda item: -item[1]))

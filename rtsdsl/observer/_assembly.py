@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,7 +12,19 @@ from numpy.typing import NDArray
 from rtsdsl.observation._observation import RUN, TABLES, Key, Observation
 from rtsdsl.observation._oddities import DUPLICATE_FILES
 from rtsdsl.observation._rows import Integers, Rows, offsets_of
-from rtsdsl.observer._pieces import Summary
+from rtsdsl.observer._pieces import Piece, Summary, merged
+
+
+def observation_of(traces: Sequence[tuple[Summary, list[Piece]]], duplicates: int) -> Observation:
+    """Empties the lists of pieces, so that no row is held twice for long."""
+    by_table: defaultdict[str, list[tuple[int, Piece]]] = defaultdict(list)
+    for number, (_, pieces) in enumerate(traces):
+        for piece in pieces:
+            by_table[piece.table].append((number, piece))
+        pieces.clear()
+    joined = ((table, *merged(by_table.pop(table))) for table in list(by_table))
+    tables = ((table, trace, list(cells)) for table, trace, cells in joined)
+    return assembled([summary for summary, _ in traces], tables, duplicates)
 
 
 def assembled(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from rtsdsl.observation import _events, _oddities
 from rtsdsl.observation._events import NONE, Events
 from rtsdsl.observation._observation import TABLES, Key
 from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.observation._visibility import Visibility
 from rtsdsl.observer import _machine
 from rtsdsl.observer._deadlocks import cycles
 from rtsdsl.observer._pieces import LEADING, Emit, Piece, Summary, Tap
@@ -35,14 +37,23 @@ _PHRASES = {
 }
 
 
+def grown(records: np.ndarray, fresh: np.ndarray, size: int) -> np.ndarray:
+    """At least `size` records, the new ones like `fresh`."""
+    if size <= len(records):
+        return records
+    # As plain integers, which numpy joins far faster than records.
+    parts = [records.view(np.int64), fresh.view(np.int64)[None].repeat(size - len(records), axis=0).ravel()]
+    return np.concatenate(parts).view(fresh.dtype)
+
+
 @dataclass
 class _State:
     """What the machine knows of one run."""
 
-    run: np.ndarray = field(default_factory=_machine.RUN.copy)
-    tasks: np.ndarray = field(default_factory=_machine.TASK.copy)
-    objects: np.ndarray = field(default_factory=_machine.OBJECT.copy)
-    cores: np.ndarray = field(default_factory=_machine.CORE.copy)
+    run: np.ndarray = field(default_factory=partial(grown, _machine.RUN[:0], _machine.RUN, 1))
+    tasks: np.ndarray = field(default_factory=lambda: _machine.TASK[:0])
+    objects: np.ndarray = field(default_factory=lambda: _machine.OBJECT[:0])
+    cores: np.ndarray = field(default_factory=lambda: _machine.CORE[:0])
     visibility: Mapping[int, int] = field(default_factory=dict)
 
 
@@ -74,7 +85,7 @@ class JobBuilder:
         self._tasks, self._objects = events.tasks, events.objects
         state.tasks = grown(state.tasks, _machine.TASK, len(events.tasks))
         state.objects = grown(state.objects, _machine.OBJECT, len(events.objects))
-        state.cores = grown(state.cores, _machine.CORE, int(events.cpu.max()) + 1)
+        state.cores = grown(state.cores, _machine.CORE, max(int(events.cpu.max()), 0) + 1)
         # The most rows that one event gives: a gap has two for each task and one for each queue, a block one for each
         # holder.
         margin = 2 * len(state.tasks) + len(state.objects) + _machine.MOST_TAKES + 8
@@ -132,18 +143,22 @@ class JobBuilder:
 
     def _last_rows(self, state: _State, span: Any) -> Iterator[tuple[Any, ...]]:
         """The rows that a run's end gives, each after its key. Known tasks and objects get their tables."""
-        shows_switches = state.tasks["has_run"].any()
-        for number in np.flatnonzero(state.tasks["is_task"]).tolist():
-            task = state.tasks[number]
+        shows_switches, tasks = state.tasks["has_run"].any(), set(np.flatnonzero(state.tasks["is_task"]).tolist())
+        if shows_switches and not state.visibility and not state.run["has_jobs"][0]:
+            state.visibility = dict.fromkeys(tasks, Visibility.SCHEDULED | Visibility.SLICES_ONLY)
+        columns = (state.tasks[name].tolist() for name in ("held", "oldest", "running"))
+        for number, (is_held, oldest, running) in enumerate(zip(*columns, strict=True)):
+            if number not in tasks:
+                continue
             self._number(("jobs", number))
-            if task["held"]:
-                release, start, finish, execution, *rest = task.tolist()[-6:]
+            if is_held:
+                release, start, finish, execution, *rest = state.tasks[number].tolist()[-6:]
                 yield ("jobs", number), release, start, finish, execution, finish - release, *rest
-            for time, released in self._listed(task):
+            for time, released in self._listed(oldest):
                 if released != _machine.UNRELEASED:
                     yield ("unfinished", number), time
             if shows_switches:
-                yield ("running", number), task["running"]
+                yield ("running", number), running
             if number in state.visibility:
                 yield ("visibility", number), state.visibility[number]
         for number in np.flatnonzero(state.objects["known"]).tolist():
@@ -157,7 +172,7 @@ class JobBuilder:
     def _deadlocks(self, state: _State) -> Iterator[tuple[_Code, int]]:
         since, wanted = state.tasks["blocked_since"], state.tasks["blocked_on"]
         holders = {
-            task: sorted({holder for _, holder in self._listed(state.objects[wanted[task]])})
+            task: sorted({holder for _, holder in self._listed(state.objects["oldest"][wanted[task]])})
             for task in np.flatnonzero((since != MISSING) & (wanted != NONE)).tolist()
             if not state.objects["is_signal"][wanted[task]]
         }
@@ -168,9 +183,8 @@ class JobBuilder:
                     if holder in cycle:
                         yield ("stuck", task, int(wanted[task]), holder), since[task]
 
-    def _listed(self, owner: Any) -> Iterator[tuple[int, int]]:
-        """The time and task of each node of a task or semaphore."""
-        index = owner["oldest"]
+    def _listed(self, index: int) -> Iterator[tuple[int, int]]:
+        """The time and task of each node of a task or semaphore, from its oldest."""
         while index != NONE:
             index, time, task = self._nodes[index].tolist()
             yield time, task
@@ -202,12 +216,3 @@ class JobBuilder:
 
     def _number(self, key: _Code) -> int:
         return self._keys.setdefault(key, len(self._keys))
-
-
-def grown(records: np.ndarray, fresh: np.ndarray, size: int) -> np.ndarray:
-    """At least `size` records, the new ones like `fresh`."""
-    if size <= len(records):
-        return records
-    # As plain integers, which numpy joins far faster than records.
-    parts = [records.view(np.int64), np.tile(fresh.view(np.int64), size - len(records))]
-    return np.concatenate(parts).view(fresh.dtype)

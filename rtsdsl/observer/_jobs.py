@@ -111,8 +111,8 @@ def _finish(run: Run, out: Integers, task: Task, number: int, is_at_call: bool) 
     """`is_at_call`: the trace would have shown this end even if the task had not waited."""
     emit(run, out, _events.FINISH, number, NONE)
     # Set-up, and work before a task's first marker, is no job that the trace's start has cut.
-    is_setup = task.is_starting and task.state != IN_JOB
-    run.uncut += (is_setup or is_marked(task)) and not task.settled and not run.epoch
+    is_setup = (task.is_starting or run.boots) and task.state != IN_JOB
+    run.uncut += (is_setup or is_marked(task) or task.is_overhead) and not task.settled and not run.epoch
     run.at_gaps -= task.dropped and task.state != IN_JOB
     task.settled, task.dropped = 1, 0
     if task.state == IN_JOB and not task.is_overhead:

@@ -40,7 +40,7 @@ SHARED = record(
     cut=0, at_gaps=0, unreleased=0, no_switch_in=0, no_switch_out=0, overlaps=0, no_wake=0,  # oddities
 )  # fmt: skip
 
-RUN = record(position=0, last=MISSING, gaps=0, gap_from=MISSING)
+RUN = record(position=0, last=MISSING, gaps=0, gap_from=MISSING, has_jobs=0)
 
 TASK = record(
     is_task=0, has_run=0, running=0,
@@ -402,6 +402,7 @@ def advance(
             continue
 
         task = tasks[number]
+        run["has_jobs"] |= kind in (_events.RELEASE, _events.BLOCK, _events.FINISH)
         if kind == _events.RELEASE:
             task["is_task"] = 1
             _release(shared, out, nodes, task, number, time)

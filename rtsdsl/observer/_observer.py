@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
 from rtsdsl.observation._events import NONE, RELEASE, Events
 from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.observer import _survey
+from rtsdsl.observer import _jobs, _survey
 from rtsdsl.observer._builder import grown
 from rtsdsl.observer._jobs import EVENT_FIELDS
 from rtsdsl.observer._records import CPU, OBJECT, TASK, TIME
@@ -20,8 +20,6 @@ from rtsdsl.observer._tracker import follow
 SURVEYED = 2**18
 _STRETCH = 2**15
 _FRESH_RUN, _FRESH_TASK, _FRESH_OBJECT, _FRESH_CORE = map(fresh, (Run, Task, Object, Core))
-# For a run that has no MOMENT records.
-_NO_MOMENTS = fresh(Moment)
 
 # Takes events as the rows of `_jobs.EVENT_FIELDS`. The array is used again.
 Sink = Callable[[Integers], None]
@@ -45,14 +43,18 @@ class Observer:
     `run`, `tasks` and `objects` are arrays of the records of `_state.py`. Each lifetime of a slot has its own.
     """
 
-    def __init__(self, traits: Traits, sink: Sink, has_moments: bool = True) -> None:
+    def __init__(self, traits: Traits, sink: Sink) -> None:
         self.run = _FRESH_RUN.copy()
-        for name, value in asdict(traits).items():
-            self.run[name] = value
-        self.tasks, self.objects = grown(_FRESH_TASK, _FRESH_TASK, 16), grown(_FRESH_OBJECT, _FRESH_OBJECT, 16)
+        run = self.run[0]
+        run.tells_waits, run.nests_switches, run.wakes_once = (
+            traits.tells_waits,
+            traits.nests_switches,
+            traits.wakes_once,
+        )
+        self.tasks, self.objects = _FRESH_TASK.copy(), _FRESH_OBJECT.copy()
         self._traits, self._sink = traits, sink
         self._cores = _FRESH_CORE.copy()
-        self._moments = fresh(Moment, MOST_MOMENTS) if has_moments else _NO_MOMENTS
+        self._moments = fresh(Moment, MOST_MOMENTS)
         self._task_of = self._object_of = np.empty(0, np.int64)
         self._out = np.empty((len(EVENT_FIELDS), _STRETCH), np.int64)
 
@@ -69,15 +71,6 @@ class Observer:
         self.tasks = grown(self.tasks, _FRESH_TASK, len(first.tasks))
         for number in np.flatnonzero(first.tasks["used"]).tolist():
             _survey.plan(first.run[0], first.tasks[number], self.tasks[number])
-
-    def adopt(self, tasks: np.ndarray, objects: int) -> None:
-        """In place of a survey, for a model: slot n is task n + 1, with this rule, and object n."""
-        self.tasks = np.concatenate([each.view(np.int64) for each in (_FRESH_TASK, tasks, _FRESH_TASK)]).view(
-            tasks.dtype
-        )
-        self.objects = grown(self.objects, _FRESH_OBJECT, objects + 1)
-        self.run["tasks"], self.run["objects"] = len(tasks) + 1, objects
-        self._task_of, self._object_of = np.arange(1, len(tasks) + 1), np.arange(objects)
 
     def follow(self, rows: Integers, names: np.ndarray, check: Callable[[], None] = lambda: None) -> None:
         """The next records, in order of time. `check` is called as tasks and objects come up, and may refuse more."""
@@ -104,18 +97,24 @@ class Observer:
 
     def end(self) -> None:
         """The jobs that never started are unfinished, unless a gap followed."""
-        tasks = self.tasks
-        waiting = np.flatnonzero((tasks["state"] == IN_JOB) & (tasks["started"] == 0))
-        if len(waiting):
-            open = waiting[tasks["epoch"][waiting] == self.run["epoch"][0]]
-            self.run["at_gaps"] += len(waiting) - len(open)
-            self._sink(np.stack(np.broadcast_arrays(tasks["release"][open], RELEASE, open, NONE, MISSING, NONE, 0)))
+        events, lost = unstarted(self.tasks, self.run["epoch"][0])
+        self.run["at_gaps"] += lost
+        self._sink(events)
 
     def _trial(self, rows: Integers, names: np.ndarray) -> Observer:
         trial = Observer(self._traits, lambda events: None)
         trial.objects = self.objects.copy()
         trial.follow(rows, names)
         return trial
+
+
+def unstarted(tasks: np.ndarray, epoch: int) -> tuple[Integers, int]:
+    """The releases of the jobs that have not run; and the number of those that a gap has followed."""
+    waiting = np.flatnonzero((tasks["state"] == IN_JOB) & (tasks["started"] == 0))
+    open = waiting[tasks["epoch"][waiting] == epoch]
+    events = np.array([[0], [RELEASE], [0], [NONE], [MISSING], [NONE], [0]]).repeat(len(open), axis=1)
+    events[_jobs.TIME], events[_jobs.TASK] = tasks["release"][open], open
+    return events, len(waiting) - len(open)
 
 
 def events_of(columns: Integers, tasks: Sequence[str], objects: Sequence[str], bases: tuple[int, int]) -> Events:

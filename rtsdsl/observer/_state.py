@@ -66,6 +66,7 @@ class Run:
     tick_due: int = 0
 
     # What the run has shown.
+    boots: int = 0  # a task was created before the first switch
     switches: int = 0
     wakes: int = 0
     waits: int = 0

@@ -73,6 +73,7 @@ def _task_of(run: Run, row: Integers, names: Array[Name], task_of: Integers, tas
     refresh(run, task)
     if kind == _records.CREATE:
         task.created = task.is_starting = 1
+        run.boots |= not run.switches
     return number
 
 

@@ -15,11 +15,12 @@ from rtsdsl._errors import RtsdslError, printable
 from rtsdsl._jit import announcing_compilation
 from rtsdsl._progress import Progress
 from rtsdsl.analysis._summaries import quality_sentences
+from rtsdsl.observer._assembly import observation_of
 from rtsdsl.observer._pieces import Piece
 from rtsdsl.project._output import writing
 from rtsdsl.traces._formats import decode
 from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._reading import observation_of, trace_files
+from rtsdsl.traces._reading import trace_files
 from rtsdsl.traces._source import Source, opened
 from rtsdsl.traces._spool import Spool
 from rtsdsl.traces._targets import TARGETS, Target, target_named

@@ -58,13 +58,17 @@ class Request:
     def reading_for(self, systems: Iterable[System]) -> ReadOptions:
         """With the rules by which these systems tell their tasks' jobs apart in traces."""
         rules: dict[str, str] = {}
-        for task in (task for system in systems for task in system.scheduled):
-            own = "wait" if task.jobs == "auto" else task.jobs
-            if task.trace is not None and rules.setdefault(task.trace, own) != own:
+        tasks = [task for system in systems for task in system.scheduled if task.trace is not None]
+        for task in (task for task in tasks if task.jobs != "auto"):
+            if rules.setdefault(str(task.trace), task.jobs) != task.jobs:
                 cause = f"'{task.trace}' has two rules for its jobs"
                 raise ModelError(Problem(task.place, cause, "give it the same `jobs` in every scenario and model"))
-        if set(rules.values()) <= {"wait"}:
+        for task in (task for task in tasks if task.has_inner_waits and not task.any_period):
+            rules.setdefault(str(task.trace), "sleeps first" if task.job_end == "sleep" else "receives first")
+        if not rules:
             return self.reading
+        # So that a rule for a glob does not take a task that the model names.
+        rules |= {str(task.trace): "auto" for task in tasks if task.trace not in rules}
         jobs = (
             JobRule(name, "marker", rule.removeprefix(MARKER)) if rule.startswith(MARKER) else JobRule(name, rule)
             for name, rule in rules.items()

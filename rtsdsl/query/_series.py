@@ -16,6 +16,7 @@ from rtsdsl.observation._rows import MISSING, Flags, Integers, Rows
 from rtsdsl.query._chains import chain_rows, spans_gap
 from rtsdsl.query._columns import Column, evaluate
 from rtsdsl.query._messages import message_rows
+from rtsdsl.query._slices import slice_rows
 
 # Stands for how much longer an unfinished job might take.
 _FOR_EVER = 2**55
@@ -64,6 +65,8 @@ def _anchor_rows(observation: Observation, anchor: Series, used: list[Series]) -
         return chain_rows(observation, anchor)
     if anchor.kind == "message":
         return message_rows(observation, anchor.subject, anchor.metric)
+    if anchor.kind == "slices":
+        return slice_rows(observation, anchor.subject, anchor.metric)
     if anchor.kind == "cpu":
         return _load(observation, anchor)
     if anchor.metric == "length":

@@ -47,6 +47,9 @@ def validation_headline(validation: Validation) -> Headline:
         if holds_unchanged:
             step = f"Add to the model what '{worst[0].name}' brings out; until then, do not predict such changes"
         step = f"{step}. {accuracy(validation.passing_tolerance)}".strip()
+        if remedy := next((each.remedy for each in worst if each.remedy), ""):
+            is_all = all(each.remedy for each in worst)
+            step = _joint_remedy(worst) if is_all else f"{remedy} Then see what is left."
         if (account := leading_account(validation)) and account.explanation.causes:
             return Headline(sentence, account.explanation.causes[0].sentence, account.next_step)
         return Headline(sentence, worst[0].findings[0], f"{account.summary} {step}" if account else step)
@@ -59,7 +62,7 @@ def validation_headline(validation: Validation) -> Headline:
         step = (
             f"Record {counted(more, 'more run')} of {_named([e for e in worst if e.more_runs])}."
             if more
-            else "Remove the cause, and validate again."
+            else worst[0].remedy or "Remove the cause, and validate again."
         )
         return Headline(sentence, worst[0].doubts[0], step)
     comparisons = counted(sum(len(each.comparisons) for each in traced), "comparison")
@@ -79,6 +82,11 @@ def validation_headline(validation: Validation) -> Headline:
     if warnings := sum(len(each.warnings) for each in traced):
         step = f"Read the {counted(warnings, 'warning').removeprefix('1 ')}. {step}"
     return Headline(sentence, reason, step)
+
+
+def _joint_remedy(scenarios: list[ScenarioResult]) -> str:
+    """That of the scenario that needs the widest tolerance serves the others too."""
+    return max(scenarios, key=lambda each: each.passing_tolerance or 0).remedy
 
 
 def difference_headline(difference: Difference) -> Headline:

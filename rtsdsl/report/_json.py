@@ -58,6 +58,7 @@ def summary_json(summary: Summary) -> Json:
         "runs": summary.runs,
         "warnings": summary.warnings,
         "tasks": tasks,
+        "overhead": dict(summary.overhead),
         "objects": objects,
         "deadlocks": deadlocks,
         "chains": [
@@ -101,6 +102,8 @@ def _scenario(result: ScenarioResult, model: str, target: str) -> Json:
     ]
     return _fields(result, _SCENARIO) | {
         "coverage": dict(zip(_COVERAGE, result.coverage.values(), strict=False)),
+        "overhead": dict(result.overhead),
+        "remedy": result.remedy or None,
         "comparisons": comparisons,
         "properties": properties,
         "distributions": distributions,
@@ -128,5 +131,5 @@ def validation_json(validation: Validation) -> Json:
 def difference_json(difference: Difference) -> Json:
     scenario = _scenario(difference.result, "before", "after")
     scenario |= {"runs_before": scenario.pop("model_runs"), "runs_after": scenario.pop("runs")}
-    del scenario["has_traces"], scenario["impacts"]
+    del scenario["has_traces"], scenario["impacts"], scenario["remedy"]
     return scenario | _fields(difference, ("verdict", "came", "went", "method", "alpha", "seed"))

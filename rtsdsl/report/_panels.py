@@ -68,7 +68,8 @@ class Panel:
 
     @property
     def kind(self) -> str:
-        for metric, kind in (("response", "task"), ("execution", "task"), ("length", "queue"), ("wait", "semaphore")):
+        kinds = {"response": "task", "execution": "task", "slice": "task", "length": "queue", "wait": "semaphore"}
+        for metric, kind in kinds.items():
             if metric in self.series:
                 return kind
         return "end to end" * bool(self.series.keys() & {"latency", "age"})

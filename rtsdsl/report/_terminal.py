@@ -42,12 +42,18 @@ def _times(figures: Figures) -> list[str]:
 
 def summary_text(summary: Summary) -> Iterator[RenderableType]:
     has_tasks = bool(summary.tasks) or not (summary.chains or summary.messages)
-    jobs = counted(sum(task.jobs for task in summary.tasks.values()), "job")
+    tasks = [(name, task) for name, task in summary.tasks.items() if name not in summary.overhead]
+    jobs = counted(sum(task.jobs for _, task in tasks), "job")
     yield plain(counted(summary.runs, "run") + f", {jobs}" * has_tasks)
     headings = ["\ntask", "\njobs", "response\nmin", "\nmean", "\nmax", "execution\nmin", "\nmean", "\nmax"]
-    tasks = summary.tasks.items()
     if has_tasks:
         yield table(headings, ([n, f"{t.jobs:,}", *_times(t.response), *_times(t.execution)] for n, t in tasks))
+    if summary.overhead:
+        rows = (
+            [name, f"{share:.2%}", *_times(summary.tasks[name].execution)[1:]]
+            for name, share in summary.overhead.items()
+        )
+        yield from ("", table(["kernel's own activity", "of the CPU", "mean", "max"], rows))
     if summary.objects:
         rows = (
             [

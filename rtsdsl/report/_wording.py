@@ -16,6 +16,9 @@ _METRICS = {
     "preemptions": "preemptions of a job",
     "jobs": "number of jobs",
     "wait": "waiting time",
+    "slice": "time on the CPU at a stretch",
+    "absence": "time off the CPU at a stretch",
+    "load": "share of the CPU",
     "hold": "holding time",
     "length": "queue length",
 }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -10,8 +9,8 @@ from rtsdsl._errors import Place, Problem, TraceError
 from rtsdsl._jit import announcing_compilation
 from rtsdsl._progress import SILENT, Progress
 from rtsdsl.observation._observation import Observation
-from rtsdsl.observer._assembly import assembled
-from rtsdsl.observer._pieces import Emit, Piece, Summary, merged
+from rtsdsl.observer._assembly import observation_of
+from rtsdsl.observer._pieces import Emit, Piece, Summary
 from rtsdsl.traces._finding import Found, find_traces, without_later_parts
 from rtsdsl.traces._formats import decode
 from rtsdsl.traces._options import DEFAULT_OPTIONS, ReadOptions
@@ -53,18 +52,6 @@ def trace_files(paths: Sequence[Path], options: ReadOptions) -> list[tuple[Found
     groups = [(_found(path), with_project_file(path, options)) for path in paths]
     kept = {found.path for found in without_later_parts([found for files, _ in groups for found in files])}
     return [(found, reading) for files, reading in groups for found in files if found.path in kept]
-
-
-def observation_of(traces: Sequence[tuple[Summary, list[Piece]]], duplicates: int) -> Observation:
-    """Empties the lists of pieces, so that no row is held twice for long."""
-    by_table: defaultdict[str, list[tuple[int, Piece]]] = defaultdict(list)
-    for number, (_, pieces) in enumerate(traces):
-        for piece in pieces:
-            by_table[piece.table].append((number, piece))
-        pieces.clear()
-    joined = ((table, *merged(by_table.pop(table))) for table in list(by_table))
-    tables = ((table, trace, list(cells)) for table, trace, cells in joined)
-    return assembled([summary for summary, _ in traces], tables, duplicates)
 
 
 def _found(path: Path) -> list[Found]:

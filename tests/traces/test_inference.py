@@ -4,36 +4,12 @@ import random
 
 import numpy as np
 import pytest
-from traces.tables import ROOT, rows
+from traces.records import inferred, jobs
+from traces.tables import rows
 
 from rtsdsl.observation import _oddities
 from rtsdsl.observer import _records
-from rtsdsl.traces._inference import Inference
-from rtsdsl.traces._options import JobRule, ReadOptions
-from rtsdsl.traces._reading import observation_of
-from rtsdsl.traces._source import opened
-
-
-def inferred(log, *rules, **traits):
-    """From 'time KIND task value object' entries, with '.' for none. Tasks and objects are letters."""
-    pieces = []
-    with opened(ROOT / "pyproject.toml") as source:
-        stage = Inference(source, ReadOptions(jobs=rules), pieces.append, **traits)
-        for entry in filter(str.strip, log.replace("\n", ";").split(";")):
-            if entry.strip() == "restart":
-                stage.end_run()
-                continue
-            time, kind, task, value, object = [*entry.split(), ".", ".", "."][:5]
-            number = getattr(_records, value) if value.isupper() else -1 if value == "." else stage.marker(value)
-            task_id, object_id = (-1 if each == "." else ord(each) for each in (task, object))
-            stage.add(int(time), getattr(_records, kind), 0, task_id, object_id, number, stage.text(task.strip(".")))
-        return observation_of([(stage.finish(""), pieces)], 0)
-
-
-def jobs(observation, task="a"):
-    """The release, start, finish and execution of each."""
-    return [job[:4] for job in rows(observation, "jobs", task)]
-
+from rtsdsl.traces._options import JobRule
 
 WAITS_MIDWAY = "0 WAKE a; 1 SWITCH a; 5 WAIT a {} m; 6 SWITCH; 20 WAKE a; 22 SWITCH a; 30 WAIT a FOR_TIME; 31 SWITCH"
 

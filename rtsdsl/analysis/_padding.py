@@ -1,0 +1,82 @@
+"""The model with the time of the kernel's calls added, as a scheduler's trace shows it.
+
+A few microseconds can take the end of a job past a tick, or past another task's release, and so move its response by
+far more than the tolerance. The order of two events that close makes no difference. So where the model as written
+differs, it is run again with each job padded, and the target may lie anywhere between the two. Execution times are
+judged by the model as written alone.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from rtsdsl.analysis._measures import Measure
+from rtsdsl.analysis._profiles import Profile
+from rtsdsl.language._model import Action, Constant, Statement, System, Task, Tolerance, Type
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._rows import MISSING
+from rtsdsl.observation._visibility import Visibility, overhead_in, tasks_with
+
+# A tolerance that is narrower, or relative, gains nothing by padding. It is tried all the same up to this time, to
+# tell the user which tolerance would do.
+_USUAL_TOLERANCE = 100_000
+# From a task's wake-up to its start, where the trace cannot tell.
+_USUAL_LATENCY = 20_000
+
+
+def paddings(
+    system: System, recording: Observation, model: Profile, target: Profile, tolerance: Tolerance | None
+) -> dict[str, int] | None:
+    """For each task, as much as its jobs may be longer on the target. None if that is beyond a kernel's calls."""
+    most = max(_USUAL_TOLERANCE, 0 if tolerance is None or tolerance.relative else tolerance.amount)
+    latency, padded = _latency(recording), {}
+    for task in (task for task in system.scheduled if not task.is_service):
+        if (excess := _excess(task.name, model, target)) is not None:
+            mean, error = excess
+            if abs(mean) - 2 * error > most:
+                return None
+            padded[task.name] = round(min(max(mean + 2 * error, 0) + latency * (task.kind == "task"), most))
+    return padded or None
+
+
+def _excess(task: str, model: Profile, target: Profile) -> tuple[float, float] | None:
+    """By how much a job, or else a slice, is longer on the target; and the standard error of that."""
+    for metric in ("execution", "load"):
+        measure = Measure(task, metric, "mean", "", None)
+        own, seen = (side.values.get(measure, np.empty(0)) for side in (model, target))
+        own, seen = own[~np.isnan(own)], seen[~np.isnan(seen)]
+        rate = target.leeways[measure].rate if measure in target.leeways else None
+        unit = 1 if rate is None else float(rate.mean())
+        if len(own) and len(seen) > 1 and unit:
+            return float(seen.mean() - own.mean()) / unit, float(seen.std(ddof=1)) / math.sqrt(len(seen)) / unit
+    return None
+
+
+def _latency(recording: Observation) -> float:
+    """What the promptest task usually waits for its CPU, which is the kernel's own time."""
+    unfit = tasks_with(recording, Visibility.INTERRUPT | Visibility.OVERHEAD | Visibility.NO_WAKES)
+    tables = (recording.rows("jobs", task) for task in recording.subjects("jobs") if task not in unfit)
+    waits = ((jobs["start"] - jobs["release"])[jobs["start"] != MISSING] for jobs in tables)
+    return min((float(np.quantile(each, 0.25)) for each in waits if len(each)), default=_USUAL_LATENCY)
+
+
+def padded(system: System, recording: Observation, times: Mapping[str, int]) -> System:
+    """The kernel's own activity slows all work by its share, too."""
+    stretch = 1 if any(task.is_overhead for task in system.tasks) else 1 + sum(overhead_in(recording).values())
+    tasks = (_padded(task, times[task.name], stretch) if task.name in times else task for task in system.tasks)
+    return replace(system, tasks=tuple(tasks))
+
+
+def _padded(task: Task, time: int, stretch: float) -> Task:
+    length = Constant(Type.TIME, task.place, round(time / task.scale) if task.scale else 0)
+    extra: Statement = Action(task.place, "execute", value=length)
+    if (loop := task.loop) is None:
+        return replace(task, body=(extra, *task.body), scale=task.scale * stretch)
+    # Before the job's work; or, where the first statement holds both its wait and its work, after that.
+    at = 0 if loop.begins_with_job else 1
+    longer = replace(loop, body=(*loop.body[:at], extra, *loop.body[at:]))
+    return replace(task, body=tuple(longer if each is loop else each for each in task.body), scale=task.scale * stretch)

@@ -1,0 +1,29 @@
+"""A task's stretches on and off its CPU: all that a trace of switches alone shows of it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._rows import Rows
+from rtsdsl.query._chains import spans_gap
+
+
+def slice_rows(observation: Observation, task: str, metric: str) -> Rows:
+    """The `slice` or `absence` lengths of a task, or for each run its `load`.
+
+    Each length is weighted by itself. So the slivers that a kernel's calls add hardly move a mean.
+    """
+    absences = observation.rows("absences", task)
+    time, length, run = absences["time"], absences["length"], absences.run
+    if metric == "absence":
+        return Rows(absences.offsets, {"time": time, "value": length, "weight": length})
+    began, executed = np.roll(time + length, 1), np.diff(absences["executed"], prepend=0)
+    is_whole = (np.arange(len(run)) > absences.offsets[run]) & ~spans_gap(observation, run, began, time)
+    slices = Rows(absences.offsets, {"time": began, "value": executed, "weight": executed}).where(is_whole)
+    if metric == "slice":
+        return slices
+    runs = observation.runs
+    load = np.bincount(slices.run, slices["value"], len(runs)) / np.maximum(runs["end"] - runs["begin"], 1)
+    is_whole = observation.rows("gaps").counts == 0
+    return Rows(np.arange(len(runs) + 1), {"time": runs["begin"], "value": load}).where(is_whole)

@@ -1,0 +1,43 @@
+"""Literal logs of a scheduler's records, and what the observer makes of them."""
+
+from traces.tables import ROOT, rows
+
+from rtsdsl.observer import _records
+from rtsdsl.observer._assembly import observation_of
+from rtsdsl.traces._inference import Inference
+from rtsdsl.traces._options import ReadOptions
+from rtsdsl.traces._source import opened
+
+
+def inferred(log, *rules, **traits):
+    """From 'time KIND task value object' entries, with '.' for none. An underscore in a name is a space."""
+    pieces = []
+    with opened(ROOT / "pyproject.toml") as source:
+        stage = Inference(source, ReadOptions(jobs=rules), pieces.append, **traits)
+        for entry in filter(str.strip, log.replace("\n", ";").split(";")):
+            if entry.strip() == "restart":
+                stage.end_run()
+                continue
+            time, kind, task, value, object = [*entry.split(), ".", ".", "."][:5]
+            number = getattr(_records, value) if value.isupper() else -1 if value == "." else stage.marker(value)
+            number = int(value) if value.isdecimal() else number
+            task_id, object_id = (-1 if each == "." else hash_of(each) for each in (task, object))
+            stage.add(
+                int(time),
+                getattr(_records, kind),
+                0,
+                task_id,
+                object_id,
+                number,
+                stage.text(task.strip(".").replace("_", " ")),
+            )
+        return observation_of([(stage.finish(""), pieces)], 0)
+
+
+def jobs(observation, task="a"):
+    """The release, start, finish and execution of each."""
+    return [job[:4] for job in rows(observation, "jobs", task)]
+
+
+def hash_of(name):
+    return int.from_bytes(name.encode()[-6:], "big")
