@@ -7,7 +7,9 @@ import numpy as np
 import rtsdsl
 from rtsdsl.language._loading import load_model
 from rtsdsl.observation._events import EVENT_NAMES
+from rtsdsl.observer import _records as records
 from rtsdsl.simulation._batches import simulate_batches
+from rtsdsl.simulation._compiler import object_names
 from rtsdsl.simulation._plan import Plan
 
 US, MS = 1000, 1000_000
@@ -43,3 +45,35 @@ def runs_of(text, duration, runs=1, **options):
 
 def column(runs, task, name, unit=MS):
     return (runs.jobs(task)[name] / unit).tolist()
+
+
+_KINDS = {
+    records.CREATE: "create", records.WAKE: "wake", records.SWITCH_IN: "in", records.SWITCH_OUT: "out",
+    records.DUE: "due", records.PASS: "pass", records.SEND: "send", records.RECV: "recv", records.TAKE: "take",
+    records.GIVE: "give", records.TIMEOUT: "timeout", records.PROBE: "probe",
+}  # fmt: skip
+_REASONS = {
+    records.READY: "ready", records.FOR_TIME: "time", records.FOR_EVENT: "event", records.FOR_LOCK: "lock",
+    records.FOR_EVER: "ever", records.FOR_PERIOD: "period", records.FOR_MESSAGE: "message",
+}  # fmt: skip
+
+
+def records_of(text, duration):
+    """The scheduler log of a model in milliseconds, each row as 'time kind task [object] [value]'."""
+    system = system_of("settings(unit = ms);" + text)
+    (rows,) = simulate_batches(system, Plan(1, (duration * MS,), with_records=True), lambda batch: batch.records)
+    objects, lines = [*object_names(system), *system.probes], []
+    for _, time, kind, task, subject, value, _ in rows.tolist():
+        words = [f"{time / MS:g}", _KINDS[kind], system.tasks[task].name]
+        words += [objects[subject]] if subject >= 0 else []
+        if kind in (records.SWITCH_OUT, records.PASS):
+            words += [_REASONS[value & ~records.ENDS_JOB]] + ["ends"] * bool(value & records.ENDS_JOB)
+        elif value >= 0:
+            words.append(f"{value / MS:g}" if kind in (records.WAKE, records.DUE) else str(value))
+        lines.append(" ".join(words))
+    return lines
+
+
+def switches_of(text, duration):
+    """When each task gets a CPU."""
+    return "; ".join(line.replace(" in ", " ") for line in records_of(text, duration) if " in " in line)

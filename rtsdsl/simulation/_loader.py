@@ -40,7 +40,7 @@ def check_limits(system: System, program: Program) -> None:
 
 def can_coast(system: System, program: Program) -> bool:
     cpu, *others = system.cpus
-    is_plain = cpu.cores == 1 and not (others or cpu.context_switch or _has_rings(cpu, system))
+    is_plain = cpu.cores == 1 and not (others or cpu.context_switch or (_has_rings(cpu) and _may_have_equals(system)))
     uses_idioms = any(task.loop or task.is_service for task in system.tasks) or program.has_idioms
     is_sliced = any(time_slices(cpu, system.tasks).values())
     return is_plain and not (uses_idioms or is_sliced) and not any(map(_locks_its_core, system.tasks))
@@ -50,16 +50,16 @@ def _locks_its_core(task: Task) -> bool:
     return not task.preemptible or (task.threshold is not None and task.threshold < task.priority)
 
 
-def _has_rings(cpu: Cpu, system: System) -> bool:
-    """They are left out where no two tasks can ever be equals, so that the kernel may take its short cut."""
-    if not (PROFILES[cpu.kernel].rotates_equals and cpu.cores == 1 and cpu.scheduler == "fixed_priority"):
-        return False
-    priorities = [task.priority for task in system.tasks if (task.cpu, task.kind) == (cpu.name, "task")]
-    actions = find(Action, *(task.body for task in system.tasks))
-    can_change = any(each.protocol != "none" for each in system.semaphores) or any(
-        a.verb == "priority" for a in actions
-    )
-    return len(set(priorities)) < len(priorities) or can_change
+def _has_rings(cpu: Cpu) -> bool:
+    return PROFILES[cpu.kernel].rotates_equals and cpu.cores == 1 and cpu.scheduler == "fixed_priority"
+
+
+def _may_have_equals(system: System) -> bool:
+    """Other than through inheritance."""
+    priorities = [task.priority for task in system.tasks if task.kind == "task"]
+    has_ceilings = any(semaphore.protocol == "ceiling" for semaphore in system.semaphores)
+    can_change = any(action.verb == "priority" for action in find(Action, *(task.body for task in system.tasks)))
+    return len(set(priorities)) < len(priorities) or has_ceilings or can_change
 
 
 def object_slot(system: System, index: int) -> int:
@@ -140,7 +140,7 @@ def _leaves(count: int) -> int:
 def _load_cpus(s: kernel.State, system: System, program: Program, cpus: dict[int, Cpu]) -> None:
     first_core = heap = 0
     for index, cpu in cpus.items():
-        profile, has_rings = PROFILES[cpu.kernel], _has_rings(cpu, system)
+        profile, has_rings = PROFILES[cpu.kernel], _has_rings(cpu)
         own = [task for task in system.tasks if (task.cpu or "") == cpu.name]
         is_sliced = any(time_slices(cpu, own).values())
         counts_ticks = profile.counts_slices_in_ticks and cpu.tick > 0

@@ -1,5 +1,6 @@
 """The kernel takes its short cut only when it logs nothing, so the logged run is the reference."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -32,4 +33,14 @@ def test_coasting_changes_no_table():
     # FreeRTOS takes the long way wherever two tasks may be equals.
     assert all(seed in coasting or system.cpus[0].kernel == "freertos" for seed, system in enumerate(systems))
     for seed, system in coasting.items():
+        np.testing.assert_equal(tables(system, False), tables(system, True), f"seed {seed}")
+
+
+def test_freertos_coasts_while_no_task_inherits():
+    for seed in range(200):
+        text = re.sub(r"t\d\.priority = \d;", "", Generated(seed).text).replace("ceiling", "inherit")
+        system = on_one_plain_core(system_of(text))
+        tasks = tuple(replace(task, priority=10 * task.priority + i) for i, task in enumerate(system.tasks))
+        system = replace(system, tasks=tasks, cpus=(replace(system.cpus[0], kernel="freertos"),))
+        assert can_coast(system, compile_system(system))
         np.testing.assert_equal(tables(system, False), tables(system, True), f"seed {seed}")

@@ -2,7 +2,7 @@
 
 There, what happens next is known without asking the trees of cores and CPUs, and a job that may run at once need not
 pass through the heap. That halves the cost of a job. The state stays as the event loop would have it, so that loop
-can take over at any point.
+can take over at any point. It knows nothing of FreeRTOS's rings of equals, and is not entered while a task inherits.
 """
 
 from __future__ import annotations

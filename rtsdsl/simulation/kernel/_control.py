@@ -139,7 +139,7 @@ def resume(s: State, index: int) -> None:
         wake(s, index, s.now)
     elif task.state == SUSPENDED:
         if task.is_unannounced:
-            announce(s, index, task.due)
+            announce(s, index, task.ready_since)
         make_ready(s, index, new_ticket(s))
 
 

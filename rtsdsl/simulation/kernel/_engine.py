@@ -66,7 +66,7 @@ def _advance(s: State) -> None:
             now = min(s.core_tree[1].key, s.timer_tree[1].key)
             if now >= s.end:
                 return
-            if s.coasts:
+            if s.coasts and not s.heirs and s.cpus[0].interrupted == NOBODY:
                 coast(s)
             else:
                 set_clock(s, now)
@@ -104,7 +104,7 @@ def _timer_due(s: State, index: int) -> None:
 
 @helper
 def _begin_run(s: State) -> None:
-    s.now = s.steps = s.tickets = s.nodes_used = s.post_count = 0
+    s.now = s.steps = s.tickets = s.nodes_used = s.post_count = s.heirs = 0
     s.free_node = s.environment = NOBODY
     s.end = s.ends[s.run]
     clear_tree(s.timer_tree, s.timer_leaves)
@@ -137,7 +137,7 @@ def _begin_run(s: State) -> None:
     for index in range(s.alarm_count):
         task = s.tasks[index]
         task.state = IDLE
-        task.priority = task.first_priority
+        task.priority = task.level = task.first_priority
         task.period = task.first_period
         task.next_nominal = task.wake_at = task.inherited = NEVER
         task.slice_left = task.time_slice
@@ -165,7 +165,7 @@ def _end_run(s: State) -> None:
         slot = FIRST_TASK_SLOT + index * TASK_SLOTS
         mark(s, slot + TIME_RUNNING, task.running, 0)
         if task.between_jobs and task.retrying and task.why & records.ENDS_JOB and task.state != WAITING:
-            begin_round(s, index, task.due)  # it was woken, and has not run since
+            begin_round(s, index, task.ready_since)  # it was woken, and has not run since
         if task.state != IDLE and not task.between_jobs:
             mark(s, slot + UNFINISHED, task.release, 0)
         node = task.backlog_head

@@ -130,7 +130,7 @@ def _use_idiom(s: State, index: int, i: Record) -> None:
     elif op == ops.YIELD:
         give_way(s, index, i.why)
     elif op == ops.ENTER or op == ops.LEAVE:
-        cross_section(s, index, i.a, 1 if op == ops.ENTER else -1)
+        cross_section(s, index, int(i.a), 1 if op == ops.ENTER else -1)
     elif op == ops.SUSPEND:
         suspend(s, i.a, index, i.why)
     elif op == ops.RESUME:

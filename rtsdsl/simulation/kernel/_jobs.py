@@ -10,7 +10,7 @@ from rtsdsl.simulation.kernel._computing import count_step, evaluate
 from rtsdsl.simulation.kernel._containers import free_node, new_node
 from rtsdsl.simulation.kernel._output import add_event, fault, log, record, record_job
 from rtsdsl.simulation.kernel._random import between
-from rtsdsl.simulation.kernel._scheduling import leave_core, make_ready, settle_time
+from rtsdsl.simulation.kernel._scheduling import displace, leave_core, make_ready, settle_time
 from rtsdsl.simulation.kernel._state import (
     BACKLOG,
     EDF,
@@ -19,6 +19,7 @@ from rtsdsl.simulation.kernel._state import (
     LONGEST_BACKLOG,
     NEGATIVE_TIME,
     NEVER,
+    NEVER_RENEWED,
     NOBODY,
     OVERFLOW,
     RUNNING,
@@ -58,7 +59,7 @@ def _open_from(s: State, task: Record, released: int, source: int) -> None:
 def announce(s: State, index: int, due: int) -> None:
     """A task that was waiting or idle becomes ready; or will, when it is resumed."""
     task = s.tasks[index]
-    task.due = due
+    task.ready_since = due
     task.is_unannounced = task.suspended
     if not task.suspended:
         record(s, records.WAKE, index, NOBODY, due)
@@ -105,6 +106,8 @@ def step_aside(s: State, task: Record) -> None:
     if task.kind == ENVIRONMENT:
         s.environment = NOBODY
     else:
+        if s.cpus[task.cpu].renewal == NEVER_RENEWED:
+            displace(s, s.cpus[task.cpu], task, s.cores[task.core].slice_end)
         leave_core(s, task)
         task.locked = 0
         if s.cpus[task.cpu].ready:

@@ -80,16 +80,23 @@ def close_take(s: State, semaphore: Record, take: int) -> None:
         s.nodes[before].next = free_node(s, node)
 
 
+@inlined
+def _inherit(s: State, task: Record, urgency: int) -> None:
+    s.heirs += int(urgency != NEVER) - int(task.inherited != NEVER)
+    task.inherited = urgency
+
+
 @helper
 def lend(s: State, waiter: Record, which: int) -> None:
     """The running task is about to wait for a lock that inherits."""
     index, semaphore, level = heir_of(s, which), s.objects[which], level_of(s, waiter)
     holder = s.tasks[index]
     waiter.lending = 1
+    waiter.wrapped |= s.coasts  # the short cut does not turn the ring, in which this task was alone
     if s.cpus[holder.cpu].inheritance != WHILE_WAITED_FOR:
         semaphore.lent = min(semaphore.lent, level)
         if level < level_of(s, holder):
-            holder.inherited = level
+            _inherit(s, holder, level)
             update_urgency(s, index)
 
 
@@ -102,9 +109,9 @@ def take_back(s: State, which: int) -> None:
     holder = s.tasks[index]
     rule = s.cpus[holder.cpu].inheritance
     if rule == AS_AT_THE_TAKE:
-        holder.inherited = min(semaphore.inherited_before, most_urgent_waiting(s, semaphore))
+        _inherit(s, holder, min(semaphore.inherited_before, most_urgent_waiting(s, semaphore)))
     elif rule == UNTIL_LAST_GIVE and _inheriting(s, holder)[0] == 1:
-        holder.inherited = most_urgent_waiting(s, semaphore)
+        _inherit(s, holder, most_urgent_waiting(s, semaphore))
     update_urgency(s, index)
 
 
@@ -134,9 +141,9 @@ def let_go(s: State, index: int, which: int) -> None:
         rule = s.cpus[task.cpu].inheritance
         count, lent = _inheriting(s, task)
         if rule == AS_AT_THE_TAKE:
-            task.inherited = semaphore.inherited_before
+            _inherit(s, task, semaphore.inherited_before)
         elif rule == UNTIL_THAT_GIVE:
-            task.inherited = lent
+            _inherit(s, task, lent)
         elif not count:
-            task.inherited = NEVER
+            _inherit(s, task, NEVER)
     update_urgency(s, index)

@@ -127,7 +127,7 @@ def begin_running(s: State, number: int) -> None:
 
 
 @helper
-def _displace(s: State, cpu: Record, task: Record, slice_end: int) -> None:
+def displace(s: State, cpu: Record, task: Record, slice_end: int) -> None:
     """Another task is to run in this one's stead: what becomes of its slice, and of its place among its equals."""
     if slice_end <= s.now and not cpu.has_rings:
         task.ticket = new_ticket(s)
@@ -151,7 +151,7 @@ def _preempt(s: State, cpu: Record, core: Record, successor: int) -> None:
     if by_interrupt and cpu.keeps_current and task.kind == TASK and not task.runtime:
         cpu.interrupted, cpu.slice_end = index, core.slice_end
     elif cpu.has_turns:
-        _displace(s, cpu, task, core.slice_end)
+        displace(s, cpu, task, core.slice_end)
     leave_core(s, task)
     is_spent = task.runtime and task.budget <= 0 and (core.slice_end <= s.now or not by_interrupt)
     if task.suspended and not task.sections:
@@ -236,7 +236,7 @@ def _return_from_interrupts(s: State, cpu: Record) -> int:
     task = s.tasks[index]
     cpu.interrupted = NOBODY
     if cpu.slice_end <= s.now or first.urgency < task.urgency:
-        _displace(s, cpu, task, cpu.slice_end)
+        displace(s, cpu, task, cpu.slice_end)
         reorder_ready(s, index)
         return NOBODY
     if cpu.slice_end != NEVER:

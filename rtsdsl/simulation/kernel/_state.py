@@ -98,9 +98,10 @@ _TASK = _record(
     " priority period next_nominal last_nominal backlog finished"
     # The oldest open job. A lower `urgency` runs first, then a lower `ticket`.
     " release start execution blocking preemptions remaining slice_left urgency ticket locked message running"
-    # Its wait, for the reason `why`. It ends, or ended, at `due`, and the kernel handles that at `wake_at`. `waited`
+    # Its wait, for the reason `why`. Its time is up at `due`, which the kernel handles at `wake_at`. `waited`
     # sums the waits of one request, and `lending` tells that a holder may have inherited from it.
-    " why due wake_at armed called_at gives_up_at has_timed_out blocked_at waited retrying lending stuck"
+    " why due wake_at armed called_at gives_up_at has_timed_out ready_since"
+    " blocked_at waited retrying lending stuck"
     # Holding others off. `slice_end` is its core's, put aside during sections. `level` tells its ring.
     " threshold time_slice inherited sections masks slice_end level wrapped"
     " is_service is_loop begins_with_job between_jobs grid has_grid"
@@ -145,7 +146,9 @@ STATE = _record(
     # Tasks and timers; and queues and semaphores together with the objects that logs and tables do not list.
     " alarm_count channel_count"
     " now end steps instants tickets run runs first_run under_way resolution clock"
-    " logs logs_events logs_records logs_relations coasts post_count steered script_length tape_length",
+    " logs logs_events logs_records logs_relations"
+    # `heirs` counts the tasks that have an `inherited` urgency.
+    " coasts heirs post_count steered script_length tape_length",
     ("seed", "u8"),
     # The probability that is cut from each open side of a steered draw, and the standard normal value there.
     ("tail", "f8"),

@@ -57,7 +57,7 @@ def request(s: State, index: int) -> None:
             _conclude(s, index, False)
         return
     if is_first:
-        task.due = since
+        task.ready_since = since
         if task.why & ~records.ENDS_JOB == records.FOR_MESSAGE:
             go_through(s, index, i.a, since)
     _conclude(s, index, True)
@@ -94,7 +94,7 @@ def _conclude(s: State, index: int, succeeded: bool) -> None:
     task = s.tasks[index]
     i = s.code[task.pc]
     if task.why & records.ENDS_JOB:
-        begin_round(s, index, task.due)
+        begin_round(s, index, task.ready_since)
     if task.lending and not succeeded:
         take_back(s, i.a)
     if i.op <= ops.TAKE:
