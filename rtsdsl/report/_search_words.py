@@ -14,6 +14,7 @@ _STATES = {
     accounting.READY: "ready, while {by} ran",
     accounting.WAITING: "waiting for {object}, while {by} ran",
     accounting.SLEEPING: "asleep, while {by} ran",
+    accounting.HELD: "suspended or out of budget, while {by} ran",
     accounting.RAN: "{by} ran",
     accounting.IN_STAGE: "in {by}",
     accounting.BEFORE_STAGE: "waiting for {by} to start",

@@ -184,3 +184,13 @@ def test_no_response_exceeds_a_bound_on_generated_firmware():
     pairs = {(seed, *each) for seed in range(70) for each in bounds_and_responses(seed, 40).items()}
     assert [each for each in pairs if each[2][1] > each[2][0]] == []
     assert sum(found == bound for _, _, (bound, found) in pairs) > len(pairs) / 10 > 20
+
+
+def test_a_job_that_a_held_tick_keeps_asleep_is_accounted_as_ready_and_replays(tmp_path):
+    text = """cpu c(kernel = freertos, tick = 10); task high(priority = 1) { loop { execute 5; sleep_until 100; } }
+        task low(priority = 2, offset = 90) { loop { no_preemption { execute uniform(1, 30); } sleep_until 200; } }"""
+    model = rtsdsl.parse_model(model_of(text))
+    found = rtsdsl.search(model, "high.response", budget=50, out=tmp_path)
+    shares = [(each["state"], each["by"], each["time"]) for each in found.details["shares"]]
+    assert shares == [("ready", "low", 20 * US), ("own", "high", 5 * US)]
+    assert rtsdsl.simulate(model, replay=found.witness).query("Max(high.response)").value == 25 * US

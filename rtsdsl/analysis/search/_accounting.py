@@ -16,6 +16,8 @@ from rtsdsl.query._chains import hops_of
 
 # What a job's task is doing. Each share of a job's time is one of these, with the task that ran meanwhile.
 OWN, EARLIER, READY, WAITING, SLEEPING = "own", "earlier", "ready", "waiting", "sleeping"
+# It could run and its CPU is idle, but it is suspended, or has used up its reservation.
+HELD = "held"
 # For other series: a task that ran; and of a chain, the time in a stage, and before it.
 RAN, IN_STAGE, BEFORE_STAGE = "ran", "in", "before"
 
@@ -87,13 +89,16 @@ def _shares_of_job(system: System, events: Events, name: str, begin: int, end: i
     job = min(int(np.searchsorted(releases, begin, "right")) - 1, int(np.searchsorted(finishes, end, "right")))
     times: dict[tuple[str, str | None, str | None], int] = {}
     running: dict[int, None] = {}
-    state, awaited, since, finished = READY, None, begin, 0
+    state, awaited, since, finished, is_between_jobs = READY, None, begin, 0, True
+    has_switches = any(each.name == cpu and each.context_switch for each in system.cpus)
     columns = (column[rows].tolist() for column in (events.time, events.kind, events.task, events.object))
     for time, kind, task, subject in [*zip(*columns, strict=True), (end, _events.WAKE, -1, -1)]:
         if time > since:
             runners = [name] if own in running else [events.tasks[each] for each in running]
             for place, by in enumerate(runners or [None]):
                 key = (OWN if finished >= job else EARLIER, by, None) if own in running else (state, by, awaited)
+                if key == (READY, None, None) and not has_switches:
+                    key = HELD, None, None
                 times[key] = times.get(key, 0) + (time - since + place) // max(len(runners), 1)
             since = time
         running.pop(task, None)
@@ -101,6 +106,9 @@ def _shares_of_job(system: System, events: Events, name: str, begin: int, end: i
             running[task] = None
         if task == own:
             finished += kind == _events.FINISH
-            awaited = events.objects[subject] if kind == _events.BLOCK and subject != _events.NONE else None
-            state = READY if kind != _events.BLOCK else WAITING if awaited else SLEEPING
+            # A loop's job may be due while it still sleeps, since a section has held the tick up.
+            is_between_jobs = kind == _events.FINISH or (is_between_jobs and kind != _events.RUN)
+            is_blocked = kind == _events.BLOCK and not is_between_jobs
+            awaited = events.objects[subject] if is_blocked and subject != _events.NONE else None
+            state = READY if not is_blocked else WAITING if awaited else SLEEPING
     return [Share(state, by, time, awaited) for (state, by, awaited), time in times.items()]

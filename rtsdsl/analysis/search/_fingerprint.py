@@ -9,8 +9,10 @@ from dataclasses import fields, is_dataclass
 
 from rtsdsl.language._model import CARRIER, System
 
-# They have no bearing on a run.
-_IGNORED = ("text", "trace")
+# They have no bearing on a run. The last has, but older witnesses lack it, and a replay checks the run itself as well.
+_IGNORED = ("text", "trace", "refuses_slices")
+# Witnesses were written while these were the defaults.
+_FORMER_DEFAULTS = {"jobs": "wait"}
 _ORDER = "the order of the tasks"
 _MOST_CHANGES = 5
 
@@ -51,7 +53,11 @@ def _spelt_out(part: object) -> str:
         given = (
             (each, getattr(part, each.name)) for each in fields(part) if each.compare and each.name not in _IGNORED
         )
-        values = sorted(f"{each.name}={_spelt_out(value)}" for each, value in given if value != each.default)
+        values = sorted(
+            f"{each.name}={_spelt_out(value)}"
+            for each, value in given
+            if value not in (each.default, _FORMER_DEFAULTS.get(each.name, each.default))
+        )
         return f"{type(part).__name__}({','.join(values)})"
     if isinstance(part, tuple):
         return f"[{','.join(map(_spelt_out, part))}]"
