@@ -76,3 +76,17 @@ def test_each_public_trace_with_jobs_gives_a_model_that_runs(file, tmp_path):
         return
     model = rtsdsl.parse_model(rtsdsl.extract(path, runs=2).text)
     assert sum(task["jobs"] for task in rtsdsl.simulate(model, runs=2).summary()["tasks"]) > 0
+
+
+@pytest.mark.parametrize(
+    ("kernel", "own", "tasks"),
+    [
+        ("freertos", "irq:SysTick", {"ctrl", "stats", "flash"}),
+        ("threadx", "System Timer Thread", {"control", "filter", "display", "logger"}),
+    ],
+)
+def test_the_kernels_own_activity_is_no_task_of_a_draft(rtsdsl_command, kernel, own, tasks):
+    runs = sorted((Path(__file__).resolve().parents[2] / "examples" / kernel / "traces" / "baseline").iterdir())[:2]
+    found = rtsdsl_command("extract", *runs, "--out", "first.rts", "--json").json
+    assert set(found["tasks"]) == tasks
+    assert any(own in sentence and "own activity" in sentence for sentence in found["unseen"])

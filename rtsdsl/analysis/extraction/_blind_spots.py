@@ -9,6 +9,7 @@ from rtsdsl._units import counted
 from rtsdsl.analysis._remarks import listed
 from rtsdsl.analysis.extraction._bodies import BodyWriter
 from rtsdsl.analysis.extraction._findings import MOST_TASKS, Findings, recorded, work_of
+from rtsdsl.observation._visibility import Visibility, tasks_with
 
 _FEW_JOBS = 30
 
@@ -31,7 +32,9 @@ def _about(names: Iterable[str], sentence: str) -> list[str]:
 
 def _of_tasks(found: Findings) -> Iterator[str]:
     observation, tasks = found.observation, list(found.executions)
-    work = {task: work_of(observation, task) for task in observation.subjects("jobs")}
+    overhead = tasks_with(observation, Visibility.OVERHEAD)
+    yield from _about(overhead, "Left out as the kernel's or the tracer's own activity: {}.")
+    work = {task: work_of(observation, task) for task in observation.subjects("jobs") if task not in overhead}
     others = sorted((task for task in work if task not in found.executions), key=lambda task: -work[task])
     share = sum(work[task] for task in others) / max(sum(work.values()), 1)
     why = f"only the {MOST_TASKS} busiest tasks are kept" if len(tasks) == MOST_TASKS else "they show too few jobs"

@@ -21,6 +21,7 @@ from rtsdsl.observation._clock import apparent_step, stated_step
 from rtsdsl.observation._cutting import is_timeless, job_times
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.observation._visibility import Visibility, tasks_with
 
 MOST_TASKS = 100
 # A task with fewer jobs than this is left out, unless it does this share of all work.
@@ -112,7 +113,8 @@ def _is_interrupt(task: str) -> bool:
 
 def _chosen(observation: Observation) -> list[str]:
     """The tasks that the model gets."""
-    jobs = {task: len(observation.rows("jobs", task)) for task in observation.subjects("jobs")}
+    overhead = tasks_with(observation, Visibility.OVERHEAD)
+    jobs = {task: len(observation.rows("jobs", task)) for task in observation.subjects("jobs") if task not in overhead}
     work = {task: work_of(observation, task) for task, count in jobs.items() if count}
     if not work:
         raise RtsdslError(
