@@ -55,7 +55,12 @@ class Editor:
 
     def set(self, owner: str, attribute: str, value: str) -> None:
         symbol = self._symbols.settings if owner == "settings" else self._symbols.by_name[owner]
-        if self._reach is Reach.SCENARIO:
+        if symbol.node is None and symbol.kind in ("task", "interrupt"):  # the kernel's own, which its CPU describes
+            cpu, _, role = owner.rpartition(".")
+            if role != "timers" or attribute not in ("priority", "trace"):
+                raise OutOfReach
+            self.set(cpu, f"timer_{attribute}", value)
+        elif self._reach is Reach.SCENARIO:
             self._add_to_scenario(f"{owner}.{attribute} = {value};")
         elif attribute in symbol.definitions:
             self._rewrite(symbol.definitions[attribute][-1], value)
@@ -99,8 +104,18 @@ class Editor:
         self._scale(self._operand(task, place), factor)
 
     def set_operand(self, task: str, place: Place, value: str) -> None:
-        """What follows `execute`, the count of a `repeat`, or the probability of a `chance`."""
+        """What follows `execute` or `sleep`, the count of a `repeat`, or the first argument of a call."""
         self._rewrite(self._operand(task, place), value)
+
+    def set_option(self, task: str, place: Place, name: str, value: str) -> None:
+        """One that a call has already, such as the `first` of a `sleep_until`. It parses as a comparison."""
+        call, scope = self._node(task, place, syntax.Call)
+        for argument in call.arguments:
+            match argument:
+                case syntax.Operation(operator="=", operands=(syntax.Path() as label, node)) if str(label) == name:
+                    self._rewrite(Definition(node, scope), value)
+                    return
+        raise OutOfReach
 
     def set_bounds(self, task: str, place: Place, least: str, most: str) -> None:
         """Make the operand uniform. One that is so already keeps its params."""
@@ -124,9 +139,9 @@ class Editor:
         self._replace(place, (end, end), f" {statement}")
 
     def set_timeout(self, task: str, place: Place, value: str | None) -> None:
-        call, spans = self._node(task, place, syntax.Call), self._spans(place)
+        (call, scope), spans = self._node(task, place, syntax.Call), self._spans(place)
         if call.named and value is not None:
-            self._rewrite(Definition(call.named[0].value, self._symbols.by_name[task].scope), value)
+            self._rewrite(Definition(call.named[0].value, scope), value)
         elif call.named:
             self._replace(place, spans.named_argument(call.named[0]), "")
         else:
@@ -143,17 +158,20 @@ class Editor:
         self._replace(take, (end - 1, end), ") {")
         self._replace(take, (last, last), " }" + f" else {{ {otherwise} }}" * bool(otherwise))
 
-    def _node(self, task: str, place: Place, *kinds: type[_Node]) -> _Node:
-        owners = (self._symbols.by_name[task], *self._symbols.of_kind("procedure"))
-        for node in nodes_below(*(owner.node for owner in owners)):
-            if isinstance(node, kinds) and node.place == place:
-                return node
+    def _node(self, task: str, place: Place, *kinds: type[_Node]) -> tuple[_Node, str]:
+        """With the scope of its names. The statements of a service stand in its timers."""
+        own = self._symbols.by_name[task]
+        for owner in (own, *self._symbols.of_kind("procedure", "timer")):
+            for node in nodes_below(owner.node):
+                if isinstance(node, kinds) and node.place == place:
+                    return node, (owner if owner.kind == "timer" else own).scope
         raise OutOfReach
 
     def _operand(self, task: str, place: Place) -> Definition:
-        match self._node(task, place, syntax.Command, syntax.Loop, syntax.Call):
-            case syntax.Command(operand=node) | syntax.Loop(control=node) | syntax.Call(arguments=(node,)) if node:
-                return Definition(node, self._symbols.by_name[task].scope)
+        found, scope = self._node(task, place, syntax.Command, syntax.Loop, syntax.Call)
+        match found:
+            case syntax.Command(operand=node) | syntax.Loop(control=node) | syntax.Call(arguments=(node, *_)) if node:
+                return Definition(node, scope)
         raise OutOfReach
 
     def _param(self, definition: Definition) -> Symbol | None:

@@ -16,7 +16,8 @@ from rtsdsl.analysis.causes._statements import Usage, executes
 from rtsdsl.analysis.fitting._distributions import draw_like
 from rtsdsl.analysis.fitting._numbers import about, roundest
 from rtsdsl.language._editor import Editor
-from rtsdsl.language._model import Action, Constant, Draw, If, Loop, Request, Task
+from rtsdsl.language._loops import steps_in
+from rtsdsl.language._model import Action, Callback, Constant, Draw, Forever, If, Loop, Section, Task
 from rtsdsl.language._traversal import find
 from rtsdsl.observation._rows import Reals
 
@@ -58,6 +59,9 @@ def _refits(evidence: Evidence, task: Task) -> Iterator[Candidate]:
     gap = (float(recorded.mean()) - modelled) / scale
     spread = float(recorded.var() - simulated.var()) / scale**2 if is_whole else 0
     sentence = _sentence(task, recorded, simulated, modelled)
+    if task.is_service:
+        yield from _timers(task, usage, gap, error)
+        return
 
     edits: list[_Edit] = []
     largest = sorted(usage.uses.items(), key=lambda item: -item[1].times * item[1].mean)[:_MOST_STATEMENTS]
@@ -84,7 +88,7 @@ def _refits(evidence: Evidence, task: Task) -> Iterator[Candidate]:
             )
     edits += _controls(evidence, task, gap, error)
     yield from (Candidate(task.name, EXECUTION, sentence, edit) for edit in edits)
-    if len(usage.uses) > 1 and modelled:
+    if (len(usage.uses) > 1 or task.scale != 1) and modelled:
         factor = roundest(task.scale * recorded.mean() / modelled, task.scale * error * scale / modelled)
         yield setting(task.name, EXECUTION, sentence, "scale", f"{factor:.4g}")
     if is_whole and len(usage.uses) > 1:
@@ -94,6 +98,15 @@ def _refits(evidence: Evidence, task: Task) -> Iterator[Candidate]:
         )
     if is_whole:
         yield from _slow_path(task, recorded / scale, simulated / scale)
+
+
+def _timers(service: Task, usage: Usage, gap: float, error: float) -> Iterator[Candidate]:
+    """Any one of the callbacks that a service runs may make up the gap."""
+    for callback in find(Callback, service.body):
+        timer, work = callback.timer, usage.work(callback.body)
+        if work and (scale := roundest(timer.scale + gap / work, error / work)) > 0 and timer.scale:
+            sentence = f"The callback of '{timer.name}' takes {scale / timer.scale:.3g} times as long on the target."
+            yield setting(timer.name, EXECUTION, sentence, "scale", f"{scale:.4g}")
 
 
 def _sentence(task: Task, recorded: Reals, simulated: Reals, modelled: float) -> str:
@@ -123,7 +136,8 @@ def _controls(evidence: Evidence, task: Task, gap: float, error: float) -> Itera
 
 def _anew(task: Task, usage: Usage, recorded: Reals) -> Iterator[_Edit]:
     """The recorded distribution, in place of a body that only executes, or else of its most variable statement."""
-    if len(executes(task.body)) == len(list(find(Action, task.body))) and not any(find(Request, task.body)):
+    is_plain = not any(isinstance(node, Forever | Section) for node in find(object, task.body))
+    if is_plain and len(executes(task.body)) == len(list(steps_in(task.body))):
         yield methodcaller("set_body", task.name, f"execute {draw_like(recorded)};")
     elif once := [(place, use) for place, use in usage.uses.items() if abs(use.times - 1) < 0.05]:
         place, use = max(once, key=lambda item: (item[1].variance, item[1].mean))
@@ -134,7 +148,7 @@ def _anew(task: Task, usage: Usage, recorded: Reals) -> Iterator[_Edit]:
 
 def _slow_path(task: Task, recorded: Reals, simulated: Reals) -> Iterator[Candidate]:
     slow = recorded[recorded > 1.05 * simulated.max()]
-    always = [each for each in task.body if isinstance(each, Action) and each.verb == "execute"]
+    always = [each for each in (task.loop or task).body if isinstance(each, Action) and each.verb == "execute"]
     if len(slow) and len(slow) < _RARE * len(recorded):
         share = len(slow) / len(recorded)
         sentence = f"{share:.1%} of the jobs of '{task.name}' take a slow path on the target that the model lacks."

@@ -19,12 +19,13 @@ from rtsdsl.analysis.fitting._numbers import about
 from rtsdsl.language._editor import Editor, time_text
 from rtsdsl.language._model import Cpu
 from rtsdsl.observation._rows import Reals
+from rtsdsl.observation._visibility import Visibility, tasks_with
 
 _MOST_TASKS, _MOST_PLACES = 3, 3
 
 
 def missing_task_candidates(evidence: Evidence) -> Iterator[Candidate]:
-    modelled = {task.name for task in evidence.system.tasks}
+    modelled = {*(task.name for task in evidence.system.tasks), *tasks_with(evidence.recording, Visibility.OVERHEAD)}
     work = {name: _work(evidence, name) for name in evidence.recording.subjects("jobs") if name not in modelled}
     # A model cannot spell a name with a quote or a line break in it.
     strangers = [name for name, times in work.items() if times.any() and '"' not in name and name.isprintable()]
@@ -34,6 +35,8 @@ def missing_task_candidates(evidence: Evidence) -> Iterator[Candidate]:
         for other in difflib.get_close_matches(task.name, strangers, _MOST_TASKS, cutoff=0):
             sentence = f"The traces have '{task.name}' under the name '{other}'."
             yield setting(task.name, MISSING_TASK, sentence, "trace", f'"{other}"')
+        if task.is_service:  # it comes with the timers, and a recorder may count it as overhead
+            continue
         sentence = f"The target has no task '{task.name}'."
         yield Candidate(task.name, MISSING_TASK, sentence, methodcaller("remove", task.name))
         sentence = f"'{task.name}' runs on the target, but is not traced."

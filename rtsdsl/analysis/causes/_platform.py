@@ -11,17 +11,20 @@ from rtsdsl.analysis.causes._cause import KERNEL, OVERHEAD
 from rtsdsl.analysis.causes._evidence import Candidate, Evidence, setting
 from rtsdsl.analysis.fitting._numbers import about
 from rtsdsl.language._editor import time_text
+from rtsdsl.language._kernels import time_slices
 from rtsdsl.language._model import Action, Cpu, Request
 from rtsdsl.language._traversal import find
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import MISSING
 
 _MOST_CPUS = 3
-_USUAL_TICKS = (0, 10**6, 10**7)
+_USUAL_TICKS, _FAST_TICK = (0, 10**6, 10**7), 10**5
 _KERNELS = {
     "freertos": "The kernel of '{}' ends waits as FreeRTOS does, and not as an ideal one.",
     "ideal": "The kernel of '{}' ends waits as an ideal one does, and not as FreeRTOS.",
 }
+# Loops and timers tell all of them apart.
+_TITLES = {"ideal": "an ideal one", "freertos": "FreeRTOS", "threadx": "ThreadX", "zephyr": "Zephyr", "linux": "Linux"}
 _SCHEDULERS = {"fixed_priority": "by fixed priorities", "edf": "by earliest deadline", "fifo": "in order of release"}
 
 
@@ -30,11 +33,16 @@ def kernel_candidates(evidence: Evidence) -> Iterator[Candidate]:
         name, tasks = cpu.name, [task for task in evidence.system.tasks if task.cpu == cpu.name]
         bodies = tuple(task.body for task in tasks)
         requests = list(find(Request, bodies))
+        is_firmware = cpu.kernel not in _KERNELS or any(task.loop or task.is_service for task in tasks)
+        for kernel, title in _TITLES.items() if is_firmware else ():
+            if kernel != cpu.kernel:
+                yield setting(name, KERNEL, f"The kernel of '{name}' behaves as {title} does.", "kernel", kernel)
         for kernel, sentence in _KERNELS.items():
-            if requests and kernel != cpu.kernel:
+            if requests and kernel != cpu.kernel and not is_firmware:
                 yield setting(name, KERNEL, sentence.format(name), "kernel", kernel)
-        if any(each.timeout for each in requests) or any(each.verb == "sleep" for each in find(Action, bodies)):
-            for tick in (tick for tick in _USUAL_TICKS if tick != cpu.tick):
+        sleeps = any(each.verb == "sleep" for each in find(Action, bodies))
+        if is_firmware or sleeps or any(each.timeout for each in requests):
+            for tick in (tick for tick in (*_USUAL_TICKS, *[_FAST_TICK] * is_firmware) if tick != cpu.tick):
                 how = f"on a tick of {time_text(tick)}" if tick else "on time, with no tick"
                 yield setting(
                     name, KERNEL, f"The kernel of '{name}' ends sleeps and timeouts {how}.", "tick", time_text(tick)
@@ -44,7 +52,7 @@ def kernel_candidates(evidence: Evidence) -> Iterator[Candidate]:
                 candidate = setting(name, KERNEL, f"The kernel of '{name}' schedules {how}.", "scheduler", scheduler)
                 yield replace(candidate, handicap=0.3)  # it often mimics the right priorities
         if len({task.priority for task in tasks}) < len(tasks):
-            turn = 0 if cpu.time_slice else cpu.tick or _USUAL_TICKS[1]
+            turn = 0 if any(time_slices(cpu, tasks).values()) else cpu.tick or _USUAL_TICKS[1]
             sentence = f"The kernel of '{name}' {'lets' if turn else 'does not let'} tasks of one priority take turns."
             yield setting(name, KERNEL, sentence, "time_slice", time_text(turn))
         cores = int(evidence.recording.runs["cores"].max())

@@ -81,7 +81,7 @@ def whole_priorities(name: str, place: float, others: Mapping[str, int]) -> dict
 
 def priority_candidates(evidence: Evidence) -> Iterator[Candidate]:
     for cpu in evidence.system.cpus:
-        tasks = [task for task in evidence.tasks_on(cpu) if task.kind == "task"]
+        tasks = [task for task in evidence.tasks_on(cpu) if task.kind == "task" and not task.reservation]
         if cpu.scheduler == "fixed_priority" and len(tasks) > 1:
             yield from _orders(evidence, cpu, tasks)
     yield from _preemption(evidence)

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from operator import methodcaller
 
 import numpy as np
 
 from rtsdsl._units import format_time
+from rtsdsl.analysis.bounds._bodies import is_verb, objects_of
 from rtsdsl.analysis.causes._cause import OFFSET, PERIOD
 from rtsdsl.analysis.causes._evidence import Candidate, Evidence, setting, standard_error
 from rtsdsl.analysis.fitting._distributions import draw_like
 from rtsdsl.analysis.fitting._numbers import about, roundest
 from rtsdsl.language._editor import Editor, time_text
-from rtsdsl.language._model import Action, Assign, Constant, Request, Task, Variable
+from rtsdsl.language._loops import steps_in
+from rtsdsl.language._model import Assign, Constant, Request, SleepUntil, Statement, Task, Variable
 from rtsdsl.language._traversal import find
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import MISSING, Reals, Rows
 from rtsdsl.query._per_run import reduced
 
 _MOST_TASKS = 4
+_SIGNALS = ("send", "give", "set", "notify", "resume", "activate")
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class Arrivals:
 
 
 def period_candidates(evidence: Evidence) -> Iterator[Candidate]:
-    sources = [task for task in evidence.system.tasks if task.period or task.interarrival]
+    sources = [task for task in evidence.system.tasks if task.period or task.interarrival or task.reservation]
     traced = [task for task in sources if task in evidence.traced]
     suspects = [task for task in traced if evidence.differs(task.name, "interarrival", "jobs")]
     found = [list(_releases(evidence, task)) for task in [*suspects, *(t for t in traced if t not in suspects)]]
@@ -91,12 +94,13 @@ def _releases(evidence: Evidence, task: Task) -> Iterator[Candidate]:
     gaps, modelled, period, name = recorded.gaps, simulated.gaps, recorded.period, task.name
     if not gaps.any():
         return
-    mean = float(modelled.mean()) if modelled.any() else task.period
+    stated = task.reservation.period if task.reservation else task.period
+    mean = float(modelled.mean()) if modelled.any() else stated
     differs = evidence.differs(name, "interarrival", "jobs")
     how = f"'{name}' is released every {format_time(period or gaps.mean())}{' on average' * (not period)} on the target"
     sentence = f"{how}, and every {format_time(mean)} in the model." if mean else f"{how}."
-    if task.period and period:
-        if abs(period - task.period) > task.period / 2000:
+    if stated and period:
+        if abs(period - stated) > stated / 2000:
             yield setting(name, PERIOD, sentence, "period", time_text(period))
         elif recorded.column == "release" and abs((jitter := recorded.jitter(period)) - task.jitter) > (
             0.2 * task.jitter + period / 200
@@ -107,18 +111,28 @@ def _releases(evidence: Evidence, task: Task) -> Iterator[Candidate]:
     elif differs:
         if mean:
             factor = roundest(gaps.mean() / mean, standard_error(gaps) / mean)
-            attribute = "period" if task.period else "interarrival"
+            attribute = "period" if stated else "interarrival"
             yield Candidate(name, PERIOD, sentence, methodcaller("scale", name, attribute, factor))
-        if not task.period:
+        if not stated:
             yield setting(name, PERIOD, sentence, "interarrival", time_text(period) if period else draw_like(gaps))
+
+
+def released_by(evidence: Evidence, statements: Sequence[Statement]) -> list[Task]:
+    """The traced tasks that these activate, or that begin a job with what they send, give, set or resume."""
+    signalled = {name for step in steps_in(*statements) if is_verb(step, *_SIGNALS) for name in objects_of(step)}
+
+    def awaited(task: Task) -> set[str | None]:
+        ends = (step for step in steps_in(task.body) if step.ends_job)
+        return {name for step in ends for name in objects_of(step)} if task.loop else {task.name, task.trigger}
+
+    return [task for task in evidence.traced if signalled & awaited(task)]
 
 
 def _effects(evidence: Evidence, task: Task) -> Iterator[tuple[str, Reals, Reals]]:
     """An environment is not traced, but what it causes is: how much of that there is in each run, on both sides."""
     sides = evidence.recording, evidence.simulated
     effects = [("waits", each.object) for each in find(Request, task.body)]
-    effects += [("jobs", each.subject) for each in find(Action, task.body) if each.verb == "activate"]
-    effects += [("jobs", each.name) for each in evidence.traced if ("waits", each.trigger) in effects]
+    effects += [("jobs", each.name) for each in released_by(evidence, task.body)]
     for table, name in dict.fromkeys(effects):
         recorded, simulated = (side.rows(table, name).counts.astype(np.float64) for side in sides)
         yield name, recorded, simulated
@@ -138,7 +152,7 @@ def _from_effects(evidence: Evidence, task: Task) -> Iterator[Candidate]:
             if task.period:
                 period = about(task.period * ratio, 2 * task.period * ratio * error / recorded.mean())
                 yield setting(task.name, PERIOD, sentence, "period", period)
-            else:
+            elif task.interarrival:
                 yield Candidate(task.name, PERIOD, sentence, methodcaller("scale", task.name, "interarrival", ratio))
 
 
@@ -147,7 +161,7 @@ def phase_shifts(evidence: Evidence) -> dict[str, Reals]:
     shifts = {}
     for task in evidence.traced:
         recorded = Arrivals.of(evidence.recording, task.name)
-        if task.period and (period := recorded.period) and abs(period - task.period) <= task.period / 2000:
+        if (stated := task.any_period) and (period := recorded.period) and abs(period - stated) <= stated / 2000:
             modelled = Arrivals.of(evidence.simulated, task.name, recorded.column).phases(period)
             if not np.isnan(modelled).all():
                 shifts[task.name] = recorded.phases(period) - np.nanmedian(modelled)
@@ -159,7 +173,7 @@ def origin_of(evidence: Evidence, shifts: dict[str, Reals]) -> Reals:
     if not shifts or evidence.recording.runs["bounded"].all():
         return np.zeros(len(evidence.recording))
     typical = np.array([np.nanmedian(each) for each in shifts.values()])
-    near = min(task.period for task in evidence.traced if task.period) / 50
+    near = min(task.any_period for task in evidence.traced if task.any_period) / 50
     agreeing = (np.abs(typical[:, None] - typical) <= near).sum(axis=1)
     tasks = {task.name: task for task in evidence.traced}
     ranks = zip(-agreeing, np.abs(typical) // near, (tasks[name].jitter for name in shifts), shifts, strict=True)
@@ -171,24 +185,31 @@ def offset_candidates(evidence: Evidence) -> Iterator[Candidate]:
     origin = origin_of(evidence, shifts)
     moved, unlocked = [], []
     for task in evidence.traced:
-        if task.name not in shifts or not isinstance(task.offset, Constant) or not task.period:
+        period = task.any_period
+        # A loop's grid is placed by the `first` of its `sleep_until`, if that has one.
+        sleep = next((each for each in find(SleepUntil, task.body) if isinstance(each.first, Constant)), None)
+        start = sleep.first if sleep else task.offset
+        if task.name not in shifts or not isinstance(start, Constant) or not period:
             continue
         own = shifts[task.name] - origin
         low, shift, high = np.nanquantile(own, [0.25, 0.5, 0.75]).tolist()
-        slack = high - low + task.period / 500
-        if high - low > task.period / 5:
-            unlocked.append(task)
+        slack = high - low + period / 500
+        if high - low > period / 5:
+            unlocked += [task] * (sleep is None)
         elif abs(shift) > slack:
-            offset = task.offset.value + shift
-            offset = offset % task.period if offset < -slack or evidence.system.settings.warmup else max(offset, 0)
-            value, stated = about(offset, slack), time_text(task.offset.value)
+            offset = start.value + shift
+            offset = offset % period if offset < -slack or evidence.system.settings.warmup else max(offset, 0)
+            value, stated = about(offset, slack), time_text(start.value)
             sentence = f"'{task.name}' has an offset of {value} on the target, and of {stated} in the model."
-            moved.append((-abs(shift), setting(task.name, OFFSET, sentence, "offset", value)))
+            candidate = setting(task.name, OFFSET, sentence, "offset", value)
+            if sleep:
+                candidate = replace(candidate, edit=methodcaller("set_option", task.name, sleep.place, "first", value))
+            moved.append((-abs(shift), candidate))
     yield from (candidate for _, candidate in sorted(moved, key=lambda item: item[0])[:_MOST_TASKS])
 
     def unlock(editor: Editor) -> None:
         for task in unlocked:
-            editor.set(task.name, "offset", f"uniform(0, {time_text(task.period or 0)})")
+            editor.set(task.name, "offset", f"uniform(0, {time_text(task.any_period or 0)})")
 
     if unlocked:
         others = f" So do those of {len(unlocked) - 1} more." * (len(unlocked) > 1)

@@ -86,8 +86,9 @@ class Screen:
         assert conditions
         jobs = max(self._jobs, sum(map(system.work_in, conditions.durations)))
         runs = max(min(self._runs, self._runs * _MOST_SETS * self._jobs // jobs), 2)
-        self.work += jobs * runs // len(self._recording)
-        return Predictor(replace(system, properties=()), conditions, self._options, "explain", self._progress), runs
+        predictor = Predictor(replace(system, properties=()), conditions, self._options, "explain", self._progress)
+        self.work += predictor.cost(self._jobs) * runs // len(self._recording)
+        return predictor, runs
 
     def _pairing(self, system: System) -> Pairing:
         """The recording's side changes only with the names and the settings."""

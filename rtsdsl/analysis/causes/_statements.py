@@ -6,7 +6,20 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from rtsdsl._errors import Place
-from rtsdsl.language._model import Action, Constant, If, Inlined, Loop, Statement, System, Task, Type
+from rtsdsl.language._model import (
+    Action,
+    Callback,
+    Constant,
+    Forever,
+    If,
+    Inlined,
+    Loop,
+    Section,
+    Statement,
+    System,
+    Task,
+    Type,
+)
 from rtsdsl.language._traversal import find
 from rtsdsl.observation._observation import Observation
 
@@ -41,11 +54,13 @@ def executes(statements: Iterable[Statement]) -> list[Action]:
 def usage_of(task: Task, system: System, simulate: Callable[[System], Observation]) -> Usage:
     probes = {action.place: f"({action.place})" for action in executes(task.body)}
     begin = Action(task.place, "probe", _JOB, Constant(Type.TIME, task.place, 0))
-    probed = replace(task, body=(begin, *_probed(task.body, probes)))
+    # The jobs of a loop, and those of a service, do not begin at the top of the body.
+    begins_at_top = not (task.loop or task.is_service)
+    probed = replace(task, body=(*[begin] * begins_at_top, *_probed(task.body, probes)))
     tasks = tuple(probed if each is task else each for each in system.tasks)
     types = {**system.probes, **dict.fromkeys([_JOB, *probes.values()], Type.TIME)}
     runs = simulate(replace(system, tasks=tasks, probes=types))
-    jobs = max(len(runs.rows("probes", _JOB)), 1)
+    jobs = max(len(runs.rows("probes", _JOB) if begins_at_top else runs.rows("jobs", task.name)), 1)
     values = {place: runs.rows("probes", name)["value"] for place, name in probes.items()}
     return Usage({place: Use(len(v) / jobs, float(v.mean()), float(v.var())) for place, v in values.items() if len(v)})
 
@@ -58,7 +73,7 @@ def _probed(statements: Iterable[Statement], probes: Mapping[Place, str]) -> tup
             result.append(replace(each, verb="probe", subject=probes[each.place]))
         elif isinstance(each, If):
             each = replace(each, then=_probed(each.then, probes), otherwise=_probed(each.otherwise, probes))
-        elif isinstance(each, Loop | Inlined):
+        elif isinstance(each, Loop | Inlined | Forever | Section | Callback):
             each = replace(each, body=_probed(each.body, probes))
         result.append(each)
     return tuple(result)

@@ -11,6 +11,7 @@ from rtsdsl._errors import SimulationError
 from rtsdsl.analysis._results import INVALID, ScenarioResult
 from rtsdsl.analysis.causes._evidence import Candidate, Evidence
 from rtsdsl.analysis.causes._execution import execution_candidates
+from rtsdsl.analysis.causes._lengths import length_candidates
 from rtsdsl.analysis.causes._missing import missing_task_candidates
 from rtsdsl.analysis.causes._objects import capacity_candidates, protocol_candidates
 from rtsdsl.analysis.causes._platform import kernel_candidates, overhead_candidates
@@ -24,9 +25,9 @@ from rtsdsl.language._loading import BASELINE
 
 # Of candidates that fit alike, the earlier is preferred.
 _PROPOSERS = (
-    time_unit_candidates, missing_task_candidates, period_candidates, execution_candidates, priority_candidates,
-    offset_candidates, capacity_candidates, timeout_candidates, protocol_candidates, overhead_candidates,
-    kernel_candidates,
+    time_unit_candidates, missing_task_candidates, period_candidates, length_candidates, execution_candidates,
+    priority_candidates, offset_candidates, capacity_candidates, timeout_candidates, protocol_candidates,
+    overhead_candidates, kernel_candidates,
 )  # fmt: skip
 _MOST_CONFIRMED = 4
 # In the units of `Fit`: with more excess than the first, an edit is no whole repair; the second is what chance gives.

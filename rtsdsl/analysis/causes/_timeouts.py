@@ -12,13 +12,26 @@ from rtsdsl.analysis.causes._cause import TIMEOUT
 from rtsdsl.analysis.causes._evidence import Candidate, Evidence, standard_error
 from rtsdsl.analysis.fitting._numbers import about, roundest
 from rtsdsl.language._editor import time_text
-from rtsdsl.language._model import Action, Constant, If, Inlined, Loop, Request, Statement, Task
+from rtsdsl.language._model import (
+    Action,
+    Callback,
+    Constant,
+    Forever,
+    If,
+    Inlined,
+    Loop,
+    Request,
+    Section,
+    Statement,
+    Task,
+)
 from rtsdsl.language._traversal import find
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._ranks import first_from
 from rtsdsl.observation._rows import Integers
 
 _MOST_REQUESTS = 6
+_WITH_BODY = Loop, Inlined, Forever, Section, Callback
 _VERBS = {"take": "waiting for", "recv": "receiving from", "send": "sending to"}
 
 
@@ -79,7 +92,7 @@ def _failed_waits(observation: Observation, name: str) -> Integers:
 
 def _section(task: Task, take: Request) -> tuple[Statement, ...]:
     """What follows a `take` that is a statement, up to its `give` in the same block."""
-    blocks = [task.body, *(each.body for kind in (Loop, Inlined) for each in find(kind, task.body))]  # type: ignore[attr-defined]
+    blocks = [task.body, *(each.body for each in find(Statement, task.body) if isinstance(each, _WITH_BODY))]
     blocks += [block for each in find(If, task.body) for block in (each.then, each.otherwise)]
     for block in blocks:
         actions = [(index, each) for index, each in enumerate(block) if isinstance(each, Action)]
