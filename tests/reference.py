@@ -208,7 +208,7 @@ class Reference:
             if None in cores and cpu in self.interrupted and first.task.kind == "task":
                 current = self.interrupted.pop(cpu)
                 if self.slice_is_up(current) or self.urgency(first) < self.urgency(current):
-                    self.displace(current)
+                    self.displace(current, self.urgency(first) < self.urgency(current))
                     continue
                 first, is_chosen = current, False
             if None in cores:
@@ -224,7 +224,7 @@ class Reference:
                 if (first.task.kind, loser.task.kind) == ("interrupt", "task") and self.keeps_current(cpu):
                     self.interrupted[cpu] = loser
                 else:
-                    self.displace(loser)
+                    self.displace(loser, self.urgency(first) < self.urgency(loser))
                 core = cores.index(loser)
             cores[core] = first
             if is_chosen:
@@ -249,8 +249,8 @@ class Reference:
         if ring := self.ring_of(job):
             ring.pointer = job
 
-    def displace(self, job):
-        if self.slice_is_up(job):
+    def displace(self, job, is_outranked):
+        if self.slice_is_up(job) and not (is_outranked and kernel_of(job.task) == "zephyr"):
             job.arrival = next(self.arrivals)
         if self.slice_is_up(job) or kernel_of(job.task) in ("freertos", "zephyr"):
             job.used_slice, job.gives_way = 0, False

@@ -57,6 +57,8 @@ class Profile:
     # A slice is a count of the ticks that find the task running.
     counts_slices_in_ticks: bool = False
     renewal: Renewal = Renewal.AT_A_WAIT
+    # A slice that ends just as a more urgent task is woken has not ended: the task keeps its place.
+    preemption_hides_slice_end: bool = False
     # Tasks have a `policy`, and only those with `rr` are sliced. This is their slice, unless the model gives one.
     round_robin_slice: int | None = None
 
@@ -102,6 +104,7 @@ PROFILES: Mapping[str, Profile] = {
         disinherits_late=True,
         counts_slices_in_ticks=True,
         renewal=Renewal.AT_A_DISPATCH,
+        preemption_hides_slice_end=True,
         cooperative_below=0,
         timer_trace=None,
     ),

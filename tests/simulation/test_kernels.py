@@ -186,6 +186,13 @@ def test_a_slice_after_a_preemption(kernel, turn):
     assert switches_of(text, turn + 5) == f"0 a; 2 c; 4 a; {turn} b; {turn + 4} a"
 
 
+# Zephyr's tick wakes threads first, and update_cache then starts a new slice for the one that is to run.
+@pytest.mark.parametrize(("kernel", "expected"), [("threadx", "3 b"), ("zephyr", "3 a; 4 b")])
+def test_a_slice_that_ends_as_a_more_urgent_task_is_woken(kernel, expected):
+    text = equals(kernel, "tick = 1, time_slice = 2", task("c", 1, 2, "execute 1;"))
+    assert switches_of(text, 5) == f"0 a; 2 c; {expected}"
+
+
 def test_a_threadx_slice_counts_ticks_and_is_renewed_at_a_wait():
     a = task("a", 2, 1, "execute 2; sleep 2; execute 9;", "time_slice = 4")
     text = on("threadx", a, task("b", 2, 5, "execute 1;"), cpu="tick = 2")

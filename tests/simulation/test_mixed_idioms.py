@@ -79,7 +79,7 @@ def time_on_cores(rows, count):
     return total, set(on.values())
 
 
-@pytest.mark.parametrize("first_seed", [0, 150])
+@pytest.mark.parametrize("first_seed", [0, 450])
 def test_any_mixture_gives_a_schedule_whose_log_and_tables_agree(first_seed):
     jobs = 0
     for seed in range(first_seed, first_seed + 150):

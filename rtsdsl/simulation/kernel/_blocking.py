@@ -5,13 +5,13 @@ from __future__ import annotations
 from rtsdsl._jit import helper, inlined
 from rtsdsl.observation import _events as events
 from rtsdsl.observer import _records as records
-from rtsdsl.simulation.kernel._containers import set_timer
+from rtsdsl.simulation.kernel._containers import new_ticket, set_alarm
 from rtsdsl.simulation.kernel._jobs import announce, begin_round, end_round, step_aside
 from rtsdsl.simulation.kernel._locks import lend, mark_holders
 from rtsdsl.simulation.kernel._output import log, record
 from rtsdsl.simulation.kernel._scheduling import make_ready
 from rtsdsl.simulation.kernel._state import ENVIRONMENT, LATEST, NEVER, NOBODY, WAITING, Record, State
-from rtsdsl.simulation.kernel._urgency import heir_of, new_ticket, update_urgency, urgency_of
+from rtsdsl.simulation.kernel._urgency import heir_of, update_urgency, urgency_of
 
 
 @helper
@@ -27,14 +27,6 @@ def end_of_wait(s: State, task: Record, length: int, extra_ticks: int) -> int:
 def listed(s: State, subject: int) -> int:
     """Logs and tables know of queues and semaphores alone."""
     return subject if subject < s.object_count else NOBODY
-
-
-@helper
-def set_alarm(s: State, index: int, due: int) -> None:
-    """For the end of a task's wait, or for a timer. NEVER takes it back."""
-    task = s.tasks[index]
-    task.due, task.wake_at, task.armed = due, max(due, s.now), new_ticket(s)
-    set_timer(s, index)
 
 
 @helper

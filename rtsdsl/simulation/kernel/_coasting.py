@@ -12,13 +12,13 @@ import numpy as np
 from rtsdsl._jit import helper, inlined
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._computing import compute, instruction
-from rtsdsl.simulation.kernel._containers import goes_before, pop_ready, push_ready, set_leaf
+from rtsdsl.simulation.kernel._containers import goes_before, new_ticket, pop_ready, push_ready, set_leaf
 from rtsdsl.simulation.kernel._interpreter import act, work_of
 from rtsdsl.simulation.kernel._jobs import open_job
 from rtsdsl.simulation.kernel._output import record_job, set_clock
 from rtsdsl.simulation.kernel._scheduling import charge
 from rtsdsl.simulation.kernel._state import GOING, IDLE, NEVER, NOBODY, OUTSIDE, READY, RUNNING, TASK, Record, State
-from rtsdsl.simulation.kernel._urgency import ask_scheduler, new_ticket, urgency_of
+from rtsdsl.simulation.kernel._urgency import ask_scheduler, urgency_of
 from rtsdsl.simulation.kernel._waiting import done_alone
 
 _STOPPED = -1

@@ -45,6 +45,20 @@ def set_timer(s: State, index: int) -> None:
 
 
 @inlined
+def new_ticket(s: State) -> int:
+    s.tickets += 1
+    return s.tickets
+
+
+@helper
+def set_alarm(s: State, index: int, due: int) -> None:
+    """For the end of a task's wait, or for a timer. NEVER takes it back."""
+    task = s.tasks[index]
+    task.due, task.wake_at, task.armed = due, max(due, s.now), new_ticket(s)
+    set_timer(s, index)
+
+
+@inlined
 def goes_before(a: Record, b: Record) -> bool:
     return a.urgency < b.urgency or (a.urgency == b.urgency and a.ticket < b.ticket)
 

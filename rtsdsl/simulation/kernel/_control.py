@@ -5,8 +5,8 @@ from __future__ import annotations
 from rtsdsl._jit import helper, inlined
 from rtsdsl._units import LONGEST_TIME
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._blocking import delist, set_alarm, sleep, wake
-from rtsdsl.simulation.kernel._containers import set_timer, withdraw
+from rtsdsl.simulation.kernel._blocking import delist, sleep, wake
+from rtsdsl.simulation.kernel._containers import new_ticket, set_alarm, set_timer, withdraw
 from rtsdsl.simulation.kernel._jobs import announce, checked_time, release
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._reservations import next_period, replenish
@@ -28,7 +28,7 @@ from rtsdsl.simulation.kernel._state import (
     Record,
     State,
 )
-from rtsdsl.simulation.kernel._urgency import ask_scheduler, new_ticket, update_urgency
+from rtsdsl.simulation.kernel._urgency import ask_scheduler, update_urgency
 from rtsdsl.simulation.kernel._waiting import time_out
 
 # In place of the time of an alarm that fell into a section.
@@ -67,6 +67,8 @@ def give_way(s: State, index: int, why: int) -> None:
     task = s.tasks[index]
     task.locked = 0
     if not task.runtime:
+        if not s.cpus[task.cpu].has_rings:
+            task.ticket = new_ticket(s)
         update_urgency(s, index)
         end_turn(s, task)
         return

@@ -11,10 +11,10 @@ import numpy as np
 from rtsdsl._jit import compiled, helper, inlined
 from rtsdsl.observer import _records as records
 from rtsdsl.simulation.kernel import _state
-from rtsdsl.simulation.kernel._blocking import end_of_wait, set_alarm
+from rtsdsl.simulation.kernel._blocking import end_of_wait
 from rtsdsl.simulation.kernel._coasting import coast
 from rtsdsl.simulation.kernel._computing import evaluate
-from rtsdsl.simulation.kernel._containers import clear_tree, pop_ready, set_timer
+from rtsdsl.simulation.kernel._containers import clear_tree, pop_ready, set_alarm, set_timer
 from rtsdsl.simulation.kernel._control import alarm_due
 from rtsdsl.simulation.kernel._deadlocks import mark_deadlocks
 from rtsdsl.simulation.kernel._interpreter import proceed

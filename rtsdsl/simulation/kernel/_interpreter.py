@@ -7,9 +7,9 @@ from rtsdsl._units import LONGEST_TIME
 from rtsdsl.language._attributes import LARGEST_PRIORITY
 from rtsdsl.observation import _events as events
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._blocking import block, end_of_wait, set_alarm, sleep
+from rtsdsl.simulation.kernel._blocking import block, end_of_wait, sleep
 from rtsdsl.simulation.kernel._computing import compute, instruction
-from rtsdsl.simulation.kernel._containers import set_timer
+from rtsdsl.simulation.kernel._containers import set_alarm, set_timer
 from rtsdsl.simulation.kernel._control import cross_section, give_way, resume, sleep_until, suspend
 from rtsdsl.simulation.kernel._jobs import checked_time, finish, release_by_statement
 from rtsdsl.simulation.kernel._output import fault, log, mark

@@ -7,7 +7,7 @@ from rtsdsl._units import LONGEST_TIME
 from rtsdsl.observation import _events as events
 from rtsdsl.observer import _records as records
 from rtsdsl.simulation.kernel._computing import count_step, evaluate
-from rtsdsl.simulation.kernel._containers import free_node, new_node
+from rtsdsl.simulation.kernel._containers import free_node, new_node, new_ticket
 from rtsdsl.simulation.kernel._output import add_event, fault, log, record, record_job
 from rtsdsl.simulation.kernel._random import between
 from rtsdsl.simulation.kernel._scheduling import displace, leave_core, make_ready, settle_time
@@ -28,7 +28,7 @@ from rtsdsl.simulation.kernel._state import (
     State,
 )
 from rtsdsl.simulation.kernel._steering import steer
-from rtsdsl.simulation.kernel._urgency import ask_scheduler, new_ticket, update_urgency
+from rtsdsl.simulation.kernel._urgency import ask_scheduler, update_urgency
 
 
 @inlined
@@ -107,7 +107,7 @@ def step_aside(s: State, task: Record) -> None:
         s.environment = NOBODY
     else:
         if s.cpus[task.cpu].renewal == NEVER_RENEWED:
-            displace(s, s.cpus[task.cpu], task, s.cores[task.core].slice_end)
+            displace(s, s.cpus[task.cpu], task, s.cores[task.core].slice_end, False)
         leave_core(s, task)
         task.locked = 0
         if s.cpus[task.cpu].ready:

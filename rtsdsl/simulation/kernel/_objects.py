@@ -8,12 +8,11 @@ from __future__ import annotations
 from rtsdsl._jit import helper, inlined
 from rtsdsl.observation import _events as events
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._containers import free_node, new_node
+from rtsdsl.simulation.kernel._containers import free_node, new_node, new_ticket
 from rtsdsl.simulation.kernel._jobs import release_by_statement
 from rtsdsl.simulation.kernel._locks import is_held_by, open_take
 from rtsdsl.simulation.kernel._output import log, mark
 from rtsdsl.simulation.kernel._state import LEVELS, NEVER, NOBODY, TIMEOUTS, WAITS, Record, State
-from rtsdsl.simulation.kernel._urgency import new_ticket
 
 BITS = 64
 

@@ -6,7 +6,7 @@ The last task, an environment, does nothing but wait for the first post and run 
 from __future__ import annotations
 
 from rtsdsl._jit import helper, inlined
-from rtsdsl.simulation.kernel._containers import set_timer
+from rtsdsl.simulation.kernel._containers import new_ticket, set_timer
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import (
     MOST_NODES,
@@ -18,7 +18,6 @@ from rtsdsl.simulation.kernel._state import (
     Record,
     State,
 )
-from rtsdsl.simulation.kernel._urgency import new_ticket
 
 
 @inlined

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rtsdsl._jit import helper, inlined
-from rtsdsl.simulation.kernel._containers import set_timer
+from rtsdsl.simulation.kernel._containers import set_alarm
 from rtsdsl.simulation.kernel._state import THROTTLED, Record, State
 
 
@@ -22,8 +22,7 @@ def replenish(s: State, index: int) -> bool:
         is_too_fast = float(task.budget) * float(task.deadline) > float(task.runtime) * float(task.due_by - s.now)
     elif next_period(task) > s.now:
         task.state = THROTTLED
-        task.wake_at = task.due = next_period(task)
-        set_timer(s, index)
+        set_alarm(s, index, next_period(task))
         return False
     else:
         periods = -task.budget // task.runtime + 1  # an overrun is paid back

@@ -4,7 +4,15 @@ from __future__ import annotations
 
 from rtsdsl._jit import helper, inlined
 from rtsdsl.observation import _events as events
-from rtsdsl.simulation.kernel._containers import goes_before, pop_ready, push_ready, reorder_ready, set_leaf, withdraw
+from rtsdsl.simulation.kernel._containers import (
+    goes_before,
+    new_ticket,
+    pop_ready,
+    push_ready,
+    reorder_ready,
+    set_leaf,
+    withdraw,
+)
 from rtsdsl.simulation.kernel._output import log, mark
 from rtsdsl.simulation.kernel._reservations import replenish
 from rtsdsl.simulation.kernel._state import (
@@ -23,7 +31,7 @@ from rtsdsl.simulation.kernel._state import (
     Record,
     State,
 )
-from rtsdsl.simulation.kernel._urgency import ask_scheduler, join_ring, new_ticket, turn_ring, urgency_of
+from rtsdsl.simulation.kernel._urgency import ask_scheduler, join_ring, turn_ring, urgency_of
 
 
 @helper
@@ -127,9 +135,9 @@ def begin_running(s: State, number: int) -> None:
 
 
 @helper
-def displace(s: State, cpu: Record, task: Record, slice_end: int) -> None:
+def displace(s: State, cpu: Record, task: Record, slice_end: int, is_outranked: bool) -> None:
     """Another task is to run in this one's stead: what becomes of its slice, and of its place among its equals."""
-    if slice_end <= s.now and not cpu.has_rings:
+    if slice_end <= s.now and not (cpu.has_rings or (is_outranked and cpu.preemption_hides_slice_end)):
         task.ticket = new_ticket(s)
     if slice_end <= s.now or cpu.renewal == AT_A_DISPATCH:
         task.slice_left = task.time_slice
@@ -151,7 +159,7 @@ def _preempt(s: State, cpu: Record, core: Record, successor: int) -> None:
     if by_interrupt and cpu.keeps_current and task.kind == TASK and not task.runtime:
         cpu.interrupted, cpu.slice_end = index, core.slice_end
     elif cpu.has_turns:
-        displace(s, cpu, task, core.slice_end)
+        displace(s, cpu, task, core.slice_end, successor != NOBODY and s.tasks[successor].urgency < task.urgency)
     leave_core(s, task)
     is_spent = task.runtime and task.budget <= 0 and (core.slice_end <= s.now or not by_interrupt)
     if task.suspended and not task.sections:
@@ -236,7 +244,7 @@ def _return_from_interrupts(s: State, cpu: Record) -> int:
     task = s.tasks[index]
     cpu.interrupted = NOBODY
     if cpu.slice_end <= s.now or first.urgency < task.urgency:
-        displace(s, cpu, task, cpu.slice_end)
+        displace(s, cpu, task, cpu.slice_end, first.urgency < task.urgency)
         reorder_ready(s, index)
         return NOBODY
     if cpu.slice_end != NEVER:

@@ -114,7 +114,7 @@ _TASK = _record(
 # These rules of a profile are copied as they are.
 PROFILE_FIELDS = (
     "extra_ticks", "wakes_in_order_of_arming", "hands_over", "serves_by_arrival", "inheritance", "disinherits_late",
-    "suspension_ends_waits", "renewal", "sections_hold_the_tick",
+    "suspension_ends_waits", "renewal", "preemption_hides_slice_end", "sections_hold_the_tick",
 )  # fmt: skip
 _CPU = _record(
     # With `keeps_current`, the task that interrupts have taken the core from is `interrupted`, with its `slice_end`.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rtsdsl._jit import helper, inlined
-from rtsdsl.simulation.kernel._containers import reorder_ready, set_leaf
+from rtsdsl.simulation.kernel._containers import new_ticket, reorder_ready, set_leaf
 from rtsdsl.simulation.kernel._state import (
     CEILING,
     EDF,
@@ -27,12 +27,6 @@ from rtsdsl.simulation.kernel._state import (
 _RESERVED, _LATEST_DEADLINE = LOCKED_TASK + 1, 2**59
 _INTERRUPTS = -(2**61)
 _LOCKED_INTERRUPT = -(2**62)
-
-
-@inlined
-def new_ticket(s: State) -> int:
-    s.tickets += 1
-    return s.tickets
 
 
 @inlined
