@@ -35,7 +35,7 @@ def set_leaf(tree: Record, leaves: int, index: int, key: int) -> None:
         tree[node].index = index
 
 
-@helper
+@inlined
 def set_timer(s: State, index: int) -> None:
     task = s.tasks[index]
     due = min(task.next_nominal, task.wake_at)

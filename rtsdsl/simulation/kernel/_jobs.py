@@ -65,7 +65,7 @@ def announce(s: State, index: int, due: int) -> None:
         record(s, records.WAKE, index, NOBODY, due)
 
 
-@helper
+@inlined
 def release(s: State, index: int, due: int, source: int) -> None:
     task = s.tasks[index]
     if task.kind != ENVIRONMENT:

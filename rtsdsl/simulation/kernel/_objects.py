@@ -20,7 +20,8 @@ BITS = 64
 @inlined
 def add_item(s: State, subject: Record, value: int, time: int, index: int) -> None:
     node = new_node(s, value, time, index)
-    s.nodes[node].third = new_ticket(s)
+    if subject.keeps_times:
+        s.nodes[node].third = new_ticket(s)
     if subject.items:
         s.nodes[subject.newest].next = node
     else:
@@ -90,7 +91,7 @@ def settle(s: State, index: int, i: Record, succeeded: bool, waited: int) -> Non
     """The effect of a send, recv or take, and its rows in the tables."""
     subject = s.objects[i.a]
     s.registers[i.to] = int(succeeded)
-    if is_held_by(s, subject, index):
+    if i.op == ops.TAKE and is_held_by(s, subject, index):
         subject.depth += 1
         return
     mark(s, subject.slot + WAITS, s.now, waited)
@@ -104,7 +105,7 @@ def settle(s: State, index: int, i: Record, succeeded: bool, waited: int) -> Non
     else:
         if i.op == ops.RECV:
             s.tasks[index].message = s.nodes[subject.oldest].first
-        if subject.items == subject.level:
+        if i.op == ops.RECV or subject.items == subject.level:
             _drop_item(s, subject)
         subject.level -= 1
     if i.op == ops.TAKE:

@@ -34,7 +34,7 @@ from rtsdsl.simulation.kernel._state import (
 from rtsdsl.simulation.kernel._urgency import ask_scheduler, join_ring, turn_ring, urgency_of
 
 
-@helper
+@inlined
 def make_ready(s: State, index: int, ticket: int) -> None:
     task = s.tasks[index]
     cpu = s.cpus[task.cpu]

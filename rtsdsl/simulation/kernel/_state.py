@@ -97,7 +97,7 @@ _TASK = _record(
     # Releases: nominal ones are those before jitter.
     " priority period next_nominal last_nominal backlog finished"
     # The oldest open job. A lower `urgency` runs first, then a lower `ticket`.
-    " release start execution blocking preemptions remaining slice_left urgency ticket locked message running"
+    " release start execution blocking preemptions remaining urgency ticket running message locked slice_left"
     # Its wait, for the reason `why`. Its time is up at `due`, which the kernel handles at `wake_at`. `waited`
     # sums the waits of one request, and `lending` tells that a holder may have inherited from it.
     " why due wake_at armed called_at gives_up_at has_timed_out ready_since"
