@@ -41,13 +41,17 @@ def rewrite(run: Path, out: Path, choose: Choice) -> None:
     """`run` is a gzipped file, or a folder of CTF."""
     out.parent.mkdir(parents=True, exist_ok=True)
     if run.is_dir():
-        metadata, stream = (gzip.decompress((run / f"{name}.gz").read_bytes()) for name in ("metadata", "channel0_0"))
+        metadata, stream = (_unpacked(next(run.glob(f"{name}*"))) for name in ("metadata", "channel"))
         out.mkdir(exist_ok=True)
         (out / "metadata").write_bytes(metadata)
         (out / "channel0_0").write_bytes(_zephyr(metadata.decode(), stream, choose))
     else:
         formats = {".SVDat": _systemview, ".psf": _percepio, ".trx": _tracex, ".txt": _ftrace}
-        out.with_suffix("").write_bytes(formats[run.suffixes[0]](gzip.decompress(run.read_bytes()), choose))
+        out.with_suffix("").write_bytes(formats[run.suffixes[0]](_unpacked(run), choose))
+
+
+def _unpacked(path: Path) -> bytes:
+    return gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
 
 
 def _varint(number: int) -> bytes:

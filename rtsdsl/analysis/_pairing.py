@@ -10,6 +10,7 @@ import numpy as np
 from rtsdsl._progress import Progress
 from rtsdsl._units import counted, format_time
 from rtsdsl.analysis._clock_check import clock_warnings
+from rtsdsl.analysis._comparable import comparable
 from rtsdsl.analysis._conditions import Conditions, block_counts, conditions_of, job_counts
 from rtsdsl.analysis._dependence import design_effect
 from rtsdsl.analysis._measured import (
@@ -34,11 +35,11 @@ from rtsdsl.analysis._summaries import quality_sentences
 from rtsdsl.analysis._trials import Trial
 from rtsdsl.analysis._unmatched import remark_on_names
 from rtsdsl.analysis._views import views_of
-from rtsdsl.language._model import Property, Series, System
+from rtsdsl.language._model import Property, System
 from rtsdsl.observation._clock import apparent_step, stated_step
 from rtsdsl.observation._cutting import after_warmup, lists_of
 from rtsdsl.observation._observation import Observation
-from rtsdsl.observation._visibility import Visibility, overhead_in, tasks_with
+from rtsdsl.observation._visibility import overhead_in
 from rtsdsl.query._answers import parts_for
 
 RECORDED_SAMPLE_SIZE = 1_000_000
@@ -100,8 +101,7 @@ class Pairing:
 
     def _trial(self, measure: Measure, predicted: Profile, typical_time: float) -> Trial | None:
         sides = [(side.values[measure], side.origin, side.runs) for side in (predicted, self.target)]
-        # NaN sorts last.
-        orders = [np.argsort(values)[: np.count_nonzero(~np.isnan(values))] for values, _, _ in sides]
+        orders = [side.known_in_order(measure) for side in (predicted, self.target)]
         model, target = (values[order] for (values, _, _), order in zip(sides, orders, strict=True))
         if not len(model) or not len(target):
             return None
@@ -186,32 +186,12 @@ def pair_with_recording(
         remarks.remedy = "Check the traces' clock before you change the model: see the warning."
     conditions, compared = conditions_of(traced, system, options.seed)
     unseen = remark_on_sight(traced, system, conditions, overhead, remarks)
-    measures = [
-        measure
-        for measure in measures_of(system, options.method, sliced=tasks_with(traced, Visibility.SLICES_ONLY))
-        if measure.subject not in unseen
-        and not _hides_its_jobs(traced, measure)
-        and not _needs_measuring(measure, series)
-    ]
+    measures = comparable(system, traced, options.method, series, unseen)
     pairing = paired(compared, measures, properties, conditions)
     if names_matter:
         remark_on_names(traced, system, unseen, pairing.model, remarks)
     properties_judged = [*pairing.properties, *(ends.properties if ends else ())]
     return replace(pairing, measured=ends, properties=properties_judged, overhead=overhead)
-
-
-def _needs_measuring(measure: Measure, measured: Sequence[Series]) -> bool:
-    """Whether it is of a chain that traces of tasks cannot show, or need not."""
-    anchor = None if measure.aggregate is None else measure.aggregate.anchor
-    return anchor is not None and (anchor.has_messages or anchor in measured)
-
-
-def _hides_its_jobs(recording: Observation, measure: Measure) -> bool:
-    """A task that runs and is never released has jobs that the trace does not show, which is not to have none."""
-    if measure.aggregate is not None:
-        return False
-    jobs, unfinished, running = (recording.rows(table, measure.subject) for table in ("jobs", "unfinished", "running"))
-    return not len(jobs) and not len(unfinished) and bool(running["running"].any())
 
 
 def remark_on_clock(pairing: Pairing, is_stated: bool) -> None:

@@ -37,6 +37,12 @@ class Profile:
     padded: Profile | None = None
     padding: int = 0
 
+    def known_in_order(self, measure: Measure, among: Integers | None = None) -> Integers:
+        """The runs or blocks that have a value of this measure, from the lowest value up."""
+        runs = np.arange(len(self.origin)) if among is None else among
+        runs = runs[~np.isnan(self.values[measure][runs])]
+        return runs[np.argsort(self.values[measure][runs])]
+
     @staticmethod
     def joined(parts: Sequence[Profile]) -> Profile:
         firsts = np.cumsum([0, *(part.runs for part in parts)])

@@ -71,12 +71,15 @@ def _subsample(
     chosen = [random.permutation(len(side.origin))[:size] for side in sides]
     subsample = []
     for trial in trials:
-        values = [trial.model, trial.target]
+        values, leeways = [trial.model, trial.target], list(trial.leeways or ())
         for index, side in enumerate(sides):
             if thinned[index]:
-                drawn = side.values[trial.measure][chosen[index]]
-                values[index] = np.sort(drawn[~np.isnan(drawn)])
-        subsample.append(replace(trial, model=values[0], target=values[1]))
+                runs = side.known_in_order(trial.measure, chosen[index])
+                values[index] = side.values[trial.measure][runs]
+                if leeways:
+                    leeways[index] = side.leeways[trial.measure].of(runs)
+        pair = (leeways[0], leeways[1]) if leeways else None
+        subsample.append(replace(trial, model=values[0], target=values[1], leeways=pair))
     return subsample
 
 

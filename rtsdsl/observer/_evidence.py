@@ -6,7 +6,7 @@ from rtsdsl._jit import helper
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observer._records import FOR_EVER, FOR_LOCK, FOR_MESSAGE, FOR_PERIOD, FOR_TIME
-from rtsdsl.observer._state import Run, Task
+from rtsdsl.observer._state import IN_JOB, Run, Task
 
 # More sleeps than this between two of the longest are no round of a loop.
 _MOST_INNER_SLEEPS = 8
@@ -22,7 +22,7 @@ def note_wait(run: Run, task: Task, reason: int) -> None:
         return
     length, task.activation = task.activation, 0
     if task.first_wait == NONE:
-        task.first_wait, task.first_activation = reason, length
+        task.first_wait, task.first_activation, task.first_was_woken = reason, length, task.state == IN_JOB
         return
     task.shortest_activation = min(task.shortest_activation, length) if task.activations else length
     task.longest_activation = max(task.longest_activation, length)

@@ -191,6 +191,8 @@ def stop(run: Run, out: Integers, task: Task, number: int, why: int, object: int
         is_at_call = task.rule != BY_WAIT and (reason >= FOR_PERIOD or task.sleep != NONE or task.by_callback != 0)
         _finish(run, out, task, number, is_at_call)
         task.trigger, task.woken = object if reason in (FOR_EVENT, FOR_MESSAGE) else NONE, MISSING
+        if task.is_starting and task.hides_setup:
+            task.state = UNSEEN
     else:
         emit(run, out, _events.BLOCK, number, object)
         task.runs, task.blocked = 0, 1

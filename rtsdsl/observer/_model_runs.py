@@ -170,6 +170,7 @@ def _rules(tasks: Sequence[Task], shown: Sequence[Visibility], sight: Sight) -> 
         censored.inheriting_locks = Visibility.INHERITING_LOCKS in shows
         rule.inner_waits = SLEEPS * (Visibility.INNER_SLEEPS in shows) | RECEIVES * (Visibility.INNER_RECEIVES in shows)
         rule.starts_with_setup = _starts_with_setup(task, shows)
+        rule.hides_setup = rule.starts_with_setup and not shows & (Visibility.CREATED | Visibility.SETUP)
         rule.by_switch_in = Visibility.NO_WAKES in shows
         rule.has_no_jobs = Visibility.SLICES_ONLY in shows
         rule.is_overhead = Visibility.OVERHEAD in shows

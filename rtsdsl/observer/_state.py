@@ -117,6 +117,7 @@ class Task:
     inner_waits: int = 0  # a bit for each reason to wait that does not end a job
     shortest_last_sleep: int = 0  # a shorter sleep does not end a job
     starts_with_setup: int = 0  # what it does between its creation and its first wait is no job
+    hides_setup: int = 0  # of a model: the recording began after it, and so does not know that the task waits
     by_callback: int = 0
     by_switch_in: int = 0  # with no wake-ups, a job begins when it gets a CPU
     has_no_jobs: int = 0
@@ -139,6 +140,7 @@ class Task:
     holds_ticks: int = 0
     # An activation is its time on a CPU from one wait to the next.
     first_activation: int = MISSING
+    first_was_woken: int = 0
     activations: int = 0
     shortest_activation: int = 0
     longest_activation: int = 0

@@ -87,14 +87,17 @@ def _sleeps_end_jobs(task: Task) -> bool:
 
 def _starts_with_setup(task: Task) -> bool:
     """A loop that begins with its work has a first activation like its others."""
-    if not task.created or task.first_activation == MISSING:
+    if task.first_activation == MISSING:
         return False
-    if task.first_wait == FOR_MESSAGE:
+    if task.created and task.first_wait == FOR_MESSAGE:
         return True
     if not task.activations:
         return False
     least = max(task.shortest_activation // 2, task.total_activation // task.activations // 20)
-    return not least <= task.first_activation <= 2 * task.longest_activation
+    if task.created:
+        return not least <= task.first_activation <= 2 * task.longest_activation
+    # A trace may have a task's start and not its creation.
+    return bool(task.first_was_woken) and task.first_activation < min(least, task.shortest_activation // 2)
 
 
 def visibility(run: Run, task: Task) -> Visibility:

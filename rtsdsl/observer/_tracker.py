@@ -65,6 +65,7 @@ def _task_of(run: Run, row: Integers, names: Array[Name], task_of: Integers, tas
         number = task_of[slot] = run.tasks
         run.tasks += 1
         tasks[number].slot, tasks[number].rule = slot, names[NONE].rule
+        tasks[number].is_starting = tasks[number].starts_with_setup
     task = tasks[number]
     task.used |= _records.SWITCH_OUT <= kind <= _records.SWITCH or kind == _records.INTERRUPT_ENTRY
     if name != NONE and name != task.name:

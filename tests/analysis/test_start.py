@@ -1,0 +1,48 @@
+"""Captures in mid-operation, of a simulated target. The model is true unless a test changes it."""
+
+import numpy as np
+import pytest
+from modelling import MS
+from recorder import recording, systems_of
+
+from rtsdsl.analysis._equivalence import validate
+from rtsdsl.analysis._options import Options
+from rtsdsl.analysis._start import begins_in_mid_operation
+from rtsdsl.observation._cutting import stretches
+
+MODEL = """
+task sense(priority = 1, period = 2ms) { execute uniform(100us, 260us); }
+task ctrl(priority = 2, period = 10ms, offset = 1ms) { execute uniform(1200us, 1800us); }
+task comms(priority = 3, period = 7ms) { execute uniform(500us, 1200us); }
+task log(priority = 4, period = 23ms) { execute uniform(1300us, 2600us); }
+"""
+SYSTEM = systems_of(MODEL)["baseline"]
+
+
+@pytest.fixture(scope="module")
+def late():
+    whole = recording(SYSTEM, 1, [2300 * MS] * 30)
+    begins = np.random.default_rng(0).integers(100 * MS, 1710 * MS, 30)
+    return stretches(whole, np.arange(30), begins, begins + 500 * MS)
+
+
+def verdict(recorded, *changes):
+    return validate(systems_of(MODEL, *changes), {"baseline": recorded}, Options(runs=600)).verdict
+
+
+def test_the_recording_tells_where_it_begins(late):
+    assert begins_in_mid_operation(late, SYSTEM)
+    assert not begins_in_mid_operation(recording(SYSTEM, 1, [500 * MS] * 30), SYSTEM)
+
+
+@pytest.mark.parametrize("changes", [(), ("settings.warmup = 100ms",)])
+def test_a_true_model_is_valid(late, changes):
+    assert verdict(late, *changes) == "valid"
+
+
+def test_the_phase_between_two_tasks_stays_refutable(late):
+    assert verdict(late, "ctrl.offset = 0") == "invalid"
+
+
+def test_from_boot_an_offset_stays_refutable_even_if_the_steady_state_is_alike():
+    assert verdict(recording(SYSTEM, 1, [100 * MS] * 30), "log.offset = 3ms") == "invalid"
