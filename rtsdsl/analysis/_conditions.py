@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rtsdsl.analysis._start import begins_in_mid_operation, first_release, from_first_job, lead_ins
+from rtsdsl.analysis._start import begins_in_mid_operation, first_release, from_first_job, lead_ins, recorded_phases
 from rtsdsl.language._model import Constant, Series, System
 from rtsdsl.observation._clock import rounded
 from rtsdsl.observation._cutting import after_warmup, first_jobs, is_timeless, listed_rows, stretches
@@ -38,6 +39,8 @@ class Conditions:
     measured: tuple[Series, ...] = ()
     # For captures in mid-operation: simulated run r is recorded from moment r % len(lead_ins) on.
     lead_ins: tuple[int, ...] = ()
+    # And the recorded phases of the tasks for which the model states none.
+    phases: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     # For a scheduler's traces, what they could see.
     sight: Sight | None = None
 
@@ -76,6 +79,7 @@ def conditions_of(recording: Observation, system: System, seed: int) -> tuple[Co
         warmup,
         has_slices=bool(recording.runs["has_events"].all()),
         lead_ins=lead_ins(system, durations, seed) if is_mid_operation else (),
+        phases=recorded_phases(recording, system) if is_mid_operation else {},
         sight=sight_of(recording, system),
     )
     return conditions, after_warmup(_with_spans(recording, quiet, durations), warmup)

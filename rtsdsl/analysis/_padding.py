@@ -21,8 +21,8 @@ from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observation._visibility import Visibility, overhead_in, tasks_with
 
-# A tolerance that is narrower, or relative, gains nothing by padding. It is tried all the same up to this time, to
-# tell the user which tolerance would do.
+# Where the stated tolerance is too narrow for the kernel's calls, padding changes no verdict. It is tried all the
+# same up to this time, to tell the user which tolerance would do.
 _USUAL_TOLERANCE = 100_000
 # From a task's wake-up to its start, where the trace cannot tell.
 _USUAL_LATENCY = 20_000
@@ -32,15 +32,18 @@ def paddings(
     system: System, recording: Observation, model: Profile, target: Profile, tolerance: Tolerance | None
 ) -> dict[str, int] | None:
     """For each task, as much as its jobs may be longer on the target. None if that is beyond a kernel's calls."""
-    most = max(_USUAL_TOLERANCE, 0 if tolerance is None or tolerance.relative else tolerance.amount)
-    latency, padded = _latency(recording), {}
-    for task in (task for task in system.scheduled if not task.is_service):
-        if (excess := _excess(task.name, model, target)) is not None:
-            mean, error = excess
-            if abs(mean) - 2 * error > most:
-                return None
-            padded[task.name] = round(min(max(mean + 2 * error, 0) + latency * (task.kind == "task"), most))
-    return padded or None
+    stated = 0 if tolerance is None or tolerance.relative else tolerance.amount
+    tasks = [task for task in system.scheduled if not task.is_service]
+    excesses = {task.name: excess for task in tasks if (excess := _excess(task.name, model, target))}
+    interrupts = {task.name for task in tasks if task.kind == "interrupt"}
+    certain = max((abs(mean) - 2 * error for mean, error in excesses.values()), default=math.inf)
+    most, latency = stated if stated and certain <= stated else _USUAL_TOLERANCE, _latency(recording)
+    if certain > most:
+        return None
+    return {
+        task: round(min(max(mean + 2 * error, 0) + latency * (task not in interrupts), most))
+        for task, (mean, error) in excesses.items()
+    }
 
 
 def _excess(task: str, model: Profile, target: Profile) -> tuple[float, float] | None:

@@ -13,6 +13,7 @@ from rtsdsl.analysis._conditions import Conditions
 from rtsdsl.analysis._measures import Measure
 from rtsdsl.analysis._options import Options
 from rtsdsl.analysis._profiles import Profile, profile_of
+from rtsdsl.analysis._start import with_phases
 from rtsdsl.language._model import System
 from rtsdsl.observation._clock import is_finer
 from rtsdsl.observation._events import Events
@@ -81,19 +82,23 @@ class Predictor:
                 with_chains(batch.observation, conditions.measured), conditions.step
             )
 
-        profiles, finer = zip(*simulate_batches(system, plan, reduce, self.progress), strict=True)
+        profiles, finer = zip(*simulate_batches(self._phased, plan, reduce, self.progress), strict=True)
         return Profile.joined(profiles), any(finer)
 
     def first_runs(self, runs: int) -> Observation:
         """The runs that a profile begins with, whole. So they are simulated here, and never on a cluster."""
         recorded = self._recorder()
-        batches = simulate_batches(self.system, self._plan(runs, 0, False), lambda batch: recorded(batch)[0])
+        batches = simulate_batches(self._phased, self._plan(runs, 0, False), lambda batch: recorded(batch)[0])
         return Observation.joined(list(batches))
 
     def events(self, run: int) -> Events:
         plan = replace(self._plan(1, run, False), with_events=True, with_records=False)
-        ((events,),) = simulate_batches(self.system, plan, lambda batch: batch.events)
+        ((events,),) = simulate_batches(self._phased, plan, lambda batch: batch.events)
         return events
+
+    @property
+    def _phased(self) -> System:
+        return with_phases(self.system, self.conditions.phases)
 
     def _recorder(self) -> Callable[[Batch], tuple[Observation, Integers | None]]:
         """What makes a batch like the recording."""

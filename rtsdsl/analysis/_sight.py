@@ -20,6 +20,11 @@ def remark_on_sight(
     """Gives the modelled tasks that the tracer does not record as such. The recording has the model's names."""
     if conditions.lead_ins:
         remarks.notes.append("The runs begin in mid-operation, so the model's begin at random in its steady state.")
+    if conditions.phases:
+        remarks.warnings.append(
+            f"The model leaves the phases of {listed(list(conditions.phases))} to chance, so it is judged at the "
+            "recorded ones, and not on how they fall. If they are fixed on the target, state the offsets."
+        )
     if (sight := conditions.sight) is None:
         return set()
     if overhead:

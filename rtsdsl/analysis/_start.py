@@ -3,11 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from rtsdsl.language._model import Action, Constant, SleepUntil, System, Task
+from rtsdsl.language._model import (
+    Action,
+    Assign,
+    Constant,
+    Draw,
+    Expression,
+    Operation,
+    SleepUntil,
+    System,
+    Task,
+    Type,
+    Variable,
+)
 from rtsdsl.language._traversal import find
 from rtsdsl.observation import _oddities
 from rtsdsl.observation._cutting import is_timeless, job_times
@@ -22,7 +35,7 @@ _FEWEST_RUNS = 3
 _SETTLING_CYCLES = 5
 # A longer hyperperiod is sampled only this far, in lengths of a run or in longest cycles.
 _MOST_RUN_LENGTHS, _MOST_CYCLES = 4, 20
-_LEAD_INS = 2000
+_LEAD_INS, _MOST_PHASES = 2000, 64
 
 
 def begins_in_mid_operation(recording: Observation, system: System) -> bool:
@@ -96,6 +109,47 @@ def lead_ins(system: System, durations: tuple[int, ...], seed: int) -> tuple[int
 def _sleeps(task: Task) -> list[int]:
     lengths = (each.value for each in find(Action, *task.body) if each.verb == "sleep")
     return [int(length.value) for length in lengths if isinstance(length, Constant)]
+
+
+def recorded_phases(recording: Observation, system: System) -> dict[str, tuple[int, ...]]:
+    """Of the periodic tasks whose offset is drawn from a whole period, the phases in some runs that have them all.
+
+    For a capture in mid-operation, such an offset says that the phase is not known. Like its length, it is then a
+    condition of the run.
+    """
+    tasks = [task for task in system.scheduled if _has_any_phase(task) and len(recording.rows("jobs", task.name))]
+    if len(tasks) < 2 or any(task not in tasks for task in system.scheduled if task.any_period):
+        return {}
+    firsts = np.array([_firsts(recording, _timed(recording.rows("jobs", task.name))) for task in tasks])
+    firsts = firsts[:, ~np.isnan(firsts).any(axis=0)][:, :_MOST_PHASES].astype(np.int64)
+    phases = {task.name: tuple((own % (task.period or 1)).tolist()) for task, own in zip(tasks, firsts, strict=True)}
+    return phases if firsts.size else {}
+
+
+def _has_any_phase(task: Task) -> bool:
+    if not (task.period and isinstance(task.offset, Draw) and task.offset.distribution == "uniform") or task.jitter:
+        return False
+    bounds = [each.value for each in task.offset.parameters if isinstance(each, Constant)]
+    return len(bounds) == 2 and bounds[1] - bounds[0] >= 0.9 * task.period
+
+
+def with_phases(system: System, phases: Mapping[str, Sequence[int]]) -> System:
+    """Each run draws one of the recorded runs, and takes its offsets from there."""
+    if not phases:
+        return system
+    place, count = system.place, len(next(iter(phases.values())))
+    like = Variable(Type.INTEGER, place, "/the recorded run")
+
+    def pick(values: Sequence[int], first: int) -> Expression:
+        if len(values) == 1:
+            return Constant(Type.TIME, place, values[0])
+        half = len(values) // 2
+        is_low = Operation(Type.BOOLEAN, place, "<", (like, Constant(Type.INTEGER, place, first + half)))
+        return Operation(Type.TIME, place, "?", (is_low, pick(values[:half], first), pick(values[half:], first + half)))
+
+    draw = Draw(Type.INTEGER, place, "uniform", tuple(Constant(Type.INTEGER, place, end) for end in (0, count - 1)))
+    tasks = (replace(task, offset=pick(phases[task.name], 0)) if task.name in phases else task for task in system.tasks)
+    return replace(system, tasks=tuple(tasks), variables=(*system.variables, Assign(place, like, draw)))
 
 
 def first_release(system: System) -> int:

@@ -103,17 +103,16 @@ def _starts_with_setup(task: Task) -> bool:
 def visibility(run: Run, task: Task) -> Visibility:
     """What the whole run showed of a task, and by which rule."""
     is_marked, is_chosen = task.rule >= BY_MARKER, task.rule in (BY_WAIT, BY_RUN)
+    # Under the rule `sleep`, a model may have a sleep for what is a wait for a device on the target.
+    has_whole_jobs = is_marked or task.by_callback or task.rule == BY_SLEEP
     sees_receives = task.receives > 0 and task.rule != BY_SLEEP and not task.inner_waits & RECEIVES
     sees_calls = (task.periodic_waits > 0 or sees_receives) and not is_chosen
     # Linux shows a wait for a lock only by the inheritance that it causes.
     sees_all_locks = not run.wakes_once and bool(run.operations or run.named_waits or run.lock_waits)
     holds = {
         Visibility.SCHEDULED: True,
-        Visibility.INNER_SLEEPS: is_marked or task.by_callback or task.inner_waits & SLEEPS or task.shortest_last_sleep,
-        Visibility.INNER_RECEIVES: is_marked
-        or task.by_callback
-        or task.rule == BY_SLEEP
-        or task.inner_waits & RECEIVES,
+        Visibility.INNER_SLEEPS: has_whole_jobs or task.inner_waits & SLEEPS or task.shortest_last_sleep,
+        Visibility.INNER_RECEIVES: has_whole_jobs or task.inner_waits & RECEIVES,
         Visibility.CALLS: is_marked or task.by_callback or task.boundaries or sees_calls,
         Visibility.UNDATED_CALLS: is_marked or task.boundaries or 2 * task.undated_passes > task.passes,
         Visibility.DATED_WAKES: task.dated_wakes or task.by_callback,

@@ -16,10 +16,12 @@ def slice_rows(observation: Observation, task: str, metric: str) -> Rows:
     """
     absences = observation.rows("absences", task)
     time, length, run = absences["time"], absences["length"], absences.run
+    # A run's first absence may be the one from a task's set-up to its first job.
+    is_later = np.arange(len(run)) > absences.offsets[run]
     if metric == "absence":
-        return Rows(absences.offsets, {"time": time, "value": length, "weight": length})
+        return Rows(absences.offsets, {"time": time, "value": length, "weight": length}).where(is_later)
     began, executed = np.roll(time + length, 1), np.diff(absences["executed"], prepend=0)
-    is_whole = (np.arange(len(run)) > absences.offsets[run]) & ~spans_gap(observation, run, began, time)
+    is_whole = is_later & ~spans_gap(observation, run, began, time)
     slices = Rows(absences.offsets, {"time": began, "value": executed, "weight": executed}).where(is_whole)
     if metric == "slice":
         return slices

@@ -1,5 +1,7 @@
 """Captures in mid-operation, of a simulated target. The model is true unless a test changes it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from modelling import MS
@@ -9,6 +11,7 @@ from rtsdsl.analysis._equivalence import validate
 from rtsdsl.analysis._options import Options
 from rtsdsl.analysis._start import begins_in_mid_operation
 from rtsdsl.observation._cutting import stretches
+from rtsdsl.observation._oddities import JOBS_CUT
 
 MODEL = """
 task sense(priority = 1, period = 2ms) { execute uniform(100us, 260us); }
@@ -23,7 +26,7 @@ SYSTEM = systems_of(MODEL)["baseline"]
 def late():
     whole = recording(SYSTEM, 1, [2300 * MS] * 30)
     begins = np.random.default_rng(0).integers(100 * MS, 1710 * MS, 30)
-    return stretches(whole, np.arange(30), begins, begins + 500 * MS)
+    return replace(stretches(whole, np.arange(30), begins, begins + 500 * MS), quality={JOBS_CUT: 16})
 
 
 def verdict(recorded, *changes):
@@ -46,3 +49,9 @@ def test_the_phase_between_two_tasks_stays_refutable(late):
 
 def test_from_boot_an_offset_stays_refutable_even_if_the_steady_state_is_alike():
     assert verdict(recording(SYSTEM, 1, [100 * MS] * 30), "log.offset = 3ms") == "invalid"
+
+
+def test_a_model_that_does_not_know_the_phases_is_judged_at_the_recorded_ones(late):
+    drawn = [f"{task.name}.offset = uniform(0, {task.period}ns)" for task in SYSTEM.tasks]
+    assert verdict(late, *drawn) == "valid"
+    assert verdict(late, *drawn, "comms.priority = 5") == "invalid"

@@ -58,8 +58,9 @@ TWO_SLEEPS = """0 WAKE a; 0 SWITCH a; 5 SLEEP a {}; 5 SWITCH . FOR_TIME;
                 20 WAKE a; 20 SWITCH a; 26 SLEEP a {}; 26 SWITCH . FOR_TIME"""
 
 
-@pytest.mark.parametrize(("short", "long", "count"), [(2, 9, 4), (8, 9, 8), (9, 9, 8)])
+@pytest.mark.parametrize(("short", "long", "count"), [(2, 9, 3), (8, 9, 8), (9, 9, 8)])
 def test_only_the_long_sleep_of_a_cycle_ends_a_job(short, long, count):
+    """In a cycle, the first wake-up may be from the short sleep, and so begins no job."""
     assert len(jobs(inferred(rounds(4, 100, TWO_SLEEPS.format(short, long))))) == count
 
 

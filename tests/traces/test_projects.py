@@ -1,5 +1,7 @@
 """What a project and a model state about traces, and that every command heeds it."""
 
+from html import unescape
+
 import pytest
 from daemon_rig import Rig, put
 from traces.encoders.linux import TRACEFS, lines
@@ -89,7 +91,8 @@ def project(tmp_path):
 
 
 def test_the_models_rule_decides_and_is_told(rtsdsl_command, project):
-    assert rtsdsl_command("validate", "split.rts", "--runs", 60).code == 1
+    split = rtsdsl_command("validate", "split.rts", "--runs", 60)
+    assert (split.code, "300 jobs were inferred by the rule 'wait'" in split.out + split.err) == (0, True)
     result = rtsdsl_command("validate", "whole.rts", "--runs", 60)
     assert result.code == 0
     assert "150 jobs were inferred by the rule 'sleep'" in result.out + result.err
@@ -101,7 +104,8 @@ def test_the_models_rule_decides_and_is_told(rtsdsl_command, project):
 def test_the_daemon_heeds_each_models_rule_and_the_file(project):
     rig = Rig(project)
     try:
-        assert [verdict for verdict, _ in rig.wait(3).history] == ["invalid", "valid"]
+        assert [verdict for verdict, _ in rig.wait(3).history] == ["valid", "valid"]
+        assert "by the rule 'sleep'" in unescape((project / "reports/whole.html").read_text("utf-8"))
         put(project / "traces/own.csv", OWN_TABLE)
         assert rig.wait(8).states["own.csv"] == "rejected"
         put(project / "rtsdsl.toml", OWN)
