@@ -68,7 +68,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not _Announcer.announced:
             _Announcer.announced = True
-            self._progress.note("Compiling rtsdsl for this machine. That takes up to half a minute, and is done once.")
+            self._progress.note("Compiling rtsdsl for this machine. That takes up to a minute, and is done once.")
 
     def on_end(self, ended: Any) -> None:
         pass
