@@ -73,7 +73,7 @@ class BusyWindow:
         return self._settled(lambda w: self._busy(jobs, w + edge) - self.afterwards, earliest)
 
     def _unbroken_finish(self, jobs: int) -> int:
-        start = self._settled(lambda w: self._busy(jobs - 1, w + 1), 0)
+        start = self._settled(lambda w: self._busy(max(jobs - 1, 0), w + 1), 0)
         interrupts = [each for each in self.others if each.task.kind == "interrupt" != self.own.task.kind]
 
         def finish(w: int) -> int:
