@@ -30,8 +30,10 @@ KINDS = {"execution": "execution", "priorities": "priority", "tick": "period"}
 def subjects_of(path, kind, fault):
     if kind != "tick":
         return re.fullmatch(r"(\w+)(?: and (\w+))? .*", fault).groups()
-    lines = path.read_text().split("\n")[: int(re.match(r"line (\d+)", fault)[1])]
-    return re.findall(r"(?:task|timer|interrupt) (\w+)\(", "\n".join(lines))[-1:]
+    lines, last = path.read_text().split("\n"), int(re.match(r"line (\d+)", fault)[1])
+    if param := re.match(r"param (\w+)", lines[last - 1]):
+        last = next(number for number, line in enumerate(lines, 1) if number > last and param[1] in line)
+    return re.findall(r"(?:task|timer|interrupt) (\w+)\(", "\n".join(lines[:last]))[-1:]
 
 
 def outcomes_of(path, folder, seed):

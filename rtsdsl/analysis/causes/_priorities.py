@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from rtsdsl.language._model import Cpu, Task
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import MISSING, Reals, offsets_of
 
-_MOST_MOVES, _MOST_BLIND = 5, 12
+_MOST_MOVES, _MOST_SWAPS, _MOST_BLIND = 5, 2, 12
 
 
 class Overtaking:
@@ -91,7 +92,9 @@ def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candida
     names, priorities = [task.name for task in tasks], np.array([float(task.priority) for task in tasks])
     recorded, simulated = (Overtaking(side, names) for side in (evidence.recording, evidence.simulated))
     contradictions = recorded.against_all(priorities)
-    if len(tasks) > 2 and (not recorded.is_shown or recorded.against_all(-priorities) < contradictions):
+    # Whoever wrote only negative priorities has turned the target's round already. To mirror three is then a swap.
+    may_be_mirrored = len(tasks) > (3 if tasks[-1].priority < 0 else 2)
+    if may_be_mirrored and (not recorded.is_shown or recorded.against_all(-priorities) < contradictions):
         mirrored = {task.name: tasks[0].priority + tasks[-1].priority - task.priority for task in tasks}
         sentence = f"The priorities on '{cpu.name}' are the wrong way round: in a model, lower is more urgent."
         yield _assignment(cpu.name, sentence, mirrored, tasks)
@@ -109,12 +112,7 @@ def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candida
     gains.sort(key=lambda g: (-round(g[0], 6), promotes and g[2][0] > g[1].priority, -_response_gap(evidence, g[1])))
     for _, task, places in gains[:_MOST_MOVES]:
         yield from (_move(task, place, tasks) for place in places[:2])
-    rising = [task for _, task, places in gains if places[0] < task.priority][:1]
-    falling = [task for _, task, places in gains if places[0] > task.priority][:1]
-    for one, other in zip(rising, falling, strict=False):
-        if abs(tasks.index(one) - tasks.index(other)) > 1:
-            sentence = f"'{one.name}' and '{other.name}' have each other's priority."
-            yield _assignment(one.name, sentence, {one.name: other.priority, other.name: one.priority}, tasks)
+    yield from _swaps(recorded, [task for _, task, _ in gains[:_MOST_MOVES]], tasks)
     # Where the model contradicts its own priorities, as with sleeps and inheritance, the order tells less.
     if not recorded.is_shown or simulated.against_all(priorities) > contradictions / 2 > 0:
         suspects = evidence.worst([task for task in tasks if evidence.differs(task.name, "response")], 3)
@@ -125,6 +123,24 @@ def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candida
             if rank != tasks.index(task)
         ]
         yield from (_move(task, place, tasks) for _, task, place in sorted(moves, key=lambda m: m[0])[:_MOST_BLIND])
+
+
+def _swaps(recorded: Overtaking, suspects: Sequence[Task], tasks: Sequence[Task]) -> Iterator[Candidate]:
+    """Those that leave the least to speak against the order."""
+    priorities = np.array([float(task.priority) for task in tasks])
+    costs = {}
+    for first, second in combinations(sorted(map(tasks.index, suspects)), 2):
+        one, other = tasks[first], tasks[second]
+        # To swap neighbours that have no equals is to move one of them, unless only one is cooperative.
+        is_move = np.count_nonzero((one.priority <= priorities) & (priorities <= other.priority)) == 2
+        if one.priority != other.priority and not (is_move and one.preemptible == other.preemptible):
+            swapped = priorities.copy()
+            swapped[[first, second]] = other.priority, one.priority
+            costs[second, first] = recorded.against_all(swapped)
+    for pair in sorted(costs, key=costs.__getitem__)[:_MOST_SWAPS]:
+        one, other = (tasks[index] for index in pair)
+        sentence = f"'{one.name}' and '{other.name}' have each other's priority."
+        yield _assignment(one.name, sentence, {one.name: other.priority, other.name: one.priority}, tasks)
 
 
 def _response_gap(evidence: Evidence, task: Task) -> float:
