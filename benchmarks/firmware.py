@@ -29,7 +29,7 @@ from rtsdsl.project._request import Request
 from rtsdsl.traces._reading import read_traces
 
 MODELS = Path(__file__).parent / "firmware"
-SEEDS = (1, 2, 3)
+SEEDS, QUICK_RUNS = (1, 2, 3), 60
 LONGER, TOLERANCE, TICK = 1.4, 100_000, 1_000_000
 LENGTH = re.compile(r"(sleep_until\(?|sleep|period =) ?([0-9.]+)ms")
 
@@ -41,6 +41,13 @@ def recordings_of(model, traces):
 
 def judged(model, recordings, seed=1):
     return validate(model.systems, recordings, Options(seed=seed))
+
+
+def verdict_on_fault(model, recordings):
+    """Most faults are plain from a few runs of the model. Only the others get the usual number, which takes longer."""
+    quick = validate(model.systems, recordings, Options(runs=QUICK_RUNS))
+    is_plain = any(each.differs and each.p < 1e-9 for result in quick.scenarios.values() for each in result.comparisons)
+    return "invalid" if is_plain else judged(model, recordings).verdict
 
 
 def reasons(validation):
@@ -119,7 +126,7 @@ def works(system, timer):
 def faulty_models(path, folder):
     recordings, counts = recordings_of(load_model(path), folder / "traces"), Counter()
     for kind, fault, model in faults_of(path, recordings):
-        verdict = judged(model, recordings).verdict
+        verdict = verdict_on_fault(model, recordings)
         counts[f"{kind}: {verdict}"] += 1
         if verdict != "invalid":
             print(f"{path.stem:24} {fault}: {verdict}", flush=True)
