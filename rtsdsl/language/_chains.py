@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from rtsdsl._errors import Place
 from rtsdsl.language import _syntax as syntax
+from rtsdsl.language._loops import awaited_by
 from rtsdsl.language._model import Message, Queue, Request, Stage, Task
 from rtsdsl.language._problems import Problems, fail, follow_on
 from rtsdsl.language._queries import Removed
@@ -71,7 +72,8 @@ class Chains:
                 end = self._destination(message, place, members[position + 1 :])
                 stages.append(message.stage(end, is_released))
             elif symbol.kind in ("task", "interrupt"):
-                is_triggered = end is not None and self._tasks[symbol.name].trigger == end
+                task = self._tasks[symbol.name]
+                is_triggered = end is not None and end in (task.trigger, *awaited_by(task))
                 stages.append(Stage(symbol.name, is_released=is_released or is_triggered))
                 end = None
             elif end is None:

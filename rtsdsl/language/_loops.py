@@ -26,6 +26,7 @@ from rtsdsl.language._model import (
 from rtsdsl.language._traversal import find, rebuilt
 
 Step = Action | Request | SleepUntil | Wait | Transfer
+_SIGNALS = ("send", "give", "set", "notify", "resume")
 
 
 def steps_in(*roots: object) -> Iterator[Step]:
@@ -48,6 +49,29 @@ def is_receive(step: Step, task: Task, locks: Collection[str]) -> bool:
     if isinstance(step, SleepUntil) or is_poll(step) or step.action == "send":
         return False
     return not (isinstance(step, Request) and step.object in locks)
+
+
+def awaited_by(task: Task) -> set[str]:
+    """The objects for which a loop waits between its jobs. For a notification or a resume, that is the task itself."""
+    return {name for step in steps_in(task.loop) if step.ends_job for name in _objects_of(step)}
+
+
+def signalled_in(body: tuple[Statement, ...]) -> set[str]:
+    """The objects and tasks whose waits these statements can end."""
+    steps = (step for step in steps_in(body) if not isinstance(step, SleepUntil))
+    signals = (step for step in steps if (step.verb if isinstance(step, Action) else step.action) in _SIGNALS)
+    return {name for step in signals for name in _objects_of(step)}
+
+
+def _objects_of(step: Step) -> tuple[str, ...]:
+    match step:
+        case Action():
+            return (step.subject,)
+        case Request():
+            return (step.object,)
+        case Transfer():
+            return (step.buffer.name,)
+    return step.objects if isinstance(step, Wait) else ()
 
 
 def with_loop_at_top(body: tuple[Statement, ...]) -> tuple[Statement, ...]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from rtsdsl._errors import Place
+from rtsdsl.language._loops import awaited_by, signalled_in
 from rtsdsl.language._model import Action, Cpu, Post, Request, Semaphore, Task
 from rtsdsl.language._problems import Problems, fail
 from rtsdsl.language._symbols import Symbol, Symbols, a
@@ -67,8 +68,11 @@ def check_sent(parts: Iterable[Symbol], tasks: Sequence[Task], problems: Problem
 def who_releases_whom(tasks: Sequence[Task]) -> set[tuple[str, str]]:
     """Also who sends which message."""
     triggered = {task.trigger: task.name for task in tasks if task.trigger}
+    waiting = [(task.name, awaited_by(task)) for task in tasks if task.job_end == "message"]
     pairs = set()
     for task in tasks:
+        signalled = signalled_in(task.body) if waiting else set()
+        pairs |= {(task.name, name) for name, awaited in waiting if awaited & signalled}
         pairs |= {(task.name, post.handler) for post in find(Post, task.body)}
         pairs |= {(task.name, action.subject) for action in find(Action, task.body) if action.verb == "activate"}
         pairs |= {(task.name, triggered[r.object]) for r in find(Request, task.body) if r.object in triggered}
