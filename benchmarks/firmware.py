@@ -108,6 +108,8 @@ def faults_of(path, recordings):
             swapped = text
             for task, other in ((a, b), (b, a)):
                 swapped = re.sub(rf"(task {task.name}\([^)]*?priority = )-?\w+", rf"\g<1>{other.priority}", swapped)
+                if task.threshold is not None and task.threshold > other.priority:  # it cannot be below the priority
+                    swapped = re.sub(rf"(task {task.name}\([^)]*?threshold = )\w+", rf"\g<1>{other.priority}", swapped)
             yield "priorities", f"{a.name} and {b.name} swapped", load_model(path, text=swapped)
     for found in LENGTH.finditer(text) if system.cpus[0].tick == TICK else ():
         line = text[: found.start()].count("\n") + 1

@@ -26,7 +26,9 @@ def in_model_terms(recording: Observation, system: System, remarks: Remarks) -> 
 
 
 def _trace_of(task: Task, recording: Observation) -> str | None:
-    """Readers put 'irq:' before an interrupt's name."""
+    """Readers put 'irq:' before an interrupt's name. Runs that `simulate` wrote have a timer service's own."""
+    if task.is_service and ("jobs", task.name) in recording.tables:
+        return task.name
     is_prefixed = task.kind == "interrupt" and ("jobs", f"irq:{task.trace}") in recording.tables
     return f"irq:{task.trace}" if is_prefixed and ("jobs", str(task.trace)) not in recording.tables else task.trace
 

@@ -109,3 +109,11 @@ def test_a_tasks_start_up_is_no_job(rtsdsl_command, tmp_path):
     model = shutil.copy(case / "m.rts", tmp_path / "m.rts")
     result = rtsdsl_command("validate", model, "--traces", case / "traces", *FEW)
     assert said(result, "findings") == ""
+
+
+def test_a_models_own_runs_validate_it_with_its_timer_task(rtsdsl_command):
+    shutil.copy(ROOT / "benchmarks/firmware/freertos-sw_timers.rts", "m.rts")
+    rtsdsl_command("simulate", "m.rts", "--out", "traces")
+    result = rtsdsl_command("validate", "m.rts", "--scenario", "baseline", *FEW)
+    compared = {each["subject"] for each in result.json["scenarios"]["baseline"]["comparisons"]}
+    assert (result.code, "main.timers" in compared) == (0, True)
