@@ -10,12 +10,10 @@ import random
 import re
 import time
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 
 from firmware import MODELS, faults_of
 
-from rtsdsl._errors import ModelError
 from rtsdsl._progress import SILENT
 from rtsdsl.analysis._equivalence import validate
 from rtsdsl.analysis._options import Options
@@ -39,10 +37,8 @@ def subjects_of(path, kind, fault):
 def outcomes_of(path, folder, seed):
     true = load_model(path)
     reading = Request().reading_for(true.systems.values())
-    recordings, faults = {"baseline": read_traces([folder / "traces" / "baseline"], reading, SILENT)}, []
-    with suppress(ModelError):  # a swap may leave a threshold below its priority
-        for each in faults_of(path, recordings):
-            faults += [each] * (each[2].system() != true.system())
+    recordings = {"baseline": read_traces([folder / "traces" / "baseline"], reading, SILENT)}
+    faults = [each for each in faults_of(path, recordings) if each[2].system() != true.system()]
     for kind in KINDS:
         if own := [each for each in faults if each[0] == kind]:
             _, fault, model = random.Random(f"{seed} {path.stem} {kind}").choice(own)
