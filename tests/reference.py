@@ -165,6 +165,11 @@ class Reference:
 
     def file(self, task):
         """Keep the task's job in the ring of its present priority, for as long as it is ready."""
+        if task.jobs and task.kind == "task" and kernel_of(task) == "zephyr":
+            job = task.jobs[0]
+            before, job.queued_at = getattr(job, "queued_at", None), None if job.is_waiting else self.level(job)
+            if None not in (before, job.queued_at) and before != job.queued_at:
+                job.arrival = next(self.arrivals)
         if task.jobs and task.kind == "task" and self.has_rings(task.cpu):
             job = task.jobs[0]
             old, new = self.ring_of(job), None if job.is_waiting else self.rings[task.cpu, self.level(job)]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from rtsdsl.analysis._measures import Measure, measures_of
+from rtsdsl.analysis._measures import Measure, load_of, measures_of
+from rtsdsl.analysis._options import FULL
 from rtsdsl.language._model import Action, Series, System
 from rtsdsl.language._traversal import find
 from rtsdsl.observation._observation import Observation
@@ -15,7 +16,10 @@ def comparable(
     system: System, recording: Observation, method: str, measured: Sequence[Series], unseen: Collection[str]
 ) -> list[Measure]:
     """`measured` are the chains that have latencies of their own, and `unseen` the tasks that are not recorded."""
-    return [
+    # The callbacks of a service that is recorded as the kernel's own activity show only in its load.
+    services = [task.name for task in system.scheduled if task.is_service and task.name in unseen]
+    loads = [load_of(name) for name in services if len(recording.rows("jobs", name)) and method == FULL]
+    return loads + [
         measure
         for measure in measures_of(system, method, sliced=tasks_with(recording, Visibility.SLICES_ONLY))
         if measure.subject not in unseen

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rtsdsl.analysis import _sentences, _sufficiency
 from rtsdsl.analysis._descriptions import describe
@@ -62,10 +63,18 @@ def _result(pairing: Pairing, trials: list[Trial], comparisons: list[Comparison]
         said for task, said in remarks.absent.items() if f"{task}.jobs" in differing and task not in remarks.misnamed
     ]
     doubts = [said for said in remarks.absent.values() if said not in findings] + remarks.doubts
-    findings += _sentences.differences([c for c in comparisons if c.subject not in remarks.absent], sides)
+    findings += _sentences.differences(
+        [c for c in comparisons if c.subject not in {*remarks.absent, *remarks.misnamed}], sides
+    )
     findings += remarks.findings
     outliers = [c for c in comparisons if c.statistic == "tail" and c.distance and c.name not in differing]
     warnings = [f"{_sentences.beyond_reach(each, sides)} That is too few to reject on." for each in outliers]
+    saved = [
+        comparison
+        for trial, comparison in zip(trials, comparisons, strict=True)
+        if trial.padded and not comparison.differs and replace(trial, padded=None).rejects(trial.tolerance, level)
+    ]
+    warnings += [_sentences.by_padding(saved, pairing.model.padding, sides)] if saved else []
     warnings += target.trouble.sentences(sides.target) + pairing.model.trouble.sentences(sides.model)
     return ScenarioResult(
         name=pairing.name,
@@ -88,7 +97,7 @@ def _result(pairing: Pairing, trials: list[Trial], comparisons: list[Comparison]
         passing_tolerance=passing,
         views=pairing.views,
         overhead=pairing.overhead,
-        remedy=remedy_for(pairing, passing) if findings or remarks.absent else "",
+        remedy=remedy_for(pairing, comparisons, passing) if findings or remarks.absent else "",
     )
 
 

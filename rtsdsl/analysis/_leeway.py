@@ -52,10 +52,12 @@ def leeway_of(observation: Observation, measure: Measure, values: Reals) -> Leew
     if measure.within is not None or is_timeless(observation):
         return None
     span = np.maximum(observation.runs["end"] - observation.runs["begin"], 1)
-    if kind == ("jobs", "count"):  # each time from one job to the next may be off
+    if measure.drifts:  # each time from one job to the next may be off
         return Leeway(np.nan_to_num(values) ** 2 / span)
-    if kind == ("load", "mean"):  # so may each slice
-        return Leeway(observation.rows("absences", name).counts / span)
+    if (
+        kind == ("load", "mean") and measure.aggregate and measure.aggregate.anchor.members in ((), (name,))
+    ):  # so may each job, or else each slice
+        return Leeway((observation.rows("jobs", name) or observation.rows("absences", name)).counts / span)
     if kind == ("length", "mean"):  # and each message's stay
         return Leeway(observation.rows("levels", name).counts / 2 / span)
     if kind == ("length", "max") and measure.aggregate is not None:

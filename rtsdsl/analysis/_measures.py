@@ -40,6 +40,8 @@ class Measure:
     within: Tolerance | None = field(default=None, compare=False)
     # The verdict cannot be `valid` on too few values of it.
     essential: bool = field(default=False, compare=False)
+    # Of a number of jobs: their rate follows from relative sleeps, so that each round's overhead lowers it.
+    drifts: bool = field(default=False, compare=False)
 
     @property
     def name(self) -> str:
@@ -63,7 +65,18 @@ def measures_of(system: System, method: str, traced_only: bool = True, sliced: C
     chains = [chain for chain in system.chains if chain.has_messages and not traced_only]
     with_jobs = [task for task in tasks if task not in sliced]
     of_slices = [measure for task in tasks if task in sliced for measure in _of_slices(task)]
-    return measures_for(with_jobs, queues, semaphores, system.compares, method, chains) + of_slices
+    measures = measures_for(with_jobs, queues, semaphores, system.compares, method, chains)
+    drifting = [task.name for task in system.scheduled if task.job_end == "sleep"]
+    drifting += [task.name for task in system.scheduled if drifting and (task.job_end == "message" or task.trigger)]
+    return [
+        replace(m, drifts=True) if m.metric == "jobs" and m.subject in drifting else m for m in measures
+    ] + of_slices
+
+
+def load_of(task: str) -> Measure:
+    """Its share of the CPU."""
+    series = Series(Type.REAL, _PLACE, "cpu", task, "load", members=(task,))
+    return Measure(task, "load", "mean", PATTERNS, _aggregate("mean", series, series))
 
 
 def _of_slices(task: str) -> list[Measure]:

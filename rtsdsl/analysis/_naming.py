@@ -29,6 +29,8 @@ def _trace_of(task: Task, recording: Observation) -> str | None:
     """Readers put 'irq:' before an interrupt's name. Runs that `simulate` wrote have a timer service's own."""
     if task.is_service and ("jobs", task.name) in recording.tables:
         return task.name
+    if task.is_service and task.kind == "interrupt" and task.trace is None:
+        return "irq:timer"
     is_prefixed = task.kind == "interrupt" and ("jobs", f"irq:{task.trace}") in recording.tables
     return f"irq:{task.trace}" if is_prefixed and ("jobs", str(task.trace)) not in recording.tables else task.trace
 
@@ -48,7 +50,9 @@ def _matches(
         found = [each for each in traced if (fnmatchcase(each, pattern) if is_glob else namesake(each))]
         taken = [each for each in found if each in names]
         if taken and taken == found:
-            remarks.doubts.append(f"'{name}' and '{names[taken[0]]}' both match '{taken[0]}' in the traces.")
+            advice = "If the traces do not tell them apart, write trace = none for both."
+            remarks.doubts.append(f"'{name}' and '{names[taken[0]]}' both match '{taken[0]}' in the traces. {advice}")
+            remarks.misnamed |= {name, names[taken[0]]}
             continue
         found = [each for each in found if each not in names]
         if _share_a_run(recording, "jobs" if table == "jobs" else "waits", found):

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,12 +26,23 @@ from rtsdsl.observation._visibility import Visibility, overhead_in, tasks_with
 _USUAL_TOLERANCE = 100_000
 # From a task's wake-up to its start, where the trace cannot tell.
 _USUAL_LATENCY = 20_000
+# Padding adds up over the jobs that preempt a long one. A model that lacks more of the CPU's load than this share,
+# for the calls and for the kernel's own activity, has to state it.
+_MOST_LOAD, _MOST_OVERHEAD = 0.025, 0.005
 
 
-def paddings(
+@dataclass(frozen=True)
+class Padding:
+    # For each task, as much as its jobs may be longer on the target.
+    times: Mapping[str, int]
+    # As much as some task's surely are. Only a tolerance of this or more excuses what follows from it.
+    least_tolerance: int
+
+
+def padding_for(
     system: System, recording: Observation, model: Profile, target: Profile, tolerance: Tolerance | None
-) -> dict[str, int] | None:
-    """For each task, as much as its jobs may be longer on the target. None if that is beyond a kernel's calls."""
+) -> Padding | None:
+    """None where the tasks' execution times differ by more than a kernel's calls."""
     stated = 0 if tolerance is None or tolerance.relative else tolerance.amount
     tasks = [task for task in system.scheduled if not task.is_service]
     excesses = {task.name: excess for task in tasks if (excess := _excess(task.name, model, target))}
@@ -40,10 +51,17 @@ def paddings(
     most, latency = stated if stated and certain <= stated else _USUAL_TOLERANCE, _latency(recording)
     if certain > most:
         return None
-    return {
-        task: round(min(max(mean + 2 * error, 0) + latency * (task not in interrupts), most))
+    times = {
+        task: min(max(mean + 2 * error, 0) + latency * (task not in interrupts), most)
         for task, (mean, error) in excesses.items()
     }
+    runs = recording.runs
+    capacity = float(((runs["end"] - runs["begin"]) * runs["cores"].clip(1)).sum())
+    counts = {task: len(recording.rows("jobs", task) or recording.rows("absences", task)) for task in times}
+    load = sum(time * counts[task] for task, time in times.items()) / max(capacity, 1)
+    times = {task: time * _MOST_LOAD / max(load, _MOST_LOAD) for task, time in times.items()}
+    needs = min(max(certain, 0) + latency, max(times.values()))
+    return Padding({task: round(time) for task, time in times.items()}, max(round(needs), 1))
 
 
 def _excess(task: str, model: Profile, target: Profile) -> tuple[float, float] | None:
@@ -69,7 +87,8 @@ def _latency(recording: Observation) -> float:
 
 def padded(system: System, recording: Observation, times: Mapping[str, int]) -> System:
     """The kernel's own activity slows all work by its share, too."""
-    stretch = 1 if any(task.is_overhead for task in system.tasks) else 1 + sum(overhead_in(recording).values())
+    is_stated = any(task.is_overhead for task in system.tasks)
+    stretch = 1 if is_stated else 1 + min(sum(overhead_in(recording).values()), _MOST_OVERHEAD)
     tasks = (_padded(task, times[task.name], stretch) if task.name in times else task for task in system.tasks)
     return replace(system, tasks=tuple(tasks))
 

@@ -24,7 +24,7 @@ from rtsdsl.analysis._measured import (
 from rtsdsl.analysis._measures import Measure, measures_for, measures_of
 from rtsdsl.analysis._naming import in_model_terms
 from rtsdsl.analysis._options import FULL, Options
-from rtsdsl.analysis._padding import padded, paddings
+from rtsdsl.analysis._padding import padded, padding_for
 from rtsdsl.analysis._prediction import Predictor
 from rtsdsl.analysis._profiles import Profile, profile_of
 from rtsdsl.analysis._properties import judge_properties
@@ -119,10 +119,10 @@ class Pairing:
         system, trials = predictor.system, self.trials()
         if not any(trial.rejects(trial.tolerance, system.settings.alpha / len(trials)) for trial in trials):
             return
-        if times := paddings(system, recording, self.model, self.target, self.options.tolerance):
-            longer = replace(predictor, system=replace(padded(system, recording, times), properties=()))
+        if padding := padding_for(system, recording, self.model, self.target, self.options.tolerance):
+            longer = replace(predictor, system=replace(padded(system, recording, padding.times), properties=()))
             profile, _ = longer.profile(self.measures, self.model.runs)
-            self.model = replace(self.model, padded=profile, padding=max(times.values()))
+            self.model = replace(self.model, padded=profile, padding=padding.least_tolerance)
 
 
 def pair_with_recording(
@@ -161,7 +161,7 @@ def pair_with_recording(
             system.scenario, measures, model, target, options, sides, remarks, judged, step, is_rounded, exact_ends
         )
         pairing.conditions = conditions
-        if conditions.sight and options.method == FULL:
+        if conditions.sight and options.method == FULL and sides == VALIDATION:
             pairing.pad_if_it_differs(predictor, recording)
         pairing.gather_views(predictor, recording)
         remark_on_clock(pairing, is_stated=stated_step(recording) > 0)

@@ -33,7 +33,7 @@ class Profile:
     trouble: Trouble
     # Of the measures that are counts or levels.
     leeways: Mapping[Measure, Leeway]
-    # Of a model, where it was needed: its profile with each job padded, by this time at the most.
+    # Of a model, where it was needed: its profile with each job padded, and the tolerance from which that counts.
     padded: Profile | None = None
     padding: int = 0
 

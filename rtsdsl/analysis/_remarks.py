@@ -15,7 +15,7 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     # What to say of each modelled task that no trace has: a finding if the count of its jobs differs, else a doubt.
     absent: dict[str, str] = field(default_factory=dict)
-    # Those of them that a scheduler's trace seems to have under another name. That is always a doubt.
+    # The tasks that a scheduler's trace seems to have under another name, or as one with another. That is a doubt.
     misnamed: set[str] = field(default_factory=set)
     # The next step, where the traces' names or clock may be what differs.
     remedy: str = ""

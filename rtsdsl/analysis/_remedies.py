@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from rtsdsl._units import format_time
 from rtsdsl.analysis._pairing import Pairing
+from rtsdsl.analysis._results import Comparison
 
 # What a kernel's calls and a tracer's hooks add to a job: up to this time, and this share of the longest task's work.
-_MOST_OVERHEAD, _LARGEST_SHARE = 200_000, 0.1
+_MOST_OVERHEAD, _LARGEST_SHARE = 100_000, 0.1
 
 
-def remedy_for(pairing: Pairing, passing_tolerance: int | None) -> str:
+def remedy_for(pairing: Pairing, comparisons: Sequence[Comparison], passing_tolerance: int | None) -> str:
     """Empty where nothing points away from the model."""
     if pairing.remarks.remedy or not passing_tolerance:
         return pairing.remarks.remedy
     if passing_tolerance > min(_MOST_OVERHEAD, _LARGEST_SHARE * max(pairing.executions, default=0)):
+        return ""
+    # Calls only add time.
+    if any(
+        each.differs and each.metric in ("execution", "slice") and each.target < each.model - each.tolerance
+        for each in comparisons
+    ):
         return ""
     # With some room, since the next recording will differ a little.
     digit = 10 ** (len(str(passing_tolerance)) - 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from rtsdsl._units import format_number, format_time
-from rtsdsl.analysis._remarks import Sides
+from rtsdsl.analysis._remarks import Sides, listed
 from rtsdsl.analysis._results import Comparison
 
 _STATISTICS = {"max": "the maximum", "count": "the count", "min": "the minimum", "std": "the standard deviation"}
@@ -48,4 +48,15 @@ def beyond_reach(each: Comparison, sides: Sides) -> str:
     return (
         f"{each.name}: {beyond:,} of {runs:,} runs {where} reach further than all {other_runs:,} {elsewhere}, "
         f"up to {amount(each, most)} against {amount(each, reach)}."
+    )
+
+
+def by_padding(comparisons: Sequence[Comparison], padding: int, sides: Sides) -> str:
+    """Of the comparisons that agree only with the padded model."""
+    widest = max(comparisons, key=lambda each: (each.is_time, abs(each.target - each.model)))
+    names = listed(list(dict.fromkeys(each.name for each in comparisons)))
+    gap = f"{amount(widest, widest.target)} {sides.target} and {amount(widest, widest.model)} {sides.model}"
+    return (
+        f"The model matches in {names} only with the time of the kernel's calls added, some {format_time(padding)} "
+        f"a job. Without it, the {widest.statistic} of '{widest.name}' is {gap}. Add that time before you predict."
     )

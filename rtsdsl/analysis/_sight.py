@@ -6,12 +6,17 @@ from collections.abc import Mapping
 
 from rtsdsl.analysis._conditions import Conditions
 from rtsdsl.analysis._remarks import Remarks, listed
-from rtsdsl.language._model import Action, Series, System, Task
+from rtsdsl.language._loops import is_receive, steps_in
+from rtsdsl.language._model import Action, Constant, Series, System, Task
 from rtsdsl.language._traversal import find
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._visibility import Visibility, tasks_with
 
 _MOST_NAMED = 4
+# An interrupt that works no longer than this is often left untraced.
+_BRIEF = 100_000
+# The checker gives a draw without a limit a greater one.
+_NO_LIMIT = 2**62
 
 
 def remark_on_sight(
@@ -35,9 +40,17 @@ def remark_on_sight(
         )
     traced = [task for task in system.scheduled if task.trace is not None]
     hidden = [task.name for task in traced if sight.hides(task) and not task.is_service]
-    if hidden:
+    # Where the tracer does record devices, an interrupt that it lacks may well not exist.
+    has_devices = set(tasks_with(recording, Visibility.INTERRUPT)) - set(tasks_with(recording, Visibility.OVERHEAD))
+    doubted = [task.name for task in traced if task.name in hidden and has_devices and _longest_work(task) > _BRIEF]
+    if doubted:
+        remarks.doubts.append(
+            f"The traces record interrupts, and not {listed(doubted)}. Trace its handler's entry and exit, or write "
+            "trace = none to have only its effect on tasks compared."
+        )
+    if unrecorded := [name for name in hidden if name not in doubted]:
         remarks.warnings.append(
-            f"The traces do not record {listed(hidden)}, so only the effect on tasks is compared. "
+            f"The traces do not record {listed(unrecorded)}, so only the effect on tasks is compared. "
             "To compare an interrupt itself, trace its handler's entry and exit."
         )
     callbacks = tasks_with(recording, Visibility.CALLBACKS)
@@ -46,7 +59,7 @@ def remark_on_sight(
     if working := [timer.name for task in services if _works(task) for timer in task.timers]:
         remarks.warnings.append(
             f"The traces do not tell the callbacks of {listed(working)} from the kernel's own activity, "
-            "so only their effect on tasks is compared."
+            "so they are not compared one by one."
         )
     sliced = tasks_with(recording, Visibility.SLICES_ONLY)
     if names := [task.name for task in traced if task.name in sliced and task not in services]:
@@ -62,8 +75,19 @@ def _is_overhead(recording: Observation, task: Task) -> bool:
     return task.name in tasks_with(recording, Visibility.OVERHEAD)
 
 
+def _longest_work(task: Task) -> float:
+    """The greatest time that its `execute` statements name."""
+    lengths = (action.value for action in find(Action, *task.body) if action.verb == "execute")
+    return max((each.value for each in find(Constant, *lengths) if each.value < _NO_LIMIT), default=0)
+
+
 def _works(task: Task) -> bool:
     return any(action.verb == "execute" for action in find(Action, *task.body))
+
+
+def _waits_inside(task: Task, system: System) -> bool:
+    locks = [each.name for each in system.semaphores if each.is_lock]
+    return any(is_receive(step, task, locks) and not step.ends_job for step in steps_in(task.loop or task.body))
 
 
 def _remark_on_properties(recording: Observation, system: System, remarks: Remarks) -> None:
@@ -82,6 +106,8 @@ def _remark_on_properties(recording: Observation, system: System, remarks: Remar
             unlike[task.name] = "count from when they first ran, since no wake-ups were recorded"
         elif sleeps > (task.job_end == "sleep") and task.name not in seen[Visibility.INNER_SLEEPS]:
             unlike[task.name] = "are split where they sleep"
+        elif _waits_inside(task, system) and task.name not in seen[Visibility.INNER_RECEIVES]:
+            unlike[task.name] = "are split where they wait for a signal"
         elif task.job_end != "sleep" and task.name not in seen[Visibility.CALLS]:
             unlike[task.name] = "are merged where one follows another with no wait"
     for wanted in system.properties:

@@ -31,11 +31,13 @@ from rtsdsl.observation._visibility import Visibility, scheduler_runs, tasks_wit
 # At a random moment, the middle 80% of a task's first releases spread over 0.8 of its cycle. From boot, over none.
 _WIDEST_SPREAD = 0.4
 _FEWEST_RUNS = 3
+# Failing that, a job under way at the beginning of this share of the runs tells.
+_CUT_SHARE = 0.125
 # The steady state is taken to begin after this many of the longest cycle.
 _SETTLING_CYCLES = 5
 # A longer hyperperiod is sampled only this far, in lengths of a run or in longest cycles.
 _MOST_RUN_LENGTHS, _MOST_CYCLES = 4, 20
-_LEAD_INS, _MOST_PHASES = 2000, 64
+_LEAD_INS, _MOST_PHASES = 2000, 50_000
 
 
 def begins_in_mid_operation(recording: Observation, system: System) -> bool:
@@ -48,15 +50,13 @@ def begins_in_mid_operation(recording: Observation, system: System) -> bool:
     if recording.quality.get(_oddities.RING_OVERWRITTEN):
         return True
     timed = [rows for task in system.scheduled if _keeps_time(task) and len(rows := _activations(recording, task)) > 1]
-    if len(timed) < 2 or len(recording) < _FEWEST_RUNS:
-        return not scheduler_runs(recording).any() and 4 * recording.quality.get(_oddities.JOBS_CUT, 0) >= len(
-            recording
-        )
-    firsts = np.array([_firsts(recording, rows) for rows in timed])
+    firsts = np.array([_firsts(recording, rows) for rows in timed]).reshape(len(timed), len(recording))
     firsts = firsts[:, ~np.isnan(firsts).any(axis=0)]
-    if firsts.shape[1] < _FEWEST_RUNS:
-        return False
-    low, high = np.quantile(firsts - firsts.min(axis=0), [0.1, 0.9], axis=1)
+    # A table begins at its first job, so that one task alone tells nothing there.
+    if len(timed) < 2 - scheduler_runs(recording).all() or firsts.shape[1] < _FEWEST_RUNS:
+        shows_calls = bool(modelled & set(tasks_with(recording, Visibility.ALL_LOCKS)))
+        return shows_calls or recording.quality.get(_oddities.JOBS_CUT, 0) >= _CUT_SHARE * len(recording)
+    low, high = np.quantile(firsts - (firsts.min(axis=0) if len(timed) > 1 else 0), [0.1, 0.9], axis=1)
     return any(spread > _WIDEST_SPREAD * _cycle(rows) for spread, rows in zip(high - low, timed, strict=True))
 
 
@@ -112,7 +112,7 @@ def _sleeps(task: Task) -> list[int]:
 
 
 def recorded_phases(recording: Observation, system: System) -> dict[str, tuple[int, ...]]:
-    """Of the periodic tasks whose offset is drawn from a whole period, the phases in some runs that have them all.
+    """Of the periodic tasks whose offset is drawn from a whole period, the phases in the runs that have them all.
 
     For a capture in mid-operation, such an offset says that the phase is not known. Like its length, it is then a
     condition of the run.
@@ -121,9 +121,9 @@ def recorded_phases(recording: Observation, system: System) -> dict[str, tuple[i
     if len(tasks) < 2 or any(task not in tasks for task in system.scheduled if task.any_period):
         return {}
     firsts = np.array([_firsts(recording, _timed(recording.rows("jobs", task.name))) for task in tasks])
-    firsts = firsts[:, ~np.isnan(firsts).any(axis=0)][:, :_MOST_PHASES].astype(np.int64)
+    firsts = firsts[:, ~np.isnan(firsts).any(axis=0)].astype(np.int64)
     phases = {task.name: tuple((own % (task.period or 1)).tolist()) for task, own in zip(tasks, firsts, strict=True)}
-    return phases if firsts.size else {}
+    return phases if 0 < firsts.size <= _MOST_PHASES else {}
 
 
 def _has_any_phase(task: Task) -> bool:

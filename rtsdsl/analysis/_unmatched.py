@@ -42,7 +42,7 @@ def remark_on_names(
         elif ("jobs", task.name) not in recording.tables:
             match = _by_name(task.trace, unclaimed) or _by_behaviour(task, unclaimed, recording, model)
             unclaimed = [each for each in unclaimed if each != match]
-            remarks.absent[task.name] = f"No trace has the modelled task '{task.name}'. {_advice(match, others)}"
+            remarks.absent[task.name] = f"No trace has the modelled {task.kind} '{task.name}'. {_advice(match, others)}"
             if match and scheduler_runs(recording).any():
                 remarks.misnamed.add(task.name)
             if others:

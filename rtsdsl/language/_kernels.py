@@ -52,6 +52,8 @@ class Profile:
 
     # Equals stand in a ring, and every choice among them moves on to the next.
     rotates_equals: bool = False
+    # A task whose priority changes, as by inheritance, goes behind its new equals.
+    requeues_at_new_priority: bool = False
     # Unless the CPU says otherwise, a time slice is one tick.
     slices_every_tick: bool = False
     # A slice is a count of the ticks that find the task running.
@@ -104,6 +106,7 @@ PROFILES: Mapping[str, Profile] = {
         disinherits_late=True,
         counts_slices_in_ticks=True,
         renewal=Renewal.AT_A_DISPATCH,
+        requeues_at_new_priority=True,
         preemption_hides_slice_end=True,
         cooperative_below=0,
         timer_trace=None,

@@ -113,10 +113,17 @@ def _job_ends(task: Task, loop: Forever, locks: Collection[str]) -> tuple[str, l
     if receives := [step for step in steps if is_receive(step, task, locks)]:
         ends_asleep = isinstance(statements[-1], Action) and is_sleep(statements[-1])
         if not ends_asleep or any(is_receive(step, task, locks) for step in _unconditional(statements[:1])):
-            return "message", receives
+            return "message", _without_device_waits(receives, loop)
     lengths = {id(step): _length(step) for step in _unconditional(loop.body) if is_sleep(step) and _length(step)}
     longest = max(lengths.values(), default=0)
     return "sleep", [step for step in steps if is_sleep(step) and lengths.get(id(step), longest) == longest]
+
+
+def _without_device_waits(receives: list[Step], loop: Forever) -> list[Step]:
+    """Where every round takes one message from a queue, its other waits, as for a device, lie inside that job."""
+    of_queues = [step for step in receives if isinstance(step, Request) and step.action == "recv"]
+    is_one_a_round = len(of_queues) == 1 and any(step is of_queues[0] for step in _unconditional(loop.body))
+    return list(of_queues) if is_one_a_round else receives
 
 
 def _period(task: Task, loop: Forever, ends: Sequence[Step], cpu: Cpu | None) -> int | None:

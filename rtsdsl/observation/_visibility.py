@@ -22,19 +22,18 @@ class Visibility(enum.IntFlag):
     NO_WAKES = 32  # a job counts from when it first ran
     SLICES_ONLY = 64  # a wait looks like a preemption, so that there are no jobs
     CALLBACKS = 128  # a job is one callback of a timer
-    MARKED = 256  # the task marks its jobs
 
     # Which waits are known to be for a lock.
-    ALL_LOCKS = 512
-    INHERITING_LOCKS = 1024
+    ALL_LOCKS = 256
+    INHERITING_LOCKS = 512
 
-    CREATED = 2048  # the trace has the task's creation
-    SETUP = 4096  # what it did before its first wait was no job
-    INTERRUPT = 8192
-    OVERHEAD = 16384  # it is the kernel's or the tracer's own activity
+    CREATED = 1024  # the trace has the task's creation
+    SETUP = 2048  # what it did before its first wait was no job
+    INTERRUPT = 4096
+    OVERHEAD = 8192  # it is the kernel's or the tracer's own activity
 
     # Set for every task of a scheduler's trace, so that no such task has 0.
-    SCHEDULED = 32768
+    SCHEDULED = 16384
 
 
 def visibility_of(observation: Observation, task: str) -> Integers:

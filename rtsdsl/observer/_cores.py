@@ -164,7 +164,7 @@ def wake(run: Run, out: Integers, tasks: Array[Task], cores: Array[Core], number
     elif task.state == ASLEEP or (task.state == UNSEEN and on == NONE):
         if is_marked(task):
             task.woken = due if task.woken == MISSING else task.woken
-        elif task.is_starting and task.starts_with_setup:
+        elif task.is_starting and task.setup_waits:
             task.state = LOOSE
         elif task.state == UNSEEN and task.shortest_last_sleep and not task.is_starting:
             # The sleep that ends here was not seen, and may be one inside a job.

@@ -13,8 +13,8 @@ _MOST_INNER_SLEEPS = 8
 
 
 @helper
-def note_wait(run: Run, task: Task, reason: int) -> None:
-    """The task begins to wait, or goes through a call that would have."""
+def note_wait(run: Run, task: Task, reason: int, queue: int) -> None:
+    """The task begins to wait, or goes through a call that would have. `queue` is what for, if that is a queue."""
     run.waits += 1
     run.lock_waits += reason == FOR_LOCK
     run.named_waits += reason == FOR_TIME or reason >= FOR_PERIOD
@@ -24,15 +24,25 @@ def note_wait(run: Run, task: Task, reason: int) -> None:
     if task.first_wait == NONE:
         task.first_wait, task.first_activation, task.first_was_woken = reason, length, task.state == IN_JOB
         return
-    task.shortest_activation = min(task.shortest_activation, length) if task.activations else length
-    task.longest_activation = max(task.longest_activation, length)
-    task.total_activation += length
-    task.activations += 1
+    task.later_waits += 1
+    if task.later_waits == 1:
+        task.second_activation = length
+    else:
+        task.shortest_activation = min(task.shortest_activation, length) if task.activations else length
+        task.longest_activation = max(task.longest_activation, length)
+        task.total_activation += length
+        task.activations += 1
     task.periodic_waits += reason == FOR_PERIOD
     task.receives += reason == FOR_MESSAGE
     task.sleeps += reason == FOR_TIME
     task.other_waits += reason != FOR_PERIOD and reason != FOR_MESSAGE and reason != FOR_TIME
     task.waited_for, task.waiting_since = reason, run.time
+    is_at_queue = queue != NONE and reason == FOR_MESSAGE
+    if is_at_queue:
+        task.queue = queue if task.queue == NONE else task.queue
+        task.queue_waits += 1
+        task.unlike_queue_waits += task.queue != queue or task.is_at_queue
+    task.is_at_queue = is_at_queue or (task.is_at_queue and reason == FOR_TIME)
 
 
 @helper

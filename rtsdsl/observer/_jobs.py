@@ -123,9 +123,7 @@ def _finish(run: Run, out: Integers, task: Task, number: int, is_at_call: bool) 
             run.by_run += 1
         elif task.rule == BY_SLEEP:
             run.by_sleep += 1
-        elif is_at_call:
-            run.by_call += 1
-        else:
+        elif not is_at_call:
             run.by_wait += 1
         if not is_at_call and task.rule < BY_MARKER:
             run.overruns += 0 < task.period < run.time - task.release
@@ -152,17 +150,19 @@ def resume(run: Run, out: Integers, task: Task, number: int) -> None:
 
 
 @helper
-def _ends_job(task: Task, reason: int, is_own_end: bool) -> bool:
+def _ends_job(task: Task, reason: int, object: int, is_own_end: bool) -> bool:
     if reason == FOR_LOCK:
         return False
     if is_marked(task):
         return task.state != IN_JOB
-    if is_own_end or task.rule == BY_WAIT or task.rule == BY_RUN or (task.is_starting and task.starts_with_setup):
+    if is_own_end or task.rule == BY_WAIT or task.rule == BY_RUN or (task.is_starting and task.setup_waits):
         return True
     if task.rule == BY_SLEEP:
         return reason in (FOR_TIME, FOR_PERIOD)
     if reason == FOR_TIME and task.sleep != NONE and task.sleep < task.shortest_last_sleep:
         return False
+    if task.job_queue != NONE:
+        return object == task.job_queue and reason == FOR_MESSAGE
     return not task.inner_waits >> reason & 1
 
 
@@ -185,8 +185,8 @@ def stop(run: Run, out: Integers, task: Task, number: int, why: int, object: int
         if reason != READY:
             task.waits = task.cause = NONE
         return
-    note_wait(run, task, reason)
-    if reason == FOR_EVER or _ends_job(task, reason, why != reason):
+    note_wait(run, task, reason, object if object == task.named_queue else NONE)
+    if reason == FOR_EVER or _ends_job(task, reason, object, why != reason):
         run.at_devices += reason == FOR_DEVICE and task.state == IN_JOB
         is_at_call = task.rule != BY_WAIT and (reason >= FOR_PERIOD or task.sleep != NONE or task.by_callback != 0)
         _finish(run, out, task, number, is_at_call)
@@ -200,7 +200,7 @@ def stop(run: Run, out: Integers, task: Task, number: int, why: int, object: int
             task.state = LOOSE
     is_recent = task.early != MISSING and run.time - task.early <= EARLY
     task.early = run.time if is_recent else MISSING
-    task.is_starting &= reason == FOR_LOCK
+    task.is_starting = 0 if why != reason else max(task.is_starting - (reason != FOR_LOCK), 0)
     task.waits = task.cause = task.sleep = NONE
 
 
@@ -218,7 +218,7 @@ def _next_job(run: Run, out: Integers, task: Task, number: int, due: int) -> Non
 
 
 @helper
-def pass_through(run: Run, out: Integers, task: Task, number: int, why: int) -> None:
+def pass_through(run: Run, out: Integers, task: Task, number: int, why: int, object: int) -> None:
     """The running task did not have to wait in a call that would have ended its job, or not."""
     reason, due = why & ~ENDS_JOB, task.due
     task.due = MISSING
@@ -226,11 +226,15 @@ def pass_through(run: Run, out: Integers, task: Task, number: int, why: int) -> 
     if reason == FOR_LOCK or not has_jobs(run, task):
         return
     _charge(run, task)
-    note_wait(run, task, reason)
+    note_wait(run, task, reason, object if object == task.named_queue else NONE)
     task.waiting_since = MISSING
     task.passes += 1
     task.undated_passes += due == MISSING
-    if not is_marked(task) and task.rule != BY_WAIT and task.rule != BY_RUN and _ends_job(task, reason, why != reason):
+    if task.is_starting > 1 and why == reason:
+        task.is_starting -= 1
+        return
+    is_chosen = is_marked(task) or task.rule in (BY_WAIT, BY_RUN)
+    if not is_chosen and _ends_job(task, reason, object, why != reason):
         _next_job(run, out, task, number, run.time if due == MISSING else due)
     task.is_starting = 0
 

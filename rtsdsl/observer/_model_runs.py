@@ -32,7 +32,7 @@ TRUE_JOBS = (
     | Visibility.ALL_LOCKS
 )
 _NO_NAMES, _NO_MOMENTS = _state.fresh(_state.Name), _state.fresh(_state.Moment)
-_STRETCH = 2**15
+_STRETCH, _ANY_NUMBER = 2**15, 2**31
 
 
 @dataclass(frozen=True)
@@ -169,8 +169,10 @@ def _rules(tasks: Sequence[Task], shown: Sequence[Visibility], sight: Sight) -> 
         censored.all_locks = Visibility.ALL_LOCKS in shows
         censored.inheriting_locks = Visibility.INHERITING_LOCKS in shows
         rule.inner_waits = SLEEPS * (Visibility.INNER_SLEEPS in shows) | RECEIVES * (Visibility.INNER_RECEIVES in shows)
-        rule.starts_with_setup = _starts_with_setup(task, shows)
-        rule.hides_setup = rule.starts_with_setup and not shows & (Visibility.CREATED | Visibility.SETUP)
+        # A loop that begins with a wait is in its set-up until then, and that wait ends a job of the model.
+        has_setup = _starts_with_setup(task, shows)
+        rule.setup_waits = 0 if not has_setup else 1 if task.loop and task.loop.begins_with_job else _ANY_NUMBER
+        rule.hides_setup = has_setup and not shows & (Visibility.CREATED | Visibility.SETUP)
         rule.by_switch_in = Visibility.NO_WAKES in shows
         rule.has_no_jobs = Visibility.SLICES_ONLY in shows
         rule.is_overhead = Visibility.OVERHEAD in shows

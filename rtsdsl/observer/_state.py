@@ -74,8 +74,7 @@ class Run:
     named_waits: int = 0
     operations: int = 0
 
-    # Jobs, by how they were found.
-    by_call: int = 0
+    # Jobs that were not found by their calls, by the rule that gave them.
     by_wait: int = 0
     by_sleep: int = 0
     by_run: int = 0
@@ -116,7 +115,8 @@ class Task:
     # How its jobs are found. The survey sets these, or for a model the recording's visibility.
     inner_waits: int = 0  # a bit for each reason to wait that does not end a job
     shortest_last_sleep: int = 0  # a shorter sleep does not end a job
-    starts_with_setup: int = 0  # what it does between its creation and its first wait is no job
+    job_queue: int = NONE  # only a receive from this queue ends a job
+    setup_waits: int = 0  # what it does from its creation up to so many waits is no job
     hides_setup: int = 0  # of a model: the recording began after it, and so does not know that the task waits
     by_callback: int = 0
     by_switch_in: int = 0  # with no wake-ups, a job begins when it gets a CPU
@@ -125,6 +125,7 @@ class Task:
 
     # The evidence that the survey goes by. The first wait counts in none of it, since it may belong to the set-up.
     first_wait: int = NONE
+    later_waits: int = 0
     periodic_waits: int = 0
     receives: int = 0
     receiving_time: int = 0
@@ -138,9 +139,16 @@ class Task:
     callbacks: int = 0
     boundaries: int = 0  # those that it states itself
     holds_ticks: int = 0
+    # Its receives from queues: the first queue, their number, and how many were from another or followed the last.
+    queue: int = NONE
+    queue_waits: int = 0
+    unlike_queue_waits: int = 0
+    is_at_queue: int = 0
+    named_queue: int = NONE  # the one that it last received from
     # An activation is its time on a CPU from one wait to the next.
     first_activation: int = MISSING
     first_was_woken: int = 0
+    second_activation: int = MISSING
     activations: int = 0
     shortest_activation: int = 0
     longest_activation: int = 0
@@ -161,7 +169,7 @@ class Task:
     since: int = 0
     activation: int = 0
     blocked: int = 0
-    is_starting: int = 0  # it has not waited since its creation
+    is_starting: int = 0  # the waits that are left of its set-up; or 1 if it has not waited since its creation
     waits: int = NONE
     waits_on: int = NONE
     cause: int = NONE

@@ -6,7 +6,8 @@ import re
 
 import numpy as np
 
-from rtsdsl.observation._rows import MISSING, Integers
+from rtsdsl.observation._events import NONE
+from rtsdsl.observation._rows import Integers
 from rtsdsl.observation._visibility import Visibility
 from rtsdsl.observer import _records
 from rtsdsl.observer._records import FOR_DEVICE, FOR_EVENT, FOR_MESSAGE, FOR_TIME
@@ -58,17 +59,20 @@ def plan(run: Run, seen: Task, planned: Task) -> None:
     planned.has_no_jobs = seen.untold_waits > 0 or not (run.waits or run.wakes)
     if seen.rule >= BY_MARKER:
         return
-    planned.starts_with_setup = _starts_with_setup(seen)
+    planned.setup_waits = _setup_waits(seen)
     if seen.rule >= BY_WAIT:
         return
     planned.by_switch_in = not run.wakes
     if seen.callbacks:
         planned.by_callback = 1
         planned.is_overhead |= seen.longest_activation <= _LONGEST_WAKING
-    elif seen.periodic_waits > 1 or seen.periodic_waits == seen.activations > 0:
+    elif seen.periodic_waits > 1 or seen.periodic_waits == seen.later_waits > 0:
         planned.inner_waits = SLEEPS | RECEIVES
     elif seen.receives:
         planned.inner_waits = RECEIVES if _sleeps_end_jobs(seen) else SLEEPS
+        # A wait for a signal after every message, as for the device that takes it, lies inside the message's job.
+        if planned.inner_waits == SLEEPS and seen.queue_waits > 2 and not seen.unlike_queue_waits:
+            planned.job_queue = seen.queue
     elif seen.longest_sleep and not seen.other_waits:
         planned.inner_waits = RECEIVES
     has_cycle = seen.cycles > 1 and not seen.broken_cycles and 0 < 2 * seen.longest_inner_sleep <= seen.longest_sleep
@@ -85,19 +89,18 @@ def _sleeps_end_jobs(task: Task) -> bool:
     return task.sleeping_time > task.receiving_time
 
 
-def _starts_with_setup(task: Task) -> bool:
-    """A loop that begins with its work has a first activation like its others."""
-    if task.first_activation == MISSING:
-        return False
-    if task.created and task.first_wait == FOR_MESSAGE:
-        return True
-    if not task.activations:
-        return False
-    least = max(task.shortest_activation // 2, task.total_activation // task.activations // 20)
+def _setup_waits(task: Task) -> int:
+    """A loop that begins with its work has a first activation like its others. A delay may come before the loop."""
+    if not task.later_waits:
+        return int(bool(task.created) and task.first_wait == FOR_MESSAGE)
+    first, second = task.first_activation, task.second_activation
+    shortest = task.shortest_activation if task.activations else second
+    least = max(shortest // 2, task.total_activation // max(task.activations, 1) // 20)
     if task.created:
-        return not least <= task.first_activation <= 2 * task.longest_activation
-    # A trace may have a task's start and not its creation.
-    return bool(task.first_was_woken) and task.first_activation < min(least, task.shortest_activation // 2)
+        is_setup = task.first_wait == FOR_MESSAGE or not least <= first <= 2 * max(task.longest_activation, second)
+    else:  # a trace may have a task's start and not its creation
+        is_setup = bool(task.first_was_woken) and first < shortest // 2
+    return 0 if not is_setup else 2 if task.first_wait == FOR_TIME and second < shortest // 2 else 1
 
 
 def visibility(run: Run, task: Task) -> Visibility:
@@ -112,18 +115,17 @@ def visibility(run: Run, task: Task) -> Visibility:
     holds = {
         Visibility.SCHEDULED: True,
         Visibility.INNER_SLEEPS: has_whole_jobs or task.inner_waits & SLEEPS or task.shortest_last_sleep,
-        Visibility.INNER_RECEIVES: has_whole_jobs or task.inner_waits & RECEIVES,
+        Visibility.INNER_RECEIVES: has_whole_jobs or task.inner_waits & RECEIVES or task.job_queue != NONE,
         Visibility.CALLS: is_marked or task.by_callback or task.boundaries or sees_calls,
         Visibility.UNDATED_CALLS: is_marked or task.boundaries or 2 * task.undated_passes > task.passes,
         Visibility.DATED_WAKES: task.dated_wakes or task.by_callback,
         Visibility.NO_WAKES: task.rule == BY_RUN or (task.by_switch_in and not is_marked),
         Visibility.SLICES_ONLY: (task.has_no_jobs or not run.tells_waits) and not (is_marked or task.is_interrupt),
         Visibility.CALLBACKS: task.by_callback,
-        Visibility.MARKED: is_marked or task.boundaries,
         Visibility.ALL_LOCKS: sees_all_locks or is_marked,
         Visibility.INHERITING_LOCKS: run.lock_waits,
         Visibility.CREATED: task.created,
-        Visibility.SETUP: task.starts_with_setup,
+        Visibility.SETUP: task.setup_waits,
         Visibility.INTERRUPT: task.is_interrupt,
         Visibility.OVERHEAD: task.is_overhead,
     }

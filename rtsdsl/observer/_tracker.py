@@ -65,7 +65,7 @@ def _task_of(run: Run, row: Integers, names: Array[Name], task_of: Integers, tas
         number = task_of[slot] = run.tasks
         run.tasks += 1
         tasks[number].slot, tasks[number].rule = slot, names[NONE].rule
-        tasks[number].is_starting = tasks[number].starts_with_setup
+        tasks[number].is_starting = tasks[number].setup_waits
     task = tasks[number]
     task.used |= _records.SWITCH_OUT <= kind <= _records.SWITCH or kind == _records.INTERRUPT_ENTRY
     if name != NONE and name != task.name:
@@ -73,7 +73,7 @@ def _task_of(run: Run, row: Integers, names: Array[Name], task_of: Integers, tas
         task.is_overhead |= names[name].is_overhead
     refresh(run, task)
     if kind == _records.CREATE:
-        task.created = task.is_starting = 1
+        task.created, task.is_starting = 1, max(task.setup_waits, 1)
         run.boots |= not run.switches
     return number
 
@@ -83,6 +83,7 @@ def _operate(run: Run, out: Integers, task: Task, number: int, kind: int, object
     at = emit(run, out, kind - _records.SEND + _events.SEND, number, object)
     if kind == _records.PRIORITY or (kind <= _records.RECV and value >= 0):
         out[_jobs.VALUE, at] = value
+    task.named_queue = object if kind == _records.RECV else task.named_queue
     run.operations += kind != _records.PRIORITY
     task.received += kind != _records.SEND and kind <= _records.TAKE and object == task.trigger
 
@@ -195,7 +196,7 @@ def _follow(
             elif task.runs and (is_named or core.interrupt == NONE):
                 run.cpu = task.core
                 if kind == _records.PASS:
-                    pass_through(run, out, task, number, FOR_MESSAGE if value == NONE else value)
+                    pass_through(run, out, task, number, FOR_MESSAGE if value == NONE else value, object)
                 else:
                     mark(run, out, task, number, kind, value)
             else:

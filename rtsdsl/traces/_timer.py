@@ -27,7 +27,9 @@ class Timer:
         self._source = source
         rate = options.clock_rate or rate
         if not rate or rate < 0:
-            remedy = f"state it in {PROJECT_FILE}, as in: [traces] clock_rate = 32768"
+            remedy = (
+                f"state it in {PROJECT_FILE}, beside the model or above the traces, as in: [traces] clock_rate = 32768"
+            )
             raise source.error("the trace does not state the rate of its clock", remedy)
         self._tick = Fraction(10**9, rate)
         self.wrap = options.wrap or wrap

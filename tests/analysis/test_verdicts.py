@@ -186,3 +186,10 @@ def test_impacts_are_predicted_for_every_scenario_and_observed_where_there_are_t
     assert (validation.verdict, validation.robust, thrice.has_traces) == ("invalid", False, False)
     unproven = validate(systems_of(text), {"baseline": recordings["baseline"]}, Options())
     assert (unproven.verdict, unproven.robust) == ("valid", None)
+
+
+def test_a_period_that_is_off_by_less_than_the_tolerance_shows_in_the_rate():
+    text = "settings(tolerance = 100us); task a(period = 500us) { execute uniform(100us, 200us); }"
+    assert "a.jobs count" in differing(
+        judged(target(text=text, length=50 * MS), "a.period = 570us", text=text, runs=90)
+    )

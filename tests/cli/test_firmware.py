@@ -117,3 +117,11 @@ def test_a_models_own_runs_validate_it_with_its_timer_task(rtsdsl_command):
     result = rtsdsl_command("validate", "m.rts", "--scenario", "baseline", *FEW)
     compared = {each["subject"] for each in result.json["scenarios"]["baseline"]["comparisons"]}
     assert (result.code, "main.timers" in compared) == (0, True)
+
+
+@pytest.mark.parametrize("kernel", ["threadx", "zephyr"])
+def test_a_callback_that_the_target_lacks_shows_in_the_timer_services_load(rtsdsl_command, example, kernel):
+    model = example(kernel) / f"{kernel}.rts"
+    model.write_text(model.read_text() + "timer ghost(period = 20ms) { execute 500us; }")
+    result = rtsdsl_command("validate", model, "--scenario", "baseline", *FEW)
+    assert "main.timers.load" in said(result, "findings")

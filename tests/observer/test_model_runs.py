@@ -90,3 +90,13 @@ def test_an_interrupt_that_is_not_recorded_leaves_its_time_to_the_task():
 
 def test_a_late_capture_leaves_out_the_job_under_way_and_one_that_was_due_before():
     assert times(both_ways(OVERRUN, 22 * MS, begin=11 * MS)[1], "a") == [(20, 21, 1)]
+
+
+def test_a_models_wait_for_a_device_and_its_delay_at_the_start():
+    text = """queue q; semaphore done(count = 0);
+    environment source(period = 10ms, offset = 5ms) { send(q); }
+    environment device { sleep 2ms; give(done); }
+    task a { sleep 1ms; loop { recv(q); execute 1ms; activate device; take(done); execute 1ms; } }"""
+    direct, observed = both_ways(text, 22 * MS)
+    assert times(direct, "a") == times(observed, "a") == [(5, 9, 2), (15, 19, 2)]
+    assert times(both_ways(text, 12 * MS, SEEN_BY_WAITS)[1], "a") == [(5, 6, 1), (8, 9, 1)]

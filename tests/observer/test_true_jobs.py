@@ -126,3 +126,16 @@ def test_switches_alone_give_absences_and_no_jobs():
     observation = inferred("0 SWITCH a; 10 SWITCH b; 30 SWITCH a; 35 SWITCH; 500000 SWITCH a; 500007 SWITCH b")
     assert (jobs(observation), Visibility.SLICES_ONLY in shows(observation)) == ([], True)
     assert rows(observation, "absences", "a") == [(10, 20, 10), (35, 499965, 15)]
+
+
+def test_a_wait_for_a_device_after_every_message_lies_inside_its_job():
+    message = "0 WAKE a; 0 SWITCH a; 0 RECV a . q; 5 SWITCH . FOR_MESSAGE s; 20 WAKE a; 20 SWITCH a"
+    observation = inferred(rounds(5, 100, f"{message}; 26 SWITCH . FOR_MESSAGE q"))
+    assert jobs(observation) == [(100 * n, 100 * n, 100 * n + 26, 11) for n in range(5)]
+    assert Visibility.CALLS | Visibility.INNER_RECEIVES in shows(observation)
+
+
+def test_a_delay_before_the_loop_belongs_to_the_set_up():
+    start = "0 CREATE a; 0 WAKE a; 0 SWITCH a; 1 SWITCH . FOR_TIME; 50 WAKE a; 50 SWITCH a; 51 SWITCH . FOR_PERIOD;"
+    later = rounds(3, 100, "100 WAKE a; 100 SWITCH a; 110 SWITCH . FOR_PERIOD")
+    assert jobs(inferred(start + later)) == [(time, time, time + 10, 10) for time in (100, 200, 300)]

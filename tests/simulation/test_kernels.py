@@ -280,3 +280,16 @@ def test_a_deadline_task_that_wakes_with_too_much_left_gets_a_new_deadline():
     """At 8 it has 3 of 4 left for the 2 to its deadline. Its new deadline, 18, lies after b's 17."""
     a = reserved("a", 4, 10, "execute 1; sleep 7; execute 1; yield;")
     assert switches_of(on("linux", a, reserved("b", 3, 10, "execute 2; yield;", offset=7)), 12) == "0 a; 7 b; 9 a"
+
+
+# z_thread_prio_set takes the thread off the run queue and adds it again. _tx_mutex_priority_change puts it back first.
+@pytest.mark.parametrize(("kernel", "after"), [("zephyr", "4 peer; 8 holder"), ("threadx", "4 holder; 5 peer")])
+def test_where_a_holder_stands_among_its_equals_when_its_inheritance_ends(kernel, after):
+    text = on(
+        kernel,
+        "semaphore m(protocol = inherit);",
+        task("holder", 7, 0, "take(m); execute 3; give(m); execute 1;"),
+        task("peer", 7, 1, "execute 4;"),
+        task("hi", 3, 2, "take(m); execute 1; give(m);"),
+    )
+    assert switches_of(text, 20) == f"0 holder; 2 hi; 2 holder; 3 hi; {after}"

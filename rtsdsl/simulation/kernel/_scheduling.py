@@ -31,7 +31,7 @@ from rtsdsl.simulation.kernel._state import (
     Record,
     State,
 )
-from rtsdsl.simulation.kernel._urgency import ask_scheduler, join_ring, turn_ring, urgency_of
+from rtsdsl.simulation.kernel._urgency import ask_scheduler, join_ring, level_of, turn_ring, urgency_of
 
 
 @inlined
@@ -52,6 +52,8 @@ def make_ready(s: State, index: int, ticket: int) -> None:
     push_ready(s, cpu, index)
     if cpu.has_rings and task.kind == TASK:
         join_ring(s, index)
+    elif cpu.requeues_at_new_priority:
+        task.level = level_of(s, task)
     ask_scheduler(s, task.cpu)
 
 

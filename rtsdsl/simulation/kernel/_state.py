@@ -115,6 +115,7 @@ _TASK = _record(
 PROFILE_FIELDS = (
     "extra_ticks", "wakes_in_order_of_arming", "hands_over", "serves_by_arrival", "inheritance", "disinherits_late",
     "suspension_ends_waits", "renewal", "preemption_hides_slice_end", "sections_hold_the_tick",
+    "requeues_at_new_priority",
 )  # fmt: skip
 _CPU = _record(
     # With `keeps_current`, the task that interrupts have taken the core from is `interrupted`, with its `slice_end`.

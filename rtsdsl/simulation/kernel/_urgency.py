@@ -97,16 +97,20 @@ def update_urgency(s: State, index: int) -> None:
     """Work out a task's urgency anew, and pass a change along the holders that it waits for."""
     while index != NOBODY:
         task = s.tasks[index]
-        is_in_ring = s.cpus[task.cpu].has_rings and (task.state == READY or task.state == RUNNING)
-        moves = is_in_ring and task.kind == TASK and level_of(s, task) != task.level
+        cpu = s.cpus[task.cpu]
+        is_queued = (cpu.has_rings or cpu.requeues_at_new_priority) and (task.state == READY or task.state == RUNNING)
+        moves = is_queued and task.kind == TASK and level_of(s, task) != task.level
         urgency = urgency_of(s, task)
         if urgency == task.urgency and not moves:
             return
         task.urgency = urgency
         if task.state == READY:
             reorder_ready(s, index)
-        if moves:
+        if moves and cpu.has_rings:
             join_ring(s, index)
+        elif moves:
+            task.level = level_of(s, task)
+            _send_to_back(s, index)
         ask_scheduler(s, task.cpu)
         index = heir_of(s, task.awaited) if task.state == WAITING else NOBODY
 

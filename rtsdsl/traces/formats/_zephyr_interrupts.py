@@ -42,6 +42,7 @@ class Interrupts:
         self._with_certain: set[int] = set()
         self._regular: set[int] = set()
         self._shares: dict[int, float] = {}
+        self._devices: dict[int, int] = {}
         self._grid: tuple[float, int] | None = None  # the tick, and one time on it
 
     def enter(self) -> int:
@@ -82,6 +83,13 @@ class Interrupts:
             share = np.mean(self._is_near(entries, *self._grid)) if self._grid else group in self._with_certain
             is_few = self._grid is not None and group == _NOTHING and len(entries) < _FEW
             self._shares[group] = 1.0 if is_few else float(share)
+        deeds = ((group, deed) for deed, group in self._numbers.items() if isinstance(deed, tuple))
+        devices = {group: deed[1] for group, deed in deeds if self._shares.get(group, 1) < _RARELY}
+        self._devices = devices if len(set(devices.values())) > 1 else {}
+
+    def device(self, number: int) -> int | None:
+        """Where several devices can be told apart, the address of what this interrupt posts to."""
+        return self._devices.get(self._deeds[number])
 
     def is_timer(self, number: int, entry: int, after_last_event: int) -> bool:
         group = self._deeds[number]

@@ -190,6 +190,8 @@ class Kernel:
         if interrupt.is_timer or self._is_learning:
             interrupt.expired = self._work.expire(self._time)
         core.interrupts.append(interrupt)
+        if not (self._is_learning or interrupt.is_timer) and (device := self._interrupts.device(interrupt.number)):
+            return device, self._text(f"irq:{device:#x}")
         level = 0 if interrupt.is_timer else sum(not outer.is_timer for outer in core.interrupts)
         return level, self._text(f"irq:level {level}" if level > 1 else "irq" if level else "irq:timer")
 
