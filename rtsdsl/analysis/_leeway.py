@@ -55,9 +55,11 @@ def leeway_of(observation: Observation, measure: Measure, values: Reals) -> Leew
     if measure.drifts:  # each time from one job to the next may be off
         return Leeway(np.nan_to_num(values) ** 2 / span)
     if (
-        kind == ("load", "mean") and measure.aggregate and measure.aggregate.anchor.members in ((), (name,))
-    ):  # so may each job, or else each slice
-        return Leeway((observation.rows("jobs", name) or observation.rows("absences", name)).counts / span)
+        kind == ("load", "mean") and measure.aggregate and measure.aggregate.anchor.kind == "slices"
+    ):  # so may each slice
+        return Leeway(observation.rows("absences", name).counts / span)
+    if kind == ("load", "mean") and measure.aggregate and measure.aggregate.anchor.members == (name,):
+        return _brief_work(observation, name, span)
     if kind == ("length", "mean"):  # and each message's stay
         return Leeway(observation.rows("levels", name).counts / 2 / span)
     if kind == ("length", "max") and measure.aggregate is not None:
@@ -72,6 +74,14 @@ def _by_steps(runs: int, run: Integers, margin: np.ndarray, weight: np.ndarray |
     width = len(STEPS) + 1
     cells = np.bincount(run * width + np.searchsorted(STEPS, margin), weight, runs * width)
     return np.cumsum(cells.reshape(runs, width)[:, :-1], axis=1, dtype=np.float32)
+
+
+def _brief_work(observation: Observation, task: str, span: Integers) -> Leeway:
+    """Of a task's load: each job's execution, up to the tolerance."""
+    jobs, runs = observation.rows("jobs", task), len(observation)
+    work = np.maximum(jobs["execution"], 0)
+    longer = jobs.counts[:, None] - _by_steps(runs, jobs.run, work)
+    return Leeway(steps=(_by_steps(runs, jobs.run, work, work) + longer * STEPS) / span[:, None])
 
 
 def _near_preemptions(observation: Observation, task: str) -> Leeway:

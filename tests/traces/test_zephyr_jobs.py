@@ -231,3 +231,14 @@ def test_interrupts_without_any_exit_are_left_out(read):
     log = "".join(at(t, "isr_enter", "ready a", "idle>a") + at(t + 20, "k_sleep_enter 70", "a>idle") for t in (10, 110))
     observation = read(log)
     assert (spans(observation), observation.quality[odd.EXITLESS_INTERRUPTS]) == ([(10, 30), (110, 130)], 2)
+
+
+def test_devices_that_post_to_different_objects_are_told_apart(read):
+    log, give = at(1, f"semaphore_take_enter 9 {EVER}"), ("semaphore_give_enter 6", "semaphore_give_exit 6")
+    for round in range(10):
+        time = 1000 * round
+        log += at(time + 50, "k_sleep_enter 800", "a>idle") + interrupt(time + 220 + 7 * round, *give)
+        log += interrupt(time + 410 + 9 * round, *put()) + woken(time + 900, "ready a")
+    observation = read(log)
+    devices = [name for name in observation.subjects("jobs") if name.startswith("irq:0x")]
+    assert ("irq:0x6" in devices, [len(observation.rows("jobs", name)) for name in devices]) == (True, [10, 10])
