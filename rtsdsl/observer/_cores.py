@@ -159,7 +159,10 @@ def wake(run: Run, out: Integers, tasks: Array[Task], cores: Array[Core], number
     if task.runs:
         task.early = run.time
     elif task.blocked:
-        emit(run, out, _events.WAKE, number, NONE)
+        # Under a suspended scheduler, the kernel makes the task ready only some time after its wait was over.
+        out[_jobs.TIME, emit(run, out, _events.WAKE, number, NONE)] = (
+            max(due, task.since) if due >= run.since else run.time
+        )
         task.blocked = 0
     elif task.state == ASLEEP or (task.state == UNSEEN and on == NONE):
         if is_marked(task):

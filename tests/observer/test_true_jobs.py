@@ -139,3 +139,11 @@ def test_a_delay_before_the_loop_belongs_to_the_set_up():
     start = "0 CREATE a; 0 WAKE a; 0 SWITCH a; 1 SWITCH . FOR_TIME; 50 WAKE a; 50 SWITCH a; 51 SWITCH . FOR_PERIOD;"
     later = rounds(3, 100, "100 WAKE a; 100 SWITCH a; 110 SWITCH . FOR_PERIOD")
     assert jobs(inferred(start + later)) == [(time, time, time + 10, 10) for time in (100, 200, 300)]
+
+
+def test_a_wait_inside_a_job_ends_at_the_post_even_if_the_kernel_wakes_the_task_later():
+    waits = (
+        "0 WAKE a; 0 SWITCH a; 5 SWITCH . FOR_MESSAGE s; 12 MOMENT . 0; 20 DUE_AT_MOMENT a 0; 20 WAKE a; 20 SWITCH a"
+    )
+    observation = inferred(rounds(3, 100, f"{waits}; 26 SWITCH . FOR_PERIOD"))
+    assert observation.rows("jobs", "a")["blocking"].tolist() == [7] * 3
