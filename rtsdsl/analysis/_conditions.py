@@ -9,7 +9,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rtsdsl.analysis._start import begins_in_mid_operation, first_release, from_first_job, lead_ins, recorded_phases
+from rtsdsl.analysis._phases import recorded_phases
+from rtsdsl.analysis._start import begins_in_mid_operation, first_release, from_first_job, lead_ins
 from rtsdsl.language._model import Constant, Series, System
 from rtsdsl.observation._clock import rounded
 from rtsdsl.observation._cutting import after_warmup, first_jobs, is_timeless, listed_rows, stretches

@@ -12,8 +12,8 @@ from rtsdsl._progress import Progress
 from rtsdsl.analysis._conditions import Conditions
 from rtsdsl.analysis._measures import Measure
 from rtsdsl.analysis._options import Options
+from rtsdsl.analysis._phases import with_phases
 from rtsdsl.analysis._profiles import Profile, profile_of
-from rtsdsl.analysis._start import with_phases
 from rtsdsl.language._model import System
 from rtsdsl.observation._clock import is_finer
 from rtsdsl.observation._events import Events

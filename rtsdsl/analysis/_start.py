@@ -3,23 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rtsdsl.language._model import (
     Action,
-    Assign,
     Constant,
-    Draw,
-    Expression,
-    Operation,
     SleepUntil,
     System,
     Task,
-    Type,
-    Variable,
 )
 from rtsdsl.language._traversal import find
 from rtsdsl.observation import _oddities
@@ -37,7 +30,7 @@ _CUT_SHARE = 0.125
 _SETTLING_CYCLES = 5
 # A longer hyperperiod is sampled only this far, in lengths of a run or in longest cycles.
 _MOST_RUN_LENGTHS, _MOST_CYCLES = 4, 20
-_LEAD_INS, _MOST_PHASES = 2000, 50_000
+_LEAD_INS = 2000
 
 
 def begins_in_mid_operation(recording: Observation, system: System) -> bool:
@@ -111,47 +104,6 @@ def _sleeps(task: Task) -> list[int]:
     return [int(length.value) for length in lengths if isinstance(length, Constant)]
 
 
-def recorded_phases(recording: Observation, system: System) -> dict[str, tuple[int, ...]]:
-    """Of the periodic tasks whose offset is drawn from a whole period, the phases in the runs that have them all.
-
-    For a capture in mid-operation, such an offset says that the phase is not known. Like its length, it is then a
-    condition of the run.
-    """
-    tasks = [task for task in system.scheduled if _has_any_phase(task) and len(recording.rows("jobs", task.name))]
-    if len(tasks) < 2 or any(task not in tasks for task in system.scheduled if task.any_period):
-        return {}
-    firsts = np.array([_firsts(recording, _timed(recording.rows("jobs", task.name))) for task in tasks])
-    firsts = firsts[:, ~np.isnan(firsts).any(axis=0)].astype(np.int64)
-    phases = {task.name: tuple((own % (task.period or 1)).tolist()) for task, own in zip(tasks, firsts, strict=True)}
-    return phases if 0 < firsts.size <= _MOST_PHASES else {}
-
-
-def _has_any_phase(task: Task) -> bool:
-    if not (task.period and isinstance(task.offset, Draw) and task.offset.distribution == "uniform") or task.jitter:
-        return False
-    bounds = [each.value for each in task.offset.parameters if isinstance(each, Constant)]
-    return len(bounds) == 2 and bounds[1] - bounds[0] >= 0.9 * task.period
-
-
-def with_phases(system: System, phases: Mapping[str, Sequence[int]]) -> System:
-    """Each run draws one of the recorded runs, and takes its offsets from there."""
-    if not phases:
-        return system
-    place, count = system.place, len(next(iter(phases.values())))
-    like = Variable(Type.INTEGER, place, "/the recorded run")
-
-    def pick(values: Sequence[int], first: int) -> Expression:
-        if len(values) == 1:
-            return Constant(Type.TIME, place, values[0])
-        half = len(values) // 2
-        is_low = Operation(Type.BOOLEAN, place, "<", (like, Constant(Type.INTEGER, place, first + half)))
-        return Operation(Type.TIME, place, "?", (is_low, pick(values[:half], first), pick(values[half:], first + half)))
-
-    draw = Draw(Type.INTEGER, place, "uniform", tuple(Constant(Type.INTEGER, place, end) for end in (0, count - 1)))
-    tasks = (replace(task, offset=pick(phases[task.name], 0)) if task.name in phases else task for task in system.tasks)
-    return replace(system, tasks=tuple(tasks), variables=(*system.variables, Assign(place, like, draw)))
-
-
 def first_release(system: System) -> int:
     """The time before which the model has no traced job, as far as its text tells."""
     times = [timer.first for timer in system.timers if timer.first is not None]
@@ -170,8 +122,7 @@ def first_release(system: System) -> int:
 
 def from_first_job(recording: Observation, system: System) -> Observation:
     """Without the boot before it. A scheduler's trace, unlike a table of jobs, begins long before the application."""
-    tables = (recording.rows("jobs", task.name) for task in system.scheduled)
-    firsts = [_firsts(recording, _timed(jobs)) for jobs in tables if len(jobs)]
+    firsts = [first_releases(recording, task.name) for task in system.scheduled if recording.rows("jobs", task.name)]
     if not firsts:
         return recording
     runs, trimmed = recording.runs.copy(), dict(recording.tables)
@@ -181,6 +132,11 @@ def from_first_job(recording: Observation, system: System) -> Observation:
         time = np.maximum(levels["time"], runs["begin"][levels.run])
         trimmed["levels", queue] = Rows(levels.offsets, {**levels.columns, "time": time})
     return replace(recording, runs=runs, tables=trimmed)
+
+
+def first_releases(recording: Observation, task: str) -> Reals:
+    """Since each run's beginning; NaN where the task has no job. It must have one in some run."""
+    return _firsts(recording, _timed(recording.rows("jobs", task)))
 
 
 def _timed(jobs: Rows) -> Rows:
