@@ -22,6 +22,8 @@ from rtsdsl.query._tallies import values_for
 # The tolerances that leeway is kept for: 0.1 us to 80 ms. One between two steps gets that of the lower.
 STEPS = np.outer(10 ** np.arange(1, 7), [10, 15, 20, 25, 30, 40, 50, 60, 70, 80]).ravel()
 _FAR = 2**62
+# Steps are kept in single precision. A value that is all leeway must leave no crumb above the other side's 0.
+_ROUNDED_UP = 1 + 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Leeway:
         if self.rate is not None:
             return self.rate * tolerance
         step = int(np.searchsorted(STEPS, tolerance, "right"))
-        return self.steps[:, step - 1].astype(float) if step and self.steps is not None else 0.0
+        return self.steps[:, step - 1].astype(float) * _ROUNDED_UP if step and self.steps is not None else 0.0
 
 
 def leeway_of(observation: Observation, measure: Measure, values: Reals) -> Leeway | None:

@@ -99,7 +99,7 @@ class JobBuilder:
         )
         value = np.ascontiguousarray(events.value, np.float64)
         shared = self._shared[0]
-        shared["run"] = run
+        shared["run"], shared["sees_all"] = run, events.is_kernels is not None
         at = 0
         while at < len(events):
             if shared["rows"] > _ROWS:

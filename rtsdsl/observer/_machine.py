@@ -37,6 +37,7 @@ MOST_TAKES = 1024
 SHARED = record(
     rows=0, free=NONE, nodes=0,  # rows in the buffer; the first free node; nodes ever used
     run=0, position=0,  # of the event at hand
+    sees_all=0,  # the events are from a scheduler's trace, which shows whoever runs
     cut=0, at_gaps=0, unreleased=0, no_switch_in=0, no_switch_out=0, overlaps=0, no_wake=0,  # oddities
 )  # fmt: skip
 
@@ -171,11 +172,11 @@ def _emit_absence(shared: Any, out: Integers, task: Any, number: int) -> None:
 
 
 @helper
-def _come_back(task: Any, nodes: Any, core: Any, number: int, time: int) -> None:
-    """The kernel's own activity is no preemption."""
+def _come_back(shared: Any, task: Any, nodes: Any, core: Any, number: int, time: int) -> None:
+    """The kernel's own activity is no preemption, nor is a yield that comes straight back."""
     overhead = core["overhead"] - task["overhead_before"]
     is_undisturbed = not task["displaced"] and core["victim"] == number
-    is_overhead = task["interrupted"] or not _in_released_job(task, nodes)
+    is_overhead = shared["sees_all"] or task["interrupted"] or not _in_released_job(task, nodes)
     if is_undisturbed and is_overhead and time - task["away_since"] - overhead <= _SWITCHING:
         task["preemptions"] -= 1
         task["away_since"] = MISSING
@@ -196,7 +197,7 @@ def _run(shared: Any, out: Integers, nodes: Any, tasks: Any, cores: Any, number:
     if core["task"] != NONE:
         tasks[core["task"]]["ousted"], tasks[core["task"]]["ousted_by"] = time, number
     if task["away_since"] != MISSING and task["away_until"] == MISSING:
-        _come_back(task, nodes, core, number, time)
+        _come_back(shared, task, nodes, core, number, time)
     if core["victim"] != NONE and core["victim"] != number and task["is_overhead"]:
         tasks[core["victim"]]["interrupted"] = 1
     elif core["victim"] != NONE:

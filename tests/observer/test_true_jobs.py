@@ -103,6 +103,7 @@ def interrupted_by(middle):
         ("10 INTERRUPT_ENTRY irq:SysTick; 13 INTERRUPT_EXIT", ["irq:SysTick"], 0),
         ("10 INTERRUPT_ENTRY irq_15; 11 TICK . 1; 13 INTERRUPT_EXIT", ["irq 15"], 0),
         ("10 WAKE TzCtrl; 10 SWITCH TzCtrl; 13 SWITCH a FOR_TIME", ["TzCtrl"], 0),
+        ("10 SWITCH_OUT a; 13 SWITCH_IN a", [], 0),
         ("10 INTERRUPT_ENTRY irq_24; 13 INTERRUPT_EXIT", [], 1),
     ],
 )
