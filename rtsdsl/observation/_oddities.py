@@ -118,8 +118,8 @@ UNRECORDED_WAITS = (
     "set TRC_CFG_INCLUDE_EVENT_GROUP_EVENTS to 1"
 )
 MAYBE_BUFFERS = (
-    "tasks wait for a notification or a stream buffer, which look alike, so that jobs with no wait between count as "
-    "one; if it is a buffer, set TRC_CFG_INCLUDE_STREAM_BUFFER_EVENTS to 1"
+    "times a run has a task that waits for a notification or a stream buffer, which look alike, so that jobs with no "
+    "wait between count as one; if it is a buffer, set TRC_CFG_INCLUDE_STREAM_BUFFER_EVENTS to 1"
 )
 SCHEDULING_ONLY = (
     "runs have no kernel calls, so any wait may end a job, and jobs with no wait between count as one; "
