@@ -14,6 +14,7 @@ OBJECTS += [(3, QUEUE, 32, 1, "queue"), (4, SEMAPHORE, 0, 0, "semaphore"), (6, G
 FOREVER, START_UP = 2**32 - 1, 0xF0F0F0F0
 # Events and states, as tx_trace.h and tx_api.h number them.
 RESUME, SUSPEND, FLAGS_GET, FLAGS_SET, RECEIVE, SEND, CEILING_PUT, GET, SLEEP = 1, 2, 32, 36, 68, 69, 80, 83, 112
+ISR_ENTER, ISR_EXIT = 3, 4
 SUSPENDED, ASLEEP, ON_QUEUE, ON_SEMAPHORE, ON_FLAGS = range(3, 8)
 
 
@@ -97,3 +98,19 @@ def test_filtered_calls_are_reported(read):
     wait = SUSPEND, A, ON_QUEUE, 0, 0
     observation = read([(1, A, *wait), (10, INTERRUPT, RESUME, A, ON_QUEUE, 0, A), (30, A, *wait)])
     assert (spans(observation), flaws(observation)[odd.FILTERED_CALLS]) == ([(10, 30)], 2)
+
+
+def test_a_wait_that_an_interrupt_ends_before_the_suspension_parts_two_jobs(read):
+    wait, send = (RECEIVE, QUEUE, 0, FOREVER, 0), (SEND, QUEUE, 0, 0, 0)
+    events = [*waits(1, ON_QUEUE, *wait), *wakes(10, ON_QUEUE, *send), (50, A, *wait), (51, INTERRUPT, ISR_ENTER, 0, 1)]
+    events += [*wakes(52, ON_QUEUE, *send), (53, INTERRUPT, ISR_EXIT, 0, 1), *waits(90, ON_QUEUE, *wait)]
+    assert spans(read(events)) == [(10, 53), (52, 90)]
+
+
+def test_a_nested_interrupt_does_not_turn_a_message_into_a_timeout(read):
+    wait = RECEIVE, QUEUE, 0, FOREVER, 0
+    send, resume = wakes(10, ON_QUEUE, SEND, QUEUE, 0, 0, 0)
+    outer, inner = [[(10, INTERRUPT, id, 0, number) for id in (ISR_ENTER, ISR_EXIT)] for number in (1, 2)]
+    events = [*waits(1, ON_QUEUE, *wait), outer[0], send, *inner, resume, outer[1], *waits(90, ON_QUEUE, *wait)]
+    observation = read(events)
+    assert (spans(observation), observation.rows("timeouts", "queue")["time"].tolist()) == ([(10, 90)], [])

@@ -58,7 +58,10 @@ class ThreadX:
         self._chosen = 0  # who the kernel says is to run next
         self._woken: set[int] = set()  # since the last chance to switch
         self._requests: dict[int, _Call] = {}  # by thread: the call that it waits in
+        self._suspending: set[int] = set()  # threads whose call has to wait, and has not suspended them yet
+        self._answered: tuple[int, int, int] | None = None  # such a call, which passes when the interrupts return
         self._last: dict[int, _Call] = {}  # by context: its call that may end a wait
+        self._outer_calls: list[_Call | None] = []  # the same, of the interrupts that others have interrupted
         self._held: set[int] = set()  # threads that were suspended during a wait, and stay so when it ends
         self._pending = Pending()
         self._flags, self._set_flags = Flags(self._pending), dict[int, int]()
@@ -87,10 +90,14 @@ class ThreadX:
                     self._stage.quality[_oddities.OPEN_INTERRUPTS] += 1
                     self._lane.lose()
                     self._pending.forget()
-                    self._interrupts, self._running, self._tick = [], None, NONE
+                    self._answered = None
+                    self._interrupts, self._outer_calls, self._running, self._tick = [], [], None, NONE
                 self._switch(context)
             self._take(context, id, *info)
             self._lane.add(self._time, _records.OTHER)
+            if self._answered and not self._interrupts:
+                self._pass(*self._answered)
+                self._answered = None
             # The scheduler starts after the last event of the start-up.
             if not self._interrupts and (context != _IN_START_UP or following[index] not in (_IN_START_UP, 0)):
                 self._dispatch(int(following[index]), in_thread)
@@ -140,22 +147,29 @@ class ThreadX:
                 self._switch(fourth)
         elif id == _ISR_ENTER:
             self._interrupts.append(second)
+            self._outer_calls.append(self._last.pop(context, None))
             self._lane.add(self._time, _records.INTERRUPT_ENTRY, second)
         elif id == _ISR_EXIT:
             del self._interrupts[-1:]
             self._last.pop(context, None)
+            if self._outer_calls and (outer := self._outer_calls.pop()):
+                self._last[context] = outer
             self._lane.add(self._time, _records.INTERRUPT_EXIT)
         elif id in (_TIME_SLICE, _RELINQUISH):
             self._chosen = first if id == _TIME_SLICE else second
         else:
             self._last.pop(context, None)
             self._requests.pop(context, None)
+            self._suspending.discard(context)
             if id < _CREATE:
                 self._object_call(context, id, first, second, third, fourth)
+                if context in self._requests:
+                    self._suspending.add(context)
             else:
                 self._thread_call(id, first, second)
 
     def _suspend(self, thread: int, state: int) -> None:
+        self._suspending.discard(thread)
         reason, object = _REASONS.get(state, FOR_EVENT), NONE
         if state in _ON_OBJECTS and (request := self._requests.get(thread)):
             # A wait for room in a queue is no end of a job.
@@ -177,6 +191,10 @@ class ThreadX:
             add(time, _records.DUE_AT_MOMENT, thread, value=self._tick)
         if thread in self._held:
             self._held.remove(thread)
+        elif thread in self._suspending and request and is_met:
+            # An interrupt answered the call before the kernel got to suspend the thread, which so never waits.
+            if request.operation != SEND and state != _ON_MUTEX:
+                self._answered = thread, request.object, self._pending.moment(self._lane, time)
         else:
             add(time, _records.WAKE, thread, name=self._threads.get(thread, NONE))
             self._woken.add(thread)
