@@ -35,6 +35,8 @@ _OVERHEAD = re.compile(
 _LONGEST_WAKING = 50_000
 # One kind of wait ends a task's jobs only if the other is not this many times as frequent.
 _RAREST = 20
+# Among fewer later rounds, an ordinary first job is often much the shortest, and would pass for set-up.
+_FEWEST_ROUNDS = 8
 
 
 def is_overhead(name: str) -> bool:
@@ -99,7 +101,7 @@ def _setup_waits(task: Task) -> int:
     if task.created:
         is_setup = task.first_wait == FOR_MESSAGE or not least <= first <= 2 * max(task.longest_activation, second)
     else:  # a trace may have a task's start and not its creation
-        is_setup = bool(task.first_was_woken) and first < shortest // 2
+        is_setup = bool(task.first_was_woken) and task.activations >= _FEWEST_ROUNDS and first < shortest // 2
     return 0 if not is_setup else 2 if task.first_wait == FOR_TIME and second < shortest // 2 else 1
 
 
