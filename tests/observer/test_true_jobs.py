@@ -148,3 +148,9 @@ def test_a_wait_inside_a_job_ends_at_the_post_even_if_the_kernel_wakes_the_task_
     )
     observation = inferred(rounds(3, 100, f"{waits}; 26 SWITCH . FOR_PERIOD"))
     assert observation.rows("jobs", "a")["blocking"].tolist() == [7] * 3
+
+
+@pytest.mark.parametrize(("count", "first_release"), [(3, 0), (12, 100)])
+def test_without_a_creation_only_many_rounds_show_that_a_short_first_job_is_set_up(count, first_release):
+    later = rounds(count, 100, "100 WAKE a; 100 SWITCH a; 110 SWITCH . FOR_TIME")
+    assert jobs(inferred("0 WAKE a; 0 SWITCH a; 1 SWITCH . FOR_TIME;" + later))[0][0] == first_release
