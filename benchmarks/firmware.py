@@ -6,6 +6,7 @@ RECORDINGS has a folder for each model in benchmarks/firmware, with `traces` and
 """
 
 import argparse
+import functools
 import json
 import random
 import re
@@ -156,16 +157,19 @@ def inspected(path, folder):
     return Counter("agrees" if each else "differs" for each in agrees.values())
 
 
+@functools.cache
 def warm_validate(model, project):
-    """The least of three times, on a copy."""
+    """The lesser of two times, on a copy."""
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copytree(project / "traces", Path(scratch, "traces"))
         for file in (model, *project.glob("rtsdsl.toml")):
             shutil.copy(file, scratch)
         times = []
-        for _ in range(4):
+        for _ in range(3):
             began = time.perf_counter()
-            subprocess.run([sys.executable, "-m", "rtsdsl", "validate", Path(scratch, model.name)], capture_output=True)
+            subprocess.run(
+                [sys.executable, "-m", "rtsdsl", "validate", Path(scratch, model.name)], capture_output=True, check=True
+            )
             times.append(time.perf_counter() - began)
     return min(times[1:])
 
