@@ -47,7 +47,9 @@ def main(arguments: list[str]) -> int:
         checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"])
         return max(subprocess.call([str(PYTHON), "-m", *check], cwd=ROOT) for check in checks)
     if first == "test":
-        return subprocess.call([str(PYTHON), "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
+        # A few tests are long, so an idle worker takes over what waits behind them.
+        spread = ["-n", "auto", "--dist", "worksteal"]
+        return subprocess.call([str(PYTHON), "-m", "pytest", *spread, *arguments[1:]], cwd=ROOT)
     command = [str(PYTHON), *([] if first.endswith(".py") else ["-m", "rtsdsl"]), *arguments]
     if os.name != "nt":  # so that signals reach the daemon itself
         os.execv(PYTHON, command)
