@@ -2,7 +2,7 @@
 
 python run.py ARGUMENTS   the rtsdsl command
 python run.py test        the tests; further arguments go to pytest
-python run.py lint        ruff and mypy
+python run.py lint        ruff, mypy and import-linter
 python run.py SCRIPT.py   a script, such as a benchmark
 """
 
@@ -44,8 +44,8 @@ def main(arguments: list[str]) -> int:
     first = arguments[0] if arguments else ""
     set_up(for_development=first in ("test", "lint"))
     if first == "lint":
-        checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"])
-        return max(subprocess.call([str(PYTHON), "-m", *check], cwd=ROOT) for check in checks)
+        checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
+        return max(subprocess.call([PYTHON.with_name(tool), *flags], cwd=ROOT) for tool, *flags in checks)
     if first == "test":
         # A few tests are long, so an idle worker takes over what waits behind them.
         spread = ["-n", "auto", "--dist", "worksteal"]

@@ -16,8 +16,8 @@ from recorder import recording, systems_of
 from scipy.stats import binomtest
 
 import rtsdsl
-from rtsdsl.analysis._equivalence import validate
-from rtsdsl.analysis._options import Options
+from rtsdsl.validation.compare import validate
+from rtsdsl.validation.options import ValidationOptions
 
 US, MS = 1000, 1000_000
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -50,7 +50,7 @@ def verdict(seed, model, target, durations, scenarios=("baseline",), clock=1):
     durations = durations or np.random.default_rng(seed).integers(100 * MS, 600 * MS, 30).tolist()
     recordings = {name: recording(systems(*target)[name], seed, durations, clock) for name in scenarios}
     chosen = {name: systems(*model)[name] for name in scenarios}
-    return validate(chosen, recordings, Options(seed=seed, workers=1)).verdict
+    return validate(chosen, recordings, ValidationOptions(seed=seed, workers=1)).verdict
 
 
 def true_model(text, durations, **options):

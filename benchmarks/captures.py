@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtsdsl.traces.formats._systemview import _packet
+from rtsdsl.traces.formats.systemview._reader import _packet
 
 
 @dataclass

@@ -14,11 +14,11 @@ from pathlib import Path
 from faults import Design, plant
 from recorder import recording, systems_of
 
-from rtsdsl.analysis._equivalence import validate
-from rtsdsl.analysis._options import Options
-from rtsdsl.analysis.causes._cause import KINDS
-from rtsdsl.analysis.causes._search import explain
-from rtsdsl.language._loading import load_model
+from rtsdsl.diagnosis import explain
+from rtsdsl.language.loading import load_model
+from rtsdsl.validation.compare import validate
+from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.results._explanation import KINDS
 
 RUNS, DURATION = 30, 300_000_000
 # Seeds below this were looked at while the search was written.
@@ -44,7 +44,7 @@ def trial(seed, kind, tasks, runs, show=False):
     design = Design(pick, tasks or pick.randint(3, 8))
     truth, text, subject = plant(design, kind, pick)
     recordings = {"baseline": recording(systems_of(truth)["baseline"], seed, [DURATION] * RUNS)}
-    model, options = load_model(Path("model.rts"), text=text), Options(runs=runs, seed=seed, workers=1)
+    model, options = load_model(Path("model.rts"), text=text), ValidationOptions(runs=runs, seed=seed, workers=1)
     began = time.process_time()
     validation = validate(model.systems, recordings, options)
     judged = time.process_time()

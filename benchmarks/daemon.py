@@ -26,8 +26,8 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
-from rtsdsl.observation._observation import TABLES
-from rtsdsl.store._store import Store
+from rtsdsl.observation import TABLES
+from rtsdsl.store import Store
 
 ARM = Path(__file__).resolve().parent.parent / "examples/arm"
 RECORDINGS = [gzip.decompress(path.read_bytes()) for path in sorted(ARM.glob("traces/baseline/*"))]

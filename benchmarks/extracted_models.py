@@ -12,12 +12,11 @@ from pathlib import Path
 import numpy as np
 from recorder import recording, systems_of
 
-from rtsdsl.analysis._equivalence import validate
-from rtsdsl.analysis._options import Options
-from rtsdsl.analysis.extraction._drafting import drafted
-from rtsdsl.analysis.extraction._recording import Recording
-from rtsdsl.traces._keeping import Keeper
-from rtsdsl.traces._reading import read_traces
+from rtsdsl.extraction.recording import Recording
+from rtsdsl.extraction.writing._declarations import drafted
+from rtsdsl.traces.reading import EventCollector, read_traces
+from rtsdsl.validation.compare import validate
+from rtsdsl.validation.options import ValidationOptions
 
 SECOND = 10**9
 PERIODS = (5, 7, 8, 10, 12.5, 16, 20, 23, 25, 40, 50)
@@ -83,7 +82,7 @@ def generated(kind, rng):
 
 
 def recorded(system, seed, runs, columns, duration=SECOND):
-    keeper = Keeper()
+    keeper = EventCollector()
     observation = recording(system, seed, [duration] * runs, tap=keeper.before)
     keeper.accept(runs)
     if not columns:
@@ -124,7 +123,7 @@ def trial(case, seed, show):
     model = drafted(recorded(system, 3 * seed, 10, columns), None).declarations
     fresh, after = (recorded(each, 3 * seed + n, 30, columns).observation for n, each in ((1, system), (2, changed)))
     pairs = (systems_of(truth), fresh), (systems_of(model), fresh), (systems_of(model, change), after)
-    options = Options(seed=seed, workers=1)
+    options = ValidationOptions(seed=seed, workers=1)
     results = [validate(systems, {"baseline": runs}, options).scenarios["baseline"] for systems, runs in pairs]
     if show and any(result.verdict != "valid" for result in results[1:]):
         reasons = [f"{n}: {reason}" for n, r in enumerate(results) for reason in (r.findings or r.doubts)[:2]]

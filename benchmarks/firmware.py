@@ -21,13 +21,13 @@ from pathlib import Path
 
 import captures
 
-from rtsdsl._progress import SILENT
-from rtsdsl.analysis._equivalence import validate
-from rtsdsl.analysis._options import Options
-from rtsdsl.analysis._summaries import summary_of
-from rtsdsl.language._loading import load_model
-from rtsdsl.project._request import Request
-from rtsdsl.traces._reading import read_traces
+from rtsdsl.base.progress import SILENT
+from rtsdsl.inspection import summary_of
+from rtsdsl.language.loading import load_model
+from rtsdsl.project.options import CommandOptions
+from rtsdsl.traces.reading import read_traces
+from rtsdsl.validation.compare import validate
+from rtsdsl.validation.options import ValidationOptions
 
 MODELS = Path(__file__).parent / "firmware"
 SEEDS, QUICK_RUNS = (1, 2, 3), 60
@@ -36,17 +36,17 @@ LENGTH = re.compile(r"(sleep_until\(?|sleep|period =) ?([0-9.]+)ms")
 
 
 def recordings_of(model, traces):
-    reading = Request().reading_for(model.systems.values())
+    reading = CommandOptions().reading_for(model.systems.values())
     return {name: read_traces([traces / name], reading, SILENT) for name in model.systems}
 
 
 def judged(model, recordings, seed=1):
-    return validate(model.systems, recordings, Options(seed=seed))
+    return validate(model.systems, recordings, ValidationOptions(seed=seed))
 
 
 def verdict_on_fault(model, recordings):
     """Most faults are plain from a few runs of the model. Only the others get the usual number, which takes longer."""
-    quick = validate(model.systems, recordings, Options(runs=QUICK_RUNS))
+    quick = validate(model.systems, recordings, ValidationOptions(runs=QUICK_RUNS))
     is_plain = any(each.differs and each.p < 1e-9 for result in quick.scenarios.values() for each in result.comparisons)
     return "invalid" if is_plain else judged(model, recordings).verdict
 

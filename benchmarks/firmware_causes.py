@@ -14,13 +14,13 @@ from pathlib import Path
 
 from firmware import MODELS, faults_of
 
-from rtsdsl._progress import SILENT
-from rtsdsl.analysis._equivalence import validate
-from rtsdsl.analysis._options import Options
-from rtsdsl.analysis.causes._search import explain
-from rtsdsl.language._loading import load_model
-from rtsdsl.project._request import Request
-from rtsdsl.traces._reading import read_traces
+from rtsdsl.base.progress import SILENT
+from rtsdsl.diagnosis import explain
+from rtsdsl.language.loading import load_model
+from rtsdsl.project.options import CommandOptions
+from rtsdsl.traces.reading import read_traces
+from rtsdsl.validation.compare import validate
+from rtsdsl.validation.options import ValidationOptions
 
 KINDS = {"execution": "execution", "priorities": "priority", "tick": "period"}
 
@@ -36,13 +36,13 @@ def subjects_of(path, kind, fault):
 
 def outcomes_of(path, folder, seed):
     true = load_model(path)
-    reading = Request().reading_for(true.systems.values())
+    reading = CommandOptions().reading_for(true.systems.values())
     recordings = {"baseline": read_traces([folder / "traces" / "baseline"], reading, SILENT)}
     faults = [each for each in faults_of(path, recordings) if each[2].system() != true.system()]
     for kind in KINDS:
         if own := [each for each in faults if each[0] == kind]:
             _, fault, model = random.Random(f"{seed} {path.stem} {kind}").choice(own)
-            began, options = time.process_time(), Options(with_views=False)
+            began, options = time.process_time(), ValidationOptions(with_views=False)
             before = validate(model.systems, recordings, options, SILENT, "baseline")
             result = explain(model, recordings, before, options, SILENT, "baseline").scenarios["baseline"]
             causes = result.explanation.causes

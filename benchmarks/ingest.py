@@ -20,7 +20,7 @@ from pathlib import Path
 import duckdb
 import numpy as np
 
-from rtsdsl.store._store import Store
+from rtsdsl.store import Store
 
 RECORDING = Path(__file__).resolve().parent.parent / "examples/arm/traces/slow_logger/run01.csv.gz"
 RUN_LENGTH = 500_000_000

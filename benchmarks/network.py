@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 
 import rtsdsl
-from rtsdsl._progress import SILENT
-from rtsdsl.project._request import Request
-from rtsdsl.project._simulating import simulate
+from rtsdsl.base.progress import SILENT
+from rtsdsl.project.commands.simulate import simulate
+from rtsdsl.project.options import CommandOptions
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "ethernet-ip" / "plant.rts"
 INTERVALS = (7, 10, 20, 25, 35, 55, 80, 110, 200, 350)
@@ -40,7 +40,7 @@ def large_plant(controllers: int = 5, racks: int = 45, transactions: int = 250) 
 
 def cost(title: str, text: str, runs: int) -> float:
     """CPU seconds for a message: all that `rtsdsl simulate` does with a checked model, following each chain too."""
-    request = Request(runs=runs, jobs=1)
+    request = CommandOptions(runs=runs, jobs=1)
     began = time.process_time()
     system = request.model(Path("plant.rts"), text).system()
     checked = time.process_time()

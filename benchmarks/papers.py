@@ -8,15 +8,14 @@ import time
 from itertools import combinations
 from pathlib import Path
 
-from rtsdsl._progress import SILENT
-from rtsdsl.analysis._conditions import Conditions
-from rtsdsl.analysis._judging import judge
-from rtsdsl.analysis._measures import measures_of
-from rtsdsl.analysis._options import Options
-from rtsdsl.analysis._pairing import Pairing
-from rtsdsl.analysis._prediction import Predictor
-from rtsdsl.language._loading import load_model
-from rtsdsl.language._model import Tolerance
+from rtsdsl.base.progress import SILENT
+from rtsdsl.language.loading import load_model
+from rtsdsl.language.model import Tolerance
+from rtsdsl.validation.compare._verdicts import judge
+from rtsdsl.validation.measures._measures import measures_of
+from rtsdsl.validation.observe._conditions import Conditions
+from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.simulate import ModelRunner, Pairing
 
 SYSTEMS = load_model(Path(__file__).parent.parent / "examples" / "robot" / "robot.rts").systems
 BASELINE = SYSTEMS["baseline"]
@@ -39,13 +38,15 @@ PUBLISHED = {
 
 def sample(system, name, arguments):
     """Each name has random streams of its own. One sample serves all methods, since `full` measures the most."""
-    predictor = Predictor(system, Conditions((system.duration,)), Options(seed=arguments.seed), name, SILENT)
+    predictor = ModelRunner(
+        system, Conditions((system.duration,)), ValidationOptions(seed=arguments.seed), name, SILENT
+    )
     return predictor.profile(measures_of(BASELINE, "full"), arguments.runs)[0]
 
 
 def result(method, before, after):
     """The four tasks that both sides have, at tolerance 0 as in the papers."""
-    options = Options(method, Tolerance(0))
+    options = ValidationOptions(method, Tolerance(0))
     pairing = Pairing("", measures_of(BASELINE, method), before, after, options, symmetric=True)
     return judge([pairing], BASELINE.settings.alpha, None)[0]
 

@@ -20,7 +20,7 @@ from pathlib import Path
 import duckdb
 from ingest import table, with_memory
 
-from rtsdsl.store._store import Store
+from rtsdsl.store import Store
 
 TASKS, CORES = 40, 4
 

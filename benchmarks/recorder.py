@@ -6,13 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsdsl.language._loading import load_model
-from rtsdsl.observation._observation import RUN
-from rtsdsl.observer._assembly import assembled
-from rtsdsl.observer._builder import JobBuilder
-from rtsdsl.observer._pieces import merged
-from rtsdsl.simulation._batches import simulate_batches
-from rtsdsl.simulation._plan import Plan
+from rtsdsl.language.loading import load_model
+from rtsdsl.observation import RUN
+from rtsdsl.observation.builder import JobBuilder, assembled, merged_batches
+from rtsdsl.simulation import Plan, simulate_batches
 
 
 def systems_of(text, *changes):
@@ -31,4 +28,4 @@ def recording(system, seed, durations, clock=1, tap=lambda emit: emit):
         builder.feed(run, replace(events, time=time))
         runs["begin"][run], runs["end"][run] = time[0], time[-1] + 1
     summary = builder.finish(runs)
-    return assembled([summary], [(name, *merged(pieces)) for name, pieces in tables.items()], duplicates=0)
+    return assembled([summary], [(name, *merged_batches(pieces)) for name, pieces in tables.items()], duplicates=0)

@@ -12,14 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsdsl._progress import SILENT
-from rtsdsl.analysis.bounds._analysis import bounds_of
-from rtsdsl.analysis.search._goals import goal_of
-from rtsdsl.analysis.search._options import AUTO, DEFAULT_BUDGET, HCRR, MABERA, MONTE_CARLO
-from rtsdsl.analysis.search._restarts import run_search
-from rtsdsl.analysis.search._trials import Search
-from rtsdsl.project._request import Request
-from rtsdsl.project._simulating import simulate
+from rtsdsl.base.defaults import DEFAULT_BUDGET
+from rtsdsl.base.progress import SILENT
+from rtsdsl.prediction.bounds import bounds_of
+from rtsdsl.prediction.search import AUTO, objective_of
+from rtsdsl.prediction.search._options import HCRR, MABERA, MONTE_CARLO
+from rtsdsl.prediction.search.methods._evaluator import Search
+from rtsdsl.prediction.search.methods._restarts import run_search
+from rtsdsl.project.commands.simulate import simulate
+from rtsdsl.project.options import CommandOptions
 
 ROOT = Path(__file__).resolve().parent.parent
 MODELS = {f"M1-{n}": (f"worst-case/model1_{n}.rts", f"s{n}.CTRL") for n in range(1, 5)}
@@ -31,9 +32,9 @@ SPAN, EPSILON = 1000, 0.001
 
 def search_for(file: str, task: str, method: str = AUTO, seed: int = 1, text: str | None = None) -> Search:
     """As the command makes it: it ends at the bound, where there is one."""
-    model = Request().model(ROOT / "examples" / file, text)
+    model = CommandOptions().model(ROOT / "examples" / file, text)
     (bound,) = bounds_of(model.system(), [task])
-    search = Search(model.system(), goal_of(*model.quantity(f"{task}.response", None, "task")), method, seed)
+    search = Search(model.system(), objective_of(*model.quantity(f"{task}.response", None, "task")), method, seed)
     return search if bound.bound is None else replace(search, ceiling=bound.bound)
 
 
@@ -93,7 +94,7 @@ def cost() -> None:
     row("", "simulate", *METHODS)
     for file, task in (("robot/robot.rts", "CTRL"), MODELS["M1-1"]):
         searches = [search_for(file, task, method) for method in METHODS]
-        plain = (searches[0].system, Request(runs=DEFAULT_BUDGET, jobs=1), None, "events", SILENT)
+        plain = (searches[0].system, CommandOptions(runs=DEFAULT_BUDGET, jobs=1), None, "events", SILENT)
         works = [(simulate, *plain), *((run_search, each, DEFAULT_BUDGET, 1) for each in searches)]
         base, *others = np.min([[cpu_seconds(*work) for work in works] for _ in range(3)], axis=0)
         row(file, f"{base:.2f}", *(f"{each:.2f} ({each / base:.2f}×)" for each in others))
@@ -110,7 +111,7 @@ def seeds() -> None:
 
 def fuzz(models: int) -> None:
     sys.path.insert(0, str(ROOT / "tests"))
-    from timed_models import bounds_and_findings
+    from support.timed_models import bounds_and_findings
 
     pairs = np.array([pair for seed in range(models) for pair in bounds_and_findings(seed, 300)])
     met, exceeded = (pairs[:, 1] == pairs[:, 0]).sum(), (pairs[:, 1] > pairs[:, 0]).sum()

@@ -25,11 +25,11 @@ def best_of(*works):
 
 def cost_of_a_job(model, clock=time.process_time, jobs=1, **flags):
     """Seconds. All that `rtsdsl simulate` does once it has started: each job becomes a row, and is summarised."""
-    from rtsdsl._progress import SILENT
-    from rtsdsl.project._request import Request
-    from rtsdsl.project._simulating import simulate
+    from rtsdsl.base.progress import SILENT
+    from rtsdsl.project.commands.simulate import simulate
+    from rtsdsl.project.options import CommandOptions
 
-    request = Request(jobs=jobs, **flags)
+    request = CommandOptions(jobs=jobs, **flags)
     system = request.model(model).system()
     began = clock()
     summary = simulate(system, request, None, "events", SILENT)

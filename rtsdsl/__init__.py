@@ -16,8 +16,8 @@ from rtsdsl._api._functions import (
     simulate,
     validate,
 )
-from rtsdsl._errors import ModelError, RtsdslError, SimulationError, StoreError, TraceError
 from rtsdsl._version import VERSION as __version__
+from rtsdsl.base.errors import ModelError, RtsdslError, SimulationError, StoreError, TraceError
 
 __all__ = [
     "Answer",

@@ -2,13 +2,11 @@ import json
 import shutil
 import sys
 from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
+from support.paths import EXAMPLES
 
 from rtsdsl.cli._main import main
-
-ROOT = Path(__file__).resolve().parent.parent
 
 
 @dataclass
@@ -42,6 +40,6 @@ def example(tmp_path):
 
     def copy(name):
         leftovers = shutil.ignore_patterns(".rtsdsl", "reports")
-        return shutil.copytree(ROOT / "examples" / name, tmp_path / name, ignore=leftovers)
+        return shutil.copytree(EXAMPLES / name, tmp_path / name, ignore=leftovers)
 
     return copy

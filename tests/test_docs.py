@@ -13,10 +13,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+from support.paths import ROOT
 
 import rtsdsl
 
-ROOT = Path(__file__).parent.parent
 PAGES = sorted(
     [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.md"), *ROOT.glob("tracers/**/*.md")]
 )

@@ -1,1 +1,1 @@
-"""The public API. Each part imports its work late, so that `import rtsdsl` is instant."""
+"""The functions and classes that `rtsdsl.__all__` lists. They are thin wrappers around `project`."""

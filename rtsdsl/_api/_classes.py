@@ -7,26 +7,26 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rtsdsl._errors import RtsdslError, suggestion
+from rtsdsl.base.errors import RtsdslError, suggestion
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from rtsdsl.language._loading import CheckedModel
-    from rtsdsl.observation._observation import Observation
-    from rtsdsl.project._request import Request
-    from rtsdsl.project._sources import ModelSource
+    from rtsdsl.language.loading import CheckedModel
+    from rtsdsl.observation import Observation
+    from rtsdsl.project.options import CommandOptions
+    from rtsdsl.project.sources import ModelSource
 
 
 class Model:
     """A checked model. Make one with `load_model` or `parse_model`."""
 
     def __init__(self, path: Path, text: str | None, set: Mapping[str, object] | None) -> None:
-        from rtsdsl.language._files import Files
-        from rtsdsl.project._request import Request
+        from rtsdsl.language.files import Files
+        from rtsdsl.project.options import CommandOptions
 
         values = {name: str(v).lower() if isinstance(v, bool) else v for name, v in (set or {}).items()}
-        self._request = Request(set=[f"{name}={value}" for name, value in values.items()])
+        self._request = CommandOptions(set=[f"{name}={value}" for name, value in values.items()])
         # The files keep their text, so the model stays as it was loaded.
         self._text, self._files = text, Files()
         self._checked = self._request.model(path, text, self._files)
@@ -44,15 +44,15 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model {self._checked.path}: {', '.join(self.tasks)}>"
 
-    def _under(self, **flags: Any) -> tuple[ModelSource, Request]:
-        from rtsdsl.project._sources import ModelSource
+    def _under(self, **flags: Any) -> tuple[ModelSource, CommandOptions]:
+        from rtsdsl.project.sources import ModelSource
 
         request = replace(self._request, **flags)
         is_unchanged = request.duration is None and request.tolerance is None
         checked = self._checked if is_unchanged else self._loaded(request)
         return ModelSource(checked, checked.system(request.scenario)), request
 
-    def _loaded(self, request: Request) -> CheckedModel:
+    def _loaded(self, request: CommandOptions) -> CheckedModel:
         return request.model(self._checked.path, self._text, self._files)
 
 
@@ -102,7 +102,7 @@ class Runs:
         """
         import numpy as np
 
-        from rtsdsl.observation._rows import MISSING
+        from rtsdsl.observation import MISSING
 
         if task not in self.tasks:
             remedy = suggestion(task, self.tasks, f"there are: {', '.join(self.tasks)}")
@@ -119,16 +119,16 @@ class Runs:
 
     def query(self, text: str) -> Answer:
         """One query over all runs, such as `Probability(control.response < 2ms)`."""
-        from rtsdsl.project._querying import query_runs
+        from rtsdsl.project.commands.query import query_runs
 
         answer = query_runs(text, self._observation, self._terms).answer
         return Answer(answer.value, answer.interval)
 
     def summary(self) -> dict[str, Any]:
         """What `rtsdsl inspect --json` prints."""
-        from rtsdsl.analysis._summaries import summary_of
-        from rtsdsl.query._chains import with_chains
-        from rtsdsl.report._json import summary_json
+        from rtsdsl.inspection import summary_of
+        from rtsdsl.query import with_chains
+        from rtsdsl.report.json import summary_json
 
         return summary_json(
             summary_of(with_chains(self._observation, self._terms.system.chains if self._terms else ()))

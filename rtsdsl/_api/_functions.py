@@ -8,9 +8,8 @@ from os import PathLike
 from pathlib import Path
 
 from rtsdsl._api._classes import Bound, Estimate, Extraction, Finding, Model, Runs, Verdict
-from rtsdsl._progress import SILENT
-from rtsdsl.analysis.search._options import AUTO, DEFAULT_BUDGET, SearchOptions
-from rtsdsl.simulation._plan import DEFAULT_QUANTILE, DEFAULT_SEED
+from rtsdsl.base.defaults import DEFAULT_BUDGET, DEFAULT_QUANTILE, DEFAULT_SEARCH_METHOD, DEFAULT_SEED
+from rtsdsl.base.progress import SILENT
 
 _Location = str | PathLike[str]
 # As a model writes it, or whole nanoseconds.
@@ -41,13 +40,13 @@ def simulate(
 
     With `replay`, make the one run of that witness.
     """
-    from rtsdsl.observation._observation import Observation
-    from rtsdsl.project._simulating import plan_for, reduced_runs
+    from rtsdsl.observation import Observation
+    from rtsdsl.project.commands.simulate import plan_for, reduced_runs
 
     source, request = model._under(scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs)
     plan = plan_for(source.system, request)
     if replay is not None:
-        from rtsdsl.project._replaying import replay_of
+        from rtsdsl.project.commands.replay import replay_of
 
         source, plan = replay_of(Path(replay), model._loaded, request, SILENT)
     plan = replace(plan, with_relations=True)
@@ -56,11 +55,11 @@ def simulate(
 
 def read_traces(*paths: _Location, time_unit: str | None = None, model: Model | None = None) -> Runs:
     """Read files, or folders of runs. With a `model`, they get its names, and queries can use its params and chains."""
-    from rtsdsl.project._querying import in_terms_of
-    from rtsdsl.project._request import Request
-    from rtsdsl.project._sources import recording
+    from rtsdsl.project.commands.query import in_terms_of
+    from rtsdsl.project.options import CommandOptions
+    from rtsdsl.project.sources import recording
 
-    places, request = [Path(path) for path in paths], Request(time_unit=time_unit)
+    places, request = [Path(path) for path in paths], CommandOptions(time_unit=time_unit)
     if model is None:
         return Runs(recording(places, request, SILENT), None)
     source, _ = model._under()
@@ -84,8 +83,8 @@ def validate(
     explain: bool = False,
 ) -> Verdict:
     """As `rtsdsl validate`: judge the model against the traces of each scenario, and write its report."""
-    from rtsdsl.project._validating import validate_project
-    from rtsdsl.report._json import validation_json
+    from rtsdsl.project.commands.validate import validate_project
+    from rtsdsl.report.json import validation_json
 
     source, request = model._under(
         tolerance=_as_text(tolerance), method=method, scenario=scenario, runs=runs, seed=seed, jobs=jobs,
@@ -108,13 +107,13 @@ def diff(
     cluster: str | None = None,
 ) -> Verdict:
     """As `rtsdsl diff`, without a report: tell whether timing changed between two versions."""
-    from rtsdsl.analysis._difference import difference
-    from rtsdsl.project._request import Request
-    from rtsdsl.report._json import difference_json
+    from rtsdsl.project.options import CommandOptions
+    from rtsdsl.report.json import difference_json
+    from rtsdsl.validation.diff import difference
 
     text = _as_text(tolerance)
     old, new = (x._under(tolerance=text)[0].system if isinstance(x, Model) else x._observation for x in (before, after))
-    request = Request(runs=runs, seed=seed, jobs=jobs, tolerance=text, method=method, cluster=cluster)
+    request = CommandOptions(runs=runs, seed=seed, jobs=jobs, tolerance=text, method=method, cluster=cluster)
     found = difference(old, new, request.options(has_model=isinstance(before, Model) or isinstance(after, Model)))
     return Verdict(found.verdict, None, None, difference_json(found))
 
@@ -138,16 +137,16 @@ def estimate(
     `Runs` have lost their model's warm-up already, and are taken as they are: `scenario` and what follows it are
     for a `Model`.
     """
-    from rtsdsl.project import _estimating
+    from rtsdsl.project.commands import estimate
 
-    wishes = _estimating.Wishes(str(confidence), _as_text(warmup), None if precision is None else str(precision))
+    wishes = estimate.EstimateOptions(str(confidence), _as_text(warmup), None if precision is None else str(precision))
     if isinstance(source, Runs):
-        found = _estimating.estimate_runs(query, source._observation, source._terms, wishes)
+        found = estimate.estimate_runs(query, source._observation, source._terms, wishes)
     else:
         model, request = source._under(
             scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs, cluster=cluster
         )
-        found = _estimating.estimate_model(query, model, wishes, request, SILENT)
+        found = estimate.estimate_model(query, model, wishes, request, SILENT)
     return Estimate(found.value, found.interval, found.runs, found.warmup, found.is_precise, tuple(found.warnings))
 
 
@@ -155,7 +154,7 @@ def search(
     model: Model,
     maximize: str,
     *,
-    method: str = AUTO,
+    method: str = DEFAULT_SEARCH_METHOD,
     budget: int = DEFAULT_BUDGET,
     quantile: float = DEFAULT_QUANTILE,
     tail: float | None = None,
@@ -168,21 +167,22 @@ def search(
     cluster: str | None = None,
 ) -> Finding:
     """As `rtsdsl search`: provoke the highest value of a series, and write its witness and report."""
-    from rtsdsl.project import _searching
-    from rtsdsl.report._search_output import search_json
+    from rtsdsl.prediction.search import SearchOptions
+    from rtsdsl.project.commands import search
+    from rtsdsl.report.json import search_json
 
     options = SearchOptions(maximize, method, budget, quantile, tail)
     source, request = model._under(
         scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs, cluster=cluster
     )
-    done = _searching.search(source, options, _as_path(out), request, SILENT)
+    done = search.search(source, options, _as_path(out), request, SILENT)
     found, details = done.finding, search_json(done.finding, done.witness, done.report)
     return Finding(found.best, found.bound, found.simulations, found.found_at, done.witness, done.report, details)
 
 
 def bound(model: Model, *, scenario: str | None = None) -> dict[str, Bound]:
     """As `rtsdsl bound`: an analytic bound on the response of each task and interrupt, by its name."""
-    from rtsdsl.analysis.bounds._analysis import bounds_of
+    from rtsdsl.prediction.bounds import bounds_of
 
     bounds = bounds_of(model._checked.system(scenario))
     return {each.name: Bound(each.bound, None if each.refusal is None else str(each.refusal)) for each in bounds}
@@ -198,11 +198,13 @@ def extract(
     time_unit: str | None = None,
 ) -> Extraction:
     """As `rtsdsl extract`, without writing a file: a first model from trace files, or folders of runs."""
-    from rtsdsl.project import _extracting
-    from rtsdsl.project._request import Request
+    from rtsdsl.project.commands import extract
+    from rtsdsl.project.options import CommandOptions
 
-    request = Request(scenario, runs=runs, seed=seed, jobs=jobs, time_unit=time_unit, tolerance=_as_text(tolerance))
-    done = _extracting.extract([Path(path) for path in paths], None, False, request, SILENT)
+    request = CommandOptions(
+        scenario, runs=runs, seed=seed, jobs=jobs, time_unit=time_unit, tolerance=_as_text(tolerance)
+    )
+    done = extract.extract([Path(path) for path in paths], None, False, request, SILENT)
     return Extraction(done.model.text, done.model.check.verdict, tuple(done.model.unseen), done.details())
 
 

@@ -1,1 +1,1 @@
-"""Private. The rtsdsl command."""
+"""The `rtsdsl` command: it parses arguments, calls `project`, and prints. It offers nothing to other packages."""

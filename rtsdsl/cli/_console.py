@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rtsdsl._errors import printable
-from rtsdsl._progress import Progress
+from rtsdsl.base.errors import printable
+from rtsdsl.base.progress import Progress
 
 
 def print_json(value: object) -> None:

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from rtsdsl._units import counted, format_time
+from rtsdsl.base.defaults import DEFAULT_SEED
+from rtsdsl.base.phrases import counted
+from rtsdsl.base.units import format_time
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json, warn
-from rtsdsl.simulation._plan import DEFAULT_SEED
 
 if TYPE_CHECKING:
-    from rtsdsl.project._estimating import Estimated
+    from rtsdsl.project.commands.estimate import EstimateOutput
 
 
 def estimate(
@@ -44,12 +45,12 @@ def estimate(
 
     Example: rtsdsl estimate 'Mean(control.response)' examples/arm/arm.rts --warmup auto --precision 0.1%
     """
-    from rtsdsl.project import _estimating
-    from rtsdsl.project._request import Request
+    from rtsdsl.project.commands import estimate
+    from rtsdsl.project.options import CommandOptions
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, cluster=cluster)
-    wishes = _estimating.Wishes(confidence, warmup, precision)
-    found = _estimating.estimate(expression, source, terms, wishes, request, TerminalProgress())
+    request = CommandOptions(scenario, set or (), runs, duration, seed, jobs, time_unit, cluster=cluster)
+    wishes = estimate.EstimateOptions(confidence, warmup, precision)
+    found = estimate.estimate(expression, source, terms, wishes, request, TerminalProgress())
     warn(found.warnings)
     if as_json:
         print_json(asdict(found))
@@ -58,8 +59,8 @@ def estimate(
     raise Exit(3 if found.interval is None or found.is_precise is False else 0)
 
 
-def _text(found: Estimated) -> str:
-    from rtsdsl.report._wording import amount
+def _text(found: EstimateOutput) -> str:
+    from rtsdsl.report.wording import amount
 
     if found.value is None or found.range is None:
         return "no data"

@@ -7,11 +7,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rtsdsl._errors import printable
-from rtsdsl._units import counted
+from rtsdsl.base.defaults import DEFAULT_SEED
+from rtsdsl.base.errors import printable
+from rtsdsl.base.phrases import counted
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json, warn
-from rtsdsl.simulation._plan import DEFAULT_SEED
 
 
 def extract(
@@ -32,11 +32,11 @@ def extract(
 
     Example: rtsdsl extract examples/arm/traces/baseline --out first.rts --tolerance 100us
     """
-    from rtsdsl.project import _extracting
-    from rtsdsl.project._request import Request
+    from rtsdsl.project.commands import extract
+    from rtsdsl.project.options import CommandOptions
 
-    request = Request(scenario, runs=runs, seed=seed, jobs=jobs, time_unit=time_unit, tolerance=tolerance)
-    done = _extracting.extract(traces, out, replace, request, TerminalProgress())
+    request = CommandOptions(scenario, runs=runs, seed=seed, jobs=jobs, time_unit=time_unit, tolerance=tolerance)
+    done = extract.extract(traces, out, replace, request, TerminalProgress())
     warn(done.warnings)
     if as_json:
         print_json({"model": str(out.absolute())} | done.details())

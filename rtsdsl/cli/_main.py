@@ -12,8 +12,8 @@ from typing import Annotated
 
 import typer
 
-from rtsdsl._errors import RtsdslError, printable
 from rtsdsl._version import VERSION
+from rtsdsl.base.errors import RtsdslError, printable
 from rtsdsl.cli import (
     _estimate_command,
     _extract_command,

@@ -8,12 +8,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rtsdsl._errors import printable
-from rtsdsl._units import counted
+from rtsdsl.base.defaults import DEFAULT_SEED
+from rtsdsl.base.errors import printable
+from rtsdsl.base.phrases import counted
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json
 from rtsdsl.cli._trace_commands import show_summary
-from rtsdsl.simulation._plan import DEFAULT_SEED
 
 
 def init(
@@ -23,7 +23,7 @@ def init(
 
     Example: rtsdsl init demo
     """
-    from rtsdsl.project._starter import create
+    from rtsdsl.project.commands.init import create
 
     model = create(folder, TerminalProgress())
     if as_json:
@@ -39,12 +39,12 @@ def check(model: flags.ModelFile, set: flags.Set = None, as_json: flags.Json = F
 
     Example: rtsdsl check examples/arm/arm.rts
     """
-    from rtsdsl.language._model import CARRIER
-    from rtsdsl.project._request import Request
+    from rtsdsl.language.model import NETWORK_TASK
+    from rtsdsl.project.options import CommandOptions
 
-    checked = Request(set=set or ()).model(model)
+    checked = CommandOptions(set=set or ()).model(model)
     baseline = checked.system()
-    tasks = [task.name for task in baseline.tasks if task.name != CARRIER]
+    tasks = [task.name for task in baseline.tasks if task.name != NETWORK_TASK]
     messages, properties = ([each.name for each in items] for items in (baseline.messages, baseline.properties))
     if as_json:
         print_json({"tasks": tasks, "messages": messages, "properties": properties, "scenarios": list(checked.systems)})
@@ -72,17 +72,17 @@ def simulate(
 
     Example: rtsdsl simulate examples/arm/arm.rts --scenario slow_logger --runs 100
     """
-    from rtsdsl.project._request import Request
+    from rtsdsl.project.options import CommandOptions
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs, cluster=cluster)
+    request = CommandOptions(scenario, set or (), runs, duration, seed, jobs, cluster=cluster)
     if replay is None:
         system, plan = request.model(model).system(scenario), None
     else:
-        from rtsdsl.project._replaying import replay_of
+        from rtsdsl.project.commands.replay import replay_of
 
         source, plan = replay_of(replay, lambda flags: flags.model(model), request, TerminalProgress())
         system = source.system
 
-    from rtsdsl.project import _simulating
+    from rtsdsl.project.commands import simulate
 
-    show_summary(_simulating.simulate(system, request, out, format, TerminalProgress(), plan), as_json)
+    show_summary(simulate.simulate(system, request, out, format, TerminalProgress(), plan), as_json)

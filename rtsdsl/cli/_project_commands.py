@@ -11,17 +11,16 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from rtsdsl._errors import RtsdslError, printable
-from rtsdsl._units import counted
+from rtsdsl.base.defaults import DEFAULT_SEED
+from rtsdsl.base.errors import RtsdslError, printable
+from rtsdsl.base.phrases import counted
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json, show
-from rtsdsl.daemon._log import Log
-from rtsdsl.daemon._signals import until_signalled
-from rtsdsl.project import _layout
-from rtsdsl.simulation._plan import DEFAULT_SEED
+from rtsdsl.daemon.process import Log, until_signalled
+from rtsdsl.project import layout
 
 if TYPE_CHECKING:
-    from rtsdsl.store._store import Store
+    from rtsdsl.store import Store
 
 _Project = Annotated[Path, Argument(metavar="DIR", help="The folder with the models and 'traces'.")]
 
@@ -46,19 +45,19 @@ def watch(
     Example: rtsdsl watch examples/arm
     """
     _check_range("--settle", settle, 86_400, "seconds")
-    project = _layout.existing(folder)
+    project = layout.existing(folder)
     if project.name == "traces" and not any(project.glob("*.rts")) and any(project.parent.glob("*.rts")):
         raise RtsdslError(f"{printable(str(folder))}: this is a folder of traces\n  watch the folder above it")
     os.chdir(project.anchor)  # the folder that it began in may be deleted, or be wanted unmounted
     log = Log()
     with until_signalled(log):  # the imports take a while
-        from rtsdsl.daemon import _watching
-        from rtsdsl.project._request import Request
+        from rtsdsl.daemon import watch
+        from rtsdsl.project.options import CommandOptions
 
-        request = Request(
+        request = CommandOptions(
             scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, explain=explain
         )
-        _watching.watch(project, request, settle, poll, log)
+        watch.watch(project, request, settle, poll, log)
 
 
 def status(folder: _Project = Path(), as_json: flags.Json = False) -> None:
@@ -66,11 +65,12 @@ def status(folder: _Project = Path(), as_json: flags.Json = False) -> None:
 
     Example: rtsdsl status examples/arm
     """
-    from rtsdsl.daemon._lock import holder
-    from rtsdsl.project._overview import survey
-    from rtsdsl.report._status import status_json, status_text
+    from rtsdsl.daemon.process import holder
+    from rtsdsl.project.status import survey
+    from rtsdsl.report.json import status_json
+    from rtsdsl.report.terminal import status_text
 
-    project = _layout.existing(folder)
+    project = layout.existing(folder)
     overview, daemon = survey(project, TerminalProgress()), holder(project)
     if as_json:
         print_json({"daemon": daemon} | status_json(overview))
@@ -93,7 +93,7 @@ def sql(
     """
     if os.path.isdir(query) and not os.path.isdir(folder):
         raise RtsdslError("sql: the query comes first\n  write: rtsdsl sql QUERY DIR")
-    selection = _store_of(_layout.existing(folder)).select(query, TerminalProgress())
+    selection = _store_of(layout.existing(folder)).select(query, TerminalProgress())
     if as_json:
         # JSON has no infinity.
         rows = [[str(c) if isinstance(c, float) and not math.isfinite(c) else c for c in row] for row in selection.rows]
@@ -115,8 +115,8 @@ def prune(
     Example: rtsdsl prune examples/arm --older-than 90
     """
     _check_range("--older-than", older_than, 36_500, "days")
-    project = _layout.existing(folder)
-    done = _store_of(project).prune(timedelta(days=older_than), _layout.traces_folder(project), TerminalProgress())
+    project = layout.existing(folder)
+    done = _store_of(project).prune(timedelta(days=older_than), layout.traces_folder(project), TerminalProgress())
     if as_json:
         print_json(asdict(done))
     else:
@@ -131,9 +131,9 @@ def _check_range(flag: str, value: float, most: int, unit: str) -> None:
 
 
 def _store_of(project: Path) -> Store:
-    from rtsdsl.store._store import Store
+    from rtsdsl.store import Store
 
-    path = _layout.store_file(project)
+    path = layout.store_file(project)
     if not path.exists():
         raise RtsdslError(f"{printable(str(project))}: it has no store yet\n  run 'rtsdsl validate' or 'watch' first")
     return Store(path)

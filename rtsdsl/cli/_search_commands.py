@@ -7,16 +7,15 @@ from typing import Annotated
 
 from typer import Option
 
-from rtsdsl.analysis.search._options import AUTO, DEFAULT_BUDGET, SearchOptions
+from rtsdsl.base.defaults import DEFAULT_BUDGET, DEFAULT_QUANTILE, DEFAULT_SEARCH_METHOD, DEFAULT_SEED
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json, show, warn
-from rtsdsl.simulation._plan import DEFAULT_QUANTILE, DEFAULT_SEED
 
 
 def search(
     model: flags.ModelFile,
     maximize: Annotated[str, Option(metavar="SERIES", help="As control.response, q.length or Count(bus.timeouts).")],
-    method: Annotated[str, Option(metavar="M", help="auto, hcrr, mabera or monte-carlo.")] = AUTO,
+    method: Annotated[str, Option(metavar="M", help="auto, hcrr, mabera or monte-carlo.")] = DEFAULT_SEARCH_METHOD,
     budget: Annotated[int, Option(metavar="N", help="The most simulations to spend.")] = DEFAULT_BUDGET,
     quantile: Annotated[float, Option(metavar="Q", help="Where a draw with no max is cut off.")] = DEFAULT_QUANTILE,
     tail: Annotated[
@@ -40,18 +39,20 @@ def search(
 
     Example: rtsdsl search examples/robot/robot.rts --maximize CTRL.response
     """
-    from rtsdsl.project._request import Request
+    from rtsdsl.prediction.search import SearchOptions
+    from rtsdsl.project.options import CommandOptions
 
     options = SearchOptions(maximize, method, budget, quantile, tail)
-    request = Request(scenario, set or (), runs, duration, seed, jobs, cluster=cluster)
+    request = CommandOptions(scenario, set or (), runs, duration, seed, jobs, cluster=cluster)
     checked = request.model(model)
     system = checked.system(scenario)
 
-    from rtsdsl.project import _searching
-    from rtsdsl.project._sources import ModelSource
-    from rtsdsl.report._search_output import search_json, search_text
+    from rtsdsl.project.commands import search
+    from rtsdsl.project.sources import ModelSource
+    from rtsdsl.report.json import search_json
+    from rtsdsl.report.terminal import search_text
 
-    done = _searching.search(ModelSource(checked, system), options, out, request, TerminalProgress())
+    done = search.search(ModelSource(checked, system), options, out, request, TerminalProgress())
     warn(done.finding.warnings)
     if as_json:
         print_json(search_json(done.finding, done.witness, done.report))
@@ -66,11 +67,12 @@ def bound(
 
     Example: rtsdsl bound examples/worst-case/validation.rts
     """
-    from rtsdsl.analysis.bounds._analysis import bounds_of
-    from rtsdsl.project._request import Request
-    from rtsdsl.report._bound_output import bounds_json, bounds_text
+    from rtsdsl.prediction.bounds import bounds_of
+    from rtsdsl.project.options import CommandOptions
+    from rtsdsl.report.json import bounds_json
+    from rtsdsl.report.terminal import bounds_text
 
-    bounds = bounds_of(Request(set=set or ()).model(model).system(scenario))
+    bounds = bounds_of(CommandOptions(set=set or ()).model(model).system(scenario))
     if as_json:
         print_json(bounds_json(bounds))
     else:

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from rtsdsl.base.defaults import DEFAULT_SEED
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json, show, warn
-from rtsdsl.simulation._plan import DEFAULT_SEED
 
 if TYPE_CHECKING:
-    from rtsdsl.analysis._summaries import Summary
+    from rtsdsl.inspection import Summary
 
 
 def show_summary(summary: Summary, as_json: bool) -> None:
-    from rtsdsl.report._json import summary_json
-    from rtsdsl.report._terminal import summary_text
+    from rtsdsl.report.json import summary_json
+    from rtsdsl.report.terminal import summary_text
 
     warn(summary.warnings)
     if as_json:
@@ -35,11 +35,11 @@ def inspect(
 
     Example: rtsdsl inspect examples/arm/traces/baseline
     """
-    from rtsdsl.analysis._summaries import summary_of
-    from rtsdsl.project._request import Request
-    from rtsdsl.project._sources import recording
+    from rtsdsl.inspection import summary_of
+    from rtsdsl.project.options import CommandOptions
+    from rtsdsl.project.sources import recording
 
-    show_summary(summary_of(recording(traces, Request(time_unit=time_unit), TerminalProgress())), as_json)
+    show_summary(summary_of(recording(traces, CommandOptions(time_unit=time_unit), TerminalProgress())), as_json)
 
 
 def query(
@@ -60,13 +60,13 @@ def query(
 
     Example: rtsdsl query 'Probability(control.response < 2ms)' examples/arm/traces/baseline
     """
-    from rtsdsl.project import _querying
-    from rtsdsl.project._request import Request
-    from rtsdsl.report._json import answer_json
-    from rtsdsl.report._terminal import answer_text
+    from rtsdsl.project.commands import query
+    from rtsdsl.project.options import CommandOptions
+    from rtsdsl.report.json import answer_json
+    from rtsdsl.report.terminal import answer_text
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, cluster=cluster)
-    reply = _querying.query(expression, sources, terms, request, TerminalProgress())
+    request = CommandOptions(scenario, set or (), runs, duration, seed, jobs, time_unit, cluster=cluster)
+    reply = query.query(expression, sources, terms, request, TerminalProgress())
     warn(reply.warnings)
     if as_json:
         print_json(answer_json(reply.answer) | {"runs": reply.runs, "warnings": reply.warnings})
@@ -90,12 +90,14 @@ def convert(
 
     Example: rtsdsl convert examples/arm/traces/baseline --out viewable --format perfetto
     """
-    from rtsdsl._errors import printable
-    from rtsdsl._units import counted
-    from rtsdsl.project import _converting
-    from rtsdsl.project._request import Request
+    from rtsdsl.base.errors import printable
+    from rtsdsl.base.phrases import counted
+    from rtsdsl.project.commands import convert
+    from rtsdsl.project.options import CommandOptions
 
-    done = _converting.convert(traces, out, format, Request(time_unit=time_unit).reading, replace, TerminalProgress())
+    done = convert.convert(
+        traces, out, format, CommandOptions(time_unit=time_unit).reading, replace, TerminalProgress()
+    )
     warn(done.warnings)
     if as_json:
         print_json({"files": [str(path) for path in done.files], "warnings": done.warnings})

@@ -9,15 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from rtsdsl._errors import printable
-from rtsdsl._units import counted
+from rtsdsl.base.defaults import DEFAULT_SEED
+from rtsdsl.base.errors import printable
+from rtsdsl.base.phrases import counted
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json, show, warn
-from rtsdsl.simulation._plan import DEFAULT_SEED
 
 if TYPE_CHECKING:
-    from rtsdsl.analysis._remarks import Sides
-    from rtsdsl.analysis._results import ScenarioResult
+    from rtsdsl.validation.results import ScenarioResult, SideNames
 
 _EXIT_CODES = {"valid": 0, "same": 0, "invalid": 1, "different": 1, "inconclusive": 3}
 _SOURCE = "Traces, a model, or MODEL.rts:SCENARIO."
@@ -52,15 +51,17 @@ def validate(
 
     Example: rtsdsl validate examples/arm/arm.rts
     """
-    from rtsdsl.project._request import Request
+    from rtsdsl.project.options import CommandOptions
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, cluster, explain)
+    request = CommandOptions(
+        scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, cluster, explain
+    )
     checked = request.model(model)
 
-    from rtsdsl.analysis._remarks import VALIDATION
-    from rtsdsl.project._validating import validate_project
-    from rtsdsl.report._json import validation_json
-    from rtsdsl.report._terminal import validation_text
+    from rtsdsl.project.commands.validate import validate_project
+    from rtsdsl.report.json import validation_json
+    from rtsdsl.report.terminal import validation_text
+    from rtsdsl.validation.results import VALIDATION
 
     done = validate_project(checked, traces, out, request, TerminalProgress())
     validation, scenarios = done.validation, done.validation.scenarios.values()
@@ -98,14 +99,16 @@ def diff(
 
     Example: rtsdsl diff examples/arm/traces/baseline examples/arm/traces/slow_logger --out changes
     """
-    from rtsdsl.analysis._remarks import DIFFERENCE
-    from rtsdsl.project import _diffing
-    from rtsdsl.project._request import Request
-    from rtsdsl.report._json import difference_json
-    from rtsdsl.report._terminal import difference_text
+    from rtsdsl.project.commands import diff
+    from rtsdsl.project.options import CommandOptions
+    from rtsdsl.report.json import difference_json
+    from rtsdsl.report.terminal import difference_text
+    from rtsdsl.validation.results import DIFFERENCE
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, cluster=cluster)
-    done = _diffing.diff(old, new, terms, out.absolute(), request, TerminalProgress())
+    request = CommandOptions(
+        scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, cluster=cluster
+    )
+    done = diff.diff(old, new, terms, out.absolute(), request, TerminalProgress())
     result = done.difference.result
     warn(result.warnings)
     if require_properties and not result.properties:
@@ -119,11 +122,16 @@ def diff(
 
 
 def _conclude(
-    verdict: str, title: str, scenarios: Collection[ScenarioResult], sides: Sides, junit: Path | None, required: bool
+    verdict: str,
+    title: str,
+    scenarios: Collection[ScenarioResult],
+    sides: SideNames,
+    junit: Path | None,
+    required: bool,
 ) -> None:
     """A required property that has no data is not known to hold, which is inconclusive."""
-    from rtsdsl.project._output import write_atomically
-    from rtsdsl.report._junit import junit_xml
+    from rtsdsl.base.output import write_atomically
+    from rtsdsl.report.junit import junit_xml
 
     if junit is not None:
         write_atomically(junit, junit_xml(title, scenarios, sides, required))
@@ -156,12 +164,14 @@ def sample_size(
 
     Example: rtsdsl sample-size examples/arm/arm.rts examples/arm/arm.rts:urgent_comms
     """
-    from rtsdsl.project import _diffing
-    from rtsdsl.project._request import Request
-    from rtsdsl.report._terminal import table
+    from rtsdsl.project.commands import diff
+    from rtsdsl.project.options import CommandOptions
+    from rtsdsl.report.terminal import table
 
-    request = Request(scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, cluster=cluster)
-    found = _diffing.sample_size(old, new, request, TerminalProgress())
+    request = CommandOptions(
+        scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, cluster=cluster
+    )
+    found = diff.sample_size(old, new, request, TerminalProgress())
     if as_json:
         print_json(asdict(found) | {"steps": [{"runs": size, "agreement": share} for size, share in found.steps]})
     else:

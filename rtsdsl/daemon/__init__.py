@@ -1,1 +1,5 @@
-"""Private. Watches a project folder and keeps its reports current."""
+"""Validates a project again whenever a model or a trace changes.
+
+- `watch`: the daemon's loop.
+- `process`: its lock, its log and its signals.
+"""

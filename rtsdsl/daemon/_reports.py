@@ -8,28 +8,34 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from rtsdsl._errors import InputError, RtsdslError, printable
-from rtsdsl.analysis._results import INVALID
-from rtsdsl.daemon._explaining import Explaining
-from rtsdsl.daemon._log import Log
-from rtsdsl.daemon._pairings import Pairings
-from rtsdsl.project import _history, _layout
-from rtsdsl.project._models import Loaded
-from rtsdsl.project._output import write_atomically
-from rtsdsl.project._overview import left_out, overview_of, write_index
-from rtsdsl.project._request import Request
-from rtsdsl.project._validating import validate_files
-from rtsdsl.report._headlines import validation_headline
-from rtsdsl.report._rendering import marked_stale
-from rtsdsl.store._ingest import Hold
-from rtsdsl.store._store import Store, TraceFile
+from rtsdsl.base.errors import InputError, RtsdslError, printable
+from rtsdsl.base.output import write_atomically
+from rtsdsl.daemon._explainer import Explaining
+from rtsdsl.daemon._simulation_cache import Pairings
+from rtsdsl.daemon.process._log import Log
+from rtsdsl.project import layout
+from rtsdsl.project.commands.validate import validate_files
+from rtsdsl.project.options import CommandOptions
+from rtsdsl.project.status import (
+    ProjectModel,
+    error_summary,
+    inputs_of,
+    left_out,
+    overview_of,
+    record_verdict,
+    write_index,
+)
+from rtsdsl.report.html import marked_stale
+from rtsdsl.report.wording import validation_headline
+from rtsdsl.store import Hold, Store, TraceFile
+from rtsdsl.validation.results import INVALID
 
 
 class Reports:
-    def __init__(self, project: Path, store: Store, request: Request, log: Log, hold: Hold) -> None:
+    def __init__(self, project: Path, store: Store, request: CommandOptions, log: Log, hold: Hold) -> None:
         self._project = project
         self._hold = hold
-        self._out = _layout.reports_folder(project)
+        self._out = layout.reports_folder(project)
         self._store = store
         self._request = request
         self._log = log
@@ -40,7 +46,7 @@ class Reports:
         # By page.
         self._explaining: dict[Path, Explaining] = {}
 
-    def judge(self, models: Sequence[Loaded], files: Sequence[TraceFile]) -> None:
+    def judge(self, models: Sequence[ProjectModel], files: Sequence[TraceFile]) -> None:
         """Each model whose files or traces have changed, or whose page or history is gone."""
         for gone in self._judged.keys() - {each.path for each in models}:
             self._log.note(f"{printable(gone.name)}: no longer a model of this folder")
@@ -48,17 +54,17 @@ class Reports:
             del self._judged[gone]
             self._pairings.pop(gone, None)
         for each in models:
-            inputs, page = _history.inputs_of(each.files, files), self._page(each.path)
+            inputs, page = inputs_of(each.files, files), self._page(each.path)
             grounds = inputs, [file.trace for file in files]  # a file gets a new number when it is read in a new way
             if self._judged.get(each.path) == (grounds, page.exists()) and self._store.history(each.path, most=1):
                 continue
             if error := each.error or self._validate(each, files):
                 self._log.note(f"{printable(each.path.name)}: error\n{error}")
                 self._mark(page, error)
-                _history.record(self._store, each.path, _history.of_error(error, inputs), again=False)
+                record_verdict(self._store, each.path, error_summary(error, inputs), again=False)
             self._judged[each.path] = grounds, page.exists()
 
-    def index(self, models: Sequence[Loaded], files: Sequence[TraceFile]) -> None:
+    def index(self, models: Sequence[ProjectModel], files: Sequence[TraceFile]) -> None:
         overview = overview_of(self._project, models, self._store, files, self._out)
         warning = write_index(overview, self._out, live=True)
         if warning and warning != self._warning:
@@ -68,11 +74,11 @@ class Reports:
     def fail(self, error: str, models: Iterable[Path]) -> None:
         """Puts a fault of the whole project on top of each page that can still be written."""
         self._judged = dict.fromkeys(self._judged, (None, False))
-        for page in [_layout.index_page(self._out), *map(self._page, models)]:
+        for page in [layout.index_page(self._out), *map(self._page, models)]:
             with suppress(RtsdslError):
                 self._mark(page, error)
 
-    def _validate(self, loaded: Loaded, files: Sequence[TraceFile]) -> str | None:
+    def _validate(self, loaded: ProjectModel, files: Sequence[TraceFile]) -> str | None:
         """Gives an error that is this model's alone. One of the store or the disk is raised, and tried again."""
         assert loaded.model
         self._drop_explanation(self._page(loaded.path))
@@ -80,7 +86,7 @@ class Reports:
         try:
             if (reading := self._request.reading_for(loaded.model.systems.values())).jobs:
                 # The model has its own rules for jobs, so the same files give it other rows.
-                files = self._store.sync(_layout.traces_folder(self._project), reading, self._log, self._hold)
+                files = self._store.sync(layout.traces_folder(self._project), reading, self._log, self._hold)
             pair = self._pairings[loaded.path].on(files)
             done = validate_files(
                 loaded.model, self._store, files, self._out, self._request, self._log, live=True, pair=pair
@@ -106,7 +112,7 @@ class Reports:
             outdated.drop()
 
     def _page(self, model: Path) -> Path:
-        return self._out / _layout.page_name(model)
+        return self._out / layout.page_name(model)
 
     def _mark(self, page: Path, error: str) -> None:
         self._drop_explanation(page)

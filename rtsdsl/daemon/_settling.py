@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtsdsl.store._files import stamp
-from rtsdsl.traces._finding import Found
+from rtsdsl.store import stamp
+from rtsdsl.traces.reading import FoundTraces
 
 # Times the settling time: the wait for a file that looks cut off, and the longest for one that grows in steps.
 _CUT_OFF, _LONGEST = 5, 10
@@ -35,11 +35,11 @@ class Settling:
         self._clock = clock
         self._seen: dict[Path, _Sighting] = {}
 
-    def see(self, listing: Iterable[Found]) -> None:
+    def see(self, listing: Iterable[FoundTraces]) -> None:
         """Starts the wait of each file that is new or has changed, and forgets those that are gone."""
         self._seen = {f.path: self._sighting(f.path, f.status) for f in listing if not isinstance(f.status, OSError)}
 
-    def hold(self, found: Found) -> str | None:
+    def hold(self, found: FoundTraces) -> str | None:
         """Why a trace is not to be read yet, if it is not."""
         assert not isinstance(found.status, OSError)
         seen = self._seen[found.path] = self._sighting(found.path, found.status)

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NoReturn
 
-from rtsdsl._errors import Place, suggestion
-from rtsdsl.language._kernels import PROFILES
-from rtsdsl.language._model import Type
+from rtsdsl.base.errors import Place, suggestion
 from rtsdsl.language._problems import fail
+from rtsdsl.language.model._kernel_profiles import PROFILES
+from rtsdsl.language.model._system import LARGEST_PRIORITY, Type
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,6 @@ Rule = Quantity | Drawn | Word | Reference | Parts | Rate | TraceName | TimeOrPe
 NETWORK_KINDS = ("node", "switch", "link", "bus", "message")
 FIRMWARE_KINDS = ("flags", "timer", "stream_buffer", "message_buffer")
 MOST_CORES = 1024
-LARGEST_PRIORITY = 10**9
 
 _TIME = Quantity(Type.TIME)
 _POSITIVE_TIME = Quantity(Type.TIME, exclusive=True)
@@ -201,3 +200,6 @@ def unknown_attribute(kind: str, name: str, place: Place) -> NoReturn:
     hint = None if kind in NETWORK_KINDS else (_TIMER_HINTS if kind == "timer" else _HINTS).get(name.lower())
     remedy = suggestion(name, known, hint or f"it has: {', '.join(known) or 'none'}")
     fail(place, f"'{name}' is not an attribute of {'' if kind in ('settings', 'flags') else 'this '}{kind}", remedy)
+
+
+COMMANDS = ("set", "clear", "notify", "start", "reset", "stop", "suspend", "resume", "yield")

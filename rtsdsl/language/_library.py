@@ -7,10 +7,10 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from rtsdsl._errors import suggestion
-from rtsdsl._resources import shipped
-from rtsdsl.language import _syntax as syntax
+from rtsdsl.base.errors import suggestion
+from rtsdsl.base.resources import shipped
 from rtsdsl.language._problems import fail
+from rtsdsl.language.syntax import _tree as syntax
 
 _FOLDER = shipped("library")
 

@@ -6,10 +6,10 @@ import re
 from decimal import Decimal
 from fractions import Fraction
 
-from rtsdsl._errors import Place
-from rtsdsl._units import LONGEST_TIME, UNITS
-from rtsdsl.language._model import Constant, Type
+from rtsdsl.base.errors import Place
+from rtsdsl.base.units import LONGEST_TIME, UNITS
 from rtsdsl.language._problems import fail
+from rtsdsl.language.model._system import Constant, Type
 
 _NUMBER = re.compile(r"([\d.]+(?:[eE][-+]?\d{1,3}(?!\d))?)\s*(.*)", re.DOTALL)
 _RATES = {"bps": 1, "kbps": 10**3, "Mbps": 10**6, "Gbps": 10**9}

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
-from rtsdsl._errors import ModelError, Place, Problem
+from rtsdsl.base.errors import ModelError, Place, Problem
 
 _MOST_SHOWN = 50
 

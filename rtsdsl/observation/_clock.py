@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtsdsl.base.arrays import Integers
 from rtsdsl.observation._observation import Key, Observation
-from rtsdsl.observation._rows import MISSING, Integers, Rows
+from rtsdsl.observation._rows import MISSING, Rows
 
 _STAMPS = ("release", "start", "finish", "time")
 _LENGTHS = ("execution", "response", "blocking", "wait", "hold", "span")

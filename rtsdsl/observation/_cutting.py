@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtsdsl.base.arrays import Integers
 from rtsdsl.observation._observation import MESSAGES, TABLES, Key, Observation
-from rtsdsl.observation._ranks import first_from
-from rtsdsl.observation._rows import MISSING, Integers, Rows, offsets_of
+from rtsdsl.observation._rows import MISSING, Rows, offsets_of
+from rtsdsl.observation._time_lookup import first_from
 
 
 def is_timeless(observation: Observation) -> bool:

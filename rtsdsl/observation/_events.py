@@ -4,14 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 
-from rtsdsl.observation._rows import Integers, Reals
+from rtsdsl.base.arrays import Integers, Reals
 
-EVENT_NAMES = (
-    "release", "run", "preempt", "block", "wake", "finish", "send", "recv", "take", "give", "timeout",
-    "priority", "probe", "lost",
-)  # fmt: skip
-RELEASE, RUN, PREEMPT, BLOCK, WAKE, FINISH, SEND, RECV, TAKE, GIVE, TIMEOUT, PRIORITY, PROBE, LOST = range(14)
+
+class EventKind(IntEnum):
+    """What happened to a job or an object. docs/traces.md describes each, under its name in lower case."""
+
+    RELEASE = 0
+    RUN = 1
+    PREEMPT = 2
+    BLOCK = 3
+    WAKE = 4
+    FINISH = 5
+    SEND = 6
+    RECV = 7
+    TAKE = 8
+    GIVE = 9
+    TIMEOUT = 10
+    PRIORITY = 11
+    PROBE = 12
+    LOST = 13
+
+
+EVENT_NAMES = tuple(kind.name.lower() for kind in EventKind)
 
 # No task, no object or no core.
 NONE = -1
@@ -22,7 +39,7 @@ class Events:
     """Events of one run, or a stretch of one, in the order in which they happened."""
 
     time: Integers
-    kind: Integers  # an index into EVENT_NAMES
+    kind: Integers  # an EventKind
     task: Integers  # an index into `tasks`, or NONE
     object: Integers  # an index into `objects`, or NONE
     value: Reals  # NaN where there is none

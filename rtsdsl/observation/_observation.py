@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rtsdsl.observation._rows import Integers, Rows
+from rtsdsl.base.arrays import Integers
+from rtsdsl.observation._rows import Rows
 
 # A table's name, then the names of its subject: ("jobs", "control"), ("preempted", "logger", "sample").
 Key = tuple[str, ...]

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Integers = NDArray[np.int64]
-Reals = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from rtsdsl.base.arrays import Flags, Integers
 
 # Stands where a recording cannot give a value.
 MISSING = -(2**63)

@@ -6,8 +6,8 @@ import enum
 
 import numpy as np
 
+from rtsdsl.base.arrays import Integers
 from rtsdsl.observation._observation import Observation
-from rtsdsl.observation._rows import Integers
 
 
 class Visibility(enum.IntFlag):

@@ -1,1 +1,32 @@
-"""Private. A query and an observation to a value."""
+"""Answers a checked query on an observation.
+
+`ask` does it in one step. For runs that come in batches, `tallies_of` reduces each batch, `joined_tallies` combines the
+results, and `answer` gives the value with its confidence interval.
+"""
+
+from rtsdsl.query._answers import Answer, Tallies, answer, ask, by_group, joined_tallies, parts_for, tallies_of
+from rtsdsl.query._chains import hops_of, with_chains
+from rtsdsl.query._messages import message_rows
+from rtsdsl.query._per_run import reduced
+from rtsdsl.query._series import needs_relations
+from rtsdsl.query._tallies import EXTREMES, combined, tally, values_for
+
+__all__ = [
+    "EXTREMES",
+    "Answer",
+    "Tallies",
+    "answer",
+    "ask",
+    "by_group",
+    "combined",
+    "hops_of",
+    "joined_tallies",
+    "message_rows",
+    "needs_relations",
+    "parts_for",
+    "reduced",
+    "tallies_of",
+    "tally",
+    "values_for",
+    "with_chains",
+]

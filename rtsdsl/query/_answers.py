@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from rtsdsl._errors import ModelError, Problem
-from rtsdsl.language._model import Aggregate, Expression, Type
-from rtsdsl.language._traversal import find
-from rtsdsl.observation._observation import Observation
+from rtsdsl.base.errors import ModelError, Problem
+from rtsdsl.language.model import Aggregate, Expression, Type, find
+from rtsdsl.observation import Observation
 from rtsdsl.query._columns import Column, evaluate
 from rtsdsl.query._intervals import Interval, interval_of
 from rtsdsl.query._tallies import Tally, combined, tally
@@ -37,7 +36,7 @@ def tallies_of(observation: Observation, queries: Iterable[Expression], parts: i
     return {aggregate: tally(observation, aggregate, parts) for aggregate in dict.fromkeys(find(Aggregate, *queries))}
 
 
-def joined(batches: Iterable[Tallies]) -> Tallies:
+def joined_tallies(batches: Iterable[Tallies]) -> Tallies:
     gathered: dict[Aggregate, list[Tally]] = {}
     kept = 0
     for batch in batches:

@@ -12,10 +12,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from rtsdsl.language._model import Series, Stage
-from rtsdsl.observation._observation import MESSAGES, Observation
-from rtsdsl.observation._ranks import first_from
-from rtsdsl.observation._rows import MISSING, Integers, Rows
+from rtsdsl.base.arrays import Integers
+from rtsdsl.language.model import Series, Stage
+from rtsdsl.observation import MESSAGES, MISSING, Observation, Rows, first_from
 
 
 @dataclass(frozen=True)

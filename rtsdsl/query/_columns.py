@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsdsl.language._model import Constant, Expression, Operation
-from rtsdsl.observation._rows import MISSING, Flags
+from rtsdsl.base.arrays import Flags
+from rtsdsl.language.model import Constant, Expression, Operation
+from rtsdsl.observation import MISSING
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.true_divide, "%": np.fmod,

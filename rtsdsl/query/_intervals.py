@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from rtsdsl.language._model import Aggregate
-from rtsdsl.observation._rows import Reals, Rows
+from rtsdsl.base.arrays import Reals
+from rtsdsl.language.model import Aggregate
+from rtsdsl.observation import Rows
 from rtsdsl.query._per_run import quantiles, reduced
 from rtsdsl.query._tallies import EXTREMES, Tally, level_of
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtsdsl.observation._observation import MESSAGES, Observation
-from rtsdsl.observation._rows import MISSING, Rows
+from rtsdsl.observation import MESSAGES, MISSING, Observation, Rows
 
 
 def message_rows(observation: Observation, name: str, metric: str) -> Rows:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsdsl.observation._rows import Integers, Reals, Rows, offsets_of
+from rtsdsl.base.arrays import Integers, Reals
+from rtsdsl.observation import Rows, offsets_of
 
 
 def reduced(function: np.ufunc, offsets: Integers, values: NDArray[Any]) -> NDArray[Any]:

@@ -6,13 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtsdsl.language._model import Expression, Operation, Series
-from rtsdsl.language._traversal import find
-from rtsdsl.observation._cutting import job_times
-from rtsdsl.observation._observation import TABLES, Observation
-from rtsdsl.observation._overdue import overdue_jobs
-from rtsdsl.observation._ranks import first_from
-from rtsdsl.observation._rows import MISSING, Flags, Integers, Rows
+from rtsdsl.base.arrays import Flags, Integers
+from rtsdsl.language.model import Expression, Operation, Series, find
+from rtsdsl.observation import MISSING, TABLES, Observation, Rows, first_from, job_times, overdue_jobs
 from rtsdsl.query._chains import chain_rows, spans_gap
 from rtsdsl.query._columns import Column, evaluate
 from rtsdsl.query._messages import message_rows

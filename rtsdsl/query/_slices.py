@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtsdsl.observation._observation import Observation
-from rtsdsl.observation._rows import Rows
+from rtsdsl.observation import Observation, Rows
 from rtsdsl.query._chains import spans_gap
 
 

@@ -7,11 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtsdsl.language._model import Aggregate, Type
-from rtsdsl.observation._cutting import is_timeless
-from rtsdsl.observation._observation import Observation
-from rtsdsl.observation._ranks import first_from
-from rtsdsl.observation._rows import Integers, Reals, Rows
+from rtsdsl.base.arrays import Integers, Reals
+from rtsdsl.language.model import Aggregate, Type
+from rtsdsl.observation import Observation, Rows, first_from, is_timeless
 from rtsdsl.query._columns import Column
 from rtsdsl.query._per_run import most_in_window, quantiles, reduced
 from rtsdsl.query._series import shows, values_of

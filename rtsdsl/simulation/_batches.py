@@ -10,19 +10,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from rtsdsl._errors import Problem, SimulationError
-from rtsdsl._jit import announcing_compilation
-from rtsdsl._progress import SILENT, Progress
-from rtsdsl._units import format_time
-from rtsdsl.language._model import System
-from rtsdsl.observation._events import Events
-from rtsdsl.observation._observation import Observation
-from rtsdsl.observation._rows import Integers
+from rtsdsl.base.arrays import Integers
+from rtsdsl.base.errors import Problem, SimulationError
+from rtsdsl.base.jit import announcing_compilation
+from rtsdsl.base.progress import SILENT, Progress
+from rtsdsl.base.units import format_time
+from rtsdsl.language.model import System
+from rtsdsl.observation import Events, Observation
 from rtsdsl.simulation import _loader, _tables
-from rtsdsl.simulation._compiler import compile_system, key_of
 from rtsdsl.simulation._faults import error_of
 from rtsdsl.simulation._plan import Plan
 from rtsdsl.simulation._workers import workers_for
+from rtsdsl.simulation.compiler._statements import compile_system, key_of
 from rtsdsl.simulation.kernel import _engine
 from rtsdsl.simulation.kernel import _state as kernel
 

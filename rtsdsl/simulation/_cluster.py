@@ -15,9 +15,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
-from rtsdsl._errors import RtsdslError, printable
-from rtsdsl._progress import Progress
 from rtsdsl._version import VERSION
+from rtsdsl.base.errors import RtsdslError, printable
+from rtsdsl.base.progress import Progress
 
 # In seconds.
 CONNECT_TIMEOUT = 5.0

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from rtsdsl._errors import Problem, SimulationError
-from rtsdsl._units import format_time
-from rtsdsl.language._model import System
-from rtsdsl.simulation._program import Program
+from rtsdsl.base.errors import Problem, SimulationError
+from rtsdsl.base.units import format_time
+from rtsdsl.language.model import System
+from rtsdsl.simulation.compiler._program import Program
 from rtsdsl.simulation.kernel import _state as kernel
 
 _FAULTS = {

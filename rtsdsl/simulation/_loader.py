@@ -8,13 +8,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from rtsdsl._errors import Problem, SimulationError
-from rtsdsl.language._kernels import PROFILES, Inheritance, in_whole_ticks, time_slices
-from rtsdsl.language._model import Action, Cpu, System, Task
-from rtsdsl.language._traversal import find
-from rtsdsl.simulation._compiler import key_of, object_names
+from rtsdsl.base.errors import Problem, SimulationError
+from rtsdsl.language.model import PROFILES, Action, Cpu, Inheritance, System, Task, find, in_whole_ticks, time_slices
 from rtsdsl.simulation._plan import Script
-from rtsdsl.simulation._program import Program
+from rtsdsl.simulation.compiler._program import Program
+from rtsdsl.simulation.compiler._statements import key_of, object_names
 from rtsdsl.simulation.kernel import _state as kernel
 
 _KINDS = {"task": kernel.TASK, "interrupt": kernel.INTERRUPT, "environment": kernel.ENVIRONMENT}

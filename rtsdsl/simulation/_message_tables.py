@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtsdsl.language._carrier import AHEAD, LOST
-from rtsdsl.language._model import Message
-from rtsdsl.observation._observation import MESSAGES, Key
-from rtsdsl.observation._rows import MISSING, Integers, Rows
+from rtsdsl.base.arrays import Integers
+from rtsdsl.language.model import AHEAD, LOST, Message
+from rtsdsl.observation import MESSAGES, MISSING, Key, Rows
 
 
 def message_tables(messages: Sequence[Message], offsets: Integers, marks: Integers, runs: int) -> dict[Key, Rows]:

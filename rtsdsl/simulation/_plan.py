@@ -5,12 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from rtsdsl.observation._rows import Integers
+from rtsdsl.base.defaults import DEFAULT_QUANTILE, DEFAULT_SEED
 
-DEFAULT_RUNS = 30
-DEFAULT_SEED = 1
-DEFAULT_QUANTILE = 0.999
+if TYPE_CHECKING:
+    from rtsdsl.base.arrays import Integers
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtsdsl._errors import Place
-from rtsdsl.language._model import System
-from rtsdsl.observation._observation import Observation
-from rtsdsl.observation._rows import Integers
+from rtsdsl.base.arrays import Integers
+from rtsdsl.base.errors import Place
+from rtsdsl.language.model import System
+from rtsdsl.observation import Observation
 from rtsdsl.simulation import _tables
 from rtsdsl.simulation._batches import Simulator
 from rtsdsl.simulation._plan import Plan, Script

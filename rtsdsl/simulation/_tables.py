@@ -6,14 +6,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rtsdsl._jit import compiled
-from rtsdsl.language._model import System
-from rtsdsl.observation import _events as events
-from rtsdsl.observation._observation import RUN, TABLES, Key, Observation
-from rtsdsl.observation._rows import Integers, Rows, offsets_of
-from rtsdsl.simulation._compiler import object_names
+from rtsdsl.base.arrays import Integers
+from rtsdsl.base.jit import compiled
+from rtsdsl.language.model import System
+from rtsdsl.observation import NONE, RUN, TABLES, EventKind, Events, Key, Observation, Rows, offsets_of
 from rtsdsl.simulation._loader import first_leg_slot, object_slot
 from rtsdsl.simulation._message_tables import message_tables
+from rtsdsl.simulation.compiler._statements import object_names
 from rtsdsl.simulation.kernel import _state as kernel
 from rtsdsl.simulation.kernel._state import KEY_BITS, KEY_MASK
 
@@ -106,17 +105,17 @@ def _add_relations(
             )
 
 
-def events_of(system: System, rows: Integers, runs: int) -> list[events.Events]:
+def events_of(system: System, rows: Integers, runs: int) -> list[Events]:
     """The event stream of each run."""
     tasks, objects = [task.name for task in system.tasks], [*object_names(system), *system.probes]
     if any(task.loop or task.is_service for task in system.tasks):
         rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]  # such a job may prove to have been due a while ago
     run, time, kind, task, subject, number, core = rows.T.copy()
-    subject, core = (np.where(column == kernel.NOBODY, events.NONE, column) for column in (subject, core))
-    value = np.where(np.isin(kind, (events.SEND, events.RECV, events.PRIORITY)), number, np.nan)
-    value = np.where(kind == events.PROBE, number.view(np.float64), value)
+    subject, core = (np.where(column == kernel.NOBODY, NONE, column) for column in (subject, core))
+    value = np.where(np.isin(kind, (EventKind.SEND, EventKind.RECV, EventKind.PRIORITY)), number, np.nan)
+    value = np.where(kind == EventKind.PROBE, number.view(np.float64), value)
     edges = np.searchsorted(run, np.arange(runs + 1))
     return [
-        events.Events(time[own], kind[own], task[own], subject[own], value[own], core[own], tasks, objects)
+        Events(time[own], kind[own], task[own], subject[own], value[own], core[own], tasks, objects)
         for own in map(slice, edges[:-1], edges[1:])
     ]

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from rtsdsl._progress import Progress
+from rtsdsl.base.progress import Progress
 
 _Result = TypeVar("_Result")
 

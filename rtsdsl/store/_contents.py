@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtsdsl.observation._observation import RUN, TABLES, Key, Observation
-from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.observer._assembly import assembled
-from rtsdsl.observer._pieces import LEADING, Summary
+from rtsdsl.base.arrays import Integers
+from rtsdsl.observation import MISSING, RUN, TABLES, Key, Observation
+from rtsdsl.observation.builder import KEY_COLUMNS, TraceMetadata, assembled
 from rtsdsl.store._database import Connection
-from rtsdsl.traces._options import READER_VERSION
+from rtsdsl.traces.options import READER_VERSION
 
 _TABLES = ("traces", "runs", "quality", "task_ids", "raw.subjects", *(f"raw.{table}" for table in TABLES))
 
@@ -34,7 +33,7 @@ def stored(connection: Connection, options: str) -> dict[str, Content]:
 def insert(
     connection: Connection,
     options: str,
-    parsed: Mapping[int, tuple[str, Summary]],
+    parsed: Mapping[int, tuple[str, TraceMetadata]],
     batches: Iterable[tuple[str, Integers, Integers]],
 ) -> None:
     """Adds traces, each by the number of its parse. Rows of any other parse are passed over."""
@@ -125,14 +124,14 @@ def observation(connection: Connection, traces: Sequence[int], duplicates: int) 
     for table, into in (("quality", quality), ("task_ids", ids)):
         for trace, name, number in connection.execute(f"SELECT * FROM {table} {where}").fetchall():
             into[trace][name] = number
-    summaries = [Summary(np.array(runs[trace], RUN), keys[trace], quality[trace], ids[trace]) for trace in traces]
+    summaries = [TraceMetadata(np.array(runs[trace], RUN), keys[trace], quality[trace], ids[trace]) for trace in traces]
     order = np.argsort(traces)
     ascending = np.array(traces, np.int64)[order]
 
     def tables() -> Iterator[tuple[str, Integers, list[Integers]]]:
         for table in {key[0] for listed in keys.values() for key in listed}:
             values = (name if name == "value" else _whole(name) for name in TABLES[table])
-            found = connection.execute(f"SELECT trace, {', '.join((*LEADING, *values))} FROM raw.{table} {where}")
+            found = connection.execute(f"SELECT trace, {', '.join((*KEY_COLUMNS, *values))} FROM raw.{table} {where}")
             trace, *cells = (np.asarray(column).view(np.int64) for column in found.fetchnumpy().values())
             yield table, order[np.searchsorted(ascending, trace)], cells
 

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import duckdb
 
-from rtsdsl._errors import StoreError, printable
-from rtsdsl._progress import SILENT, Progress
+from rtsdsl.base.errors import StoreError, printable
+from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.store import _schema
 
 Connection = duckdb.DuckDBPyConnection

@@ -8,18 +8,16 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from rtsdsl._errors import RtsdslError, TraceError, printable
-from rtsdsl._progress import Progress
-from rtsdsl.observer._pieces import Summary
+from rtsdsl.base.errors import RtsdslError, TraceError, printable
+from rtsdsl.base.progress import Progress
+from rtsdsl.observation.builder import TraceMetadata
 from rtsdsl.store import _contents, _files
 from rtsdsl.store._database import Database
 from rtsdsl.store._files import Record, State, TraceFile
+from rtsdsl.store._open_files import writers
 from rtsdsl.store._staging import Staging
-from rtsdsl.store._writing import writers
-from rtsdsl.traces._finding import Found, find_traces
-from rtsdsl.traces._options import READER_VERSION, ReadOptions
-from rtsdsl.traces._parts import status_of
-from rtsdsl.traces._source import UnreadableError, opened, unreadable
+from rtsdsl.traces.options import READER_VERSION, ReadOptions
+from rtsdsl.traces.reading import FoundTraces, UnreadableError, find_traces, opened, status_of, unreadable
 
 # Traces are committed once they have this many rows, so that an interrupted ingest keeps most of its work.
 ROWS_A_COMMIT = 2_000_000
@@ -27,12 +25,12 @@ ROWS_A_COMMIT = 2_000_000
 _UNSURE = "?"
 
 # Why a new or changed file is not to be read yet, if it is not.
-Hold = Callable[[Found], str | None]
+Hold = Callable[[FoundTraces], str | None]
 
 
 @dataclass
 class _File:
-    found: Found
+    found: FoundTraces
     name: str  # within the folder, as the store spells it
     scenario: str
     sha256: str | None = None
@@ -53,7 +51,7 @@ class Ingest:
         self._progress = progress
         self._staging = Staging(database.path.parent)
         self._parses = 0
-        self._parsed: dict[str, tuple[int, Summary]] = {}  # staged, by hash
+        self._parsed: dict[str, tuple[int, TraceMetadata]] = {}  # staged, by hash
         self._recorded: dict[str, Record] = {}
         self._stored: dict[str, _contents.Content] = {}
         self._runs: dict[int | None, int] = {}  # by trace
@@ -115,10 +113,10 @@ class Ingest:
                 ready.append(file)
         return ready
 
-    def _is_gone(self, found: Found) -> bool:
+    def _is_gone(self, found: FoundTraces) -> bool:
         return found.path == self._root and isinstance(found.status, FileNotFoundError)
 
-    def _recalled(self, found: Found) -> _File:
+    def _recalled(self, found: FoundTraces) -> _File:
         """A file, with what the store knows of it if it has not changed."""
         parts = found.path.parts[len(self._root.parts) :]
         # A subfolder that cannot be listed belongs to its own scenario, not to the baseline.
@@ -173,10 +171,10 @@ class Ingest:
         elif parse:
             self._parsed[parse[0]] = self._parses, parse[1]
 
-    def _parse(self, path: Path, advance: Callable[[int], None]) -> tuple[str, Summary]:
+    def _parse(self, path: Path, advance: Callable[[int], None]) -> tuple[str, TraceMetadata]:
         # These import numba, which a sync without new files does not need.
-        from rtsdsl._jit import announcing_compilation
-        from rtsdsl.traces._formats import decode
+        from rtsdsl.base.jit import announcing_compilation
+        from rtsdsl.traces.reading import decode
 
         self._parses += 1
         with announcing_compilation(self._progress), opened(path, advance) as source:

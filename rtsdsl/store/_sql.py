@@ -7,7 +7,7 @@ from typing import Any
 
 import duckdb
 
-from rtsdsl._errors import RtsdslError, printable
+from rtsdsl.base.errors import RtsdslError, printable
 from rtsdsl.store._database import Connection
 from rtsdsl.store._files import as_unicode
 

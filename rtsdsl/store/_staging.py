@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from rtsdsl.observation._rows import Integers
-from rtsdsl.observer._pieces import Piece, merged
+from rtsdsl.base.arrays import Integers
+from rtsdsl.observation.builder import RowBatch, merged_batches
 
 # Cells of one table that wait in memory. More go to a file that has no name, and so ends with the process.
 MOST_CELLS = 2**21
@@ -22,18 +22,18 @@ class Staging:
     def __init__(self, folder: Path) -> None:
         self.rows = 0
         self._folder = folder
-        self._waiting: defaultdict[str, list[tuple[int, Piece]]] = defaultdict(list)
+        self._waiting: defaultdict[str, list[tuple[int, RowBatch]]] = defaultdict(list)
         self._cells: defaultdict[str, int] = defaultdict(int)
         self._spill: IO[bytes] | None = None
         self._spilt = 0
 
-    def add(self, number: int, piece: Piece) -> None:
+    def add(self, number: int, piece: RowBatch) -> None:
         self.rows += piece.cells.shape[1]
         self._waiting[piece.table].append((number, piece))
         self._cells[piece.table] += piece.cells.size
         if self._cells[piece.table] > MOST_CELLS:
             self._spill = self._spill or tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-            pickle.dump((piece.table, *merged(self._waiting.pop(piece.table))), self._spill, protocol=5)
+            pickle.dump((piece.table, *merged_batches(self._waiting.pop(piece.table))), self._spill, protocol=5)
             self._cells[piece.table] = 0
             self._spilt += 1
 
@@ -44,7 +44,7 @@ class Staging:
             for _ in range(self._spilt):
                 yield pickle.load(self._spill)
         for table, pieces in self._waiting.items():
-            yield table, *merged(pieces)
+            yield table, *merged_batches(pieces)
 
     def clear(self) -> None:
         spill, self._spill = self._spill, None

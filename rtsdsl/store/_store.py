@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from rtsdsl._errors import StoreError, printable
-from rtsdsl._progress import SILENT, Progress
-from rtsdsl.observation._observation import Observation
+from rtsdsl.base.errors import StoreError, printable
+from rtsdsl.base.progress import SILENT, Progress
+from rtsdsl.observation import Observation
 from rtsdsl.store import _contents, _pruning, _sql
 from rtsdsl.store._database import Database
 from rtsdsl.store._files import TraceFile, as_text, as_unicode
 from rtsdsl.store._ingest import Hold, Ingest
-from rtsdsl.traces._options import DEFAULT_OPTIONS, ReadOptions
-from rtsdsl.traces._project_file import with_project_file
+from rtsdsl.traces.options import DEFAULT_OPTIONS, ReadOptions
+from rtsdsl.traces.reading import with_project_file
 
 __all__ = ["PastVerdict", "Store", "TraceFile"]
 

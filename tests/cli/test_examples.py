@@ -5,9 +5,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+from support.paths import ORACLES
 
 SCENARIOS = ["baseline", "slow_logger", "urgent_comms", "diagnostics"]
-EXPECTED = json.loads((Path(__file__).parent.parent / "oracles" / "arm_expected.json").read_text())
+EXPECTED = json.loads((ORACLES / "arm_expected.json").read_text())
 
 
 def verdicts(result):

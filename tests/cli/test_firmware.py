@@ -5,9 +5,8 @@ import shutil
 
 import captures
 import pytest
-from traces.tables import ROOT
+from support.paths import ROOT, SHARED
 
-SHARED = ROOT.parent / "shared"
 # Fewer simulated runs than by default, for the time of the suite.
 FEW = ("--runs", 200, "--json")
 

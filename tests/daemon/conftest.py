@@ -1,5 +1,5 @@
 import pytest
-from daemon_rig import Rig, make_project
+from support.daemon_rig import Rig, make_project
 
 
 @pytest.fixture

@@ -1,9 +1,9 @@
 import threading
 
 import pytest
-from daemon_rig import HEADER, MODEL, banner, put, rows
+from support.daemon_rig import HEADER, MODEL, banner, put, rows
 
-from rtsdsl.daemon._explaining import _TURN
+from rtsdsl.daemon._explainer import _TURN
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import sys
 
 import pytest
-from daemon_rig import HEADER, put, rows, sql
+from support.daemon_rig import HEADER, put, rows, sql
 
 
 def test_status_writes_nothing(project, rtsdsl_command):

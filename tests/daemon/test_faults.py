@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from daemon_rig import HEADER, banner, make_project, put, rows
+from support.daemon_rig import HEADER, banner, make_project, put, rows
 
-from rtsdsl.daemon._lock import holder
+from rtsdsl.daemon.process import holder
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs limits on files, and their modes")
 

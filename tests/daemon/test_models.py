@@ -2,10 +2,10 @@
 
 import os
 
-from daemon_rig import HEADER, MODEL, banner, put, rows, sql, status
+from support.daemon_rig import HEADER, MODEL, banner, put, rows, sql, status
 
-from rtsdsl.project._models import models_of
-from rtsdsl.project._request import Request
+from rtsdsl.project.options import CommandOptions
+from rtsdsl.project.status import models_of
 
 
 def test_an_edit_to_the_model_or_to_what_it_includes(project, start, tmp_path):
@@ -92,7 +92,7 @@ def test_which_files_are_models(tmp_path):
     }
     for name, text in files.items():
         put(tmp_path / name, text)
-    found = {each.path.stem: each.error is None for each in models_of(tmp_path, Request())}
+    found = {each.path.stem: each.error is None for each in models_of(tmp_path, CommandOptions())}
     assert found == {"base": True, "variant": True, "typo": False, "unused": False, "ping": False, "pong": False}
 
 

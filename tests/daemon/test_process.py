@@ -9,9 +9,9 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from daemon_rig import HEADER, MODEL, make_project, put, rows, sql
+from support.daemon_rig import HEADER, MODEL, make_project, put, rows, sql
 
-from rtsdsl.daemon._notices import Notices
+from rtsdsl.daemon._file_events import Notices
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
 

@@ -3,10 +3,10 @@ import re
 from pathlib import Path
 
 import pytest
+from support.paths import ROOT
 
 import rtsdsl
-from rtsdsl.traces._keeping import Keeper
-from rtsdsl.traces._reading import read_traces
+from rtsdsl.traces.reading import EventCollector, read_traces
 
 TRUTH = """settings(duration = 200ms);
 task fast(priority = 1, period = 5ms) { execute uniform(1ms, 2ms); }
@@ -94,7 +94,7 @@ def table_of(path, header, rows):
 
 def test_any_name_gets_a_plain_one_and_is_found_again(tmp_path):
     odd = ["kworker/0:1", "kworker_0_1", '*/ "); task x; [a]', "7up", "if", "a\u2028b\u200b", "τ", "main", "{}", "<b>"]
-    grammar = (Path(__file__).parents[2] / "grammar/rts.lark").read_text("utf-8")
+    grammar = (ROOT / "grammar/rts.lark").read_text("utf-8")
     words = sorted({*re.findall(r"[a-z]{2,}", " ".join(re.findall(r"\.2: /(.*)", grammar))), "now", "none", "uniform"})
     names = list(dict.fromkeys(odd + words))
     rows = [(name, 1000 * k + n, 1) for k in range(6) for n, name in enumerate(names)]
@@ -136,6 +136,6 @@ def test_only_so_many_events_are_kept_and_none_of_a_copy(record):
     record("runs", "--runs", 3, "--duration", "10ms")
     first = min(Path("runs").iterdir())
     events = len(re.findall(r",(?:fast|slow),", first.read_text()))
-    keeper = Keeper(events + 2)
+    keeper = EventCollector(events + 2)
     read_traces([first, first, Path("runs")], note=lambda path, sha256, runs: keeper.accept(runs), tap=keeper.before)
     assert ({run: len(each) for run, each in keeper.events.items()}, keeper.is_cut) == ({0: events, 1: 2}, True)

@@ -7,10 +7,11 @@ import shutil
 from pathlib import Path
 
 import pytest
+from support.paths import EXAMPLES, SHARED
 
 import rtsdsl
 
-PUBLIC = Path(__file__).resolve().parents[3] / "shared/public-traces"
+PUBLIC = SHARED / "public-traces"
 ENTRIES = json.loads((PUBLIC / "expected.json").read_text("utf-8"))["files"] if PUBLIC.exists() else []
 
 
@@ -86,7 +87,7 @@ def test_each_public_trace_with_jobs_gives_a_model_that_runs(file, tmp_path):
     ],
 )
 def test_the_kernels_own_activity_is_no_task_of_a_draft(rtsdsl_command, kernel, own, tasks):
-    runs = sorted((Path(__file__).resolve().parents[2] / "examples" / kernel / "traces" / "baseline").iterdir())[:2]
+    runs = sorted((EXAMPLES / kernel / "traces" / "baseline").iterdir())[:2]
     found = rtsdsl_command("extract", *runs, "--out", "first.rts", "--json").json
     assert set(found["tasks"]) == tasks
     assert any(own in sentence and "own activity" in sentence for sentence in found["unseen"])

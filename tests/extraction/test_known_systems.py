@@ -5,14 +5,14 @@ import re
 import numpy as np
 import pytest
 from extracted_models import recorded
-from generated import Generated
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from modelling import MS, US, system_of
+from support.generated import Generated
+from support.modelling import MS, US, system_of
 
 import rtsdsl
-from rtsdsl.analysis.extraction._drafting import drafted
-from rtsdsl.analysis.fitting._distributions import drawn_time
+from rtsdsl.extraction.writing._declarations import drafted
+from rtsdsl.language.writing import drawn_time
 
 A, B = "execute uniform(1ms, 2ms);", "execute uniform(3ms, 5ms);"
 

@@ -1,14 +1,14 @@
 import json
 import re
-from pathlib import Path
 
 import pytest
+from support.paths import ROOT
 
-from rtsdsl.language._bodies import BodyChecker
-from rtsdsl.language._idioms import COMMANDS, CONDITIONS
-from rtsdsl.language._queries import QueryChecker
+from rtsdsl.language._attributes import COMMANDS
+from rtsdsl.language.checking.expressions._queries import QueryChecker
+from rtsdsl.language.checking.statements._bodies import BodyChecker
+from rtsdsl.language.checking.statements._rtos_calls import CONDITIONS
 
-ROOT = Path(__file__).parents[2]
 PATTERNS = json.loads((ROOT / "editors/syntaxes/rts.tmLanguage.json").read_text(encoding="utf-8"))["patterns"]
 
 

@@ -1,10 +1,10 @@
 """What the checker makes of loops, timers and the other idioms of firmware, and of their misuse."""
 
 import pytest
-from modelling import MS, system_of
+from support.modelling import MS, system_of
 
 import rtsdsl
-from rtsdsl.language._loops import steps_in
+from rtsdsl.language.model import kernel_calls_in
 
 OBJECTS = "settings(unit = ms); queue q(capacity = 1); semaphore lock; semaphore signal(count = 0); flags f;"
 
@@ -27,7 +27,7 @@ OBJECTS = "settings(unit = ms); queue q(capacity = 1); semaphore lock; semaphore
 )
 def test_which_waits_end_the_jobs_of_a_loop(body, job_end, ends, period, begins_with_job):
     (task,) = system_of(f"{OBJECTS} task a {{ loop {{ {body} }} }}").tasks
-    steps = [step for step in steps_in(task.body) if getattr(step, "verb", "") != "evaluate"]
+    steps = [step for step in kernel_calls_in(task.body) if getattr(step, "verb", "") != "evaluate"]
     assert (task.job_end, [number for number, step in enumerate(steps) if step.ends_job]) == (job_end, ends)
     assert task.any_period == task.deadline == (period and period * MS)
     assert task.loop.begins_with_job == begins_with_job
@@ -83,7 +83,7 @@ def test_the_new_words_are_free_as_names(word):
 
 def test_a_procedure_of_the_models_own_goes_before_a_call_of_the_kernel_and_a_var_does_not():
     text = "procedure set(a, b) { execute 1; } var clear = 0; task a(period = 5) { set(1, 2); clear(f, clear); }"
-    assert [step.verb for step in steps_in(system_of(OBJECTS + text).tasks[0].body)] == ["execute", "clear"]
+    assert [step.verb for step in kernel_calls_in(system_of(OBJECTS + text).tasks[0].body)] == ["execute", "clear"]
 
 
 LINUX = "cpu c(kernel = linux);"

@@ -4,18 +4,18 @@ import json
 import random
 import re
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
-from generated import Generated
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.generated import Generated
+from support.paths import ROOT
 
 import rtsdsl
-from rtsdsl.language._parser import build_parser
+from rtsdsl.language.syntax._parser import build_parser
 
 DEEP = 10_000
-EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*/*.rts"))
+EXAMPLES = sorted((ROOT / "examples").glob("*/*.rts"))
 
 
 def body(statements):

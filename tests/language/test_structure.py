@@ -1,7 +1,7 @@
 """Modules, includes, scenarios, overrides, tables of values, and how a file may be saved."""
 
 import pytest
-from modelling import MS, column, runs_of
+from support.modelling import MS, column, runs_of
 
 import rtsdsl
 

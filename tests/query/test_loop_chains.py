@@ -1,5 +1,5 @@
 import pytest
-from modelling import MS, runs_of
+from support.modelling import MS, runs_of
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ Its second job runs from 10 to 11.
 """
 
 import pytest
-from modelling import MS
+from support.modelling import MS
 
 import rtsdsl
 

@@ -1,18 +1,19 @@
 """The pages as Chromium shows them."""
 
 import shutil
-from pathlib import Path
 
 import pytest
+from support.paths import EXAMPLES
 
 import rtsdsl
-from rtsdsl._progress import SILENT
-from rtsdsl.project._diffing import diff
-from rtsdsl.project._output import write_atomically
-from rtsdsl.project._request import Request
-from rtsdsl.report._rendering import anchor, marked_stale
+from rtsdsl.base.output import write_atomically
+from rtsdsl.base.progress import SILENT
+from rtsdsl.project.commands.diff import diff
+from rtsdsl.project.options import CommandOptions
+from rtsdsl.report.html import marked_stale
+from rtsdsl.report.html._rendering import anchor
 
-ARM = Path(__file__).parents[2] / "examples" / "arm"
+ARM = EXAMPLES / "arm"
 FEWEST_CHARTS = {"validation": 100, "diff": 30, "index": 0, "causes": 30, "search": 2, "network": 0}
 MARKUP = "<img src=x onerror=alert(1)>"
 OPEN_ALL = "document.querySelectorAll('details').forEach(each => each.open = true)"
@@ -30,7 +31,7 @@ def pages(tmp_path_factory):
     model.write_text(model.read_text().replace("kernel = freertos", "kernel = ideal"))
     validation = rtsdsl.validate(rtsdsl.load_model(model), runs=300).report
     old, new = folder / "traces" / "baseline", folder / "traces" / "diagnostics"
-    difference = diff(old, new, None, folder, Request(), SILENT).report
+    difference = diff(old, new, None, folder, CommandOptions(), SILENT).report
     explained = rtsdsl.validate(
         rtsdsl.load_model(model), out=folder / "why", scenario="slow_logger", runs=300, explain=True
     )

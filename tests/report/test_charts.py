@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 from scipy.stats import ks_2samp
 
-from rtsdsl.analysis._courses import course_of
-from rtsdsl.analysis._descriptions import describe, sample_of
-from rtsdsl.analysis._results import Distribution
-from rtsdsl.analysis._statistics import ks_distance
-from rtsdsl.observation._observation import RUN, Observation
-from rtsdsl.observation._rows import Rows
-from rtsdsl.report._charts import Axis, Chart, axis, stairs
-from rtsdsl.report._distribution_charts import Gap, Names, histogram, largest_gap
-from rtsdsl.report._wording import amount, change, exact_time, share
+from rtsdsl.inspection import time_series_of
+from rtsdsl.observation import RUN, Observation, Rows
+from rtsdsl.report.html.charts._distributions import Gap, Names, histogram, largest_gap
+from rtsdsl.report.html.charts._geometry import Axis, Chart, axis, stairs
+from rtsdsl.report.wording import amount
+from rtsdsl.report.wording._figures import change, exact_time, share
+from rtsdsl.statistics.two_sample import ks_distance
+from rtsdsl.validation.measures._samples import describe, sample_of
+from rtsdsl.validation.results import Distribution
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_a_histogram_has_nothing_between_two_modes():
 def test_a_long_run_is_thinned_and_keeps_its_spikes():
     values = np.ones(100_000)
     values[[777, 55_555]] = 9, 5
-    course = course_of(Observation(np.zeros(1, RUN), {}), rows_of(values))
+    course = time_series_of(Observation(np.zeros(1, RUN), {}), rows_of(values))
     assert len(course.values) <= 260
     assert course.times[course.values > 1].tolist() == [777, 55_555]
 

@@ -6,13 +6,12 @@ import re
 from pathlib import Path
 
 import pytest
-from modelling import system_of
+from support.modelling import system_of
 
-from rtsdsl.analysis._equivalence import validate
-from rtsdsl.analysis._options import Options
-from rtsdsl.report._html import validation_page
-from rtsdsl.report._provenance import Provenance, TraceEntry
-from rtsdsl.report._rendering import marked_stale
+from rtsdsl.report.context import Provenance, TraceEntry
+from rtsdsl.report.html import marked_stale, validation_page
+from rtsdsl.validation.compare import validate
+from rtsdsl.validation.options import ValidationOptions
 
 MODEL = """
 settings(duration = 100ms);
@@ -118,7 +117,7 @@ def test_a_diff_of_a_recording_and_a_model_keeps_the_sides_apart(rtsdsl_command,
 
 @pytest.fixture(scope="module")
 def page():
-    validation = validate({"baseline": system_of(MODEL)}, {}, Options(runs=2))
+    validation = validate({"baseline": system_of(MODEL)}, {}, ValidationOptions(runs=2))
     rejected = TraceEntry("traces/b\udcffd\x1b.csv", "baseline", "rejected", "line 3: 'x' is no time")
     return validation_page(validation, Provenance("m.rts", "rtsdsl validate m.rts", traces=[rejected]))
 

@@ -2,20 +2,19 @@
 
 import json
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 import pytest
-from modelling import MS, US
+from support.modelling import MS, US
+from support.paths import ROOT, SHARED
 
 import rtsdsl
-from rtsdsl.language._loading import load_model
-from rtsdsl.observer import _records as records
-from rtsdsl.simulation._batches import simulate_batches
-from rtsdsl.simulation._plan import Plan
+from rtsdsl.language.loading import load_model
+from rtsdsl.observation import records
+from rtsdsl.observation.records import RecordKind, WaitReason
+from rtsdsl.simulation import Plan, simulate_batches
 
-ROOT = Path(__file__).parents[2]
-RECORDINGS = ROOT.parent / "shared/recordings/firmware"
+RECORDINGS = SHARED / "recordings/firmware"
 MODELS = pytest.mark.parametrize("path", sorted((ROOT / "benchmarks/firmware").glob("*.rts")), ids=lambda p: p.stem)
 RUNS_RECORDED = 20
 
@@ -59,25 +58,25 @@ def test_the_scheduler_log_is_a_schedule_and_holds_every_job(path):
     running, waiting = None, set(range(len(system.tasks)))
     due, released, jobs = None, {}, defaultdict(list)
     for _, time, kind, task, _, value, _ in batch.records.tolist():
-        if kind == records.CREATE and not system.tasks[task].loop.begins_with_job:
+        if kind == RecordKind.CREATE and not system.tasks[task].loop.begins_with_job:
             released[task] = None
-        elif kind == records.WAKE:
+        elif kind == RecordKind.WAKE:
             waiting.remove(task)
             released.setdefault(task, value)
-        elif kind == records.SWITCH_IN:
+        elif kind == RecordKind.SWITCH_IN:
             assert running is None and task not in waiting
             running = task
-        elif kind == records.DUE:
+        elif kind == RecordKind.DUE:
             due = value
-        elif kind in (records.SWITCH_OUT, records.PASS):
+        elif kind in (RecordKind.SWITCH_OUT, RecordKind.PASS):
             assert running == task
             if value & records.ENDS_JOB and (release := released.pop(task)) is not None:
                 jobs[task].append([release, time])
-            if kind == records.PASS:
+            if kind == RecordKind.PASS:
                 released.setdefault(task, due)
             else:
                 running = None
-                waiting |= {task} - {task if value == records.READY else None}
+                waiting |= {task} - {task if value == WaitReason.READY else None}
     for index, task in enumerate(system.tasks):
         rows = batch.observation.rows("jobs", task.name)
         assert jobs[index] == np.column_stack([rows["release"], rows["finish"]]).tolist() != [], task.name

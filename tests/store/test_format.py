@@ -9,11 +9,10 @@ import duckdb
 import pytest
 from traces.tables import rows
 
-from rtsdsl._errors import StoreError
-from rtsdsl._progress import Progress
-from rtsdsl.observation._rows import MISSING
-from rtsdsl.store import _database, _schema
-from rtsdsl.store._store import Store, TraceFile
+from rtsdsl.base.errors import StoreError
+from rtsdsl.base.progress import Progress
+from rtsdsl.observation import MISSING
+from rtsdsl.store import Store, TraceFile, _database, _schema
 
 # Each store holds traces/events.csv, which is the file beside it, and one verdict on m.rts.
 FIXTURES = Path(__file__).parent / "fixtures"

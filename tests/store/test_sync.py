@@ -8,15 +8,16 @@ import sys
 from pathlib import Path
 
 import pytest
-from traces.tables import ROOT, plain
+from support.paths import ROOT
+from traces.tables import plain
 
-from rtsdsl._errors import StoreError
-from rtsdsl.observation._observation import TABLES
-from rtsdsl.store import _contents, _files, _ingest, _staging
-from rtsdsl.store._store import Store
-from rtsdsl.traces import _formats, _source
-from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._reading import read_traces
+from rtsdsl.base.errors import StoreError
+from rtsdsl.observation import TABLES
+from rtsdsl.store import Store, _contents, _files, _ingest, _staging
+from rtsdsl.traces.files import _source
+from rtsdsl.traces.formats import _registry
+from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.reading import read_traces
 
 EVERY_TABLE = Path(__file__).parent / "fixtures/events.csv"
 
@@ -35,9 +36,9 @@ def traces(tmp_path):
 def calls(monkeypatch):
     """The names of the files that were opened, and of those that were parsed."""
     seen = {"opened": [], "parsed": []}
-    opened, decode = _ingest.opened, _formats.decode
+    opened, decode = _ingest.opened, _registry.decode
     monkeypatch.setattr(_ingest, "opened", lambda path, *rest: seen["opened"].append(path.name) or opened(path, *rest))
-    monkeypatch.setattr(_formats, "decode", lambda s, *rest: seen["parsed"].append(s.path.name) or decode(s, *rest))
+    monkeypatch.setattr(_registry, "decode", lambda s, *rest: seen["parsed"].append(s.path.name) or decode(s, *rest))
     monkeypatch.setattr(_files, "is_fresh", lambda status: False)
     return seen
 
@@ -179,9 +180,9 @@ def test_fault_late_in_a_file_leaves_none_of_its_rows(store, traces, monkeypatch
 
 
 def test_file_that_grows_while_it_is_read_is_pending(store, traces, monkeypatch):
-    path, decode = put(traces / "a.csv", 1), _formats.decode
+    path, decode = put(traces / "a.csv", 1), _registry.decode
     with monkeypatch.context() as patch:
-        patch.setattr(_formats, "decode", lambda *arguments: put(path, "1\na,2") and decode(*arguments))
+        patch.setattr(_registry, "decode", lambda *arguments: put(path, "1\na,2") and decode(*arguments))
         assert [file.state for file in store.sync(traces)] == ["pending"]
     assert responses(store, traces) == [1, 2]
 

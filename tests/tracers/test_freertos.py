@@ -6,7 +6,7 @@ import pytest
 from tracers.building import PROGRAMS, RECORDER, TRACERS, compile_c, output_of
 from traces.tables import read, rows
 
-from rtsdsl.observation import _oddities as odd
+from rtsdsl.observation import QualityIssue
 
 PORT = TRACERS / "freertos"
 SOURCES = RECORDER, PORT / "rtsdsl_freertos.c", PROGRAMS / "kernel.c"
@@ -86,7 +86,7 @@ def test_a_job_reaches_from_ready_to_the_next_wait(recorded):
     )
     assert rows(seen, "jobs", "a") == [(13, 14, 17, 3, 4, 0, 0)]
     assert rows(seen, "jobs", "b") == [(10, 11, 20, 6, 10, 0, 1)]
-    assert seen.quality == {odd.JOBS_CUT: 2}
+    assert seen.quality == {QualityIssue.JOBS_CUT: 2}
     assert ("jobs", "IDLE") not in seen.tables
 
 
@@ -109,7 +109,7 @@ def test_a_period_is_learnt_and_a_late_change_of_it_is_a_gap(recorded):
         "41 wait; 41 switch 0; 50 tick; 50 ready 1; 51 switch 1; 53 until 5 2"
     )
     assert jobs(seen, "a") == [(10, 11, 12, 1), (20, 21, 32, 11), (30, 33, 41, 8), (50, 51, 53, 2)]
-    assert seen.quality == {odd.JOBS_CUT: 1, odd.GAPS: 1, odd.JOBS_AT_GAPS: 1}
+    assert seen.quality == {QualityIssue.JOBS_CUT: 1, QualityIssue.GAPS: 1, QualityIssue.JOBS_AT_GAPS: 1}
 
 
 @pytest.mark.parametrize("lock", [MUTEX, "0 queue 0 3 1; 0 lock 0; 0 register 0 bus; 0 send 0;"])

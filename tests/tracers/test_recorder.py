@@ -4,8 +4,7 @@ import pytest
 from tracers.building import PROGRAMS, RECORDER, compile_c, output_of
 from traces.tables import read, rows
 
-from rtsdsl.observation import _oddities as odd
-from rtsdsl.observation._events import EVENT_NAMES
+from rtsdsl.observation import EVENT_NAMES, QualityIssue
 
 
 @pytest.fixture
@@ -48,7 +47,7 @@ def test_loss_is_marked_and_lasts_until_half_the_ring_is_free(recorded, tmp_path
     assert "32,lost,,,4\n" in table
     seen = read(tmp_path, table)
     assert [job[0] for job in rows(seen, "jobs", "a")] == [10, 20, 50, 60]
-    assert seen.quality == {odd.GAPS: 1, odd.JOBS_AT_GAPS: 1}
+    assert seen.quality == {QualityIssue.GAPS: 1, QualityIssue.JOBS_AT_GAPS: 1}
 
 
 def test_loss_at_the_end_is_marked_unless_the_recording_was_stopped(recorded):

@@ -5,8 +5,8 @@ import struct
 
 from traces.encoders import systemview
 
-from rtsdsl.traces.formats._systemview import _packet
-from rtsdsl.traces.formats._systemview_ports import parameters
+from rtsdsl.traces.formats.systemview._ports import parameters
+from rtsdsl.traces.formats.systemview._reader import _packet
 
 # Both tracers' clocks run at 25 MHz.
 MILLISECOND = 25_000

@@ -1,12 +1,13 @@
 """Literal logs of a scheduler's records, and what the observer makes of them."""
 
-from traces.tables import ROOT, rows
+from support.paths import ROOT
+from traces.tables import rows
 
-from rtsdsl.observer import _records
-from rtsdsl.observer._assembly import observation_of
-from rtsdsl.traces._inference import Inference
-from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._source import opened
+from rtsdsl.observation import records
+from rtsdsl.observation.builder import observation_of
+from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.reading import opened
 
 
 def inferred(log, *rules, **traits):
@@ -19,12 +20,12 @@ def inferred(log, *rules, **traits):
                 stage.end_run()
                 continue
             time, kind, task, value, object = [*entry.split(), ".", ".", "."][:5]
-            number = getattr(_records, value) if value.isupper() else -1 if value == "." else stage.marker(value)
+            number = getattr(records, value) if value.isupper() else -1 if value == "." else stage.marker(value)
             number = int(value) if value.isdecimal() else number
             task_id, object_id = (-1 if each == "." else hash_of(each) for each in (task, object))
             stage.add(
                 int(time),
-                getattr(_records, kind),
+                getattr(records, kind),
                 0,
                 task_id,
                 object_id,

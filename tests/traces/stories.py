@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._reading import read_traces
+from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.reading import read_traces
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,8 @@
 
 from pathlib import Path
 
-from rtsdsl.observation._observation import Observation
-from rtsdsl.traces._reading import read_traces
-
-ROOT = Path(__file__).resolve().parents[2]
+from rtsdsl.observation import Observation
+from rtsdsl.traces.reading import read_traces
 
 
 def event_table(log: str) -> str:

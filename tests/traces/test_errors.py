@@ -7,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from traces.tables import event_table, read
 
-from rtsdsl._errors import TraceError
-from rtsdsl.observation._events import EVENT_NAMES
-from rtsdsl.traces import _job_table, _source
+from rtsdsl.base.errors import TraceError
+from rtsdsl.observation import EVENT_NAMES
+from rtsdsl.traces.files import _source
+from rtsdsl.traces.formats.tables import _jobs
 
 EVENTS = "time_ns,event,task,object,value\n0,release,a,,\n"
 JOBS = "task,release_us,finish_us\na,0,1\n"
@@ -90,7 +91,7 @@ def test_unpacked_size_limit(tmp_path, monkeypatch):
 
 
 def test_task_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(_job_table, "MOST_NAMES", 2)
+    monkeypatch.setattr(_jobs, "MOST_NAMES", 2)
     with pytest.raises(TraceError, match=r"csv:4: .* limit of 2 tasks"):
         read(tmp_path, JOBS + "b,0,1\nc,0,1\n")
 

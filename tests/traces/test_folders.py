@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
-from rtsdsl._errors import TraceError
-from rtsdsl.observation._oddities import DUPLICATE_FILES
-from rtsdsl.traces._reading import read_traces
+from rtsdsl.base.errors import TraceError
+from rtsdsl.observation import QualityIssue
+from rtsdsl.traces.reading import read_traces
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs links, pipes and names of any bytes")
 
@@ -42,7 +42,7 @@ def test_skipped_unless_named(tmp_path, name):
 def test_a_copy_counts_once_packed_or_not(tmp_path):
     (tmp_path / "b.csv.gz").write_bytes(gzip.compress(put(tmp_path / "a.csv", 1).read_bytes()))
     seen = read_traces([tmp_path])
-    assert (len(seen), seen.quality) == (1, {DUPLICATE_FILES: 1})
+    assert (len(seen), seen.quality) == (1, {QualityIssue.DUPLICATE_FILES: 1})
 
 
 def test_nothing_there(tmp_path):

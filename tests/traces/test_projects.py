@@ -3,13 +3,13 @@
 from html import unescape
 
 import pytest
-from daemon_rig import Rig, put
+from support.daemon_rig import Rig, put
 from traces.encoders.linux import TRACEFS, lines
 from traces.stories import Thread, story
 from traces.tables import read, rows
 
-from rtsdsl._errors import TraceError
-from rtsdsl.traces._reading import read_traces
+from rtsdsl.base.errors import TraceError
+from rtsdsl.traces.reading import read_traces
 
 OWN = """
 [traces]

@@ -1,1 +1,1 @@
-"""Private. The compiled simulator: plain Python that numba compiles, and that NUMBA_DISABLE_JIT=1 runs as it is."""
+"""The discrete-event loop and the real-time kernel that it simulates. Numba compiles all of it."""

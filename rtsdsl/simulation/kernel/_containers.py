@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rtsdsl._jit import helper, inlined
+from rtsdsl.base.jit import helper, inlined
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import MOST_NODES, NEVER, NOBODY, OUT_OF_NODES, Record, State
 

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import hashlib
+import inspect
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from rtsdsl._jit import compiled, helper, inlined
-from rtsdsl.observer import _records as records
+from rtsdsl.base import units
+from rtsdsl.base.jit import compiled, hash_of_sources, helper, inlined
+from rtsdsl.language.model import LARGEST_PRIORITY
+from rtsdsl.observation import EventKind, records
+from rtsdsl.observation.records import RecordKind
 from rtsdsl.simulation.kernel import _state
-from rtsdsl.simulation.kernel._blocking import end_of_wait
-from rtsdsl.simulation.kernel._coasting import coast
-from rtsdsl.simulation.kernel._computing import evaluate
 from rtsdsl.simulation.kernel._containers import clear_tree, pop_ready, set_alarm, set_timer
-from rtsdsl.simulation.kernel._control import alarm_due
-from rtsdsl.simulation.kernel._deadlocks import mark_deadlocks
+from rtsdsl.simulation.kernel._fast_path import coast
 from rtsdsl.simulation.kernel._interpreter import proceed
-from rtsdsl.simulation.kernel._jobs import begin_round, checked_time, release_due, start_loop
 from rtsdsl.simulation.kernel._output import mark, set_clock
-from rtsdsl.simulation.kernel._random import seed_streams
-from rtsdsl.simulation.kernel._scheduling import begin_running, pause_core, schedule
 from rtsdsl.simulation.kernel._state import (
     BACKLOG,
     DONE,
@@ -41,8 +37,15 @@ from rtsdsl.simulation.kernel._state import (
     WAITING,
     State,
 )
-from rtsdsl.simulation.kernel._steering import cue_script
-from rtsdsl.simulation.kernel._urgency import ask_scheduler
+from rtsdsl.simulation.kernel.calls._deadlocks import mark_deadlocks
+from rtsdsl.simulation.kernel.calls._task_control import alarm_due
+from rtsdsl.simulation.kernel.evaluation._expressions import evaluate
+from rtsdsl.simulation.kernel.evaluation._random import seed_streams
+from rtsdsl.simulation.kernel.evaluation._steering import cue_script
+from rtsdsl.simulation.kernel.scheduling._blocking import end_of_wait
+from rtsdsl.simulation.kernel.scheduling._dispatcher import begin_running, pause_core, schedule
+from rtsdsl.simulation.kernel.scheduling._jobs import begin_round, checked_time, release_due, start_loop
+from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler
 
 
 @helper
@@ -212,14 +215,10 @@ def _entry(sources: bytes) -> Callable[[np.ndarray], int]:
 
 def _hash_of_sources() -> bytes:
     kernel = Path(__file__).parent
-    package = kernel.parent.parent
-    others = [package / name for name in ("_jit.py", "_units.py", "observation/_events.py", "language/_attributes.py")]
-    sources = b"".join(path.read_bytes() for path in [*sorted(kernel.glob("*.py")), *others])
-    # Numbers that come from elsewhere are compiled in as well.
-    numbers = [
-        (name, value) for module in (records, _state) for name, value in vars(module).items() if type(value) is int
-    ]
-    return hashlib.sha256(sources + repr(numbers).encode()).digest()
+    # Numbers that come from other packages are compiled in as well.
+    others = [Path(inspect.getfile(each)) for each in (compiled, EventKind, RecordKind, units)]
+    numbers = [(name, value) for name, value in vars(_state).items() if type(value) is int]
+    return hash_of_sources(*kernel.rglob("*.py"), *others) + repr([LARGEST_PRIORITY, *numbers]).encode()
 
 
 # Simulates the batch that the state describes, until the state's status says why it stopped.

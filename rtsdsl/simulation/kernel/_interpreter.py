@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-from rtsdsl._jit import helper, inlined
-from rtsdsl._units import LONGEST_TIME
-from rtsdsl.language._attributes import LARGEST_PRIORITY
-from rtsdsl.observation import _events as events
+from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.units import LONGEST_TIME
+from rtsdsl.language.model import LARGEST_PRIORITY
+from rtsdsl.observation import EventKind
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._blocking import block, end_of_wait, sleep
-from rtsdsl.simulation.kernel._computing import compute, instruction
 from rtsdsl.simulation.kernel._containers import set_alarm, set_timer
-from rtsdsl.simulation.kernel._control import cross_section, give_way, resume, sleep_until, suspend
-from rtsdsl.simulation.kernel._jobs import checked_time, finish, release_by_statement
 from rtsdsl.simulation.kernel._output import fault, log, mark
-from rtsdsl.simulation.kernel._posts import add_post, take_post
-from rtsdsl.simulation.kernel._scheduling import arm, end_turn, pause_core, would_lose_core
 from rtsdsl.simulation.kernel._state import (
     BAD_PERIOD,
     BAD_PRIORITY,
@@ -26,8 +20,14 @@ from rtsdsl.simulation.kernel._state import (
     Record,
     State,
 )
-from rtsdsl.simulation.kernel._urgency import update_urgency
-from rtsdsl.simulation.kernel._waiting import give, request, set_flags, signal
+from rtsdsl.simulation.kernel.calls._posts import add_post, take_post
+from rtsdsl.simulation.kernel.calls._requests import give, request, set_flags, signal
+from rtsdsl.simulation.kernel.calls._task_control import cross_section, give_way, resume, sleep_until, suspend
+from rtsdsl.simulation.kernel.evaluation._expressions import compute, instruction
+from rtsdsl.simulation.kernel.scheduling._blocking import block, end_of_wait, sleep
+from rtsdsl.simulation.kernel.scheduling._dispatcher import arm, end_turn, pause_core, would_lose_core
+from rtsdsl.simulation.kernel.scheduling._jobs import checked_time, finish, release_by_statement
+from rtsdsl.simulation.kernel.scheduling._urgency import update_urgency
 
 
 @inlined
@@ -91,7 +91,7 @@ def act(s: State, index: int) -> bool:
             sleep(s, index, i.why, end_of_wait(s, task, length, cpu.extra_ticks) if length else s.now)
         elif i.op == ops.PROBE:
             mark(s, s.probe_slot + i.a, s.now, s.registers[i.b])
-            log(s, events.PROBE, index, s.object_count + i.a, s.registers[i.b])
+            log(s, EventKind.PROBE, index, s.object_count + i.a, s.registers[i.b])
         elif i.op == ops.MARK:
             mark(s, s.probe_slot + i.a, s.registers[i.b], s.registers[i.c])
         elif i.op == ops.POST:
@@ -148,7 +148,7 @@ def _set_priority(s: State, index: int, priority: int, pc: int) -> None:
         return
     s.tasks[index].priority = priority
     if s.tasks[index].kind != ENVIRONMENT:
-        log(s, events.PRIORITY, index, NOBODY, priority)
+        log(s, EventKind.PRIORITY, index, NOBODY, priority)
     update_urgency(s, index)
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtsdsl._jit import helper, inlined
-from rtsdsl.observation import _events as events
-from rtsdsl.observer import _records as records
+from rtsdsl.base.jit import helper, inlined
+from rtsdsl.observation import NONE, EventKind
+from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.simulation.kernel._state import DONE, ENVIRONMENT, FULL, GOING, KEY_BITS, NOBODY, PAUSED, Record, State
 
 # The kernel returns this often even with nothing to show, so that Ctrl-C is heard.
@@ -77,15 +77,15 @@ def log(s: State, kind: int, task: int, subject: int, value: int) -> None:
 @helper
 def _log(s: State, kind: int, task: int, subject: int, value: int) -> None:
     if s.logs_records:
-        if kind == events.RUN:
-            _record(s, records.SWITCH_IN, task, NOBODY, events.NONE)
-        elif kind == events.PREEMPT:
-            _record(s, records.SWITCH_OUT, task, NOBODY, records.READY)
-        elif kind >= events.SEND and kind != events.PRIORITY:
-            has_value = kind <= events.RECV or kind == events.PROBE
-            _record(s, kind - events.SEND + records.SEND, task, subject, value if has_value else events.NONE)
+        if kind == EventKind.RUN:
+            _record(s, RecordKind.SWITCH_IN, task, NOBODY, NONE)
+        elif kind == EventKind.PREEMPT:
+            _record(s, RecordKind.SWITCH_OUT, task, NOBODY, WaitReason.READY)
+        elif kind >= EventKind.SEND and kind != EventKind.PRIORITY:
+            has_value = kind <= EventKind.RECV or kind == EventKind.PROBE
+            _record(s, kind - EventKind.SEND + RecordKind.SEND, task, subject, value if has_value else NONE)
     # Events tell of jobs, so what a task does outside any shows only in its operations.
-    if s.logs_events and (kind >= events.SEND or not s.tasks[task].between_jobs):
+    if s.logs_events and (kind >= EventKind.SEND or not s.tasks[task].between_jobs):
         add_event(s, kind, task, subject, value)
 
 
@@ -103,9 +103,9 @@ def _record(s: State, kind: int, task: int, subject: int, value: int) -> None:
     row[1] = s.now
     row[2] = kind
     row[3] = task
-    row[4] = events.NONE if subject == NOBODY else subject
+    row[4] = NONE if subject == NOBODY else subject
     row[5] = value
-    row[6] = events.NONE if core == NOBODY else core
+    row[6] = NONE if core == NOBODY else core
     s.record_count += 1
     if s.record_count >= FULL:
         pause(s)
@@ -115,7 +115,7 @@ def _record(s: State, kind: int, task: int, subject: int, value: int) -> None:
 def add_event(s: State, kind: int, task: int, subject: int, value: int) -> None:
     row = s.events[s.event_count]
     row[0] = s.run
-    row[1] = value if kind == events.RELEASE else s.now
+    row[1] = value if kind == EventKind.RELEASE else s.now
     row[2] = kind
     row[3] = task
     row[4] = subject

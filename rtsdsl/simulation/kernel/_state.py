@@ -10,8 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rtsdsl.language._kernels import Inheritance, Renewal
-from rtsdsl.language._model import MISSED
+from rtsdsl.language.model import MISSED, Inheritance, Renewal
 from rtsdsl.simulation.kernel._instructions import INSTRUCTION
 
 # Numba types these by their dtype; to mypy they are opaque.

@@ -1,1 +1,1 @@
-"""A decoder for the traces of each other tool."""
+"""The trace formats, each a module or a folder. `_registry.py` lists them."""

@@ -9,19 +9,18 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from operator import itemgetter
 from typing import Any
 
-from rtsdsl._units import LONGEST_TIME
-from rtsdsl.observation import _oddities
-from rtsdsl.observation._events import NONE
-from rtsdsl.observer import _records
-from rtsdsl.observer._pieces import Emit, Summary
-from rtsdsl.traces._header import decoded
-from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._source import Source
-from rtsdsl.traces._timer import Timer
-from rtsdsl.traces.formats._ftrace import stage_for
-from rtsdsl.traces.formats._lanes import Lane, Lanes, lanes_of
-from rtsdsl.traces.formats._linux import Linux
-from rtsdsl.traces.formats._window import DamageError, Window, varint
+from rtsdsl.base.units import LONGEST_TIME
+from rtsdsl.observation import NONE, QualityIssue
+from rtsdsl.observation.builder import RowSink, TraceMetadata
+from rtsdsl.observation.records import RecordKind
+from rtsdsl.traces.decoding._byte_window import DamageError, Window, varint
+from rtsdsl.traces.decoding._lanes import Lane, Lanes, lanes_of
+from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.formats.ftrace._reader import stage_for
+from rtsdsl.traces.formats.tables._header import decoded
+from rtsdsl.traces.kernels.linux._scheduler import Linux
+from rtsdsl.traces.options import ReadOptions
 
 # The numbers of fields: of Trace, TracePacket, FtraceEventBundle, its CompactSched, and FtraceEvent.
 _PACKET_TAG = 1 << 3 | 2
@@ -50,7 +49,7 @@ def is_perfetto(head: bytes) -> bool:
     return head[0] == _PACKET_TAG and is_known and min(head[:4096]) < ord("\t")
 
 
-def read_perfetto(source: Source, options: ReadOptions, emit: Emit) -> Summary:
+def read_perfetto(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     stage = stage_for(source, options, emit)
     with lanes_of(source, stage) as lanes:
         decoder = _Decoder(source, lanes, any(rule.marker for rule in options.jobs or ()))
@@ -139,7 +138,7 @@ class _Decoder:
             self._end_loss(lane, LONGEST_TIME)
 
     def _skip(self, size: int, goes_on: bool) -> None:
-        self._stage.quality[_oddities.FOREIGN_BYTES] += size
+        self._stage.quality[QualityIssue.FOREIGN_BYTES] += size
         self._lose(self._lanes.lanes.values() if goes_on else ())
 
     def _packet(self, data: bytes, is_outer: bool) -> None:
@@ -186,7 +185,7 @@ class _Decoder:
         if len(self._lanes.lanes) > known and (begin := stated.get(_PREVIOUS_END) or stated.get(_LAST_READ)):
             # A ring buffer has dropped what came before.
             lane.starts_late = True
-            lane.add(begin, _records.OTHER)
+            lane.add(begin, RecordKind.OTHER)
         if stated.get(_LOST):
             lane.lose()
         events.sort(key=itemgetter(0))
@@ -207,10 +206,10 @@ class _Decoder:
     def _end_loss(self, lane: Lane, latest: int) -> None:
         """A loss of packets is over once others come again, though a quiet core's next event may be far off."""
         if lane in self._whole_from:
-            lane.add(min(max(self._whole_from.pop(lane), self._reached.get(lane, 0)), latest), _records.OTHER)
+            lane.add(min(max(self._whole_from.pop(lane), self._reached.get(lane, 0)), latest), RecordKind.OTHER)
 
     def _event(self, data: bytes) -> _Event:
-        time, meaning = None, (Lane.add, (_records.OTHER,))
+        time, meaning = None, (Lane.add, (RecordKind.OTHER,))
         for number, value in _fields(data):
             if number == _TIME:
                 time = value
@@ -232,7 +231,7 @@ class _Decoder:
         if number == _IRQ_ENTRY:
             return self.linux.enter_interrupt, _message(value, 0, b"")
         if number == _IRQ_EXIT:
-            return Lane.add, (_records.INTERRUPT_EXIT,)
+            return Lane.add, (RecordKind.INTERRUPT_EXIT,)
         if number == _SET_PRIORITY:
             new, old = map(_signed, _message(value, b"", 0, 0)[1:])
             return self.linux.set_priority, (old, new)
@@ -242,12 +241,12 @@ class _Decoder:
         """In the form of atrace: 'B|pid|name', 'E' or 'C|pid|name|value'."""
         kind, _, name, *_ = *text.rstrip().split(b"|"), b"", b""
         if kind == b"B" and self._has_markers:
-            return _records.MARK_BEGIN, NONE, NONE, self._stage.marker(decoded(name))
+            return RecordKind.MARK_BEGIN, NONE, NONE, self._stage.marker(decoded(name))
         if kind == b"E" and self._has_markers:
-            return (_records.MARK_END,)
+            return (RecordKind.MARK_END,)
         if counter := _COUNTER.fullmatch(text):
-            return _records.PROBE, NONE, NONE, int(counter[2]), self._stage.text(decoded(counter[1]))
-        return (_records.OTHER,)
+            return RecordKind.PROBE, NONE, NONE, int(counter[2]), self._stage.text(decoded(counter[1]))
+        return (RecordKind.OTHER,)
 
     def _compact(self, data: bytes) -> list[_Event]:
         """Switches and wake-ups as columns, with times as steps. A switch does not name the task that leaves."""

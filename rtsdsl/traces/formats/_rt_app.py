@@ -9,16 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsdsl.observation import _oddities
-from rtsdsl.observation._observation import RUN, Key
-from rtsdsl.observation._rows import MISSING, Integers
-from rtsdsl.observer._pieces import Emit, Piece, Summary
-from rtsdsl.traces._header import text_blocks, transcoded
-from rtsdsl.traces._identities import tidy, told_apart
-from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._parts import RT_APP_HEADER, RT_APP_NAME
-from rtsdsl.traces._source import Source, opened
-from rtsdsl.traces.formats._lines import whole_lines
+from rtsdsl.base.arrays import Integers
+from rtsdsl.observation import MISSING, RUN, Key, QualityIssue
+from rtsdsl.observation.builder import RowBatch, RowSink, TraceMetadata
+from rtsdsl.traces.decoding._identities import tidy, told_apart
+from rtsdsl.traces.files._multi_file import RT_APP_HEADER, RT_APP_NAME
+from rtsdsl.traces.files._source import Source, opened
+from rtsdsl.traces.formats.tables._header import text_blocks, transcoded
+from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.text._lines import whole_lines
 
 _NEEDED = (b"run", b"start", b"end", b"slack", b"c_period", b"wu_lat")
 
@@ -27,25 +26,25 @@ def is_rt_app(head: bytes) -> bool:
     return bool(RT_APP_HEADER.search(transcoded(head[:4096])))
 
 
-def read_rt_app(source: Source, options: ReadOptions, emit: Emit) -> Summary:
+def read_rt_app(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     paths = [source.path, *source.others]
     found = [RT_APP_NAME.fullmatch(path.name) for path in paths]
     plain = [
         tidy(match["task"] if match else path.name.split(".")[0]) for match, path in zip(found, paths, strict=True)
     ]
     names, namesakes = told_apart(plain, [(index,) for index in range(len(paths))])
-    quality = Counter({_oddities.NAMESAKES: namesakes})
+    quality: Counter[str] = Counter({QualityIssue.NAMESAKES: namesakes})
     keys: list[Key] = []
     begin, end = 2**63 - 1, MISSING
     for path, name in zip(paths, names, strict=True):
         count = running = 0
         for jobs in _jobs(source, quality) if path == source.path else _jobs_at(path, quality):
             leading = np.stack(np.broadcast_arrays(0, len(keys), count + np.arange(jobs.shape[1])))
-            emit(Piece("jobs", np.concatenate([leading, jobs])))
+            emit(RowBatch("jobs", np.concatenate([leading, jobs])))
             stamps = jobs[:3][jobs[:3] != MISSING]
             begin, end = min(begin, int(stamps.min())), max(end, int(stamps.max()) + 1)
             count, running = count + jobs.shape[1], running + sum(jobs[3].tolist())
-        emit(Piece("running", np.array([[0], [len(keys) + 1], [0], [min(running, 2**63 - 1)]], np.int64)))
+        emit(RowBatch("running", np.array([[0], [len(keys) + 1], [0], [min(running, 2**63 - 1)]], np.int64)))
         keys += [("jobs", name), ("running", name)]
     if end == MISSING:
         raise source.error(
@@ -53,7 +52,7 @@ def read_rt_app(source: Source, options: ReadOptions, emit: Emit) -> Summary:
         )
     runs = np.zeros(1, RUN)
     runs["begin"], runs["end"], runs["cores"], runs["resolution"] = begin, end, 1, 1000
-    return Summary(runs, keys, +quality)
+    return TraceMetadata(runs, keys, +quality)
 
 
 def _jobs_at(path: Path, quality: Counter[str]) -> Iterator[Integers]:
@@ -81,9 +80,9 @@ def _jobs(source: Source, quality: Counter[str]) -> Iterator[Integers]:
         response, finish = period - slack, end - latency - slack.clip(0)
         timed = period > 0
         sound = (run >= 0) & (start <= end) & (latency >= 0) & (~timed | (response >= 0))
-        quality[_oddities.FOREIGN_LINES] += len(lines) - int(sound.sum())
-        quality[_oddities.RT_APP_JOBS] += int((sound & timed).sum())
-        quality[_oddities.RT_APP_UNTIMED] += int((sound & ~timed).sum())
+        quality[QualityIssue.FOREIGN_LINES] += len(lines) - int(sound.sum())
+        quality[QualityIssue.RT_APP_JOBS] += int((sound & timed).sum())
+        quality[QualityIssue.RT_APP_UNTIMED] += int((sound & ~timed).sum())
         release, finish, response = (np.where(timed, time, MISSING) for time in (finish - response, finish, response))
         start = np.where(timed, np.clip(start, release, finish), start)
         if sound.any():

@@ -11,13 +11,13 @@ from collections.abc import Generator
 from contextlib import closing, suppress
 from pathlib import Path
 
-from rtsdsl._errors import Place, Problem
-from rtsdsl.observer._pieces import Emit, Summary
-from rtsdsl.traces._header import decoded
-from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._source import BLOCK, Source, UnreadableError
-from rtsdsl.traces.formats._ftrace import read_streams, stage_for
-from rtsdsl.traces.formats._lines import whole_lines
+from rtsdsl.base.errors import Place, Problem
+from rtsdsl.observation.builder import RowSink, TraceMetadata
+from rtsdsl.traces.files._source import BLOCK, Source, UnreadableError
+from rtsdsl.traces.formats.ftrace._reader import read_streams, stage_for
+from rtsdsl.traces.formats.tables._header import decoded
+from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.text._lines import whole_lines
 
 # A damaged file can make trace-cmd loop, or ask for any amount of memory.
 _PATIENCE = 20
@@ -28,7 +28,7 @@ def is_trace_dat(head: bytes) -> bool:
     return head.startswith(b"\x17\x08\x44tracing")
 
 
-def read_trace_dat(source: Source, options: ReadOptions, emit: Emit) -> Summary:
+def read_trace_dat(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     program = shutil.which("trace-cmd")
     if program is None:
         cause = "this is a file of trace-cmd, which is not installed"

@@ -7,16 +7,16 @@ import struct
 
 import numpy as np
 
-from rtsdsl.observation import _oddities
-from rtsdsl.observer._pieces import Emit, Summary
-from rtsdsl.traces._inference import Inference
-from rtsdsl.traces._limits import LARGEST_DUMP
-from rtsdsl.traces._options import ReadOptions
-from rtsdsl.traces._source import Source
-from rtsdsl.traces._timer import Timer
-from rtsdsl.traces.formats._lanes import lanes_of
-from rtsdsl.traces.formats._threadx import CONTEXT, ID, STAMP, ThreadX
-from rtsdsl.traces.formats._window import Window
+from rtsdsl.observation import QualityIssue
+from rtsdsl.observation.builder import RowSink, TraceMetadata
+from rtsdsl.traces.decoding._byte_window import Window
+from rtsdsl.traces.decoding._lanes import lanes_of
+from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.files._limits import LARGEST_DUMP
+from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.kernels._threadx import CONTEXT, ID, STAMP, ThreadX
+from rtsdsl.traces.options import ReadOptions
 
 # The mark of the byte order, and 32 bytes on, reserved words with fixed values.
 _HEADER = re.compile(rb"\A(?:BTXT|TXTB)(?=.{0,28}\0)|(?:BTXT|TXTB).{32}\xaa{4}\xbb{4}", re.DOTALL)
@@ -28,9 +28,9 @@ def is_tracex(head: bytes) -> bool:
     return b"\0" in head and bool(_HEADER.search(head))
 
 
-def read_tracex(source: Source, options: ReadOptions, emit: Emit) -> Summary:
+def read_tracex(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     stage, window = Inference(source, options, emit), Window(source.blocks())
-    stage.quality[_oddities.FOREIGN_BYTES] += window.seek(_HEADER)
+    stage.quality[QualityIssue.FOREIGN_BYTES] += window.seek(_HEADER)
     header = window.take(_HEADER_SIZE).ljust(_HEADER_SIZE, b"\0")
     order = "<" if header.startswith(b"B") else ">"
     mask, base, registry, name_size, registry_end, begin, end, current = struct.unpack_from(
@@ -51,10 +51,10 @@ def read_tracex(source: Source, options: ReadOptions, emit: Emit) -> Summary:
     events = np.frombuffer(data, f"{order}u4", len(data) // _EVENT_SIZE * 8).reshape(-1, 8)
     newest, oldest = np.split(events, [(current - begin) // _EVENT_SIZE])
     if len(data) < end - begin:
-        stage.quality[_oddities.UNFINISHED_FILES] += 1
+        stage.quality[QualityIssue.UNFINISHED_FILES] += 1
         events = newest if len(newest) else oldest
     elif len(oldest) and oldest[0, CONTEXT]:
-        stage.quality[_oddities.RING_OVERWRITTEN] += 1
+        stage.quality[QualityIssue.RING_OVERWRITTEN] += 1
         events = np.concatenate([oldest, newest])
     events = events[(events[:, CONTEXT] != 0) & (events[:, ID] != _INVALID)]
     if (events[:, ID] >> 24).any():

@@ -1,1 +1,0 @@
-"""Private. Equivalence and robustness; no I/O."""

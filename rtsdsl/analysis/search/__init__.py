@@ -1,1 +1,0 @@
-"""Provokes the highest value that a model can give."""

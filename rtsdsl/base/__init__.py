@@ -1,0 +1,9 @@
+"""What every other package may use. It knows nothing of models or traces.
+
+- `errors`: the exceptions, each of which gives a place, a cause and a remedy.
+- `units`, `phrases`: times, numbers, counts and lists as text.
+- `defaults`: the defaults that the commands' help shows.
+- `encoding`, `output`, `resources`: decoding users' files, writing our own, and finding those that ship with rtsdsl.
+- `progress`: how long work reports to whoever waits for it.
+- `arrays`, `jit`: the types of numpy arrays, and the compilation of hot loops.
+"""

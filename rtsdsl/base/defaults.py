@@ -1,0 +1,10 @@
+"""The defaults that the commands' help shows. They stand apart, so that help imports nothing heavy."""
+
+from __future__ import annotations
+
+DEFAULT_RUNS = 30
+DEFAULT_SEED = 1
+DEFAULT_QUANTILE = 0.999
+
+DEFAULT_BUDGET = 10_000
+DEFAULT_SEARCH_METHOD = "auto"

@@ -1,0 +1,34 @@
+"""Writes the tool's own files."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rtsdsl.base.errors import RtsdslError, printable
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write there into a message."""
+    try:
+        yield
+    except OSError as error:
+        remedy = "make room or allow writing there, or choose another place"
+        raise RtsdslError(f"{printable(str(path))}: cannot be written: {error.strerror or error}\n  {remedy}") from None
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """A reader sees the old file or the new, never a part."""
+    temporary = path.with_name(f".{path.name[:100]}.{os.getpid()}.{threading.get_ident()}.tmp")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
+            temporary.replace(path)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()

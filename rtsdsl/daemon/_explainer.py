@@ -1,0 +1,61 @@
+"""Looks for the causes of a verdict on a thread of its own, so that the next verdict does not wait for them."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rtsdsl.base.errors import printable
+from rtsdsl.base.output import write_atomically
+from rtsdsl.base.progress import Progress
+from rtsdsl.daemon.process._log import Log
+from rtsdsl.project.commands.explain import explained
+from rtsdsl.project.commands.validate import ValidateOutput
+from rtsdsl.report.wording import validation_headline
+
+# Explanations take turns, so that many invalid models leave a core for the verdicts.
+_TURN = threading.Lock()
+
+
+class _Dropped(Exception):
+    pass
+
+
+class Explaining(Progress):
+    """Of one verdict, whose page is written. Once `drop` has returned, that page is left alone."""
+
+    def __init__(self, done: ValidateOutput, log: Log, describe: Callable[[Exception], str]) -> None:
+        self._log, self._describe = log, describe
+        self._is_dropped = False
+        self._writing = threading.Lock()
+        self.thread = threading.Thread(target=self._run, args=(done,), name="explaining", daemon=True)
+        self.thread.start()
+
+    def drop(self) -> None:
+        with self._writing:
+            self._is_dropped = True
+
+    @contextmanager
+    def stage(self, title: str, total: int) -> Iterator[Callable[[int], None]]:
+        self._go_on()
+        yield lambda steps: self._go_on()
+
+    def _go_on(self) -> None:
+        if self._is_dropped or self._log.is_stopping:
+            raise _Dropped
+
+    def _run(self, done: ValidateOutput) -> None:
+        name = printable(done.grounds.model.path.name)
+        try:
+            with _TURN:
+                validation, page = explained(done.validation, done.grounds, self)
+            with self._writing:
+                self._go_on()
+                if done.report.exists():  # its folder may be being deleted
+                    write_atomically(done.report, page)
+                    headline = validation_headline(validation)
+                    self._log.note(printable(f"{name}: why: {headline.reason} {headline.next_step}"))
+        except Exception as error:
+            if not (self._is_dropped or self._log.is_stopping):
+                self._log.note(f"{name}: the verdict stands, but has no explanation\n{self._describe(error)}")

@@ -1,0 +1,175 @@
+"""One look at a project folder, and the work that it calls for."""
+
+from __future__ import annotations
+
+import math
+import os
+import shutil
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from rtsdsl.base.errors import RtsdslError, printable
+from rtsdsl.base.jit import announcing_compilation
+from rtsdsl.daemon._reports import Reports, described
+from rtsdsl.daemon._settling import Settling
+from rtsdsl.daemon.process._lock import AlreadyWatchedError, Lock
+from rtsdsl.daemon.process._log import Log
+from rtsdsl.project import layout
+from rtsdsl.project.options import CommandOptions
+from rtsdsl.project.status import ProjectModel, models_of
+from rtsdsl.store import Store, TraceFile, stamp
+from rtsdsl.traces.reading import find_traces
+
+# All in seconds. The rescan finds what changes no stamp: a deleted report, a share that answers again.
+RESCAN = 60.0
+_RETRY = 5.0
+_WHILE_PENDING = 2.0
+# Changes that never pause hold a verdict back for this long at most.
+_LONGEST_BURST = 15.0
+_DRAFT_AGE = 600.0
+
+_Stamps = dict[Path, str]
+
+
+class Scanner:
+    """`due` is when `scan` has work even if no file changes."""
+
+    def __init__(
+        self,
+        project: Path,
+        request: CommandOptions,
+        settle: float,
+        log: Log,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.due = math.inf
+        self.lock = Lock(project)
+        # How long the last listing of the folder took.
+        self.listing_time = 0.0
+        self._project = project
+        self._request = request
+        self._settle = settle
+        self._log = log
+        self._clock = clock
+        self._store = Store(layout.store_file(project))
+        self._settling = Settling(settle, clock)
+        self._reports = Reports(project, self._store, request, log, self._settling.hold)
+        self._models: Sequence[ProjectModel] = ()
+        self._files: Sequence[TraceFile] = ()
+        self._traces: _Stamps = {}
+        self._others: _Stamps = {}
+        self._traces_changed = self._models_changed = -math.inf
+        self._burst_began: float | None = None
+        self._fault: str | None = None
+
+    @property
+    def folders(self) -> dict[Path, bool]:
+        """Where a change can matter, and whether in subfolders too."""
+        parents = dict.fromkeys([self._project, *(path.parent for path in self._model_files())], False)
+        return parents | {layout.traces_folder(self._project): True}
+
+    def scan(self) -> None:
+        """A fault is logged once and tried again. Only another daemon on the folder ends this one."""
+        try:
+            # No work at once: whoever is deleting the folder would fail if files appeared in it.
+            if self._has_changed():
+                self.due = min(self.due, self._clock() + self._settle)
+            if self._clock() >= self.due:
+                with announcing_compilation(self._log):
+                    self._work()
+        except AlreadyWatchedError:
+            raise
+        except Exception as error:
+            if self._log.is_stopping:
+                raise
+            self._fail(described(error))
+
+    def _model_files(self) -> set[Path]:
+        return {path for model in self._models for path in model.files}
+
+    def _has_changed(self) -> bool:
+        began = self._clock()
+        if not self._project.is_dir():
+            self._traces, self._others = {}, {}
+            raise RtsdslError(f"{printable(str(self._project))}: the folder is gone\n  make it again, or mount it")
+        listing = find_traces(layout.traces_folder(self._project))
+        traces = {found.path: _stamp_of(found.status) for found in listing}
+        others = {path: _stamp(path) for path in {*layout.top_files(self._project), *self._model_files()}}
+        changed = {path for path, _ in others.items() ^ self._others.items()}
+        if are_new := traces != self._traces:
+            self._settling.see(listing)
+            self._traces_changed = self._clock()
+        # Any other file, such as the daemon's own log, calls for a look but delays no verdict.
+        if any(map(layout.is_model, changed)) or changed & self._model_files():
+            self._models_changed = self._clock()
+        self._traces, self._others = traces, others
+        self.listing_time = self._clock() - began
+        return are_new or bool(changed) or (self._fault is None and not self._has_own_files())
+
+    def _has_own_files(self) -> bool:
+        return self.lock.is_held and os.path.exists(layout.index_page(layout.reports_folder(self._project)))
+
+    def _work(self) -> None:
+        began = self._clock()
+        if not self.lock.is_held:
+            self.lock.acquire()
+        traces = layout.traces_folder(self._project)
+        files = self._store.sync(traces, self._request.reading, self._log, self._settling.hold)
+        self._log.changes(self._files, files, self._project)
+        self._files = files
+        settling = self._settling.dues(after=began)
+        is_waiting = any(file.state == "pending" for file in files)
+        due = [*settling, self._clock() + (_WHILE_PENDING if is_waiting else RESCAN)]
+        if began < (calm := self._calm(began, settling)):
+            due.append(calm)
+        else:
+            self._report()
+        self.due = min(due)
+
+    def _calm(self, now: float, settling: Sequence[float]) -> float:
+        """When the changes will have paused, so that one verdict covers them all."""
+        self._burst_began = now if self._burst_began is None else self._burst_began
+        traces = max([self._traces_changed + self._settle, *(due for due in settling if due < now + 2 * self._settle)])
+        # A model that is half saved may well check.
+        return max(min(traces, self._burst_began + _LONGEST_BURST), self._models_changed + self._settle)
+
+    def _report(self) -> None:
+        self._models = models_of(self._project, self._request)
+        self._reports.judge(self._models, self._files)
+        self._reports.index(self._models, self._files)
+        if self._fault:
+            self._log.note("Working again")
+        self._burst_began = self._fault = None
+        self.lock.note(None)
+        self._sweep()
+
+    def _fail(self, fault: str) -> None:
+        if fault != self._fault:
+            self._log.note(f"error: {fault}\n  rtsdsl keeps trying")
+        self._fault = fault
+        if self.lock.is_held:
+            self.lock.note(fault)
+            self._reports.fail(fault, filter(layout.is_model, self._others))
+        self.due = self._clock() + _RETRY
+
+    def _sweep(self) -> None:
+        """Clears what a killed process left. A young draft may be that of a `validate`."""
+        for draft in layout.drafts(self._project):
+            with suppress(OSError):
+                if time.time() - max(each.stat().st_mtime for each in (draft, *draft.glob("*"))) > _DRAFT_AGE:
+                    shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+
+
+def _stamp(path: Path) -> str:
+    try:
+        return stamp(path.stat())
+    except OSError as error:
+        return _stamp_of(error)
+    except ValueError:  # a model may include any name
+        return ""
+
+
+def _stamp_of(status: os.stat_result | OSError) -> str:
+    return str(status.errno) if isinstance(status, OSError) else stamp(status)

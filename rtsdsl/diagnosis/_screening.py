@@ -1,0 +1,139 @@
+"""A quick measure of how far a system is from a recording, for choosing what deserves a real verdict."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtsdsl.base.progress import Progress
+from rtsdsl.language.model import System
+from rtsdsl.observation import Observation, after_warmup, first_jobs, is_timeless, stretches
+from rtsdsl.validation.compare import HypothesisTest
+from rtsdsl.validation.observe import in_model_terms
+from rtsdsl.validation.options import FULL, ValidationOptions
+from rtsdsl.validation.results import Remarks
+from rtsdsl.validation.simulate import ModelRunner, Pairing, pair_with_recording
+
+# Of a recording, and of the runs simulated for one candidate.
+_MOST_RUNS, _MOST_JOBS = 60, 150_000
+_MOST_SETS = 4
+# What taking and testing one measure costs, in jobs simulated.
+_WORK_OF_A_MEASURE = 3000
+# A KS statistic that chance seldom passes, before it is scaled for the sizes of the samples.
+_NOISE = 1.5
+# Means that agree within the tolerance still tell one repair from another, but weigh little.
+_WEIGHT_OF_MEANS, _MOST_SURPRISE = 0.02, 10.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Less is better."""
+
+    # For each subject, the KS distances beyond tolerance and chance, each weighed by how far apart the means are.
+    excess: Mapping[str, float]
+    score: float
+
+    @property
+    def total_excess(self) -> float:
+        return sum(self.excess.values())
+
+
+class Screen:
+    """Of one recording. All systems draw the same random numbers, which are not those of the verdict."""
+
+    def __init__(self, recording: Observation, options: ValidationOptions, progress: Progress) -> None:
+        self.work = 0
+        self._recording = _excerpt(recording)
+        self._jobs = max(jobs_in(self._recording), 1)
+        self._runs = len(self._recording) * min(max(_MOST_JOBS // self._jobs, 1), _MOST_SETS)
+        self._options = ValidationOptions(FULL, options.tolerance, 1, options.seed, options.workers)
+        self._progress = progress
+        self._pairings: dict[object, Pairing] = {}
+
+    def recording_for(self, system: System) -> Observation:
+        return after_warmup(in_model_terms(self._recording, system, Remarks()), system.settings.warmup)
+
+    def simulated(self, system: System) -> Observation:
+        predictor, runs = self._predictor(system)
+        return predictor.first_runs(runs)
+
+    def fit(self, system: System) -> Fit:
+        pairing = self._pairing(system)
+        predictor, runs = self._predictor(system)
+        model, is_rounded = predictor.profile(pairing.measures, runs)
+        trials = replace(pairing, model=model, is_rounded=is_rounded).trials()
+        self.work += _WORK_OF_A_MEASURE * len(trials)
+        excess: defaultdict[str, float] = defaultdict(float)
+        surprise = 0.0
+        for trial in trials:
+            excess[trial.measure.subject] += _excess(trial)
+            surprise += _surprise(trial)
+        for measure in set(pairing.measures) - {trial.measure for trial in trials}:
+            if not np.isnan(pairing.target.values[measure]).all():  # the model never gets that far
+                excess[measure.subject] += 2
+                surprise += _MOST_SURPRISE
+        return Fit(excess, sum(excess.values()) + _WEIGHT_OF_MEANS * surprise)
+
+    def _predictor(self, system: System) -> tuple[ModelRunner, int]:
+        """With the number of runs, which is less for a system with far more jobs than were recorded."""
+        conditions = self._pairing(system).conditions
+        assert conditions
+        jobs = max(self._jobs, sum(map(system.work_in, conditions.durations)))
+        runs = max(min(self._runs, self._runs * _MOST_SETS * self._jobs // jobs), 2)
+        predictor = ModelRunner(replace(system, properties=()), conditions, self._options, "explain", self._progress)
+        self.work += predictor.cost(self._jobs) * runs // len(self._recording)
+        return predictor, runs
+
+    def _pairing(self, system: System) -> Pairing:
+        """The recording's side changes only with the names and the settings."""
+        key = system.settings, *((task.name, task.trace) for task in system.tasks)
+        if key not in self._pairings:
+            options = replace(self._options, tolerance=self._options.tolerance or system.settings.tolerance)
+            system = replace(system, properties=())
+            self._pairings[key] = pair_with_recording(system, self._recording, options, None, self._progress)
+        return self._pairings[key]
+
+
+def jobs_in(observation: Observation) -> int:
+    return sum(len(observation.rows("jobs", task)) for task in observation.subjects("jobs"))
+
+
+def _excerpt(recording: Observation) -> Observation:
+    """Some of the runs; and the beginning of each, if they are long."""
+    if len(recording) > _MOST_RUNS:
+        recording = recording.of_runs(np.linspace(0, len(recording) - 1, _MOST_RUNS).astype(np.int64))
+    share = _MOST_JOBS / max(jobs_in(recording), 1)
+    if share > 0.5:
+        return recording
+    if is_timeless(recording):
+        counts = {task: recording.rows("jobs", task).counts for task in recording.subjects("jobs")}
+        return first_jobs(recording, {task: np.ceil(each * share).astype(np.int64) for task, each in counts.items()})
+    begin, end = recording.runs["begin"], recording.runs["end"]
+    cut = stretches(recording, np.arange(len(recording)), begin, begin + ((end - begin) * share).astype(np.int64))
+    # A simulated run has only the jobs that finish in it.
+    tables = {
+        key: rows.where(rows["finish"] < cut.runs["end"][rows.run]) if key[0] == "jobs" else rows
+        for key, rows in cut.tables.items()
+    }
+    return replace(cut, tables=tables)
+
+
+def _excess(trial: HypothesisTest) -> float:
+    recorded, simulated = trial.sizes[0], max(trial.sizes)
+    noise = 3 / recorded if trial.is_tail else _NOISE * math.sqrt(1 / recorded + 1 / simulated)
+    model, target = float(trial.model.mean()), float(trial.target.mean())
+    gap = abs(model - target) / max(abs(model), abs(target), 1e-9)
+    return max(trial.distance(trial.tolerance) - min(noise, 0.8), 0) * (1 + gap)
+
+
+def _surprise(trial: HypothesisTest) -> float:
+    """Grows slowly with the gap between the means, in standard errors."""
+    if trial.is_tail:
+        return 0
+    recorded, simulated = trial.sizes
+    variance = trial.target.var() / recorded + trial.model.var() / simulated + (0.1 * trial.tolerance) ** 2 + 1e-9
+    return min(math.log1p((trial.target.mean() - trial.model.mean()) ** 2 / variance), _MOST_SURPRISE)

@@ -1,0 +1,205 @@
+"""Candidates of the kind `execution`."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from operator import methodcaller
+
+import numpy as np
+
+from rtsdsl.base.arrays import Reals
+from rtsdsl.base.units import format_time
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, setting, standard_error
+from rtsdsl.diagnosis._execute_statements import Usage, executes
+from rtsdsl.language.editing import Editor
+from rtsdsl.language.model import (
+    Action,
+    Callback,
+    Constant,
+    Draw,
+    Forever,
+    If,
+    Loop,
+    Section,
+    Task,
+    find,
+    kernel_calls_in,
+)
+from rtsdsl.language.writing import draw_like, rounded_time_text
+from rtsdsl.statistics.rounding import roundest
+from rtsdsl.validation.results import EXECUTION
+
+_MOST_TASKS, _MOST_STATEMENTS = 4, 4
+# A slow path is taken by fewer jobs than this.
+_RARE = 0.3
+
+_Edit = Callable[[Editor], None]
+
+
+def execution_candidates(evidence: Evidence) -> Iterator[Candidate]:
+    yield from _speeds(evidence)
+    suspicion = {task.name: _suspicion(evidence, task) for task in evidence.traced}
+    suspects = sorted((task for task in evidence.traced if suspicion[task.name]), key=lambda t: -suspicion[t.name])
+    for task in suspects[:_MOST_TASKS]:
+        yield from _refits(evidence, task)
+    yield from _from_responses(evidence)
+
+
+def _suspicion(evidence: Evidence, task: Task) -> float:
+    """A gap within the tolerance can still add up to a difference in less urgent tasks."""
+    recorded, simulated = evidence.columns(task, "execution")
+    if not len(recorded) or not len(simulated):
+        return float(len(recorded) > 0) * (1 + 1 / (2 + max(task.priority, 0)))  # what starves others is more urgent
+    gap, larger = abs(recorded.mean() - simulated.mean()), max(recorded.mean(), simulated.mean(), 1)
+    differs = evidence.differs(task.name, "execution")
+    return differs + gap / larger if differs or gap > max(4 * standard_error(recorded, simulated), larger / 200) else 0
+
+
+def _refits(evidence: Evidence, task: Task) -> Iterator[Candidate]:
+    recorded, simulated = evidence.columns(task, "execution")
+    usage, scale = evidence.usage(task), task.scale / evidence.cpu_of(task).speed
+    if not scale or not usage.uses:
+        return
+    # Where few jobs finish, those that do are the short ones.
+    is_whole = len(simulated) * len(evidence.recording) > len(recorded) * len(evidence.simulated) / 2
+    modelled = float(simulated.mean()) if is_whole else usage.work(task.body) * scale
+    error = standard_error(recorded) / scale
+    gap = (float(recorded.mean()) - modelled) / scale
+    spread = float(recorded.var() - simulated.var()) / scale**2 if is_whole else 0
+    sentence = _sentence(task, recorded, simulated, modelled)
+    if task.is_service:
+        yield from _timers(task, usage, gap, error)
+        return
+
+    edits: list[_Edit] = []
+    largest = sorted(usage.uses.items(), key=lambda item: -item[1].times * item[1].mean)[:_MOST_STATEMENTS]
+    for place, use in largest:
+        mean, slack = use.mean + gap / use.times, error / use.times
+        if use.mean and abs(mean) < use.mean / 100:  # the gap's noise hides the value: it is in the wrong unit
+            edits.append(methodcaller("scale_operand", task.name, place, 0.001))
+        if mean <= 0:
+            continue
+        if use.mean:
+            edits.append(methodcaller("scale_operand", task.name, place, roundest(mean / use.mean, slack / use.mean)))
+        half = math.sqrt(3 * max(use.variance + spread / use.times, 0))
+        if len(usage.uses) == 1 and use.times == 1:
+            draw = draw_like(recorded / scale)
+            if bounds := re.fullmatch(r"uniform\((\S+), (\S+)\)", draw):
+                edits.append(methodcaller("set_bounds", task.name, place, *bounds.groups()))
+            else:
+                edits.append(methodcaller("set_operand", task.name, place, draw))
+        elif len(usage.uses) == 1 and is_whole and simulated.any():  # in a loop, whose count blurs the mean
+            edits.append(methodcaller("scale_operand", task.name, place, recorded.max() / simulated.max()))
+        elif use.variance and slack < half < mean:
+            edits.append(
+                methodcaller(
+                    "set_bounds",
+                    task.name,
+                    place,
+                    rounded_time_text(mean - half, slack),
+                    rounded_time_text(mean + half, slack),
+                )
+            )
+    edits += _controls(evidence, task, gap, error)
+    yield from (Candidate(task.name, EXECUTION, sentence, edit) for edit in edits)
+    if (len(usage.uses) > 1 or task.scale != 1) and modelled:
+        factor = roundest(task.scale * recorded.mean() / modelled, task.scale * error * scale / modelled)
+        yield setting(task.name, EXECUTION, sentence, "scale", f"{factor:.4g}")
+    if is_whole and len(usage.uses) > 1:
+        yield from (
+            Candidate(task.name, EXECUTION, sentence, edit, handicap=0.2)
+            for edit in _anew(task, usage, recorded / scale)
+        )
+    if is_whole:
+        yield from _slow_path(task, recorded / scale, simulated / scale)
+
+
+def _timers(service: Task, usage: Usage, gap: float, error: float) -> Iterator[Candidate]:
+    """Any one of the callbacks that a service runs may make up the gap."""
+    for callback in find(Callback, service.body):
+        timer, work = callback.timer, usage.work(callback.body)
+        if work and (scale := roundest(timer.scale + gap / work, error / work)) > 0 and timer.scale:
+            sentence = f"The callback of '{timer.name}' takes {scale / timer.scale:.3g} times as long on the target."
+            yield setting(timer.name, EXECUTION, sentence, "scale", f"{scale:.4g}")
+
+
+def _sentence(task: Task, recorded: Reals, simulated: Reals, modelled: float) -> str:
+    if len(simulated) and abs(recorded.mean() - modelled) < 0.02 * modelled:
+        target, model = (f"{format_time(side.min())} to {format_time(side.max())}" for side in (recorded, simulated))
+        return f"'{task.name}' executes for {target} on the target, and for {model} in the model."
+    target, model = format_time(recorded.mean()), format_time(modelled)
+    return f"'{task.name}' executes for {target} on average on the target, and for {model} in the model."
+
+
+def _controls(evidence: Evidence, task: Task, gap: float, error: float) -> Iterator[_Edit]:
+    """Close the gap by how often a loop repeats, or a branch is taken."""
+    usage = evidence.usage(task)
+    for loop in list(find(Loop, task.body))[:_MOST_STATEMENTS]:
+        if isinstance(loop.control, Constant) and (work := usage.work(loop.body)):
+            count = round(loop.control.value * (1 + gap / work))
+            if 0 <= count != loop.control.value:
+                yield methodcaller("set_operand", task.name, loop.place, str(count))
+    for branch in list(find(If, task.body))[:_MOST_STATEMENTS]:
+        match branch.condition:
+            case Draw(distribution="chance", parameters=(Constant(value=chance),)) if 0 < chance < 1:
+                slope = usage.work(branch.then) / chance - usage.work(branch.otherwise) / (1 - chance)
+                if slope and -0.02 < chance + gap / slope < 1.02:
+                    value = roundest(min(max(chance + gap / slope, 0), 1), error / abs(slope))
+                    yield methodcaller("set_operand", task.name, branch.condition.place, f"{value:.3g}")
+
+
+def _anew(task: Task, usage: Usage, recorded: Reals) -> Iterator[_Edit]:
+    """The recorded distribution, in place of a body that only executes, or else of its most variable statement."""
+    is_plain = not any(isinstance(node, Forever | Section) for node in find(object, task.body))
+    if is_plain and len(executes(task.body)) == len(list(kernel_calls_in(task.body))):
+        yield methodcaller("set_body", task.name, f"execute {draw_like(recorded)};")
+    elif once := [(place, use) for place, use in usage.uses.items() if abs(use.times - 1) < 0.05]:
+        place, use = max(once, key=lambda item: (item[1].variance, item[1].mean))
+        rest = usage.work(task.body) - use.mean
+        if recorded.min() >= rest:
+            yield methodcaller("set_operand", task.name, place, draw_like(recorded - rest))
+
+
+def _slow_path(task: Task, recorded: Reals, simulated: Reals) -> Iterator[Candidate]:
+    slow = recorded[recorded > 1.05 * simulated.max()]
+    always = [each for each in (task.loop or task).body if isinstance(each, Action) and each.verb == "execute"]
+    if len(slow) and len(slow) < _RARE * len(recorded):
+        share = len(slow) / len(recorded)
+        sentence = f"{share:.1%} of the jobs of '{task.name}' take a slow path on the target that the model lacks."
+        statement = f"if (chance({share:.2g})) {{ execute {draw_like(slow - np.median(simulated))}; }}"
+        place = (always or executes(task.body))[-1].place
+        yield Candidate(task.name, EXECUTION, sentence, methodcaller("follow", place, statement))
+
+
+def _speeds(evidence: Evidence) -> Iterator[Candidate]:
+    """A slow CPU is one cause, not one for each task."""
+    for cpu in evidence.system.cpus:
+        sides = [evidence.columns(task, "execution") for task in evidence.tasks_on(cpu)]
+        ratios = np.array([s.mean() / r.mean() for r, s in sides if len(s) and r.sum()])
+        ratio = float(np.median(ratios)) if len(ratios) > 1 else 1
+        if ratio and abs(ratio - 1) > 0.01 and np.mean(np.abs(ratios - ratio) < abs(ratio - 1) / 2) > 0.7:
+            speed = roundest(cpu.speed * ratio, 0.004 * cpu.speed * ratio)
+            sentence = f"The tasks on '{cpu.name}' take {1 / ratio:.3g} times as long on the target as in the model."
+            yield setting(cpu.name, EXECUTION, sentence, "speed", f"{speed:.4g}")
+
+
+def _from_responses(evidence: Evidence) -> Iterator[Candidate]:
+    """Where execution times are not recorded, the most urgent tasks that respond differently are the suspects."""
+    blind = [
+        task
+        for cpu in evidence.system.cpus
+        for task in evidence.tasks_on(cpu)
+        if evidence.differs(task.name, "response") and not len(evidence.columns(task, "execution")[0])
+    ]
+    for task in blind[: _MOST_TASKS - 1]:
+        (recorded, simulated), (_, executions) = (evidence.columns(task, name) for name in ("response", "execution"))
+        if not executions.any():
+            continue
+        target, model = format_time(recorded.mean()), format_time(simulated.mean())
+        sentence = f"'{task.name}' executes for another time: it responds in {target} on the target, not in {model}."
+        # A response grows in proportion to the execution time, or by as much as it, or between the two.
+        ratio, added = recorded.mean() / simulated.mean(), 1 + (recorded.mean() - simulated.mean()) / executions.mean()
+        for factor in {roundest(each, each / 200) for each in (ratio, (ratio + added) / 2, added) if each > 0}:
+            yield setting(task.name, EXECUTION, sentence, "scale", f"{task.scale * factor:.4g}")

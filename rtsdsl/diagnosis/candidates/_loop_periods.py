@@ -1,0 +1,98 @@
+"""Candidates of the kind `period` for what paces a loop: its `sleep_until`, its sleeps, or a timer."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from operator import methodcaller
+
+import numpy as np
+
+from rtsdsl.base.arrays import Reals
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, setting, standard_error
+from rtsdsl.diagnosis.candidates._releases import Arrivals, released_by
+from rtsdsl.language.editing import time_text
+from rtsdsl.language.model import PROFILES, Action, Callback, Constant, SleepUntil, Task, find, kernel_calls_in
+from rtsdsl.statistics.rounding import roundest
+from rtsdsl.validation.results import PERIOD
+
+_MOST_TASKS, _MOST_SLEEPS, _MOST_TIMERS = 4, 4, 8
+
+
+def length_candidates(evidence: Evidence) -> Iterator[Candidate]:
+    sleepers = [task for task in evidence.traced if evidence.differs(task.name) and not task.is_service]
+    # A wrong length shows in the task's own releases, and only in the responses of those that it disturbs.
+    sleepers.sort(key=lambda task: -_drift(evidence, task))
+    for candidates in list(filter(None, (list(_sleeps(evidence, task)) for task in sleepers)))[:_MOST_TASKS]:
+        yield from candidates
+    timers = [
+        (service, callback, [*released_by(evidence, callback.body), *[service] * (service in evidence.traced)])
+        for service in evidence.system.tasks
+        for callback in find(Callback, service.body)
+    ]
+    timers.sort(key=lambda each: -max((_drift(evidence, task) for task in each[2]), default=0))
+    for service, callback, paced in timers[:_MOST_TIMERS]:
+        yield from _timer(evidence, service, callback, paced)
+
+
+def _gaps(evidence: Evidence, task: Task) -> tuple[Reals, Reals]:
+    """The recorded distances of its releases, and the simulated."""
+    recorded = Arrivals.of(evidence.recording, task.name)
+    return recorded.gaps, Arrivals.of(evidence.simulated, task.name, recorded.column).gaps
+
+
+def _drift(evidence: Evidence, task: Task) -> float:
+    """By how many standard errors its jobs are further apart on one side."""
+    recorded, simulated = _gaps(evidence, task)
+    if not (recorded.any() and simulated.any()):
+        return 0
+    return float(
+        abs(recorded.mean() - simulated.mean()) / (standard_error(recorded, simulated) + recorded.mean() / 2000)
+    )
+
+
+def _lengths(evidence: Evidence, task: Task, stated: int, estimates: Iterable[float]) -> list[int]:
+    """The estimates as the kernel can keep them. A length is also often off by one tick, however that shows."""
+    cpu = evidence.cpu_of(task)
+    tick = cpu.tick if PROFILES[cpu.kernel].waits_for_tick else 0
+    lengths = [round(each / tick) * tick if tick else round(roundest(each, each / 300)) for each in estimates]
+    return [each for each in dict.fromkeys([*lengths, stated - tick, stated + tick]) if 0 < each != stated]
+
+
+def _sleeps(evidence: Evidence, task: Task) -> Iterator[Candidate]:
+    recorded, simulated = _gaps(evidence, task)
+    later = [float(recorded.mean() - simulated.mean())] if recorded.any() and simulated.any() else []
+    responses = evidence.columns(task, "response")
+    longer = [float(responses[0].mean() - responses[1].mean())] if all(map(len, responses)) else []
+    sleeps = [
+        step
+        for step in kernel_calls_in(task.body)
+        if isinstance(step, SleepUntil) or getattr(step, "verb", "") == "sleep"
+    ]
+    for step in sleeps[:_MOST_SLEEPS]:
+        assert isinstance(step, SleepUntil | Action)
+        length = step.period if isinstance(step, SleepUntil) else step.value
+        if not isinstance(length, Constant):
+            continue
+        stated = int(length.value)
+        estimates = [stated + each for each in (later if step.ends_job else longer)]
+        if isinstance(step, SleepUntil) and recorded.any():  # an overrun may skip a point of the grid
+            estimates.append(float(np.median(recorded)))
+        for value in map(time_text, _lengths(evidence, task, stated, estimates)):
+            what = "has a period of" if isinstance(step, SleepUntil) else "sleeps for"
+            sentence = f"'{task.name}' {what} {value} on the target, and {time_text(stated)} in the model."
+            yield Candidate(task.name, PERIOD, sentence, methodcaller("set_operand", task.name, step.place, value))
+
+
+def _timer(evidence: Evidence, service: Task, callback: Callback, paced: list[Task]) -> Iterator[Candidate]:
+    """The jobs that it paces may have other causes too, so it is the difference of their rates that tells."""
+    timer = callback.timer
+    if paced and not any(evidence.differs(task.name) for task in paced):
+        return
+    stated, attribute = timer.period or timer.delay, "period" if timer.period else "delay"
+    sides = (_gaps(evidence, task) for task in paced if timer.period)
+    rates = [1 / stated + 1 / ours.mean() - 1 / theirs.mean() for ours, theirs in sides if ours.any() and theirs.any()]
+    for value in map(time_text, _lengths(evidence, service, stated, [1 / rate for rate in rates if rate > 0])):
+        sentence = (
+            f"'{timer.name}' has a {attribute} of {value} on the target, and of {time_text(stated)} in the model."
+        )
+        yield setting(timer.name, PERIOD, sentence, attribute, value)

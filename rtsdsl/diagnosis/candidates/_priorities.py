@@ -1,0 +1,175 @@
+"""Candidates of the kind `priority`, from which tasks go ahead of which."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from rtsdsl.base.arrays import Reals
+from rtsdsl.base.phrases import listed
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, setting
+from rtsdsl.language.editing import Editor
+from rtsdsl.language.loading import BASELINE
+from rtsdsl.language.model import Cpu, Task
+from rtsdsl.observation import MISSING, Observation, offsets_of
+from rtsdsl.validation.results import PRIORITY
+
+_MOST_MOVES, _MOST_SWAPS, _MOST_BLIND = 5, 2, 12
+
+
+class Overtaking:
+    """How often, in a run, each task started a job while each other had one that was ready."""
+
+    def __init__(self, observation: Observation, tasks: Sequence[str]) -> None:
+        tables = [observation.rows("jobs", task) for task in tasks]
+        tables = [jobs.where((jobs["start"] != MISSING) & (jobs["finish"] != MISSING)) for jobs in tables]
+        runs = observation.runs
+        # All runs on one time line.
+        moved = offsets_of(runs["end"] - runs["begin"])[:-1] - runs["begin"]
+        starts = np.concatenate([jobs["start"] + moved[jobs.run] for jobs in tables])
+        order = np.argsort(starts)
+        starts, starters = starts[order], np.repeat(np.arange(len(tasks)), list(map(len, tables)))[order]
+        self.is_shown = bool(len(starts))
+        # By the task that waited, then the one that started: while the first was released; and while it was under way.
+        self._passed, self._interrupted = np.zeros((2, len(tasks), len(tasks)))
+        for index, jobs in enumerate(tables):
+            jobs = jobs.where(jobs["blocking"] <= 0)
+            ends = np.searchsorted(starts, jobs["finish"] + moved[jobs.run])
+            released = np.where(jobs["release"] == MISSING, jobs["start"], jobs["release"])
+            for counts, since in ((self._passed, released), (self._interrupted, jobs["start"])):
+                begins = np.searchsorted(starts, since + moved[jobs.run])
+                edges = np.bincount(begins, minlength=len(starts) + 1) - np.bincount(ends, minlength=len(starts) + 1)
+                counts[index] = np.bincount(starters[np.cumsum(edges)[:-1] > 0], minlength=len(tasks)) / len(runs)
+                counts[index, index] = 0
+
+    def against(self, index: int, priority: float, priorities: Reals) -> float:
+        """What speaks against one task's priority, given the others'. Equals may pass, and not interrupt."""
+        equal = (self._interrupted[index] + self._interrupted[:, index])[priorities == priority]
+        passed, passing = self._passed[index, priorities > priority], self._passed[priorities < priority, index]
+        return float(passed.sum() + passing.sum() + equal.sum())
+
+    def against_all(self, priorities: Reals) -> float:
+        return sum(self.against(index, priority, priorities) for index, priority in enumerate(priorities)) / 2
+
+    def best_places(self, index: int, priorities: Reals) -> list[float]:
+        """The priorities that least speaks against, with a half for one between two."""
+        places = places_among(np.delete(priorities, index))
+        costs = [self.against(index, place, priorities) for place in places]
+        return [place for place, cost in zip(places, costs, strict=True) if cost <= min(costs) + 1e-9]
+
+
+def places_among(priorities: Reals) -> list[float]:
+    """Before, with and after each."""
+    levels = np.unique(priorities).tolist()
+    return [levels[0] - 0.5, *(level + half for level in levels for half in (0, 0.5))] if levels else [1]
+
+
+def whole_priorities(name: str, place: float, others: Mapping[str, int]) -> dict[str, int]:
+    """The task's own, and those of the less urgent tasks that must make room for it."""
+    if place == int(place):
+        return {name: int(place)}
+    above, below = [p for p in others.values() if p < place], [p for p in others.values() if p > place]
+    if not above:
+        return {name: min(below) // 2 if min(below) > 0 else min(below) - 1}
+    if not below:
+        return {name: max(above) + (10 if max(above) % 10 == 0 < max(above) else 1)}
+    own = max((max(above) + min(below)) // 2, max(above) + 1)
+    free = next(level for level in range(own, own + len(others) + 1) if level not in below)
+    return {name: own} | {other: level + 1 for other, level in others.items() if own <= level < free}
+
+
+def priority_candidates(evidence: Evidence) -> Iterator[Candidate]:
+    for cpu in evidence.system.cpus:
+        tasks = [task for task in evidence.tasks_on(cpu) if task.kind == "task" and not task.reservation]
+        if cpu.scheduler == "fixed_priority" and len(tasks) > 1:
+            yield from _orders(evidence, cpu, tasks)
+    yield from _preemption(evidence)
+
+
+def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candidate]:
+    names, priorities = [task.name for task in tasks], np.array([float(task.priority) for task in tasks])
+    recorded, simulated = (Overtaking(side, names) for side in (evidence.recording, evidence.simulated))
+    contradictions = recorded.against_all(priorities)
+    # Whoever wrote only negative priorities has turned the target's round already. To mirror three is then a swap.
+    may_be_mirrored = len(tasks) > (3 if tasks[-1].priority < 0 else 2)
+    if may_be_mirrored and (not recorded.is_shown or recorded.against_all(-priorities) < contradictions):
+        mirrored = {task.name: tasks[0].priority + tasks[-1].priority - task.priority for task in tasks}
+        sentence = f"The priorities on '{cpu.name}' are the wrong way round: in a model, lower is more urgent."
+        yield _assignment(cpu.name, sentence, mirrored, tasks)
+    gains = []
+    for index, task in enumerate(tasks):
+        places = recorded.best_places(index, priorities)
+        gain = recorded.against(index, task.priority, priorities) - recorded.against(index, places[0], priorities)
+        if gain > 1e-9:
+            gains.append(
+                (gain, task, sorted(places, key=lambda place: (place == int(place), abs(place - task.priority))))
+            )
+    # To raise a task over its neighbour is to lower the neighbour, and no trace tells which was meant. A scenario
+    # mostly promotes a task; otherwise the one whose response is furthest off comes first.
+    promotes = evidence.system.scenario != BASELINE
+    gains.sort(key=lambda g: (-round(g[0], 6), promotes and g[2][0] > g[1].priority, -_response_gap(evidence, g[1])))
+    for _, task, places in gains[:_MOST_MOVES]:
+        yield from (_move(task, place, tasks) for place in places[:2])
+    yield from _swaps(recorded, [task for _, task, _ in gains[:_MOST_MOVES]], tasks)
+    # Where the model contradicts its own priorities, as with sleeps and inheritance, the order tells less.
+    if not recorded.is_shown or simulated.against_all(priorities) > contradictions / 2 > 0:
+        suspects = evidence.worst([task for task in tasks if evidence.differs(task.name, "response")], 3)
+        moves = [
+            (abs(rank - tasks.index(task)), task, place)
+            for task in suspects
+            for rank, place in enumerate(places_among(np.delete(priorities, tasks.index(task)))[::2])
+            if rank != tasks.index(task)
+        ]
+        yield from (_move(task, place, tasks) for _, task, place in sorted(moves, key=lambda m: m[0])[:_MOST_BLIND])
+
+
+def _swaps(recorded: Overtaking, suspects: Sequence[Task], tasks: Sequence[Task]) -> Iterator[Candidate]:
+    """Those that leave the least to speak against the order."""
+    priorities = np.array([float(task.priority) for task in tasks])
+    costs = {}
+    for first, second in combinations(sorted(map(tasks.index, suspects)), 2):
+        one, other = tasks[first], tasks[second]
+        # To swap neighbours that have no equals is to move one of them, unless only one is cooperative.
+        is_move = np.count_nonzero((one.priority <= priorities) & (priorities <= other.priority)) == 2
+        if one.priority != other.priority and not (is_move and one.preemptible == other.preemptible):
+            swapped = priorities.copy()
+            swapped[[first, second]] = other.priority, one.priority
+            costs[second, first] = recorded.against_all(swapped)
+    for pair in sorted(costs, key=costs.__getitem__)[:_MOST_SWAPS]:
+        one, other = (tasks[index] for index in pair)
+        sentence = f"'{one.name}' and '{other.name}' have each other's priority."
+        yield _assignment(one.name, sentence, {one.name: other.priority, other.name: one.priority}, tasks)
+
+
+def _response_gap(evidence: Evidence, task: Task) -> float:
+    means = [float(side.mean()) for side in evidence.columns(task, "response") if side.any()]
+    return max(means, default=1) / min(means, default=1)
+
+
+def _move(task: Task, place: float, tasks: Sequence[Task]) -> Candidate:
+    others = {other.name: other.priority for other in tasks if other is not task}
+    low, high = sorted((place, task.priority))
+    equals = [name for name, priority in others.items() if priority == place]
+    passed = [name for name, priority in others.items() if low <= priority <= high]
+    how = f"{'more' if place < task.priority else 'less'} urgent than {listed(passed, 3)}"
+    sentence = f"On the target, '{task.name}' is {f'as urgent as {listed(equals, 3)}' if equals else how}."
+    return _assignment(task.name, sentence, whole_priorities(task.name, place, others), tasks)
+
+
+def _assignment(subject: str, sentence: str, priorities: Mapping[str, int], tasks: Sequence[Task]) -> Candidate:
+    def edit(editor: Editor) -> None:
+        for task in tasks:
+            if priorities.get(task.name, task.priority) != task.priority:
+                editor.set(task.name, "priority", str(priorities[task.name]))
+
+    return Candidate(subject, PRIORITY, sentence, edit)
+
+
+def _preemption(evidence: Evidence) -> Iterator[Candidate]:
+    for task in evidence.worst((t for t in evidence.traced if evidence.differs(t.name, "preemptions")), _MOST_MOVES):
+        recorded, _ = evidence.columns(task, "preemptions")
+        if recorded.any() != task.preemptible:
+            sentence = f"'{task.name}' is {'never ' * task.preemptible}preempted on the target."
+            yield setting(task.name, PRIORITY, sentence, "preemptible", str(not task.preemptible).lower())

@@ -1,0 +1,119 @@
+"""Candidates of the kind `timeout`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from operator import methodcaller
+
+import numpy as np
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, standard_error
+from rtsdsl.language.editing import time_text
+from rtsdsl.language.model import (
+    Action,
+    Callback,
+    Constant,
+    Forever,
+    If,
+    Inlined,
+    Loop,
+    Request,
+    Section,
+    Statement,
+    Task,
+    find,
+)
+from rtsdsl.language.writing import rounded_time_text
+from rtsdsl.observation import Observation, first_from
+from rtsdsl.statistics.rounding import roundest
+from rtsdsl.validation.results import TIMEOUT
+
+_MOST_REQUESTS = 6
+_WITH_BODY = Loop, Inlined, Forever, Section, Callback
+_VERBS = {"take": "waiting for", "recv": "receiving from", "send": "sending to"}
+
+
+def timeout_candidates(evidence: Evidence) -> Iterator[Candidate]:
+    sites = {(t.name, r.place): (t, r) for t in evidence.system.tasks for r in find(Request, t.body)}
+    ranked = sorted(
+        sites.values(), key=lambda site: -2 * evidence.misfit(site[1].object) - evidence.misfit(site[0].name)
+    )
+    found = (list(_at(evidence, task, request)) for task, request in ranked[: 4 * _MOST_REQUESTS])
+    for candidates in list(filter(None, found))[:_MOST_REQUESTS]:
+        yield from candidates
+
+
+def _at(evidence: Evidence, task: Task, request: Request) -> Iterator[Candidate]:
+    stated = int(request.timeout.value) if isinstance(request.timeout, Constant) else None
+    was = "never does" if request.timeout is None else "does so otherwise" if stated is None else _after(stated)
+    for limit in dict.fromkeys(_limits(evidence, task, request, stated)):
+        if limit == stated and (stated is not None or request.timeout is None):
+            continue
+        what, text = f"{_VERBS[request.action]} '{request.object}'", None if limit is None else time_text(limit)
+        how = f"never gives up {what}" if limit is None else f"gives up {what} {_after(limit).removeprefix('does so ')}"
+        sentence = f"On the target, '{task.name}' {how}; in the model it {was}."
+        if text is not None and request.timeout is None and (section := _section(task, request)):
+            otherwise = _recovery(evidence, task, request, section)
+            edit = methodcaller("guard", task.name, request.place, section[-1].place, text, otherwise)
+        else:
+            edit = methodcaller("set_timeout", task.name, request.place, text)
+        yield Candidate(request.object, TIMEOUT, sentence, edit)
+
+
+def _after(limit: int) -> str:
+    return f"does so after {time_text(limit)}" if limit else "does so at once"
+
+
+def _limits(evidence: Evidence, task: Task, request: Request, stated: int | None) -> list[int | None]:
+    """None is to wait for ever."""
+    recording, name = evidence.recording, request.object
+    if not len(recording.rows("waits", name)):
+        is_suspect = evidence.differs(task.name) and stated
+        return [None, stated // 2, 2 * stated] if stated and is_suspect else []
+    if not evidence.differs(name) and not evidence.differs(task.name):
+        return []
+    waits = _failed_waits(recording, name)
+    if not len(waits):
+        return [None] * bool(len(evidence.simulated.rows("timeouts", name)))
+    tick = evidence.cpu_of(task).tick if task.cpu else 0
+    typical = [float(np.quantile(waits, share, method="nearest")) for share in (0.5, 0.9, 0.1)]
+    if tick:  # a wait of n ticks ends within the nth
+        return [math.ceil(each / tick - 0.05) * tick for each in typical]
+    return [round(roundest(each, each / 50)) for each in typical]
+
+
+def _failed_waits(observation: Observation, name: str) -> Integers:
+    waits, timeouts = observation.rows("waits", name), observation.rows("timeouts", name)
+    rows = first_from(waits.offsets, waits["time"], timeouts.run, timeouts["time"])
+    return waits["wait"][rows[rows < len(waits)]]
+
+
+def _section(task: Task, take: Request) -> tuple[Statement, ...]:
+    """What follows a `take` that is a statement, up to its `give` in the same block."""
+    blocks = [task.body, *(each.body for each in find(Statement, task.body) if isinstance(each, _WITH_BODY))]
+    blocks += [block for each in find(If, task.body) for block in (each.then, each.otherwise)]
+    for block in blocks:
+        actions = [(index, each) for index, each in enumerate(block) if isinstance(each, Action)]
+        for first in (index for index, each in actions if each.value is take and each.verb == "evaluate"):
+            for last, each in actions:
+                if last > first and (each.verb, each.subject) == ("give", take.object):
+                    return block[first + 1 : last + 1]
+    return ()
+
+
+def _recovery(evidence: Evidence, task: Task, take: Request, section: tuple[Statement, ...]) -> str:
+    """What the jobs that gave up executed in place of the critical section."""
+    jobs, timeouts = evidence.recording.rows("jobs", task.name), evidence.recording.rows("timeouts", take.object)
+    rows = first_from(jobs.offsets, jobs["finish"], timeouts.run, timeouts["time"])
+    inside = rows < jobs.offsets[timeouts.run + 1]
+    rows, times = rows[inside], timeouts["time"][inside]
+    failed = np.isin(np.arange(len(jobs)), rows[jobs["start"][rows] <= times])
+    if not failed.any() or failed.all() or not task.scale:
+        return ""
+    scale = task.scale / evidence.cpu_of(task).speed
+    theirs, others = (jobs["execution"][which] / scale for which in (failed, ~failed))
+    work = theirs.mean() - others.mean() + evidence.usage(task).work(section)
+    value = rounded_time_text(max(float(work), 0), 2 * standard_error(theirs, others))
+    return "" if value == "0" else f"execute {value};"

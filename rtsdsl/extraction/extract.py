@@ -1,0 +1,102 @@
+"""A model from a recording, with a check on runs that were held out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rtsdsl.base.errors import RtsdslError, SimulationError
+from rtsdsl.base.phrases import counted
+from rtsdsl.base.progress import Progress
+from rtsdsl.base.units import format_time
+from rtsdsl.extraction.provenance import sources_line
+from rtsdsl.extraction.recording import Recording
+from rtsdsl.extraction.writing._declarations import drafted
+from rtsdsl.language.loading import BASELINE, load_model
+from rtsdsl.language.writing import comment
+from rtsdsl.validation.compare import validate
+from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.results import INCONCLUSIVE, INVALID
+
+_MOST_REASONS = 3
+# What the check simulates at the most, unless that is less than three times the runs held out.
+_RUNS, _JOBS, _BLOCKS = 2000, 2_000_000, 10
+
+
+@dataclass(frozen=True)
+class Check:
+    """The verdict on a model that was made from one half of the recording, against the other."""
+
+    verdict: str
+    sentence: str
+    reasons: Sequence[str] = ()
+    # 0 where a single run was cut in two.
+    held_out_runs: int = 0
+    passing_tolerance: int | None = None
+
+
+@dataclass(frozen=True)
+class ExtractedModel:
+    text: str
+    runs: int
+    tasks: Sequence[str]
+    unseen: Sequence[str]
+    check: Check
+
+
+def extract_model(
+    recording: Recording,
+    hashes: Sequence[str],
+    tolerance: str | None,
+    options: ValidationOptions,
+    progress: Progress,
+) -> ExtractedModel:
+    """The model is made from all runs, since its longest times are only as good as their number."""
+    draft, runs = drafted(recording, tolerance), len(recording.observation)
+    load_model(Path("extracted.rts"), text=draft.declarations)
+    check = _checked(recording, tolerance, options, progress)
+    lines = [
+        *comment(f"A first model, extracted from {counted(runs, 'run')}. Validate it against other runs than those."),
+        *comment(" ".join([check.sentence, *check.reasons])),
+        "//",
+        *comment("What the traces did not show:"),
+        *(line for sentence in draft.unseen for line in comment(sentence, "- ", "  ")),
+        "",
+        draft.declarations,
+        sources_line(hashes),
+        "",
+    ]
+    return ExtractedModel("\n".join(lines), runs, draft.tasks, draft.unseen, check)
+
+
+def _checked(recording: Recording, tolerance: str | None, options: ValidationOptions, progress: Progress) -> Check:
+    seen, held_out = recording.halves()
+    is_cut = len(recording.observation) == 1
+    runs = 0 if is_cut else len(held_out)
+    source = "the first half of the run" if is_cut else counted(len(seen.observation), "run")
+    other = "the second" if is_cut else f"the {runs:,} held out"
+
+    def sentence(verdict: str) -> str:
+        return f"Check: made in the same way from {source}, it is {verdict} against {other}."
+
+    try:
+        draft = drafted(seen, tolerance)
+    except RtsdslError:
+        return Check(INCONCLUSIVE, "Check: there are too few jobs to hold any out.")
+    systems = load_model(Path("extracted.rts"), text=draft.declarations).systems
+    jobs = sum(len(held_out.rows("jobs", task)) for task in held_out.subjects("jobs"))
+    # Few runs are cut into blocks, which count as runs.
+    sets = max(min(_RUNS // max(len(held_out), _BLOCKS), _JOBS // max(jobs, 1)), 3)
+    options = replace(options, runs=options.runs or sets * len(held_out))
+    try:
+        result = validate(systems, {BASELINE: held_out}, options, progress).scenarios[BASELINE]
+    except SimulationError as error:
+        return Check(INVALID, sentence(INVALID), [f"Its simulation stops: {error.problems[0].cause}."], runs)
+    reasons = list(result.findings or result.doubts)[:_MOST_REASONS]
+    if result.verdict == INVALID and result.passing_tolerance:
+        reasons.append(f"No difference is found at a tolerance of {format_time(result.passing_tolerance)}.")
+    elif result.verdict == INCONCLUSIVE and result.more_runs:
+        needed = counted(result.runs + result.more_runs, "run")
+        reasons = [f"No difference was found, but a verdict needs {needed} that the model was not made from."]
+    return Check(result.verdict, sentence(result.verdict), reasons, runs, result.passing_tolerance)

@@ -1,0 +1,1 @@
+"""Works out a system's tasks, priorities, triggers and locks from its runs."""

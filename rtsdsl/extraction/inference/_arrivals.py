@@ -1,0 +1,152 @@
+"""When jobs become due: by a period with offset and jitter, or at drawn intervals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtsdsl.base.arrays import Integers, Reals
+from rtsdsl.language.editing import time_text
+from rtsdsl.language.writing import drawn_time, rough_time, roundest_time
+
+# Around a grid, releases scatter half as much as their intervals do. Without one, they wander off.
+_SCATTER = 0.8
+# Intervals that vary by less than this share are periodic, even if they drift.
+_STEADY = 0.01
+# A task that is silent for this many times its longest interval has stopped.
+_STOPPED = 4
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """Of a task with a period, or else with an `interarrival`."""
+
+    period: int = 0
+    jitter: int = 0
+    interarrival: str = ""
+    offset: str = ""
+    # For each run, when the first job was due before jitter, or NaN; and how far off that may be.
+    phases: Sequence[float] = ()
+    error: float = 0
+    # No run shows two releases.
+    is_guessed: bool = False
+    # Its releases end long before the runs do.
+    stops: bool = False
+
+    def attributes(self) -> list[str]:
+        period, jitter = (time_text(time) if time else "" for time in (self.period, self.jitter))
+        given = {"period": period, "interarrival": self.interarrival, "offset": self.offset, "jitter": jitter}
+        return [f"{name} = {text}" for name, text in given.items() if text and text != time_text(0)]
+
+
+def arrivals_of(runs: Sequence[Sequence[Integers]], lengths: Integers, step: int, slack: int) -> Arrivals:
+    """Each run has the times from its beginning, in stretches that no gap in the recording cuts."""
+    stretches = [stretch for run in runs for stretch in run if len(stretch) > 1]
+    firsts = np.array([run[0][0] for run in runs if run])
+    duration = int(lengths.max())
+    if not stretches:
+        rarer = duration * len(runs) // len(firsts)
+        offset = _between(firsts, slack) if rarer == duration else f"uniform(0, {rough_time(rarer)})"
+        return Arrivals(interarrival=rough_time(2 * rarer), offset=offset, is_guessed=True)
+    intervals = np.concatenate([np.diff(stretch) for stretch in stretches])
+    silences = lengths[[bool(run) for run in runs]] - [run[-1][-1] for run in runs if run]
+    stops = bool(np.median(silences) > _STOPPED * intervals.max())
+    if stops:  # one long interval a run keeps the rate
+        intervals = np.concatenate([intervals, silences + firsts])
+    elif periodic := _periodic(runs, intervals, slack):
+        return periodic
+    interarrival = drawn_time(intervals, step) if intervals.mean() > step else rough_time(max(duration, 1))
+    return Arrivals(interarrival=interarrival, offset=_between(firsts, slack), stops=stops)
+
+
+def _between(times: Integers, slack: int) -> str:
+    low, high = (roundest_time(max(edge, 0), max(slack, np.ptp(times) / 10)) for edge in (times.min(), times.max()))
+    return time_text(low) if high <= low + slack else f"uniform({time_text(low)}, {time_text(high)})"
+
+
+def _periodic(runs: Sequence[Sequence[Integers]], intervals: Integers, slack: int) -> Arrivals | None:
+    typical = float(np.median(intervals))
+    if typical <= 0:
+        return None
+    turns = np.round(intervals / typical)
+    # A job that the trace lacks leaves a whole number of periods.
+    skips = bool((turns == 1).mean() >= 0.9 and (np.abs(intervals / typical - turns) < 0.25).mean() >= 0.99)
+    stretches = [stretch for run in runs for stretch in run]
+    counts = [
+        np.cumsum(np.round(np.diff(s, prepend=s[0]) / typical)) if skips else np.arange(float(len(s)))
+        for s in stretches
+    ]
+    k, time = (np.concatenate([part - part.mean() for part in parts]) for parts in (counts, stretches))
+    slope = float(k @ time / (k @ k))
+    scatter = float(np.square(time - slope * k).sum()) / max(len(k) - len(stretches) - 1, 1)
+    slips = np.concatenate([np.diff(s) - slope * np.diff(c) for s, c in zip(stretches, counts, strict=True)])
+    spread = float(np.square(slips).mean())
+    # A few intervals lie on some grid by chance, unless they are much alike.
+    is_sure = len(intervals) >= 30 or math.sqrt(spread) < 0.15 * slope
+    if math.sqrt(spread) > _STEADY * slope and not (scatter <= _SCATTER * spread and is_sure):
+        return None
+    longest = max(float(count[-1]) for count in counts)
+    period = roundest_time(slope, min(max(3 * math.sqrt(scatter / float(k @ k)), slack / longest / 2), slope / 20))
+    lateness = [stretch - period * count for stretch, count in zip(stretches, counts, strict=True)]
+    # An even draw over J moves an interval by J / sqrt(6). Its range tells J better, but follows one late release.
+    several = [each for each in lateness if len(each) > 1]
+    widths = [float(np.ptp(each)) * (len(each) + 1) / (len(each) - 1) for each in several]
+    width, each_has = float(np.average(widths, weights=list(map(len, several)))), len(k) / len(stretches)
+    is_even = abs(width - math.sqrt(6 * spread)) <= 3 * width / math.sqrt(len(k))
+    width = width if is_even else math.sqrt(6 * spread)
+    jitter = roundest_time(width, 2 * width / each_has / math.sqrt(len(stretches))) if width > slack else 0
+    middles = [float(each.min() + each.max()) / 2 if is_even else float(np.median(each)) for each in lateness]
+    firsts = np.cumsum([0, *map(len, runs)])[:-1]
+    phases = [middles[first] - jitter / 2 if run else math.nan for run, first in zip(runs, firsts, strict=True)]
+    error = slack + (2 * jitter / each_has if is_even else jitter / math.sqrt(each_has))
+    return Arrivals(max(period, 1), jitter, phases=phases, error=error)
+
+
+def with_offsets(arrivals: Mapping[str, Arrivals]) -> tuple[dict[str, Arrivals], list[str]]:
+    """Also gives the periodic tasks whose phase changes from run to run.
+
+    A run begins at its first event, whichever that is, so phases are taken against the steadiest task's.
+    """
+    periodic = {name: each for name, each in arrivals.items() if each.period}
+    if not periodic:
+        return dict(arrivals), []
+    anchor = min(periodic.values(), key=lambda each: (np.isnan(each.phases).sum(), each.error, each.period))
+    starts = np.array(anchor.phases)
+    fixed = {name: np.array(each.phases) - starts for name, each in periodic.items()}
+    errors = {name: 2 * (each.error + anchor.error) for name, each in periodic.items()}
+    offsets: dict[str, float] = {}
+    is_aligned = all(_is_steady(fixed[name], errors[name]) for name in periodic)
+    for name, each in periodic.items():
+        known = fixed[name][~np.isnan(fixed[name])]
+        # Recordings that begin anywhere in the hyperperiod agree only up to what two periods have in common.
+        common = math.gcd(each.period, anchor.period)
+        drift = (known - known[:1] + common / 2) % common - common / 2
+        if len(known) and is_aligned:
+            offsets[name] = float(np.median(known) + np.nanmedian(starts))
+        elif len(known) and _is_steady(drift, min(errors[name], common / 4)):
+            offsets[name] = float(known[0] + starts[~np.isnan(fixed[name])][0])
+    # With no task's phase tied to the anchor's, that is as free as the others.
+    if len(offsets) == 1 and len(periodic) > 1 and not _is_steady(starts, 2 * anchor.error):
+        offsets = {}
+    earliest = min(offsets.values(), default=0)
+    has_earlier = len(periodic) < len(arrivals) or len(offsets) < len(periodic)
+    origin = earliest if earliest < 2 * anchor.error or not has_earlier else 0
+    if offsets and origin:  # the steadiest task gets a round offset, where the earliest is known less well
+        first, steadiest = (min(offsets, key=by.__getitem__) for by in (offsets, errors))
+        origin = offsets[steadiest] - roundest_time(offsets[steadiest] - origin, errors[first] / 4)
+    done = dict(arrivals)
+    for name, each in periodic.items():
+        text = f"uniform(0, {time_text(each.period)})"
+        if name in offsets:
+            slack = errors[name] / 2 / (math.sqrt(len(starts)) if each.jitter and is_aligned else 1)
+            text = time_text(roundest_time(offsets[name] - origin, slack))
+        done[name] = replace(each, offset=text)
+    return done, [name for name in periodic if name not in offsets]
+
+
+def _is_steady(phases: Reals, error: float) -> bool:
+    known = phases[~np.isnan(phases)]
+    return not len(known) or bool((np.abs(known - np.median(known)) <= error).mean() >= 0.8)

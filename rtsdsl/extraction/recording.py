@@ -1,0 +1,35 @@
+"""What a model is made from: the tables of some runs, and their events where there are any."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsdsl.observation import Events, Observation, blocks, is_timeless
+
+
+@dataclass(frozen=True)
+class Recording:
+    observation: Observation
+    # By run, in order of time. There may be only the first so many.
+    events: Mapping[int, Events]
+
+    def halves(self) -> tuple[Recording, Observation]:
+        """Every other run and the rest; or the two halves of a single run."""
+        if len(self.observation) > 1:
+            runs = np.arange(len(self.observation))
+            events = {run // 2: each for run, each in self.events.items() if run % 2 == 0}
+            return Recording(self.observation.of_runs(runs[::2]), events), self.observation.of_runs(runs[1::2])
+        both = blocks(self.observation, np.array([2]))
+        first, second = (both.of_runs(np.array([half])) for half in (0, 1))
+        ends = [] if is_timeless(first) else first.runs["end"].tolist()
+        return Recording(first, {run: _before(e, end) for run, e in self.events.items() for end in ends}), second
+
+
+def _before(events: Events, end: int) -> Events:
+    own = slice(int(np.searchsorted(events.time, end)))
+    columns = (events.time, events.kind, events.task, events.object, events.value, events.cpu)
+    time, kind, task, object, value, cpu = (column[own] for column in columns)
+    return Events(time, kind, task, object, value, cpu, events.tasks, events.objects)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Writes what was inferred as the text of a model."""

@@ -1,0 +1,49 @@
+"""Where along a chain its latency is spent."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsdsl.language.model import Series
+from rtsdsl.observation import Observation
+from rtsdsl.query import hops_of
+
+
+@dataclass(frozen=True)
+class HopTimes:
+    """With no part, the wait for the stage. `in_worst` is its time in the chain's longest latency."""
+
+    stage: str
+    part: str | None
+    mean: float
+    most: int
+    in_worst: int
+
+
+@dataclass(frozen=True)
+class ChainBreakdown:
+    chain: str
+    count: int
+    hops: tuple[HopTimes, ...]
+
+    @property
+    def mean(self) -> float:
+        return sum(hop.mean for hop in self.hops)
+
+    @property
+    def worst(self) -> int:
+        return sum(hop.in_worst for hop in self.hops)
+
+
+def chain_breakdowns(observation: Observation, chains: Sequence[Series]) -> tuple[ChainBreakdown, ...]:
+    """Without the hops that never take time."""
+    splits = []
+    for chain in chains:
+        if hops := [hop for hop in hops_of(observation, chain) if hop.times.any()]:
+            worst = int(np.argmax(np.sum([hop.times for hop in hops], axis=0)))
+            times = (HopTimes(h.stage, h.part, h.times.mean(), int(h.times.max()), int(h.times[worst])) for h in hops)
+            splits.append(ChainBreakdown(chain.subject, len(hops[0].times), tuple(times)))
+    return tuple(splits)

@@ -1,0 +1,207 @@
+"""What is in some runs: the figures of `inspect` and `simulate`, and any trouble."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.base.jit import compiled
+from rtsdsl.base.phrases import counted, listed
+from rtsdsl.base.units import format_time
+from rtsdsl.observation import MESSAGES, MISSING, Observation, Visibility, overdue_jobs, overhead_in, tasks_with
+from rtsdsl.query import message_rows
+
+# A sleep always waits, so of a task that only sleeps it is enough to know that its other waits lie inside its jobs.
+_EVIDENCE = Visibility.CALLS | Visibility.INNER_RECEIVES | Visibility.INTERRUPT | Visibility.OVERHEAD
+
+
+@dataclass(frozen=True)
+class Anomalies:
+    overdue: Counter[str] = field(default_factory=Counter)
+    deadlocks: int = 0
+    # Who held and wanted what in the first of them, and when.
+    first_deadlock: str = ""
+
+    @staticmethod
+    def joined(parts: Sequence[Anomalies]) -> Anomalies:
+        first = next((part.first_deadlock for part in parts if part.deadlocks), "")
+        return Anomalies(sum((p.overdue for p in parts), Counter()), sum(p.deadlocks for p in parts), first)
+
+    def sentences(self, where: str = "") -> list[str]:
+        where = f" {where}" if where else ""
+        said = [f"{counted(self.deadlocks, 'deadlock')}{where}, the first {self.first_deadlock}."] * bool(
+            self.deadlocks
+        )
+        for task, count in self.overdue.items():
+            jobs = f"{counted(count, 'job')} of '{task}'"
+            said.append(f"{jobs}{where} missed the deadline and had not finished when the run ended.")
+        return said
+
+
+def anomalies_in(observation: Observation) -> Anomalies:
+    open_jobs = [key[1] for key, rows in observation.tables.items() if key[0] == "unfinished" and len(rows)]
+    overhead = tasks_with(observation, Visibility.OVERHEAD)
+    late = {task: len(overdue_jobs(observation, task)) for task in open_jobs if task not in overhead}
+    deadlocks, first = observation.rows("deadlocks"), ""
+    if len(deadlocks):
+        run = deadlocks.run[0]
+        stuck = sorted(key for key, rows in observation.tables.items() if key[0] == "stuck" and rows.counts[run])
+        links = [f"'{task}' wants '{lock}', which '{holder}' holds" for _, task, lock, holder in stuck]
+        first = f"at {format_time(deadlocks['time'][0] - observation.runs['begin'][run])}: {'; '.join(links)}"
+    return Anomalies(+Counter(late), len(deadlocks), first)
+
+
+@compiled
+def _sum_and_range(values: Integers) -> tuple[int, int, int]:
+    """In one pass. The sum may wrap."""
+    total, least, most = 0, values[0], values[0]
+    for index in range(len(values)):
+        total += values[index]
+        least, most = min(least, values[index]), max(most, values[index])
+    return total, least, most
+
+
+@dataclass(frozen=True)
+class TimeStatistics:
+    """Of the values that are known. With none, all but the count and the sum are None."""
+
+    count: int = 0
+    sum: int = 0
+    min: int | None = None
+    max: int | None = None
+
+    @staticmethod
+    def of(values: Integers) -> TimeStatistics:
+        if not len(values):
+            return TimeStatistics()
+        total, least, most = map(int, _sum_and_range(values))
+        if least == MISSING:
+            return TimeStatistics.of(values[values != MISSING])
+        if max(most, -least) * len(values) >= 2**63:
+            total = sum(values.tolist())
+        return TimeStatistics(len(values), total, least, most)
+
+    def __add__(self, other: TimeStatistics) -> TimeStatistics:
+        if self.min is None or self.max is None or other.min is None or other.max is None:
+            return self if self.count else other
+        return TimeStatistics(
+            self.count + other.count, self.sum + other.sum, min(self.min, other.min), max(self.max, other.max)
+        )
+
+    @property
+    def mean(self) -> float | None:
+        return self.sum / self.count if self.count else None
+
+
+@dataclass(frozen=True)
+class TaskSummary:
+    id: int | None = None
+    jobs: int = 0
+    unfinished: int = 0
+    running: TimeStatistics = TimeStatistics()
+    response: TimeStatistics = TimeStatistics()
+    execution: TimeStatistics = TimeStatistics()
+    preemptions: TimeStatistics = TimeStatistics()
+
+
+@dataclass(frozen=True)
+class ObjectSummary:
+    operations: int = 0
+    timeouts: int = 0
+    length: TimeStatistics = TimeStatistics()
+
+
+@dataclass(frozen=True)
+class MessageSummary:
+    sent: int = 0
+    lost: int = 0
+    latency: TimeStatistics = TimeStatistics()
+
+
+@dataclass(frozen=True)
+class Summary:
+    runs: int
+    tasks: Mapping[str, TaskSummary]
+    objects: Mapping[str, ObjectSummary]
+    trouble: Anomalies
+    quality: Counter[str]
+    # By the chain's name and the metric.
+    chains: Mapping[tuple[str, ...], TimeStatistics] = field(default_factory=dict)
+    messages: Mapping[str, MessageSummary] = field(default_factory=dict)
+    # The share of the CPU of each of `tasks` that is the kernel's or the tracer's own activity.
+    overhead: Mapping[str, float] = field(default_factory=dict)
+    # The tasks whose jobs may be merged or split, since the trace does not show their calls.
+    without_calls: Sequence[str] = ()
+
+    @property
+    def warnings(self) -> list[str]:
+        unsure = f"The traces lack the evidence for the true jobs of {listed(list(self.without_calls), 10)}."
+        return self.trouble.sentences() + quality_sentences(self.quality) + [unsure] * bool(self.without_calls)
+
+
+def quality_sentences(quality: Mapping[str, int]) -> list[str]:
+    return [f"{count:,} {phrase}." for phrase, count in quality.items() if count]
+
+
+def summary_of(observation: Observation) -> Summary:
+    rows = observation.rows
+    tasks = {}
+    for task in observation.subjects("jobs"):
+        jobs = rows("jobs", task)
+        columns = rows("running", task)["running"], jobs["response"], jobs["execution"], jobs["preemptions"]
+        counts = len(jobs), len(rows("unfinished", task))
+        tasks[task] = TaskSummary(observation.ids.get(task), *counts, *map(TimeStatistics.of, columns))
+    objects = {
+        name: ObjectSummary(
+            len(rows("waits", name)), len(rows("timeouts", name)), TimeStatistics.of(rows("levels", name)["length"])
+        )
+        for name in observation.subjects("timeouts")
+    }
+    chains = {
+        key[1:]: TimeStatistics.of(table["span"]) for key, table in observation.tables.items() if key[0] == "chains"
+    }
+    messages = {
+        name: MessageSummary(
+            len(rows(MESSAGES, name)),
+            int(message_rows(observation, name, "lost")["value"].sum()),
+            TimeStatistics.of(message_rows(observation, name, "latency")["value"]),
+        )
+        for name in observation.subjects(MESSAGES)
+    }
+    quality = Counter(observation.quality)
+    sure = tasks_with(observation, _EVIDENCE)
+    unsure = [task for task in observation.subjects("visibility") if task not in sure and tasks[task].jobs > 1]
+    trouble, overhead = anomalies_in(observation), overhead_in(observation)
+    return Summary(len(observation), tasks, objects, trouble, quality, chains, messages, overhead, unsure)
+
+
+def joined_summaries(parts: Iterable[Summary]) -> Summary:
+    """Of batches of one simulation, which all have the same tasks and objects."""
+    batches = iter(parts)
+    whole = next(batches)
+    for part in batches:
+        tasks = {
+            name: TaskSummary(
+                None, *(a + b for a, b in zip(_parts(task)[1:], _parts(part.tasks[name])[1:], strict=True))
+            )
+            for name, task in whole.tasks.items()
+        }
+        objects = {
+            name: ObjectSummary(*(a + b for a, b in zip(_parts(item), _parts(part.objects[name]), strict=True)))
+            for name, item in whole.objects.items()
+        }
+        trouble = Anomalies.joined([whole.trouble, part.trouble])
+        chains = {name: figures + part.chains[name] for name, figures in whole.chains.items()}
+        messages = {
+            name: MessageSummary(*(a + b for a, b in zip(_parts(item), _parts(part.messages[name]), strict=True)))
+            for name, item in whole.messages.items()
+        }
+        whole = Summary(whole.runs + part.runs, tasks, objects, trouble, whole.quality + part.quality, chains, messages)
+    return whole
+
+
+def _parts(summary: TaskSummary | ObjectSummary | MessageSummary) -> list[Any]:
+    return list(vars(summary).values())

@@ -1,0 +1,1 @@
+"""Checks the syntax tree of one scenario, and gives its `System`."""

@@ -1,0 +1,1 @@
+"""Resolves and types the expressions of constants, task bodies and queries."""

@@ -1,0 +1,129 @@
+"""Checks what constants, bodies and queries have in common: literals, operators and plain functions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import NoReturn
+
+from rtsdsl.base.errors import suggestion
+from rtsdsl.language import _literals
+from rtsdsl.language._problems import fail
+from rtsdsl.language.checking.expressions._operators import Operators
+from rtsdsl.language.model._constant_folding import as_real, operation
+from rtsdsl.language.model._system import Constant, Expression, Type
+from rtsdsl.language.syntax import _tree as syntax
+
+FUNCTIONS = ("min", "max", "abs", "round")
+DRAWS = ("uniform", "normal", "lognormal", "exponential", "weibull", "choice", "weighted", "empirical", "chance")
+REQUESTS = ("send", "recv", "take")
+AGGREGATES = ("Probability", "Count", "Min", "Max", "Mean", "Median", "Std", "Sum", "Percentile", "Window")
+RELATIONS = ("preempts", "blocks", "precedes")
+
+
+class ExpressionChecker:
+    """A subclass says what names mean, and adds the functions of its context."""
+
+    functions: tuple[str, ...] = FUNCTIONS
+
+    def __init__(self, operators: Operators) -> None:
+        self.operators = operators
+
+    def name(self, path: syntax.Path) -> Expression:
+        raise NotImplementedError
+
+    def relation(self, node: syntax.Operation) -> Expression:
+        fail(node.place, f"'{node.operator}' belongs in a query", "use it in a property or a compare")
+
+    def typed(self, node: syntax.Expression, wanted: Type, role: str) -> Expression:
+        return self.operators.converted(self.check(node), wanted, role)
+
+    def duration(self, node: syntax.Expression, role: str) -> Expression:
+        value = self.typed(node, Type.TIME, role)
+        if isinstance(value, Constant) and value.value < 0:
+            fail(node.place, f"{role} cannot be negative", "write 0 or more")
+        return value
+
+    def check(self, node: syntax.Expression) -> Expression:
+        if isinstance(node, syntax.Number):
+            return _literals.number(node.text, node.place)
+        if isinstance(node, syntax.Call):
+            return self.call(node)
+        if isinstance(node, syntax.Operation):
+            return self._operation(node)
+        if node.quoted and len(node.parts) == 1:
+            return self.string(node)
+        if str(node) in ("true", "false"):
+            return Constant(Type.BOOLEAN, node.place, int(str(node) == "true"))
+        return self.name(node)
+
+    def string(self, path: syntax.Path) -> Expression:
+        return Constant(Type.TEXT, path.place, 0, str(path))
+
+    def _operation(self, node: syntax.Operation) -> Expression:
+        if node.operator in RELATIONS:
+            return self.relation(node)
+        if node.operator == ":":
+            fail(node.place, "':' belongs in weighted(...)", "separate arguments with ',' and name them with '='")
+        if node.operator == "given":
+            fail(node.place, "'given' belongs in an aggregate", "write Probability(CONDITION given CONDITION)")
+        operands = [self.check(operand) for operand in node.operands]
+        if len(operands) == 1:
+            return self.operators.unary(node.place, node.operator, *operands)
+        if len(operands) == 2:
+            return self.operators.binary(node.place, node.operator, *operands)
+        condition = self.operators.converted(operands[0], Type.BOOLEAN, "a condition")
+        branches = self.operators.unified(operands[1:], "each branch of '?'")
+        return operation(branches[0].type, node.place, "?", condition, *branches)
+
+    def call(self, node: syntax.Call) -> Expression:
+        name = str(node.function)
+        if name not in FUNCTIONS:
+            self._unknown_function(node)
+        if name in ("min", "max"):
+            if len(node.arguments) < 2:
+                remedy = f"write {name}(a, b); in a query, {name.title()}(series) takes it over a series"
+                fail(node.place, f"'{name}' takes two values or more", remedy)
+            arguments(node, f"{name}(a, b)", 2, 100)
+        else:
+            arguments(node, f"{name}(x)", 1)
+        result, *others = self.operators.numeric(list(map(self.check, node.arguments)), f"an argument of '{name}'")
+        if name == "round":
+            if result.type is Type.TIME:
+                fail(node.place, "'round' takes a plain number", "divide by a time first, as in round(t / 1ms)")
+            return operation(Type.INTEGER, node.place, "round", as_real(result))
+        for other in others:
+            result = operation(result.type, node.place, name, result, other)
+        return operation(result.type, node.place, "abs", result) if name == "abs" else result
+
+    def _unknown_function(self, node: syntax.Call) -> NoReturn:
+        name = str(node.function)
+        if name in DRAWS:
+            remedy = "draw in a task's body, or in `interarrival` or `offset`; a param can hold the bounds"
+            fail(node.place, f"'{name}' is random, but a fixed value belongs here", remedy)
+        if name in AGGREGATES:
+            fail(node.place, f"'{name}' belongs in a query", "use it in a property or a compare")
+        if name in (*REQUESTS, "give", "probe"):
+            fail(node.place, f"'{name}' cannot be used as a value here", "write it as a statement in a task's body")
+        remedy = suggestion(name, self.functions, f"there are: {', '.join(self.functions)}")
+        fail(node.place, f"there is no function '{name}'", remedy)
+
+
+def arguments(
+    node: syntax.Call, usage: str, least: int, most: int | None = None, named: Iterable[str] = ()
+) -> Mapping[str, syntax.Expression]:
+    """Check the number of a call's arguments, and give those that are named."""
+    allowed, given = tuple(named), {}
+    for attribute in node.named:
+        if attribute.name not in allowed or attribute.name in given:
+            again = "second " if attribute.name in given else ""
+            fail(attribute.place, f"'{node.function}' takes no {again}'{attribute.name}'", f"write {usage}")
+        given[attribute.name] = attribute.value
+    for argument in node.arguments if allowed else ():
+        is_named = isinstance(argument, syntax.Operation) and argument.operator == "="
+        if is_named and isinstance(label := argument.operands[0], syntax.Path):  # type: ignore[union-attr]
+            remedy = suggestion(str(label), allowed, f"write {usage}")
+            fail(label.place, f"'{node.function}' takes no '{label}'", remedy)
+    if not least <= len(node.arguments) <= (most or least):
+        amount = "few" if len(node.arguments) < least else "many"
+        fail(node.place, f"'{node.function}' has too {amount} arguments", f"write {usage}")
+    return given

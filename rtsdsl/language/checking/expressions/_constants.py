@@ -1,0 +1,207 @@
+"""The values of params and attributes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from rtsdsl.base.errors import ModelError, suggestion
+from rtsdsl.base.units import UNITS
+from rtsdsl.language._attributes import (
+    ATTRIBUTES,
+    Drawn,
+    Parts,
+    Quantity,
+    Rate,
+    Reference,
+    TimeOrPercent,
+    TraceName,
+    Word,
+    WordOrMarker,
+)
+from rtsdsl.language._problems import fail
+from rtsdsl.language.checking._symbols import Definition, Symbol, Symbols, a
+from rtsdsl.language.checking.expressions._common import ExpressionChecker
+from rtsdsl.language.checking.expressions._operators import Operators
+from rtsdsl.language.model._constant_folding import evaluated
+from rtsdsl.language.model._system import MARKER, Constant, Expression, Operation, Tolerance, Type
+from rtsdsl.language.model._traversal import find
+from rtsdsl.language.syntax import _tree as syntax
+
+_LONGEST_CHAIN = 60
+_DEFAULTS = {"offset": "0", "jitter": "0", "scale": "1", "speed": "1", "cores": "1", "count": "1"}
+
+
+class Constants:
+    """Works each value out when it is first asked for, since the order of declarations is free."""
+
+    def __init__(self, symbols: Symbols) -> None:
+        self.symbols = symbols
+        self._known: dict[Definition, Constant | ModelError] = {}
+        self._open: list[Definition] = []
+        self.unit: int | None = None
+
+    def read_unit(self) -> None:
+        """Comes first: every other value may depend on it."""
+        if "unit" in self.symbols.settings.definitions:
+            self.unit = UNITS[self.attribute(self.symbols.settings, "unit")]
+
+    def named(self, path: syntax.Path, scope: str) -> Constant:
+        """A param, a member of an enum, or an attribute such as `control.period`."""
+        symbol, attribute = self.symbols.find(path.parts, scope), ""
+        if symbol is None and len(path.parts) > 1:
+            symbol, attribute = self.symbols.find(path.parts[:-1], scope), path.parts[-1]
+        if symbol is None:
+            if self.symbols.is_removed(path, scope):
+                fail(path.place, f"'{path}' is removed, but still used here", "remove or replace what uses it too")
+            if str(path) in ("now", "message"):
+                fail(path.place, f"'{path}' has a value only in a body", "write a fixed value here")
+            remedy = suggestion(str(path), self.symbols.names(scope), "declare it as a param or a var")
+            fail(path.place, f"unknown name '{path}'", remedy)
+        if attribute:
+            return replace(self._attribute_as_value(symbol, attribute, path), place=path.place)
+        if symbol.kind == "var":
+            fail(path.place, f"'{path}' is a var, but a fixed value belongs here", "declare it as a param")
+        if symbol.kind not in ("param", "enum member"):
+            fail(path.place, f"'{path}' is {a(symbol.kind)}, not a value", "name a param, or write a value")
+        return replace(self.param(symbol, path), place=path.place)
+
+    def param(self, symbol: Symbol, use: syntax.Node | None = None) -> Constant:
+        return self._defined(symbol, "", use)
+
+    def _attribute_as_value(self, symbol: Symbol, attribute: str, path: syntax.Path) -> Constant:
+        rules = ATTRIBUTES.get(symbol.kind, {})
+        rule = rules.get(attribute)
+        if not isinstance(rule, Quantity | Drawn):
+            remedy = suggestion(attribute, rules, "name a param, or an attribute that holds a number or a time")
+            fail(path.place, f"'{symbol.name}' has no value '{attribute}' that can be used here", remedy)
+        if attribute == "deadline" and attribute not in symbol.definitions and "period" in symbol.definitions:
+            attribute = "period"
+        value = self._defined(symbol, attribute, path)
+        wanted = rule.type if isinstance(rule, Quantity) else Type.TIME
+        return fixed(Operators(self.unit).converted(value, wanted, f"'{attribute}'"))
+
+    def _defined(self, symbol: Symbol, attribute: str, use: syntax.Node | None) -> Constant:
+        """In `D = D * 2;` the name stands for its earlier definition."""
+        name = f"{symbol.name}.{attribute}".rstrip(".")
+        place = use.place if use else symbol.place
+        definitions = symbol.definitions.get(attribute, [])
+        if attribute in _DEFAULTS:
+            definitions = [Definition(syntax.Number(place, _DEFAULTS[attribute]), ""), *definitions]
+        if not definitions:
+            fail(place, f"'{name}' is not given", f"give '{symbol.name}' a {attribute}")
+        definition = definitions[-1]
+        if self._open and self._open[-1] in definitions[1:]:
+            definition = definitions[definitions.index(self._open[-1]) - 1]
+        if definition in self._open:
+            fail(place, f"'{name}' is defined in terms of itself", "give one name in the circle a plain value")
+        if len(self._open) > _LONGEST_CHAIN:
+            fail(place, f"more than {_LONGEST_CHAIN} params are defined one by another", "give one a plain value")
+        if definition not in self._known:
+            self._open.append(definition)
+            try:
+                self._known[definition] = self.value(definition)
+            except ModelError as error:
+                self._known[definition] = error
+            finally:
+                self._open.pop()
+        known = self._known[definition]
+        if isinstance(known, ModelError):
+            raise ModelError(*known.problems)
+        return known
+
+    def value(self, definition: Definition) -> Constant:
+        return fixed(_ConstantChecker(self, definition.scope).check(definition.value))
+
+    def attribute(self, symbol: Symbol, name: str) -> Any:
+        """The value of an attribute that is given and is not drawn, as the checked model holds it."""
+        definition, rule = symbol.definitions[name][-1], ATTRIBUTES[symbol.kind][name]
+        node = definition.value
+        if isinstance(rule, Reference):
+            return self.symbols.get(node, definition.scope, rule.kind).name
+        if isinstance(rule, WordOrMarker) and (not isinstance(node, syntax.Path) or node.quoted):
+            marker = fixed(Operators(None).converted(self.value(definition), Type.TEXT, f"'{name}'")).text
+            if not marker:
+                fail(node.place, "the marker has no name", 'write the name that it has in the traces, as in "frame"')
+            return MARKER + marker
+        if isinstance(rule, Parts):
+            return tuple(
+                self.symbols.get(each.value, each.scope, *rule.kinds) for each in self.symbols.listed(definition)
+            )
+        if isinstance(rule, Rate):
+            rate = self._defined(symbol, name, node)
+            if rate.type is not Type.REAL or rate.value < 1:
+                fail(node.place, "this is not a data rate", "write it with its unit, as in 100Mbps, 500kbps or 1Gbps")
+            return rate.value
+        if isinstance(rule, Word):
+            return self._word(name, rule, definition)
+        if isinstance(rule, TraceName):
+            if isinstance(node, syntax.Path) and not node.quoted:
+                named = self.symbols.find(node.parts, definition.scope)
+                if named is None or named.kind != "param":
+                    return None if str(node) == "none" else str(node)
+            return fixed(Operators(None).converted(self.value(definition), Type.TEXT, "'trace'")).text
+        if isinstance(rule, TimeOrPercent):
+            return self.tolerance(definition, Type.TIME)
+        assert isinstance(rule, Quantity)
+        value = fixed(Operators(self.unit).converted(self._defined(symbol, name, node), rule.type, f"'{name}'")).value
+        if not rule.least <= value <= rule.most or (rule.exclusive and value in (rule.least, rule.most)):
+            fail(node.place, f"'{name}' is out of range", f"it must be {_range(rule)}")
+        return bool(value) if rule.type is Type.BOOLEAN else value
+
+    def _word(self, name: str, rule: Word, definition: Definition) -> str:
+        """One of the words, or a param that is defined as one."""
+        node = definition.value
+        for _ in range(_LONGEST_CHAIN):
+            if not isinstance(definition.value, syntax.Path):
+                break
+            if str(definition.value) in rule.choices:
+                return str(definition.value)
+            symbol = self.symbols.find(definition.value.parts, definition.scope)
+            if symbol is None or symbol.kind != "param":
+                break
+            definition = symbol.definitions[""][-1]
+        word = str(node) if isinstance(node, syntax.Path) else ""
+        remedy = suggestion(word, rule.choices, f"write one of: {', '.join(rule.choices)}")
+        fail(node.place, f"'{name}' cannot be " + (f"'{word}'" if word else "this"), remedy)
+
+    def tolerance(self, definition: Definition, of: Type) -> Tolerance:
+        """A percentage, or an amount of the type that is compared."""
+        value = self.value(definition)
+        relative = value.type is Type.REAL and value.text.endswith("%")
+        if not relative:
+            wanted = Type.TIME if of is Type.TIME else Type.REAL
+            value = fixed(Operators(self.unit).converted(value, wanted, "a tolerance that is no percentage"))
+        if value.value < 0:
+            fail(definition.value.place, "a tolerance cannot be negative", "write 0 or more")
+        return Tolerance(value.value, relative)
+
+
+class _ConstantChecker(ExpressionChecker):
+    def __init__(self, constants: Constants, scope: str) -> None:
+        super().__init__(Operators(constants.unit))
+        self._constants = constants
+        self._scope = scope
+
+    def name(self, path: syntax.Path) -> Expression:
+        return self._constants.named(path, self._scope)
+
+
+def fixed(value: Expression, role: str = "this") -> Constant:
+    """The value, which must be known before the model runs."""
+    if isinstance(value, Constant):
+        return value
+    for operation in find(Operation, value):
+        try:
+            evaluated(operation)
+        except ZeroDivisionError:
+            fail(operation.place, "division by zero", "change the divisor")
+        except OverflowError:
+            fail(operation.place, "the result is too large for 64 bits", "use smaller values; times reach 146 years")
+    fail(value.place, f"{role} must be a fixed value", "write a number, or name a param")
+
+
+def _range(rule: Quantity) -> str:
+    if rule.most == float("inf"):
+        return f"more than {rule.least}" if rule.exclusive else f"{rule.least} or more"
+    return f"between {rule.least:,} and {rule.most:,}" + ", and neither" * rule.exclusive

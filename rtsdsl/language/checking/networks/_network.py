@@ -1,0 +1,190 @@
+"""Checks a scenario's network as a whole: what is joined to what, each message's legs, and the slots of buses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rtsdsl.base.errors import Place
+from rtsdsl.base.phrases import counted
+from rtsdsl.base.units import format_time
+from rtsdsl.language._attributes import ATTRIBUTES, Drawn
+from rtsdsl.language._problems import fail
+from rtsdsl.language.checking._declaration_rules import check_release
+from rtsdsl.language.checking._symbols import Symbol
+from rtsdsl.language.checking.networks._components import Bus, Inbox, Part, Sender, Slot, Station, Wire
+from rtsdsl.language.checking.networks._network_task import Journey, carrier_of
+from rtsdsl.language.checking.networks._routes import Topology
+from rtsdsl.language.checking.statements._bodies import BodyChecker, Shared
+from rtsdsl.language.model._system import Constant, Leg, Message, Queue, Task
+
+# The fixed attributes of each declaration.
+Attributes = Mapping[Symbol, Mapping[str, Any]]
+
+_NEEDED = {
+    "link": ("between", "add between = a and b"),
+    "bus": ("slot", "add slot = TIME, the time that one message takes"),
+    "message": ("from", "add from = NODE"),
+}
+
+
+@dataclass(frozen=True)
+class Network:
+    messages: Mapping[str, Message] = field(default_factory=dict)
+    # One, or none if there are no messages.
+    carriers: tuple[Task, ...] = ()
+
+
+def check_network(parts: Attributes, queues: Sequence[Queue], shared: Shared, is_sound: bool) -> Network:
+    """Unless the attributes are sound, ways are not looked for: that would only echo the fault."""
+    problems, failures = shared.problems, shared.problems.failures
+    values = {}
+    for symbol, fixed in parts.items():
+        with problems.collected():
+            values[symbol] = _completed(symbol, fixed, shared)
+    if not is_sound or problems.failures > failures:
+        return Network()
+    builder = _Builder(values, queues, shared)
+    journeys, slots = [], dict[tuple[str, str], Slot]()
+    for symbol in (each for each in values if each.kind == "message"):
+        with problems.collected():
+            journeys.append(builder.journey(symbol))
+    for bus in builder.buses.values():
+        with problems.collected():
+            slots |= builder.slots(bus)
+    if not journeys or problems.failures > failures:
+        return Network()
+    return Network({each.message.name: each.message for each in journeys}, (carrier_of(journeys, slots),))
+
+
+def _completed(symbol: Symbol, fixed: Mapping[str, Any], shared: Shared) -> dict[str, Any]:
+    """With the drawn attributes, less those that are 0."""
+    if symbol.kind in _NEEDED and (needed := _NEEDED[symbol.kind])[0] not in symbol.definitions:
+        fail(symbol.place, f"'{symbol.name}' has no '{needed[0]}'", needed[1])
+    check_release(symbol)
+    values = dict(fixed)
+    for name, (*_, definition) in symbol.definitions.items():
+        if isinstance(ATTRIBUTES[symbol.kind][name], Drawn):
+            value = BodyChecker(shared, symbol, definition.scope).drawn(name, definition.value)
+            if not isinstance(value, Constant) or value.value:
+                values[name] = value
+    if "between" in values and (len(values["between"]) != 2 or len(set(values["between"])) != 2):
+        fail(_at(symbol, "between"), "a link is between two different ends", "write between = a and b; or use a switch")
+    if "buffer" in values and "rate" not in symbol.definitions:
+        fail(_at(symbol, "buffer"), "a link with no rate never queues", "add rate = 100Mbps, or drop the buffer")
+    return values
+
+
+def _at(symbol: Symbol, attribute: str) -> Place:
+    return symbol.definitions[attribute][-1].value.place if attribute in symbol.definitions else symbol.place
+
+
+def _without(values: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name not in names}
+
+
+class _Builder:
+    def __init__(self, values: Attributes, queues: Sequence[Queue], shared: Shared) -> None:
+        self._values = values
+        self._shared = shared
+        self._homes = {queue.name: queue.node for queue in queues}
+        self._topology = Topology()
+        self._stations = {
+            symbol.name: Station(symbol.name, symbol.place, symbol.kind == "switch", **_without(own, "bus"))
+            for symbol, own in values.items()
+            if symbol.kind in ("node", "switch")
+        }
+        self.buses = {
+            symbol.name: Bus(symbol.name, _at(symbol, "cycle"), **own)
+            for symbol, own in values.items()
+            if symbol.kind == "bus"
+        }
+        # For each bus, the station at which each message gets on.
+        self._boarding: dict[Bus, dict[str, str]] = {bus: {} for bus in self.buses.values()}
+        for symbol, own in values.items():
+            for bus in dict.fromkeys(own.get("bus", ())):
+                self._topology.attach(self._stations[symbol.name], self.buses[bus.name])
+            if symbol.kind == "link":
+                ends = [self._stations[end.name] for end in own["between"]]
+                for start, end in (ends, ends[::-1]):
+                    wire = Wire(symbol.name, symbol.place, end.name, **_without(own, "between"))
+                    self._topology.connect(start, wire, end)
+
+    def journey(self, symbol: Symbol) -> Journey:
+        values = self._values[symbol]
+        source = self._stations[values["from"]]
+        sender = Sender(symbol.name, symbol.place, **_without(values, "from", "to"))
+        legs, parts, ends = [Leg(symbol.name, 0)], list[Part]([sender]), {}
+        numbers: dict[Part, int] = {}
+        for destination in values.get("to", ()) or (None,):
+            way = [] if destination is None else self._way(symbol, source, destination)
+            last, before = 0, source.name
+            for part in [sender, *way]:
+                if isinstance(part, Bus):
+                    self._boarding[part][symbol.name] = before
+                if isinstance(part, Wire):
+                    _check_size(symbol, sender, part)
+                if _takes_time(part):
+                    if part not in numbers:
+                        numbers[part] = len(legs)
+                        legs.append(Leg(part.name, last, isinstance(part, Inbox)))
+                        parts.append(part)
+                    last = numbers[part]
+                before = part.name if isinstance(part, Station) else before
+            name = source.name if destination is None else destination.name
+            if name in ends:
+                fail(_at(symbol, "to"), f"'{name}' is named twice", "keep one")
+            ends[name] = last
+        return Journey(Message(symbol.name, source.name, tuple(legs), ends, sender.period), parts)
+
+    def _way(self, message: Symbol, source: Station, destination: Symbol) -> list[Part]:
+        is_queue, place = destination.kind == "queue", _at(message, "to")
+        node = self._homes[destination.name] if is_queue else destination.name
+        if node is None:
+            cause = f"messages go to '{destination.name}', but it is on no node"
+            fail(destination.place, cause, "add node = NODE to the queue")
+        way = self._topology.way(source, self._stations[node])
+        if way is None:
+            remedy = "join them with links or a bus; only switches pass messages on"
+            fail(place, f"there is no way from '{source.name}' to '{node}'", remedy)
+        if not is_queue:
+            return way
+        types = self._shared.messages
+        if carried := types.get(message.name) or types.get(destination.name):
+            own, other = (types.setdefault(name, carried) for name in (message.name, destination.name))
+            if own is not other:
+                cause = f"'{message.name}' carries {own.value}, but '{destination.name}' holds {other.value}"
+                fail(place, cause, "send values of one type to a queue")
+        return [*way, Inbox(destination.name, place)]
+
+    def slots(self, bus: Bus) -> dict[tuple[str, str], Slot]:
+        """By the names of the bus and of each message on it."""
+        boarding, by_message = self._boarding[bus], bus.owners == "messages"
+        owners = list(boarding) if by_message else [station.name for station in self._topology.stations_on(bus)]
+        cycle = bus.cycle or bus.slot * len(owners)
+        if cycle < bus.slot * len(owners):
+            slots = f"{counted(len(owners), 'slot')} of {format_time(bus.slot)}"
+            remedy = f"make it {format_time(bus.slot * len(owners))} or more, or 0 for slots that are back to back"
+            fail(bus.place, f"'{bus.name}' needs {slots}, which do not fit its cycle of {format_time(cycle)}", remedy)
+        if cycle > 2**60:
+            fail(bus.place, f"the cycle of '{bus.name}' is too long", "shorten its slots")
+        phases = {owner: cycle * position // len(owners) for position, owner in enumerate(owners)}
+        owned = {message: message if by_message else station for message, station in boarding.items()}
+        return {(bus.name, message): Slot(owner, phases[owner], cycle) for message, owner in owned.items()}
+
+
+def _takes_time(part: Part) -> bool:
+    """A part that does not gets no leg."""
+    if isinstance(part, Station):
+        return bool(part.service or part.delay)
+    return part.delay is not None if isinstance(part, Sender) else True
+
+
+def _check_size(symbol: Symbol, sender: Sender, wire: Wire) -> None:
+    if wire.rate is not None and "size" not in symbol.definitions:
+        cause = f"'{sender.name}' has no size, but crosses '{wire.name}', which has a rate"
+        fail(symbol.place, cause, "add size = BYTES")
+    if wire.buffer is not None and sender.size + wire.overhead > wire.buffer:
+        cause = f"'{sender.name}' can never fit the buffer of '{wire.name}'"
+        fail(_at(symbol, "size"), cause, f"a buffer is counted in bytes; give it {sender.size + wire.overhead} or more")

@@ -1,0 +1,407 @@
+"""Checks the statements of tasks, and writes procedures out where they are called."""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+from rtsdsl.base.errors import Place, suggestion
+from rtsdsl.language._attributes import COMMANDS
+from rtsdsl.language._problems import Problems, fail, follow_on
+from rtsdsl.language.checking._symbols import TASK_KINDS, Symbol, a
+from rtsdsl.language.checking.expressions._common import DRAWS, FUNCTIONS, REQUESTS, ExpressionChecker, arguments
+from rtsdsl.language.checking.expressions._constants import Constants
+from rtsdsl.language.checking.expressions._draws import check_draw, is_drawn_argument
+from rtsdsl.language.checking.expressions._operators import Operators
+from rtsdsl.language.checking.statements._rtos_calls import BUFFER_KINDS, CONDITIONS, Idioms
+from rtsdsl.language.files import Files
+from rtsdsl.language.model._system import (
+    Action,
+    Assign,
+    Buffer,
+    Constant,
+    Expression,
+    Forever,
+    If,
+    Inlined,
+    Loop,
+    Post,
+    Reading,
+    Request,
+    Section,
+    Statement,
+    Type,
+    Variable,
+)
+from rtsdsl.language.syntax import _tree as syntax
+
+MOST_STATEMENTS = 100_000
+_DEEPEST_CALL = 30
+_VERBS = (*REQUESTS, "give", "probe", *CONDITIONS, *COMMANDS)
+
+# What a local name stands for. None is a name whose declaration is at fault.
+_Local = Variable | Constant | Symbol | None
+
+
+@dataclass
+class Shared:
+    """What the bodies of one scenario have in common."""
+
+    constants: Constants
+    files: Files
+    problems: Problems
+    buffers: dict[str, Buffer]
+    variables: dict[str, Variable] = field(default_factory=dict)
+    # A queue carries the type of what is sent to it; integers until a send says otherwise.
+    messages: dict[str, Type] = field(default_factory=dict)
+    probes: dict[str, Type] = field(default_factory=dict)
+    called: set[Symbol] = field(default_factory=set)
+    statements: int = 0
+
+
+class BodyChecker(ExpressionChecker):
+    """Checks one task's body; or, where `owner` is no task, a value that is worked out outside any job."""
+
+    functions = (*FUNCTIONS, *DRAWS, *REQUESTS)
+
+    def __init__(self, shared: Shared, owner: Symbol, scope: str, trigger: str | None = None) -> None:
+        super().__init__(Operators(shared.constants.unit))
+        self._shared = shared
+        self._symbols = shared.constants.symbols
+        self._owner = owner
+        self._scope = scope
+        self._locals: ChainMap[str, _Local] = ChainMap()
+        self._calls: list[Symbol] = []
+        self._in_body = False
+        self._in_loop = False
+        self._declared = 0
+        self._last_queue = trigger
+        self._idioms = Idioms(self, owner, self._object)
+
+    def body(self, nodes: Iterable[syntax.Node]) -> tuple[Statement, ...]:
+        statements: list[Statement] = []
+        with self._changed(_locals=self._locals.new_child(), _in_body=True):
+            for node in nodes:
+                self._count_statement()
+                with self._shared.problems.collected():
+                    statements += self._statement(node)
+        return tuple(statements)
+
+    def _count_statement(self) -> None:
+        self._shared.statements += 1
+        if self._shared.statements > MOST_STATEMENTS:
+            cause = f"the model has more than {MOST_STATEMENTS:,} statements with its procedures written out"
+            fail(self._owner.place, cause, "use `repeat` in place of many calls")
+
+    def drawn(self, name: str, node: syntax.Expression) -> Expression:
+        """The value of an attribute that may be random."""
+        value = self.duration(node, f"'{name}'")
+        if name == "interarrival" and isinstance(value, Constant) and value.value == 0:
+            fail(value.place, "an interarrival time of 0 lets no time pass", "write more than 0")
+        return value
+
+    def unused_procedure(self, procedure: Symbol) -> None:
+        """Check what can be checked without knowing the arguments."""
+        assert isinstance(procedure.node, syntax.Template)
+        self._inline(procedure, dict.fromkeys(map(str, procedure.node.parameters)), procedure.place)
+
+    @contextmanager
+    def _changed(self, **state: object) -> Iterator[None]:
+        before = {name: getattr(self, name) for name in state}
+        vars(self).update(state)
+        try:
+            yield
+        finally:
+            vars(self).update(before)
+
+    def _statement(self, node: syntax.Node) -> tuple[Statement, ...]:
+        match node:
+            case syntax.Block():
+                return self.body(node.statements)
+            case syntax.If():
+                condition = self._control(node.condition, Type.BOOLEAN, "a condition")
+                otherwise = () if node.otherwise is None else (node.otherwise,)
+                return (If(node.place, condition, self.body([node.then]), self.body(otherwise)),)
+            case syntax.Loop():
+                wanted = Type.BOOLEAN if node.keyword == "while" else Type.INTEGER
+                control = self._control(node.control, wanted, f"what follows '{node.keyword}'")
+                with self._changed(_in_loop=True):
+                    return (Loop(node.place, control, self.body([node.body])),)
+            case syntax.Section(keyword="loop"):
+                with self._changed(_in_loop=True):
+                    return (Forever(node.place, self.body(node.body.statements)),)
+            case syntax.Section():
+                if self._owner.kind == "environment":
+                    fail(node.place, "an environment is on no CPU, so nothing preempts it", f"drop `{node.keyword}`")
+                return (Section(node.place, node.keyword == "no_interrupts", self.body(node.body.statements)),)
+            case syntax.Command():
+                return (self._command(node),)
+            case syntax.Value():
+                return (self._declare(node),)
+            case syntax.Assignment():
+                return (self._assign(node),)
+        assert isinstance(node, syntax.Call)
+        return self._call_statement(node)
+
+    def _control(self, node: syntax.Expression, wanted: Type, role: str) -> Expression:
+        """A fault here must not hide those in the statements below."""
+        with self._shared.problems.collected():
+            return self.typed(node, wanted, role)
+        return Constant(wanted, node.place, 0)
+
+    def _command(self, node: syntax.Command) -> Statement:
+        if node.operand is None:
+            if node.keyword == "break" and not self._in_loop:
+                fail(node.place, "'break' is outside any loop", "use 'return' to end the job")
+            return Action(node.place, node.keyword)
+        if node.keyword == "activate":
+            task = self._object(node.operand, *TASK_KINDS)
+            if "trigger" in task.definitions:
+                fail(node.operand.place, f"'{task.name}' is released by its queue", "send to the queue instead")
+            return Action(node.place, "activate", task.name)
+        if (self._owner.kind, node.keyword) == ("environment", "execute"):
+            fail(node.place, "an environment is on no CPU, so it cannot execute", "use 'sleep', or make it a task")
+        if (self._owner.kind, node.keyword) == ("interrupt", "sleep"):
+            fail(node.place, "an interrupt cannot sleep", "activate a task that does")
+        return Action(node.place, node.keyword, value=self.duration(node.operand, f"what follows '{node.keyword}'"))
+
+    def _declare(self, node: syntax.Value) -> Statement:
+        if node.name in self._locals.maps[0]:
+            fail(node.place, f"'{node.name}' is declared twice", f"write `{node.name} = ...;` to change it")
+        if node.name in ("now", "message", "true", "false"):
+            fail(node.place, f"'{node.name}' has a meaning of its own in the language", "choose another name")
+        variable = None
+        try:
+            (value,) = self.operators.unified([self.check(node.value)], "a var")
+            variable = self._new_variable(node.name, value)
+        finally:
+            self._locals[node.name] = variable
+        return Assign(node.place, variable, value)
+
+    def _new_variable(self, name: str, value: Expression) -> Variable:
+        self._declared += 1
+        return Variable(value.type, value.place, f"{self._owner.name}/{self._declared}/{name}")
+
+    def _assign(self, node: syntax.Assignment) -> Statement:
+        target = node.target
+        if target.parts[-1] in ("priority", "period") and (task := self._task_before(target)):
+            attribute = target.parts[-1]
+            if attribute == "priority":
+                return Action(node.place, attribute, task.name, self.typed(node.value, Type.INTEGER, "a priority"))
+            return Action(node.place, attribute, task.name, self.duration(node.value, "a period"))
+        if str(target) in ("priority", "period") and self._lookup(target) is None:
+            fail(target.place, f"'{target}' needs the name of its task", f"write {self._owner.name}.{target}")
+        variable = self.check(target)
+        if not isinstance(variable, Variable):
+            remedy = "only a var, or a task's priority or period, changes while the model runs"
+            fail(target.place, f"'{target}' cannot be changed", remedy)
+        value = self.check(node.value)
+        if value.type is Type.TIME and variable.type in (Type.INTEGER, Type.REAL):
+            cause = f"'{target}' is {variable.type.value}, but this is a time"
+            fail(value.place, cause, f"give its first value a unit, as in `var {target} = 0ms;`")
+        return Assign(node.place, variable, self.operators.converted(value, variable.type, f"'{target}'"))
+
+    def _call_statement(self, node: syntax.Call) -> tuple[Statement, ...]:
+        name = str(node.function)
+        if name == "send" and (message := self._target(node, "message")):
+            return (self._transmit(node, message),)
+        if name in REQUESTS:
+            return (Action(node.place, "evaluate", value=self._request(node)),)
+        if name == "selected" and self._is_idiom(node):
+            fail(node.place, "the value of 'selected' is not used", "write `if (selected(...))`")
+        if self._is_idiom(node):
+            return (
+                self._idioms.command(node)
+                if name in COMMANDS
+                else Action(node.place, "evaluate", value=self.call(node)),
+            )
+        if name == "give":
+            arguments(node, "give(semaphore)", 1)
+            return (Action(node.place, "give", self._object(node.arguments[0], "semaphore").name),)
+        if name == "probe":
+            return (self._probe(node),)
+        if name in self.functions:
+            fail(node.place, f"the value of '{name}' is not used", f"write `execute {name}(...);` or assign it")
+        if self._lookup(node.function) is None:
+            known = [*_VERBS, "execute", "sleep", "activate", *self._symbols.names(self._scope, "procedure")]
+            fail(node.place, f"there is no procedure '{name}'", suggestion(name, known, "declare the procedure"))
+        return self._procedure(node, self._object(node.function, "procedure"))
+
+    def _is_idiom(self, node: syntax.Call) -> bool:
+        if str(node.function) not in (*CONDITIONS, *COMMANDS):
+            return False
+        named = self._lookup(node.function)
+        return not (isinstance(named, Symbol) and named.kind == "procedure")
+
+    def _probe(self, node: syntax.Call) -> Statement:
+        arguments(node, "probe(name, value)", 2)
+        label = node.arguments[0]
+        if not isinstance(label, syntax.Path):
+            fail(label.place, "a probe needs a name", "write probe(name, value)")
+        name = self._scope + str(label)
+        taken = self._symbols.by_name.get(name)
+        if taken is not None and taken.kind != "var":
+            fail(label.place, f"'{label}' is {a(taken.kind)} already", "give the probe a name of its own")
+        (value,) = self.operators.unified([self.check(node.arguments[1])], "a probe's value")
+        type = self._shared.probes.setdefault(name, value.type)
+        return Action(node.place, "probe", name, self.operators.converted(value, type, f"probe '{label}', as before,"))
+
+    def _procedure(self, node: syntax.Call, procedure: Symbol) -> tuple[Statement, ...]:
+        assert isinstance(procedure.node, syntax.Template)
+        names = list(map(str, procedure.node.parameters))
+        arguments(node, f"{node.function}({', '.join(names)})", len(names))
+        bound: dict[str, _Local] = {}
+        assignments = []
+        for name, argument in zip(names, node.arguments, strict=True):
+            named = self._lookup(argument) if isinstance(argument, syntax.Path) else None
+            if isinstance(named, Symbol) and named.kind not in ("param", "var", "enum member"):
+                bound[name] = named
+            elif isinstance(value := self.check(argument), Constant) and not _assigns(procedure.node.body, name):
+                bound[name] = value
+            else:
+                (value,) = self.operators.unified([value], "an argument that changes")
+                bound[name] = variable = self._new_variable(name, value)
+                assignments.append(Assign(node.place, variable, value))
+        return (*assignments, self._inline(procedure, bound, node.place))
+
+    def _inline(self, procedure: Symbol, bound: dict[str, _Local], place: Place) -> Statement:
+        assert isinstance(procedure.node, syntax.Template)
+        if procedure in self._calls:
+            cycle = " -> ".join(call.name for call in (*self._calls[self._calls.index(procedure) :], procedure))
+            fail(place, f"recursion is not allowed: {cycle}", "use `while` or `repeat`")
+        if len(self._calls) >= _DEEPEST_CALL:
+            fail(place, f"procedures call each other more than {_DEEPEST_CALL} deep", "merge some of them")
+        self._shared.called.add(procedure)
+        calls = [*self._calls, procedure]
+        with self._changed(_locals=ChainMap(bound), _scope=procedure.scope, _in_loop=False, _calls=calls):
+            return Inlined(place, self.body(procedure.node.body))
+
+    def call(self, node: syntax.Call) -> Expression:
+        name = str(node.function)
+        if name in DRAWS:
+            return check_draw(node, self, self._shared.files)
+        if name in REQUESTS and self._in_body:
+            return self._request(node)
+        if self._is_idiom(node):
+            if name in COMMANDS or not self._in_body:
+                fail(node.place, f"'{name}' cannot be used as a value here", "write it as a statement in a task's body")
+            if name.startswith("wait_"):
+                self._last_queue = ""
+            return self._idioms.condition(node)
+        if isinstance(named := self._lookup(node.function), Symbol) and named.kind == "procedure":
+            fail(node.place, f"the procedure '{name}' gives no value", "let it set a var, and call it as a statement")
+        return super().call(node)
+
+    def _request(self, node: syntax.Call) -> Expression:
+        action = str(node.function)
+        if action != "take" and (buffer := self._target(node, *BUFFER_KINDS)):
+            transfer = self._idioms.transfer(node, self._shared.buffers.get(buffer.name) or follow_on())
+            self._last_queue = "" if action == "recv" else self._last_queue
+            return transfer
+        if action == "send" and self._target(node, "message"):
+            fail(node.place, "the sender of a message does not learn whether it arrives", "write send(...); by itself")
+        kind = "semaphore" if action == "take" else "queue"
+        usage = f"{action}({kind}{', value' * (action == 'send')}), and optionally timeout = ..."
+        named = arguments(node, usage, 1, 2 if action == "send" else 1, ["timeout"])
+        target = self._object(node.arguments[0], kind).name
+        timeout = self.duration(named["timeout"], "a timeout") if named else None
+        if self._owner.kind == "interrupt" and not (isinstance(timeout, Constant) and timeout.value == 0):
+            can_block = action != "send" or "capacity" in self._symbols.by_name[target].definitions
+            if can_block:
+                fail(node.place, f"an interrupt cannot block, but this '{action}' may wait", "add timeout = 0")
+        value = self._carried(node.arguments[1], target) if len(node.arguments) == 2 else None
+        if action == "recv":
+            self._last_queue = target
+        return Request(Type.BOOLEAN, node.place, action, target, value, timeout)
+
+    def _carried(self, node: syntax.Expression, target: str) -> Expression:
+        (value,) = self.operators.unified([self.check(node)], "a message")
+        if value.type is not Type.INTEGER:
+            self._shared.messages.setdefault(target, value.type)
+        carried = self._shared.messages.get(target, Type.INTEGER)
+        return self.operators.converted(value, carried, f"a message on '{target}', like the others,")
+
+    def _target(self, call: syntax.Call, *kinds: str) -> Symbol | None:
+        """What the first argument names, if that is of one of these kinds."""
+        target = call.arguments[0] if call.arguments else None
+        found = self._lookup(target) if isinstance(target, syntax.Path) else None
+        return found if isinstance(found, Symbol) and found.kind in kinds else None
+
+    def _transmit(self, node: syntax.Call, message: Symbol) -> Statement:
+        arguments(node, "send(message) or send(message, value); it never waits", 1, 2)
+        zero = Constant(Type.INTEGER, node.place, 0)
+        value = self._carried(node.arguments[1], message.name) if len(node.arguments) == 2 else zero
+        return Post(node.place, message.name, Reading(Type.TIME, node.place, "now"), zero, value)
+
+    def _drawn_argument(self, param: Symbol) -> Expression:
+        """Drawn anew at each place where the module uses it."""
+        self._count_statement()
+        definition = param.definitions[""][-1]
+        with self._changed(_locals=ChainMap(), _scope=definition.scope, _in_body=False):
+            return self.check(definition.value)
+
+    def name(self, path: syntax.Path) -> Expression:
+        text = str(path)
+        if text == "now":
+            return Reading(Type.TIME, path.place, "now")
+        if text == "message" and self._in_body:
+            if self._last_queue is None and self._owner.kind == "procedure":
+                follow_on()
+            return Reading(self._shared.messages.get(self._last_queue or "", Type.INTEGER), path.place, "message")
+        if path.parts[-1] in ("priority", "period") and self._in_body and (task := self._task_before(path)):
+            return Reading(
+                Type.TIME if text.endswith("period") else Type.INTEGER, path.place, path.parts[-1], task.name
+            )
+        found = self._lookup(path)
+        if isinstance(found, Variable | Constant):
+            return replace(found, place=path.place)
+        if found is not None and found.kind == "var":
+            if found.name not in self._shared.variables and self._owner.kind == "var":
+                fail(path.place, f"'{path}' has no value yet", "declare it above this var, or use a param")
+            return replace(self._shared.variables.get(found.name) or follow_on(), place=path.place)
+        if found is not None and is_drawn_argument(found, self._symbols):
+            return self._drawn_argument(found)
+        if found is None and len(path.parts) == 1 and (remedy := suggestion(text, self._locals)):
+            fail(path.place, f"unknown name '{path}'", remedy)
+        return self._shared.constants.named(path, self._scope)
+
+    def _lookup(self, path: syntax.Path) -> _Local:
+        if len(path.parts) == 1 and path.parts[0] in self._locals:
+            return self._locals[path.parts[0]] or follow_on()
+        return self._symbols.find(path.parts, self._scope)
+
+    def _task_before(self, path: syntax.Path) -> Symbol | None:
+        """The task in `task.priority` or `task.period`."""
+        task = self._lookup(replace(path, parts=path.parts[:-1])) if len(path.parts) > 1 else None
+        if not isinstance(task, Symbol) or task.kind not in TASK_KINDS:
+            return None
+        if path.parts[-1] == "period" and "period" not in task.definitions:
+            fail(path.place, f"'{task.name}' is not periodic", "give it a period, or use a var in its interarrival")
+        if path.parts[-1] == "period" and "runtime" in task.definitions:
+            fail(path.place, f"the period of '{task.name}' is that of its reservation", "keep it in a param")
+        return task
+
+    def _object(self, node: syntax.Expression, *kinds: str) -> Symbol:
+        if isinstance(node, syntax.Path) and str(node) in self._locals:
+            local = self._lookup(node)
+            if not isinstance(local, Symbol) or local.kind not in kinds:
+                fail(node.place, f"'{node}' is not {a(kinds[0])} here", f"pass or name {a(kinds[0])}")
+            return local
+        return self._symbols.get(node, self._scope, *kinds)
+
+
+def _assigns(nodes: Iterable[syntax.Node | None], name: str) -> bool:
+    """Whether these statements may assign to the name."""
+    for node in nodes:
+        match node:
+            case syntax.Assignment() if str(node.target) == name:
+                return True
+            case syntax.Block() if _assigns(node.statements, name):
+                return True
+            case syntax.If() if _assigns([node.then, node.otherwise], name):
+                return True
+            case syntax.Loop() | syntax.Section() if _assigns([node.body], name):
+                return True
+    return False

@@ -1,0 +1,244 @@
+"""Turns a change to one scenario's system into replacements in the model's text."""
+
+from __future__ import annotations
+
+import enum
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from pathlib import Path
+from typing import TypeVar
+
+from rtsdsl.base.errors import Place
+from rtsdsl.base.resources import shipped
+from rtsdsl.base.units import UNITS
+from rtsdsl.language._literals import number
+from rtsdsl.language.checking._symbols import Definition, Symbol
+from rtsdsl.language.editing._draft import Draft, Replacement
+from rtsdsl.language.editing._spans import Span, Spans, nodes_below
+from rtsdsl.language.model._system import Type
+from rtsdsl.language.syntax import _tree as syntax
+from rtsdsl.language.syntax._parser import parse_model
+
+_Node = TypeVar("_Node", bound=syntax.Node)
+# Draws that scale with all their arguments.
+_LINEAR = ("uniform", "normal", "exponential", "choice", "min", "max")
+
+
+class EditScope(enum.Enum):
+    """Where a value is changed."""
+
+    PARAM = "in the param that it names, if it names one"
+    USE = "where it is used"
+    SCENARIO = "by an assignment in the scenario"
+
+
+class NotEditableError(Exception):
+    """The change cannot be written at this reach."""
+
+
+def time_text(nanoseconds: float) -> str:
+    """With every digit."""
+    whole = round(nanoseconds)
+    unit = next((unit for unit in ("s", "ms", "us") if abs(whole) >= UNITS[unit]), "ns")
+    return f"{(Decimal(whole) / UNITS[unit]).normalize():f}{unit}" if whole else "0"
+
+
+class Editor:
+    """Each method adds to `replacements`. A statement is named by its task and its place."""
+
+    def __init__(self, draft: Draft, scenario: str, reach: EditScope) -> None:
+        self.replacements: list[Replacement] = []
+        self._draft, self._scenario, self._reach = draft, scenario, reach
+        self._symbols = draft.model.vocabularies[scenario].constants.symbols
+        self._known_spans: dict[str, Spans] = {}
+
+    def set(self, owner: str, attribute: str, value: str) -> None:
+        symbol = self._symbols.settings if owner == "settings" else self._symbols.by_name[owner]
+        if symbol.node is None and symbol.kind in ("task", "interrupt"):  # the kernel's own, which its CPU describes
+            cpu, _, role = owner.rpartition(".")
+            if role != "timers" or attribute not in ("priority", "trace"):
+                raise NotEditableError
+            self.set(cpu, f"timer_{attribute}", value)
+        elif self._reach is EditScope.SCENARIO:
+            self._add_to_scenario(f"{owner}.{attribute} = {value};")
+        elif attribute in symbol.definitions:
+            self._rewrite(symbol.definitions[attribute][-1], value)
+        elif symbol.node is not None:
+            at, text = self._spans(symbol.place).addition(symbol.place, f"{attribute} = {value}")
+            self._replace(symbol.place, (at, at), text)
+        else:  # the default cpu
+            self.declare(f"cpu {self.free_name('main')}({attribute} = {value});")
+
+    def scale(self, owner: str, attribute: str, factor: float) -> None:
+        self._scale(self._symbols.by_name[owner].definitions[attribute][-1], factor)
+
+    def declare(self, text: str) -> None:
+        """After the last task of the model's own file, or else at its end."""
+        if self._reach is EditScope.SCENARIO:
+            self._add_to_scenario(text)
+            return
+        top = Place(str(self._draft.model.path))
+        spans = self._spans(top)
+        tasks = [node for node in parse_model(spans.text, top.file) if getattr(node, "kind", "") == "task"]
+        end = spans.declaration(tasks[-1].place)[1] if tasks else len(spans.text.rstrip())
+        rest = spans.text[end:].partition("\n")[0]
+        end += len(rest) * bool(re.fullmatch(r"\s*(//.*)?", rest))
+        self._replace(top, (end, end), f"\n{text}")
+
+    def remove(self, name: str) -> None:
+        place = self._symbols.by_name[name].place
+        if self._reach is EditScope.SCENARIO:
+            self._add_to_scenario(f"remove {name};")
+        else:
+            self._replace(place, self._spans(place).declaration(place), "")
+
+    def free_name(self, wanted: str) -> str:
+        """One that the language can spell, and no scenario has."""
+        name = re.sub(r"^(?=\d|$)|\W", "_", wanted)
+        while any(name in each.constants.symbols.by_name for each in self._draft.model.vocabularies.values()):
+            name += "_"
+        return name
+
+    def scale_operand(self, task: str, place: Place, factor: float) -> None:
+        self._scale(self._operand(task, place), factor)
+
+    def set_operand(self, task: str, place: Place, value: str) -> None:
+        """What follows `execute` or `sleep`, the count of a `repeat`, or the first argument of a call."""
+        self._rewrite(self._operand(task, place), value)
+
+    def set_option(self, task: str, place: Place, name: str, value: str) -> None:
+        """One that a call has already, such as the `first` of a `sleep_until`. It parses as a comparison."""
+        call, scope = self._node(task, place, syntax.Call)
+        for argument in call.arguments:
+            match argument:
+                case syntax.Operation(operator="=", operands=(syntax.Path() as label, node)) if str(label) == name:
+                    self._rewrite(Definition(node, scope), value)
+                    return
+        raise NotEditableError
+
+    def set_bounds(self, task: str, place: Place, least: str, most: str) -> None:
+        """Make the operand uniform. One that is so already keeps its params."""
+        operand = self._operand(task, place)
+        if isinstance(operand.value, syntax.Call) and str(operand.value.function) == "uniform":
+            for argument, value in zip(operand.value.arguments, (least, most), strict=True):
+                stated = number(argument.text, place) if isinstance(argument, syntax.Number) else None
+                if stated is None or stated.type is not Type.TIME or time_text(stated.value) != value:
+                    self._rewrite(Definition(argument, operand.scope), value)
+        else:
+            self._in_place(operand.value, lambda _: f"uniform({least}, {most})")
+
+    def set_body(self, task: str, statement: str) -> None:
+        node = self._symbols.by_name[task].node
+        assert isinstance(node, syntax.Entity) and node.body
+        self._replace(node.place, self._spans(node.body.place).block(node.body.place), f"{{ {statement} }}")
+
+    def follow(self, place: Place, statement: str) -> None:
+        """Put a statement after the one at this place."""
+        end = self._spans(place).statement(place)[1]
+        self._replace(place, (end, end), f" {statement}")
+
+    def set_timeout(self, task: str, place: Place, value: str | None) -> None:
+        (call, scope), spans = self._node(task, place, syntax.Call), self._spans(place)
+        if call.named and value is not None:
+            self._rewrite(Definition(call.named[0].value, scope), value)
+        elif call.named:
+            self._replace(place, spans.named_argument(call.named[0]), "")
+        else:
+            at, text = spans.addition(place, f"timeout = {value}")
+            self._replace(place, (at, at), text)
+
+    def guard(self, task: str, take: Place, give: Place, timeout: str, otherwise: str) -> None:
+        """Make a bare `take` the condition of the statements up to its `give`."""
+        if take.file != give.file:
+            raise NotEditableError
+        self.set_timeout(task, take, timeout)
+        (start, end), (_, last) = (self._spans(take).statement(place) for place in (take, give))
+        self._replace(take, (start, start), "if (")
+        self._replace(take, (end - 1, end), ") {")
+        self._replace(take, (last, last), " }" + f" else {{ {otherwise} }}" * bool(otherwise))
+
+    def _node(self, task: str, place: Place, *kinds: type[_Node]) -> tuple[_Node, str]:
+        """With the scope of its names. The statements of a service stand in its timers."""
+        own = self._symbols.by_name[task]
+        for owner in (own, *self._symbols.of_kind("procedure", "timer")):
+            for node in nodes_below(owner.node):
+                if isinstance(node, kinds) and node.place == place:
+                    return node, (owner if owner.kind == "timer" else own).scope
+        raise NotEditableError
+
+    def _operand(self, task: str, place: Place) -> Definition:
+        found, scope = self._node(task, place, syntax.Command, syntax.Loop, syntax.Call)
+        match found:
+            case syntax.Command(operand=node) | syntax.Loop(control=node) | syntax.Call(arguments=(node, *_)) if node:
+                return Definition(node, scope)
+        raise NotEditableError
+
+    def _param(self, definition: Definition) -> Symbol | None:
+        """The one that is to change in place of this expression."""
+        node = definition.value
+        if self._reach is EditScope.USE or not isinstance(node, syntax.Path) or node.quoted:
+            return None
+        symbol = self._symbols.find(node.parts, definition.scope)
+        if symbol is None or symbol.kind != "param" or symbol.definitions[""][-1] is definition:
+            return None
+        return symbol
+
+    def _rewrite(self, definition: Definition, value: str) -> None:
+        if (param := self._param(definition)) is None:
+            self._in_place(definition.value, lambda _: value)
+        elif self._reach is EditScope.SCENARIO:
+            self._add_to_scenario(f"{param.name} = {value};")
+        else:
+            self._rewrite(param.definitions[""][-1], value)
+
+    def _scale(self, definition: Definition, factor: float) -> None:
+        node, param = definition.value, self._param(definition)
+        if isinstance(written := param.definitions[""][-1].value if param else node, syntax.Number):
+            self._rewrite(definition, _scaled(written, factor))
+        elif isinstance(node, syntax.Call) and str(node.function) in _LINEAR:
+            for argument in (*node.arguments, *(limit.value for limit in node.named)):
+                self._scale(Definition(argument, definition.scope), factor)
+        else:
+            pattern = "{:.3g} * ({})" if isinstance(node, syntax.Operation) else "{:.3g} * {}"
+            self._in_place(node, lambda text: pattern.format(factor, text))
+
+    def _in_place(self, node: syntax.Expression, rewritten: Callable[[str], str]) -> None:
+        spans = self._spans(node.place)
+        start, end = spans.expression(node)
+        self._replace(node.place, (start, end), rewritten(spans.text[start:end]))
+
+    def _add_to_scenario(self, statement: str) -> None:
+        place = self._draft.model.scenario_places.get(self._scenario)
+        if place is None:
+            raise NotEditableError
+        spans = self._spans(place)
+        start, end = spans.declaration(place)
+        inside = spans.text[start : end - 1]
+        kept = inside.rstrip()
+        has_own_line = "\n" in inside[len(kept) :]
+        statement = f"\n    {statement}" if has_own_line else f" {statement}" + " " * (kept == inside)
+        self.replacements.append(Replacement(place.file, start + len(kept), start + len(kept), statement))
+
+    def _spans(self, place: Place) -> Spans:
+        if Path(place.file).parent == shipped("library"):
+            raise NotEditableError
+        if place.file not in self._known_spans:
+            self._known_spans[place.file] = Spans(self._draft.sources[place.file])
+        return self._known_spans[place.file]
+
+    def _replace(self, place: Place, span: Span, text: str) -> None:
+        if self._reach is EditScope.SCENARIO:
+            raise NotEditableError
+        # A param that stands twice in an expression changes once.
+        if (replacement := Replacement(place.file, *span, text)) not in self.replacements:
+            self.replacements.append(replacement)
+
+
+def _scaled(node: syntax.Number, factor: float) -> str:
+    """To three digits. A bare number stays bare, and a whole one whole while that loses little."""
+    constant = number(node.text, node.place)
+    value = float(f"{constant.value * factor:.3g}")
+    if constant.type is Type.TIME:
+        return time_text(value)
+    return f"{value:.0f}" if value >= 50 else f"{value:g}"

@@ -1,0 +1,83 @@
+"""Where a piece of syntax begins and ends in its text. A node knows only the place of one of its tokens."""
+
+from __future__ import annotations
+
+import bisect
+import re
+from collections.abc import Iterator
+from itertools import accumulate
+
+from rtsdsl.base.errors import Place
+from rtsdsl.language.syntax import _tree as syntax
+
+Span = tuple[int, int]
+
+_TOKEN = re.compile(r'//[^\n]*|/\*[\s\S]*?\*/|("[^"\n]*"|[\w.]+|\S)')
+_DEPTH = {"(": 1, "{": 1, ")": -1, "}": -1}
+
+
+def nodes_below(*roots: object) -> Iterator[syntax.Node]:
+    """The roots too, in no order."""
+    pending = list(roots)
+    while pending:
+        node = pending.pop()
+        if isinstance(node, syntax.Node):
+            yield node
+            pending += vars(node).values()
+        elif isinstance(node, tuple):
+            pending += node
+
+
+class Spans:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        tokens = [token for token in _TOKEN.finditer(text) if token[1]]
+        self._words = [token[1] for token in tokens]
+        self._starts = [token.start() for token in tokens]
+        self._lines = [0, *accumulate(len(line) + 1 for line in text.split("\n"))]
+
+    def expression(self, node: syntax.Expression) -> Span:
+        """Of a whole operand, argument or value."""
+        tokens = [self._token(each.place) for each in nodes_below(node)]
+        first, last = min(tokens), max(tokens)
+        first += min(0, *accumulate(_DEPTH.get(word, 0) for word in self._words[first : last + 1]))
+        return self._span(first, self._next(first, ",", ";", ")") - 1)
+
+    def statement(self, place: Place) -> Span:
+        """From the token at the place to its semicolon."""
+        first = self._token(place)
+        return self._span(first, self._next(first, ";"))
+
+    def block(self, brace: Place) -> Span:
+        return self._span(self._token(brace), self._next(self._token(brace) + 1, "}"))
+
+    def declaration(self, name: Place) -> Span:
+        """From the keyword before the name to the end of the body."""
+        end = self._next(self._token(name), ";", "{")
+        return self._span(self._token(name) - 1, self._next(end + 1, "}") if self._words[end] == "{" else end)
+
+    def named_argument(self, argument: syntax.Attribute) -> Span:
+        """With the comma before it."""
+        return self._starts[self._token(argument.place) - 1], self.expression(argument.value)[1]
+
+    def addition(self, name: Place, item: str) -> tuple[int, str]:
+        """Where and what to insert, for an item to come last in the parentheses that follow a name, if any do."""
+        token = self._token(name)
+        if self._words[token + 1] != "(":
+            return self._span(token, token)[1], f"({item})"
+        last = self._next(token + 2, ")") - 1
+        return self._span(last, last)[1], {"(": "", ",": " "}.get(self._words[last], ", ") + item
+
+    def _token(self, place: Place) -> int:
+        return bisect.bisect_right(self._starts, self._lines[place.line - 1] + place.column - 1) - 1
+
+    def _span(self, first: int, last: int) -> Span:
+        return self._starts[first], self._starts[last] + len(self._words[last])
+
+    def _next(self, token: int, *words: str) -> int:
+        """The first of the words from this token on that no bracket encloses; else the end."""
+        depth = 0
+        while token < len(self._words) and (depth or self._words[token] not in words):
+            depth += _DEPTH.get(self._words[token], 0)
+            token += 1
+        return token

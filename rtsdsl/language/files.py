@@ -1,0 +1,102 @@
+"""Reads the files of a model: its text, what it includes, and its tables."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from rtsdsl.base.encoding import detect_encoding
+from rtsdsl.base.errors import Place
+from rtsdsl.language._library import library_file, library_meant
+from rtsdsl.language._problems import fail
+from rtsdsl.language.syntax import _tree as syntax
+from rtsdsl.language.syntax._parser import parse_model
+
+LARGEST_FILE = 8 * 2**20
+_DEEPEST_INCLUDE = 50
+
+
+class Files:
+    """Reads each file once, and remembers which were read."""
+
+    def __init__(self, texts: Mapping[Path, str] | None = None) -> None:
+        """`texts` stand in for what those files hold."""
+        # The SHA-256 of each file, or "" for one that was wanted and could not be read.
+        self.hashes: dict[Path, str] = {}
+        self.texts = dict(texts or {})
+
+    def text(self, path: Path, asked_at: Place | None = None) -> str:
+        if path not in self.texts:
+            self.texts[path] = self._read(path, asked_at)
+        return self.texts[path]
+
+    def _read(self, path: Path, asked_at: Place | None) -> str:
+        place = asked_at or Place(str(path))
+        self.hashes[path] = ""
+        try:
+            if path.exists() and not path.is_file():
+                fail(place, f"'{path}' is not a file", "name the file itself")
+            with path.open("rb") as file:
+                data = file.read(LARGEST_FILE + 1)
+        except (OSError, ValueError) as error:
+            remedy = "check the name" + "; it is relative to this file" * bool(asked_at)
+            fail(place, f"cannot read '{path}': {getattr(error, 'strerror', None) or error}", remedy)
+        if len(data) > LARGEST_FILE:
+            fail(place, f"'{path}' is larger than {LARGEST_FILE >> 20} MB", "is it the right file?")
+        self.hashes[path] = hashlib.sha256(data).hexdigest()
+        text = data.decode(detect_encoding(data), errors="replace")
+        if "\0" in text:
+            fail(place, f"'{path}' is not text", "name a .rts model, saved as plain text")
+        return plain_text(text)
+
+    def declarations(self, text: str, path: Path) -> tuple[syntax.Node, ...]:
+        """What a model declares, with each `include` replaced by what that file declares."""
+        return self._expanded(parse_model(text, str(path)), (path,), set())
+
+    def _expanded(
+        self, nodes: tuple[syntax.Node, ...], including: tuple[Path, ...], included: set[str]
+    ) -> tuple[syntax.Node, ...]:
+        """A file that is included twice into one scope counts once."""
+        result: list[syntax.Node] = []
+        for node in nodes:
+            if isinstance(node, syntax.Include):
+                result += self._included(node, including, included)
+            elif isinstance(node, syntax.Template):
+                result.append(replace(node, body=self._expanded(node.body, including, set())))
+            elif isinstance(node, syntax.Scenario):
+                result.append(replace(node, changes=self._expanded(node.changes, including, set())))
+            else:
+                result.append(node)
+        return tuple(result)
+
+    def _included(
+        self, node: syntax.Include, including: tuple[Path, ...], included: set[str]
+    ) -> tuple[syntax.Node, ...]:
+        path = library_file(node) if node.is_library else beside(node.place, node.name)
+        if not node.is_library and not path.is_file() and (meant := library_meant(node.name)):
+            fail(node.place, f"there is no file '{path}'", f"for the library, write: include {meant};")
+        text = self.text(path, node.place)
+        identity = os.path.realpath(path)
+        if identity in map(os.path.realpath, including):
+            cycle = " -> ".join(file.name for file in (*including, path))
+            fail(node.place, f"these files include each other in a cycle: {cycle}", "remove one include")
+        if len(including) > _DEEPEST_INCLUDE:
+            fail(node.place, f"includes are nested more than {_DEEPEST_INCLUDE} deep", "include from the top file")
+        if identity in included:
+            return ()
+        included.add(identity)
+        return self._expanded(parse_model(text, str(path)), (*including, path), included)
+
+
+def beside(place: Place, name: str) -> Path:
+    """The file that a model names at this place."""
+    return Path(place.file).parent / name.replace("\\", "/")
+
+
+def plain_text(text: str) -> str:
+    """With one kind of line end, and without the marks that editors leave behind."""
+    return re.sub("\r+\n|\r", "\n", text).replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")

@@ -1,0 +1,175 @@
+"""A model file to a checked model, and a query's text to a checked query."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from rtsdsl.base.errors import Place, suggestion
+from rtsdsl.language._problems import Problems, fail
+from rtsdsl.language.checking._checker import Checker
+from rtsdsl.language.checking._symbols import Definition, Symbol, Symbols
+from rtsdsl.language.checking.expressions._constants import Constants, fixed
+from rtsdsl.language.checking.expressions._operators import Operators
+from rtsdsl.language.checking.expressions._queries import QueryChecker, Removed, Vocabulary
+from rtsdsl.language.files import Files, plain_text
+from rtsdsl.language.model._system import Constant, Expression, Series, System, Tolerance, Type
+from rtsdsl.language.syntax import _tree as syntax
+from rtsdsl.language.syntax._parser import parse_override, parse_query
+
+_Checked = TypeVar("_Checked")
+
+BASELINE = "baseline"
+
+
+@dataclass(frozen=True)
+class CheckedModel:
+    path: Path
+    # The SHA-256 of the model's file and of each that it includes or draws from.
+    files: Mapping[Path, str]
+    # The baseline comes first.
+    systems: Mapping[str, System]
+    vocabularies: Mapping[str, Vocabulary] = field(repr=False)
+    # What it was loaded from, for a `Draft` to edit.
+    texts: Mapping[Path, str] = field(repr=False)
+    overrides: Sequence[tuple[str, str]] = field(repr=False)
+    scenario_places: Mapping[str, Place] = field(repr=False)
+
+    def system(self, scenario: str | None = None) -> System:
+        name = scenario or BASELINE
+        if name not in self.systems:
+            remedy = suggestion(name, self.systems, f"it has: {', '.join(self.systems)}")
+            fail(Place(str(self.path)), f"the model has no scenario '{name}'", remedy)
+        return self.systems[name]
+
+    def query(self, text: str, scenario: str | None = None) -> Expression:
+        return check_query(text, self.vocabularies[self.system(scenario).scenario])
+
+    def quantity(self, text: str, scenario: str | None, origin: str) -> tuple[Expression, Series]:
+        """A series or an aggregate that the flag `origin` names, and its anchor."""
+        vocabulary = self.vocabularies[self.system(scenario).scenario]
+        return _checked(text, origin, lambda node: QueryChecker(vocabulary).quantity(node, origin))
+
+
+def load_model(
+    path: Path, overrides: Sequence[tuple[str, str]] = (), text: str | None = None, files: Files | None = None
+) -> CheckedModel:
+    """Check a model under each of its scenarios.
+
+    Each override is where it came from and an assignment, as ("--set", "D = 5ms"), and wins over the scenarios.
+    With `text`, the path only names the model and anchors its includes. `files` tells what was read, even on a fault.
+    """
+    files = files or Files()
+    place = Place(str(path))
+    problems = Problems()
+    with _bounded_depth(place):
+        text = files.text(path) if text is None else plain_text(text)
+        nodes = files.declarations(text, path)
+        changes = [parse_override(assignment, origin) for origin, assignment in overrides]
+        declarations = [node for node in nodes if not isinstance(node, syntax.Scenario)]
+        systems, vocabularies = {}, {}
+        unused = dict.fromkeys(changes, Problems())
+        for name, scenario in _scenarios(nodes, problems).items():
+            found = Problems()
+            symbols, home_cpus = _symbols(declarations, scenario, place, found)
+            for change in changes:  # one may name what only some scenarios declare
+                failed = Problems()
+                with failed.collected():
+                    symbols.assign(change)
+                    unused.pop(change, None)
+                if name == BASELINE and failed.failures:
+                    unused[change] = failed
+            systems[name], vocabularies[name] = Checker(symbols, files, found, home_cpus).system(name)
+            problems.merge(found, name)
+    for failed in unused.values():
+        problems.merge(failed)
+    problems.raise_any()
+    if not any(system.tasks for system in systems.values()):
+        remedy = "declare one, as in: task control(priority = 1, period = 10ms) { execute 1ms; }"
+        fail(Place(str(path), 1, 1), "the model has no task", remedy)
+    places = {node.name: node.place for node in nodes if isinstance(node, syntax.Scenario)}
+    return CheckedModel(path, dict(files.hashes), systems, vocabularies, files.texts | {path: text}, overrides, places)
+
+
+def check_query(text: str, vocabulary: Vocabulary) -> Expression:
+    return _checked(text, "query", QueryChecker(vocabulary).query)
+
+
+def _checked(text: str, origin: str, check: Callable[[syntax.Expression], _Checked]) -> _Checked:
+    with _bounded_depth(Place(origin)), suppress(Removed):
+        return check(parse_query(plain_text(text), origin))
+    fail(Place(origin, 1, 1, text), "this names something that the scenario removes", "ask it of another scenario")
+
+
+def check_tolerance(text: str, origin: str) -> Tolerance:
+    """One that is given with no model."""
+    place = Place(origin)
+    with _bounded_depth(place):
+        definition = Definition(parse_query(text, origin), "")
+        return Constants(Symbols(place, Problems())).tolerance(definition, Type.TIME)
+
+
+def check_constant(text: str, origin: str, wanted: Type | None = None, unit: int | None = None) -> Constant:
+    """The value of a flag. `unit` is the time that a bare 1 stands for."""
+    place = Place(origin)
+    with _bounded_depth(place):
+        value = Constants(Symbols(place, Problems())).value(Definition(parse_query(text, origin), ""))
+        return fixed(Operators(unit).converted(value, wanted or value.type, "this"))
+
+
+def trace_vocabulary(
+    tasks: Sequence[str], objects: Sequence[str], probes: Sequence[str], chains: Sequence[str] = ()
+) -> Vocabulary:
+    """What queries can name in traces that have no model."""
+    place = Place("query")
+    symbols = Symbols(place, Problems())
+    for kind, names in (("cpu", ["cpu"]), ("chain", chains), ("queue or semaphore", objects), ("task", tasks)):
+        symbols.by_name.update({name: Symbol(kind, name, place) for name in names})
+    return Vocabulary(Constants(symbols), dict.fromkeys(probes, Type.UNTYPED), {"cpu": tuple(tasks)})
+
+
+def _scenarios(nodes: Sequence[syntax.Node], problems: Problems) -> dict[str, tuple[syntax.Node, ...]]:
+    scenarios: dict[str, tuple[syntax.Node, ...]] = {BASELINE: ()}
+    for node in nodes:
+        if isinstance(node, syntax.Scenario):
+            if node.name == BASELINE:
+                problems.add(node.place, "'baseline' is the unchanged model", "give the scenario another name")
+            elif node.name in scenarios:
+                problems.add(node.place, f"the scenario '{node.name}' is declared twice", "rename one, or join them")
+            else:
+                scenarios[node.name] = node.changes
+    return scenarios
+
+
+def _symbols(
+    declarations: Sequence[syntax.Node], changes: Sequence[syntax.Node], place: Place, problems: Problems
+) -> tuple[Symbols, list[str]]:
+    """Removals come first, so that a scenario can declare a name anew; assignments come last."""
+    symbols = Symbols(place, problems)
+    symbols.declare(declarations)
+    home_cpus = [cpu.name for cpu in symbols.of_kind("cpu")]
+    for change in changes:
+        if isinstance(change, syntax.Removal):
+            with problems.collected():
+                symbols.remove(change.target)
+    symbols.declare(changes)
+    if not symbols.of_kind("cpu"):
+        name = "default cpu" if "cpu" in symbols.by_name else "cpu"
+        symbols.by_name[name] = Symbol("cpu", name, place)
+    for change in changes:
+        if isinstance(change, syntax.Assignment):
+            with problems.collected():
+                symbols.assign(change)
+    return symbols, home_cpus
+
+
+@contextmanager
+def _bounded_depth(place: Place) -> Iterator[None]:
+    """Each kind of nesting has its limit, but together they can still exhaust the stack."""
+    try:
+        yield
+    except RecursionError:
+        fail(place, "blocks, procedures, modules and params are nested too deeply", "flatten some of them")

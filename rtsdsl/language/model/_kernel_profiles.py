@@ -1,0 +1,150 @@
+"""The rules in which kernels differ, as data. docs/kernels.md names the source of each."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from rtsdsl.language.model._system import Cpu, Task
+
+
+class Inheritance(enum.IntEnum):
+    """How long the holder of a lock keeps a waiter's priority. Only the first passes it on to further holders."""
+
+    WHILE_WAITED_FOR = 0
+    UNTIL_LAST_GIVE = 1
+    UNTIL_THAT_GIVE = 2
+    # A give puts back the priority that the holder had when it took that lock.
+    AS_AT_THE_TAKE = 3
+
+
+class Renewal(enum.IntEnum):
+    """When a task gets a whole time slice again, besides when it has used one up."""
+
+    AT_A_WAIT = 0
+    AT_A_DISPATCH = 1
+    NEVER = 2
+
+
+@dataclass(frozen=True)
+class KernelProfile:
+    """The defaults are those of the ideal kernel. Rules about the tick need a CPU that has one."""
+
+    # Sleeps, timeouts and timers end on a tick. Otherwise they are exact.
+    waits_for_tick: bool = True
+    # A relative sleep or timeout lasts this many ticks more than it asks for.
+    extra_ticks: int = 0
+    # The tick has been going since long before the application began.
+    has_random_phase: bool = False
+    # Waits and timers that end together do so in the order in which they began, and not in that of the declarations.
+    wakes_in_order_of_arming: bool = False
+
+    # A waiter gets the object as it is woken. Otherwise it looks again when it next runs.
+    hands_over: bool = True
+    # Waiters are served in order of arrival, except at a lock that has a protocol.
+    serves_by_arrival: bool = False
+    inheritance: Inheritance = Inheritance.WHILE_WAITED_FOR
+    # A waiter that has timed out takes its priority back from the holder only when it next runs.
+    disinherits_late: bool = False
+    # A suspended task stops waiting, and so is ready when it is resumed.
+    suspension_ends_waits: bool = False
+
+    # Equals stand in a ring, and every choice among them moves on to the next.
+    rotates_equals: bool = False
+    # A task whose priority changes, as by inheritance, goes behind its new equals.
+    requeues_at_new_priority: bool = False
+    # Unless the CPU says otherwise, a time slice is one tick.
+    slices_every_tick: bool = False
+    # A slice is a count of the ticks that find the task running.
+    counts_slices_in_ticks: bool = False
+    renewal: Renewal = Renewal.AT_A_WAIT
+    # A slice that ends just as a more urgent task is woken has not ended: the task keeps its place.
+    preemption_hides_slice_end: bool = False
+    # Tasks have a `policy`, and only those with `rr` are sliced. This is their slice, unless the model gives one.
+    round_robin_slice: int | None = None
+
+    # The tick's work waits for the end of a `no_preemption` section.
+    sections_hold_the_tick: bool = False
+    # Tasks with a priority below this are not preemptible.
+    cooperative_below: int | None = None
+
+    # Callbacks of timers run in an interrupt, and otherwise in a task.
+    has_timer_interrupt: bool = True
+    # What traces call it. None is for one that they do not tell apart, and "" for the model's own name.
+    timer_trace: str | None = ""
+
+
+PROFILES: Mapping[str, KernelProfile] = {
+    "ideal": KernelProfile(),
+    "freertos": KernelProfile(
+        wakes_in_order_of_arming=True,
+        hands_over=False,
+        inheritance=Inheritance.UNTIL_LAST_GIVE,
+        disinherits_late=True,
+        suspension_ends_waits=True,
+        rotates_equals=True,
+        slices_every_tick=True,
+        counts_slices_in_ticks=True,
+        renewal=Renewal.AT_A_DISPATCH,
+        sections_hold_the_tick=True,
+        has_timer_interrupt=False,
+        timer_trace="Tmr Svc",
+    ),
+    "threadx": KernelProfile(
+        wakes_in_order_of_arming=True,
+        serves_by_arrival=True,
+        inheritance=Inheritance.UNTIL_THAT_GIVE,
+        counts_slices_in_ticks=True,
+        has_timer_interrupt=False,
+        timer_trace="System Timer Thread",
+    ),
+    "zephyr": KernelProfile(
+        extra_ticks=1,
+        wakes_in_order_of_arming=True,
+        inheritance=Inheritance.AS_AT_THE_TAKE,
+        disinherits_late=True,
+        counts_slices_in_ticks=True,
+        renewal=Renewal.AT_A_DISPATCH,
+        requeues_at_new_priority=True,
+        preemption_hides_slice_end=True,
+        cooperative_below=0,
+        timer_trace=None,
+    ),
+    "linux": KernelProfile(
+        waits_for_tick=False,
+        has_random_phase=True,
+        wakes_in_order_of_arming=True,
+        counts_slices_in_ticks=True,
+        renewal=Renewal.NEVER,
+        round_robin_slice=100_000_000,
+        has_timer_interrupt=False,
+        timer_trace=None,
+    ),
+}
+
+
+def in_whole_ticks(length: int, cpu: Cpu | None) -> int:
+    """A period as the kernel keeps it. Part of a tick counts as one."""
+    if cpu is None or not cpu.tick or not PROFILES[cpu.kernel].waits_for_tick:
+        return length
+    return -(-length // cpu.tick) * cpu.tick
+
+
+def time_slices(cpu: Cpu, tasks: Sequence[Task]) -> dict[str, int]:
+    """The time slice of each of these tasks that is on the CPU, or 0 for none."""
+    profile = PROFILES[cpu.kernel]
+    own = [task for task in tasks if task.cpu == cpu.name and task.kind == "task"]
+    common = cpu.time_slice or profile.round_robin_slice or 0
+    # Among released tasks of distinct priorities, only a holder and its waiter are ever equals. Such a model says
+    # nothing of slices, and is taken to have none.
+    can_tell = len({task.priority for task in own}) < len(own) or any(task.loop for task in own)
+    if not common and profile.slices_every_tick and not cpu.refuses_slices and can_tell:
+        common = cpu.tick
+    slices = {}
+    for task in own:
+        length = common if profile.round_robin_slice is None or task.policy == "rr" else 0
+        length = length if task.time_slice is None else task.time_slice
+        has_threshold = task.threshold is not None and task.threshold < task.priority
+        slices[task.name] = length if task.preemptible and not has_threshold else 0
+    return slices

@@ -1,0 +1,110 @@
+"""Times, names and traced text, as a model's file can hold them."""
+
+from __future__ import annotations
+
+import math
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from rtsdsl.base.errors import printable
+from rtsdsl.language.editing._editor import time_text
+from rtsdsl.statistics import rounding
+
+WIDTH = 110
+INDENT = "    "
+
+# Each would be refused as a name, or be read as something else in a body, a query or a scenario.
+_RESERVED = frozenset(
+    [
+        "now", "message", "true", "false", "deadlocks", "settings", "cpu", "none", "if", "else", "while", "break",
+        "return", "and", "or", "not", "given", "within", "preempts", "blocks", "precedes",
+    ]
+)  # fmt: skip
+_LONGEST_NAME = 40
+
+
+def roundest_time(value: float, slack: float) -> int:
+    """In whole nanoseconds, and never negative."""
+    return round(rounding.roundest(max(value, 0), slack))
+
+
+def rough_time(nanoseconds: float) -> str:
+    return time_text(roundest_time(nanoseconds, nanoseconds / 20))
+
+
+def share_text(share: float) -> str:
+    """Two digits of the share or of its complement, whichever is smaller; three at the least."""
+    digits = max(3, 1 - math.floor(math.log10(max(min(share, 1 - share), 1e-12))))
+    return f"{share:.{digits}f}".rstrip("0").rstrip(".")
+
+
+def comment(text: str, first: str = "", hanging: str = "") -> list[str]:
+    """Line comments, which nothing but a line end can close."""
+    return textwrap.wrap(
+        printable(text), WIDTH, initial_indent=f"// {first}", subsequent_indent=f"// {hanging}", break_on_hyphens=False
+    )
+
+
+def indented(lines: Iterable[str]) -> list[str]:
+    return [INDENT + part for line in lines for part in line.split("\n")]
+
+
+class Identifiers:
+    """One name in the model for each traced task and object. Those that the language can spell keep theirs."""
+
+    def __init__(self, tasks: Sequence[str], objects: Sequence[str]) -> None:
+        self._taken: set[str] = set()
+        self.tasks: dict[str, str] = {}
+        self.objects: dict[str, str] = {}
+        for keeps in (True, False):
+            for names, traced, kind in ((self.tasks, tasks, "task"), (self.objects, objects, "object")):
+                for name in traced:
+                    if name not in names and (not keeps or self._is_free(name)):
+                        names[name] = self.fresh(name, kind)
+
+    def fresh(self, wanted: str, kind: str) -> str:
+        """A name like the wanted one, that nothing else has."""
+        plain = wanted
+        if not self._is_free(plain):
+            plain = re.sub(r"\W+", "_", wanted).strip("_")[:_LONGEST_NAME] or kind
+            plain = plain if _is_name(plain) else f"{kind}_{plain}"
+        name, number = plain, 1
+        while name in self._taken:
+            name = f"{plain}_{(number := number + 1)}"
+        self._taken.add(name)
+        return name
+
+    def _is_free(self, name: str) -> bool:
+        return _is_name(name) and name not in self._taken
+
+
+def _is_name(text: str) -> bool:
+    return re.fullmatch(r"[^\W\d]\w*", text) is not None and text not in _RESERVED
+
+
+def trace_attribute(name: str, traced: str) -> list[str]:
+    """A string has no escapes, so what it cannot hold is matched by a glob."""
+    if name == traced:
+        return []
+    if '"' in traced or not traced.isprintable():
+        traced = "".join(f"[{c}]" if c in "*?[" else c if c.isprintable() and c != '"' else "?" for c in traced)
+    return [f'trace = "{traced}"']
+
+
+def declaration(kind: str, name: str, attributes: Sequence[str], body: Sequence[str] | None = None) -> list[str]:
+    head = f"{kind} {name}" + f"({', '.join(attributes)})" * bool(attributes)
+    if len(head) > WIDTH or "\n" in head:
+        head = "\n".join([f"{kind} {name}(", *indented(f"{each}," for each in attributes), ")"])
+    return [f"{head};"] if body is None else block(head, body)
+
+
+def block(head: str, body: Sequence[str]) -> list[str]:
+    """On one line, where the body is one short statement."""
+    if len(body) <= 1 and len(line := " ".join([head, "{", *body, "}"])) <= WIDTH and not re.search("\n|//", line):
+        return [line]
+    return [f"{head} {{", *indented(body), "}"]
+
+
+def rounded_time_text(nanoseconds: float, slack: float = 0) -> str:
+    return time_text(rounding.roundest(nanoseconds, max(slack, 0.002 * abs(nanoseconds))))

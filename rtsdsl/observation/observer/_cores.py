@@ -1,0 +1,186 @@
+"""Who has each core: switches, interrupts, wake-ups, and the gaps that break the chain."""
+
+from __future__ import annotations
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.base.jit import helper
+from rtsdsl.observation._events import NONE, EventKind
+from rtsdsl.observation._rows import MISSING
+from rtsdsl.observation.observer import _jobs
+from rtsdsl.observation.observer._jobs import (
+    begins_at_switch_in,
+    emit,
+    emit_run,
+    has_jobs,
+    is_marked,
+    refresh,
+    release,
+    resume,
+    stop,
+)
+from rtsdsl.observation.observer._state import ASLEEP, IDLE, IN_JOB, LOOSE, UNKNOWN, UNSEEN, Array, Core, Run, Task
+from rtsdsl.observation.observer._wait_patterns import note_wake
+from rtsdsl.observation.records import RecordKind, WaitReason
+
+_DEEPEST = 24
+
+
+@helper
+def gap(run: Run, out: Integers, cores: Array[Core], count: int) -> None:
+    at = emit(run, out, EventKind.LOST, NONE, NONE)
+    out[_jobs.VALUE, at], out[_jobs.CPU, at] = count if count > 0 else MISSING, NONE
+    run.epoch += 1
+    run.since, run.tick = run.time, MISSING
+    for index in range(len(cores)):
+        core = cores[index]
+        core.task, core.interrupt, core.left, core.depth, core.returned_at = UNKNOWN, NONE, NONE, 0, MISSING
+
+
+@helper
+def _leave(run: Run, out: Integers, tasks: Array[Task], core: Core, number: int, reason: int, object: int) -> None:
+    """A switch-out, for the reason that it gives or that earlier records gave."""
+    task = tasks[number]
+    if reason == NONE:
+        reason, object = (WaitReason.READY, object) if task.waits == NONE else (task.waits, task.waits_on)
+    if (
+        reason != WaitReason.READY
+        and reason != WaitReason.FOR_EVER
+        and reason != WaitReason.UNTOLD
+        and task.cause != NONE
+    ):
+        reason, object = task.cause, task.cause_on
+    if task.runs or task.core == NONE:
+        stop(run, out, task, number, reason, object)
+        if reason == WaitReason.READY and core.returned_at != MISSING and run.time - core.returned_at <= _jobs.EARLY:
+            out[_jobs.IS_KERNELS, run.events - 1] = 1
+    elif reason != WaitReason.READY and reason != WaitReason.UNTOLD and not task.gone and core.interrupt != NONE:
+        # Only a task on a CPU can end its job, so it takes the interrupt's place for an instant.
+        emit(run, out, EventKind.PREEMPT, core.interrupt, NONE)
+        resume(run, out, task, number)
+        stop(run, out, task, number, reason, object)
+        emit_run(run, out, tasks[core.interrupt], core.interrupt)
+    task.core, task.gone = NONE, 0
+    task.dead |= reason == WaitReason.FOR_EVER
+    core.task, core.left, core.left_at, core.returned_at = NONE, number, run.time, MISSING
+
+
+@helper
+def exit_interrupt(run: Run, out: Integers, tasks: Array[Task], core: Core) -> None:
+    emit(run, out, EventKind.FINISH, core.interrupt, NONE)
+    tasks[core.interrupt].core = NONE
+    core.interrupt = tasks[core.interrupt].below
+    core.depth -= 1
+    if core.interrupt != NONE:
+        emit_run(run, out, tasks[core.interrupt], core.interrupt)
+        return
+    if core.task >= 0 and not tasks[core.task].gone:
+        resume(run, out, tasks[core.task], core.task)
+    core.returned_at = run.time if core.interrupt_woke else MISSING
+    core.interrupt_woke = 0
+
+
+@helper
+def enter_interrupt(run: Run, out: Integers, tasks: Array[Task], cores: Array[Core], number: int) -> None:
+    core, interrupt = cores[run.cpu], tasks[number]
+    if interrupt.core != NONE or core.depth == _DEEPEST:
+        run.open_interrupts += 1
+        gap(run, out, cores, 0)
+        refresh(run, interrupt)
+    emit(run, out, EventKind.RELEASE, number, NONE)
+    if core.interrupt != NONE:
+        emit(run, out, EventKind.PREEMPT, core.interrupt, NONE)
+    elif core.task >= 0 and tasks[core.task].runs:
+        # Many kernels switch in an interrupt: a task that has begun to wait is done by then.
+        current, task = core.task, tasks[core.task]
+        gone = task.waits != NONE
+        core.interrupt_woke = core.returned_at != MISSING and run.time - core.returned_at <= _jobs.EARLY
+        _leave(run, out, tasks, core, current, NONE, NONE)
+        core.task, task.core, task.gone = current, run.cpu, gone
+    emit_run(run, out, interrupt, number)
+    interrupt.below, interrupt.core, interrupt.is_interrupt, core.interrupt = core.interrupt, run.cpu, 1, number
+    core.depth += 1
+
+
+@helper
+def switch(
+    run: Run, out: Integers, tasks: Array[Task], cores: Array[Core], kind: int, number: int, why: int, object: int
+) -> None:
+    core = cores[run.cpu]
+    current = core.task
+    if not run.switches:
+        run.first_switch = run.time
+    run.switches += 1
+    if kind == RecordKind.SWITCH_OUT:
+        if current == NONE and core.left == number and core.left_at == run.time:
+            run.doubled += 1
+            return
+        broken = current != UNKNOWN and current != (IDLE if number == NONE else number)
+    elif number != NONE and number == current and tasks[number].waits == NONE and kind == RecordKind.SWITCH:
+        tasks[number].gone = 0
+        if core.interrupt == NONE and not tasks[number].runs:
+            resume(run, out, tasks[number], number)
+        return
+    else:
+        broken = kind == RecordKind.SWITCH_IN and current >= 0
+    elsewhere = number != NONE and tasks[number].core != NONE and tasks[number].core != run.cpu
+    unended = core.interrupt != NONE and not run.nests_switches
+    if broken or elsewhere or unended:
+        run.breaks += broken or elsewhere
+        run.open_interrupts += unended
+        gap(run, out, cores, 0)
+        if number != NONE:
+            refresh(run, tasks[number])
+    if kind == RecordKind.SWITCH_OUT:
+        if number != NONE:
+            _leave(run, out, tasks, core, number, why, object)
+        core.task, core.left, core.left_at = NONE, number, run.time
+        return
+    if core.task >= 0:
+        _leave(run, out, tasks, core, core.task, why, object)
+    core.task, core.returned_at = IDLE if number == NONE else number, MISSING
+    if number != NONE:
+        tasks[number].core = run.cpu
+        if core.interrupt == NONE:
+            resume(run, out, tasks[number], number)
+
+
+@helper
+def wake(run: Run, out: Integers, tasks: Array[Task], cores: Array[Core], number: int) -> None:
+    task, core = tasks[number], cores[run.cpu]
+    due = run.time if task.due == MISSING else task.due
+    task.dated_wakes += task.due != MISSING
+    task.due = core.returned_at = MISSING
+    core.interrupt_woke |= core.interrupt != NONE and not tasks[core.interrupt].is_overhead
+    if run.wakes_once and task.state == IN_JOB and not task.started and task.release < due:
+        # It must have run and slept unseen.
+        run.rewoken += 1
+        task.state = ASLEEP
+    on, resumes = task.core, task.runs != 0 and task.waits != NONE
+    if resumes:
+        # The wait ended before the task had left its CPU.
+        _leave(run, out, tasks, cores[on], number, NONE, NONE)
+        cores[on].task, task.core = number, on
+    note_wake(run, task)
+    if task.runs:
+        task.early = run.time
+    elif task.blocked:
+        # Under a suspended scheduler, the kernel makes the task ready only some time after its wait was over.
+        out[_jobs.TIME, emit(run, out, EventKind.WAKE, number, NONE)] = (
+            max(due, task.since) if due >= run.since else run.time
+        )
+        task.blocked = 0
+    elif task.state == ASLEEP or (task.state == UNSEEN and on == NONE):
+        if is_marked(task):
+            task.woken = due if task.woken == MISSING else task.woken
+        elif task.is_starting and task.setup_waits:
+            task.state = LOOSE
+        elif task.state == UNSEEN and task.shortest_last_sleep and not task.is_starting:
+            # The sleep that ends here was not seen, and may be one inside a job.
+            task.state = LOOSE
+        elif has_jobs(run, task) and not begins_at_switch_in(task):
+            release(task, due)
+    task.waits = NONE
+    if resumes or task.gone:
+        task.gone, run.cpu = 0, on
+        if cores[on].interrupt == NONE:
+            resume(run, out, task, number)

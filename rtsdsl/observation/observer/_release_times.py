@@ -1,0 +1,48 @@
+"""When a job became due: at a send, or at a tick that the kernel may have handled late."""
+
+from __future__ import annotations
+
+from rtsdsl.base.jit import helper
+from rtsdsl.observation._events import NONE
+from rtsdsl.observation._rows import MISSING
+from rtsdsl.observation.observer._state import MOST_MOMENTS, UNDATABLE, Array, Moment, Run
+from rtsdsl.observation.records import RecordKind
+
+
+@helper
+def note_moment(run: Run, moments: Array[Moment], number: int) -> None:
+    moment = moments[number % MOST_MOMENTS]
+    moment.number, moment.time = number, run.time
+
+
+@helper
+def note_tick(run: Run, count: int) -> None:
+    """A tick is never early, so the grid is the lower envelope of their times. The slack lets it follow a drift."""
+    due, period = run.time, run.tick_period
+    if period and run.tick != MISSING and 0 < count - run.tick < 2**62 // period:
+        due = min(due, run.tick_due + (count - run.tick) * (period + run.tick_slack))
+        # A kernel catches up on held ticks in a burst. If it stays behind, the ticks were lost, and its grid has moved.
+        nearly = period - period // 10
+        if min(run.time - due, run.ticked_at - run.tick_due) >= nearly and run.time - run.ticked_at > period // 10:
+            due = min(due + (run.time - due + period // 10) // period * period, run.time)
+    run.tick, run.ticked_at, run.tick_due = count, run.time, due
+
+
+@helper
+def due_time(run: Run, moments: Array[Moment], kind: int, value: int) -> int:
+    """What a record of one of the DUE kinds says, as a time that is not in the future."""
+    if value == NONE:
+        return UNDATABLE
+    if kind == RecordKind.DUE:
+        due = run.time - max(value, 0)
+    elif kind == RecordKind.DUE_AT_MOMENT:
+        if moments[value % MOST_MOMENTS].number != value:
+            return UNDATABLE
+        due = moments[value % MOST_MOMENTS].time
+    elif run.tick == MISSING or value > run.tick:
+        due = run.time
+    elif run.tick_period and run.tick - value > (run.tick_due - run.since) // run.tick_period + 1:
+        return UNDATABLE
+    else:
+        due = run.tick_due - (run.tick - value) * run.tick_period
+    return min(due, run.time) if due >= run.since else UNDATABLE

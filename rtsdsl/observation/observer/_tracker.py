@@ -1,0 +1,225 @@
+"""The state machine that follows a scheduler's records, and tells where jobs begin and end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.base.jit import compiled, hash_of_sources, helper
+from rtsdsl.observation import records
+from rtsdsl.observation._events import NONE, EventKind
+from rtsdsl.observation._rows import MISSING
+from rtsdsl.observation.observer import _jobs
+from rtsdsl.observation.observer._cores import enter_interrupt, exit_interrupt, gap, switch, wake
+from rtsdsl.observation.observer._jobs import emit, is_marked, mark, pass_through, refresh
+from rtsdsl.observation.observer._release_times import due_time, note_moment, note_tick
+from rtsdsl.observation.observer._state import (
+    ASLEEP,
+    IN_JOB,
+    LOOSE,
+    UNDATABLE,
+    UNKNOWN,
+    UNSEEN,
+    Array,
+    Core,
+    Moment,
+    Name,
+    Object,
+    Run,
+    Task,
+)
+from rtsdsl.observation.observer._wait_patterns import note_sleep
+from rtsdsl.observation.records import RecordKind, WaitReason
+
+# The most events that one record gives.
+_MOST_EVENTS = 64
+
+
+@helper
+def _object_of(run: Run, row: Integers, object_of: Integers, objects: Array[Object]) -> int:
+    """The present lifetime of the record's object."""
+    kind, slot, name = row[records.KIND], row[records.OBJECT], row[records.NAME]
+    number = object_of[slot]
+    if number == NONE or (kind == RecordKind.OBJECT_NAME and row[records.VALUE] == 1 and objects[number].used):
+        number = object_of[slot] = run.objects
+        run.objects += 1
+        objects[number].slot = slot
+    objects[number].used |= kind != RecordKind.OBJECT_NAME
+    if (kind == RecordKind.OBJECT_NAME or kind == RecordKind.PROBE) and name != NONE:
+        objects[number].name = name
+    return number
+
+
+@helper
+def _task_of(run: Run, row: Integers, names: Array[Name], task_of: Integers, tasks: Array[Task]) -> int:
+    """The present lifetime of the record's task."""
+    kind, slot, name = row[records.KIND], row[records.TASK], row[records.NAME]
+    number = task_of[slot]
+    acts = kind == RecordKind.SWITCH_IN or kind == RecordKind.SWITCH or kind == RecordKind.WAKE
+    if (
+        number == NONE
+        or (tasks[number].dead and (acts or kind == RecordKind.CREATE))
+        or (kind == RecordKind.CREATE and tasks[number].used)
+    ):
+        number = task_of[slot] = run.tasks
+        run.tasks += 1
+        tasks[number].slot, tasks[number].rule = slot, names[NONE].rule
+        tasks[number].is_starting = tasks[number].setup_waits
+    task = tasks[number]
+    task.used |= RecordKind.SWITCH_OUT <= kind <= RecordKind.SWITCH or kind == RecordKind.INTERRUPT_ENTRY
+    if name != NONE and name != task.name:
+        task.name, task.rule = name, names[name].rule
+        task.is_overhead |= names[name].is_overhead
+    refresh(run, task)
+    if kind == RecordKind.CREATE:
+        task.created, task.is_starting = 1, max(task.setup_waits, 1)
+        run.boots |= not run.switches
+    return number
+
+
+@helper
+def _operate(run: Run, out: Integers, task: Task, number: int, kind: int, object: int, value: int) -> None:
+    at = emit(run, out, kind - RecordKind.SEND + EventKind.SEND, number, object)
+    if kind == RecordKind.PRIORITY or (kind <= RecordKind.RECV and value >= 0):
+        out[_jobs.VALUE, at] = value
+    task.named_queue = object if kind == RecordKind.RECV else task.named_queue
+    run.operations += kind != RecordKind.PRIORITY
+    task.received += kind != RecordKind.SEND and kind <= RecordKind.TAKE and object == task.trigger
+
+
+@helper
+def _note_holder(semaphore: Object, number: int, kind: int) -> None:
+    if kind == RecordKind.GIVE:
+        semaphore.gives_by_takers += semaphore.taker == number
+        semaphore.gives_by_others += semaphore.taker != number
+    semaphore.taker = number if kind == RecordKind.TAKE else NONE
+
+
+@helper
+def _begin_wait(run: Run, task: Task, reason: int, object: int) -> None:
+    if task.core != NONE:
+        if not task.gone:
+            task.waits, task.waits_on = WaitReason.FOR_EVENT if reason == NONE else reason, object
+    elif reason == WaitReason.FOR_EVER:
+        task.dead = 1
+    elif task.state == UNSEEN:
+        task.state = LOOSE if reason == WaitReason.FOR_LOCK else ASLEEP
+    else:
+        run.suspended += task.state == IN_JOB and not task.blocked
+
+
+@helper
+def _date(task: Task, due: int) -> None:
+    """The job that is about to begin, or has been woken and has not run."""
+    if task.state != IN_JOB or task.started or is_marked(task):
+        task.due = due
+    elif due == UNDATABLE:
+        task.state = LOOSE
+    else:
+        task.dated_wakes += 1
+        task.release = due
+
+
+@helper
+def _follow(
+    at: int,
+    rows: Integers,
+    names: Array[Name],
+    task_of: Integers,
+    object_of: Integers,
+    run: Run,
+    tasks: Array[Task],
+    objects: Array[Object],
+    cores: Array[Core],
+    moments: Array[Moment],
+    out: Integers,
+) -> int:
+    while (
+        at < len(rows)
+        and run.events + _MOST_EVENTS <= out.shape[1]
+        and run.tasks < len(tasks)
+        and run.objects < len(objects)
+    ):
+        row = rows[at]
+        kind, value = row[records.KIND], row[records.VALUE]
+        run.time, run.cpu = row[records.TIME], row[records.CPU]
+        core = cores[run.cpu]
+        at += 1
+        object = NONE if row[records.OBJECT] == NONE else _object_of(run, row, object_of, objects)
+        number = NONE if row[records.TASK] == NONE else _task_of(run, row, names, task_of, tasks)
+        if object != NONE and value == WaitReason.FOR_MESSAGE and RecordKind.SWITCH_OUT <= kind <= RecordKind.PASS:
+            objects[object].waited_for_as_signal = 1
+            value = WaitReason.FOR_LOCK if objects[object].is_lock else value
+
+        if kind == RecordKind.LOST:
+            gap(run, out, cores, value)
+        elif RecordKind.SWITCH_OUT <= kind <= RecordKind.SWITCH:
+            switch(run, out, tasks, cores, kind, number, value, object)
+        elif kind == RecordKind.INTERRUPT_ENTRY:
+            enter_interrupt(run, out, tasks, cores, number)
+        elif kind == RecordKind.INTERRUPT_EXIT:
+            if core.interrupt != NONE:
+                exit_interrupt(run, out, tasks, core)
+            elif core.task != UNKNOWN:
+                run.stray_exits += 1
+        elif kind == RecordKind.MOMENT:
+            note_moment(run, moments, value)
+        elif kind == RecordKind.TICK:
+            note_tick(run, value)
+            if core.interrupt != NONE:
+                tasks[core.interrupt].holds_ticks += 1
+        elif kind == RecordKind.PROBE:
+            out[_jobs.VALUE, emit(run, out, EventKind.PROBE, NONE, object)] = value
+        elif kind >= RecordKind.SEND:
+            if number == NONE:
+                number = core.interrupt if core.interrupt != NONE else max(core.task, 0)
+            _operate(run, out, tasks[number], number, kind, object, value)
+            if kind == RecordKind.TAKE or kind == RecordKind.GIVE:
+                _note_holder(objects[object], number, kind)
+        elif kind >= RecordKind.WAIT:
+            is_named = number != NONE
+            number = number if is_named else core.task
+            if number < 0:
+                continue
+            task = tasks[number]
+            if kind == RecordKind.WAKE:
+                wake(run, out, tasks, cores, number)
+            elif kind == RecordKind.CAUSE:
+                task.cause, task.cause_on = NONE if value == WaitReason.READY else value, object
+            elif kind == RecordKind.WAIT:
+                _begin_wait(run, task, value, object)
+            elif kind == RecordKind.SLEEP:
+                note_sleep(task, max(value, 0))
+            elif RecordKind.DUE <= kind <= RecordKind.DUE_AT_TICK:
+                _date(task, due_time(run, moments, kind, value))
+            elif task.runs and (is_named or core.interrupt == NONE):
+                run.cpu = task.core
+                if kind == RecordKind.PASS:
+                    pass_through(run, out, task, number, WaitReason.FOR_MESSAGE if value == NONE else value, object)
+                else:
+                    mark(run, out, task, number, kind, value)
+            else:
+                task.due = MISSING
+    return at
+
+
+def _entry(sources: bytes) -> Callable[..., int]:
+    def follow(
+        at: int, rows: Integers, names: Any, task_of: Integers, object_of: Integers, runs: Any,
+        tasks: Any, objects: Any, cores: Any, moments: Any, out: Integers,
+    ) -> int:  # fmt: skip
+        """Takes records from `at` while there is room for events, tasks and objects, and gives where it stopped.
+
+        A record's task and object are slots: `task_of` and `object_of` have the present lifetime of each. `names`
+        has an entry for each name, and last that of a task without one. Task 0 stands for whoever acts on a core
+        whose task is not known.
+        """
+        at = _follow(at, rows, names, task_of, object_of, runs[0], tasks, objects, cores, moments, out)
+        return at if len(sources) else 0
+
+    return compiled(follow)
+
+
+follow = _entry(hash_of_sources(*Path(__file__).parent.parent.rglob("*.py")))

@@ -1,0 +1,114 @@
+"""What a scheduler did, as the decoders of formats without jobs tell it. docs/traces.md has the glossary."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+
+import numpy as np
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.observation._events import NONE
+
+# Records are the rows of an array with these columns.
+COLUMNS = TIME, KIND, CPU, TASK, OBJECT, VALUE, NAME = range(7)
+
+
+class RecordKind(IntEnum):
+    """What a record tells."""
+
+    OTHER = 0
+    LOST = 1
+    CREATE = 2
+    OBJECT_NAME = 3
+    SWITCH_OUT = 4
+    SWITCH_IN = 5
+    SWITCH = 6
+    WAIT = 7
+    CAUSE = 8
+    WAKE = 9
+    NEXT_JOB = 10
+    # The running task went through a call that waits if it must, and did not have to. The value is the reason that
+    # it would have waited for, and the object is what for.
+    PASS = 11
+    # The running task asks to sleep. The value is the length, in any unit that the trace keeps to.
+    SLEEP = 12
+    # The running service thread begins or ends a timer's callback. Such a thread has no other jobs.
+    CALLBACK_BEGIN = 13
+    CALLBACK_END = 14
+    # When the task's next job became due. It stands before the WAKE, PASS or CALLBACK_BEGIN that begins the job; or
+    # after the WAKE, and before the task runs. Without one, the job is due at that record. With the value NONE it
+    # was due before the trace began, and is left out.
+    DUE = 15  # so many nanoseconds before this record
+    DUE_AT_MOMENT = 16  # at the MOMENT with this number
+    DUE_AT_TICK = 17  # at the nominal time of the TICK with this count
+    # A point in time that may make a job due, such as a send. Values count up from 0.
+    MOMENT = 18
+    # The kernel has counted a tick, perhaps late. The value is the count, from any origin and with no wrap.
+    TICK = 19
+    INTERRUPT_ENTRY = 20
+    INTERRUPT_EXIT = 21
+    MARK_BEGIN = 22
+    MARK_END = 23
+    SEND = 24
+    RECV = 25
+    TAKE = 26
+    GIVE = 27
+    TIMEOUT = 28
+    PRIORITY = 29
+    PROBE = 30
+
+
+class WaitReason(IntEnum):
+    """Why a task leaves its CPU. In its place, NONE means that the record does not say."""
+
+    READY = 0  # it was preempted, or yields
+    FOR_TIME = 1  # a relative sleep; on Linux, any interruptible wait
+    FOR_EVENT = 2  # a wait of another or an unknown kind
+    FOR_DEVICE = 3
+    FOR_LOCK = 4  # also for room in a queue
+    FOR_EVER = 5  # the task ends
+    # These two promise a PASS for each such call that does not wait.
+    FOR_PERIOD = 6  # for the next point of a grid in time
+    FOR_MESSAGE = 7  # for a message, a signal, flags or a notification
+    # The trace cannot tell whether the task waits or was preempted.
+    UNTOLD = 8
+
+
+# In the log of a simulation, added to the reason of a wait or a PASS that ends a job of the model.
+ENDS_JOB = 16
+
+
+def records(
+    time: Integers,
+    kind: Integers | int,
+    cpu: Integers | int = 0,
+    task: Integers | int = NONE,
+    object: Integers | int = NONE,
+    value: Integers | int = NONE,
+    name: Integers | int = NONE,
+) -> Integers:
+    """Records from their columns."""
+    rows = np.empty((len(time), len(COLUMNS)), np.int64)
+    for index, column in enumerate((time, kind, cpu, task, object, value, name)):
+        rows[:, index] = column
+    return rows
+
+
+def merged(streams: Iterable[Iterable[Integers]]) -> Iterator[Integers]:
+    """Streams of stretches, such as one a core, as one stream in order of time. It holds a stretch of each."""
+    sources = {number: filter(len, stream) for number, stream in enumerate(streams)}
+    held = {number: rows for number, source in sources.items() if (rows := next(source, None)) is not None}
+    while held:
+        # A stream's own order is kept, so that a step back in it is still seen afterwards.
+        reached = {number: np.maximum.accumulate(rows[:, TIME]) for number, rows in held.items()}
+        horizon = min(times[-1] for times in reached.values())
+        counts = {number: int(np.searchsorted(times, horizon, "right")) for number, times in reached.items()}
+        order = np.argsort(np.concatenate([reached[n][:count] for n, count in counts.items()]), kind="stable")
+        yield np.concatenate([held[number][:count] for number, count in counts.items()])[order]
+        for number, count in counts.items():
+            rest = held[number][count:] if count < len(held[number]) else next(sources[number], None)
+            if rest is None:
+                del held[number]
+            else:
+                held[number] = rest

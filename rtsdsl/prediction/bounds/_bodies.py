@@ -1,0 +1,201 @@
+"""What the statements of a system's tasks cost, wait for and set off."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from functools import cache
+
+from rtsdsl.base.units import LONGEST_TIME
+from rtsdsl.language.model import (
+    PROFILES,
+    Action,
+    Callback,
+    Cpu,
+    Expression,
+    Inheritance,
+    KernelCall,
+    KernelProfile,
+    Request,
+    Section,
+    SleepUntil,
+    Statement,
+    System,
+    Task,
+    Transfer,
+    Wait,
+    find,
+    is_verb,
+    kernel_calls_in,
+    objects_of,
+)
+from rtsdsl.prediction.bounds._paths import Held, Price, Watch, longest_section
+from rtsdsl.prediction.bounds._ranges import Range, Ranges
+from rtsdsl.prediction.bounds._refusal import SEARCH, Refusal
+
+# Lower is more urgent. Interrupts come before all tasks.
+Level = tuple[bool, float]
+
+_READYING = ("activate", "priority", "set", "notify", "resume", "suspend", "yield")
+
+
+def parts_of(task: Task) -> list[Task]:
+    """The service of timers counts as one task for each timer, all equals. Any other task is its own one part."""
+    if not task.is_service:
+        return [task]
+    return [
+        replace(task, name=each.timer.name, place=each.place, body=each.body, scale=task.scale * each.timer.scale)
+        for each in find(Callback, task.body)
+    ]
+
+
+class Bodies:
+    def __init__(self, system: System) -> None:
+        self.ranges = Ranges(system)
+        self.resolution = system.settings.resolution
+        self.tasks = {part.name: part for task in system.tasks for part in parts_of(task)}
+        self.timers = {timer.name: timer for timer in system.timers}
+        self.semaphores = {semaphore.name: semaphore for semaphore in system.semaphores}
+        # A counting semaphore or a signal has no one holder to wait for, so a take of it is a wait like any other.
+        self.locks = frozenset(each.name for each in system.semaphores if each.is_lock and each.count == 1)
+        self.recursive = frozenset(each.name for each in system.semaphores if each.recursive)
+        self._capacities = {queue.name: queue.capacity for queue in system.queues}
+        self._cpus = {cpu.name: cpu for cpu in system.cpus}
+        # The steps that name each task, timer or object, with the task that each stands in.
+        self.uses: dict[str, list[tuple[Task, KernelCall]]] = defaultdict(list)
+        self.steps = {task.name: list(kernel_calls_in(task.body)) for task in self.tasks.values()}
+        for task in self.tasks.values():
+            for step in self.steps[task.name]:
+                for name in objects_of(step):
+                    self.uses[name].append((task, step))
+        self._self_suspensions = {
+            id(step)
+            for name in self.tasks
+            for task, step in self.uses[name]
+            if task.name == name and is_verb(step, "suspend")
+        }
+        self.levels = cache(self._levels)
+
+    def cpu(self, task: Task) -> Cpu:
+        """An environment is as if alone on a CPU of its own."""
+        return Cpu(task.name) if task.cpu is None else self._cpus[task.cpu]
+
+    def profile(self, task: Task) -> KernelProfile:
+        return PROFILES[self.cpu(task).kernel]
+
+    def tick(self, task: Task) -> int:
+        """The task's sleeps and timeouts end on multiples of this."""
+        return (self.profile(task).waits_for_tick and self.cpu(task).tick) or 1
+
+    def wait_length(self, task: Task, asked: int) -> int:
+        """Of a sleep or timeout that begins on a tick. One that begins between two is shorter."""
+        tick = self.tick(task)
+        extra = self.profile(task).extra_ticks if asked and self.cpu(task).tick else 0
+        return (-(-asked // tick) + extra) * tick
+
+    def check_not_suspended(self, task: Task) -> None:
+        for other, step in self.uses[task.name]:
+            if is_verb(step, "suspend") and other is not task:
+                raise Refusal(step.place, f"'{task.name}' may be suspended here for any length of time", SEARCH)
+
+    def changes(self, task: str, attribute: str) -> list[Action]:
+        """The statements that set the task's `priority` or `period`."""
+        return [step for _, step in self.uses[task] if isinstance(step, Action) and step.verb == attribute]
+
+    def range_of(self, task: str, attribute: str) -> Range:
+        values = [self.ranges.of(step.value) for step in self.changes(task, attribute) if step.value]
+        ends = [getattr(self.tasks[task], attribute), *(end for each in values for end in each)]
+        return Range(min(ends), max(ends))
+
+    def _levels(self, name: str) -> tuple[Level, Level]:
+        """The most and the least urgent that a task can be by its own priority."""
+        task = self.tasks[name]
+        is_task = task.kind != "interrupt"
+        if task.reservation:
+            return (True, -math.inf), (True, -math.inf)
+        best, worst = (0, 0) if is_task and self.cpu(task).scheduler == "fifo" else self.range_of(name, "priority")
+        return (is_task, best), (is_task, worst)
+
+    def section(self, task: Task, price: Price, watch: Watch) -> int:
+        return longest_section(task, self.ranges, price, replace(watch, recursive=self.recursive))
+
+    def work(self, task: Task, step: KernelCall, least: bool = False) -> int:
+        """The step's most time on the CPU, rounded as the simulator rounds it."""
+        if not (isinstance(step, Action) and step.verb == "execute" and step.value):
+            return 0
+        time = self.shortest(step.value) if least else self.longest(step.value)
+        scale = task.scale / self.cpu(task).speed
+        return time if scale == 1.0 else int(min(time * scale + 0.5, 2.0**62))
+
+    def may_wait(self, step: KernelCall) -> bool:
+        if isinstance(step, SleepUntil) or id(step) in self._self_suspensions:
+            return True
+        if isinstance(step, Action):
+            return step.verb == "sleep" and step.value is not None and self.ranges.of(step.value).high > 0
+        if isinstance(step, Request) and step.action == "send" and self._capacities[step.object] is None:
+            return False
+        return step.timeout is None or self.ranges.of(step.timeout).high > 0
+
+    def waits_for_lock(self, step: KernelCall) -> bool:
+        return isinstance(step, Request) and step.object in self.locks and self.may_wait(step)
+
+    def suspends(self, step: KernelCall) -> bool:
+        """Whether the step may leave the CPU of its own accord, and not for a lock."""
+        return self.may_wait(step) and not self.waits_for_lock(step)
+
+    def suspension(self, task: Task, step: KernelCall) -> int:
+        """The most time for which it does so."""
+        if not self.suspends(step):
+            return 0
+        if isinstance(step, SleepUntil) or id(step) in self._self_suspensions:
+            raise Refusal(step.place, f"'{task.name}' may wait here for any length of time", SEARCH)
+        if isinstance(step, Action):
+            assert step.value is not None
+            return self.wait_length(task, self.longest(step.value))
+        if step.timeout is None:
+            remedy = "give it a timeout" + ", or release the task with `trigger`" * (
+                step.action == "recv" and not task.loop
+            )
+            raise Refusal(step.place, f"this {step.action} of '{task.name}' may wait for any length of time", remedy)
+        is_decided_at_once = self.profile(task).hands_over if isinstance(step, Request) else isinstance(step, Wait)
+        if not is_decided_at_once or step.action == "select":
+            kernel = self.cpu(task).kernel
+            cause = f"under kernel = {kernel}, this {step.action} may wake and wait again any number of times"
+            raise Refusal(step.place, cause, "use timeout = 0")
+        return self.wait_length(task, self.longest(step.timeout))
+
+    def shortest(self, time: Expression) -> int:
+        return int(min(max(self.ranges.of(time).low, 0), LONGEST_TIME))
+
+    def longest(self, time: Expression) -> int:
+        most = self.ranges.of(time).high
+        if math.isinf(most):
+            raise Refusal(time.place, "this time has no known limit", "give a draw max = ..., or write min(..., LIMIT)")
+        return int(max(most, 0))
+
+    def may_yield(self, task: Task, statement: Statement) -> bool:
+        """Whether another task may get in during the statement, even if it takes no time."""
+        steps = kernel_calls_in(statement)
+        return any(find(Section, statement)) or any(self.may_wait(s) or self._may_ready(task, s) for s in steps)
+
+    def _may_ready(self, task: Task, step: KernelCall) -> bool:
+        if isinstance(step, Request):
+            is_trigger = any(other.trigger == step.object for other in self.tasks.values())
+            waited_for = any(self.may_wait(use) for _, use in self.uses[step.object])
+            return step.action != "take" and (is_trigger or waited_for)
+        if not isinstance(step, Action):
+            return isinstance(step, Transfer)
+        if step.verb != "give":
+            return step.verb in _READYING
+        # One that takes another lock as well may have been raised by it.
+        others = {other.name for other, _ in self.uses[step.subject]} - {task.name}
+        own, ceiling = self.levels(task.name)[1], self.semaphores[step.subject]
+        is_raised = ceiling.protocol == "ceiling" and (True, ceiling.ceiling) < own
+        is_raised |= (
+            self.profile(task).inheritance != Inheritance.WHILE_WAITED_FOR and len(self.locks_of(task.name)) > 1
+        )
+        return is_raised or any(self.levels(name)[0] < own or len(self.locks_of(name)) > 1 for name in others)
+
+    def locks_of(self, task: str) -> Held:
+        return frozenset(step.object for step in self.steps[task] if isinstance(step, Request)) & self.locks

@@ -1,0 +1,112 @@
+"""Who took the time of a peak."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsdsl.inspection import BLOCKED, RUNNING, JobSpan, Timeline, timeline_of_events
+from rtsdsl.language.model import Aggregate, System
+from rtsdsl.observation import NONE, EventKind, Events, Observation
+from rtsdsl.prediction.search._objective import Peak, plain_series
+from rtsdsl.query import hops_of
+
+# What a job's task is doing. Each share of a job's time is one of these, with the task that ran meanwhile.
+OWN, EARLIER, READY, WAITING, SLEEPING = "own", "earlier", "ready", "waiting", "sleeping"
+# It could run and its CPU is idle, but it is suspended, or has used up its reservation.
+HELD = "held"
+# For other series: a task that ran; and of a chain, the time in a stage, and before it.
+RAN, IN_STAGE, BEFORE_STAGE = "ran", "in", "before"
+
+_SWITCHES = (EventKind.RUN, EventKind.PREEMPT, EventKind.BLOCK, EventKind.WAKE, EventKind.FINISH)
+# A peak of no length, as of a queue, is shown with this many releases before it.
+_RELEASES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Share:
+    """`by` is None where no task ran. `object` is the queue or semaphore that was waited for."""
+
+    state: str
+    by: str | None
+    time: int
+    object: str | None = None
+
+
+@dataclass(frozen=True)
+class Account:
+    """For a job or a chain, the shares add up to its time, and the longest comes first."""
+
+    begin: int
+    end: int
+    shares: list[Share]
+    timeline: Timeline | None
+
+
+def account_of(system: System, goal: Aggregate, peak: Peak, observation: Observation, events: Events) -> Account:
+    """`observation` is the run less its warm-up; `events` are all of its own."""
+    begin, end, series = peak.begin, peak.end, plain_series(goal)
+    if begin == end:
+        releases = events.time[(events.kind == EventKind.RELEASE) & (events.time < end)]
+        begin = int(releases[-_RELEASES_SHOWN:][0]) if len(releases) else 0
+    is_job = goal.function == "Max" and goal.anchor.kind == "task" and peak.begin < peak.end
+    if is_job:
+        shares = _shares_of_job(system, events, goal.anchor.subject, begin, end)
+    elif series and series.kind == "chain" and (hops := hops_of(observation, series)):
+        worst = int(np.argmax(sum(hop.times for hop in hops)))
+        shares = [Share(IN_STAGE if h.part else BEFORE_STAGE, h.part or h.stage, int(h.times[worst])) for h in hops]
+    else:
+        shares = _time_running(system, events, begin, end)
+    job = JobSpan(goal.anchor.subject, 0, begin, end - begin)
+    view = max(job.view()[0], 0), min(job.view()[1], int(observation.runs["end"][0]))
+    timeline = timeline_of_events(events, [task.name for task in system.scheduled], job, view) if begin < end else None
+    shown = (
+        timeline if timeline and any({RUNNING, BLOCKED} & lane.stretches.keys() for lane in timeline.lanes) else None
+    )
+    return Account(begin, end, sorted((each for each in shares if each.time), key=lambda each: -each.time), shown)
+
+
+def _time_running(system: System, events: Events, begin: int, end: int) -> list[Share]:
+    shares = []
+    for task in system.scheduled:
+        own = (events.task == events.tasks.index(task.name)) & np.isin(events.kind, _SWITCHES)
+        lengths = np.diff(np.r_[events.time[own].clip(begin, end), end])
+        shares.append(Share(RAN, task.name, int(lengths[events.kind[own] == EventKind.RUN].sum())))
+    return shares
+
+
+def _shares_of_job(system: System, events: Events, name: str, begin: int, end: int) -> list[Share]:
+    """On several cores, time that the job does not run is split evenly among those that do."""
+    own = events.tasks.index(name)
+    cpu = system.tasks[own].cpu
+    neighbours = [index for index, task in enumerate(system.tasks) if task.cpu == cpu]
+    rows = np.isin(events.task, neighbours) & np.isin(events.kind, _SWITCHES) & (events.time <= end)
+    finishes = events.time[(events.task == own) & (events.kind == EventKind.FINISH)]
+    releases = events.time[(events.task == own) & (events.kind == EventKind.RELEASE)]
+    job = min(int(np.searchsorted(releases, begin, "right")) - 1, int(np.searchsorted(finishes, end, "right")))
+    times: dict[tuple[str, str | None, str | None], int] = {}
+    running: dict[int, None] = {}
+    state, awaited, since, finished, is_between_jobs = READY, None, begin, 0, True
+    has_switches = any(each.name == cpu and each.context_switch for each in system.cpus)
+    columns = (column[rows].tolist() for column in (events.time, events.kind, events.task, events.object))
+    for time, kind, task, subject in [*zip(*columns, strict=True), (end, EventKind.WAKE, -1, -1)]:
+        if time > since:
+            runners = [name] if own in running else [events.tasks[each] for each in running]
+            for place, by in enumerate(runners or [None]):
+                key = (OWN if finished >= job else EARLIER, by, None) if own in running else (state, by, awaited)
+                if key == (READY, None, None) and not has_switches:
+                    key = HELD, None, None
+                times[key] = times.get(key, 0) + (time - since + place) // max(len(runners), 1)
+            since = time
+        running.pop(task, None)
+        if kind == EventKind.RUN:
+            running[task] = None
+        if task == own:
+            finished += kind == EventKind.FINISH
+            # A loop's job may be due while it still sleeps, since a section has held the tick up.
+            is_between_jobs = kind == EventKind.FINISH or (is_between_jobs and kind != EventKind.RUN)
+            is_blocked = kind == EventKind.BLOCK and not is_between_jobs
+            awaited = events.objects[subject] if is_blocked and subject != NONE else None
+            state = READY if not is_blocked else WAITING if awaited else SLEEPING
+    return [Share(state, by, time, awaited) for (state, by, awaited), time in times.items()]

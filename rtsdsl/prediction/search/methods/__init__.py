@@ -1,0 +1,1 @@
+"""The search algorithms, and the restarts that they run in."""

@@ -1,0 +1,218 @@
+"""A steady-state value with its confidence interval, from a model's runs or from traces."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from rtsdsl.base.arrays import Reals
+from rtsdsl.base.defaults import DEFAULT_RUNS
+from rtsdsl.base.errors import ModelError, Place, Problem, RtsdslError, printable
+from rtsdsl.base.phrases import counted
+from rtsdsl.base.progress import Progress
+from rtsdsl.base.units import format_time
+from rtsdsl.inspection import Anomalies, anomalies_in, quality_sentences
+from rtsdsl.language.loading import check_constant
+from rtsdsl.language.model import Expression, Tolerance, Type
+from rtsdsl.observation import Observation, after_warmup, is_timeless
+from rtsdsl.prediction.estimates import (
+    LARGEST_SHARE,
+    Replications,
+    estimate_warnings,
+    run_values,
+    time_profile_sums,
+    warmup_share,
+)
+from rtsdsl.project.commands.query import checked_query, with_names_of
+from rtsdsl.project.commands.simulate import plan_for
+from rtsdsl.project.options import CommandOptions
+from rtsdsl.project.sources import ModelSource, model_source, recording
+from rtsdsl.query import needs_relations
+from rtsdsl.simulation import Plan, simulate_batches
+
+_Result = TypeVar("_Result")
+
+MOST_RUNS = 100_000
+# Two runs that happen to agree must not end the search for precision.
+_FEWEST_TO_STOP = 10
+
+
+@dataclass(frozen=True)
+class EstimateOptions:
+    """In the user's own words. With no warm-up, the model's."""
+
+    confidence: str = "95%"
+    warmup: str | None = None
+    precision: str | None = None
+
+
+@dataclass(frozen=True)
+class EstimateOutput:
+    value: float | None
+    interval: tuple[float, float] | None
+    confidence: float
+    runs: int
+    warmup: int
+    # The least and the greatest of the runs' values.
+    range: tuple[float, float] | None
+    # None if no precision was asked for.
+    is_precise: bool | None
+    is_time: bool
+    warnings: list[str]
+
+
+def estimate(
+    text: str, path: Path, terms: Path | None, wishes: EstimateOptions, request: CommandOptions, progress: Progress
+) -> EstimateOutput:
+    if source := model_source(path, request):
+        return estimate_model(text, source, wishes, request, progress)
+    if terms is None:
+        return estimate_runs(text, recording([path], request, progress), None, wishes)
+    model = request.model(terms)
+    source = ModelSource(model, model.system(request.scenario))
+    observation = recording([path], request, progress, terms=source.system)
+    return estimate_runs(text, with_names_of(observation, source.system), source, wishes, source.system.settings.warmup)
+
+
+def estimate_model(
+    text: str, source: ModelSource, wishes: EstimateOptions, request: CommandOptions, progress: Progress
+) -> EstimateOutput:
+    system = source.system
+    query = source.model.query(text, system.scenario)
+    confidence, precision = _confidence(wishes), _precision(wishes, query)
+    plan = replace(plan_for(system, request), with_relations=needs_relations(query))
+
+    def reduced(plan: Plan, reduce: Callable[[Observation], _Result]) -> list[_Result]:
+        return list(simulate_batches(system, plan, lambda batch: reduce(batch.observation), progress))
+
+    def pilot() -> Reals:
+        """Runs of its own, so that the warm-up is not fitted to those that are estimated from."""
+        own = replace(plan, runs=DEFAULT_RUNS, purpose="warm-up")
+        return np.sum(reduced(own, lambda runs: time_profile_sums(runs, query)), axis=0)
+
+    warmup, warnings = _warmup(wishes, source, system.settings.warmup, system.duration, pilot)
+
+    def reduce(runs: Observation) -> tuple[Reals, Anomalies]:
+        runs = after_warmup(runs, warmup)
+        return run_values(runs, query), anomalies_in(runs)
+
+    batches: list[tuple[Reals, Anomalies]] = []
+    done, wanted = 0, plan.runs if precision is None else max(plan.runs, _FEWEST_TO_STOP)
+    while done < wanted:
+        batches += reduced(replace(plan, first_run=done, runs=wanted - done), reduce)
+        replications, done = Replications(np.concatenate([values for values, _ in batches]), confidence), wanted
+        needed = precision and replications.runs_for(precision)
+        if needed and done < needed <= MOST_RUNS:  # in steps, since the first runs tell the spread only roughly
+            wanted = min(max(needed, done + done // 10), 4 * done, MOST_RUNS)
+    warnings += Anomalies.joined([trouble for _, trouble in batches]).sentences()
+    advice = f"the limit is {MOST_RUNS:,}. Make the runs longer, or ask for less"
+    return _estimated(replications, query, warmup, precision, advice, warnings)
+
+
+def estimate_runs(
+    text: str, observation: Observation, terms: ModelSource | None, wishes: EstimateOptions, usual_warmup: int = 0
+) -> EstimateOutput:
+    query = checked_query(text, observation, terms)
+    confidence, precision = _confidence(wishes), _precision(wishes, query)
+    if is_timeless(observation):
+        if wishes.warmup not in (None, "0", "0ns"):
+            remedy = "leave it out, or give the traces a column with points in time"
+            raise RtsdslError(f"--warmup: these traces have no points in time to cut at\n  {remedy}")
+        warmup, warnings = 0, list[str]()
+    else:
+        length = int(np.median(observation.runs["end"] - observation.runs["begin"]))
+        warmup, warnings = _warmup(wishes, terms, usual_warmup, length, lambda: time_profile_sums(observation, query))
+    runs = after_warmup(observation, warmup)
+    warnings += anomalies_in(runs).sentences() + quality_sentences(runs.quality)
+    replications = Replications(run_values(runs, query), confidence)
+    return _estimated(replications, query, warmup, precision, "record more", warnings)
+
+
+def _estimated(
+    replications: Replications,
+    query: Expression,
+    warmup: int,
+    precision: Tolerance | None,
+    advice: str,
+    warnings: list[str],
+) -> EstimateOutput:
+    mean, half_width, known = replications.mean, replications.half_width, replications.known
+    runs, is_precise = len(replications.values), None
+    warnings = estimate_warnings(replications, query) + warnings
+    if precision is not None:
+        needed = replications.runs_for(precision)
+        is_precise = needed is not None and needed <= runs
+        if needed is None:
+            warnings.append("The precision cannot be judged: the value is 0, or too few runs have one.")
+        elif not is_precise:
+            warnings.append(f"The precision is not reached. It takes about {counted(needed, 'run')}: {advice}.")
+    return EstimateOutput(
+        value=mean,
+        interval=None if mean is None or half_width is None else (mean - half_width, mean + half_width),
+        confidence=replications.confidence,
+        runs=runs,
+        warmup=warmup,
+        range=(float(known.min()), float(known.max())) if len(known) else None,
+        is_precise=is_precise,
+        is_time=query.type is Type.TIME,
+        warnings=warnings,
+    )
+
+
+def _confidence(wishes: EstimateOptions) -> float:
+    """0.95, 95% and 95 all mean the same."""
+    text = wishes.confidence.strip()
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        number = 0
+    level = round(number / 100 if text.endswith("%") or number >= 50 else number, 15)
+    if not 0.5 <= level < 1:
+        remedy = "give a level from 50% to just under 100%, such as 0.95 or 99.9%"
+        raise RtsdslError(f"--confidence: '{printable(text)}' is not a confidence level\n  {remedy}")
+    return level
+
+
+def _precision(wishes: EstimateOptions, query: Expression) -> Tolerance | None:
+    """Also refuses a query that has no mean."""
+    if query.type is Type.BOOLEAN:
+        raise ModelError(
+            Problem(query.place, "this is true or false, and has no mean", "estimate one side of it, or use query")
+        )
+    if wishes.precision is None:
+        return None
+    amount = check_constant(wishes.precision, "--precision")
+    place = Place("--precision", 1, 1, wishes.precision)
+    if amount.type is Type.TIME and query.type not in (Type.TIME, Type.UNTYPED):
+        raise ModelError(
+            Problem(place, "this is a time, but the query's value is not", "give a share of the value, such as 5%")
+        )
+    if amount.value <= 0 or (amount.type is not Type.TIME and amount.value >= 1):
+        raise ModelError(
+            Problem(
+                place, "this is out of range", "give a share of the value, such as 5% or 0.05; or a time, such as 50us"
+            )
+        )
+    return Tolerance(amount.value, relative=amount.type is not Type.TIME)
+
+
+def _warmup(
+    wishes: EstimateOptions, terms: ModelSource | None, usual: int, length: int, sums: Callable[[], Reals]
+) -> tuple[int, list[str]]:
+    """The time to delete from runs of this length, and what to say of it."""
+    if wishes.warmup is None:
+        return usual, []
+    if wishes.warmup.strip().lower() == "auto":
+        share = warmup_share(sums())
+        unsettled = "The values may not have settled by the middle of a run. Make the runs longer, and compare."
+        return round(length * share), [unsettled] * (share >= LARGEST_SHARE)
+    unit = terms.system.settings.unit if terms else None
+    warmup = int(check_constant(wishes.warmup, "--warmup", Type.TIME, unit).value)
+    if not 0 <= warmup < length:
+        cause = f"a warm-up of {format_time(warmup)} does not fit into runs of {format_time(length)}"
+        raise RtsdslError(f"--warmup: {cause}\n  give a shorter one, or 'auto'; or make the runs longer")
+    return warmup, []

@@ -1,0 +1,90 @@
+"""What the user asks for, in the user's own words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rtsdsl.base.defaults import DEFAULT_SEED
+from rtsdsl.base.errors import ModelError, Problem, RtsdslError, printable, suggestion
+from rtsdsl.base.units import UNITS
+from rtsdsl.language.files import Files
+from rtsdsl.language.loading import CheckedModel, check_tolerance, load_model
+from rtsdsl.language.model import MARKER, System
+from rtsdsl.traces.options import JobRule, ReadOptions
+from rtsdsl.validation.options import FULL, METHODS, ValidationOptions
+
+
+@dataclass(frozen=True)
+class CommandOptions:
+    """The flags that commands share. Times are text, since a model's `unit` may give them their meaning."""
+
+    scenario: str | None = None
+    set: Sequence[str] = ()
+    runs: int | None = None
+    duration: str | None = None
+    seed: int = DEFAULT_SEED
+    jobs: int | None = None
+    time_unit: str | None = None
+    tolerance: str | None = None
+    method: str = FULL
+    cluster: str | None = None
+    explain: bool = False
+
+    def __post_init__(self) -> None:
+        for flag, count in (("runs", self.runs), ("jobs", self.jobs)):
+            if count is not None and not 1 <= count <= (10**9 if flag == "runs" else 1024):
+                raise RtsdslError(f"--{flag}: {count} is out of range\n  give a whole number, from 1 up")
+        for flag, word, known in (("method", self.method, METHODS), ("time-unit", self.time_unit, tuple(UNITS))):
+            if word is not None and word not in known:
+                remedy = suggestion(word, known, f"write one of: {', '.join(known)}")
+                raise RtsdslError(f"--{flag}: '{printable(word)}' is not known\n  {remedy}")
+        for assignment in self.set:
+            if "=" not in assignment:
+                raise RtsdslError(f"--set: '{printable(assignment)}' gives no value\n  write NAME=VALUE, as in D=5ms")
+
+    def model(self, path: Path, text: str | None = None, files: Files | None = None) -> CheckedModel:
+        overrides = [("--set", assignment) for assignment in self.set]
+        for name, value in (("duration", self.duration), ("tolerance", self.tolerance)):
+            if value is not None:
+                overrides.append((f"--{name}", f"settings.{name} = {value}"))
+        return load_model(path, overrides, text, files)
+
+    @property
+    def reading(self) -> ReadOptions:
+        return ReadOptions(time_unit=self.time_unit)
+
+    def reading_for(self, systems: Iterable[System]) -> ReadOptions:
+        """With the rules by which these systems tell their tasks' jobs apart in traces."""
+        rules: dict[str, str] = {}
+        tasks = [task for system in systems for task in system.scheduled if task.trace is not None]
+        for task in (task for task in tasks if task.jobs != "auto"):
+            if rules.setdefault(str(task.trace), task.jobs) != task.jobs:
+                cause = f"'{task.trace}' has two rules for its jobs"
+                raise ModelError(Problem(task.place, cause, "give it the same `jobs` in every scenario and model"))
+        for task in (task for task in tasks if task.has_inner_waits and not task.any_period):
+            rules.setdefault(str(task.trace), "sleeps first" if task.job_end == "sleep" else "receives first")
+        if not rules:
+            return self.reading
+        # So that a rule for a glob does not take a task that the model names.
+        rules |= {str(task.trace): "auto" for task in tasks if task.trace not in rules}
+        jobs = (
+            JobRule(name, "marker", rule.removeprefix(MARKER)) if rule.startswith(MARKER) else JobRule(name, rule)
+            for name, rule in rules.items()
+        )
+        return replace(self.reading, jobs=tuple(jobs))
+
+    def options(self, has_model: bool = True) -> ValidationOptions:
+        """A model has the tolerance among its settings already."""
+        tolerance = None if has_model or self.tolerance is None else check_tolerance(self.tolerance, "--tolerance")
+        return ValidationOptions(self.method, tolerance, self.runs, self.seed, self.jobs, cluster=self.cluster)
+
+    def flags(self) -> list[str]:
+        """Those that bear on a result, as a command line has them."""
+        given = {name: value for name, value in vars(self).items() if name not in ("set", "jobs", "cluster", "explain")}
+        words = [
+            [f"--{name.replace('_', '-')}", str(value)] for name, value in given.items() if value not in (None, FULL)
+        ]
+        words += [["--set", each] for each in self.set] + [["--explain"]] * self.explain
+        return [word for pair in words for word in pair]

@@ -1,0 +1,94 @@
+"""Fills the templates in `reports/`. Every page extends `base.html`, and is one file that needs no other."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import re
+from contextlib import suppress
+from typing import Any
+
+from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
+from jinja2.bccache import Bucket
+from markupsafe import Markup
+
+from rtsdsl._version import VERSION
+from rtsdsl.base.errors import printable
+from rtsdsl.base.phrases import counted
+from rtsdsl.base.resources import cache_folder, shipped
+from rtsdsl.report.wording import _figures
+
+# Users' text is escaped, so it cannot pass for either of these.
+_STAMP = re.compile(r'<meta name="stamp" content="\w*">')
+_BANNER = re.compile(r"<!--stale-->.*?<!--/stale-->", re.DOTALL)
+
+
+def render(template: str, **context: Any) -> str:
+    """With `live=True`, an open page reloads itself whenever its file changes."""
+    return _stamped(_environment().get_template(template).render(context))
+
+
+def marked_stale(page: str, error: str) -> str:
+    """A page that `render` made, with the error that keeps it from being made anew on top, in place of any other."""
+    banner = _environment().get_template("stale.html").render(error=error)
+    return _stamped(_BANNER.sub(lambda _: f"<!--stale-->{banner}<!--/stale-->", page, count=1))
+
+
+def is_page(text: str) -> bool:
+    """Whether `render` made it."""
+    return _STAMP.search(text) is not None
+
+
+def anchor(*names: str) -> str:
+    """An element's id that is safe for any name, and the same in the next report."""
+    return "a" + _digest("\0".join(names))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:10]
+
+
+def _stamped(page: str) -> str:
+    """An open page compares this stamp with that of its file."""
+    return _STAMP.sub(f'<meta name="stamp" content="{_digest(_STAMP.sub("", page, count=1))}">', page, count=1)
+
+
+def _visible(value: object) -> object:
+    """Control characters, and the bytes of a file name that are not UTF-8, are spelt out."""
+    if isinstance(value, str) and not isinstance(value, Markup) and not value.isprintable():
+        return "\n".join(map(printable, value.split("\n")))
+    return value
+
+
+class _Cache(FileSystemBytecodeCache):
+    """A damaged file or a full disk must not keep a page from being made."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(Exception):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
+@functools.cache
+def _environment() -> Environment:
+    folder = shipped("reports")
+    environment = Environment(
+        loader=FileSystemLoader(folder),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+        bytecode_cache=_Cache(str(cache), f"template-{VERSION}-%s") if (cache := cache_folder()) else None,
+    )
+    environment.globals.update(
+        anchor=anchor, inline=lambda name: Markup((folder / name).read_text("utf-8")), live=False, version=VERSION
+    )
+    environment.filters.update(
+        amount=_figures.amount, change=_figures.change, counted=counted, share=_figures.share, time=_figures.time
+    )
+    return environment

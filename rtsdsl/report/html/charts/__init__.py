@@ -1,0 +1,1 @@
+"""Charts as geometry, which the templates write as SVG."""

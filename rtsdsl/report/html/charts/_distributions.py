@@ -1,0 +1,128 @@
+"""Two sides' distributions, overlaid."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsdsl.base.arrays import Reals
+from rtsdsl.base.phrases import counted
+from rtsdsl.report.html.charts._geometry import SHARES, Chart, axis, stairs
+from rtsdsl.report.wording._figures import amount, metric_in_words, share, statistic_in_words
+from rtsdsl.validation.results import Comparison, Distribution, SeriesStatistics
+
+_MOST_STEPS = 80
+_BINS = 36
+# Where the whole range is this many times that of the middle 99%, a histogram of it would be one bar.
+_FAR_OUT = 6
+
+
+@dataclass(frozen=True)
+class Names:
+    """What a page calls the two sides."""
+
+    model: str
+    target: str
+
+
+@dataclass(frozen=True)
+class Gap:
+    """At `value`, one curve is at `high`, and the other, a tolerance further on, only at `low`."""
+
+    value: float
+    low: float
+    high: float
+
+
+def largest_gap(model: Reals, target: Reals, tolerance: float) -> Gap:
+    """Between the target's curve and the band around the model's. Its height is the KS distance."""
+    at = np.concatenate([target, model + tolerance, model - tolerance])
+    at = np.concatenate([at, np.nextafter(at, -np.inf)])
+    curve, floor, ceiling = (
+        np.searchsorted(values, at, "right") / len(values) for values in (target, model + tolerance, model - tolerance)
+    )
+    nearest = np.clip(curve, floor, ceiling)
+    widest = int(np.argmax(abs(curve - nearest)))
+    low, high = sorted((float(curve[widest]), float(nearest[widest])))
+    return Gap(float(at[widest]), low, high)
+
+
+def cumulative(comparison: Comparison, names: Names) -> Chart:
+    """What was tested: one value a run."""
+    model, target, tolerance = comparison.model_values, comparison.target_values, comparison.tolerance
+    is_tail, is_time = comparison.statistic == "tail", comparison.is_time
+    low, high = min(model[0] - tolerance, target[0]), max(model[-1] + tolerance, target[-1])
+    unit = "time" if is_time else "count" if comparison.statistic in ("count", "max") else ""
+    x = axis(max(low, min(model[0], target[0], 0)), high, unit)
+    statistic = "maximum" if is_tail else statistic_in_words(comparison.statistic).split()[-1]
+    chart = Chart(f"{metric_in_words(comparison.metric).capitalize()}: {statistic} of each run", x, SHARES)
+
+    def curve(values: Reals) -> tuple[Reals, Reals]:
+        kept = np.unique(np.linspace(0, len(values) - 1, _MOST_STEPS).round().astype(int))
+        return stairs(np.r_[x.low, values[kept], x.high], np.r_[0, (kept + 1) / len(values)])
+
+    if tolerance:
+        (left, up), (right, down) = curve(model - tolerance), curve(model + tolerance)
+        chart.area("band", np.r_[left, right[::-1]], np.r_[up, down[::-1]], f"±{amount(tolerance, is_time)}")
+    chart.line("target", *curve(target), names.target)
+    chart.line("model", *curve(model), names.model)
+    if is_tail:
+        reach, furthest = sorted((model[-1], target[-1]))
+        chart.rule("gap", (min(reach + tolerance, furthest), furthest), (0.5, 0.5))
+        further, nearer = (names.target, names.model) if target[-1] >= model[-1] else (names.model, names.target)
+        chart.caption = f"{share(comparison.distance)} of the runs of “{further}” lie beyond all of “{nearer}”."
+        if not comparison.distance:
+            chart.caption = "The longest values come up more often on one side."
+    elif comparison.distance:
+        gap = largest_gap(model, target, tolerance)
+        chart.rule("gap", (gap.value, gap.value), (gap.low, gap.high))
+        if comparison.differs:
+            chart.label("gap", gap.value, (gap.low + gap.high) / 2, f"gap {comparison.distance:.0%}")
+        verdict = "a difference" if comparison.differs else "within chance"
+        chart.caption = f"The largest gap is {comparison.distance:.0%} of the runs: {verdict}."
+    else:
+        chart.caption = "The curves agree within the tolerance." if tolerance else "The curves are the same."
+    return chart
+
+
+def histogram(distribution: Distribution, names: Names) -> Chart:
+    """All values of all runs."""
+    is_time = distribution.is_time
+    sides = {style: side for style in ("target", "model") if (side := getattr(distribution, style))}
+    values = {style: _values(side, is_time) for style, side in sides.items()}
+    least, most = min(side.min for side in sides.values()), max(side.max for side in sides.values())
+    low = min(side.quantiles[5] for side in sides.values())
+    high = max(side.quantiles[-6] for side in sides.values())
+    is_cut = bool(most - least > _FAR_OUT * (high - low) > 0)
+    low, high = (max(least, 2 * low - high), min(most, 2 * high - low)) if is_cut else (least, most)
+    is_whole = distribution.metric in ("length", "preemptions")
+    if is_whole:
+        values = {style: each.round() for style, each in values.items()}
+        width = math.ceil((high - low + 1) / _BINS)
+        edges = np.arange(math.floor(low), math.ceil(high) + width + 1, width) - 0.5
+    else:
+        span = axis(low, high, "time" * is_time, padded=False)
+        edges = np.linspace(span.low, span.high, _BINS + 1 if high > low else _BINS)
+    shares = {style: np.histogram(each, edges)[0] / len(each) for style, each in values.items()}
+    x = axis(edges[0], edges[-1], "time" if is_time else "count" * is_whole, padded=not is_whole)
+    y = axis(0, min(1.08 * max(each.max() for each in shares.values()), 1), "share", padded=False)
+    what = "share of the time" if distribution.metric == "length" else "all values"
+    chart = Chart(f"{metric_in_words(distribution.metric).capitalize()}: {what}", x, y)
+    for style, heights in shares.items():
+        draw = chart.area if style == "target" else chart.line
+        draw(style, *stairs(np.r_[edges[0], edges, edges[-1]], np.r_[0, heights, 0]), getattr(names, style))
+    said = [
+        f"{getattr(names, style).capitalize()}: {counted(side.count, 'value')}, up to {amount(side.max, is_time)}."
+        for style, side in sides.items()
+    ]
+    chart.caption = " ".join(said + ["The rarest lie outside the chart."] * is_cut)
+    return chart
+
+
+def _values(side: SeriesStatistics, is_time: bool) -> Reals:
+    """Where there are fewer values than quantiles, most quantiles lie between them, where no value is."""
+    if is_time and side.count < len(side.quantiles):
+        return side.quantiles[np.linspace(0, len(side.quantiles) - 1, side.count).round().astype(int)]
+    return side.quantiles

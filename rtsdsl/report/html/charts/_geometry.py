@@ -1,0 +1,143 @@
+"""Charts as geometry, which the macro `chart` in `charts.html` writes as SVG.
+
+Places are shares of the plot, so that a chart takes any width while its text and lines keep their size.
+A `style` is a CSS class: `target`, `model`, `band`, `gap` or `limit`, or one that a page adds.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtsdsl.base.arrays import Integers, Reals
+from rtsdsl.base.units import UNITS
+
+# Paths are drawn on a grid of this many steps each way, which bounds their size.
+GRID = 1000
+_PADDING = 0.04
+# The model's dots are dashes, as its lines are, so that colour is not needed to tell them.
+_DASH = 14
+
+
+@dataclass(frozen=True)
+class Axis:
+    low: float
+    high: float
+    # Each value with its text.
+    ticks: tuple[tuple[float, str], ...]
+
+    def share(self, values: ArrayLike) -> Reals:
+        return np.clip((np.asarray(values, float) - self.low) / (self.high - self.low), 0, 1)
+
+    def percent(self, value: float) -> float:
+        return round(100 * min(max((float(value) - self.low) / (self.high - self.low), 0), 1), 2)
+
+
+SHARES = Axis(0, 1, ((0, "0%"), (0.5, "50%"), (1, "100%")))
+
+
+def axis(low: float, high: float, unit: str = "", padded: bool = True, most_ticks: int = 5) -> Axis:
+    """An axis with round ticks. `unit` is `time` for nanoseconds, `count` for whole numbers, `share`, or nothing."""
+    is_whole = unit in ("time", "count")
+    if high - low <= 1e-9 * abs(high):
+        reach = max(0.05 * abs(high), is_whole) or 1
+        low, high = (low - reach if low else 0), high + reach
+    if padded:
+        room = _PADDING * (high - low)
+        low, high = low - room, high + room
+    rough = max((high - low) / (most_ticks - 0.2), is_whole)
+    power = 10.0 ** math.floor(math.log10(rough))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
+    scale, suffix = (0.01, "%") if unit == "share" else (1.0, "")
+    if unit == "time":
+        suffix = next((name for name in ("s", "ms", "us") if max(-low, high) >= UNITS[name]), "ns")
+        scale = UNITS[suffix]
+    digits = max(-math.floor(math.log10(step / scale) + 1e-9), 0)
+    values = [step * k for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    return Axis(low, high, tuple((x, f"{x / scale:,.{digits}f}{suffix}" if x else "0") for x in values))
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A rule or a label: its ends in percent from the top left, and its text."""
+
+    style: str
+    left: float
+    top: float
+    right: float
+    bottom: float
+    text: str
+
+
+@dataclass
+class Chart:
+    title: str
+    x: Axis
+    y: Axis
+    # What the reader should take from it. Also stands for the chart in a screen reader.
+    caption: str = ""
+    # The plot's height in pixels.
+    height: int = 130
+    style: str = ""
+    # The name of each style that is drawn.
+    legend: dict[str, str] = field(default_factory=dict)
+    paths: list[tuple[str, str]] = field(default_factory=list)
+    rules: list[Shape] = field(default_factory=list)
+    labels: list[Shape] = field(default_factory=list)
+
+    def line(self, style: str, x: ArrayLike, y: ArrayLike, name: str = "") -> None:
+        self._path(f"line {style}", _joined(self._points(x, y)), name)
+
+    def area(self, style: str, x: ArrayLike, y: ArrayLike, name: str = "") -> None:
+        """The points go round it."""
+        self._path(f"area {style}", _joined(self._points(x, y)) + "z", name)
+
+    def dots(self, style: str, x: ArrayLike, y: ArrayLike, name: str = "") -> None:
+        points = dict.fromkeys(map(tuple, self._points(x, y).tolist()))
+        self._path(f"dots {style}", "".join(f"M{x} {y}h{_DASH if style == 'model' else 0.1}" for x, y in points), name)
+
+    def bars(self, style: str, x: Integers | Reals, y: tuple[float, float], name: str = "") -> None:
+        """One for each row of `x`, from its first value to its second. None is too short to be seen."""
+        left, right = self._points(x[:, 0], [y[0]] * len(x)), self._points(x[:, 1], [y[1]] * len(x))
+        corners = dict.fromkeys(zip(*left.T.tolist(), *right.T.tolist(), strict=True))
+        path = "".join(f"M{a} {b}H{max(c, a + 1)}V{d}H{a}z" for a, b, c, d in corners)
+        self._path(f"bars {style}", path, name)
+
+    def rule(self, style: str, x: tuple[float, float], y: tuple[float, float]) -> None:
+        self.rules.append(self._shape(style, x, y, ""))
+
+    def label(self, style: str, x: float, y: float, text: str) -> None:
+        """Beside the point, on the side that has more room."""
+        self.labels.append(self._shape(style, (x, x), (y, y), text))
+
+    def _shape(self, style: str, x: tuple[float, float], y: tuple[float, float], text: str) -> Shape:
+        bottom, top = (round(100 - self.y.percent(each), 2) for each in y)
+        return Shape(style, self.x.percent(x[0]), top, self.x.percent(x[1]), bottom, text)
+
+    def _points(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
+        return np.rint(GRID * np.column_stack([self.x.share(x), 1 - self.y.share(y)])).astype(int)
+
+    def _path(self, style: str, path: str, name: str) -> None:
+        self.paths.append((style, path))
+        if name:
+            self.legend[style] = name
+
+
+def stairs(x: ArrayLike, y: ArrayLike) -> tuple[Reals, Reals]:
+    """The corners of a line that holds `y[i]` from `x[i]` to `x[i + 1]`."""
+    return np.repeat(np.asarray(x, float), 2)[1:-1], np.repeat(np.asarray(y, float), 2)
+
+
+def _joined(points: np.ndarray) -> str:
+    """A path in relative moves, with those that go on in one direction merged."""
+    moves = np.diff(points, axis=0)
+    moves = moves[moves.any(axis=1)]
+    if len(moves):
+        direction = np.sign(moves)
+        turns = np.r_[True, (direction[1:] != direction[:-1]).any(axis=1) | moves[1:].all(axis=1)]
+        moves = np.add.reduceat(moves, np.flatnonzero(turns))
+    steps = (f"h{x}" if not y else f"v{y}" if not x else f"l{x} {y}" for x, y in moves.tolist())
+    return f"M{points[0, 0]} {points[0, 1]}" + "".join(steps)

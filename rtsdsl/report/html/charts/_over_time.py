@@ -1,0 +1,77 @@
+"""What happened when: a series over one run, and who ran around one job."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rtsdsl.base.phrases import counted
+from rtsdsl.inspection import BLOCKED, PARTLY, RUNNING, WAITING, Timeline, TimeSeries, merged
+from rtsdsl.report.html.charts._distributions import Names
+from rtsdsl.report.html.charts._geometry import Axis, Chart, axis, stairs
+from rtsdsl.report.wording._figures import metric_in_words, time
+from rtsdsl.validation.results import Distribution
+
+# Each state's name in the legend, and its bar's share of a lane; in the order of drawing.
+_STATES = {
+    WAITING: ("waiting", 0.07),
+    BLOCKED: ("blocked", 0.34),
+    PARTLY: ("ran for part of this time", 0.56),
+    RUNNING: ("running", 0.56),
+}
+_LANE_PIXELS, _LONGEST_NAME = 24, 14
+# Gaps narrower than a pixel are closed, which bounds the size of a lane.
+_FINEST = 1 / 1000
+_MOST_RELEASES = 100
+
+
+def over_time(distribution: Distribution, courses: Mapping[str, TimeSeries], names: Names) -> Chart:
+    """`courses` has the keys `model` and `target`, or one of them."""
+    is_timed = all(course.is_timed for course in courses.values())
+    courses = {side: course for side, course in courses.items() if course.is_timed == is_timed}
+    is_level = distribution.metric == "length"
+    times, values = (np.concatenate([getattr(each, name) for each in courses.values()]) for name in ("times", "values"))
+    unit = "time" if distribution.is_time else "count" * bool((values == values.round()).all())
+    x, y = axis(0, times.max(), "time" if is_timed else "count"), axis(min(values.min(), 0), values.max(), unit)
+    chart = Chart(
+        f"{metric_in_words(distribution.metric).capitalize()}: {'over time' if is_timed else 'in order'}", x, y
+    )
+    for side, course in reversed(list(courses.items())):
+        if not is_level:
+            chart.dots(side, course.times, course.values, getattr(names, side))
+        elif side == "target":
+            edges = np.r_[course.times[0], course.times, course.times[-1]]
+            chart.area(side, *stairs(edges, np.r_[0, course.values[:-1], 0]), names.target)
+        else:
+            chart.line(side, *stairs(course.times, course.values[:-1]), names.model)
+    is_thinned = any(course.count > len(course.values) for course in courses.values())
+    thinned = " Each step is the peak of its stretch." if is_level else " Thinned, with the peaks kept."
+    chart.caption = ("Each side's worst run." if len(courses) > 1 else "The worst run.") + thinned * is_thinned
+    return chart
+
+
+def timeline_chart(timeline: Timeline, title: str, tasks: Sequence[str], side: str = "model") -> Chart:
+    """A lane for each of `tasks`, top down. Time counts from the release of the job that it is about."""
+    job, zero, length = timeline.job, timeline.job.release, timeline.end - timeline.begin
+    middles = {task: len(tasks) - place - 0.5 for place, task in enumerate(tasks)}
+    x = axis(timeline.begin - zero, timeline.end - zero, "time", padded=False, most_ticks=7)
+    y = Axis(0, len(tasks), tuple((middle, _shortened(task)) for task, middle in middles.items()))
+    chart = Chart(title, x, y, height=_LANE_PIXELS * len(tasks), style=f"timeline {side}")
+    chart.bars("focus", np.array([[0, job.response]]), (0, len(tasks)), f"{job.task} responds in {time(job.response)}")
+    for state, (name, height) in _STATES.items():
+        for lane in (lane for lane in timeline.lanes if state in lane.stretches):
+            stretches, middle = merged(lane.stretches[state], _FINEST * length) - zero, middles[lane.task]
+            chart.bars(state, stretches, (middle - height / 2, middle + height / 2), name)
+    for lane in (lane for lane in timeline.lanes if 0 < len(lane.releases) <= _MOST_RELEASES):
+        releases, middle = np.column_stack([lane.releases - zero] * 2), middles[lane.task]
+        chart.bars("release", releases, (middle - 0.42, middle + 0.42), "released")
+    said = ["Slices are worked out from the jobs' times."] * timeline.is_inferred
+    said += [f"Left out: {counted(timeline.left_out, 'task')} with less bearing on it."] * bool(timeline.left_out)
+    chart.caption = " ".join(said)
+    return chart
+
+
+def _shortened(name: str) -> str:
+    """Names often differ in their last characters alone."""
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 6]}…{name[-5:]}"

@@ -1,0 +1,16 @@
+"""Results as JSON values. Times are nanoseconds. The keys are public: add to them, and change none."""
+
+from rtsdsl.report.json._bounds import bounds_json
+from rtsdsl.report.json._results import answer_json, difference_json, summary_json, validation_json
+from rtsdsl.report.json._search import search_json
+from rtsdsl.report.json._status import status_json
+
+__all__ = [
+    "answer_json",
+    "bounds_json",
+    "difference_json",
+    "search_json",
+    "status_json",
+    "summary_json",
+    "validation_json",
+]

@@ -1,0 +1,134 @@
+"""Results as JSON values. Times are nanoseconds. These keys are public: add to them, and change none."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+from rtsdsl.inspection import Summary, TimeStatistics
+from rtsdsl.query import Answer
+from rtsdsl.validation.results import Difference, Explanation, PropertyOutcome, ScenarioResult, Validation
+
+Json = dict[str, Any]
+
+_COMPARISON = (
+    "subject", "metric", "statistic", "differs", "p", "distance", "tolerance", "passing_tolerance", "detectable",
+    "distance_bound", "is_time",
+)  # fmt: skip
+_DESCRIPTION = ("count", "mean", "min", "q1", "median", "q3", "max", "inner_fences", "outer_fences")
+_SCENARIO = (
+    "verdict", "has_traces", "findings", "doubts", "warnings", "notes", "runs", "model_runs", "blocks", "resolution",
+    "detectable", "more_runs", "passing_tolerance",
+)  # fmt: skip
+_CAUSE = ("subject", "kind", "sentence", "step", "verdict", "left", "breaks", "repairs")
+_COVERAGE = ("times", "patterns", "semaphores", "queues")
+
+
+def _fields(value: object, names: tuple[str, ...]) -> Json:
+    found = {name: getattr(value, name) for name in names}
+    return {name: list(item) if isinstance(item, tuple) else item for name, item in found.items()}
+
+
+def _figures(figures: TimeStatistics) -> Json:
+    return {"min": figures.min, "max": figures.max, "mean": figures.mean, "sum": figures.sum if figures.count else None}
+
+
+def summary_json(summary: Summary) -> Json:
+    tasks = [
+        {
+            "name": name,
+            "id": task.id,
+            "jobs": task.jobs,
+            "running": task.running.sum if task.running.count or not task.jobs else None,
+            "response": _figures(task.response),
+            "execution": _figures(task.execution),
+            "preemptions": task.preemptions.sum if task.preemptions.count else None,
+            "unfinished": task.unfinished,
+            "overdue": summary.trouble.overdue[name],
+        }
+        for name, task in summary.tasks.items()
+    ]
+    objects = [
+        {"name": name, "operations": each.operations, "timeouts": each.timeouts, "max_length": each.length.max}
+        for name, each in summary.objects.items()
+    ]
+    deadlocks = summary.trouble.deadlocks
+    return {
+        "runs": summary.runs,
+        "warnings": summary.warnings,
+        "tasks": tasks,
+        "overhead": dict(summary.overhead),
+        "objects": objects,
+        "deadlocks": deadlocks,
+        "chains": [
+            {"name": name, "metric": metric, "count": each.count} | _figures(each)
+            for (name, metric), each in summary.chains.items()
+        ],
+        "messages": [
+            {"name": name, "sent": each.sent, "lost": each.lost, "latency": _figures(each.latency)}
+            for name, each in summary.messages.items()
+        ],
+    }
+
+
+def answer_json(answer: Answer) -> Json:
+    return {"value": answer.value, "interval": answer.interval and list(answer.interval)}
+
+
+def _outcome(outcome: PropertyOutcome | None) -> Json | None:
+    if outcome is None:
+        return None
+    return {
+        "holds": outcome.holds,
+        "aggregates": {text: answer_json(each) for text, each in outcome.aggregates.items()},
+    }
+
+
+def _scenario(result: ScenarioResult, model: str, target: str) -> Json:
+    """`model` and `target` are the keys for the two sides."""
+    comparisons = [
+        _fields(each, _COMPARISON) | {model: each.model, target: each.target, "change": each.target - each.model}
+        for each in result.comparisons
+    ]
+    properties = [
+        _fields(each, ("name", "text", "differs", "p")) | {model: _outcome(each.model), target: _outcome(each.target)}
+        for each in result.properties
+    ]
+    distributions = [
+        {"subject": each.subject, "metric": each.metric}
+        | {key: side and _fields(side, _DESCRIPTION) for key, side in ((model, each.model), (target, each.target))}
+        for each in result.distributions
+    ]
+    return _fields(result, _SCENARIO) | {
+        "coverage": dict(zip(_COVERAGE, result.coverage.values(), strict=False)),
+        "overhead": dict(result.overhead),
+        "remedy": result.remedy or None,
+        "comparisons": comparisons,
+        "properties": properties,
+        "distributions": distributions,
+        "impacts": [_fields(each, tuple(asdict(each))) for each in result.impacts],
+    }
+
+
+def _explanation(explanation: Explanation | None) -> Json:
+    if explanation is None:
+        return {}
+    causes = [_fields(each, _CAUSE) | {"edits": list(map(asdict, each.edits))} for each in explanation.causes]
+    return {"causes": causes, "causes_cut_short": explanation.is_cut_short}
+
+
+def validation_json(validation: Validation) -> Json:
+    scenarios = {
+        name: _scenario(each, "model", "target") | _explanation(each.explanation)
+        for name, each in validation.scenarios.items()
+    }
+    return _fields(validation, ("verdict", "robust", "method", "alpha", "passing_tolerance", "seed")) | {
+        "scenarios": scenarios
+    }
+
+
+def difference_json(difference: Difference) -> Json:
+    scenario = _scenario(difference.result, "before", "after")
+    scenario |= {"runs_before": scenario.pop("model_runs"), "runs_after": scenario.pop("runs")}
+    del scenario["has_traces"], scenario["impacts"], scenario["remedy"]
+    return scenario | _fields(difference, ("verdict", "came", "went", "method", "alpha", "seed"))

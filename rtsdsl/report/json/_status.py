@@ -1,0 +1,25 @@
+"""Where a project stands, as JSON."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+from rtsdsl.report.context import ProjectStatus
+
+
+def status_json(overview: ProjectStatus) -> dict[str, Any]:
+    models = [
+        {
+            "path": each.path,
+            "verdict": each.last and each.last.verdict,
+            "robust": each.last and each.last.robust,
+            "time": each.last and each.last.time and each.last.time.isoformat(),
+            "command": each.last and each.last.command,
+            "stale": each.stale,
+            "error": each.error,
+            "warnings": each.warnings,
+        }
+        for each in overview.models
+    ]
+    return {"models": models, "traces": [asdict(each) for each in overview.traces]}

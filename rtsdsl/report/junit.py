@@ -1,0 +1,51 @@
+"""Results as JUnit XML, for a CI server: a suite for each scenario, and a case for each series and property."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from xml.etree import ElementTree
+
+from rtsdsl.base.errors import printable
+from rtsdsl.validation.results import INCONCLUSIVE, INVALID, ScenarioResult, SideNames, broken_by_target, differences
+
+
+def junit_xml(title: str, scenarios: Iterable[ScenarioResult], sides: SideNames, require_properties: bool) -> str:
+    """An inconclusive verdict is an error, not a skip, so that too little data cannot pass."""
+    root = ElementTree.Element("testsuites", name=printable(title))
+    for scenario in scenarios:
+        suite = ElementTree.SubElement(root, "testsuite", name=printable(scenario.name))
+        for name, kind, message in _cases(scenario, sides, require_properties):
+            owner = printable(f"{title}.{scenario.name}")
+            case = ElementTree.SubElement(suite, "testcase", classname=owner, name=printable(name))
+            if kind:
+                ElementTree.SubElement(case, kind, message=printable(message)).text = printable(message)
+        if scenario.warnings:
+            ElementTree.SubElement(suite, "system-out").text = "\n".join(map(printable, scenario.warnings))
+        _count(suite)
+    _count(root)
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, encoding="unicode", xml_declaration=True) + "\n"
+
+
+def _cases(scenario: ScenarioResult, sides: SideNames, require_properties: bool) -> list[tuple[str, str, str]]:
+    """Each as its name, how it did not pass, and why."""
+    if not scenario.has_traces:
+        return [("verdict", "skipped", scenario.doubts[0])]
+    kind = {INVALID: "failure", INCONCLUSIVE: "error"}.get(scenario.verdict, "")
+    cases = [("verdict", kind, " ".join(scenario.findings or scenario.doubts))]
+    for name in dict.fromkeys(each.name for each in scenario.comparisons):
+        said = differences([each for each in scenario.comparisons if each.name == name], sides)
+        cases.append((name, "failure" if said else "", " ".join(said)))
+    broken = broken_by_target(scenario) if require_properties else []
+    for each in scenario.properties:
+        holds = each.target and each.target.holds
+        message = f"{each.text} {'has no data' if holds is None else 'holds' if holds else 'fails'} {sides.target}."
+        unjudged = "error" if require_properties else "skipped"
+        kind = "failure" if each.differs or each in broken else unjudged if holds is None else ""
+        cases.append((f"property {each.name}", kind, message))
+    return cases
+
+
+def _count(element: ElementTree.Element) -> None:
+    for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
+        element.set(attribute, str(len(element.findall(f".//{tag}"))))

@@ -1,0 +1,17 @@
+"""Results as text for the terminal. Users' text is never read as markup."""
+
+from rtsdsl.report.terminal._bounds import bounds_text
+from rtsdsl.report.terminal._results import answer_text, difference_text, summary_text, table, validation_text
+from rtsdsl.report.terminal._search import search_text
+from rtsdsl.report.terminal._status import status_text
+
+__all__ = [
+    "answer_text",
+    "bounds_text",
+    "difference_text",
+    "search_text",
+    "status_text",
+    "summary_text",
+    "table",
+    "validation_text",
+]

@@ -1,0 +1,48 @@
+"""Where a project stands, for the terminal and as JSON. The keys are public: add to them, and change none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from rich.console import RenderableType
+
+from rtsdsl.base.phrases import counted
+from rtsdsl.report.context import STATES, ModelStatus, ProjectStatus
+from rtsdsl.report.terminal._results import plain, table
+
+_MOST_FILES = 20
+
+
+def status_text(overview: ProjectStatus) -> Iterator[RenderableType]:
+    for model in overview.models:
+        yield plain(f"{model.path}: {_verdict(model)}", "bold")
+        for line in [
+            *(model.error or "").splitlines(),
+            *model.warnings,
+            *([f"By: {model.last.command}"] if model.last else []),
+        ]:
+            yield plain(f"  {line}")
+    if not overview.models:
+        yield "There is no model: put a .rts file into the folder."
+    yield ""
+    rows = [[name, *(f"{counts[state]:,}" for state in STATES)] for name, counts in overview.counts.items()]
+    yield table(["traces of", *STATES], rows) if rows else "There are no traces: put some into the folder 'traces'."
+    for state in ("rejected", "pending"):
+        files = [each for each in overview.traces if each.state == state]
+        for file in files[:_MOST_FILES]:
+            # The reason of a rejected file begins with its place.
+            said = file.reason if state == "rejected" else f"{file.path}: {file.reason}"
+            yield from map(plain, f"{state}: {said}".split("\n"))
+        if len(files) > _MOST_FILES:
+            yield f"{state}: {counted(len(files) - _MOST_FILES, 'more file')}, which --json lists"
+
+
+def _verdict(model: ModelStatus) -> str:
+    if model.last is None or model.last.time is None:
+        return "error" if model.error else "no verdict yet"
+    verdict = f"{model.last.verdict}{' and robust' * bool(model.last.robust)}"
+    when = f"{model.last.time.astimezone():%Y-%m-%d %H:%M:%S}"
+    if model.stale:
+        cause = "there is an error" if model.error else "the model or the traces have changed"
+        return f"stale, since {cause}; it was {verdict} at {when}"
+    return f"{verdict} at {when}{', but not on all traces' * bool(model.warnings)}"

@@ -1,0 +1,93 @@
+"""Causes in words. The terminal, the page and the daemon's log say the same."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from rtsdsl.base.phrases import counted, listed
+from rtsdsl.language.editing import Edit
+from rtsdsl.validation.results import INVALID, VALID, Cause, Explanation, Validation
+
+
+@dataclass(frozen=True)
+class Account:
+    """The explanation of some invalid scenarios, which they have in common."""
+
+    scenarios: tuple[str, ...]
+    explanation: Explanation
+
+    @property
+    def is_repaired(self) -> bool:
+        steps = self.explanation.steps
+        return bool(steps) and steps[-1].verdict != INVALID
+
+    @property
+    def summary(self) -> str:
+        """Empty where one edit does it."""
+        steps, limit = len(self.explanation.steps), self.explanation.is_cut_short
+        if not self.explanation.has_traced_tasks:
+            return "Causes are found in traces of tasks, and there are only measured latencies."
+        if self.is_repaired:
+            return f"No single edit was found that repairs the model; these {steps} together do." * (steps > 1)
+        said = "No single edit was found that repairs the model"
+        if not steps:
+            said += ", or that brings it much closer."
+        else:
+            said += f". {'These edits bring' if steps > 1 else 'This one brings'} it closer."
+        return said + " The search stopped at its limit of work; --scenario gives one scenario all of it." * limit
+
+    @property
+    def entries(self) -> list[tuple[str, Cause]]:
+        """Each cause, with the word that leads to it."""
+        steps = [("Cause" if cause.step == 1 else "Then", cause) for cause in self.explanation.steps]
+        return steps + [("Or", cause) for cause in self.explanation.alternatives]
+
+    def outcome(self, cause: Cause) -> str:
+        """What the verdict on the edited model was."""
+        these = f"{listed(list(self.scenarios))} {'are' if len(self.scenarios) > 1 else 'is'}"
+        if cause.verdict == INVALID:
+            said = f"{these} still invalid, with {counted(len(cause.left), 'difference')} left"
+        else:
+            said = f"{these} valid" if cause.verdict == VALID else f"{these} inconclusive, with no difference left"
+        if others := [name for name in cause.repairs if name not in self.scenarios]:
+            said += f"; it also repairs {listed(others)}"
+        harm = f" But it makes {listed(list(cause.breaks))} invalid." * bool(cause.breaks)
+        return f"With this {'edit' if cause.edits else 'change'}{' too' * (cause.step > 1)}, {said}.{harm}"
+
+    @property
+    def next_step(self) -> str:
+        """Where there is a cause."""
+        steps = self.explanation.steps
+        places = list(dict.fromkeys(place_of(edit) for edit in steps[0].edits))
+        where = "".join(places[:1]) + f" and {counted(len(places) - 1, 'more place')}" * (len(places) > 1)
+        action = f"Edit {where}" if places else "Read the traces in their true unit"
+        if len(steps) == 1 and self.is_repaired:
+            return f"{action}. {self.outcome(steps[0])}"
+        return f"{self.summary} Begin with the first cause. {action}."
+
+
+def accounts_of(validation: Validation) -> list[Account]:
+    """None unless the validation was explained."""
+    groups: dict[Explanation, Account] = {}
+    for name, result in validation.scenarios.items():
+        if result.explanation is not None and result.verdict == INVALID:
+            causes = tuple(replace(cause, repairs=()) for cause in result.explanation.causes)
+            key = replace(result.explanation, causes=causes)
+            account = groups.get(key, Account((), result.explanation))
+            groups[key] = replace(account, scenarios=(*account.scenarios, name))
+    return list(groups.values())
+
+
+def leading_account(validation: Validation) -> Account | None:
+    """The first that has a cause, or else the first."""
+    return min(accounts_of(validation), key=lambda account: not account.explanation.causes, default=None)
+
+
+def place_of(edit: Edit) -> str:
+    return edit.file if edit.line is None else f"{edit.file}:{edit.line}"
+
+
+def lines_of(edit: Edit) -> list[tuple[str, str]]:
+    """As in a diff, each with its sign."""
+    sides = (("-", edit.before), ("+", edit.after))
+    return [(sign, line.expandtabs(4)) for sign, text in sides if text for line in text.split("\n")]

@@ -1,0 +1,1 @@
+"""Compiles a `System` to the bytecode that the kernel executes."""

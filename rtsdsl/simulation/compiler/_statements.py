@@ -1,0 +1,281 @@
+"""A system's statements, and its calls of the kernel, to bytecode."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+from collections.abc import Iterable
+
+from rtsdsl.language.model import (
+    MISSED,
+    Action,
+    Assign,
+    Callback,
+    Dispatch,
+    Expression,
+    Forever,
+    If,
+    Inlined,
+    Loop,
+    Mark,
+    Post,
+    Request,
+    Section,
+    Selected,
+    SleepUntil,
+    Statement,
+    System,
+    Task,
+    Transfer,
+    Type,
+    Variable,
+    Wait,
+    as_real,
+)
+from rtsdsl.observation import records
+from rtsdsl.observation.records import WaitReason
+from rtsdsl.simulation.compiler._expressions import TO, ExpressionCompiler
+from rtsdsl.simulation.compiler._program import Program, TaskCode
+from rtsdsl.simulation.kernel import _instructions as ops
+from rtsdsl.simulation.kernel._state import NOBODY
+
+_REQUESTS = {"send": ops.SEND, "recv": ops.RECV, "take": ops.TAKE}
+_WAITS = {"wait_all": ops.WAIT_ALL, "wait_any": ops.WAIT_ANY}
+_ON_TASKS = {"activate": ops.ACTIVATE, "suspend": ops.SUSPEND, "resume": ops.RESUME}
+_BITS_OF_FLAGS = 64
+
+
+def compile_system(system: System, steered: bool = False) -> Program:
+    """In a `steered` program, a script may decide each draw."""
+    return _Compiler(system, steered).compile()
+
+
+def key_of(text: str) -> int:
+    return int.from_bytes(hashlib.blake2b(text.encode(errors="replace"), digest_size=8).digest(), "little")
+
+
+class _Compiler(ExpressionCompiler):
+    def __init__(self, system: System, steered: bool) -> None:
+        super().__init__(system, steered)
+        self._objects: dict[str | tuple[str, str], int] = {name: i for i, name in enumerate(object_names(system))}
+        self._locks = {semaphore.name for semaphore in system.semaphores if semaphore.is_lock}
+        self._timers = {timer.name: (i, timer) for i, timer in enumerate(system.timers, len(system.tasks))}
+        self._probes = {name: index for index, name in enumerate(system.probes)}
+        # The open sections. The jumps out of the innermost loop and procedure have the number that were open there.
+        self._sections: list[Section] = []
+        self._breaks: tuple[list[int], int] = [], 0
+        self._returns: tuple[list[int], int] = [], 0
+        # The slot of each message's first leg, counted from the first probe's.
+        legs = itertools.accumulate((len(message.legs) for message in system.messages), initial=len(system.probes))
+        self._first_legs = dict(zip((message.name for message in system.messages), legs, strict=False))
+        self._posts: dict[str, list[int]] = {}
+        self._handlers: dict[str, int] = {}
+
+    def compile(self) -> Program:
+        for assignment in self._system.variables:
+            self._begin(assignment.variable.name)
+            self._statement(assignment)
+        offsets = [self._offset(task) for task in self._system.tasks]
+        self._emit(self._system.place, ops.HALT)
+        for index, task in enumerate(self._system.tasks):
+            self._task = index
+            arrival, gap = len(self._program.code), NOBODY
+            if task.interarrival is not None:
+                self._begin(f"{task.name} interarrival")
+                gap = self._value(task.interarrival)
+            self._emit(task.place, ops.HALT)
+            self._program.tasks.append(TaskCode(len(self._program.code), arrival, gap, offsets[index]))
+            self._begin(f"{task.name} body")
+            if task.trigger is not None:
+                self._result(task.place, ops.RECV, self._objects[task.trigger], ops.FOREVER)
+            for callback in task.body if task.is_service else ():
+                assert isinstance(callback, Callback)
+                self._callback(task, callback)
+            self._job(task, () if task.is_service else task.body)
+        for handler, posts in self._posts.items():
+            for post in posts:
+                self._program.code[post][TO] = self._handlers[handler]
+        self._program.phases = {cpu.name: self._value(cpu.phase) for cpu in self._system.cpus if cpu.phase}
+        self._program.channel_count = len(self._objects)
+        return self._program
+
+    def _job(self, task: Task, body: tuple[Statement, ...]) -> None:
+        self._statement(Inlined(task.place, body))
+        is_periodic = task.kind == "task" and task.period is not None
+        reason = WaitReason.FOR_EVER if task.loop else WaitReason.FOR_PERIOD if is_periodic else WaitReason.FOR_MESSAGE
+        trigger = NOBODY if task.trigger is None else self._objects[task.trigger]
+        self._emit(task.place, ops.FINISH, 0, trigger, why=reason + records.ENDS_JOB)
+
+    def _callback(self, service: Task, node: Callback) -> None:
+        first = NOBODY if node.timer.first is None else self._register(node.timer.first)
+        self._program.timers[node.timer.name] = TaskCode(len(self._program.code), 0, NOBODY, first)
+        self._begin(f"{node.timer.name} body")
+        self._job(service, node.body)
+
+    def _offset(self, task: Task) -> int:
+        self._begin(f"{task.name} offset")
+        starts = task.period is not None or task.interarrival is not None or task.loop is not None
+        return self._value(task.offset) if starts else NOBODY
+
+    def _statements(self, statements: Iterable[Statement]) -> None:
+        for statement in statements:
+            self._statement(statement)
+
+    def _statement(self, node: Statement) -> None:
+        match node:
+            case Assign():
+                self._emit(node.place, ops.MOVE, self._register(node.variable.name), self._value(node.value))
+            case If():
+                skip = self._emit(node.place, ops.JUMP_UNLESS, 0, self._value(node.condition))
+                self._statements(node.then)
+                ends = [self._emit(node.place, ops.JUMP)] if node.otherwise else []
+                self._land(skip)
+                self._statements(node.otherwise)
+                self._land(*ends)
+            case Loop() | Forever():
+                self._loop(node)
+            case Section():
+                self._emit(node.place, ops.ENTER, 0, node.masks_interrupts)
+                self._sections.append(node)
+                self._statements(node.body)
+                self._sections.pop()
+                self._emit(node.place, ops.LEAVE, 0, node.masks_interrupts)
+            case Inlined():
+                outer, self._returns = self._returns, ([], len(self._sections))
+                self._statements(node.body)
+                self._land(*self._returns[0])
+                self._returns = outer
+            case Action():
+                self._action(node)
+            case Post():
+                operands = [*map(self._value, (node.time, node.number, node.value)), self._register(node.rank)]
+                self._posts.setdefault(node.handler, []).append(self._emit(node.place, ops.POST, 0, *operands))
+            case Mark():
+                slot = self._first_legs[node.message] + node.leg
+                self._emit(node.place, ops.MARK, 0, slot, self._value(node.time), self._value(node.number))
+            case Dispatch():
+                self._dispatch(node)
+
+    def _dispatch(self, node: Dispatch) -> None:
+        self._emit(node.place, ops.NEXT_POST, 0, self._value(node.number), self._value(node.value))
+        ends = []
+        for handler in node.handlers:
+            self._handlers[handler.name] = len(self._program.code)
+            self._begin(handler.name)
+            self._statements(handler.body)
+            ends.append(self._emit(handler.place, ops.JUMP))
+        self._land(*ends)
+
+    def _loop(self, node: Loop | Forever) -> None:
+        top, exits = len(self._program.code), []
+        if isinstance(node, Loop) and node.control.type is Type.BOOLEAN:
+            exits.append(self._emit(node.place, ops.JUMP_UNLESS, 0, self._value(node.control)))
+        elif isinstance(node, Loop):
+            counter = self._result(node.place, ops.MOVE, self._value(node.control))
+            top = self._emit(node.place, ops.COUNT_DOWN, 0, counter)
+            exits.append(top)
+        outer, self._breaks = self._breaks, (exits, len(self._sections))
+        self._statements(node.body)
+        self._emit(node.place, ops.LOOP, top)
+        self._land(*self._breaks[0])
+        self._breaks = outer
+
+    def _action(self, node: Action) -> None:
+        place, verb = node.place, node.verb
+        if verb in ("break", "return"):
+            jumps, depth = self._breaks if verb == "break" else self._returns
+            for section in reversed(self._sections[depth:]):
+                self._emit(place, ops.LEAVE, 0, section.masks_interrupts)
+            jumps.append(self._emit(place, ops.JUMP))
+        elif verb in _ON_TASKS:
+            self._emit(place, _ON_TASKS[verb], 0, self._tasks[node.subject], why=self._why(WaitReason.FOR_EVENT, node))
+        elif verb in ("start", "stop"):
+            number, timer = self._timers[node.subject]
+            delay = self._register(timer.delay) if node.value is None else self._value(node.value)
+            self._emit(place, ops.START if verb == "start" else ops.STOP, 0, number, delay)
+        elif verb == "notify":
+            self._emit(place, ops.NOTIFY, 0, self._notifications(node.subject))
+        elif verb == "yield":
+            self._emit(place, ops.YIELD, why=self._why(WaitReason.FOR_PERIOD, node))
+        elif node.value is None:
+            self._emit(place, ops.GIVE, 0, self._objects[node.subject])
+        elif verb in ("set", "clear"):
+            self._emit(
+                place, ops.SET if verb == "set" else ops.CLEAR, 0, self._flags(node.subject), self._value(node.value)
+            )
+        elif verb == "probe":
+            self._emit(place, ops.PROBE, 0, self._probes[node.subject], self._value(as_real(node.value)))
+        elif verb in ("priority", "period"):
+            op = ops.SET_PRIORITY if verb == "priority" else ops.SET_PERIOD
+            self._emit(place, op, 0, self._tasks[node.subject], self._value(node.value))
+        elif verb == "evaluate":
+            self._value(node.value)
+        elif verb == "sleep":
+            self._emit(place, ops.SLEEP, 0, self._value(node.value), why=self._why(WaitReason.FOR_TIME, node))
+        else:
+            self._emit(place, ops.EXECUTE, 0, self._value(node.value))
+
+    def _why(self, reason: int, node: Action | Request | SleepUntil | Wait | Transfer) -> int:
+        """An environment has no jobs to end."""
+        return reason + records.ENDS_JOB * (node.ends_job and self._system.tasks[self._task].kind == "task")
+
+    def _call(self, node: Expression) -> int:
+        if isinstance(node, Selected):
+            return self._result(node.place, ops.SELECTED, self._objects[node.object])
+        if isinstance(node, SleepUntil):
+            operands = self._value(node.period), self._optional(node.first), MISSED.index(node.missed)
+            return self._result(node.place, ops.SLEEP_UNTIL, *operands, why=self._why(WaitReason.FOR_PERIOD, node))
+        assert isinstance(node, Request | Wait | Transfer)
+        op, subject, *others = self._request(node)
+        is_for_lock = node.action == "send" or (isinstance(node, Request) and node.object in self._locks)
+        why = self._why(WaitReason.FOR_LOCK if is_for_lock else WaitReason.FOR_MESSAGE, node)
+        return self._result(node.place, op, subject, self._optional(node.timeout), *others, why=why)
+
+    def _request(self, node: Request | Wait | Transfer) -> tuple[int, ...]:
+        """The instruction, the object, and the operands that follow the timeout."""
+        if isinstance(node, Request):
+            if node.ends_job:
+                self._demand(node.object, keeps_times=1)
+            return _REQUESTS[node.action], self._objects[node.object], self._kept(node.value)
+        if isinstance(node, Transfer):
+            fields = {name: value for name, value in vars(node.buffer).items() if name != "name"}
+            op = ops.WRITE if node.action == "send" else ops.READ
+            return op, self._demand(node.buffer.name, **fields), self._kept(node.size)
+        if node.action == "wait_notify":
+            return ops.WAIT_NOTIFY, self._notifications(node.objects[0]), 0, node.clears
+        if node.action != "select":
+            return _WAITS[node.action], self._flags(node.objects[0]), self._kept(node.bits), node.clears
+        selectors, first = self._demand(("select", "")), len(self._program.registers)
+        self._program.registers += [self._demand(name, keeps_times=1, selectors=selectors) for name in node.objects]
+        return ops.SELECT, selectors, first, len(node.objects)
+
+    def _optional(self, time: Expression | None) -> int:
+        return ops.FOREVER if time is None else self._value(time)
+
+    def _kept(self, node: Expression | None) -> int:
+        """A shared variable may change while the task waits, so its value is copied first."""
+        if node is None:
+            return self._register(0)
+        return (
+            self._result(node.place, ops.MOVE, self._value(node)) if isinstance(node, Variable) else self._value(node)
+        )
+
+    def _demand(self, key: str | tuple[str, str], **fields: int) -> int:
+        """The number of an object, which gets these fields. Any but a queue or semaphore is made on first use."""
+        number = self._objects.setdefault(key, len(self._objects))
+        self._program.channels.setdefault(number, {}).update(fields)
+        return number
+
+    def _notifications(self, task: str) -> int:
+        return self._demand(("notify", task), keeps_times=1)
+
+    def _flags(self, name: str) -> int:
+        if name not in self._objects:
+            self._demand(name, times=len(self._program.registers))
+            self._program.registers += [0] * _BITS_OF_FLAGS
+        return self._objects[name]
+
+
+def object_names(system: System) -> list[str]:
+    """The queues and semaphores, in the order in which the kernel numbers them."""
+    return [queue.name for queue in system.queues] + [semaphore.name for semaphore in system.semaphores]

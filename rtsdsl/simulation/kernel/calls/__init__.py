@@ -1,0 +1,1 @@
+"""Carries out the calls that tasks make on queues, semaphores, timers and each other."""

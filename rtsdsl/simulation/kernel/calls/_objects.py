@@ -1,0 +1,160 @@
+"""What queues, semaphores, flags, notifications and buffers hold, and what a request does to that.
+
+An object's items are nodes: a value or a size, the time at which it came, and its rank among all that came.
+"""
+
+from __future__ import annotations
+
+from rtsdsl.base.jit import helper, inlined
+from rtsdsl.observation import EventKind
+from rtsdsl.simulation.kernel import _instructions as ops
+from rtsdsl.simulation.kernel._containers import free_node, new_node, new_ticket
+from rtsdsl.simulation.kernel._output import log, mark
+from rtsdsl.simulation.kernel._state import LEVELS, NEVER, NOBODY, TIMEOUTS, WAITS, Record, State
+from rtsdsl.simulation.kernel.scheduling._jobs import release_by_statement
+from rtsdsl.simulation.kernel.scheduling._locks import is_held_by, open_take
+
+BITS = 64
+
+
+@inlined
+def add_item(s: State, subject: Record, value: int, time: int, index: int) -> None:
+    node = new_node(s, value, time, index)
+    if subject.keeps_times:
+        s.nodes[node].third = new_ticket(s)
+    if subject.items:
+        s.nodes[subject.newest].next = node
+    else:
+        subject.oldest = node
+    subject.newest = node
+    subject.items += 1
+
+
+@inlined
+def _drop_item(s: State, subject: Record) -> None:
+    subject.oldest = free_node(s, subject.oldest)
+    subject.items -= 1
+
+
+@helper
+def _oldest(s: State, subject: Record) -> tuple[int, int]:
+    """The time and the rank of what a queue or a count would give next. A semaphore's first count has no items."""
+    if subject.level <= 0:
+        return NEVER, NEVER
+    if subject.items < subject.level:
+        return 0, 0
+    return s.nodes[subject.oldest].second, s.nodes[subject.oldest].third
+
+
+@helper
+def possible_since(s: State, index: int) -> int:
+    """Since when that has been there which the task's request is for, or NEVER if it cannot succeed now."""
+    task = s.tasks[index]
+    i, r = s.code[task.pc], s.registers
+    subject = s.objects[i.a]
+    if i.op == ops.SEND:
+        return s.now if subject.level < subject.capacity else NEVER
+    if i.op == ops.WRITE:
+        # A stream takes what fits once the time is up.
+        least = 1 if task.gives_up_at <= s.now else min(r[i.c], subject.capacity)
+        needed = r[i.c] + subject.overhead if subject.has_messages else least
+        return s.now if r[i.c] > 0 and 0 < needed <= subject.capacity - subject.level else NEVER
+    if i.op == ops.READ:
+        return s.nodes[subject.oldest].second if subject.items else NEVER
+    if i.op == ops.WAIT_ALL or i.op == ops.WAIT_ANY:
+        return _met_since(s, subject, r[i.c], i.op == ops.WAIT_ALL)
+    if i.op == ops.SELECT:
+        since = first = NEVER
+        task.selected = NOBODY
+        for register in range(i.c, i.c + i.d):
+            time, rank = _oldest(s, s.objects[r[register]])
+            if rank < first:
+                since, first, task.selected = time, rank, r[register]
+        return since
+    return s.now if is_held_by(s, subject, index) else _oldest(s, subject)[0]
+
+
+@inlined
+def _met_since(s: State, flags: Record, bits: int, needs_all: bool) -> int:
+    there = flags.level & bits
+    if needs_all and there != bits:
+        return NEVER
+    first, last = NEVER, 0
+    for bit in range(BITS):
+        if (there >> bit) & 1:
+            first, last = min(first, s.registers[flags.times + bit]), max(last, s.registers[flags.times + bit])
+    return last if needs_all else first
+
+
+@inlined
+def settle(s: State, index: int, i: Record, succeeded: bool, waited: int) -> None:
+    """The effect of a send, recv or take, and its rows in the tables."""
+    subject = s.objects[i.a]
+    s.registers[i.to] = int(succeeded)
+    if i.op == ops.TAKE and is_held_by(s, subject, index):
+        subject.depth += 1
+        return
+    mark(s, subject.slot + WAITS, s.now, waited)
+    if not succeeded:
+        mark(s, subject.slot + TIMEOUTS, s.now, 0)
+        log(s, EventKind.TIMEOUT, index, i.a, 0)
+        return
+    if i.op == ops.SEND:
+        add_item(s, subject, s.registers[i.c], s.now, index)
+        subject.level += 1
+    else:
+        if i.op == ops.RECV:
+            s.tasks[index].message = s.nodes[subject.oldest].first
+        if i.op == ops.RECV or subject.items == subject.level:
+            _drop_item(s, subject)
+        subject.level -= 1
+    if i.op == ops.TAKE:
+        open_take(s, index, i.a)
+        return
+    mark(s, subject.slot + LEVELS, s.now, subject.level)
+    log(s, EventKind.SEND if i.op == ops.SEND else EventKind.RECV, index, i.a, subject.level)
+    if i.op == ops.SEND and subject.trigger != NOBODY:
+        release_by_statement(s, subject.trigger, s.tasks[index].pc)
+
+
+@helper
+def settle_unlisted(s: State, index: int, i: Record, succeeded: bool) -> None:
+    """The effect of any other request. What the task sees goes into its `message`."""
+    task, subject = s.tasks[index], s.objects[i.a]
+    s.registers[i.to] = int(succeeded)
+    if i.op == ops.WRITE:
+        if succeeded:
+            size = min(s.registers[i.c], subject.capacity - subject.level)
+            add_item(s, subject, size, task.called_at if subject.has_messages else s.now, index)
+            subject.level += size + subject.overhead
+    elif i.op == ops.READ:
+        task.message = _read(s, subject, s.registers[i.c])
+        s.registers[i.to] = int(task.message > 0)
+    elif i.op != ops.SELECT:
+        task.message = subject.level
+        if succeeded and i.op == ops.WAIT_NOTIFY:
+            for _ in range(subject.level if i.d else 1):
+                _drop_item(s, subject)
+            subject.level = subject.items
+        elif succeeded and i.d:
+            subject.level &= ~s.registers[i.c]
+
+
+@inlined
+def _read(s: State, buffer: Record, most: int) -> int:
+    """Gives the number of bytes. A message that is longer than `most` stays where it is."""
+    count = 0
+    while buffer.items and count < most:
+        node = s.nodes[buffer.oldest]
+        if node.first > most - count:
+            if not buffer.has_messages:
+                node.first -= most - count
+                buffer.level -= most - count
+                count = most
+            break
+        count += node.first
+        buffer.level -= node.first + buffer.overhead
+        _drop_item(s, buffer)
+        if buffer.has_messages:
+            break
+    return count

@@ -1,0 +1,193 @@
+"""Periodic waits, yields, sections, suspension and timers."""
+
+from __future__ import annotations
+
+from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.units import LONGEST_TIME
+from rtsdsl.simulation.kernel import _instructions as ops
+from rtsdsl.simulation.kernel._containers import new_ticket, set_alarm, set_timer, withdraw
+from rtsdsl.simulation.kernel._output import fault
+from rtsdsl.simulation.kernel._state import (
+    BAD_PERIOD,
+    DROP,
+    LATEST,
+    NEVER,
+    NOBODY,
+    READY,
+    RESTART,
+    RUNNING,
+    SKIP,
+    SUSPENDED,
+    THROTTLED,
+    TIMER,
+    WAITING,
+    Record,
+    State,
+)
+from rtsdsl.simulation.kernel.calls._requests import time_out
+from rtsdsl.simulation.kernel.scheduling._blocking import delist, sleep, wake
+from rtsdsl.simulation.kernel.scheduling._dispatcher import end_of_slice, end_turn, make_ready, pause_core, settle_time
+from rtsdsl.simulation.kernel.scheduling._jobs import announce, checked_time, release
+from rtsdsl.simulation.kernel.scheduling._reservations import next_period, replenish
+from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler, update_urgency
+
+# In place of the time of an alarm that fell into a section.
+_DEFERRED = NEVER - 1
+
+
+@helper
+def sleep_until(s: State, index: int, i: Record) -> None:
+    """`grid` is the point that the task last waited for, and at first its start."""
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
+    period, tick = s.registers[i.a], max(cpu.tick, 1)
+    if period <= 0 or period > LONGEST_TIME:
+        fault(s, BAD_PERIOD, task.pc, index)
+        return
+    period = -(-period // tick) * tick
+    point = task.grid + min(period, LATEST - task.grid)
+    if not task.has_grid:
+        task.has_grid = 1
+        point = (point if i.b == ops.FOREVER else checked_time(s, s.registers[i.b], task.pc)) // tick * tick
+    is_late = point < s.now
+    s.registers[i.to] = int(not is_late)
+    if is_late and i.c == SKIP:
+        point -= (point - s.now) // period * period
+    elif is_late and i.c == RESTART:
+        point = s.now // tick * tick
+    task.grid = point + (s.now - point) // period * period if is_late and i.c == DROP else point
+    sleep(s, index, i.why, point)
+    if is_late and cpu.has_rings and task.state == RUNNING:  # the call yields even if it does not wait
+        end_turn(s, task)
+
+
+@helper
+def give_way(s: State, index: int, why: int) -> None:
+    """A yield. A task that has a reservation gives up the rest of its budget."""
+    task = s.tasks[index]
+    task.locked = 0
+    if not task.runtime:
+        if not s.cpus[task.cpu].has_rings:
+            task.ticket = new_ticket(s)
+        update_urgency(s, index)
+        end_turn(s, task)
+        return
+    settle_time(s, task)
+    task.budget = min(task.budget, 0)
+    sleep(s, index, why, next_period(task))
+    if task.state == RUNNING:
+        replenish(s, index)
+        update_urgency(s, index)
+        s.cores[task.core].slice_end = end_of_slice(s, s.cpus[task.cpu], task)
+        pause_core(s, task.core)
+
+
+@helper
+def cross_section(s: State, index: int, masks: int, step: int) -> None:
+    """Enter a section with a step of 1, or leave it with -1. A slice that ends inside is noticed at the end."""
+    task = s.tasks[index]
+    cpu, core = s.cpus[task.cpu], s.cores[task.core]
+    if not task.sections:
+        task.slice_end, core.slice_end = core.slice_end, NEVER
+    task.sections += step
+    task.masks += masks * step
+    if cpu.cores == 1 and (masks or cpu.sections_hold_the_tick):
+        cpu.tick_holds += step
+    update_urgency(s, index)
+    if step > 0:
+        return
+    if not task.sections:
+        core.slice_end = task.slice_end
+    if cpu.has_deferred and not cpu.tick_holds:
+        cpu.has_deferred = 0
+        for other in range(s.alarm_count):
+            if s.tasks[other].wake_at == _DEFERRED and s.tasks[other].cpu == task.cpu:
+                s.tasks[other].wake_at = s.now
+                set_timer(s, other)
+    pause_core(s, task.core)
+
+
+@helper
+def suspend(s: State, index: int, caller: int, why: int) -> None:
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
+    was_suspended, task.suspended = task.suspended, 1
+    if index == caller:
+        task.awaits_resume = 1
+        sleep(s, index, why, NEVER)
+    elif was_suspended:
+        return
+    elif task.state == RUNNING:
+        ask_scheduler(s, task.cpu)
+    elif task.state == READY and not task.sections:
+        withdraw(s, index)
+        task.state = SUSPENDED
+        if cpu.interrupted == index:
+            cpu.interrupted = NOBODY
+    elif task.state == WAITING and cpu.suspension_ends_waits:
+        task.awaits_resume = 1
+        set_alarm(s, index, NEVER)
+        if task.awaited != NOBODY:
+            delist(s, index)
+
+
+@helper
+def resume(s: State, index: int) -> None:
+    """It is lost on a task that is not suspended."""
+    task = s.tasks[index]
+    task.suspended = 0
+    if task.awaits_resume:
+        task.awaits_resume = 0
+        wake(s, index, s.now)
+    elif task.state == SUSPENDED:
+        if task.is_unannounced:
+            announce(s, index, task.ready_since)
+        make_ready(s, index, new_ticket(s))
+
+
+@helper
+def alarm_due(s: State, index: int) -> None:
+    """A sleep, a timeout, a throttling or a timer has come to its end."""
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
+    if cpu.tick_holds:
+        cpu.has_deferred = 1
+        task.wake_at = _DEFERRED
+        set_timer(s, index)
+        return
+    if cpu.wakes_in_order_of_arming or task.due < s.now:
+        index = _first_armed(s, index)
+        task = s.tasks[index]
+    due = min(task.due, s.now)
+    if task.kind == TIMER:
+        set_alarm(s, index, due + task.period if task.period else NEVER)
+        release(s, task.service, due, index)
+    elif task.state == THROTTLED:
+        set_alarm(s, index, NEVER)
+        make_ready(s, index, new_ticket(s))
+    elif task.awaited != NOBODY:
+        time_out(s, index)
+    elif task.suspended:
+        set_alarm(s, index, NEVER)
+        task.awaits_resume = 1
+    else:
+        wake(s, index, due)
+
+
+@inlined
+def _first_armed(s: State, index: int) -> int:
+    """Among the alarms of this one's CPU that are to be handled now. It walks those branches of the tree alone."""
+    node = 1
+    while node:
+        if s.timer_tree[node].key == s.now:
+            if node < s.timer_leaves:
+                node *= 2
+                continue
+            first, other = s.tasks[index], s.tasks[node - s.timer_leaves]
+            is_before = other.due < first.due or (other.due == first.due and other.armed < first.armed)
+            if other.wake_at == s.now and other.cpu == first.cpu and is_before:
+                index = node - s.timer_leaves
+        while node & 1:
+            node >>= 1
+        node += int(node > 0)
+    return index

@@ -1,0 +1,34 @@
+"""Linux's SCHED_DEADLINE. A task has a `budget` of time, which is to be spent by its deadline, `due_by`."""
+
+from __future__ import annotations
+
+from rtsdsl.base.jit import helper, inlined
+from rtsdsl.simulation.kernel._containers import set_alarm
+from rtsdsl.simulation.kernel._state import THROTTLED, Record, State
+
+
+@inlined
+def next_period(task: Record) -> int:
+    return task.due_by - task.deadline + task.cycle
+
+
+@helper
+def replenish(s: State, index: int) -> bool:
+    """For a task that is to be ready. Tells whether it may run; if not, it is throttled until its next period."""
+    task = s.tasks[index]
+    is_too_fast = False
+    if task.budget > 0:
+        # What is left of the budget may not be spent faster than the reservation allows.
+        is_too_fast = float(task.budget) * float(task.deadline) > float(task.runtime) * float(task.due_by - s.now)
+    elif next_period(task) > s.now:
+        task.state = THROTTLED
+        set_alarm(s, index, next_period(task))
+        return False
+    else:
+        periods = -task.budget // task.runtime + 1  # an overrun is paid back
+        task.due_by += periods * task.cycle
+        task.budget += periods * task.runtime
+    if is_too_fast or task.due_by < s.now:
+        task.due_by = s.now + task.deadline
+        task.budget = task.runtime
+    return True

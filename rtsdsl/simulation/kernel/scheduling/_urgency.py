@@ -1,0 +1,160 @@
+"""How urgent a task is, and its place among its equals."""
+
+from __future__ import annotations
+
+from rtsdsl.base.jit import helper, inlined
+from rtsdsl.simulation.kernel._containers import new_ticket, reorder_ready, set_leaf
+from rtsdsl.simulation.kernel._state import (
+    CEILING,
+    EDF,
+    FIXED_PRIORITY,
+    INHERIT,
+    INTERRUPT,
+    LOCKED_TASK,
+    NEVER,
+    NOBODY,
+    OUTSIDE,
+    READY,
+    RUNNING,
+    TASK,
+    WAITING,
+    WHILE_WAITED_FOR,
+    Record,
+    State,
+)
+
+# Bands of urgency above every priority and deadline, on either side of LOCKED_TASK.
+_RESERVED, _LATEST_DEADLINE = LOCKED_TASK + 1, 2**59
+_INTERRUPTS = -(2**61)
+_LOCKED_INTERRUPT = -(2**62)
+
+
+@inlined
+def ask_scheduler(s: State, cpu: int) -> None:
+    if cpu != OUTSIDE:
+        set_leaf(s.cpu_tree, s.cpu_leaves, cpu, 0)
+
+
+@inlined
+def _own_urgency(s: State, task: Record) -> int:
+    scheduler = s.cpus[task.cpu].scheduler
+    return task.priority if scheduler == FIXED_PRIORITY else task.release + task.deadline if scheduler == EDF else 0
+
+
+@inlined
+def urgency_of(s: State, task: Record) -> int:
+    if task.is_plain and task.held == NOBODY:
+        return _own_urgency(s, task)
+    return _raised(s, task)
+
+
+@helper
+def _raised(s: State, task: Record) -> int:
+    """The urgency of a task that may hold others off. One that is not preemptible is `locked` once it runs."""
+    if task.masks or (task.locked and task.kind == INTERRUPT):
+        return _LOCKED_INTERRUPT
+    if task.kind == INTERRUPT:
+        return _INTERRUPTS + task.priority
+    if task.sections:
+        return LOCKED_TASK
+    return min(level_of(s, task), task.threshold if task.locked else NEVER)
+
+
+@helper
+def level_of(s: State, task: Record) -> int:
+    """The task's own urgency, with the ceilings of what it holds and with what it inherits."""
+    urgency = _RESERVED + min(task.due_by, _LATEST_DEADLINE) if task.runtime else _own_urgency(s, task)
+    held = task.held
+    while held != NOBODY:
+        semaphore = s.objects[held]
+        if semaphore.protocol == CEILING:
+            urgency = min(urgency, semaphore.ceiling)
+        elif s.cpus[task.cpu].inheritance == WHILE_WAITED_FOR:
+            urgency = min(urgency, most_urgent_waiting(s, semaphore))
+        held = semaphore.next_held
+    return min(urgency, task.inherited)
+
+
+@helper
+def most_urgent_waiting(s: State, subject: Record) -> int:
+    urgency, waiter = NEVER, subject.waiters
+    while waiter != NOBODY:
+        urgency = min(urgency, s.tasks[waiter].urgency)
+        waiter = s.tasks[waiter].next_waiter
+    return urgency
+
+
+@inlined
+def heir_of(s: State, subject: int) -> int:
+    """The task that inherits from those who wait for the object."""
+    if subject == NOBODY or s.objects[subject].protocol != INHERIT or s.objects[subject].head == NOBODY:
+        return NOBODY
+    return s.nodes[s.objects[subject].head].first
+
+
+@helper
+def update_urgency(s: State, index: int) -> None:
+    """Work out a task's urgency anew, and pass a change along the holders that it waits for."""
+    while index != NOBODY:
+        task = s.tasks[index]
+        cpu = s.cpus[task.cpu]
+        is_queued = (cpu.has_rings or cpu.requeues_at_new_priority) and (task.state == READY or task.state == RUNNING)
+        moves = is_queued and task.kind == TASK and level_of(s, task) != task.level
+        urgency = urgency_of(s, task)
+        if urgency == task.urgency and not moves:
+            return
+        task.urgency = urgency
+        if task.state == READY:
+            reorder_ready(s, index)
+        if moves and cpu.has_rings:
+            join_ring(s, index)
+        elif moves:
+            task.level = level_of(s, task)
+            _send_to_back(s, index)
+        ask_scheduler(s, task.cpu)
+        index = heir_of(s, task.awaited) if task.state == WAITING else NOBODY
+
+
+# FreeRTOS keeps the ready tasks of each priority in a ring with an end marker, and a pointer to the one that it chose
+# last. Tickets give the order from that pointer on. Tasks that come after the marker in this order are `wrapped`, and
+# the pointer is at the last of them; with none, it is at the marker.
+
+
+@helper
+def join_ring(s: State, index: int) -> None:
+    """Put a ready or running task just before the pointer."""
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
+    task.level = level_of(s, task)
+    last = NOBODY
+    for place in range(cpu.ready + 1):
+        other = s.heaps[cpu.heap + place] if place < cpu.ready else s.cores[cpu.first_core].task
+        if other == NOBODY or not s.tasks[other].wrapped or s.tasks[other].level != task.level:
+            continue
+        if other != index and (last == NOBODY or s.tasks[other].ticket > s.tasks[last].ticket):
+            last = other
+    task.wrapped = int(last != NOBODY)
+    _send_to_back(s, index)
+    if last != NOBODY:
+        _send_to_back(s, last)
+
+
+@helper
+def _send_to_back(s: State, index: int) -> None:
+    s.tasks[index].ticket = new_ticket(s)
+    if s.tasks[index].state == READY:
+        reorder_ready(s, index)
+
+
+@helper
+def turn_ring(s: State, index: int) -> None:
+    """Move the pointer on to this task, which has just been chosen to run."""
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
+    if task.wrapped:  # the pointer passes the marker
+        for place in range(cpu.ready):
+            other = s.tasks[s.heaps[cpu.heap + place]]
+            if other.level == task.level:
+                other.wrapped = 0
+    task.wrapped = 1
+    task.ticket = new_ticket(s)

@@ -1,0 +1,7 @@
+"""Statistical methods on plain arrays of numbers. Nothing here knows of tasks or models.
+
+- `two_sample`: the Kolmogorov-Smirnov and exceedance tests, and Holm's correction.
+- `location_tests`: the bootstrap, permutation and Mann-Whitney tests.
+- `dependence`: how many independent samples some correlated ones are worth.
+- `rounding`: an estimate with no more digits than the data bear.
+"""

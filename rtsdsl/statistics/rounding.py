@@ -1,0 +1,17 @@
+"""Rounds an estimate to no more digits than the data bear."""
+
+from __future__ import annotations
+
+import math
+
+
+def roundest(value: float, slack: float) -> float:
+    """The number with the fewest digits that lies within the slack of the value."""
+    if abs(value) <= slack:
+        return 0.0
+    for digits in range(9):
+        for step in (1, 0.5):
+            unit = step * 10.0 ** (math.floor(math.log10(abs(value))) - digits)
+            if abs(round(value / unit) * unit - value) <= slack:
+                return round(value / unit) * unit
+    return value

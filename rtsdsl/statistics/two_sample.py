@@ -1,0 +1,116 @@
+"""The tests, on sorted samples of one value a run."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtsdsl.base.arrays import Reals
+from rtsdsl.base.jit import compiled
+
+# Beyond this many runs the exact distribution costs too much, and differs too little, as in scipy.
+_EXACT_UP_TO = 10_000
+# The model's greatest value is a fragile mark of its reach, so the tail is also judged against these upper shares.
+_TAIL_SHARES = (0.0, 0.005, 0.025)
+
+
+def ks_distance(x: Reals, y: Reals, tolerance: float = 0) -> float:
+    """sup max(F(v) - G(v + d), G(v) - F(v + d), 0): what is left when either side may move by the tolerance."""
+    return max(lead(x, y, tolerance), lead(y, x, tolerance), 0.0)
+
+
+def lead(x: Reals, y: Reals, tolerance: float) -> float:
+    """sup F(v) - G(v + d): how far x lies below y."""
+    return float((np.arange(1, len(x) + 1) / len(x) - np.searchsorted(y, x + tolerance, "right") / len(y)).max())
+
+
+@compiled
+def _share_of_paths_outside(n: int, m: int, bound: int, outside: Reals) -> float:
+    """Of the lattice paths to (n, m), those on which |i m - j n| reaches the bound somewhere.
+
+    It sums the paths outside and not those inside (Viehmann, 2021), which keeps small p-values exact.
+    """
+    for j in range(m + 1):
+        outside[j] = 1.0 if j * n >= bound else 0.0
+    cleared = 0
+    for i in range(1, n + 1):
+        first, last = max((i * m - bound) // n + 1, 0), min((i * m + bound - 1) // n, m)
+        while cleared < first:
+            outside[cleared] = 1.0
+            cleared += 1
+        for j in range(max(first, 1), last + 1):
+            outside[j] = (outside[j] * i + outside[j - 1] * j) / (i + j)
+    return outside[m]
+
+
+def ks_p(distance: float, n: int, m: int) -> float:
+    """The chance of this distance or more between two samples of one distribution. Ties only make it too large."""
+    bound = math.ceil(distance * n * m - 1e-6)
+    if bound <= 0:
+        return 1.0
+    if max(n, m) <= _EXACT_UP_TO:
+        return min(_share_of_paths_outside(min(n, m), max(n, m), bound, np.empty(max(n, m) + 1)), 1.0)
+    from scipy.stats import kstwo
+
+    return float(kstwo.sf(distance, max(round(n * m / (n + m)), 1)))
+
+
+@functools.lru_cache(maxsize=4096)
+def critical_distance(n: int, m: int, level: float) -> float | None:
+    """The smallest distance that is significant, to within 0.0001."""
+    if ks_p(1, n, m) > level:
+        return None
+    low, high = 0.0, min(1.0, 1.5 * math.sqrt(math.log(2 / level) / 2 * (n + m) / (n * m)))
+    high = high if ks_p(high, n, m) <= level else 1.0
+    while high - low > 1e-4:
+        middle = (low + high) / 2
+        low, high = (low, middle) if ks_p(middle, n, m) <= level else (middle, high)
+    return high
+
+
+def distance_bound(distance: float, n: int, m: int, alpha: float) -> float:
+    """An upper confidence bound, from the Dvoretzky-Kiefer-Wolfowitz inequality on each side."""
+    return min(distance + math.sqrt(math.log(2 / alpha) / 2) * (n**-0.5 + m**-0.5), 1.0)
+
+
+def beyond(x: Reals, limit: float) -> int:
+    return len(x) - int(np.searchsorted(x, limit, "right"))
+
+
+def tail_p(x: Reals, y: Reals, tolerance: float, worth: float = 1) -> float:
+    """The chance that so many of x lie above the top of y, if both have one distribution.
+
+    Each value is `worth` that much of an independent one.
+    """
+    n, m = max(round(len(x) * worth), 1), max(round(len(y) * worth), 1)
+    skips = sorted({int(share * len(y)) for share in _TAIL_SHARES})
+    chances = []
+    for skip in skips:
+        above = min(math.ceil(beyond(x, y[-1 - skip] + tolerance) * worth), n)
+        chances.append(_at_least(above, min(math.ceil(skip * worth), m - 1), n, m))
+    return min(min(chances) * len(skips), 1.0)
+
+
+def _at_least(k: int, j: int, n: int, m: int) -> float:
+    """That the top k + j of n + m shuffled values hold at most j of the m."""
+    if k == 0:
+        return 1.0
+    others = range(max(k + j - n, 0), j + 1)
+    return sum(math.exp(_log_choose(m, i) + _log_choose(n, k + j - i) - _log_choose(n + m, k + j)) for i in others)
+
+
+def _log_choose(n: int, k: int) -> float:
+    return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+
+
+def holm(p: Sequence[float], alpha: float) -> list[bool]:
+    """Which tests reject, with a chance of at most alpha that any does so wrongly."""
+    rejected = [False] * len(p)
+    for rank, index in enumerate(sorted(range(len(p)), key=p.__getitem__)):
+        if p[index] > alpha / (len(p) - rank):
+            break
+        rejected[index] = True
+    return rejected

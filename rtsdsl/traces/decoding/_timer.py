@@ -1,0 +1,75 @@
+"""Turns the stamps of a target's timer into nanoseconds."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import numpy as np
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.base.units import LONGEST_TIME
+from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.options import PROJECT_FILE, ReadOptions
+
+
+class Timer:
+    """The timer of one stream of stamps. What the project states wins over what the file does."""
+
+    def __init__(
+        self,
+        source: Source,
+        options: ReadOptions,
+        rate: int | None,
+        wrap: int | None = None,
+        counts_down: bool = False,
+        is_ordered: bool = True,
+    ) -> None:
+        self._source = source
+        rate = options.clock_rate or rate
+        if not rate or rate < 0:
+            remedy = (
+                f"state it in {PROJECT_FILE}, beside the model or above the traces, as in: [traces] clock_rate = 32768"
+            )
+            raise source.error("the trace does not state the rate of its clock", remedy)
+        self._tick = Fraction(10**9, rate)
+        self.wrap = options.wrap or wrap
+        self._down = counts_down if options.counts_down is None else options.counts_down
+        # A step back of up to this many ticks is a swap of two records, and no wrap.
+        self._slip = min((self.wrap or 0) // 64, max(1, rate // 1000)) if is_ordered else (self.wrap or 0) // 2
+        self._last: tuple[int, int] | None = None  # a stamp and its ticks
+        self.resolution = round(self._tick) if self._tick > 1 else 0
+
+    def ticks(self, stamps: Integers) -> Integers:
+        """The next stamps, unwrapped and counting up."""
+        if not len(stamps) or not (self.wrap or self._down):
+            return stamps
+        if self.wrap and (stamps.min() < 0 or stamps.max() >= self.wrap):
+            cause = f"a stamp is outside the range of a timer that wraps at {self.wrap:,}"
+            raise self._source.error(cause, f"correct 'wrap' in {PROJECT_FILE}; if it is right, the file is damaged")
+        stamp, ticks = self._last or (int(stamps[0]), 0 if self._down else int(stamps[0]))
+        steps = np.diff(stamps, prepend=stamp) * (-1 if self._down else 1)
+        if self.wrap:
+            steps = (steps + self._slip) % self.wrap - self._slip
+        self._check(ticks + float(steps.sum(dtype=np.float64)))
+        unwrapped: Integers = ticks + np.cumsum(steps)
+        self._last = int(stamps[-1]), int(unwrapped[-1])
+        return unwrapped
+
+    def nanoseconds(self, stamps: Integers) -> Integers:
+        """The times of the next stamps, rounded down."""
+        return self.lengths(self.ticks(stamps))
+
+    def lengths(self, ticks: Integers) -> Integers:
+        """Numbers of ticks as nanoseconds, rounded down."""
+        self._check(max(int(ticks.max(initial=0)), -int(ticks.min(initial=0))))
+        times, per = self._tick.numerator, self._tick.denominator
+        if per == 1:
+            return ticks * times
+        if times * per >= 2**63:
+            return np.array([count * times // per for count in ticks.tolist()], np.int64)
+        return ticks // per * times + ticks % per * times // per
+
+    def _check(self, ticks: float) -> None:
+        if abs(ticks) * self._tick > LONGEST_TIME or abs(ticks) >= 2**63:
+            remedy = f"check the clock's rate, which {PROJECT_FILE} may state; if it is right, the file is damaged"
+            raise self._source.error("a stamp is past the longest time that can be held", remedy)

@@ -1,0 +1,1 @@
+"""Finds, groups and opens trace files, whatever their format."""

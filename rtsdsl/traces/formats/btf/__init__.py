@@ -1,0 +1,1 @@
+"""Reads the Best Trace Format (BTF)."""

@@ -1,0 +1,123 @@
+"""The parameters and rows of a BTF file, whatever its dialect."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.base.units import UNITS
+from rtsdsl.observation import MISSING, NONE, QualityIssue
+from rtsdsl.traces.decoding._identities import Numbering
+from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.formats.btf import _scanner as scanner
+from rtsdsl.traces.formats.tables._header import decoded, text_blocks, transcoded
+from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.text._lines import LineScanner, whole_lines
+
+# The events that matter. 0 is any other.
+EVENTS = (
+    "", "activate", "start", "resume", "preempt", "wait", "release", "terminate", "mtalimitexceeded", "poll", "run",
+    "waiting", "assigned", "released", "trigger", "write",
+)  # fmt: skip
+(
+    ACTIVATE, START, RESUME, PREEMPT, WAIT, RELEASE, TERMINATE, REFUSED, POLL, RUN,
+    WAITING, ASSIGNED, RELEASED, TRIGGER, WRITE,
+) = range(1, len(EVENTS))  # fmt: skip
+_SYNONYMS = {"poll_parking": "resume", "park": "preempt", "release_parking": "", "interrupt_suspended": ""}
+
+_TYPES = {
+    "T": scanner.TASK,
+    "I": scanner.TASK,
+    "ISR": scanner.TASK,
+    "R": scanner.RUNNABLE,
+    "SEM": scanner.SEMAPHORE,
+    "STI": scanner.STIMULUS,
+    "SIG": scanner.SIGNAL,
+}
+_RATES = {"ps": 10**12, **{unit: 10**9 // size for unit, size in UNITS.items()}}
+_PARAMETER = re.compile(r"#(\w+)\s*(.*?)[\s,]*")
+_FLAGS = {"ringoverflow": QualityIssue.RING_OVERWRITTEN, "truncated": QualityIssue.UNFINISHED_FILES}
+
+
+class BtfRows:
+    """Reads rows with their times in nanoseconds. Sources and targets index `entities`, and notes `notes`."""
+
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        self.entities: Numbering[str] = Numbering()
+        self.notes: Numbering[str] = Numbering()
+        self.parameters: dict[str, str] = {}
+        self.quality: Counter[str] = Counter()
+        self.sample = transcoded(source.head[: 2**18])
+        self._source, self._options = source, options
+        self._mapped: dict[tuple[str, str], str] = {}
+        self._has_notes: Callable[[str], bool] = bool
+        self._text = b""
+        self._timer: Timer | None = None
+        for line in re.findall(
+            rb"^[ \t]*(#(?:creator|timescale)\b[^\r\n]*)", self.sample, re.MULTILINE | re.IGNORECASE
+        ):
+            self._odd_line(decoded(line))
+
+    @property
+    def timer(self) -> Timer:
+        if self._timer is None:
+            unit = self.parameters.get("timescale", self._options.time_unit)
+            if unit not in _RATES and not self._options.clock_rate:
+                cause = f"the time scale '{unit[:20]}' is unknown" if unit else "the trace states no time scale"
+                raise self._source.error(cause, "begin it with a line such as '#timeScale us': ps, ns, us, ms or s")
+            self._timer = Timer(self._source, self._options, _RATES.get(unit or ""))
+        return self._timer
+
+    def stretches(self, types: tuple[int, ...], has_notes: Callable[[str], bool]) -> Iterator[Integers]:
+        """Rows of other types are IGNORED. Only the targets for which `has_notes` holds have theirs in `notes`."""
+        self._has_notes = has_notes
+        lines = LineScanner(self._source, scanner.scan_lines, len(scanner.COLUMNS), self._word, self._odd_line)
+        edges, wanted = np.zeros(9, np.int64), sum(1 << type for type in types)
+        for text in whole_lines(text_blocks(self._source), self.quality):
+            self._text = text
+            for rows in lines.rows(text, edges, wanted):
+                rows[:, scanner.TIME] = self.timer.nanoseconds(rows[:, scanner.TIME])
+                yield rows
+
+    def reals(self, rows: Integers) -> Integers:
+        """The bits of the notes of rows of the latest stretch, as real numbers. NaN where a note is none."""
+        values = rows[:, scanner.VALUE].astype(np.float64)
+        for row in np.flatnonzero(rows[:, scanner.VALUE] == MISSING).tolist():
+            try:
+                values[row] = float(self._text[rows[row, scanner.NOTE_AT] : rows[row, scanner.NOTE_END]])
+            except ValueError:
+                values[row] = np.nan
+        return values.view(np.int64)
+
+    def _word(self, field: int, text: str) -> int:
+        if field == scanner.TYPE:
+            type = self._mapped.get(("typemapping", text), text).upper()
+            return _TYPES.get(type, scanner.IGNORED if re.fullmatch("[A-Z]{1,12}", type) else scanner.UNKNOWN)
+        if field == scanner.EVENT:
+            event = _SYNONYMS.get(text.lower(), text.lower())
+            return EVENTS.index(event) if event in EVENTS else NONE
+        if field == scanner.NOTE:
+            return self.notes(text.rstrip(", "))
+        name = self._mapped.get(("entitymapping", text), text)
+        return self.entities(name) if field == scanner.SOURCE else 2 * self.entities(name) + self._has_notes(name)
+
+    def _odd_line(self, line: str) -> None:
+        if not line.startswith("#"):
+            self.quality[QualityIssue.FOREIGN_LINES] += bool(line.strip(", \t"))
+        elif match := _PARAMETER.fullmatch(line[:2000]):
+            name, value = match[1].lower(), match[2]
+            if name in ("entitymapping", "typemapping"):
+                number, _, meaning = value.partition(" ")
+                self._mapped[name, number] = meaning.strip()
+            elif name == "timescale":
+                if self.parameters.setdefault(name, value.lower()) != value.lower():
+                    raise self._source.error("the time scale is stated twice, differently", "keep one line", text=line)
+            elif name in ("creator", "rtsdslrun", "rtsdslend"):
+                self.parameters.setdefault(name, value)
+            elif name in _FLAGS and value.lower() == "true":
+                self.quality[_FLAGS[name]] = 1

@@ -1,0 +1,1 @@
+"""Reads the Common Trace Format (CTF) of LTTng and Zephyr."""

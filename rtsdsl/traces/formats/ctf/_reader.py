@@ -1,0 +1,90 @@
+"""Decodes a folder in the Common Trace Format 1.8, of LTTng's kernel tracer or of Zephyr."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from rtsdsl.observation.builder import RowSink, TraceMetadata
+from rtsdsl.observation.records import RecordKind
+from rtsdsl.traces.decoding._lanes import Lane, lanes_of
+from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.files._discovery import is_skipped
+from rtsdsl.traces.files._multi_file import CTF_METADATA
+from rtsdsl.traces.files._source import Source, opened
+from rtsdsl.traces.formats.ctf._metadata import read_metadata
+from rtsdsl.traces.formats.ctf._streams import PACKET_START, Streams
+from rtsdsl.traces.formats.ctf._types import Fields
+from rtsdsl.traces.formats.ctf._zephyr import Zephyr
+from rtsdsl.traces.formats.ftrace._reader import stage_for
+from rtsdsl.traces.kernels.linux._scheduler import Linux
+from rtsdsl.traces.options import ReadOptions
+
+_REMEDY = (
+    "with LTTng, give the folder 'kernel' of a session with 'lttng enable-event -k sched_switch,sched_wakeup'; "
+    "on Zephyr, set CONFIG_TRACING_THREAD, and use the metadata of the version that recorded"
+)
+
+
+def is_ctf(head: bytes) -> bool:
+    # The title of a table may have one of the metadata's words, but hardly its operator too.
+    is_metadata = CTF_METADATA.match(head, 0, 4096) and (b":=" in head or b"\0" in head or head.startswith(b"\x1e"))
+    return bool(is_metadata or PACKET_START.match(head))
+
+
+def read_ctf(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+    if not source.others:
+        raise source.error(
+            "this is only a part of a CTF trace", "give a folder with the file 'metadata' and the streams"
+        )
+    metadata = read_metadata(source)
+    is_zephyr = any(
+        event.name == "thread_switched_in" for stream in metadata.streams.values() for event in stream.events.values()
+    )
+    stage = (Inference if is_zephyr else stage_for)(source, options, emit)
+    with lanes_of(source, stage) as lanes:
+        streams, linux, zephyr = Streams(metadata, lanes), Linux(lanes), Zephyr(lanes)
+        take: Callable[[Lane, int, str, Fields], None] = zephyr.take if is_zephyr else partial(_take, linux)
+
+        def begin(path: Path) -> tuple[int, int]:
+            with opened(path, alone=True) as file:
+                return streams.begin_of(file)
+
+        # The names of a stream's files go round in a ring.
+        for path in sorted((path for path in source.others if not is_skipped(path.name)), key=begin):
+            with opened(path, alone=True) as file:
+                for event in streams.events(file):
+                    try:
+                        take(*event)
+                    except (KeyError, TypeError, ValueError, AttributeError):
+                        cause = f"the metadata does not give the event '{event[2]}' its usual fields"
+                        raise source.error(cause, "use the metadata of the tracer's version that recorded") from None
+        (zephyr if is_zephyr else linux).pass_on(partial(Timer, source, options, metadata.rate, streams.wrap))
+    return stage.finish(_REMEDY)
+
+
+def _take(linux: Linux, lane: Lane, time: int, event: str, fields: Fields) -> None:
+    """An event of LTTng's kernel tracer."""
+    if event == "sched_switch":
+        # LTTng takes 100 from the kernel's priority.
+        leaver = int(fields["prev_tid"]), fields["prev_comm"], int(fields.get("prev_prio", 0)) + 100
+        arriver = int(fields["next_tid"]), fields["next_comm"], int(fields.get("next_prio", 0)) + 100
+        linux.switch(lane, time, leaver, int(fields["prev_state"]), arriver)
+    elif event in ("sched_waking", "sched_wakeup", "sched_wakeup_new"):
+        linux.wake(lane, time, event, int(fields["tid"]), fields["comm"])
+    elif event == "sched_pi_setprio":
+        linux.set_priority(lane, time, fields["oldprio"], fields["newprio"])
+    elif event == "irq_handler_entry":
+        linux.enter_interrupt(lane, time, int(fields["irq"]), fields["name"])
+    elif event == "x86_irq_vectors_local_timer_entry":
+        linux.enter_timer(lane, time)
+    elif event in ("irq_handler_exit", "x86_irq_vectors_local_timer_exit"):
+        lane.add(time, RecordKind.INTERRUPT_EXIT)
+    elif event == "syscall_entry_futex":
+        linux.enter_futex(lane, time, int(fields["uaddr"]), fields["op"])
+    elif event == "syscall_exit_futex":
+        linux.exit_futex(lane, time)
+    else:
+        lane.add(time, RecordKind.OTHER)

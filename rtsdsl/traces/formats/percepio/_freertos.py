@@ -1,0 +1,225 @@
+"""What the events of TraceRecorder's port to FreeRTOS mean."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from rtsdsl.observation import NONE, QualityIssue
+from rtsdsl.observation.records import RecordKind, WaitReason
+from rtsdsl.traces.decoding._lanes import Lane
+from rtsdsl.traces.decoding._placeholders import AmendedLanes
+from rtsdsl.traces.formats.percepio._freertos_objects import Handler, Objects
+from rtsdsl.traces.formats.percepio._kernels import CREATE, READY, SUSPEND, SWITCHES, Kernel, Names
+from rtsdsl.traces.kernels.freertos._kernel import FreeRtos
+from rtsdsl.traces.kernels.freertos._periodic_releases import YieldedGrids
+from rtsdsl.traces.kernels.freertos._timer_service import TIMER_TASK
+
+_SET_PRIORITY, _INHERIT, _DISINHERIT, _TICK, _DELAY_UNTIL, _DELAY = 0x04, 0x05, 0x06, 0x31, 0x79, 0x7A
+_CREATE_TIMER, _START_TIMER, _NEW_PERIOD, _EXPIRED = 0x14, (0xA0, 0xA1, 0xA4, 0xA5), (0xA3, 0xA7), 0xD2
+_INTERVAL_START, _INTERVAL_STOP, _RUNNABLE_START, _RUNNABLE_STOP, _COUNTER = 0xF0, 0xF7, 0xFA, 0xFB, 0xF4
+
+
+class FreeRtosKernel(Kernel):
+    """`is_soon` tells whether two stamps are so close that the kernel did not return to a task between them."""
+
+    def __init__(
+        self, lanes: AmendedLanes, lane: Lane, names: Names, is_alone: bool, is_soon: Callable[[int, int], bool]
+    ) -> None:
+        super().__init__(lane, names)
+        self._kernel, self._is_soon = FreeRtos(lanes, lane, is_alone), is_soon
+        self._objects = Objects(self._kernel, names, self._interrupts, is_soon)
+        self._grids = YieldedGrids(self._kernel)
+        self._deadlines: dict[int, int] = {}
+        self._priorities: dict[int, int] = {}  # at the last switch-in
+        self._own_priorities: dict[int, int] = {}  # with no inheritance
+        self._woken: tuple[int, int, int | None] | None = None  # a wake-up that the next event may prove to be none
+        self._moved = NONE  # a task that is about to go to another ready list, which looks like a wake-up
+        self._ticked: int | None = None  # the time of the last event, if it was a tick or a wake-up by one
+        self._count = self._raw_count = 0  # of ticks: without wraps, and as recorded
+        self._has_ticks = self._has_calls = False
+        self._handlers: dict[int, Handler] = {
+            id: handler
+            for handler, ids in (
+                (self._delay, (_DELAY, _DELAY_UNTIL)),
+                (self._move, (_SET_PRIORITY, _DISINHERIT)),
+                (self._serve_timer, (_CREATE_TIMER, _EXPIRED, *_START_TIMER, *_NEW_PERIOD)),
+                (self._mark, (_INTERVAL_START, _INTERVAL_STOP, _RUNNABLE_START, _COUNTER)),
+            )
+            for id in ids
+        } | self._objects.handlers
+
+    def take(self, time: int, id: int, parameters: tuple[int, ...], payload: bytes) -> None:
+        if self._woken:
+            self._flush_wake(id, parameters)
+        if not parameters:
+            if id == _RUNNABLE_STOP:
+                self._lane.add(time, RecordKind.MARK_END)
+            else:
+                super().take(time, id, parameters, payload)
+        elif id == READY:
+            self._ready(time, parameters[0])
+            return
+        elif id == _TICK:
+            self._count, self._raw_count = self._unwrapped(parameters[0]), parameters[0]
+            self._ticked, self._moved, self._has_ticks = time, NONE, True
+            self._kernel.tick(time, self._count)
+            return
+        elif id in SWITCHES:
+            self._switch(time, parameters[0], parameters[1] if len(parameters) > 1 else None)
+        elif handler := self._handlers.get(id):
+            self._ticked, self._moved = None, NONE
+            self._has_calls |= _TICK < id < _INTERVAL_START
+            handler(time, id, parameters)
+            return
+        elif id == CREATE:
+            self._create(time, parameters[0], parameters[-1])
+        elif id == SUSPEND:
+            self._kernel.suspend(time, parameters[0], self._task_name(parameters[0]))
+        else:
+            self._kernel.interrupt(time)
+            super().take(time, id, parameters, payload)
+        self._ticked, self._moved = None, NONE
+
+    def lose(self, count: int) -> None:
+        self._forget()
+        super().lose(count)
+
+    def finish(self) -> None:
+        self._forget()
+        self._grids.finish()
+        self._objects.finish()
+        kernel, quality = self._kernel, self._stage.quality
+        kernel.finish()
+        self.needs_hindsight = bool(kernel.unseen_waiters) or not (kernel.is_alone and self._has_calls)
+        if kernel.is_alone and self._has_calls:
+            quality[QualityIssue.UNRECORDED_WAITS] += len(kernel.unseen_waiters - self._objects.selecting)
+        elif kernel.is_alone:
+            quality[QualityIssue.SCHEDULING_ONLY] += bool(kernel.unseen_waiters)
+
+    def _forget(self) -> None:
+        if self._woken:
+            self._flush_wake(NONE, ())
+        self._grids.forget()
+        self._kernel.forget()
+        self._objects.forget()
+        self._deadlines.clear()
+        self._ticked, self._moved = None, NONE
+
+    def _unwrapped(self, count: int) -> int:
+        """The kernel counts ticks in 16 bits or more."""
+        step = count - self._raw_count
+        if max(count, self._raw_count) < 2**16 and step < -(2**15):
+            return self._count + step % 2**16
+        unwrapped = self._count + (step + 2**31) % 2**32 - 2**31
+        return unwrapped if unwrapped >= 0 else unwrapped % 2**32
+
+    def _task_name(self, task: int) -> int:
+        if self._names.texts.get(task) == TIMER_TASK and self._kernel.is_alone:
+            self._kernel.timers.task = task
+        return self._names.task(task)
+
+    def _create(self, time: int, task: int, priority: int) -> None:
+        self._own_priorities[task] = priority
+        self._grids.create(task, self._count)
+        self._kernel.create(time, task, self._task_name(task))
+
+    def _ready(self, time: int, task: int) -> None:
+        kernel, tick = self._kernel, None
+        # A wake-up by a call that is not recorded may follow a tick too, but later.
+        if self._ticked is not None and (self._deadlines.get(task) == kernel.now or self._is_soon(self._ticked, time)):
+            tick, self._ticked = kernel.now, time
+        else:
+            self._ticked = None
+        # With no events for inheritance, its end shows only as the running task's being made ready.
+        is_running = task == kernel.running.id and not (self._has_calls or self._interrupts) and tick is None
+        is_inheriting = is_running and self._priorities.get(task, 0) > self._own_priorities.get(task, 0)
+        if is_inheriting:
+            self._priorities[task] = self._own_priorities.get(task, 0)
+        elif task != self._moved:
+            self._woken = time, task, tick
+        self._moved = NONE
+
+    def _flush_wake(self, id: int, parameters: tuple[int, ...]) -> None:
+        assert self._woken
+        (time, task, tick), self._woken, kernel = self._woken, None, self._kernel
+        if parameters and parameters[0] == task and tick is None:
+            if id == _INHERIT:
+                return
+            # With no events for inheritance, it shows as the holder's running at once with the waiter's priority.
+            is_bare = id in SWITCHES and len(parameters) > 1 and not self._has_calls and kernel.is_alone
+            if is_bare and self._own_priorities.get(task, parameters[1]) < parameters[1]:
+                kernel.wait(time, WaitReason.FOR_LOCK)
+                return
+        self._deadlines.pop(task, None)
+        self._grids.wake(task, tick)
+        kernel.wake(time, task, tick, self._task_name(task))
+
+    def _switch(self, time: int, task: int, priority: int | None) -> None:
+        """The end of an interrupt gives no priority."""
+        kernel, leaver = self._kernel, self._kernel.running
+        if priority is None and task == leaver.id and self._interrupts:
+            self._exit_interrupts(time, 0)
+            return
+        if priority is not None:
+            # A more urgent task preempts, and a less urgent one shows a wait. The turn of an equal comes with a tick.
+            if (
+                not (leaver.is_waiting or self._interrupts)
+                and priority == self._priorities.get(leaver.id)
+                and (task == leaver.id or self._ticked is None or not self._is_soon(self._ticked, time))
+            ):
+                self._grids.note_yield(time)
+            self._priorities[task] = priority
+            if priority < self._own_priorities.get(task, priority + 1):
+                self._own_priorities[task] = priority
+        self._grids.switch(task)
+        self._exit_interrupts(time, 0)
+        kernel.switch(time, task, self._task_name(task))
+
+    def _delay(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
+        kernel, task = self._kernel, self._kernel.running.id
+        if id == _DELAY:
+            if kernel.now is not None:
+                self._deadlines[task] = kernel.now + parameters[0]
+            kernel.sleep(time, parameters[0])
+            return
+        self._deadlines[task] = wake = self._unwrapped(parameters[0])
+        if task == kernel.timers.task != NONE:
+            # The timer task's wait for a command is recorded as this event.
+            kernel.timers.wait(time, wake if wake - self._count < 2**31 else None, kernel.now)
+            kernel.wait(time, WaitReason.FOR_EVENT)
+            return
+        if not self._has_ticks and wake > self._count + 2**14:
+            self._count, self._raw_count = wake, parameters[0]
+        if kernel.is_alone and task != NONE:
+            self._grids.wait(task, kernel.now, wake)
+            kernel.wait(time, WaitReason.FOR_PERIOD)
+        else:
+            kernel.wait(time, WaitReason.FOR_TIME)
+
+    def _move(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
+        self._lane.add(time, RecordKind.OTHER)
+        self._moved, self._priorities[parameters[0]] = parameters[0], parameters[-1]
+        if id == _SET_PRIORITY:
+            self._own_priorities[parameters[0]] = parameters[-1]
+
+    def _serve_timer(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
+        kernel, timer = self._kernel, parameters[0]
+        self._lane.add(time, RecordKind.OTHER)
+        if id == _CREATE_TIMER:
+            kernel.timers.create(timer, parameters[-1] % 2**32)
+        elif id != _EXPIRED:
+            # Before the scheduler starts, no tick has been recorded.
+            now = kernel.now if self._has_ticks else self._count
+            kernel.timers.start(timer, now, parameters[-1] % 2**32 if id in _NEW_PERIOD else 0)
+        elif kernel.is_alone and kernel.running.id != NONE:
+            kernel.timers.task = kernel.running.id
+            kernel.timers.expire(time, kernel.now, timer)
+
+    def _mark(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
+        name = self._names.texts.get(parameters[0], "")
+        if id != _COUNTER:
+            kind = RecordKind.MARK_END if id == _INTERVAL_STOP else RecordKind.MARK_BEGIN
+            self._lane.add(time, kind, value=self._stage.marker(name))
+        else:
+            value = (parameters[-1] + 2**31) % 2**32 - 2**31
+            self._lane.add(time, RecordKind.PROBE, value=value, name=self._stage.text(name))

@@ -1,0 +1,1 @@
+"""Reads rtsdsl's own CSV tables of events, jobs and latencies."""

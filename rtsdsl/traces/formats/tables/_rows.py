@@ -1,0 +1,183 @@
+"""The rows of a CSV table, as chunks of columns."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsdsl.base.arrays import Flags, Integers, Reals
+from rtsdsl.base.errors import TraceError
+from rtsdsl.observation import MISSING, QualityIssue
+from rtsdsl.traces.files._limits import LONGEST_LINE
+from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.formats.tables._header import Header, decoded, line_too_long, statement, text_blocks
+from rtsdsl.traces.text import _csv_scanner
+from rtsdsl.traces.text._names import CellError, Spellings
+from rtsdsl.traces.text._numbers import NumberError, Spelling
+
+_ROWS = 2**16
+_ODD_NUMBERS = 2**10
+_LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|$)")
+_FAILED_FORMULA = re.compile(r"#(N/A|NAME\?|[A-Z][A-Z/0]+!|#{3,}(?=[,;\t]))")
+_LOST = re.compile(r"# lost: ([0-9]{1,10})\b")
+# The number of a name that is only padding which the scanner does not know, such as a no-break space.
+_BLANK = -1
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some rows. An empty cell is MISSING, or -1 for a name; so is every cell of a column that the table lacks."""
+
+    line: Integers
+    columns: Mapping[str, Integers]
+    value: Reals
+    error: Callable[[int, str, str], TraceError]  # from a row, a cause and a remedy
+
+    def __getitem__(self, name: str) -> Integers:
+        return self.columns[name] if name in self.columns else np.full(len(self.line), MISSING)
+
+    def name(self, column: str) -> Integers:
+        return np.maximum(self[column], -1)
+
+    def refuse(self, wrong: Flags, cause: str, remedy: str) -> None:
+        if wrong.any():
+            raise self.error(int(wrong.argmax()), cause, remedy)
+
+
+class Table:
+    """Reads the rows below a header. `namers` turn the text of the columns that hold names into numbers."""
+
+    def __init__(self, source: Source, header: Header, namers: Mapping[str, Callable[[str], int]]) -> None:
+        self.quality: Counter[str] = Counter()
+        self._source = source
+        self._header = header
+        self._namers = {header.fields[name]: namer for name, namer in namers.items() if name in header.fields}
+        self._spellings = Spellings()
+        self._spelling = Spelling(header.delimiter, header.statements.get("decimal"))
+        self._kinds = np.full(len(header.titles), _csv_scanner.IGNORED, np.int64)
+        self._targets = np.zeros(len(header.titles), np.int64)
+        for target, (name, field) in enumerate(header.fields.items(), _csv_scanner.OFFSET + 1):
+            self._kinds[field] = header.powers.get(name, _csv_scanner.NAME if name in namers else _csv_scanner.VALUE)
+            self._targets[field] = target
+        self._odd = np.empty((_ODD_NUMBERS, 4), np.int64)
+        self._scans = np.zeros(1, _csv_scanner.SCAN)
+        self._scan = self._scans[0]
+        self._scan["delimiter"], self._scan["longest"] = ord(header.delimiter), LONGEST_LINE
+        self._scan["line"] = header.line + 1
+
+    def chunks(self) -> Iterator[Chunk]:
+        rest, skip = b"", self._header.size
+        for block in text_blocks(self._source):
+            text, skip = rest + block[skip:], 0
+            # A carriage return at the very end may be half of a line end.
+            whole = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
+            yield from self._chunks_of(text, whole)
+            rest = text[self._scan["at"] :]
+            if len(rest) > LONGEST_LINE + 1:
+                raise line_too_long(self._source, int(self._scan["line"]))
+        # Some tools pad a file with zeros, or end it with the end-of-file character of DOS.
+        rest = rest.rstrip(b"\0\x1a")
+        if not rest.strip():
+            return
+        if not re.search(rb"^#|[\r\n]", rest) and rest.count(self._header.delimiter.encode()) + 1 < self._scan["width"]:
+            self.quality[QualityIssue.CUT_ROW] += 1
+            return
+        yield from self._chunks_of(rest + b"\n", len(rest) + 1)
+        if self._scan["at"] <= len(rest):
+            raise self._error(rest, "a quote is never closed", "close it, or take it away")
+
+    def _chunks_of(self, text: bytes, size: int) -> Iterator[Chunk]:
+        scan, spellings = self._scan, self._spellings
+        view = np.frombuffer(text, np.uint8, size)
+        scan["at"] = 0
+        stop = _csv_scanner.FULL
+        while stop == _csv_scanner.FULL:
+            scan["rows"] = scan["odd"] = 0
+            scan["mark"] = ord(self._spelling.mark) if self._spelling.mark else -1
+            cells = np.empty((len(self._header.fields) + 2, min(_ROWS, size // 8 + 1)), np.int64)
+            while True:
+                stop = _csv_scanner.scan_rows(
+                    view, self._scans, self._kinds, self._targets, spellings.slots, spellings.text, cells, self._odd
+                )
+                if stop in (_csv_scanner.FULL, _csv_scanner.MORE_TEXT):
+                    break
+                self._settle(stop, text)
+            if scan["rows"]:
+                yield self._chunk(text, cells[:, : scan["rows"]])
+
+    def _settle(self, stop: int, text: bytes) -> None:
+        """Deals with what the scanner stopped at."""
+        scan = self._scan
+        if stop == _csv_scanner.NEW_NAME:
+            field, spelling = int(scan["field"]), text[scan["begin"] : scan["end"]]
+            cell = decoded(spelling.replace(b'""', b'"') if text[scan["begin"] - 1] == ord('"') else spelling).strip()
+            try:
+                number = self._namers[field](cell) if cell else _BLANK
+            except CellError as error:
+                raise self._error(text, *error.args) from None
+            if not spelling.isascii() and decoded(spelling).encode() != spelling and number != _BLANK:
+                self.quality[QualityIssue.CODE_PAGE] += 1
+            self._spellings.add(int(scan["hash"]), field, spelling, number)
+        elif stop == _csv_scanner.COMMENT:
+            line, end = _line_at(text, int(scan["at"]))
+            if failed := _FAILED_FORMULA.match(line):
+                raise self._error(text, f"'{failed[0]}' is a spreadsheet's error", "mend the formula that gave it")
+            stated = statement(line)
+            if stated and self._header.statements.get(stated[0]) != stated[1]:
+                raise self._error(text, f"the {stated[0]} is stated below the header", "move this line above it")
+            if not line.startswith("# ") and line.count(self._header.delimiter) + 1 >= len(self._header.titles):
+                self.quality[QualityIssue.COMMENTED_ROWS] += 1
+            if lost := _LOST.match(line):
+                self.quality[QualityIssue.LOST_ROWS] += int(lost[1])
+            scan["at"] = end
+            scan["line"] += 1
+        elif stop == _csv_scanner.TOO_WIDE:
+            cause = f"the row has more cells than the header's {len(self._header.titles)}"
+            raise self._error(text, cause, f"put quotes around a name or number that holds '{self._header.delimiter}'")
+        elif stop == _csv_scanner.BAD_QUOTE:
+            raise self._error(text, "text follows a closing quote", 'write a quote inside a quoted cell as ""')
+        else:
+            raise line_too_long(self._source, int(scan["line"]))
+
+    def _chunk(self, text: bytes, cells: Integers) -> Chunk:
+        def error(row: int, cause: str, remedy: str) -> TraceError:
+            return self._error(
+                text, cause, remedy, (int(cells[_csv_scanner.LINE, row]), int(cells[_csv_scanner.OFFSET, row]))
+            )
+
+        columns = {name: cells[self._targets[field]] for name, field in self._header.fields.items()}
+        value = np.full(cells.shape[1], np.nan)
+        if "value" in columns:
+            np.copyto(value, columns["value"], where=columns["value"] != MISSING)
+        odd = [(row, field, decoded(text[a:b]).strip()) for row, field, a, b in self._odd[: self._scan["odd"]].tolist()]
+        self._spelling.learn(cell for _, _, cell in odd)
+        for row, field, cell in odd:
+            try:
+                if self._kinds[field] == _csv_scanner.VALUE:
+                    value[row] = self._spelling.real(cell)
+                elif (time := self._spelling.time(cell, int(self._kinds[field]))) is not None:
+                    cells[self._targets[field], row] = time
+            except NumberError as fault:
+                cause, remedy = fault.args
+                title = self._header.titles[field].strip()
+                raise error(row, f"'{cell[:40]}' in the column '{title}' {cause}", remedy) from None
+        return Chunk(cells[_csv_scanner.LINE], columns, value, error)
+
+    def _error(self, text: bytes, cause: str, remedy: str, where: tuple[int, int] | None = None) -> TraceError:
+        """An error at a line and its offset, by default where the scanner stands."""
+        number, offset = where or (int(self._scan["line"]), int(self._scan["at"]))
+        line, _ = _line_at(text, offset)
+        if line.lstrip("\ufeff") == self._header.text:
+            cause, remedy = "the header comes again, as if files had been joined", "keep each in a file of its own"
+        return self._source.error(cause, remedy, number, line)
+
+
+def _line_at(text: bytes, offset: int) -> tuple[str, int]:
+    """The line that begins here, and where the next does."""
+    match = _LINE.match(text, offset)
+    assert match
+    return decoded(match[1]), match.end()

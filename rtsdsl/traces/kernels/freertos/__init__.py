@@ -1,0 +1,1 @@
+"""What the waits, wake-ups and timers of FreeRTOS mean for jobs."""

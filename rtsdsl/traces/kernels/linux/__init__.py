@@ -1,0 +1,1 @@
+"""What the events of the Linux scheduler mean for jobs."""

@@ -1,0 +1,1 @@
+"""What the calls of Zephyr mean for jobs."""

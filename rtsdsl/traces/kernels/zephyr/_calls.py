@@ -1,0 +1,94 @@
+"""Notes of the calls of Zephyr's kernel. They stand among the records until they are interpreted.
+
+A note has three words, in the columns of the object, the value and the name.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from rtsdsl.observation import NONE
+
+# Calls with an entry and an exit. The kind of a note is the call plus its phase.
+(
+    TAKE, GIVE, LOCK, UNLOCK, PUT, PUT_FRONT, GET, INSERT, FIFO_GET,
+    SYNC, SLEEP, POLL, EVENT_WAIT, EVENT_POST, ALLOCATE, SUBMIT, SCHEDULE, RESCHEDULE, CONDITION, MAIL,
+) = range(100, 160, 3)  # fmt: skip
+ENTRY, BLOCKING, EXIT = range(3)
+# Calls with one event.
+TIMER_START, TIMER_STOP, YIELD, EMPTY, PREPEND, CANCEL, RAISE, RESUME, SUSPEND = range(200, 209)
+
+# The options of a wait for events. The last is no option of the kernel, but stands for a timeout of zero.
+WAIT_ALL, RESET, CLEAR, NO_WAIT = 1, 2, 4, 8
+
+_CALLS = {
+    "semaphore_take": TAKE,
+    "semaphore_give": GIVE,
+    "mutex_lock": LOCK,
+    "mutex_unlock": UNLOCK,
+    "msgq_put": PUT,
+    "msgq_put_front": PUT_FRONT,
+    "msgq_get": GET,
+    # FIFOs and LIFOs are made of these two.
+    "queue_queue_insert": INSERT,
+    "queue_get": FIFO_GET,
+    "timer_status_sync": SYNC,
+    **dict.fromkeys((f"{owner}_{unit}sleep" for owner in ("k", "thread") for unit in ("", "m", "u")), SLEEP),
+    "thread_sleep_ticks": SLEEP,
+    "poll": POLL,
+    "event_wait": EVENT_WAIT,
+    "event_post": EVENT_POST,
+    **dict.fromkeys(("mem_slab_alloc", "heap_alloc", "heap_aligned_alloc", "mbox_message_put"), ALLOCATE),
+    "work_submit_to_queue": SUBMIT,
+    "work_schedule_for_queue": SCHEDULE,
+    "work_reschedule_for_queue": RESCHEDULE,
+    "condvar_wait": CONDITION,
+    "mbox_get": MAIL,
+}
+NOTES = {
+    **{
+        f"{name}_{word}": call + phase
+        for name, call in _CALLS.items()
+        for phase, word in enumerate(("enter", "blocking", "exit"))
+    },
+    "timer_start": TIMER_START,
+    "timer_stop": TIMER_STOP,
+    "thread_yield": YIELD,
+    **dict.fromkeys(("msgq_init", "msgq_purge", "queue_init", "semaphore_reset"), EMPTY),
+    **dict.fromkeys(("queue_prepend_enter", "queue_alloc_prepend_enter"), PREPEND),
+    **dict.fromkeys((f"work_cancel{kind}_enter" for kind in ("", "_sync", "_delayable", "_delayable_sync")), CANCEL),
+    "poll_signal_raise": RAISE,
+}
+# Others, such as msgq_get_blocking, are also recorded by a call that goes on.
+CERTAIN_WAITS = frozenset(
+    f"{name}_blocking" for name in ("semaphore_take", "mutex_lock", "msgq_put", "timer_status_sync", "event_wait")
+)
+
+
+@dataclass(slots=True)
+class Call:
+    """A call that a thread or an interrupt is in."""
+
+    verb: int
+    object: int
+    first: int  # mostly the timeout
+    second: int
+    since: int
+    blocked: bool = False
+    done: bool = False  # its operation is recorded
+
+
+def words(event: str, fields: list[int]) -> tuple[int, int, int]:
+    """The words of a note. Fields go by their place, since their names differ between versions."""
+    first, second, third, fourth, *_ = *fields, NONE, NONE, NONE, NONE
+    call, phase = divmod(NOTES[event] - TAKE, 3)
+    verb = TAKE + 3 * call
+    if verb == SLEEP:
+        # The length, and the nanoseconds of its unit where that is known.
+        return NONE, first % 2**32 * (1000 if "msleep" in event else 1), 0 if "ticks" in event else 1000
+    if verb == EVENT_WAIT and phase == ENTRY:
+        return first, second, third | NO_WAIT * (fourth == 0)
+    if verb <= MAIL and phase == EXIT:
+        # The object, the word after it, and the result.
+        return first, second, fields[-1] if len(fields) > 1 else 0
+    return first, second, third

@@ -1,0 +1,398 @@
+"""What the calls of Zephyr's kernel mean for jobs. Times are in nanoseconds."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.observation import NONE, QualityIssue, records
+from rtsdsl.observation.records import (
+    RecordKind,
+    WaitReason,
+)
+from rtsdsl.traces.decoding._lanes import Lane
+from rtsdsl.traces.kernels._event_flags import Flags
+from rtsdsl.traces.kernels._pending_messages import Pending
+from rtsdsl.traces.kernels.zephyr import _calls as calls
+from rtsdsl.traces.kernels.zephyr._calls import Call
+from rtsdsl.traces.kernels.zephyr._interrupts import FOREVER, Interrupts
+from rtsdsl.traces.kernels.zephyr._objects import Objects
+from rtsdsl.traces.kernels.zephyr._timers import NEGATIVE, Timers
+from rtsdsl.traces.kernels.zephyr._work_queues import Work
+
+_PUTS, _GETS = (calls.PUT, calls.PUT_FRONT), (calls.GET, calls.FIFO_GET)
+_RECEIVES, _SUBMISSIONS = (calls.TAKE, *_GETS), (calls.SUBMIT, calls.SCHEDULE, calls.RESCHEDULE)
+_REASONS = {
+    # A wait for room or for memory is no end of a job.
+    **dict.fromkeys((calls.LOCK, calls.ALLOCATE, *_PUTS), WaitReason.FOR_LOCK),
+    **dict.fromkeys((*_RECEIVES, calls.EVENT_WAIT, calls.POLL), WaitReason.FOR_MESSAGE),
+}
+# A call that wakes a thread in one of these, on the same object, does that thread's operation too.
+_HAND_OVERS = {
+    (calls.GIVE, calls.TAKE), (calls.UNLOCK, calls.LOCK), (calls.INSERT, calls.FIFO_GET),
+    *((put, calls.GET) for put in _PUTS), *((calls.GET, put) for put in _PUTS),
+}  # fmt: skip
+# Within this time a call leads to its wait, and the thread of a work queue looks for its next item.
+_AT_ONCE = 20_000
+
+
+@dataclass(slots=True)
+class Context:
+    """A thread, or one run of an interrupt."""
+
+    thread: int = NONE
+    call: Call | None = None
+    waits: bool = False
+    to_front: bool = False  # its next insertion
+    excused: bool = False  # its next wait or wake is on a condition variable, or by hand
+    # Of a thread.
+    was_switched_in: bool = False  # since the last loss of events
+    owes_pass: bool = False  # its poll did not block, and the receive that follows tells since when it had work
+    item_follows: int = NONE  # the record after which it takes a work item: WAKE, or PASS for its yield
+    origin: int | None = None  # the time from which its absolute timeouts count
+    # Of an interrupt.
+    number: int = NONE
+    entry: int = 0
+    deed: Hashable = None
+    is_timer: bool = False
+    expired: int | None = None  # the work queue to which a delayed item has just come
+
+
+@dataclass(slots=True)
+class _Core:
+    thread: Context = field(default_factory=Context)
+    is_known: bool = False
+    interrupts: list[Context] = field(default_factory=list)
+    last_kind: int = NONE
+    last_time: int = 0
+
+
+class Kernel:
+    """Turns notes of calls into records. It takes from the `learner`, which has followed the trace, what shows late."""
+
+    def __init__(self, text: Callable[[str], int], quality: Counter[str], learner: Kernel | None = None) -> None:
+        self._text, self._quality, self._is_learning = text, quality, learner is None
+        self._out: list[Integers] = []
+        self._lane, self._time = Lane(0, self._keep), 0
+        self._begin: int | None = None
+        self._cores: defaultdict[int, _Core] = defaultdict(_Core)
+        self._threads: dict[int, Context] = {}
+        self._pending = Pending()
+        self._flags = Flags(self._pending)
+        self._objects: Objects = Objects(self._pending, learner._objects if learner else None)
+        self._timers: Timers = Timers(learner._timers if learner else None)
+        self._work: Work = Work(learner._work if learner else None)
+        self._interrupts: Interrupts = learner._interrupts if learner else Interrupts()
+        self._entries = 0
+        self._has_wakes: bool = learner._has_wakes if learner else False
+        # A poll's events have no timeout. These threads were seen to block in one, and to receive after one.
+        self._pollers: set[int] = learner._pollers if learner else set()
+        self._receivers: set[int] = learner._receivers if learner else set()
+        self._raised: int | None = None  # when a signal for polls was last raised
+        if learner:
+            self._interrupts.settle(learner._timers.stated_periods)
+
+    def follow(self, rows: Integers) -> list[Integers]:
+        if self._is_learning:
+            steps = np.diff(rows[:, records.TIME])
+            self._interrupts.step = int(steps[steps > 0].min(initial=self._interrupts.step))
+        lane = self._lane
+        for time, kind, cpu, task, object, value, name in rows.tolist():
+            core, lane.cpu = self._cores[cpu], cpu
+            self._begin = time if self._begin is None else self._begin
+            if core.thread.item_follows != NONE and RecordKind.SWITCH_OUT not in (kind, core.last_kind):
+                self._take_item(core, kind == RecordKind.INTERRUPT_ENTRY and time - core.last_time < _AT_ONCE)
+            self._time = time
+            if kind >= calls.TIMER_START:
+                self._take_event(core.interrupts[-1] if core.interrupts else core.thread, kind, object, value, name)
+                lane.add(time, RecordKind.OTHER, task, name=NONE if task == NONE else name)
+            elif kind >= calls.TAKE:
+                self._take_call(core.interrupts[-1] if core.interrupts else core.thread, kind, object, value, name)
+                lane.add(time, RecordKind.OTHER)
+            else:
+                self._take_record(core, kind, task, object, value, name)
+            core.last_kind, core.last_time = kind, time
+        lane.flush()
+        out, self._out = self._out, []
+        return out
+
+    def _keep(self, rows: Integers) -> tuple[int, int]:
+        self._out.append(rows)
+        return 0, 0
+
+    def _take_record(self, core: _Core, kind: int, task: int, object: int, value: int, name: int) -> None:
+        if kind == RecordKind.SWITCH_IN:
+            if core.is_known and core.last_kind == kind and core.thread.thread == task:
+                return
+            core.thread, core.is_known = self._thread(task), True
+            core.thread.was_switched_in = True
+        elif kind == RecordKind.SWITCH_OUT:
+            thread = self._claim(core, task)
+            # A sleep has no event for the wait itself.
+            sleeps = core.last_kind == calls.SLEEP + calls.ENTRY and thread.call is not None and thread.call.first != 0
+            if task != NONE and (value != NONE or (sleeps and self._has_wakes)):
+                value, object = self._wait(thread)
+            core.interrupts.clear()
+        elif kind == RecordKind.WAIT and value != WaitReason.FOR_EVER:
+            if task in (NONE, core.thread.thread) or not core.is_known:
+                value, object = self._wait(core.thread if task == NONE else self._claim(core, task))
+        elif kind == RecordKind.WAKE:
+            self._wake(core, self._thread(task), name)
+            return
+        elif kind == RecordKind.INTERRUPT_ENTRY:
+            task, name = self._enter_interrupt(core)
+        elif kind == RecordKind.INTERRUPT_EXIT and core.interrupts:
+            ended = core.interrupts.pop()
+            if self._is_learning:
+                self._interrupts.exit(ended.number, ended.entry, ended.deed, ended.is_timer)
+        elif kind == RecordKind.CREATE:
+            self._threads.pop(task, None)
+        elif kind == RecordKind.LOST:
+            self._forget()
+        self._lane.add(self._time, kind, task, object, value, name)
+
+    def _thread(self, task: int) -> Context:
+        if task not in self._threads:
+            self._threads[task] = Context(task)
+        return self._threads[task]
+
+    def _claim(self, core: _Core, task: int) -> Context:
+        """An event names the thread that runs. If that is another than was thought, events are lost."""
+        if core.is_known and core.thread.thread != task:
+            call = core.thread.call
+            self._forget()
+            core.thread.call = call if call and self._time - call.since < _AT_ONCE else None
+        if not core.is_known:
+            core.thread.thread, core.is_known, self._threads[task] = task, True, core.thread
+        return core.thread
+
+    def _forget(self) -> None:
+        for part in (self._pending, self._objects, self._timers, self._work):
+            part.forget()
+        self._threads.clear()
+        self._raised = None
+        for core in self._cores.values():
+            core.thread, core.is_known, core.interrupts = Context(), False, []
+
+    def _enter_interrupt(self, core: _Core) -> tuple[int, int]:
+        """Gives its id and name. For devices, each level of nesting stands for all of its interrupts."""
+        interrupt = Context(number=self._entries, entry=self._time)
+        self._entries += 1
+        if self._is_learning:
+            self._interrupts.enter()
+        elif not any(outer.is_timer for outer in core.interrupts):
+            interrupt.is_timer = self._interrupts.is_timer(interrupt.number, self._time, self._time - core.last_time)
+            if not interrupt.is_timer:
+                self._quality[QualityIssue.UNTOLD_INTERRUPTS] += self._interrupts.is_doubtful(interrupt.number)
+        if interrupt.is_timer or self._is_learning:
+            interrupt.expired = self._work.expire(self._time)
+        core.interrupts.append(interrupt)
+        if not (self._is_learning or interrupt.is_timer) and (device := self._interrupts.device(interrupt.number)):
+            return device, self._text(f"irq:{device:#x}")
+        level = 0 if interrupt.is_timer else sum(not outer.is_timer for outer in core.interrupts)
+        return level, self._text(f"irq:level {level}" if level > 1 else "irq" if level else "irq:timer")
+
+    def _wait(self, thread: Context) -> tuple[int, int]:
+        """Gives the reason and the object of the wait that a thread begins, or has begun."""
+        call, queue = thread.call, self._work.queue_of.get(thread.thread)
+        begins, thread.waits = not thread.waits, True
+        if call is None:
+            if queue is not None and not thread.excused:
+                self._quality[QualityIssue.JOINED_WORK] += self._work.drain(queue)
+                return WaitReason.FOR_MESSAGE, queue
+            self._quality[QualityIssue.UNTRACED_CALLS] += begins and thread.was_switched_in and not thread.excused
+            return WaitReason.FOR_EVENT if queue is None else WaitReason.FOR_LOCK, NONE
+        call.blocked = True
+        if begins and call.verb in _RECEIVES:
+            self._objects.found_empty(call.object)
+        if call.verb == calls.POLL:
+            self._pollers.add(thread.thread)
+        object = call.object if call.verb in (calls.LOCK, calls.EVENT_WAIT, *_RECEIVES, *_PUTS) else NONE
+        if queue is not None:
+            return WaitReason.FOR_LOCK, object  # inside a work item
+        if call.verb == calls.SYNC:
+            return WaitReason.FOR_PERIOD if self._timers.is_periodic(call.object) else WaitReason.FOR_MESSAGE, NONE
+        if call.verb == calls.SLEEP and call.first not in (*FOREVER, 2**32 - 1):
+            if call.first >= NEGATIVE:
+                return WaitReason.FOR_PERIOD, NONE  # An absolute timeout always waits, if only for the next tick.
+            if begins and call.first:
+                self._lane.add(self._time, RecordKind.SLEEP, thread.thread, value=call.first)
+            return WaitReason.FOR_TIME, NONE
+        return _REASONS.get(call.verb, WaitReason.FOR_EVENT), object
+
+    def _wake(self, core: _Core, woken: Context, name: int) -> None:
+        waker = core.interrupts[-1] if core.interrupts else core.thread
+        post, call, self._has_wakes = waker.call, woken.call, True
+        if post and post.verb in _SUBMISSIONS:
+            self._work.note_wake(post.object, woken.thread)
+        elif post and not post.blocked and post.verb in (*_PUTS, calls.GET):
+            # The call's exit may come only after the woken thread has run.
+            self._operate(waker, post)
+        elif core.interrupts and not post and not waker.excused:
+            self._date_timeout(core, waker, woken)
+        self._lane.add(self._time, RecordKind.WAKE, woken.thread, name=name)
+        if post and call and post.object == call.object and (post.verb, call.verb) in _HAND_OVERS:
+            self._operate(woken, call)
+        if call is None and woken.thread in self._work.queue_of and not woken.excused:
+            woken.item_follows = RecordKind.WAKE
+        woken.waits = woken.excused = waker.excused = False
+
+    def _date_timeout(self, core: _Core, interrupt: Context, woken: Context) -> None:
+        """An interrupt wakes a thread outside any call."""
+        call, due = woken.call, interrupt.entry
+        if call and call.verb == calls.SYNC:
+            due = self._timers.wake(call.object, due, call.since, core.is_known and core.thread.thread == NONE)
+        elif call and call.verb == calls.SLEEP and call.first >= NEGATIVE and call.second:
+            target = (2**32 - call.first) * call.second
+            if woken.origin is not None and call.since - NEGATIVE * call.second < woken.origin + target < call.since:
+                due = woken.origin + target
+            woken.origin = due - target
+        elif call is None and interrupt.expired is not None:
+            self._work.note_wake(interrupt.expired, woken.thread)
+        if call and call.verb in (calls.SYNC, calls.SLEEP):
+            interrupt.is_timer = True
+        else:
+            interrupt.deed = interrupt.deed or ("wakes", woken.thread)
+        if interrupt.is_timer:
+            self._lane.add(self._time, RecordKind.DUE, woken.thread, value=self._time - due)
+
+    def _take_item(self, core: _Core, may_look_later: bool) -> None:
+        """The thread of a work queue has run since the core's last event, after its wait or after its yield."""
+        thread, self._time = core.thread, core.last_time
+        queue = self._work.queue_of[thread.thread]
+        if core.interrupts or (may_look_later and not self._work.waiting(queue)):
+            return
+        if self._work.waiting(queue):
+            submitted = self._work.take(queue)
+            if thread.item_follows == RecordKind.PASS:
+                self._lane.add(self._time, RecordKind.DUE, thread.thread, value=self._age(submitted))
+                self._lane.add(self._time, RecordKind.PASS, thread.thread, queue, WaitReason.FOR_MESSAGE)
+        thread.item_follows = NONE
+
+    def _take_event(self, context: Context, kind: int, object: int, first: int, second: int) -> None:
+        if kind == calls.TIMER_START:
+            self._timers.start(object, self._time, first, second)
+        elif kind == calls.YIELD and context.number != NONE:
+            context.is_timer = True  # the end of a time slice
+        elif kind == calls.YIELD:
+            if context.call is None and context.thread in self._work.queue_of:
+                context.item_follows = RecordKind.PASS
+        elif kind == calls.EMPTY:
+            self._objects.empty(object)
+        elif kind == calls.PREPEND:
+            context.to_front = True
+        elif kind == calls.CANCEL:
+            self._work.cancel(object)
+        elif kind == calls.RAISE:
+            self._raised = self._time
+        else:
+            context.excused = True
+
+    def _take_call(self, context: Context, kind: int, object: int, first: int, second: int) -> None:
+        phase = (kind - calls.TAKE) % 3
+        verb, call = kind - phase, context.call
+        is_seen = call is not None and call.verb == verb and call.object == object
+        if phase == calls.ENTRY or (phase == calls.BLOCKING and not is_seen):
+            context.call = Call(verb, object, first, second, self._time)
+            context.deed = context.deed or (verb, object)
+            context.waits = False
+            self._enter(context, context.call)
+        elif phase == calls.EXIT:
+            # Without its entry, it is not known to have gone through at once.
+            self._exit(context, call if call and is_seen else Call(verb, object, first, 0, 0, blocked=True), second)
+            context.call, context.waits = None, False
+
+    def _enter(self, context: Context, call: Call) -> None:
+        verb, object, time = call.verb, call.object, self._time
+        if verb in (calls.GIVE, calls.UNLOCK, calls.INSERT):
+            self._operate(context, call)
+        elif verb in (calls.SLEEP, calls.LOCK, *_RECEIVES) and call.first in FOREVER:
+            self._interrupts.rate = FOREVER[call.first]
+        elif verb == calls.EVENT_POST:
+            self._pending.clear_bits(object, call.second & ~call.first & (2**32 - 1))
+            self._pending.set_bits(self._lane, time, object, call.first & call.second & (2**32 - 1))
+        elif verb == calls.EVENT_WAIT and call.second & calls.RESET:
+            self._pending.clear_bits(object, 2**32 - 1)
+        elif verb == calls.SUBMIT:
+            call.done = self._work.submit(object, call.first, time)
+        elif verb in _SUBMISSIONS and call.second < NEGATIVE:
+            self._work.schedule(object, call.first, time, 1000 * call.second, verb == calls.RESCHEDULE)
+        elif verb == calls.CONDITION:
+            context.excused = True
+        elif verb == calls.POLL:
+            context.owes_pass = False
+
+    def _exit(self, context: Context, call: Call, result: int) -> None:
+        verb, object = call.verb, call.object
+        if verb in (calls.LOCK, *_RECEIVES, *_PUTS):
+            # A FIFO gives its item, and the others a code that is 0 for success.
+            if bool(result) == (verb == calls.FIFO_GET):
+                self._operate(context, call)
+            else:
+                self._lane.add(self._time, RecordKind.TIMEOUT, object=object)
+                if verb in _RECEIVES and not call.blocked:
+                    self._objects.found_empty(object)
+        elif verb == calls.SYNC and result > 0:
+            if not call.blocked:
+                due = self._timers.oldest_expiry(object, self._time, result)
+                self._quality[QualityIssue.UNDATED_PERIODS] += due is None
+                reason = WaitReason.FOR_PERIOD if self._timers.is_periodic(object) else WaitReason.FOR_MESSAGE
+                self._pass(context, reason, NONE, RecordKind.DUE, 0 if due is None else self._age(due))
+            self._timers.count(object, result)
+        elif verb == calls.EVENT_WAIT and result:
+            needs_all, clears = bool(call.second & calls.WAIT_ALL), bool(call.second & calls.CLEAR)
+            moment = self._flags.take(context.thread, object, result % 2**32, needs_all, clears)
+            if moment is not None and not call.blocked and not call.second & calls.NO_WAIT:
+                self._pass(context, WaitReason.FOR_MESSAGE, object, RecordKind.DUE_AT_MOMENT, moment)
+        elif verb == calls.POLL and not result and not call.blocked:
+            if self._is_learning or context.thread in self._receivers:
+                context.owes_pass = context.thread in self._pollers or self._is_learning
+            elif context.thread in self._pollers:
+                self._pass(
+                    context,
+                    WaitReason.FOR_MESSAGE,
+                    NONE,
+                    RecordKind.DUE,
+                    0 if self._raised is None else self._age(self._raised),
+                )
+        elif verb == calls.SUBMIT:
+            self._work.submitted(object, call.first, result, call.done)
+
+    def _operate(self, context: Context, call: Call) -> None:
+        """Records the operation of a call that succeeds, once."""
+        if call.done:
+            return
+        call.done = True
+        verb, object, lane, time = call.verb, call.object, self._lane, self._time
+        if verb in _RECEIVES:
+            moment, level = self._objects.receive(object)
+            if context.owes_pass and not call.first:
+                self._receivers.add(context.thread)
+            if not call.blocked and (call.first or context.owes_pass):
+                self._pass(context, WaitReason.FOR_MESSAGE, object, RecordKind.DUE_AT_MOMENT, moment)
+            kind, level = (RecordKind.TAKE, NONE) if verb == calls.TAKE else (RecordKind.RECV, level)
+            lane.add(time, kind, context.thread, object, level)
+        elif verb == calls.GIVE:
+            self._objects.give(lane, time, object)
+            lane.add(time, RecordKind.GIVE, context.thread, object)
+        elif verb in (calls.LOCK, calls.UNLOCK):
+            if (self._objects.lock if verb == calls.LOCK else self._objects.unlock)(object, context.thread):
+                lane.add(time, RecordKind.TAKE if verb == calls.LOCK else RecordKind.GIVE, context.thread, object)
+        else:
+            level = self._objects.send(lane, time, object, verb == calls.PUT_FRONT or context.to_front)
+            lane.add(time, RecordKind.SEND, context.thread, object, level)
+            context.to_front = False
+
+    def _pass(self, context: Context, reason: int, object: int, dating: int, date: int) -> None:
+        context.owes_pass = False
+        if context.thread != NONE and context.thread not in self._work.queue_of:
+            self._lane.add(self._time, dating, context.thread, value=date)
+            self._lane.add(self._time, RecordKind.PASS, context.thread, object, reason)
+
+    def _age(self, time: int | None) -> int:
+        """The value of a record DUE."""
+        return NONE if time is None or time < (self._begin or 0) else self._time - time

@@ -1,0 +1,63 @@
+"""Reads trace files into an observation, without a store."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from rtsdsl.base.errors import Place, Problem, TraceError
+from rtsdsl.base.jit import announcing_compilation
+from rtsdsl.base.progress import SILENT, Progress
+from rtsdsl.observation import Observation
+from rtsdsl.observation.builder import RowBatch, RowSink, TraceMetadata, observation_of
+from rtsdsl.traces.files._discovery import FoundTraces, find_traces, without_later_parts
+from rtsdsl.traces.files._project_file import with_project_file
+from rtsdsl.traces.files._source import opened, unreadable
+from rtsdsl.traces.formats._registry import decode
+from rtsdsl.traces.options import DEFAULT_OPTIONS, ReadOptions
+
+# Is told of each file that counts: its path, its SHA-256 and its number of runs.
+Note = Callable[[Path, str, int], None]
+
+
+def read_traces(
+    paths: Sequence[Path],
+    options: ReadOptions = DEFAULT_OPTIONS,
+    progress: Progress = SILENT,
+    note: Note | None = None,
+    tap: Callable[[RowSink], RowSink] = lambda emit: emit,
+) -> Observation:
+    """The runs of files and of folders, each folder in name order. Files of the same content count once."""
+    files = trace_files(paths, options)
+    traces: dict[tuple[str, ReadOptions], tuple[TraceMetadata, list[RowBatch]]] = {}
+    with (
+        announcing_compilation(progress),
+        progress.stage("Reading traces", sum(file.size for file, _ in files)) as advance,
+    ):
+        for file, reading in files:
+            pieces: list[RowBatch] = []
+            with opened(file.path, advance) as source:
+                summary = decode(source, reading, tap(pieces.append))
+                sha256 = source.sha256()
+            if (sha256, reading) not in traces:
+                traces[sha256, reading] = summary, pieces
+                if note:
+                    note(file.path, sha256, len(summary.runs))
+    return observation_of(list(traces.values()), duplicates=len(files) - len(traces))
+
+
+def trace_files(paths: Sequence[Path], options: ReadOptions) -> list[tuple[FoundTraces, ReadOptions]]:
+    """The traces at some paths, each with the options that its project's file completes."""
+    groups = [(_found(path), with_project_file(path, options)) for path in paths]
+    kept = {found.path for found in without_later_parts([found for files, _ in groups for found in files])}
+    return [(found, reading) for files, reading in groups for found in files if found.path in kept]
+
+
+def _found(path: Path) -> list[FoundTraces]:
+    files = find_traces(path)
+    if not files:
+        raise TraceError(Problem(Place(str(path)), "the folder holds no traces", "put a trace file into it"))
+    for file in files:
+        if isinstance(file.status, OSError):
+            raise unreadable(file.path, file.status)
+    return files

@@ -1,0 +1,1 @@
+"""What the readers of text formats share: lines, cells, names and numbers."""

@@ -1,0 +1,188 @@
+"""Splits CSV text into integer cells. All that is rare goes back to the caller: new names, odd numbers, comments."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.base.jit import compiled, inlined
+from rtsdsl.base.units import LONGEST_TIME
+from rtsdsl.observation import MISSING
+
+Bytes = NDArray[np.uint8]
+
+# What a field holds. 0 to 9 are times in units of that power of ten.
+IGNORED, NAME, VALUE = -1, -2, -3
+
+# Why a scan stopped.
+MORE_TEXT, FULL, NEW_NAME, COMMENT, TOO_WIDE, TOO_LONG, BAD_QUOTE = range(7)
+
+# The first two columns of the cells: where each row stands.
+LINE, OFFSET = 0, 1
+
+SCAN = np.dtype(
+    [
+        (name, np.int64)
+        for name in (
+            *("delimiter", "mark", "longest"),  # set by the caller
+            *("at", "line", "rows", "odd", "width"),  # how far it got; `width` is the fields of the last row
+            *("field", "begin", "end", "hash"),  # what it stopped at
+        )
+    ]
+)
+
+# An open hash table of the spellings met so far. A free slot has length 0.
+SLOT = np.dtype([(name, np.int64) for name in ("hash", "field", "begin", "length", "number")])
+
+_TAB, _LF, _CR, _SPACE, _QUOTE, _HASH, _MINUS, _ZERO = b'\t\n\r "#-0'
+
+
+@inlined
+def _number(text: Bytes, begin: int, end: int, power: int, mark: int) -> int:
+    """Digits with at most one decimal mark, times 10**power and rounded. MISSING for anything else."""
+    negative = text[begin] == _MINUS
+    value, digits, carry = 0, 0, -1
+    in_fraction = False
+    for at in range(begin + 1 if negative else begin, end):
+        digit = int(np.int64(text[at])) - _ZERO
+        if 0 <= digit <= 9:
+            digits += 1
+            if in_fraction and power == 0:
+                if carry < 0:
+                    carry = digit // 5
+                continue
+            if value > LONGEST_TIME // 10:
+                return MISSING
+            value = value * 10 + digit
+            if in_fraction:
+                power -= 1
+        elif digit + _ZERO == mark and not in_fraction:
+            in_fraction = True
+        else:
+            return MISSING
+    for _ in range(power):
+        if value > LONGEST_TIME // 10:
+            return MISSING
+        value *= 10
+    if carry > 0:
+        value += 1
+    if digits == 0 or value > LONGEST_TIME:
+        return MISSING
+    return -value if negative else value
+
+
+def hash_of(field: int, spelling: bytes) -> int:
+    """The hash that the scanners give a spelling."""
+    scan = np.zeros(1, SCAN)[0]
+    text = np.frombuffer(spelling, np.uint8)
+    getattr(known_name, "py_func", known_name)(text, 0, len(text), field, np.zeros(1, SLOT), text, scan)
+    return int(scan["hash"])
+
+
+@inlined
+def known_name(text: Bytes, begin: int, end: int, field: int, slots: Any, spellings: Bytes, scan: Any) -> int:
+    """The number of a name, or MISSING for a new one."""
+    code = field
+    for at in range(begin, end):
+        code = (code * 1000003 + int(np.int64(text[at]))) & 0xFFFFFFFFFF
+    code ^= code >> 17
+    index = code & (len(slots) - 1)
+    while slots[index]["length"]:
+        slot = slots[index]
+        if slot["hash"] == code and slot["field"] == field and slot["length"] == end - begin:
+            shift = slot["begin"] - begin
+            at = begin
+            while at < end and text[at] == spellings[at + shift]:
+                at += 1
+            if at == end:
+                return slot["number"]
+        index = (index + 1) & (len(slots) - 1)
+    scan["hash"] = code
+    return MISSING
+
+
+@compiled
+def scan_rows(
+    text: Bytes,
+    scans: Any,
+    kinds: Integers,
+    targets: Integers,
+    slots: Any,
+    spellings: Bytes,
+    cells: Integers,
+    odd: Integers,
+) -> int:
+    """Scans whole rows of `text`, which ends with a line end, from `at`. Returns why it stopped.
+
+    Field f goes to `cells[targets[f]]`. A number that is not plain is listed in `odd` as row, field, begin, end.
+    """
+    scan = scans[0]
+    delimiter, mark, size = scan["delimiter"], scan["mark"], len(text)
+    while scan["at"] < size:
+        at, row, odds = scan["at"], scan["rows"], scan["odd"]
+        if row == cells.shape[1] or odds + len(cells) > len(odd):
+            return FULL
+        if text[at] == _HASH:
+            return COMMENT
+        for column in range(len(cells)):
+            cells[column, row] = MISSING
+        field, lines, filled = 0, 1, False
+        while True:
+            while text[at] == _SPACE or (text[at] == _TAB and delimiter != _TAB):
+                at += 1
+            begin = at
+            if text[at] == _QUOTE:
+                begin = at = at + 1
+                while at < size and (text[at] != _QUOTE or text[at + 1] == _QUOTE):
+                    if text[at] == _LF:
+                        lines += 1
+                    at += 2 if text[at] == _QUOTE else 1
+                if at >= size:
+                    return MORE_TEXT
+                end = at
+                at += 1
+                while text[at] == _SPACE or (text[at] == _TAB and delimiter != _TAB):
+                    at += 1
+                if text[at] != delimiter and text[at] != _LF and text[at] != _CR:
+                    return BAD_QUOTE
+            else:
+                while text[at] != delimiter and text[at] != _LF and text[at] != _CR:
+                    at += 1
+                end = at
+                while end > begin and (text[end - 1] == _SPACE or text[end - 1] == _TAB):
+                    end -= 1
+            if at - scan["at"] > scan["longest"]:
+                return TOO_LONG
+            if end > begin:
+                if field >= len(kinds):
+                    return TOO_WIDE
+                kind = kinds[field]
+                if kind == NAME:
+                    value = known_name(text, begin, end, field, slots, spellings, scan)
+                    if value == MISSING:
+                        scan["field"], scan["begin"], scan["end"] = field, begin, end
+                        return NEW_NAME
+                    cells[targets[field], row] = value
+                    filled = True
+                elif kind != IGNORED:
+                    value = _number(text, begin, end, max(kind, 0), -1 if kind == VALUE else mark)
+                    if value == MISSING:
+                        odd[odds, 0], odd[odds, 1], odd[odds, 2], odd[odds, 3] = row, field, begin, end
+                        odds += 1
+                    cells[targets[field], row] = value
+                    filled = True
+            field += 1
+            at += 1
+            if text[at - 1] != delimiter:
+                break
+        if text[at - 1] == _CR and at < size and text[at] == _LF:
+            at += 1
+        if filled:
+            cells[LINE, row], cells[OFFSET, row] = scan["line"], scan["at"]
+            scan["rows"], scan["odd"], scan["width"] = row + 1, odds, field
+        scan["at"] = at
+        scan["line"] += lines
+    return MORE_TEXT

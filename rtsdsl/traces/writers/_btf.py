@@ -1,0 +1,98 @@
+"""Writes the Best Trace Format, so that its jobs read back as they were."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict, deque
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rtsdsl._version import VERSION
+from rtsdsl.observation import EVENT_NAMES, NONE, EventKind
+from rtsdsl.traces.writers._run_events import RunEvents
+from rtsdsl.traces.writers._tables import created, real
+
+SIGNATURE = "#version 2.2.0\n#creator rtsdsl"
+_ESCAPED = re.compile(r'[%,:"\x00-\x1f]|^\s|\s$|^C(?=ore_[0-9]+$)')
+_LEAVING: dict[int, str] = {
+    EventKind.PREEMPT: "preempt",
+    EventKind.BLOCK: "wait",
+    EventKind.WAKE: "release",
+    EventKind.FINISH: "terminate",
+}
+
+
+@dataclass
+class _Task:
+    open: deque[int] = field(default_factory=deque)  # the instances of its open jobs
+    instances: int = 0
+    started: bool = False  # of the oldest
+    is_known: bool = False
+    unreleased_at: int | None = None
+    core: int = 0
+
+    def new_job(self) -> int:
+        self.open.append(self.instances)
+        self.instances += 1
+        return self.open[-1]
+
+
+def write_btf(path: Path, timeline: RunEvents) -> None:
+    # BTF has no negative times.
+    shift = max(0, -timeline.begin)
+    begin, end = timeline.begin + shift, timeline.end + shift
+    rows = _Rows(timeline)
+    with created(path) as write:
+        run = f"{begin} {end} {timeline.bounded:d} {timeline.resolution}"
+        write(f"{SIGNATURE} {VERSION}\n#timeScale ns\n#rtsdslRun {run}\n".encode())
+        for times, *columns in timeline.batches():
+            write("".join(map(rows.of, (time + shift for time in times), *columns)).encode())
+        write(f"#rtsdslEnd {end}\n".encode())
+
+
+class _Rows:
+    def __init__(self, timeline: RunEvents) -> None:
+        self._task_names, self._object_names = (
+            [*(_ESCAPED.sub(_percent, name) for name in names), ""] for names in (timeline.tasks, timeline.objects)
+        )
+        self._tasks: defaultdict[int, _Task] = defaultdict(_Task)
+
+    def of(self, time: int, kind: int, number: int, object: int, value: float, cpu: int) -> str:
+        """The rows of one event."""
+        task, name, target = self._tasks[number], self._task_names[number], self._object_names[object]
+        if kind == EventKind.RELEASE:
+            # A run may be written before the release of the same instant.
+            instance = task.open[-1] if task.open and task.unreleased_at == time else task.new_job()
+            task.unreleased_at = None
+            stimulus = f"release:{name},{instance}"
+            return f"{time},SIM,-1,STI,{stimulus},trigger\n{time},{stimulus},T,{name},{instance},activate\n"
+        if kind == EventKind.LOST:
+            if value != 0:
+                self._tasks = defaultdict(_Task, {n: _Task(instances=t.instances) for n, t in self._tasks.items()})
+            return f"{time},SIM,-1,STI,lost:,0,trigger,{real(value)}\n" * (value != 0)
+        if not task.open and (kind == EventKind.RUN or (kind == EventKind.PREEMPT and not task.is_known)):
+            task.new_job()
+            task.unreleased_at = time if kind == EventKind.RUN else None
+        instance = task.open[0] if task.open else -1
+        source = f"{time},{name or 'SIM'},{instance}"
+        if kind == EventKind.RUN:
+            event, task.started, task.is_known = "resume" if task.started else "start", True, True
+            task.core = max(cpu, 0)
+            return f"{time},Core_{task.core},0,T,{name},{instance},{event}\n"
+        if kind in _LEAVING:
+            task.unreleased_at = None
+            if kind == EventKind.FINISH:
+                task.started, task.is_known = False, True
+                if task.open:
+                    task.open.popleft()
+            cause = f"{source},SEM,{target},0,waiting\n" if kind == EventKind.BLOCK and object != NONE else ""
+            return f"{cause}{time},Core_{task.core},0,T,{name},{instance},{_LEAVING[kind]}\n"
+        if kind in (EventKind.TAKE, EventKind.GIVE):
+            return f"{source},SEM,{target},0,{'assigned' if kind == EventKind.TAKE else 'released'}\n"
+        if kind == EventKind.PROBE:
+            return f"{source},SIG,{target},0,write,{real(value)}\n"
+        return f"{source},STI,{EVENT_NAMES[kind]}:{target},0,trigger,{real(value)}\n"
+
+
+def _percent(match: re.Match[str]) -> str:
+    return "".join(f"%{byte:02X}" for byte in match[0].encode())

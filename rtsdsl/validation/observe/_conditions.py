@@ -1,0 +1,177 @@
+"""Like with like: the conditions under which runs were recorded, for the model to be run under."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.language.model import Constant, Series, System
+from rtsdsl.observation import (
+    MISSING,
+    Observation,
+    Rows,
+    after_warmup,
+    first_jobs,
+    is_timeless,
+    listed_rows,
+    rounded,
+    stretches,
+)
+from rtsdsl.observation.observer import RecordedVisibility, recorded_visibility
+from rtsdsl.query import reduced, with_chains
+from rtsdsl.validation.observe._phases import recorded_phases
+from rtsdsl.validation.observe._run_start import begins_in_mid_operation, first_release, from_first_job, lead_ins
+
+# Fewer runs than this are cut into about so many blocks, each with at least so many jobs of every task.
+_FEW_RUNS, _BLOCKS, _JOBS_IN_A_BLOCK = 25, 40, 20
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Simulated run r is made like recorded run r % n."""
+
+    durations: tuple[int, ...]
+    warmup: int = 0
+    step: int = 1
+    # Whether the recorder measured each slice on a CPU with its clock.
+    has_slices: bool = False
+    block_counts: Integers | None = None
+    # For tables without points in time, how many jobs of each task each run lists.
+    job_counts: dict[str, Integers] | None = None
+    # The series of chains that were measured from end to end.
+    measured: tuple[Series, ...] = ()
+    # For captures in mid-operation: simulated run r is recorded from moment r % len(lead_ins) on.
+    lead_ins: tuple[int, ...] = ()
+    # And the recorded phases of the tasks for which the model states none.
+    phases: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    # For a scheduler's traces, what they could see.
+    sight: RecordedVisibility | None = None
+
+    @property
+    def simulated_durations(self) -> tuple[int, ...]:
+        """With the lead-ins."""
+        lengths = zip(self.lead_ins, itertools.cycle(self.durations))
+        return tuple(map(sum, lengths)) if self.lead_ins else self.durations
+
+    def begins(self, first_run: int, runs: int) -> Integers:
+        """When the recording of each simulated run begins."""
+        return np.array(self.lead_ins or [0]).take(np.arange(first_run, first_run + runs), mode="wrap")
+
+    def applied(self, simulated: Observation, first_run: int) -> tuple[Observation, Integers | None]:
+        """The runs as they would have been recorded, and the number of blocks for each."""
+        like = np.arange(first_run, first_run + len(simulated)) % len(self.durations)
+        observation = rounded(with_chains(simulated, self.measured), self.step)
+        if self.lead_ins and self.sight is None:
+            begins, ends = self.begins(first_run, len(simulated)), observation.runs["end"]
+            observation = stretches(observation, np.arange(len(simulated)), np.minimum(begins, ends), ends)
+        observation = after_warmup(observation, self.warmup)
+        if self.job_counts is not None:
+            observation = first_jobs(observation, {task: counts[like] for task, counts in self.job_counts.items()})
+        return observation, None if self.block_counts is None else self.block_counts[like]
+
+
+def conditions_of(recording: Observation, system: System, seed: int) -> tuple[Conditions, Observation]:
+    """Those of traces of tasks, and the recording as it is compared. It has the model's names."""
+    is_mid_operation = begins_in_mid_operation(recording, system)
+    quiet = 0 if is_mid_operation else first_release(system)
+    if not is_mid_operation and not is_timeless(recording):
+        recording = from_first_job(recording, system)
+    durations, warmup = durations_like(recording, system, quiet), system.settings.warmup
+    conditions = Conditions(
+        durations,
+        warmup,
+        has_slices=bool(recording.runs["has_events"].all()),
+        lead_ins=lead_ins(system, durations, seed) if is_mid_operation else (),
+        phases=recorded_phases(recording, system) if is_mid_operation else {},
+        sight=recorded_visibility(recording, system),
+    )
+    return conditions, after_warmup(_with_spans(recording, quiet, durations), warmup)
+
+
+def durations_like(recording: Observation, system: System, quiet: int) -> tuple[int, ...]:
+    """`quiet` is the time before a run's first job."""
+    runs = recording.runs
+    if is_timeless(recording):
+        return _long_enough(recording, system)
+    lengths = runs["end"] - runs["begin"]
+    if not runs["bounded"].all():
+        # A trace begins at its first event, and ends at its last: the recording began earlier, and went on longer.
+        reach = lengths + quiet
+        # Cut at that very event, the model would lose the run's last job half the time. So take a length that the
+        # recording may well have had: the model's own duration, or else that of the longest run much like it.
+        latest, known = reach + _longest_silence(recording, system), np.sort(reach)
+        likely = known[np.searchsorted(known, latest, "right") - 1]
+        if (stated := system.settings.duration) is not None:
+            likely = np.where((reach <= stated) & (stated <= latest), stated, likely)
+        lengths = np.where(runs["bounded"], lengths, likely)
+    return tuple(np.maximum(lengths, 1).tolist())
+
+
+def _with_spans(recording: Observation, quiet: int, durations: tuple[int, ...]) -> Observation:
+    """The runs with the quiet times that `durations_like` supposes at their ends, which count in a mean over time.
+
+    A run with open jobs keeps its end, since they must not be made older than they were seen.
+    """
+    runs = recording.runs.copy()
+    if is_timeless(recording) or runs["bounded"].all():
+        return recording
+    runs["begin"] -= quiet * ~runs["bounded"]
+    open_jobs = sum(recording.rows("unfinished", task).counts for task in recording.subjects("unfinished"))
+    runs["end"] = np.where(open_jobs, runs["end"], runs["begin"] + durations)
+    tables = dict(recording.tables)
+    for queue in recording.subjects("levels"):
+        levels = recording.rows("levels", queue)
+        run, time = levels.run, levels["time"].copy()
+        is_first = (np.arange(len(time)) == levels.offsets[run]) & (time == recording.runs["begin"][run])
+        time[is_first] = runs["begin"][run[is_first]]
+        tables["levels", queue] = Rows(levels.offsets, {**levels.columns, "time": time})
+    return replace(recording, runs=runs, tables=tables)
+
+
+def _longest_silence(recording: Observation, system: System) -> Integers:
+    """For each run, a time in which some job always finished; in a run too short to tell, the shortest period."""
+    silence = np.full(len(recording), np.iinfo(np.int64).max)
+    for task in recording.subjects("jobs"):
+        jobs = recording.rows("jobs", task)
+        jobs = jobs.where(jobs["finish"] != MISSING)
+        gaps = np.diff(jobs["finish"], prepend=0)
+        gaps[jobs.offsets[:-1][jobs.counts > 0]] = 0
+        silence = np.where(jobs.counts > 1, np.minimum(silence, reduced(np.maximum, jobs.offsets, gaps)), silence)
+    period = min((task.any_period for task in system.scheduled if task.any_period), default=0)
+    return np.where(silence == np.iinfo(np.int64).max, period, silence)
+
+
+def _long_enough(recording: Observation, system: System) -> tuple[int, ...]:
+    """For each task to finish as many jobs as the run lists."""
+    lengths = np.zeros(len(recording), np.int64)
+    for task in system.scheduled:
+        counts = recording.rows("jobs", task.name).counts
+        offset = int(task.offset.value) if isinstance(task.offset, Constant) else 0
+        period = task.any_period
+        needed = system.settings.warmup + offset + (counts + 2) * period if period else system.duration
+        lengths = np.maximum(lengths, needed)
+    return tuple(np.maximum(lengths, 1).tolist())
+
+
+def job_counts(recording: Observation, names: list[str]) -> dict[str, Integers] | None:
+    if not is_timeless(recording):
+        return None
+    return {name: listed_rows(recording, name).counts for name in names}
+
+
+def block_counts(recording: Observation, tasks: list[str]) -> Integers | None:
+    """Into how many blocks of about one length to cut each run; None where there are runs enough, or too short ones."""
+    listed = (listed_rows(recording, task) or recording.rows("absences", task) for task in tasks)
+    counts = [rows.counts for rows in listed if len(rows)]
+    if len(recording) >= _FEW_RUNS or not counts:
+        return None
+    sizes = np.sum(counts, axis=0) if is_timeless(recording) else recording.runs["end"] - recording.runs["begin"]
+    most = min(int(count.sum()) for count in counts) // _JOBS_IN_A_BLOCK
+    wanted = len(recording) * math.ceil(_BLOCKS / len(recording))
+    cut = np.maximum(sizes / max(sizes.sum(), 1) * min(wanted, most) + 0.05, 1).astype(np.int64)
+    return cut if cut.max() > 1 else None

@@ -1,0 +1,50 @@
+"""What an explanation found."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from rtsdsl.language.editing import Edit
+
+EXECUTION, PRIORITY, PERIOD, OFFSET, MISSING_TASK, CAPACITY, PROTOCOL, TIMEOUT, KERNEL, OVERHEAD, TIME_UNIT = KINDS = (
+    "execution", "priority", "period", "offset", "missing_task", "capacity", "protocol", "timeout", "kernel",
+    "overhead", "time_unit",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Cause:
+    """One change, and the real verdict on the model that has it."""
+
+    subject: str
+    kind: str
+    sentence: str
+    # Empty where it is the traces that are to be read in another way.
+    edits: tuple[Edit, ...]
+    # 1 for an edit of the model as it stands, 2 for one made after the first of step 1, and so on.
+    step: int
+    # Of the scenario afterwards: its verdict, and the findings that are left.
+    verdict: str
+    left: tuple[str, ...]
+    # The other scenarios that become invalid, and those that cease to be.
+    breaks: tuple[str, ...]
+    repairs: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Of one scenario. The best cause of each step comes first, then others that would do in place of the last."""
+
+    causes: tuple[Cause, ...] = ()
+    # The search reached its limit of work.
+    is_cut_short: bool = False
+    # Latencies alone give nothing to propose a cause from.
+    has_traced_tasks: bool = True
+
+    @property
+    def steps(self) -> tuple[Cause, ...]:
+        return self.causes[: max((cause.step for cause in self.causes), default=0)]
+
+    @property
+    def alternatives(self) -> tuple[Cause, ...]:
+        return self.causes[len(self.steps) :]

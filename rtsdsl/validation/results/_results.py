@@ -1,0 +1,200 @@
+"""What a validation or a diff found. Times are nanoseconds.
+
+Two sides are compared: `model` and `target`. In a diff, `model` is the old version and `target` the new.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from rtsdsl.base.arrays import Reals
+from rtsdsl.inspection import ChainBreakdown, Timeline, TimeSeries
+from rtsdsl.language.model import Tolerance
+from rtsdsl.query import Answer
+from rtsdsl.validation.results._explanation import Explanation
+
+VALID, INVALID, INCONCLUSIVE = "valid", "invalid", "inconclusive"
+SAME, DIFFERENT = "same", "different"
+
+# Andersson's four kinds of property.
+TIMES, PATTERNS, SEMAPHORES, QUEUES = KINDS = ("response and execution times", "patterns", "semaphores", "queues")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One test of one value a run, such as the `max` of `control.response`.
+
+    The statistic `tail` counts the target's run maxima that lie beyond the model's; its `distance` is their share.
+    """
+
+    subject: str
+    metric: str
+    statistic: str
+    differs: bool
+    p: float
+    distance: float
+    is_time: bool
+    # The tolerance used, and the smallest at which no difference would be found, in the unit of the values.
+    tolerance: float
+    passing_tolerance: float
+    # The smallest distance that would have been found, or None if none would; and the distance's upper bound.
+    detectable: float | None
+    distance_bound: float
+    # The median of each side's values; for `tail`, the greatest.
+    model: float
+    target: float
+    # The values, one a run, sorted; evenly thinned where there are more than a thousand.
+    model_values: Reals = field(repr=False, compare=False)
+    target_values: Reals = field(repr=False, compare=False)
+    model_runs: int = 0
+    target_runs: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"{self.subject}.{self.metric}".strip(".")
+
+
+@dataclass(frozen=True)
+class SeriesStatistics:
+    """All of one side's values of a series. Quartiles come from an even sample where there are very many."""
+
+    count: int
+    mean: float
+    min: float
+    q1: float
+    median: float
+    q3: float
+    max: float
+    # 1.5 and 3 interquartile ranges beyond the quartiles, and the share of values outside each.
+    inner_fences: tuple[float, float]
+    outer_fences: tuple[float, float]
+    outside_inner: float
+    outside_outer: float
+    # The quantiles at 0, 0.001, ..., 1; weighted by time for a queue's length.
+    quantiles: Reals = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A series on both sides. A side that does not show it is None."""
+
+    subject: str
+    metric: str
+    is_time: bool
+    model: SeriesStatistics | None
+    target: SeriesStatistics | None
+
+
+@dataclass(frozen=True)
+class PropertyOutcome:
+    """A property on one side, over all its runs. `holds` is None for no data."""
+
+    holds: bool | None
+    # Each aggregate in the property, by its text.
+    aggregates: Mapping[str, Answer]
+
+
+@dataclass(frozen=True)
+class PropertyResult:
+    name: str
+    text: str
+    model: PropertyOutcome
+    target: PropertyOutcome | None
+    # The share of the model's data sets, each as large as the target's, in which it holds; and their number.
+    holds_in: float | None = None
+    data_sets: int = 0
+    differs: bool = False
+    p: float | None = None
+
+
+@dataclass(frozen=True)
+class Impact:
+    """How a scenario moves a task's response: the mean of a `statistic` of each run, before and after."""
+
+    task: str
+    statistic: str
+    predicted: tuple[float | None, float | None]
+    observed: tuple[float | None, float | None] | None
+
+
+@dataclass(frozen=True)
+class ExampleRuns:
+    """What a report shows of so many runs of one side: each series over time, and some tasks' worst jobs."""
+
+    runs: int
+    courses: Mapping[tuple[str, str], TimeSeries]
+    timelines: Mapping[str, Timeline]
+    # Of a model alone.
+    splits: tuple[ChainBreakdown, ...] = ()
+
+
+@dataclass(frozen=True)
+class ScenarioResult:
+    """A scenario without traces is inconclusive, and holds the model's prediction alone."""
+
+    name: str
+    verdict: str
+    has_traces: bool
+    # Why it is invalid, gravest first; what keeps it from being valid; what is worth reading; and the rest.
+    findings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    comparisons: tuple[Comparison, ...] = ()
+    properties: tuple[PropertyResult, ...] = ()
+    distributions: tuple[Distribution, ...] = ()
+    impacts: tuple[Impact, ...] = ()
+    # For each of KINDS: compared (True), in the model but not shown by the traces (False), or not in the model (None).
+    coverage: Mapping[str, bool | None] = field(default_factory=dict)
+    runs: int = 0
+    model_runs: int = 0
+    # Where few long runs were cut into blocks that serve as runs, their number; else 0.
+    blocks: int = 0
+    # The step of the traces' clock.
+    resolution: int = 1
+    # The greatest of the comparisons' detectable distances, or None if some could find nothing.
+    detectable: float | None = None
+    # How many more runs like these to record, where there are too few.
+    more_runs: int = 0
+    # The smallest general tolerance, a time, at which no difference is found; None if there is none.
+    passing_tolerance: int | None = None
+    # The model's, then the target's if there are traces; none unless `Options.with_views`.
+    views: tuple[ExampleRuns, ...] = field(default=(), repr=False, compare=False)
+    # The share of the CPU that each of the kernel's and the tracer's own activities takes.
+    overhead: Mapping[str, float] = field(default_factory=dict)
+    # What to do, where the difference may lie in how the system was observed, and not in the model.
+    remedy: str = ""
+    # None unless one was asked for.
+    explanation: Explanation | None = None
+
+
+@dataclass(frozen=True)
+class Validation:
+    verdict: str
+    robust: bool | None
+    scenarios: Mapping[str, ScenarioResult]
+    method: str
+    alpha: float
+    # None is the default: 2% of the model's median.
+    tolerance: Tolerance | None
+    passing_tolerance: int | None
+    seed: int
+
+
+@dataclass(frozen=True)
+class Difference:
+    """`result` has the old version as its model, and the new as its target."""
+
+    verdict: str
+    result: ScenarioResult
+    came: tuple[str, ...]
+    went: tuple[str, ...]
+    method: str
+    alpha: float
+    tolerance: Tolerance | None
+    seed: int
+
+
+def broken_by_target(scenario: ScenarioResult) -> list[PropertyResult]:
+    return [result for result in scenario.properties if result.target is not None and result.target.holds is False]

@@ -1,0 +1,63 @@
+"""Differences in words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from rtsdsl.base.phrases import listed
+from rtsdsl.base.units import format_number, format_time
+from rtsdsl.validation.results._remarks import SideNames
+from rtsdsl.validation.results._results import Comparison
+
+_STATISTICS = {"max": "the maximum", "count": "the count", "min": "the minimum", "std": "the standard deviation"}
+
+
+def amount(comparison: Comparison, value: float) -> str:
+    return format_time(value) if comparison.is_time else format_number(value)
+
+
+def differences(comparisons: Sequence[Comparison], sides: SideNames) -> list[str]:
+    """One sentence for each series that differs. Execution times lead, since they cause other differences."""
+    clearest: dict[str, Comparison] = {}
+    for each in sorted((each for each in comparisons if each.differs), key=_gravity):
+        clearest.setdefault(each.name, each)
+    return [_difference(each, sides) for each in clearest.values()]
+
+
+def _gravity(each: Comparison) -> tuple[bool, bool, float, float]:
+    size = abs(each.target - each.model) / max(abs(each.target), abs(each.model), 1e-9)
+    return each.metric != "execution", size == 0, -round(each.distance, 1), -size
+
+
+def _difference(each: Comparison, sides: SideNames) -> str:
+    if each.statistic == "tail":
+        return beyond_reach(each, sides)
+    what = f"{each.name}: {_STATISTICS.get(each.statistic, f'the {each.statistic}')} of a run"
+    if abs(each.target - each.model) <= each.tolerance:
+        return f"{what} is spread differently {sides.target} than {sides.model} (KS distance {each.distance:.2f})."
+    change = f" ({each.target / each.model - 1:+.1%})" if each.model else ""
+    target, model = amount(each, each.target), amount(each, each.model)
+    return f"{what} is typically {target} {sides.target} and {model} {sides.model}{change}."
+
+
+def beyond_reach(each: Comparison, sides: SideNames) -> str:
+    high, low = (each.target, each.target_runs, sides.target), (each.model, each.model_runs, sides.model)
+    (most, runs, where), (reach, other_runs, elsewhere) = (high, low) if each.target >= each.model else (low, high)
+    beyond = round(each.distance * runs)
+    if not beyond:
+        return f"{each.name}: the longest values come up more often {sides.target} than {sides.model}, or the reverse."
+    return (
+        f"{each.name}: {beyond:,} of {runs:,} runs {where} reach further than all {other_runs:,} {elsewhere}, "
+        f"up to {amount(each, most)} against {amount(each, reach)}."
+    )
+
+
+def by_padding(comparisons: Sequence[Comparison], padding: int, sides: SideNames) -> str:
+    """Of the comparisons that agree only with the padded model."""
+    widest = max(comparisons, key=lambda each: (each.is_time, abs(each.target - each.model)))
+    names = listed(list(dict.fromkeys(each.name for each in comparisons)))
+    gap = f"{amount(widest, widest.target)} {sides.target} and {amount(widest, widest.model)} {sides.model}"
+    return (
+        f"The model matches in {names} only with the time of the kernel's calls added, some {format_time(padding)} "
+        f"a job. Without it, the {widest.statistic} of '{widest.name}' is {gap}. Add that time before you predict."
+    )
