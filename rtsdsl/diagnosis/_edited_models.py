@@ -17,10 +17,9 @@ from rtsdsl.language.loading import BASELINE
 from rtsdsl.language.model import System
 from rtsdsl.observation import Observation
 from rtsdsl.validation.compare import validate
-from rtsdsl.validation.observe import split_off_latencies
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results import Validation
-from rtsdsl.validation.simulate import Pairing, pair_with_recording
+from rtsdsl.validation.simulate import Pairing, pair_with_recording, split_off_latencies
 
 # Work is counted in jobs simulated and not in seconds, so that a result does not depend on the machine.
 _MOST_SCREENING, _MOST_JUDGING = 400_000_000, 400_000_000

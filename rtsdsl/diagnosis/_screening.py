@@ -12,11 +12,10 @@ import numpy as np
 from rtsdsl.base.progress import Progress
 from rtsdsl.language.model import System
 from rtsdsl.observation import Observation, after_warmup, first_jobs, is_timeless, stretches
-from rtsdsl.validation.compare import HypothesisTest
 from rtsdsl.validation.observe import in_model_terms
 from rtsdsl.validation.options import FULL, ValidationOptions
 from rtsdsl.validation.results import Remarks
-from rtsdsl.validation.simulate import ModelRunner, Pairing, pair_with_recording
+from rtsdsl.validation.simulate import HypothesisTest, ModelRunner, Pairing, pair_with_recording
 
 # Of a recording, and of the runs simulated for one candidate.
 _MOST_RUNS, _MOST_JOBS = 60, 150_000

@@ -22,6 +22,7 @@ from rtsdsl.observation._data_quality import QualityIssue
 from rtsdsl.observation._events import EVENT_NAMES, NONE, EventKind, Events
 from rtsdsl.observation._observation import MESSAGES, RUN, TABLES, Key, Observation
 from rtsdsl.observation._overdue import overdue_jobs
+from rtsdsl.observation._overhead import is_overhead
 from rtsdsl.observation._renaming import renamed
 from rtsdsl.observation._rows import MISSING, Rows, offsets_of
 from rtsdsl.observation._time_lookup import first_from
@@ -47,6 +48,7 @@ __all__ = [
     "first_from",
     "first_jobs",
     "is_finer",
+    "is_overhead",
     "is_timeless",
     "job_times",
     "listed_rows",

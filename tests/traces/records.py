@@ -5,7 +5,7 @@ from traces.tables import rows
 
 from rtsdsl.observation import records
 from rtsdsl.observation.builder import observation_of
-from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.reading import opened
 
@@ -14,7 +14,7 @@ def inferred(log, *rules, **traits):
     """From 'time KIND task value object' entries, with '.' for none. An underscore in a name is a space."""
     pieces = []
     with opened(ROOT / "pyproject.toml") as source:
-        stage = Inference(source, ReadOptions(jobs=rules), pieces.append, **traits)
+        stage = RecordPipeline(source, ReadOptions(jobs=rules), pieces.append, **traits)
         for entry in filter(str.strip, log.replace("\n", ";").split(";")):
             if entry.strip() == "restart":
                 stage.end_run()

@@ -14,12 +14,12 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.observation._data_quality import QualityIssue
 from rtsdsl.observation._events import NONE, EventKind, Events
 from rtsdsl.observation._observation import TABLES, Key
+from rtsdsl.observation._overhead import is_overhead
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observation._visibility import Visibility
 from rtsdsl.observation.builder import _state_machine
 from rtsdsl.observation.builder._deadlocks import cycles
 from rtsdsl.observation.builder._row_batches import KEY_COLUMNS, EventSink, RowBatch, RowSink, TraceMetadata
-from rtsdsl.observation.observer._survey import is_overhead
 
 # A key with numbers for its names.
 _Code = tuple[Any, ...]

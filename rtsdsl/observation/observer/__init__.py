@@ -13,7 +13,7 @@ from rtsdsl.observation.observer._state import (
     Name,
     fresh,
 )
-from rtsdsl.observation.observer._survey import is_overhead, task_visibility
+from rtsdsl.observation.observer._survey import task_visibility
 
 __all__ = [
     "BY_EVIDENCE",
@@ -31,7 +31,6 @@ __all__ = [
     "RecordedVisibility",
     "events_of",
     "fresh",
-    "is_overhead",
     "recorded_visibility",
     "task_visibility",
 ]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
@@ -26,21 +24,12 @@ from rtsdsl.observation.records import RecordKind, WaitReason
 SLEEPS = 1 << WaitReason.FOR_TIME
 RECEIVES = 1 << WaitReason.FOR_MESSAGE | 1 << WaitReason.FOR_EVENT | 1 << WaitReason.FOR_DEVICE
 
-# The tick, the threads that only end sleeps and timers, and the tracers' own tasks.
-_OVERHEAD = re.compile(
-    r"irq:(SysTick|timer|local_timer|arch_timer)|System Timer Thread|ktimers/[0-9]+|ktimersoftd/[0-9]+"
-    r"|TzCtrl|tracing_thread"
-)
 # A timer service none of whose callbacks takes longer than this only wakes tasks.
 _LONGEST_WAKING = 50_000
 # One kind of wait ends a task's jobs only if the other is not this many times as frequent.
 _RAREST = 20
 # Among fewer later rounds, an ordinary first job is often much the shortest, and would pass for set-up.
 _FEWEST_ROUNDS = 8
-
-
-def is_overhead(name: str) -> bool:
-    return bool(_OVERHEAD.fullmatch(name))
 
 
 def tick_period(rows: Integers) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import NONE, QualityIssue, records
 from rtsdsl.observation.records import COLUMNS, KIND, TASK, TIME, RecordKind
-from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.decoding._wait_inference import with_hindsight
 from rtsdsl.traces.files._limits import MOST_CORES
@@ -72,7 +72,7 @@ class Lane:
 class Lanes:
     """The lanes of one run."""
 
-    def __init__(self, source: Source, stage: Inference, file: IO[bytes]) -> None:
+    def __init__(self, source: Source, stage: RecordPipeline, file: IO[bytes]) -> None:
         self.stage = stage
         self.lanes: dict[tuple[int, Hashable], Lane] = {}
         self._source, self._file = source, file
@@ -220,7 +220,7 @@ class _Sight:
 
 
 @contextmanager
-def lanes_of(source: Source, stage: Inference) -> Iterator[Lanes]:
+def lanes_of(source: Source, stage: RecordPipeline) -> Iterator[Lanes]:
     """Lanes that spill into a temporary file, so that memory does not grow with the trace."""
     with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
         yield Lanes(source, stage, file)

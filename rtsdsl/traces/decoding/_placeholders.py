@@ -15,7 +15,7 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import KIND, OBJECT, TASK, VALUE
 from rtsdsl.traces.decoding._lanes import Lane, Lanes
-from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._source import Source
 
@@ -29,7 +29,7 @@ _LOW_BITS = 2**63 - 1
 class AmendedLanes(Lanes):
     """A place that is never filled vanishes. Each record that fills one takes 48 bytes of memory."""
 
-    def __init__(self, source: Source, stage: Inference, file: IO[bytes]) -> None:
+    def __init__(self, source: Source, stage: RecordPipeline, file: IO[bytes]) -> None:
         super().__init__(source, stage, file)
         # Each changes stretches of records in place, by what is known once the whole run is read.
         self.revisions: list[Callable[[Integers], None]] = []
@@ -79,6 +79,6 @@ def among(column: Integers, ids: set[int]) -> np.ndarray:
 
 
 @contextmanager
-def amended_lanes_of(source: Source, stage: Inference) -> Iterator[AmendedLanes]:
+def amended_lanes_of(source: Source, stage: RecordPipeline) -> Iterator[AmendedLanes]:
     with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
         yield AmendedLanes(source, stage, file)

@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.observation import MISSING, NONE, RUN, QualityIssue
+from rtsdsl.observation import MISSING, NONE, RUN, QualityIssue, is_overhead
 from rtsdsl.observation.builder import JobBuilder, RowSink, TraceMetadata
 from rtsdsl.observation.observer import (
     BY_EVIDENCE,
@@ -25,7 +25,6 @@ from rtsdsl.observation.observer import (
     Observer,
     events_of,
     fresh,
-    is_overhead,
     task_visibility,
 )
 from rtsdsl.observation.records import COLUMNS, CPU, KIND, NAME, OBJECT, TASK, TIME, VALUE, RecordKind
@@ -69,7 +68,7 @@ _PHRASES = {
 }
 
 
-class Inference:
+class RecordPipeline:
     """Infers the jobs of one trace from its records. Memory grows with tasks and names, but not with records.
 
     With a `timer`, the records' times are its stamps; without, nanoseconds. A decoder may set it before its first

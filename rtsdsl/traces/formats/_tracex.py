@@ -11,7 +11,7 @@ from rtsdsl.observation import QualityIssue
 from rtsdsl.observation.builder import RowSink, TraceMetadata
 from rtsdsl.traces.decoding._byte_window import Window
 from rtsdsl.traces.decoding._lanes import lanes_of
-from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._limits import LARGEST_DUMP
 from rtsdsl.traces.files._source import Source
@@ -29,7 +29,7 @@ def is_tracex(head: bytes) -> bool:
 
 
 def read_tracex(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
-    stage, window = Inference(source, options, emit), Window(source.blocks())
+    stage, window = RecordPipeline(source, options, emit), Window(source.blocks())
     stage.quality[QualityIssue.FOREIGN_BYTES] += window.seek(_HEADER)
     header = window.take(_HEADER_SIZE).ljust(_HEADER_SIZE, b"\0")
     order = "<" if header.startswith(b"B") else ">"

@@ -1,7 +1,6 @@
 """Tests the two sides against each other, and reaches the verdict."""
 
 from rtsdsl.validation.compare._equivalence import Pair, validate
-from rtsdsl.validation.compare._hypothesis_test import HypothesisTest
 from rtsdsl.validation.compare._sufficiency import DETECTABLE
 
-__all__ = ["DETECTABLE", "HypothesisTest", "Pair", "validate"]
+__all__ = ["DETECTABLE", "Pair", "validate"]

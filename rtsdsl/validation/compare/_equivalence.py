@@ -16,7 +16,6 @@ from rtsdsl.validation.compare._verdicts import distributions, judge, property_l
 from rtsdsl.validation.measures._measures import Measure, measures_of
 from rtsdsl.validation.measures._run_statistics import RunStatistics
 from rtsdsl.validation.observe._conditions import Conditions, durations_like
-from rtsdsl.validation.observe._latencies import split_off_latencies
 from rtsdsl.validation.observe._run_start import first_release
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results._results import (
@@ -28,6 +27,7 @@ from rtsdsl.validation.results._results import (
     ScenarioResult,
     Validation,
 )
+from rtsdsl.validation.simulate._latencies import split_off_latencies
 from rtsdsl.validation.simulate._model_runner import JOB_BUDGET, ModelRunner
 from rtsdsl.validation.simulate._pairing import Pairing, pair_with_recording
 from rtsdsl.validation.simulate._properties import outcome

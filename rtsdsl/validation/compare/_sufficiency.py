@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from rtsdsl.base.phrases import counted, listed
 from rtsdsl.statistics.two_sample import critical_distance, distance_bound
-from rtsdsl.validation.compare._hypothesis_test import HypothesisTest
 from rtsdsl.validation.results._results import KINDS, TIMES
+from rtsdsl.validation.simulate._hypothesis_test import HypothesisTest
 from rtsdsl.validation.simulate._pairing import Pairing
 
 # A KS distance of this much must be one that would have been found.

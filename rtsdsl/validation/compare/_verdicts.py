@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from rtsdsl.statistics.two_sample import holm
 from rtsdsl.validation.compare import _sufficiency
-from rtsdsl.validation.compare._hypothesis_test import HypothesisTest
 from rtsdsl.validation.compare._remedies import remedy_for
 from rtsdsl.validation.measures._measures import Measure
 from rtsdsl.validation.measures._run_statistics import RunStatistics
@@ -15,6 +14,7 @@ from rtsdsl.validation.measures._samples import describe
 from rtsdsl.validation.options import FULL
 from rtsdsl.validation.results import _sentences
 from rtsdsl.validation.results._results import INCONCLUSIVE, INVALID, VALID, Comparison, Distribution, ScenarioResult
+from rtsdsl.validation.simulate._hypothesis_test import HypothesisTest
 from rtsdsl.validation.simulate._pairing import Pairing
 
 # The part of alpha that goes to the properties, where there are any. Their p-values come from counting data sets,

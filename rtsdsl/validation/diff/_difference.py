@@ -31,11 +31,11 @@ from rtsdsl.validation.compare._verdicts import judge
 from rtsdsl.validation.measures._measures import Measure, measures_for, measures_of
 from rtsdsl.validation.measures._run_statistics import RunStatistics, run_statistics
 from rtsdsl.validation.observe._conditions import Conditions, block_counts
-from rtsdsl.validation.observe._latencies import split_off_latencies
 from rtsdsl.validation.observe._name_matching import in_model_terms
 from rtsdsl.validation.options import FULL, ValidationOptions
 from rtsdsl.validation.results._remarks import DIFFERENCE, Remarks
 from rtsdsl.validation.results._results import DIFFERENT, INCONCLUSIVE, INVALID, SAME, VALID, Difference, PropertyResult
+from rtsdsl.validation.simulate._latencies import split_off_latencies
 from rtsdsl.validation.simulate._model_runner import JOB_BUDGET, ModelRunner
 from rtsdsl.validation.simulate._pairing import RECORDED_SAMPLE_SIZE, Pairing, pair_with_recording, remark_on_clock
 from rtsdsl.validation.simulate._properties import outcome

@@ -9,12 +9,12 @@ import numpy as np
 
 from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.language.model import System
-from rtsdsl.validation.compare._hypothesis_test import HypothesisTest
 from rtsdsl.validation.compare._sufficiency import is_weak
 from rtsdsl.validation.compare._verdicts import judge, levels
 from rtsdsl.validation.diff._difference import DiffSide, pair_versions, settings_of
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results._results import DIFFERENT, INCONCLUSIVE, INVALID, SAME, VALID
+from rtsdsl.validation.simulate._hypothesis_test import HypothesisTest
 from rtsdsl.validation.simulate._pairing import Pairing
 
 SUBSAMPLES = 100

@@ -15,13 +15,20 @@ from rtsdsl.language.model import Property, System
 from rtsdsl.observation import Observation, after_warmup, apparent_step, lists_of, overhead_in, stated_step
 from rtsdsl.query import parts_for
 from rtsdsl.statistics.dependence import design_effect
-from rtsdsl.validation.compare._hypothesis_test import HypothesisTest
 from rtsdsl.validation.measures._measures import Measure, measures_for, measures_of
 from rtsdsl.validation.measures._run_statistics import RunStatistics, run_statistics
 from rtsdsl.validation.observe._clock_check import clock_warnings
 from rtsdsl.validation.observe._comparable import comparable
 from rtsdsl.validation.observe._conditions import Conditions, block_counts, conditions_of, job_counts
-from rtsdsl.validation.observe._latencies import (
+from rtsdsl.validation.observe._name_matching import in_model_terms
+from rtsdsl.validation.observe._unmatched_names import remark_on_names
+from rtsdsl.validation.observe._visibility import remark_on_sight
+from rtsdsl.validation.options import FULL, ValidationOptions
+from rtsdsl.validation.results._remarks import VALIDATION, Remarks, SideNames
+from rtsdsl.validation.results._results import ExampleRuns, PropertyResult
+from rtsdsl.validation.simulate._hypothesis_test import HypothesisTest
+from rtsdsl.validation.simulate._kernel_call_time import padded, padding_for
+from rtsdsl.validation.simulate._latencies import (
     affordable_runs,
     asks_only_of,
     measured_series,
@@ -29,13 +36,6 @@ from rtsdsl.validation.observe._latencies import (
     remark_on_scope,
     split_off_latencies,
 )
-from rtsdsl.validation.observe._name_matching import in_model_terms
-from rtsdsl.validation.observe._unmatched_names import remark_on_names
-from rtsdsl.validation.observe._visibility import remark_on_sight
-from rtsdsl.validation.options import FULL, ValidationOptions
-from rtsdsl.validation.results._remarks import VALIDATION, Remarks, SideNames
-from rtsdsl.validation.results._results import ExampleRuns, PropertyResult
-from rtsdsl.validation.simulate._kernel_call_time import padded, padding_for
 from rtsdsl.validation.simulate._model_runner import ModelRunner
 from rtsdsl.validation.simulate._properties import judge_properties
 from rtsdsl.validation.simulate._views import views_of

@@ -18,11 +18,11 @@ from rtsdsl.inspection import (
 )
 from rtsdsl.observation import Observation
 from rtsdsl.query import values_for
-from rtsdsl.validation.compare._hypothesis_test import HypothesisTest
 from rtsdsl.validation.measures._measures import Measure
 from rtsdsl.validation.measures._run_statistics import RunStatistics
 from rtsdsl.validation.observe._conditions import Conditions
 from rtsdsl.validation.results._results import ExampleRuns
+from rtsdsl.validation.simulate._hypothesis_test import HypothesisTest
 from rtsdsl.validation.simulate._model_runner import ModelRunner
 
 _MOST_TIMELINES = 12

@@ -9,7 +9,7 @@ from traces.test_public import ENTRIES, PUBLIC, of_formats, pytestmark  # noqa: 
 from rtsdsl.base.errors import TraceError
 from rtsdsl.observation import QualityIssue
 from rtsdsl.traces.decoding._lanes import Lane, lanes_of
-from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.formats.ctf._metadata import read_metadata
 from rtsdsl.traces.formats.ctf._streams import Streams
 from rtsdsl.traces.options import JobRule, ReadOptions
@@ -64,7 +64,10 @@ def test_percepio(entry):
 def test_ctf_events(entry, monkeypatch):
     counts, lost = Counter(), []
     monkeypatch.setattr(Lane, "lose", lambda _, count: lost.append(["events", count]))
-    with opened(PUBLIC / entry["file"]) as source, lanes_of(source, Inference(source, ReadOptions(), print)) as lanes:
+    with (
+        opened(PUBLIC / entry["file"]) as source,
+        lanes_of(source, RecordPipeline(source, ReadOptions(), print)) as lanes,
+    ):
         streams = Streams(read_metadata(source), lanes)
         for path in source.others:
             with opened(path, alone=True) as file:

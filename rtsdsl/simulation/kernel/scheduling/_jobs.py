@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.observation import NONE, EventKind, records
@@ -153,7 +155,7 @@ def _finish_with_backlog(s: State, index: int, i: Record) -> None:
         RecordKind.SWITCH_OUT,
         index,
         NOBODY if task.kind == TASK else i.a,
-        WaitReason.READY if task.kind == TASK else i.why,
+        WaitReason.READY if task.kind == TASK else np.int64(i.why),
     )
     step_aside(s, task)
     if task.kind != TASK:

@@ -9,7 +9,7 @@ import numpy as np
 from rtsdsl.observation import MISSING, NONE, QualityIssue, records
 from rtsdsl.observation.builder import RowSink, TraceMetadata
 from rtsdsl.observation.records import RecordKind
-from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.files._source import Source
 from rtsdsl.traces.formats.btf._rows import PREEMPT, RESUME, BtfRows
 from rtsdsl.traces.formats.btf._scanner import EVENT, NOTE, SOURCE, STIMULUS, TARGET, TASK, TIME, TYPE, VALUE
@@ -29,7 +29,7 @@ def is_freertos(sample: bytes) -> bool:
 
 
 def read_freertos(source: Source, options: ReadOptions, emit: RowSink, file: BtfRows) -> TraceMetadata:
-    stage = Inference(source, options, emit, tells_waits=False)
+    stage = RecordPipeline(source, options, emit, tells_waits=False)
     entities: list[tuple[int, int, int]] = []
     meanings: dict[int, tuple[int, int, int, int]] = {}
     for rows in file.stretches((TASK, STIMULUS), _has_notes):
@@ -71,7 +71,7 @@ def _has_notes(target: str) -> bool:
     return target in _OBJECTS or target in _MARKERS or bool(_TASK.match(target))
 
 
-def _entity(stage: Inference, name: str) -> tuple[int, int, int]:
+def _entity(stage: RecordPipeline, name: str) -> tuple[int, int, int]:
     """The core, id and name of a task, or the number of a core."""
     if task := _TASK.match(name):
         return int(task[1] or 0), int(task[2]), stage.text(task[3])
@@ -79,7 +79,7 @@ def _entity(stage: Inference, name: str) -> tuple[int, int, int]:
     return int(core[1]) if core else 0, NONE, NONE
 
 
-def _meaning(stage: Inference, target: str, note: str) -> tuple[int, int, int, int]:
+def _meaning(stage: RecordPipeline, target: str, note: str) -> tuple[int, int, int, int]:
     """The kind, object, value and name of a stimulus."""
     if target in _MARKERS and note:
         return _MARKERS[target], NONE, stage.marker(note.split()[0]), NONE

@@ -9,7 +9,7 @@ from pathlib import Path
 from rtsdsl.observation.builder import RowSink, TraceMetadata
 from rtsdsl.observation.records import RecordKind
 from rtsdsl.traces.decoding._lanes import Lane, lanes_of
-from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._discovery import is_skipped
 from rtsdsl.traces.files._multi_file import CTF_METADATA
@@ -43,7 +43,7 @@ def read_ctf(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetada
     is_zephyr = any(
         event.name == "thread_switched_in" for stream in metadata.streams.values() for event in stream.events.values()
     )
-    stage = (Inference if is_zephyr else stage_for)(source, options, emit)
+    stage = (RecordPipeline if is_zephyr else stage_for)(source, options, emit)
     with lanes_of(source, stage) as lanes:
         streams, linux, zephyr = Streams(metadata, lanes), Linux(lanes), Zephyr(lanes)
         take: Callable[[Lane, int, str, Fields], None] = zephyr.take if is_zephyr else partial(_take, linux)

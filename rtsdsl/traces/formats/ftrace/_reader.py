@@ -15,7 +15,7 @@ from rtsdsl.base.units import UNITS
 from rtsdsl.observation import MISSING, NONE, QualityIssue, records
 from rtsdsl.observation.builder import RowSink, TraceMetadata
 from rtsdsl.observation.records import TIME, RecordKind, WaitReason
-from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._limits import MOST_CORES
 from rtsdsl.traces.files._source import BLOCK, Source, opened
@@ -83,12 +83,12 @@ def read_ftrace(source: Source, options: ReadOptions, emit: RowSink) -> TraceMet
         return read_streams(source, options, stage, [trace_lines(file, stage.quality) for file in files])
 
 
-def stage_for(source: Source, options: ReadOptions, emit: RowSink) -> Inference:
-    return Inference(source, options, emit, nests_switches=False, wakes_once=True)
+def stage_for(source: Source, options: ReadOptions, emit: RowSink) -> RecordPipeline:
+    return RecordPipeline(source, options, emit, nests_switches=False, wakes_once=True)
 
 
 def read_streams(
-    source: Source, options: ReadOptions, stage: Inference, streams: list[Iterator[bytes]]
+    source: Source, options: ReadOptions, stage: RecordPipeline, streams: list[Iterator[bytes]]
 ) -> TraceMetadata:
     """Each stream is whole lines: of all cores, or of one."""
     samples = [_first_blocks(stream) for stream in streams]
@@ -140,7 +140,12 @@ def _count_starts(source: Source) -> int:
 
 class _Decoder:
     def __init__(
-        self, source: Source, options: ReadOptions, stage: Inference, text: Callable[[str], int], sample: list[bytes]
+        self,
+        source: Source,
+        options: ReadOptions,
+        stage: RecordPipeline,
+        text: Callable[[str], int],
+        sample: list[bytes],
     ) -> None:
         self.starts_to_come, self._text = 0, text
         self._source, self._options, self._stage, self._sample = source, options, stage, sample

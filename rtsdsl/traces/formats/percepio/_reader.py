@@ -12,7 +12,7 @@ from rtsdsl.observation import QualityIssue
 from rtsdsl.observation.builder import RowSink, TraceMetadata
 from rtsdsl.traces.decoding._byte_window import Window, c_string
 from rtsdsl.traces.decoding._placeholders import AmendedLanes, amended_lanes_of
-from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._limits import LARGEST_DUMP
 from rtsdsl.traces.files._source import Source
@@ -45,7 +45,7 @@ def read_percepio(source: Source, options: ReadOptions, emit: RowSink) -> TraceM
     if not first:
         remedy = "record with TraceRecorder 4.6 or later and its RingBuffer stream port"
         raise source.error("this is a dump in TraceRecorder's old snapshot format, which is not read", remedy)
-    stage, window = Inference(source, options, emit), Window(source.blocks())
+    stage, window = RecordPipeline(source, options, emit), Window(source.blocks())
     is_ring = source.head.endswith(_RING, 0, first.start())
     window.skip(first.start())
     stage.quality[QualityIssue.FOREIGN_BYTES] += 0 if is_ring else first.start()

@@ -12,7 +12,7 @@ from rtsdsl.observation.records import KIND, TASK, RecordKind, WaitReason
 from rtsdsl.traces.decoding._byte_window import DamageError, Window, varint
 from rtsdsl.traces.decoding._lanes import Lane
 from rtsdsl.traces.decoding._placeholders import AmendedLanes, amended_lanes_of, among
-from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._limits import LARGEST_CONTENT
 from rtsdsl.traces.files._multi_file import SYSTEMVIEW_START
@@ -49,7 +49,7 @@ def is_systemview(head: bytes) -> bool:
 
 
 def read_systemview(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
-    stage = Inference(source, options, emit)
+    stage = RecordPipeline(source, options, emit)
     with amended_lanes_of(source, stage) as lanes:
         cores = list(_cores(source, lanes, bool(source.others)))
         for path in source.others:

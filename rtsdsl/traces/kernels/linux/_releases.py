@@ -10,7 +10,7 @@ import numpy as np
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import MISSING, NONE
 from rtsdsl.observation.records import COLUMNS, KIND, OBJECT, TIME, RecordKind
-from rtsdsl.traces.decoding._record_pipeline import Inference
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.kernels.linux._ktimers import TimerThreads
 from rtsdsl.traces.kernels.linux._record_window import DEADLINE, MAY_YIELD, Window, hints_of
 from rtsdsl.traces.kernels.linux._sched_deadline import Deadlines
@@ -24,7 +24,7 @@ _TIMER_THREAD = re.compile(r"ktimers(oftd)?/[0-9]+")
 class Releases:
     """Memory does not grow with the trace. Records that show neither SCHED_DEADLINE nor ktimers pass as they come."""
 
-    def __init__(self, stage: Inference) -> None:
+    def __init__(self, stage: RecordPipeline) -> None:
         self._stage = stage
         self._timers: set[int] = set()
         self._timer_threads: set[int] = set()
