@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.observation import NONE, EventKind, records
@@ -155,7 +153,7 @@ def _finish_with_backlog(s: State, index: int, i: Record) -> None:
         RecordKind.SWITCH_OUT,
         index,
         NOBODY if task.kind == TASK else i.a,
-        WaitReason.READY if task.kind == TASK else np.int64(i.why),
+        WaitReason.READY.value if task.kind == TASK else i.why,
     )
     step_aside(s, task)
     if task.kind != TASK:
