@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from rtsdsl.traces.formats.tables._header import decoded
+from rtsdsl.traces.text._decoding import decoded
 
 # Longer than any pattern that is sought.
 _OVERLAP = 64

@@ -17,10 +17,9 @@ from rtsdsl.traces.decoding._byte_window import DamageError, Window, varint
 from rtsdsl.traces.decoding._lanes import Lane, Lanes, lanes_of
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.formats.ftrace._reader import stage_for
-from rtsdsl.traces.formats.tables._header import decoded
-from rtsdsl.traces.kernels.linux._scheduler import Linux
+from rtsdsl.traces.kernels.linux._scheduler import Linux, stage_for
 from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.text._decoding import decoded
 
 # The numbers of fields: of Trace, TracePacket, FtraceEventBundle, its CompactSched, and FtraceEvent.
 _PACKET_TAG = 1 << 3 | 2

@@ -17,10 +17,11 @@ from rtsdsl.traces.formats.ftrace._reader import is_ftrace, read_ftrace
 from rtsdsl.traces.formats.percepio._reader import is_percepio, read_percepio
 from rtsdsl.traces.formats.systemview._reader import is_systemview, read_systemview
 from rtsdsl.traces.formats.tables._events import read_event_table
-from rtsdsl.traces.formats.tables._header import is_text, read_header
+from rtsdsl.traces.formats.tables._header import read_header
 from rtsdsl.traces.formats.tables._jobs import read_job_table
 from rtsdsl.traces.formats.tables._latencies import read_latency_table
 from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.text._decoding import is_text
 
 
 @dataclass(frozen=True)

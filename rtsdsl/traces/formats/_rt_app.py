@@ -15,8 +15,8 @@ from rtsdsl.observation.builder import RowBatch, RowSink, TraceMetadata
 from rtsdsl.traces.decoding._identities import tidy, told_apart
 from rtsdsl.traces.files._multi_file import RT_APP_HEADER, RT_APP_NAME
 from rtsdsl.traces.files._source import Source, opened
-from rtsdsl.traces.formats.tables._header import text_blocks, transcoded
 from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.text._decoding import text_blocks, transcoded
 from rtsdsl.traces.text._lines import whole_lines
 
 _NEEDED = (b"run", b"start", b"end", b"slack", b"c_period", b"wu_lat")

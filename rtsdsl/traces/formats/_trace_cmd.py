@@ -14,9 +14,10 @@ from pathlib import Path
 from rtsdsl.base.errors import Place, Problem
 from rtsdsl.observation.builder import RowSink, TraceMetadata
 from rtsdsl.traces.files._source import BLOCK, Source, UnreadableError
-from rtsdsl.traces.formats.ftrace._reader import read_streams, stage_for
-from rtsdsl.traces.formats.tables._header import decoded
+from rtsdsl.traces.formats.ftrace._reader import read_streams
+from rtsdsl.traces.kernels.linux._scheduler import stage_for
 from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.text._decoding import decoded
 from rtsdsl.traces.text._lines import whole_lines
 
 # A damaged file can make trace-cmd loop, or ask for any amount of memory.

@@ -14,8 +14,8 @@ from rtsdsl.base.jit import helper
 from rtsdsl.observation import MISSING, QualityIssue
 from rtsdsl.traces.files._limits import LONGEST_LINE, MOST_TEXTS
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.formats.tables._header import decoded
 from rtsdsl.traces.text._csv_scanner import Bytes, known_name
+from rtsdsl.traces.text._decoding import decoded
 from rtsdsl.traces.text._names import Spellings
 
 # Why a scanner stopped: it is done or has no room; it met a new word; it met a line that is no event.

@@ -22,8 +22,8 @@ from rtsdsl.traces.formats.btf import _scanner as scanner
 from rtsdsl.traces.formats.btf._freertos import is_freertos, read_freertos
 from rtsdsl.traces.formats.btf._rows import WRITE, BtfRows
 from rtsdsl.traces.formats.btf._scanner import EVENT, NOTE, SOURCE, TARGET, TIME, TYPE, VALUE
-from rtsdsl.traces.formats.tables._header import transcoded
 from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.text._decoding import transcoded
 
 _SIGNS = (
     re.compile(rb"#(?i:timescale[ \t]+[pnum]?s\b|version[ \t]+[0-9.]+\s+#creator)"),

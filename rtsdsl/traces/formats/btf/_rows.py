@@ -15,8 +15,8 @@ from rtsdsl.traces.decoding._identities import Numbering
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._source import Source
 from rtsdsl.traces.formats.btf import _scanner as scanner
-from rtsdsl.traces.formats.tables._header import decoded, text_blocks, transcoded
 from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.text._decoding import decoded, text_blocks, transcoded
 from rtsdsl.traces.text._lines import LineScanner, whole_lines
 
 # The events that matter. 0 is any other.

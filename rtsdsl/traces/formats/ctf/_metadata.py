@@ -11,7 +11,7 @@ from rtsdsl.base.errors import TraceError
 from rtsdsl.traces.decoding._byte_window import Window
 from rtsdsl.traces.files._source import Source
 from rtsdsl.traces.formats.ctf._types import Array, Enumeration, Integer, String, Structure, Type, Variant
-from rtsdsl.traces.formats.tables._header import decoded
+from rtsdsl.traces.text._decoding import decoded
 
 _LARGEST = 2**24
 _DEEPEST, _HEAVIEST = 40, 100_000

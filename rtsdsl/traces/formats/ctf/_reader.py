@@ -18,8 +18,7 @@ from rtsdsl.traces.formats.ctf._metadata import read_metadata
 from rtsdsl.traces.formats.ctf._streams import PACKET_START, Streams
 from rtsdsl.traces.formats.ctf._types import Fields
 from rtsdsl.traces.formats.ctf._zephyr import Zephyr
-from rtsdsl.traces.formats.ftrace._reader import stage_for
-from rtsdsl.traces.kernels.linux._scheduler import Linux
+from rtsdsl.traces.kernels.linux._scheduler import Linux, stage_for
 from rtsdsl.traces.options import ReadOptions
 
 _REMEDY = (

@@ -14,16 +14,18 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.units import UNITS
 from rtsdsl.observation import MISSING, NONE, QualityIssue, records
 from rtsdsl.observation.builder import RowSink, TraceMetadata
-from rtsdsl.observation.records import TIME, RecordKind, WaitReason
+from rtsdsl.observation.records import TIME, RecordKind
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._limits import MOST_CORES
 from rtsdsl.traces.files._source import BLOCK, Source, opened
 from rtsdsl.traces.formats.ftrace import _scanner as scanner
 from rtsdsl.traces.formats.ftrace._systrace import is_wrapped, trace_lines
-from rtsdsl.traces.formats.tables._header import transcoded
 from rtsdsl.traces.kernels.linux._releases import Releases
+from rtsdsl.traces.kernels.linux._scheduler import stage_for
+from rtsdsl.traces.kernels.linux._waits import KERNEL_LOCK, reason_of
 from rtsdsl.traces.options import PROJECT_FILE, ReadOptions
+from rtsdsl.traces.text._decoding import transcoded
 from rtsdsl.traces.text._lines import LineScanner
 
 REMEDY = (
@@ -61,14 +63,6 @@ _PAIRED = {
 _INTERRUPT = re.compile(
     r"(irq_handler|local_timer|reschedule|call_function(?:_single)?|irq_work|x86_platform_ipi|ipi)_(entry|exit)"
 )
-_STATES = {
-    "R": WaitReason.READY,
-    "S": WaitReason.FOR_TIME,
-    "I": WaitReason.FOR_TIME,
-    "D": WaitReason.FOR_DEVICE,
-    **dict.fromkeys("XZx", WaitReason.FOR_EVER),
-}
-_IDLE_WORKER = 1026
 
 
 def is_ftrace(head: bytes) -> bool:
@@ -81,10 +75,6 @@ def read_ftrace(source: Source, options: ReadOptions, emit: RowSink) -> TraceMet
     with ExitStack() as stack:
         files = [source, *(stack.enter_context(opened(path, alone=True)) for path in source.others)]
         return read_streams(source, options, stage, [trace_lines(file, stage.quality) for file in files])
-
-
-def stage_for(source: Source, options: ReadOptions, emit: RowSink) -> RecordPipeline:
-    return RecordPipeline(source, options, emit, nests_switches=False, wakes_once=True)
 
 
 def read_streams(
@@ -174,7 +164,7 @@ class _Decoder:
                 rows[:, TIME] = self._nanoseconds(rows[:, TIME])
                 if is_first:
                     name = self._stage.text("kernel lock")
-                    yield records.records(rows[:1, TIME], RecordKind.OBJECT_NAME, object=scanner.KERNEL_LOCK, name=name)
+                    yield records.records(rows[:1, TIME], RecordKind.OBJECT_NAME, object=KERNEL_LOCK, name=name)
                     is_first = False
                 yield rows
 
@@ -236,22 +226,3 @@ class _Decoder:
 
 def _comments(text: bytes) -> int:
     return text.count(b"\n#") + text.startswith(b"#") - (not text.endswith(b"\n"))
-
-
-def reason_of(state: str) -> int:
-    """Why a task left, from its state as letters or as the kernel's bits. NONE if it is neither."""
-    if not state.isascii() or not state.isdecimal():
-        return _STATES.get(state[0], WaitReason.FOR_EVENT) if re.fullmatch(r"[A-Za-z](\|[A-Za-z])*\+?", state) else NONE
-    bits = int(state)
-    # A preempted task has one high bit, which differs between kernels.
-    if not bits & 255:
-        return WaitReason.READY
-    if bits & (16 | 32 | 64):
-        return WaitReason.FOR_EVER
-    return (
-        WaitReason.FOR_DEVICE
-        if bits & 2 and bits != _IDLE_WORKER
-        else WaitReason.FOR_EVENT
-        if bits & (4 | 8)
-        else WaitReason.FOR_TIME
-    )

@@ -14,6 +14,7 @@ from rtsdsl.observation.builder import record
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.files._limits import MOST_CORES, MOST_TEXTS
 from rtsdsl.traces.kernels.linux import _record_window as hints
+from rtsdsl.traces.kernels.linux._waits import BLOCKS_WITHIN, FUTEX_LOCKS, FUTEX_WAITS, KERNEL_LOCK
 from rtsdsl.traces.text._csv_scanner import Bytes
 from rtsdsl.traces.text._lines import (
     LF,
@@ -41,8 +42,6 @@ EVENT, NAME, STATE, HANDLER, MARKER = range(5)
     BOOST, CONTENTION, CONTENTION_END, FUTEX, FUTEX_END, VECTOR,
 ) = range(14)  # fmt: skip
 
-# The id of all the kernel's own locks.
-KERNEL_LOCK = 1
 
 # Of the line at hand, with a name from `first` to `last`. `counts` and `times` count the lines by their kind of stamp.
 LINE = record(
@@ -51,10 +50,6 @@ LINE = record(
 )  # fmt: skip
 CORE = record(boosted=MISSING, spins=0)
 
-# A task that lends its priority blocks at once, unless it gets the lock while it spins.
-BLOCKS_WITHIN = 100_000
-# The operations WAIT and WAIT_BITSET; LOCK_PI and LOCK_PI2.
-FUTEX_WAITS, FUTEX_LOCKS = (0, 9), (6, 13)
 
 _TAB, _HASH, _OPEN, _CLOSE, _COLON, _POINT, _DASH, _BAR, _PAREN, _B, _C, _E, _X = b"\t#[]:.-|(BCEx"
 _PREV_COMM, _PREV_PID, _PREV_STATE = pattern("prev_comm="), pattern(" prev_pid="), pattern(" prev_state=")

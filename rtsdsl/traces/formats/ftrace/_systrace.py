@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from rtsdsl.traces.files._source import BLOCK, Source
-from rtsdsl.traces.formats.tables._header import text_blocks
+from rtsdsl.traces.text._decoding import text_blocks
 from rtsdsl.traces.text._lines import whole_lines
 
 _PAGE = re.compile(rb"\s*<(!doctype html|html|!-- BEGIN TRACE|script)", re.IGNORECASE)

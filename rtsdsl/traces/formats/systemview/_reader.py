@@ -20,10 +20,10 @@ from rtsdsl.traces.files._source import Source, opened
 from rtsdsl.traces.formats.systemview._freertos_calls import CALLS, CallPort
 from rtsdsl.traces.formats.systemview._freertos_hooks import ESPRESSIF, SEGGER, HookPort
 from rtsdsl.traces.formats.systemview._ports import Port, Target
-from rtsdsl.traces.formats.tables._header import decoded
 from rtsdsl.traces.kernels.freertos._kernel import FreeRtos
 from rtsdsl.traces.kernels.freertos._timer_service import TIMER_TASK
 from rtsdsl.traces.options import ReadOptions
+from rtsdsl.traces.text._decoding import decoded
 
 _HEADER = re.compile(rb"(?:;[^\n\0]{0,500}\n){1,100}")
 _OFFSET = re.compile(rb"; *Offset Core[0-9]+ +([0-9]{1,15})")

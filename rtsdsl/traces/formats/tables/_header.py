@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from rtsdsl.base.encoding import detect_encoding
 from rtsdsl.base.errors import TraceError, suggestion
 from rtsdsl.traces.files._limits import LONGEST_LINE
 from rtsdsl.traces.files._source import Source
 from rtsdsl.traces.options import PROJECT_FILE, ReadOptions
+from rtsdsl.traces.text._decoding import decoded, transcoded
 from rtsdsl.traces.text._numbers import nanoseconds
 
 JOB_TIMES = ("release", "start", "finish", "execution", "response")
@@ -40,7 +39,6 @@ _STATEMENT = re.compile(r"\W*#\s*(unit|resolution|decimal)\s*[:=]\s*(.[^,;\t\"]*
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|$)")
 _DELIMITERS = ",;\t|"
 _LINES_SEARCHED = 1000
-_SAMPLE = 4096
 
 
 @dataclass(frozen=True)
@@ -61,31 +59,6 @@ class Header:
     @property
     def has_events(self) -> bool:
         return "event" in self.fields
-
-
-def is_text(head: bytes) -> bool:
-    sample = transcoded(head[:_SAMPLE]).rstrip(b"\0")
-    return (
-        bool(sample) and b"\0" not in sample and len(re.findall(rb"[\x01-\x08\x0e-\x1a]", sample)) <= len(sample) // 50
-    )
-
-
-def text_blocks(source: Source) -> Iterator[bytes]:
-    """The content in UTF-8 or a code page, without a byte-order mark. Only names need decoding, one by one."""
-    encoding = detect_encoding(source.head[:_SAMPLE])
-    if encoding.startswith(("utf-16", "utf-32")):
-        yield from (text.encode() for text in codecs.iterdecode(source.blocks(), encoding, "replace"))
-        return
-    blocks = source.blocks()
-    yield next(blocks).removeprefix(codecs.BOM_UTF8)
-    yield from blocks
-
-
-def decoded(text: bytes) -> str:
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", "replace")
 
 
 def statement(line: str) -> tuple[str, str] | None:
@@ -140,13 +113,6 @@ def _wanted(names: set[str]) -> tuple[str, ...]:
 def line_too_long(source: Source, line: int) -> TraceError:
     cause = f"the line is longer than the limit of {LONGEST_LINE:,} bytes"
     return source.error(cause, "a table has one row a line; look for a quote that is never closed", line)
-
-
-def transcoded(head: bytes) -> bytes:
-    encoding = detect_encoding(head[:_SAMPLE])
-    if encoding.startswith(("utf-16", "utf-32")):
-        return codecs.getincrementaldecoder(encoding)("replace").decode(head).encode()
-    return head.removeprefix(codecs.BOM_UTF8)
 
 
 @lru_cache(maxsize=16)

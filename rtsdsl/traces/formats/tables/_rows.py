@@ -14,8 +14,9 @@ from rtsdsl.base.errors import TraceError
 from rtsdsl.observation import MISSING, QualityIssue
 from rtsdsl.traces.files._limits import LONGEST_LINE
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.formats.tables._header import Header, decoded, line_too_long, statement, text_blocks
+from rtsdsl.traces.formats.tables._header import Header, line_too_long, statement
 from rtsdsl.traces.text import _csv_scanner
+from rtsdsl.traces.text._decoding import decoded, text_blocks
 from rtsdsl.traces.text._names import CellError, Spellings
 from rtsdsl.traces.text._numbers import NumberError, Spelling
 

@@ -6,14 +6,17 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from rtsdsl.observation import MISSING, NONE
+from rtsdsl.observation.builder import RowSink
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._byte_window import c_string
 from rtsdsl.traces.decoding._lanes import Lane, Lanes
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
-from rtsdsl.traces.formats.ftrace._reader import reason_of
-from rtsdsl.traces.formats.ftrace._scanner import BLOCKS_WITHIN, FUTEX_LOCKS, FUTEX_WAITS, KERNEL_LOCK
+from rtsdsl.traces.files._source import Source
 from rtsdsl.traces.kernels.linux._record_window import DEADLINE, MAY_YIELD
 from rtsdsl.traces.kernels.linux._releases import Releases
+from rtsdsl.traces.kernels.linux._waits import BLOCKS_WITHIN, FUTEX_LOCKS, FUTEX_WAITS, KERNEL_LOCK, reason_of
+from rtsdsl.traces.options import ReadOptions
 
 # Records whose meaning depends on what else the trace has.
 _WAKING, _FUTEX, _FUTEX_END = range(-4, -1)
@@ -94,3 +97,7 @@ class Linux:
         if not interrupts <= kinds:
             read_as |= dict.fromkeys(interrupts, RecordKind.OTHER)
         self._lanes.pass_on(timer, read_as=read_as, through=lambda _, stretches: self._releases.dated(stretches))
+
+
+def stage_for(source: Source, options: ReadOptions, emit: RowSink) -> RecordPipeline:
+    return RecordPipeline(source, options, emit, nests_switches=False, wakes_once=True)

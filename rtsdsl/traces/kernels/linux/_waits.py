@@ -1,0 +1,43 @@
+"""Tells why a Linux thread waits: from its state, a lent priority or a futex operation."""
+
+from __future__ import annotations
+
+import re
+
+from rtsdsl.observation import NONE
+from rtsdsl.observation.records import WaitReason
+
+# The id of all the kernel's own locks.
+KERNEL_LOCK = 1
+# A task that lends its priority blocks at once, unless it gets the lock while it spins.
+BLOCKS_WITHIN = 100_000
+# The operations WAIT and WAIT_BITSET; LOCK_PI and LOCK_PI2.
+FUTEX_WAITS, FUTEX_LOCKS = (0, 9), (6, 13)
+
+_STATES = {
+    "R": WaitReason.READY,
+    "S": WaitReason.FOR_TIME,
+    "I": WaitReason.FOR_TIME,
+    "D": WaitReason.FOR_DEVICE,
+    **dict.fromkeys("XZx", WaitReason.FOR_EVER),
+}
+_IDLE_WORKER = 1026
+
+
+def reason_of(state: str) -> int:
+    """Why a task left, from its state as letters or as the kernel's bits. NONE if it is neither."""
+    if not state.isascii() or not state.isdecimal():
+        return _STATES.get(state[0], WaitReason.FOR_EVENT) if re.fullmatch(r"[A-Za-z](\|[A-Za-z])*\+?", state) else NONE
+    bits = int(state)
+    # A preempted task has one high bit, which differs between kernels.
+    if not bits & 255:
+        return WaitReason.READY
+    if bits & (16 | 32 | 64):
+        return WaitReason.FOR_EVER
+    return (
+        WaitReason.FOR_DEVICE
+        if bits & 2 and bits != _IDLE_WORKER
+        else WaitReason.FOR_EVENT
+        if bits & (4 | 8)
+        else WaitReason.FOR_TIME
+    )
