@@ -3,8 +3,8 @@
 from support.paths import ROOT
 from traces.tables import rows
 
-from rtsdsl.observation import records
 from rtsdsl.observation.builder import observation_of
+from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.reading import opened
@@ -20,12 +20,12 @@ def inferred(log, *rules, **traits):
                 stage.end_run()
                 continue
             time, kind, task, value, object = [*entry.split(), ".", ".", "."][:5]
-            number = getattr(records, value) if value.isupper() else -1 if value == "." else stage.marker(value)
+            number = WaitReason[value] if value.isupper() else -1 if value == "." else stage.marker(value)
             number = int(value) if value.isdecimal() else number
             task_id, object_id = (-1 if each == "." else hash_of(each) for each in (task, object))
             stage.add(
                 int(time),
-                getattr(records, kind),
+                RecordKind[kind],
                 0,
                 task_id,
                 object_id,

@@ -5,8 +5,8 @@ import zlib
 
 import pytest
 from traces.encoders import ctf, percepio, perfetto, systemview, tracex
+from traces.formats.test_contract import JOBS_A, JOBS_B, PLAIN, assert_plain, flaws, jobs
 from traces.stories import Thread, story
-from traces.test_contract import JOBS_A, JOBS_B, PLAIN, assert_plain, flaws, jobs
 
 from rtsdsl.base.errors import TraceError
 from rtsdsl.observation import QualityIssue

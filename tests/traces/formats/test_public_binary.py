@@ -3,8 +3,8 @@
 from collections import Counter
 
 import pytest
+from traces.formats.test_public import ENTRIES, PUBLIC, of_formats, pytestmark  # noqa: F401
 from traces.tables import plain, rows
-from traces.test_public import ENTRIES, PUBLIC, of_formats, pytestmark  # noqa: F401
 
 from rtsdsl.base.errors import TraceError
 from rtsdsl.observation import QualityIssue

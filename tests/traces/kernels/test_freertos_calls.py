@@ -2,9 +2,9 @@
 
 import pytest
 from traces.encoders import percepio, systemview
+from traces.formats.test_binary import levels
+from traces.formats.test_contract import jobs
 from traces.stories import Thread
-from traces.test_binary import levels
-from traces.test_contract import jobs
 
 from rtsdsl.observation import QualityIssue
 from rtsdsl.traces.reading import read_traces

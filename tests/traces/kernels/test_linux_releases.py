@@ -2,8 +2,8 @@
 
 import pytest
 from traces.encoders import perfetto
+from traces.kernels.test_threadx_jobs import spans
 from traces.tables import read
-from traces.test_threadx_jobs import spans
 
 from rtsdsl.observation import QualityIssue
 from rtsdsl.traces.files import _source

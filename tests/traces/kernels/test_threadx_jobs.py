@@ -2,7 +2,7 @@
 
 import pytest
 from traces.encoders.tracex import INTERRUPT, buffer
-from traces.test_contract import flaws
+from traces.formats.test_contract import flaws
 
 from rtsdsl.observation import QualityIssue
 from rtsdsl.traces.options import ReadOptions

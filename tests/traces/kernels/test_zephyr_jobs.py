@@ -3,7 +3,7 @@
 import struct
 
 import pytest
-from traces.test_threadx_jobs import spans
+from traces.kernels.test_threadx_jobs import spans
 
 from rtsdsl.observation import QualityIssue
 from rtsdsl.traces.reading import read_traces
