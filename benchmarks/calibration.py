@@ -16,8 +16,8 @@ from recorder import recording, systems_of
 from scipy.stats import binomtest
 
 import rtsdsl
-from rtsdsl.validation.compare import validate
 from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.steps import validate
 
 US, MS = 1000, 1000_000
 EXAMPLES = Path(__file__).parent.parent / "examples"

@@ -16,9 +16,9 @@ from recorder import recording, systems_of
 
 from rtsdsl.diagnosis import explain
 from rtsdsl.language.loading import load_model
-from rtsdsl.validation.compare import validate
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results._explanation import KINDS
+from rtsdsl.validation.steps import validate
 
 RUNS, DURATION = 30, 300_000_000
 # Seeds below this were looked at while the search was written.

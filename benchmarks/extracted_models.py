@@ -15,8 +15,8 @@ from recorder import recording, systems_of
 from rtsdsl.extraction.recording import Recording
 from rtsdsl.extraction.writing._declarations import drafted
 from rtsdsl.traces.reading import EventCollector, read_traces
-from rtsdsl.validation.compare import validate
 from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.steps import validate
 
 SECOND = 10**9
 PERIODS = (5, 7, 8, 10, 12.5, 16, 20, 23, 25, 40, 50)

@@ -26,8 +26,8 @@ from rtsdsl.inspection import summary_of
 from rtsdsl.language.loading import load_model
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.traces.reading import read_traces
-from rtsdsl.validation.compare import validate
 from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.steps import validate
 
 MODELS = Path(__file__).parent / "firmware"
 SEEDS, QUICK_RUNS = (1, 2, 3), 60

@@ -19,8 +19,8 @@ from rtsdsl.diagnosis import explain
 from rtsdsl.language.loading import load_model
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.traces.reading import read_traces
-from rtsdsl.validation.compare import validate
 from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.steps import validate
 
 KINDS = {"execution": "execution", "priorities": "priority", "tick": "period"}
 
@@ -42,7 +42,7 @@ def outcomes_of(path, folder, seed):
     for kind in KINDS:
         if own := [each for each in faults if each[0] == kind]:
             _, fault, model = random.Random(f"{seed} {path.stem} {kind}").choice(own)
-            began, options = time.process_time(), ValidationOptions(with_views=False)
+            began, options = time.process_time(), ValidationOptions(with_examples=False)
             before = validate(model.systems, recordings, options, SILENT, "baseline")
             result = explain(model, recordings, before, options, SILENT, "baseline").scenarios["baseline"]
             causes = result.explanation.causes

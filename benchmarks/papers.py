@@ -11,11 +11,12 @@ from pathlib import Path
 from rtsdsl.base.progress import SILENT
 from rtsdsl.language.loading import load_model
 from rtsdsl.language.model import Tolerance
-from rtsdsl.validation.compare._verdicts import judge
+from rtsdsl.validation.compare._scenario_verdicts import judge
+from rtsdsl.validation.conditions import ModelRunner
+from rtsdsl.validation.conditions._conditions import Conditions
 from rtsdsl.validation.measures._measures import measures_of
-from rtsdsl.validation.observe._conditions import Conditions
+from rtsdsl.validation.measures._pairing import Pairing
 from rtsdsl.validation.options import ValidationOptions
-from rtsdsl.validation.simulate import ModelRunner, Pairing
 
 SYSTEMS = load_model(Path(__file__).parent.parent / "examples" / "robot" / "robot.rts").systems
 BASELINE = SYSTEMS["baseline"]
@@ -41,7 +42,7 @@ def sample(system, name, arguments):
     predictor = ModelRunner(
         system, Conditions((system.duration,)), ValidationOptions(seed=arguments.seed), name, SILENT
     )
-    return predictor.profile(measures_of(BASELINE, "full"), arguments.runs)[0]
+    return predictor.statistics(measures_of(BASELINE, "full"), arguments.runs)[0]
 
 
 def result(method, before, after):

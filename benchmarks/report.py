@@ -15,8 +15,8 @@ from rtsdsl.observation import Observation
 from rtsdsl.report.context import Provenance
 from rtsdsl.report.html import validation_page
 from rtsdsl.simulation import Plan, simulate_batches
-from rtsdsl.validation.compare import validate
 from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.steps import validate
 
 TASKS, JOBS, RUNS = 100, 10_000_000, 30
 PERIODS_MS = [10 + task for task in range(TASKS)]
@@ -44,7 +44,7 @@ def large_page() -> str:
     }
     jobs = sum(len(runs.rows("jobs", task)) for runs in recordings.values() for task in runs.subjects("jobs"))
     began = time.process_time()
-    validation = validate(systems(0.5), recordings, ValidationOptions(runs=RUNS, with_views=True))
+    validation = validate(systems(0.5), recordings, ValidationOptions(runs=RUNS, with_examples=True))
     judged = time.process_time()
     page = validation_page(validation, Provenance("large.rts", "rtsdsl validate large.rts"))
     print(f"{TASKS} tasks, {jobs:,} jobs, {len(targets)} scenarios: {validation.verdict}")

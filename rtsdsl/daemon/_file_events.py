@@ -1,4 +1,4 @@
-"""The file system's notices of change. They only wake a scan: they can be lost, and never tell that a file is whole."""
+"""Listens for the file system's events. They only wake a scan: they can be lost, and never say that a file is whole."""
 
 from __future__ import annotations
 
@@ -24,7 +24,9 @@ _KINDS = [
 ]
 
 
-class Notices(events.FileSystemEventHandler):
+class FileEvents(events.FileSystemEventHandler):
+    """Sets `arrived` whenever something changes in a folder that it follows."""
+
     def __init__(self) -> None:
         # A plain flag, since Ctrl-C cannot end a wait for an Event on Windows.
         self.arrived = False
@@ -38,7 +40,7 @@ class Notices(events.FileSystemEventHandler):
         self.arrived = True
 
     def follow(self, folders: Mapping[Path, bool]) -> None:
-        """Watches those that exist, each with its subfolders or without. Raises OSError if the system refuses."""
+        """Watches the folders that exist, each with its subfolders or without. Raises OSError if the system refuses."""
         wanted = {}
         for folder, is_deep in folders.items():
             if os.path.isdir(folder) and os.access(folder, os.R_OK):

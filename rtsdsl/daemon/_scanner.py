@@ -1,4 +1,4 @@
-"""One look at a project folder, and the work that it calls for."""
+"""Looks for changes in a project folder, and does the work that they call for."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from pathlib import Path
 
 from rtsdsl.base.errors import RtsdslError, printable
 from rtsdsl.base.jit import announcing_compilation
-from rtsdsl.daemon._reports import Reports, described
-from rtsdsl.daemon._settling import Settling
-from rtsdsl.daemon.process._lock import AlreadyWatchedError, Lock
+from rtsdsl.daemon._report_updater import ReportUpdater, error_message
+from rtsdsl.daemon._settling import SettlingTimer
+from rtsdsl.daemon.process._lock import AlreadyWatchedError, DaemonLock
 from rtsdsl.daemon.process._log import Log
 from rtsdsl.project import layout
 from rtsdsl.project.options import CommandOptions
@@ -33,29 +33,29 @@ _DRAFT_AGE = 600.0
 _Stamps = dict[Path, str]
 
 
-class Scanner:
-    """`due` is when `scan` has work even if no file changes."""
+class ProjectScanner:
+    """Reads new traces and updates the reports. `due` is when `scan` has work even if no file changes."""
 
     def __init__(
         self,
         project: Path,
-        request: CommandOptions,
+        options: CommandOptions,
         settle: float,
         log: Log,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.due = math.inf
-        self.lock = Lock(project)
+        self.lock = DaemonLock(project)
         # How long the last listing of the folder took.
         self.listing_time = 0.0
         self._project = project
-        self._request = request
+        self._options = options
         self._settle = settle
         self._log = log
         self._clock = clock
         self._store = Store(layout.store_file(project))
-        self._settling = Settling(settle, clock)
-        self._reports = Reports(project, self._store, request, log, self._settling.hold)
+        self._settling = SettlingTimer(settle, clock)
+        self._reports = ReportUpdater(project, self._store, options, log, self._settling.hold)
         self._models: Sequence[ProjectModel] = ()
         self._files: Sequence[TraceFile] = ()
         self._traces: _Stamps = {}
@@ -84,7 +84,7 @@ class Scanner:
         except Exception as error:
             if self._log.is_stopping:
                 raise
-            self._fail(described(error))
+            self._fail(error_message(error))
 
     def _model_files(self) -> set[Path]:
         return {path for model in self._models for path in model.files}
@@ -116,19 +116,19 @@ class Scanner:
         if not self.lock.is_held:
             self.lock.acquire()
         traces = layout.traces_folder(self._project)
-        files = self._store.sync(traces, self._request.reading, self._log, self._settling.hold)
+        files = self._store.sync(traces, self._options.reading, self._log, self._settling.hold)
         self._log.changes(self._files, files, self._project)
         self._files = files
-        settling = self._settling.dues(after=began)
+        settling = self._settling.settling_times(after=began)
         is_waiting = any(file.state == "pending" for file in files)
         due = [*settling, self._clock() + (_WHILE_PENDING if is_waiting else RESCAN)]
-        if began < (calm := self._calm(began, settling)):
-            due.append(calm)
+        if began < (quiet := self._end_of_burst(began, settling)):
+            due.append(quiet)
         else:
             self._report()
         self.due = min(due)
 
-    def _calm(self, now: float, settling: Sequence[float]) -> float:
+    def _end_of_burst(self, now: float, settling: Sequence[float]) -> float:
         """When the changes will have paused, so that one verdict covers them all."""
         self._burst_began = now if self._burst_began is None else self._burst_began
         traces = max([self._traces_changed + self._settle, *(due for due in settling if due < now + 2 * self._settle)])
@@ -136,7 +136,7 @@ class Scanner:
         return max(min(traces, self._burst_began + _LONGEST_BURST), self._models_changed + self._settle)
 
     def _report(self) -> None:
-        self._models = models_of(self._project, self._request)
+        self._models = models_of(self._project, self._options)
         self._reports.judge(self._models, self._files)
         self._reports.index(self._models, self._files)
         if self._fault:
@@ -155,7 +155,7 @@ class Scanner:
         self.due = self._clock() + _RETRY
 
     def _sweep(self) -> None:
-        """Clears what a killed process left. A young draft may be that of a `validate`."""
+        """Clears what a killed process left. A recent temporary file may belong to a running `validate`."""
         for draft in layout.drafts(self._project):
             with suppress(OSError):
                 if time.time() - max(each.stat().st_mtime for each in (draft, *draft.glob("*"))) > _DRAFT_AGE:

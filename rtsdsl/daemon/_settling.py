@@ -19,7 +19,7 @@ _OPEN_LINE = re.compile(rb"[^\x00-\x08\x0e-\x1f]*[^\x00-\x1f}\]>]|")
 
 
 @dataclass
-class _Sighting:
+class _FileState:
     stamp: str
     size: int
     since: float
@@ -27,39 +27,39 @@ class _Sighting:
     is_examined: bool = False
 
 
-class Settling:
-    """Goes by its own clock, since that of a network share may be far off."""
+class SettlingTimer:
+    """Times how long each file has been unchanged, by its own clock, since that of a network share may be far off."""
 
     def __init__(self, seconds: float, clock: Callable[[], float]) -> None:
         self._seconds = seconds
         self._clock = clock
-        self._seen: dict[Path, _Sighting] = {}
+        self._seen: dict[Path, _FileState] = {}
 
     def see(self, listing: Iterable[FoundTraces]) -> None:
         """Starts the wait of each file that is new or has changed, and forgets those that are gone."""
-        self._seen = {f.path: self._sighting(f.path, f.status) for f in listing if not isinstance(f.status, OSError)}
+        self._seen = {f.path: self._state_of(f.path, f.status) for f in listing if not isinstance(f.status, OSError)}
 
     def hold(self, found: FoundTraces) -> str | None:
         """Why a trace is not to be read yet, if it is not."""
         assert not isinstance(found.status, OSError)
-        seen = self._seen[found.path] = self._sighting(found.path, found.status)
+        seen = self._seen[found.path] = self._state_of(found.path, found.status)
         if not seen.is_examined and _looks_cut_off(found.path, found.status):
             seen.wait = max(seen.wait, _CUT_OFF * self._seconds)
         seen.is_examined = True
         return "it may not be complete yet" if self._clock() < seen.since + seen.wait else None
 
-    def dues(self, after: float) -> list[float]:
+    def settling_times(self, after: float) -> list[float]:
         """When the files settle that had not by then."""
         return [due for seen in self._seen.values() if (due := seen.since + seen.wait) > after]
 
-    def _sighting(self, path: Path, status: os.stat_result) -> _Sighting:
+    def _state_of(self, path: Path, status: os.stat_result) -> _FileState:
         now, seen, wait = self._clock(), self._seen.get(path), self._seconds
         if seen and seen.stamp == stamp(status):
             return seen
         if seen and status.st_size > seen.size and now - seen.since < _LONGEST * self._seconds:
             # It grew after a pause, and the next pause may be as long.
             wait = min(max(wait, 2 * (now - seen.since)), _LONGEST * self._seconds)
-        return _Sighting(stamp(status), status.st_size, now, wait)
+        return _FileState(stamp(status), status.st_size, now, wait)
 
 
 def _looks_cut_off(path: Path, status: os.stat_result) -> bool:

@@ -3,37 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from copy import deepcopy
-from dataclasses import replace
 
 from rtsdsl.base.progress import Progress
-from rtsdsl.language.model import System
-from rtsdsl.observation import Observation
+from rtsdsl.language.loading import BASELINE
 from rtsdsl.store import TraceFile
-from rtsdsl.validation.compare import Pair
-from rtsdsl.validation.options import ValidationOptions
-from rtsdsl.validation.simulate import Pairing, pair_with_recording
+from rtsdsl.validation.steps import ScenarioInput, SimulatedScenario, observe, simulate
 
 
-class Pairings:
-    """Of one model. All scenarios are judged anew each time, since they share one alpha."""
+class SimulationCache:
+    """The simulated scenarios of one model. They are still compared anew each time, since they share one alpha."""
 
     def __init__(self) -> None:
-        self._kept: dict[str, tuple[object, Pairing]] = {}
+        self._kept: dict[str, tuple[object, SimulatedScenario]] = {}
 
-    def on(self, files: Sequence[TraceFile]) -> Pair:
-        """For recordings that were loaded from these files."""
-        traced = {file.scenario for file in files}
-        self._kept = {name: kept for name, kept in self._kept.items() if name in traced}
-
-        def pair(
-            system: System, seen: Observation, options: ValidationOptions, level: float | None, progress: Progress
-        ) -> Pairing:
-            name = system.scenario
-            key = system, options, level, [(f.sha256, f.trace) for f in files if f.scenario == name and f.trace]
+    def simulated(
+        self, scenarios: Sequence[ScenarioInput], files: Sequence[TraceFile], progress: Progress
+    ) -> list[SimulatedScenario]:
+        """Observes and simulates the scenarios that have changed. Their recordings were loaded from `files`."""
+        names = [each.system.scenario for each in scenarios]
+        self._kept = {name: kept for name, kept in self._kept.items() if name in names}
+        for name, scenario in zip(names, scenarios, strict=True):
+            # A scenario without traces is run for as long as the baseline's.
+            source = BASELINE if scenario.recording is None else name
+            traces = (
+                scenario.recording is None,
+                [(file.sha256, file.trace) for file in files if file.scenario == source and file.trace],
+            )
+            key = scenario.system, scenario.options, scenario.property_level, scenario.needs_prediction, traces
             if name not in self._kept or self._kept[name][0] != key:
-                self._kept[name] = key, pair_with_recording(system, seen, options, level, progress)
-            pairing = self._kept[name][1]
-            return replace(pairing, remarks=deepcopy(pairing.remarks))  # judging adds to them
-
-        return pair
+                self._kept[name] = key, simulate(observe(scenario), progress)
+        return [self._kept[name][1] for name in names]

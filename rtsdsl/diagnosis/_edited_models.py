@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
 from rtsdsl.base.errors import ModelError
@@ -16,10 +15,10 @@ from rtsdsl.language.editing import Draft, Editor, EditScope, NotEditableError
 from rtsdsl.language.loading import BASELINE
 from rtsdsl.language.model import System
 from rtsdsl.observation import Observation
-from rtsdsl.validation.compare import validate
+from rtsdsl.validation.observe import split_off_latencies
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results import Validation
-from rtsdsl.validation.simulate import Pairing, pair_with_recording, split_off_latencies
+from rtsdsl.validation.steps import ScenarioInput, SimulatedScenario, compare, observe, scenarios_of, simulate
 
 # Work is counted in jobs simulated and not in seconds, so that a result does not depend on the machine.
 _MOST_SCREENING, _MOST_JUDGING = 400_000_000, 400_000_000
@@ -44,10 +43,10 @@ class Versions:
     def __init__(
         self, recordings: Mapping[str, Observation], options: ValidationOptions, only: str | None, progress: Progress
     ) -> None:
-        self._options, self._only, self._progress = replace(options, with_views=False), only, progress
+        self._options, self._only, self._progress = replace(options, with_examples=False), only, progress
         self._recordings = {1.0: recordings}
         self._screens: dict[tuple[str, float], Screen] = {}
-        self._pairings: list[tuple[object, Pairing]] = []
+        self._simulated: list[tuple[object, SimulatedScenario]] = []
         self._checking = self._judging = 0
         # Those that trace tasks, and not only latencies.
         self.screened = [
@@ -97,7 +96,8 @@ class Versions:
         if version.validation is None:
             recordings = self._recordings_for(version)
             systems = {name: version.system(name) for name in (BASELINE, *recordings)}
-            version.validation = validate(systems, recordings, self._options, self._progress, self._only, self._pair)
+            scenarios = scenarios_of(systems, recordings, self._options, self._only)
+            version.validation = compare(systems, list(map(self._simulate, scenarios)), self._options)
         return version.validation
 
     def _recordings_for(self, version: Version) -> Mapping[str, Observation]:
@@ -105,20 +105,15 @@ class Versions:
             self._recordings[factor] = {name: rescaled(each, factor) for name, each in self._recordings[1].items()}
         return self._recordings[factor]
 
-    def _pair(
-        self,
-        system: System,
-        recording: Observation,
-        options: ValidationOptions,
-        level: float | None,
-        progress: Progress,
-    ) -> Pairing:
+    def _simulate(self, scenario: ScenarioInput) -> SimulatedScenario:
         """A scenario that an edit leaves as it was is not simulated again."""
-        key = id(recording), level, system
-        pairing = next((pairing for known, pairing in self._pairings if known == key), None)
-        if pairing is None:
-            pairing = pair_with_recording(system, recording, options, level, progress)
-            self._pairings.append((key, pairing))
-            self._judging += pairing.model.jobs.total() + pairing.target.jobs.total()
-        self._judging += _WORK_OF_A_COMPARISON * len(pairing.measures)
-        return replace(pairing, remarks=deepcopy(pairing.remarks))
+        key = id(scenario.recording), scenario.property_level, scenario.system
+        simulated = next((each for known, each in self._simulated if known == key), None)
+        if simulated is None:
+            simulated = simulate(observe(scenario), self._progress)
+            self._simulated.append((key, simulated))
+            if pairing := simulated.pairing:
+                self._judging += pairing.model.jobs.total() + pairing.target.jobs.total()
+        if simulated.pairing:
+            self._judging += _WORK_OF_A_COMPARISON * len(simulated.pairing.measures)
+        return simulated

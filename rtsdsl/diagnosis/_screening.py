@@ -12,10 +12,12 @@ import numpy as np
 from rtsdsl.base.progress import Progress
 from rtsdsl.language.model import System
 from rtsdsl.observation import Observation, after_warmup, first_jobs, is_timeless, stretches
-from rtsdsl.validation.observe import in_model_terms
+from rtsdsl.validation.conditions import ModelRunner
+from rtsdsl.validation.measures import HypothesisTest
+from rtsdsl.validation.observe import ObservedRuns, in_model_terms, observe
 from rtsdsl.validation.options import FULL, ValidationOptions
 from rtsdsl.validation.results import Remarks
-from rtsdsl.validation.simulate import HypothesisTest, ModelRunner, Pairing, pair_with_recording
+from rtsdsl.validation.steps import ScenarioInput
 
 # Of a recording, and of the runs simulated for one candidate.
 _MOST_RUNS, _MOST_JOBS = 60, 150_000
@@ -51,50 +53,49 @@ class Screen:
         self._runs = len(self._recording) * min(max(_MOST_JOBS // self._jobs, 1), _MOST_SETS)
         self._options = ValidationOptions(FULL, options.tolerance, 1, options.seed, options.workers)
         self._progress = progress
-        self._pairings: dict[object, Pairing] = {}
+        self._targets: dict[object, ObservedRuns] = {}
 
     def recording_for(self, system: System) -> Observation:
         return after_warmup(in_model_terms(self._recording, system, Remarks()), system.settings.warmup)
 
     def simulated(self, system: System) -> Observation:
-        predictor, runs = self._predictor(system)
-        return predictor.first_runs(runs)
+        runner, runs = self._runner(system)
+        return runner.first_runs(runs)
 
     def fit(self, system: System) -> Fit:
-        pairing = self._pairing(system)
-        predictor, runs = self._predictor(system)
-        model, is_rounded = predictor.profile(pairing.measures, runs)
-        trials = replace(pairing, model=model, is_rounded=is_rounded).trials()
-        self.work += _WORK_OF_A_MEASURE * len(trials)
+        target = self._target(system)
+        runner, runs = self._runner(system)
+        tests = target.paired_with(*runner.statistics(target.measures, runs)).tests()
+        self.work += _WORK_OF_A_MEASURE * len(tests)
         excess: defaultdict[str, float] = defaultdict(float)
         surprise = 0.0
-        for trial in trials:
-            excess[trial.measure.subject] += _excess(trial)
-            surprise += _surprise(trial)
-        for measure in set(pairing.measures) - {trial.measure for trial in trials}:
-            if not np.isnan(pairing.target.values[measure]).all():  # the model never gets that far
+        for test in tests:
+            excess[test.measure.subject] += _excess(test)
+            surprise += _surprise(test)
+        for measure in set(target.measures) - {test.measure for test in tests}:
+            if not np.isnan(target.statistics.values[measure]).all():  # the model never gets that far
                 excess[measure.subject] += 2
                 surprise += _MOST_SURPRISE
         return Fit(excess, sum(excess.values()) + _WEIGHT_OF_MEANS * surprise)
 
-    def _predictor(self, system: System) -> tuple[ModelRunner, int]:
+    def _runner(self, system: System) -> tuple[ModelRunner, int]:
         """With the number of runs, which is less for a system with far more jobs than were recorded."""
-        conditions = self._pairing(system).conditions
-        assert conditions
+        conditions = self._target(system).conditions
         jobs = max(self._jobs, sum(map(system.work_in, conditions.durations)))
         runs = max(min(self._runs, self._runs * _MOST_SETS * self._jobs // jobs), 2)
-        predictor = ModelRunner(replace(system, properties=()), conditions, self._options, "explain", self._progress)
-        self.work += predictor.cost(self._jobs) * runs // len(self._recording)
-        return predictor, runs
+        runner = ModelRunner(replace(system, properties=()), conditions, self._options, "explain", self._progress)
+        self.work += runner.cost(self._jobs) * runs // len(self._recording)
+        return runner, runs
 
-    def _pairing(self, system: System) -> Pairing:
+    def _target(self, system: System) -> ObservedRuns:
         """The recording's side changes only with the names and the settings."""
         key = system.settings, *((task.name, task.trace) for task in system.tasks)
-        if key not in self._pairings:
+        if key not in self._targets:
             options = replace(self._options, tolerance=self._options.tolerance or system.settings.tolerance)
-            system = replace(system, properties=())
-            self._pairings[key] = pair_with_recording(system, self._recording, options, None, self._progress)
-        return self._pairings[key]
+            tasks = observe(ScenarioInput(replace(system, properties=()), self._recording, options)).tasks
+            assert tasks
+            self._targets[key] = tasks.observed
+        return self._targets[key]
 
 
 def jobs_in(observation: Observation) -> int:
@@ -121,18 +122,18 @@ def _excerpt(recording: Observation) -> Observation:
     return replace(cut, tables=tables)
 
 
-def _excess(trial: HypothesisTest) -> float:
-    recorded, simulated = trial.sizes[0], max(trial.sizes)
-    noise = 3 / recorded if trial.is_tail else _NOISE * math.sqrt(1 / recorded + 1 / simulated)
-    model, target = float(trial.model.mean()), float(trial.target.mean())
+def _excess(test: HypothesisTest) -> float:
+    recorded, simulated = test.sizes[0], max(test.sizes)
+    noise = 3 / recorded if test.is_tail else _NOISE * math.sqrt(1 / recorded + 1 / simulated)
+    model, target = float(test.model.mean()), float(test.target.mean())
     gap = abs(model - target) / max(abs(model), abs(target), 1e-9)
-    return max(trial.distance(trial.tolerance) - min(noise, 0.8), 0) * (1 + gap)
+    return max(test.distance(test.tolerance) - min(noise, 0.8), 0) * (1 + gap)
 
 
-def _surprise(trial: HypothesisTest) -> float:
+def _surprise(test: HypothesisTest) -> float:
     """Grows slowly with the gap between the means, in standard errors."""
-    if trial.is_tail:
+    if test.is_tail:
         return 0
-    recorded, simulated = trial.sizes
-    variance = trial.target.var() / recorded + trial.model.var() / simulated + (0.1 * trial.tolerance) ** 2 + 1e-9
-    return min(math.log1p((trial.target.mean() - trial.model.mean()) ** 2 / variance), _MOST_SURPRISE)
+    recorded, simulated = test.sizes
+    variance = test.target.var() / recorded + test.model.var() / simulated + (0.1 * test.tolerance) ** 2 + 1e-9
+    return min(math.log1p((test.target.mean() - test.model.mean()) ** 2 / variance), _MOST_SURPRISE)

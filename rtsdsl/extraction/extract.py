@@ -15,9 +15,9 @@ from rtsdsl.extraction.recording import Recording
 from rtsdsl.extraction.writing._declarations import drafted
 from rtsdsl.language.loading import BASELINE, load_model
 from rtsdsl.language.writing import comment
-from rtsdsl.validation.compare import validate
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results import INCONCLUSIVE, INVALID
+from rtsdsl.validation.steps import validate
 
 _MOST_REASONS = 3
 # What the check simulates at the most, unless that is less than three times the runs held out.

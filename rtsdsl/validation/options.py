@@ -1,4 +1,4 @@
-"""How to reach a verdict."""
+"""The options of a validation or a diff."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ METHODS = (FULL, "statival", "ttval", "bootstrap", "permutation", "mann-whitney"
 
 @dataclass(frozen=True)
 class ValidationOptions:
+    """Says how a verdict is to be reached. What is None is left to the model's settings."""
+
     method: str = FULL
     # Wins over the model's setting, and yields to a `compare ... within`.
     tolerance: Tolerance | None = None
@@ -21,6 +23,6 @@ class ValidationOptions:
     runs: int | None = None
     seed: int = DEFAULT_SEED
     workers: int | None = None
-    # Also gather the single runs and jobs that only a report shows.
-    with_views: bool = False
+    # Whether to gather the example runs and jobs that only a report shows.
+    with_examples: bool = False
     cluster: str | None = None

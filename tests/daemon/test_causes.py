@@ -3,7 +3,7 @@ import threading
 import pytest
 from support.daemon_rig import HEADER, MODEL, banner, put, rows
 
-from rtsdsl.daemon._explainer import _TURN
+from rtsdsl.daemon._background_explanation import _TURN
 
 
 @pytest.fixture

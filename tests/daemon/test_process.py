@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import pytest
 from support.daemon_rig import HEADER, MODEL, make_project, put, rows, sql
 
-from rtsdsl.daemon._file_events import Notices
+from rtsdsl.daemon._file_events import FileEvents
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
 
@@ -79,7 +79,7 @@ def test_kills_leave_what_a_clean_run_gives(project, start, tmp_path):
 
 
 def test_notices_come_from_a_folder_that_was_made_again(tmp_path):
-    folder, notices = tmp_path / "traces", Notices()
+    folder, notices = tmp_path / "traces", FileEvents()
     folder.mkdir()
     try:
         notices.follow({folder: True})

@@ -75,7 +75,7 @@ def test_no_repair_is_said(rtsdsl_command, project):
 
 
 def test_a_fault_in_the_search_leaves_the_verdict(rtsdsl_command, project, monkeypatch):
-    monkeypatch.setattr("rtsdsl.diagnosis._explain.explain", lambda *_: 1 / 0)
+    monkeypatch.setattr("rtsdsl.diagnosis.explain", lambda *_: 1 / 0)
     result = rtsdsl_command("validate", project / "m.rts", "--explain", "--json", "--runs", 60)
     assert (result.code, result.json["verdict"]) == (1, "invalid")
     assert "the verdict stands, but has no explanation" in result.err

@@ -10,10 +10,10 @@ from rtsdsl.diagnosis import explain
 from rtsdsl.language.loading import load_model
 from rtsdsl.observation import renamed
 from rtsdsl.traces.reading import read_traces
-from rtsdsl.validation.compare import validate
 from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.steps import validate
 
-OPTIONS = ValidationOptions(runs=60, workers=1, with_views=False)
+OPTIONS = ValidationOptions(runs=60, workers=1, with_examples=False)
 TRUTH = """settings(tolerance = 50us, duration = 120ms);
 cpu main(kernel = freertos, tick = 1ms, timer_priority = 2, timer_trace = "callbacks");
 flags ready;

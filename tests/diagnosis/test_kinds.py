@@ -11,8 +11,8 @@ from rtsdsl.diagnosis import _edited_models, explain
 from rtsdsl.diagnosis.candidates._time_units import rescaled
 from rtsdsl.language.loading import load_model
 from rtsdsl.observation import MISSING, Rows, first_jobs
-from rtsdsl.validation.compare import validate
 from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.steps import validate
 
 PLAIN = """settings(unit = us, duration = 100ms);
 cpu main(context_switch = 0);

@@ -10,8 +10,8 @@ from support.modelling import system_of
 
 from rtsdsl.report.context import Provenance, TraceEntry
 from rtsdsl.report.html import marked_stale, validation_page
-from rtsdsl.validation.compare import validate
 from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.steps import validate
 
 MODEL = """
 settings(duration = 100ms);

@@ -5,7 +5,7 @@ import time
 from contextlib import contextmanager
 
 from rtsdsl.base.progress import SILENT
-from rtsdsl.daemon._scanner import Scanner
+from rtsdsl.daemon._scanner import ProjectScanner
 from rtsdsl.daemon.process import Log
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.status import survey
@@ -54,7 +54,7 @@ class Rig(Log):
     def __init__(self, project, **flags):
         super().__init__()
         self.project, self.now, self.lines, self.stages = project, 0.0, [], []
-        self.scanner = Scanner(project, CommandOptions(runs=60, jobs=1, **flags), 1.0, self, lambda: self.now)
+        self.scanner = ProjectScanner(project, CommandOptions(runs=60, jobs=1, **flags), 1.0, self, lambda: self.now)
         self.scanner.lock.acquire()
 
     def note(self, message):

@@ -8,9 +8,9 @@ from recorder import recording, systems_of
 from support.modelling import MS
 
 from rtsdsl.observation import QualityIssue, stretches
-from rtsdsl.validation.compare import validate
-from rtsdsl.validation.observe._run_start import begins_in_mid_operation
+from rtsdsl.validation.conditions._run_start import begins_in_mid_operation
 from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.steps import validate
 
 MODEL = """
 task sense(priority = 1, period = 2ms) { execute uniform(100us, 260us); }

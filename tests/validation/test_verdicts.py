@@ -8,8 +8,8 @@ from recorder import recording, systems_of
 from support.modelling import MS, US
 
 from rtsdsl.observation import Observation
-from rtsdsl.validation.compare import validate
 from rtsdsl.validation.options import METHODS, ValidationOptions
+from rtsdsl.validation.steps import validate
 
 MODEL = """
 param spike = 0.0;

@@ -1,4 +1,4 @@
-"""One daemon to a folder. The system holds the lock, so it ends with its process, however that ends."""
+"""Allows one daemon for each folder. The operating system holds the lock, so it ends with the process."""
 
 from __future__ import annotations
 
@@ -25,8 +25,8 @@ class AlreadyWatchedError(RtsdslError):
     """Another daemon has the folder."""
 
 
-class Lock:
-    """Its file tells who holds it, and what keeps that daemon from working."""
+class DaemonLock:
+    """The lock on a project. Its file tells who holds it, and what keeps that daemon from working."""
 
     def __init__(self, project: Path) -> None:
         self._project = project
@@ -74,7 +74,7 @@ class Lock:
 
 
 def holder(project: Path) -> dict[str, Any] | None:
-    """The `pid`, `host` and `error` of the daemon on this folder, if one runs."""
+    """Gives the `pid`, `host` and `error` of the daemon on this folder, if one runs."""
     state = {}
     try:
         with layout.lock_file(project).open("rb", buffering=0) as file:

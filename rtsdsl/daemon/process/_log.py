@@ -22,6 +22,8 @@ _MOST_NAMED = 10
 
 
 class Log(Progress):
+    """Reports the daemon's progress as lines. Once `is_stopping` is set, it interrupts the work that reports to it."""
+
     def __init__(self) -> None:
         self.is_stopping = False
 

@@ -16,6 +16,7 @@ _ECHO = 2.0
 
 @contextmanager
 def until_signalled(log: Log) -> Iterator[None]:
+    """Runs its block until a signal comes, which sets `log.is_stopping` and ends the block quietly."""
     last = -math.inf
 
     def stop(*_: object) -> None:

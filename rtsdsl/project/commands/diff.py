@@ -37,7 +37,7 @@ def diff(
         if models:
             raise RtsdslError("--model is for two sets of traces\n  leave it out: a model is compared already")
         models = [ModelSource(model, system)]
-    options = replace(request.options(has_model=bool(models)), with_views=out is not None)
+    options = replace(request.options(has_model=bool(models)), with_examples=out is not None)
     with announcing_compilation(progress):
         found = difference(before, after, options, progress, system)
     if out is None:

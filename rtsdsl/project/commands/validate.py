@@ -1,4 +1,7 @@
-"""The main job: a model and a folder of traces to a verdict and its report."""
+"""The main job: a model and a folder of traces become a verdict and its report.
+
+`validate_project` is the whole way. The daemon takes the same steps itself, since it keeps their results for later.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,7 @@ import os
 import shlex
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,85 +21,139 @@ from rtsdsl.base.phrases import counted
 from rtsdsl.base.progress import Progress
 from rtsdsl.extraction.provenance import reused_trace_warnings
 from rtsdsl.language.loading import BASELINE, CheckedModel
+from rtsdsl.observation import Observation
 from rtsdsl.project import layout
-from rtsdsl.project.commands.explain import Grounds, explained
 from rtsdsl.project.options import CommandOptions
-from rtsdsl.project.status import _history
+from rtsdsl.project.status._current import project_status, skipped_trace_warnings, trace_entries, write_index
+from rtsdsl.project.status._history import inputs_digest, record_verdict, verdict_summary
 from rtsdsl.project.status._models import models_of
-from rtsdsl.project.status._overview import entries, left_out, overview_of, write_index
 from rtsdsl.report.context import Provenance
 from rtsdsl.report.html import validation_page
 from rtsdsl.store import Store, TraceFile
-from rtsdsl.validation.compare import Pair, validate
+from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results import Validation
-from rtsdsl.validation.simulate import pair_with_recording
+from rtsdsl.validation.steps import ScenarioInput, compare, observe, scenarios_of, simulate
+
+
+@dataclass(frozen=True)
+class ValidateInput:
+    """A model with its recordings, and what its report says of where they came from."""
+
+    model: CheckedModel
+    files: Sequence[TraceFile]
+    recordings: Mapping[str, Observation]
+    options: ValidationOptions
+    # The one scenario to judge, or None for all.
+    only: str | None
+    provenance: Provenance
+
+    @property
+    def scenarios(self) -> list[ScenarioInput]:
+        return scenarios_of(self.model.systems, self.recordings, self.options, self.only)
 
 
 @dataclass(frozen=True)
 class ValidateOutput:
+    """The verdict, the path of its page, and the warnings that concern the project and not one scenario."""
+
     validation: Validation
     report: Path
-    # Of the project, not of one scenario.
     warnings: Sequence[str]
-    grounds: Grounds
 
 
 def validate_project(
-    model: CheckedModel, traces: Path | None, out: Path | None, request: CommandOptions, progress: Progress
+    model: CheckedModel, traces: Path | None, out: Path | None, options: CommandOptions, progress: Progress
 ) -> ValidateOutput:
-    """A trace that cannot be read is an error here: a verdict that passes over it could be a false one."""
-    project = model.path.parent
-    out = out or layout.reports_folder(project)
-    model.system(request.scenario)
-    if traces is not None and not traces.exists():
-        raise RtsdslError(f"{printable(str(traces))}: there is no such folder\n  check the path after --traces")
-    with _store_of(project, progress) as store, announcing_compilation(progress):
-        reading = request.reading_for(model.systems.values())
-        files = store.sync(traces or layout.traces_folder(project), reading, progress)
-        # Files that lie directly in --traces are the scenario's; those in a folder named 'baseline' are not.
-        is_flat = traces is not None and not (traces / BASELINE).is_dir()
-        if is_flat and request.scenario and all(file.scenario == BASELINE for file in files):
-            files = [replace(file, scenario=request.scenario) for file in files]
-        wanted = [request.scenario] if request.scenario else model.systems
-        unread = [file for file in files if file.state in ("rejected", "pending") and file.scenario in wanted]
-        if unread:
-            if layout.index_page(out).exists():
-                with suppress(RtsdslError):
-                    _index(model, store, files, out, progress)
-            raise RtsdslError(_reasons(unread))
-        command = ["--traces", str(traces)] if traces else []
-        done = validate_files(model, store, files, out, request, progress, command)
-        _index(model, store, files, out, progress)
-    return _with_causes(done, progress) if request.explain else done
+    """Judges the model by its project's traces, writes its page and the index, and adds the verdict to the history."""
+    out = out or layout.reports_folder(model.path.parent)
+    report = out / layout.page_name(model.path)
+    _check_flags(model, traces, options)
+    with _store_of(model.path.parent, progress) as store, announcing_compilation(progress):
+        files = _read_into_store(model, store, traces, out, options, progress)
+        loaded = load(model, store, files, options, traces)
+        observed = map(observe, loaded.scenarios)
+        simulated = [simulate(each, progress) for each in observed]
+        validation = compare(model.systems, simulated, loaded.options)
+        write_atomically(report, render(validation, loaded))
+        add_to_history(validation, loaded, store)
+        _write_index(model, store, files, out, progress)
+    # Explaining takes long and may be interrupted, so the verdict is written first.
+    if options.explain and (explained := _try_to_explain(validation, loaded, progress)):
+        validation, page = explained
+        write_atomically(report, page)
+    return ValidateOutput(validation, report, loaded.provenance.warnings)
 
 
-def _with_causes(done: ValidateOutput, progress: Progress) -> ValidateOutput:
+def load(
+    model: CheckedModel,
+    store: Store,
+    files: Sequence[TraceFile],
+    options: CommandOptions,
+    traces: Path | None = None,
+    live: bool = False,
+) -> ValidateInput:
+    """Takes each scenario's recording from the store. `traces` is --traces, and a `live` page refreshes itself."""
+    by_scenario = defaultdict(list)
+    for file in files:
+        by_scenario[file.scenario].append(file)
+    wanted = [name for name in model.systems if name in by_scenario and options.scenario in (None, name)]
+    with store.held():
+        recordings = {name: store.load(by_scenario[name]) for name in wanted}
+    hashes = {file.sha256 for name in wanted for file in by_scenario[name] if file.runs and file.sha256}
+    project, flags = model.path.parent, ["--traces", str(traces)] if traces else []
+    provenance = Provenance(
+        title=model.path.name,
+        command=shlex.join(["rtsdsl", "validate", model.path.name, *flags, *options.flags()]),
+        model_files={layout.shown(path, project): sha256 for path, sha256 in model.files.items()},
+        traces=trace_entries(files, project),
+        warnings=reused_trace_warnings(model.texts.values(), hashes) + skipped_trace_warnings(model, files),
+        live=live,
+    )
+    method = replace(options.options(), with_examples=True)
+    return ValidateInput(model, files, recordings, method, options.scenario, provenance)
+
+
+def explain(validation: Validation, loaded: ValidateInput, progress: Progress) -> Validation:
+    """Adds the causes to each scenario that is invalid."""
+    from rtsdsl.diagnosis import explain as find_causes  # twenty modules that a plain verdict need not wait for
+
+    options = replace(loaded.options, with_examples=False)
+    return find_causes(loaded.model, loaded.recordings, validation, options, progress, loaded.only)
+
+
+def render(validation: Validation, loaded: ValidateInput) -> str:
+    """Gives the model's page."""
+    return validation_page(validation, loaded.provenance)
+
+
+def add_to_history(validation: Validation, loaded: ValidateInput, store: Store) -> None:
+    """Keeps the verdict in the store. The daemon leaves out a repeat, so that restarting it adds no entry."""
+    model, provenance = loaded.model, loaded.provenance
+    summary = verdict_summary(
+        validation, provenance.command, inputs_digest(model.files, loaded.files), provenance.warnings
+    )
+    record_verdict(store, model.path, summary, again=not provenance.live)
+
+
+def _try_to_explain(validation: Validation, loaded: ValidateInput, progress: Progress) -> tuple[Validation, str] | None:
     """Whatever goes wrong here, the verdict and its exit code stand."""
     try:
-        validation, page = explained(done.validation, done.grounds, progress)
+        validation = explain(validation, loaded, progress)
+        return validation, render(validation, loaded)
     except Exception as error:
         progress.note(f"warning: the verdict stands, but has no explanation: {error!r}")
-        return done
-    write_atomically(done.report, page)
-    return replace(done, validation=validation)
+        return None
 
 
-def _index(model: CheckedModel, store: Store, files: Sequence[TraceFile], out: Path, progress: Progress) -> None:
-    project = model.path.parent
-    if warning := write_index(
-        overview_of(project, models_of(project, CommandOptions(), model), store, files, out), out
-    ):
-        progress.note(warning)
-
-
-def _reasons(unread: Sequence[TraceFile], most: int = 10) -> str:
-    """That of a rejected file has its place in it."""
-    lines = [str(f.reason) if f.state == "rejected" else printable(f"{f.path}: {f.reason}") for f in unread[:most]]
-    return "\n".join(lines + [f"and {counted(len(unread) - most, 'more file')}"] * (len(unread) > most))
+def _check_flags(model: CheckedModel, traces: Path | None, options: CommandOptions) -> None:
+    model.system(options.scenario)
+    if traces is not None and not traces.exists():
+        raise RtsdslError(f"{printable(str(traces))}: there is no such folder\n  check the path after --traces")
 
 
 @contextmanager
 def _store_of(project: Path, progress: Progress) -> Iterator[Store]:
+    """The project's store, or a temporary one where the folder cannot be written."""
     path = layout.store_file(project)
     if os.access(next(each for each in (path, path.parent, project) if each.exists()), os.W_OK):
         yield Store(path)
@@ -106,44 +163,33 @@ def _store_of(project: Path, progress: Progress) -> Iterator[Store]:
         yield Store(Path(folder) / path.name)
 
 
-def validate_files(
-    model: CheckedModel,
-    store: Store,
-    files: Sequence[TraceFile],
-    out: Path,
-    request: CommandOptions,
-    progress: Progress,
-    flags: Sequence[str] = (),
-    live: bool = False,
-    pair: Pair = pair_with_recording,
-) -> ValidateOutput:
-    """Judge the model by files that the store holds, write its page, and add to its history.
+def _read_into_store(
+    model: CheckedModel, store: Store, traces: Path | None, out: Path, options: CommandOptions, progress: Progress
+) -> Sequence[TraceFile]:
+    """A trace that cannot be read is an error here, since a verdict that passed over it could be a false one."""
+    reading = options.reading_for(model.systems.values())
+    files = store.sync(traces or layout.traces_folder(model.path.parent), reading, progress)
+    # Files that lie directly in --traces are the scenario's; those in a folder named 'baseline' are not.
+    is_flat = traces is not None and not (traces / BASELINE).is_dir()
+    if is_flat and options.scenario and all(file.scenario == BASELINE for file in files):
+        files = [replace(file, scenario=options.scenario) for file in files]
+    wanted = [options.scenario] if options.scenario else model.systems
+    if unread := [file for file in files if file.state in ("rejected", "pending") and file.scenario in wanted]:
+        if layout.index_page(out).exists():
+            with suppress(RtsdslError):
+                _write_index(model, store, files, out, progress)
+        raise RtsdslError(_reasons(unread))
+    return files
 
-    `live` is for the daemon: the page refreshes itself, and a restart adds no entry.
-    """
-    by_scenario = defaultdict(list)
-    for file in files:
-        by_scenario[file.scenario].append(file)
-    wanted = [name for name in model.systems if name in by_scenario and request.scenario in (None, name)]
-    with store.held():
-        recordings = {name: store.load(by_scenario[name]) for name in wanted}
-    options = replace(request.options(), with_views=True)
-    validation = validate(model.systems, recordings, options, progress, request.scenario, pair)
-    hashes = {file.sha256 for name in wanted for file in by_scenario[name] if file.runs and file.sha256}
-    warnings = reused_trace_warnings(model.texts.values(), hashes) + left_out(model, files)
+
+def _reasons(unread: Sequence[TraceFile], most: int = 10) -> str:
+    """A line for each file. The reason for a rejected file names its place already."""
+    lines = [str(f.reason) if f.state == "rejected" else printable(f"{f.path}: {f.reason}") for f in unread[:most]]
+    return "\n".join(lines + [f"and {counted(len(unread) - most, 'more file')}"] * (len(unread) > most))
+
+
+def _write_index(model: CheckedModel, store: Store, files: Sequence[TraceFile], out: Path, progress: Progress) -> None:
     project = model.path.parent
-    provenance = Provenance(
-        title=model.path.name,
-        command=shlex.join(["rtsdsl", "validate", model.path.name, *flags, *request.flags()]),
-        model_files={layout.shown(path, project): sha256 for path, sha256 in model.files.items()},
-        traces=entries(files, project),
-        warnings=warnings,
-        live=live,
-    )
-    report = out / layout.page_name(model.path)
-    write_atomically(report, validation_page(validation, provenance))
-    judgement = _history.verdict_summary(
-        validation, provenance.command, _history.inputs_of(model.files, files), warnings
-    )
-    _history.record_verdict(store, model.path, judgement, again=not live)
-    return ValidateOutput(validation, report, warnings, Grounds(model, recordings, request, provenance))
+    status = project_status(project, models_of(project, CommandOptions(), model), store, files, out)
+    if warning := write_index(status, out):
+        progress.note(warning)

@@ -1,4 +1,4 @@
-"""What a model's history holds. The keys of `details` are part of the store's format, in docs/store.md."""
+"""Keeps a model's past verdicts. The keys of `details` are part of the store's format, in docs/store.md."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from rtsdsl.store import Store, TraceFile
 from rtsdsl.validation.results import Validation
 
 
-def inputs_of(model_files: Mapping[Path, str], files: Sequence[TraceFile]) -> str:
-    """A digest of the files that a verdict is made from, wherever they lie and however they are read."""
+def inputs_digest(model_files: Mapping[Path, str], files: Sequence[TraceFile]) -> str:
+    """Gives a digest of the files that a verdict is made from, wherever they lie and however they are read."""
     traces = [(file.scenario, file.path.name, file.state == "pending", file.sha256) for file in files]
     return hashlib.sha256(json.dumps([list(model_files.values()), traces]).encode()).hexdigest()
 
@@ -34,17 +34,18 @@ def verdict_summary(validation: Validation, command: str, inputs: str, warnings:
 
 
 def error_summary(error: str, inputs: str) -> VerdictSummary:
+    """Gives the entry for a validation that ended in an error."""
     return VerdictSummary(ERROR, None, error, inputs)
 
 
-def record_verdict(store: Store, model: Path, judgement: VerdictSummary, again: bool) -> None:
-    """Without `again`, a repeat of the last entry is left out."""
-    if again or read(store, model, most=1)[-1:] != [judgement]:
-        details = {key: value for key, value in vars(judgement).items() if key not in ("verdict", "robust", "time")}
-        store.record_verdict(model, judgement.verdict, judgement.robust, json.dumps(details))
+def record_verdict(store: Store, model: Path, summary: VerdictSummary, again: bool) -> None:
+    """Adds an entry to the model's history. Without `again`, a repeat of the last entry is left out."""
+    if again or read_history(store, model, most=1)[-1:] != [summary]:
+        details = {key: value for key, value in vars(summary).items() if key not in ("verdict", "robust", "time")}
+        store.record_verdict(model, summary.verdict, summary.robust, json.dumps(details))
 
 
-def read(store: Store, model: Path, most: int) -> list[VerdictSummary]:
-    """Oldest first."""
+def read_history(store: Store, model: Path, most: int) -> list[VerdictSummary]:
+    """Gives the model's latest entries, oldest first."""
     past = store.history(model, most)
     return [VerdictSummary(each.verdict, each.robust, time=each.time, **json.loads(each.details)) for each in past]

@@ -1,4 +1,4 @@
-"""The models of a project folder, as against the files that they include."""
+"""Finds the models of a project folder, and tells them from the files that they include."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _INCLUDE = re.compile(r'^[ \t]*include\s*"([^"\n\0]+)"', re.MULTILINE)
 
 @dataclass(frozen=True)
 class ProjectModel:
-    """A model, or else its error."""
+    """A model file of a project. It has either its checked model or the error that checking gave."""
 
     path: Path
     # The SHA-256 of each file that was read, or "" for one that could not be.
@@ -29,10 +29,10 @@ class ProjectModel:
     error: str | None = None
 
 
-def models_of(project: Path, request: CommandOptions, given: CheckedModel | None = None) -> list[ProjectModel]:
-    """Those in the top folder, in name order. `given` is one that the caller has loaded in its own way."""
+def models_of(project: Path, options: CommandOptions, given: CheckedModel | None = None) -> list[ProjectModel]:
+    """Loads the models in the top folder, by name. `given` is one that the caller has loaded in its own way."""
     paths = filter(layout.is_model, layout.top_files(project))
-    loaded = {path: _loaded(path, request) for path in paths if given is None or path != given.path}
+    loaded = {path: _loaded(path, options) for path in paths if given is None or path != given.path}
     if given:
         loaded[given.path] = ProjectModel(given.path, given.files, given)
     reads = {os.path.realpath(path): set(map(os.path.realpath, _included(each))) for path, each in loaded.items()}
@@ -49,11 +49,11 @@ def models_of(project: Path, request: CommandOptions, given: CheckedModel | None
     ]
 
 
-def _loaded(path: Path, request: CommandOptions) -> ProjectModel:
+def _loaded(path: Path, options: CommandOptions) -> ProjectModel:
     files = Files()
     try:
-        model = request.model(path, files=files)
-        model.system(request.scenario)
+        model = options.model(path, files=files)
+        model.system(options.scenario)
     except ModelError as error:
         return ProjectModel(path, files.hashes, None, str(error))
     return ProjectModel(path, model.files, model)

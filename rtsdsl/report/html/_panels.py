@@ -11,8 +11,7 @@ from rtsdsl.report.html.charts._distributions import Names, cumulative, histogra
 from rtsdsl.report.html.charts._geometry import Chart
 from rtsdsl.report.html.charts._over_time import over_time, timeline_chart
 from rtsdsl.report.wording._figures import change, exact_time, metric_in_words
-from rtsdsl.validation.compare import DETECTABLE
-from rtsdsl.validation.results import Comparison, Distribution, ScenarioResult
+from rtsdsl.validation.results import DETECTABLE, Comparison, Distribution, ScenarioResult
 
 # These are drawn even where they agree.
 _ALWAYS_DRAWN = ("response", "execution", "wait", "length", "timeouts", "latency", "age", "")

@@ -13,8 +13,7 @@ from rtsdsl.report.html.charts._distributions import Names
 from rtsdsl.report.wording._causes import accounts_of, leading_account, lines_of, place_of
 from rtsdsl.report.wording._figures import statistic_in_words
 from rtsdsl.report.wording._headlines import difference_headline, tolerance_in_words, validation_headline
-from rtsdsl.validation.compare import DETECTABLE
-from rtsdsl.validation.results import Difference, ScenarioResult, Validation
+from rtsdsl.validation.results import DETECTABLE, Difference, ScenarioResult, Validation
 
 _MOST_SPLITS = 300
 

@@ -1,6 +1,5 @@
-"""Tests the two sides against each other, and reaches the verdict."""
+"""The third step: tests the two sides against each other, and reaches the verdict."""
 
-from rtsdsl.validation.compare._equivalence import Pair, validate
-from rtsdsl.validation.compare._sufficiency import DETECTABLE
+from rtsdsl.validation.compare._compare import compare
 
-__all__ = ["DETECTABLE", "Pair", "validate"]
+__all__ = ["compare"]

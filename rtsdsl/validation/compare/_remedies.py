@@ -1,19 +1,19 @@
-"""The next step, where a difference may lie in how the system was observed and not in the model."""
+"""Suggests the next step where a difference may lie in how the system was observed, and not in the model."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
 from rtsdsl.base.units import format_time
+from rtsdsl.validation.measures._pairing import Pairing
 from rtsdsl.validation.results._results import Comparison
-from rtsdsl.validation.simulate._pairing import Pairing
 
 # What a kernel's calls and a tracer's hooks add to a job: up to this time, and this share of the longest task's work.
 _MOST_OVERHEAD, _LARGEST_SHARE = 100_000, 0.1
 
 
 def remedy_for(pairing: Pairing, comparisons: Sequence[Comparison], passing_tolerance: int | None) -> str:
-    """Empty where nothing points away from the model."""
+    """Gives the advice, which is empty where nothing points away from the model."""
     if pairing.remarks.remedy or not passing_tolerance:
         return pairing.remarks.remedy
     if passing_tolerance > min(_MOST_OVERHEAD, _LARGEST_SHARE * max(pairing.executions, default=0)):

@@ -1,4 +1,4 @@
-"""Whether there is data enough to call two sides equivalent. The burden of proof is on the model."""
+"""Tells whether there is enough data to call two sides equivalent. The burden of proof is on the model."""
 
 from __future__ import annotations
 
@@ -7,36 +7,35 @@ from collections.abc import Sequence
 
 from rtsdsl.base.phrases import counted, listed
 from rtsdsl.statistics.two_sample import critical_distance, distance_bound
-from rtsdsl.validation.results._results import KINDS, TIMES
-from rtsdsl.validation.simulate._hypothesis_test import HypothesisTest
-from rtsdsl.validation.simulate._pairing import Pairing
+from rtsdsl.validation.measures._hypothesis_test import HypothesisTest
+from rtsdsl.validation.measures._pairing import Pairing
+from rtsdsl.validation.results._results import DETECTABLE, KINDS, TIMES
 
-# A KS distance of this much must be one that would have been found.
-DETECTABLE = 0.5
 _MOST_ADVISED = 10**6
 
 
-def is_weak(trial: HypothesisTest, level: float) -> bool:
-    return not trial.is_tail and (trial.detectable(level) or 1) > DETECTABLE
+def is_weak(test: HypothesisTest, level: float) -> bool:
+    """Tells whether the test has too few values to find a KS distance of DETECTABLE."""
+    return not test.is_tail and (test.detectable(level) or 1) > DETECTABLE
 
 
-def detectable(trials: Sequence[HypothesisTest], level: float) -> float | None:
-    distances = [trial.detectable(level) for trial in trials if trial.measure.essential]
+def detectable(tests: Sequence[HypothesisTest], level: float) -> float | None:
+    distances = [test.detectable(level) for test in tests if test.measure.essential]
     return None if not distances or None in distances else max(filter(None, distances))
 
 
-def coverage(pairing: Pairing, trials: Sequence[HypothesisTest]) -> dict[str, bool | None]:
-    """A run with no deadlock shows nothing of the semaphores."""
+def coverage(pairing: Pairing, tests: Sequence[HypothesisTest]) -> dict[str, bool | None]:
+    """Tells which kinds of property were compared. A run with no deadlock shows nothing of the semaphores."""
     modelled = {measure.kind for measure in pairing.measures} | pairing.unseen_kinds
-    compared = {trial.measure.kind for trial in trials if trial.measure.metric not in ("deadlocks", "jobs")}
+    compared = {test.measure.kind for test in tests if test.measure.metric not in ("deadlocks", "jobs")}
     return {kind: kind in compared if kind in modelled else None for kind in KINDS}
 
 
-def remark_on_gaps(pairing: Pairing, trials: Sequence[HypothesisTest]) -> None:
-    """What could not be compared at all."""
+def remark_on_uncompared(pairing: Pairing, tests: Sequence[HypothesisTest]) -> None:
+    """Says what could not be compared at all."""
     remarks, sides = pairing.remarks, pairing.sides
-    compared = {trial.measure.name for trial in trials}
-    timed = {trial.measure.subject for trial in trials if trial.measure.kind == TIMES}
+    compared = {test.measure.name for test in tests}
+    timed = {test.measure.subject for test in tests if test.measure.kind == TIMES}
     tasks = dict.fromkeys(measure.subject for measure in pairing.measures if measure.metric == "response")
     for task in tasks:
         if task in remarks.absent:
@@ -44,7 +43,7 @@ def remark_on_gaps(pairing: Pairing, trials: Sequence[HypothesisTest]) -> None:
         if not pairing.target.jobs[task] or not pairing.model.jobs[task]:
             where = sides.model if pairing.target.jobs[task] else sides.target
             remarks.doubts.append(f"No job of '{task}' is both released and finished {where}.")
-        elif pairing.target.trouble.overdue[task] and not pairing.model.trouble.overdue[task]:
+        elif pairing.target.anomalies.overdue[task] and not pairing.model.anomalies.overdue[task]:
             remarks.doubts.append(
                 f"A job of '{task}' was past its deadline and never finished {sides.target}, as none does "
                 f"{sides.model}. It may have hung: look at the end of that run."
@@ -66,30 +65,30 @@ def remark_on_gaps(pairing: Pairing, trials: Sequence[HypothesisTest]) -> None:
     unseen = [m for m in pairing.measures if m.name not in compared and m.essential and m.subject in timed]
     if names := list(dict.fromkeys(measure.name for measure in unseen)):
         remarks.warnings.append(f"Not observed, and so not compared: {listed(names)}.")
-    if hidden := [kind for kind, shown in coverage(pairing, trials).items() if shown is False]:
+    if hidden := [kind for kind, shown in coverage(pairing, tests).items() if shown is False]:
         remarks.notes.append(f"The traces do not show these kinds of property: {', '.join(hidden)}.")
 
 
-def remark_on_power(pairing: Pairing, trials: Sequence[HypothesisTest], level: float) -> int:
-    """Say where there are too few runs, and give the number of further runs that would do."""
+def remark_on_power(pairing: Pairing, tests: Sequence[HypothesisTest], level: float) -> int:
+    """Says where there are too few runs, and gives the number of further runs that would do."""
     remarks, target = pairing.remarks, pairing.target
     if len(target.origin) > target.runs:
-        least = min((trial.worth for trial in trials if trial.measure.essential), default=1)
+        least = min((test.effective_share for test in tests if test.measure.essential), default=1)
         found = "No dependence between them was found"
         if least < 1:
             found = f"They depend on each other, and count as {least * len(target.origin):.0f} runs at the worst"
         remarks.notes.append(f"{counted(target.runs, 'long run')} cut into {len(target.origin)} blocks. {found}.")
-    weak = [trial for trial in trials if is_weak(trial, level)]
-    essential = [trial for trial in weak if trial.measure.essential]
+    weak = [test for test in tests if is_weak(test, level)]
+    essential = [test for test in weak if test.measure.essential]
     if not essential:
-        if names := list(dict.fromkeys(trial.measure.name for trial in weak)):
+        if names := list(dict.fromkeys(test.measure.name for test in weak)):
             remarks.warnings.append(f"Few runs show {listed(names)}, so only a large difference there would be found.")
         return 0
-    worst = min(essential, key=lambda trial: min(trial.sizes))
+    worst = min(essential, key=lambda test: min(test.sizes))
     recorded, simulated = worst.sizes
     distance = worst.detectable(level)
     seen = "no difference" if distance is None else f"only a KS distance of {distance:.2f} or more"
-    what = "" if len(essential) > len(trials) / 3 else f" of '{worst.measure.name}'"
+    what = "" if len(essential) > len(tests) / 3 else f" of '{worst.measure.name}'"
     said = f"Too little data{what}: {seen} could be found, and valid needs {DETECTABLE}."
     if simulated < recorded or (critical_distance(_MOST_ADVISED // 100, min(simulated, 500), level) or 1) > DETECTABLE:
         remarks.doubts.append(
@@ -108,9 +107,9 @@ def _runs_needed(recorded: int, simulated: int, level: float) -> int:
     return needed
 
 
-def remark_on_margin(pairing: Pairing, trials: Sequence[HypothesisTest], margin: float, alpha: float) -> None:
+def remark_on_margin(pairing: Pairing, tests: Sequence[HypothesisTest], margin: float, alpha: float) -> None:
     """Every distance must be shown to be small, which needs no correction for their number."""
-    bounds = {t.measure: distance_bound(t.distance(t.tolerance), *t.sizes, alpha) for t in trials if not t.is_tail}
+    bounds = {t.measure: distance_bound(t.distance(t.tolerance), *t.sizes, alpha) for t in tests if not t.is_tail}
     above = [measure for measure, bound in bounds.items() if bound >= margin]
     if not above:
         return

@@ -1,4 +1,4 @@
-"""Did timing change between two versions? Each is a recording or a model."""
+"""Tells whether timing changed between two versions, each of which is a recording or a model."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from rtsdsl.base.errors import Place
 from rtsdsl.base.progress import SILENT, Progress
-from rtsdsl.base.units import format_time
 from rtsdsl.inspection import quality_sentences
 from rtsdsl.language.model import Series, Settings, System, Type
 from rtsdsl.observation import (
@@ -16,35 +15,33 @@ from rtsdsl.observation import (
     Visibility,
     after_warmup,
     apparent_step,
-    blocks,
-    first_jobs,
-    is_timeless,
-    listed_rows,
     lists_of,
-    offsets_of,
     stated_step,
-    stretches,
     tasks_with,
 )
 from rtsdsl.query import parts_for
-from rtsdsl.validation.compare._verdicts import judge
+from rtsdsl.validation._scenarios import ScenarioInput
+from rtsdsl.validation.compare._scenario_verdicts import judge
+from rtsdsl.validation.conditions._conditions import Conditions
+from rtsdsl.validation.conditions._model_runner import JOB_BUDGET, ModelRunner
+from rtsdsl.validation.diff._like_lengths import cut_to_like_length
 from rtsdsl.validation.measures._measures import Measure, measures_for, measures_of
-from rtsdsl.validation.measures._run_statistics import RunStatistics, run_statistics
-from rtsdsl.validation.observe._conditions import Conditions, block_counts
+from rtsdsl.validation.measures._pairing import Pairing
+from rtsdsl.validation.measures._run_statistics import RECORDED_SAMPLE_SIZE, RunStatistics, run_statistics
+from rtsdsl.validation.observe._latencies import split_off_latencies
 from rtsdsl.validation.observe._name_matching import in_model_terms
+from rtsdsl.validation.observe._observe import observe
 from rtsdsl.validation.options import FULL, ValidationOptions
 from rtsdsl.validation.results._remarks import DIFFERENCE, Remarks
 from rtsdsl.validation.results._results import DIFFERENT, INCONCLUSIVE, INVALID, SAME, VALID, Difference, PropertyResult
-from rtsdsl.validation.simulate._latencies import split_off_latencies
-from rtsdsl.validation.simulate._model_runner import JOB_BUDGET, ModelRunner
-from rtsdsl.validation.simulate._pairing import RECORDED_SAMPLE_SIZE, Pairing, pair_with_recording, remark_on_clock
-from rtsdsl.validation.simulate._properties import outcome
+from rtsdsl.validation.simulate._clock_step import remark_on_clock
+from rtsdsl.validation.simulate._example_runs import example_runs
+from rtsdsl.validation.simulate._properties import property_outcome
+from rtsdsl.validation.simulate._simulate import simulate
 
 DiffSide = System | Observation
 
 _MODEL_RUNS = 1000
-# Runs whose typical lengths differ by more than this are cut to one length.
-_LIKE_LENGTHS = 1.1
 _VERDICTS = {VALID: SAME, INVALID: DIFFERENT, INCONCLUSIVE: INCONCLUSIVE}
 
 
@@ -55,7 +52,10 @@ def settings_of(*sides: DiffSide | None) -> Settings:
 def difference(
     old: DiffSide, new: DiffSide, options: ValidationOptions, progress: Progress = SILENT, terms: System | None = None
 ) -> Difference:
-    """Two recordings take their names, settings, properties and compares from `terms`, which is not simulated."""
+    """Compares the two versions.
+
+    Two recordings take their names, settings, properties and compares from `terms`, which is not simulated.
+    """
     settings = settings_of(terms, old, new)
     pairing, came, went = pair_versions(old, new, options, progress, terms)
     (result,) = judge([pairing], settings.alpha, settings.margin)
@@ -68,7 +68,7 @@ def difference(
 def pair_versions(
     old: DiffSide, new: DiffSide, options: ValidationOptions, progress: Progress, terms: System | None = None
 ) -> tuple[Pairing, tuple[str, ...], tuple[str, ...]]:
-    """Also gives the tasks that came, and those that went."""
+    """Gives the pairing of the versions, the tasks that are new, and the tasks that are gone."""
     options = replace(options, tolerance=options.tolerance or settings_of(terms, old, new).tolerance)
     if isinstance(old, System) and isinstance(new, System):
         pairing, before, after = _two_models(old, new, options, progress), _tasks(old), _tasks(new)
@@ -89,7 +89,7 @@ def pair_versions(
 
 
 def _tasks(version: DiffSide) -> list[str]:
-    """Without the kernel's own activity."""
+    """Lists a version's tasks, without the kernel's own activity."""
     if isinstance(version, System):
         return [task.name for task in version.scheduled if not task.is_overhead]
     overhead = tasks_with(version, Visibility.OVERHEAD)
@@ -98,7 +98,10 @@ def _tasks(version: DiffSide) -> list[str]:
 
 def _properties(system: System, old: RunStatistics, new: RunStatistics) -> list[PropertyResult]:
     wanted = system.properties
-    return [PropertyResult(each.name, each.text, outcome(each, old), outcome(each, new)) for each in wanted]
+    return [
+        PropertyResult(each.name, each.text, property_outcome(each, old), property_outcome(each, new))
+        for each in wanted
+    ]
 
 
 def _two_models(old: System, new: System, options: ValidationOptions, progress: Progress) -> Pairing:
@@ -113,10 +116,10 @@ def _two_models(old: System, new: System, options: ValidationOptions, progress: 
     sources = [
         ModelRunner(side, conditions, options, name, progress) for side, name in ((old, "before"), (new, "after"))
     ]
-    before, after = (source.profile(measures, runs)[0] for source in sources)
+    before, after = (source.statistics(measures, runs)[0] for source in sources)
     properties = _properties(new, before, after)
     pairing = Pairing(new.scenario, measures, before, after, options, DIFFERENCE, properties=properties, symmetric=True)
-    pairing.gather_views(*sources)
+    pairing.examples = example_runs(pairing, *sources)
     return pairing
 
 
@@ -125,7 +128,8 @@ def _one_of_each(
 ) -> tuple[Pairing, list[str], list[str]]:
     system, recording = (old, new) if isinstance(old, System) else (new, old)
     assert isinstance(system, System) and isinstance(recording, Observation)
-    pairing = pair_with_recording(system, recording, options, None, progress, DIFFERENCE, names_matter=False)
+    pairing = simulate(observe(ScenarioInput(system, recording, options, sides=DIFFERENCE)), progress).pairing
+    assert pairing
     compared = {measure.subject for measure in pairing.measures}
     named = in_model_terms(recording, system, Remarks())
     traced = [task for task in named.subjects("jobs") if task in compared or task in _tasks(named)]
@@ -134,8 +138,8 @@ def _one_of_each(
     pairing.symmetric = True
     if system is old:
         return pairing, modelled, traced
-    for part in filter(None, (pairing, pairing.measured)):
-        part.model, part.target, part.views = part.target, part.model, part.views[::-1]
+    for part in filter(None, (pairing, pairing.latencies)):
+        part.model, part.target, part.examples = part.target, part.model, part.examples[::-1]
     pairing.properties = [PropertyResult(p.name, p.text, p.target or p.model, p.model) for p in pairing.properties]
     return pairing, traced, modelled
 
@@ -153,16 +157,16 @@ def _two_recordings(
     others = dict.fromkeys(name for side in (old, new) for name in side.subjects("timeouts") if name not in queues)
     steps = [stated_step(side) or apparent_step(side) for side in (old, new)]
     is_stated = bool(stated_step(old) or stated_step(new))
-    sides = _of_like_length(old, new, lists, options.method == FULL, remarks)
+    sides = cut_to_like_length(old, new, lists, options.method == FULL, remarks)
     # Two recordings end at different events, so the number of jobs is left to the interarrival times.
     measures = measures_for(tasks, queues, list(others), terms.compares if terms else (), options.method, chains)
     measures = [measure for measure in measures if measure.aggregate is not None]
-    before, after = (_recorded_profile(side, origin, measures) for side, origin in sides)
+    before, after = (_recorded_statistics(side, origin, measures) for side, origin in sides)
     pairing = Pairing(
         "baseline", measures, before, after, options, DIFFERENCE, remarks,
         step=max(steps), is_rounded=steps[0] != steps[1], symmetric=True,
     )  # fmt: skip
-    pairing.gather_views(old, new)
+    pairing.examples = example_runs(pairing, old, new)
     remark_on_clock(pairing, is_stated)
     if terms is not None:
         whole = [run_statistics(side, (), terms.properties, 0, parts=parts_for(len(side))) for side in (old, new)]
@@ -170,64 +174,6 @@ def _two_recordings(
     return pairing
 
 
-def _recorded_profile(observation: Observation, origin: np.ndarray, measures: list[Measure]) -> RunStatistics:
-    profile = run_statistics(observation, measures, (), RECORDED_SAMPLE_SIZE)
-    return replace(profile, runs=len(np.unique(origin)), origin=origin)
-
-
-def _of_like_length(
-    old: Observation, new: Observation, tasks: list[str], may_cut: bool, remarks: Remarks
-) -> list[tuple[Observation, np.ndarray]]:
-    """A maximum grows with the length of a run. Gives each side, and the recorded run that each of its runs is from."""
-    sides = (old, new)
-    cuts = [block_counts(side, tasks) if may_cut else None for side in sides]
-    parts = [1 if cut is None else cut for cut in cuts]
-    is_cut = any(cut is not None for cut in cuts)
-    if is_timeless(old) or is_timeless(new):
-        return _of_like_count(sides, parts, tasks, remarks)
-    spans = [side.runs["end"] - side.runs["begin"] for side in sides]
-    typical = [float(np.median(span / part)) for span, part in zip(spans, parts, strict=True)]
-    length = max(int(min(typical)), 1)
-    if not is_cut and max(typical) <= _LIKE_LENGTHS * length:
-        return [(side, np.arange(len(side))) for side in sides]
-    remarks.notes.append(f"The runs are cut into blocks of about {format_time(length)}, to compare like with like.")
-    result = []
-    for side, span in zip(sides, spans, strict=True):
-        counts = np.maximum(span / length + 0.05, 1).astype(np.int64)
-        source = np.repeat(np.arange(len(side)), counts)
-        position, end = np.arange(len(source)) - offsets_of(counts)[source], side.runs["end"][source]
-        begin = side.runs["begin"][source] + position * length
-        is_whole = (position + 1 == counts[source]) & (end - begin <= _LIKE_LENGTHS * length)
-        cut = stretches(side, source, begin, np.where(is_whole, end, begin + length))
-        _remark_on_loss(side, cut, tasks, remarks)
-        result.append((cut, source))
-    return result
-
-
-def _of_like_count(
-    sides: tuple[Observation, Observation], parts: list[int | np.ndarray], tasks: list[str], remarks: Remarks
-) -> list[tuple[Observation, np.ndarray]]:
-    """Without points in time, a run's length is its number of jobs."""
-    sizes = {
-        task: max(min(int(np.median(listed_rows(s, task).counts / p)) for s, p in zip(sides, parts, strict=True)), 1)
-        for task in tasks
-    }
-    result = []
-    for side in sides:
-        fits = [listed_rows(side, task).counts // size for task, size in sizes.items()]
-        counts = np.maximum(np.min(fits, axis=0), 1) if fits else np.ones(len(side), np.int64)
-        cut = blocks(first_jobs(side, {task: counts * size for task, size in sizes.items()}), counts)
-        _remark_on_loss(side, cut, tasks, remarks)
-        result.append((cut, np.repeat(np.arange(len(side)), counts)))
-    return result
-
-
-def _remark_on_loss(whole: Observation, cut: Observation, tasks: list[str], remarks: Remarks) -> None:
-    """What is left over is not compared, which must not hide the worst job."""
-    for task in tasks:
-        all_jobs, kept = (side.rows("jobs", task)["response"] for side in (whole, cut))
-        if len(kept) and all_jobs.max() > kept.max():
-            worst = format_time(all_jobs.max())
-            remarks.warnings.append(
-                f"The longest response of '{task}', {worst}, lies in the rest of a run that was cut."
-            )
+def _recorded_statistics(observation: Observation, origin: np.ndarray, measures: list[Measure]) -> RunStatistics:
+    statistics = run_statistics(observation, measures, (), RECORDED_SAMPLE_SIZE)
+    return replace(statistics, runs=len(np.unique(origin)), origin=origin)

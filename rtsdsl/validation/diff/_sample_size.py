@@ -1,4 +1,4 @@
-"""How few runs give the same verdict? TTVal's reduction, with each size judged on many subsamples."""
+"""Finds how few runs give the same verdict. This is the reduction of the TTVal paper, with many subsamples a size."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ import numpy as np
 
 from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.language.model import System
+from rtsdsl.validation.compare._scenario_verdicts import judge
 from rtsdsl.validation.compare._sufficiency import is_weak
-from rtsdsl.validation.compare._verdicts import judge, levels
 from rtsdsl.validation.diff._difference import DiffSide, pair_versions, settings_of
+from rtsdsl.validation.measures._alpha import levels
+from rtsdsl.validation.measures._hypothesis_test import HypothesisTest
+from rtsdsl.validation.measures._pairing import Pairing
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results._results import DIFFERENT, INCONCLUSIVE, INVALID, SAME, VALID
-from rtsdsl.validation.simulate._hypothesis_test import HypothesisTest
-from rtsdsl.validation.simulate._pairing import Pairing
 
 SUBSAMPLES = 100
 # A size holds the verdict when this share of its subsamples give it. Even all runs give it only 19 times in 20.
@@ -24,7 +25,9 @@ AGREEMENT = 0.9
 
 @dataclass(frozen=True)
 class SampleSize:
-    """`fewest` is None where the verdict on all runs is inconclusive. `steps` has each size with its agreement."""
+    """The fewest runs that give the verdict, or None where that is inconclusive. `steps` has each size with its
+    agreement.
+    """
 
     verdict: str
     runs: int
@@ -33,7 +36,7 @@ class SampleSize:
 
 
 def fewest_runs(old: DiffSide, new: DiffSide, options: ValidationOptions, progress: Progress = SILENT) -> SampleSize:
-    """Quarter the number of runs while the verdict holds, then bisect. A model beside a recording keeps its runs."""
+    """Quarters the runs while the verdict holds, then bisects. A model beside a recording keeps its runs."""
     alpha = settings_of(old, new).alpha
     pairing, _, _ = pair_versions(old, new, options, progress)
     is_model = [isinstance(version, System) for version in (old, new)]
@@ -43,14 +46,14 @@ def fewest_runs(old: DiffSide, new: DiffSide, options: ValidationOptions, progre
     verdict = {VALID: SAME, INVALID: DIFFERENT}.get(judge([pairing], alpha, None)[0].verdict, INCONCLUSIVE)
     if verdict == INCONCLUSIVE or is_settled:
         return SampleSize(verdict, runs, 1 if is_settled else None, ())
-    random, trials = np.random.default_rng(abs(options.seed)), pairing.trials()
+    random, tests = np.random.default_rng(abs(options.seed)), pairing.tests()
     steps: list[tuple[int, float]] = []
 
     def holds(size: int) -> bool:
         with progress.stage(f"Trying {size:,} runs", SUBSAMPLES) as advance:
             agreeing = 0
             for _ in range(SUBSAMPLES):
-                agreeing += _verdict(pairing, _subsample(pairing, trials, thinned, size, random), alpha) == verdict
+                agreeing += _verdict(pairing, _subsample(pairing, tests, thinned, size, random), alpha) == verdict
                 advance(1)
         steps.append((size, agreeing / SUBSAMPLES))
         return agreeing / SUBSAMPLES >= AGREEMENT
@@ -65,29 +68,29 @@ def fewest_runs(old: DiffSide, new: DiffSide, options: ValidationOptions, progre
 
 
 def _subsample(
-    pairing: Pairing, trials: list[HypothesisTest], thinned: list[bool], size: int, random: np.random.Generator
+    pairing: Pairing, tests: list[HypothesisTest], thinned: list[bool], size: int, random: np.random.Generator
 ) -> list[HypothesisTest]:
     sides = (pairing.model, pairing.target)
     chosen = [random.permutation(len(side.origin))[:size] for side in sides]
     subsample = []
-    for trial in trials:
-        values, leeways = [trial.model, trial.target], list(trial.leeways or ())
+    for test in tests:
+        values, count_tolerances = [test.model, test.target], list(test.count_tolerances or ())
         for index, side in enumerate(sides):
             if thinned[index]:
-                runs = side.known_in_order(trial.measure, chosen[index])
-                values[index] = side.values[trial.measure][runs]
-                if leeways:
-                    leeways[index] = side.leeways[trial.measure].of(runs)
-        pair = (leeways[0], leeways[1]) if leeways else None
-        subsample.append(replace(trial, model=values[0], target=values[1], leeways=pair))
+                runs = side.known_in_order(test.measure, chosen[index])
+                values[index] = side.values[test.measure][runs]
+                if count_tolerances:
+                    count_tolerances[index] = side.count_tolerances[test.measure].of(runs)
+        pair = (count_tolerances[0], count_tolerances[1]) if count_tolerances else None
+        subsample.append(replace(test, model=values[0], target=values[1], count_tolerances=pair))
     return subsample
 
 
-def _verdict(pairing: Pairing, trials: list[HypothesisTest], alpha: float) -> str:
-    _, level = levels([pairing], len(trials), alpha)
-    shown = [trial for trial in trials if len(trial.model) and len(trial.target)]
-    if any(trial.rejects(trial.tolerance, level) for trial in shown):
+def _verdict(pairing: Pairing, tests: list[HypothesisTest], alpha: float) -> str:
+    _, level = levels([pairing], len(tests), alpha)
+    shown = [test for test in tests if len(test.model) and len(test.target)]
+    if any(test.rejects(test.tolerance, level) for test in shown):
         return DIFFERENT
-    essential = [trial for trial in trials if trial.measure.essential]
+    essential = [test for test in tests if test.measure.essential]
     is_short = any(not len(t.model) or not len(t.target) or is_weak(t, level) for t in essential)
     return INCONCLUSIVE if is_short else SAME

@@ -1,8 +1,8 @@
-"""What a tolerance in time means for a count or a level.
+"""Works out what a tolerance in time means for a count or a level.
 
 A preemption or a queue level that lasts no longer than the tolerance makes no difference, nor does the order of two
-events closer than that. So each run's value has a part that such near things account for. One side exceeds the other
-only by what is left without that part.
+events closer than that. So each run's value has a part that such brief or close events account for. One side
+exceeds the other only by what is left without that part.
 """
 
 from __future__ import annotations
@@ -17,10 +17,10 @@ from rtsdsl.observation import MISSING, Observation, first_from, is_timeless
 from rtsdsl.query import values_for
 from rtsdsl.validation.measures._measures import Measure
 
-# The tolerances that leeway is kept for: 0.1 us to 80 ms. One between two steps gets that of the lower.
+# The tolerances that this is worked out for: 0.1 us to 80 ms. One between two steps counts as the lower.
 STEPS = np.outer(10 ** np.arange(1, 7), [10, 15, 20, 25, 30, 40, 50, 60, 70, 80]).ravel()
 _FAR = 2**62
-# Steps are kept in single precision. A value that is all leeway must leave no crumb above the other side's 0.
+# Steps are kept in single precision. A value that is wholly excused must leave no rounding error above 0.
 _ROUNDED_UP = 1 + 1e-6
 
 
@@ -47,7 +47,7 @@ class CountTolerance:
 
 
 def count_tolerance_of(observation: Observation, measure: Measure, values: Reals) -> CountTolerance | None:
-    """None for a time, and for what a model's own `compare` asks."""
+    """Gives None for a time, and for what a model's own `compare` asks."""
     name, kind = measure.subject, (measure.metric, measure.statistic)
     if measure.within is not None or is_timeless(observation):
         return None
@@ -77,7 +77,7 @@ def _by_steps(runs: int, run: Integers, margin: np.ndarray, weight: np.ndarray |
 
 
 def _brief_work(observation: Observation, task: str, span: Integers) -> CountTolerance:
-    """Of a task's load: each job's execution, up to the tolerance."""
+    """For a task's load, the tolerance accounts for that much of each job's execution."""
     jobs, runs = observation.rows("jobs", task), len(observation)
     work = np.maximum(jobs["execution"], 0)
     longer = jobs.counts[:, None] - _by_steps(runs, jobs.run, work)

@@ -1,4 +1,7 @@
-"""What is compared: one value a run, of each series that both sides can show."""
+"""Lists the measures that two sides are compared by. A measure is one number for each run.
+
+To compare something new, add its statistics to `_STATISTICS` and its measures in `measures_for`.
+"""
 
 from __future__ import annotations
 
@@ -30,16 +33,20 @@ _PUBLISHED = {"bootstrap": ("mean of max", "median of max"), "permutation": ("me
 
 @dataclass(frozen=True)
 class Measure:
+    """One statistic of one series, taken of each run: the `max` of `control.response`, for example."""
+
     subject: str
     metric: str
     statistic: str
+    # One of KINDS.
     kind: str = field(compare=False)
     # None for the number of a task's jobs.
     aggregate: Aggregate | None = field(compare=False)
+    # The tolerance that a `compare ... within` gives it.
     within: Tolerance | None = field(default=None, compare=False)
-    # The verdict cannot be `valid` on too few values of it.
+    # Whether too few values of it keep the verdict from being `valid`.
     essential: bool = field(default=False, compare=False)
-    # Of a number of jobs: their rate follows from relative sleeps, so that each round's overhead lowers it.
+    # For a number of jobs: whether their rate follows from relative sleeps, so that each round's overhead lowers it.
     drifts: bool = field(default=False, compare=False)
 
     @property
@@ -56,7 +63,7 @@ class Measure:
 
 
 def measures_of(system: System, method: str, traced_only: bool = True, sliced: Collection[str] = ()) -> list[Measure]:
-    """`sliced` are the tasks whose traces have switches alone, and so no jobs."""
+    """Gives all measures of a system. `sliced` are the tasks whose traces have switches alone, and so no jobs."""
     tasks, queues, semaphores = (
         [item.name for item in items if item.trace is not None or not traced_only]
         for items in (system.scheduled, system.queues, system.semaphores)
@@ -73,7 +80,7 @@ def measures_of(system: System, method: str, traced_only: bool = True, sliced: C
 
 
 def load_of(task: str) -> Measure:
-    """Its share of the CPU."""
+    """Gives the measure of a task's share of the CPU."""
     series = Series(Type.REAL, _PLACE, "cpu", task, "load", members=(task,))
     return Measure(task, "load", "mean", PATTERNS, _aggregate("mean", series, series))
 
@@ -95,6 +102,7 @@ def measures_for(
     method: str,
     chains: Sequence[Series] = (),
 ) -> list[Measure]:
+    """Gives the measures of these subjects, and those that the `compare` statements ask for."""
     statistics = _WHOLE if method == FULL else _PUBLISHED.get(method, ("max",))
     measures = [
         Measure(chain.subject, chain.metric, statistic, TIMES, _aggregate(statistic, chain, chain), essential=True)

@@ -1,4 +1,4 @@
-"""All that a verdict needs of one side's runs."""
+"""Reduces one side's runs to all that a verdict needs of them."""
 
 from __future__ import annotations
 
@@ -15,11 +15,17 @@ from rtsdsl.observation import Observation, Rows, blocks, is_timeless
 from rtsdsl.query import Tallies, combined, joined_tallies, tallies_of, tally, values_for
 from rtsdsl.validation.measures._count_tolerance import CountTolerance, count_tolerance_of
 from rtsdsl.validation.measures._measures import Measure
-from rtsdsl.validation.measures._samples import Sample, sample_of
+from rtsdsl.validation.measures._samples import Sample, describe, sample_of
+from rtsdsl.validation.results._results import Distribution
+
+# How many values of each recorded series are kept for its quantiles.
+RECORDED_SAMPLE_SIZE = 1_000_000
 
 
 @dataclass(frozen=True)
 class RunStatistics:
+    """The value of each measure in each run of one side, with samples of series and tallies for properties."""
+
     runs: int
     # One value for each run, or for each block of a run; NaN where it has none.
     values: Mapping[Measure, Reals]
@@ -28,15 +34,15 @@ class RunStatistics:
     samples: Mapping[tuple[str, str], Sample]
     tallies: Tallies
     jobs: Counter[str]
-    trouble: Anomalies
-    # Of the measures that are counts or levels.
-    leeways: Mapping[Measure, CountTolerance]
-    # Of a model, where it was needed: its profile with each job padded, and the tolerance from which that counts.
+    anomalies: Anomalies
+    # For each measure that is a count or a level.
+    count_tolerances: Mapping[Measure, CountTolerance]
+    # For a model that needed padding: its statistics with each job padded, and the least tolerance that allows it.
     padded: RunStatistics | None = None
     padding: int = 0
 
     def known_in_order(self, measure: Measure, among: Integers | None = None) -> Integers:
-        """The runs or blocks that have a value of this measure, from the lowest value up."""
+        """Gives the runs or blocks that have a value of this measure, from the lowest value up."""
         runs = np.arange(len(self.origin)) if among is None else among
         runs = runs[~np.isnan(self.values[measure][runs])]
         return runs[np.argsort(self.values[measure][runs])]
@@ -52,8 +58,11 @@ class RunStatistics:
             samples={name: Sample.joined([p.samples[name] for p in parts if name in p.samples]) for name in series},
             tallies=joined_tallies(part.tallies for part in parts),
             jobs=sum((part.jobs for part in parts), Counter()),
-            trouble=Anomalies.joined([part.trouble for part in parts]),
-            leeways={each: CountTolerance.joined([part.leeways[each] for part in parts]) for each in parts[0].leeways},
+            anomalies=Anomalies.joined([part.anomalies for part in parts]),
+            count_tolerances={
+                each: CountTolerance.joined([part.count_tolerances[each] for part in parts])
+                for each in parts[0].count_tolerances
+            },
         )
 
 
@@ -65,7 +74,7 @@ def run_statistics(
     block_counts: Integers | None = None,
     parts: int = 1,
 ) -> RunStatistics:
-    """Properties are judged on whole runs, also where the measures are taken of blocks."""
+    """Reduces the runs. Properties are judged on whole runs, also where the measures are taken of blocks."""
     cut = observation if block_counts is None else blocks(observation, block_counts)
     values: dict[Measure, Reals] = {}
     samples = {}
@@ -93,8 +102,12 @@ def run_statistics(
         samples=samples,
         tallies=tallies_of(observation, [each.condition for each in properties], parts),
         jobs=Counter({task: len(observation.rows("jobs", task)) for task in observation.subjects("jobs")}),
-        trouble=anomalies_in(observation),
-        leeways={each: leeway for each in measures if (leeway := count_tolerance_of(cut, each, values[each]))},
+        anomalies=anomalies_in(observation),
+        count_tolerances={
+            each: count_tolerance
+            for each in measures
+            if (count_tolerance := count_tolerance_of(cut, each, values[each]))
+        },
     )
 
 
@@ -108,3 +121,17 @@ def _per_run(observation: Observation, measure: Measure, memo: dict[object, Rows
     if measure.statistic == "count":  # a run that lost events has too few of them
         known = known & (observation.rows("gaps").counts == 0)
     return np.where(known, values, np.nan)
+
+
+def distributions(
+    measures: Sequence[Measure], model: RunStatistics, target: RunStatistics | None
+) -> tuple[Distribution, ...]:
+    """Describes each series that a measure is taken of, on both sides."""
+    described = []
+    for series, is_time in {(m.subject, m.metric): m.is_time for m in measures}.items():
+        sides = [
+            describe(side.samples[series]) if side and series in side.samples else None for side in (model, target)
+        ]
+        if any(sides):
+            described.append(Distribution(*series, is_time, *sides))
+    return tuple(described)

@@ -1,4 +1,4 @@
-"""Descriptive statistics of a series over all runs, in bounded memory."""
+"""Keeps a sample of a series over all runs in bounded memory, and describes it."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 @dataclass(frozen=True)
 class Sample:
-    """Exact totals and extremes, and some of the values, each with the weight that it stands for."""
+    """The exact count, total and range of a series, with some of its values and their weights."""
 
     count: int
     total: float

@@ -1,5 +1,7 @@
-"""The target's side: what a recording shows, and the conditions under which it was made."""
+"""The first step: finds the model's tasks in a recording, and takes from it the values that are compared."""
 
+from rtsdsl.validation.observe._latencies import split_off_latencies
 from rtsdsl.validation.observe._name_matching import in_model_terms
+from rtsdsl.validation.observe._observe import ObservedRuns, observe
 
-__all__ = ["in_model_terms"]
+__all__ = ["ObservedRuns", "in_model_terms", "observe", "split_off_latencies"]

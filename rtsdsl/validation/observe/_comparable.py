@@ -1,4 +1,4 @@
-"""Which of a model's measures a recording of its tasks can be compared by."""
+"""Chooses the measures of a model that a recording of its tasks can show."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from rtsdsl.validation.measures._measures import Measure, load_of, measures_of
 from rtsdsl.validation.options import FULL
 
 
-def comparable(
+def comparable_measures(
     system: System, recording: Observation, method: str, measured: Sequence[Series], unseen: Collection[str]
 ) -> list[Measure]:
     """`measured` are the chains that have latencies of their own, and `unseen` the tasks that are not recorded."""

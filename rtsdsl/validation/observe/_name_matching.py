@@ -16,7 +16,7 @@ from rtsdsl.validation.results._remarks import Remarks
 
 
 def in_model_terms(recording: Observation, system: System, remarks: Remarks) -> Observation:
-    """The recording with the model's names and deadlines. What matches ambiguously is left unmatched, and said."""
+    """Gives the recording with the model's names and deadlines. An ambiguous name is left unmatched, with a remark."""
     objects = {item.name: item.trace for item in system.queues} | {item.name: item.trace for item in system.semaphores}
     task_names = _matches(
         {task.name: _trace_of(task, recording) for task in system.scheduled}, recording, "jobs", remarks

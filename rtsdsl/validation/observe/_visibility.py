@@ -1,4 +1,4 @@
-"""What a scheduler's trace could not see of a model, in words; and what is therefore left uncompared."""
+"""Says what a scheduler's trace could not see of a model, and what is therefore left uncompared."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from rtsdsl.base.phrases import listed
 from rtsdsl.language.model import Action, Constant, Series, System, Task, find, is_receive, kernel_calls_in
 from rtsdsl.observation import Observation, Visibility, tasks_with
-from rtsdsl.validation.observe._conditions import Conditions
+from rtsdsl.validation.conditions._conditions import Conditions
 from rtsdsl.validation.results._remarks import Remarks
 
 _MOST_NAMED = 4
@@ -17,7 +17,7 @@ _BRIEF = 100_000
 _NO_LIMIT = 2**62
 
 
-def remark_on_sight(
+def remark_on_visibility(
     recording: Observation, system: System, conditions: Conditions, overhead: Mapping[str, float], remarks: Remarks
 ) -> set[str]:
     """Gives the modelled tasks that the tracer does not record as such. The recording has the model's names."""
@@ -28,7 +28,7 @@ def remark_on_sight(
             f"The model leaves the phases of {listed(list(conditions.phases))} to chance, so it is judged at the "
             "recorded ones, and not on how they fall. If they are fixed on the target, state the offsets."
         )
-    if (sight := conditions.sight) is None:
+    if (visibility := conditions.visibility) is None:
         return set()
     if overhead:
         shares = ", ".join(f"'{name}' {share:.2%}" for name, share in list(overhead.items())[:_MOST_NAMED])
@@ -37,7 +37,7 @@ def remark_on_sight(
             "It counts as neither jobs nor preemptions."
         )
     traced = [task for task in system.scheduled if task.trace is not None]
-    hidden = [task.name for task in traced if sight.hides(task) and not task.is_service]
+    hidden = [task.name for task in traced if visibility.hides(task) and not task.is_service]
     # Where the tracer does record devices, an interrupt that it lacks may well not exist.
     has_devices = set(tasks_with(recording, Visibility.INTERRUPT)) - set(tasks_with(recording, Visibility.OVERHEAD))
     doubted = [task.name for task in traced if task.name in hidden and has_devices and _longest_work(task) > _BRIEF]
@@ -53,7 +53,7 @@ def remark_on_sight(
         )
     callbacks = tasks_with(recording, Visibility.CALLBACKS)
     services = [task for task in system.scheduled if task.is_service and task.name not in callbacks]
-    services = [task for task in services if task.name not in sight.tasks or _is_overhead(recording, task)]
+    services = [task for task in services if task.name not in visibility.tasks or _is_overhead(recording, task)]
     if working := [timer.name for task in services if _works(task) for timer in task.timers]:
         remarks.warnings.append(
             f"The traces do not tell the callbacks of {listed(working)} from the kernel's own activity, "
@@ -89,7 +89,7 @@ def _waits_inside(task: Task, system: System) -> bool:
 
 
 def _remark_on_properties(recording: Observation, system: System, remarks: Remarks) -> None:
-    """Properties speak of true jobs."""
+    """Warns of properties that are judged on split or merged jobs, since their author meant true ones."""
     seen = {flag: tasks_with(recording, flag) for flag in Visibility}
     unlike = {}
     for task in system.scheduled:

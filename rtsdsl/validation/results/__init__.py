@@ -17,6 +17,7 @@ from rtsdsl.validation.results._explanation import (
 )
 from rtsdsl.validation.results._remarks import DIFFERENCE, VALIDATION, Remarks, SideNames
 from rtsdsl.validation.results._results import (
+    DETECTABLE,
     DIFFERENT,
     INCONCLUSIVE,
     INVALID,
@@ -35,6 +36,7 @@ from rtsdsl.validation.results._sentences import differences
 
 __all__ = [
     "CAPACITY",
+    "DETECTABLE",
     "DIFFERENCE",
     "DIFFERENT",
     "EXECUTION",

@@ -1,4 +1,4 @@
-"""What an explanation found."""
+"""The causes of a mismatch, as `diagnosis` gives them."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ EXECUTION, PRIORITY, PERIOD, OFFSET, MISSING_TASK, CAPACITY, PROTOCOL, TIMEOUT, 
 
 @dataclass(frozen=True)
 class Cause:
-    """One change, and the real verdict on the model that has it."""
+    """One edit to the model, and the full verdict on the model that has it."""
 
     subject: str
     kind: str
@@ -33,7 +33,10 @@ class Cause:
 
 @dataclass(frozen=True)
 class Explanation:
-    """Of one scenario. The best cause of each step comes first, then others that would do in place of the last."""
+    """The causes found for one scenario.
+
+    The best cause of each step comes first, then others that would do in place of the last.
+    """
 
     causes: tuple[Cause, ...] = ()
     # The search reached its limit of work.

@@ -1,4 +1,4 @@
-"""What there is to say of a scenario, gathered as the analysis goes."""
+"""Gathers the sentences about a scenario, step by step."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Remarks:
+    """The sentences about one scenario, by how they bear on its verdict."""
+
     # Each makes the model invalid.
     findings: list[str] = field(default_factory=list)
     # Each keeps it from being valid.
@@ -20,10 +22,20 @@ class Remarks:
     # The next step, where the traces' names or clock may be what differs.
     remedy: str = ""
 
+    def extend(self, later: Remarks) -> None:
+        """Adds the remarks of a later step."""
+        self.findings += later.findings
+        self.doubts += later.doubts
+        self.warnings += later.warnings
+        self.notes += later.notes
+        self.absent |= later.absent
+        self.misnamed |= later.misnamed
+        self.remedy = later.remedy or self.remedy
+
 
 @dataclass(frozen=True)
 class SideNames:
-    """What sentences call the two sides."""
+    """The words by which sentences name the two sides."""
 
     model: str
     target: str

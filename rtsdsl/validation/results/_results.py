@@ -23,7 +23,7 @@ TIMES, PATTERNS, SEMAPHORES, QUEUES = KINDS = ("response and execution times", "
 
 @dataclass(frozen=True)
 class Comparison:
-    """One test of one value a run, such as the `max` of `control.response`.
+    """The result of testing one measure, such as the `max` of `control.response`.
 
     The statistic `tail` counts the target's run maxima that lie beyond the model's; its `distance` is their share.
     """
@@ -57,7 +57,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class SeriesStatistics:
-    """All of one side's values of a series. Quartiles come from an even sample where there are very many."""
+    """Describes all of one side's values of a series. Quartiles come from an even sample where there are very many."""
 
     count: int
     mean: float
@@ -97,6 +97,8 @@ class PropertyOutcome:
 
 @dataclass(frozen=True)
 class PropertyResult:
+    """A property's outcome on both sides, and whether they differ. `target` is None where there are no traces."""
+
     name: str
     text: str
     model: PropertyOutcome
@@ -125,13 +127,15 @@ class ExampleRuns:
     runs: int
     courses: Mapping[tuple[str, str], TimeSeries]
     timelines: Mapping[str, Timeline]
-    # Of a model alone.
+    # Only a model has these.
     splits: tuple[ChainBreakdown, ...] = ()
 
 
 @dataclass(frozen=True)
 class ScenarioResult:
-    """A scenario without traces is inconclusive, and holds the model's prediction alone."""
+    """The verdict on one scenario, with all that led to it. One without traces is inconclusive, and has the model's
+    side alone.
+    """
 
     name: str
     verdict: str
@@ -159,7 +163,7 @@ class ScenarioResult:
     more_runs: int = 0
     # The smallest general tolerance, a time, at which no difference is found; None if there is none.
     passing_tolerance: int | None = None
-    # The model's, then the target's if there are traces; none unless `Options.with_views`.
+    # The model's, then the target's if there are traces; none unless `with_examples` was asked for.
     views: tuple[ExampleRuns, ...] = field(default=(), repr=False, compare=False)
     # The share of the CPU that each of the kernel's and the tracer's own activities takes.
     overhead: Mapping[str, float] = field(default_factory=dict)
@@ -171,6 +175,10 @@ class ScenarioResult:
 
 @dataclass(frozen=True)
 class Validation:
+    """The verdict on a model: the worst of those on its scenarios with traces. `robust` is None where that cannot be
+    told.
+    """
+
     verdict: str
     robust: bool | None
     scenarios: Mapping[str, ScenarioResult]
@@ -184,10 +192,11 @@ class Validation:
 
 @dataclass(frozen=True)
 class Difference:
-    """`result` has the old version as its model, and the new as its target."""
+    """The verdict of a diff. `result` has the old version as its model and the new as its target."""
 
     verdict: str
     result: ScenarioResult
+    # The tasks that are new, and those that are gone.
     came: tuple[str, ...]
     went: tuple[str, ...]
     method: str
@@ -197,4 +206,9 @@ class Difference:
 
 
 def broken_by_target(scenario: ScenarioResult) -> list[PropertyResult]:
+    """Gives the properties that fail on the target."""
     return [result for result in scenario.properties if result.target is not None and result.target.holds is False]
+
+
+# A KS distance of this much must be one that would have been found.
+DETECTABLE = 0.5

@@ -1,4 +1,4 @@
-"""Differences in words."""
+"""Puts the comparisons that differ into words."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ def amount(comparison: Comparison, value: float) -> str:
 
 
 def differences(comparisons: Sequence[Comparison], sides: SideNames) -> list[str]:
-    """One sentence for each series that differs. Execution times lead, since they cause other differences."""
+    """Gives one sentence for each series that differs. Execution times lead, since they cause other differences."""
     clearest: dict[str, Comparison] = {}
     for each in sorted((each for each in comparisons if each.differs), key=_gravity):
         clearest.setdefault(each.name, each)
@@ -31,7 +31,7 @@ def _gravity(each: Comparison) -> tuple[bool, bool, float, float]:
 
 def _difference(each: Comparison, sides: SideNames) -> str:
     if each.statistic == "tail":
-        return beyond_reach(each, sides)
+        return tail_sentence(each, sides)
     what = f"{each.name}: {_STATISTICS.get(each.statistic, f'the {each.statistic}')} of a run"
     if abs(each.target - each.model) <= each.tolerance:
         return f"{what} is spread differently {sides.target} than {sides.model} (KS distance {each.distance:.2f})."
@@ -40,7 +40,7 @@ def _difference(each: Comparison, sides: SideNames) -> str:
     return f"{what} is typically {target} {sides.target} and {model} {sides.model}{change}."
 
 
-def beyond_reach(each: Comparison, sides: SideNames) -> str:
+def tail_sentence(each: Comparison, sides: SideNames) -> str:
     high, low = (each.target, each.target_runs, sides.target), (each.model, each.model_runs, sides.model)
     (most, runs, where), (reach, other_runs, elsewhere) = (high, low) if each.target >= each.model else (low, high)
     beyond = round(each.distance * runs)
@@ -52,8 +52,8 @@ def beyond_reach(each: Comparison, sides: SideNames) -> str:
     )
 
 
-def by_padding(comparisons: Sequence[Comparison], padding: int, sides: SideNames) -> str:
-    """Of the comparisons that agree only with the padded model."""
+def padding_sentence(comparisons: Sequence[Comparison], padding: int, sides: SideNames) -> str:
+    """Names the comparisons that agree only with the padded model."""
     widest = max(comparisons, key=lambda each: (each.is_time, abs(each.target - each.model)))
     names = listed(list(dict.fromkeys(each.name for each in comparisons)))
     gap = f"{amount(widest, widest.target)} {sides.target} and {amount(widest, widest.model)} {sides.model}"

@@ -1,4 +1,4 @@
-"""The model with the time of the kernel's calls added, as a scheduler's trace shows it.
+"""Pads a model's jobs with the time of the kernel's calls, which a scheduler's trace includes.
 
 A few microseconds can take the end of a job past a tick, or past another task's release, and so move its response by
 far more than the tolerance. The order of two events that close makes no difference. So where the model as written
@@ -31,16 +31,18 @@ _MOST_LOAD, _MOST_OVERHEAD = 0.025, 0.005
 
 @dataclass(frozen=True)
 class Padding:
+    """The time to add to each task's jobs for the kernel's calls."""
+
     # For each task, as much as its jobs may be longer on the target.
     times: Mapping[str, int]
-    # As much as some task's surely are. Only a tolerance of this or more excuses what follows from it.
+    # The time by which some task's jobs are surely longer. A smaller tolerance allows no padding.
     least_tolerance: int
 
 
 def padding_for(
     system: System, recording: Observation, model: RunStatistics, target: RunStatistics, tolerance: Tolerance | None
 ) -> Padding | None:
-    """None where the tasks' execution times differ by more than a kernel's calls."""
+    """Gives None where the tasks' execution times differ by more than a kernel's calls."""
     stated = 0 if tolerance is None or tolerance.relative else tolerance.amount
     tasks = [task for task in system.scheduled if not task.is_service]
     excesses = {task.name: excess for task in tasks if (excess := _excess(task.name, model, target))}
@@ -68,7 +70,7 @@ def _excess(task: str, model: RunStatistics, target: RunStatistics) -> tuple[flo
         measure = Measure(task, metric, "mean", "", None)
         own, seen = (side.values.get(measure, np.empty(0)) for side in (model, target))
         own, seen = own[~np.isnan(own)], seen[~np.isnan(seen)]
-        rate = target.leeways[measure].rate if measure in target.leeways else None
+        rate = target.count_tolerances[measure].rate if measure in target.count_tolerances else None
         unit = 1 if rate is None else float(rate.mean())
         if len(own) and len(seen) > 1 and unit:
             return float(seen.mean() - own.mean()) / unit, float(seen.std(ddof=1)) / math.sqrt(len(seen)) / unit
@@ -84,7 +86,7 @@ def _latency(recording: Observation) -> float:
 
 
 def padded(system: System, recording: Observation, times: Mapping[str, int]) -> System:
-    """The kernel's own activity slows all work by its share, too."""
+    """Gives the system with these times added. The kernel's own activity slows all work by its share, too."""
     is_stated = any(task.is_overhead for task in system.tasks)
     stretch = 1 if is_stated else 1 + min(sum(overhead_in(recording).values()), _MOST_OVERHEAD)
     tasks = (_padded(task, times[task.name], stretch) if task.name in times else task for task in system.tasks)

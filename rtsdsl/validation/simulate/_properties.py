@@ -11,22 +11,23 @@ from rtsdsl.base.arrays import Flags
 from rtsdsl.base.phrases import counted
 from rtsdsl.language.model import Aggregate, Property, find
 from rtsdsl.query import answer, by_group
+from rtsdsl.validation.conditions._model_runner import JOB_BUDGET, ModelRunner
 from rtsdsl.validation.measures._run_statistics import RunStatistics
 from rtsdsl.validation.results._remarks import Remarks, SideNames
 from rtsdsl.validation.results._results import PropertyOutcome, PropertyResult
-from rtsdsl.validation.simulate._model_runner import JOB_BUDGET, ModelRunner
 
 _RARE = 0.05
 
 
-def outcome(wanted: Property, profile: RunStatistics) -> PropertyOutcome:
-    holds = answer(wanted.condition, profile.tallies).value
-    aggregates = {each.text: answer(each, profile.tallies) for each in find(Aggregate, wanted.condition)}
+def property_outcome(wanted: Property, statistics: RunStatistics) -> PropertyOutcome:
+    """Evaluates a property on all runs of one side."""
+    holds = answer(wanted.condition, statistics.tallies).value
+    aggregates = {each.text: answer(each, statistics.tallies) for each in find(Aggregate, wanted.condition)}
     return PropertyOutcome(None if holds is None else bool(holds), aggregates)
 
 
 def judge_properties(
-    predictor: ModelRunner,
+    runner: ModelRunner,
     model: RunStatistics,
     target: RunStatistics,
     level: float | None,
@@ -37,28 +38,28 @@ def judge_properties(
 
     A true model does that with a chance under `level`. With no level, properties are shown and not tested.
     """
-    properties = predictor.system.properties
-    observed = [outcome(each, target) for each in properties]
+    properties = runner.system.properties
+    observed = [property_outcome(each, target) for each in properties]
     sets = [_holds_by_set(each, model, target.runs) for each in properties]
     needed = 0 if level is None else math.ceil(1 / level)
-    affordable = 4 * JOB_BUDGET // predictor.cost(target.jobs.total())
+    affordable = 4 * JOB_BUDGET // runner.cost(target.jobs.total())
     drawn = math.ceil(model.runs / target.runs)
     while drawn < min(needed, affordable) and _some_unmatched(observed, sets):
         more = min(4 * drawn, min(needed, affordable) - drawn + 1)
-        extra, _ = predictor.profile([], more * target.runs, drawn * target.runs)
+        extra, _ = runner.statistics([], more * target.runs, drawn * target.runs)
         sets = [
             np.append(held, _holds_by_set(each, extra, target.runs))
             for each, held in zip(properties, sets, strict=True)
         ]
         drawn += more
     return [
-        _result(each, outcome(each, model), seen, held, needed, sides, remarks)
+        _result(each, property_outcome(each, model), seen, held, needed, sides, remarks)
         for each, seen, held in zip(properties, observed, sets, strict=True)
     ]
 
 
-def _holds_by_set(wanted: Property, profile: RunStatistics, size: int) -> Flags:
-    column = by_group(wanted.condition, profile.tallies, size)
+def _holds_by_set(wanted: Property, statistics: RunStatistics, size: int) -> Flags:
+    column = by_group(wanted.condition, statistics.tallies, size)
     return (column.values != 0)[np.broadcast_to(column.known, column.values.shape)]
 
 

@@ -5,14 +5,15 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from rtsdsl.base.errors import printable
 from rtsdsl.base.output import write_atomically
 from rtsdsl.base.progress import Progress
 from rtsdsl.daemon.process._log import Log
-from rtsdsl.project.commands.explain import explained
-from rtsdsl.project.commands.validate import ValidateOutput
+from rtsdsl.project.commands.validate import ValidateInput, explain, render
 from rtsdsl.report.wording import validation_headline
+from rtsdsl.validation.results import Validation
 
 # Explanations take turns, so that many invalid models leave a core for the verdicts.
 _TURN = threading.Lock()
@@ -22,14 +23,18 @@ class _Dropped(Exception):
     pass
 
 
-class Explaining(Progress):
-    """Of one verdict, whose page is written. Once `drop` has returned, that page is left alone."""
+class BackgroundExplanation(Progress):
+    """Explains one verdict, and then rewrites its page. Once `drop` has returned, that page is left alone."""
 
-    def __init__(self, done: ValidateOutput, log: Log, describe: Callable[[Exception], str]) -> None:
+    def __init__(
+        self, validation: Validation, loaded: ValidateInput, page: Path, log: Log, describe: Callable[[Exception], str]
+    ) -> None:
         self._log, self._describe = log, describe
         self._is_dropped = False
         self._writing = threading.Lock()
-        self.thread = threading.Thread(target=self._run, args=(done,), name="explaining", daemon=True)
+        self.thread = threading.Thread(
+            target=self._run, args=(validation, loaded, page), name="explaining", daemon=True
+        )
         self.thread.start()
 
     def drop(self) -> None:
@@ -38,22 +43,23 @@ class Explaining(Progress):
 
     @contextmanager
     def stage(self, title: str, total: int) -> Iterator[Callable[[int], None]]:
-        self._go_on()
-        yield lambda steps: self._go_on()
+        self._stop_if_dropped()
+        yield lambda steps: self._stop_if_dropped()
 
-    def _go_on(self) -> None:
+    def _stop_if_dropped(self) -> None:
         if self._is_dropped or self._log.is_stopping:
             raise _Dropped
 
-    def _run(self, done: ValidateOutput) -> None:
-        name = printable(done.grounds.model.path.name)
+    def _run(self, validation: Validation, loaded: ValidateInput, page: Path) -> None:
+        name = printable(loaded.model.path.name)
         try:
             with _TURN:
-                validation, page = explained(done.validation, done.grounds, self)
+                validation = explain(validation, loaded, self)
+                text = render(validation, loaded)
             with self._writing:
-                self._go_on()
-                if done.report.exists():  # its folder may be being deleted
-                    write_atomically(done.report, page)
+                self._stop_if_dropped()
+                if page.exists():  # its folder may be being deleted
+                    write_atomically(page, text)
                     headline = validation_headline(validation)
                     self._log.note(printable(f"{name}: why: {headline.reason} {headline.next_step}"))
         except Exception as error:

@@ -1,4 +1,4 @@
-"""Like with like: the conditions under which runs were recorded, for the model to be run under."""
+"""Works out the conditions under which runs were recorded, so that the model can be run under the same ones."""
 
 from __future__ import annotations
 
@@ -24,8 +24,8 @@ from rtsdsl.observation import (
 )
 from rtsdsl.observation.observer import RecordedVisibility, recorded_visibility
 from rtsdsl.query import reduced, with_chains
-from rtsdsl.validation.observe._phases import recorded_phases
-from rtsdsl.validation.observe._run_start import begins_in_mid_operation, first_release, from_first_job, lead_ins
+from rtsdsl.validation.conditions._phases import recorded_phases
+from rtsdsl.validation.conditions._run_start import begins_in_mid_operation, first_release, from_first_job, lead_ins
 
 # Fewer runs than this are cut into about so many blocks, each with at least so many jobs of every task.
 _FEW_RUNS, _BLOCKS, _JOBS_IN_A_BLOCK = 25, 40, 20
@@ -33,7 +33,7 @@ _FEW_RUNS, _BLOCKS, _JOBS_IN_A_BLOCK = 25, 40, 20
 
 @dataclass(frozen=True)
 class Conditions:
-    """Simulated run r is made like recorded run r % n."""
+    """How n runs were recorded. Simulated run r is made like recorded run r % n."""
 
     durations: tuple[int, ...]
     warmup: int = 0
@@ -50,23 +50,23 @@ class Conditions:
     # And the recorded phases of the tasks for which the model states none.
     phases: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     # For a scheduler's traces, what they could see.
-    sight: RecordedVisibility | None = None
+    visibility: RecordedVisibility | None = None
 
     @property
     def simulated_durations(self) -> tuple[int, ...]:
-        """With the lead-ins."""
+        """The length of each simulated run, with the lead-in before its recording begins."""
         lengths = zip(self.lead_ins, itertools.cycle(self.durations))
         return tuple(map(sum, lengths)) if self.lead_ins else self.durations
 
     def begins(self, first_run: int, runs: int) -> Integers:
-        """When the recording of each simulated run begins."""
+        """Gives the time at which the recording of each simulated run begins."""
         return np.array(self.lead_ins or [0]).take(np.arange(first_run, first_run + runs), mode="wrap")
 
     def applied(self, simulated: Observation, first_run: int) -> tuple[Observation, Integers | None]:
-        """The runs as they would have been recorded, and the number of blocks for each."""
+        """Gives the runs as they would have been recorded, and the number of blocks for each."""
         like = np.arange(first_run, first_run + len(simulated)) % len(self.durations)
         observation = rounded(with_chains(simulated, self.measured), self.step)
-        if self.lead_ins and self.sight is None:
+        if self.lead_ins and self.visibility is None:
             begins, ends = self.begins(first_run, len(simulated)), observation.runs["end"]
             observation = stretches(observation, np.arange(len(simulated)), np.minimum(begins, ends), ends)
         observation = after_warmup(observation, self.warmup)
@@ -76,7 +76,7 @@ class Conditions:
 
 
 def conditions_of(recording: Observation, system: System, seed: int) -> tuple[Conditions, Observation]:
-    """Those of traces of tasks, and the recording as it is compared. It has the model's names."""
+    """Gives the conditions of traces of tasks, and the recording as it is compared. It must have the model's names."""
     is_mid_operation = begins_in_mid_operation(recording, system)
     quiet = 0 if is_mid_operation else first_release(system)
     if not is_mid_operation and not is_timeless(recording):
@@ -88,13 +88,13 @@ def conditions_of(recording: Observation, system: System, seed: int) -> tuple[Co
         has_slices=bool(recording.runs["has_events"].all()),
         lead_ins=lead_ins(system, durations, seed) if is_mid_operation else (),
         phases=recorded_phases(recording, system) if is_mid_operation else {},
-        sight=recorded_visibility(recording, system),
+        visibility=recorded_visibility(recording, system),
     )
     return conditions, after_warmup(_with_spans(recording, quiet, durations), warmup)
 
 
 def durations_like(recording: Observation, system: System, quiet: int) -> tuple[int, ...]:
-    """`quiet` is the time before a run's first job."""
+    """Gives the length to simulate for each recorded run. `quiet` is the time before a run's first job."""
     runs = recording.runs
     if is_timeless(recording):
         return _long_enough(recording, system)
@@ -134,7 +134,7 @@ def _with_spans(recording: Observation, quiet: int, durations: tuple[int, ...]) 
 
 
 def _longest_silence(recording: Observation, system: System) -> Integers:
-    """For each run, a time in which some job always finished; in a run too short to tell, the shortest period."""
+    """Gives for each run a time in which some job always finished; in one too short to tell, the shortest period."""
     silence = np.full(len(recording), np.iinfo(np.int64).max)
     for task in recording.subjects("jobs"):
         jobs = recording.rows("jobs", task)
@@ -147,7 +147,7 @@ def _longest_silence(recording: Observation, system: System) -> Integers:
 
 
 def _long_enough(recording: Observation, system: System) -> tuple[int, ...]:
-    """For each task to finish as many jobs as the run lists."""
+    """Gives durations in which each task finishes as many jobs as the run lists."""
     lengths = np.zeros(len(recording), np.int64)
     for task in system.scheduled:
         counts = recording.rows("jobs", task.name).counts
@@ -165,7 +165,7 @@ def job_counts(recording: Observation, names: list[str]) -> dict[str, Integers] 
 
 
 def block_counts(recording: Observation, tasks: list[str]) -> Integers | None:
-    """Into how many blocks of about one length to cut each run; None where there are runs enough, or too short ones."""
+    """Gives the number of blocks to cut each run into, or None where there are enough runs or they are too short."""
     listed = (listed_rows(recording, task) or recording.rows("absences", task) for task in tasks)
     counts = [rows.counts for rows in listed if len(rows)]
     if len(recording) >= _FEW_RUNS or not counts:

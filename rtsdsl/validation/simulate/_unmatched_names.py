@@ -1,4 +1,4 @@
-"""What the model has and the recording lacks, with the likely match; and the other way round."""
+"""Says which tasks and objects only one side has, and suggests the likely match for each."""
 
 from __future__ import annotations
 

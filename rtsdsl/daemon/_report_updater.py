@@ -10,63 +10,67 @@ from pathlib import Path
 
 from rtsdsl.base.errors import InputError, RtsdslError, printable
 from rtsdsl.base.output import write_atomically
-from rtsdsl.daemon._explainer import Explaining
-from rtsdsl.daemon._simulation_cache import Pairings
+from rtsdsl.daemon._background_explanation import BackgroundExplanation
+from rtsdsl.daemon._simulation_cache import SimulationCache
 from rtsdsl.daemon.process._log import Log
+from rtsdsl.language.loading import CheckedModel
 from rtsdsl.project import layout
-from rtsdsl.project.commands.validate import validate_files
+from rtsdsl.project.commands.validate import add_to_history, load, render
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.status import (
     ProjectModel,
     error_summary,
-    inputs_of,
-    left_out,
-    overview_of,
+    inputs_digest,
+    project_status,
     record_verdict,
+    skipped_trace_warnings,
     write_index,
 )
 from rtsdsl.report.html import marked_stale
 from rtsdsl.report.wording import validation_headline
 from rtsdsl.store import Hold, Store, TraceFile
 from rtsdsl.validation.results import INVALID
+from rtsdsl.validation.steps import compare
 
 
-class Reports:
-    def __init__(self, project: Path, store: Store, request: CommandOptions, log: Log, hold: Hold) -> None:
+class ReportUpdater:
+    """Validates the models of one project as they change, and writes their pages and the index."""
+
+    def __init__(self, project: Path, store: Store, options: CommandOptions, log: Log, hold: Hold) -> None:
         self._project = project
         self._hold = hold
         self._out = layout.reports_folder(project)
         self._store = store
-        self._request = request
+        self._options = options
         self._log = log
         # What each model was last judged on, and whether that left a page.
         self._judged: dict[Path, tuple[object, bool]] = {}
-        self._pairings: defaultdict[Path, Pairings] = defaultdict(Pairings)
+        self._caches: defaultdict[Path, SimulationCache] = defaultdict(SimulationCache)
         self._warning: str | None = None
         # By page.
-        self._explaining: dict[Path, Explaining] = {}
+        self._explaining: dict[Path, BackgroundExplanation] = {}
 
     def judge(self, models: Sequence[ProjectModel], files: Sequence[TraceFile]) -> None:
-        """Each model whose files or traces have changed, or whose page or history is gone."""
+        """Validates each model whose files or traces have changed, or whose page or history is gone."""
         for gone in self._judged.keys() - {each.path for each in models}:
             self._log.note(f"{printable(gone.name)}: no longer a model of this folder")
             self._mark(self._page(gone), f"{gone.name} was removed, or is now a part of another model")
             del self._judged[gone]
-            self._pairings.pop(gone, None)
+            self._caches.pop(gone, None)
         for each in models:
-            inputs, page = inputs_of(each.files, files), self._page(each.path)
-            grounds = inputs, [file.trace for file in files]  # a file gets a new number when it is read in a new way
-            if self._judged.get(each.path) == (grounds, page.exists()) and self._store.history(each.path, most=1):
+            inputs, page = inputs_digest(each.files, files), self._page(each.path)
+            key = inputs, [file.trace for file in files]  # a file gets a new number when it is read in a new way
+            if self._judged.get(each.path) == (key, page.exists()) and self._store.history(each.path, most=1):
                 continue
-            if error := each.error or self._validate(each, files):
+            if error := self._validate(each.model, files) if each.model else each.error:
                 self._log.note(f"{printable(each.path.name)}: error\n{error}")
                 self._mark(page, error)
                 record_verdict(self._store, each.path, error_summary(error, inputs), again=False)
-            self._judged[each.path] = grounds, page.exists()
+            self._judged[each.path] = key, page.exists()
 
     def index(self, models: Sequence[ProjectModel], files: Sequence[TraceFile]) -> None:
-        overview = overview_of(self._project, models, self._store, files, self._out)
-        warning = write_index(overview, self._out, live=True)
+        status = project_status(self._project, models, self._store, files, self._out)
+        warning = write_index(status, self._out, live=True)
         if warning and warning != self._warning:
             self._log.note(f"warning: {warning}")
         self._warning = warning
@@ -78,19 +82,19 @@ class Reports:
             with suppress(RtsdslError):
                 self._mark(page, error)
 
-    def _validate(self, loaded: ProjectModel, files: Sequence[TraceFile]) -> str | None:
+    def _validate(self, model: CheckedModel, files: Sequence[TraceFile]) -> str | None:
         """Gives an error that is this model's alone. One of the store or the disk is raised, and tried again."""
-        assert loaded.model
-        self._drop_explanation(self._page(loaded.path))
-        name = printable(loaded.path.name)
+        page, name = self._page(model.path), printable(model.path.name)
+        self._drop_explanation(page)
         try:
-            if (reading := self._request.reading_for(loaded.model.systems.values())).jobs:
+            if (reading := self._options.reading_for(model.systems.values())).jobs:
                 # The model has its own rules for jobs, so the same files give it other rows.
                 files = self._store.sync(layout.traces_folder(self._project), reading, self._log, self._hold)
-            pair = self._pairings[loaded.path].on(files)
-            done = validate_files(
-                loaded.model, self._store, files, self._out, self._request, self._log, live=True, pair=pair
-            )
+            loaded = load(model, self._store, files, self._options, live=True)
+            simulated = self._caches[model.path].simulated(loaded.scenarios, files, self._log)
+            validation = compare(model.systems, simulated, loaded.options)
+            write_atomically(page, render(validation, loaded))
+            add_to_history(validation, loaded, self._store)
         except InputError as error:
             return str(error)
         except (RtsdslError, OSError):
@@ -98,13 +102,13 @@ class Reports:
         except Exception as error:
             if self._log.is_stopping:
                 raise
-            return described(error)
-        verdict = done.validation.verdict + ", but not on all traces" * bool(left_out(loaded.model, files))
-        self._log.note(f"{name}: {verdict}. {printable(validation_headline(done.validation).sentence)}")
-        for warning in done.warnings:
+            return error_message(error)
+        verdict = validation.verdict + ", but not on all traces" * bool(skipped_trace_warnings(model, files))
+        self._log.note(f"{name}: {verdict}. {printable(validation_headline(validation).sentence)}")
+        for warning in loaded.provenance.warnings:
             self._log.note(f"{name}: warning: {printable(warning)}")
-        if self._request.explain and done.validation.verdict == INVALID:
-            self._explaining[done.report] = Explaining(done, self._log, described)
+        if self._options.explain and validation.verdict == INVALID:
+            self._explaining[page] = BackgroundExplanation(validation, loaded, page, self._log, error_message)
         return None
 
     def _drop_explanation(self, page: Path) -> None:
@@ -124,8 +128,8 @@ class Reports:
             write_atomically(page, new)
 
 
-def described(error: Exception) -> str:
-    """Any exception, as a message."""
+def error_message(error: Exception) -> str:
+    """Gives the message for any exception."""
     if isinstance(error, RtsdslError):
         return str(error)
     if isinstance(error, OSError):

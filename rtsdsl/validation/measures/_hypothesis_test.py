@@ -1,4 +1,4 @@
-"""One measure on two sides, ready to be tested at any tolerance."""
+"""Tests whether one measure has the same distribution on both sides, at any tolerance."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Reals
 from rtsdsl.language.model import Tolerance
-from rtsdsl.statistics import two_sample as statistics
+from rtsdsl.statistics import two_sample
 from rtsdsl.validation.measures._count_tolerance import STEPS, CountTolerance
 from rtsdsl.validation.measures._measures import Measure
 from rtsdsl.validation.options import FULL, ValidationOptions
@@ -23,6 +23,12 @@ _MOST_SHOWN = 1000
 
 @dataclass(frozen=True)
 class HypothesisTest:
+    """The values of one measure on both sides.
+
+    The test is Kolmogorov-Smirnov's; for the statistic `tail` it is an exceedance test, and the other `--method`s bring
+    their own.
+    """
+
     measure: Measure
     # Sorted, and without the runs that have no value.
     model: Reals
@@ -30,15 +36,15 @@ class HypothesisTest:
     options: ValidationOptions
     # A difference up to this much comes from how the runs were recorded.
     least_tolerance: float = 0
-    # What a value is worth of an independent one.
-    worth: float = 1
-    # Look for the model's tail beyond the target's too.
+    # The effective sample size as a share of the actual one. It is less than 1 for blocks that resemble each other.
+    effective_share: float = 1
+    # Whether to look for the model's tail beyond the target's too.
     symmetric: bool = False
-    # Of a count or a level: that of each of the model's values, and of the target's.
-    leeways: tuple[CountTolerance, CountTolerance] | None = None
-    # The time that a relative tolerance is a share of, for that leeway.
+    # For a count or a level: the part of each value that a tolerance accounts for, in the model and on the target.
+    count_tolerances: tuple[CountTolerance, CountTolerance] | None = None
+    # The time that a relative tolerance is a share of, for a count or a level.
     typical_time: float = 0
-    # The same trial of the model with its jobs padded. It counts at a tolerance of `padding` or more.
+    # The same test of the model with its jobs padded. It counts at a tolerance of `padding` or more.
     padded: HypothesisTest | None = None
     padding: int = 0
 
@@ -52,11 +58,16 @@ class HypothesisTest:
 
     @property
     def sizes(self) -> tuple[int, int]:
-        return max(round(len(self.target) * self.worth), 1), max(round(len(self.model) * self.worth), 1)
+        """The effective numbers of independent values on the target and in the model."""
+        return max(round(len(self.target) * self.effective_share), 1), max(
+            round(len(self.model) * self.effective_share), 1
+        )
 
     @property
     def tolerance(self) -> float:
-        """Counts and levels take a time as their leeway, and the default percentage too unless that time is 0."""
+        """The tolerance in the unit of the values. For a count or a level, a time other than 0 gives the default
+        percentage.
+        """
         if self.options.method != FULL:
             return 0
         tolerance = self.measure.within or self.options.tolerance or DEFAULT_TOLERANCE
@@ -70,13 +81,16 @@ class HypothesisTest:
         return replace(self, options=replace(self.options, tolerance=tolerance), padded=padded)
 
     def distance(self, tolerance: float) -> float:
+        """Gives the KS distance that is left at this tolerance; for a tail, the share of runs beyond the other side's
+        greatest.
+        """
         if self.is_tail:
-            return max(statistics.beyond(x, y[-1] + tolerance) / len(x) for x, y in self._directions(tolerance))
-        model, target = self._without_leeway
+            return max(two_sample.beyond(x, y[-1] + tolerance) / len(x) for x, y in self._directions(tolerance))
+        model, target = self._without_count_tolerance
         if padded := self._padded_at(tolerance):
-            model = _bound(np.minimum, model, padded._without_leeway[0])
+            model = _bound(np.minimum, model, padded._without_count_tolerance[0])
         below, above = (self.target, model), (self._highest(tolerance), target)
-        return max(statistics.lead(*below, tolerance), statistics.lead(*above, tolerance), 0.0)
+        return max(two_sample.lead(*below, tolerance), two_sample.lead(*above, tolerance), 0.0)
 
     @property
     def _time(self) -> float:
@@ -85,11 +99,11 @@ class HypothesisTest:
         return stated.amount * (self.typical_time if stated.relative else 1)
 
     @cached_property
-    def _without_leeway(self) -> list[Reals]:
-        if self.leeways is None or self.options.method != FULL:
+    def _without_count_tolerance(self) -> list[Reals]:
+        if self.count_tolerances is None or self.options.method != FULL:
             return [self.model, self.target]
-        sides = zip((self.model, self.target), self.leeways, strict=True)
-        return [np.sort(values - leeway.at(self._time)) for values, leeway in sides]
+        sides = zip((self.model, self.target), self.count_tolerances, strict=True)
+        return [np.sort(values - count_tolerance.at(self._time)) for values, count_tolerance in sides]
 
     def _padded_at(self, tolerance: float) -> HypothesisTest | None:
         return (
@@ -101,12 +115,12 @@ class HypothesisTest:
         return _bound(np.maximum, self.model, padded.model) if padded else self.model
 
     def passing_time(self, level: float) -> float | None:
-        """Of a count or a level: the smallest tolerance in time at which the test finds no difference, if any."""
-        times = [0, 1, *(STEPS.tolist() if self.leeways else ())]
+        """For a count or a level, gives the smallest tolerance in time that finds no difference, if any does."""
+        times = [0, 1, *(STEPS.tolist() if self.count_tolerances else ())]
 
         def passes(time: int) -> bool:
-            trial = self.under(Tolerance(time))
-            return not trial.rejects(trial.tolerance, level)
+            test = self.under(Tolerance(time))
+            return not test.rejects(test.tolerance, level)
 
         if passes(0):
             return 0
@@ -117,29 +131,30 @@ class HypothesisTest:
 
     def p(self, tolerance: float) -> float:
         if self.is_ks:
-            return statistics.ks_p(self.distance(tolerance), *self.sizes)
+            return two_sample.ks_p(self.distance(tolerance), *self.sizes)
         if not self.is_tail:
             from rtsdsl.statistics.location_tests import alternative_p
 
             centre = self.measure.statistic.split()[0]
             return alternative_p(self.options.method, centre, self.target, self.model, self.options.seed)
-        chances = [statistics.tail_p(x, y, tolerance, self.worth) for x, y in self._directions(tolerance)]
+        chances = [two_sample.tail_p(x, y, tolerance, self.effective_share) for x, y in self._directions(tolerance)]
         return min(min(chances) * len(chances), 1.0)
 
     def detectable(self, level: float) -> float | None:
-        return statistics.critical_distance(*self.sizes, level)
+        """Gives the smallest KS distance that would be found at this level, or None if none would."""
+        return two_sample.critical_distance(*self.sizes, level)
 
     def rejects(self, tolerance: float, level: float) -> bool:
-        """Whether `p <= level`, without working out p where the distance settles it."""
+        """Tells whether `p <= level`, without working out p where the distance settles it."""
         if self.is_ks:
             critical, distance = self.detectable(level), self.distance(tolerance)
             if critical is None or abs(distance - critical) > 1e-4:
                 return critical is not None and distance > critical
-            return statistics.ks_p(distance, *self.sizes) <= level
+            return two_sample.ks_p(distance, *self.sizes) <= level
         return self.p(tolerance) <= level
 
     def passing_tolerance(self, level: float) -> float:
-        """The smallest at which the test finds no difference, rounded up to three digits."""
+        """Gives the smallest tolerance at which the test finds no difference, rounded up to three digits."""
         if not (self.is_ks or self.is_tail) or not self.rejects(self.least_tolerance, level):
             return 0
         low = self.least_tolerance
@@ -160,7 +175,7 @@ class HypothesisTest:
         return Comparison(
             measure.subject, measure.metric, measure.statistic, differs, p, distance, measure.is_time, tolerance,
             self.passing_tolerance(level), self.detectable(level),
-            statistics.distance_bound(distance, *self.sizes, alpha), model, target,
+            two_sample.distance_bound(distance, *self.sizes, alpha), model, target,
             _thinned(self.model), _thinned(self.target), len(self.model), len(self.target),
         )  # fmt: skip
 

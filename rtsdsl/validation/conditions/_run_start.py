@@ -1,4 +1,4 @@
-"""Where recorded runs begin: as the system starts, or in mid-operation."""
+"""Tells whether recorded runs begin as the system starts or in mid-operation, and when their first job comes."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _LEAD_INS = 2000
 
 
 def begins_in_mid_operation(recording: Observation, system: System) -> bool:
-    """By the recording's own evidence, so that wrong offsets in a model stay refutable. It has the model's names."""
+    """Decides by the recording's own evidence, so that wrong offsets in a model can still be refuted."""
     if is_timeless(recording):
         return False
     modelled = {task.name for task in system.scheduled if task.kind == "task"} & set(recording.subjects("jobs"))
@@ -72,7 +72,7 @@ def _is_regular(jobs: Rows) -> bool:
 
 
 def _firsts(recording: Observation, rows: Rows) -> Reals:
-    """Since each run's beginning; NaN where it has none."""
+    """Gives the first row's time since each run's beginning, or NaN where the run has none."""
     firsts = rows["time"][np.minimum(rows.offsets[:-1], len(rows) - 1)] - recording.runs["begin"]
     return np.where(rows.counts > 0, firsts, np.nan)
 
@@ -84,7 +84,7 @@ def _cycle(rows: Rows) -> float:
 
 
 def lead_ins(system: System, durations: tuple[int, ...], seed: int) -> tuple[int, ...]:
-    """For each simulated run, a random moment of the steady state. Their number is a multiple of the durations'."""
+    """Draws, for each simulated run, a moment of the steady state. There are equally many for each duration."""
     periods = [*filter(None, (task.any_period for task in system.tasks))]
     periods += filter(None, (timer.period for timer in system.timers))
     sleeps = [sum(_sleeps(task)) for task in system.tasks if task.job_end == "sleep"]
@@ -120,7 +120,7 @@ def first_release(system: System) -> int:
 
 
 def from_first_job(recording: Observation, system: System) -> Observation:
-    """Without the boot before it. A scheduler's trace, unlike a table of jobs, begins long before the application."""
+    """Cuts off the boot. A scheduler's trace, unlike a table of jobs, begins long before the application."""
     firsts = [first_releases(recording, task.name) for task in system.scheduled if recording.rows("jobs", task.name)]
     if not firsts:
         return recording
@@ -134,7 +134,7 @@ def from_first_job(recording: Observation, system: System) -> Observation:
 
 
 def first_releases(recording: Observation, task: str) -> Reals:
-    """Since each run's beginning; NaN where the task has no job. It must have one in some run."""
+    """Gives the task's first release since each run's beginning, or NaN. It must have a job in some run."""
     return _firsts(recording, _timed(recording.rows("jobs", task)))
 
 

@@ -1,4 +1,4 @@
-"""The model's side: its runs, made like the recorded ones and reduced to a profile."""
+"""Simulates a model under the conditions of a recording."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ from rtsdsl.observation import Events, Observation, is_finer
 from rtsdsl.observation.observer import ModelObserver
 from rtsdsl.query import needs_relations, with_chains
 from rtsdsl.simulation import Batch, Plan, object_names, simulate_batches
+from rtsdsl.validation.conditions._conditions import Conditions
+from rtsdsl.validation.conditions._phases import with_phases
 from rtsdsl.validation.measures._measures import Measure
 from rtsdsl.validation.measures._run_statistics import RunStatistics, run_statistics
-from rtsdsl.validation.observe._conditions import Conditions
-from rtsdsl.validation.observe._phases import with_phases
 from rtsdsl.validation.options import ValidationOptions
 
-# With this many, three recorded runs beyond them all are a difference, and one is worth a warning.
+# With this many simulated runs, three recorded runs beyond them all are a difference, and one earns a warning.
 _RUNS = 2000
 # Half as many still find three such runs, and a run that passes through the observer costs far more.
 _OBSERVED_RUNS = 1000
@@ -34,6 +34,11 @@ _COST_OF_OBSERVING = 8
 
 @dataclass(frozen=True)
 class ModelRunner:
+    """Gives runs of a system that are cut, rounded and observed as the recorded ones were.
+
+    `purpose` picks the random streams, so that runs for different purposes are independent.
+    """
+
     system: System
     conditions: Conditions
     options: ValidationOptions
@@ -41,12 +46,12 @@ class ModelRunner:
     progress: Progress
 
     def runs_for(self, recorded_jobs: int) -> int:
-        """A whole number of data sets like the recording."""
+        """Gives the number of runs to simulate: a whole number of data sets, each as large as the recording."""
         if self.options.runs is not None:
             return self.options.runs
         runs = len(self.conditions.durations)
         counts = self.conditions.block_counts
-        wanted = _OBSERVED_RUNS if self.conditions.sight else _RUNS
+        wanted = _OBSERVED_RUNS if self.conditions.visibility else _RUNS
         sets = min(
             math.ceil(wanted / (runs if counts is None else counts.sum())), JOB_BUDGET // self.cost(recorded_jobs)
         )
@@ -56,14 +61,14 @@ class ModelRunner:
         return runs * max(sets, 3 if runs < 100 else 1, math.ceil(stated))
 
     def cost(self, recorded_jobs: int) -> int:
-        """Of one data set like the recording, in jobs. Messages, or a wrong period, make it more than was recorded."""
+        """Gives the work for one data set, in jobs. Messages or a wrong period make it more than was recorded."""
         durations, lead_ins = self.conditions.durations, self.conditions.lead_ins
         jobs = max(recorded_jobs, sum(map(self.system.work_in, durations)), 1)
         stretch = 1 + (sum(lead_ins) / len(lead_ins) * len(durations) / sum(durations) if lead_ins else 0)
-        return round(jobs * stretch * (_COST_OF_OBSERVING if self.conditions.sight else 1))
+        return round(jobs * stretch * (_COST_OF_OBSERVING if self.conditions.visibility else 1))
 
-    def profile(self, measures: Sequence[Measure], runs: int, first_run: int = 0) -> tuple[RunStatistics, bool]:
-        """Also tells whether rounding to the recorder's clock changed the runs."""
+    def statistics(self, measures: Sequence[Measure], runs: int, first_run: int = 0) -> tuple[RunStatistics, bool]:
+        """Simulates and reduces the runs. Also tells whether rounding to the recorder's clock changed them."""
         system, conditions = self.system, self.conditions
         queries = [each.condition for each in system.properties] + [measure.aggregate for measure in measures]
         plan = replace(self._plan(runs, first_run, needs_relations(*queries)), cluster=self.options.cluster)
@@ -72,21 +77,22 @@ class ModelRunner:
         def reduce(batch: Batch) -> tuple[RunStatistics, bool]:
             observation, counts = recorded(batch)
             size = math.ceil(_SAMPLE_SIZE * len(observation) / runs)
-            profile = run_statistics(observation, measures, system.properties, size, counts)
-            return profile, conditions.step > 1 and is_finer(
+            statistics = run_statistics(observation, measures, system.properties, size, counts)
+            return statistics, conditions.step > 1 and is_finer(
                 with_chains(batch.observation, conditions.measured), conditions.step
             )
 
-        profiles, finer = zip(*simulate_batches(self._phased, plan, reduce, self.progress), strict=True)
-        return RunStatistics.joined(profiles), any(finer)
+        parts, finer = zip(*simulate_batches(self._phased, plan, reduce, self.progress), strict=True)
+        return RunStatistics.joined(parts), any(finer)
 
     def first_runs(self, runs: int) -> Observation:
-        """The runs that a profile begins with, whole. So they are simulated here, and never on a cluster."""
+        """Gives the first of the runs that `statistics` reduces, whole. They are never simulated on a cluster."""
         recorded = self._recorder()
         batches = simulate_batches(self._phased, self._plan(runs, 0, False), lambda batch: recorded(batch)[0])
         return Observation.joined(list(batches))
 
     def events(self, run: int) -> Events:
+        """Simulates one run again, and gives its events."""
         plan = replace(self._plan(1, run, False), with_events=True, with_records=False)
         ((events,),) = simulate_batches(self._phased, plan, lambda batch: batch.events)
         return events
@@ -96,10 +102,10 @@ class ModelRunner:
         return with_phases(self.system, self.conditions.phases)
 
     def _recorder(self) -> Callable[[Batch], tuple[Observation, Integers | None]]:
-        """What makes a batch like the recording."""
+        """Gives the function that makes a batch of runs like the recording."""
         system, conditions = self.system, self.conditions
-        observer = conditions.sight and ModelObserver(
-            system, [*object_names(system), *system.probes], conditions.sight, conditions.step
+        observer = conditions.visibility and ModelObserver(
+            system, [*object_names(system), *system.probes], conditions.visibility, conditions.step
         )
 
         def recorded(batch: Batch) -> tuple[Observation, Integers | None]:
@@ -120,6 +126,6 @@ class ModelRunner:
             first_run,
             clock=self.conditions.step if self.conditions.has_slices else 1,
             with_relations=with_relations,
-            with_records=self.conditions.sight is not None,
+            with_records=self.conditions.visibility is not None,
             workers=self.options.workers,
         )

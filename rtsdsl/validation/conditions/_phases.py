@@ -1,4 +1,4 @@
-"""A model that does not know its tasks' phases is run at those that were recorded."""
+"""Runs a model that does not know its tasks' phases at the phases that were recorded."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsdsl.language.model import Assign, Constant, Draw, Expression, Operation, System, Task, Type, Variable
 from rtsdsl.observation import Observation
-from rtsdsl.validation.observe._run_start import first_releases
+from rtsdsl.validation.conditions._run_start import first_releases
 
 # Of all tasks and runs. Each takes some instructions; with more, the model keeps its own draws.
 _MOST_PHASES = 50_000

@@ -1,4 +1,4 @@
-"""Measured end-to-end latencies: which of them a model can be judged by, and under what conditions."""
+"""Chooses the measured end-to-end latencies that a model can be judged by, and the length of its runs for them."""
 
 from __future__ import annotations
 
@@ -14,18 +14,14 @@ from rtsdsl.base.progress import SILENT
 from rtsdsl.base.units import format_time
 from rtsdsl.language.model import Series, System, find
 from rtsdsl.observation import Observation, blocks, is_timeless
-from rtsdsl.validation.measures._run_statistics import RunStatistics
-from rtsdsl.validation.observe._conditions import Conditions
+from rtsdsl.validation.conditions._conditions import Conditions
+from rtsdsl.validation.conditions._model_runner import JOB_BUDGET, ModelRunner
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results._remarks import Remarks
-from rtsdsl.validation.simulate._model_runner import JOB_BUDGET, ModelRunner
-
-# The counts of values in a run may differ by this factor before their maxima are said to be unlike.
-_LIKE_COUNTS = 1.5
 
 
 def split_off_latencies(recording: Observation) -> tuple[Observation | None, Observation | None]:
-    """The runs that trace tasks, and those that are measured latencies."""
+    """Gives the runs that trace tasks, and those that are measured latencies. Either is None where there are none."""
     measured = {key: rows for key, rows in recording.tables.items() if key[0] == "chains"}
     traced = {key: rows for key, rows in recording.tables.items() if key not in measured}
     if not measured or not traced:
@@ -48,7 +44,7 @@ def asks_only_of(series: Sequence[Series], query: object) -> bool:
 
 
 def remark_on_scope(system: System, measured: Observation | None, has_traces: bool, remarks: Remarks) -> None:
-    """Say what the latencies check, and what nothing does."""
+    """Says what the latencies check, and what nothing checks."""
     compared = list(dict.fromkeys(series.subject for series in measured_series(system, measured)))
     others = [each.subject for each in system.chains if each.subject not in compared]
     for name in dict.fromkeys(measured.subjects("chains") if measured else ()):
@@ -76,7 +72,7 @@ def remark_on_scope(system: System, measured: Observation | None, has_traces: bo
 def affordable_runs(
     recording: Observation, system: System, series: Sequence[Series], options: ValidationOptions, remarks: Remarks
 ) -> tuple[Observation, tuple[int, ...]]:
-    """The recording, cut where a run like it would be too long to simulate, and the duration of each such run."""
+    """Gives the recording, cut where a run like it would be too long to simulate, and the duration of each such run."""
     rates = _rates(system, series, options) if is_timeless(recording) else {}
     durations = _durations(recording, system, rates)
     pieces = np.array([system.work_in(duration) // (JOB_BUDGET // 2) + 1 for duration in durations])
@@ -91,7 +87,7 @@ def affordable_runs(
 
 
 def _rates(system: System, series: Sequence[Series], options: ValidationOptions) -> dict[Series, float]:
-    """How many values of each the model gives in a nanosecond, from one run."""
+    """Gives the number of values of each series that the model yields in a nanosecond, from one trial run."""
     warmup, measured = system.settings.warmup, tuple(series)
     run = ModelRunner(system, Conditions((system.duration,), warmup, measured=measured), options, "rate", SILENT)
     tables = run.first_runs(1).tables
@@ -99,22 +95,10 @@ def _rates(system: System, series: Sequence[Series], options: ValidationOptions)
 
 
 def _durations(recording: Observation, system: System, rates: dict[Series, float]) -> tuple[int, ...]:
-    """As long as the recording after the warm-up; or, where it is only a list, long enough for as many values."""
+    """Gives runs as long as the recorded ones; or, where those have no times, long enough for as many values."""
     lengths = np.ones(len(recording)) if is_timeless(recording) else recording.runs["end"] - recording.runs["begin"]
     for series, rate in rates.items():
         counts = recording.rows("chains", series.subject, series.metric).counts
         if rate:
             lengths = np.maximum(lengths, (1.2 * counts + 3 * np.sqrt(counts) + 3) / rate)
     return tuple(system.settings.warmup + math.ceil(min(max(length, 1), 2**60)) for length in lengths)
-
-
-def remark_on_counts(model: RunStatistics, target: RunStatistics, remarks: Remarks) -> None:
-    """A maximum grows with the number of values that it is taken of."""
-    for name in (name for name in target.samples if name in model.samples and name[1]):
-        own, theirs = (side.samples[name].count / side.runs for side in (model, target))
-        if max(own, theirs) > _LIKE_COUNTS * min(own, theirs) + 2:
-            remarks.warnings.append(
-                f"A run has {theirs:,.0f} measured values of '{'.'.join(name)}', but {own:,.0f} in the model, so their "
-                "maxima are not alike. Correct how often the chain begins; or, if only some values were measured, "
-                "leave out the column 'time'."
-            )

@@ -1,4 +1,4 @@
-"""Where a project stands: each model's last verdict, whether it is current, and the state of each trace."""
+"""Works out each model's last verdict, whether it is still current, and the state of each trace."""
 
 from __future__ import annotations
 
@@ -24,45 +24,46 @@ _HISTORY = 30
 
 
 def survey(project: Path, progress: Progress) -> ProjectStatus:
-    """Without reading a trace or writing anything."""
+    """Gives the status of the project in this folder, without reading a trace or writing anything."""
     store = Store(layout.store_file(project))
     files = store.survey(layout.traces_folder(project), progress)
-    return overview_of(project, models_of(project, CommandOptions()), store, files, layout.reports_folder(project))
+    return project_status(project, models_of(project, CommandOptions()), store, files, layout.reports_folder(project))
 
 
-def overview_of(
+def project_status(
     project: Path, models: Sequence[ProjectModel], store: Store, files: Sequence[TraceFile], out: Path
 ) -> ProjectStatus:
+    """Gives the status of these models and traces. `out` is the folder of their pages."""
     with store.held():
-        standings = [_standing(each, store, files, out) for each in models]
-    return ProjectStatus(project.resolve().name, standings, entries(files, project))
+        statuses = [_model_status(each, store, files, out) for each in models]
+    return ProjectStatus(project.resolve().name, statuses, trace_entries(files, project))
 
 
-def _standing(loaded: ProjectModel, store: Store, files: Sequence[TraceFile], out: Path) -> ModelStatus:
-    history = _history.read(store, loaded.path, _HISTORY)
+def _model_status(model: ProjectModel, store: Store, files: Sequence[TraceFile], out: Path) -> ModelStatus:
+    history = _history.read_history(store, model.path, _HISTORY)
     last = next((each for each in reversed(history) if each.verdict != ERROR), None)
-    is_current = bool(history) and history[-1].inputs == _history.inputs_of(loaded.files, files)
-    error = loaded.error
+    is_current = bool(history) and history[-1].inputs == _history.inputs_digest(model.files, files)
+    error = model.error
     if is_current:  # the entry knows of the flags, and of errors in the simulation
         error = history[-1].sentence if history[-1].verdict == ERROR else None
-    page = layout.page_name(loaded.path)
+    page = layout.page_name(model.path)
     return ModelStatus(
-        path=loaded.path.name,
+        path=model.path.name,
         page=page if (out / page).exists() else None,
         last=last,
         stale=last is not None and (error is not None or not is_current),
         error=error,
-        warnings=left_out(loaded.model, files) if loaded.model else [],
+        warnings=skipped_trace_warnings(model.model, files) if model.model else [],
         history=history,
     )
 
 
-def entries(files: Sequence[TraceFile], project: Path) -> list[TraceEntry]:
+def trace_entries(files: Sequence[TraceFile], project: Path) -> list[TraceEntry]:
     return [TraceEntry(layout.shown(f.path, project), f.scenario, f.state, f.reason, f.sha256, f.runs) for f in files]
 
 
-def left_out(model: CheckedModel, files: Sequence[TraceFile]) -> list[str]:
-    """A warning for all traces that a verdict on this model passes over."""
+def skipped_trace_warnings(model: CheckedModel, files: Sequence[TraceFile]) -> list[str]:
+    """Gives warnings for all traces that a verdict on this model passes over."""
     counts = Counter[tuple[str, str]]((file.scenario, file.state) for file in files)
     unread, unused = [], []
     for name in dict.fromkeys(file.scenario for file in files):
@@ -76,9 +77,9 @@ def left_out(model: CheckedModel, files: Sequence[TraceFile]) -> list[str]:
     return unread + unused
 
 
-def write_index(overview: ProjectStatus, out: Path, live: bool = False) -> str | None:
-    """Gives a warning if a file of the user's is in the way."""
-    path, page, old = layout.index_page(out), index_page(overview, live), None
+def write_index(status: ProjectStatus, out: Path, live: bool = False) -> str | None:
+    """Writes the index page if it has changed. Gives a warning instead if a file of the user's is in the way."""
+    path, page, old = layout.index_page(out), index_page(status, live), None
     with suppress(OSError):
         old = path.read_text("utf-8", errors="replace")
     if old and not is_page(old):

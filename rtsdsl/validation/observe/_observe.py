@@ -1,0 +1,142 @@
+"""Reduces a recording to the values that are compared, and notes the conditions under which it was made."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from rtsdsl.inspection import quality_sentences
+from rtsdsl.language.model import Property, Series
+from rtsdsl.observation import Observation, after_warmup, apparent_step, lists_of, overhead_in, stated_step
+from rtsdsl.query import parts_for
+from rtsdsl.validation._scenarios import ScenarioInput
+from rtsdsl.validation.conditions._conditions import Conditions, block_counts, conditions_of, job_counts
+from rtsdsl.validation.measures._measures import Measure, measures_for
+from rtsdsl.validation.measures._pairing import Pairing
+from rtsdsl.validation.measures._run_statistics import RECORDED_SAMPLE_SIZE, RunStatistics, run_statistics
+from rtsdsl.validation.observe._clock_check import clock_warnings
+from rtsdsl.validation.observe._comparable import comparable_measures
+from rtsdsl.validation.observe._latencies import (
+    affordable_runs,
+    asks_only_of,
+    measured_series,
+    remark_on_scope,
+    split_off_latencies,
+)
+from rtsdsl.validation.observe._name_matching import in_model_terms
+from rtsdsl.validation.observe._visibility import remark_on_visibility
+from rtsdsl.validation.options import FULL
+from rtsdsl.validation.results._remarks import Remarks
+
+
+@dataclass(frozen=True)
+class ObservedRuns:
+    """Recorded runs of one kind, less their warm-up, with the measures and properties that they can be judged by."""
+
+    scenario: ScenarioInput
+    runs: Observation
+    measures: Sequence[Measure]
+    properties: Sequence[Property]
+    conditions: Conditions
+    statistics: RunStatistics
+    # The number of jobs, or of slices where there are more of those. It tells what a like simulation costs.
+    size: int
+    remarks: Remarks
+
+    def paired_with(self, model: RunStatistics, is_rounded: bool) -> Pairing:
+        """Sets the model's runs beside these. `is_rounded` says that they had to be rounded to the recorder's clock."""
+        return Pairing(
+            self.scenario.system.scenario,
+            self.measures,
+            model,
+            self.statistics,
+            self.scenario.options,
+            self.scenario.sides,
+            step=self.conditions.step,
+            is_rounded=is_rounded,
+            has_exact_ends=bool(self.runs.runs["bounded"].all()) and self.conditions.block_counts is None,
+        )
+
+
+@dataclass(frozen=True)
+class TaskTraces:
+    """The runs that trace tasks."""
+
+    observed: ObservedRuns
+    # The runs whole, under the model's names.
+    named: Observation
+    # The modelled tasks that the tracer does not record as such.
+    unrecorded: Collection[str]
+    # The share of the CPU that each of the kernel's own activities takes.
+    overhead: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class ObservedScenario:
+    """The target's side of a scenario. It may have traces of tasks, end-to-end latencies, both or neither."""
+
+    scenario: ScenarioInput
+    remarks: Remarks
+    tasks: TaskTraces | None = None
+    latencies: ObservedRuns | None = None
+
+
+def observe(scenario: ScenarioInput) -> ObservedScenario:
+    """Takes one value of each measure from each recorded run. It leaves its argument as it is."""
+    system, recording = scenario.system, scenario.recording
+    if recording is None:
+        return ObservedScenario(scenario, Remarks())
+    remarks = Remarks(warnings=quality_sentences(recording.quality))
+    traced, measured = split_off_latencies(recording)
+    series = measured_series(system, measured)
+    remark_on_scope(system, measured, traced is not None, remarks)
+    latencies, properties = None, list(system.properties)
+    if measured is not None and (series or traced is None):
+        own = [each for each in properties if traced is None or asks_only_of(series, each.condition)]
+        properties = [each for each in properties if each not in own]
+        latencies = _observe_latencies(scenario, measured, series, own)
+    tasks = None if traced is None else _observe_tasks(scenario, traced, series, properties)
+    return ObservedScenario(scenario, remarks, tasks, latencies)
+
+
+def _observe_latencies(
+    scenario: ScenarioInput, measured: Observation, series: tuple[Series, ...], properties: Sequence[Property]
+) -> ObservedRuns:
+    system, options, remarks = scenario.system, scenario.options, Remarks()
+    warmup = system.settings.warmup
+    runs, durations = affordable_runs(after_warmup(measured, warmup), system, series, options, remarks)
+    compares = [each for each in system.compares if asks_only_of(series, each.quantity)]
+    measures = measures_for((), (), (), compares, options.method, series)
+    return _reduce(scenario, runs, measures, properties, Conditions(durations, warmup, measured=series), remarks)
+
+
+def _observe_tasks(
+    scenario: ScenarioInput, traced: Observation, measured: Sequence[Series], properties: Sequence[Property]
+) -> TaskTraces:
+    system, options, remarks = scenario.system, scenario.options, Remarks()
+    overhead = overhead_in(traced)
+    named = in_model_terms(traced, system, remarks)
+    if clock := clock_warnings(named, system):
+        remarks.warnings += clock
+        remarks.remedy = "Check the traces' clock before you change the model: see the warning."
+    conditions, runs = conditions_of(named, system, options.seed)
+    unrecorded = remark_on_visibility(named, system, conditions, overhead, remarks)
+    measures = comparable_measures(system, named, options.method, measured, unrecorded)
+    return TaskTraces(_reduce(scenario, runs, measures, properties, conditions, remarks), named, unrecorded, overhead)
+
+
+def _reduce(
+    scenario: ScenarioInput,
+    runs: Observation,
+    measures: Sequence[Measure],
+    properties: Sequence[Property],
+    conditions: Conditions,
+    remarks: Remarks,
+) -> ObservedRuns:
+    names = lists_of(runs) if conditions.measured else [task.name for task in scenario.system.scheduled]
+    blocks = block_counts(runs, names) if scenario.options.method == FULL else None
+    step = stated_step(runs) or apparent_step(runs)
+    conditions = replace(conditions, step=step, block_counts=blocks, job_counts=job_counts(runs, names))
+    statistics = run_statistics(runs, measures, properties, RECORDED_SAMPLE_SIZE, blocks, parts_for(len(runs)))
+    size = max(statistics.jobs.total(), sum(len(runs.rows("absences", name)) for name in names))
+    return ObservedRuns(scenario, runs, measures, properties, conditions, statistics, size, remarks)
