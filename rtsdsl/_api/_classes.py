@@ -1,4 +1,4 @@
-"""What the public functions take and give."""
+"""Defines the classes that the public functions take and return."""
 
 from __future__ import annotations
 
@@ -19,46 +19,50 @@ if TYPE_CHECKING:
 
 
 class Model:
-    """A checked model. Make one with `load_model` or `parse_model`."""
+    """A model has been read and checked. Make one with `load_model` or `parse_model`."""
 
     def __init__(self, path: Path, text: str | None, set: Mapping[str, object] | None) -> None:
         from rtsdsl.language.files import Files
         from rtsdsl.project.options import CommandOptions
 
         values = {name: str(v).lower() if isinstance(v, bool) else v for name, v in (set or {}).items()}
-        self._request = CommandOptions(set=[f"{name}={value}" for name, value in values.items()])
+        self._options = CommandOptions(set=[f"{name}={value}" for name, value in values.items()])
         # The files keep their text, so the model stays as it was loaded.
         self._text, self._files = text, Files()
-        self._checked = self._request.model(path, text, self._files)
+        self._checked = self._options.model(path, text, self._files)
 
     @property
     def scenarios(self) -> list[str]:
-        """Their names, `baseline` first."""
+        """This lists the names of the scenarios, with `baseline` first."""
         return list(self._checked.systems)
 
     @property
     def tasks(self) -> list[str]:
-        """The tasks and interrupts of the baseline."""
+        """This lists the names of the tasks and interrupts of the baseline."""
         return [task.name for task in self._checked.system().scheduled]
 
     def __repr__(self) -> str:
         return f"<Model {self._checked.path}: {', '.join(self.tasks)}>"
 
-    def _under(self, **flags: Any) -> tuple[ModelSource, CommandOptions]:
+    def _with_options(self, **flags: Any) -> tuple[ModelSource, CommandOptions]:
+        """Adds flags to the model's own, and loads it again if they change its settings."""
         from rtsdsl.project.sources import ModelSource
 
-        request = replace(self._request, **flags)
-        is_unchanged = request.duration is None and request.tolerance is None
-        checked = self._checked if is_unchanged else self._loaded(request)
-        return ModelSource(checked, checked.system(request.scenario)), request
+        options = replace(self._options, **flags)
+        is_unchanged = options.duration is None and options.tolerance is None
+        checked = self._checked if is_unchanged else self._reload(options)
+        return ModelSource(checked, checked.system(options.scenario)), options
 
-    def _loaded(self, request: CommandOptions) -> CheckedModel:
-        return request.model(self._checked.path, self._text, self._files)
+    def _reload(self, options: CommandOptions) -> CheckedModel:
+        return options.model(self._checked.path, self._text, self._files)
 
 
 @dataclass(frozen=True)
 class Answer:
-    """`value` is None for no data. Times are nanoseconds. `interval` is at 95%; an end of None is unbounded."""
+    """An answer holds the value of a query, which is None for no data. Times are nanoseconds.
+
+    `interval` is the 95% confidence interval, in which an end of None is unbounded.
+    """
 
     value: bool | int | float | None
     interval: tuple[float | None, float | None] | None
@@ -66,23 +70,26 @@ class Answer:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The mean of one value a run, and Student's interval. `value` is None for no data. Times are nanoseconds."""
+    """An estimate is the mean of one value from each run, with Student's confidence interval.
+
+    `value` is None for no data. Times are nanoseconds.
+    """
 
     value: float | None
     interval: tuple[float, float] | None
     runs: int
     warmup: int
-    # None if no precision was asked for.
+    # It is None if no precision was asked for.
     is_precise: bool | None
     warnings: tuple[str, ...]
 
 
 class Runs:
-    """Simulated or recorded runs, in memory. Make them with `simulate` or `read_traces`."""
+    """This holds simulated or recorded runs in memory. Make them with `simulate` or `read_traces`."""
 
-    def __init__(self, observation: Observation, terms: ModelSource | None) -> None:
+    def __init__(self, observation: Observation, model: ModelSource | None) -> None:
         self._observation = observation
-        self._terms = terms
+        self._model = model
 
     def __len__(self) -> int:
         return len(self._observation)
@@ -92,13 +99,14 @@ class Runs:
 
     @property
     def tasks(self) -> list[str]:
+        """This lists the names of the tasks that have jobs in these runs."""
         return self._observation.subjects("jobs")
 
     def jobs(self, task: str) -> dict[str, np.ndarray]:
-        """The task's finished jobs, as int64 columns: `run` (from 0), `release`, `start`, `finish`, `execution`,
-        `response`, `blocking` and `preemptions`.
+        """Return the task's finished jobs as int64 columns.
 
-        A column that no job has is left out; one that only some have is masked.
+        They are `run` (from 0), `release`, `start`, `finish`, `execution`, `response`, `blocking` and `preemptions`. A
+        column that no job has is left out; one that only some have is masked.
         """
         import numpy as np
 
@@ -118,26 +126,26 @@ class Runs:
         return columns
 
     def query(self, text: str) -> Answer:
-        """One query over all runs, such as `Probability(control.response < 2ms)`."""
+        """Answer one query over all runs, such as `Probability(control.response < 2ms)`."""
         from rtsdsl.project.commands.query import query_runs
 
-        answer = query_runs(text, self._observation, self._terms).answer
+        answer = query_runs(text, self._observation, self._model).answer
         return Answer(answer.value, answer.interval)
 
     def summary(self) -> dict[str, Any]:
-        """What `rtsdsl inspect --json` prints."""
+        """Return what `rtsdsl inspect --json` prints."""
         from rtsdsl.inspection import summary_of
         from rtsdsl.query import with_chains
         from rtsdsl.report.json import summary_json
 
         return summary_json(
-            summary_of(with_chains(self._observation, self._terms.system.chains if self._terms else ()))
+            summary_of(with_chains(self._observation, self._model.system.chains if self._model else ()))
         )
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Of `validate` or `diff`. `details` is what the command prints with `--json`."""
+    """`validate` and `diff` return a verdict. `details` is what the command prints with `--json`."""
 
     verdict: str
     robust: bool | None
@@ -147,7 +155,10 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Finding:
-    """Of `search`. `best` is the worst case only if it equals `bound`. `details` is what `--json` prints."""
+    """`search` returns the highest value that it found, `best`, which is the worst case only if it equals `bound`.
+
+    `details` is what the command prints with `--json`.
+    """
 
     best: int | float
     bound: int | None
@@ -168,9 +179,10 @@ class Bound:
 
 @dataclass(frozen=True)
 class Extraction:
-    """A model's text, for `parse_model` or a file. `verdict` is that of its check on runs held out.
+    """`extract` returns a model's text, for `parse_model` or a file.
 
-    `details` is what the command prints with `--json`.
+    `verdict` is that of its check on runs held out, and `unseen` says what the traces did not show. `details` is what
+    the command prints with `--json`.
     """
 
     text: str = field(repr=False)

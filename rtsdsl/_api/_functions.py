@@ -1,4 +1,7 @@
-"""The public functions: one for each command that a notebook has use for."""
+"""Defines the public functions, one for each command that a notebook has use for.
+
+Each imports its work late, so that `import rtsdsl` is quick.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from rtsdsl.base.defaults import DEFAULT_BUDGET, DEFAULT_QUANTILE, DEFAULT_SEARC
 from rtsdsl.base.progress import SILENT
 
 _Location = str | PathLike[str]
-# As a model writes it, or whole nanoseconds.
+# A time is text, as a model writes it, or whole nanoseconds.
 _Time = str | int
 
 
@@ -22,7 +25,7 @@ def load_model(path: _Location, *, set: Mapping[str, object] | None = None) -> M
 
 
 def parse_model(text: str, *, set: Mapping[str, object] | None = None) -> Model:
-    """As `load_model`, for a model's text. It is taken to lie in the current folder, as `model.rts`."""
+    """Check a model's text, as `load_model` does a file. It is taken to lie in the current folder, as `model.rts`."""
     return Model(Path("model.rts"), text, set)
 
 
@@ -41,29 +44,31 @@ def simulate(
     With `replay`, make the one run of that witness.
     """
     from rtsdsl.observation import Observation
-    from rtsdsl.project.commands.simulate import plan_for, reduced_runs
+    from rtsdsl.project.commands.simulate import plan_for, reduce_batches
 
-    source, request = model._under(scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs)
-    plan = plan_for(source.system, request)
+    source, options = model._with_options(
+        scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs
+    )
+    plan = plan_for(source.system, options)
     if replay is not None:
-        from rtsdsl.project.commands.replay import replay_of
+        from rtsdsl.project.commands.replay import prepare_replay
 
-        source, plan = replay_of(Path(replay), model._loaded, request, SILENT)
+        source, plan = prepare_replay(Path(replay), model._reload, options, SILENT)
     plan = replace(plan, with_relations=True)
-    return Runs(Observation.joined(list(reduced_runs(source.system, plan, lambda batch: batch, SILENT))), source)
+    return Runs(Observation.joined(list(reduce_batches(source.system, plan, lambda batch: batch, SILENT))), source)
 
 
 def read_traces(*paths: _Location, time_unit: str | None = None, model: Model | None = None) -> Runs:
     """Read files, or folders of runs. With a `model`, they get its names, and queries can use its params and chains."""
     from rtsdsl.project.commands.query import in_terms_of
     from rtsdsl.project.options import CommandOptions
-    from rtsdsl.project.sources import recording
+    from rtsdsl.project.sources import read_recording
 
-    places, request = [Path(path) for path in paths], CommandOptions(time_unit=time_unit)
+    places, options = [Path(path) for path in paths], CommandOptions(time_unit=time_unit)
     if model is None:
-        return Runs(recording(places, request, SILENT), None)
-    source, _ = model._under()
-    observation = recording(places, request, SILENT, terms=source.system)
+        return Runs(read_recording(places, options, SILENT), None)
+    source, _ = model._with_options()
+    observation = read_recording(places, options, SILENT, system=source.system)
     return Runs(in_terms_of(observation, source.system), source)
 
 
@@ -82,17 +87,19 @@ def validate(
     time_unit: str | None = None,
     explain: bool = False,
 ) -> Verdict:
-    """As `rtsdsl validate`: judge the model against the traces of each scenario, and write its report."""
+    """Judge the model against the traces of each scenario, and write its report, as `rtsdsl validate` does."""
     from rtsdsl.project.commands.validate import validate_project
     from rtsdsl.report.json import validation_json
 
-    source, request = model._under(
+    source, options = model._with_options(
         tolerance=_as_text(tolerance), method=method, scenario=scenario, runs=runs, seed=seed, jobs=jobs,
         time_unit=time_unit, cluster=cluster, explain=explain,
     )  # fmt: skip
-    done = validate_project(source.model, _as_path(traces), _as_path(out), request, SILENT)
-    details = {"report": str(done.report.absolute()), "warnings": done.warnings} | validation_json(done.validation)
-    return Verdict(done.validation.verdict, done.validation.robust, done.report, details)
+    output = validate_project(source.model, _as_path(traces), _as_path(out), options, SILENT)
+    details = {"report": str(output.report.absolute()), "warnings": output.warnings} | validation_json(
+        output.validation
+    )
+    return Verdict(output.validation.verdict, output.validation.robust, output.report, details)
 
 
 def diff(
@@ -106,15 +113,17 @@ def diff(
     jobs: int | None = None,
     cluster: str | None = None,
 ) -> Verdict:
-    """As `rtsdsl diff`, without a report: tell whether timing changed between two versions."""
+    """Tell whether timing changed between two versions, as `rtsdsl diff` does, but write no report."""
     from rtsdsl.project.options import CommandOptions
     from rtsdsl.report.json import difference_json
     from rtsdsl.validation.diff import difference
 
     text = _as_text(tolerance)
-    old, new = (x._under(tolerance=text)[0].system if isinstance(x, Model) else x._observation for x in (before, after))
-    request = CommandOptions(runs=runs, seed=seed, jobs=jobs, tolerance=text, method=method, cluster=cluster)
-    found = difference(old, new, request.options(has_model=isinstance(before, Model) or isinstance(after, Model)))
+    old, new = (
+        x._with_options(tolerance=text)[0].system if isinstance(x, Model) else x._observation for x in (before, after)
+    )
+    options = CommandOptions(runs=runs, seed=seed, jobs=jobs, tolerance=text, method=method, cluster=cluster)
+    found = difference(old, new, options.options(has_model=isinstance(before, Model) or isinstance(after, Model)))
     return Verdict(found.verdict, None, None, difference_json(found))
 
 
@@ -132,21 +141,23 @@ def estimate(
     jobs: int | None = None,
     cluster: str | None = None,
 ) -> Estimate:
-    """As `rtsdsl estimate`. `warmup` may be "auto"; `precision` is a share of the value, or a time such as "50us".
+    """Estimate a query's mean over runs, with its confidence interval, as `rtsdsl estimate` does.
+
+    `warmup` may be "auto"; `precision` is a share of the value, or a time such as "50us".
 
     `Runs` have lost their model's warm-up already, and are taken as they are: `scenario` and what follows it are
     for a `Model`.
     """
-    from rtsdsl.project.commands import estimate
+    from rtsdsl.project.commands.estimate import EstimateOptions, estimate_model, estimate_runs
 
-    wishes = estimate.EstimateOptions(str(confidence), _as_text(warmup), None if precision is None else str(precision))
+    estimate_options = EstimateOptions(str(confidence), _as_text(warmup), None if precision is None else str(precision))
     if isinstance(source, Runs):
-        found = estimate.estimate_runs(query, source._observation, source._terms, wishes)
+        found = estimate_runs(query, source._observation, source._model, estimate_options)
     else:
-        model, request = source._under(
+        model, options = source._with_options(
             scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs, cluster=cluster
         )
-        found = estimate.estimate_model(query, model, wishes, request, SILENT)
+        found = estimate_model(query, model, estimate_options, options, SILENT)
     return Estimate(found.value, found.interval, found.runs, found.warmup, found.is_precise, tuple(found.warnings))
 
 
@@ -166,22 +177,22 @@ def search(
     jobs: int | None = None,
     cluster: str | None = None,
 ) -> Finding:
-    """As `rtsdsl search`: provoke the highest value of a series, and write its witness and report."""
+    """Provoke the highest value of a series, and write its witness and report, as `rtsdsl search` does."""
     from rtsdsl.prediction.search import SearchOptions
-    from rtsdsl.project.commands import search
+    from rtsdsl.project.commands.search import search_model
     from rtsdsl.report.json import search_json
 
-    options = SearchOptions(maximize, method, budget, quantile, tail)
-    source, request = model._under(
+    search_options = SearchOptions(maximize, method, budget, quantile, tail)
+    source, options = model._with_options(
         scenario=scenario, runs=runs, duration=_as_text(duration), seed=seed, jobs=jobs, cluster=cluster
     )
-    done = search.search(source, options, _as_path(out), request, SILENT)
-    found, details = done.finding, search_json(done.finding, done.witness, done.report)
-    return Finding(found.best, found.bound, found.simulations, found.found_at, done.witness, done.report, details)
+    output = search_model(source, search_options, _as_path(out), options, SILENT)
+    found, details = output.result, search_json(output.result, output.witness, output.report)
+    return Finding(found.best, found.bound, found.simulations, found.found_at, output.witness, output.report, details)
 
 
 def bound(model: Model, *, scenario: str | None = None) -> dict[str, Bound]:
-    """As `rtsdsl bound`: an analytic bound on the response of each task and interrupt, by its name."""
+    """Bound the response of each task and interrupt by analysis, as `rtsdsl bound` does. The keys are their names."""
     from rtsdsl.prediction.bounds import bounds_of
 
     bounds = bounds_of(model._checked.system(scenario))
@@ -197,15 +208,15 @@ def extract(
     jobs: int | None = None,
     time_unit: str | None = None,
 ) -> Extraction:
-    """As `rtsdsl extract`, without writing a file: a first model from trace files, or folders of runs."""
-    from rtsdsl.project.commands import extract
+    """Make a first model from trace files or folders of runs, as `rtsdsl extract` does, but write no file."""
+    from rtsdsl.project.commands.extract import extract_from_traces
     from rtsdsl.project.options import CommandOptions
 
-    request = CommandOptions(
-        scenario, runs=runs, seed=seed, jobs=jobs, time_unit=time_unit, tolerance=_as_text(tolerance)
+    options = CommandOptions(
+        scenario=scenario, runs=runs, seed=seed, jobs=jobs, time_unit=time_unit, tolerance=_as_text(tolerance)
     )
-    done = extract.extract([Path(path) for path in paths], None, False, request, SILENT)
-    return Extraction(done.model.text, done.model.check.verdict, tuple(done.model.unseen), done.details())
+    output = extract_from_traces([Path(path) for path in paths], None, False, options, SILENT)
+    return Extraction(output.model.text, output.model.check.verdict, tuple(output.model.unseen), output.details())
 
 
 def _as_text(time: _Time | None) -> str | None:

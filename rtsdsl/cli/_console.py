@@ -1,4 +1,4 @@
-"""Standard output holds the result alone; progress, notes and warnings go to standard error."""
+"""Prints for the commands. Standard output holds the result alone; progress and warnings go to standard error."""
 
 from __future__ import annotations
 
@@ -6,17 +6,20 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rtsdsl.base.errors import printable
 from rtsdsl.base.progress import Progress
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
 
 
 def print_json(value: object) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
-def show(parts: Iterable[Any]) -> None:
+def show(parts: Iterable[RenderableType]) -> None:
     from rich.console import Console
 
     # Lines are left whole for a pipe, so that a path or a sentence can be searched for.
@@ -31,7 +34,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 class TerminalProgress(Progress):
-    """Bars for a terminal; notes alone for a log."""
+    """Prints notes on standard error, and draws progress bars there if it is a terminal."""
 
     def note(self, message: str) -> None:
         print(printable(message), file=sys.stderr, flush=True)

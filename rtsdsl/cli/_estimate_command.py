@@ -1,4 +1,4 @@
-"""estimate."""
+"""Defines the command `estimate`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from rtsdsl.base.defaults import DEFAULT_SEED
 from rtsdsl.base.phrases import counted
 from rtsdsl.base.units import format_time
 from rtsdsl.cli import _flags as flags
@@ -16,8 +15,10 @@ from rtsdsl.cli._console import TerminalProgress, print_json, warn
 
 if TYPE_CHECKING:
     from rtsdsl.project.commands.estimate import EstimateOutput
+    from rtsdsl.project.options import CommandOptions
 
 
+@flags.shared(*flags.SIMULATION, "time_unit")
 def estimate(
     expression: Annotated[str, Argument(metavar="EXPR", help="A query, such as 'Mean(control.response)'.")],
     source: Annotated[Path, Argument(metavar="SOURCE", help="A model; or traces, as a file or a folder.")],
@@ -28,15 +29,9 @@ def estimate(
     precision: Annotated[
         str | None, Option(metavar="P", help="Add runs until the half-width is this share (1%) or time (50us).")
     ] = None,
-    terms: flags.Terms = None,
-    scenario: flags.Scenario = None,
-    set: flags.Set = None,
-    runs: flags.Runs = None,
-    duration: flags.Duration = None,
-    seed: flags.Seed = DEFAULT_SEED,
-    jobs: flags.Jobs = None,
-    cluster: flags.Cluster = None,
-    time_unit: flags.TimeUnit = None,
+    trace_model: flags.TraceModel = None,
+    *,
+    options: CommandOptions,
     as_json: flags.Json = False,
 ) -> None:
     """Estimate a query's mean over independent runs, with Student's interval.
@@ -45,29 +40,27 @@ def estimate(
 
     Example: rtsdsl estimate 'Mean(control.response)' examples/arm/arm.rts --warmup auto --precision 0.1%
     """
-    from rtsdsl.project.commands import estimate
-    from rtsdsl.project.options import CommandOptions
+    from rtsdsl.project.commands.estimate import EstimateOptions, estimate_source
 
-    request = CommandOptions(scenario, set or (), runs, duration, seed, jobs, time_unit, cluster=cluster)
-    wishes = estimate.EstimateOptions(confidence, warmup, precision)
-    found = estimate.estimate(expression, source, terms, wishes, request, TerminalProgress())
-    warn(found.warnings)
+    estimate_options = EstimateOptions(confidence, warmup, precision)
+    output = estimate_source(expression, source, trace_model, estimate_options, options, TerminalProgress())
+    warn(output.warnings)
     if as_json:
-        print_json(asdict(found))
+        print_json(asdict(output))
     else:
-        print(_text(found))
-    raise Exit(3 if found.interval is None or found.is_precise is False else 0)
+        print(_estimate_text(output))
+    raise Exit(3 if output.interval is None or output.is_precise is False else 0)
 
 
-def _text(found: EstimateOutput) -> str:
+def _estimate_text(output: EstimateOutput) -> str:
     from rtsdsl.report.wording import amount
 
-    if found.value is None or found.range is None:
+    if output.value is None or output.range is None:
         return "no data"
-    text = amount(found.value, found.is_time)
-    if found.interval is not None:
-        low, high, half = (amount(x, found.is_time) for x in (*found.interval, found.interval[1] - found.value))
-        text += f" ± {half}  ({found.confidence * 100:.10g}% interval: {low} to {high})"
-    least, most = (amount(x, found.is_time) for x in found.range)
-    deleted = f"less a warm-up of {format_time(found.warmup)}" if found.warmup else "with no warm-up"
-    return f"{text}\nThe mean of {counted(found.runs, 'run')}, {deleted}. Single runs gave {least} to {most}."
+    text = amount(output.value, output.is_time)
+    if output.interval is not None:
+        low, high, half = (amount(x, output.is_time) for x in (*output.interval, output.interval[1] - output.value))
+        text += f" ± {half}  ({output.confidence * 100:.10g}% interval: {low} to {high})"
+    least, most = (amount(x, output.is_time) for x in output.range)
+    deleted = f"less a warm-up of {format_time(output.warmup)}" if output.warmup else "with no warm-up"
+    return f"{text}\nThe mean of {counted(output.runs, 'run')}, {deleted}. Single runs gave {least} to {most}."

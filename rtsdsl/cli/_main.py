@@ -1,4 +1,4 @@
-"""The command's entry point."""
+"""Assembles the commands into the application, and runs it."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from rtsdsl.cli import (
     _verdict_commands,
 )
 
-_BAD_INPUT, _OWN_FAULT = 2, 70
+_BAD_INPUT, _INTERNAL_ERROR = 2, 70
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -36,7 +36,7 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _options(
+def _top_level_flags(
     version: Annotated[
         bool, typer.Option("--version", metavar="", callback=_print_version, help="Print the version.")
     ] = False,
@@ -70,6 +70,7 @@ for _command in (
 
 
 def main() -> None:
+    """Runs the command in `sys.argv`. It exits with 2 for bad input, and with 70 for a fault in rtsdsl itself."""
     # Linear algebra is not used, and its idle threads would spin beside the simulator's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and compilation make a million lasting objects; at its usual pace the collector takes a fifth of the time.
@@ -81,15 +82,17 @@ def main() -> None:
     try:
         app(prog_name="rtsdsl")
     except RtsdslError as error:
-        _leave(str(error), _BAD_INPUT)
+        _exit_with_error(str(error), _BAD_INPUT)
     except OSError as error:
-        _leave(printable(f"{error.filename or 'rtsdsl'}: {error.strerror or error}"), _BAD_INPUT)
+        _exit_with_error(printable(f"{error.filename or 'rtsdsl'}: {error.strerror or error}"), _BAD_INPUT)
     except MemoryError:
-        _leave("rtsdsl: out of memory\n  take shorter runs, or fewer --jobs", _BAD_INPUT)
+        _exit_with_error("rtsdsl: out of memory\n  take shorter runs, or fewer --jobs", _BAD_INPUT)
     except Exception:  # Python's own exit code would be 1, which reads as 'invalid'
-        _leave(f"{traceback.format_exc()}rtsdsl: this is a fault in rtsdsl, not in your input", _OWN_FAULT)
+        _exit_with_error(
+            f"{traceback.format_exc()}rtsdsl: this is a fault in rtsdsl, not in your input", _INTERNAL_ERROR
+        )
 
 
-def _leave(message: str, code: int) -> None:
+def _exit_with_error(message: str, code: int) -> None:
     print(message, file=sys.stderr)
     sys.exit(code)

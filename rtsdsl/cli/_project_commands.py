@@ -1,17 +1,17 @@
-"""watch, status, sql and prune."""
+"""Defines the commands on a project folder: `watch`, `status`, `sql` and `prune`."""
 
 from __future__ import annotations
 
 import math
 import os
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from rtsdsl.base.defaults import DEFAULT_SEED
 from rtsdsl.base.errors import RtsdslError, printable
 from rtsdsl.base.phrases import counted
 from rtsdsl.cli import _flags as flags
@@ -20,25 +20,20 @@ from rtsdsl.daemon.process import Log, until_signalled
 from rtsdsl.project import layout
 
 if TYPE_CHECKING:
+    from rtsdsl.project.options import CommandOptions
     from rtsdsl.store import Store
 
 _Project = Annotated[Path, Argument(metavar="DIR", help="The folder with the models and 'traces'.")]
 
 
+@flags.shared("tolerance", "method", "scenario", "set", "runs", "duration", "seed", "jobs", "time_unit")
 def watch(
     folder: _Project = Path(),
     poll: Annotated[bool, Option("--poll", metavar="", help="Look every second, as a network share needs.")] = False,
     settle: Annotated[float, Option(metavar="SECONDS", help="How long a file must rest before it is read.")] = 1.0,
     explain: Annotated[bool, Option(metavar="", help="Add the causes to the page of an invalid model.")] = True,
-    tolerance: flags.Tolerance = None,
-    method: flags.Method = "full",
-    scenario: flags.Scenario = None,
-    set: flags.Set = None,
-    runs: flags.Runs = None,
-    duration: flags.Duration = None,
-    seed: flags.Seed = DEFAULT_SEED,
-    jobs: flags.Jobs = None,
-    time_unit: flags.TimeUnit = None,
+    *,
+    make_options: Callable[[], CommandOptions],
 ) -> None:
     """Validate a folder's models whenever they or the traces change, until stopped.
 
@@ -52,12 +47,8 @@ def watch(
     log = Log()
     with until_signalled(log):  # the imports take a while
         from rtsdsl.daemon import watch
-        from rtsdsl.project.options import CommandOptions
 
-        request = CommandOptions(
-            scenario, set or (), runs, duration, seed, jobs, time_unit, tolerance, method, explain=explain
-        )
-        watch.watch(project, request, settle, poll, log)
+        watch.watch(project, replace(make_options(), explain=explain), settle, poll, log)
 
 
 def status(folder: _Project = Path(), as_json: flags.Json = False) -> None:
@@ -116,12 +107,12 @@ def prune(
     """
     _check_range("--older-than", older_than, 36_500, "days")
     project = layout.existing(folder)
-    done = _store_of(project).prune(timedelta(days=older_than), layout.traces_folder(project), TerminalProgress())
+    output = _store_of(project).prune(timedelta(days=older_than), layout.traces_folder(project), TerminalProgress())
     if as_json:
-        print_json(asdict(done))
+        print_json(asdict(output))
     else:
-        sizes = f"{done.bytes_before / 1e6:,.1f} MB to {done.bytes_after / 1e6:,.1f} MB"
-        dropped = f"{counted(done.verdicts, 'verdict')} and {counted(done.traces, 'trace')}"
+        sizes = f"{output.bytes_before / 1e6:,.1f} MB to {output.bytes_after / 1e6:,.1f} MB"
+        dropped = f"{counted(output.verdicts, 'verdict')} and {counted(output.traces, 'trace')}"
         print(f"Dropped {dropped}. The store went from {sizes}.")
 
 

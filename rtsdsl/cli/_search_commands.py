@@ -1,17 +1,22 @@
-"""search and bound."""
+"""Defines the commands on worst cases: `search` and `bound`."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from rtsdsl.base.defaults import DEFAULT_BUDGET, DEFAULT_QUANTILE, DEFAULT_SEARCH_METHOD, DEFAULT_SEED
+from rtsdsl.base.defaults import DEFAULT_BUDGET, DEFAULT_QUANTILE, DEFAULT_SEARCH_METHOD
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json, show, warn
 
+if TYPE_CHECKING:
+    from rtsdsl.project.options import CommandOptions
 
+
+@flags.shared(*flags.SIMULATION)
 def search(
     model: flags.ModelFile,
     maximize: Annotated[str, Option(metavar="SERIES", help="As control.response, q.length or Count(bus.timeouts).")],
@@ -24,13 +29,8 @@ def search(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="For the witness and the report; by default 'reports', beside it.")
     ] = None,
-    scenario: flags.Scenario = None,
-    set: flags.Set = None,
-    runs: flags.Runs = None,
-    duration: flags.Duration = None,
-    seed: flags.Seed = DEFAULT_SEED,
-    jobs: flags.Jobs = None,
-    cluster: flags.Cluster = None,
+    *,
+    make_options: Callable[[], CommandOptions],
     as_json: flags.Json = False,
 ) -> None:
     """Provoke a worst case, and write a witness that replays it.
@@ -40,39 +40,38 @@ def search(
     Example: rtsdsl search examples/robot/robot.rts --maximize CTRL.response
     """
     from rtsdsl.prediction.search import SearchOptions
-    from rtsdsl.project.options import CommandOptions
 
-    options = SearchOptions(maximize, method, budget, quantile, tail)
-    request = CommandOptions(scenario, set or (), runs, duration, seed, jobs, cluster=cluster)
-    checked = request.model(model)
-    system = checked.system(scenario)
+    search_options = SearchOptions(maximize, method, budget, quantile, tail)
+    options = make_options()
+    checked = options.model(model)
+    system = checked.system(options.scenario)
 
-    from rtsdsl.project.commands import search
+    from rtsdsl.project.commands.search import search_model
     from rtsdsl.project.sources import ModelSource
     from rtsdsl.report.json import search_json
     from rtsdsl.report.terminal import search_text
 
-    done = search.search(ModelSource(checked, system), options, out, request, TerminalProgress())
-    warn(done.finding.warnings)
+    output = search_model(ModelSource(checked, system), search_options, out, options, TerminalProgress())
+    warn(output.result.warnings)
     if as_json:
-        print_json(search_json(done.finding, done.witness, done.report))
+        print_json(search_json(output.result, output.witness, output.report))
     else:
-        show(search_text(done.finding, done.witness, done.report))
+        show(search_text(output.result, output.witness, output.report))
 
 
-def bound(
-    model: flags.ModelFile, scenario: flags.Scenario = None, set: flags.Set = None, as_json: flags.Json = False
-) -> None:
+@flags.shared("scenario", "set")
+def bound(model: flags.ModelFile, *, options: CommandOptions, as_json: flags.Json = False) -> None:
     """Bound each task's response by analysis, or name the line that prevents it.
 
     Example: rtsdsl bound examples/worst-case/validation.rts
     """
+    system = options.model(model).system(options.scenario)
+
     from rtsdsl.prediction.bounds import bounds_of
-    from rtsdsl.project.options import CommandOptions
     from rtsdsl.report.json import bounds_json
     from rtsdsl.report.terminal import bounds_text
 
-    bounds = bounds_of(CommandOptions(set=set or ()).model(model).system(scenario))
+    bounds = bounds_of(system)
     if as_json:
         print_json(bounds_json(bounds))
     else:

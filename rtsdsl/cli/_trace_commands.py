@@ -1,4 +1,4 @@
-"""inspect, query and convert."""
+"""Defines the commands that look into traces: `inspect`, `query` and `convert`."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from rtsdsl.base.defaults import DEFAULT_SEED
+from rtsdsl.base.errors import printable
+from rtsdsl.base.phrases import counted
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json, show, warn
 
 if TYPE_CHECKING:
     from rtsdsl.inspection import Summary
+    from rtsdsl.project.options import CommandOptions
 
 
 def show_summary(summary: Summary, as_json: bool) -> None:
@@ -26,9 +28,11 @@ def show_summary(summary: Summary, as_json: bool) -> None:
         show(summary_text(summary))
 
 
+@flags.shared("time_unit")
 def inspect(
     traces: Annotated[list[Path], Argument(metavar="TRACE...", help="Files, or folders of runs.")],
-    time_unit: flags.TimeUnit = None,
+    *,
+    options: CommandOptions,
     as_json: flags.Json = False,
 ) -> None:
     """Tell what is in traces.
@@ -36,44 +40,37 @@ def inspect(
     Example: rtsdsl inspect examples/arm/traces/baseline
     """
     from rtsdsl.inspection import summary_of
-    from rtsdsl.project.options import CommandOptions
-    from rtsdsl.project.sources import recording
+    from rtsdsl.project.sources import read_recording
 
-    show_summary(summary_of(recording(traces, CommandOptions(time_unit=time_unit), TerminalProgress())), as_json)
+    show_summary(summary_of(read_recording(traces, options, TerminalProgress())), as_json)
 
 
+@flags.shared(*flags.SIMULATION, "time_unit")
 def query(
     expression: Annotated[str, Argument(metavar="EXPR", help="A query, such as 'Max(control.response)'.")],
     sources: Annotated[list[Path], Argument(metavar="SOURCE...", help="A model; or traces, as files or folders.")],
-    terms: flags.Terms = None,
-    scenario: flags.Scenario = None,
-    set: flags.Set = None,
-    runs: flags.Runs = None,
-    duration: flags.Duration = None,
-    seed: flags.Seed = DEFAULT_SEED,
-    jobs: flags.Jobs = None,
-    cluster: flags.Cluster = None,
-    time_unit: flags.TimeUnit = None,
+    trace_model: flags.TraceModel = None,
+    *,
+    options: CommandOptions,
     as_json: flags.Json = False,
 ) -> None:
     """Answer one query over all runs of a model or of traces.
 
     Example: rtsdsl query 'Probability(control.response < 2ms)' examples/arm/traces/baseline
     """
-    from rtsdsl.project.commands import query
-    from rtsdsl.project.options import CommandOptions
+    from rtsdsl.project.commands.query import query_sources
     from rtsdsl.report.json import answer_json
     from rtsdsl.report.terminal import answer_text
 
-    request = CommandOptions(scenario, set or (), runs, duration, seed, jobs, time_unit, cluster=cluster)
-    reply = query.query(expression, sources, terms, request, TerminalProgress())
-    warn(reply.warnings)
+    output = query_sources(expression, sources, trace_model, options, TerminalProgress())
+    warn(output.warnings)
     if as_json:
-        print_json(answer_json(reply.answer) | {"runs": reply.runs, "warnings": reply.warnings})
+        print_json(answer_json(output.answer) | {"runs": output.runs, "warnings": output.warnings})
     else:
-        show([answer_text(reply.answer)])
+        show([answer_text(output.answer)])
 
 
+@flags.shared("time_unit")
 def convert(
     traces: Annotated[list[Path], Argument(metavar="TRACE...", help="Files, or folders of runs.")],
     out: Annotated[
@@ -83,23 +80,19 @@ def convert(
         str | None, Option(metavar="F", help="events, jobs, btf or perfetto. A file's suffix tells it too.")
     ] = None,
     replace: Annotated[bool, Option("--replace", metavar="", help="Write over files that are there already.")] = False,
-    time_unit: flags.TimeUnit = None,
+    *,
+    options: CommandOptions,
     as_json: flags.Json = False,
 ) -> None:
     """Write traces in another format, such as for Trace Compass or Perfetto.
 
     Example: rtsdsl convert examples/arm/traces/baseline --out viewable --format perfetto
     """
-    from rtsdsl.base.errors import printable
-    from rtsdsl.base.phrases import counted
-    from rtsdsl.project.commands import convert
-    from rtsdsl.project.options import CommandOptions
+    from rtsdsl.project.commands.convert import convert_traces
 
-    done = convert.convert(
-        traces, out, format, CommandOptions(time_unit=time_unit).reading, replace, TerminalProgress()
-    )
-    warn(done.warnings)
+    output = convert_traces(traces, out, format, options.reading, replace, TerminalProgress())
+    warn(output.warnings)
     if as_json:
-        print_json({"files": [str(path) for path in done.files], "warnings": done.warnings})
+        print_json({"files": [str(path) for path in output.files], "warnings": output.warnings})
     else:
-        print(f"Wrote {counted(len(done.files), 'run')} to {printable(str(out))}.")
+        print(f"Wrote {counted(len(output.files), 'run')} to {printable(str(out))}.")

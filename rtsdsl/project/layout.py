@@ -1,4 +1,4 @@
-"""Where things are in a project folder."""
+"""Says where things are in a project folder."""
 
 from __future__ import annotations
 
@@ -9,47 +9,54 @@ from rtsdsl.base.errors import RtsdslError, printable
 
 
 def traces_folder(project: Path) -> Path:
+    """Returns the folder of the traces, in which a subfolder holds those of one scenario."""
     return project / "traces"
 
 
 def reports_folder(project: Path) -> Path:
+    """Returns the folder into which pages and witnesses go by default."""
     return project / "reports"
 
 
 def store_file(project: Path) -> Path:
+    """Returns the path of the store."""
     return project / ".rtsdsl" / "store.duckdb"
 
 
 def lock_file(project: Path) -> Path:
+    """Returns the file that a running daemon keeps locked."""
     return project / ".rtsdsl" / "watch.lock"
 
 
 def index_page(reports: Path) -> Path:
+    """Returns the page that lists a project's models and traces."""
     return reports / "index.html"
 
 
 def drafts(project: Path) -> list[Path]:
-    """The pages and stores that are being written, or were when a process was killed."""
+    """Lists the temporary pages and stores that are being written, or were when a process was killed."""
     return [*reports_folder(project).glob(".*.html.*.*.tmp"), *store_file(project).parent.glob(".new-*")]
 
 
 def top_files(project: Path) -> list[Path]:
-    """The models and what else may bear on a verdict. Editors' lock files are hidden, or named as these are."""
+    """Lists the models and the other top-level files that may bear on a verdict, less editors' lock files."""
     return sorted(
         path for path in project.iterdir() if not path.name.startswith((".", "~$")) and not os.path.isdir(path)
     )
 
 
 def is_model(path: Path) -> bool:
+    """Tells a model by its suffix."""
     return path.suffix.lower() == ".rts"
 
 
 def shown(path: Path, project: Path) -> str:
+    """Spells a path for a report: relative to the project if it lies inside."""
     return (path.relative_to(project) if path.is_relative_to(project) else path).as_posix()
 
 
 def existing(project: Path) -> Path:
-    """The folder that a command names, as an absolute path."""
+    """Returns the absolute path of the project that a command names, or raises `RtsdslError` if it is no folder."""
     if not project.is_dir():
         cause = "this is not a folder" if project.exists() else "there is no such folder"
         remedy = "name the folder that holds the models and 'traces'; 'rtsdsl init DIR' makes one"
@@ -58,5 +65,5 @@ def existing(project: Path) -> Path:
 
 
 def page_name(model: Path) -> str:
-    """A model that is named like one of the other pages keeps its suffix."""
+    """Names a model's page. A model that is named like one of the other pages keeps its suffix."""
     return f"{model.name if model.stem.lower() in ('index', 'diff') else model.stem}.html"

@@ -1,4 +1,4 @@
-"""What the user asks for, in the user's own words."""
+"""Defines and checks the options that commands share."""
 
 from __future__ import annotations
 
@@ -16,9 +16,12 @@ from rtsdsl.traces.options import JobRule, ReadOptions
 from rtsdsl.validation.options import FULL, METHODS, ValidationOptions
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CommandOptions:
-    """The flags that commands share. Times are text, since a model's `unit` may give them their meaning."""
+    """Each field is the flag of that name, and a bad value raises `RtsdslError`.
+
+    Times stay as text, since a model's `unit` may give them their meaning.
+    """
 
     scenario: str | None = None
     set: Sequence[str] = ()
@@ -45,6 +48,7 @@ class CommandOptions:
                 raise RtsdslError(f"--set: '{printable(assignment)}' gives no value\n  write NAME=VALUE, as in D=5ms")
 
     def model(self, path: Path, text: str | None = None, files: Files | None = None) -> CheckedModel:
+        """Loads and checks a model, with `--set`, `--duration` and `--tolerance` applied to it."""
         overrides = [("--set", assignment) for assignment in self.set]
         for name, value in (("duration", self.duration), ("tolerance", self.tolerance)):
             if value is not None:
@@ -53,10 +57,11 @@ class CommandOptions:
 
     @property
     def reading(self) -> ReadOptions:
+        """These options read traces without a model."""
         return ReadOptions(time_unit=self.time_unit)
 
     def reading_for(self, systems: Iterable[System]) -> ReadOptions:
-        """With the rules by which these systems tell their tasks' jobs apart in traces."""
+        """Returns the options for reading traces, with the rules by which these systems tell jobs apart."""
         rules: dict[str, str] = {}
         tasks = [task for system in systems for task in system.scheduled if task.trace is not None]
         for task in (task for task in tasks if task.jobs != "auto"):
@@ -67,7 +72,7 @@ class CommandOptions:
             rules.setdefault(str(task.trace), "sleeps first" if task.job_end == "sleep" else "receives first")
         if not rules:
             return self.reading
-        # So that a rule for a glob does not take a task that the model names.
+        # A task that the model names gets a rule of its own, so that no rule for a glob applies to it.
         rules |= {str(task.trace): "auto" for task in tasks if task.trace not in rules}
         jobs = (
             JobRule(name, "marker", rule.removeprefix(MARKER)) if rule.startswith(MARKER) else JobRule(name, rule)
@@ -76,12 +81,12 @@ class CommandOptions:
         return replace(self.reading, jobs=tuple(jobs))
 
     def options(self, has_model: bool = True) -> ValidationOptions:
-        """A model has the tolerance among its settings already."""
+        """Returns the options of a verdict. They leave out the tolerance where a model has it as a setting."""
         tolerance = None if has_model or self.tolerance is None else check_tolerance(self.tolerance, "--tolerance")
         return ValidationOptions(self.method, tolerance, self.runs, self.seed, self.jobs, cluster=self.cluster)
 
     def flags(self) -> list[str]:
-        """Those that bear on a result, as a command line has them."""
+        """Spells the options that bear on a result as the words of a command line."""
         given = {name: value for name, value in vars(self).items() if name not in ("set", "jobs", "cluster", "explain")}
         words = [
             [f"--{name.replace('_', '-')}", str(value)] for name, value in given.items() if value not in (None, FULL)

@@ -1,4 +1,4 @@
-"""Models and traces, as the command line names them."""
+"""Loads the models and the traces that a command line names."""
 
 from __future__ import annotations
 
@@ -16,35 +16,44 @@ from rtsdsl.traces.reading import Note, read_traces
 
 @dataclass(frozen=True)
 class ModelSource:
+    """A model that a command names comes with the system of the chosen scenario."""
+
     model: CheckedModel
     system: System
 
+    @classmethod
+    def load(cls, path: Path, options: CommandOptions) -> ModelSource:
+        """Loads a model, and takes the system of the scenario that `options` name."""
+        model = options.model(path)
+        return cls(model, model.system(options.scenario))
 
-def model_source(path: Path, request: CommandOptions) -> ModelSource | None:
-    """A model is `NAME.rts`, or `NAME.rts:SCENARIO`. Anything else is a trace."""
-    name, scenario = path.name, request.scenario
+
+def model_source(path: Path, options: CommandOptions) -> ModelSource | None:
+    """Loads `NAME.rts` or `NAME.rts:SCENARIO`. It returns None for any other path, which names traces."""
+    name, scenario = path.name, options.scenario
     if ".rts:" in name.lower() and not path.exists():
         name, _, scenario = name.rpartition(":")
     if not name.lower().endswith(".rts") or path.is_dir():
         return None
-    model = request.model(path.with_name(name))
+    model = options.model(path.with_name(name))
     return ModelSource(model, model.system(scenario))
 
 
-def recording(
+def read_recording(
     paths: Sequence[Path],
-    request: CommandOptions,
+    options: CommandOptions,
     progress: Progress,
     note: Note | None = None,
-    terms: System | None = None,
+    system: System | None = None,
 ) -> Observation:
-    """Where a folder has a subfolder for the scenario that is asked for, that subfolder alone.
+    """Reads traces without the store. Of a folder with a subfolder for the chosen scenario, it reads only that.
 
-    `terms` says how jobs are told apart in formats that have none.
+    `system` says how jobs are told apart in formats that do not show them. `note` is called for each file.
     """
-    reading = request.reading_for([terms] if terms else [])
-    return read_traces(of_scenario(paths, request.scenario), reading, progress, note)
+    read_options = options.reading_for([system] if system else [])
+    return read_traces(scenario_paths(paths, options.scenario), read_options, progress, note)
 
 
-def of_scenario(paths: Sequence[Path], scenario: str | None) -> list[Path]:
+def scenario_paths(paths: Sequence[Path], scenario: str | None) -> list[Path]:
+    """Replaces each folder by its subfolder for the scenario, where it has one."""
     return [path / scenario if scenario is not None and (path / scenario).is_dir() else path for path in paths]

@@ -8,7 +8,7 @@ from support.paths import EXAMPLES
 import rtsdsl
 from rtsdsl.base.output import write_atomically
 from rtsdsl.base.progress import SILENT
-from rtsdsl.project.commands.diff import diff
+from rtsdsl.project.commands.diff import diff_versions
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.report.html import marked_stale
 from rtsdsl.report.html._rendering import anchor
@@ -31,7 +31,7 @@ def pages(tmp_path_factory):
     model.write_text(model.read_text().replace("kernel = freertos", "kernel = ideal"))
     validation = rtsdsl.validate(rtsdsl.load_model(model), runs=300).report
     old, new = folder / "traces" / "baseline", folder / "traces" / "diagnostics"
-    difference = diff(old, new, None, folder, CommandOptions(), SILENT).report
+    difference = diff_versions(old, new, None, folder, CommandOptions(), SILENT).report
     explained = rtsdsl.validate(
         rtsdsl.load_model(model), out=folder / "why", scenario="slow_logger", runs=300, explain=True
     )

@@ -1,1 +1,1 @@
-"""The work of each command, in a module of its name. `validate` is the main job."""
+"""Does the work of each command, in a module of its name. `validate` is the main job."""

@@ -1,4 +1,4 @@
-"""Writes traces again in another format."""
+"""Does the work of `convert`, which writes traces again in another format."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from rtsdsl.traces.writers import (
     write_jobs,
 )
 
-_SKETCHED = (
+_DRAWN_FROM_JOBS = (
     "runs are of job tables, which show no switches: each job is drawn as one slice on a core of its own; "
     "use such files to look at, not to validate"
 )
@@ -36,7 +36,7 @@ _SKETCHED = (
 
 @dataclass
 class ConvertOutput:
-    """The files that were written, and the oddities of those that were read."""
+    """A conversion gives the files that it wrote, and counts the data-quality issues of those that it read."""
 
     files: list[Path] = field(default_factory=list)
     quality: Counter[str] = field(default_factory=Counter)
@@ -46,33 +46,35 @@ class ConvertOutput:
         return quality_sentences(self.quality)
 
 
-def convert(
-    paths: Sequence[Path], out: Path, format: str | None, options: ReadOptions, replace: bool, progress: Progress
+def convert_traces(
+    paths: Sequence[Path], out: Path, format: str | None, read_options: ReadOptions, replace: bool, progress: Progress
 ) -> ConvertOutput:
-    """`out` is a file if it has the suffix of a format, and else a folder that gets a file for each run."""
+    """Writes each run of the traces to a file of its own.
+
+    `out` is that file if it has the suffix of a format, and otherwise the folder for the files.
+    """
     suffix = Path(out.name.lower().removesuffix(".gz")).suffix
-    implied = (
-        None
-        if out.is_dir()
-        else next((name for name in OUTPUT_FORMATS if suffix in OUTPUT_FORMATS[name].suffixes), None)
-    )
+    with_suffix = (name for name, each in OUTPUT_FORMATS.items() if suffix in each.suffixes)
+    implied = None if out.is_dir() else next(with_suffix, None)
     if not format and not implied:
         raise RtsdslError(
             f"--out: '{printable(str(out))}' tells no format\n  give --format, or end it in .btf, .pftrace or .csv"
         )
-    target = output_format_named(format or implied or "")
-    if implied and suffix not in target.suffixes:
-        raise RtsdslError(f"--out: '{suffix}' is not the suffix of {format}\n  end it in {target.suffixes[0]}")
+    output_format = output_format_named(format or implied or "")
+    if implied and suffix not in output_format.suffixes:
+        raise RtsdslError(f"--out: '{suffix}' is not the suffix of {format}\n  end it in {output_format.suffixes[0]}")
     files = [
         (next(root for root in paths if found.path.is_relative_to(root)), found, reading)
-        for found, reading in trace_files(paths, options)
+        for found, reading in trace_files(paths, read_options)
     ]
     taken = {found.path.resolve() for _, found, _ in files}
-    done = ConvertOutput()
+    output = ConvertOutput()
     with announcing_compilation(progress), progress.stage("Converting", sum(f.size for _, f, _ in files)) as advance:
         for root, found, reading in files:
             with opened(found.path, advance) as source, writing(out), tempfile.TemporaryFile() as scratch:
-                writers = list(_writers(source, reading, target, format is None, EventSpool(scratch), done.quality))
+                writers = list(
+                    _run_writers(source, reading, output_format, format is None, EventSpool(scratch), output.quality)
+                )
                 if implied and max(len(files), len(writers)) > 1:
                     raise RtsdslError(
                         "--out: a file holds one run, and there are several\n  name a folder, and give --format"
@@ -81,45 +83,48 @@ def convert(
                 name = found.path.relative_to(root) if found.path != root else Path(found.path.resolve().name)
                 stem = Path(name.name.removesuffix(".gz")).stem
                 for number, write in enumerate(writers, 1):
-                    ending = f"-{number:0{len(str(len(writers)))}}" * (len(writers) > 1) + target.suffixes[0]
+                    ending = f"-{number:0{len(str(len(writers)))}}" * (len(writers) > 1) + output_format.suffixes[0]
                     path = out if implied else out / name.with_name(stem + ending)
-                    _make_room(path, taken, replace)
+                    _claim_path(path, taken, replace)
                     write(path)
-                    done.files.append(path)
-    return done
+                    output.files.append(path)
+    return output
 
 
-def _writers(
+def _run_writers(
     source: Source,
-    options: ReadOptions,
-    target: OutputFormat,
-    may_choose: bool,
+    read_options: ReadOptions,
+    output_format: OutputFormat,
+    may_write_jobs: bool,
     spool: EventSpool,
     quality: Counter[str],
 ) -> Iterator[Callable[[Path], None]]:
-    """Reads a trace, and gives a function that writes each of its runs."""
-    pieces: list[RowBatch] = spool.pieces
-    summary = decode(source, options, spool if target.write else pieces.append)
+    """Reads a trace, and yields a function that writes each of its runs.
+
+    With `may_write_jobs`, a trace without events gives a table of jobs where one of events was implied.
+    """
+    batches: list[RowBatch] = spool.pieces
+    summary = decode(source, read_options, spool if output_format.write else batches.append)
     if any(key[0] == "chains" for key in summary.keys):
         raise source.error("a table of latencies has no jobs or events to convert", "leave it out")
     quality.update(summary.quality)
-    if target.write and summary.runs["has_events"].all():
+    if output_format.write and summary.runs["has_events"].all():
         for run, span in enumerate(summary.runs):
-            yield partial(target.write, timeline=spool.timeline(run, run + 1, span))
+            yield partial(output_format.write, timeline=spool.timeline(run, run + 1, span))
         return
-    whole = observation_of([(summary, pieces)], duplicates=0)
+    whole = observation_of([(summary, batches)], duplicates=0)
     for run in range(len(whole)):
         observation = whole.of_runs(np.array([run]))
-        if not target.write or (target is OUTPUT_FORMATS["events"] and may_choose):
+        if not output_format.write or (output_format is OUTPUT_FORMATS["events"] and may_write_jobs):
             yield partial(write_jobs, observation=observation, run=run + 1)
-        elif target is not OUTPUT_FORMATS["events"] and (timeline := events_from_jobs(observation, run + 1)):
-            quality[_SKETCHED] += 1
-            yield partial(target.write, timeline=timeline)
+        elif output_format is not OUTPUT_FORMATS["events"] and (timeline := events_from_jobs(observation, run + 1)):
+            quality[_DRAWN_FROM_JOBS] += 1
+            yield partial(output_format.write, timeline=timeline)
         else:
             raise source.error("the trace has only jobs, from which no events follow", "give --format jobs")
 
 
-def _make_room(path: Path, taken: set[Path], replace: bool) -> None:
+def _claim_path(path: Path, taken: set[Path], replace: bool) -> None:
     if path.resolve() in taken:
         cause, remedy = "is a trace to convert, or was written for another", "choose another --out, or rename a trace"
         raise RtsdslError(f"{printable(str(path))}: {cause}\n  {remedy}")

@@ -1,4 +1,4 @@
-"""Compares two versions that the command line names."""
+"""Does the work of `diff` and `sample-size`, which compare two versions, each a model or a recording."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from rtsdsl.base.output import write_atomically
 from rtsdsl.base.progress import Progress
 from rtsdsl.language.model import System
 from rtsdsl.project.options import CommandOptions
-from rtsdsl.project.sources import ModelSource, model_source, recording
+from rtsdsl.project.sources import ModelSource, model_source, read_recording
 from rtsdsl.report.context import Provenance, TraceEntry
 from rtsdsl.report.html import difference_page
 from rtsdsl.validation.diff import DiffSide, SampleSize, difference, fewest_runs
@@ -22,53 +22,61 @@ from rtsdsl.validation.results import Difference
 
 @dataclass(frozen=True)
 class DiffOutput:
+    """A diff gives its result and the path of its page, if one was written."""
+
     difference: Difference
     report: Path | None
 
 
-def diff(
-    old: Path, new: Path, terms: Path | None, out: Path | None, request: CommandOptions, progress: Progress
+def diff_versions(
+    old: Path, new: Path, trace_model: Path | None, out: Path | None, options: CommandOptions, progress: Progress
 ) -> DiffOutput:
-    """`terms` is a model that gives two sets of traces its names, settings and properties. With no `out`, no report."""
-    model = None if terms is None else request.model(terms)
-    system = model.system(request.scenario) if model else None
-    before, after, models, files = _versions(old, new, request, progress, system)
-    if model and system:
+    """Tells whether timing changed from `old` to `new`, and writes the report into `out` unless that is None.
+
+    `trace_model` is a model that gives two recordings its names, settings and properties.
+    """
+    source = None if trace_model is None else ModelSource.load(trace_model, options)
+    system = source.system if source else None
+    before, after, models, files = _load_sides(old, new, options, progress, system)
+    if source:
         if models:
             raise RtsdslError("--model is for two sets of traces\n  leave it out: a model is compared already")
-        models = [ModelSource(model, system)]
-    options = replace(request.options(has_model=bool(models)), with_examples=out is not None)
+        models = [source]
+    validation_options = replace(options.options(has_model=bool(models)), with_examples=out is not None)
     with announcing_compilation(progress):
-        found = difference(before, after, options, progress, system)
+        found = difference(before, after, validation_options, progress, system)
     if out is None:
         return DiffOutput(found, None)
-    words = ["rtsdsl", "diff", str(old), str(new), *(["--model", str(terms)] if terms else []), *request.flags()]
-    hashes = {str(path): sha256 for source in models for path, sha256 in source.model.files.items()}
+    model_flag = ["--model", str(trace_model)] if trace_model else []
+    words = ["rtsdsl", "diff", str(old), str(new), *model_flag, *options.flags()]
+    hashes = {str(path): sha256 for each in models for path, sha256 in each.model.files.items()}
     report = out / "diff.html"
     write_atomically(report, difference_page(found, Provenance(f"{old} → {new}", shlex.join(words), hashes, files)))
     return DiffOutput(found, report)
 
 
-def sample_size(old: Path, new: Path, request: CommandOptions, progress: Progress) -> SampleSize:
-    before, after, models, _ = _versions(old, new, request, progress)
+def find_sample_size(old: Path, new: Path, options: CommandOptions, progress: Progress) -> SampleSize:
+    """Finds how few runs give the verdict that `diff_versions` gives on all of them."""
+    before, after, models, _ = _load_sides(old, new, options, progress)
     with announcing_compilation(progress):
-        return fewest_runs(before, after, request.options(has_model=bool(models)), progress)
+        return fewest_runs(before, after, options.options(has_model=bool(models)), progress)
 
 
-def _versions(
-    old: Path, new: Path, request: CommandOptions, progress: Progress, terms: System | None = None
+def _load_sides(
+    old: Path, new: Path, options: CommandOptions, progress: Progress, system: System | None = None
 ) -> tuple[DiffSide, DiffSide, list[ModelSource], list[TraceEntry]]:
-    sources = [model_source(path, request) for path in (old, new)]
+    """Returns the earlier side, the later side, those of them that are models, and the trace files that were read."""
+    sources = [model_source(path, options) for path in (old, new)]
     models = [source for source in sources if source is not None]
     if len(models) == 1 and models[0].system.scenario != "baseline":
-        request = replace(request, scenario=models[0].system.scenario)
+        options = replace(options, scenario=models[0].system.scenario)
     files = []
 
     def note(side: str, path: Path, sha256: str, runs: int) -> None:
         files.append(TraceEntry(str(path), side, "ingested", sha256=sha256, runs=runs))
 
     before, after = (
-        recording([path], request, progress, partial(note, side), models[0].system if models else terms)
+        read_recording([path], options, progress, partial(note, side), models[0].system if models else system)
         if source is None
         else source.system
         for side, path, source in zip(("before", "after"), (old, new), sources, strict=True)

@@ -1,4 +1,4 @@
-"""A steady-state value with its confidence interval, from a model's runs or from traces."""
+"""Does the work of `estimate`: a steady-state mean with its confidence interval, from a model or from traces."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ from rtsdsl.prediction.estimates import (
 from rtsdsl.project.commands.query import checked_query, with_names_of
 from rtsdsl.project.commands.simulate import plan_for
 from rtsdsl.project.options import CommandOptions
-from rtsdsl.project.sources import ModelSource, model_source, recording
+from rtsdsl.project.sources import ModelSource, model_source, read_recording
 from rtsdsl.query import needs_relations
 from rtsdsl.simulation import Plan, simulate_batches
 
@@ -43,7 +43,7 @@ _FEWEST_TO_STOP = 10
 
 @dataclass(frozen=True)
 class EstimateOptions:
-    """In the user's own words. With no warm-up, the model's."""
+    """These are the flags of `estimate`, as the user wrote them. With no `warmup`, the model's applies."""
 
     confidence: str = "95%"
     warmup: str | None = None
@@ -52,49 +52,62 @@ class EstimateOptions:
 
 @dataclass(frozen=True)
 class EstimateOutput:
+    """An estimate is a mean over runs, with its interval. The fields are the keys of `estimate --json`."""
+
     value: float | None
     interval: tuple[float, float] | None
     confidence: float
     runs: int
     warmup: int
-    # The least and the greatest of the runs' values.
+    # This holds the least and the greatest of the runs' values.
     range: tuple[float, float] | None
-    # None if no precision was asked for.
+    # It is None if no precision was asked for.
     is_precise: bool | None
     is_time: bool
     warnings: list[str]
 
 
-def estimate(
-    text: str, path: Path, terms: Path | None, wishes: EstimateOptions, request: CommandOptions, progress: Progress
+def estimate_source(
+    text: str,
+    path: Path,
+    trace_model: Path | None,
+    estimate_options: EstimateOptions,
+    options: CommandOptions,
+    progress: Progress,
 ) -> EstimateOutput:
-    if source := model_source(path, request):
-        return estimate_model(text, source, wishes, request, progress)
-    if terms is None:
-        return estimate_runs(text, recording([path], request, progress), None, wishes)
-    model = request.model(terms)
-    source = ModelSource(model, model.system(request.scenario))
-    observation = recording([path], request, progress, terms=source.system)
-    return estimate_runs(text, with_names_of(observation, source.system), source, wishes, source.system.settings.warmup)
+    """Estimates the query `text` on the model or the traces at `path`.
+
+    `trace_model` is a model that gives traces its names, params and warm-up.
+    """
+    if source := model_source(path, options):
+        return estimate_model(text, source, estimate_options, options, progress)
+    if trace_model is None:
+        return estimate_runs(text, read_recording([path], options, progress), None, estimate_options)
+    source = ModelSource.load(trace_model, options)
+    observation = read_recording([path], options, progress, system=source.system)
+    return estimate_runs(
+        text, with_names_of(observation, source.system), source, estimate_options, source.system.settings.warmup
+    )
 
 
 def estimate_model(
-    text: str, source: ModelSource, wishes: EstimateOptions, request: CommandOptions, progress: Progress
+    text: str, source: ModelSource, estimate_options: EstimateOptions, options: CommandOptions, progress: Progress
 ) -> EstimateOutput:
+    """Estimates a query on simulated runs, and adds runs until the precision that was asked for is reached."""
     system = source.system
     query = source.model.query(text, system.scenario)
-    confidence, precision = _confidence(wishes), _precision(wishes, query)
-    plan = replace(plan_for(system, request), with_relations=needs_relations(query))
+    confidence, precision = _confidence(estimate_options), _precision(estimate_options, query)
+    plan = replace(plan_for(system, options), with_relations=needs_relations(query))
 
     def reduced(plan: Plan, reduce: Callable[[Observation], _Result]) -> list[_Result]:
         return list(simulate_batches(system, plan, lambda batch: reduce(batch.observation), progress))
 
     def pilot() -> Reals:
-        """Runs of its own, so that the warm-up is not fitted to those that are estimated from."""
-        own = replace(plan, runs=DEFAULT_RUNS, purpose="warm-up")
-        return np.sum(reduced(own, lambda runs: time_profile_sums(runs, query)), axis=0)
+        """Simulates separate runs, so that the warm-up is not fitted to those that give the estimate."""
+        pilot_plan = replace(plan, runs=DEFAULT_RUNS, purpose="warm-up")
+        return np.sum(simulate_and_reduce(pilot_plan, lambda runs: time_profile_sums(runs, query)), axis=0)
 
-    warmup, warnings = _warmup(wishes, source, system.settings.warmup, system.duration, pilot)
+    warmup, warnings = _warmup(estimate_options, source, system.settings.warmup, system.duration, pilot)
 
     def reduce(runs: Observation) -> tuple[Reals, Anomalies]:
         runs = after_warmup(runs, warmup)
@@ -103,36 +116,43 @@ def estimate_model(
     batches: list[tuple[Reals, Anomalies]] = []
     done, wanted = 0, plan.runs if precision is None else max(plan.runs, _FEWEST_TO_STOP)
     while done < wanted:
-        batches += reduced(replace(plan, first_run=done, runs=wanted - done), reduce)
+        batches += simulate_and_reduce(replace(plan, first_run=done, runs=wanted - done), reduce)
         replications, done = Replications(np.concatenate([values for values, _ in batches]), confidence), wanted
         needed = precision and replications.runs_for(precision)
         if needed and done < needed <= MOST_RUNS:  # in steps, since the first runs tell the spread only roughly
             wanted = min(max(needed, done + done // 10), 4 * done, MOST_RUNS)
-    warnings += Anomalies.joined([trouble for _, trouble in batches]).sentences()
+    warnings += Anomalies.joined([anomalies for _, anomalies in batches]).sentences()
     advice = f"the limit is {MOST_RUNS:,}. Make the runs longer, or ask for less"
-    return _estimated(replications, query, warmup, precision, advice, warnings)
+    return _output_of(replications, query, warmup, precision, advice, warnings)
 
 
 def estimate_runs(
-    text: str, observation: Observation, terms: ModelSource | None, wishes: EstimateOptions, usual_warmup: int = 0
+    text: str,
+    observation: Observation,
+    trace_model: ModelSource | None,
+    estimate_options: EstimateOptions,
+    default_warmup: int = 0,
 ) -> EstimateOutput:
-    query = checked_query(text, observation, terms)
-    confidence, precision = _confidence(wishes), _precision(wishes, query)
+    """Estimates a query on the given runs. `default_warmup` applies where the options state no warm-up."""
+    query = checked_query(text, observation, trace_model)
+    confidence, precision = _confidence(estimate_options), _precision(estimate_options, query)
     if is_timeless(observation):
-        if wishes.warmup not in (None, "0", "0ns"):
+        if estimate_options.warmup not in (None, "0", "0ns"):
             remedy = "leave it out, or give the traces a column with points in time"
             raise RtsdslError(f"--warmup: these traces have no points in time to cut at\n  {remedy}")
         warmup, warnings = 0, list[str]()
     else:
         length = int(np.median(observation.runs["end"] - observation.runs["begin"]))
-        warmup, warnings = _warmup(wishes, terms, usual_warmup, length, lambda: time_profile_sums(observation, query))
+        warmup, warnings = _warmup(
+            estimate_options, trace_model, default_warmup, length, lambda: time_profile_sums(observation, query)
+        )
     runs = after_warmup(observation, warmup)
     warnings += anomalies_in(runs).sentences() + quality_sentences(runs.quality)
     replications = Replications(run_values(runs, query), confidence)
-    return _estimated(replications, query, warmup, precision, "record more", warnings)
+    return _output_of(replications, query, warmup, precision, "record more", warnings)
 
 
-def _estimated(
+def _output_of(
     replications: Replications,
     query: Expression,
     warmup: int,
@@ -163,9 +183,9 @@ def _estimated(
     )
 
 
-def _confidence(wishes: EstimateOptions) -> float:
-    """0.95, 95% and 95 all mean the same."""
-    text = wishes.confidence.strip()
+def _confidence(estimate_options: EstimateOptions) -> float:
+    """Parses the confidence level; 0.95, 95% and 95 all mean the same."""
+    text = estimate_options.confidence.strip()
     try:
         number = float(text.removesuffix("%"))
     except ValueError:
@@ -177,16 +197,16 @@ def _confidence(wishes: EstimateOptions) -> float:
     return level
 
 
-def _precision(wishes: EstimateOptions, query: Expression) -> Tolerance | None:
-    """Also refuses a query that has no mean."""
+def _precision(estimate_options: EstimateOptions, query: Expression) -> Tolerance | None:
+    """Parses the half-width that was asked for, and refuses a query that has no mean."""
     if query.type is Type.BOOLEAN:
         raise ModelError(
             Problem(query.place, "this is true or false, and has no mean", "estimate one side of it, or use query")
         )
-    if wishes.precision is None:
+    if estimate_options.precision is None:
         return None
-    amount = check_constant(wishes.precision, "--precision")
-    place = Place("--precision", 1, 1, wishes.precision)
+    amount = check_constant(estimate_options.precision, "--precision")
+    place = Place("--precision", 1, 1, estimate_options.precision)
     if amount.type is Type.TIME and query.type not in (Type.TIME, Type.UNTYPED):
         raise ModelError(
             Problem(place, "this is a time, but the query's value is not", "give a share of the value, such as 5%")
@@ -201,17 +221,21 @@ def _precision(wishes: EstimateOptions, query: Expression) -> Tolerance | None:
 
 
 def _warmup(
-    wishes: EstimateOptions, terms: ModelSource | None, usual: int, length: int, sums: Callable[[], Reals]
+    estimate_options: EstimateOptions,
+    trace_model: ModelSource | None,
+    default: int,
+    length: int,
+    sums: Callable[[], Reals],
 ) -> tuple[int, list[str]]:
-    """The time to delete from runs of this length, and what to say of it."""
-    if wishes.warmup is None:
-        return usual, []
-    if wishes.warmup.strip().lower() == "auto":
+    """Returns the time to delete from runs of this length, and any warnings about it."""
+    if estimate_options.warmup is None:
+        return default, []
+    if estimate_options.warmup.strip().lower() == "auto":
         share = warmup_share(sums())
         unsettled = "The values may not have settled by the middle of a run. Make the runs longer, and compare."
         return round(length * share), [unsettled] * (share >= LARGEST_SHARE)
-    unit = terms.system.settings.unit if terms else None
-    warmup = int(check_constant(wishes.warmup, "--warmup", Type.TIME, unit).value)
+    unit = trace_model.system.settings.unit if trace_model else None
+    warmup = int(check_constant(estimate_options.warmup, "--warmup", Type.TIME, unit).value)
     if not 0 <= warmup < length:
         cause = f"a warm-up of {format_time(warmup)} does not fit into runs of {format_time(length)}"
         raise RtsdslError(f"--warmup: {cause}\n  give a shorter one, or 'auto'; or make the runs longer")

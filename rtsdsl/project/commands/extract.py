@@ -1,4 +1,4 @@
-"""Traces to the file of a first model."""
+"""Does the work of `extract`, which writes a first model from traces."""
 
 from __future__ import annotations
 
@@ -20,66 +20,76 @@ from rtsdsl.language.editing import time_text
 from rtsdsl.language.loading import BASELINE
 from rtsdsl.language.model import Tolerance
 from rtsdsl.project.options import CommandOptions
-from rtsdsl.project.sources import of_scenario
+from rtsdsl.project.sources import scenario_paths
 from rtsdsl.traces.reading import MOST_EVENTS, EventCollector, read_traces
 
 
 @dataclass(frozen=True)
 class ExtractOutput:
+    """An extraction gives the model, and the warnings about its traces."""
+
     model: ExtractedModel
     warnings: Sequence[str]
 
     def details(self) -> dict[str, Any]:
+        """Returns what `extract --json` prints, less the path of the model."""
         model = self.model
         check = asdict(model.check) | {"reasons": list(model.check.reasons)}
         listings = {"tasks": model.tasks, "unseen": model.unseen, "warnings": self.warnings}
         return {"runs": model.runs, "check": check} | {key: list(items) for key, items in listings.items()}
 
 
-def extract(
-    paths: Sequence[Path], out: Path | None, replace: bool, request: CommandOptions, progress: Progress
+def extract_from_traces(
+    paths: Sequence[Path], out: Path | None, replace: bool, options: CommandOptions, progress: Progress
 ) -> ExtractOutput:
-    """Of a folder with scenarios, only one is read: a model of their mixture would be true of none."""
-    options = request.options(has_model=False)
+    """Extracts a model, and writes it to `out` unless that is None.
+
+    Of a folder with several scenarios only one is read, since a model of their mixture would be true of none.
+    """
+    validation_options = options.options(has_model=False)
     if not paths:
         raise RtsdslError("there is no trace to extract from\n  name a file, or a folder of runs")
-    _check_place(out, replace)
-    keeper, hashes, folders = EventCollector(), [], set[str]()
+    _check_output_path(out, replace)
+    collector, hashes, folders = EventCollector(), [], set[str]()
 
     def note(path: Path, sha256: str, runs: int) -> None:
-        keeper.accept(runs)
+        collector.accept(runs)
         hashes.append(sha256)
         folders.add(str(path.parent))
 
-    chosen = of_scenario(paths, request.scenario or BASELINE)
-    if request.scenario not in (None, BASELINE) and chosen == list(paths):
+    chosen = scenario_paths(paths, options.scenario or BASELINE)
+    if options.scenario not in (None, BASELINE) and chosen == list(paths):
         raise RtsdslError(
-            f"--scenario: no folder given has a subfolder '{printable(str(request.scenario))}'\n"
+            f"--scenario: no folder given has a subfolder '{printable(str(options.scenario))}'\n"
             "  check the name, or leave the flag out"
         )
-    observation = read_traces(chosen, request.reading, progress, note, keeper.before)
+    observation = read_traces(chosen, options.reading, progress, note, collector.before)
     warnings = quality_sentences(observation.quality)
     if len(folders) > len(chosen):
         warnings.append(f"The runs in {listed(sorted(folders))} are taken for one scenario. If they are not, name one.")
-    if keeper.is_cut:
+    if collector.is_cut:
         warnings.append(f"Priorities, CPUs and the order within jobs come from the first {MOST_EVENTS:,} events.")
     with announcing_compilation(progress):
         model = extract_model(
-            Recording(observation, keeper.events), hashes, _text(options.tolerance), options, progress
+            Recording(observation, collector.events),
+            hashes,
+            _tolerance_text(validation_options.tolerance),
+            validation_options,
+            progress,
         )
     if out is not None:
-        _check_place(out, replace)
+        _check_output_path(out, replace)
         write_atomically(out, model.text)
     return ExtractOutput(model, warnings)
 
 
-def _text(tolerance: Tolerance | None) -> str | None:
+def _tolerance_text(tolerance: Tolerance | None) -> str | None:
     if tolerance is None:
         return None
     return f"{tolerance.amount * 100:g}%" if tolerance.relative else time_text(round(tolerance.amount))
 
 
-def _check_place(out: Path | None, replace: bool) -> None:
+def _check_output_path(out: Path | None, replace: bool) -> None:
     if out is None:
         return
     if out.suffix.lower() != ".rts" or out.is_dir():

@@ -1,4 +1,4 @@
-"""A starter project that validates as it stands."""
+"""Does the work of `init`, which makes a starter project that validates as it stands."""
 
 from __future__ import annotations
 
@@ -50,15 +50,15 @@ scenario slow_logger { log_max = 12ms; }
 """
 
 
-def create(folder: Path, progress: Progress) -> Path:
-    """Gives the path of the model."""
+def create_project(folder: Path, progress: Progress) -> Path:
+    """Writes the starter model and simulated traces of it into `folder`, and returns the model's path."""
     path, traces = folder / "model.rts", layout.traces_folder(folder)
     for taken in (path, traces):
         if taken.exists():
             raise RtsdslError(f"{printable(str(taken))}: is there already\n  choose a new or empty folder")
-    request = CommandOptions(set=["cpu.context_switch = 2us"])
-    model = request.model(path, _MODEL)
+    options = CommandOptions(set=["cpu.context_switch = 2us"])
+    model = options.model(path, _MODEL)
     for seed, (name, system) in enumerate(model.systems.items()):
-        simulate(system, replace(request, seed=seed), traces / name, "events", progress)
+        simulate(system, replace(options, seed=seed), traces / name, "events", progress)
     write_atomically(path, _MODEL)
     return path

@@ -1,4 +1,4 @@
-"""Makes the run of a witness file again."""
+"""Does the work of `simulate --replay`, which makes the run of a witness file again."""
 
 from __future__ import annotations
 
@@ -21,30 +21,36 @@ from rtsdsl.simulation import Plan
 _LARGEST_WITNESS = 64 * 2**20
 
 
-def replay_of(
-    path: Path, load: Callable[[CommandOptions], CheckedModel], request: CommandOptions, progress: Progress
+def prepare_replay(
+    path: Path, load: Callable[[CommandOptions], CheckedModel], options: CommandOptions, progress: Progress
 ) -> tuple[ModelSource, Plan]:
-    """The witness brings the flags of its search. Any that are given as well must leave the model as it was."""
-    if request.runs not in (None, 1):
+    """Reads and checks the witness at `path`, and returns the model and the plan that repeat its run.
+
+    The witness brings the flags of its search, with which `load` loads the model. Any flags that are given as well must
+    leave the model as it was.
+    """
+    if options.runs not in (None, 1):
         raise RtsdslError("--runs: a witness is one run\n  leave --runs out")
-    witness = _read(path)
-    request = replace(
-        request,
-        scenario=request.scenario or witness.scenario,
-        set=[*witness.set, *request.set],
-        duration=request.duration or witness.duration,
+    witness = _read_witness(path)
+    options = replace(
+        options,
+        scenario=options.scenario or witness.scenario,
+        set=[*witness.set, *options.set],
+        duration=options.duration or witness.duration,
     )
-    model = load(request)
-    system = model.system(request.scenario)
+    model = load(options)
+    system = model.system(options.scenario)
     check_model(witness, system, str(path))
-    goal = objective_of(*model.quantity(witness.maximize, system.scenario, str(path)))
+    objective = objective_of(*model.quantity(witness.maximize, system.scenario, str(path)))
     with announcing_compilation(progress):
-        script = checked_script(witness, system, goal, str(path))
-    progress.note(f"The witness replays: {witness.maximize} is {exact_amount(witness.value, goal.type is Type.TIME)}.")
+        script = checked_script(witness, system, objective, str(path))
+    progress.note(
+        f"The witness replays: {witness.maximize} is {exact_amount(witness.value, objective.type is Type.TIME)}."
+    )
     return ModelSource(model, system), Plan(1, (system.duration,), script=script)
 
 
-def _read(path: Path) -> Witness:
+def _read_witness(path: Path) -> Witness:
     remedy = "name the .witness.json file that `rtsdsl search` wrote"
     if not path.is_file():
         cause = "this is not a file" if path.exists() else "there is no such file"

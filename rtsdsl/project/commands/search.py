@@ -1,4 +1,4 @@
-"""Searches a model, and writes the witness and the report."""
+"""Does the work of `search`, which provokes a worst case and writes its witness and its report."""
 
 from __future__ import annotations
 
@@ -30,41 +30,44 @@ from rtsdsl.report.html import search_page
 
 @dataclass(frozen=True)
 class SearchOutput:
-    finding: SearchResult
+    """A search gives its result, and the paths of the two files that it wrote."""
+
+    result: SearchResult
     witness: Path
     report: Path
 
 
-def search(
-    source: ModelSource, options: SearchOptions, out: Path | None, request: CommandOptions, progress: Progress
+def search_model(
+    source: ModelSource, search_options: SearchOptions, out: Path | None, options: CommandOptions, progress: Progress
 ) -> SearchOutput:
+    """Searches for the worst case, and writes the files into `out`, or else into the project's reports."""
     model, system = source.model, source.system
-    goal = objective_of(*model.quantity(options.maximize, system.scenario, "--maximize"))
+    objective = objective_of(*model.quantity(search_options.maximize, system.scenario, "--maximize"))
     out = out or layout.reports_folder(model.path.parent)
     with writing(out):  # before the work, which a bad folder would lose
         out.mkdir(parents=True, exist_ok=True)
-    runs = request.runs or (None if options.tail is None else TAIL_RUNS)
-    finding = find_worst(system, goal, options, plan_for(system, replace(request, runs=runs)), progress)
-    name = _name(source, options.maximize, request)
-    searched = SearchOutput(finding, out / f"{name}.witness.json", out / f"{name}.html")
+    runs = options.runs or (None if search_options.tail is None else TAIL_RUNS)
+    result = find_worst(system, objective, search_options, plan_for(system, replace(options, runs=runs)), progress)
+    name = _file_stem(source, search_options.maximize, options)
+    output = SearchOutput(result, out / f"{name}.witness.json", out / f"{name}.html")
     witness = Witness(
-        options.maximize, finding.best, system.scenario, list(request.set), request.duration, options.quantile,
-        fingerprint_of(system), finding.draws,
+        search_options.maximize, result.best, system.scenario, list(options.set), options.duration, search_options.quantile,
+        fingerprint_of(system), result.draws,
     )  # fmt: skip
-    write_atomically(searched.witness, witness_text(witness))
-    command = shlex.join(["rtsdsl", "search", str(model.path), *options.flags(), *request.flags()])
-    replay = shlex.join(["rtsdsl", "simulate", str(model.path), "--replay", str(searched.witness)])
+    write_atomically(output.witness, witness_text(witness))
+    command = shlex.join(["rtsdsl", "search", str(model.path), *search_options.flags(), *options.flags()])
+    replay = shlex.join(["rtsdsl", "simulate", str(model.path), "--replay", str(output.witness)])
     title = model.path.name + f", {system.scenario}" * (system.scenario != "baseline")
     provenance = Provenance(title, command, {str(path): sha256 for path, sha256 in model.files.items()})
-    write_atomically(searched.report, search_page(finding, provenance, replay, request.seed))
-    return searched
+    write_atomically(output.report, search_page(result, provenance, replay, options.seed))
+    return output
 
 
-def _name(source: ModelSource, maximize: str, request: CommandOptions) -> str:
-    """Searches of different things keep different files, so a hash stands for what a file's name cannot hold."""
+def _file_stem(source: ModelSource, maximize: str, options: CommandOptions) -> str:
+    """Names the files of a search. A hash stands for what a name cannot hold, so different searches keep apart."""
     scenario = [source.system.scenario] * (source.system.scenario != "baseline")
     asked = ".".join([*scenario, maximize.strip()])
     safe = re.sub(r"[^\w.]+", "-", asked).strip("-.").encode()[:80].decode(errors="ignore")
-    is_told = safe == asked and not request.set and request.duration is None
-    mark = "" if is_told else "-" + digest(repr((asked, list(request.set), request.duration)))[:6]
-    return f"{source.model.path.stem[:100]}.search.{safe}{mark}"
+    is_complete = safe == asked and not options.set and options.duration is None
+    hash_suffix = "" if is_complete else "-" + digest(repr((asked, list(options.set), options.duration)))[:6]
+    return f"{source.model.path.stem[:100]}.search.{safe}{hash_suffix}"

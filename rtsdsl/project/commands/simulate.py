@@ -1,4 +1,4 @@
-"""Runs a model for a summary, for files, or for its runs themselves."""
+"""Does the work of `simulate`, which runs a model for a summary and for trace files."""
 
 from __future__ import annotations
 
@@ -24,67 +24,75 @@ from rtsdsl.traces.writers import OutputFormat, RunEvents, output_format_named, 
 _Result = TypeVar("_Result")
 
 
-def plan_for(system: System, request: CommandOptions) -> Plan:
-    runs = request.runs or system.settings.runs or DEFAULT_RUNS
-    return Plan(runs, (system.duration,), request.seed, workers=request.jobs, cluster=request.cluster)
+def plan_for(system: System, options: CommandOptions) -> Plan:
+    """Plans the runs that the flags ask for, or else the model's settings."""
+    runs = options.runs or system.settings.runs or DEFAULT_RUNS
+    return Plan(runs, (system.duration,), options.seed, workers=options.jobs, cluster=options.cluster)
 
 
-def reduced_runs(
+def reduce_batches(
     system: System, plan: Plan, reduce: Callable[[Observation], _Result], progress: Progress
 ) -> Iterator[_Result]:
-    """What `reduce` makes of each batch of runs, less their warm-up."""
+    """Simulates the plan, and yields what `reduce` makes of each batch of runs after their warm-up."""
     warmup = system.settings.warmup
     return simulate_batches(system, plan, lambda batch: reduce(after_warmup(batch.observation, warmup)), progress)
 
 
 def simulate(
-    system: System, request: CommandOptions, out: Path | None, format: str, progress: Progress, plan: Plan | None = None
+    system: System, options: CommandOptions, out: Path | None, format: str, progress: Progress, plan: Plan | None = None
 ) -> Summary:
-    """With `out`, a file for each run. The files hold the warm-up too, as a recording would."""
-    target = output_format_named(format)
-    plan = plan or plan_for(system, request)
+    """Simulates and summarises the runs of `plan`, or else those that the options ask for.
+
+    With `out`, it also writes a file for each run. The files hold the warm-up too, as a recording would.
+    """
+    output_format = output_format_named(format)
+    plan = plan or plan_for(system, options)
 
     def summarise(runs: Observation) -> Summary:
         return summary_of(with_chains(runs, system.chains))
 
     if out is None:
-        return joined_summaries(reduced_runs(system, plan, summarise, progress))
-    if request.cluster is not None:
+        return joined_summaries(reduce_batches(system, plan, summarise, progress))
+    if options.cluster is not None:
         remedy = "leave out --cluster: a seed gives the same runs here as there"
         raise RtsdslError(f"--out needs whole runs, and a cluster returns only their summaries\n  {remedy}")
-    _make_room(out, plan.runs, target, progress)
+    _prepare_folder(out, plan.runs, output_format, progress)
 
     def write(batch: Batch) -> Summary:
         for index, end in enumerate(batch.observation.runs["end"].tolist()):
             number = batch.first_run + index + 1
-            path = out / _file_name(number, plan.runs, target)
-            if target.write:
-                target.write(path, RunEvents.of(batch.events[index], number, 0, end))
+            path = out / _file_name(number, plan.runs, output_format)
+            if output_format.write:
+                output_format.write(path, RunEvents.of(batch.events[index], number, 0, end))
             else:
                 write_jobs(path, batch.observation.of_runs(np.array([index])), number)
         return summarise(after_warmup(batch.observation, system.settings.warmup))
 
-    return joined_summaries(simulate_batches(system, replace(plan, with_events=bool(target.write)), write, progress))
+    return joined_summaries(
+        simulate_batches(system, replace(plan, with_events=bool(output_format.write)), write, progress)
+    )
 
 
-def _file_name(number: int, runs: int, target: OutputFormat) -> str:
-    return f"run{number:0{max(len(str(runs)), 2)}}{target.suffixes[0]}"
+def _file_name(number: int, runs: int, output_format: OutputFormat) -> str:
+    return f"run{number:0{max(len(str(runs)), 2)}}{output_format.suffixes[0]}"
 
 
-def _make_room(out: Path, runs: int, target: OutputFormat, progress: Progress) -> None:
-    """An earlier simulation's files may be replaced; a recording never."""
+def _prepare_folder(out: Path, runs: int, output_format: OutputFormat, progress: Progress) -> None:
+    """Makes the folder, and checks that the runs would replace only simulated files, never a recording."""
     with writing(out):
         out.mkdir(parents=True, exist_ok=True)
         others = 0
-        for path in out.glob(f"run*{target.suffixes[0]}"):
+        for path in out.glob(f"run*{output_format.suffixes[0]}"):
             number = path.stem.removeprefix("run")
             if not (
-                number.isdecimal() and 1 <= int(number) <= runs and path.name == _file_name(int(number), runs, target)
+                number.isdecimal()
+                and 1 <= int(number) <= runs
+                and path.name == _file_name(int(number), runs, output_format)
             ):
                 others += 1
                 continue
             with path.open("rb") as file:
-                if not target.is_own(file.read(1000)):
+                if not output_format.is_own(file.read(1000)):
                     cause = "is there already, and is not from a simulation"
                     raise RtsdslError(f"{printable(str(path))}: {cause}\n  choose another folder for --out")
     if others:
