@@ -9,7 +9,7 @@ import sys
 import pytest
 from support.paths import ROOT
 
-HEAVY = {"numba", "scipy", "duckdb"}
+HEAVY = {"numba", "scipy", "duckdb", "jinja2", "numpy"}
 
 
 def python(*arguments, cwd=ROOT, **environment):

@@ -53,14 +53,16 @@ def estimate(
 
 
 def _estimate_text(output: EstimateOutput) -> str:
-    from rtsdsl.report.wording import amount
+    from rtsdsl.report.wording import format_value
 
     if output.value is None or output.range is None:
         return "no data"
-    text = amount(output.value, output.is_time)
+    text = format_value(output.value, output.is_time)
     if output.interval is not None:
-        low, high, half = (amount(x, output.is_time) for x in (*output.interval, output.interval[1] - output.value))
+        low, high, half = (
+            format_value(x, output.is_time) for x in (*output.interval, output.interval[1] - output.value)
+        )
         text += f" ± {half}  ({output.confidence * 100:.10g}% interval: {low} to {high})"
-    least, most = (amount(x, output.is_time) for x in output.range)
+    least, most = (format_value(x, output.is_time) for x in output.range)
     deleted = f"less a warm-up of {format_time(output.warmup)}" if output.warmup else "with no warm-up"
     return f"{text}\nThe mean of {counted(output.runs, 'run')}, {deleted}. Single runs gave {least} to {most}."

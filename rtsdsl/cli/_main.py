@@ -88,9 +88,8 @@ def main() -> None:
     except MemoryError:
         _exit_with_error("rtsdsl: out of memory\n  take shorter runs, or fewer --jobs", _BAD_INPUT)
     except Exception:  # Python's own exit code would be 1, which reads as 'invalid'
-        _exit_with_error(
-            f"{traceback.format_exc()}rtsdsl: this is a fault in rtsdsl, not in your input", _INTERNAL_ERROR
-        )
+        message = f"{traceback.format_exc()}rtsdsl: this is a fault in rtsdsl, not in your input"
+        _exit_with_error(message, _INTERNAL_ERROR)
 
 
 def _exit_with_error(message: str, code: int) -> None:

@@ -1,4 +1,4 @@
-"""What a report was made from."""
+"""Defines what a report says of its own inputs, and of the project that it belongs to."""
 
 from __future__ import annotations
 
@@ -6,17 +6,24 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import TYPE_CHECKING
 
 from rtsdsl._version import VERSION
+
+if TYPE_CHECKING:
+    from rtsdsl.store import FileState
 
 
 @dataclass(frozen=True)
 class TraceEntry:
-    """`state` is pending, ingested, duplicate or rejected; `reason` says why, for all but the second."""
+    """This is a trace file as a report lists it. `reason` explains each state but `ingested`.
+
+    The fields are the keys of a trace in `status --json`.
+    """
 
     path: str
     scenario: str
-    state: str
+    state: FileState
     reason: str | None = None
     sha256: str | None = None
     runs: int = 0
@@ -24,14 +31,14 @@ class TraceEntry:
 
 @dataclass(frozen=True)
 class Provenance:
-    """Enough to make the report again."""
+    """A report's provenance names its command and its files, which is enough to make it again."""
 
     title: str
     command: str
-    # The SHA-256 of each file of the model, by path.
+    # This gives the SHA-256 of each file of the model, by its path.
     model_files: Mapping[str, str] = field(default_factory=dict)
     traces: Sequence[TraceEntry] = ()
-    # Of the project, not of one scenario: a folder that names no scenario, a rejected file.
+    # These concern the project and not one scenario, such as a rejected file or a folder that names no scenario.
     warnings: Sequence[str] = ()
     version: str = VERSION
     time: datetime = field(default_factory=lambda: datetime.now(UTC))
@@ -39,7 +46,7 @@ class Provenance:
     live: bool = False
 
     def place_of_run(self, scenario: str, run: int, runs: int) -> str:
-        """The file that holds one of a scenario's runs, counted from 0; or the run's number, if that is not known."""
+        """Names the file that holds a scenario's run, counted from 0, or the run's number if that is not known."""
         files = [file for file in self.traces if file.scenario == scenario and file.state == "ingested"]
         if sum(file.runs for file in files) == runs:
             for file in files:
@@ -49,13 +56,17 @@ class Provenance:
         return f"run {run + 1}"
 
 
+# A history has this in place of a verdict where the model or its simulation failed.
 ERROR = "error"
-STATES = ("ingested", "duplicate", "pending", "rejected")
+FILE_STATES: tuple[FileState, ...] = ("ingested", "duplicate", "pending", "rejected")
 
 
 @dataclass(frozen=True)
 class VerdictSummary:
-    """An entry of a model's history. For the verdict ERROR, `sentence` is the error."""
+    """This is an entry of a model's history. Where the verdict is `ERROR`, `sentence` is the error.
+
+    The names of the fields are part of the store's format.
+    """
 
     verdict: str
     robust: bool | None
@@ -64,19 +75,19 @@ class VerdictSummary:
     command: str = ""
     scenarios: Mapping[str, str] = field(default_factory=dict)
     runs: int = 0
-    # Of the traces that were left out.
+    # These tell of the traces that were left out.
     warnings: Sequence[str] = field(default_factory=list)
     time: datetime | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
 class ModelStatus:
-    """Of one model."""
+    """This tells where one model stands: its last verdict, whether that is current, and its history."""
 
     path: str
     page: str | None
-    last: VerdictSummary | None  # that is no error
-    # The model or the traces have changed since `last`.
+    last: VerdictSummary | None  # the latest entry that is no error
+    # It is stale if the model or the traces have changed since `last`.
     stale: bool
     error: str | None
     warnings: Sequence[str]
@@ -85,13 +96,15 @@ class ModelStatus:
 
 @dataclass(frozen=True)
 class ProjectStatus:
+    """This tells where a project stands: the status of each model, and the state of each trace file."""
+
     title: str
     models: Sequence[ModelStatus]
     traces: Sequence[TraceEntry]
 
     @property
     def counts(self) -> dict[str, Counter[str]]:
-        """The files of each scenario in each state."""
+        """This counts each scenario's files by their state."""
         counts: dict[str, Counter[str]] = {}
         for trace in self.traces:
             counts.setdefault(trace.scenario, Counter())[trace.state] += 1

@@ -1,4 +1,4 @@
-"""Results as JUnit XML, for a CI server: a suite for each scenario, and a case for each series and property."""
+"""Writes results as JUnit XML for a CI server: a suite for each scenario, and a case for each series and property."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from rtsdsl.validation.results import INCONCLUSIVE, INVALID, ScenarioResult, Sid
 
 
 def junit_xml(title: str, scenarios: Iterable[ScenarioResult], sides: SideNames, require_properties: bool) -> str:
-    """An inconclusive verdict is an error, not a skip, so that too little data cannot pass."""
+    """Returns the XML. An inconclusive verdict is an error and not a skip, so that too little data cannot pass."""
     root = ElementTree.Element("testsuites", name=printable(title))
     for scenario in scenarios:
         suite = ElementTree.SubElement(root, "testsuite", name=printable(scenario.name))
@@ -21,14 +21,14 @@ def junit_xml(title: str, scenarios: Iterable[ScenarioResult], sides: SideNames,
                 ElementTree.SubElement(case, kind, message=printable(message)).text = printable(message)
         if scenario.warnings:
             ElementTree.SubElement(suite, "system-out").text = "\n".join(map(printable, scenario.warnings))
-        _count(suite)
-    _count(root)
+        _set_counts(suite)
+    _set_counts(root)
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode", xml_declaration=True) + "\n"
 
 
 def _cases(scenario: ScenarioResult, sides: SideNames, require_properties: bool) -> list[tuple[str, str, str]]:
-    """Each as its name, how it did not pass, and why."""
+    """Returns each case as its name, the tag that says how it did not pass (empty if it did), and a message."""
     if not scenario.has_traces:
         return [("verdict", "skipped", scenario.doubts[0])]
     kind = {INVALID: "failure", INCONCLUSIVE: "error"}.get(scenario.verdict, "")
@@ -46,6 +46,6 @@ def _cases(scenario: ScenarioResult, sides: SideNames, require_properties: bool)
     return cases
 
 
-def _count(element: ElementTree.Element) -> None:
+def _set_counts(element: ElementTree.Element) -> None:
     for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
         element.set(attribute, str(len(element.findall(f".//{tag}"))))

@@ -1,7 +1,10 @@
-"""Keeps a project's traces, each read once, and its past verdicts, in a DuckDB file. `Store` does all of it."""
+"""Keeps a project's traces, each read once, and its past verdicts, in a DuckDB file.
 
-from rtsdsl.store._files import stamp
-from rtsdsl.store._ingest import Hold
-from rtsdsl.store._store import Store, TraceFile
+It offers `Store`, which does all of that, and lists each file of a folder of traces as a `TraceFile` in a `FileState`.
+A `Hold` keeps a file from being read yet, and `stamp` tells whether a file has changed.
+"""
 
-__all__ = ["Hold", "Store", "TraceFile", "stamp"]
+from rtsdsl.store._files import FileState, Hold, TraceFile, stamp
+from rtsdsl.store._store import Store
+
+__all__ = ["FileState", "Hold", "Store", "TraceFile", "stamp"]

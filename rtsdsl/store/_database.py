@@ -1,16 +1,18 @@
-"""Short connections to the store's file, which is made, checked and migrated on the way."""
+"""Opens short connections to the store's file, which is made, checked and migrated on the way."""
 
 from __future__ import annotations
 
+import json
 import os
 import random
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
@@ -20,8 +22,8 @@ from rtsdsl.store import _schema
 
 Connection = duckdb.DuckDBPyConnection
 
-# Seconds. Another process holds the store for as long as it takes to insert one large trace.
-PATIENCE = 300.0
+# Both are in seconds. Another process holds the store for as long as it takes to insert one large trace.
+LOCK_TIMEOUT = 300.0
 _NOTE_AFTER = 2.0
 
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
@@ -33,21 +35,22 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     # Each thread holds row groups of its own, which must fit the limit.
     "threads": min(4, os.cpu_count() or 1),
 }
-_LOCKED = ("could not set lock", "conflicting lock", "used by another process", "already open in")
+_LOCK_MESSAGES = ("could not set lock", "conflicting lock", "used by another process", "already open in")
 
 # The threads of one process share one database, which cannot be open for reading and for writing at once.
 _IN_USE = threading.RLock()
 
 
 class Database:
-    """The file. Nothing else may open it: closing any other handle would drop this process's lock."""
+    """This guards the store's file. Nothing else may open it: closing any other handle drops this process's lock."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
 
     @contextmanager
     def reading(self, progress: Progress = SILENT) -> Iterator[Connection]:
-        with self._using():
+        """Opens the store for reading, after migrating it if its format is older."""
+        with self._guarded():
             with self._connect(read_only=True, progress=progress) as connection:
                 if self._format(connection) == len(_schema.MIGRATIONS):
                     yield connection
@@ -57,8 +60,8 @@ class Database:
 
     @contextmanager
     def writing(self, progress: Progress = SILENT) -> Iterator[Connection]:
-        """One transaction."""
-        with self._using():
+        """Opens the store for one transaction, which is committed unless the block raises an exception."""
+        with self._guarded():
             # Opening a file for writing may change it, so a foreign or newer one is turned away before that.
             with self._connect(read_only=True, progress=progress) as connection:
                 self._format(connection)
@@ -70,12 +73,12 @@ class Database:
 
     def ensure(self) -> None:
         """Makes the store if there is none."""
-        with self._using():
+        with self._guarded():
             pass
 
     def compact(self, progress: Progress = SILENT) -> None:
         """Replaces the file by a copy, since DuckDB reuses the room of deleted rows but does not give it back."""
-        with self._using(), self._draft() as draft:
+        with self._guarded(), self._temporary_file() as draft:
             with self.reading(progress) as connection:  # keeps writers out
                 if self.path.with_name(f"{self.path.name}.wal").exists():
                     return  # a writer was killed just now; its log fits this file alone
@@ -83,13 +86,14 @@ class Database:
                 literal = str(draft).replace("'", "''")
                 connection.execute(f"ATTACH '{literal}' AS draft (READ_WRITE)")
                 connection.execute(f'COPY FROM DATABASE "{name}" TO draft; CHECKPOINT draft; DETACH draft')
-                _own_like(draft, self.path)
+                _copy_owner_and_mode(draft, self.path)
                 if sys.platform != "win32":
                     draft.replace(self.path)
                     return
             draft.replace(self.path)  # Windows refuses while any process has the file open
 
-    def failure(self, error: Exception) -> StoreError:
+    def store_error(self, error: Exception) -> StoreError:
+        """Turns an error of DuckDB or the file system into one with a cause and a remedy."""
         cause = (error.strerror if isinstance(error, OSError) else None) or str(error).split("\n")[0]
         if any(sign in cause.lower() for sign in ("space left", "quota", "too large", "not enough space")):
             return self._error(f"the store cannot be written ({cause})", "free some disk space; nothing is lost")
@@ -103,25 +107,26 @@ class Database:
         )
 
     @contextmanager
-    def _using(self) -> Iterator[None]:
+    def _guarded(self) -> Iterator[None]:
+        """Keeps other threads out, makes the store if there is none, and turns errors into `StoreError`."""
         with _IN_USE:
             try:
                 if not self.path.exists():
                     self._create()
                 yield
             except (duckdb.Error, OSError) as error:
-                raise self.failure(error) from error
+                raise self.store_error(error) from error
 
     @contextmanager
-    def _draft(self) -> Iterator[Path]:
+    def _temporary_file(self) -> Iterator[Path]:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".new-", dir=self.path.parent) as folder:
             yield Path(folder, "store.duckdb")
 
     def _create(self) -> None:
-        """Under another name first, so that a kill leaves no half-made store."""
-        with self._draft() as draft:
-            with _opened(draft, read_only=False) as connection:
+        """Makes the store under another name first, so that a kill leaves no half-made one."""
+        with self._temporary_file() as draft:
+            with _open(draft, read_only=False) as connection:
                 _migrate(connection, 0)
                 connection.execute("CHECKPOINT")
             try:
@@ -131,20 +136,21 @@ class Database:
                     draft.rename(self.path)
 
     def _connect(self, read_only: bool, progress: Progress) -> Connection:
+        """Opens the file, and waits while another process has it locked."""
         began, noted, pause = time.monotonic(), False, 0.01
         while True:
             try:
                 inode = self.path.stat().st_ino
-                connection = _opened(self.path, read_only)
+                connection = _open(self.path, read_only)
                 if self.path.stat().st_ino == inode:
                     return connection
                 connection.close()  # `compact` replaced the file meanwhile
                 continue
             except duckdb.IOException as error:
-                if not any(sign in str(error).lower() for sign in _LOCKED):
+                if not any(sign in str(error).lower() for sign in _LOCK_MESSAGES):
                     raise
                 waited = time.monotonic() - began
-                if waited > PATIENCE:
+                if waited > LOCK_TIMEOUT:
                     raise self._error("another process keeps the store open", f"close it: {error}") from None
             if waited > _NOTE_AFTER and not noted:
                 progress.note("Waiting for another process that has the store open")
@@ -159,13 +165,13 @@ class Database:
                 raise self._error(cause, "upgrade rtsdsl; the store is left as it is")
             case [(int(format),)] if format > 0:
                 return format
-        raise self.failure(ValueError("it states no format"))
+        raise self.store_error(ValueError("it states no format"))
 
     def _error(self, cause: str, remedy: str) -> StoreError:
         return StoreError(f"{printable(str(self.path))}: {printable(cause)}\n  {printable(remedy)}")
 
 
-def _opened(path: Path, read_only: bool) -> Connection:
+def _open(path: Path, read_only: bool) -> Connection:
     try:
         str(path).encode()
     except UnicodeEncodeError:
@@ -176,9 +182,9 @@ def _opened(path: Path, read_only: bool) -> Connection:
     return connection
 
 
-def _own_like(path: Path, model: Path) -> None:
+def _copy_owner_and_mode(path: Path, original: Path) -> None:
     """Root may compact the store of a daemon that runs as another user."""
-    status = model.stat()
+    status = original.stat()
     with suppress(OSError):
         path.chmod(status.st_mode)
         if sys.platform != "win32":
@@ -186,10 +192,20 @@ def _own_like(path: Path, model: Path) -> None:
 
 
 def _migrate(connection: Connection, format: int) -> None:
-    """All steps or none."""
+    """Brings the store from `format` to the current one, by all steps or none."""
     if format < len(_schema.MIGRATIONS):
         connection.begin()
         for step in _schema.MIGRATIONS[format:]:
             connection.execute(step)
         connection.execute(f"UPDATE rtsdsl SET format = {len(_schema.MIGRATIONS)}")
         connection.commit()
+
+
+def insert_text_rows(connection: Connection, table: str, rows: Sequence[Sequence[Any]]) -> None:
+    """Adds rows that hold text. They travel as one JSON value, since a statement a row takes milliseconds."""
+    if rows:
+        columns = connection.execute(f"SELECT * FROM {table} LIMIT 0").description
+        structure = json.dumps([{str(index): str(column[1]) for index, column in enumerate(columns)}])
+        document = json.dumps([dict(enumerate(row)) for row in rows])
+        source = f"SELECT unnest(from_json_strict(?, '{structure}')) AS record"
+        connection.execute(f"INSERT INTO {table} SELECT record.* FROM ({source})", [document])

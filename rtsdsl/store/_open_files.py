@@ -9,10 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 
 
-def writers(paths: list[Path]) -> dict[Path, int]:
-    """A process id for each such file. Only Linux tells, and only of the processes that this user may look at."""
+def writing_processes(paths: list[Path]) -> dict[Path, int]:
+    """Returns the id of a process for each of the files that one has open for writing.
+
+    Only Linux tells, and only of the processes that this user may look at.
+    """
     opened = dict(_open_for_writing()) if paths else {}
-    # Names first, since resolving thousands of paths takes longer than the search.
+    # Names are compared first, since resolving thousands of paths takes longer than the search.
     names = {os.path.basename(target) for target in opened}
     likely = (path for path in paths if path.name in names or path.is_symlink())
     return {path: process for path in likely if (process := opened.get(os.path.realpath(path)))}

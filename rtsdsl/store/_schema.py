@@ -1,4 +1,4 @@
-"""The store's format, as the steps that lead to it. docs/store.md describes the tables.
+"""Defines the store's format, as the migration steps that lead to it. docs/store.md describes the tables.
 
 A released step is never edited. A change is a new step, and a new fixture in tests/store/fixtures.
 """

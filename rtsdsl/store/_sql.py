@@ -1,4 +1,4 @@
-"""A user's own query on the store, which can change nothing and reach no other file."""
+"""Runs a user's own SQL on the store, so that it can change nothing and reach no other file."""
 
 from __future__ import annotations
 
@@ -14,18 +14,18 @@ from rtsdsl.store._files import as_unicode
 # The rows are fetched before any is shown, so that a pager does not keep the store locked.
 MOST_ROWS = 1_000_000
 
-_AS_THEY_ARE = ("boolean", "double", "float", "varchar")
+_UNCAST_TYPES = ("boolean", "double", "float", "varchar")
 
 
 @dataclass(frozen=True)
-class Selection:
-    """Cells are numbers, truth values, text or None."""
+class SqlResult:
+    """A query gives named columns, and rows whose cells are numbers, truth values, text or None."""
 
     columns: list[str]
     rows: list[tuple[Any, ...]]
 
 
-def select(connection: Connection, query: str) -> Selection:
+def select(connection: Connection, query: str) -> SqlResult:
     connection.execute("SET enable_external_access = false")
     try:
         statements = connection.extract_statements(as_unicode(query))
@@ -39,10 +39,10 @@ def select(connection: Connection, query: str) -> Selection:
         raise RtsdslError(f"sql: {cause}\n  SHOW TABLES lists the tables, and DESCRIBE jobs the columns") from None
     if len(rows) > MOST_ROWS:
         raise RtsdslError(f"sql: the result has more than {MOST_ROWS:,} rows\n  add a LIMIT, or aggregate")
-    return Selection(relation.columns, rows)
+    return SqlResult(relation.columns, rows)
 
 
 def _cast(type: str) -> str:
-    if type in _AS_THEY_ARE or type.endswith(("integer", "tinyint", "smallint", "bigint", "hugeint")):
+    if type in _UNCAST_TYPES or type.endswith(("integer", "tinyint", "smallint", "bigint", "hugeint")):
         return ""
     return "::DOUBLE" if type == "decimal" else "::VARCHAR"

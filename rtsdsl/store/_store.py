@@ -1,4 +1,7 @@
-"""A project's store: its traces, each parsed once, and the history of its verdicts."""
+"""Defines `Store`, through which all of the store is used.
+
+Its methods import the code for traces late, since `sql` and `prune` need none of it.
+"""
 
 from __future__ import annotations
 
@@ -7,23 +10,22 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtsdsl.base.errors import StoreError, printable
 from rtsdsl.base.progress import SILENT, Progress
-from rtsdsl.observation import Observation
-from rtsdsl.store import _contents, _pruning, _sql
+from rtsdsl.store import _pruning, _sql
 from rtsdsl.store._database import Database
-from rtsdsl.store._files import TraceFile, as_text, as_unicode
-from rtsdsl.store._ingest import Hold, Ingest
+from rtsdsl.store._files import Hold, TraceFile, as_text, as_unicode
 from rtsdsl.traces.options import DEFAULT_OPTIONS, ReadOptions
-from rtsdsl.traces.reading import with_project_file
 
-__all__ = ["PastVerdict", "Store", "TraceFile"]
+if TYPE_CHECKING:
+    from rtsdsl.observation import Observation
 
 
 @dataclass(frozen=True)
 class PastVerdict:
-    """One entry of a model's history."""
+    """This is one entry of a model's history. `details` is JSON, which the store does not interpret."""
 
     time: datetime  # in UTC
     verdict: str  # or "error"
@@ -32,7 +34,10 @@ class PastVerdict:
 
 
 class Store:
-    """The DuckDB file at `path`, made on first use. It is open only during a call, so processes can share it."""
+    """A store is the DuckDB file at `path`, which is made on first use.
+
+    The file is open only during a call, so processes can share it. A failure raises `StoreError`.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -51,37 +56,47 @@ class Store:
 
         A folder that does not exist has no files. A file stays pending while it is open for writing or on `hold`.
         """
+        from rtsdsl.store._sync import FolderSync
+        from rtsdsl.traces.reading import with_project_file
+
         options = with_project_file(traces, options)
-        return Ingest(self._database, traces, self._key(traces), options, progress).run(hold)
+        return FolderSync(self._database, traces, self._key(traces), options, progress).run(hold)
 
     def survey(self, traces: Path, progress: Progress = SILENT) -> list[TraceFile]:
         """Lists the files as `sync` does, but reads none and writes nothing."""
-        return Ingest(self._database, traces, self._key(traces), DEFAULT_OPTIONS, progress).survey()
+        from rtsdsl.store._sync import FolderSync
+
+        return FolderSync(self._database, traces, self._key(traces), DEFAULT_OPTIONS, progress).survey()
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """For a series of reads, which then see one state of the store and open it once. Nothing inside may write."""
+        """Keeps the store open, so that a series of reads sees one state of it. Nothing inside may write."""
         with self._database.reading() if self.path.exists() else nullcontext():
             yield
 
     def load(self, files: Sequence[TraceFile]) -> Observation:
-        """The runs of files that `sync` listed. Equal contents count once; rejected and pending files not at all."""
+        """Returns the runs of files that `sync` listed.
+
+        Equal contents count once, and rejected and pending files not at all.
+        """
+        from rtsdsl.store._trace_rows import load_observation
+
         numbers = [file.trace for file in files if file.trace is not None]
         traces = list(dict.fromkeys(numbers))
         with self._database.reading() as connection:
-            observation = _contents.observation(connection, traces, duplicates=len(numbers) - len(traces))
+            observation = load_observation(connection, traces, duplicates=len(numbers) - len(traces))
         if observation is None:
             raise StoreError(f"{printable(str(self.path))}: a trace was replaced or removed meanwhile\n  try again")
         return observation
 
     def record_verdict(self, model: Path, verdict: str, robust: bool | None, details: str) -> None:
-        """Adds to a model's history."""
+        """Adds an entry to a model's history."""
         with self._database.writing() as connection:
             statement = "INSERT INTO verdicts SELECT coalesce(max(number), 0) + 1, ?, ?, ?, ?, ? FROM verdicts"
             connection.execute(statement, [_now(), self._key(model), verdict, robust, as_unicode(details)])
 
     def history(self, model: Path, most: int = 30) -> list[PastVerdict]:
-        """A model's latest entries, oldest first. The last that is no error is always among them."""
+        """Returns a model's latest entries, oldest first. The last that is no error is always among them."""
         if not self.path.exists():
             return []
         query = """
@@ -94,22 +109,25 @@ class Store:
             rows = connection.execute(query, [self._key(model), most]).fetchall()
         return [PastVerdict(time.replace(tzinfo=UTC), *rest) for time, *rest in rows]
 
-    def select(self, query: str, progress: Progress = SILENT) -> _sql.Selection:
-        """The result of a user's SQL."""
+    def select(self, query: str, progress: Progress = SILENT) -> _sql.SqlResult:
+        """Runs a user's SQL, which must be one statement that only reads."""
         with self._database.reading(progress) as connection:
             return _sql.select(connection, query)
 
-    def prune(self, age: timedelta, traces: Path, progress: Progress = SILENT) -> _pruning.Pruned:
-        """Drops what is older and not needed for a verdict on `traces`, and gives the room back to the disk."""
+    def prune(self, age: timedelta, traces: Path, progress: Progress = SILENT) -> _pruning.PruneResult:
+        """Drops what is older than `age` and not needed for a verdict on `traces`, and shrinks the file."""
         size, before = self.path.stat().st_size, _now() - age
         with self._database.writing(progress) as connection:
-            verdicts = _pruning.drop_verdicts(connection, before)
-            dropped = _pruning.drop_traces(connection, before, self._key(traces))
+            verdicts = _pruning.drop_old_verdicts(connection, before)
+            dropped = _pruning.drop_old_traces(connection, before, self._key(traces))
         self._database.compact(progress)
-        return _pruning.Pruned(verdicts, dropped, size, self.path.stat().st_size)
+        return _pruning.PruneResult(verdicts, dropped, size, self.path.stat().st_size)
 
     def _key(self, path: Path) -> str:
-        """Relative to the project where it lies inside, so that the project can move. A link keeps its own name."""
+        """Spells a path as the store keeps it: relative if it lies inside the project, so that the project can move.
+
+        A link keeps its own name.
+        """
         real = path.resolve() if path.name in ("", "..") else path.parent.resolve() / path.name
         return as_text((real.relative_to(self._project) if real.is_relative_to(self._project) else real).as_posix())
 

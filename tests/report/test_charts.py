@@ -4,10 +4,10 @@ from scipy.stats import ks_2samp
 
 from rtsdsl.inspection import time_series_of
 from rtsdsl.observation import RUN, Observation, Rows
-from rtsdsl.report.html.charts._distributions import Gap, Names, histogram, largest_gap
-from rtsdsl.report.html.charts._geometry import Axis, Chart, axis, stairs
-from rtsdsl.report.wording import amount
-from rtsdsl.report.wording._figures import change, exact_time, share
+from rtsdsl.report.html.charts._distributions import CurveGap, SideLabels, histogram_chart, largest_gap
+from rtsdsl.report.html.charts._geometry import Axis, Chart, rounded_axis, stairs
+from rtsdsl.report.wording import format_value
+from rtsdsl.report.wording._figures import format_change, format_exact_ms, format_percent
 from rtsdsl.statistics.two_sample import ks_distance
 from rtsdsl.validation.measures._samples import describe, sample_of
 from rtsdsl.validation.results import Distribution
@@ -24,7 +24,7 @@ from rtsdsl.validation.results import Distribution
     ],
 )
 def test_ticks_are_round_and_tell_each_other_apart(low, high, unit, ticks):
-    assert " ".join(text for _, text in axis(low, high, unit).ticks) == ticks
+    assert " ".join(text for _, text in rounded_axis(low, high, unit).ticks) == ticks
 
 
 def test_a_line_is_drawn_from_the_top_left_in_the_fewest_moves():
@@ -34,7 +34,7 @@ def test_a_line_is_drawn_from_the_top_left_in_the_fewest_moves():
 
 
 def test_the_gap_lies_at_the_edge_of_the_band():
-    assert largest_gap(np.array([1.0, 2]), np.array([2.0, 5, 6, 7]), 1) == Gap(3, 0.25, 1)
+    assert largest_gap(np.array([1.0, 2]), np.array([2.0, 5, 6, 7]), 1) == CurveGap(3, 0.25, 1)
 
 
 def test_the_gap_drawn_is_the_distance_tested():
@@ -52,7 +52,7 @@ def rows_of(values):
 
 def test_a_histogram_has_nothing_between_two_modes():
     side = describe(sample_of(rows_of([1000, 1000, 1000, 9000]), 100))
-    chart = histogram(Distribution("a", "response", True, None, side), Names("model", "target"))
+    chart = histogram_chart(Distribution("a", "response", True, None, side), SideLabels("model", "target"))
     # The axis ends at 81%: bars of 75% and 25%.
     assert chart.paths == [("area target", "M37 1000v-926h26v926h874v-309h26v309z")]
 
@@ -60,13 +60,18 @@ def test_a_histogram_has_nothing_between_two_modes():
 def test_a_long_run_is_thinned_and_keeps_its_spikes():
     values = np.ones(100_000)
     values[[777, 55_555]] = 9, 5
-    course = time_series_of(Observation(np.zeros(1, RUN), {}), rows_of(values))
-    assert len(course.values) <= 260
-    assert course.times[course.values > 1].tolist() == [777, 55_555]
+    series = time_series_of(Observation(np.zeros(1, RUN), {}), rows_of(values))
+    assert len(series.values) <= 260
+    assert series.times[series.values > 1].tolist() == [777, 55_555]
 
 
 def test_figures_do_not_round_to_all_or_nothing():
-    assert [share(x) for x in (0, 1e-5, 0.125, 0.99999, 1)] == ["0%", "<0.1%", "12.5%", ">99.9%", "100%"]
-    assert float(amount(0.999996)) < 1
-    assert [change(4, 5), change(4, 4), change(0, 2000), change(None, 1)] == ["▲ +25.0%", "±0%", "▲ +2us", "–"]
-    assert [exact_time(x) for x in (301_000_760, 10**9)] == ["301.00076ms", "1000ms"]
+    assert [format_percent(x) for x in (0, 1e-5, 0.125, 0.99999, 1)] == ["0%", "<0.1%", "12.5%", ">99.9%", "100%"]
+    assert float(format_value(0.999996)) < 1
+    assert [format_change(4, 5), format_change(4, 4), format_change(0, 2000), format_change(None, 1)] == [
+        "▲ +25.0%",
+        "±0%",
+        "▲ +2us",
+        "–",
+    ]
+    assert [format_exact_ms(x) for x in (301_000_760, 10**9)] == ["301.00076ms", "1000ms"]

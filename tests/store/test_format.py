@@ -98,7 +98,7 @@ def test_store_held_by_another_process(tmp_path, monkeypatch):
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         holder.stdout.readline()
         with monkeypatch.context() as patch, pytest.raises(StoreError, match="another process"):
-            patch.setattr(_database, "PATIENCE", 0)
+            patch.setattr(_database, "LOCK_TIMEOUT", 0)
             store.history(tmp_path / "m.rts")
 
         class LetsGo(Progress):

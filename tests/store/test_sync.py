@@ -13,9 +13,9 @@ from traces.tables import plain
 
 from rtsdsl.base.errors import StoreError
 from rtsdsl.observation import TABLES
-from rtsdsl.store import Store, _contents, _files, _ingest, _staging
+from rtsdsl.store import Store, _files, _staging, _sync, _trace_rows, _traces
+from rtsdsl.traces import reading
 from rtsdsl.traces.files import _source
-from rtsdsl.traces.formats import _registry
 from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.reading import read_traces
 
@@ -36,9 +36,9 @@ def traces(tmp_path):
 def calls(monkeypatch):
     """The names of the files that were opened, and of those that were parsed."""
     seen = {"opened": [], "parsed": []}
-    opened, decode = _ingest.opened, _registry.decode
-    monkeypatch.setattr(_ingest, "opened", lambda path, *rest: seen["opened"].append(path.name) or opened(path, *rest))
-    monkeypatch.setattr(_registry, "decode", lambda s, *rest: seen["parsed"].append(s.path.name) or decode(s, *rest))
+    opened, decode = _sync.opened, reading.decode
+    monkeypatch.setattr(_sync, "opened", lambda path, *rest: seen["opened"].append(path.name) or opened(path, *rest))
+    monkeypatch.setattr(reading, "decode", lambda s, *rest: seen["parsed"].append(s.path.name) or decode(s, *rest))
     monkeypatch.setattr(_files, "is_fresh", lambda status: False)
     return seen
 
@@ -65,7 +65,7 @@ def test_load_equals_reading_the_files(store, traces, monkeypatch):
     shutil.copy(ROOT / "examples/arm/traces/slow_logger/run01.csv.gz", traces)
     shutil.copy(ROOT / "examples/linux-fifo/traces/baseline/jobs.csv.gz", traces)
     monkeypatch.setattr(_staging, "MOST_CELLS", 500)
-    monkeypatch.setattr(_ingest, "ROWS_A_COMMIT", 1000)
+    monkeypatch.setattr(_sync, "ROWS_PER_COMMIT", 1000)
     expected, files = read_traces([traces]), store.sync(traces)
     chosen = read_traces([files[4].path, files[0].path])
     shutil.rmtree(traces)
@@ -129,7 +129,7 @@ def test_other_options_or_a_new_reader_read_again(store, traces, monkeypatch, ca
     assert responses(store, traces, ReadOptions("ns")) == [2]
     assert responses(store, traces, ReadOptions("us")) == [2000]
     assert len(calls["parsed"]) == 3
-    for module in (_ingest, _contents):
+    for module in (_sync, _traces, _trace_rows):
         monkeypatch.setattr(module, "READER_VERSION", 1000)
     assert responses(store, traces, ReadOptions("us")) == [2000]
     assert sql(store, "SELECT reader FROM traces") == [(1000,)]
@@ -180,9 +180,9 @@ def test_fault_late_in_a_file_leaves_none_of_its_rows(store, traces, monkeypatch
 
 
 def test_file_that_grows_while_it_is_read_is_pending(store, traces, monkeypatch):
-    path, decode = put(traces / "a.csv", 1), _registry.decode
+    path, decode = put(traces / "a.csv", 1), reading.decode
     with monkeypatch.context() as patch:
-        patch.setattr(_registry, "decode", lambda *arguments: put(path, "1\na,2") and decode(*arguments))
+        patch.setattr(reading, "decode", lambda *arguments: put(path, "1\na,2") and decode(*arguments))
         assert [file.state for file in store.sync(traces)] == ["pending"]
     assert responses(store, traces) == [1, 2]
 
@@ -208,7 +208,7 @@ def test_failure_in_the_middle_of_an_insert_leaves_nothing(store, traces, monkey
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(StoreError, match="free some disk space"):
-        patch.setattr(_files, "record", full)
+        patch.setattr(_files, "replace_rows", full)
         store.sync(traces)
     assert sql(store, "SELECT count(*) FROM raw.jobs UNION ALL SELECT count(*) FROM traces") == [(0,), (0,)]
     assert responses(store, traces) == [1]
@@ -217,7 +217,7 @@ def test_failure_in_the_middle_of_an_insert_leaves_nothing(store, traces, monkey
 def test_processes_that_sync_at_once_ingest_each_trace_once(store, traces):
     for number in range(20):
         put(traces / f"{number:02}.csv", number)
-    code = "import sys, pathlib as p, rtsdsl.store._store as s; s.Store(p.Path(sys.argv[1])).sync(p.Path(sys.argv[2]))"
+    code = "import sys, pathlib as p, rtsdsl.store as s; s.Store(p.Path(sys.argv[1])).sync(p.Path(sys.argv[2]))"
     processes = [subprocess.Popen([sys.executable, "-c", code, store.path, traces]) for _ in range(3)]
     assert [process.wait() for process in processes] == [0, 0, 0]
     assert sql(store, "SELECT response FROM jobs ORDER BY 1") == [(number,) for number in range(20)]

@@ -99,7 +99,7 @@ def estimate_model(
     confidence, precision = _confidence(estimate_options), _precision(estimate_options, query)
     plan = replace(plan_for(system, options), with_relations=needs_relations(query))
 
-    def reduced(plan: Plan, reduce: Callable[[Observation], _Result]) -> list[_Result]:
+    def simulate_and_reduce(plan: Plan, reduce: Callable[[Observation], _Result]) -> list[_Result]:
         return list(simulate_batches(system, plan, lambda batch: reduce(batch.observation), progress))
 
     def pilot() -> Reals:

@@ -15,7 +15,7 @@ from rtsdsl.language.model import Type
 from rtsdsl.prediction.search import Witness, check_model, checked_script, objective_of, parse_witness
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.sources import ModelSource
-from rtsdsl.report.wording import exact_amount
+from rtsdsl.report.wording import format_exact
 from rtsdsl.simulation import Plan
 
 _LARGEST_WITNESS = 64 * 2**20
@@ -45,7 +45,7 @@ def prepare_replay(
     with announcing_compilation(progress):
         script = checked_script(witness, system, objective, str(path))
     progress.note(
-        f"The witness replays: {witness.maximize} is {exact_amount(witness.value, objective.type is Type.TIME)}."
+        f"The witness replays: {witness.maximize} is {format_exact(witness.value, objective.type is Type.TIME)}."
     )
     return ModelSource(model, system), Plan(1, (system.duration,), script=script)
 

@@ -51,8 +51,8 @@ def search_model(
     name = _file_stem(source, search_options.maximize, options)
     output = SearchOutput(result, out / f"{name}.witness.json", out / f"{name}.html")
     witness = Witness(
-        search_options.maximize, result.best, system.scenario, list(options.set), options.duration, search_options.quantile,
-        fingerprint_of(system), result.draws,
+        search_options.maximize, result.best, system.scenario, list(options.set), options.duration,
+        search_options.quantile, fingerprint_of(system), result.draws,
     )  # fmt: skip
     write_atomically(output.witness, witness_text(witness))
     command = shlex.join(["rtsdsl", "search", str(model.path), *search_options.flags(), *options.flags()])

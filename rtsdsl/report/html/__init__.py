@@ -1,4 +1,4 @@
-"""Results as HTML pages, from the templates in `reports/`. Each page is one file that needs no other."""
+"""Renders results as HTML pages, from the templates in `reports/`. Each page is one file that needs no other."""
 
 from rtsdsl.report.html._index_page import index_page
 from rtsdsl.report.html._rendering import is_page, marked_stale

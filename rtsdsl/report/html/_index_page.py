@@ -1,16 +1,16 @@
-"""A whole project at a glance: as its index page, and as what `status` prints."""
+"""Renders the page that shows a whole project at a glance."""
 
 from __future__ import annotations
 
 from urllib.parse import quote
 
-from rtsdsl.report.context import STATES, ProjectStatus
+from rtsdsl.report.context import FILE_STATES, ProjectStatus
 from rtsdsl.report.html._rendering import render
 
 
-def index_page(overview: ProjectStatus, live: bool) -> str:
-    """It holds no time of its own, so that it changes only when the project does."""
-    return render("index.html", overview=overview, states=STATES, live=live, link=_link)
+def index_page(status: ProjectStatus, live: bool) -> str:
+    """Renders a project's index. It holds no time of its own, so that it changes only when the project does."""
+    return render("index.html", status=status, states=FILE_STATES, live=live, link=_link)
 
 
 def _link(name: str) -> str:

@@ -1,4 +1,4 @@
-"""A scenario's results, gathered by task, queue and semaphore."""
+"""Groups a scenario's results into panels, one for each subject, and chooses which of them get charts."""
 
 from __future__ import annotations
 
@@ -7,22 +7,23 @@ from dataclasses import dataclass, field
 
 from rtsdsl.base.phrases import counted
 from rtsdsl.report.context import Provenance
-from rtsdsl.report.html.charts._distributions import Names, cumulative, histogram
+from rtsdsl.report.html.charts._distributions import SideLabels, cumulative_chart, histogram_chart
 from rtsdsl.report.html.charts._geometry import Chart
-from rtsdsl.report.html.charts._over_time import over_time, timeline_chart
-from rtsdsl.report.wording._figures import change, exact_time, metric_in_words
+from rtsdsl.report.html.charts._over_time import time_series_chart, timeline_chart
+from rtsdsl.report.wording._figures import format_change, format_exact_ms, metric_in_words
 from rtsdsl.validation.results import DETECTABLE, Comparison, Distribution, ScenarioResult
 
 # These are drawn even where they agree.
 _ALWAYS_DRAWN = ("response", "execution", "wait", "length", "timeouts", "latency", "age", "")
-# Panels with statistics, with charts and with timelines on one page, which bounds its size.
-# Those that differ come first.
+# To bound a page's size, only so many panels have statistics, charts and timelines. Those that differ come first.
 _MOST_TABULATED, _MOST_DRAWN, _MOST_TIMELINES = 500, 200, 48
 _MOST_OPEN = 2
 
 
 @dataclass
-class Series:
+class PanelSeries:
+    """This holds what a panel shows of one series: its comparisons, its distribution and its charts."""
+
     subject: str
     metric: str
     comparisons: list[Comparison] = field(default_factory=list)
@@ -38,24 +39,26 @@ class Series:
         return any(each.differs for each in self.comparisons)
 
     @property
-    def is_weak(self) -> bool:
-        """With so few runs, finding no difference is not agreement."""
+    def is_underpowered(self) -> bool:
+        """There are so few runs that finding no difference is not agreement."""
         return all((each.detectable or 1) > DETECTABLE for each in self.comparisons)
 
     @property
-    def clearest(self) -> Comparison:
-        """The comparison that says most: one that differs, then one of the whole curve, then the widest gap."""
+    def key_comparison(self) -> Comparison:
+        """This one says most: one that differs, then one of the whole curve, then that of the greatest distance."""
         return max(self.comparisons, key=lambda c: (c.differs, c.statistic != "tail", c.distance))
 
     @property
     def change(self) -> str:
-        return change_of(self.clearest)
+        return change_in_words(self.key_comparison)
 
 
 @dataclass
 class Panel:
+    """A panel is the folding section of a page that shows all series of one subject, such as a task or a queue."""
+
     subject: str
-    series: dict[str, Series] = field(default_factory=dict)
+    series: dict[str, PanelSeries] = field(default_factory=dict)
     timelines: list[Chart] = field(default_factory=list)
     is_tabulated: bool = False
     is_drawn: bool = False
@@ -74,70 +77,77 @@ class Panel:
         return "end to end" * bool(self.series.keys() & {"latency", "age"})
 
     @property
-    def response_gap(self) -> float:
-        """-1 where no response times were compared."""
+    def response_distance(self) -> float:
+        """This is the KS distance of the response times or latencies, or -1 where none were compared."""
         series = self.series.get("response") or self.series.get("latency")
-        return series.clearest.distance if series and series.comparisons else -1
+        return series.key_comparison.distance if series and series.comparisons else -1
 
     @property
-    def differing(self) -> list[Series]:
+    def differing(self) -> list[PanelSeries]:
         return [each for each in self.series.values() if each.differs]
 
 
-def change_of(comparison: Comparison) -> str:
-    """Two sides can differ in their spread alone."""
+def change_in_words(comparison: Comparison) -> str:
+    """Gives the change of the median, or says "spread" where the two sides differ in that alone."""
     if comparison.differs and abs(comparison.target - comparison.model) <= comparison.tolerance:
         return "spread"
-    return change(comparison.model, comparison.target, comparison.is_time)
+    return format_change(comparison.model, comparison.target, comparison.is_time)
 
 
-def panels_of(scenarios: Sequence[ScenarioResult], names: Names, provenance: Provenance) -> dict[str, dict[str, Panel]]:
-    """By scenario, then by subject."""
-    panels = {scenario.name: _gathered(scenario) for scenario in scenarios}
+def panels_of(
+    scenarios: Sequence[ScenarioResult], labels: SideLabels, provenance: Provenance
+) -> dict[str, dict[str, Panel]]:
+    """Returns the panels by scenario and then by subject, with their charts."""
+    panels = {scenario.name: _panels_by_subject(scenario) for scenario in scenarios}
     ranked = [(scenario, panel) for scenario in scenarios for panel in panels[scenario.name].values()]
-    ranked.sort(key=lambda pair: -2 if pair[1].differing else -pair[1].response_gap)
+    ranked.sort(key=lambda pair: -2 if pair[1].differing else -pair[1].response_distance)
     for _, panel in ranked[:_MOST_TABULATED]:
         panel.is_tabulated = True
     timelines = 0
     for scenario, panel in ranked[:_MOST_DRAWN]:
         panel.is_drawn = True
         for series in panel.series.values():
-            series.charts = _charts(scenario, series, names)
+            series.charts = _charts(scenario, series, labels)
         if timelines < _MOST_TIMELINES:
-            panel.timelines = _timelines(scenario, panel.subject, names, provenance)
+            panel.timelines = _timelines(scenario, panel.subject, labels, provenance)
             timelines += bool(panel.timelines)
     for _, panel in [pair for pair in ranked if pair[1].differing][:_MOST_OPEN] or ranked[:1]:
         panel.is_open = True
     return panels
 
 
-def evidence_in(scenarios: Sequence[ScenarioResult], panels: dict[str, dict[str, Panel]]) -> tuple[str, Series] | None:
-    """The series that the first finding speaks of, with its scenario. With no finding, the closest call."""
+def featured_series(
+    scenarios: Sequence[ScenarioResult], panels: dict[str, dict[str, Panel]]
+) -> tuple[str, PanelSeries] | None:
+    """Chooses the series, with its scenario, that is drawn at the top of the page.
+
+    It is the one that the first finding speaks of. With no finding, it is the response time of the greatest distance.
+    """
     for scenario in (each for each in scenarios if each.findings):
         differing = (series for panel in panels[scenario.name].values() for series in panel.differing)
-        named = (each for each in differing if scenario.findings[0].startswith(f"{each.clearest.name}:"))
+        named = (each for each in differing if scenario.findings[0].startswith(f"{each.key_comparison.name}:"))
         return next(((scenario.name, series) for series in named if series.charts), None)
-    tasks = [(name, panel) for name, own in panels.items() for panel in own.values() if panel.response_gap >= 0]
+    tasks = [(name, panel) for name, own in panels.items() for panel in own.values() if panel.response_distance >= 0]
     if not tasks:
         return None
-    name, closest = max(tasks, key=lambda pair: pair[1].response_gap)
+    name, closest = max(tasks, key=lambda pair: pair[1].response_distance)
     return name, closest.series.get("response") or closest.series["latency"]
 
 
-def matrix_of(panels: Sequence[dict[str, Panel]]) -> list[tuple[Series, list[Series | None]]]:
-    """A row for each series that some scenario compared, with a cell for each scenario."""
-    rows: dict[str, dict[str, list[Series | None]]] = {}
+def robustness_matrix(panels: Sequence[dict[str, Panel]]) -> list[tuple[PanelSeries, list[PanelSeries | None]]]:
+    """Returns a row for each series that some scenario compared, with a cell for each scenario."""
+    rows: dict[str, dict[str, list[PanelSeries | None]]] = {}
     for column, own in enumerate(panels):
         for series in (each for panel in own.values() for each in panel.series.values() if each.comparisons):
             rows.setdefault(series.subject, {}).setdefault(series.metric, [None] * len(panels))[column] = series
     return [(next(filter(None, cells)), cells) for own_rows in rows.values() for cells in own_rows.values()]
 
 
-def _gathered(scenario: ScenarioResult) -> dict[str, Panel]:
+def _panels_by_subject(scenario: ScenarioResult) -> dict[str, Panel]:
     panels: dict[str, Panel] = {}
 
-    def series(subject: str, metric: str) -> Series:
-        return panels.setdefault(subject, Panel(subject)).series.setdefault(metric, Series(subject, metric))
+    def series(subject: str, metric: str) -> PanelSeries:
+        return panels.setdefault(subject, Panel(subject)).series.setdefault(metric, PanelSeries(subject, metric))
 
     for comparison in scenario.comparisons:
         series(comparison.subject, comparison.metric).comparisons.append(comparison)
@@ -146,32 +156,32 @@ def _gathered(scenario: ScenarioResult) -> dict[str, Panel]:
     return panels
 
 
-def _charts(scenario: ScenarioResult, series: Series, names: Names) -> list[Chart]:
+def _charts(scenario: ScenarioResult, series: PanelSeries, labels: SideLabels) -> list[Chart]:
     if not series.differs and series.metric not in _ALWAYS_DRAWN:
         return []
-    charts = [cumulative(series.clearest, names)] if series.comparisons else []
+    charts = [cumulative_chart(series.key_comparison, labels)] if series.comparisons else []
     if series.distribution is None:
         return charts
-    charts.append(histogram(series.distribution, names))
+    charts.append(histogram_chart(series.distribution, labels))
     key = series.subject, series.metric
     sides = zip(("model", "target"), scenario.views, strict=False)
-    if courses := {side: views.courses[key] for side, views in sides if key in views.courses}:
-        charts.append(over_time(series.distribution, courses, names))
+    if by_side := {side: views.courses[key] for side, views in sides if key in views.courses}:
+        charts.append(time_series_chart(series.distribution, by_side, labels))
     return charts
 
 
-def _timelines(scenario: ScenarioResult, task: str, names: Names, provenance: Provenance) -> list[Chart]:
-    """One above the other, with the same lanes."""
+def _timelines(scenario: ScenarioResult, task: str, labels: SideLabels, provenance: Provenance) -> list[Chart]:
+    """Draws the worst job of each side, with the same lanes, so that one can stand above the other."""
     sides = zip(("model", "target"), scenario.views, strict=False)
     shown = [(side, views.runs, views.timelines[task]) for side, views in sides if task in views.timelines]
     order = {each.subject: place for place, each in enumerate(scenario.distributions)}
     tasks = dict.fromkeys(lane.task for *_, timeline in shown for lane in timeline.lanes)
     lanes = sorted(tasks, key=lambda name: order.get(name, len(order)))
     charts = []
-    for side, runs, timeline in shown if names.model == "before" else shown[::-1]:
-        name = getattr(names, side)
+    for side, runs, timeline in shown if labels.model == "before" else shown[::-1]:
+        name = getattr(labels, side)
         title = f"{name.capitalize()}: the worst job in {counted(runs, 'run')}"
         where = provenance.place_of_run(scenario.name if name == "target" else name, timeline.job.run, runs)
         charts.append(chart := timeline_chart(timeline, title, lanes, side))
-        chart.caption = f"Released at {exact_time(timeline.job.release)} in {where}. {chart.caption}"
+        chart.caption = f"Released at {format_exact_ms(timeline.job.release)} in {where}. {chart.caption}"
     return charts

@@ -24,23 +24,23 @@ _BANNER = re.compile(r"<!--stale-->.*?<!--/stale-->", re.DOTALL)
 
 
 def render(template: str, **context: Any) -> str:
-    """With `live=True`, an open page reloads itself whenever its file changes."""
+    """Fills a template, and escapes all text. With `live=True`, an open page reloads itself when its file changes."""
     return _stamped(_environment().get_template(template).render(context))
 
 
 def marked_stale(page: str, error: str) -> str:
-    """A page that `render` made, with the error that keeps it from being made anew on top, in place of any other."""
-    banner = _environment().get_template("stale.html").render(error=error)
+    """Puts on top of a page the error that keeps it from being made anew, in place of any earlier error."""
+    banner = _environment().get_template("parts/stale.html").render(error=error)
     return _stamped(_BANNER.sub(lambda _: f"<!--stale-->{banner}<!--/stale-->", page, count=1))
 
 
 def is_page(text: str) -> bool:
-    """Whether `render` made it."""
+    """Tells whether the text is a page that rtsdsl made."""
     return _STAMP.search(text) is not None
 
 
 def anchor(*names: str) -> str:
-    """An element's id that is safe for any name, and the same in the next report."""
+    """Returns an id for an element, which is safe for any name and the same in the next report."""
     return "a" + _digest("\0".join(names))
 
 
@@ -49,19 +49,19 @@ def _digest(text: str) -> str:
 
 
 def _stamped(page: str) -> str:
-    """An open page compares this stamp with that of its file."""
+    """Writes a hash of the page into it. An open page compares its own with that of its file."""
     return _STAMP.sub(f'<meta name="stamp" content="{_digest(_STAMP.sub("", page, count=1))}">', page, count=1)
 
 
-def _visible(value: object) -> object:
-    """Control characters, and the bytes of a file name that are not UTF-8, are spelt out."""
+def _escape_unprintable(value: object) -> object:
+    """Spells out control characters, and the bytes of a file name that are not UTF-8."""
     if isinstance(value, str) and not isinstance(value, Markup) and not value.isprintable():
         return "\n".join(map(printable, value.split("\n")))
     return value
 
 
-class _Cache(FileSystemBytecodeCache):
-    """A damaged file or a full disk must not keep a page from being made."""
+class _TemplateCache(FileSystemBytecodeCache):
+    """This caches compiled templates. A damaged file or a full disk must not keep a page from being made."""
 
     def load_bytecode(self, bucket: Bucket) -> None:
         with suppress(Exception):
@@ -79,16 +79,20 @@ def _environment() -> Environment:
         loader=FileSystemLoader(folder),
         autoescape=True,
         undefined=StrictUndefined,
-        finalize=_visible,
+        finalize=_escape_unprintable,
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
-        bytecode_cache=_Cache(str(cache), f"template-{VERSION}-%s") if (cache := cache_folder()) else None,
+        bytecode_cache=_TemplateCache(str(cache), f"template-{VERSION}-%s") if (cache := cache_folder()) else None,
     )
     environment.globals.update(
         anchor=anchor, inline=lambda name: Markup((folder / name).read_text("utf-8")), live=False, version=VERSION
     )
     environment.filters.update(
-        amount=_figures.amount, change=_figures.change, counted=counted, share=_figures.share, time=_figures.time
+        amount=_figures.format_value,
+        change=_figures.format_change,
+        counted=counted,
+        share=_figures.format_percent,
+        time=_figures.format_optional_time,
     )
     return environment

@@ -1,61 +1,69 @@
-"""The page of a search."""
+"""Renders the page of a search."""
 
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtsdsl.base.units import format_time
 from rtsdsl.language.model import Type
-from rtsdsl.prediction.search import SearchResult
 from rtsdsl.report.context import Provenance
 from rtsdsl.report.html._rendering import render
-from rtsdsl.report.html.charts._geometry import Axis, Chart, axis, stairs
+from rtsdsl.report.html.charts._geometry import Axis, Chart, Unit, rounded_axis, stairs
 from rtsdsl.report.html.charts._over_time import timeline_chart
-from rtsdsl.report.wording._figures import amount, exact_amount
+from rtsdsl.report.wording._figures import format_exact, format_value
 from rtsdsl.report.wording._search import search_facts, search_headline, share_in_words
 
+if TYPE_CHECKING:
+    from rtsdsl.prediction.search import SearchResult
 
-def search_page(finding: SearchResult, provenance: Provenance, replay: str, seed: int) -> str:
+_UNITS: dict[Type, Unit] = {Type.TIME: "time", Type.INTEGER: "count"}
+
+
+def search_page(result: SearchResult, provenance: Provenance, replay: str, seed: int) -> str:
+    """Renders what a search found and how it came about. `replay` is the command that replays the witness."""
     return render(
         "search.html",
-        finding=finding,
-        headline=search_headline(finding),
-        facts=search_facts(finding),
-        convergence=_convergence(finding),
-        timeline=_timeline(finding),
+        result=result,
+        headline=search_headline(result),
+        facts=search_facts(result),
+        convergence=_convergence(result),
+        timeline=_timeline(result),
         provenance=provenance,
         replay=replay,
         seed=seed,
         share_in_words=share_in_words,
-        exact_amount=exact_amount,
+        format_exact=format_exact,
     )
 
 
-def _convergence(finding: SearchResult) -> Chart:
-    """Most is gained early, so simulations are on a logarithmic scale."""
-    at, values = np.array(finding.records, float).T
-    decades = max(math.log10(finding.simulations), 1)
+def _convergence(result: SearchResult) -> Chart:
+    """Draws the best value so far. Most is gained early, so the simulations are on a logarithmic scale."""
+    at, values = np.array(result.records, float).T
+    decades = max(math.log10(result.simulations), 1)
     x = Axis(-0.02 * decades, 1.02 * decades, tuple((power, f"{10**power:,}") for power in range(int(decades) + 1)))
-    levels = [each for each in (*values[[0, -1]], finding.bound, finding.plain_best) if each is not None]
-    unit = {Type.TIME: "time", Type.INTEGER: "count"}.get(finding.goal.type, "")
-    chart = Chart("The highest value so far, by simulation", x, axis(min(levels), max(levels), unit), height=170)
-    for style, level, name in (("model", finding.plain_best, "plain runs"), ("limit", finding.bound, "analytic bound")):
+    levels = [each for each in (*values[[0, -1]], result.bound, result.plain_best) if each is not None]
+    unit = _UNITS.get(result.goal.type, "number")
+    chart = Chart(
+        "The highest value so far, by simulation", x, rounded_axis(min(levels), max(levels), unit), height=170
+    )
+    for style, level, name in (("model", result.plain_best, "plain runs"), ("limit", result.bound, "analytic bound")):
         if level is not None:
-            chart.line(style, (x.low, x.high), (level, level), f"{name}: {amount(level, finding.is_time)}")
-    name = f"{finding.options.method}: {amount(finding.best, finding.is_time)}"
-    chart.line("target", *stairs(np.log10([*at, finding.simulations]), values), name)
+            chart.line(style, (x.low, x.high), (level, level), f"{name}: {format_value(level, result.is_time)}")
+    name = f"{result.options.method}: {format_value(result.best, result.is_time)}"
+    chart.line("target", *stairs(np.log10([*at, result.simulations]), values), name)
     chart.dots("target", np.log10(at), values)
     return chart
 
 
-def _timeline(finding: SearchResult) -> Chart | None:
-    timeline, goal = finding.account.timeline, finding.goal
+def _timeline(result: SearchResult) -> Chart | None:
+    timeline, objective = result.account.timeline, result.goal
     if timeline is None:
         return None
     chart = timeline_chart(timeline, "Who ran when", [lane.task for lane in timeline.lanes])
-    if (goal.function, goal.anchor.kind) != ("Max", "task"):
+    if (objective.function, objective.anchor.kind) != ("Max", "task"):
         chart.legend["bars focus"] = f"the {format_time(timeline.job.response)} in which the value came about"
-    chart.caption = f"Time counts from {exact_amount(finding.account.begin, True)} into the run. {chart.caption}"
+    chart.caption = f"Time counts from {format_exact(result.account.begin, True)} into the run. {chart.caption}"
     return chart

@@ -1,4 +1,4 @@
-"""Results as JSON values. Times are nanoseconds. The keys are public: add to them, and change none."""
+"""Turns results into JSON values. Times are nanoseconds. The keys are public: add to them, and change none."""
 
 from rtsdsl.report.json._bounds import bounds_json
 from rtsdsl.report.json._results import answer_json, difference_json, summary_json, validation_json

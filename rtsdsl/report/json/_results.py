@@ -1,21 +1,23 @@
-"""Results as JSON values. Times are nanoseconds. These keys are public: add to them, and change none."""
+"""Turns summaries, answers and verdicts into JSON."""
 
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rtsdsl.inspection import Summary, TimeStatistics
-from rtsdsl.query import Answer
-from rtsdsl.validation.results import Difference, Explanation, PropertyOutcome, ScenarioResult, Validation
+if TYPE_CHECKING:
+    from rtsdsl.inspection import Summary, TimeStatistics
+    from rtsdsl.query import Answer
+    from rtsdsl.validation.results import Difference, Explanation, PropertyOutcome, ScenarioResult, Validation
 
 Json = dict[str, Any]
 
+# Each of these lists the attributes of one type that become keys of the same name.
 _COMPARISON = (
     "subject", "metric", "statistic", "differs", "p", "distance", "tolerance", "passing_tolerance", "detectable",
     "distance_bound", "is_time",
 )  # fmt: skip
-_DESCRIPTION = ("count", "mean", "min", "q1", "median", "q3", "max", "inner_fences", "outer_fences")
+_SERIES_STATISTICS = ("count", "mean", "min", "q1", "median", "q3", "max", "inner_fences", "outer_fences")
 _SCENARIO = (
     "verdict", "has_traces", "findings", "doubts", "warnings", "notes", "runs", "model_runs", "blocks", "resolution",
     "detectable", "more_runs", "passing_tolerance",
@@ -29,19 +31,25 @@ def _fields(value: object, names: tuple[str, ...]) -> Json:
     return {name: list(item) if isinstance(item, tuple) else item for name, item in found.items()}
 
 
-def _figures(figures: TimeStatistics) -> Json:
-    return {"min": figures.min, "max": figures.max, "mean": figures.mean, "sum": figures.sum if figures.count else None}
+def _time_statistics(statistics: TimeStatistics) -> Json:
+    return {
+        "min": statistics.min,
+        "max": statistics.max,
+        "mean": statistics.mean,
+        "sum": statistics.sum if statistics.count else None,
+    }
 
 
 def summary_json(summary: Summary) -> Json:
+    """Returns what `inspect --json` and `simulate --json` print."""
     tasks = [
         {
             "name": name,
             "id": task.id,
             "jobs": task.jobs,
             "running": task.running.sum if task.running.count or not task.jobs else None,
-            "response": _figures(task.response),
-            "execution": _figures(task.execution),
+            "response": _time_statistics(task.response),
+            "execution": _time_statistics(task.execution),
             "preemptions": task.preemptions.sum if task.preemptions.count else None,
             "unfinished": task.unfinished,
             "overdue": summary.trouble.overdue[name],
@@ -61,17 +69,18 @@ def summary_json(summary: Summary) -> Json:
         "objects": objects,
         "deadlocks": deadlocks,
         "chains": [
-            {"name": name, "metric": metric, "count": each.count} | _figures(each)
+            {"name": name, "metric": metric, "count": each.count} | _time_statistics(each)
             for (name, metric), each in summary.chains.items()
         ],
         "messages": [
-            {"name": name, "sent": each.sent, "lost": each.lost, "latency": _figures(each.latency)}
+            {"name": name, "sent": each.sent, "lost": each.lost, "latency": _time_statistics(each.latency)}
             for name, each in summary.messages.items()
         ],
     }
 
 
 def answer_json(answer: Answer) -> Json:
+    """Returns a query's value and its confidence interval."""
     return {"value": answer.value, "interval": answer.interval and list(answer.interval)}
 
 
@@ -96,7 +105,10 @@ def _scenario(result: ScenarioResult, model: str, target: str) -> Json:
     ]
     distributions = [
         {"subject": each.subject, "metric": each.metric}
-        | {key: side and _fields(side, _DESCRIPTION) for key, side in ((model, each.model), (target, each.target))}
+        | {
+            key: side and _fields(side, _SERIES_STATISTICS)
+            for key, side in ((model, each.model), (target, each.target))
+        }
         for each in result.distributions
     ]
     return _fields(result, _SCENARIO) | {
@@ -118,6 +130,7 @@ def _explanation(explanation: Explanation | None) -> Json:
 
 
 def validation_json(validation: Validation) -> Json:
+    """Returns what `validate --json` prints, less the report's path and the project's warnings."""
     scenarios = {
         name: _scenario(each, "model", "target") | _explanation(each.explanation)
         for name, each in validation.scenarios.items()
@@ -128,6 +141,7 @@ def validation_json(validation: Validation) -> Json:
 
 
 def difference_json(difference: Difference) -> Json:
+    """Returns what `diff --json` prints, less the report's path."""
     scenario = _scenario(difference.result, "before", "after")
     scenario |= {"runs_before": scenario.pop("model_runs"), "runs_after": scenario.pop("runs")}
     del scenario["has_traces"], scenario["impacts"], scenario["remedy"]

@@ -1,33 +1,36 @@
-"""What a search found, as JSON."""
+"""Turns the result of a search into JSON."""
 
 from __future__ import annotations
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rtsdsl.prediction.search import SearchResult
 from rtsdsl.report.json._bounds import refusal_json
 
+if TYPE_CHECKING:
+    from rtsdsl.prediction.search import SearchResult
 
-def search_json(finding: SearchResult, witness: Path, report: Path) -> dict[str, Any]:
-    account = finding.account
+
+def search_json(result: SearchResult, witness: Path, report: Path) -> dict[str, Any]:
+    """Returns what `search --json` prints."""
+    breakdown = result.account
     return {
-        "maximize": finding.options.maximize,
-        "method": finding.options.method,
-        "best": finding.best,
-        "simulations": finding.simulations,
-        "found_at": finding.found_at,
-        "bound": finding.bound,
-        "no_bound": refusal_json(finding.analysis),
-        "is_worst_case": finding.is_worst_case,
+        "maximize": result.options.maximize,
+        "method": result.options.method,
+        "best": result.best,
+        "simulations": result.simulations,
+        "found_at": result.found_at,
+        "bound": result.bound,
+        "no_bound": refusal_json(result.analysis),
+        "is_worst_case": result.is_worst_case,
         "witness": str(witness.absolute()),
         "report": str(report.absolute()),
-        "begin": account.begin,
-        "end": account.end,
-        "shares": [asdict(share) for share in account.shares],
-        "convergence": [list(record) for record in finding.records],
-        "plain": {"runs": finding.plain_runs, "best": finding.plain_best},
-        "tail": finding.tail and asdict(finding.tail),
-        "warnings": list(finding.warnings),
+        "begin": breakdown.begin,
+        "end": breakdown.end,
+        "shares": [asdict(share) for share in breakdown.shares],
+        "convergence": [list(record) for record in result.records],
+        "plain": {"runs": result.plain_runs, "best": result.plain_best},
+        "tail": result.tail and asdict(result.tail),
+        "warnings": list(result.warnings),
     }

@@ -1,4 +1,4 @@
-"""Where a project stands, as JSON."""
+"""Turns the status of a project into JSON."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from typing import Any
 from rtsdsl.report.context import ProjectStatus
 
 
-def status_json(overview: ProjectStatus) -> dict[str, Any]:
+def status_json(status: ProjectStatus) -> dict[str, Any]:
+    """Returns what `status --json` prints of the models and the traces."""
     models = [
         {
             "path": each.path,
@@ -20,6 +21,6 @@ def status_json(overview: ProjectStatus) -> dict[str, Any]:
             "error": each.error,
             "warnings": each.warnings,
         }
-        for each in overview.models
+        for each in status.models
     ]
-    return {"models": models, "traces": [asdict(each) for each in overview.traces]}
+    return {"models": models, "traces": [asdict(each) for each in status.traces]}

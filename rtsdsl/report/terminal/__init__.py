@@ -1,4 +1,4 @@
-"""Results as text for the terminal. Users' text is never read as markup."""
+"""Lays out results for the terminal, as parts that a rich console prints. Users' text is never read as markup."""
 
 from rtsdsl.report.terminal._bounds import bounds_text
 from rtsdsl.report.terminal._results import answer_text, difference_text, summary_text, table, validation_text

@@ -1,9 +1,10 @@
-"""Results for the terminal. Users' text goes in as `Text`, so that none of it is read as markup."""
+"""Lays out summaries, answers and verdicts for the terminal."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 from rich.console import RenderableType
 from rich.table import Table
@@ -12,23 +13,26 @@ from rich.text import Text
 from rtsdsl.base.errors import printable
 from rtsdsl.base.phrases import counted
 from rtsdsl.base.units import format_time
-from rtsdsl.inspection import Summary, TimeStatistics
-from rtsdsl.query import Answer
-from rtsdsl.report.wording._causes import Account, accounts_of, lines_of, place_of
-from rtsdsl.report.wording._figures import amount
+from rtsdsl.report.wording._causes import CauseGroup, cause_groups, diff_lines, edit_location
+from rtsdsl.report.wording._figures import format_value
 from rtsdsl.report.wording._headlines import Headline, difference_headline, validation_headline
-from rtsdsl.validation.results import Difference, ScenarioResult, Validation
+
+if TYPE_CHECKING:
+    from rtsdsl.inspection import Summary, TimeStatistics
+    from rtsdsl.query import Answer
+    from rtsdsl.validation.results import Difference, ScenarioResult, Validation
 
 _STYLES = {"valid": "green", "same": "green", "invalid": "red", "different": "red", "+": "green", "-": "red"}
 _MOST_FINDINGS = 6
 
 
 def plain(text: str, style: str = "") -> Text:
+    """Wraps text that may be a user's, so that none of it is read as markup or as a control character."""
     return Text(printable(text), style)
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    """Names on the left, figures on the right."""
+    """Makes a table with names in the first column, and figures aligned to the right in the others."""
     result = Table(box=None, pad_edge=False, header_style="bold")
     for index, heading in enumerate(headings):
         result.add_column(heading, justify="right" if index else "left", overflow="fold")
@@ -37,11 +41,12 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     return result
 
 
-def _times(figures: TimeStatistics) -> list[str]:
-    return ["-" if value is None else format_time(value) for value in (figures.min, figures.mean, figures.max)]
+def _times(statistics: TimeStatistics) -> list[str]:
+    return ["-" if value is None else format_time(value) for value in (statistics.min, statistics.mean, statistics.max)]
 
 
 def summary_text(summary: Summary) -> Iterator[RenderableType]:
+    """Yields a table for each kind of subject that the runs have."""
     has_tasks = bool(summary.tasks) or not (summary.chains or summary.messages)
     tasks = [(name, task) for name, task in summary.tasks.items() if name not in summary.overhead]
     jobs = counted(sum(task.jobs for _, task in tasks), "job")
@@ -76,10 +81,11 @@ def summary_text(summary: Summary) -> Iterator[RenderableType]:
 
 
 def answer_text(answer: Answer) -> Text:
+    """Gives a query's value, with its confidence interval if it has one."""
     if answer.value is None or isinstance(answer.value, bool):
         return plain("no data" if answer.value is None else str(answer.value).lower())
 
-    shown = partial(amount, is_time=answer.is_time)
+    shown = partial(format_value, is_time=answer.is_time)
     low, high = answer.interval or (None, None)
     interval = "" if low is None or high is None else f"  (95% interval: {shown(low)} to {shown(high)})"
     return plain(shown(answer.value) + interval)
@@ -98,19 +104,20 @@ def _details(result: ScenarioResult, indent: str) -> Iterator[Text]:
         yield plain(f"{indent}{doubt}")
 
 
-def _causes(account: Account) -> Iterator[Text]:
-    yield plain(f"Why, in {', '.join(account.scenarios)}: {account.summary}".strip(), "bold")
-    for lead, cause in account.entries:
+def _causes(group: CauseGroup) -> Iterator[Text]:
+    yield plain(f"Why, in {', '.join(group.scenarios)}: {group.summary}".strip(), "bold")
+    for lead, cause in group.entries:
         yield plain(f"  {lead} ({cause.kind}): {cause.sentence}")
         for edit in cause.edits:
-            yield plain(f"      {place_of(edit)}")
-            yield from (plain(f"      {sign} {line}", _STYLES[sign]) for sign, line in lines_of(edit))
-        yield plain(f"      {account.outcome(cause)}")
-    for cause in account.explanation.steps[-1:]:
+            yield plain(f"      {edit_location(edit)}")
+            yield from (plain(f"      {sign} {line}", _STYLES[sign]) for sign, line in diff_lines(edit))
+        yield plain(f"      {group.outcome(cause)}")
+    for cause in group.explanation.steps[-1:]:
         yield from (plain(f"        {finding}") for finding in cause.left[:_MOST_FINDINGS])
 
 
 def validation_text(validation: Validation) -> Iterator[RenderableType]:
+    """Yields the verdict, each scenario's findings and doubts, any causes, and the next step."""
     headline = validation_headline(validation)
     yield _verdict(validation.verdict, headline)
     width = max(map(len, validation.scenarios))
@@ -119,14 +126,15 @@ def validation_text(validation: Validation) -> Iterator[RenderableType]:
         runs = f", {counted(result.runs, 'run')}" if result.has_traces else ""
         yield Text.assemble(plain(f"  {name:{width}}  "), (verdict, _STYLES.get(verdict, "yellow")), runs)
         yield from _details(result, "      ")
-    for account in accounts_of(validation):
-        yield from _causes(account)
+    for group in cause_groups(validation):
+        yield from _causes(group)
     if validation.verdict == "valid":
         yield plain(headline.reason)
     yield plain(f"Next: {headline.next_step}")
 
 
 def difference_text(difference: Difference) -> Iterator[RenderableType]:
+    """Yields the verdict of a diff, with its findings and doubts."""
     headline = difference_headline(difference)
     yield _verdict(difference.verdict, headline)
     yield from _details(difference.result, "  ")

@@ -1,4 +1,4 @@
-"""Where a project stands, for the terminal and as JSON. The keys are public: add to them, and change none."""
+"""Lays out the status of a project for the terminal."""
 
 from __future__ import annotations
 
@@ -7,14 +7,15 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 
 from rtsdsl.base.phrases import counted
-from rtsdsl.report.context import STATES, ModelStatus, ProjectStatus
+from rtsdsl.report.context import FILE_STATES, ModelStatus, ProjectStatus
 from rtsdsl.report.terminal._results import plain, table
 
 _MOST_FILES = 20
 
 
-def status_text(overview: ProjectStatus) -> Iterator[RenderableType]:
-    for model in overview.models:
+def status_text(status: ProjectStatus) -> Iterator[RenderableType]:
+    """Yields each model's last verdict, the counts of the trace files, and those that could not be used."""
+    for model in status.models:
         yield plain(f"{model.path}: {_verdict(model)}", "bold")
         for line in [
             *(model.error or "").splitlines(),
@@ -22,13 +23,15 @@ def status_text(overview: ProjectStatus) -> Iterator[RenderableType]:
             *([f"By: {model.last.command}"] if model.last else []),
         ]:
             yield plain(f"  {line}")
-    if not overview.models:
+    if not status.models:
         yield "There is no model: put a .rts file into the folder."
     yield ""
-    rows = [[name, *(f"{counts[state]:,}" for state in STATES)] for name, counts in overview.counts.items()]
-    yield table(["traces of", *STATES], rows) if rows else "There are no traces: put some into the folder 'traces'."
+    rows = [[name, *(f"{counts[state]:,}" for state in FILE_STATES)] for name, counts in status.counts.items()]
+    yield (
+        table(["traces of", *FILE_STATES], rows) if rows else "There are no traces: put some into the folder 'traces'."
+    )
     for state in ("rejected", "pending"):
-        files = [each for each in overview.traces if each.state == state]
+        files = [each for each in status.traces if each.state == state]
         for file in files[:_MOST_FILES]:
             # The reason of a rejected file begins with its place.
             said = file.reason if state == "rejected" else f"{file.path}: {file.reason}"

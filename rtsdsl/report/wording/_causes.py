@@ -1,4 +1,4 @@
-"""Causes in words. The terminal, the page and the daemon's log say the same."""
+"""Puts causes into words, so that the terminal, the page and the daemon's log say the same."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from rtsdsl.validation.results import INVALID, VALID, Cause, Explanation, Valida
 
 
 @dataclass(frozen=True)
-class Account:
-    """The explanation of some invalid scenarios, which they have in common."""
+class CauseGroup:
+    """A group is some invalid scenarios that have the same explanation, which is then told once."""
 
     scenarios: tuple[str, ...]
     explanation: Explanation
@@ -23,7 +23,7 @@ class Account:
 
     @property
     def summary(self) -> str:
-        """Empty where one edit does it."""
+        """This says how far the edits repair the model. It is empty where one edit does so."""
         steps, limit = len(self.explanation.steps), self.explanation.is_cut_short
         if not self.explanation.has_traced_tasks:
             return "Causes are found in traces of tasks, and there are only measured latencies."
@@ -38,12 +38,12 @@ class Account:
 
     @property
     def entries(self) -> list[tuple[str, Cause]]:
-        """Each cause, with the word that leads to it."""
+        """This lists each cause with the word that introduces it."""
         steps = [("Cause" if cause.step == 1 else "Then", cause) for cause in self.explanation.steps]
         return steps + [("Or", cause) for cause in self.explanation.alternatives]
 
     def outcome(self, cause: Cause) -> str:
-        """What the verdict on the edited model was."""
+        """Says what the verdict on the edited model was."""
         these = f"{listed(list(self.scenarios))} {'are' if len(self.scenarios) > 1 else 'is'}"
         if cause.verdict == INVALID:
             said = f"{these} still invalid, with {counted(len(cause.left), 'difference')} left"
@@ -56,9 +56,9 @@ class Account:
 
     @property
     def next_step(self) -> str:
-        """Where there is a cause."""
+        """This tells the user what to edit first. There must be a cause."""
         steps = self.explanation.steps
-        places = list(dict.fromkeys(place_of(edit) for edit in steps[0].edits))
+        places = list(dict.fromkeys(edit_location(edit) for edit in steps[0].edits))
         where = "".join(places[:1]) + f" and {counted(len(places) - 1, 'more place')}" * (len(places) > 1)
         action = f"Edit {where}" if places else "Read the traces in their true unit"
         if len(steps) == 1 and self.is_repaired:
@@ -66,28 +66,28 @@ class Account:
         return f"{self.summary} Begin with the first cause. {action}."
 
 
-def accounts_of(validation: Validation) -> list[Account]:
-    """None unless the validation was explained."""
-    groups: dict[Explanation, Account] = {}
+def cause_groups(validation: Validation) -> list[CauseGroup]:
+    """Groups the invalid scenarios by their explanations. There are none unless the validation was explained."""
+    groups: dict[Explanation, CauseGroup] = {}
     for name, result in validation.scenarios.items():
         if result.explanation is not None and result.verdict == INVALID:
             causes = tuple(replace(cause, repairs=()) for cause in result.explanation.causes)
             key = replace(result.explanation, causes=causes)
-            account = groups.get(key, Account((), result.explanation))
-            groups[key] = replace(account, scenarios=(*account.scenarios, name))
+            group = groups.get(key, CauseGroup((), result.explanation))
+            groups[key] = replace(group, scenarios=(*group.scenarios, name))
     return list(groups.values())
 
 
-def leading_account(validation: Validation) -> Account | None:
-    """The first that has a cause, or else the first."""
-    return min(accounts_of(validation), key=lambda account: not account.explanation.causes, default=None)
+def leading_group(validation: Validation) -> CauseGroup | None:
+    """Returns the first group that has a cause, or else the first."""
+    return min(cause_groups(validation), key=lambda group: not group.explanation.causes, default=None)
 
 
-def place_of(edit: Edit) -> str:
+def edit_location(edit: Edit) -> str:
     return edit.file if edit.line is None else f"{edit.file}:{edit.line}"
 
 
-def lines_of(edit: Edit) -> list[tuple[str, str]]:
-    """As in a diff, each with its sign."""
+def diff_lines(edit: Edit) -> list[tuple[str, str]]:
+    """Returns the lines that an edit removes and adds, each with its sign."""
     sides = (("-", edit.before), ("+", edit.after))
     return [(sign, line.expandtabs(4)) for sign, text in sides if text for line in text.split("\n")]

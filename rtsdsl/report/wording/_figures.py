@@ -1,4 +1,4 @@
-"""Figures and the names of series, as a page shows them."""
+"""Formats figures, and spells out the names of metrics and statistics."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from rtsdsl.base.units import UNITS, format_number, format_time
 
-NOTHING = "–"
+NO_VALUE = "–"
 
 _METRICS = {
     "response": "response time",
@@ -33,26 +33,27 @@ def statistic_in_words(statistic: str) -> str:
     return " ".join(_STATISTICS.get(word, word) for word in statistic.split())
 
 
-def time(nanoseconds: float | None) -> str:
-    return amount(nanoseconds, True)
+def format_optional_time(nanoseconds: float | None) -> str:
+    return format_value(nanoseconds, True)
 
 
-def exact_time(nanoseconds: int) -> str:
-    """With every digit, so that it can be looked up in a trace."""
+def format_exact_ms(nanoseconds: int) -> str:
+    """Gives a time in milliseconds with every digit, so that it can be looked up in a trace."""
     return f"{Decimal(nanoseconds).scaleb(-6).normalize():f}ms"
 
 
-def exact_amount(value: float, is_time: bool) -> str:
-    """With every digit, and a time in the largest unit that it fills."""
+def format_exact(value: float, is_time: bool) -> str:
+    """Gives a value with every digit, and a time in the largest unit that it fills."""
     if not is_time:
         return f"{value:.15g}"
     unit = next((name for name in ("s", "ms", "us") if abs(value) >= UNITS[name]), "ns")
     return f"{(Decimal(round(value)) / UNITS[unit]).normalize():f}{unit}" if value else "0"
 
 
-def amount(value: float | None, is_time: bool = False) -> str:
+def format_value(value: float | None, is_time: bool = False) -> str:
+    """Gives a time or a number rounded for reading, and a dash for None."""
     if value is None:
-        return NOTHING
+        return NO_VALUE
     if is_time:
         return format_time(value)
     if 0.9999 <= value < 1:  # a probability just short of 1 must not read as 1
@@ -60,16 +61,16 @@ def amount(value: float | None, is_time: bool = False) -> str:
     return format_number(value)
 
 
-def share(value: float) -> str:
-    """Only none reads as 0%, and only all as 100%."""
+def format_percent(value: float) -> str:
+    """Gives a fraction as a percentage. Only none reads as 0%, and only all as 100%."""
     if 0 < value < 0.001:
         return "<0.1%"
     return ">99.9%" if 0.999 < value < 1 else f"{round(100 * value, 1):g}%"
 
 
-def change(before: float | None, after: float | None, is_time: bool = True) -> str:
-    """Direction and size: a percentage, or an amount where there was nothing before."""
+def format_change(before: float | None, after: float | None, is_time: bool = True) -> str:
+    """Gives the direction and size of a change: a percentage, or an amount where the earlier value is 0."""
     if before is None or after is None:
-        return NOTHING
-    size = f"{abs(after - before) / abs(before):,.1%}" if before else amount(abs(after), is_time)
+        return NO_VALUE
+    size = f"{abs(after - before) / abs(before):,.1%}" if before else format_value(abs(after), is_time)
     return "±0%" if size in ("0", "0.0%") else f"▲ +{size}" if after > before else f"▼ −{size}"

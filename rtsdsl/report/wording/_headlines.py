@@ -1,4 +1,4 @@
-"""A verdict in a sentence, with its reason and the next step. The terminal and the pages say the same."""
+"""Puts a verdict into a sentence, with its reason and the next step. The terminal and the pages say the same."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from rtsdsl.base.phrases import counted, listed
 from rtsdsl.base.units import format_time
 from rtsdsl.language.model import Tolerance
-from rtsdsl.report.wording._causes import leading_account
+from rtsdsl.report.wording._causes import leading_group
 from rtsdsl.validation.results import DIFFERENT, INCONCLUSIVE, INVALID, SAME, Difference, ScenarioResult, Validation
 
 
 @dataclass(frozen=True)
 class Headline:
+    """A report begins with its headline: the result, the reason for it, and what to do next, which may be empty."""
+
     sentence: str
     reason: str
     next_step: str
@@ -26,13 +28,14 @@ def tolerance_in_words(tolerance: Tolerance | None, method: str) -> str:
     return f"a tolerance of {format_time(tolerance.amount)}"
 
 
-def accuracy(passing: int | None) -> str:
+def _passing_tolerance_sentence(passing: int | None) -> str:
     if passing is None:
         return ""
     return f"It would pass at a tolerance of {format_time(passing)} or more." if passing else "It needs no tolerance."
 
 
 def validation_headline(validation: Validation) -> Headline:
+    """Words the verdict of a validation, with the first finding, doubt or cause as its reason."""
     scenarios = list(validation.scenarios.values())
     traced = [each for each in scenarios if each.has_traces]
     within = tolerance_in_words(validation.tolerance, validation.method)
@@ -40,42 +43,42 @@ def validation_headline(validation: Validation) -> Headline:
     if validation.verdict == INVALID:
         baseline = validation.scenarios.get("baseline")
         holds_unchanged = baseline is not None and baseline.verdict == "valid"
-        sentence = f"The model differs from the system in {_named(worst)}."
+        sentence = f"The model differs from the system in {_listed(worst)}."
         if holds_unchanged:
-            sentence = f"The model matches the unchanged system, but is not robust: it differs in {_named(worst)}."
+            sentence = f"The model matches the unchanged system, but is not robust: it differs in {_listed(worst)}."
         step = "Correct the model, beginning with that difference"
         if holds_unchanged:
             step = f"Add to the model what '{worst[0].name}' brings out; until then, do not predict such changes"
-        step = f"{step}. {accuracy(validation.passing_tolerance)}".strip()
+        step = f"{step}. {_passing_tolerance_sentence(validation.passing_tolerance)}".strip()
         if remedy := next((each.remedy for each in worst if each.remedy), ""):
             is_all = all(each.remedy for each in worst)
             step = _joint_remedy(worst) if is_all else f"{remedy} Then see what is left."
-        if (account := leading_account(validation)) and account.explanation.causes:
-            return Headline(sentence, account.explanation.causes[0].sentence, account.next_step)
-        return Headline(sentence, worst[0].findings[0], f"{account.summary} {step}" if account else step)
+        if (group := leading_group(validation)) and group.explanation.causes:
+            return Headline(sentence, group.explanation.causes[0].sentence, group.next_step)
+        return Headline(sentence, worst[0].findings[0], f"{group.summary} {step}" if group else step)
     if validation.verdict == INCONCLUSIVE:
         if not traced:
             step = "Record some 30 runs, and put a file for each into the folder 'traces'."
             return Headline("There is no verdict yet.", "There are no traces.", step)
-        sentence = f"No difference was found, but the data cannot show that the model is valid in {_named(worst)}."
+        sentence = f"No difference was found, but the data cannot show that the model is valid in {_listed(worst)}."
         more = max(each.more_runs for each in worst)
         step = (
-            f"Record {counted(more, 'more run')} of {_named([e for e in worst if e.more_runs])}."
+            f"Record {counted(more, 'more run')} of {_listed([e for e in worst if e.more_runs])}."
             if more
             else worst[0].remedy or "Remove the cause, and validate again."
         )
         return Headline(sentence, worst[0].doubts[0], step)
     comparisons = counted(sum(len(each.comparisons) for each in traced), "comparison")
     reason = f"{comparisons} over {counted(sum(each.runs for each in traced), 'run')} found no difference at {within}."
-    reason = f"{reason} {accuracy(validation.passing_tolerance)}".strip()
+    reason = f"{reason} {_passing_tolerance_sentence(validation.passing_tolerance)}".strip()
     untraced = [each for each in scenarios if not each.has_traces]
     if validation.robust and len(scenarios) > 1:
         every = "both" if len(scenarios) == 2 else f"all {len(scenarios)}"
         sentence = f"The model is valid and robust: it matches the system in {every} scenarios."
         step = "Use the model to predict changes of these kinds."
     else:
-        sentence = f"The model is valid: it matches the system in {_named(traced)}."
-        step = f"Record {_named(untraced)} to learn whether it is robust." if untraced else ""
+        sentence = f"The model is valid: it matches the system in {_listed(traced)}."
+        step = f"Record {_listed(untraced)} to learn whether it is robust." if untraced else ""
         step = step or "Validate the model under change scenarios before you trust it to predict a change."
     if all(each.metric in ("latency", "age", "") for scenario in traced for each in scenario.comparisons):
         sentence = sentence.replace("it matches the system", "its end-to-end times match the system's")
@@ -85,7 +88,7 @@ def validation_headline(validation: Validation) -> Headline:
 
 
 def _joint_remedy(scenarios: list[ScenarioResult]) -> str:
-    """That of the scenario that needs the widest tolerance serves the others too."""
+    """Returns the remedy of the scenario that needs the widest tolerance, which serves the others too."""
     return max(scenarios, key=lambda each: each.passing_tolerance or 0).remedy
 
 
@@ -101,6 +104,6 @@ def difference_headline(difference: Difference) -> Headline:
     return Headline(sentence, result.doubts[0], "Remove the cause, and compare again.")
 
 
-def _named(scenarios: list[ScenarioResult]) -> str:
+def _listed(scenarios: list[ScenarioResult]) -> str:
     names = [each.name for each in scenarios]
     return "the baseline" if names == ["baseline"] else f"scenario{'s' * (len(names) > 1)} {listed(names)}"

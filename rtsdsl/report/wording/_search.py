@@ -1,63 +1,45 @@
-"""What a search found, in sentences. The terminal and the page say the same."""
+"""Puts what a search found into sentences. The terminal and the page say the same."""
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from rtsdsl.base.phrases import counted
-from rtsdsl.prediction.search import (
-    BEFORE_STAGE,
-    EARLIER,
-    HELD,
-    IN_STAGE,
-    OWN,
-    RAN,
-    READY,
-    SLEEPING,
-    WAITING,
-    SearchResult,
-    Share,
-)
-from rtsdsl.report.wording._figures import amount, exact_amount
+from rtsdsl.report.wording._figures import format_exact, format_value
 from rtsdsl.report.wording._headlines import Headline
 
-_STATES = {
-    OWN: "its own work",
-    EARLIER: "earlier jobs of {by}",
-    READY: "ready, while {by} ran",
-    WAITING: "waiting for {object}, while {by} ran",
-    SLEEPING: "asleep, while {by} ran",
-    HELD: "suspended or out of budget, while {by} ran",
-    RAN: "{by} ran",
-    IN_STAGE: "in {by}",
-    BEFORE_STAGE: "waiting for {by} to start",
-}
+if TYPE_CHECKING:
+    from rtsdsl.prediction.search import SearchResult, Share
 
 
-def search_headline(finding: SearchResult) -> Headline:
-    series, best = finding.options.maximize, exact_amount(finding.best, finding.is_time)
-    if finding.is_worst_case:
+def search_headline(result: SearchResult) -> Headline:
+    series, best = result.options.maximize, format_exact(result.best, result.is_time)
+    if result.is_worst_case:
         return Headline(
             f"The worst case of {series} is {best}.", "The run that was found meets the analytic bound.", ""
         )
     sentence = f"{series} can reach {best}."
-    if finding.bound is not None:
-        reason = f"The worst case lies between that and the analytic bound of {exact_amount(finding.bound, True)}."
-    elif finding.analysis and (refusal := finding.analysis.refusal):
+    if result.bound is not None:
+        reason = f"The worst case lies between that and the analytic bound of {format_exact(result.bound, True)}."
+    elif result.analysis and (refusal := result.analysis.refusal):
         reason = f"The worst case may be higher. There is no analytic bound: {refusal.place}: {refusal.cause}."
     else:
         reason = "The worst case may be higher: only a task's response has an analytic bound."
-    is_climbing = 2 * finding.found_at > finding.simulations
+    is_climbing = 2 * result.found_at > result.simulations
     return Headline(sentence, reason, "The search was still gaining: raise --budget." * is_climbing)
 
 
-def search_facts(finding: SearchResult) -> dict[str, str]:
+def search_facts(result: SearchResult) -> dict[str, str]:
+    """Returns, by heading, how the value was found and how it compares with plain runs."""
+
     def shown(value: float | None) -> str:
-        return "no data" if value is None else amount(value, finding.is_time)
+        return "no data" if value is None else format_value(value, result.is_time)
 
     facts = {
-        "Found": f"by {finding.options.method}, in simulation {finding.found_at:,} of {finding.simulations:,}",
-        "Plain runs": f"at most {shown(finding.plain_best)} in {counted(finding.plain_runs, 'run')}",
+        "Found": f"by {result.options.method}, in simulation {result.found_at:,} of {result.simulations:,}",
+        "Plain runs": f"at most {shown(result.plain_best)} in {counted(result.plain_runs, 'run')}",
     }
-    if (tail := finding.tail) and tail.interval:
+    if (tail := result.tail) and tail.interval:
         low, high = map(shown, tail.interval)
         facts["Tail"] = (
             f"a run exceeds about {shown(tail.value)} with probability {tail.probability:g} (95% interval: {low} to"
@@ -69,6 +51,21 @@ def search_facts(finding: SearchResult) -> dict[str, str]:
 
 
 def share_in_words(share: Share) -> str:
+    """Says what took one part of the worst case's time."""
+    # This is imported late, so that the other reports need not load the search.
+    from rtsdsl.prediction.search import BEFORE_STAGE, EARLIER, HELD, IN_STAGE, OWN, RAN, READY, SLEEPING, WAITING
+
+    phrases = {
+        OWN: "its own work",
+        EARLIER: "earlier jobs of {by}",
+        READY: "ready, while {by} ran",
+        WAITING: "waiting for {object}, while {by} ran",
+        SLEEPING: "asleep, while {by} ran",
+        HELD: "suspended or out of budget, while {by} ran",
+        RAN: "{by} ran",
+        IN_STAGE: "in {by}",
+        BEFORE_STAGE: "waiting for {by} to start",
+    }
     if share.state == READY and share.by is None:
         return "ready, during context switches"
-    return _STATES[share.state].format(by=share.by or "no task", object=share.object)
+    return phrases[share.state].format(by=share.by or "no task", object=share.object)

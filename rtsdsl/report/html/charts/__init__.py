@@ -1,1 +1,1 @@
-"""Charts as geometry, which the templates write as SVG."""
+"""Lays out charts as geometry, which the templates write as SVG."""

@@ -1,4 +1,4 @@
-"""Two sides' distributions, overlaid."""
+"""Draws the distributions of the two sides over each other."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import numpy as np
 
 from rtsdsl.base.arrays import Reals
 from rtsdsl.base.phrases import counted
-from rtsdsl.report.html.charts._geometry import SHARES, Chart, axis, stairs
-from rtsdsl.report.wording._figures import amount, metric_in_words, share, statistic_in_words
+from rtsdsl.report.html.charts._geometry import PERCENT_AXIS, Chart, Unit, rounded_axis, stairs
+from rtsdsl.report.wording._figures import format_percent, format_value, metric_in_words, statistic_in_words
 from rtsdsl.validation.results import Comparison, Distribution, SeriesStatistics
 
 _MOST_STEPS = 80
@@ -20,15 +20,15 @@ _FAR_OUT = 6
 
 
 @dataclass(frozen=True)
-class Names:
-    """What a page calls the two sides."""
+class SideLabels:
+    """A page calls the two sides by these words: "model" and "target", or "before" and "after"."""
 
     model: str
     target: str
 
 
 @dataclass(frozen=True)
-class Gap:
+class CurveGap:
     """At `value`, one curve is at `high`, and the other, a tolerance further on, only at `low`."""
 
     value: float
@@ -36,8 +36,8 @@ class Gap:
     high: float
 
 
-def largest_gap(model: Reals, target: Reals, tolerance: float) -> Gap:
-    """Between the target's curve and the band around the model's. Its height is the KS distance."""
+def largest_gap(model: Reals, target: Reals, tolerance: float) -> CurveGap:
+    """Finds where the target's curve lies furthest outside the model's band. That height is the KS distance."""
     at = np.concatenate([target, model + tolerance, model - tolerance])
     at = np.concatenate([at, np.nextafter(at, -np.inf)])
     curve, floor, ceiling = (
@@ -46,18 +46,18 @@ def largest_gap(model: Reals, target: Reals, tolerance: float) -> Gap:
     nearest = np.clip(curve, floor, ceiling)
     widest = int(np.argmax(abs(curve - nearest)))
     low, high = sorted((float(curve[widest]), float(nearest[widest])))
-    return Gap(float(at[widest]), low, high)
+    return CurveGap(float(at[widest]), low, high)
 
 
-def cumulative(comparison: Comparison, names: Names) -> Chart:
-    """What was tested: one value a run."""
+def cumulative_chart(comparison: Comparison, labels: SideLabels) -> Chart:
+    """Draws the cumulative distributions that were tested, which have one value from each run."""
     model, target, tolerance = comparison.model_values, comparison.target_values, comparison.tolerance
     is_tail, is_time = comparison.statistic == "tail", comparison.is_time
     low, high = min(model[0] - tolerance, target[0]), max(model[-1] + tolerance, target[-1])
-    unit = "time" if is_time else "count" if comparison.statistic in ("count", "max") else ""
-    x = axis(max(low, min(model[0], target[0], 0)), high, unit)
+    unit: Unit = "time" if is_time else "count" if comparison.statistic in ("count", "max") else "number"
+    x = rounded_axis(max(low, min(model[0], target[0], 0)), high, unit)
     statistic = "maximum" if is_tail else statistic_in_words(comparison.statistic).split()[-1]
-    chart = Chart(f"{metric_in_words(comparison.metric).capitalize()}: {statistic} of each run", x, SHARES)
+    chart = Chart(f"{metric_in_words(comparison.metric).capitalize()}: {statistic} of each run", x, PERCENT_AXIS)
 
     def curve(values: Reals) -> tuple[Reals, Reals]:
         kept = np.unique(np.linspace(0, len(values) - 1, _MOST_STEPS).round().astype(int))
@@ -65,14 +65,16 @@ def cumulative(comparison: Comparison, names: Names) -> Chart:
 
     if tolerance:
         (left, up), (right, down) = curve(model - tolerance), curve(model + tolerance)
-        chart.area("band", np.r_[left, right[::-1]], np.r_[up, down[::-1]], f"±{amount(tolerance, is_time)}")
-    chart.line("target", *curve(target), names.target)
-    chart.line("model", *curve(model), names.model)
+        chart.area("band", np.r_[left, right[::-1]], np.r_[up, down[::-1]], f"±{format_value(tolerance, is_time)}")
+    chart.line("target", *curve(target), labels.target)
+    chart.line("model", *curve(model), labels.model)
     if is_tail:
         reach, furthest = sorted((model[-1], target[-1]))
         chart.rule("gap", (min(reach + tolerance, furthest), furthest), (0.5, 0.5))
-        further, nearer = (names.target, names.model) if target[-1] >= model[-1] else (names.model, names.target)
-        chart.caption = f"{share(comparison.distance)} of the runs of “{further}” lie beyond all of “{nearer}”."
+        further, nearer = (labels.target, labels.model) if target[-1] >= model[-1] else (labels.model, labels.target)
+        chart.caption = (
+            f"{format_percent(comparison.distance)} of the runs of “{further}” lie beyond all of “{nearer}”."
+        )
         if not comparison.distance:
             chart.caption = "The longest values come up more often on one side."
     elif comparison.distance:
@@ -87,8 +89,8 @@ def cumulative(comparison: Comparison, names: Names) -> Chart:
     return chart
 
 
-def histogram(distribution: Distribution, names: Names) -> Chart:
-    """All values of all runs."""
+def histogram_chart(distribution: Distribution, labels: SideLabels) -> Chart:
+    """Draws the histograms of all values of all runs."""
     is_time = distribution.is_time
     sides = {style: side for style in ("target", "model") if (side := getattr(distribution, style))}
     values = {style: _values(side, is_time) for style, side in sides.items()}
@@ -103,18 +105,19 @@ def histogram(distribution: Distribution, names: Names) -> Chart:
         width = math.ceil((high - low + 1) / _BINS)
         edges = np.arange(math.floor(low), math.ceil(high) + width + 1, width) - 0.5
     else:
-        span = axis(low, high, "time" * is_time, padded=False)
+        span = rounded_axis(low, high, "time" if is_time else "number", padded=False)
         edges = np.linspace(span.low, span.high, _BINS + 1 if high > low else _BINS)
     shares = {style: np.histogram(each, edges)[0] / len(each) for style, each in values.items()}
-    x = axis(edges[0], edges[-1], "time" if is_time else "count" * is_whole, padded=not is_whole)
-    y = axis(0, min(1.08 * max(each.max() for each in shares.values()), 1), "share", padded=False)
+    x = rounded_axis(edges[0], edges[-1], "time" if is_time else "count" if is_whole else "number", padded=not is_whole)
+    y = rounded_axis(0, min(1.08 * max(each.max() for each in shares.values()), 1), "share", padded=False)
     what = "share of the time" if distribution.metric == "length" else "all values"
     chart = Chart(f"{metric_in_words(distribution.metric).capitalize()}: {what}", x, y)
     for style, heights in shares.items():
         draw = chart.area if style == "target" else chart.line
-        draw(style, *stairs(np.r_[edges[0], edges, edges[-1]], np.r_[0, heights, 0]), getattr(names, style))
+        draw(style, *stairs(np.r_[edges[0], edges, edges[-1]], np.r_[0, heights, 0]), getattr(labels, style))
     said = [
-        f"{getattr(names, style).capitalize()}: {counted(side.count, 'value')}, up to {amount(side.max, is_time)}."
+        f"{getattr(labels, style).capitalize()}: {counted(side.count, 'value')}, "
+        f"up to {format_value(side.max, is_time)}."
         for style, side in sides.items()
     ]
     chart.caption = " ".join(said + ["The rarest lie outside the chart."] * is_cut)
@@ -122,7 +125,10 @@ def histogram(distribution: Distribution, names: Names) -> Chart:
 
 
 def _values(side: SeriesStatistics, is_time: bool) -> Reals:
-    """Where there are fewer values than quantiles, most quantiles lie between them, where no value is."""
+    """Returns the quantiles that stand for the values.
+
+    Where there are fewer values than quantiles, most quantiles lie between two values, and are left out.
+    """
     if is_time and side.count < len(side.quantiles):
         return side.quantiles[np.linspace(0, len(side.quantiles) - 1, side.count).round().astype(int)]
     return side.quantiles

@@ -1,19 +1,23 @@
-"""Charts as geometry, which the macro `chart` in `charts.html` writes as SVG.
+"""Defines a chart as geometry, which the macro `chart` in `reports/parts/charts.html` writes as SVG.
 
-Places are shares of the plot, so that a chart takes any width while its text and lines keep their size.
-A `style` is a CSS class: `target`, `model`, `band`, `gap` or `limit`, or one that a page adds.
+Positions are fractions of the plot, so that a chart takes any width while its text and lines keep their size. A `style`
+is a CSS class: `target`, `model`, `band`, `gap` or `limit`, or one that a page adds.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.base.units import UNITS
+
+# An axis shows nanoseconds, whole numbers, fractions as percentages, or any other number.
+Unit = Literal["time", "count", "share", "number"]
 
 # Paths are drawn on a grid of this many steps each way, which bounds their size.
 GRID = 1000
@@ -24,23 +28,25 @@ _DASH = 14
 
 @dataclass(frozen=True)
 class Axis:
+    """An axis maps the values from `low` to `high` onto one side of the plot."""
+
     low: float
     high: float
-    # Each value with its text.
+    # Each tick is a value and its text.
     ticks: tuple[tuple[float, str], ...]
 
-    def share(self, values: ArrayLike) -> Reals:
+    def fraction(self, values: ArrayLike) -> Reals:
         return np.clip((np.asarray(values, float) - self.low) / (self.high - self.low), 0, 1)
 
     def percent(self, value: float) -> float:
         return round(100 * min(max((float(value) - self.low) / (self.high - self.low), 0), 1), 2)
 
 
-SHARES = Axis(0, 1, ((0, "0%"), (0.5, "50%"), (1, "100%")))
+PERCENT_AXIS = Axis(0, 1, ((0, "0%"), (0.5, "50%"), (1, "100%")))
 
 
-def axis(low: float, high: float, unit: str = "", padded: bool = True, most_ticks: int = 5) -> Axis:
-    """An axis with round ticks. `unit` is `time` for nanoseconds, `count` for whole numbers, `share`, or nothing."""
+def rounded_axis(low: float, high: float, unit: Unit = "number", padded: bool = True, most_ticks: int = 5) -> Axis:
+    """Makes an axis that covers the range and has round ticks."""
     is_whole = unit in ("time", "count")
     if high - low <= 1e-9 * abs(high):
         reach = max(0.05 * abs(high), is_whole) or 1
@@ -61,8 +67,8 @@ def axis(low: float, high: float, unit: str = "", padded: bool = True, most_tick
 
 
 @dataclass(frozen=True)
-class Shape:
-    """A rule or a label: its ends in percent from the top left, and its text."""
+class Overlay:
+    """A rule or a label lies over the plot. Its ends are in percent from the top left."""
 
     style: str
     left: float
@@ -74,33 +80,34 @@ class Shape:
 
 @dataclass
 class Chart:
+    """A chart collects what its methods draw. They take values on its axes, and a `name` enters the legend."""
+
     title: str
     x: Axis
     y: Axis
-    # What the reader should take from it. Also stands for the chart in a screen reader.
+    # The caption says what the reader should take from the chart.
     caption: str = ""
-    # The plot's height in pixels.
-    height: int = 130
+    height: int = 130  # of the plot, in pixels
     style: str = ""
-    # The name of each style that is drawn.
+    # The legend names each style that is drawn.
     legend: dict[str, str] = field(default_factory=dict)
     paths: list[tuple[str, str]] = field(default_factory=list)
-    rules: list[Shape] = field(default_factory=list)
-    labels: list[Shape] = field(default_factory=list)
+    rules: list[Overlay] = field(default_factory=list)
+    labels: list[Overlay] = field(default_factory=list)
 
     def line(self, style: str, x: ArrayLike, y: ArrayLike, name: str = "") -> None:
-        self._path(f"line {style}", _joined(self._points(x, y)), name)
+        self._path(f"line {style}", _svg_path(self._points(x, y)), name)
 
     def area(self, style: str, x: ArrayLike, y: ArrayLike, name: str = "") -> None:
-        """The points go round it."""
-        self._path(f"area {style}", _joined(self._points(x, y)) + "z", name)
+        """Fills the polygon whose corners are the points."""
+        self._path(f"area {style}", _svg_path(self._points(x, y)) + "z", name)
 
     def dots(self, style: str, x: ArrayLike, y: ArrayLike, name: str = "") -> None:
         points = dict.fromkeys(map(tuple, self._points(x, y).tolist()))
         self._path(f"dots {style}", "".join(f"M{x} {y}h{_DASH if style == 'model' else 0.1}" for x, y in points), name)
 
     def bars(self, style: str, x: Integers | Reals, y: tuple[float, float], name: str = "") -> None:
-        """One for each row of `x`, from its first value to its second. None is too short to be seen."""
+        """Draws a bar for each row of `x`, from its first value to its second. None is too short to be seen."""
         left, right = self._points(x[:, 0], [y[0]] * len(x)), self._points(x[:, 1], [y[1]] * len(x))
         corners = dict.fromkeys(zip(*left.T.tolist(), *right.T.tolist(), strict=True))
         path = "".join(f"M{a} {b}H{max(c, a + 1)}V{d}H{a}z" for a, b, c, d in corners)
@@ -110,15 +117,15 @@ class Chart:
         self.rules.append(self._shape(style, x, y, ""))
 
     def label(self, style: str, x: float, y: float, text: str) -> None:
-        """Beside the point, on the side that has more room."""
+        """Writes the text beside the point, on the side that has more room."""
         self.labels.append(self._shape(style, (x, x), (y, y), text))
 
-    def _shape(self, style: str, x: tuple[float, float], y: tuple[float, float], text: str) -> Shape:
+    def _shape(self, style: str, x: tuple[float, float], y: tuple[float, float], text: str) -> Overlay:
         bottom, top = (round(100 - self.y.percent(each), 2) for each in y)
-        return Shape(style, self.x.percent(x[0]), top, self.x.percent(x[1]), bottom, text)
+        return Overlay(style, self.x.percent(x[0]), top, self.x.percent(x[1]), bottom, text)
 
     def _points(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
-        return np.rint(GRID * np.column_stack([self.x.share(x), 1 - self.y.share(y)])).astype(int)
+        return np.rint(GRID * np.column_stack([self.x.fraction(x), 1 - self.y.fraction(y)])).astype(int)
 
     def _path(self, style: str, path: str, name: str) -> None:
         self.paths.append((style, path))
@@ -127,12 +134,12 @@ class Chart:
 
 
 def stairs(x: ArrayLike, y: ArrayLike) -> tuple[Reals, Reals]:
-    """The corners of a line that holds `y[i]` from `x[i]` to `x[i + 1]`."""
+    """Returns the corners of a line that holds `y[i]` from `x[i]` to `x[i + 1]`."""
     return np.repeat(np.asarray(x, float), 2)[1:-1], np.repeat(np.asarray(y, float), 2)
 
 
-def _joined(points: np.ndarray) -> str:
-    """A path in relative moves, with those that go on in one direction merged."""
+def _svg_path(points: np.ndarray) -> str:
+    """Spells a path in relative moves, and merges those that go on in one direction."""
     moves = np.diff(points, axis=0)
     moves = moves[moves.any(axis=1)]
     if len(moves):

@@ -1,4 +1,4 @@
-"""What happened when: a series over one run, and who ran around one job."""
+"""Draws what happened when: a series over one run, and which tasks ran around one job."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from rtsdsl.base.phrases import counted
 from rtsdsl.inspection import BLOCKED, PARTLY, RUNNING, WAITING, Timeline, TimeSeries, merged
-from rtsdsl.report.html.charts._distributions import Names
-from rtsdsl.report.html.charts._geometry import Axis, Chart, axis, stairs
-from rtsdsl.report.wording._figures import metric_in_words, time
+from rtsdsl.report.html.charts._distributions import SideLabels
+from rtsdsl.report.html.charts._geometry import Axis, Chart, Unit, rounded_axis, stairs
+from rtsdsl.report.wording._figures import format_optional_time, metric_in_words
 from rtsdsl.validation.results import Distribution
 
-# Each state's name in the legend, and its bar's share of a lane; in the order of drawing.
+# Each state has a name in the legend, and a bar that takes this share of a lane. They are drawn in this order.
 _STATES = {
     WAITING: ("waiting", 0.07),
     BLOCKED: ("blocked", 0.34),
@@ -26,39 +26,47 @@ _FINEST = 1 / 1000
 _MOST_RELEASES = 100
 
 
-def over_time(distribution: Distribution, courses: Mapping[str, TimeSeries], names: Names) -> Chart:
-    """`courses` has the keys `model` and `target`, or one of them."""
-    is_timed = all(course.is_timed for course in courses.values())
-    courses = {side: course for side, course in courses.items() if course.is_timed == is_timed}
+def time_series_chart(distribution: Distribution, by_side: Mapping[str, TimeSeries], labels: SideLabels) -> Chart:
+    """Draws a series over the worst run of each side. `by_side` has the key `model`, `target`, or both."""
+    is_timed = all(series.is_timed for series in by_side.values())
+    by_side = {side: series for side, series in by_side.items() if series.is_timed == is_timed}
     is_level = distribution.metric == "length"
-    times, values = (np.concatenate([getattr(each, name) for each in courses.values()]) for name in ("times", "values"))
-    unit = "time" if distribution.is_time else "count" * bool((values == values.round()).all())
-    x, y = axis(0, times.max(), "time" if is_timed else "count"), axis(min(values.min(), 0), values.max(), unit)
+    times, values = (np.concatenate([getattr(each, name) for each in by_side.values()]) for name in ("times", "values"))
+    unit: Unit = "time" if distribution.is_time else "count" if (values == values.round()).all() else "number"
+    x, y = (
+        rounded_axis(0, times.max(), "time" if is_timed else "count"),
+        rounded_axis(min(values.min(), 0), values.max(), unit),
+    )
     chart = Chart(
         f"{metric_in_words(distribution.metric).capitalize()}: {'over time' if is_timed else 'in order'}", x, y
     )
-    for side, course in reversed(list(courses.items())):
+    for side, series in reversed(list(by_side.items())):
         if not is_level:
-            chart.dots(side, course.times, course.values, getattr(names, side))
+            chart.dots(side, series.times, series.values, getattr(labels, side))
         elif side == "target":
-            edges = np.r_[course.times[0], course.times, course.times[-1]]
-            chart.area(side, *stairs(edges, np.r_[0, course.values[:-1], 0]), names.target)
+            edges = np.r_[series.times[0], series.times, series.times[-1]]
+            chart.area(side, *stairs(edges, np.r_[0, series.values[:-1], 0]), labels.target)
         else:
-            chart.line(side, *stairs(course.times, course.values[:-1]), names.model)
-    is_thinned = any(course.count > len(course.values) for course in courses.values())
+            chart.line(side, *stairs(series.times, series.values[:-1]), labels.model)
+    is_thinned = any(series.count > len(series.values) for series in by_side.values())
     thinned = " Each step is the peak of its stretch." if is_level else " Thinned, with the peaks kept."
-    chart.caption = ("Each side's worst run." if len(courses) > 1 else "The worst run.") + thinned * is_thinned
+    chart.caption = ("Each side's worst run." if len(by_side) > 1 else "The worst run.") + thinned * is_thinned
     return chart
 
 
 def timeline_chart(timeline: Timeline, title: str, tasks: Sequence[str], side: str = "model") -> Chart:
-    """A lane for each of `tasks`, top down. Time counts from the release of the job that it is about."""
+    """Draws a lane for each of `tasks`, top down. Time counts from the release of the timeline's job."""
     job, zero, length = timeline.job, timeline.job.release, timeline.end - timeline.begin
     middles = {task: len(tasks) - place - 0.5 for place, task in enumerate(tasks)}
-    x = axis(timeline.begin - zero, timeline.end - zero, "time", padded=False, most_ticks=7)
+    x = rounded_axis(timeline.begin - zero, timeline.end - zero, "time", padded=False, most_ticks=7)
     y = Axis(0, len(tasks), tuple((middle, _shortened(task)) for task, middle in middles.items()))
     chart = Chart(title, x, y, height=_LANE_PIXELS * len(tasks), style=f"timeline {side}")
-    chart.bars("focus", np.array([[0, job.response]]), (0, len(tasks)), f"{job.task} responds in {time(job.response)}")
+    chart.bars(
+        "focus",
+        np.array([[0, job.response]]),
+        (0, len(tasks)),
+        f"{job.task} responds in {format_optional_time(job.response)}",
+    )
     for state, (name, height) in _STATES.items():
         for lane in (lane for lane in timeline.lanes if state in lane.stretches):
             stretches, middle = merged(lane.stretches[state], _FINEST * length) - zero, middles[lane.task]

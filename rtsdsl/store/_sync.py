@@ -11,21 +11,19 @@ from pathlib import Path
 from rtsdsl.base.errors import RtsdslError, TraceError, printable
 from rtsdsl.base.progress import Progress
 from rtsdsl.observation.builder import TraceMetadata
-from rtsdsl.store import _contents, _files
+from rtsdsl.store import _files, _traces
 from rtsdsl.store._database import Database
-from rtsdsl.store._files import Record, State, TraceFile
-from rtsdsl.store._open_files import writers
+from rtsdsl.store._files import FileRow, FileState, Hold, TraceFile
+from rtsdsl.store._open_files import writing_processes
 from rtsdsl.store._staging import Staging
+from rtsdsl.store._trace_rows import insert_traces
 from rtsdsl.traces.options import READER_VERSION, ReadOptions
 from rtsdsl.traces.reading import FoundTraces, UnreadableError, find_traces, opened, status_of, unreadable
 
 # Traces are committed once they have this many rows, so that an interrupted ingest keeps most of its work.
-ROWS_A_COMMIT = 2_000_000
-# Before the stamp of a file that the next sync must look at again, changed or not.
+ROWS_PER_COMMIT = 2_000_000
+# This stands before the stamp of a file that the next sync must look at again, changed or not.
 _UNSURE = "?"
-
-# Why a new or changed file is not to be read yet, if it is not.
-Hold = Callable[[FoundTraces], str | None]
 
 
 @dataclass
@@ -36,11 +34,11 @@ class _File:
     sha256: str | None = None
     error: str | None = None
     stamp: str | None = None
-    awaits: str = "it has not been read yet"
+    pending_reason: str = "it has not been read yet"
 
 
-class Ingest:
-    """One sync. A trace's rows, its hash and its files enter the store in one transaction."""
+class FolderSync:
+    """This makes one sync of a folder. A trace's rows, its hash and its files enter the store in one transaction."""
 
     def __init__(self, database: Database, root: Path, folder: str, options: ReadOptions, progress: Progress) -> None:
         self._database = database
@@ -50,65 +48,66 @@ class Ingest:
         self._fingerprint = options.fingerprint()
         self._progress = progress
         self._staging = Staging(database.path.parent)
-        self._parses = 0
-        self._parsed: dict[str, tuple[int, TraceMetadata]] = {}  # staged, by hash
-        self._recorded: dict[str, Record] = {}
-        self._stored: dict[str, _contents.Content] = {}
+        self._parse_count = 0
+        self._parsed: dict[str, tuple[int, TraceMetadata]] = {}  # the traces in staging, by hash
+        self._old_rows: dict[str, FileRow] = {}
+        self._stored: dict[str, _traces.StoredTrace] = {}
         self._runs: dict[int | None, int] = {}  # by trace
         if database.path.exists():
             with database.reading(progress) as connection:
-                self._recorded = {record.path: record for record in _files.recorded(connection, folder)}
-                self._stored = _contents.stored(connection, self._fingerprint)
+                self._old_rows = {row.path: row for row in _files.read_rows(connection, folder)}
+                self._stored = _traces.stored_traces(connection, self._fingerprint)
                 self._runs = dict(connection.execute("SELECT trace, runs FROM traces").fetchall())
-        self._files = [self._recalled(found) for found in find_traces(root) if not self._is_gone(found)]
+        self._files = [self._file_of(found) for found in find_traces(root) if not self._is_gone(found)]
 
     def survey(self) -> list[TraceFile]:
-        """The files as the last sync left them, with whatever options. Those that it has not seen so are pending."""
+        """Lists the files as the last sync left them, whatever its options. New and changed ones are pending."""
         listing = []
         for file in self._files:
-            path, status, old = file.found.path, file.found.status, self._recorded.get(file.name)
+            path, status, old = file.found.path, file.found.status, self._old_rows.get(file.name)
             if isinstance(status, OSError):
                 listing.append(TraceFile(path, file.scenario, "rejected", file.error))
             elif old and (old.state == "pending" or (old.stamp or "").removeprefix(_UNSURE) == _files.stamp(status)):
                 runs = self._runs.get(old.trace, 0)
                 listing.append(TraceFile(path, file.scenario, old.state, old.reason, old.sha256, runs, old.trace))
             else:
-                listing.append(TraceFile(path, file.scenario, "pending", file.awaits))
+                listing.append(TraceFile(path, file.scenario, "pending", file.pending_reason))
         return listing
 
     def run(self, hold: Hold | None) -> list[TraceFile]:
+        """Reads the new and changed files into the store, and lists all files."""
         self._database.ensure()
         try:
-            if unread := self._ready(hold):
+            if unread := self._files_to_read(hold):
                 # Hashing and parsing each go over a file once.
                 with self._progress.stage("Reading traces", 2 * sum(file.found.size for file in unread)) as advance:
                     for file in unread:
                         self._read(file, advance)
-                        if self._staging.rows > ROWS_A_COMMIT and file is not unread[-1]:
+                        if self._staging.rows > ROWS_PER_COMMIT and file is not unread[-1]:
                             self._commit(last=False)
-            if self._parses or set(self._records()) != set(self._recorded.values()):
+            if self._parse_count or set(self._file_rows()) != set(self._old_rows.values()):
                 self._commit(last=True)
         except OSError as error:  # from the staging file
-            raise self._database.failure(error) from error
+            raise self._database.store_error(error) from error
         finally:
             with suppress(OSError):
                 self._staging.clear()
         return self._listing()
 
-    def _ready(self, hold: Hold | None) -> list[_File]:
-        """The files to read now. One that was only renamed is complete, and must be hashed to keep its rows."""
+    def _files_to_read(self, hold: Hold | None) -> list[_File]:
+        """Chooses the files to read now. One that was only renamed is complete, and is hashed to keep its rows."""
         unread = [file for file in self._files if not file.error and file.sha256 not in self._stored]
-        known = {_files.wherever(record.stamp) for record in self._recorded.values() if record.stamp}
-        busy = writers([file.found.path for file in unread])
+        known = {_files.rename_proof_part(row.stamp) for row in self._old_rows.values() if row.stamp}
+        busy = writing_processes([file.found.path for file in unread])
         ready = []
         for file in unread:
             assert not isinstance(file.found.status, OSError)
-            is_known = _files.wherever(_files.stamp(file.found.status)) in known
+            is_known = _files.rename_proof_part(_files.stamp(file.found.status)) in known
             reason = hold(file.found) if hold and not is_known else None
             if process := busy.get(file.found.path):
                 reason = f"process {process} has it open for writing"
             if reason:
-                file.awaits = reason
+                file.pending_reason = reason
             else:
                 ready.append(file)
         return ready
@@ -116,8 +115,8 @@ class Ingest:
     def _is_gone(self, found: FoundTraces) -> bool:
         return found.path == self._root and isinstance(found.status, FileNotFoundError)
 
-    def _recalled(self, found: FoundTraces) -> _File:
-        """A file, with what the store knows of it if it has not changed."""
+    def _file_of(self, found: FoundTraces) -> _File:
+        """Describes a file, with what the store knows of it if it has not changed."""
         parts = found.path.parts[len(self._root.parts) :]
         # A subfolder that cannot be listed belongs to its own scenario, not to the baseline.
         in_subfolder = len(parts) > 1 or (parts and isinstance(found.status, OSError) and not found.path.suffix)
@@ -126,16 +125,16 @@ class Ingest:
         )
         if isinstance(found.status, OSError):
             file.error = str(unreadable(found.path, found.status))
-        elif (old := self._recorded.get(file.name)) and old.stamp == _files.stamp(found.status):
+        elif (old := self._old_rows.get(file.name)) and old.stamp == _files.stamp(found.status):
             file.sha256, file.stamp = old.sha256, old.stamp
             # An error names its file, so it is stale once the folder has moved.
             same_place = (old.reason or "").startswith(f"{printable(str(found.path))}:")
-            if old.state == "rejected" and same_place and (old.options, old.reader) == self._reading:
+            if old.state == "rejected" and same_place and (old.options, old.reader) == self._reader_key:
                 file.error = old.reason
         return file
 
     @property
-    def _reading(self) -> tuple[str, int]:
+    def _reader_key(self) -> tuple[str, int]:
         return self._fingerprint, READER_VERSION
 
     def _read(self, file: _File, advance: Callable[[int], None]) -> None:
@@ -167,31 +166,31 @@ class Ingest:
             changed = True
         if changed or (parse and parse[0] != file.sha256):
             file.sha256 = file.error = file.stamp = None
-            file.awaits = "it is still being written"
+            file.pending_reason = "it is still being written"
         elif parse:
-            self._parsed[parse[0]] = self._parses, parse[1]
+            self._parsed[parse[0]] = self._parse_count, parse[1]
 
     def _parse(self, path: Path, advance: Callable[[int], None]) -> tuple[str, TraceMetadata]:
-        # These import numba, which a sync without new files does not need.
+        # The readers of all formats take long to import, and a sync without new files needs none.
         from rtsdsl.base.jit import announcing_compilation
         from rtsdsl.traces.reading import decode
 
-        self._parses += 1
+        self._parse_count += 1
         with announcing_compilation(self._progress), opened(path, advance) as source:
-            summary = decode(source, self._options, partial(self._staging.add, self._parses))
-            return source.sha256(), summary
+            metadata = decode(source, self._options, partial(self._staging.add, self._parse_count))
+            return source.sha256(), metadata
 
     def _commit(self, last: bool) -> None:
         with self._database.writing(self._progress) as connection:
             # Another process may have ingested the same files meanwhile.
-            stored = _contents.stored(connection, self._fingerprint)
-            new = {number: (sha, summary) for sha, (number, summary) in self._parsed.items() if sha not in stored}
-            _contents.insert(connection, self._fingerprint, new, self._staging.batches())
-            self._stored = _contents.stored(connection, self._fingerprint)
-            _files.record(connection, self._folder, self._records())
+            stored = _traces.stored_traces(connection, self._fingerprint)
+            new = {number: (sha, metadata) for sha, (number, metadata) in self._parsed.items() if sha not in stored}
+            insert_traces(connection, self._fingerprint, new, self._staging.batches())
+            self._stored = _traces.stored_traces(connection, self._fingerprint)
+            _files.replace_rows(connection, self._folder, self._file_rows())
             # Until every file has been hashed, one that seems gone may only have been renamed.
             if last:
-                _contents.drop_unused(connection)
+                _traces.drop_unused(connection)
         self._parsed.clear()
         self._staging.clear()
 
@@ -200,11 +199,11 @@ class Ingest:
         first: dict[tuple[str, str | None], _File] = {}
         for file in self._files:
             content = None if file.error else self._stored.get(file.sha256 or "")
-            state: State
+            state: FileState
             if file.error:
                 state, reason = "rejected", file.error
             elif content is None:
-                state, reason = "pending", file.awaits
+                state, reason = "pending", file.pending_reason
             elif (original := first.setdefault((file.scenario, file.sha256), file)) is not file:
                 state, reason = "duplicate", f"it has the same content as {printable(original.name)}"
             else:
@@ -213,16 +212,16 @@ class Ingest:
             listing.append(TraceFile(file.found.path, file.scenario, state, reason, file.sha256, runs, trace))
         return listing
 
-    def _records(self) -> Sequence[Record]:
+    def _file_rows(self) -> Sequence[FileRow]:
         return [
-            Record(
+            FileRow(
                 file.name,
                 _files.as_text(file.scenario),
                 listed.state,
                 listed.reason,
                 file.sha256,
                 listed.trace,
-                *self._reading,
+                *self._reader_key,
                 file.stamp,
             )
             for file, listed in zip(self._files, self._listing(), strict=True)
