@@ -1,4 +1,4 @@
-"""What every other package may use. It knows nothing of models or traces.
+"""Offers what every other package may use. It knows nothing of models or traces.
 
 - `errors`: the exceptions, each of which gives a place, a cause and a remedy.
 - `units`, `phrases`: times, numbers, counts and lists as text.

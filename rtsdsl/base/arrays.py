@@ -1,4 +1,4 @@
-"""The types of the numpy arrays that all packages pass around."""
+"""Names the types of the numpy arrays that all packages pass around."""
 
 from __future__ import annotations
 

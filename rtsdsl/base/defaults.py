@@ -1,4 +1,4 @@
-"""The defaults that the commands' help shows. They stand apart, so that help imports nothing heavy."""
+"""Holds the defaults that the commands' help shows. They stand apart, so that help imports nothing heavy."""
 
 from __future__ import annotations
 

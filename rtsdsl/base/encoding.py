@@ -15,7 +15,7 @@ _MARKS = (
 
 
 def detect_encoding(head: bytes) -> str:
-    """The codec for a file that begins with these bytes. What is not Unicode is taken as Windows-1252."""
+    """Return the codec for a file that begins with these bytes. What is not Unicode is taken as Windows-1252."""
     for mark, codec in _MARKS:
         if head.startswith(mark):
             return codec

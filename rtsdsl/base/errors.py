@@ -1,4 +1,4 @@
-"""The package's errors. Each says where, why, and what to do."""
+"""Defines the errors of rtsdsl. Each says where the fault is, what its cause is, and what to do about it."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Place:
         return ":".join([self.file, *(str(part) for part in (self.line, self.column) if part)])
 
     def excerpt(self) -> str:
-        """The line with a caret under the column, or nothing where the line is not known."""
+        """Return the line with a caret under the column, or nothing if the line is not known."""
         if not self.text.strip():
             return ""
         skipped = max(0, self.column - _LONGEST_EXCERPT + 40) if len(self.text) > _LONGEST_EXCERPT else 0
@@ -37,7 +37,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Problem:
-    """One fault in an input."""
+    """One fault in an input, with its place, its cause and a remedy."""
 
     place: Place
     cause: str
@@ -49,7 +49,7 @@ class Problem:
 
 
 class InputError(RtsdslError):
-    """Faults at known places."""
+    """An input has one or more faults at known places, which `problems` holds."""
 
     def __init__(self, *problems: Problem) -> None:
         super().__init__(*problems)
@@ -76,14 +76,14 @@ class StoreError(RtsdslError):
 
 
 def printable(text: str, replacement: str | None = None) -> str:
-    """Text with control characters spelt out or replaced, so that none reaches a terminal."""
+    """Spell out or replace the control characters in a text, so that none reaches a terminal."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else replacement or ascii(c)[1:-1] for c in text)
 
 
 def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
-    """A remedy that names the known word nearest to a mistyped one."""
+    """Return a remedy that names the known word nearest to a mistyped one, or `otherwise` if none is near."""
     by_lower_case = {name.lower(): name for name in known if name != word}
     near = difflib.get_close_matches(word.lower()[:100], by_lower_case, n=1)
     return f"did you mean '{by_lower_case[near[0]]}'?" if near else otherwise

@@ -13,7 +13,7 @@ from rtsdsl.base.errors import RtsdslError, printable
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn a failure to write there into a message."""
+    """Turn an OSError inside the block into an RtsdslError which says that this path cannot be written."""
     try:
         yield
     except OSError as error:
@@ -22,7 +22,7 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def write_atomically(path: Path, text: str) -> None:
-    """A reader sees the old file or the new, never a part."""
+    """Write a text file and any missing folders. A reader sees the old file or the new one, never a part."""
     temporary = path.with_name(f".{path.name[:100]}.{os.getpid()}.{threading.get_ident()}.tmp")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""How long work tells whoever waits for it."""
+"""Lets long work report its progress to whoever waits for it."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from contextlib import contextmanager
 
 
 class Progress:
-    """Hears of long work and shows nothing. The terminal and the daemon subclass it."""
+    """Receives reports of progress and shows nothing. The terminal and the daemon subclass it."""
 
     def note(self, message: str) -> None:
         """Say why there will be a wait."""
 
     @contextmanager
     def stage(self, title: str, total: int) -> Iterator[Callable[[int], None]]:
-        """Work of `total` steps. Call what it yields with each number of steps done."""
+        """Announce work of `total` steps. Call the function that this yields with each further number of steps done."""
         yield lambda steps: None
 
 

@@ -7,14 +7,17 @@ from pathlib import Path
 
 
 def shipped(folder: str) -> Path:
-    """A top-level folder of the project: inside the package in a wheel, beside it in a checkout."""
+    """Return a top-level folder of the project: inside the package in a wheel, or beside it in a checkout."""
     package = Path(__file__).resolve().parent.parent
     inside = package / "_data" / folder
     return inside if inside.is_dir() else package.parent / folder
 
 
 def cache_folder() -> Path | None:
-    """The user's own, since what lies there is run; None where there is none to write to."""
+    """Return the user's cache folder, or None if it cannot be written.
+
+    It must be their own, since its files are run.
+    """
     try:
         base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
         folder = Path(base) / "rtsdsl"

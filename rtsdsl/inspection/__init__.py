@@ -1,7 +1,7 @@
 """Describes runs without judging them.
 
-It offers a `Summary` of all runs, the `Timeline` around one job, a `TimeSeries` over one run, and the
-`ChainBreakdown` of a latency.
+It offers a `Summary` of all runs, the `Timeline` around one job, a `TimeSeries` over one run, and the `ChainBreakdown`
+of a latency.
 """
 
 from rtsdsl.inspection._chain_breakdown import ChainBreakdown, chain_breakdowns
@@ -23,6 +23,7 @@ from rtsdsl.inspection._timelines import (
     WAITING,
     JobSpan,
     Timeline,
+    TimelineState,
     merged,
     timeline_of_events,
     worst_job,
@@ -40,6 +41,7 @@ __all__ = [
     "TimeSeries",
     "TimeStatistics",
     "Timeline",
+    "TimelineState",
     "anomalies_in",
     "chain_breakdowns",
     "joined_summaries",

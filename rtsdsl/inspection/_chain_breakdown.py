@@ -1,4 +1,4 @@
-"""Where along a chain its latency is spent."""
+"""Finds where along a chain its latency is spent."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from rtsdsl.query import hops_of
 
 @dataclass(frozen=True)
 class HopTimes:
-    """With no part, the wait for the stage. `in_worst` is its time in the chain's longest latency."""
+    """The times of one hop, which with no part is the wait for the stage.
+
+    `in_worst` is the hop's time in the chain's longest latency.
+    """
 
     stage: str
     part: str | None
@@ -25,6 +28,8 @@ class HopTimes:
 
 @dataclass(frozen=True)
 class ChainBreakdown:
+    """The `count` latencies of one chain, split into hops."""
+
     chain: str
     count: int
     hops: tuple[HopTimes, ...]
@@ -39,11 +44,11 @@ class ChainBreakdown:
 
 
 def chain_breakdowns(observation: Observation, chains: Sequence[Series]) -> tuple[ChainBreakdown, ...]:
-    """Without the hops that never take time."""
-    splits = []
+    """Split the latency of each chain that the runs show. Hops that never take time are left out."""
+    breakdowns = []
     for chain in chains:
         if hops := [hop for hop in hops_of(observation, chain) if hop.times.any()]:
             worst = int(np.argmax(np.sum([hop.times for hop in hops], axis=0)))
             times = (HopTimes(h.stage, h.part, h.times.mean(), int(h.times.max()), int(h.times[worst])) for h in hops)
-            splits.append(ChainBreakdown(chain.subject, len(hops[0].times), tuple(times)))
-    return tuple(splits)
+            breakdowns.append(ChainBreakdown(chain.subject, len(hops[0].times), tuple(times)))
+    return tuple(breakdowns)

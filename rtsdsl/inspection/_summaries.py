@@ -1,11 +1,10 @@
-"""What is in some runs: the figures of `inspect` and `simulate`, and any trouble."""
+"""Summarises runs, for `inspect` and `simulate`: the figures of each task and object, and any anomalies."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import compiled
@@ -20,9 +19,11 @@ _EVIDENCE = Visibility.CALLS | Visibility.INNER_RECEIVES | Visibility.INTERRUPT 
 
 @dataclass(frozen=True)
 class Anomalies:
+    """The deadlocks in some runs, and for each task the jobs that were unfinished past their deadline at the end."""
+
     overdue: Counter[str] = field(default_factory=Counter)
     deadlocks: int = 0
-    # Who held and wanted what in the first of them, and when.
+    # This says when the first deadlock came, and who held and wanted what.
     first_deadlock: str = ""
 
     @staticmethod
@@ -31,6 +32,7 @@ class Anomalies:
         return Anomalies(sum((p.overdue for p in parts), Counter()), sum(p.deadlocks for p in parts), first)
 
     def sentences(self, where: str = "") -> list[str]:
+        """Word the anomalies as warnings. `where` is a phrase such as "in the model"."""
         where = f" {where}" if where else ""
         said = [f"{counted(self.deadlocks, 'deadlock')}{where}, the first {self.first_deadlock}."] * bool(
             self.deadlocks
@@ -42,6 +44,7 @@ class Anomalies:
 
 
 def anomalies_in(observation: Observation) -> Anomalies:
+    """Find the deadlocks and the overdue jobs in an observation."""
     open_jobs = [key[1] for key, rows in observation.tables.items() if key[0] == "unfinished" and len(rows)]
     overhead = tasks_with(observation, Visibility.OVERHEAD)
     late = {task: len(overdue_jobs(observation, task)) for task in open_jobs if task not in overhead}
@@ -56,7 +59,7 @@ def anomalies_in(observation: Observation) -> Anomalies:
 
 @compiled
 def _sum_and_range(values: Integers) -> tuple[int, int, int]:
-    """In one pass. The sum may wrap."""
+    """Return the sum, the least and the greatest value in one pass. The sum may wrap."""
     total, least, most = 0, values[0], values[0]
     for index in range(len(values)):
         total += values[index]
@@ -66,7 +69,7 @@ def _sum_and_range(values: Integers) -> tuple[int, int, int]:
 
 @dataclass(frozen=True)
 class TimeStatistics:
-    """Of the values that are known. With none, all but the count and the sum are None."""
+    """The count, sum and range of the known values of a column. With no values, the range and the mean are None."""
 
     count: int = 0
     sum: int = 0
@@ -98,6 +101,8 @@ class TimeStatistics:
 
 @dataclass(frozen=True)
 class TaskSummary:
+    """The figures of one task. `id` is its number in the trace, and `running` its time on a CPU in each run."""
+
     id: int | None = None
     jobs: int = 0
     unfinished: int = 0
@@ -106,34 +111,59 @@ class TaskSummary:
     execution: TimeStatistics = TimeStatistics()
     preemptions: TimeStatistics = TimeStatistics()
 
+    def __add__(self, other: TaskSummary) -> TaskSummary:
+        return TaskSummary(
+            None,
+            self.jobs + other.jobs,
+            self.unfinished + other.unfinished,
+            self.running + other.running,
+            self.response + other.response,
+            self.execution + other.execution,
+            self.preemptions + other.preemptions,
+        )
+
 
 @dataclass(frozen=True)
 class ObjectSummary:
+    """The figures of one queue or semaphore."""
+
     operations: int = 0
     timeouts: int = 0
     length: TimeStatistics = TimeStatistics()
 
+    def __add__(self, other: ObjectSummary) -> ObjectSummary:
+        return ObjectSummary(
+            self.operations + other.operations, self.timeouts + other.timeouts, self.length + other.length
+        )
+
 
 @dataclass(frozen=True)
 class MessageSummary:
+    """The figures of one network message."""
+
     sent: int = 0
     lost: int = 0
     latency: TimeStatistics = TimeStatistics()
 
+    def __add__(self, other: MessageSummary) -> MessageSummary:
+        return MessageSummary(self.sent + other.sent, self.lost + other.lost, self.latency + other.latency)
+
 
 @dataclass(frozen=True)
 class Summary:
+    """The figures of all tasks, objects, chains and messages in some runs, with what may be wrong with the runs."""
+
     runs: int
     tasks: Mapping[str, TaskSummary]
     objects: Mapping[str, ObjectSummary]
     trouble: Anomalies
     quality: Counter[str]
-    # By the chain's name and the metric.
+    # The key is the chain's name and the metric.
     chains: Mapping[tuple[str, ...], TimeStatistics] = field(default_factory=dict)
     messages: Mapping[str, MessageSummary] = field(default_factory=dict)
-    # The share of the CPU of each of `tasks` that is the kernel's or the tracer's own activity.
+    # Some of `tasks` are the kernel's or the tracer's own activity. This has the share of the CPU that each takes.
     overhead: Mapping[str, float] = field(default_factory=dict)
-    # The tasks whose jobs may be merged or split, since the trace does not show their calls.
+    # The jobs of these tasks may be merged or split, since the trace does not show their calls.
     without_calls: Sequence[str] = ()
 
     @property
@@ -143,10 +173,12 @@ class Summary:
 
 
 def quality_sentences(quality: Mapping[str, int]) -> list[str]:
+    """Word each count of a flaw in the traces as a warning."""
     return [f"{count:,} {phrase}." for phrase, count in quality.items() if count]
 
 
 def summary_of(observation: Observation) -> Summary:
+    """Summarise all runs of an observation."""
     rows = observation.rows
     tasks = {}
     for task in observation.subjects("jobs"):
@@ -174,34 +206,22 @@ def summary_of(observation: Observation) -> Summary:
     quality = Counter(observation.quality)
     sure = tasks_with(observation, _EVIDENCE)
     unsure = [task for task in observation.subjects("visibility") if task not in sure and tasks[task].jobs > 1]
-    trouble, overhead = anomalies_in(observation), overhead_in(observation)
-    return Summary(len(observation), tasks, objects, trouble, quality, chains, messages, overhead, unsure)
+    anomalies, overhead = anomalies_in(observation), overhead_in(observation)
+    return Summary(len(observation), tasks, objects, anomalies, quality, chains, messages, overhead, unsure)
 
 
 def joined_summaries(parts: Iterable[Summary]) -> Summary:
-    """Of batches of one simulation, which all have the same tasks and objects."""
+    """Join the summaries of the batches of one simulation, which all have the same tasks and objects."""
     batches = iter(parts)
     whole = next(batches)
     for part in batches:
-        tasks = {
-            name: TaskSummary(
-                None, *(a + b for a, b in zip(_parts(task)[1:], _parts(part.tasks[name])[1:], strict=True))
-            )
-            for name, task in whole.tasks.items()
-        }
-        objects = {
-            name: ObjectSummary(*(a + b for a, b in zip(_parts(item), _parts(part.objects[name]), strict=True)))
-            for name, item in whole.objects.items()
-        }
-        trouble = Anomalies.joined([whole.trouble, part.trouble])
-        chains = {name: figures + part.chains[name] for name, figures in whole.chains.items()}
-        messages = {
-            name: MessageSummary(*(a + b for a, b in zip(_parts(item), _parts(part.messages[name]), strict=True)))
-            for name, item in whole.messages.items()
-        }
-        whole = Summary(whole.runs + part.runs, tasks, objects, trouble, whole.quality + part.quality, chains, messages)
+        whole = Summary(
+            whole.runs + part.runs,
+            {name: task + part.tasks[name] for name, task in whole.tasks.items()},
+            {name: item + part.objects[name] for name, item in whole.objects.items()},
+            Anomalies.joined([whole.trouble, part.trouble]),
+            whole.quality + part.quality,
+            {name: figures + part.chains[name] for name, figures in whole.chains.items()},
+            {name: item + part.messages[name] for name, item in whole.messages.items()},
+        )
     return whole
-
-
-def _parts(summary: TaskSummary | ObjectSummary | MessageSummary) -> list[Any]:
-    return list(vars(summary).values())

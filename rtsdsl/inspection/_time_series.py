@@ -1,4 +1,4 @@
-"""A series over the time of one run, in a bounded number of points."""
+"""Follows a series over the time of one run, in a bounded number of points."""
 
 from __future__ import annotations
 
@@ -14,19 +14,19 @@ _MOST_POINTS, _PEAKS = 260, 40
 
 @dataclass(frozen=True)
 class TimeSeries:
-    """The run that holds a series' greatest value."""
+    """The values of a series over the run that holds its greatest value."""
 
     run: int
-    # Since the run's beginning; or, where it has no points in time, the number of each value.
+    # Times count from the run's beginning. Unless `is_timed`, they are the numbers of the values.
     times: Integers
     values: Reals
     is_timed: bool
-    # How many values the run has. With more than are kept, each stretch of it keeps its greatest.
+    # The run has this many values. If not all are kept, each stretch of it keeps its greatest.
     count: int
 
 
 def time_series_of(observation: Observation, rows: Rows) -> TimeSeries:
-    """A level holds until the next, so its last point is the run's end."""
+    """Thin out the rows of a series for a chart. A level holds until the next, so its last point is the run's end."""
     run = int(np.searchsorted(rows.offsets, np.argmax(rows["value"]), "right")) - 1
     own = rows.of_runs(np.array([run]))
     begin, end = (int(observation.runs[edge][run]) for edge in ("begin", "end"))

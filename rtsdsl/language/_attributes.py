@@ -1,20 +1,20 @@
-"""The attributes of each kind of declaration, and the values that they take."""
+"""Lists the attributes of each kind of declaration, with a rule for the values that each one takes."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from rtsdsl.base.errors import Place, suggestion
+from rtsdsl.language._keywords import NETWORK_KINDS
 from rtsdsl.language._problems import fail
-from rtsdsl.language.model._kernel_profiles import PROFILES
-from rtsdsl.language.model._system import LARGEST_PRIORITY, Type
+from rtsdsl.language.model import LARGEST_PRIORITY, PROFILES, Type
 
 
 @dataclass(frozen=True)
-class Quantity:
-    """A constant. An `exclusive` one may not equal its least or its most."""
+class QuantityRule:
+    """The value is a constant within a range. An `exclusive` range leaves out its two ends."""
 
     type: Type
     least: float = 0
@@ -23,126 +23,145 @@ class Quantity:
 
 
 @dataclass(frozen=True)
-class Drawn:
-    """A time that may be random."""
+class RandomTimeRule:
+    """The value is a time, which may be a random draw."""
 
 
 @dataclass(frozen=True)
-class Word:
+class KeywordRule:
+    """The value is one of these words."""
+
     choices: tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class WordOrMarker(Word):
-    """One of the words, or a marker's name in quotes."""
+class KeywordOrMarkerRule(KeywordRule):
+    """The value is one of these words, or a marker's name in quotes."""
 
 
 @dataclass(frozen=True)
-class Reference:
+class ReferenceRule:
+    """The value names a declaration of this kind."""
+
     kind: str
 
 
 @dataclass(frozen=True)
-class Parts:
-    """One name, or several joined by `and`."""
+class ReferenceListRule:
+    """The value names one declaration of these kinds, or several that are joined by `and`."""
 
     kinds: tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Rate:
-    """Bits a second."""
+class DataRateRule:
+    """The value is a data rate, such as `100Mbps`."""
 
 
 @dataclass(frozen=True)
-class TraceName:
-    """A name or glob, or `none`."""
+class TraceNameRule:
+    """The value is the name or glob that traces use, or `none` for something that is not traced."""
 
 
 @dataclass(frozen=True)
-class TimeOrPercent:
-    pass
+class ToleranceRule:
+    """The value is a time or a percentage."""
 
 
-Rule = Quantity | Drawn | Word | Reference | Parts | Rate | TraceName | TimeOrPercent
+AttributeRule = (
+    QuantityRule
+    | RandomTimeRule
+    | KeywordRule
+    | ReferenceRule
+    | ReferenceListRule
+    | DataRateRule
+    | TraceNameRule
+    | ToleranceRule
+)
 
-NETWORK_KINDS = ("node", "switch", "link", "bus", "message")
-FIRMWARE_KINDS = ("flags", "timer", "stream_buffer", "message_buffer")
+# These are the checked attributes of one declaration, by name. The rule of each decides its type, and they become the
+# arguments of a class of the model.
+AttributeValues = dict[str, Any]
+
 MOST_CORES = 1024
 
-_TIME = Quantity(Type.TIME)
-_POSITIVE_TIME = Quantity(Type.TIME, exclusive=True)
-_SHARE = Quantity(Type.REAL, 0, 1, exclusive=True)
-_PRIORITY = Quantity(Type.INTEGER, -LARGEST_PRIORITY, LARGEST_PRIORITY)
-_COUNT = Quantity(Type.INTEGER, 1, 10**9)
-_WAITERS = Word(("priority", "arrival"))
+_TIME = QuantityRule(Type.TIME)
+_POSITIVE_TIME = QuantityRule(Type.TIME, exclusive=True)
+_SHARE = QuantityRule(Type.REAL, 0, 1, exclusive=True)
+_PRIORITY = QuantityRule(Type.INTEGER, -LARGEST_PRIORITY, LARGEST_PRIORITY)
+_COUNT = QuantityRule(Type.INTEGER, 1, 10**9)
+_WAITERS = KeywordRule(("priority", "arrival"))
 
-_ENVIRONMENT: dict[str, Rule] = {
+_ENVIRONMENT: dict[str, AttributeRule] = {
     "priority": _PRIORITY,
     "period": _POSITIVE_TIME,
-    "interarrival": Drawn(),
-    "trigger": Reference("queue"),
-    "offset": Drawn(),
+    "interarrival": RandomTimeRule(),
+    "trigger": ReferenceRule("queue"),
+    "offset": RandomTimeRule(),
     "jitter": _TIME,
-    "trace": TraceName(),
+    "trace": TraceNameRule(),
 }
-_INTERRUPT: dict[str, Rule] = {
+_INTERRUPT: dict[str, AttributeRule] = {
     **_ENVIRONMENT,
     "deadline": _POSITIVE_TIME,
-    "cpu": Reference("cpu"),
-    "preemptible": Quantity(Type.BOOLEAN),
-    "scale": Quantity(Type.REAL),
-    "jobs": WordOrMarker(("auto", "wait", "sleep", "run")),
+    "cpu": ReferenceRule("cpu"),
+    "preemptible": QuantityRule(Type.BOOLEAN),
+    "scale": QuantityRule(Type.REAL),
+    "jobs": KeywordOrMarkerRule(("auto", "wait", "sleep", "run")),
 }
-_TASK: dict[str, Rule] = {
+_TASK: dict[str, AttributeRule] = {
     **_INTERRUPT,
     "threshold": _PRIORITY,
     "time_slice": _TIME,
-    "policy": Word(("fifo", "rr", "deadline")),
+    "policy": KeywordRule(("fifo", "rr", "deadline")),
     "runtime": _POSITIVE_TIME,
 }
 
-_BYTES = Quantity(Type.INTEGER, 0, 10**9)
-_STATION: dict[str, Rule] = {"delay": Drawn(), "service": Drawn(), "bus": Parts(("bus",))}
+_BYTES = QuantityRule(Type.INTEGER, 0, 10**9)
+_STATION: dict[str, AttributeRule] = {
+    "delay": RandomTimeRule(),
+    "service": RandomTimeRule(),
+    "bus": ReferenceListRule(("bus",)),
+}
 
-ATTRIBUTES: Mapping[str, Mapping[str, Rule]] = {
+ATTRIBUTES: Mapping[str, Mapping[str, AttributeRule]] = {
     "settings": {
-        "unit": Word(("ns", "us", "µs", "μs", "ms", "s")),
+        "unit": KeywordRule(("ns", "us", "µs", "μs", "ms", "s")),
         "resolution": _POSITIVE_TIME,
         "duration": _POSITIVE_TIME,
         "warmup": _TIME,
-        "runs": Quantity(Type.INTEGER, 1, 10**9),
-        "tolerance": TimeOrPercent(),
+        "runs": QuantityRule(Type.INTEGER, 1, 10**9),
+        "tolerance": ToleranceRule(),
         "alpha": _SHARE,
         "margin": _SHARE,
     },
     "cpu": {
-        "cores": Quantity(Type.INTEGER, 1, MOST_CORES),
-        "scheduler": Word(("fixed_priority", "edf", "fifo")),
+        "cores": QuantityRule(Type.INTEGER, 1, MOST_CORES),
+        "scheduler": KeywordRule(("fixed_priority", "edf", "fifo")),
         "time_slice": _TIME,
         "context_switch": _TIME,
         "tick": _TIME,
-        "speed": Quantity(Type.REAL, exclusive=True),
-        "kernel": Word(tuple(PROFILES)),
+        "speed": QuantityRule(Type.REAL, exclusive=True),
+        "kernel": KeywordRule(tuple(PROFILES)),
         "tick_cost": _TIME,
         "timer_priority": _PRIORITY,
-        "timer_trace": TraceName(),
+        "timer_trace": TraceNameRule(),
     },
     "task": _TASK,
     "interrupt": _INTERRUPT,
     "environment": _ENVIRONMENT,
     "queue": {
-        "capacity": Quantity(Type.INTEGER, 1),
-        "node": Reference("node"),
-        "trace": TraceName(),
+        "capacity": QuantityRule(Type.INTEGER, 1),
+        "node": ReferenceRule("node"),
+        "trace": TraceNameRule(),
         "waiters": _WAITERS,
     },
     "semaphore": {
-        "count": Quantity(Type.INTEGER, 0, 10**9),
-        "protocol": Word(("none", "inherit", "ceiling")),
-        "trace": TraceName(),
+        "count": QuantityRule(Type.INTEGER, 0, 10**9),
+        "protocol": KeywordRule(("none", "inherit", "ceiling")),
+        "trace": TraceNameRule(),
         "limit": _COUNT,
-        "recursive": Quantity(Type.BOOLEAN),
+        "recursive": QuantityRule(Type.BOOLEAN),
         "waiters": _WAITERS,
     },
     "flags": {},
@@ -150,40 +169,41 @@ ATTRIBUTES: Mapping[str, Mapping[str, Rule]] = {
         "period": _POSITIVE_TIME,
         "delay": _POSITIVE_TIME,
         "first": _TIME,
-        "started": Quantity(Type.BOOLEAN),
-        "cpu": Reference("cpu"),
-        "scale": Quantity(Type.REAL),
+        "started": QuantityRule(Type.BOOLEAN),
+        "cpu": ReferenceRule("cpu"),
+        "scale": QuantityRule(Type.REAL),
     },
     "stream_buffer": {"capacity": _COUNT, "trigger_level": _COUNT},
     "message_buffer": {"capacity": _COUNT, "overhead": _BYTES},
     "node": _STATION,
     "switch": _STATION,
     "link": {
-        "between": Parts(("node", "switch")),
-        "rate": Rate(),
+        "between": ReferenceListRule(("node", "switch")),
+        "rate": DataRateRule(),
         "overhead": _BYTES,
-        "delay": Drawn(),
-        "loss": Quantity(Type.REAL, 0, 1),
-        "buffer": Quantity(Type.INTEGER, 1, 10**9),
+        "delay": RandomTimeRule(),
+        "loss": QuantityRule(Type.REAL, 0, 1),
+        "buffer": QuantityRule(Type.INTEGER, 1, 10**9),
     },
     "bus": {
         "slot": _POSITIVE_TIME,
         "cycle": _TIME,
-        "owners": Word(("nodes", "messages")),
-        "exact": Quantity(Type.BOOLEAN),
+        "owners": KeywordRule(("nodes", "messages")),
+        "exact": QuantityRule(Type.BOOLEAN),
     },
     "message": {
-        "from": Reference("node"),
-        "to": Parts(("node", "queue")),
+        "from": ReferenceRule("node"),
+        "to": ReferenceListRule(("node", "queue")),
         "size": _BYTES,
         "period": _POSITIVE_TIME,
-        "interarrival": Drawn(),
-        "offset": Drawn(),
+        "interarrival": RandomTimeRule(),
+        "offset": RandomTimeRule(),
         "jitter": _TIME,
-        "delay": Drawn(),
+        "delay": RandomTimeRule(),
     },
 }
 
+# These remedies are for names that other tools use, which are spelt too differently for a suggestion to find ours.
 _HINTS = {
     "wcet": "put the execution time in the body: { execute 1ms; }",
     "execution": "put the execution time in the body: { execute 1ms; }",
@@ -195,11 +215,9 @@ _HINTS = {
 _TIMER_HINTS = {"offset": "did you mean 'first'?", "priority": "give the CPU a timer_priority: its timers share a task"}
 
 
-def unknown_attribute(kind: str, name: str, place: Place) -> NoReturn:
+def fail_on_unknown_attribute(kind: str, name: str, place: Place) -> NoReturn:
+    """Raise the error for an attribute that this kind lacks, and suggest the one that was probably meant."""
     known = ATTRIBUTES[kind]
     hint = None if kind in NETWORK_KINDS else (_TIMER_HINTS if kind == "timer" else _HINTS).get(name.lower())
     remedy = suggestion(name, known, hint or f"it has: {', '.join(known) or 'none'}")
     fail(place, f"'{name}' is not an attribute of {'' if kind in ('settings', 'flags') else 'this '}{kind}", remedy)
-
-
-COMMANDS = ("set", "clear", "notify", "start", "reset", "stop", "suspend", "resume", "yield")

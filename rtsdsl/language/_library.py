@@ -1,4 +1,4 @@
-"""The libraries of modules that ship with the package."""
+"""Finds the libraries of modules that ship with rtsdsl."""
 
 from __future__ import annotations
 
@@ -20,21 +20,27 @@ def _names() -> list[str]:
 
 
 def library_file(include: syntax.Include) -> Path:
+    """Return the file of the library that an `include` names, or fail with a suggestion."""
     if include.name not in _names():
         other = f'there are: {", ".join(_names())}; for a file of your own, write include "{include.name}.rts";'
         fail(include.place, f"there is no library '{include.name}'", suggestion(include.name, _names(), other))
     return _FOLDER / f"{include.name}.rts"
 
 
-def library_meant(file: str) -> str | None:
+def library_named_like(file: str) -> str | None:
+    """Return the library that a user may have meant by this file name, if there is one."""
     name = Path(file).stem.lower().replace("-", "_")
     return name if name in _names() else None
 
 
-def as_seen_from(
+def with_user_places(
     instance: syntax.Instance, module: syntax.Template, given: Mapping[str, syntax.Expression]
 ) -> syntax.Template:
-    """A library's module with the places of the user's text: a parameter at its argument, the rest at the instance."""
+    """Return a library's module with its places moved into the user's text, where errors should point.
+
+    A use of a parameter gets the place of its argument, and all else that of the instance. A module of the user's own
+    comes back unchanged.
+    """
     if Path(module.place.file).parent != _FOLDER:
         return module
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from rtsdsl.base.encoding import detect_encoding
 from rtsdsl.base.errors import Place
-from rtsdsl.language._library import library_file, library_meant
+from rtsdsl.language._library import library_file, library_named_like
 from rtsdsl.language._problems import fail
 from rtsdsl.language.syntax import _tree as syntax
 from rtsdsl.language.syntax._parser import parse_model
@@ -21,15 +21,16 @@ _DEEPEST_INCLUDE = 50
 
 
 class Files:
-    """Reads each file once, and remembers which were read."""
+    """Reads each file of a model once, and keeps its text and its hash."""
 
     def __init__(self, texts: Mapping[Path, str] | None = None) -> None:
-        """`texts` stand in for what those files hold."""
+        """Take the files in `texts` to hold that text, without reading them."""
         # The SHA-256 of each file, or "" for one that was wanted and could not be read.
         self.hashes: dict[Path, str] = {}
         self.texts = dict(texts or {})
 
     def text(self, path: Path, asked_at: Place | None = None) -> str:
+        """Return a file's text. A failure is reported at `asked_at`, the place that names the file."""
         if path not in self.texts:
             self.texts[path] = self._read(path, asked_at)
         return self.texts[path]
@@ -51,33 +52,33 @@ class Files:
         text = data.decode(detect_encoding(data), errors="replace")
         if "\0" in text:
             fail(place, f"'{path}' is not text", "name a .rts model, saved as plain text")
-        return plain_text(text)
+        return normalized_text(text)
 
     def declarations(self, text: str, path: Path) -> tuple[syntax.Node, ...]:
-        """What a model declares, with each `include` replaced by what that file declares."""
-        return self._expanded(parse_model(text, str(path)), (path,), set())
+        """Parse a model, and replace each `include` with what that file declares."""
+        return self._expand_includes(parse_model(text, str(path)), (path,), set())
 
-    def _expanded(
+    def _expand_includes(
         self, nodes: tuple[syntax.Node, ...], including: tuple[Path, ...], included: set[str]
     ) -> tuple[syntax.Node, ...]:
-        """A file that is included twice into one scope counts once."""
+        """Replace the includes among these nodes. A file that is included twice into one scope counts once."""
         result: list[syntax.Node] = []
         for node in nodes:
             if isinstance(node, syntax.Include):
-                result += self._included(node, including, included)
+                result += self._include(node, including, included)
             elif isinstance(node, syntax.Template):
-                result.append(replace(node, body=self._expanded(node.body, including, set())))
+                result.append(replace(node, body=self._expand_includes(node.body, including, set())))
             elif isinstance(node, syntax.Scenario):
-                result.append(replace(node, changes=self._expanded(node.changes, including, set())))
+                result.append(replace(node, changes=self._expand_includes(node.changes, including, set())))
             else:
                 result.append(node)
         return tuple(result)
 
-    def _included(
+    def _include(
         self, node: syntax.Include, including: tuple[Path, ...], included: set[str]
     ) -> tuple[syntax.Node, ...]:
-        path = library_file(node) if node.is_library else beside(node.place, node.name)
-        if not node.is_library and not path.is_file() and (meant := library_meant(node.name)):
+        path = library_file(node) if node.is_library else path_named_at(node.place, node.name)
+        if not node.is_library and not path.is_file() and (meant := library_named_like(node.name)):
             fail(node.place, f"there is no file '{path}'", f"for the library, write: include {meant};")
         text = self.text(path, node.place)
         identity = os.path.realpath(path)
@@ -89,14 +90,14 @@ class Files:
         if identity in included:
             return ()
         included.add(identity)
-        return self._expanded(parse_model(text, str(path)), (*including, path), included)
+        return self._expand_includes(parse_model(text, str(path)), (*including, path), included)
 
 
-def beside(place: Place, name: str) -> Path:
-    """The file that a model names at this place."""
+def path_named_at(place: Place, name: str) -> Path:
+    """Return the path of a file that a model names, relative to the file in which the name stands."""
     return Path(place.file).parent / name.replace("\\", "/")
 
 
-def plain_text(text: str) -> str:
-    """With one kind of line end, and without the marks that editors leave behind."""
+def normalized_text(text: str) -> str:
+    """Return the text with one kind of line end, and without the invisible marks that editors leave behind."""
     return re.sub("\r+\n|\r", "\n", text).replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")

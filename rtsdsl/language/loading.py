@@ -1,4 +1,4 @@
-"""A model file to a checked model, and a query's text to a checked query."""
+"""Turns a model's file into a checked model, and the text of a query or a flag into a checked value."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ from typing import TypeVar
 
 from rtsdsl.base.errors import Place, suggestion
 from rtsdsl.language._problems import Problems, fail
-from rtsdsl.language.checking._checker import Checker
-from rtsdsl.language.checking._symbols import Definition, Symbol, Symbols
-from rtsdsl.language.checking.expressions._constants import Constants, fixed
-from rtsdsl.language.checking.expressions._operators import Operators
-from rtsdsl.language.checking.expressions._queries import QueryChecker, Removed, Vocabulary
-from rtsdsl.language.files import Files, plain_text
-from rtsdsl.language.model._system import Constant, Expression, Series, System, Tolerance, Type
+from rtsdsl.language.checking._checker import ScenarioChecker
+from rtsdsl.language.checking._symbols import Definition, Symbol, SymbolTable
+from rtsdsl.language.checking.expressions._constants import ConstantEvaluator, as_constant
+from rtsdsl.language.checking.expressions._queries import QueryChecker, RemovedByScenario, Vocabulary
+from rtsdsl.language.checking.expressions._type_rules import TypeRules
+from rtsdsl.language.files import Files, normalized_text
+from rtsdsl.language.model import Constant, Expression, Series, System, Tolerance, Type
 from rtsdsl.language.syntax import _tree as syntax
 from rtsdsl.language.syntax._parser import parse_override, parse_query
 
@@ -27,18 +27,21 @@ BASELINE = "baseline"
 
 @dataclass(frozen=True)
 class CheckedModel:
+    """A model that has passed all checks, with one `System` for each of its scenarios."""
+
     path: Path
     # The SHA-256 of the model's file and of each that it includes or draws from.
     files: Mapping[Path, str]
-    # The baseline comes first.
+    # They are keyed by scenario, and the baseline comes first.
     systems: Mapping[str, System]
     vocabularies: Mapping[str, Vocabulary] = field(repr=False)
-    # What it was loaded from, for a `Draft` to edit.
+    # The rest is what the model was loaded from, which a `Draft` needs to edit it.
     texts: Mapping[Path, str] = field(repr=False)
     overrides: Sequence[tuple[str, str]] = field(repr=False)
     scenario_places: Mapping[str, Place] = field(repr=False)
 
     def system(self, scenario: str | None = None) -> System:
+        """Return the system of a scenario, by default the baseline. An unknown scenario is a ModelError."""
         name = scenario or BASELINE
         if name not in self.systems:
             remedy = suggestion(name, self.systems, f"it has: {', '.join(self.systems)}")
@@ -46,12 +49,13 @@ class CheckedModel:
         return self.systems[name]
 
     def query(self, text: str, scenario: str | None = None) -> Expression:
+        """Check a query against the names of a scenario."""
         return check_query(text, self.vocabularies[self.system(scenario).scenario])
 
     def quantity(self, text: str, scenario: str | None, origin: str) -> tuple[Expression, Series]:
-        """A series or an aggregate that the flag `origin` names, and its anchor."""
+        """Check the series or aggregate that the flag `origin` names. Return it with its anchor series."""
         vocabulary = self.vocabularies[self.system(scenario).scenario]
-        return _checked(text, origin, lambda node: QueryChecker(vocabulary).quantity(node, origin))
+        return _parse_and_check(text, origin, lambda node: QueryChecker(vocabulary).quantity(node, origin))
 
 
 def load_model(
@@ -66,7 +70,7 @@ def load_model(
     place = Place(str(path))
     problems = Problems()
     with _bounded_depth(place):
-        text = files.text(path) if text is None else plain_text(text)
+        text = files.text(path) if text is None else normalized_text(text)
         nodes = files.declarations(text, path)
         changes = [parse_override(assignment, origin) for origin, assignment in overrides]
         declarations = [node for node in nodes if not isinstance(node, syntax.Scenario)]
@@ -74,15 +78,15 @@ def load_model(
         unused = dict.fromkeys(changes, Problems())
         for name, scenario in _scenarios(nodes, problems).items():
             found = Problems()
-            symbols, home_cpus = _symbols(declarations, scenario, place, found)
+            symbols, baseline_cpus = _symbols(declarations, scenario, place, found)
             for change in changes:  # one may name what only some scenarios declare
                 failed = Problems()
-                with failed.collected():
+                with failed.collecting():
                     symbols.assign(change)
                     unused.pop(change, None)
                 if name == BASELINE and failed.failures:
                     unused[change] = failed
-            systems[name], vocabularies[name] = Checker(symbols, files, found, home_cpus).system(name)
+            systems[name], vocabularies[name] = ScenarioChecker(symbols, files, found, baseline_cpus).system(name)
             problems.merge(found, name)
     for failed in unused.values():
         problems.merge(failed)
@@ -95,40 +99,41 @@ def load_model(
 
 
 def check_query(text: str, vocabulary: Vocabulary) -> Expression:
-    return _checked(text, "query", QueryChecker(vocabulary).query)
+    """Check a query against a vocabulary, or raise a ModelError."""
+    return _parse_and_check(text, "query", QueryChecker(vocabulary).query)
 
 
-def _checked(text: str, origin: str, check: Callable[[syntax.Expression], _Checked]) -> _Checked:
-    with _bounded_depth(Place(origin)), suppress(Removed):
-        return check(parse_query(plain_text(text), origin))
+def _parse_and_check(text: str, origin: str, check: Callable[[syntax.Expression], _Checked]) -> _Checked:
+    with _bounded_depth(Place(origin)), suppress(RemovedByScenario):
+        return check(parse_query(normalized_text(text), origin))
     fail(Place(origin, 1, 1, text), "this names something that the scenario removes", "ask it of another scenario")
 
 
 def check_tolerance(text: str, origin: str) -> Tolerance:
-    """One that is given with no model."""
+    """Check a time or a percentage that the flag `origin` gives, without a model."""
     place = Place(origin)
     with _bounded_depth(place):
         definition = Definition(parse_query(text, origin), "")
-        return Constants(Symbols(place, Problems())).tolerance(definition, Type.TIME)
+        return ConstantEvaluator(SymbolTable(place, Problems())).tolerance(definition, Type.TIME)
 
 
 def check_constant(text: str, origin: str, wanted: Type | None = None, unit: int | None = None) -> Constant:
-    """The value of a flag. `unit` is the time that a bare 1 stands for."""
+    """Evaluate the constant that the flag `origin` gives. `unit` is the time that a bare 1 stands for."""
     place = Place(origin)
     with _bounded_depth(place):
-        value = Constants(Symbols(place, Problems())).value(Definition(parse_query(text, origin), ""))
-        return fixed(Operators(unit).converted(value, wanted or value.type, "this"))
+        value = ConstantEvaluator(SymbolTable(place, Problems())).value(Definition(parse_query(text, origin), ""))
+        return as_constant(TypeRules(unit).convert(value, wanted or value.type, "this"))
 
 
 def trace_vocabulary(
     tasks: Sequence[str], objects: Sequence[str], probes: Sequence[str], chains: Sequence[str] = ()
 ) -> Vocabulary:
-    """What queries can name in traces that have no model."""
+    """Return what queries can name in traces that have no model."""
     place = Place("query")
-    symbols = Symbols(place, Problems())
+    symbols = SymbolTable(place, Problems())
     for kind, names in (("cpu", ["cpu"]), ("chain", chains), ("queue or semaphore", objects), ("task", tasks)):
         symbols.by_name.update({name: Symbol(kind, name, place) for name in names})
-    return Vocabulary(Constants(symbols), dict.fromkeys(probes, Type.UNTYPED), {"cpu": tuple(tasks)})
+    return Vocabulary(ConstantEvaluator(symbols), dict.fromkeys(probes, Type.UNTYPED), {"cpu": tuple(tasks)})
 
 
 def _scenarios(nodes: Sequence[syntax.Node], problems: Problems) -> dict[str, tuple[syntax.Node, ...]]:
@@ -146,14 +151,17 @@ def _scenarios(nodes: Sequence[syntax.Node], problems: Problems) -> dict[str, tu
 
 def _symbols(
     declarations: Sequence[syntax.Node], changes: Sequence[syntax.Node], place: Place, problems: Problems
-) -> tuple[Symbols, list[str]]:
-    """Removals come first, so that a scenario can declare a name anew; assignments come last."""
-    symbols = Symbols(place, problems)
+) -> tuple[SymbolTable, list[str]]:
+    """Return a scenario's symbols, and the names of the baseline's CPUs.
+
+    Removals come first, so that a scenario can declare a name anew. Assignments come last.
+    """
+    symbols = SymbolTable(place, problems)
     symbols.declare(declarations)
-    home_cpus = [cpu.name for cpu in symbols.of_kind("cpu")]
+    baseline_cpus = [cpu.name for cpu in symbols.of_kind("cpu")]
     for change in changes:
         if isinstance(change, syntax.Removal):
-            with problems.collected():
+            with problems.collecting():
                 symbols.remove(change.target)
     symbols.declare(changes)
     if not symbols.of_kind("cpu"):
@@ -161,14 +169,14 @@ def _symbols(
         symbols.by_name[name] = Symbol("cpu", name, place)
     for change in changes:
         if isinstance(change, syntax.Assignment):
-            with problems.collected():
+            with problems.collecting():
                 symbols.assign(change)
-    return symbols, home_cpus
+    return symbols, baseline_cpus
 
 
 @contextmanager
 def _bounded_depth(place: Place) -> Iterator[None]:
-    """Each kind of nesting has its limit, but together they can still exhaust the stack."""
+    """Turn a stack overflow into a ModelError. Each kind of nesting has a limit, but together they can overflow."""
     try:
         yield
     except RecursionError:

@@ -1,7 +1,9 @@
 """Answers a checked query on an observation.
 
-`ask` does it in one step. For runs that come in batches, `tallies_of` reduces each batch, `joined_tallies` combines the
-results, and `answer` gives the value with its confidence interval.
+`ask` does it in one step. For runs that come in batches, `tallies_of` reduces each batch, `joined_tallies` joins the
+results, and `answer` gives the value with its confidence interval. `tally` and `evaluate_tally` do the same for a
+single aggregate, and `operand_values` gives the values themselves. `with_chains`, `hops_of` and `message_rows` follow
+data through chains and networks.
 """
 
 from rtsdsl.query._answers import Answer, Tallies, answer, ask, by_group, joined_tallies, parts_for, tallies_of

@@ -1,4 +1,4 @@
-"""A query's answer over all runs, gathered batch by batch."""
+"""Gathers a query's answer over all runs, batch by batch."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from rtsdsl.query._columns import Column, evaluate
 from rtsdsl.query._intervals import Interval, interval_of
 from rtsdsl.query._tallies import Tally, combined, tally
 
-# With fewer runs than this, each is cut into parts that serve as trials for an interval.
-_FEWEST_RUNS, _PARTS = 10, 20
+# With fewer runs than this, each is cut into blocks that serve as the trials for an interval.
+_FEWEST_RUNS, _FEWEST_BLOCKS = 10, 20
 _MOST_VALUES_KEPT = 100_000_000
 
 Tallies = Mapping[Aggregate, Tally]
@@ -21,7 +21,10 @@ Tallies = Mapping[Aggregate, Tally]
 
 @dataclass(frozen=True)
 class Answer:
-    """`value` is None for no data. Times are nanoseconds. `interval` is at 95%; an end that is None is unbounded."""
+    """The value of a query, which is None if there are no data. Times are nanoseconds.
+
+    `interval` is the 95% confidence interval, and an end that is None is unbounded.
+    """
 
     value: bool | int | float | None
     interval: tuple[float | None, float | None] | None
@@ -29,14 +32,17 @@ class Answer:
 
 
 def parts_for(runs: int) -> int:
-    return 1 if runs >= _FEWEST_RUNS else -(-_PARTS // max(runs, 1))
+    """Return how many blocks to cut each of so many runs into, so that there are trials enough for an interval."""
+    return 1 if runs >= _FEWEST_RUNS else -(-_FEWEST_BLOCKS // max(runs, 1))
 
 
-def tallies_of(observation: Observation, queries: Iterable[Expression], parts: int = 1) -> Tallies:
-    return {aggregate: tally(observation, aggregate, parts) for aggregate in dict.fromkeys(find(Aggregate, *queries))}
+def tallies_of(observation: Observation, queries: Iterable[Expression], blocks: int = 1) -> Tallies:
+    """Tally each aggregate of the queries on one batch of runs, with each run cut into so many blocks."""
+    return {aggregate: tally(observation, aggregate, blocks) for aggregate in dict.fromkeys(find(Aggregate, *queries))}
 
 
 def joined_tallies(batches: Iterable[Tallies]) -> Tallies:
+    """Join the tallies of several batches, or raise a ModelError if a quantile would keep too many values."""
     gathered: dict[Aggregate, list[Tally]] = {}
     kept = 0
     for batch in batches:
@@ -50,7 +56,7 @@ def joined_tallies(batches: Iterable[Tallies]) -> Tallies:
 
 
 def by_group(query: Expression, tallies: Tallies, size: int | None = None) -> Column:
-    """The query's value for each group of `size` runs; by default for all together."""
+    """Evaluate the query on each group of `size` runs, or by default on all runs together."""
 
     def leaf(node: Expression) -> Column:
         assert isinstance(node, Aggregate)
@@ -60,6 +66,7 @@ def by_group(query: Expression, tallies: Tallies, size: int | None = None) -> Co
 
 
 def answer(query: Expression, tallies: Tallies) -> Answer:
+    """Evaluate the query on all runs. Only a query that is a single aggregate gets a confidence interval."""
     column, is_time = by_group(query, tallies), query.type is Type.TIME
     if not column.values.size or not column.known.all():
         return Answer(None, None, is_time)
@@ -73,4 +80,5 @@ def answer(query: Expression, tallies: Tallies) -> Answer:
 
 
 def ask(observation: Observation, query: Expression) -> Answer:
+    """Answer a query on runs that are all in memory."""
     return answer(query, tallies_of(observation, [query], parts_for(len(observation))))

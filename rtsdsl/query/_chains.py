@@ -19,7 +19,7 @@ from rtsdsl.observation import MESSAGES, MISSING, Observation, Rows, first_from
 
 @dataclass(frozen=True)
 class Hop:
-    """The time that each value of a chain spends in a part of a stage, or with no part, waiting for the stage."""
+    """The time that each value of a chain spends in one part of a stage. With no part, it is the wait for the stage."""
 
     stage: str
     part: str | None
@@ -27,8 +27,8 @@ class Hop:
 
 
 @dataclass(frozen=True)
-class _Step:
-    """A stage, with its messages in the shape of jobs."""
+class _StageJobs:
+    """A stage with its jobs, or with its messages in the shape of jobs."""
 
     stage: Stage
     jobs: Rows
@@ -39,22 +39,22 @@ class _Step:
 
 
 def chain_rows(observation: Observation, series: Series) -> Rows:
-    """`time` and `value`: a latency for each job of the first stage, or an age for each job of the last."""
+    """Return `time` and `value`: a latency for each job of the first stage, or an age for each job of the last."""
     if (known := observation.tables.get(("chains", series.subject, series.metric))) is not None:
         return Rows(known.offsets, {"time": known["release"], "value": known["span"]})
-    steps = _steps(observation, series)
+    steps = _jobs_by_stage(observation, series)
     if not steps:
         return Rows.empty(("time", "value"), len(observation))
     origin = steps[0 if series.metric == "latency" else -1].jobs
     release, path = _path(steps, series)
-    finish = _at(steps[-1].jobs, "finish", path[-1])
+    finish = _column_at(steps[-1].jobs, "finish", path[-1])
     value = np.where((release == MISSING) | (finish == MISSING), MISSING, finish - release)
     value[spans_gap(observation, origin.run, release, finish)] = MISSING
     return Rows(origin.offsets, {"time": origin["release"], "value": value})
 
 
 def with_chains(observation: Observation, chains: Iterable[Series]) -> Observation:
-    """With their values in tables, as if measured. A cut then loses none that reaches across it."""
+    """Add the chains' values to the observation as tables, so that a later cut loses none that reaches across it."""
     tables = dict(observation.tables)
     for series in chains:
         rows = chain_rows(observation, series)
@@ -64,8 +64,8 @@ def with_chains(observation: Observation, chains: Iterable[Series]) -> Observati
 
 
 def hops_of(observation: Observation, series: Series) -> list[Hop]:
-    """They add up to the known values of the series. None where the runs do not show every stage."""
-    steps = _steps(observation, series)
+    """Split each known value of a chain into hops that add up to it. There are none if the runs lack a stage."""
+    steps = _jobs_by_stage(observation, series)
     if not steps:
         return []
     release, path = _path(steps, series)
@@ -75,7 +75,7 @@ def hops_of(observation: Observation, series: Series) -> list[Hop]:
         legs += [] if step.is_message else [("finish", step.stage.name)]
         for column, part in [("start", None), *legs]:
             names.append((step.stage.name, part))
-            ends.append(_at(step.jobs, column, job))
+            ends.append(_column_at(step.jobs, column, job))
     known = np.array(ends)
     known = known[
         :, (known != MISSING).all(axis=0) & ~spans_gap(observation, _origin_runs(steps, series), *known[[0, -1]])
@@ -85,28 +85,28 @@ def hops_of(observation: Observation, series: Series) -> list[Hop]:
     return [Hop(*name, own) for name, own in zip(names, times, strict=True)] if known.size else []
 
 
-def _steps(observation: Observation, series: Series) -> list[_Step]:
-    """None if the runs lack a message."""
+def _jobs_by_stage(observation: Observation, series: Series) -> list[_StageJobs]:
+    """Return the jobs of each stage, or an empty list if the runs lack a message."""
     steps = []
     for stage in series.stages:
         sent, column = observation.tables.get((MESSAGES, stage.name)), f"arrival at {stage.destination}"
         if stage.destination is None:
-            steps.append(_Step(stage, observation.rows("jobs", stage.name)))
+            steps.append(_StageJobs(stage, observation.rows("jobs", stage.name)))
         elif sent is not None and column in sent.columns:
             finish = np.where(sent[column] < 0, MISSING, sent[column])
             columns = {**sent.columns, "release": sent["time"], "start": sent["time"], "finish": finish}
-            steps.append(_Step(stage, Rows(sent.offsets, columns)))
+            steps.append(_StageJobs(stage, Rows(sent.offsets, columns)))
         else:
             return []
     return steps
 
 
-def _origin_runs(steps: list[_Step], series: Series) -> Integers:
+def _origin_runs(steps: list[_StageJobs], series: Series) -> Integers:
     return steps[0 if series.metric == "latency" else -1].jobs.run
 
 
-def _path(steps: list[_Step], series: Series) -> tuple[Integers, list[Integers]]:
-    """When the data of each value arose, and the job of each stage that carried it."""
+def _path(steps: list[_StageJobs], series: Series) -> tuple[Integers, list[Integers]]:
+    """Return when the data of each value arose, and the job of each stage that carried it."""
     run = _origin_runs(steps, series)
     own = np.arange(len(run))
     if series.metric == "latency":
@@ -117,68 +117,71 @@ def _path(steps: list[_Step], series: Series) -> tuple[Integers, list[Integers]]
     path = [own]
     for reader, writer in pairwise(reversed(steps)):
         path.insert(0, _preceding(writer, reader, run, path[0]))
-    return _at(steps[0].jobs, "release", path[0]), path
+    return _column_at(steps[0].jobs, "release", path[0]), path
 
 
-def _first_to_arrive(step: _Step, run: Integers, job: Integers) -> Integers:
-    """That message; or if it was lost, the first later one that was not."""
+def _first_to_arrive(step: _StageJobs, run: Integers, job: Integers) -> Integers:
+    """Return that message, or if it was lost, the first later one that was not."""
     if not step.is_message:
         return job
     arrived = np.flatnonzero(step.jobs["finish"] != MISSING)
-    return np.where(job < 0, -1, _within(step.jobs, run, np.append(arrived, -1)[np.searchsorted(arrived, job)], job))
+    return np.where(job < 0, -1, _if_in_run(step.jobs, run, np.append(arrived, -1)[np.searchsorted(arrived, job)], job))
 
 
-def _following(writer: _Step, reader: _Step, run: Integers, job: Integers) -> Integers:
+def _following(writer: _StageJobs, reader: _StageJobs, run: Integers, job: Integers) -> Integers:
     if not (writer.is_message and reader.stage.is_released):
         return _next_reader(writer.jobs, reader.jobs, reader.stage.is_released, run, job)
-    arrival, ahead = (_at(writer.jobs, column, job) for column in ("finish", f"ahead in {writer.stage.destination}"))
+    arrival, ahead = (
+        _column_at(writer.jobs, column, job) for column in ("finish", f"ahead in {writer.stage.destination}")
+    )
     first = first_from(reader.jobs.offsets, reader.jobs["release"], run, arrival)
-    return _within(reader.jobs, run, first + np.maximum(ahead, 0), arrival)
+    return _if_in_run(reader.jobs, run, first + np.maximum(ahead, 0), arrival)
 
 
-def _preceding(writer: _Step, reader: _Step, run: Integers, job: Integers) -> Integers:
+def _preceding(writer: _StageJobs, reader: _StageJobs, run: Integers, job: Integers) -> Integers:
     if not writer.is_message:
         return _last_writer(writer.jobs, reader.jobs, reader.stage.is_released, run, job)
     has_come = writer.jobs["finish"] != MISSING
     arrived = Rows(writer.jobs.offsets, {"finish": writer.jobs["finish"]}).where(has_come)
-    read = _at(reader.jobs, "release" if reader.stage.is_released else "start", job)
-    last = _within(arrived, run, first_from(arrived.offsets, arrived["finish"], run, read + 1) - 1, read)
+    read = _column_at(reader.jobs, "release" if reader.stage.is_released else "start", job)
+    last = _if_in_run(arrived, run, first_from(arrived.offsets, arrived["finish"], run, read + 1) - 1, read)
     return np.append(np.flatnonzero(has_come), -1)[last]
 
 
 def spans_gap(observation: Observation, run: Integers, since: Integers, until: Integers) -> np.ndarray:
-    """Whether the recorder lost events between these times."""
+    """Tell for each pair of times whether the tracer lost events between them."""
     gaps = observation.rows("gaps")
     if not len(gaps):
         return np.zeros(len(run), bool)
     return first_from(gaps.offsets, gaps["time"], run, until) > first_from(gaps.offsets, gaps["until"], run, since + 1)
 
 
-def _at(jobs: Rows, column: str, job: Integers) -> Integers:
-    """Job -1 is no job."""
+def _column_at(jobs: Rows, column: str, job: Integers) -> Integers:
+    """Return the column's value for each job, and MISSING for job -1, which stands for no job."""
     return np.append(jobs[column], MISSING)[job]
 
 
-def _within(jobs: Rows, run: Integers, job: Integers, time: Integers) -> Integers:
+def _if_in_run(jobs: Rows, run: Integers, job: Integers, time: Integers) -> Integers:
+    """Return each job that belongs to its run and whose time is known, and -1 for the others."""
     return np.where((time != MISSING) & (jobs.offsets[run] <= job) & (job < jobs.offsets[run + 1]), job, -1)
 
 
 def _next_reader(writer: Rows, reader: Rows, releases: bool, run: Integers, job: Integers) -> Integers:
-    start, finish = _at(writer, "start", job), _at(writer, "finish", job)
+    start, finish = _column_at(writer, "start", job), _column_at(writer, "finish", job)
     if not releases:
-        return _within(reader, run, first_from(reader.offsets, reader["start"], run, finish), finish)
+        return _if_in_run(reader, run, first_from(reader.offsets, reader["start"], run, finish), finish)
     # A release at the very start may be the previous job's doing, so it counts only if none follows inside the job.
     at_start, later = (
-        _within(reader, run, first_from(reader.offsets, reader["release"], run, time), start)
+        _if_in_run(reader, run, first_from(reader.offsets, reader["release"], run, time), start)
         for time in (start, start + 1)
     )
-    return np.where((later >= 0) & (_at(reader, "release", later) <= finish), later, at_start)
+    return np.where((later >= 0) & (_column_at(reader, "release", later) <= finish), later, at_start)
 
 
 def _last_writer(writer: Rows, reader: Rows, releases: bool, run: Integers, job: Integers) -> Integers:
     if not releases:
-        start = _at(reader, "start", job)
-        return _within(writer, run, first_from(writer.offsets, writer["finish"], run, start + 1) - 1, start)
-    release = _at(reader, "release", job)
-    found = _within(writer, run, first_from(writer.offsets, writer["finish"], run, release), release)
-    return np.where(_at(writer, "start", found) <= release, found, -1)
+        start = _column_at(reader, "start", job)
+        return _if_in_run(writer, run, first_from(writer.offsets, writer["finish"], run, start + 1) - 1, start)
+    release = _column_at(reader, "release", job)
+    found = _if_in_run(writer, run, first_from(writer.offsets, writer["finish"], run, release), release)
+    return np.where(_column_at(writer, "start", found) <= release, found, -1)

@@ -1,4 +1,4 @@
-"""Operators on whole columns, some of whose values may be unknown."""
+"""Applies operators to whole columns, some of whose values may be unknown."""
 
 from __future__ import annotations
 
@@ -27,20 +27,20 @@ _BITWISE = ("&", "|", "^", "~", "<<", ">>")
 
 @dataclass(frozen=True)
 class Column:
-    """`known` is one flag for all values, or one for each."""
+    """An array of values. `known` has a flag for each, or one flag for all."""
 
     values: NDArray[Any]
     known: Flags | np.bool_ = np.True_
 
     @staticmethod
     def of(values: NDArray[Any]) -> Column:
-        """From a column of an observation."""
+        """Wrap a column of an observation, in which MISSING marks the unknown values."""
         if values.dtype == np.int64 and len(values) and values.min() == MISSING:
             return Column(values, values != MISSING)
         return Column(values)
 
     def at(self, index: NDArray[np.int64], valid: Flags) -> Column:
-        """The values in these rows; unknown where the index is not valid."""
+        """Return the values in these rows, which are unknown where the index is not valid."""
         if not len(self.values):
             return Column(np.zeros(len(index), self.values.dtype), np.zeros(len(index), bool))
         index = np.where(valid, index, 0)
@@ -48,7 +48,10 @@ class Column:
 
 
 def evaluate(node: Expression, leaf: Callable[[Expression], Column], lenient: Flags | bool = False) -> Column:
-    """`leaf` gives the series or aggregates. In `lenient` rows, one side of `and` or `or` may settle the result."""
+    """Evaluate an expression, with `leaf` giving its series or aggregates.
+
+    In `lenient` rows, one known side of `and` or `or` may settle the result.
+    """
     if isinstance(node, Constant):
         return Column(np.asarray(node.value))
     if not isinstance(node, Operation) or node.operator == "previous":
@@ -58,7 +61,7 @@ def evaluate(node: Expression, leaf: Callable[[Expression], Column], lenient: Fl
 
 def _apply(operator: str, operands: Sequence[Column], lenient: Flags | bool) -> Column:
     values = [operand.values for operand in operands]
-    known: Any = np.True_
+    known: Flags | np.bool_ = np.True_
     for operand in operands:
         known = known & operand.known
     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""The series of a message."""
+"""Computes the series of a network message."""
 
 from __future__ import annotations
 
@@ -8,7 +8,10 @@ from rtsdsl.observation import MESSAGES, MISSING, Observation, Rows
 
 
 def message_rows(observation: Observation, name: str, metric: str) -> Rows:
-    """`time` and `value`: the time until the last destination has it, or whether one never gets it."""
+    """Return `time` and `value` for each instance of a message.
+
+    The `latency` lasts until the last destination has it, and it is `lost` if any destination never gets it.
+    """
     rows = observation.tables.get((MESSAGES, name))
     if rows is None:
         return Rows.empty(("time", "value"), len(observation))

@@ -1,4 +1,4 @@
-"""One value for each run, or for each group of runs, with no Python work for each."""
+"""Reduces rows to one value for each run or group of runs, without a Python loop over them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from rtsdsl.observation import Rows, offsets_of
 
 
 def reduced(function: np.ufunc, offsets: Integers, values: NDArray[Any]) -> NDArray[Any]:
-    """The sum, least or greatest of each group; 0 for an empty one."""
+    """Return the sum, least or greatest value of each group, and 0 for an empty one. `offsets` bound the groups."""
     values = values.astype(np.int64) if values.dtype == bool else values
     filled = offsets[1:] > offsets[:-1]
     result = np.zeros(len(filled), values.dtype)
@@ -22,7 +22,7 @@ def reduced(function: np.ufunc, offsets: Integers, values: NDArray[Any]) -> NDAr
 
 
 def quantiles(rows: Rows, level: float) -> Reals:
-    """Of each run's values; NaN for an empty run. Interpolated between neighbours, unless they have weights."""
+    """Return a quantile of each run's values, or NaN for an empty run. Values without weights are interpolated."""
     counts, result = rows.counts, np.full(len(rows.counts), np.nan)
     filled = counts > 0
     if not len(rows):
@@ -49,7 +49,7 @@ def quantiles(rows: Rows, level: float) -> Reals:
 
 
 def most_in_window(rows: Rows, size: int) -> Integers:
-    """The most true values in any `size` consecutive rows of each run."""
+    """Return the most true values in any `size` consecutive rows of each run."""
     hits = offsets_of(rows["value"] != 0)
     ends = np.arange(1, len(rows) + 1)
     begins = np.maximum(ends - min(size, len(rows)), rows.offsets[rows.run])

@@ -1,4 +1,4 @@
-"""The values of a series, or of an expression of series, in an observation."""
+"""Computes the values of a series, or of an expression of series, in an observation."""
 
 from __future__ import annotations
 
@@ -14,46 +14,47 @@ from rtsdsl.query._columns import Column, evaluate
 from rtsdsl.query._messages import message_rows
 from rtsdsl.query._slices import slice_rows
 
-# Stands for how much longer an unfinished job might take.
+# This stands for how much longer an unfinished job might take.
 _FOR_EVER = 2**55
 _TABLES = {"wait": ("waits", "wait"), "hold": ("holds", "hold"), "value": ("probes", "value")}
 
 
 def needs_relations(*queries: object) -> bool:
+    """Tell whether a query uses `preempts` or `blocks`, whose tables are built only on request."""
     return any(series.metric in ("preempts", "blocks") for series in find(Series, *queries))
 
 
 def values_of(
     observation: Observation, node: Expression, anchor: Series, given: Expression | None = None, overdue: bool = False
 ) -> Rows:
-    """The known values: `value`, `time`, and for what holds over time its `weight`.
+    """Return the known values as `value` and `time`, with a `weight` for a value that holds over time.
 
     With `overdue`, a job that is unfinished past its deadline counts too. Its response is at least its age, so it
     counts in a condition that its age settles, and with its age in anything else.
     """
     used = list(find(Series, node, given))
-    frame = _Frame(observation, anchor, _anchor_rows(observation, anchor, used))
+    evaluator = _RowEvaluator(observation, anchor, _anchor_rows(observation, anchor, used))
     if overdue and any(series.metric == "response" for series in used):
-        frame = _with_overdue(frame)
-    value, keep = frame.evaluated(node, given)
-    if frame.late is not False and value.dtype == bool:
-        columns = {**frame.rows.columns, "response": frame.rows["response"] + _FOR_EVER * frame.late}
-        eventual, known = replace(frame, rows=Rows(frame.rows.offsets, columns)).evaluated(node, given)
+        evaluator = _with_overdue(evaluator)
+    value, keep = evaluator.values(node, given)
+    if evaluator.late is not False and value.dtype == bool:
+        columns = {**evaluator.rows.columns, "response": evaluator.rows["response"] + _FOR_EVER * evaluator.late}
+        eventual, known = replace(evaluator, rows=Rows(evaluator.rows.offsets, columns)).values(node, given)
         keep = keep & known & (eventual == value)
-    weight = {"weight": frame.rows["weight"]} if "weight" in frame.rows.columns else {}
-    rows = Rows(frame.rows.offsets, {"value": value, "time": frame.rows["time"], **weight})
+    weight = {"weight": evaluator.rows["weight"]} if "weight" in evaluator.rows.columns else {}
+    rows = Rows(evaluator.rows.offsets, {"value": value, "time": evaluator.rows["time"], **weight})
     return rows if keep.all() else rows.where(np.broadcast_to(keep, value.shape))
 
 
-def shows(observation: Observation, series: Series) -> Flags:
-    """For each run, whether it would show events of this series if there were any."""
+def shows_events(observation: Observation, series: Series) -> Flags:
+    """Tell for each run whether it would show events of this series if there were any."""
     if series.metric == "timeouts" and ("timeouts", series.subject) not in observation.tables:
         return np.zeros(len(observation), bool)
     return observation.runs["has_events"]
 
 
 def _anchor_rows(observation: Observation, anchor: Series, used: list[Series]) -> Rows:
-    """The rows to evaluate on, with their `time`."""
+    """Return the rows to evaluate on, with their `time`."""
     if anchor.kind == "task":
         jobs = observation.rows("jobs", anchor.subject)
         return Rows(jobs.offsets, {**jobs.columns, "time": job_times(jobs)})
@@ -66,7 +67,7 @@ def _anchor_rows(observation: Observation, anchor: Series, used: list[Series]) -
     if anchor.kind == "cpu":
         return _load(observation, anchor)
     if anchor.metric == "length":
-        return _timeline(observation, list(dict.fromkeys(series.subject for series in used)))
+        return _queue_levels(observation, list(dict.fromkeys(series.subject for series in used)))
     if anchor.metric in _TABLES:
         table, column = _TABLES[anchor.metric]
         rows = observation.rows(table, anchor.subject)
@@ -87,8 +88,8 @@ def _load(observation: Observation, cpu: Series) -> Rows:
     return Rows(np.arange(len(runs) + 1), {"time": runs["begin"], "value": busy / capacity}).where(seen)
 
 
-def _timeline(observation: Observation, queues: list[str]) -> Rows:
-    """A row for each stretch of time in which none of these queues changes."""
+def _queue_levels(observation: Observation, queues: list[str]) -> Rows:
+    """Return a row for each stretch of time in which none of these queues changes."""
     rows = observation.rows("levels", queues[0])
     if len(queues) == 1:
         columns = {"time": rows["time"], "value": rows["length"]}
@@ -102,28 +103,28 @@ def _timeline(observation: Observation, queues: list[str]) -> Rows:
     return Rows(rows.offsets, {**columns, "weight": until - columns["time"]})
 
 
-def _with_overdue(frame: _Frame) -> _Frame:
-    late = overdue_jobs(frame.observation, frame.anchor.subject)
+def _with_overdue(evaluator: _RowEvaluator) -> _RowEvaluator:
+    late = overdue_jobs(evaluator.observation, evaluator.anchor.subject)
     if not len(late):
-        return frame
+        return evaluator
     columns = dict.fromkeys(TABLES["jobs"], np.full(len(late), MISSING))
     columns |= {"release": late["release"], "time": late["release"], "response": late["age"]}
-    finished = Rows(frame.rows.offsets, {**frame.rows.columns, "late": np.zeros(len(frame.rows), bool)})
+    finished = Rows(evaluator.rows.offsets, {**evaluator.rows.columns, "late": np.zeros(len(evaluator.rows), bool)})
     rows = finished.followed_by(Rows(late.offsets, {**columns, "late": np.ones(len(late), bool)}))
-    return replace(frame, rows=rows, late=rows["late"])
+    return replace(evaluator, rows=rows, late=rows["late"])
 
 
 @dataclass(frozen=True)
-class _Frame:
-    """The rows on which an expression is evaluated."""
+class _RowEvaluator:
+    """Evaluates expressions on the rows of an anchor series. `late` marks the rows of overdue jobs."""
 
     observation: Observation
     anchor: Series
     rows: Rows
     late: Flags | bool = False
 
-    def evaluated(self, node: Expression, given: Expression | None) -> tuple[np.ndarray, Flags]:
-        """The values, and which of them count."""
+    def values(self, node: Expression, given: Expression | None) -> tuple[np.ndarray, Flags]:
+        """Return the value in each row, and which of the rows count."""
         column = evaluate(node, self._leaf, self.late)
         keep = column.known
         if given is not None:
@@ -145,7 +146,7 @@ class _Frame:
         return Column.of(rows[name]).at(latest, latest >= rows.offsets[run])
 
     def _previous(self, column: Column) -> Column:
-        """Unknown for the first row of a run, and for the first after a gap."""
+        """Shift a column by one row. The result is unknown in a run's first row, and in the first after a gap."""
         time = self.rows["time"]
         valid = np.ones(len(time), bool)
         valid[self.rows.offsets[:-1][self.rows.counts > 0]] = False
@@ -176,7 +177,7 @@ class _Frame:
         return Column(hit, known & start.known)
 
     def _preceded(self, other: Rows, run: Integers, start: Column) -> Column:
-        """Whether a job of the other task finished after the previous job started, and before this one did."""
+        """Tell whether a job of the other task finished after the previous job started, and before this one did."""
         done = first_from(other.offsets, other["finish"], run, start.values + 1)
         before = self._previous(Column(done))
         known = start.known & bool(len(other) and other["finish"].min() != MISSING)

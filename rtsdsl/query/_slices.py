@@ -1,4 +1,4 @@
-"""A task's stretches on and off its CPU: all that a trace of switches alone shows of it."""
+"""Computes the series of a task's slices and absences, which are all that a trace of switches alone shows."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from rtsdsl.query._chains import spans_gap
 
 
 def slice_rows(observation: Observation, task: str, metric: str) -> Rows:
-    """The `slice` or `absence` lengths of a task, or for each run its `load`.
+    """Return the `slice` or `absence` lengths of a task, or its `load` in each run.
 
-    Each length is weighted by itself. So the slivers that a kernel's calls add hardly move a mean.
+    Each length is weighted by itself, so that the very short ones that a kernel's calls add hardly move a mean.
     """
     absences = observation.rows("absences", task)
     time, length, run = absences["time"], absences["length"], absences.run

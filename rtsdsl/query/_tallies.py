@@ -1,4 +1,4 @@
-"""What an aggregate needs to know of each run, so that the runs themselves can be dropped."""
+"""Keeps what an aggregate needs to know of each run, so that the runs themselves can be dropped."""
 
 from __future__ import annotations
 
@@ -12,25 +12,26 @@ from rtsdsl.language.model import Aggregate, Type
 from rtsdsl.observation import Observation, Rows, first_from, is_timeless
 from rtsdsl.query._columns import Column
 from rtsdsl.query._per_run import most_in_window, quantiles, reduced
-from rtsdsl.query._series import shows, values_of
+from rtsdsl.query._series import shows_events, values_of
 
+# These aggregates keep the least or the greatest of their values, with this function.
 EXTREMES = {"Max": np.maximum, "Min": np.minimum, "Window": np.maximum}
 QUANTILES = ("Median", "Percentile")
 
 
 @dataclass(frozen=True)
 class Tally:
-    """One entry for each run, or for each part of a run."""
+    """What one aggregate keeps, with an entry for each run, or for each block of a run."""
 
-    # The number of values, or the time that they cover. 0 is no data.
+    # This is the number of values, or the time that they cover. 0 means no data.
     weight: Reals
-    # Their weighted sum, or their extreme.
+    # This is their weighted sum, or their extreme.
     total: np.ndarray
-    # The weighted sum of their squared distances from their mean; for Std alone.
+    # Only Std keeps the weighted sum of their squared distances from their mean.
     squares: Reals
-    # The values themselves; for quantiles alone.
+    # Only quantiles keep the values themselves.
     values: Rows | None = None
-    are_parts: bool = False
+    are_blocks: bool = False
 
     @staticmethod
     def joined(parts: Sequence[Tally]) -> Tally:
@@ -38,15 +39,15 @@ class Tally:
             np.concatenate([getattr(part, name) for part in parts]) for name in ("weight", "total", "squares")
         )
         kept = [part.values for part in parts if part.values is not None]
-        return Tally(weight, total, squares, Rows.joined(kept) if kept else None, parts[0].are_parts)
+        return Tally(weight, total, squares, Rows.joined(kept) if kept else None, parts[0].are_blocks)
 
 
-def level_of(aggregate: Aggregate) -> float:
+def quantile_level(aggregate: Aggregate) -> float:
     return 0.5 if aggregate.function == "Median" else aggregate.parameter / 100
 
 
 def values_for(observation: Observation, aggregate: Aggregate, memo: dict[object, Rows] | None = None) -> Rows:
-    """What the aggregate is taken of. Aggregates of one series in one observation can share a `memo`."""
+    """Return the values that an aggregate is taken of. Aggregates on one observation can share a `memo`."""
     memo = {} if memo is None else memo
     counts_overdue = aggregate.operand.type is Type.BOOLEAN or aggregate.function == "Max"
     overdue = counts_overdue and len(observation.rows("unfinished", aggregate.anchor.subject)) > 0
@@ -57,17 +58,17 @@ def values_for(observation: Observation, aggregate: Aggregate, memo: dict[object
 
 
 def tally(
-    observation: Observation, aggregate: Aggregate, parts: int = 1, memo: dict[object, Rows] | None = None
+    observation: Observation, aggregate: Aggregate, blocks: int = 1, memo: dict[object, Rows] | None = None
 ) -> Tally:
-    """`parts` cuts each run into that many, so that even a few runs show how much the values vary."""
+    """Tally an aggregate, with each run cut into so many blocks. Then even a few runs show how much values vary."""
     rows = values_for(observation, aggregate, memo)
-    if parts > 1 and aggregate.function not in EXTREMES:
-        rows = Rows(_part_offsets(observation, rows, parts), rows.columns)
+    if blocks > 1 and aggregate.function not in EXTREMES:
+        rows = Rows(_block_offsets(observation, rows, blocks), rows.columns)
     if aggregate.anchor.metric in ("timeouts", "deadlocks"):
-        shown = np.repeat(shows(observation, aggregate.anchor), parts).astype(float)
-        return Tally(shown, reduced(np.add, rows.offsets, rows["value"] != 0), np.zeros(len(shown)), None, parts > 1)
+        shown = np.repeat(shows_events(observation, aggregate.anchor), blocks).astype(float)
+        return Tally(shown, reduced(np.add, rows.offsets, rows["value"] != 0), np.zeros(len(shown)), None, blocks > 1)
     whole = _tally_of_values(rows, aggregate)
-    return replace(whole, are_parts=True) if parts > 1 else whole
+    return replace(whole, are_blocks=True) if blocks > 1 else whole
 
 
 def _tally_of_values(rows: Rows, aggregate: Aggregate) -> Tally:
@@ -93,7 +94,7 @@ def _tally_of_values(rows: Rows, aggregate: Aggregate) -> Tally:
 
 
 def _count(rows: Rows) -> Integers:
-    """The rows in which a condition holds; over time, how often it comes to hold."""
+    """Count the rows in which a condition holds. For a value over time, count how often it comes to hold."""
     holds = rows["value"] != 0
     if "weight" in rows.columns:
         before = np.roll(holds, 1)
@@ -102,19 +103,19 @@ def _count(rows: Rows) -> Integers:
     return reduced(np.add, rows.offsets, holds)
 
 
-def _part_offsets(observation: Observation, rows: Rows, parts: int) -> Integers:
-    run, position = np.divmod(np.arange(len(observation) * parts), parts)
+def _block_offsets(observation: Observation, rows: Rows, blocks: int) -> Integers:
+    run, position = np.divmod(np.arange(len(observation) * blocks), blocks)
     if is_timeless(observation):
-        firsts = rows.offsets[run] + rows.counts[run] * position // parts
+        firsts = rows.offsets[run] + rows.counts[run] * position // blocks
     else:
         begin, end = observation.runs["begin"][run], observation.runs["end"][run]
-        firsts = first_from(rows.offsets, rows["time"], run, begin + (end - begin) // parts * position)
+        firsts = first_from(rows.offsets, rows["time"], run, begin + (end - begin) // blocks * position)
         firsts[position == 0] = rows.offsets[:-1]
     return np.append(firsts, len(rows))
 
 
 def combined(aggregate: Aggregate, tally: Tally, size: int | None = None) -> Column:
-    """The aggregate of each whole group of `size` entries; by default of all together."""
+    """Return the aggregate's value for each whole group of `size` entries, or by default for all together."""
     size = size or max(len(tally.weight), 1)
     groups = len(tally.weight) // size
     weights, totals, squares = (
@@ -124,7 +125,7 @@ def combined(aggregate: Aggregate, tally: Tally, size: int | None = None) -> Col
     known = weight > 0
     if tally.values is not None:
         edges = tally.values.offsets[: groups * size + 1 : size]
-        return Column(quantiles(tally.values.slices(edges[:-1], edges[1:]), level_of(aggregate)), known)
+        return Column(quantiles(tally.values.slices(edges[:-1], edges[1:]), quantile_level(aggregate)), known)
     if function in EXTREMES:
         neutral = (np.min if function != "Min" else np.max)(totals, initial=0)
         return Column(EXTREMES[function].reduce(np.where(weights > 0, totals, neutral), axis=1), known)

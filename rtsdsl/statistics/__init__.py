@@ -2,6 +2,8 @@
 
 - `two_sample`: the Kolmogorov-Smirnov and exceedance tests, and Holm's correction.
 - `location_tests`: the bootstrap, permutation and Mann-Whitney tests.
+- `ratio_intervals`: confidence intervals for means, proportions and quantiles whose values come in dependent groups.
+- `fitting`: the simplest distribution that fits some values.
 - `dependence`: how many independent samples some correlated ones are worth.
 - `rounding`: an estimate with no more digits than the data bear.
 """

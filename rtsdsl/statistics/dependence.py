@@ -1,4 +1,4 @@
-"""How far blocks cut from one run are from being independent."""
+"""Measures how far blocks that are cut from one run are from being independent."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from rtsdsl.base.arrays import Integers, Reals
 
 
 def design_effect(values: Reals, run: Integers) -> float:
-    """How many blocks are worth one independent run: 1 or more.
+    """Return how many blocks are worth one independent run, which is 1 or more. `run` has each block's run.
 
     It takes the worse of two signs: neighbours that resemble each other, and runs that differ as wholes. Each must
     stand clear of its own sampling error, because dozens of series are checked.

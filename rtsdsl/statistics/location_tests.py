@@ -1,4 +1,4 @@
-"""The tests that the TTVal paper tried and set aside. Each sees only a shift of the centre."""
+"""Offers tests that see only a shift of the centre. The TTVal paper tried them, and chose the KS test instead."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ _ENOUGH_HITS = 500
 
 
 def alternative_p(method: str, centre: str, x: Reals, y: Reals, seed: int) -> float:
-    """`centre` is `mean` or `median`, for the methods that resample."""
+    """Return the two-sided p-value of the `mann-whitney`, `bootstrap` or permutation test.
+
+    `centre` is `mean` or `median`, for the methods that resample.
+    """
     pooled = np.concatenate([x, y])
     if pooled.min() == pooled.max():
         return 1.0

@@ -6,7 +6,7 @@ import math
 
 
 def roundest(value: float, slack: float) -> float:
-    """The number with the fewest digits that lies within the slack of the value."""
+    """Return the number with the fewest digits that lies within the slack of the value."""
     if abs(value) <= slack:
         return 0.0
     for digits in range(9):
@@ -15,3 +15,8 @@ def roundest(value: float, slack: float) -> float:
             if abs(round(value / unit) * unit - value) <= slack:
                 return round(value / unit) * unit
     return value
+
+
+def roundest_whole(value: float, slack: float) -> int:
+    """Return the roundest number within the slack, made whole and never negative."""
+    return round(roundest(max(value, 0), slack))

@@ -1,4 +1,4 @@
-"""The tests, on sorted samples of one value a run."""
+"""Tests whether two samples have one distribution. The samples must be sorted, and their values independent."""
 
 from __future__ import annotations
 
@@ -13,23 +13,26 @@ from rtsdsl.base.jit import compiled
 
 # Beyond this many runs the exact distribution costs too much, and differs too little, as in scipy.
 _EXACT_UP_TO = 10_000
-# The model's greatest value is a fragile mark of its reach, so the tail is also judged against these upper shares.
+# A sample's greatest value varies much, so the tail is also tested with these shares of its top left out.
 _TAIL_SHARES = (0.0, 0.005, 0.025)
 
 
 def ks_distance(x: Reals, y: Reals, tolerance: float = 0) -> float:
-    """sup max(F(v) - G(v + d), G(v) - F(v + d), 0): what is left when either side may move by the tolerance."""
+    """Return the KS distance that is left when either sample may shift by the tolerance d.
+
+    That is sup max(F(v) - G(v + d), G(v) - F(v + d), 0), for the cumulative distributions F of x and G of y.
+    """
     return max(lead(x, y, tolerance), lead(y, x, tolerance), 0.0)
 
 
 def lead(x: Reals, y: Reals, tolerance: float) -> float:
-    """sup F(v) - G(v + d): how far x lies below y."""
+    """Return sup F(v) - G(v + d), which says how far x lies below y."""
     return float((np.arange(1, len(x) + 1) / len(x) - np.searchsorted(y, x + tolerance, "right") / len(y)).max())
 
 
 @compiled
 def _share_of_paths_outside(n: int, m: int, bound: int, outside: Reals) -> float:
-    """Of the lattice paths to (n, m), those on which |i m - j n| reaches the bound somewhere.
+    """Return the share of the lattice paths to (n, m) on which |i m - j n| reaches the bound somewhere.
 
     It sums the paths outside and not those inside (Viehmann, 2021), which keeps small p-values exact.
     """
@@ -47,7 +50,7 @@ def _share_of_paths_outside(n: int, m: int, bound: int, outside: Reals) -> float
 
 
 def ks_p(distance: float, n: int, m: int) -> float:
-    """The chance of this distance or more between two samples of one distribution. Ties only make it too large."""
+    """Return the chance of this KS distance or more between samples of one distribution. Ties make it too large."""
     bound = math.ceil(distance * n * m - 1e-6)
     if bound <= 0:
         return 1.0
@@ -60,7 +63,7 @@ def ks_p(distance: float, n: int, m: int) -> float:
 
 @functools.lru_cache(maxsize=4096)
 def critical_distance(n: int, m: int, level: float) -> float | None:
-    """The smallest distance that is significant, to within 0.0001."""
+    """Return the smallest KS distance that is significant at this level, to within 0.0001, or None if none is."""
     if ks_p(1, n, m) > level:
         return None
     low, high = 0.0, min(1.0, 1.5 * math.sqrt(math.log(2 / level) / 2 * (n + m) / (n * m)))
@@ -72,16 +75,17 @@ def critical_distance(n: int, m: int, level: float) -> float | None:
 
 
 def distance_bound(distance: float, n: int, m: int, alpha: float) -> float:
-    """An upper confidence bound, from the Dvoretzky-Kiefer-Wolfowitz inequality on each side."""
+    """Return an upper confidence bound on the true KS distance, by the Dvoretzky-Kiefer-Wolfowitz inequality."""
     return min(distance + math.sqrt(math.log(2 / alpha) / 2) * (n**-0.5 + m**-0.5), 1.0)
 
 
 def beyond(x: Reals, limit: float) -> int:
+    """Count the values that are greater than the limit."""
     return len(x) - int(np.searchsorted(x, limit, "right"))
 
 
 def tail_p(x: Reals, y: Reals, tolerance: float, worth: float = 1) -> float:
-    """The chance that so many of x lie above the top of y, if both have one distribution.
+    """Return the chance that so many of x lie above the top of y, if both have one distribution.
 
     Each value is `worth` that much of an independent one.
     """
@@ -90,12 +94,12 @@ def tail_p(x: Reals, y: Reals, tolerance: float, worth: float = 1) -> float:
     chances = []
     for skip in skips:
         above = min(math.ceil(beyond(x, y[-1 - skip] + tolerance) * worth), n)
-        chances.append(_at_least(above, min(math.ceil(skip * worth), m - 1), n, m))
+        chances.append(_hypergeometric_tail(above, min(math.ceil(skip * worth), m - 1), n, m))
     return min(min(chances) * len(skips), 1.0)
 
 
-def _at_least(k: int, j: int, n: int, m: int) -> float:
-    """That the top k + j of n + m shuffled values hold at most j of the m."""
+def _hypergeometric_tail(k: int, j: int, n: int, m: int) -> float:
+    """Return the chance that the top k + j of n + m shuffled values hold at most j of the m."""
     if k == 0:
         return 1.0
     others = range(max(k + j - n, 0), j + 1)
@@ -107,7 +111,7 @@ def _log_choose(n: int, k: int) -> float:
 
 
 def holm(p: Sequence[float], alpha: float) -> list[bool]:
-    """Which tests reject, with a chance of at most alpha that any does so wrongly."""
+    """Tell which tests reject under Holm's correction, with a chance of at most alpha that any does so wrongly."""
     rejected = [False] * len(p)
     for rank, index in enumerate(sorted(range(len(p)), key=p.__getitem__)):
         if p[index] > alpha / (len(p) - rank):

@@ -4,10 +4,9 @@ import re
 import pytest
 from support.paths import ROOT
 
-from rtsdsl.language._attributes import COMMANDS
+from rtsdsl.language._keywords import RTOS_COMMANDS, RTOS_CONDITIONS
 from rtsdsl.language.checking.expressions._queries import QueryChecker
 from rtsdsl.language.checking.statements._bodies import BodyChecker
-from rtsdsl.language.checking.statements._rtos_calls import CONDITIONS
 
 PATTERNS = json.loads((ROOT / "editors/syntaxes/rts.tmLanguage.json").read_text(encoding="utf-8"))["patterns"]
 
@@ -23,7 +22,9 @@ def test_every_keyword_and_function_of_the_language_is_highlighted():
     rules = re.findall(r"^\w+\.2: /\(?([a-z_|]+)\)?\\b", (ROOT / "grammar/rts.lark").read_text(encoding="utf-8"), re.M)
     following = {"loop": " {", "no_preemption": " {", "no_interrupts": " {", "yield": ";"}
     keywords = [word + following.get(word, " x") for rule in rules for word in rule.split("|")]
-    calls = [f"{name}(x)" for name in (*BodyChecker.functions, *QueryChecker.functions, *CONDITIONS, *COMMANDS)]
+    calls = [
+        f"{name}(x)" for name in (*BodyChecker.functions, *QueryChecker.functions, *RTOS_CONDITIONS, *RTOS_COMMANDS)
+    ]
     assert len(keywords) > 30
     assert [text for text in keywords + calls if scope_at_start(text) is None] == []
 

@@ -1,4 +1,4 @@
-"""What must hold across the declarations of a scenario."""
+"""Checks what must hold across the declarations of a scenario."""
 
 from __future__ import annotations
 
@@ -8,14 +8,13 @@ from dataclasses import replace
 
 from rtsdsl.base.errors import Place
 from rtsdsl.language._problems import Problems, fail
-from rtsdsl.language.checking._symbols import Symbol, Symbols, a
+from rtsdsl.language.checking._symbols import Symbol, SymbolTable, with_article
 from rtsdsl.language.checking.statements._job_boundaries import awaited_by, signalled_in
-from rtsdsl.language.model._system import Action, Cpu, Post, Request, Semaphore, Task
-from rtsdsl.language.model._traversal import find
+from rtsdsl.language.model import Action, Cpu, Post, Request, Semaphore, Task, find
 
 
-def check_scheduling(tasks: Sequence[Task], cpus: Mapping[str, Cpu], symbols: Symbols, problems: Problems) -> None:
-    """Each task has what its scheduler decides by."""
+def check_scheduling(tasks: Sequence[Task], cpus: Mapping[str, Cpu], symbols: SymbolTable, problems: Problems) -> None:
+    """Check that each task has the priority or deadline that its scheduler decides by."""
     tasks = [task for task in tasks if not task.is_service]
     sharing = Counter(task.cpu for task in tasks if task.kind == "task" and not task.reservation)
     for task in tasks:
@@ -30,30 +29,32 @@ def check_scheduling(tasks: Sequence[Task], cpus: Mapping[str, Cpu], symbols: Sy
 
 
 def check_release(symbol: Symbol) -> None:
+    """Check that a task or message is released in at most one way, and has only attributes that suit it."""
     given = symbol.definitions
     ways = [way for way in given if way in ("period", "interarrival", "trigger")]
     if len(ways) > 1:
         cause = f"'{symbol.name}' has both {ways[0]} and {ways[1]}"
-        fail(given[ways[1]][-1].value.place, cause, f"keep one: {a(symbol.kind)} is released in one way")
+        fail(symbol.place_of(ways[1]), cause, f"keep one: {with_article(symbol.kind)} is released in one way")
     for name in ("offset", "jitter"):
         if name in given and ways in ([], ["trigger"]):
-            fail(given[name][-1].value.place, f"'{name}' needs a period or an interarrival", "add one, or drop it")
+            fail(symbol.place_of(name), f"'{name}' needs a period or an interarrival", "add one, or drop it")
 
 
 def check_triggers(tasks: Sequence[Task], problems: Problems) -> None:
-    """A message releases one job, which receives it; so nothing else may take it away."""
+    """Check that a queue which triggers a task has no other receiver, since each message releases one job."""
     consumers: dict[str, Task] = {}
     for task in tasks:
         if task.trigger and consumers.setdefault(task.trigger, task) is not task:
             cause = f"'{task.trigger}' triggers '{consumers[task.trigger].name}' already"
             problems.add(task.place, cause, "give each task a queue of its own")
-    for request in find(Request, *(task.body for task in tasks)):
-        if request.action == "recv" and request.object in consumers:
-            cause = f"'{request.object}' triggers '{consumers[request.object].name}', which receives every message"
-            problems.add(request.place, cause, "drop this recv: a triggered job finds its value in `message`")
+    for call in find(Request, *(task.body for task in tasks)):
+        if call.action == "recv" and call.object in consumers:
+            cause = f"'{call.object}' triggers '{consumers[call.object].name}', which receives every message"
+            problems.add(call.place, cause, "drop this recv: a triggered job finds its value in `message`")
 
 
-def check_sent(parts: Iterable[Symbol], tasks: Sequence[Task], problems: Problems) -> None:
+def check_messages_are_sent(parts: Iterable[Symbol], tasks: Sequence[Task], problems: Problems) -> None:
+    """Check that each network message is sent by a task or by a release of its own."""
     sent = {post.handler for post in find(Post, *(task.body for task in tasks))}
     for part in parts:
         if (
@@ -65,8 +66,8 @@ def check_sent(parts: Iterable[Symbol], tasks: Sequence[Task], problems: Problem
             problems.add(part.place, f"nothing sends '{part.name}'", remedy)
 
 
-def who_releases_whom(tasks: Sequence[Task]) -> set[tuple[str, str]]:
-    """Also who sends which message."""
+def release_pairs(tasks: Sequence[Task]) -> set[tuple[str, str]]:
+    """Return each pair of a task and a task that it releases, or a message that it sends."""
     triggered = {task.trigger: task.name for task in tasks if task.trigger}
     waiting = [(task.name, awaited_by(task)) for task in tasks if task.job_end == "message"]
     pairs = set()
@@ -79,15 +80,15 @@ def who_releases_whom(tasks: Sequence[Task]) -> set[tuple[str, str]]:
     return pairs
 
 
-def completed_semaphores(
+def complete_semaphores(
     semaphores: Sequence[tuple[Semaphore, Place]], tasks: Sequence[Task], cpus: Mapping[str, Cpu], problems: Problems
 ) -> tuple[Semaphore, ...]:
-    """The semaphores with what follows from their use: the ceiling, and whether each is a lock."""
+    """Check the semaphores, and add what follows from their use: the ceiling, and whether each is a lock."""
     takers: dict[str, dict[str, Task]] = {semaphore.name: {} for semaphore, _ in semaphores}
     for task in tasks:
-        for request in find(Request, task.body):
-            if request.action == "take":
-                takers[request.object][task.name] = task
+        for call in find(Request, task.body):
+            if call.action == "take":
+                takers[call.object][task.name] = task
     signalled = {
         action.subject: action
         for task in tasks

@@ -1,17 +1,16 @@
-"""What a kernel adds to the tasks of a model: the service that runs timers' callbacks, and the tick."""
+"""Builds the tasks that a kernel adds to a model: the service that runs timers' callbacks, and the tick handler."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
-from rtsdsl.language.model._kernel_profiles import PROFILES
-from rtsdsl.language.model._system import Action, Assign, Callback, Constant, Cpu, Draw, Task, Type, Variable
+from rtsdsl.language._attributes import AttributeValues
+from rtsdsl.language.model import PROFILES, Action, Assign, Callback, Constant, Cpu, Draw, Task, Type, Variable
 
 
-def timer_service(cpu: Cpu, stated: Mapping[str, Any], callbacks: Sequence[Callback], tasks: Sequence[Task]) -> Task:
-    """`stated` has the CPU's attributes. By default the service is more urgent than all others of its kind."""
+def timer_service(cpu: Cpu, stated: AttributeValues, callbacks: Sequence[Callback], tasks: Sequence[Task]) -> Task:
+    """Build a CPU's timer service from its `stated` attributes. By default it is the most urgent of its kind."""
     profile, name, place = PROFILES[cpu.kernel], f"{cpu.name}.timers", callbacks[0].place
     is_task = cpu.scheduler == "fixed_priority" and ("timer_priority" in stated or not profile.has_timer_interrupt)
     kind = "task" if is_task else "interrupt"
@@ -24,7 +23,7 @@ def timer_service(cpu: Cpu, stated: Mapping[str, Any], callbacks: Sequence[Callb
 
 
 def tick_handler(cpu: Cpu, cost: int, tasks: Sequence[Task]) -> Task:
-    """The least urgent interrupt of its CPU."""
+    """Build the interrupt that stands for the cost of the tick. It is the least urgent one of its CPU."""
     interrupts = [task.priority for task in tasks if (task.cpu, task.kind) == (cpu.name, "interrupt")]
     first = cpu.phase or Constant(Type.TIME, cpu.place, cpu.tick)
     body = (Action(cpu.place, "execute", value=Constant(Type.TIME, cpu.place, cost)),)
@@ -35,7 +34,7 @@ def tick_handler(cpu: Cpu, cost: int, tasks: Sequence[Task]) -> Task:
 
 
 def with_phase(cpu: Cpu) -> tuple[Cpu, tuple[Assign, ...]]:
-    """Where the tick has a random phase, a variable holds it, so that a search can steer it as any other draw."""
+    """Give a tick with a random phase a variable for it, so that a search can steer it like any other draw."""
     if not (cpu.tick and PROFILES[cpu.kernel].has_random_phase):
         return cpu, ()
     phase = Variable(Type.TIME, cpu.place, f"{cpu.name}/phase of the tick")

@@ -10,14 +10,14 @@ from rtsdsl.language.syntax import _tree as syntax
 
 
 def arguments_of(module: syntax.Template, instance: syntax.Instance) -> dict[str, syntax.Expression]:
-    """Those that are given, by name."""
+    """Return the arguments that the instance gives, by the names of their parameters."""
     names = [str(parameter) for parameter in module.parameters]
     optional = {default.name for default in module.defaults}
     signature = f"write {module.name}({', '.join(name + ' = ...' * (name in optional) for name in names)})"
     given: dict[str, syntax.Expression] = {}
     for position, argument in enumerate(instance.arguments):
         name = names[position] if position < len(names) else ""
-        if labelled := _labelled(argument, names):
+        if labelled := _label_and_value(argument, names):
             label, argument = labelled
             name = str(label) if isinstance(label, syntax.Path) else "?"
             if name not in names:
@@ -34,14 +34,16 @@ def arguments_of(module: syntax.Template, instance: syntax.Instance) -> dict[str
     return given
 
 
-def _labelled(argument: syntax.Expression, names: list[str]) -> tuple[syntax.Expression, syntax.Expression] | None:
-    """`name = value` has been parsed as a comparison, and so `name = a and b` as `(name = a) and b`."""
+def _label_and_value(
+    argument: syntax.Expression, names: list[str]
+) -> tuple[syntax.Expression, syntax.Expression] | None:
+    """Split a named argument. `name = value` parses as a comparison, and `name = a and b` as `(name = a) and b`."""
     if not isinstance(argument, syntax.Operation) or len(argument.operands) != 2:
         return None
     left, right = argument.operands
     if argument.operator == "=":
         return left, right
-    inner = _labelled(left, names) if argument.operator == "&&" and isinstance(right, syntax.Path) else None
+    inner = _label_and_value(left, names) if argument.operator == "&&" and isinstance(right, syntax.Path) else None
     if inner is None or str(inner[0]) not in names:
         return None
     return inner[0], replace(argument, operands=(inner[1], right))

@@ -1,4 +1,4 @@
-"""The names of one scenario, with modules written out and the scenario's changes applied."""
+"""Gathers the names of one scenario, with modules written out and the scenario's changes applied."""
 
 from __future__ import annotations
 
@@ -6,20 +6,23 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from rtsdsl.base.errors import Place, suggestion
-from rtsdsl.language._attributes import ATTRIBUTES, NETWORK_KINDS, unknown_attribute
-from rtsdsl.language._library import as_seen_from
+from rtsdsl.language._attributes import ATTRIBUTES, fail_on_unknown_attribute
+from rtsdsl.language._keywords import NETWORK_KINDS
+from rtsdsl.language._library import with_user_places
 from rtsdsl.language._problems import Problems, fail
 from rtsdsl.language.checking._module_arguments import arguments_of
 from rtsdsl.language.syntax import _tree as syntax
 
-TASK_KINDS = ("task", "interrupt", "environment")
 MOST_NAMES = 50_000
 _BUILT_IN = ("now", "message", "true", "false", "deadlocks")
 
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """An expression, and the prefix of the instance in which its names are looked up ("" or "left.")."""
+    """An expression with its scope, which is the prefix of the instance that its names are looked up in.
+
+    The scope is "" at the top level, and "left." inside an instance called `left`.
+    """
 
     value: syntax.Expression
     scope: str
@@ -27,7 +30,11 @@ class Definition:
 
 @dataclass(eq=False)
 class Symbol:
-    """`definitions` holds each attribute's values, oldest first; that of a param or var is under ""."""
+    """A declared name.
+
+    `definitions` holds every value that each attribute was given, oldest first, so the last one counts. The values of a
+    param or a var are under "".
+    """
 
     kind: str
     name: str
@@ -36,14 +43,21 @@ class Symbol:
     node: syntax.Node | None = None
     definitions: dict[str, list[Definition]] = field(default_factory=dict)
 
+    def place_of(self, attribute: str) -> Place:
+        """Return the place of an attribute's value, or that of the declaration if the attribute is not given."""
+        return self.definitions[attribute][-1].value.place if attribute in self.definitions else self.place
 
-def a(kind: str) -> str:
+
+def with_article(kind: str) -> str:
+    """Name a kind for a message, as in "a task" or "an interrupt"."""
     if kind == "flags":
         return "a group of flags"
     return f"{'an' if kind[0] in 'aeiou' else 'a'} {kind}"
 
 
-class Symbols:
+class SymbolTable:
+    """Holds the symbols of one scenario by their full names, and resolves names from within a scope."""
+
     def __init__(self, place: Place, problems: Problems) -> None:
         self.settings = Symbol("settings", "settings", place)
         self.by_name: dict[str, Symbol] = {}
@@ -56,7 +70,7 @@ class Symbols:
         return [symbol for name, symbol in self.by_name.items() if symbol.kind in kinds and name == symbol.name]
 
     def find(self, parts: Sequence[str], scope: str) -> Symbol | None:
-        """A param that only names something else, as a module's argument does, leads to that."""
+        """Look a name up. A param that only names something else, as a module's argument does, leads to that."""
         symbol = self._direct(parts, scope)
         target, seen = symbol, set()
         while target is not None and target.kind == "param" and target not in seen:
@@ -81,8 +95,8 @@ class Symbols:
         return found
 
     def get(self, path: syntax.Expression, scope: str, *kinds: str) -> Symbol:
-        """The symbol that `path` names, which must be of one of the kinds."""
-        wanted = " or ".join(map(a, kinds[:2]))
+        """Return the symbol that `path` names, or fail if it is not of one of the kinds."""
+        wanted = " or ".join(map(with_article, kinds[:2]))
         is_part = kinds[0] in NETWORK_KINDS
         known = self.names(scope, *kinds, *["instance"] * is_part)
         if not isinstance(path, syntax.Path):
@@ -91,8 +105,12 @@ class Symbols:
         if symbol is None:
             if self.is_removed(path, scope):
                 fail(path.place, f"'{path}' is removed, but still used here", "remove or replace what uses it too")
-            # The words of the check of params, so that a module's argument is reported once.
-            cause = f"unknown name '{path}'" if is_part else f"there is no {a(kinds[0]).partition(' ')[2]} '{path}'"
+            # The check of params uses the same words, so that a module's bad argument is reported once.
+            cause = (
+                f"unknown name '{path}'"
+                if is_part
+                else f"there is no {with_article(kinds[0]).partition(' ')[2]} '{path}'"
+            )
             fail(path.place, cause, suggestion(str(path), known, f"declare {wanted}"))
         if symbol.kind == "instance" and (member := self._only_member(symbol, kinds)):
             return member
@@ -102,25 +120,25 @@ class Symbols:
                 return self.get(argument.value, argument.scope, *kinds)
         if symbol.kind not in kinds:
             remedy = suggestion(str(path), known, f"name {wanted}")
-            fail(path.place, f"'{path}' is {a(symbol.kind)}, but {wanted} belongs here", remedy)
+            fail(path.place, f"'{path}' is {with_article(symbol.kind)}, but {wanted} belongs here", remedy)
         return symbol
 
     def _only_member(self, instance: Symbol, kinds: Sequence[str]) -> Symbol | None:
-        """What an instance stands for: its only member of the first kind that it has."""
+        """Return what an instance stands for: its only member of the first of the kinds that it has."""
         members = [each for each in self._by_scope.get(f"{instance.name}.", ()) if self.by_name.get(each.name) is each]
         found = next((own for kind in kinds if (own := [each for each in members if each.kind == kind])), [])
         return found[0] if len(found) == 1 else None
 
-    def listed(self, definition: Definition, within: tuple[Symbol, ...] = ()) -> list[Definition]:
-        """The items of `a and b and c`, with params followed to what they name."""
+    def list_items(self, definition: Definition, within: tuple[Symbol, ...] = ()) -> list[Definition]:
+        """Return the items of `a and b and c`, with params followed to what they name."""
         node, scope = definition.value, definition.scope
         if isinstance(node, syntax.Operation) and node.operator == "&&":
-            items = (item for side in node.operands for item in self.listed(Definition(side, scope), within))
+            items = (item for side in node.operands for item in self.list_items(Definition(side, scope), within))
             return list({(id(item.value), item.scope): item for item in items}.values())
         param = self.find(node.parts, scope) if isinstance(node, syntax.Path) else None
         if param is None or param.kind != "param" or param in within:
             return [definition]
-        return self.listed(param.definitions[""][-1], (*within, param))
+        return self.list_items(param.definitions[""][-1], (*within, param))
 
     def names(self, scope: str, *kinds: str) -> Iterable[str]:
         return (name.removeprefix(scope) for name, s in self.by_name.items() if s.kind in kinds or not kinds)
@@ -131,10 +149,10 @@ class Symbols:
         return any(head in gone or scope + head in gone for head in heads)
 
     def declare(self, nodes: Sequence[syntax.Node], scope: str = "", modules: tuple[str, ...] = ()) -> None:
-        """Modules come first because the order of declarations is free."""
+        """Add these declarations. Modules go first, because an instance may stand above its module."""
         settings: set[str] = set()
         for node in sorted(nodes, key=lambda node: not isinstance(node, syntax.Template)):
-            with self._problems.collected():
+            with self._problems.collecting():
                 if isinstance(node, syntax.Compare | syntax.Property):
                     self._add_query(node, scope)
                 elif isinstance(node, syntax.Scenario) or (scope and getattr(node, "kind", "") == "module"):
@@ -171,7 +189,7 @@ class Symbols:
         if short in _BUILT_IN:
             fail(symbol.place, f"'{short}' has a meaning of its own in the language", "choose another name")
         if earlier := self.by_name.get(symbol.name):
-            remedy = f"it is {a(earlier.kind)} at {earlier.place}; rename one"
+            remedy = f"it is {with_article(earlier.kind)} at {earlier.place}; rename one"
             fail(symbol.place, f"'{short}' is declared twice", remedy)
         if len(self.by_name) >= MOST_NAMES:
             fail(symbol.place, f"the model has more than {MOST_NAMES:,} names", "make fewer instances")
@@ -181,7 +199,7 @@ class Symbols:
 
     def _set_attributes(self, symbol: Symbol, node: syntax.Entity, scope: str, seen: set[str]) -> None:
         for attribute in node.attributes:
-            with self._problems.collected():
+            with self._problems.collecting():
                 if attribute.name in seen:
                     fail(attribute.place, f"'{attribute.name}' is given twice", "keep one")
                 seen.add(attribute.name)
@@ -189,7 +207,7 @@ class Symbols:
 
     def _set(self, symbol: Symbol, attribute: str, place: Place, definition: Definition) -> None:
         if attribute not in ATTRIBUTES[symbol.kind]:
-            unknown_attribute(symbol.kind, attribute, place)
+            fail_on_unknown_attribute(symbol.kind, attribute, place)
         symbol.definitions.setdefault(attribute, []).append(definition)
 
     def _instantiate(self, node: syntax.Instance, scope: str, modules: tuple[str, ...]) -> None:
@@ -199,7 +217,7 @@ class Symbols:
             fail(node.module.place, f"the module '{module.name}' contains itself", "recursion is not allowed")
         inner = f"{scope}{node.name}."
         given = arguments_of(module, node)
-        module = as_seen_from(node, module, given)
+        module = with_user_places(node, module, given)
         definitions = {default.name: Definition(default.value, inner) for default in module.defaults}
         definitions |= {name: Definition(argument, scope) for name, argument in given.items()}
         for parameter in module.parameters:
@@ -208,6 +226,7 @@ class Symbols:
         self.declare(module.body, inner, (*modules, module.name))
 
     def remove(self, target: syntax.Path) -> None:
+        """Remove a property, or a declaration with all that it contains."""
         name = str(target)
         if found := self._property(name):
             self.queries.remove(found)
@@ -233,7 +252,7 @@ class Symbols:
         if owner is None or owner.kind not in ATTRIBUTES:
             if symbol is not None:
                 remedy = "assign to a param, or to an attribute such as `control.priority`"
-                fail(target.place, f"'{target}' is {a(symbol.kind)}, which cannot be assigned", remedy)
+                fail(target.place, f"'{target}' is {with_article(symbol.kind)}, which cannot be assigned", remedy)
             name = ".".join(owner_parts) if owner_parts and owner is None else str(target)
             remedy = suggestion(name, self.by_name, "name a param, or an attribute such as `control.priority`")
             fail(target.place, f"there is no '{name}' to change", remedy)

@@ -1,4 +1,4 @@
-"""A model's text in memory, to be edited and checked again. No file is touched."""
+"""Keeps a model's text in memory, to be edited and checked again. No file is touched."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from rtsdsl.language.loading import CheckedModel, load_model
 
 @dataclass(frozen=True)
 class Replacement:
-    """Of the characters from `start` up to `end` of one of a draft's sources."""
+    """Replaces the characters from `start` up to `end` in one of a draft's sources."""
 
     source: str
     start: int
@@ -24,7 +24,10 @@ class Replacement:
 
 @dataclass(frozen=True)
 class Edit:
-    """Whole lines before and after; either may be empty. A flag such as `--set` is a `file` with no `line`."""
+    """A change to show, as whole lines before and after. Either may be empty.
+
+    A change to a flag such as `--set` has the flag as its `file`, and no `line`.
+    """
 
     file: str
     line: int | None
@@ -34,14 +37,17 @@ class Edit:
 
 @dataclass(frozen=True, eq=False)
 class Draft:
+    """A checked model together with the text that it came from."""
+
     model: CheckedModel
-    # The text of each file and each override, by the name that places give it.
+    # This has the text of each file and each override, by the name that places give it.
     sources: Mapping[str, str]
-    # The flag that each override came from, by its source.
+    # This has the flag that each override came from, by its source.
     flags: Mapping[str, str]
 
     @staticmethod
     def of(model: CheckedModel) -> Draft:
+        """Return a draft of the model as it was loaded."""
         flags = {f"{flag} #{number}": flag for number, (flag, _) in enumerate(model.overrides)}
         texts = {str(path): text for path, text in model.texts.items()}
         texts |= {source: text for source, (_, text) in zip(flags, model.overrides, strict=True)}
@@ -49,15 +55,16 @@ class Draft:
         return _loaded(model.path, {name: unicodedata.normalize("NFC", text) for name, text in texts.items()}, flags)
 
     def edited(self, replacements: Iterable[Replacement]) -> Draft:
-        """Raises a ModelError if the result does not check."""
+        """Return a new draft with the replacements made, or raise a ModelError if the result does not check."""
         sources = dict(self.sources)
-        # From the end, so that the others' places hold; insertions at one place keep their order.
+        # Work from the end, so that the other positions hold. Insertions at one place keep their order.
         for each in sorted(replacements, key=lambda each: each.start)[::-1]:
             text = sources[each.source]
             sources[each.source] = text[: each.start] + each.text + text[each.end :]
         return _loaded(self.model.path, sources, self.flags)
 
     def edits_since(self, earlier: Draft) -> tuple[Edit, ...]:
+        """Return the lines that differ from an earlier draft of the same model."""
         edits = []
         for source, text in earlier.sources.items():
             if text == self.sources[source]:
@@ -72,7 +79,7 @@ class Draft:
         return tuple(edits)
 
     def _shown(self, source: str) -> str:
-        """From the model's folder."""
+        """Return the path of a source, relative to the model's folder if it lies inside."""
         path, folder = Path(source), self.model.path.parent
         return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
 

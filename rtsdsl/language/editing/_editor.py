@@ -5,28 +5,26 @@ from __future__ import annotations
 import enum
 import re
 from collections.abc import Callable
-from decimal import Decimal
 from pathlib import Path
 from typing import TypeVar
 
 from rtsdsl.base.errors import Place
 from rtsdsl.base.resources import shipped
-from rtsdsl.base.units import UNITS
-from rtsdsl.language._literals import number
+from rtsdsl.language._literals import parse_number, time_text
 from rtsdsl.language.checking._symbols import Definition, Symbol
 from rtsdsl.language.editing._draft import Draft, Replacement
-from rtsdsl.language.editing._spans import Span, Spans, nodes_below
-from rtsdsl.language.model._system import Type
+from rtsdsl.language.editing._spans import Span, SpanFinder, nodes_below
+from rtsdsl.language.model import Type
 from rtsdsl.language.syntax import _tree as syntax
 from rtsdsl.language.syntax._parser import parse_model
 
 _Node = TypeVar("_Node", bound=syntax.Node)
-# Draws that scale with all their arguments.
+# These calls scale with all their arguments.
 _LINEAR = ("uniform", "normal", "exponential", "choice", "min", "max")
 
 
 class EditScope(enum.Enum):
-    """Where a value is changed."""
+    """Says where in the text a value is changed."""
 
     PARAM = "in the param that it names, if it names one"
     USE = "where it is used"
@@ -34,33 +32,30 @@ class EditScope(enum.Enum):
 
 
 class NotEditableError(Exception):
-    """The change cannot be written at this reach."""
-
-
-def time_text(nanoseconds: float) -> str:
-    """With every digit."""
-    whole = round(nanoseconds)
-    unit = next((unit for unit in ("s", "ms", "us") if abs(whole) >= UNITS[unit]), "ns")
-    return f"{(Decimal(whole) / UNITS[unit]).normalize():f}{unit}" if whole else "0"
+    """The change cannot be written in this edit scope."""
 
 
 class Editor:
-    """Each method adds to `replacements`. A statement is named by its task and its place."""
+    """Writes changes to one scenario of a draft.
 
-    def __init__(self, draft: Draft, scenario: str, reach: EditScope) -> None:
+    Each change adds to `replacements`, or raises NotEditableError. A statement is named by its task and its place.
+    """
+
+    def __init__(self, draft: Draft, scenario: str, edit_scope: EditScope) -> None:
         self.replacements: list[Replacement] = []
-        self._draft, self._scenario, self._reach = draft, scenario, reach
+        self._draft, self._scenario, self._edit_scope = draft, scenario, edit_scope
         self._symbols = draft.model.vocabularies[scenario].constants.symbols
-        self._known_spans: dict[str, Spans] = {}
+        self._known_spans: dict[str, SpanFinder] = {}
 
     def set(self, owner: str, attribute: str, value: str) -> None:
+        """Give an attribute of a declaration, or of the settings, this value."""
         symbol = self._symbols.settings if owner == "settings" else self._symbols.by_name[owner]
         if symbol.node is None and symbol.kind in ("task", "interrupt"):  # the kernel's own, which its CPU describes
             cpu, _, role = owner.rpartition(".")
             if role != "timers" or attribute not in ("priority", "trace"):
                 raise NotEditableError
             self.set(cpu, f"timer_{attribute}", value)
-        elif self._reach is EditScope.SCENARIO:
+        elif self._edit_scope is EditScope.SCENARIO:
             self._add_to_scenario(f"{owner}.{attribute} = {value};")
         elif attribute in symbol.definitions:
             self._rewrite(symbol.definitions[attribute][-1], value)
@@ -71,11 +66,12 @@ class Editor:
             self.declare(f"cpu {self.free_name('main')}({attribute} = {value});")
 
     def scale(self, owner: str, attribute: str, factor: float) -> None:
+        """Multiply an attribute that is given by a factor."""
         self._scale(self._symbols.by_name[owner].definitions[attribute][-1], factor)
 
     def declare(self, text: str) -> None:
-        """After the last task of the model's own file, or else at its end."""
-        if self._reach is EditScope.SCENARIO:
+        """Add a declaration after the last task of the model's own file, or else at its end."""
+        if self._edit_scope is EditScope.SCENARIO:
             self._add_to_scenario(text)
             return
         top = Place(str(self._draft.model.path))
@@ -87,28 +83,30 @@ class Editor:
         self._replace(top, (end, end), f"\n{text}")
 
     def remove(self, name: str) -> None:
+        """Remove a declaration."""
         place = self._symbols.by_name[name].place
-        if self._reach is EditScope.SCENARIO:
+        if self._edit_scope is EditScope.SCENARIO:
             self._add_to_scenario(f"remove {name};")
         else:
             self._replace(place, self._spans(place).declaration(place), "")
 
     def free_name(self, wanted: str) -> str:
-        """One that the language can spell, and no scenario has."""
+        """Return a name like the wanted one that the language can spell and no scenario has."""
         name = re.sub(r"^(?=\d|$)|\W", "_", wanted)
         while any(name in each.constants.symbols.by_name for each in self._draft.model.vocabularies.values()):
             name += "_"
         return name
 
     def scale_operand(self, task: str, place: Place, factor: float) -> None:
+        """Multiply the operand of a statement by a factor."""
         self._scale(self._operand(task, place), factor)
 
     def set_operand(self, task: str, place: Place, value: str) -> None:
-        """What follows `execute` or `sleep`, the count of a `repeat`, or the first argument of a call."""
+        """Replace what follows `execute` or `sleep`, the count of a `repeat`, or the first argument of a call."""
         self._rewrite(self._operand(task, place), value)
 
     def set_option(self, task: str, place: Place, name: str, value: str) -> None:
-        """One that a call has already, such as the `first` of a `sleep_until`. It parses as a comparison."""
+        """Replace a named argument that a call has already, such as the `first` of a `sleep_until`."""
         call, scope = self._node(task, place, syntax.Call)
         for argument in call.arguments:
             match argument:
@@ -122,13 +120,14 @@ class Editor:
         operand = self._operand(task, place)
         if isinstance(operand.value, syntax.Call) and str(operand.value.function) == "uniform":
             for argument, value in zip(operand.value.arguments, (least, most), strict=True):
-                stated = number(argument.text, place) if isinstance(argument, syntax.Number) else None
+                stated = parse_number(argument.text, place) if isinstance(argument, syntax.Number) else None
                 if stated is None or stated.type is not Type.TIME or time_text(stated.value) != value:
                     self._rewrite(Definition(argument, operand.scope), value)
         else:
             self._in_place(operand.value, lambda _: f"uniform({least}, {most})")
 
     def set_body(self, task: str, statement: str) -> None:
+        """Replace the whole body of a task with one statement."""
         node = self._symbols.by_name[task].node
         assert isinstance(node, syntax.Entity) and node.body
         self._replace(node.place, self._spans(node.body.place).block(node.body.place), f"{{ {statement} }}")
@@ -139,6 +138,7 @@ class Editor:
         self._replace(place, (end, end), f" {statement}")
 
     def set_timeout(self, task: str, place: Place, value: str | None) -> None:
+        """Give a call this timeout, or with None remove the one that it has."""
         (call, scope), spans = self._node(task, place, syntax.Call), self._spans(place)
         if call.named and value is not None:
             self._rewrite(Definition(call.named[0].value, scope), value)
@@ -159,7 +159,7 @@ class Editor:
         self._replace(take, (last, last), " }" + f" else {{ {otherwise} }}" * bool(otherwise))
 
     def _node(self, task: str, place: Place, *kinds: type[_Node]) -> tuple[_Node, str]:
-        """With the scope of its names. The statements of a service stand in its timers."""
+        """Return the node at a place, and the scope of its names. A timer service's statements stand in its timers."""
         own = self._symbols.by_name[task]
         for owner in (own, *self._symbols.of_kind("procedure", "timer")):
             for node in nodes_below(owner.node):
@@ -175,9 +175,9 @@ class Editor:
         raise NotEditableError
 
     def _param(self, definition: Definition) -> Symbol | None:
-        """The one that is to change in place of this expression."""
+        """Return the param that is to change in place of this expression, if there is one."""
         node = definition.value
-        if self._reach is EditScope.USE or not isinstance(node, syntax.Path) or node.quoted:
+        if self._edit_scope is EditScope.USE or not isinstance(node, syntax.Path) or node.quoted:
             return None
         symbol = self._symbols.find(node.parts, definition.scope)
         if symbol is None or symbol.kind != "param" or symbol.definitions[""][-1] is definition:
@@ -187,7 +187,7 @@ class Editor:
     def _rewrite(self, definition: Definition, value: str) -> None:
         if (param := self._param(definition)) is None:
             self._in_place(definition.value, lambda _: value)
-        elif self._reach is EditScope.SCENARIO:
+        elif self._edit_scope is EditScope.SCENARIO:
             self._add_to_scenario(f"{param.name} = {value};")
         else:
             self._rewrite(param.definitions[""][-1], value)
@@ -220,15 +220,15 @@ class Editor:
         statement = f"\n    {statement}" if has_own_line else f" {statement}" + " " * (kept == inside)
         self.replacements.append(Replacement(place.file, start + len(kept), start + len(kept), statement))
 
-    def _spans(self, place: Place) -> Spans:
+    def _spans(self, place: Place) -> SpanFinder:
         if Path(place.file).parent == shipped("library"):
             raise NotEditableError
         if place.file not in self._known_spans:
-            self._known_spans[place.file] = Spans(self._draft.sources[place.file])
+            self._known_spans[place.file] = SpanFinder(self._draft.sources[place.file])
         return self._known_spans[place.file]
 
     def _replace(self, place: Place, span: Span, text: str) -> None:
-        if self._reach is EditScope.SCENARIO:
+        if self._edit_scope is EditScope.SCENARIO:
             raise NotEditableError
         # A param that stands twice in an expression changes once.
         if (replacement := Replacement(place.file, *span, text)) not in self.replacements:
@@ -236,8 +236,8 @@ class Editor:
 
 
 def _scaled(node: syntax.Number, factor: float) -> str:
-    """To three digits. A bare number stays bare, and a whole one whole while that loses little."""
-    constant = number(node.text, node.place)
+    """Spell a scaled number to three digits. A bare number stays bare, and a whole one whole if that loses little."""
+    constant = parse_number(node.text, node.place)
     value = float(f"{constant.value * factor:.3g}")
     if constant.type is Type.TIME:
         return time_text(value)

@@ -1,4 +1,4 @@
-"""Where a piece of syntax begins and ends in its text. A node knows only the place of one of its tokens."""
+"""Finds where a node of the syntax tree begins and ends in its text, since a node knows only one of its tokens."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _DEPTH = {"(": 1, "{": 1, ")": -1, "}": -1}
 
 
 def nodes_below(*roots: object) -> Iterator[syntax.Node]:
-    """The roots too, in no order."""
+    """Yield the roots and all nodes below them, in no order."""
     pending = list(roots)
     while pending:
         node = pending.pop()
@@ -28,7 +28,9 @@ def nodes_below(*roots: object) -> Iterator[syntax.Node]:
             pending += node
 
 
-class Spans:
+class SpanFinder:
+    """Finds spans, which are pairs of offsets into one text, by matching brackets among its tokens."""
+
     def __init__(self, text: str) -> None:
         self.text = text
         tokens = [token for token in _TOKEN.finditer(text) if token[1]]
@@ -37,14 +39,14 @@ class Spans:
         self._lines = [0, *accumulate(len(line) + 1 for line in text.split("\n"))]
 
     def expression(self, node: syntax.Expression) -> Span:
-        """Of a whole operand, argument or value."""
+        """Return the span of a whole operand, argument or value."""
         tokens = [self._token(each.place) for each in nodes_below(node)]
         first, last = min(tokens), max(tokens)
         first += min(0, *accumulate(_DEPTH.get(word, 0) for word in self._words[first : last + 1]))
         return self._span(first, self._next(first, ",", ";", ")") - 1)
 
     def statement(self, place: Place) -> Span:
-        """From the token at the place to its semicolon."""
+        """Return the span from the token at the place to its semicolon."""
         first = self._token(place)
         return self._span(first, self._next(first, ";"))
 
@@ -52,16 +54,16 @@ class Spans:
         return self._span(self._token(brace), self._next(self._token(brace) + 1, "}"))
 
     def declaration(self, name: Place) -> Span:
-        """From the keyword before the name to the end of the body."""
+        """Return the span from the keyword before the name to the end of the body."""
         end = self._next(self._token(name), ";", "{")
         return self._span(self._token(name) - 1, self._next(end + 1, "}") if self._words[end] == "{" else end)
 
     def named_argument(self, argument: syntax.Attribute) -> Span:
-        """With the comma before it."""
+        """Return the span of a named argument, with the comma before it."""
         return self._starts[self._token(argument.place) - 1], self.expression(argument.value)[1]
 
     def addition(self, name: Place, item: str) -> tuple[int, str]:
-        """Where and what to insert, for an item to come last in the parentheses that follow a name, if any do."""
+        """Return where and what to insert, so that an item comes last in the parentheses after a name."""
         token = self._token(name)
         if self._words[token + 1] != "(":
             return self._span(token, token)[1], f"({item})"
@@ -75,7 +77,7 @@ class Spans:
         return self._starts[first], self._starts[last] + len(self._words[last])
 
     def _next(self, token: int, *words: str) -> int:
-        """The first of the words from this token on that no bracket encloses; else the end."""
+        """Return the first of the words, from this token on, that no bracket encloses; or else the end."""
         depth = 0
         while token < len(self._words) and (depth or self._words[token] not in words):
             depth += _DEPTH.get(self._words[token], 0)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
 
 from rtsdsl.base.errors import Place
 from rtsdsl.base.units import LONGEST_TIME
-from rtsdsl.language.model._system import Constant, Expression, Operation, Type
+from rtsdsl.language.model._expressions import Constant, Expression, Operation, Type
 
 
-def _divide(a: Any, b: Any) -> Any:
+def _divide(a: float, b: float) -> float:
+    """Divide as C does: a quotient of integers is rounded towards zero."""
     if isinstance(a, float):
         return a / b
     return abs(a) // abs(b) * (1 if (a < 0) == (b < 0) else -1)
@@ -24,7 +24,7 @@ def _shift(a: int, places: int, left: bool) -> int:
     return a << places if left else a >> places
 
 
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_FUNCTIONS: dict[str, Callable[..., int | float]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": _divide, "%": lambda a, b: a - b * _divide(a, b),
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
     "&&": operator.and_, "||": operator.or_, "!": operator.not_, "?": lambda c, a, b: a if c else b,
@@ -35,16 +35,19 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }  # fmt: skip
 
 
-def folded(operation: Operation) -> Expression:
-    """The constant that an operation gives. One that would fail stays, since its branch may never be taken."""
+def _fold_if_possible(operation: Operation) -> Expression:
+    """Fold an operation. One that would fail stays as it is, since its branch may never be taken."""
     try:
-        return evaluated(operation)
+        return fold(operation)
     except ArithmeticError:
         return operation
 
 
-def evaluated(operation: Operation) -> Expression:
-    """As `folded`, but raises ZeroDivisionError or OverflowError."""
+def fold(operation: Operation) -> Expression:
+    """Return the constant that an operation on constants gives, and any other operation unchanged.
+
+    It raises ZeroDivisionError or OverflowError if the operation fails.
+    """
     first = operation.operands[0]
     if operation.operator == "?" and isinstance(first, Constant):
         return operation.operands[1 if first.value else 2]
@@ -58,10 +61,11 @@ def evaluated(operation: Operation) -> Expression:
     return Constant(operation.type, operation.place, value if operation.type is Type.REAL else int(value))
 
 
-def operation(type: Type, place: Place, operator: str, *operands: Expression) -> Expression:
-    return folded(Operation(type, place, operator, operands))
+def folded_operation(type: Type, place: Place, operator: str, *operands: Expression) -> Expression:
+    """Build an operation, or the constant that it gives if its operands are constants."""
+    return _fold_if_possible(Operation(type, place, operator, operands))
 
 
 def as_real(value: Expression) -> Expression:
-    """The plain number; nanoseconds for a time."""
-    return value if value.type is Type.REAL else operation(Type.REAL, value.place, "real", value)
+    """Convert a value to a real number. A time becomes its number of nanoseconds."""
+    return value if value.type is Type.REAL else folded_operation(Type.REAL, value.place, "real", value)

@@ -4,48 +4,45 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
-from rtsdsl.language.model._system import (
-    Action,
-    Constant,
-    Request,
-    SleepUntil,
-    Task,
-    Transfer,
-    Wait,
-)
+from rtsdsl.language.model._declarations import Task
+from rtsdsl.language.model._expressions import Constant, Request, SleepUntil, Transfer, Wait
+from rtsdsl.language.model._statements import Action
 from rtsdsl.language.model._traversal import find
 
 KernelCall = Action | Request | SleepUntil | Wait | Transfer
 
 
 def kernel_calls_in(*roots: object) -> Iterator[KernelCall]:
-    """The statements and conditions that concern the kernel, in the order of the text."""
+    """Yield the statements and conditions below the roots that may call the kernel, in the order of the text."""
     return (node for node in find(object, *roots) if isinstance(node, KernelCall))
 
 
-def is_poll(step: Request | Wait | Transfer) -> bool:
-    return isinstance(step.timeout, Constant) and step.timeout.value == 0
+def is_poll(call: Request | Wait | Transfer) -> bool:
+    """Tell whether the call has a timeout of 0, and so never waits."""
+    return isinstance(call.timeout, Constant) and call.timeout.value == 0
 
 
-def is_receive(step: KernelCall, task: Task, locks: Collection[str]) -> bool:
-    """Whether the task may wait here for something that another sends, gives, sets or resumes."""
-    if isinstance(step, Action):
-        return step.verb == "suspend" and step.subject == task.name
-    if isinstance(step, SleepUntil) or is_poll(step) or step.action == "send":
+def is_receive(call: KernelCall, task: Task, locks: Collection[str]) -> bool:
+    """Tell whether the task may wait here for something that another sends, gives, sets or resumes."""
+    if isinstance(call, Action):
+        return call.verb == "suspend" and call.subject == task.name
+    if isinstance(call, SleepUntil) or is_poll(call) or call.action == "send":
         return False
-    return not (isinstance(step, Request) and step.object in locks)
+    return not (isinstance(call, Request) and call.object in locks)
 
 
-def objects_of(step: KernelCall) -> tuple[str, ...]:
-    match step:
+def objects_of(call: KernelCall) -> tuple[str, ...]:
+    """Return the names of the objects, tasks or timers that the call acts on."""
+    match call:
         case Action():
-            return (step.subject,)
+            return (call.subject,)
         case Request():
-            return (step.object,)
+            return (call.object,)
         case Transfer():
-            return (step.buffer.name,)
-    return step.objects if isinstance(step, Wait) else ()
+            return (call.buffer.name,)
+    return call.objects if isinstance(call, Wait) else ()
 
 
-def is_verb(step: KernelCall, *verbs: str) -> bool:
-    return (step.verb if isinstance(step, Action) else "" if isinstance(step, SleepUntil) else step.action) in verbs
+def is_verb(call: KernelCall, *verbs: str) -> bool:
+    """Tell whether the call is one of these, such as "send" or "sleep". A `sleep_until` is none of them."""
+    return (call.verb if isinstance(call, Action) else "" if isinstance(call, SleepUntil) else call.action) in verbs

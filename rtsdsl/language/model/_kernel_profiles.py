@@ -1,4 +1,4 @@
-"""The rules in which kernels differ, as data. docs/kernels.md names the source of each."""
+"""States the rules in which kernels differ, as data. docs/kernels.md names the source of each."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ import enum
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from rtsdsl.language.model._system import Cpu, Task
+from rtsdsl.language.model._declarations import Cpu, Task
 
 
 class Inheritance(enum.IntEnum):
-    """How long the holder of a lock keeps a waiter's priority. Only the first passes it on to further holders."""
+    """Says how long the holder of a lock keeps a waiter's priority. Only the first passes it on to further holders."""
 
     WHILE_WAITED_FOR = 0
     UNTIL_LAST_GIVE = 1
@@ -20,7 +20,7 @@ class Inheritance(enum.IntEnum):
 
 
 class Renewal(enum.IntEnum):
-    """When a task gets a whole time slice again, besides when it has used one up."""
+    """Says when a task gets a whole time slice again, besides when it has used one up."""
 
     AT_A_WAIT = 0
     AT_A_DISPATCH = 1
@@ -29,7 +29,7 @@ class Renewal(enum.IntEnum):
 
 @dataclass(frozen=True)
 class KernelProfile:
-    """The defaults are those of the ideal kernel. Rules about the tick need a CPU that has one."""
+    """The rules of one kernel. The defaults are the ideal kernel's, and rules about the tick need a CPU with one."""
 
     # Sleeps, timeouts and timers end on a tick. Otherwise they are exact.
     waits_for_tick: bool = True
@@ -50,9 +50,9 @@ class KernelProfile:
     # A suspended task stops waiting, and so is ready when it is resumed.
     suspension_ends_waits: bool = False
 
-    # Equals stand in a ring, and every choice among them moves on to the next.
+    # Tasks of equal priority stand in a ring, and every choice among them moves on to the next.
     rotates_equals: bool = False
-    # A task whose priority changes, as by inheritance, goes behind its new equals.
+    # A task whose priority changes, as by inheritance, goes behind the tasks of its new priority.
     requeues_at_new_priority: bool = False
     # Unless the CPU says otherwise, a time slice is one tick.
     slices_every_tick: bool = False
@@ -71,10 +71,11 @@ class KernelProfile:
 
     # Callbacks of timers run in an interrupt, and otherwise in a task.
     has_timer_interrupt: bool = True
-    # What traces call it. None is for one that they do not tell apart, and "" for the model's own name.
+    # This is its name in traces. None means that they do not show it, and "" that they use the model's own name.
     timer_trace: str | None = ""
 
 
+# Each key is a value that a CPU's `kernel` attribute can take.
 PROFILES: Mapping[str, KernelProfile] = {
     "ideal": KernelProfile(),
     "freertos": KernelProfile(
@@ -125,21 +126,21 @@ PROFILES: Mapping[str, KernelProfile] = {
 
 
 def in_whole_ticks(length: int, cpu: Cpu | None) -> int:
-    """A period as the kernel keeps it. Part of a tick counts as one."""
+    """Round a period up to whole ticks, if the CPU's kernel waits for ticks."""
     if cpu is None or not cpu.tick or not PROFILES[cpu.kernel].waits_for_tick:
         return length
     return -(-length // cpu.tick) * cpu.tick
 
 
 def time_slices(cpu: Cpu, tasks: Sequence[Task]) -> dict[str, int]:
-    """The time slice of each of these tasks that is on the CPU, or 0 for none."""
+    """Return the time slice of each of these tasks that is on the CPU, or 0 for one that is not sliced."""
     profile = PROFILES[cpu.kernel]
     own = [task for task in tasks if task.cpu == cpu.name and task.kind == "task"]
     common = cpu.time_slice or profile.round_robin_slice or 0
-    # Among released tasks of distinct priorities, only a holder and its waiter are ever equals. Such a model says
-    # nothing of slices, and is taken to have none.
-    can_tell = len({task.priority for task in own}) < len(own) or any(task.loop for task in own)
-    if not common and profile.slices_every_tick and not cpu.refuses_slices and can_tell:
+    # If no task is a loop and all priorities differ, only a lock's holder and its waiter ever have equal priority.
+    # Such a model is taken to have no slices unless it asks for them.
+    may_need_slices = len({task.priority for task in own}) < len(own) or any(task.loop for task in own)
+    if not common and profile.slices_every_tick and not cpu.disables_time_slicing and may_need_slices:
         common = cpu.tick
     slices = {}
     for task in own:

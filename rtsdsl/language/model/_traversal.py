@@ -6,14 +6,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from rtsdsl.language.model._system import Expression, Statement
+from rtsdsl.language.model._expressions import Expression
+from rtsdsl.language.model._statements import Statement
 
 _Node = TypeVar("_Node")
 _BRANCHES = (tuple, Expression, Statement)
 
 
 def find(kind: type[_Node], *roots: object) -> Iterator[_Node]:
-    """The nodes of a class at or below the roots, in the order of the text."""
+    """Yield the nodes of a class at or below the roots, in the order of the text."""
     pending = list(reversed(roots))
     while pending:
         node = pending.pop()
@@ -24,11 +25,11 @@ def find(kind: type[_Node], *roots: object) -> Iterator[_Node]:
             pending += [each for each in reversed(below) if isinstance(each, _BRANCHES)]
 
 
-def rebuilt(node: Any, changes: Mapping[int, Mapping[str, Any]]) -> Any:
-    """A copy in which some nodes, given by their `id`, have other values in some fields."""
+def copy_with_changes(node: Any, changes: Mapping[int, Mapping[str, Any]]) -> Any:
+    """Copy a tree, with other values in some fields of some nodes. `changes` has those nodes by their `id`."""
     if isinstance(node, tuple):
-        return tuple(rebuilt(each, changes) for each in node)
+        return tuple(copy_with_changes(each, changes) for each in node)
     if not isinstance(node, Expression | Statement):
         return node
-    below = {name: rebuilt(each, changes) for name, each in vars(node).items() if isinstance(each, _BRANCHES)}
+    below = {name: copy_with_changes(each, changes) for name, each in vars(node).items() if isinstance(each, _BRANCHES)}
     return replace(node, **below, **changes.get(id(node), {}))

@@ -7,22 +7,16 @@ from collections.abc import Callable, Sequence
 from lark import Token
 
 from rtsdsl.base.errors import Place, Problem, suggestion
-from rtsdsl.language._attributes import COMMANDS, FIRMWARE_KINDS, NETWORK_KINDS
-
-# These are keywords only before a name.
-_PARTS = (*FIRMWARE_KINDS, *NETWORK_KINDS)
-_BLOCKS = ("loop", "no_preemption", "no_interrupts")
-DECLARATIONS = (
-    "settings", "param", "var", "enum", "cpu", "task", "interrupt", "environment", "queue", "semaphore",
-    "procedure", "module", "instance", "include", "chain", "property", "compare", "scenario", *_PARTS,
-)  # fmt: skip
-STATEMENTS = (
-    "execute", "sleep", "sleep_until", "activate", "yield", "if", "else", "while", "repeat", "break", "return", "var",
-    *_BLOCKS,
-)  # fmt: skip
+from rtsdsl.language._keywords import (
+    BLOCKS,
+    CONTEXTUAL_KINDS,
+    DECLARATIONS,
+    RTOS_COMMANDS,
+    STATEMENTS,
+)
 
 _CLOSERS = {"(": ")", "{": "}"}
-_MARKS = {
+_PUNCTUATION = {
     "SEMICOLON": ";", "COMMA": ",", "RPAR": ")", "RBRACE": "}", "LBRACE": "{", "COLON": ":", "EQUAL": "=", "LPAR": "(",
 }  # fmt: skip
 _STRAY_CHARACTERS = {
@@ -36,10 +30,10 @@ _STRAY_CHARACTERS = {
 }
 
 
-def explain(
+def explain_syntax_error(
     before: Sequence[Token], found: Token, accepted: set[str], place: Callable[[int, int], Place], is_model: bool
 ) -> Problem:
-    """The problem when `found` follows the tokens `before`, and only the `accepted` terminals could."""
+    """Describe the fault when `found` follows the tokens `before`, where only the `accepted` terminals could."""
     last = before[-1] if before else None
     at_end = found.type == "$END"
     after_last = place(last.end_line or 1, last.end_column or 1) if last else place(1, 1)
@@ -59,7 +53,7 @@ def explain(
     if "KIND" in accepted and not at_end:
         if found == "}":
             return Problem(here, "this '}' closes nothing", "remove it, or add the '{' that is missing above")
-        if found in _PARTS:
+        if found in CONTEXTUAL_KINDS:
             return Problem(here, f"this {found} has no name", f"write {found} NAME(...);")
         outside = "statements belong in the body of a task" if found in STATEMENTS else ""
         remedy = outside or suggestion(found, DECLARATIONS, f"begin with one of: {', '.join(DECLARATIONS)}")
@@ -82,20 +76,20 @@ def explain(
 
 
 def _mistaken_keyword(word: Token, found: Token, place: Callable[[int, int], Place]) -> Problem | None:
-    """A lone name begins an assignment or a call, so a mistyped keyword shows only at the token after it."""
+    """Describe a mistyped or misplaced keyword. It parses as a name, so it shows only at the token after it."""
     here = place(word.line or 1, word.column or 1)
-    if word in DECLARATIONS and (word not in _PARTS or found.type == "NAME"):
+    if word in DECLARATIONS and (word not in CONTEXTUAL_KINDS or found.type == "NAME"):
         return Problem(here, f"a {word} cannot be declared inside a body", "is a '}' missing before it?")
     if word == "else":
         return Problem(here, "this 'else' follows no 'if'", "remove a ';' after the '}' before it, or add the 'if'")
-    if word in _BLOCKS:
+    if word in BLOCKS:
         return Problem(here, f"'{word}' needs a block", f"write {word} {{ ... }}")
     if found == "{":
-        remedy = suggestion(word, _BLOCKS, f"write one of: {', '.join(_BLOCKS)}")
+        remedy = suggestion(word, BLOCKS, f"write one of: {', '.join(BLOCKS)}")
         return Problem(here, f"'{word}' does not begin a block", remedy)
     if found.type not in ("NAME", "NUMBER"):
         return None
-    if word in COMMANDS:
+    if word in RTOS_COMMANDS:
         return Problem(here, f"'{word}' needs parentheses", f"write {word}({found}...);")
     general = "write `var NAME = VALUE;` for a variable, or begin with one of: " + ", ".join(STATEMENTS)
     remedy = suggestion(word, (*STATEMENTS, *DECLARATIONS, "remove"), general)
@@ -122,6 +116,8 @@ def _wanted(accepted: set[str]) -> str:
     if "NUMBER" in accepted:
         return "write a value here"
     after_value = "STAR" in accepted
-    marks = [f"'{mark}'" for name, mark in _MARKS.items() if name in accepted and not (after_value and mark in "=(")]
+    marks = [
+        f"'{mark}'" for name, mark in _PUNCTUATION.items() if name in accepted and not (after_value and mark in "=(")
+    ]
     options = ["a name"] * ("NAME" in accepted) + marks + ["an operator"] * after_value
     return f"write {' or '.join(options or ['a file name in quotes' if 'STRING' in accepted else '->'])} here"

@@ -1,4 +1,4 @@
-"""Text to a syntax tree."""
+"""Parses the text of a model, a query or an override into a syntax tree, or raises a ModelError."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
 from rtsdsl.base.errors import ModelError
 from rtsdsl.base.resources import cache_folder, shipped
 from rtsdsl.language.syntax import _tree as syntax
-from rtsdsl.language.syntax._error_messages import explain
+from rtsdsl.language.syntax._error_messages import explain_syntax_error
 from rtsdsl.language.syntax._tree_builder import TreeBuilder
 
 
@@ -28,6 +28,7 @@ def parse_override(text: str, file: str) -> syntax.Assignment:
 
 
 def build_parser(strict: bool = False) -> Lark:
+    """Build the Lark parser. A `strict` one bypasses the cache and refuses any conflict in the grammar."""
     grammar = (shipped("grammar") / "rts.lark").read_text(encoding="utf-8")
     folder = None if strict else cache_folder()
     cache = str(folder / "grammar") if folder else False  # Lark makes it anew for another grammar or version
@@ -51,11 +52,14 @@ def _parse(text: str, file: str, start: str) -> Any:
         found = error.token
     except UnexpectedCharacters as error:
         found = Token("STRAY", error.char, line=error.line, column=error.column)
-    raise ModelError(explain(before, found, _accepted(before, start), builder.place, start == "model"))
+    raise ModelError(explain_syntax_error(before, found, _accepted(before, start), builder.place, start == "model"))
 
 
 def _accepted(tokens: list[Token], start: str) -> set[str]:
-    """The terminals that may follow. A failed parser cannot tell: it has reduced on the token that it then refused."""
+    """Return the terminals that may follow these tokens.
+
+    The parser that failed cannot tell, because it has reduced on the token that it then refused.
+    """
     parser = _parser().parse_interactive(start=start)
     parser.parser_state.parse_conf.callbacks = {}  # `accepts` copies the stack, which must not hold deep trees
     for token in tokens:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import Any, TypeVar
 
-from lark import Token
+from lark import Token, Tree
 
 from rtsdsl.base.errors import ModelError, Place, Problem
 from rtsdsl.language.syntax import _tree as syntax
@@ -15,9 +15,14 @@ DEEPEST_NESTING = 120
 
 _SPELLINGS = {"and": "&&", "or": "||", "not": "!"}
 
+_Item = TypeVar("_Item")
+_Attributes = tuple[syntax.Attribute, ...]
+# A module's parameter comes with its default, if it has one.
+_Parameter = tuple[syntax.Path, syntax.Attribute | None]
+
 
 class TreeBuilder:
-    """Called bottom-up, so that no depth of nesting makes it recurse."""
+    """Turns Lark's tree into syntax nodes. It works bottom-up, so that no depth of nesting makes it recurse."""
 
     def __init__(self, text: str, file: str) -> None:
         self._text = text
@@ -36,8 +41,8 @@ class TreeBuilder:
     def _between(self, start: int | None, end: int | None) -> str:
         return " ".join(re.sub(r"//[^\n]*|/\*[\s\S]*?\*/", " ", self._text[start:end]).split())
 
-    def build(self, tree: Any) -> Any:
-        """The syntax for a Lark tree."""
+    def build(self, tree: Tree[Token]) -> Any:
+        """Return what the method of the tree's top rule gives, or fail if the tree is nested too deeply."""
         built: dict[int, tuple[Any, int]] = {}
         for subtree in tree.iter_subtrees():
             children = [built.pop(id(child), (child, 0)) for child in subtree.children]
@@ -49,12 +54,12 @@ class TreeBuilder:
             built[id(subtree)] = node, depth
         return built[id(tree)][0]
 
-    def model(self, *items: Any) -> tuple[Any, ...]:
+    def model(self, *items: _Item) -> tuple[_Item, ...]:
         return items
 
     attributes = attributes_or_values = parameters_with_defaults = model
 
-    def group(self, item: Any) -> Any:
+    def group(self, item: _Item) -> _Item:
         return item
 
     query = override = group
@@ -62,33 +67,37 @@ class TreeBuilder:
     def parameters(self, *names: Token) -> tuple[syntax.Path, ...]:
         return tuple(map(self._name, names))
 
-    def parameter(self, name: Token, default: Any) -> tuple[syntax.Path, syntax.Attribute | None]:
-        return self._name(name), default and self.attribute(name, default)
+    def parameter(self, name: Token, default: syntax.Expression | None) -> _Parameter:
+        return self._name(name), None if default is None else self.attribute(name, default)
 
-    def attribute(self, name: Token, value: Any) -> syntax.Attribute:
+    def attribute(self, name: Token, value: syntax.Expression) -> syntax.Attribute:
         return syntax.Attribute(self._at(name), str(name), value)
 
-    def settings(self, keyword: Token, attributes: Any) -> syntax.Entity:
+    def settings(self, keyword: Token, attributes: _Attributes | None) -> syntax.Entity:
         return syntax.Entity(self._at(keyword), "settings", "settings", attributes or ())
 
-    def value(self, keyword: Token, name: Token, value: Any) -> syntax.Value:
+    def value(self, keyword: Token, name: Token, value: syntax.Expression) -> syntax.Value:
         return syntax.Value(self._at(name), str(keyword), str(name), value)
 
     def enum(self, name: Token, *members: Token) -> syntax.Enum:
         return syntax.Enum(self._at(name), "enum", str(name), self.parameters(*members))
 
-    def entity(self, kind: Token, name: Token, attributes: Any, body: Any = None) -> syntax.Entity:
+    def entity(
+        self, kind: Token, name: Token, attributes: _Attributes | None, body: syntax.Block | None = None
+    ) -> syntax.Entity:
         return syntax.Entity(self._at(name), str(kind), str(name), attributes or (), body)
 
-    def procedure(self, name: Token, parameters: Any, body: syntax.Block) -> syntax.Template:
+    def procedure(self, name: Token, parameters: tuple[syntax.Path, ...] | None, body: syntax.Block) -> syntax.Template:
         return syntax.Template(self._at(name), "procedure", str(name), parameters or (), body.statements)
 
-    def module(self, name: Token, parameters: Any, *declarations: Any) -> syntax.Template:
+    def module(
+        self, name: Token, parameters: tuple[_Parameter, ...] | None, *declarations: syntax.Node
+    ) -> syntax.Template:
         names = tuple(parameter for parameter, _ in parameters or ())
         defaults = tuple(default for _, default in parameters or () if default)
         return syntax.Template(self._at(name), "module", str(name), names, declarations, defaults)
 
-    def instance(self, name: Token, module: Token, arguments: Any) -> syntax.Instance:
+    def instance(self, name: Token, module: Token, arguments: tuple[syntax.Expression, ...] | None) -> syntax.Instance:
         return syntax.Instance(self._at(name), "instance", str(name), self._name(module), arguments or ())
 
     def include(self, name: Token) -> syntax.Include:
@@ -97,52 +106,60 @@ class TreeBuilder:
     def chain(self, name: Token, *members: syntax.Path) -> syntax.Chain:
         return syntax.Chain(self._at(name), "chain", str(name), members)
 
-    def property(self, name: Token, colon: Token, condition: Any, end: Token) -> syntax.Property:
+    def property(self, name: Token, colon: Token, condition: syntax.Expression, end: Token) -> syntax.Property:
         text = self._between(colon.end_pos, end.start_pos)
         return syntax.Property(self._at(name), "property", str(name), condition, text)
 
-    def compare(self, keyword: Token, quantity: Any, within: Any, end: Token) -> syntax.Compare:
+    def compare(
+        self, keyword: Token, quantity: syntax.Expression, within: syntax.Expression | None, end: Token
+    ) -> syntax.Compare:
         text = self._between(keyword.end_pos, end.start_pos)
         return syntax.Compare(self._at(keyword), quantity, within, text.rsplit(" within ", 1)[0])
 
-    def scenario(self, name: Token, *changes: Any) -> syntax.Scenario:
+    def scenario(self, name: Token, *changes: syntax.Node) -> syntax.Scenario:
         return syntax.Scenario(self._at(name), "scenario", str(name), changes)
 
     def removal(self, target: syntax.Path) -> syntax.Removal:
         return syntax.Removal(target.place, target)
 
-    def block(self, opening: Token, *statements: Any) -> syntax.Block:
+    def block(self, opening: Token, *statements: syntax.Node) -> syntax.Block:
         return syntax.Block(self._at(opening), statements)
 
-    def if_statement(self, keyword: Token, condition: Any, then: Any, otherwise: Any = None) -> syntax.If:
+    def if_statement(
+        self, keyword: Token, condition: syntax.Expression, then: syntax.Node, otherwise: syntax.Node | None = None
+    ) -> syntax.If:
         return syntax.If(self._at(keyword), condition, then, otherwise)
 
-    def loop(self, keyword: Token, control: Any, body: Any) -> syntax.Loop:
+    def loop(self, keyword: Token, control: syntax.Expression, body: syntax.Node) -> syntax.Loop:
         return syntax.Loop(self._at(keyword), str(keyword), control, body)
 
     def section(self, keyword: Token, body: syntax.Block) -> syntax.Section:
         return syntax.Section(self._at(keyword), str(keyword), body)
 
-    def short_call(self, keyword: Token, *arguments: Any) -> syntax.Call:
-        """`yield;` and `sleep_until T;` are calls without their parentheses."""
+    def short_call(self, keyword: Token, *arguments: syntax.Expression) -> syntax.Call:
+        """Build `yield;` or `sleep_until T;`, which are calls without their parentheses."""
         return syntax.Call(self._at(keyword), self._name(keyword), arguments, (), str(keyword))
 
-    def command(self, keyword: Token, operand: Any = None) -> syntax.Command:
+    def command(self, keyword: Token, operand: syntax.Expression | None = None) -> syntax.Command:
         return syntax.Command(self._at(keyword), str(keyword), operand)
 
-    def assignment(self, target: syntax.Path, operator: Token, value: Any = None) -> syntax.Assignment:
-        if operator != "=":
+    def assignment(
+        self, target: syntax.Path, operator: Token, value: syntax.Expression | None = None
+    ) -> syntax.Assignment:
+        if value is None or operator != "=":
             place = self._at(operator)
             value = syntax.Operation(place, operator[0], (target, value or syntax.Number(place, "1")))
         return syntax.Assignment(target.place, target, value)
 
-    def conditional(self, condition: Any, mark: Token, then: Any, otherwise: Any) -> syntax.Operation:
+    def conditional(
+        self, condition: syntax.Expression, mark: Token, then: syntax.Expression, otherwise: syntax.Expression
+    ) -> syntax.Operation:
         return syntax.Operation(self._at(mark), "?", (condition, then, otherwise))
 
-    def binary(self, left: Any, operator: Token, right: Any) -> syntax.Operation:
+    def binary(self, left: syntax.Expression, operator: Token, right: syntax.Expression) -> syntax.Operation:
         return syntax.Operation(self._at(operator), _SPELLINGS.get(operator, str(operator)), (left, right))
 
-    def unary(self, operator: Token, operand: Any) -> syntax.Operation:
+    def unary(self, operator: Token, operand: syntax.Expression) -> syntax.Operation:
         return syntax.Operation(self._at(operator), _SPELLINGS.get(operator, str(operator)), (operand,))
 
     def number(self, token: Token) -> syntax.Number:

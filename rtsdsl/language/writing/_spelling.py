@@ -1,4 +1,4 @@
-"""Times, names and traced text, as a model's file can hold them."""
+"""Spells times, names, comments and declarations so that a model's file can hold them."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from rtsdsl.base.errors import printable
-from rtsdsl.language.editing._editor import time_text
+from rtsdsl.language._literals import time_text
 from rtsdsl.statistics import rounding
 
 WIDTH = 110
@@ -25,33 +25,35 @@ _LONGEST_NAME = 40
 
 
 def roundest_time(value: float, slack: float) -> int:
-    """In whole nanoseconds, and never negative."""
-    return round(rounding.roundest(max(value, 0), slack))
+    """Return the roundest time within the slack, in whole nanoseconds and never negative."""
+    return rounding.roundest_whole(value, slack)
 
 
 def rough_time(nanoseconds: float) -> str:
+    """Spell a time with as few digits as keep it within 5%."""
     return time_text(roundest_time(nanoseconds, nanoseconds / 20))
 
 
 def share_text(share: float) -> str:
-    """Two digits of the share or of its complement, whichever is smaller; three at the least."""
+    """Spell a share with at least three decimals, and two digits of it or of its complement, whichever is smaller."""
     digits = max(3, 1 - math.floor(math.log10(max(min(share, 1 - share), 1e-12))))
     return f"{share:.{digits}f}".rstrip("0").rstrip(".")
 
 
 def comment(text: str, first: str = "", hanging: str = "") -> list[str]:
-    """Line comments, which nothing but a line end can close."""
+    """Wrap a text into line comments, which nothing in the text can close. The other arguments prefix the lines."""
     return textwrap.wrap(
         printable(text), WIDTH, initial_indent=f"// {first}", subsequent_indent=f"// {hanging}", break_on_hyphens=False
     )
 
 
 def indented(lines: Iterable[str]) -> list[str]:
+    """Indent each line by one level."""
     return [INDENT + part for line in lines for part in line.split("\n")]
 
 
 class Identifiers:
-    """One name in the model for each traced task and object. Those that the language can spell keep theirs."""
+    """Gives each traced task and object a name in the model. Those that the language can spell keep theirs."""
 
     def __init__(self, tasks: Sequence[str], objects: Sequence[str]) -> None:
         self._taken: set[str] = set()
@@ -64,7 +66,7 @@ class Identifiers:
                         names[name] = self.fresh(name, kind)
 
     def fresh(self, wanted: str, kind: str) -> str:
-        """A name like the wanted one, that nothing else has."""
+        """Return and reserve a name like the wanted one that nothing else has."""
         plain = wanted
         if not self._is_free(plain):
             plain = re.sub(r"\W+", "_", wanted).strip("_")[:_LONGEST_NAME] or kind
@@ -84,7 +86,10 @@ def _is_name(text: str) -> bool:
 
 
 def trace_attribute(name: str, traced: str) -> list[str]:
-    """A string has no escapes, so what it cannot hold is matched by a glob."""
+    """Return the `trace` attribute that ties a name to its traced name, or nothing if they are equal.
+
+    A string has no escapes, so what it cannot hold is matched by a glob.
+    """
     if name == traced:
         return []
     if '"' in traced or not traced.isprintable():
@@ -93,6 +98,7 @@ def trace_attribute(name: str, traced: str) -> list[str]:
 
 
 def declaration(kind: str, name: str, attributes: Sequence[str], body: Sequence[str] | None = None) -> list[str]:
+    """Return the lines of a declaration with these attributes, and with a body if one is given."""
     head = f"{kind} {name}" + f"({', '.join(attributes)})" * bool(attributes)
     if len(head) > WIDTH or "\n" in head:
         head = "\n".join([f"{kind} {name}(", *indented(f"{each}," for each in attributes), ")"])
@@ -100,11 +106,12 @@ def declaration(kind: str, name: str, attributes: Sequence[str], body: Sequence[
 
 
 def block(head: str, body: Sequence[str]) -> list[str]:
-    """On one line, where the body is one short statement."""
+    """Return the lines of a block, which is one line if the body is one short statement."""
     if len(body) <= 1 and len(line := " ".join([head, "{", *body, "}"])) <= WIDTH and not re.search("\n|//", line):
         return [line]
     return [f"{head} {{", *indented(body), "}"]
 
 
 def rounded_time_text(nanoseconds: float, slack: float = 0) -> str:
+    """Spell a time with as few digits as keep it within the slack, or within 0.2% if that is more."""
     return time_text(rounding.roundest(nanoseconds, max(slack, 0.002 * abs(nanoseconds))))

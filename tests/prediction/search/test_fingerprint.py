@@ -112,4 +112,4 @@ def test_the_pinned_models_use_every_class_and_field():
     parts = tuple((s.cpus, s.tasks, s.queues, s.semaphores, s.variables) for s in map(system_of, STORED))
     classes = [each for each in vars(model).values() if is_dataclass(each) and each not in NOT_HASHED]
     every = {(each, field.name) for each in classes for field in fields(each) if field.compare}
-    assert every - set(fields_set_in(parts)) <= {(model.Cpu, "refuses_slices"), (model.Constant, "text")}
+    assert every - set(fields_set_in(parts)) <= {(model.Cpu, "disables_time_slicing"), (model.Constant, "text")}

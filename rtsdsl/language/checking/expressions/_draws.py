@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from rtsdsl.language._keywords import DRAWS
 from rtsdsl.language._problems import fail
-from rtsdsl.language.checking._symbols import Definition, Symbol, Symbols
-from rtsdsl.language.checking.expressions._common import DRAWS, ExpressionChecker, arguments
-from rtsdsl.language.checking.expressions._constants import fixed
+from rtsdsl.language.checking._symbols import Definition, Symbol, SymbolTable
+from rtsdsl.language.checking.expressions._base_checker import ExpressionChecker, check_arguments
+from rtsdsl.language.checking.expressions._constants import as_constant
 from rtsdsl.language.checking.expressions._empirical import read_samples
-from rtsdsl.language.files import Files, beside
-from rtsdsl.language.model._constant_folding import as_real
-from rtsdsl.language.model._system import Choice, Constant, Draw, Expression, Type
+from rtsdsl.language.files import Files, path_named_at
+from rtsdsl.language.model import Choice, Constant, Draw, Expression, Type, as_real
 from rtsdsl.language.syntax import _tree as syntax
 
 _PARAMETERS = {
@@ -20,20 +20,21 @@ _PARAMETERS = {
     "exponential": ("mean",),
     "weibull": ("scale", "shape"),
 }
-# Stands for no upper limit, and stays finite when it is given a unit.
+# This stands for no upper limit, and stays finite when it is given a unit.
 _UNLIMITED = 1e290
 
 
 def check_draw(node: syntax.Call, checker: ExpressionChecker, files: Files) -> Expression:
+    """Check a call of one of the DRAWS, and return its `Draw` or `Choice`."""
     name = str(node.function)
     if name == "uniform":
-        arguments(node, "uniform(least, most)", 2)
-        bounds = checker.operators.numeric(list(map(checker.check, node.arguments)), "a bound of 'uniform'")
+        check_arguments(node, "uniform(least, most)", 2)
+        bounds = checker.types.unify_numbers(list(map(checker.check, node.arguments)), "a bound of 'uniform'")
         _check_order(node, *bounds)
         return Draw(bounds[0].type, node.place, name, bounds)
     if name == "chance":
-        arguments(node, "chance(probability)", 1)
-        probability = checker.typed(node.arguments[0], Type.REAL, "a probability")
+        check_arguments(node, "chance(probability)", 1)
+        probability = checker.check_as(node.arguments[0], Type.REAL, "a probability")
         if isinstance(probability, Constant) and not 0 <= probability.value <= 1:
             fail(probability.place, "a probability lies between 0 and 1", "write 0.05 or 5% for five in a hundred")
         return Draw(Type.BOOLEAN, node.place, name, (probability,))
@@ -44,16 +45,16 @@ def check_draw(node: syntax.Call, checker: ExpressionChecker, files: Files) -> E
     elif name == "weighted":
         options, weights = _weighted(node, checker)
     else:
-        arguments(node, "choice(a, b, ...)", 1, 10_000)
+        check_arguments(node, "choice(a, b, ...)", 1, 10_000)
         options, weights = list(map(checker.check, node.arguments)), [1.0] * len(node.arguments)
     if not 0 < sum(weights) < float("inf"):
         fail(node.place, "the weights must add up to more than 0", "give at least one a weight")
-    unified = checker.operators.unified(options, f"each option of '{name}'")
+    unified = checker.types.unify(options, f"each option of '{name}'")
     return Choice(unified[0].type, node.place, unified, tuple(weights))
 
 
-def is_drawn_argument(symbol: Symbol, symbols: Symbols) -> bool:
-    """Whether it is a module's parameter, and is given a draw or an expression with one."""
+def is_drawn_argument(symbol: Symbol, symbols: SymbolTable) -> bool:
+    """Tell whether the symbol is a module's parameter that is given a draw, or an expression with one."""
     seen: set[Symbol] = set()
     pending: list[Symbol | Definition | None] = [symbol]
     while pending:
@@ -79,13 +80,13 @@ def _unbounded(node: syntax.Call, checker: ExpressionChecker) -> Expression:
     name = str(node.function)
     names = _PARAMETERS[name]
     usage = f"{name}({', '.join(names)}), and optionally min = ..., max = ..."
-    limits = arguments(node, usage, len(names), named=("min", "max"))
+    limits = check_arguments(node, usage, len(names), named=("min", "max"))
     sized = node.arguments[:1] if name == "weibull" else node.arguments
     role = f"each of the {' and '.join(names[: len(sized)])} and limits of '{name}'"
-    values = checker.operators.numeric([checker.check(x) for x in (*sized, *limits.values())], role)
+    values = checker.types.unify_numbers([checker.check(x) for x in (*sized, *limits.values())], role)
     parameters = [as_real(value) for value in values[: len(sized)]]
     if name == "weibull":
-        parameters.append(checker.typed(node.arguments[1], Type.REAL, "the shape in weibull(scale, shape)"))
+        parameters.append(checker.check_as(node.arguments[1], Type.REAL, "the shape in weibull(scale, shape)"))
     for label, parameter in zip(names, parameters, strict=True):
         may_be_zero = label == "sd" or name == "normal"
         if isinstance(parameter, Constant) and (parameter.value < 0 or (parameter.value == 0 and not may_be_zero)):
@@ -100,12 +101,12 @@ def _unbounded(node: syntax.Call, checker: ExpressionChecker) -> Expression:
 
 def _weighted(node: syntax.Call, checker: ExpressionChecker) -> tuple[list[Expression], list[float]]:
     usage = "weighted(1ms: 0.9, 5ms: 0.1)"
-    arguments(node, usage, 1, 10_000)
+    check_arguments(node, usage, 1, 10_000)
     options, weights = [], []
     for pair in node.arguments:
         if not (isinstance(pair, syntax.Operation) and pair.operator == ":"):
             fail(pair.place, "this option has no weight", f"write {usage}")
-        weight = fixed(checker.typed(pair.operands[1], Type.REAL, "a weight"), "a weight")
+        weight = as_constant(checker.check_as(pair.operands[1], Type.REAL, "a weight"), "a weight")
         if weight.value < 0:
             fail(weight.place, "a weight cannot be negative", "write 0 or more")
         options.append(checker.check(pair.operands[0]))
@@ -114,8 +115,10 @@ def _weighted(node: syntax.Call, checker: ExpressionChecker) -> tuple[list[Expre
 
 
 def _from_table(node: syntax.Call, checker: ExpressionChecker, files: Files) -> tuple[list[Expression], list[float]]:
-    arguments(node, 'empirical("file.csv") or empirical("file.csv", "column")', 1, 2)
-    name, *column = (fixed(checker.typed(x, Type.TEXT, "an argument of 'empirical'")).text for x in node.arguments)
-    path = beside(node.place, name)
+    check_arguments(node, 'empirical("file.csv") or empirical("file.csv", "column")', 1, 2)
+    name, *column = (
+        as_constant(checker.check_as(x, Type.TEXT, "an argument of 'empirical'")).text for x in node.arguments
+    )
+    path = path_named_at(node.place, name)
     samples = read_samples(files.text(path, node.place), path, column[0] if column else None, node.place)
     return [replace(value, place=node.place) for value in samples], list(map(float, samples.values()))

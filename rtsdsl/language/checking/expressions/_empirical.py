@@ -10,7 +10,7 @@ from pathlib import Path
 from rtsdsl.base.errors import Place, suggestion
 from rtsdsl.language import _literals
 from rtsdsl.language._problems import fail
-from rtsdsl.language.model._system import Constant
+from rtsdsl.language.model import Constant
 
 _UNIT_LINE = re.compile(r"#\s*unit\s*[:=]\s*(\w+)", re.IGNORECASE)
 _HEADING = re.compile(r"(?:(.*?)[\s_(\[]+)?([nuµμm]?s)[)\]]?")
@@ -19,7 +19,7 @@ _FOOTERS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def read_samples(text: str, path: Path, column: str | None, asked_at: Place) -> Counter[Constant]:
-    """Each distinct value of a column, with its weight."""
+    """Return each distinct value of a column, with its weight."""
     unit, lines = "", []
     for number, line in enumerate(text.split("\n"), 1):
         if stated := _UNIT_LINE.match(line.strip()):
@@ -84,4 +84,4 @@ def _value(cell: str, unit: str, separator: str, place: Place) -> Constant:
     text = text if separator == "," else text.replace(",", ".")
     if not re.fullmatch(r"(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?\s*[^\W\d]*", text):
         fail(place, f"'{cell}' is not a value", "write a number that is not negative, such as 120 or 120us")
-    return _literals.number(text if text[-1].isalpha() else text + unit, place)
+    return _literals.parse_number(text if text[-1].isalpha() else text + unit, place)

@@ -7,29 +7,28 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from rtsdsl.base.errors import ModelError, Place, suggestion
+from rtsdsl.language._keywords import AGGREGATES, FUNCTIONS
 from rtsdsl.language._problems import fail
-from rtsdsl.language.checking._symbols import Symbol, a
-from rtsdsl.language.checking.expressions._common import AGGREGATES, FUNCTIONS, ExpressionChecker, arguments
-from rtsdsl.language.checking.expressions._constants import Constants, fixed
-from rtsdsl.language.checking.expressions._operators import Operators
-from rtsdsl.language.model._metrics import METRICS
-from rtsdsl.language.model._system import Aggregate, Expression, Operation, Series, Stage, Type
-from rtsdsl.language.model._traversal import find
+from rtsdsl.language.checking._symbols import Symbol, with_article
+from rtsdsl.language.checking.expressions._base_checker import ExpressionChecker, check_arguments
+from rtsdsl.language.checking.expressions._constants import ConstantEvaluator, as_constant
+from rtsdsl.language.checking.expressions._type_rules import TypeRules
+from rtsdsl.language.model import METRICS, Aggregate, Expression, Operation, Series, Stage, Type, find
 from rtsdsl.language.syntax import _tree as syntax
 
 _TIME, _INTEGER = Type.TIME, Type.INTEGER
-_KINDS = {"interrupt": "task", "queue": "object", "semaphore": "object", "queue or semaphore": "object"}
+_SERIES_KINDS = {"interrupt": "task", "queue": "object", "semaphore": "object", "queue or semaphore": "object"}
 
 
-class Removed(Exception):
-    """A query names what the scenario has removed, and goes with it."""
+class RemovedByScenario(Exception):
+    """A query or a chain names something that the scenario has removed, so it is dropped too."""
 
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """What queries can name. `members` has the tasks of each cpu; `stages` those of each chain."""
+    """Holds what queries can name. `members` has the tasks of each CPU, and `stages` those of each chain."""
 
-    constants: Constants
+    constants: ConstantEvaluator
     probes: Mapping[str, Type]
     members: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     cores: Mapping[str, int] = field(default_factory=dict)
@@ -37,17 +36,19 @@ class Vocabulary:
 
 
 class QueryChecker(ExpressionChecker):
+    """Checks an expression in which names are series and calls may be aggregates."""
+
     functions = (*AGGREGATES, *FUNCTIONS, "previous")
 
     def __init__(self, vocabulary: Vocabulary, scope: str = "") -> None:
         # Count(a) / Count(b) must not be 0 for want of a decimal point.
-        super().__init__(Operators(vocabulary.constants.unit, exact_division=True))
+        super().__init__(TypeRules(vocabulary.constants.unit, exact_division=True))
         self._vocabulary = vocabulary
         self._symbols = vocabulary.constants.symbols
         self._scope = scope
 
     def query(self, node: syntax.Expression) -> Expression:
-        """One value over all runs."""
+        """Check a query, which must give one value over all runs."""
         value = self.check(node)
         for series in _outside_aggregates(value):
             example = "Probability(...)" if value.type is Type.BOOLEAN else "Max(...), Mean(...) or Count(...)"
@@ -57,7 +58,7 @@ class QueryChecker(ExpressionChecker):
         return value
 
     def quantity(self, node: syntax.Expression, asker: str = "compare") -> tuple[Expression, Series]:
-        """What a `compare` names, a series or an aggregate, and its anchor."""
+        """Check one series or one aggregate, as a `compare` names it. Return it with its anchor series."""
         value = self.check(node)
         if isinstance(value, Aggregate):
             return value, value.anchor
@@ -76,11 +77,11 @@ class QueryChecker(ExpressionChecker):
             if probe in self._vocabulary.probes:
                 return Series(self._vocabulary.probes[probe], place, "probe", probe, "value")
         if self._symbols.is_removed(path, self._scope):
-            raise Removed
+            raise RemovedByScenario
         whole = self._symbols.find(path.parts, self._scope)
         if whole is not None and whole.kind in METRICS:
             remedy = f"write one of: {', '.join(f'{text}.{metric}' for metric in METRICS[whole.kind])}"
-            fail(place, f"'{text}' is {a(whole.kind)}, not a series", remedy)
+            fail(place, f"'{text}' is {with_article(whole.kind)}, not a series", remedy)
         if whole is not None and whole.kind == "var":
             fail(place, f"'{text}' is a var, which traces do not show", f"record it with probe({text}, {text});")
         if whole is not None or len(path.parts) == 1:
@@ -92,18 +93,18 @@ class QueryChecker(ExpressionChecker):
         if metric in metrics:
             members, cores = self._vocabulary.members.get(owner.name, ()), self._vocabulary.cores.get(owner.name, 0)
             stages = self._vocabulary.stages.get(owner.name, ())
-            kind = _KINDS.get(owner.kind, owner.kind)
+            kind = _SERIES_KINDS.get(owner.kind, owner.kind)
             return Series(metrics[metric], place, kind, owner.name, metric, members, cores, stages)
         if metric in owner.definitions or metric in ("deadline", "offset", "jitter") or not metrics:
             return self._vocabulary.constants.named(path, self._scope)
         remedy = suggestion(metric, metrics, f"it has: {', '.join(metrics)}")
-        fail(place, f"{a(owner.kind)} has no series '{metric}'", remedy)
+        fail(place, f"{with_article(owner.kind)} has no series '{metric}'", remedy)
 
     def _subject(self, path: syntax.Path) -> Symbol:
         symbol = self._symbols.find(path.parts, self._scope)
         if symbol is None:
             if self._symbols.is_removed(path, self._scope):
-                raise Removed
+                raise RemovedByScenario
             known = list(self._symbols.names(self._scope, *METRICS))
             remedy = suggestion(str(path), known, f"there are: {', '.join(known[:20])}")
             fail(path.place, f"unknown name '{path}'", remedy)
@@ -125,7 +126,7 @@ class QueryChecker(ExpressionChecker):
     def call(self, node: syntax.Call) -> Expression:
         name = str(node.function)
         if name == "previous":
-            arguments(node, "previous(series)", 1)
+            check_arguments(node, "previous(series)", 1)
             value = self.check(node.arguments[0])
             _anchor(node.place, value)
             return Operation(value.type, node.place, "previous", (value,))
@@ -135,10 +136,10 @@ class QueryChecker(ExpressionChecker):
         name = str(node.function)
         of_condition = name in ("Probability", "Window")
         second = {"Percentile": ", 99", "Window": ", 10"}.get(name, "")
-        arguments(node, f"{name}({'condition' if of_condition else 'series'}{second})", 2 if second else 1)
+        check_arguments(node, f"{name}({'condition' if of_condition else 'series'}{second})", 2 if second else 1)
         inner, given = node.arguments[0], None
         if isinstance(inner, syntax.Operation) and inner.operator == "given":
-            given = self.typed(inner.operands[1], Type.BOOLEAN, "what follows 'given'")
+            given = self.check_as(inner.operands[1], Type.BOOLEAN, "what follows 'given'")
             inner = inner.operands[0]
         operand = self.check(inner)
         anchor = _anchor(node.place, operand, given)
@@ -147,7 +148,7 @@ class QueryChecker(ExpressionChecker):
         if anchor.metric == "length" and name in ("Sum", "Window"):
             fail(node.place, f"'{name}' has no meaning over time", "use Mean, Max or Probability on a queue's length")
         if of_condition:
-            operand = self.operators.converted(operand, Type.BOOLEAN, f"the argument of '{name}'")
+            operand = self.types.convert(operand, Type.BOOLEAN, f"the argument of '{name}'")
         elif name != "Count" and operand.type is Type.BOOLEAN:
             fail(operand.place, f"'{name}' needs numbers, but this is true or false", "use Probability or Count")
         parameter = self._parameter(name, node.arguments[1]) if second else 0
@@ -158,11 +159,11 @@ class QueryChecker(ExpressionChecker):
 
     def _parameter(self, name: str, node: syntax.Expression) -> float:
         if name == "Window":
-            size = fixed(self.typed(node, _INTEGER, "the size of a window"), "the size of a window").value
+            size = as_constant(self.check_as(node, _INTEGER, "the size of a window"), "the size of a window").value
             if size < 1:
                 fail(node.place, "a window holds one job or more", "write Window(condition, 10)")
             return size
-        level = fixed(self.typed(node, Type.REAL, "a percentile"), "a percentile")
+        level = as_constant(self.check_as(node, Type.REAL, "a percentile"), "a percentile")
         percent = level.value * (100 if level.text.endswith("%") else 1)
         if not 0 <= percent <= 100:
             fail(node.place, "a percentile lies between 0 and 100", "write Percentile(series, 99)")
@@ -176,7 +177,10 @@ def _outside_aggregates(value: Expression) -> list[Series]:
 
 
 def _anchor(place: Place, *values: Expression | None) -> Series:
-    """The series whose rows the others are matched to. A length or a probe, known at any time, can follow."""
+    """Return the series on whose rows the values are evaluated.
+
+    The others must have the same rows, except for queue lengths and probes, which are known at any time.
+    """
     for aggregate in find(Aggregate, *values):
         fail(aggregate.place, "an aggregate cannot stand inside another", "query it first, and write its value here")
     series = sorted(find(Series, *values), key=lambda s: 2 if s.metric == "length" else s.kind == "probe")

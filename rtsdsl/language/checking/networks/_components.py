@@ -1,21 +1,23 @@
-"""The parts of a network, checked one by one."""
+"""Defines the components that a message passes through, with their checked attributes."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 from rtsdsl.base.errors import Place
-from rtsdsl.language.model._system import Expression
+from rtsdsl.language.model import Expression
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Component:
+    """The base of all components. They compare by identity."""
+
     name: str
     place: Place
 
 
 @dataclass(frozen=True, eq=False)
-class Station(Part):
+class Station(Component):
     """A node, or a switch. It serves one message at a time, and then delays any number side by side."""
 
     forwards: bool
@@ -24,8 +26,8 @@ class Station(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class Wire(Part):
-    """One direction of a link."""
+class LinkDirection(Component):
+    """One direction of a link, which leads `into` a station."""
 
     into: str
     rate: float | None = None
@@ -36,8 +38,8 @@ class Wire(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class Bus(Part):
-    """A cycle of 0 has its slots back to back."""
+class Bus(Component):
+    """A time-triggered bus on which each owner has a slot. With a cycle of 0, the slots are back to back."""
 
     slot: int
     cycle: int = 0
@@ -46,13 +48,13 @@ class Bus(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class Inbox(Part):
+class DestinationQueue(Component):
     """A queue that messages are delivered to."""
 
 
 @dataclass(frozen=True, eq=False)
-class Sender(Part):
-    """How a message sets out. It has the message's name."""
+class Sender(Component):
+    """The start of a message's route, which says when the message is sent. It has the message's name."""
 
     size: int = 0
     period: int | None = None
@@ -63,8 +65,8 @@ class Sender(Part):
 
 
 @dataclass(frozen=True)
-class Slot:
-    """It first begins at `phase`."""
+class BusSlot:
+    """An owner's slot on a bus. It first begins at `phase`, and then once in every cycle."""
 
     owner: str
     phase: int

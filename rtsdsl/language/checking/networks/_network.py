@@ -4,25 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
-from rtsdsl.base.errors import Place
 from rtsdsl.base.phrases import counted
 from rtsdsl.base.units import format_time
-from rtsdsl.language._attributes import ATTRIBUTES, Drawn
+from rtsdsl.language._attributes import ATTRIBUTES, AttributeValues, RandomTimeRule
 from rtsdsl.language._problems import fail
 from rtsdsl.language.checking._declaration_rules import check_release
 from rtsdsl.language.checking._symbols import Symbol
-from rtsdsl.language.checking.networks._components import Bus, Inbox, Part, Sender, Slot, Station, Wire
-from rtsdsl.language.checking.networks._network_task import Journey, carrier_of
+from rtsdsl.language.checking.networks._components import (
+    Bus,
+    BusSlot,
+    Component,
+    DestinationQueue,
+    LinkDirection,
+    Sender,
+    Station,
+)
+from rtsdsl.language.checking.networks._network_task import RoutedMessage, network_task
 from rtsdsl.language.checking.networks._routes import Topology
-from rtsdsl.language.checking.statements._bodies import BodyChecker, Shared
-from rtsdsl.language.model._system import Constant, Leg, Message, Queue, Task
+from rtsdsl.language.checking.statements._bodies import BodyChecker, SharedBodyState
+from rtsdsl.language.model import Constant, Leg, Message, Queue, Task
 
-# The fixed attributes of each declaration.
-Attributes = Mapping[Symbol, Mapping[str, Any]]
+# These are the fixed attributes of each declaration of the network.
+NetworkAttributes = Mapping[Symbol, AttributeValues]
 
-_NEEDED = {
+_REQUIRED = {
     "link": ("between", "add between = a and b"),
     "bus": ("slot", "add slot = TIME, the time that one message takes"),
     "message": ("from", "add from = NODE"),
@@ -31,61 +37,67 @@ _NEEDED = {
 
 @dataclass(frozen=True)
 class Network:
+    """A scenario's checked network. It is empty if the model has no messages, or has a fault."""
+
     messages: Mapping[str, Message] = field(default_factory=dict)
-    # One, or none if there are no messages.
-    carriers: tuple[Task, ...] = ()
+    # This is the one task that moves the messages, or nothing if there are none.
+    tasks: tuple[Task, ...] = ()
 
 
-def check_network(parts: Attributes, queues: Sequence[Queue], shared: Shared, is_sound: bool) -> Network:
-    """Unless the attributes are sound, ways are not looked for: that would only echo the fault."""
+def check_network(
+    parts: NetworkAttributes, queues: Sequence[Queue], shared: SharedBodyState, is_sound: bool
+) -> Network:
+    """Check a network and route its messages. After an earlier fault nothing is routed, which would only repeat it."""
     problems, failures = shared.problems, shared.problems.failures
     values = {}
     for symbol, fixed in parts.items():
-        with problems.collected():
-            values[symbol] = _completed(symbol, fixed, shared)
+        with problems.collecting():
+            values[symbol] = _with_random_attributes(symbol, fixed, shared)
     if not is_sound or problems.failures > failures:
         return Network()
-    builder = _Builder(values, queues, shared)
-    journeys, slots = [], dict[tuple[str, str], Slot]()
+    router = _Router(values, queues, shared)
+    routed_messages, slots = [], dict[tuple[str, str], BusSlot]()
     for symbol in (each for each in values if each.kind == "message"):
-        with problems.collected():
-            journeys.append(builder.journey(symbol))
-    for bus in builder.buses.values():
-        with problems.collected():
-            slots |= builder.slots(bus)
-    if not journeys or problems.failures > failures:
+        with problems.collecting():
+            routed_messages.append(router.route(symbol))
+    for bus in router.buses.values():
+        with problems.collecting():
+            slots |= router.slots(bus)
+    if not routed_messages or problems.failures > failures:
         return Network()
-    return Network({each.message.name: each.message for each in journeys}, (carrier_of(journeys, slots),))
+    return Network(
+        {each.message.name: each.message for each in routed_messages}, (network_task(routed_messages, slots),)
+    )
 
 
-def _completed(symbol: Symbol, fixed: Mapping[str, Any], shared: Shared) -> dict[str, Any]:
-    """With the drawn attributes, less those that are 0."""
-    if symbol.kind in _NEEDED and (needed := _NEEDED[symbol.kind])[0] not in symbol.definitions:
+def _with_random_attributes(symbol: Symbol, fixed: AttributeValues, shared: SharedBodyState) -> AttributeValues:
+    """Check one declaration, and return its fixed attributes together with the random ones that are not 0."""
+    if symbol.kind in _REQUIRED and (needed := _REQUIRED[symbol.kind])[0] not in symbol.definitions:
         fail(symbol.place, f"'{symbol.name}' has no '{needed[0]}'", needed[1])
     check_release(symbol)
     values = dict(fixed)
     for name, (*_, definition) in symbol.definitions.items():
-        if isinstance(ATTRIBUTES[symbol.kind][name], Drawn):
-            value = BodyChecker(shared, symbol, definition.scope).drawn(name, definition.value)
+        if isinstance(ATTRIBUTES[symbol.kind][name], RandomTimeRule):
+            value = BodyChecker(shared, symbol, definition.scope).random_time(name, definition.value)
             if not isinstance(value, Constant) or value.value:
                 values[name] = value
     if "between" in values and (len(values["between"]) != 2 or len(set(values["between"])) != 2):
-        fail(_at(symbol, "between"), "a link is between two different ends", "write between = a and b; or use a switch")
+        fail(
+            symbol.place_of("between"),
+            "a link is between two different ends",
+            "write between = a and b; or use a switch",
+        )
     if "buffer" in values and "rate" not in symbol.definitions:
-        fail(_at(symbol, "buffer"), "a link with no rate never queues", "add rate = 100Mbps, or drop the buffer")
+        fail(symbol.place_of("buffer"), "a link with no rate never queues", "add rate = 100Mbps, or drop the buffer")
     return values
 
 
-def _at(symbol: Symbol, attribute: str) -> Place:
-    return symbol.definitions[attribute][-1].value.place if attribute in symbol.definitions else symbol.place
-
-
-def _without(values: Mapping[str, Any], *names: str) -> dict[str, Any]:
+def _without(values: AttributeValues, *names: str) -> AttributeValues:
     return {name: value for name, value in values.items() if name not in names}
 
 
-class _Builder:
-    def __init__(self, values: Attributes, queues: Sequence[Queue], shared: Shared) -> None:
+class _Router:
+    def __init__(self, values: NetworkAttributes, queues: Sequence[Queue], shared: SharedBodyState) -> None:
         self._values = values
         self._shared = shared
         self._homes = {queue.name: queue.node for queue in queues}
@@ -96,11 +108,11 @@ class _Builder:
             if symbol.kind in ("node", "switch")
         }
         self.buses = {
-            symbol.name: Bus(symbol.name, _at(symbol, "cycle"), **own)
+            symbol.name: Bus(symbol.name, symbol.place_of("cycle"), **own)
             for symbol, own in values.items()
             if symbol.kind == "bus"
         }
-        # For each bus, the station at which each message gets on.
+        # For each bus, this has the station at which each message enters it.
         self._boarding: dict[Bus, dict[str, str]] = {bus: {} for bus in self.buses.values()}
         for symbol, own in values.items():
             for bus in dict.fromkeys(own.get("bus", ())):
@@ -108,58 +120,58 @@ class _Builder:
             if symbol.kind == "link":
                 ends = [self._stations[end.name] for end in own["between"]]
                 for start, end in (ends, ends[::-1]):
-                    wire = Wire(symbol.name, symbol.place, end.name, **_without(own, "between"))
+                    wire = LinkDirection(symbol.name, symbol.place, end.name, **_without(own, "between"))
                     self._topology.connect(start, wire, end)
 
-    def journey(self, symbol: Symbol) -> Journey:
+    def route(self, symbol: Symbol) -> RoutedMessage:
         values = self._values[symbol]
         source = self._stations[values["from"]]
         sender = Sender(symbol.name, symbol.place, **_without(values, "from", "to"))
-        legs, parts, ends = [Leg(symbol.name, 0)], list[Part]([sender]), {}
-        numbers: dict[Part, int] = {}
+        legs, parts, ends = [Leg(symbol.name, 0)], list[Component]([sender]), {}
+        numbers: dict[Component, int] = {}
         for destination in values.get("to", ()) or (None,):
-            way = [] if destination is None else self._way(symbol, source, destination)
+            route = [] if destination is None else self._route_to(symbol, source, destination)
             last, before = 0, source.name
-            for part in [sender, *way]:
+            for part in [sender, *route]:
                 if isinstance(part, Bus):
                     self._boarding[part][symbol.name] = before
-                if isinstance(part, Wire):
+                if isinstance(part, LinkDirection):
                     _check_size(symbol, sender, part)
                 if _takes_time(part):
                     if part not in numbers:
                         numbers[part] = len(legs)
-                        legs.append(Leg(part.name, last, isinstance(part, Inbox)))
+                        legs.append(Leg(part.name, last, isinstance(part, DestinationQueue)))
                         parts.append(part)
                     last = numbers[part]
                 before = part.name if isinstance(part, Station) else before
             name = source.name if destination is None else destination.name
             if name in ends:
-                fail(_at(symbol, "to"), f"'{name}' is named twice", "keep one")
+                fail(symbol.place_of("to"), f"'{name}' is named twice", "keep one")
             ends[name] = last
-        return Journey(Message(symbol.name, source.name, tuple(legs), ends, sender.period), parts)
+        return RoutedMessage(Message(symbol.name, source.name, tuple(legs), ends, sender.period), parts)
 
-    def _way(self, message: Symbol, source: Station, destination: Symbol) -> list[Part]:
-        is_queue, place = destination.kind == "queue", _at(message, "to")
+    def _route_to(self, message: Symbol, source: Station, destination: Symbol) -> list[Component]:
+        is_queue, place = destination.kind == "queue", message.place_of("to")
         node = self._homes[destination.name] if is_queue else destination.name
         if node is None:
             cause = f"messages go to '{destination.name}', but it is on no node"
             fail(destination.place, cause, "add node = NODE to the queue")
-        way = self._topology.way(source, self._stations[node])
-        if way is None:
+        route = self._topology.route(source, self._stations[node])
+        if route is None:
             remedy = "join them with links or a bus; only switches pass messages on"
             fail(place, f"there is no way from '{source.name}' to '{node}'", remedy)
         if not is_queue:
-            return way
-        types = self._shared.messages
+            return route
+        types = self._shared.payload_types
         if carried := types.get(message.name) or types.get(destination.name):
             own, other = (types.setdefault(name, carried) for name in (message.name, destination.name))
             if own is not other:
                 cause = f"'{message.name}' carries {own.value}, but '{destination.name}' holds {other.value}"
                 fail(place, cause, "send values of one type to a queue")
-        return [*way, Inbox(destination.name, place)]
+        return [*route, DestinationQueue(destination.name, place)]
 
-    def slots(self, bus: Bus) -> dict[tuple[str, str], Slot]:
-        """By the names of the bus and of each message on it."""
+    def slots(self, bus: Bus) -> dict[tuple[str, str], BusSlot]:
+        """Assign the slots of a bus, and return them by the names of the bus and of each message on it."""
         boarding, by_message = self._boarding[bus], bus.owners == "messages"
         owners = list(boarding) if by_message else [station.name for station in self._topology.stations_on(bus)]
         cycle = bus.cycle or bus.slot * len(owners)
@@ -171,20 +183,24 @@ class _Builder:
             fail(bus.place, f"the cycle of '{bus.name}' is too long", "shorten its slots")
         phases = {owner: cycle * position // len(owners) for position, owner in enumerate(owners)}
         owned = {message: message if by_message else station for message, station in boarding.items()}
-        return {(bus.name, message): Slot(owner, phases[owner], cycle) for message, owner in owned.items()}
+        return {(bus.name, message): BusSlot(owner, phases[owner], cycle) for message, owner in owned.items()}
 
 
-def _takes_time(part: Part) -> bool:
-    """A part that does not gets no leg."""
+def _takes_time(part: Component) -> bool:
+    """Tell whether a message spends time in the component. If not, the component gets no leg."""
     if isinstance(part, Station):
         return bool(part.service or part.delay)
     return part.delay is not None if isinstance(part, Sender) else True
 
 
-def _check_size(symbol: Symbol, sender: Sender, wire: Wire) -> None:
+def _check_size(symbol: Symbol, sender: Sender, wire: LinkDirection) -> None:
     if wire.rate is not None and "size" not in symbol.definitions:
         cause = f"'{sender.name}' has no size, but crosses '{wire.name}', which has a rate"
         fail(symbol.place, cause, "add size = BYTES")
     if wire.buffer is not None and sender.size + wire.overhead > wire.buffer:
         cause = f"'{sender.name}' can never fit the buffer of '{wire.name}'"
-        fail(_at(symbol, "size"), cause, f"a buffer is counted in bytes; give it {sender.size + wire.overhead} or more")
+        fail(
+            symbol.place_of("size"),
+            cause,
+            f"a buffer is counted in bytes; give it {sender.size + wire.overhead} or more",
+        )

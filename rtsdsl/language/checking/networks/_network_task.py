@@ -11,9 +11,16 @@ from dataclasses import dataclass
 
 from rtsdsl.base.errors import Place
 from rtsdsl.base.units import LONGEST_TIME, UNITS
-from rtsdsl.language.checking.networks._components import Bus, Inbox, Part, Sender, Slot, Station, Wire
-from rtsdsl.language.model._constant_folding import operation
-from rtsdsl.language.model._system import (
+from rtsdsl.language.checking.networks._components import (
+    Bus,
+    BusSlot,
+    Component,
+    DestinationQueue,
+    LinkDirection,
+    Sender,
+    Station,
+)
+from rtsdsl.language.model import (
     AHEAD,
     LOST,
     NETWORK_TASK,
@@ -35,21 +42,27 @@ from rtsdsl.language.model._system import (
     Type,
     Variable,
 )
+from rtsdsl.language.model._constant_folding import folded_operation
 
 _Code = list[Statement]
 
 
 @dataclass(frozen=True)
-class Journey:
+class RoutedMessage:
+    """A message with the components that it passes through."""
+
     message: Message
-    # One for each leg. The first is a Sender.
-    parts: Sequence[Part]
+    # There is one for each leg, and the first is a Sender.
+    parts: Sequence[Component]
 
 
-def carrier_of(journeys: Sequence[Journey], slots: Mapping[tuple[str, str], Slot]) -> Task:
-    place = journeys[0].parts[0].place
+def network_task(routed_messages: Sequence[RoutedMessage], slots: Mapping[tuple[str, str], BusSlot]) -> Task:
+    """Build the environment that sends the periodic messages and moves all messages along their routes."""
+    place = routed_messages[0].parts[0].place
     state: dict[str, Variable] = {}
-    writers = [_Writer(journey, slots, state, rank) for rank, journey in enumerate(journeys, -len(journeys))]
+    writers = [
+        _HandlerWriter(routed, slots, state, rank) for rank, routed in enumerate(routed_messages, -len(routed_messages))
+    ]
     handlers = tuple(handler for writer in writers for handler in writer.handlers())
     zero, first = Constant(Type.TIME, place, 0), writers[0]
     body = (
@@ -61,14 +74,14 @@ def carrier_of(journeys: Sequence[Journey], slots: Mapping[tuple[str, str], Slot
     return Task(NETWORK_TASK, "environment", place, None, zero, body, interarrival=once)
 
 
-class _Writer:
+class _HandlerWriter:
     """Writes the code of one message. `state` gathers the variables that are 0 when a run begins."""
 
     def __init__(
-        self, journey: Journey, slots: Mapping[tuple[str, str], Slot], state: dict[str, Variable], rank: int
+        self, routed: RoutedMessage, slots: Mapping[tuple[str, str], BusSlot], state: dict[str, Variable], rank: int
     ) -> None:
-        assert isinstance(journey.parts[0], Sender)
-        self._sender, self._parts, self._legs = journey.parts[0], journey.parts, journey.message.legs
+        assert isinstance(routed.parts[0], Sender)
+        self._sender, self._parts, self._legs = routed.parts[0], routed.parts, routed.message.legs
         self._slots, self._state, self._rank = slots, state, rank
         self._name, self._place = self._sender.name, self._sender.place
         self._now = Reading(Type.TIME, self._place, "now")
@@ -83,20 +96,22 @@ class _Writer:
     def handlers(self) -> list[Handler]:
         sender, place = self._sender, self._place
         sent = self._variable(f"{self._name} sent")
-        counting = [Assign(place, self.number, sent), Assign(place, sent, self._of("+", sent, 1))]
+        counting = [Assign(place, self.number, sent), Assign(place, sent, self._operation("+", sent, 1))]
         handlers = [Handler(place, self._name, (*counting, *self._after(0)))]
         if gap := self._time(sender.period) if sender.period else sender.interarrival:
             jitter = Draw(Type.TIME, place, "uniform", (self._time(0), self._time(sender.jitter)))
-            send = self._post(self._name, self._of("+", self._now, jitter) if sender.jitter else self._now, self._rank)
-            again = self._post_release(self._of("+", self._now, gap))
+            send = self._post(
+                self._name, self._operation("+", self._now, jitter) if sender.jitter else self._now, self._rank
+            )
+            again = self._post_release(self._operation("+", self._now, gap))
             handlers.append(Handler(place, f"{self._name} release", (send, again)))
         for number, part in enumerate(self._parts):
-            if number and not isinstance(part, Inbox):
+            if number and not isinstance(part, DestinationQueue):
                 handlers.append(Handler(place, self._handler(number), tuple(self._after(number))))
         return handlers
 
     def _handler(self, leg: int) -> str:
-        """Named by its part, so that its random streams stay when the route changes elsewhere."""
+        """Name a leg's handler by its component, so that its random streams stay when the route changes elsewhere."""
         return f"{self._name} after {self._parts[leg].name}"
 
     def _post(self, handler: str, time: Expression, rank: int = 0, place: Place | None = None) -> Post:
@@ -111,30 +126,39 @@ class _Writer:
             code += self._enter(child, self._parts[child])
         return code
 
-    def _enter(self, leg: int, part: Part) -> _Code:
-        if isinstance(part, Wire):
+    def _enter(self, leg: int, part: Component) -> _Code:
+        if isinstance(part, LinkDirection):
             return self._wire(leg, part)
         if isinstance(part, Bus):
             return self._bus(leg, part)
         if isinstance(part, Station) and part.service:
             free = self._variable(f"{part.name} free")
-            served = Assign(part.place, free, self._of("+", self._of("max", self._now, free), part.service))
+            served = Assign(
+                part.place, free, self._operation("+", self._operation("max", self._now, free), part.service)
+            )
             return [served, *self._leave(leg, free, part.delay)]
         if isinstance(part, Station | Sender):
             return self._leave(leg, self._now, part.delay)
         return self._deliver(leg, part)
 
     def _leave(self, leg: int, since: Expression, delay: Expression | None, line: str | None = None) -> _Code:
-        """A drawn delay lets nothing overtake in its line: by default, that of this message's own instances."""
+        """Post the end of a leg.
+
+        A random delay lets no message overtake another of the same `line`, which by default has this message's
+        instances.
+        """
         place, handler = self._parts[leg].place, self._handler(leg)
-        time = since if delay is None else self._of("+", since, delay)
+        time = since if delay is None else self._operation("+", since, delay)
         if delay is None or isinstance(delay, Constant):
             return [self._post(handler, time, place=place)]
         last = self._variable(f"{line or handler} last")
-        return [Assign(place, last, self._of("max", time, last)), self._post(handler, last, place=place)]
+        return [Assign(place, last, self._operation("max", time, last)), self._post(handler, last, place=place)]
 
-    def _wire(self, leg: int, wire: Wire) -> _Code:
-        """A message that is lost on the way has taken its time on the wire; one that finds the buffer full has not."""
+    def _wire(self, leg: int, wire: LinkDirection) -> _Code:
+        """Send over a link.
+
+        A message lost in transit has taken its time on the wire; one lost to a full buffer has not.
+        """
         place, line = wire.place, f"{wire.name} into {wire.into}"
         free = self._variable(f"{line} free")
         lost = (Mark(place, self._name, leg, self._time(LOST), self.number),)
@@ -146,34 +170,34 @@ class _Writer:
             return code
         byte = 8 * UNITS["s"] / wire.rate
         length = min(round((self._sender.size + wire.overhead) * byte), LONGEST_TIME)
-        code = [Assign(place, free, self._of("+", self._of("max", self._now, free), length)), *code]
+        code = [Assign(place, free, self._operation("+", self._operation("max", self._now, free), length)), *code]
         if wire.buffer is None:
             return code
         # Each length is rounded to a nanosecond, which must not cost a message that just fits.
         room = min(round((wire.buffer + 0.5) * byte), LONGEST_TIME) - length
-        is_full = operation(Type.BOOLEAN, place, ">", self._of("-", free, self._now), self._time(room))
+        is_full = folded_operation(Type.BOOLEAN, place, ">", self._operation("-", free, self._now), self._time(room))
         return [If(place, is_full, lost, tuple(code))]
 
     def _bus(self, leg: int, bus: Bus) -> _Code:
         slot = self._slots[bus.name, self._name]
         if not bus.exact:
             wait = Draw(Type.TIME, bus.place, "uniform", (self._time(0), self._time(slot.cycle)))
-            return self._leave(leg, self._now, self._of("+", wait, bus.slot))
+            return self._leave(leg, self._now, self._operation("+", wait, bus.slot))
         free = self._variable(f"{bus.name} of {slot.owner} free")
-        earliest = self._of("max", self._now, free)
-        cycles = self._of("/", self._of("+", earliest, slot.cycle - 1 - slot.phase), slot.cycle)
-        end = self._of("+", self._of("*", cycles, slot.cycle), slot.phase + bus.slot)
+        earliest = self._operation("max", self._now, free)
+        cycles = self._operation("/", self._operation("+", earliest, slot.cycle - 1 - slot.phase), slot.cycle)
+        end = self._operation("+", self._operation("*", cycles, slot.cycle), slot.phase + bus.slot)
         return [Assign(bus.place, free, end), *self._leave(leg, free, None)]
 
-    def _deliver(self, leg: int, queue: Part) -> _Code:
-        """A network cannot wait for room in a queue."""
+    def _deliver(self, leg: int, queue: Component) -> _Code:
+        """Deliver to a queue. A network cannot wait for room, so a message that finds the queue full is lost."""
         place = queue.place
         last, ahead = (self._variable(f"{queue.name} {what}") for what in ("last", "ahead"))
-        is_later = operation(Type.BOOLEAN, place, "!=", last, self._now)
+        is_later = folded_operation(Type.BOOLEAN, place, "!=", last, self._now)
         delivered = (
             If(place, is_later, (Assign(place, last, self._now), Assign(place, ahead, self._time(0))), ()),
-            Mark(place, self._name, leg, self._now, self._of("+", self.number, ahead)),
-            Assign(place, ahead, self._of("+", ahead, AHEAD)),
+            Mark(place, self._name, leg, self._now, self._operation("+", self.number, ahead)),
+            Assign(place, ahead, self._operation("+", ahead, AHEAD)),
         )
         send = Request(Type.BOOLEAN, place, "send", queue.name, self.value, self._time(0))
         return [If(place, send, delivered, (Mark(place, self._name, leg, self._time(LOST), self.number),))]
@@ -184,5 +208,7 @@ class _Writer:
     def _time(self, nanoseconds: int) -> Constant:
         return Constant(Type.TIME, self._place, nanoseconds)
 
-    def _of(self, operator: str, left: Expression, right: Expression | int) -> Expression:
-        return operation(Type.TIME, self._place, operator, left, self._time(right) if isinstance(right, int) else right)
+    def _operation(self, operator: str, left: Expression, right: Expression | int) -> Expression:
+        return folded_operation(
+            Type.TIME, self._place, operator, left, self._time(right) if isinstance(right, int) else right
+        )

@@ -1,18 +1,20 @@
-"""Finds the way of a message through links, switches and buses."""
+"""Finds the route of a message through links, switches and buses."""
 
 from __future__ import annotations
 
 from collections import deque
 
-from rtsdsl.language.checking.networks._components import Bus, Part, Station, Wire
+from rtsdsl.language.checking.networks._components import Bus, Component, LinkDirection, Station
 
 
 class Topology:
-    def __init__(self) -> None:
-        self._next: dict[Part, list[Part]] = {}
-        self._trees: dict[Station, dict[Part, Part]] = {}
+    """The directed graph of a network's stations, links and buses."""
 
-    def connect(self, start: Station, wire: Wire, end: Station) -> None:
+    def __init__(self) -> None:
+        self._next: dict[Component, list[Component]] = {}
+        self._trees: dict[Station, dict[Component, Component]] = {}
+
+    def connect(self, start: Station, wire: LinkDirection, end: Station) -> None:
         self._next.setdefault(start, []).append(wire)
         self._next[wire] = [end]
 
@@ -20,26 +22,27 @@ class Topology:
         self._next.setdefault(station, []).append(bus)
         self._next.setdefault(bus, []).append(station)
 
-    def stations_on(self, bus: Bus) -> list[Part]:
+    def stations_on(self, bus: Bus) -> list[Component]:
         return self._next.get(bus, [])
 
-    def way(self, source: Station, destination: Station) -> list[Part] | None:
-        """The parts after the source, over the fewest links and buses. The ways from one source are a tree."""
+    def route(self, source: Station, destination: Station) -> list[Component] | None:
+        """Return the components after the source on the route with the fewest links and buses, if there is one."""
         if source not in self._trees:
             self._trees[source] = self._tree(source)
         before = self._trees[source]
         if destination not in before:
             return None
-        way: list[Part] = []
-        part: Part = destination
+        route: list[Component] = []
+        part: Component = destination
         while part is not source:
-            way.append(part)
+            route.append(part)
             part = before[part]
-        return way[::-1]
+        return route[::-1]
 
-    def _tree(self, source: Station) -> dict[Part, Part]:
-        before: dict[Part, Part] = {source: source}
-        pending: deque[Part] = deque([source])
+    def _tree(self, source: Station) -> dict[Component, Component]:
+        """Search breadth first, and return the predecessor of each component that the source can reach."""
+        before: dict[Component, Component] = {source: source}
+        pending: deque[Component] = deque([source])
         while pending:
             part = pending.popleft()
             for following in self._next.get(part, ()):

@@ -6,18 +6,27 @@ from collections import ChainMap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from rtsdsl.base.errors import Place, suggestion
-from rtsdsl.language._attributes import COMMANDS
-from rtsdsl.language._problems import Problems, fail, follow_on
-from rtsdsl.language.checking._symbols import TASK_KINDS, Symbol, a
-from rtsdsl.language.checking.expressions._common import DRAWS, FUNCTIONS, REQUESTS, ExpressionChecker, arguments
-from rtsdsl.language.checking.expressions._constants import Constants
+from rtsdsl.language._keywords import (
+    BUFFER_KINDS,
+    DRAWS,
+    FUNCTIONS,
+    QUEUE_AND_SEMAPHORE_CALLS,
+    RTOS_COMMANDS,
+    RTOS_CONDITIONS,
+    TASK_KINDS,
+)
+from rtsdsl.language._problems import Problems, fail, fail_silently
+from rtsdsl.language.checking._symbols import Symbol, with_article
+from rtsdsl.language.checking.expressions._base_checker import ExpressionChecker, check_arguments
+from rtsdsl.language.checking.expressions._constants import ConstantEvaluator
 from rtsdsl.language.checking.expressions._draws import check_draw, is_drawn_argument
-from rtsdsl.language.checking.expressions._operators import Operators
-from rtsdsl.language.checking.statements._rtos_calls import BUFFER_KINDS, CONDITIONS, Idioms
+from rtsdsl.language.checking.expressions._type_rules import TypeRules
+from rtsdsl.language.checking.statements._rtos_calls import RtosCallChecker
 from rtsdsl.language.files import Files
-from rtsdsl.language.model._system import (
+from rtsdsl.language.model import (
     Action,
     Assign,
     Buffer,
@@ -39,53 +48,61 @@ from rtsdsl.language.syntax import _tree as syntax
 
 MOST_STATEMENTS = 100_000
 _DEEPEST_CALL = 30
-_VERBS = (*REQUESTS, "give", "probe", *CONDITIONS, *COMMANDS)
+_VERBS = (*QUEUE_AND_SEMAPHORE_CALLS, "give", "probe", *RTOS_CONDITIONS, *RTOS_COMMANDS)
 
-# What a local name stands for. None is a name whose declaration is at fault.
+# A local name stands for one of these. None is for a name whose declaration is at fault.
 _Local = Variable | Constant | Symbol | None
 
 
 @dataclass
-class Shared:
-    """What the bodies of one scenario have in common."""
+class SharedBodyState:
+    """Holds what the checkers of all bodies of one scenario read and add to."""
 
-    constants: Constants
+    constants: ConstantEvaluator
     files: Files
     problems: Problems
     buffers: dict[str, Buffer]
     variables: dict[str, Variable] = field(default_factory=dict)
-    # A queue carries the type of what is sent to it; integers until a send says otherwise.
-    messages: dict[str, Type] = field(default_factory=dict)
+    # A queue or a message carries the type of what is sent with it, and integers until a send says otherwise.
+    payload_types: dict[str, Type] = field(default_factory=dict)
     probes: dict[str, Type] = field(default_factory=dict)
     called: set[Symbol] = field(default_factory=set)
     statements: int = 0
 
 
+class _Context(NamedTuple):
+    """Says where in the text the checker is, which decides what names mean and which statements may stand."""
+
+    scope: str
+    locals: ChainMap[str, _Local]
+    # These procedures are being written out, outermost first.
+    calls: tuple[Symbol, ...] = ()
+    in_body: bool = False
+    in_loop: bool = False
+
+
 class BodyChecker(ExpressionChecker):
-    """Checks one task's body; or, where `owner` is no task, a value that is worked out outside any job."""
+    """Checks one task's body. If `owner` is no task, it checks a value that is evaluated outside any job."""
 
-    functions = (*FUNCTIONS, *DRAWS, *REQUESTS)
+    functions = (*FUNCTIONS, *DRAWS, *QUEUE_AND_SEMAPHORE_CALLS)
 
-    def __init__(self, shared: Shared, owner: Symbol, scope: str, trigger: str | None = None) -> None:
-        super().__init__(Operators(shared.constants.unit))
+    def __init__(self, shared: SharedBodyState, owner: Symbol, scope: str, trigger: str | None = None) -> None:
+        super().__init__(TypeRules(shared.constants.unit))
         self._shared = shared
         self._symbols = shared.constants.symbols
         self._owner = owner
-        self._scope = scope
-        self._locals: ChainMap[str, _Local] = ChainMap()
-        self._calls: list[Symbol] = []
-        self._in_body = False
-        self._in_loop = False
+        self._context = _Context(scope, ChainMap())
         self._declared = 0
         self._last_queue = trigger
-        self._idioms = Idioms(self, owner, self._object)
+        self._rtos_calls = RtosCallChecker(self, owner, self._object)
 
     def body(self, nodes: Iterable[syntax.Node]) -> tuple[Statement, ...]:
+        """Check a block of statements. One that is at fault is recorded in the problems, and left out."""
         statements: list[Statement] = []
-        with self._changed(_locals=self._locals.new_child(), _in_body=True):
+        with self._inside(self._context._replace(locals=self._context.locals.new_child(), in_body=True)):
             for node in nodes:
                 self._count_statement()
-                with self._shared.problems.collected():
+                with self._shared.problems.collecting():
                     statements += self._statement(node)
         return tuple(statements)
 
@@ -95,8 +112,8 @@ class BodyChecker(ExpressionChecker):
             cause = f"the model has more than {MOST_STATEMENTS:,} statements with its procedures written out"
             fail(self._owner.place, cause, "use `repeat` in place of many calls")
 
-    def drawn(self, name: str, node: syntax.Expression) -> Expression:
-        """The value of an attribute that may be random."""
+    def random_time(self, name: str, node: syntax.Expression) -> Expression:
+        """Check the value of an attribute that is a time and may be random."""
         value = self.duration(node, f"'{name}'")
         if name == "interarrival" and isinstance(value, Constant) and value.value == 0:
             fail(value.place, "an interarrival time of 0 lets no time pass", "write more than 0")
@@ -108,13 +125,12 @@ class BodyChecker(ExpressionChecker):
         self._inline(procedure, dict.fromkeys(map(str, procedure.node.parameters)), procedure.place)
 
     @contextmanager
-    def _changed(self, **state: object) -> Iterator[None]:
-        before = {name: getattr(self, name) for name in state}
-        vars(self).update(state)
+    def _inside(self, context: _Context) -> Iterator[None]:
+        outer, self._context = self._context, context
         try:
             yield
         finally:
-            vars(self).update(before)
+            self._context = outer
 
     def _statement(self, node: syntax.Node) -> tuple[Statement, ...]:
         match node:
@@ -127,10 +143,10 @@ class BodyChecker(ExpressionChecker):
             case syntax.Loop():
                 wanted = Type.BOOLEAN if node.keyword == "while" else Type.INTEGER
                 control = self._control(node.control, wanted, f"what follows '{node.keyword}'")
-                with self._changed(_in_loop=True):
+                with self._inside(self._context._replace(in_loop=True)):
                     return (Loop(node.place, control, self.body([node.body])),)
             case syntax.Section(keyword="loop"):
-                with self._changed(_in_loop=True):
+                with self._inside(self._context._replace(in_loop=True)):
                     return (Forever(node.place, self.body(node.body.statements)),)
             case syntax.Section():
                 if self._owner.kind == "environment":
@@ -146,14 +162,14 @@ class BodyChecker(ExpressionChecker):
         return self._call_statement(node)
 
     def _control(self, node: syntax.Expression, wanted: Type, role: str) -> Expression:
-        """A fault here must not hide those in the statements below."""
-        with self._shared.problems.collected():
-            return self.typed(node, wanted, role)
+        """Check the condition or count of an `if` or a loop. A fault here must not hide those in its body."""
+        with self._shared.problems.collecting():
+            return self.check_as(node, wanted, role)
         return Constant(wanted, node.place, 0)
 
     def _command(self, node: syntax.Command) -> Statement:
         if node.operand is None:
-            if node.keyword == "break" and not self._in_loop:
+            if node.keyword == "break" and not self._context.in_loop:
                 fail(node.place, "'break' is outside any loop", "use 'return' to end the job")
             return Action(node.place, node.keyword)
         if node.keyword == "activate":
@@ -168,16 +184,16 @@ class BodyChecker(ExpressionChecker):
         return Action(node.place, node.keyword, value=self.duration(node.operand, f"what follows '{node.keyword}'"))
 
     def _declare(self, node: syntax.Value) -> Statement:
-        if node.name in self._locals.maps[0]:
+        if node.name in self._context.locals.maps[0]:
             fail(node.place, f"'{node.name}' is declared twice", f"write `{node.name} = ...;` to change it")
         if node.name in ("now", "message", "true", "false"):
             fail(node.place, f"'{node.name}' has a meaning of its own in the language", "choose another name")
         variable = None
         try:
-            (value,) = self.operators.unified([self.check(node.value)], "a var")
+            (value,) = self.types.unify([self.check(node.value)], "a var")
             variable = self._new_variable(node.name, value)
         finally:
-            self._locals[node.name] = variable
+            self._context.locals[node.name] = variable
         return Assign(node.place, variable, value)
 
     def _new_variable(self, name: str, value: Expression) -> Variable:
@@ -189,7 +205,7 @@ class BodyChecker(ExpressionChecker):
         if target.parts[-1] in ("priority", "period") and (task := self._task_before(target)):
             attribute = target.parts[-1]
             if attribute == "priority":
-                return Action(node.place, attribute, task.name, self.typed(node.value, Type.INTEGER, "a priority"))
+                return Action(node.place, attribute, task.name, self.check_as(node.value, Type.INTEGER, "a priority"))
             return Action(node.place, attribute, task.name, self.duration(node.value, "a period"))
         if str(target) in ("priority", "period") and self._lookup(target) is None:
             fail(target.place, f"'{target}' needs the name of its task", f"write {self._owner.name}.{target}")
@@ -201,57 +217,57 @@ class BodyChecker(ExpressionChecker):
         if value.type is Type.TIME and variable.type in (Type.INTEGER, Type.REAL):
             cause = f"'{target}' is {variable.type.value}, but this is a time"
             fail(value.place, cause, f"give its first value a unit, as in `var {target} = 0ms;`")
-        return Assign(node.place, variable, self.operators.converted(value, variable.type, f"'{target}'"))
+        return Assign(node.place, variable, self.types.convert(value, variable.type, f"'{target}'"))
 
     def _call_statement(self, node: syntax.Call) -> tuple[Statement, ...]:
         name = str(node.function)
         if name == "send" and (message := self._target(node, "message")):
             return (self._transmit(node, message),)
-        if name in REQUESTS:
-            return (Action(node.place, "evaluate", value=self._request(node)),)
-        if name == "selected" and self._is_idiom(node):
+        if name in QUEUE_AND_SEMAPHORE_CALLS:
+            return (Action(node.place, "evaluate", value=self._object_call(node)),)
+        if name == "selected" and self._is_rtos_call(node):
             fail(node.place, "the value of 'selected' is not used", "write `if (selected(...))`")
-        if self._is_idiom(node):
+        if self._is_rtos_call(node):
             return (
-                self._idioms.command(node)
-                if name in COMMANDS
+                self._rtos_calls.command(node)
+                if name in RTOS_COMMANDS
                 else Action(node.place, "evaluate", value=self.call(node)),
             )
         if name == "give":
-            arguments(node, "give(semaphore)", 1)
+            check_arguments(node, "give(semaphore)", 1)
             return (Action(node.place, "give", self._object(node.arguments[0], "semaphore").name),)
         if name == "probe":
             return (self._probe(node),)
         if name in self.functions:
             fail(node.place, f"the value of '{name}' is not used", f"write `execute {name}(...);` or assign it")
         if self._lookup(node.function) is None:
-            known = [*_VERBS, "execute", "sleep", "activate", *self._symbols.names(self._scope, "procedure")]
+            known = [*_VERBS, "execute", "sleep", "activate", *self._symbols.names(self._context.scope, "procedure")]
             fail(node.place, f"there is no procedure '{name}'", suggestion(name, known, "declare the procedure"))
         return self._procedure(node, self._object(node.function, "procedure"))
 
-    def _is_idiom(self, node: syntax.Call) -> bool:
-        if str(node.function) not in (*CONDITIONS, *COMMANDS):
+    def _is_rtos_call(self, node: syntax.Call) -> bool:
+        if str(node.function) not in (*RTOS_CONDITIONS, *RTOS_COMMANDS):
             return False
         named = self._lookup(node.function)
         return not (isinstance(named, Symbol) and named.kind == "procedure")
 
     def _probe(self, node: syntax.Call) -> Statement:
-        arguments(node, "probe(name, value)", 2)
+        check_arguments(node, "probe(name, value)", 2)
         label = node.arguments[0]
         if not isinstance(label, syntax.Path):
             fail(label.place, "a probe needs a name", "write probe(name, value)")
-        name = self._scope + str(label)
+        name = self._context.scope + str(label)
         taken = self._symbols.by_name.get(name)
         if taken is not None and taken.kind != "var":
-            fail(label.place, f"'{label}' is {a(taken.kind)} already", "give the probe a name of its own")
-        (value,) = self.operators.unified([self.check(node.arguments[1])], "a probe's value")
+            fail(label.place, f"'{label}' is {with_article(taken.kind)} already", "give the probe a name of its own")
+        (value,) = self.types.unify([self.check(node.arguments[1])], "a probe's value")
         type = self._shared.probes.setdefault(name, value.type)
-        return Action(node.place, "probe", name, self.operators.converted(value, type, f"probe '{label}', as before,"))
+        return Action(node.place, "probe", name, self.types.convert(value, type, f"probe '{label}', as before,"))
 
     def _procedure(self, node: syntax.Call, procedure: Symbol) -> tuple[Statement, ...]:
         assert isinstance(procedure.node, syntax.Template)
         names = list(map(str, procedure.node.parameters))
-        arguments(node, f"{node.function}({', '.join(names)})", len(names))
+        check_arguments(node, f"{node.function}({', '.join(names)})", len(names))
         bound: dict[str, _Local] = {}
         assignments = []
         for name, argument in zip(names, node.arguments, strict=True):
@@ -261,96 +277,96 @@ class BodyChecker(ExpressionChecker):
             elif isinstance(value := self.check(argument), Constant) and not _assigns(procedure.node.body, name):
                 bound[name] = value
             else:
-                (value,) = self.operators.unified([value], "an argument that changes")
+                (value,) = self.types.unify([value], "an argument that changes")
                 bound[name] = variable = self._new_variable(name, value)
                 assignments.append(Assign(node.place, variable, value))
         return (*assignments, self._inline(procedure, bound, node.place))
 
     def _inline(self, procedure: Symbol, bound: dict[str, _Local], place: Place) -> Statement:
         assert isinstance(procedure.node, syntax.Template)
-        if procedure in self._calls:
-            cycle = " -> ".join(call.name for call in (*self._calls[self._calls.index(procedure) :], procedure))
+        calls = (*self._context.calls, procedure)
+        if procedure in self._context.calls:
+            cycle = " -> ".join(call.name for call in calls[calls.index(procedure) :])
             fail(place, f"recursion is not allowed: {cycle}", "use `while` or `repeat`")
-        if len(self._calls) >= _DEEPEST_CALL:
+        if len(self._context.calls) >= _DEEPEST_CALL:
             fail(place, f"procedures call each other more than {_DEEPEST_CALL} deep", "merge some of them")
         self._shared.called.add(procedure)
-        calls = [*self._calls, procedure]
-        with self._changed(_locals=ChainMap(bound), _scope=procedure.scope, _in_loop=False, _calls=calls):
+        with self._inside(_Context(procedure.scope, ChainMap(bound), calls, self._context.in_body)):
             return Inlined(place, self.body(procedure.node.body))
 
     def call(self, node: syntax.Call) -> Expression:
         name = str(node.function)
         if name in DRAWS:
             return check_draw(node, self, self._shared.files)
-        if name in REQUESTS and self._in_body:
-            return self._request(node)
-        if self._is_idiom(node):
-            if name in COMMANDS or not self._in_body:
+        if name in QUEUE_AND_SEMAPHORE_CALLS and self._context.in_body:
+            return self._object_call(node)
+        if self._is_rtos_call(node):
+            if name in RTOS_COMMANDS or not self._context.in_body:
                 fail(node.place, f"'{name}' cannot be used as a value here", "write it as a statement in a task's body")
             if name.startswith("wait_"):
                 self._last_queue = ""
-            return self._idioms.condition(node)
+            return self._rtos_calls.condition(node)
         if isinstance(named := self._lookup(node.function), Symbol) and named.kind == "procedure":
             fail(node.place, f"the procedure '{name}' gives no value", "let it set a var, and call it as a statement")
         return super().call(node)
 
-    def _request(self, node: syntax.Call) -> Expression:
+    def _object_call(self, node: syntax.Call) -> Expression:
         action = str(node.function)
         if action != "take" and (buffer := self._target(node, *BUFFER_KINDS)):
-            transfer = self._idioms.transfer(node, self._shared.buffers.get(buffer.name) or follow_on())
+            transfer = self._rtos_calls.transfer(node, self._shared.buffers.get(buffer.name) or fail_silently())
             self._last_queue = "" if action == "recv" else self._last_queue
             return transfer
         if action == "send" and self._target(node, "message"):
             fail(node.place, "the sender of a message does not learn whether it arrives", "write send(...); by itself")
         kind = "semaphore" if action == "take" else "queue"
         usage = f"{action}({kind}{', value' * (action == 'send')}), and optionally timeout = ..."
-        named = arguments(node, usage, 1, 2 if action == "send" else 1, ["timeout"])
+        named = check_arguments(node, usage, 1, 2 if action == "send" else 1, ["timeout"])
         target = self._object(node.arguments[0], kind).name
         timeout = self.duration(named["timeout"], "a timeout") if named else None
         if self._owner.kind == "interrupt" and not (isinstance(timeout, Constant) and timeout.value == 0):
             can_block = action != "send" or "capacity" in self._symbols.by_name[target].definitions
             if can_block:
                 fail(node.place, f"an interrupt cannot block, but this '{action}' may wait", "add timeout = 0")
-        value = self._carried(node.arguments[1], target) if len(node.arguments) == 2 else None
+        value = self._payload(node.arguments[1], target) if len(node.arguments) == 2 else None
         if action == "recv":
             self._last_queue = target
         return Request(Type.BOOLEAN, node.place, action, target, value, timeout)
 
-    def _carried(self, node: syntax.Expression, target: str) -> Expression:
-        (value,) = self.operators.unified([self.check(node)], "a message")
+    def _payload(self, node: syntax.Expression, target: str) -> Expression:
+        (value,) = self.types.unify([self.check(node)], "a message")
         if value.type is not Type.INTEGER:
-            self._shared.messages.setdefault(target, value.type)
-        carried = self._shared.messages.get(target, Type.INTEGER)
-        return self.operators.converted(value, carried, f"a message on '{target}', like the others,")
+            self._shared.payload_types.setdefault(target, value.type)
+        carried = self._shared.payload_types.get(target, Type.INTEGER)
+        return self.types.convert(value, carried, f"a message on '{target}', like the others,")
 
     def _target(self, call: syntax.Call, *kinds: str) -> Symbol | None:
-        """What the first argument names, if that is of one of these kinds."""
+        """Return what the call's first argument names, if that is of one of these kinds."""
         target = call.arguments[0] if call.arguments else None
         found = self._lookup(target) if isinstance(target, syntax.Path) else None
         return found if isinstance(found, Symbol) and found.kind in kinds else None
 
     def _transmit(self, node: syntax.Call, message: Symbol) -> Statement:
-        arguments(node, "send(message) or send(message, value); it never waits", 1, 2)
+        check_arguments(node, "send(message) or send(message, value); it never waits", 1, 2)
         zero = Constant(Type.INTEGER, node.place, 0)
-        value = self._carried(node.arguments[1], message.name) if len(node.arguments) == 2 else zero
+        value = self._payload(node.arguments[1], message.name) if len(node.arguments) == 2 else zero
         return Post(node.place, message.name, Reading(Type.TIME, node.place, "now"), zero, value)
 
     def _drawn_argument(self, param: Symbol) -> Expression:
-        """Drawn anew at each place where the module uses it."""
+        """Check a module's random argument, which is drawn anew at each place where the module uses it."""
         self._count_statement()
         definition = param.definitions[""][-1]
-        with self._changed(_locals=ChainMap(), _scope=definition.scope, _in_body=False):
+        with self._inside(self._context._replace(locals=ChainMap(), scope=definition.scope, in_body=False)):
             return self.check(definition.value)
 
     def name(self, path: syntax.Path) -> Expression:
         text = str(path)
         if text == "now":
             return Reading(Type.TIME, path.place, "now")
-        if text == "message" and self._in_body:
+        if text == "message" and self._context.in_body:
             if self._last_queue is None and self._owner.kind == "procedure":
-                follow_on()
-            return Reading(self._shared.messages.get(self._last_queue or "", Type.INTEGER), path.place, "message")
-        if path.parts[-1] in ("priority", "period") and self._in_body and (task := self._task_before(path)):
+                fail_silently()
+            return Reading(self._shared.payload_types.get(self._last_queue or "", Type.INTEGER), path.place, "message")
+        if path.parts[-1] in ("priority", "period") and self._context.in_body and (task := self._task_before(path)):
             return Reading(
                 Type.TIME if text.endswith("period") else Type.INTEGER, path.place, path.parts[-1], task.name
             )
@@ -360,20 +376,20 @@ class BodyChecker(ExpressionChecker):
         if found is not None and found.kind == "var":
             if found.name not in self._shared.variables and self._owner.kind == "var":
                 fail(path.place, f"'{path}' has no value yet", "declare it above this var, or use a param")
-            return replace(self._shared.variables.get(found.name) or follow_on(), place=path.place)
+            return replace(self._shared.variables.get(found.name) or fail_silently(), place=path.place)
         if found is not None and is_drawn_argument(found, self._symbols):
             return self._drawn_argument(found)
-        if found is None and len(path.parts) == 1 and (remedy := suggestion(text, self._locals)):
+        if found is None and len(path.parts) == 1 and (remedy := suggestion(text, self._context.locals)):
             fail(path.place, f"unknown name '{path}'", remedy)
-        return self._shared.constants.named(path, self._scope)
+        return self._shared.constants.named(path, self._context.scope)
 
     def _lookup(self, path: syntax.Path) -> _Local:
-        if len(path.parts) == 1 and path.parts[0] in self._locals:
-            return self._locals[path.parts[0]] or follow_on()
-        return self._symbols.find(path.parts, self._scope)
+        if len(path.parts) == 1 and path.parts[0] in self._context.locals:
+            return self._context.locals[path.parts[0]] or fail_silently()
+        return self._symbols.find(path.parts, self._context.scope)
 
     def _task_before(self, path: syntax.Path) -> Symbol | None:
-        """The task in `task.priority` or `task.period`."""
+        """Return the task in `task.priority` or `task.period`, if the path names one."""
         task = self._lookup(replace(path, parts=path.parts[:-1])) if len(path.parts) > 1 else None
         if not isinstance(task, Symbol) or task.kind not in TASK_KINDS:
             return None
@@ -384,16 +400,20 @@ class BodyChecker(ExpressionChecker):
         return task
 
     def _object(self, node: syntax.Expression, *kinds: str) -> Symbol:
-        if isinstance(node, syntax.Path) and str(node) in self._locals:
+        if isinstance(node, syntax.Path) and str(node) in self._context.locals:
             local = self._lookup(node)
             if not isinstance(local, Symbol) or local.kind not in kinds:
-                fail(node.place, f"'{node}' is not {a(kinds[0])} here", f"pass or name {a(kinds[0])}")
+                fail(
+                    node.place,
+                    f"'{node}' is not {with_article(kinds[0])} here",
+                    f"pass or name {with_article(kinds[0])}",
+                )
             return local
-        return self._symbols.get(node, self._scope, *kinds)
+        return self._symbols.get(node, self._context.scope, *kinds)
 
 
 def _assigns(nodes: Iterable[syntax.Node | None], name: str) -> bool:
-    """Whether these statements may assign to the name."""
+    """Tell whether these statements may assign to the name."""
     for node in nodes:
         match node:
             case syntax.Assignment() if str(node.target) == name:

@@ -7,11 +7,10 @@ from dataclasses import replace
 
 from rtsdsl.base.errors import suggestion
 from rtsdsl.language._problems import fail
-from rtsdsl.language.checking._symbols import Symbol, a
-from rtsdsl.language.checking.expressions._common import ExpressionChecker, arguments
-from rtsdsl.language.checking.expressions._constants import fixed
-from rtsdsl.language.model._constant_folding import operation
-from rtsdsl.language.model._system import (
+from rtsdsl.language.checking._symbols import Symbol, with_article
+from rtsdsl.language.checking.expressions._base_checker import ExpressionChecker, check_arguments
+from rtsdsl.language.checking.expressions._constants import as_constant
+from rtsdsl.language.model import (
     MISSED,
     Action,
     Buffer,
@@ -24,16 +23,17 @@ from rtsdsl.language.model._system import (
     Type,
     Wait,
 )
+from rtsdsl.language.model._constant_folding import folded_operation
 from rtsdsl.language.syntax import _tree as syntax
 
-# A procedure of the model's own with one of these names goes first.
-CONDITIONS = ("sleep_until", "wait_all", "wait_any", "wait_notify", "select", "selected")
-BUFFER_KINDS = ("stream_buffer", "message_buffer")
 MOST_SELECTED = 1000
 
 
-class Idioms:
-    """`named` gives the symbol that an argument names, which must be of one of the kinds that follow it."""
+class RtosCallChecker:
+    """Checks the RTOS_CONDITIONS, the RTOS_COMMANDS and the calls on buffers in the body of `owner`.
+
+    `named` gives the symbol that an argument names, which must be of one of the kinds that follow it.
+    """
 
     def __init__(self, values: ExpressionChecker, owner: Symbol, named: Callable[..., Symbol]) -> None:
         self._values = values
@@ -45,39 +45,42 @@ class Idioms:
         if name == "sleep_until":
             return self._sleep_until(node)
         if name == "selected":
-            arguments(node, "selected(queue)", 1)
+            check_arguments(node, "selected(queue)", 1)
             return Selected(Type.BOOLEAN, node.place, self._named(node.arguments[0], "queue", "semaphore").name)
         bits = None
         if name == "select":
-            given, options = _split(node, "select(a, b, ...)", 1, MOST_SELECTED, "timeout")
+            given, options = _split_arguments(node, "select(a, b, ...)", 1, MOST_SELECTED, "timeout")
             objects = tuple(self._named(each, "queue", "semaphore").name for each in given)
         elif name == "wait_notify":
             self._only_in_a_task(node, "wait for a notification")
-            _, options = _split(node, "wait_notify()", 0, 0, "timeout", "clear")
+            _, options = _split_arguments(node, "wait_notify()", 0, 0, "timeout", "clear")
             objects = (self._owner.name,)
         else:
-            given, options = _split(node, f"{name}(flags, bits)", 2, 2, "timeout", "clear")
+            given, options = _split_arguments(node, f"{name}(flags, bits)", 2, 2, "timeout", "clear")
             objects, bits = (self._named(given[0], "flags").name,), self._bits(given[1])
             if isinstance(bits, Constant) and not bits.value:
                 fail(bits.place, "this waits for no bit", "write a mask: 1 is the first bit, 2 the second, 3 both")
-        clears = "clear" not in options or fixed(self._values.typed(options["clear"], Type.BOOLEAN, "'clear'")).value
+        clears = (
+            "clear" not in options
+            or as_constant(self._values.check_as(options["clear"], Type.BOOLEAN, "'clear'")).value
+        )
         return Wait(Type.BOOLEAN, node.place, name, objects, bits, self._timeout(options), bool(clears))
 
     def command(self, node: syntax.Call) -> Statement:
         name, place = str(node.function), node.place
         if name in ("set", "clear"):
-            arguments(node, f"{name}(flags, bits)", 2)
+            check_arguments(node, f"{name}(flags, bits)", 2)
             return Action(place, name, self._named(node.arguments[0], "flags").name, self._bits(node.arguments[1]))
         if name in ("start", "reset", "stop"):
-            arguments(node, f"{name}(timer)", 1, 1 if name == "stop" else 2)
+            check_arguments(node, f"{name}(timer)", 1, 1 if name == "stop" else 2)
             timer = self._named(node.arguments[0], "timer").name
             delay = self._length(node.arguments[1], "a timer's delay") if len(node.arguments) == 2 else None
             return Action(place, "stop" if name == "stop" else "start", timer, delay)
         if name == "yield":
-            arguments(node, "yield;", 0)
+            check_arguments(node, "yield;", 0)
             self._only_in_a_task(node, "yield")
             return Action(place, name)
-        arguments(node, f"{name}(task)", 0 if name == "suspend" else 1, 1)
+        check_arguments(node, f"{name}(task)", 0 if name == "suspend" else 1, 1)
         if not node.arguments:
             self._only_in_a_task(node, "suspend itself")
         return Action(place, name, (self._named(node.arguments[0], "task") if node.arguments else self._owner).name)
@@ -85,10 +88,10 @@ class Idioms:
     def transfer(self, node: syntax.Call, buffer: Buffer) -> Expression:
         action = str(node.function)
         usage = "send(buffer, bytes)" if action == "send" else "recv(buffer) or recv(buffer, most_bytes)"
-        given, options = _split(node, usage, 2 if action == "send" else 1, 2, "timeout")
+        given, options = _split_arguments(node, usage, 2 if action == "send" else 1, 2, "timeout")
         size: Expression = Constant(Type.INTEGER, node.place, buffer.capacity)
         if len(given) == 2:
-            size = self._values.typed(given[1], Type.INTEGER, "a number of bytes")
+            size = self._values.check_as(given[1], Type.INTEGER, "a number of bytes")
         if isinstance(size, Constant) and size.value < 1:
             fail(size.place, "a number of bytes must be 1 or more", f"write {usage}")
         is_message = action == "send" and buffer.has_messages
@@ -98,14 +101,16 @@ class Idioms:
         return Transfer(Type.BOOLEAN, node.place, action, buffer, size, self._timeout(options))
 
     def _sleep_until(self, node: syntax.Call) -> Expression:
-        given, options = _split(node, "sleep_until(period)", 1, 1, "first", "from", "missed")
+        given, options = _split_arguments(node, "sleep_until(period)", 1, 1, "first", "from", "missed")
         period, first = self._length(given[0], "the period of 'sleep_until'"), None
         if "first" in options and "from" in options:
             fail(options["from"].place, "'from' and 'first' both place the grid", "keep one: first = from + period")
         if "first" in options:
             first = self._values.duration(options["first"], "'first'")
         elif "from" in options:
-            first = operation(Type.TIME, node.place, "+", self._values.duration(options["from"], "'from'"), period)
+            first = folded_operation(
+                Type.TIME, node.place, "+", self._values.duration(options["from"], "'from'"), period
+            )
         missed = MISSED[0]
         if (word := options.get("missed")) is not None:
             missed = str(word) if isinstance(word, syntax.Path) else ""
@@ -124,17 +129,20 @@ class Idioms:
         return self._values.duration(options["timeout"], "a timeout") if "timeout" in options else None
 
     def _bits(self, node: syntax.Expression) -> Expression:
-        return self._values.typed(node, Type.INTEGER, "a mask of bits")
+        return self._values.check_as(node, Type.INTEGER, "a mask of bits")
 
     def _only_in_a_task(self, node: syntax.Call, what: str) -> None:
         if self._owner.kind not in ("task", "procedure"):
-            fail(node.place, f"{a(self._owner.kind)} cannot {what}", "move this into a task")
+            fail(node.place, f"{with_article(self._owner.kind)} cannot {what}", "move this into a task")
 
 
-def _split(
+def _split_arguments(
     node: syntax.Call, usage: str, least: int, most: int, *options: str
 ) -> tuple[tuple[syntax.Expression, ...], Mapping[str, syntax.Expression]]:
-    """The plain arguments and the named ones. So that names such as `first` stay free, they parse as comparisons."""
+    """Return a call's plain and named arguments.
+
+    Names such as `first` are no keywords, so they parse as comparisons.
+    """
     plain, named = [], list(node.named)
     for argument in node.arguments:
         match argument:
@@ -143,6 +151,6 @@ def _split(
             case _:
                 plain.append(argument)
     usage += f", and optionally {', '.join(f'{option} = ...' for option in options)}"
-    return tuple(plain), arguments(
+    return tuple(plain), check_arguments(
         replace(node, arguments=tuple(plain), named=tuple(named)), usage, least, most, options
     )

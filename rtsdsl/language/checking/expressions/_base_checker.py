@@ -7,26 +7,21 @@ from typing import NoReturn
 
 from rtsdsl.base.errors import suggestion
 from rtsdsl.language import _literals
+from rtsdsl.language._keywords import AGGREGATES, DRAWS, FUNCTIONS, QUEUE_AND_SEMAPHORE_CALLS, RELATIONS
 from rtsdsl.language._problems import fail
-from rtsdsl.language.checking.expressions._operators import Operators
-from rtsdsl.language.model._constant_folding import as_real, operation
-from rtsdsl.language.model._system import Constant, Expression, Type
+from rtsdsl.language.checking.expressions._type_rules import TypeRules
+from rtsdsl.language.model import Constant, Expression, Type, as_real
+from rtsdsl.language.model._constant_folding import folded_operation
 from rtsdsl.language.syntax import _tree as syntax
-
-FUNCTIONS = ("min", "max", "abs", "round")
-DRAWS = ("uniform", "normal", "lognormal", "exponential", "weibull", "choice", "weighted", "empirical", "chance")
-REQUESTS = ("send", "recv", "take")
-AGGREGATES = ("Probability", "Count", "Min", "Max", "Mean", "Median", "Std", "Sum", "Percentile", "Window")
-RELATIONS = ("preempts", "blocks", "precedes")
 
 
 class ExpressionChecker:
-    """A subclass says what names mean, and adds the functions of its context."""
+    """Turns the syntax of an expression into a typed one. A subclass resolves names and adds its own functions."""
 
     functions: tuple[str, ...] = FUNCTIONS
 
-    def __init__(self, operators: Operators) -> None:
-        self.operators = operators
+    def __init__(self, types: TypeRules) -> None:
+        self.types = types
 
     def name(self, path: syntax.Path) -> Expression:
         raise NotImplementedError
@@ -34,18 +29,20 @@ class ExpressionChecker:
     def relation(self, node: syntax.Operation) -> Expression:
         fail(node.place, f"'{node.operator}' belongs in a query", "use it in a property or a compare")
 
-    def typed(self, node: syntax.Expression, wanted: Type, role: str) -> Expression:
-        return self.operators.converted(self.check(node), wanted, role)
+    def check_as(self, node: syntax.Expression, wanted: Type, role: str) -> Expression:
+        """Check an expression, and convert it to the wanted type. Messages call it `role`."""
+        return self.types.convert(self.check(node), wanted, role)
 
     def duration(self, node: syntax.Expression, role: str) -> Expression:
-        value = self.typed(node, Type.TIME, role)
+        """Check a time that may not be negative."""
+        value = self.check_as(node, Type.TIME, role)
         if isinstance(value, Constant) and value.value < 0:
             fail(node.place, f"{role} cannot be negative", "write 0 or more")
         return value
 
     def check(self, node: syntax.Expression) -> Expression:
         if isinstance(node, syntax.Number):
-            return _literals.number(node.text, node.place)
+            return _literals.parse_number(node.text, node.place)
         if isinstance(node, syntax.Call):
             return self.call(node)
         if isinstance(node, syntax.Operation):
@@ -68,12 +65,12 @@ class ExpressionChecker:
             fail(node.place, "'given' belongs in an aggregate", "write Probability(CONDITION given CONDITION)")
         operands = [self.check(operand) for operand in node.operands]
         if len(operands) == 1:
-            return self.operators.unary(node.place, node.operator, *operands)
+            return self.types.unary(node.place, node.operator, *operands)
         if len(operands) == 2:
-            return self.operators.binary(node.place, node.operator, *operands)
-        condition = self.operators.converted(operands[0], Type.BOOLEAN, "a condition")
-        branches = self.operators.unified(operands[1:], "each branch of '?'")
-        return operation(branches[0].type, node.place, "?", condition, *branches)
+            return self.types.binary(node.place, node.operator, *operands)
+        condition = self.types.convert(operands[0], Type.BOOLEAN, "a condition")
+        branches = self.types.unify(operands[1:], "each branch of '?'")
+        return folded_operation(branches[0].type, node.place, "?", condition, *branches)
 
     def call(self, node: syntax.Call) -> Expression:
         name = str(node.function)
@@ -83,17 +80,17 @@ class ExpressionChecker:
             if len(node.arguments) < 2:
                 remedy = f"write {name}(a, b); in a query, {name.title()}(series) takes it over a series"
                 fail(node.place, f"'{name}' takes two values or more", remedy)
-            arguments(node, f"{name}(a, b)", 2, 100)
+            check_arguments(node, f"{name}(a, b)", 2, 100)
         else:
-            arguments(node, f"{name}(x)", 1)
-        result, *others = self.operators.numeric(list(map(self.check, node.arguments)), f"an argument of '{name}'")
+            check_arguments(node, f"{name}(x)", 1)
+        result, *others = self.types.unify_numbers(list(map(self.check, node.arguments)), f"an argument of '{name}'")
         if name == "round":
             if result.type is Type.TIME:
                 fail(node.place, "'round' takes a plain number", "divide by a time first, as in round(t / 1ms)")
-            return operation(Type.INTEGER, node.place, "round", as_real(result))
+            return folded_operation(Type.INTEGER, node.place, "round", as_real(result))
         for other in others:
-            result = operation(result.type, node.place, name, result, other)
-        return operation(result.type, node.place, "abs", result) if name == "abs" else result
+            result = folded_operation(result.type, node.place, name, result, other)
+        return folded_operation(result.type, node.place, "abs", result) if name == "abs" else result
 
     def _unknown_function(self, node: syntax.Call) -> NoReturn:
         name = str(node.function)
@@ -102,13 +99,13 @@ class ExpressionChecker:
             fail(node.place, f"'{name}' is random, but a fixed value belongs here", remedy)
         if name in AGGREGATES:
             fail(node.place, f"'{name}' belongs in a query", "use it in a property or a compare")
-        if name in (*REQUESTS, "give", "probe"):
+        if name in (*QUEUE_AND_SEMAPHORE_CALLS, "give", "probe"):
             fail(node.place, f"'{name}' cannot be used as a value here", "write it as a statement in a task's body")
         remedy = suggestion(name, self.functions, f"there are: {', '.join(self.functions)}")
         fail(node.place, f"there is no function '{name}'", remedy)
 
 
-def arguments(
+def check_arguments(
     node: syntax.Call, usage: str, least: int, most: int | None = None, named: Iterable[str] = ()
 ) -> Mapping[str, syntax.Expression]:
     """Check the number of a call's arguments, and give those that are named."""

@@ -1,0 +1,92 @@
+"""Defines network messages with their routes, and the statements of the generated task that moves them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from rtsdsl.language.model._expressions import Expression, Variable
+from rtsdsl.language.model._queries import Stage
+from rtsdsl.language.model._statements import Statement
+
+# This is the name of the generated task. No model can declare it.
+NETWORK_TASK = "(network)"
+
+
+@dataclass(frozen=True)
+class Post(Statement):
+    """Asks the network task to run a handler at a time, with a message's number and value.
+
+    Among posts for the same time, the lowest rank goes first.
+    """
+
+    handler: str
+    time: Expression
+    number: Expression
+    value: Expression
+    rank: int = 0
+
+
+@dataclass(frozen=True)
+class Mark(Statement):
+    """Records the time at which the message of this number came to the end of a leg."""
+
+    message: str
+    leg: int
+    time: Expression
+    number: Expression
+
+
+@dataclass(frozen=True)
+class Handler(Statement):
+    """The code that the network task runs when a post with this name falls due."""
+
+    name: str
+    body: tuple[Statement, ...]
+
+
+@dataclass(frozen=True)
+class Dispatch(Statement):
+    """Waits until the earliest post is due, and runs its handler with its number and value in these variables."""
+
+    number: Variable
+    value: Variable
+    handlers: tuple[Handler, ...]
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A message's passage through one part of the network. It follows the leg whose number is `parent`."""
+
+    part: str
+    parent: int
+    is_into_queue: bool = False
+
+
+@dataclass(frozen=True)
+class Message:
+    """A network message with its route.
+
+    The legs form a tree, with parents first, and leg 0 is the sending. `ends` has the last leg to each destination.
+    """
+
+    name: str
+    source: str
+    legs: tuple[Leg, ...]
+    ends: Mapping[str, int]
+    period: int | None
+
+    def stage(self, destination: str, is_released: bool) -> Stage:
+        """Return this message as a stage of a chain that goes on from this destination."""
+        parts, number = [], self.ends[destination]
+        while number:
+            parts.append(self.legs[number].part)
+            number = self.legs[number].parent
+        return Stage(self.name, destination, tuple(reversed(parts)), is_released)
+
+
+# A leg's timestamp has this as its time if the message was lost there.
+LOST = -1
+# The timestamp of a delivery adds this to the message's number for each message that the queue got before it at the
+# same instant.
+AHEAD = 2**32
