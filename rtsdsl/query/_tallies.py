@@ -43,6 +43,7 @@ class Tally:
 
 
 def quantile_level(aggregate: Aggregate) -> float:
+    """Return the level of a `Median` or a `Percentile`, from 0 to 1."""
     return 0.5 if aggregate.function == "Median" else aggregate.parameter / 100
 
 

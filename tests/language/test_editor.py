@@ -14,14 +14,14 @@ def draft_of(text, *overrides):
     return Draft.of(load_model(Path("m.rts"), [("--set", each) for each in overrides], text))
 
 
-def edited(draft, change, reach=PARAM, scenario="baseline"):
-    editor = Editor(draft, scenario, reach)
+def edited(draft, change, edit_scope=PARAM, scenario="baseline"):
+    editor = Editor(draft, scenario, edit_scope)
     change(editor)
     return draft.edited(editor.replacements)
 
 
-def text_after(text, change, reach=PARAM, scenario="baseline"):
-    return edited(draft_of(text), change, reach, scenario).sources["m.rts"]
+def text_after(text, change, edit_scope=PARAM, scenario="baseline"):
+    return edited(draft_of(text), change, edit_scope, scenario).sources["m.rts"]
 
 
 def first(kind, text):
@@ -53,7 +53,7 @@ def test_a_param_can_be_left_alone():
 
 
 @pytest.mark.parametrize(
-    ("before", "reach", "after"),
+    ("before", "edit_scope", "after"),
     [
         ("{}", SCENARIO, "{ a.priority = 7; }"),
         ("{ a.scale = 2; }", SCENARIO, "{ a.scale = 2; a.priority = 7; }"),
@@ -61,8 +61,8 @@ def test_a_param_can_be_left_alone():
         ("{ a.priority = 2; }", PARAM, "{ a.priority = 7; }"),
     ],
 )
-def test_a_scenario_is_edited(before, reach, after):
-    assert text_after(f"{TASK} scenario s {before}", urgent, reach, "s") == f"{TASK} scenario s {after}"
+def test_a_scenario_is_edited(before, edit_scope, after):
+    assert text_after(f"{TASK} scenario s {before}", urgent, edit_scope, "s") == f"{TASK} scenario s {after}"
 
 
 def test_the_baseline_has_no_scenario_to_edit():

@@ -1,4 +1,4 @@
-"""Checks a scenario's network as a whole: what is joined to what, each message's legs, and the slots of buses."""
+"""Checks a scenario's network as a whole: what is joined to what, each message's route, and the slots of buses."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ from rtsdsl.language._attributes import ATTRIBUTES, AttributeValues, RandomTimeR
 from rtsdsl.language._problems import fail
 from rtsdsl.language.checking._declaration_rules import check_release
 from rtsdsl.language.checking._symbols import Symbol
-from rtsdsl.language.checking.networks._components import (
+from rtsdsl.language.checking.networks._network_task import RoutedMessage, network_task
+from rtsdsl.language.checking.networks._parts import (
     Bus,
     BusSlot,
-    Component,
     DestinationQueue,
     LinkDirection,
+    NetworkPart,
     Sender,
     Station,
 )
-from rtsdsl.language.checking.networks._network_task import RoutedMessage, network_task
 from rtsdsl.language.checking.networks._routes import Topology
 from rtsdsl.language.checking.statements._bodies import BodyChecker, SharedBodyState
 from rtsdsl.language.model import Constant, Leg, Message, Queue, Task
@@ -56,18 +56,16 @@ def check_network(
     if not is_sound or problems.failures > failures:
         return Network()
     router = _Router(values, queues, shared)
-    routed_messages, slots = [], dict[tuple[str, str], BusSlot]()
+    routed, slots = [], dict[tuple[str, str], BusSlot]()
     for symbol in (each for each in values if each.kind == "message"):
         with problems.collecting():
-            routed_messages.append(router.route(symbol))
+            routed.append(router.route(symbol))
     for bus in router.buses.values():
         with problems.collecting():
             slots |= router.slots(bus)
-    if not routed_messages or problems.failures > failures:
+    if not routed or problems.failures > failures:
         return Network()
-    return Network(
-        {each.message.name: each.message for each in routed_messages}, (network_task(routed_messages, slots),)
-    )
+    return Network({each.message.name: each.message for each in routed}, (network_task(routed, slots),))
 
 
 def _with_random_attributes(symbol: Symbol, fixed: AttributeValues, shared: SharedBodyState) -> AttributeValues:
@@ -82,11 +80,8 @@ def _with_random_attributes(symbol: Symbol, fixed: AttributeValues, shared: Shar
             if not isinstance(value, Constant) or value.value:
                 values[name] = value
     if "between" in values and (len(values["between"]) != 2 or len(set(values["between"])) != 2):
-        fail(
-            symbol.place_of("between"),
-            "a link is between two different ends",
-            "write between = a and b; or use a switch",
-        )
+        remedy = "write between = a and b; or use a switch"
+        fail(symbol.place_of("between"), "a link is between two different ends", remedy)
     if "buffer" in values and "rate" not in symbol.definitions:
         fail(symbol.place_of("buffer"), "a link with no rate never queues", "add rate = 100Mbps, or drop the buffer")
     return values
@@ -120,15 +115,15 @@ class _Router:
             if symbol.kind == "link":
                 ends = [self._stations[end.name] for end in own["between"]]
                 for start, end in (ends, ends[::-1]):
-                    wire = LinkDirection(symbol.name, symbol.place, end.name, **_without(own, "between"))
-                    self._topology.connect(start, wire, end)
+                    link = LinkDirection(symbol.name, symbol.place, end.name, **_without(own, "between"))
+                    self._topology.connect(start, link, end)
 
     def route(self, symbol: Symbol) -> RoutedMessage:
         values = self._values[symbol]
         source = self._stations[values["from"]]
         sender = Sender(symbol.name, symbol.place, **_without(values, "from", "to"))
-        legs, parts, ends = [Leg(symbol.name, 0)], list[Component]([sender]), {}
-        numbers: dict[Component, int] = {}
+        legs, parts, ends = [Leg(symbol.name, 0)], list[NetworkPart]([sender]), {}
+        numbers: dict[NetworkPart, int] = {}
         for destination in values.get("to", ()) or (None,):
             route = [] if destination is None else self._route_to(symbol, source, destination)
             last, before = 0, source.name
@@ -150,7 +145,7 @@ class _Router:
             ends[name] = last
         return RoutedMessage(Message(symbol.name, source.name, tuple(legs), ends, sender.period), parts)
 
-    def _route_to(self, message: Symbol, source: Station, destination: Symbol) -> list[Component]:
+    def _route_to(self, message: Symbol, source: Station, destination: Symbol) -> list[NetworkPart]:
         is_queue, place = destination.kind == "queue", message.place_of("to")
         node = self._homes[destination.name] if is_queue else destination.name
         if node is None:
@@ -186,21 +181,18 @@ class _Router:
         return {(bus.name, message): BusSlot(owner, phases[owner], cycle) for message, owner in owned.items()}
 
 
-def _takes_time(part: Component) -> bool:
-    """Tell whether a message spends time in the component. If not, the component gets no leg."""
+def _takes_time(part: NetworkPart) -> bool:
+    """Tell whether a message spends time in the part. If not, the part gets no leg."""
     if isinstance(part, Station):
         return bool(part.service or part.delay)
     return part.delay is not None if isinstance(part, Sender) else True
 
 
-def _check_size(symbol: Symbol, sender: Sender, wire: LinkDirection) -> None:
-    if wire.rate is not None and "size" not in symbol.definitions:
-        cause = f"'{sender.name}' has no size, but crosses '{wire.name}', which has a rate"
+def _check_size(symbol: Symbol, sender: Sender, link: LinkDirection) -> None:
+    if link.rate is not None and "size" not in symbol.definitions:
+        cause = f"'{sender.name}' has no size, but crosses '{link.name}', which has a rate"
         fail(symbol.place, cause, "add size = BYTES")
-    if wire.buffer is not None and sender.size + wire.overhead > wire.buffer:
-        cause = f"'{sender.name}' can never fit the buffer of '{wire.name}'"
-        fail(
-            symbol.place_of("size"),
-            cause,
-            f"a buffer is counted in bytes; give it {sender.size + wire.overhead} or more",
-        )
+    if link.buffer is not None and sender.size + link.overhead > link.buffer:
+        cause = f"'{sender.name}' can never fit the buffer of '{link.name}'"
+        remedy = f"a buffer is counted in bytes; give it {sender.size + link.overhead} or more"
+        fail(symbol.place_of("size"), cause, remedy)

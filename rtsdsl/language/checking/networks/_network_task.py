@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 from rtsdsl.base.errors import Place
 from rtsdsl.base.units import LONGEST_TIME, UNITS
-from rtsdsl.language.checking.networks._components import (
+from rtsdsl.language.checking.networks._parts import (
     Bus,
     BusSlot,
-    Component,
     DestinationQueue,
     LinkDirection,
+    NetworkPart,
     Sender,
     Station,
 )
@@ -49,11 +49,11 @@ _Code = list[Statement]
 
 @dataclass(frozen=True)
 class RoutedMessage:
-    """A message with the components that it passes through."""
+    """A message with the parts that it passes through."""
 
     message: Message
     # There is one for each leg, and the first is a Sender.
-    parts: Sequence[Component]
+    parts: Sequence[NetworkPart]
 
 
 def network_task(routed_messages: Sequence[RoutedMessage], slots: Mapping[tuple[str, str], BusSlot]) -> Task:
@@ -111,7 +111,7 @@ class _HandlerWriter:
         return handlers
 
     def _handler(self, leg: int) -> str:
-        """Name a leg's handler by its component, so that its random streams stay when the route changes elsewhere."""
+        """Name a leg's handler by its part, so that its random streams stay when the route changes elsewhere."""
         return f"{self._name} after {self._parts[leg].name}"
 
     def _post(self, handler: str, time: Expression, rank: int = 0, place: Place | None = None) -> Post:
@@ -126,9 +126,9 @@ class _HandlerWriter:
             code += self._enter(child, self._parts[child])
         return code
 
-    def _enter(self, leg: int, part: Component) -> _Code:
+    def _enter(self, leg: int, part: NetworkPart) -> _Code:
         if isinstance(part, LinkDirection):
-            return self._wire(leg, part)
+            return self._link(leg, part)
         if isinstance(part, Bus):
             return self._bus(leg, part)
         if isinstance(part, Station) and part.service:
@@ -154,27 +154,27 @@ class _HandlerWriter:
         last = self._variable(f"{line or handler} last")
         return [Assign(place, last, self._operation("max", time, last)), self._post(handler, last, place=place)]
 
-    def _wire(self, leg: int, wire: LinkDirection) -> _Code:
+    def _link(self, leg: int, link: LinkDirection) -> _Code:
         """Send over a link.
 
         A message lost in transit has taken its time on the wire; one lost to a full buffer has not.
         """
-        place, line = wire.place, f"{wire.name} into {wire.into}"
+        place, line = link.place, f"{link.name} into {link.into}"
         free = self._variable(f"{line} free")
         lost = (Mark(place, self._name, leg, self._time(LOST), self.number),)
-        code = self._leave(leg, self._now if wire.rate is None else free, wire.delay, line)
-        if wire.loss:
-            chance = Draw(Type.BOOLEAN, place, "chance", (Constant(Type.REAL, place, wire.loss),))
+        code = self._leave(leg, self._now if link.rate is None else free, link.delay, line)
+        if link.loss:
+            chance = Draw(Type.BOOLEAN, place, "chance", (Constant(Type.REAL, place, link.loss),))
             code = [If(place, chance, lost, tuple(code))]
-        if wire.rate is None:
+        if link.rate is None:
             return code
-        byte = 8 * UNITS["s"] / wire.rate
-        length = min(round((self._sender.size + wire.overhead) * byte), LONGEST_TIME)
+        byte = 8 * UNITS["s"] / link.rate
+        length = min(round((self._sender.size + link.overhead) * byte), LONGEST_TIME)
         code = [Assign(place, free, self._operation("+", self._operation("max", self._now, free), length)), *code]
-        if wire.buffer is None:
+        if link.buffer is None:
             return code
         # Each length is rounded to a nanosecond, which must not cost a message that just fits.
-        room = min(round((wire.buffer + 0.5) * byte), LONGEST_TIME) - length
+        room = min(round((link.buffer + 0.5) * byte), LONGEST_TIME) - length
         is_full = folded_operation(Type.BOOLEAN, place, ">", self._operation("-", free, self._now), self._time(room))
         return [If(place, is_full, lost, tuple(code))]
 
@@ -189,7 +189,7 @@ class _HandlerWriter:
         end = self._operation("+", self._operation("*", cycles, slot.cycle), slot.phase + bus.slot)
         return [Assign(bus.place, free, end), *self._leave(leg, free, None)]
 
-    def _deliver(self, leg: int, queue: Component) -> _Code:
+    def _deliver(self, leg: int, queue: NetworkPart) -> _Code:
         """Deliver to a queue. A network cannot wait for room, so a message that finds the queue full is lost."""
         place = queue.place
         last, ahead = (self._variable(f"{queue.name} {what}") for what in ("last", "ahead"))

@@ -4,45 +4,45 @@ from __future__ import annotations
 
 from collections import deque
 
-from rtsdsl.language.checking.networks._components import Bus, Component, LinkDirection, Station
+from rtsdsl.language.checking.networks._parts import Bus, LinkDirection, NetworkPart, Station
 
 
 class Topology:
     """The directed graph of a network's stations, links and buses."""
 
     def __init__(self) -> None:
-        self._next: dict[Component, list[Component]] = {}
-        self._trees: dict[Station, dict[Component, Component]] = {}
+        self._next: dict[NetworkPart, list[NetworkPart]] = {}
+        self._trees: dict[Station, dict[NetworkPart, NetworkPart]] = {}
 
-    def connect(self, start: Station, wire: LinkDirection, end: Station) -> None:
-        self._next.setdefault(start, []).append(wire)
-        self._next[wire] = [end]
+    def connect(self, start: Station, link: LinkDirection, end: Station) -> None:
+        self._next.setdefault(start, []).append(link)
+        self._next[link] = [end]
 
     def attach(self, station: Station, bus: Bus) -> None:
         self._next.setdefault(station, []).append(bus)
         self._next.setdefault(bus, []).append(station)
 
-    def stations_on(self, bus: Bus) -> list[Component]:
+    def stations_on(self, bus: Bus) -> list[NetworkPart]:
         return self._next.get(bus, [])
 
-    def route(self, source: Station, destination: Station) -> list[Component] | None:
-        """Return the components after the source on the route with the fewest links and buses, if there is one."""
+    def route(self, source: Station, destination: Station) -> list[NetworkPart] | None:
+        """Return the parts after the source on the route with the fewest links and buses, if there is one."""
         if source not in self._trees:
             self._trees[source] = self._tree(source)
         before = self._trees[source]
         if destination not in before:
             return None
-        route: list[Component] = []
-        part: Component = destination
+        route: list[NetworkPart] = []
+        part: NetworkPart = destination
         while part is not source:
             route.append(part)
             part = before[part]
         return route[::-1]
 
-    def _tree(self, source: Station) -> dict[Component, Component]:
-        """Search breadth first, and return the predecessor of each component that the source can reach."""
-        before: dict[Component, Component] = {source: source}
-        pending: deque[Component] = deque([source])
+    def _tree(self, source: Station) -> dict[NetworkPart, NetworkPart]:
+        """Search breadth first, and return the predecessor of each part that the source can reach."""
+        before: dict[NetworkPart, NetworkPart] = {source: source}
+        pending: deque[NetworkPart] = deque([source])
         while pending:
             part = pending.popleft()
             for following in self._next.get(part, ()):

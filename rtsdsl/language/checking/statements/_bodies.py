@@ -403,11 +403,8 @@ class BodyChecker(ExpressionChecker):
         if isinstance(node, syntax.Path) and str(node) in self._context.locals:
             local = self._lookup(node)
             if not isinstance(local, Symbol) or local.kind not in kinds:
-                fail(
-                    node.place,
-                    f"'{node}' is not {with_article(kinds[0])} here",
-                    f"pass or name {with_article(kinds[0])}",
-                )
+                wanted = with_article(kinds[0])
+                fail(node.place, f"'{node}' is not {wanted} here", f"pass or name {wanted}")
             return local
         return self._symbols.get(node, self._context.scope, *kinds)
 

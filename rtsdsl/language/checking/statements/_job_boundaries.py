@@ -32,6 +32,7 @@ _SIGNALS = ("send", "give", "set", "notify", "resume")
 
 
 def is_sleep(call: KernelCall) -> bool:
+    """Tell whether the call is a `sleep`, other than one of a fixed length of 0."""
     return isinstance(call, Action) and call.verb == "sleep" and _constant(call.value) != 0
 
 

@@ -1,4 +1,4 @@
-"""Defines the components that a message passes through, with their checked attributes."""
+"""Defines the parts of a network that a message passes through, with their checked attributes."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from rtsdsl.language.model import Expression
 
 
 @dataclass(frozen=True, eq=False)
-class Component:
-    """The base of all components. They compare by identity."""
+class NetworkPart:
+    """The base of all parts. They compare by identity."""
 
     name: str
     place: Place
 
 
 @dataclass(frozen=True, eq=False)
-class Station(Component):
+class Station(NetworkPart):
     """A node, or a switch. It serves one message at a time, and then delays any number side by side."""
 
     forwards: bool
@@ -26,7 +26,7 @@ class Station(Component):
 
 
 @dataclass(frozen=True, eq=False)
-class LinkDirection(Component):
+class LinkDirection(NetworkPart):
     """One direction of a link, which leads `into` a station."""
 
     into: str
@@ -38,7 +38,7 @@ class LinkDirection(Component):
 
 
 @dataclass(frozen=True, eq=False)
-class Bus(Component):
+class Bus(NetworkPart):
     """A time-triggered bus on which each owner has a slot. With a cycle of 0, the slots are back to back."""
 
     slot: int
@@ -48,12 +48,12 @@ class Bus(Component):
 
 
 @dataclass(frozen=True, eq=False)
-class DestinationQueue(Component):
+class DestinationQueue(NetworkPart):
     """A queue that messages are delivered to."""
 
 
 @dataclass(frozen=True, eq=False)
-class Sender(Component):
+class Sender(NetworkPart):
     """The start of a message's route, which says when the message is sent. It has the message's name."""
 
     size: int = 0
