@@ -1,4 +1,4 @@
-"""Tables 5 and 6 of Bohlin et al. (2009) for the models in examples/worst-case, and what a search costs.
+"""Reproduces Tables 5 and 6 of Bohlin et al. (2009) on examples/worst-case, and measures what a search costs.
 
 python run.py benchmarks/search.py [--samples 100] [--only tables|cost|seeds|fuzz]
 """
@@ -17,7 +17,7 @@ from rtsdsl.base.progress import SILENT
 from rtsdsl.prediction.bounds import bounds_of
 from rtsdsl.prediction.search import AUTO, objective_of
 from rtsdsl.prediction.search._options import HCRR, MABERA, MONTE_CARLO
-from rtsdsl.prediction.search.methods._evaluator import Search
+from rtsdsl.prediction.search.methods._evaluator import SearchProblem
 from rtsdsl.prediction.search.methods._restarts import run_search
 from rtsdsl.project.commands.simulate import simulate
 from rtsdsl.project.options import CommandOptions
@@ -26,22 +26,24 @@ ROOT = Path(__file__).resolve().parent.parent
 MODELS = {f"M1-{n}": (f"worst-case/model1_{n}.rts", f"s{n}.CTRL") for n in range(1, 5)}
 MODELS |= {"M2": ("worst-case/model2.rts", "swcC_et1"), "MV": ("worst-case/validation.rts", "CTRL")}
 METHODS = (MONTE_CARLO, MABERA, HCRR, AUTO)
-# Of their equation 2.
+# These are the constants of the paper's equation 2.
 SPAN, EPSILON = 1000, 0.001
 
 
-def search_for(file: str, task: str, method: str = AUTO, seed: int = 1, text: str | None = None) -> Search:
-    """As the command makes it: it ends at the bound, where there is one."""
+def problem_for(file: str, task: str, method: str = AUTO, seed: int = 1, text: str | None = None) -> SearchProblem:
+    """Sets a search up as the command does, so that it ends at the bound where there is one."""
     model = CommandOptions().model(ROOT / "examples" / file, text)
-    (bound,) = bounds_of(model.system(), [task])
-    search = Search(model.system(), objective_of(*model.quantity(f"{task}.response", None, "task")), method, seed)
-    return search if bound.bound is None else replace(search, ceiling=bound.bound)
+    (analysis,) = bounds_of(model.system(), [task])
+    problem = SearchProblem(
+        model.system(), objective_of(*model.quantity(f"{task}.response", None, "task")), method, seed
+    )
+    return problem if analysis.bound is None else replace(problem, bound=analysis.bound)
 
 
-def course(name: str, method: str, seed: int) -> np.ndarray:
-    """The highest response after each simulation, in microseconds."""
+def best_so_far(name: str, method: str, seed: int) -> np.ndarray:
+    """Gives the highest response after each simulation, in microseconds."""
     values = np.zeros(DEFAULT_BUDGET)
-    for at, value in run_search(search_for(*MODELS[name], method, seed), DEFAULT_BUDGET, 1).records:
+    for at, value in run_search(problem_for(*MODELS[name], method, seed), DEFAULT_BUDGET, 1).improvements:
         values[at - 1 :] = value / 1000
     return values
 
@@ -60,21 +62,21 @@ def tables(samples: int, processes: int | None) -> None:
     means = {}
     with ProcessPoolExecutor(processes) as pool:
         pending = {
-            (name, method): [pool.submit(course, name, method, seed) for seed in range(1, samples + 1)]
+            (name, method): [pool.submit(best_so_far, name, method, seed) for seed in range(1, samples + 1)]
             for name in MODELS
             for method in METHODS
         }
         for name in MODELS:
-            courses = {method: np.array([each.result() for each in pending[name, method]]) for method in METHODS}
-            mean = means[name] = {method: each.mean(axis=0) for method, each in courses.items()}
-            best = max(each.max() for each in courses.values())
+            curves = {method: np.array([each.result() for each in pending[name, method]]) for method in METHODS}
+            mean = means[name] = {method: each.mean(axis=0) for method, each in curves.items()}
+            best = max(each.max() for each in curves.values())
             row(
                 name,
                 *(f"{mean[method][-1]:.0f}" for method in METHODS),
                 first(mean[HCRR] >= max(mean[MONTE_CARLO][-1], mean[MABERA][-1])),
                 first(mean[AUTO] >= mean[HCRR][-1]),
                 f"{best:.0f}",
-                (courses[AUTO][:, -1] == best).sum(),
+                (curves[AUTO][:, -1] == best).sum(),
             )
     print(f"\nTable 6: the simulation at which the mean has gained under {EPSILON:.1%} in {SPAN:,}, and the mean there")
     row("", *METHODS)
@@ -93,9 +95,9 @@ def cost() -> None:
     print(f"\nCPU seconds for {DEFAULT_BUDGET:,} simulations on one thread, and the ratio to plain ones; the best of 3")
     row("", "simulate", *METHODS)
     for file, task in (("robot/robot.rts", "CTRL"), MODELS["M1-1"]):
-        searches = [search_for(file, task, method) for method in METHODS]
-        plain = (searches[0].system, CommandOptions(runs=DEFAULT_BUDGET, jobs=1), None, "events", SILENT)
-        works = [(simulate, *plain), *((run_search, each, DEFAULT_BUDGET, 1) for each in searches)]
+        problems = [problem_for(file, task, method) for method in METHODS]
+        plain = (problems[0].system, CommandOptions(runs=DEFAULT_BUDGET, jobs=1), None, "events", SILENT)
+        works = [(simulate, *plain), *((run_search, each, DEFAULT_BUDGET, 1) for each in problems)]
         base, *others = np.min([[cpu_seconds(*work) for work in works] for _ in range(3)], axis=0)
         row(file, f"{base:.2f}", *(f"{each:.2f} ({each / base:.2f}×)" for each in others))
 
@@ -103,17 +105,20 @@ def cost() -> None:
 def seeds() -> None:
     print("\nauto, for seeds 1 to 100")
     for name in ("M2", "MV"):
-        search = search_for(*MODELS[name])
-        climbs = [run_search(replace(search, seed=seed), DEFAULT_BUDGET, 1) for seed in range(1, 101)]
-        met, longest = sum(each.best == search.ceiling for each in climbs), max(each.simulations for each in climbs)
-        print(f"{name}: {met} meet the bound of {search.ceiling / 1000:.0f}us, within {longest} simulations")
+        problem = problem_for(*MODELS[name])
+        histories = [run_search(replace(problem, seed=seed), DEFAULT_BUDGET, 1) for seed in range(1, 101)]
+        met, longest = (
+            sum(each.best == problem.bound for each in histories),
+            max(each.simulations for each in histories),
+        )
+        print(f"{name}: {met} meet the bound of {problem.bound / 1000:.0f}us, within {longest} simulations")
 
 
 def fuzz(models: int) -> None:
     sys.path.insert(0, str(ROOT / "tests"))
-    from support.timed_models import bounds_and_findings
+    from support.timed_models import bounds_and_search_results
 
-    pairs = np.array([pair for seed in range(models) for pair in bounds_and_findings(seed, 300)])
+    pairs = np.array([pair for seed in range(models) for pair in bounds_and_search_results(seed, 300)])
     met, exceeded = (pairs[:, 1] == pairs[:, 0]).sum(), (pairs[:, 1] > pairs[:, 0]).sum()
     print(
         f"\n{models:,} generated models, {len(pairs):,} bounds: 300 simulations of auto meet {met:,}, exceed {exceeded}"
@@ -127,7 +132,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, help="processes for the tables")
     parser.add_argument("--only", choices=["tables", "cost", "seeds", "fuzz"])
     given = parser.parse_args()
-    run_search(search_for(*MODELS["M2"]), 1)  # compiles the kernel, if need be
+    run_search(problem_for(*MODELS["M2"]), 1)  # compiles the kernel, if need be
     parts = {"tables": lambda: tables(given.samples, given.jobs), "cost": cost, "seeds": seeds}
     for name, part in (parts | {"fuzz": lambda: fuzz(given.models)}).items():
         if given.only in (None, name):

@@ -1,4 +1,4 @@
-"""Random models, both as text and as the reference simulator's objects. Times are microseconds."""
+"""Generates random models, both as text and as the reference simulator's objects. Times are microseconds."""
 
 import random
 
@@ -6,6 +6,8 @@ from support.reference import Cpu, Queue, Reference, Semaphore, Task
 
 
 class Generated:
+    """A random model. `text` is its source, and `reference_log` runs it on the reference simulator."""
+
     def __init__(self, seed):
         self.random = pick = random.Random(seed)
         scheduler = pick.choice(["fixed_priority"] * 6 + ["edf", "edf", "fifo"])

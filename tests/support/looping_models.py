@@ -1,4 +1,7 @@
-"""Random models in the style of firmware, on every kernel. Times are few, so that ties are many."""
+"""Generates random models in the style of firmware, on every kernel.
+
+They use few different times, so that many events coincide.
+"""
 
 import random
 from pathlib import Path
@@ -12,7 +15,7 @@ from rtsdsl.simulation import Plan, simulate_batches
 
 COMMON = ["locks", "nesting", "sections", "holding_off", "set_up", "receives", "timers", "waits"]
 RARE = ["switches", "second"]
-# How a loop waits for its object, and how another task ends that wait.
+# Each of these declares an object, waits for it in a loop, and ends that wait from another task.
 CHANNELS = [
     ("queue o{0}(capacity = 4);", "recv(o{0}{1})", "send(o{0}, timeout = 0);"),
     ("semaphore o{0}(count = 0);", "take(o{0}{1})", "give(o{0});"),
@@ -30,7 +33,7 @@ def looping_model(seed):
 
 
 def bounds_and_responses(seed, runs, budget=0):
-    """For each task that has a bound: that, and the longest response in plain runs and in a search."""
+    """Gives each bounded task's bound, and its longest response in plain runs and in a search."""
     model = load_model(Path("model.rts"), text=looping_model(seed))
     system = model.system()
     bounds = {each.name: each.bound for each in bounds_of(system) if each.bound is not None}
@@ -62,77 +65,81 @@ class _Writer:
         for lock in self.locks:
             order = ", waiters = arrival" * (pick.random() < 0.15)
             self.lines.append(f"semaphore {lock}(protocol = {pick.choice(protocols)}, recursive = true{order});")
-        # Statements that end another task's wait, and that some later task is still to make.
-        self.owed = []
+        # These statements end another task's wait, and are still to be put into some later task.
+        self.unplaced_signals = []
         for index in range(self.count):
             self._task(index)
         for index in range(has["timers"] * pick.randint(1, 2)):
             self._timer(index)
-        while self.owed:
-            self._source(len(self.owed))
+        while self.unplaced_signals:
+            self._source(len(self.unplaced_signals))
         self.text = "\n".join(self.lines)
 
-    def _gap(self):
+    def _period(self):
         return self.pick.randint(8, 25) * self.count * self.pick.choice([1, 1, 2, 3])
 
-    def _debt(self):
-        return self.owed.pop() if self.owed and self.pick.random() < 0.5 else ""
+    def _maybe_signal(self):
+        return self.unplaced_signals.pop() if self.unplaced_signals and self.pick.random() < 0.5 else ""
 
     def _source(self, index):
-        pick, gap, cpu = self.pick, self._gap(), self.pick.choice(self.cpus)
+        pick, period, cpu = self.pick, self._period(), self.pick.choice(self.cpus)
         if pick.random() < 0.2:
-            body = f"{self.owed.pop()} sleep uniform({gap}, {gap + 9});"
+            body = f"{self.unplaced_signals.pop()} sleep uniform({period}, {period + 9});"
             self.lines.append(f"environment e{index} {{ loop {{ {body} }} }}")
             return
         work = pick.choice(["execute 2;", "execute 1;", "no_interrupts { execute 3; }", "no_preemption { execute 2; }"])
-        attributes = f"cpu = {cpu}, priority = {pick.randint(1, 3)}, period = {gap}, offset = uniform(0, {gap})"
-        self.lines.append(f"interrupt i{index}({attributes}, jitter = {gap // 2}) {{ {work} {self.owed.pop()} }}")
+        attributes = f"cpu = {cpu}, priority = {pick.randint(1, 3)}, period = {period}, offset = uniform(0, {period})"
+        self.lines.append(
+            f"interrupt i{index}({attributes}, jitter = {period // 2}) {{ {work} {self.unplaced_signals.pop()} }}"
+        )
 
     def _timer(self, index):
-        pick, gap = self.pick, self._gap()
+        pick, period = self.pick, self._period()
         is_periodic = pick.random() < 0.7
-        when = f"{'period' if is_periodic else 'delay'} = {gap}, first = {pick.randint(0, gap)}"
+        when = f"{'period' if is_periodic else 'delay'} = {period}, first = {pick.randint(0, period)}"
         body = pick.choice(["", f"execute {self._time()};", f"no_interrupts {{ execute {self._time()}; }}"])
-        self.lines.append(f"timer m{index}({when}, cpu = {pick.choice(self.cpus)}) {{ {body} {self._debt()} }}")
+        self.lines.append(f"timer m{index}({when}, cpu = {pick.choice(self.cpus)}) {{ {body} {self._maybe_signal()} }}")
         if not is_periodic or pick.random() < 0.2:
-            self.owed.append(pick.choice([f"start(m{index});", f"start(m{index}, {gap // 2});"]))
+            self.unplaced_signals.append(pick.choice([f"start(m{index});", f"start(m{index}, {period // 2});"]))
 
     def _task(self, index):
-        pick, has, gap = self.pick, self.has, self._gap()
+        pick, has, period = self.pick, self.has, self._period()
         priority = pick.randint(-2 if has["holding_off"] else 1, 5)
         attributes = [f"priority = {priority}", f"cpu = {pick.choice(self.cpus)}"]
-        attributes += [f"offset = {pick.choice([0, pick.randint(0, gap), f'uniform(0, {gap})', f'uniform(0, {gap})'])}"]
+        attributes += [
+            f"offset = {pick.choice([0, pick.randint(0, period), f'uniform(0, {period})', f'uniform(0, {period})'])}"
+        ]
         attributes += [f"time_slice = {pick.randint(1, 6)}"] * (pick.random() < 0.15)
         attributes += ["policy = rr"] * (self.kernel == "linux" and pick.random() < 0.5)
         if has["holding_off"] and pick.random() < 0.4:
             attributes.append(pick.choice(["preemptible = false", f"threshold = {priority - pick.randint(1, 4)}"]))
         statements = [self._statement(self.locks, 0) for _ in range(pick.randint(1, 3))]
-        statements.insert(pick.randint(0, len(statements)), self._debt())
+        statements.insert(pick.randint(0, len(statements)), self._maybe_signal())
         setup = ["var origin = now;"]
         if has["set_up"]:
-            setup += pick.sample([f"execute {pick.randint(1, 20)};", f"sleep {pick.randint(1, gap)};", ""], 2)
+            setup += pick.sample([f"execute {pick.randint(1, 20)};", f"sleep {pick.randint(1, period)};", ""], 2)
             pick.shuffle(setup)
         if pick.random() < 0.1:
-            self.lines.append(f"task t{index}({', '.join(attributes)}, period = {gap}) {{ {' '.join(statements)} }}")
+            self.lines.append(f"task t{index}({', '.join(attributes)}, period = {period}) {{ {' '.join(statements)} }}")
             return
-        statements.insert(pick.choice([0, len(statements), 1]), self._end(index, gap))
+        statements.insert(pick.choice([0, len(statements), 1]), self._end(index, period))
         body = f"{' '.join(setup)} loop {{ {' '.join(statements)} }}"
         self.lines.append(f"task t{index}({', '.join(attributes)}) {{ {body} }}")
 
-    def _end(self, index, gap):
+    def _end(self, index, period):
         pick = self.pick
         if self.has["receives"] and pick.random() < 0.5:
             declaration, wait, signal = pick.choice(CHANNELS)
             self.lines.append(declaration.format(index))
-            self.owed += [signal.format(index)] * pick.choice([1, 1, 2])
+            self.unplaced_signals += [signal.format(index)] * pick.choice([1, 1, 2])
             if "{1}" in wait and pick.random() < 0.3:
-                return f"if ({wait.format(index, f', timeout = {gap}')}) execute 2; else execute 3;"
+                return f"if ({wait.format(index, f', timeout = {period}')}) execute 2; else execute 3;"
             return wait.format(index, "") + ";"
         if pick.random() < 0.3:
-            return f"sleep {pick.choice([gap, gap // 2, f'uniform({gap // 2}, {gap})'])};"
-        grids = ["", "", ", from = origin", f", first = {pick.randint(0, gap)}", ", first = now + 3"]
-        period = pick.choice([gap] * 5 + [f"choice({gap // 2}, {gap})"])
-        wait = f"sleep_until({period}{pick.choice(grids)}, missed = {pick.choice(MISSED)});"
+            return f"sleep {pick.choice([period, period // 2, f'uniform({period // 2}, {period})'])};"
+        grids = ["", "", ", from = origin", f", first = {pick.randint(0, period)}", ", first = now + 3"]
+        length = pick.choice([period] * 5 + [f"choice({period // 2}, {period})"])
+        wait = f"sleep_until({length}{pick.choice(grids)}, missed = {pick.choice(MISSED)});"
         return wait if pick.random() < 0.9 else f"repeat (2) {{ execute 2; {wait} }}"
 
     def _time(self):

@@ -1,4 +1,7 @@
-"""Random models with draws, most of which response-time analysis can take. Times are few, so that ties are many."""
+"""Generates random models with draws, most of which response-time analysis can bound.
+
+They use few different times, so that many events coincide.
+"""
 
 import random
 from pathlib import Path
@@ -15,8 +18,8 @@ def timed_model(seed):
     return _Writer(seed).text
 
 
-def bounds_and_findings(seed, budget):
-    """For each task that has a bound: that, and the most that a search finds when it does not know of it."""
+def bounds_and_search_results(seed, budget):
+    """Pairs each bound with the longest response that a search finds when it does not know of the bound."""
     model = load_model(Path("model.rts"), text=timed_model(seed))
     bounded = [each for each in bounds_of(model.system()) if each.bound is not None]
     return [(each.bound, highest(model, f"{each.name}.response", budget)) for each in bounded]

@@ -1,4 +1,8 @@
-"""Bounds each task's response time by response-time analysis, or says why it cannot."""
+"""Bounds each task's response time by response-time analysis, or says why it cannot.
+
+`bounds_of` gives a `TaskBound` for each task. The analysis finds each task's worst-case execution time (WCET), arrival
+curve and blocking term, and then solves the recurrence over its busy window.
+"""
 
 from rtsdsl.prediction.bounds._analysis import TaskBound, bounds_of
 

@@ -1,4 +1,4 @@
-"""How long less urgent tasks can hold up those of a level."""
+"""Works out the blocking term: how long less urgent tasks can delay those of a priority level."""
 
 from __future__ import annotations
 
@@ -7,114 +7,135 @@ from dataclasses import dataclass
 from functools import partial
 
 from rtsdsl.language.model import Action, KernelCall, Section, Task, find, is_verb
-from rtsdsl.prediction.bounds._bodies import Bodies, Level
-from rtsdsl.prediction.bounds._job_costs import Jobs
-from rtsdsl.prediction.bounds._locks import Locks, bearing_locks
-from rtsdsl.prediction.bounds._paths import NO_INTERRUPTS, NO_PREEMPTION, RAISED, Held, Watch
+from rtsdsl.prediction.bounds._job_costs import JobCosts
+from rtsdsl.prediction.bounds._locks import BlockingLocks, blocking_locks
+from rtsdsl.prediction.bounds._paths import NO_INTERRUPTS, NO_PREEMPTION, RAISED, LockSet, LockTracking
 from rtsdsl.prediction.bounds._refusal import Refusal
+from rtsdsl.prediction.bounds._task_set import PriorityLevel, TaskSet
 
-_KEEPS = "keeps its CPU for as long as it has jobs due"
+_KEEPS_ITS_CPU = "keeps its CPU for as long as it has jobs due"
 
 
 @dataclass(frozen=True)
-class Blocking:
-    """Once a task of the level is ready, a less urgent one runs only to end a section, so each blocks at most once."""
+class BlockingTerm:
+    """The most that less urgent tasks can delay a busy window.
 
-    most: int
-    # Where a wait for a lock meets one holder at most: their sections, longest first, and what blocks with no wait.
+    Once a task of the level is ready, a less urgent one runs only to end a critical section, so each blocks at most
+    once.
+    """
+
+    maximum: int
+    # Where each wait for a lock meets one holder at most, the term can be tighter. These are then the holders' critical
+    # sections, longest first, and the blocking that needs no wait for a lock.
     sections: Sequence[int] = ()
-    unasked: int = 0
+    without_waiting: int = 0
 
-    def given(self, waits: int) -> int:
-        """For so many takes that may wait. An ideal kernel hands a lock over, so one lock can block each of them."""
-        return min(self.most, self.unasked + sum(self.sections[:waits])) if self.sections else self.most
+    def for_waits(self, waits: int) -> int:
+        """Gives the blocking if so many takes may wait.
 
-
-def switches(bodies: Bodies, step: KernelCall) -> int:
-    """The context switches that a step can cause: out and in again for a wait, and one where a give ends a raise."""
-    return 2 if bodies.may_wait(step) or is_verb(step, "yield") else int(is_verb(step, "give"))
+        An ideal kernel hands a lock over, so one lock can block each.
+        """
+        return min(self.maximum, self.without_waiting + sum(self.sections[:waits])) if self.sections else self.maximum
 
 
-def holds_off(bodies: Bodies, task: Task, level: Level) -> bool:
-    """Whether the level must wait for the task, once that runs. An interrupt preempts every task."""
+def context_switches(task_set: TaskSet, step: KernelCall) -> int:
+    """Counts the switches that a step can cause: out and in again for a wait, and one where a give ends a raise."""
+    return 2 if task_set.may_wait(step) or is_verb(step, "yield") else int(is_verb(step, "give"))
+
+
+def is_non_preemptive_for(task_set: TaskSet, task: Task, level: PriorityLevel) -> bool:
+    """Tells whether the level must wait for the task, once that runs. An interrupt preempts every task."""
     if task.kind == "task" and not level[0]:
         return False
     return not task.preemptible or (task.threshold is not None and task.threshold <= level[1])
 
 
-def blocking_of(
-    jobs: Jobs, level: Level, urgent: Sequence[Task], lower: Sequence[Task], in_a_row: Callable[[Task], int]
-) -> Blocking:
-    """`in_a_row` tells how many jobs a loop can do without having to wait for one."""
-    bodies = jobs.bodies
-    locks = bearing_locks(bodies, level, urgent, lower)
+def blocking_term_of(
+    job_costs: JobCosts,
+    level: PriorityLevel,
+    urgent: Sequence[Task],
+    lower: Sequence[Task],
+    in_a_row: Callable[[Task], int],
+) -> BlockingTerm:
+    """Gives the term that the `lower` tasks add to the busy window of the `urgent` ones.
+
+    `in_a_row` tells how many jobs a loop can do without having to wait for one.
+    """
+    task_set = job_costs.task_set
+    locks = blocking_locks(task_set, level, urgent, lower)
     # Callbacks that run in an interrupt wait for the tick as well.
     stops_for_tasks = level[0] or (
-        bodies.profile(urgent[0]).sections_hold_the_tick and any(t.is_service for t in urgent)
+        task_set.profile(urgent[0]).sections_hold_the_tick and any(t.is_service for t in urgent)
     )
-    sections, unpreempted = {}, {}
-    # Of a loop, `in_a_row` needs the blocking by those below it, which is then known already.
-    for task in sorted(lower, key=lambda each: bodies.levels(each.name), reverse=True):
+    sections, non_preemptive = {}, {}
+    # For a loop, `in_a_row` needs the blocking by the tasks below it, so the least urgent come first.
+    for task in sorted(lower, key=lambda each: task_set.levels(each.name), reverse=True):
         marks = _section_marks(task, stops_for_tasks)
-        if is_whole := holds_off(bodies, task, level):
-            unpreempted[task.name] = _without_a_break(jobs, task, in_a_row)
+        if is_non_preemptive := is_non_preemptive_for(task_set, task, level):
+            non_preemptive[task.name] = _longest_non_preemptive(job_costs, task, in_a_row)
         elif marks:
-            unpreempted[task.name] = _section(bodies, task, Watch(watched=marks))
-        if bodies.locks_of(task.name) & locks.bearing:
-            section = _section(bodies, task, _watch(bodies, task, locks, marks))
-            sections[task.name] = max(section, unpreempted[task.name]) if is_whole else section
-        if is_whole or task.name in sections:
-            bodies.check_not_suspended(task)
-    begun = bodies.cpu(urgent[0]).context_switch if lower else 0  # a switch to a less urgent task is not cut short
-    held = {lock for task in lower for lock in bodies.locks_of(task.name) & locks.bearing}
-    protocols = {bodies.semaphores[lock].protocol for lock in (locks.bearing if locks.is_nested and held else held)}
+            non_preemptive[task.name] = _longest_section(task_set, task, LockTracking(measured=marks))
+        if task_set.locks_of(task.name) & locks.relevant:
+            section = _longest_section(task_set, task, _tracking(task_set, task, locks, marks))
+            sections[task.name] = max(section, non_preemptive[task.name]) if is_non_preemptive else section
+        if is_non_preemptive or task.name in sections:
+            task_set.check_not_suspended(task)
+    switch = task_set.cpu(urgent[0]).context_switch if lower else 0  # a switch to a less urgent task is not cut short
+    held = {lock for task in lower for lock in task_set.locks_of(task.name) & locks.relevant}
+    protocols = {task_set.semaphores[lock].protocol for lock in (locks.relevant if locks.is_nested and held else held)}
     if protocols <= {"ceiling"}:
-        return Blocking(begun + max([0, *sections.values(), *unpreempted.values()]))
-    most = begun + sum(sections.values()) + max([0, *(t for name, t in unpreempted.items() if name not in sections)])
-    if locks.is_nested or "ceiling" in protocols or any(bodies.semaphores[x].waiters == "arrival" for x in held):
-        return Blocking(most)
-    return Blocking(most, sorted(sections.values(), reverse=True), begun + max([0, *unpreempted.values()]))
+        return BlockingTerm(switch + max([0, *sections.values(), *non_preemptive.values()]))
+    maximum = (
+        switch + sum(sections.values()) + max([0, *(t for name, t in non_preemptive.items() if name not in sections)])
+    )
+    if locks.is_nested or "ceiling" in protocols or any(task_set.semaphores[x].waiters == "arrival" for x in held):
+        return BlockingTerm(maximum)
+    return BlockingTerm(maximum, sorted(sections.values(), reverse=True), switch + max([0, *non_preemptive.values()]))
 
 
-def _section_marks(task: Task, stops_for_tasks: bool) -> Held:
-    """The kinds of section in the task's body that hold the level off."""
+def _section_marks(task: Task, stops_for_tasks: bool) -> LockSet:
+    """Gives the kinds of non-preemptive section in the task's body that delay the level."""
     marks = {NO_INTERRUPTS if each.masks_interrupts else NO_PREEMPTION for each in find(Section, task.body)}
     return frozenset(marks if stops_for_tasks or task.kind == "interrupt" else marks - {NO_PREEMPTION})
 
 
-def _watch(bodies: Bodies, task: Task, locks: Locks, marks: Held) -> Watch:
-    own = bodies.locks_of(task.name)
-    lasting = own & locks.lasting
-    return Watch(own if lasting else locks.bearing, locks.bearing | marks | {RAISED}, lasting=lasting)
+def _tracking(task_set: TaskSet, task: Task, locks: BlockingLocks, marks: LockSet) -> LockTracking:
+    own = task_set.locks_of(task.name)
+    restored_late = own & locks.restored_late
+    return LockTracking(
+        own if restored_late else locks.relevant, locks.relevant | marks | {RAISED}, restored_late=restored_late
+    )
 
 
-def _time(bodies: Bodies, task: Task, step: KernelCall) -> int:
-    return bodies.work(task, step) + bodies.cpu(task).context_switch * switches(bodies, step)
+def _time(task_set: TaskSet, task: Task, step: KernelCall) -> int:
+    return task_set.work(task, step) + task_set.cpu(task).context_switch * context_switches(task_set, step)
 
 
-def _section(bodies: Bodies, task: Task, watch: Watch) -> int:
-    return bodies.section(task, lambda step, held: _time(bodies, task, step) if held & watch.watched else 0, watch)
+def _longest_section(task_set: TaskSet, task: Task, tracking: LockTracking) -> int:
+    return task_set.longest_section(
+        task, lambda step, held: _time(task_set, task, step) if held & tracking.measured else 0, tracking
+    )
 
 
-def _without_a_break(jobs: Jobs, task: Task, in_a_row: Callable[[Task], int]) -> int:
+def _longest_non_preemptive(job_costs: JobCosts, task: Task, in_a_row: Callable[[Task], int]) -> int:
     """A loop keeps its CPU from one job to the next if that is due already, unless it sleeps or yields."""
-    bodies, time = jobs.bodies, partial(_time, jobs.bodies, task)
+    task_set, time = job_costs.task_set, partial(_time, job_costs.task_set, task)
     if task.loop is None:
-        return jobs.cost(task, time).each
+        return job_costs.cost(task, time).per_job
 
     def is_break(step: KernelCall) -> bool:
         if isinstance(step, Action) and step.verb == "sleep" and step.value:
-            return bodies.shortest(step.value) > 0
+            return task_set.shortest(step.value) > 0
         return is_verb(step, "yield")
 
     try:
-        return jobs.longest_between(task, time, is_break)
+        return job_costs.longest_between(task, time, is_break)
     except Refusal:
-        each, once = jobs.cost(task, time)
+        per_job, once = job_costs.cost(task, time)
     try:
-        return once + each * in_a_row(task)
+        return once + per_job * in_a_row(task)
     except Refusal as refusal:
-        if _KEEPS in refusal.problem.cause:
+        if _KEEPS_ITS_CPU in refusal.problem.cause:
             raise
-        cause = f"'{task.name}' {_KEEPS}, and {refusal.problem.cause}"
+        cause = f"'{task.name}' {_KEEPS_ITS_CPU}, and {refusal.problem.cause}"
         raise Refusal(refusal.problem.place, cause, refusal.problem.remedy) from None

@@ -1,4 +1,4 @@
-"""What one job of a task costs. In a `loop`, a job is the way from one of the waits that end jobs to the next."""
+"""Works out what one job of a task costs. In a `loop`, a job runs from one job-ending wait to the next."""
 
 from __future__ import annotations
 
@@ -6,66 +6,71 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from rtsdsl.language.model import Action, KernelCall, Statement, Task, find, kernel_calls_in
-from rtsdsl.prediction.bounds._bodies import Bodies
-from rtsdsl.prediction.bounds._loop_releases import Rounds, rounds_of
+from rtsdsl.prediction.bounds._loop_releases import LoopReleases, loop_releases_of
 from rtsdsl.prediction.bounds._paths import longest_paths
+from rtsdsl.prediction.bounds._task_set import TaskSet
 
 
 class Cost(NamedTuple):
-    each: int
-    # What the set-up of a loop adds, once in a run.
+    """The most of some quantity, such as time or waits, that a task needs."""
+
+    per_job: int
+    # The set-up of a loop adds this much, once in a run.
     once: int = 0
 
 
-class Jobs:
-    def __init__(self, bodies: Bodies) -> None:
-        self.bodies = bodies
-        self._rounds: dict[str, Rounds] = {}
+class JobCosts:
+    """Sums any cost over the longest path of a task's job. With the steps' execution times, that is the WCET."""
 
-    def rounds(self, task: Task) -> Rounds:
-        """Of a task that is a loop."""
-        if task.name not in self._rounds:
-            self._rounds[task.name] = rounds_of(self.bodies, task)
-        return self._rounds[task.name]
+    def __init__(self, task_set: TaskSet) -> None:
+        self.task_set = task_set
+        self._releases: dict[str, LoopReleases] = {}
 
-    def cost(self, task: Task, price: Callable[[KernelCall], int]) -> Cost:
-        """On the longest path."""
+    def releases(self, task: Task) -> LoopReleases:
+        """Tells when the jobs of a task that is a loop can be due."""
+        if task.name not in self._releases:
+            self._releases[task.name] = loop_releases_of(self.task_set, task)
+        return self._releases[task.name]
+
+    def cost(self, task: Task, cost_of: Callable[[KernelCall], int]) -> Cost:
+        """Gives the sum of `cost_of` over the steps of the job's most costly path."""
         if task.loop is None:
-            return Cost(self.longest_between(task, price, lambda _: False))
-        rounds = self.rounds(task)
-        ends = set(map(id, rounds.ends))
-        first, later = longest_paths(task, self.bodies.ranges, lambda step, _: price(step), lambda s: id(s) in ends)
-        return Cost(later, max(first - later, 0) if rounds.begins_with_job else first)
+            return Cost(self.longest_between(task, cost_of, lambda _: False))
+        releases = self.releases(task)
+        ends = set(map(id, releases.ends))
+        first, later = longest_paths(task, self.task_set.ranges, lambda step, _: cost_of(step), lambda s: id(s) in ends)
+        return Cost(later, max(first - later, 0) if releases.begins_with_job else first)
 
     def longest_between(
-        self, task: Task, price: Callable[[KernelCall], int], is_end: Callable[[KernelCall], bool]
+        self, task: Task, cost_of: Callable[[KernelCall], int], is_end: Callable[[KernelCall], bool]
     ) -> int:
-        return max(longest_paths(task, self.bodies.ranges, lambda step, _: price(step), is_end))
+        """Gives the highest cost of any path that has no step for which `is_end` holds."""
+        return max(longest_paths(task, self.task_set.ranges, lambda step, _: cost_of(step), is_end))
 
     def suspension(self, task: Task, step: KernelCall) -> int:
-        """The time that the step waits inside a job."""
-        if task.loop and any(step is each for each in self.rounds(task).harmless_waits):
+        """Gives the longest time for which the step suspends a job."""
+        if task.loop and any(step is each for each in self.releases(task).startup_waits):
             return 0
-        return self.bodies.suspension(task, step)
+        return self.task_set.suspension(task, step)
 
     def ends_with_work(self, task: Task) -> bool:
-        """Whether a job ends the moment its work does. If not, a release at that very instant gets in first."""
+        """Tells whether a job ends the moment its work does. If not, a release at that very instant preempts it."""
         if task.loop is None:
             return self._ends_with_work(task, task.body)
-        halves = self.rounds(task).halves
-        if halves is None:
+        around_end = self.releases(task).around_end
+        if around_end is None:
             return False
-        before, after = halves
+        before, after = around_end
         first = (*task.body[: task.body.index(task.loop)], *before)
         is_first_alike = not any(kernel_calls_in(first)) or self._ends_with_work(task, first)
         return is_first_alike and self._ends_with_work(task, (*after, *before))
 
     def _ends_with_work(self, task: Task, body: Sequence[Statement]) -> bool:
-        bodies = self.bodies
+        task_set = self.task_set
         for statement in reversed(body):
-            if isinstance(statement, Action) and bodies.work(task, statement, least=True):
+            if isinstance(statement, Action) and task_set.work(task, statement, least=True):
                 may_return = any(action.verb == "return" for action in find(Action, *body))
-                return not (may_return and any(bodies.may_yield(task, each) for each in body))
-            if bodies.may_yield(task, statement):
+                return not (may_return and any(task_set.may_yield(task, each) for each in body))
+            if task_set.may_yield(task, statement):
                 return False
         return True

@@ -1,4 +1,4 @@
-"""The least and the most that an expression can give, in any run."""
+"""Finds the least and the greatest value that an expression can have in any run, by interval arithmetic."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _DEEPEST = 50
 
 
 class Range(NamedTuple):
-    """An end is infinite where nothing is known, or where it is past what a run can hold."""
+    """An interval of values. An end is infinite where nothing is known, or where it is past what a run can hold."""
 
     low: float
     high: float
@@ -51,7 +51,10 @@ def _nearest(value: float, step: int = 1) -> float:
 
 
 class Ranges:
-    """A variable may hold whatever any assignment gives it, at any time."""
+    """Gives the `Range` of each expression of a system.
+
+    The order of statements is ignored: a variable may hold whatever any assignment gives it, at any time.
+    """
 
     def __init__(self, system: System) -> None:
         self._step = system.settings.resolution
@@ -138,5 +141,5 @@ class Ranges:
 
 
 def _quotient(a: float, b: float) -> float:
-    """Toward zero, as in C."""
+    """Divides and rounds toward zero, as C does."""
     return abs(a) // abs(b) * (1 if (a < 0) == (b < 0) else -1)

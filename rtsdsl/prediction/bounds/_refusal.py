@@ -1,14 +1,14 @@
-"""Why the analysis can give no number."""
+"""Defines the exception by which the analysis says that it can give no bound."""
 
 from __future__ import annotations
 
 from rtsdsl.base.errors import Place, Problem
 
-SEARCH = "use `rtsdsl search`"
+USE_SEARCH = "use `rtsdsl search`"
 
 
 class Refusal(Exception):
-    """The model breaks an assumption. That is a result, and not a fault in the model."""
+    """The model breaks an assumption of the analysis. That is a result, and not an error in the model."""
 
     def __init__(self, place: Place, cause: str, remedy: str = "") -> None:
         super().__init__(cause)

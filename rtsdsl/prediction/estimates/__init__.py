@@ -1,4 +1,8 @@
-"""Estimates a steady-state mean from independent runs, each less its warm-up."""
+"""Estimates a steady-state mean from independent runs, each less its warm-up.
+
+`run_values` gives one value for each run, `Replications` their mean with its interval, and `estimate_warnings` what
+limits that. `time_profile_sums` and `warmup_share` choose a warm-up from the data.
+"""
 
 from rtsdsl.prediction.estimates._replications import Replications, estimate_warnings, run_values
 from rtsdsl.prediction.estimates._warmup import LARGEST_SHARE, time_profile_sums, warmup_share

@@ -1,4 +1,4 @@
-"""Replication/deletion: one value from each run, less its warm-up, and Student's interval for their mean."""
+"""Estimates by replication/deletion: one value from each run, and Student's interval for their mean."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from rtsdsl.language.model import Aggregate, Expression, Tolerance, find
 from rtsdsl.observation import Observation
 from rtsdsl.query import EXTREMES, by_group, tallies_of
 
-# The interval is said to lean on too few runs once skew could add this much to the chance of missing on one side.
+# There is a warning once skew could add this much to the chance that the interval misses on one side.
 _SKEW_TOLERATED = 0.03
 
 
 @dataclass(frozen=True)
 class Replications:
-    """`values` has one for each run, NaN where the run has no data."""
+    """Independent values of one quantity, and their mean. `values` has NaN for a run that has no data."""
 
     values: Reals
     confidence: float
@@ -35,6 +35,7 @@ class Replications:
 
     @property
     def half_width(self) -> float | None:
+        """This is half the width of the mean's confidence interval, or None with fewer than two values."""
         known = self.known
         if len(known) < 2:
             return None
@@ -42,7 +43,7 @@ class Replications:
         return float(special.stdtrit(len(known) - 1, (1 + self.confidence) / 2)) * spread / math.sqrt(len(known))
 
     def runs_for(self, precision: Tolerance) -> int | None:
-        """How many runs in all would make the half-width this small; None if these give no means to tell."""
+        """Gives the number of runs in all that would make the half-width this small, or None if these cannot tell."""
         mean, half_width = self.mean, self.half_width
         if mean is None or half_width is None:
             return None
@@ -51,34 +52,41 @@ class Replications:
 
 
 def run_values(observation: Observation, query: Expression) -> Reals:
+    """Evaluates the query on each run by itself. A run with no data gives NaN."""
     column = by_group(query, tallies_of(observation, [query]), 1)
     return np.where(column.known, column.values, np.nan).astype(float)
 
 
 def estimate_warnings(replications: Replications, query: Expression) -> list[str]:
-    """What a reader of the interval must know."""
+    """Says in sentences why the interval may mislead, if it may."""
     known, runs = replications.known, len(replications.values)
-    said = []
+    warnings = []
     if len(known) and any(each.function in EXTREMES for each in find(Aggregate, query)):
         is_least = all(each.function not in ("Max", "Window") for each in find(Aggregate, query))
         extremes, beyond = ("minima", "below") if is_least else ("maxima", "above")
-        said.append(
+        warnings.append(
             f"The mean of run {extremes} is not a bound: single runs lie {beyond} it, and longer runs move it. "
             "For a worst case, use search or bound."
         )
     if 0 < len(known) < runs:
-        said.append(f"{runs - len(known):,} of {runs:,} runs have no data and are left out, which may bias the value.")
+        warnings.append(
+            f"{runs - len(known):,} of {runs:,} runs have no data and are left out, which may bias the value."
+        )
     if len(known) == 1:
-        said.append("An interval needs two runs or more; ten or more make it narrow enough to use.")
+        warnings.append("An interval needs two runs or more; ten or more make it narrow enough to use.")
     elif len(known) and not np.ptp(known):
-        said.append(f"All {counted(len(known), 'run')} give the same value, so the interval cannot show a rarer one.")
+        warnings.append(
+            f"All {counted(len(known), 'run')} give the same value, so the interval cannot show a rarer one."
+        )
     elif len(known) and _skew_error(known, replications.confidence) > _SKEW_TOLERATED:
-        said.append("A few runs lie far from the rest, so the interval may be too narrow. Take more, or longer, runs.")
-    return said
+        warnings.append(
+            "A few runs lie far from the rest, so the interval may be too narrow. Take more, or longer, runs."
+        )
+    return warnings
 
 
 def _skew_error(values: Reals, confidence: float) -> float:
-    """The first term of the Edgeworth expansion of Student's statistic, at the interval's end."""
+    """Gives the first term of the Edgeworth expansion of Student's statistic, at the interval's end."""
     skew = float((((values - values.mean()) / values.std()) ** 3).mean())
     z = float(special.ndtri((1 + confidence) / 2))
     return abs(skew) * (2 * z * z + 1) / 6 * math.exp(-z * z / 2) / math.sqrt(2 * math.pi * len(values))

@@ -1,4 +1,9 @@
-"""Steers a model's draws to provoke a worst case, and keeps a witness that replays it."""
+"""Steers a model's draws to provoke a worst case, and keeps a witness that replays it.
+
+`find_worst` searches for the highest value of an objective (`objective_of`), as `SearchOptions` ask, and gives a
+`SearchResult`. `witness_text` and `parse_witness` write and read a `Witness`, which `check_model` and `checked_script`
+make ready for a replay. `methods/` has the search algorithms.
+"""
 
 from rtsdsl.prediction.search._breakdown import (
     BEFORE_STAGE,

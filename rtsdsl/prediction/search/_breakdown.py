@@ -1,4 +1,4 @@
-"""Who took the time of a peak."""
+"""Breaks the time of the worst case that a search found down by task and state."""
 
 from __future__ import annotations
 
@@ -26,7 +26,10 @@ _RELEASES_SHOWN = 12
 
 @dataclass(frozen=True)
 class Share:
-    """`by` is None where no task ran. `object` is the queue or semaphore that was waited for."""
+    """A part of the worst case's time, spent in one state while the task `by` ran.
+
+    `by` is None where no task ran. `object` is the queue or semaphore that was waited for.
+    """
 
     state: str
     by: str | None
@@ -35,8 +38,11 @@ class Share:
 
 
 @dataclass(frozen=True)
-class Account:
-    """For a job or a chain, the shares add up to its time, and the longest comes first."""
+class PeakBreakdown:
+    """The stretch of a run in which the objective's peak came about, and what took its time.
+
+    For a job or a chain, the shares add up to its time. The longest share comes first.
+    """
 
     begin: int
     end: int
@@ -44,8 +50,10 @@ class Account:
     timeline: Timeline | None
 
 
-def account_of(system: System, goal: Aggregate, peak: Peak, observation: Observation, events: Events) -> Account:
-    """`observation` is the run less its warm-up; `events` are all of its own."""
+def breakdown_of(
+    system: System, goal: Aggregate, peak: Peak, observation: Observation, events: Events
+) -> PeakBreakdown:
+    """Explains the peak of one run. `observation` is the run less its warm-up, and `events` cover all of it."""
     begin, end, series = peak.begin, peak.end, plain_series(goal)
     if begin == end:
         releases = events.time[(events.kind == EventKind.RELEASE) & (events.time < end)]
@@ -64,7 +72,7 @@ def account_of(system: System, goal: Aggregate, peak: Peak, observation: Observa
     shown = (
         timeline if timeline and any({RUNNING, BLOCKED} & lane.stretches.keys() for lane in timeline.lanes) else None
     )
-    return Account(begin, end, sorted((each for each in shares if each.time), key=lambda each: -each.time), shown)
+    return PeakBreakdown(begin, end, sorted((each for each in shares if each.time), key=lambda each: -each.time), shown)
 
 
 def _time_running(system: System, events: Events, begin: int, end: int) -> list[Share]:

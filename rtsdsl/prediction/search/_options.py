@@ -1,4 +1,4 @@
-"""What a search is asked to do."""
+"""Defines and checks the options of a search."""
 
 from __future__ import annotations
 
@@ -17,11 +17,13 @@ def is_quantile(value: float) -> bool:
 
 @dataclass(frozen=True)
 class SearchOptions:
+    """What the user asks of a search. Each field is the flag of that name, and a bad value raises `RtsdslError`."""
+
     maximize: str
     method: str = AUTO
     budget: int = DEFAULT_BUDGET
     quantile: float = DEFAULT_QUANTILE
-    # Also estimate the value that a run exceeds with this probability.
+    # If this is given, the value that a run exceeds with this probability is estimated too.
     tail: float | None = None
 
     def __post_init__(self) -> None:
@@ -36,6 +38,6 @@ class SearchOptions:
             raise RtsdslError(f"--tail: {self.tail} is out of range\n  give a probability from 1e-15 to 0.1")
 
     def flags(self) -> list[str]:
-        """As a command line has them."""
+        """Spells the options as the words of a command line."""
         given = {name: value for name, value in vars(self).items() if value is not None}
         return [word for name, value in given.items() for word in (f"--{name}", str(value))]

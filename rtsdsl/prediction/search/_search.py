@@ -1,4 +1,4 @@
-"""A whole search: the plain runs, the bound, the search itself, and the account of what it found."""
+"""Runs a whole search: plain runs, the analytic bound, the search itself, and the breakdown of what it found."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from rtsdsl.inspection import anomalies_in
 from rtsdsl.language.model import Aggregate, Constant, Draw, System, Type, find
 from rtsdsl.observation import after_warmup
 from rtsdsl.prediction.bounds._analysis import TaskBound, bounds_of
-from rtsdsl.prediction.search._breakdown import Account, account_of
+from rtsdsl.prediction.search._breakdown import PeakBreakdown, breakdown_of
 from rtsdsl.prediction.search._objective import peak_in, plain_series
 from rtsdsl.prediction.search._options import SearchOptions
-from rtsdsl.prediction.search._tail import Tail, tail_of
-from rtsdsl.prediction.search._witness import draws_on
-from rtsdsl.prediction.search.methods._evaluator import Search
+from rtsdsl.prediction.search._tail import TailEstimate, estimate_tail
+from rtsdsl.prediction.search._witness import draws_by_stream
+from rtsdsl.prediction.search.methods._evaluator import SearchProblem
 from rtsdsl.prediction.search.methods._restarts import run_search
 from rtsdsl.query import combined, needs_relations, tally
 from rtsdsl.simulation import (
@@ -45,15 +45,17 @@ class SearchResult:
     options: SearchOptions
     goal: Aggregate
     simulations: int
-    # Each simulation that gave more than all before it, with its value.
+    # These are the simulations that gave more than all before them, each with its value.
     records: Sequence[tuple[int, float]]
+    # These are the choices of the worst run, for its witness.
     draws: Mapping[str, Sequence[int]]
-    account: Account
-    # Only a task's response can have one.
+    account: PeakBreakdown
+    # Only a task's response time can be analysed.
     analysis: TaskBound | None
+    # Plain runs are simulated without steering, for comparison.
     plain_runs: int
     plain_best: float | None
-    tail: Tail | None
+    tail: TailEstimate | None
     warnings: Sequence[str]
 
     @property
@@ -78,7 +80,10 @@ class SearchResult:
 
 
 def find_worst(system: System, goal: Aggregate, options: SearchOptions, plan: Plan, progress: Progress) -> SearchResult:
-    """The plan is that of the plain runs; its seed and workers serve the search too."""
+    """Searches for the run with the objective's highest value, until it meets the bound or spends the budget.
+
+    The plan is that of the plain runs; its seed and workers serve the search too.
+    """
     plan = replace(plan, with_relations=needs_relations(goal))
     simulator = SteeredSimulator(system, options.quantile, plan.seed, "first", plan.with_relations)
     with announcing_compilation(progress):  # a run that is too long to steer is refused before the budget is spent
@@ -87,39 +92,51 @@ def find_worst(system: System, goal: Aggregate, options: SearchOptions, plan: Pl
     series = plain_series(goal)
     is_response = series is not None and (series.kind, series.metric) == ("task", "response")
     analysis = bounds_of(system, [goal.anchor.subject])[0] if is_response else None
-    ceiling = math.inf if analysis is None or analysis.bound is None else analysis.bound
-    search = Search(system, goal, options.method, plan.seed, options.quantile, ceiling)
-    climb = run_search(search, options.budget, plan.workers, plan.cluster, progress)
-    if not climb.records:
-        if climb.fault:
-            raise climb.fault[1]
-        cause = f"this has no data in any of {climb.simulations:,} simulations"
+    bound = math.inf if analysis is None or analysis.bound is None else analysis.bound
+    problem = SearchProblem(system, goal, options.method, plan.seed, options.quantile, bound)
+    history = run_search(problem, options.budget, plan.workers, plan.cluster, progress)
+    if not history.improvements:
+        if history.failure:
+            raise history.failure[1]
+        cause = f"this has no data in any of {history.simulations:,} simulations"
         raise ModelError(Problem(Place("--maximize", 1, 1, options.maximize), cause, "try a longer --duration"))
-    if climb.best > ceiling or (maxima > ceiling).any():
-        raise AssertionError(f"a run exceeds the bound of {ceiling} ns, so the analysis is wrong for this model")
-    script = Script(climb.tape[STREAM], climb.tape[CHOICE], options.quantile)
+    if history.best > bound or (maxima > bound).any():
+        raise AssertionError(f"a run exceeds the bound of {bound} ns, so the analysis is wrong for this model")
+    script = Script(history.tape[STREAM], history.tape[CHOICE], options.quantile)
     replay = Plan(1, (system.duration,), with_events=True, with_relations=True, script=script)
     (batch,) = simulate_batches(system, replay, lambda batch: batch)
     observation = after_warmup(batch.observation, system.settings.warmup)
-    account = account_of(system, goal, peak_in(observation, goal), observation, batch.events[0])
-    warnings = [*_cut_draws(system, options.quantile), *anomalies_in(observation).sentences()]
-    if climb.fault:
-        (problem,) = climb.fault[1].problems
-        warnings.append(f"Some simulations could not go on, and do not count. {problem.place}: {problem.cause}")
+    breakdown = breakdown_of(system, goal, peak_in(observation, goal), observation, batch.events[0])
+    warnings = [*_truncation_warnings(system, options.quantile), *anomalies_in(observation).sentences()]
+    if history.failure:
+        (first_problem,) = history.failure[1].problems
+        warnings.append(
+            f"Some simulations could not go on, and do not count. {first_problem.place}: {first_problem.cause}"
+        )
     plain_best = maxima.max().item() if len(maxima) else None
-    if plain_best is not None and plain_best > climb.best:
+    if plain_best is not None and plain_best > history.best:
         warnings.append("A plain run gave more than the search did: raise --budget, or --quantile if draws are cut.")
-    tail = None if options.tail is None else tail_of(maxima.astype(float), options.tail, plan.seed)
-    if tail and tail.value is not None and tail.value > ceiling:
+    tail = None if options.tail is None else estimate_tail(maxima.astype(float), options.tail, plan.seed)
+    if tail and tail.value is not None and tail.value > bound:
         tail = replace(tail, value=None, interval=None, refusal="the fitted distribution reaches past the bound")
-    draws = draws_on(climb.tape, simulator.streams)
+    draws = draws_by_stream(history.tape, simulator.streams)
     return SearchResult(
-        options, goal, climb.simulations, climb.records, draws, account, analysis, plan.runs, plain_best, tail, warnings
+        options,
+        goal,
+        history.simulations,
+        history.improvements,
+        draws,
+        breakdown,
+        analysis,
+        plan.runs,
+        plain_best,
+        tail,
+        warnings,
     )
 
 
 def _plain_values(system: System, goal: Aggregate, plan: Plan, progress: Progress) -> Reals:
-    """The goal's value in each run that has one."""
+    """Gives the objective's value in each plain run that has one."""
 
     def values(batch: Batch) -> Reals:
         column = combined(goal, tally(after_warmup(batch.observation, system.settings.warmup), goal), 1)
@@ -128,7 +145,7 @@ def _plain_values(system: System, goal: Aggregate, plan: Plan, progress: Progres
     return np.concatenate(list(simulate_batches(system, plan, values, progress)))
 
 
-def _cut_draws(system: System, quantile: float) -> list[str]:
+def _truncation_warnings(system: System, quantile: float) -> list[str]:
     roots = [system.variables, *((task.offset, task.interarrival, task.body) for task in system.tasks)]
     limits = [(draw.place, draw.limits[1]) for draw in find(Draw, *roots) if draw.limits]
     places = list(dict.fromkeys(at for at, most in limits if isinstance(most, Constant) and most.value > NO_LIMIT))

@@ -3,29 +3,15 @@
 import json
 
 import pytest
+from support.bounding import assert_bound_and_worst_case, assert_refused, bounds, section
 from support.modelling import US
 from support.paths import ORACLES
-from support.searching import highest
-from support.timed_models import bounds_and_findings
-
-import rtsdsl
+from support.timed_models import bounds_and_search_results
 
 ORACLE = json.loads((ORACLES / "rta.json").read_text())
 HIGH = "task high(priority = 1, period = 100, offset = uniform(0, 99))"
 MIDDLE = "task middle(priority = 2, period = 100, offset = uniform(0, 99))"
 LOW = "task low(priority = 3, period = 100, offset = uniform(0, 99))"
-
-
-def model_of(text):
-    return f"settings(unit = us, resolution = 1, duration = 1000);\n{text}"
-
-
-def bounds(text):
-    return rtsdsl.bound(rtsdsl.parse_model(model_of(text)))
-
-
-def section(lock, time):
-    return f"take({lock}); execute {time}; give({lock});"
 
 
 @pytest.mark.parametrize("tasks", [each["tasks"] for each in ORACLE["sets"]], ids=[s["id"] for s in ORACLE["sets"]])
@@ -118,9 +104,7 @@ BOUNDED = {
 
 @pytest.mark.parametrize("case", BOUNDED)
 def test_a_bound_and_what_a_search_finds_below_it(case):
-    text, task, bound, worst = BOUNDED[case]
-    assert bounds(text)[task] == rtsdsl.Bound(bound * US, None)
-    assert highest(model_of(text), f"{task}.response", 2000) == worst * US
+    assert_bound_and_worst_case(*BOUNDED[case], budget=2000)
 
 
 # The last line is the one at fault, and `high` the task that has no bound.
@@ -158,10 +142,7 @@ REFUSED = {
 
 @pytest.mark.parametrize("cause", REFUSED)
 def test_a_broken_assumption_names_its_line_and_gives_no_number(cause):
-    found = bounds(REFUSED[cause])["high"]
-    assert found.value is None
-    assert found.reason.startswith(f"model.rts:{REFUSED[cause].count(chr(10)) + 2}:")
-    assert cause in found.reason
+    assert_refused(REFUSED[cause], cause)
 
 
 def test_what_a_less_urgent_task_does_is_no_obstacle():
@@ -170,6 +151,6 @@ def test_what_a_less_urgent_task_does_is_no_obstacle():
 
 
 def test_no_search_exceeds_a_bound_on_generated_models():
-    pairs = [pair for seed in range(60) for pair in bounds_and_findings(seed, 150)]
+    pairs = [pair for seed in range(60) for pair in bounds_and_search_results(seed, 150)]
     assert [(bound, found) for bound, found in pairs if found > bound] == []
     assert sum(found == bound for bound, found in pairs) > len(pairs) / 4 > 30

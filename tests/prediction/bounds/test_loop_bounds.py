@@ -3,10 +3,10 @@
 import json
 
 import pytest
+from support.bounding import assert_bound_and_worst_case, assert_refused, bounds, model_of, section
 from support.looping_models import bounds_and_responses
 from support.modelling import US
 from support.paths import ORACLES
-from support.searching import highest
 
 import rtsdsl
 
@@ -18,18 +18,6 @@ LOCKS = "semaphore a(protocol = inherit, recursive = true); semaphore b(protocol
 def loop(name, priority, body, attributes=""):
     header = f"task {name}(priority = {priority}, offset = uniform(0, 99), {attributes})"
     return f"{header} {{ loop {{ {body} sleep_until 100; }} }}"
-
-
-def held(lock, time):
-    return f"take({lock}); execute {time}; give({lock});"
-
-
-def model_of(text):
-    return f"settings(unit = us, resolution = 1, duration = 1000);\n{text}"
-
-
-def bounds(text):
-    return rtsdsl.bound(rtsdsl.parse_model(model_of(text)))
 
 
 HIGH = loop("high", 1, "execute 5;")
@@ -102,22 +90,22 @@ BOUNDED = {
         f"flags f; task t(priority = 0) {{ loop {{ wait_any(f, 1, timeout = 6); execute 2; }} }} {HIGH}", "high", 9, 7,
     ),
     "a recursive lock is held until its last give": (
-        LOCKS + loop("high", 1, held("a", 1)) + loop("low", 2, f"take(a); {held('a', 4)} execute 5; give(a);"),
+        LOCKS + loop("high", 1, section("a", 1)) + loop("low", 2, f"take(a); {section('a', 4)} execute 5; give(a);"),
         "high", 10, 9,
     ),
     "FreeRTOS leaves the holder raised until its last give": (
-        FREERTOS + LOCKS + loop("high", 1, held("b", 1))
-        + loop("low", 2, f"take(a); execute 2; {held('b', 4)} execute 5; give(a);"),
+        FREERTOS + LOCKS + loop("high", 1, section("b", 1))
+        + loop("low", 2, f"take(a); execute 2; {section('b', 4)} execute 5; give(a);"),
         "high", 10, 10,
     ),
     "ThreadX does not": (
-        THREADX + LOCKS + loop("high", 1, held("b", 1))
-        + loop("low", 2, f"take(a); execute 2; {held('b', 4)} execute 5; give(a);"),
+        THREADX + LOCKS + loop("high", 1, section("b", 1))
+        + loop("low", 2, f"take(a); execute 2; {section('b', 4)} execute 5; give(a);"),
         "high", 5, 5,
     ),
     "a waiter queues behind all that came before it": (
         "semaphore a(protocol = inherit, waiters = arrival);"
-        + loop("high", 1, held("a", 1)) + loop("middle", 2, held("a", 7)) + loop("low", 3, held("a", 9)),
+        + loop("high", 1, section("a", 1)) + loop("middle", 2, section("a", 7)) + loop("low", 3, section("a", 9)),
         "high", 17, 15,
     ),
 }  # fmt: skip
@@ -125,9 +113,7 @@ BOUNDED = {
 
 @pytest.mark.parametrize("case", BOUNDED)
 def test_a_bound_and_what_a_search_finds_below_it(case):
-    text, task, bound, worst = BOUNDED[case]
-    assert bounds(text)[task] == rtsdsl.Bound(bound * US, None)
-    assert highest(model_of(text), f"{task}.response", 1000) == worst * US
+    assert_bound_and_worst_case(*BOUNDED[case], budget=1000)
 
 
 @pytest.mark.parametrize(
@@ -159,20 +145,17 @@ REFUSED = {
     "cannot tell how many jobs": "flags f; task high { loop {\nwait_any(f, 1, clear = false); execute 1; } }",
     "policy = deadline": f"""cpu c(kernel = linux); {HIGH}
         task t(policy = deadline, runtime = 2, period = 10) {{ loop {{ execute 1; yield; }} }}""",
-    "when it holds two locks": f"""{ZEPHYR} {LOCKS} {loop("high", 1, held("a", 1))}
-        {loop("low", 2, f"take(a); {held('b', 1)} give(a);")}""",
-    "still has the priority of a waiter": f"""{FREERTOS} {LOCKS} {loop("high", 1, held("b", 1))}
-        {loop("low", 2, f"take(a); {held('b', 1)} sleep 1; give(a);")}""",
+    "when it holds two locks": f"""{ZEPHYR} {LOCKS} {loop("high", 1, section("a", 1))}
+        {loop("low", 2, f"take(a); {section('b', 1)} give(a);")}""",
+    "still has the priority of a waiter": f"""{FREERTOS} {LOCKS} {loop("high", 1, section("b", 1))}
+        {loop("low", 2, f"take(a); {section('b', 1)} sleep 1; give(a);")}""",
     "as long as it has jobs due": f"{HIGH}\n{loop('low', 2, 'execute 99;', 'preemptible = false')}",
 }
 
 
 @pytest.mark.parametrize("cause", REFUSED)
 def test_a_broken_assumption_names_its_line_and_gives_no_number(cause):
-    found = bounds(REFUSED[cause])["high"]
-    assert found.value is None
-    assert found.reason.startswith(f"model.rts:{REFUSED[cause].count(chr(10)) + 2}:")
-    assert cause in found.reason
+    assert_refused(REFUSED[cause], cause)
 
 
 def test_a_less_urgent_loop_that_never_waits_blocks_only_by_its_sections():
@@ -186,7 +169,7 @@ def test_no_response_exceeds_a_bound_on_generated_firmware():
     assert sum(found == bound for _, _, (bound, found) in pairs) > len(pairs) / 10 > 20
 
 
-def test_a_job_that_a_held_tick_keeps_asleep_is_accounted_as_ready_and_replays(tmp_path):
+def test_a_job_that_a_held_tick_keeps_asleep_counts_as_ready_and_replays(tmp_path):
     text = """cpu c(kernel = freertos, tick = 10); task high(priority = 1) { loop { execute 5; sleep_until 100; } }
         task low(priority = 2, offset = 90) { loop { no_preemption { execute uniform(1, 30); } sleep_until 200; } }"""
     model = rtsdsl.parse_model(model_of(text))

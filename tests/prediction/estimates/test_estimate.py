@@ -49,7 +49,7 @@ def test_any_aggregate_is_taken_of_each_run(rtsdsl_command, five_runs, query, va
 
 
 def test_intervals_cover_the_mean_of_an_mm1_queue():
-    """The benchmark has the full trial. With a true coverage of 94%, under 178 of 200 has a chance of 0.2%."""
+    """The benchmark has the full experiment. With a true coverage of 94%, under 178 of 200 has a chance of 0.2%."""
     model = rtsdsl.parse_model(MM1)
     found = [
         rtsdsl.estimate("Mean(server.response)", model, runs=20, duration="2s", warmup="100ms", seed=seed, jobs=1)
@@ -115,6 +115,6 @@ def test_no_data_and_one_run_give_no_interval(rtsdsl_command, five_runs, tmp_pat
         (["Count(t.response)", "--precision", "5ms"], "the query's value is not"),
     ],
 )
-def test_bad_wishes_are_refused(rtsdsl_command, five_runs, arguments, message):
+def test_bad_options_are_refused(rtsdsl_command, five_runs, arguments, message):
     done = rtsdsl_command("estimate", arguments[0], five_runs, *arguments[1:])
     assert (done.code, message in done.err) == (2, True), done.err

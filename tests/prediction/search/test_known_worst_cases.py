@@ -103,7 +103,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_auto_finds_the_known_worst_case(case):
     text, series, worst = CASES[case]
-    found = [highest(text, series, DEFAULT_BUDGET, ceiling=worst, seed=seed) for seed in range(1, 6)]
+    found = [highest(text, series, DEFAULT_BUDGET, bound=worst, seed=seed) for seed in range(1, 6)]
     assert found == [worst] * 5
 
 

@@ -3,14 +3,14 @@ import pickle
 import numpy as np
 import pytest
 from support.modelling import MS, US
-from support.searching import WORST_CASE, highest, search_of
+from support.searching import WORST_CASE, highest, problem_of
 from support.timed_models import timed_model
 
 from rtsdsl.observation import after_warmup
 from rtsdsl.prediction.search._objective import Gauge, peak_in
 from rtsdsl.prediction.search._options import SEARCH_METHODS
 from rtsdsl.prediction.search.methods._evaluator import Restart
-from rtsdsl.prediction.search.methods._restarts import climb_of, run_search
+from rtsdsl.prediction.search.methods._restarts import run_restart, run_search
 from rtsdsl.simulation import BLANK_TAPE, CHOICE, EVEN, NATURAL, SteeredSimulator
 
 MANY_DRAWS = "settings(duration = 5ms); task t(period = 1ms) { repeat (20) { execute uniform(0, 40us); } }"
@@ -22,18 +22,18 @@ def one_job(statement):
 
 @pytest.mark.parametrize("method", SEARCH_METHODS)
 def test_the_result_does_not_depend_on_the_workers(method):
-    search = search_of(MANY_DRAWS, "t.response", method=method)
+    problem = problem_of(MANY_DRAWS, "t.response", method=method)
     for budget in (700, 1900):
-        alone, together = run_search(search, budget, 1), run_search(search, budget, 5)
-        assert (alone.simulations, alone.records) == (budget, together.records)
+        alone, together = run_search(problem, budget, 1), run_search(problem, budget, 5)
+        assert (alone.simulations, alone.improvements) == (budget, together.improvements)
         assert together.simulations == budget
         np.testing.assert_equal(alone.tape, together.tape)
 
 
 def test_a_restart_is_pure_and_travels():
-    restart = Restart(search_of(MANY_DRAWS, "t.response", method="hcrr"), 3, 200)
-    there = pickle.loads(pickle.dumps(climb_of(pickle.loads(pickle.dumps(restart)))))
-    assert (there.simulations, there.records) == (200, climb_of(restart).records)
+    restart = Restart(problem_of(MANY_DRAWS, "t.response", method="hcrr"), 3, 200)
+    there = pickle.loads(pickle.dumps(run_restart(pickle.loads(pickle.dumps(restart)))))
+    assert (there.simulations, there.improvements) == (200, run_restart(restart).improvements)
 
 
 def test_the_methods_rank_as_published_on_model_2():
@@ -72,7 +72,7 @@ def test_a_search_reaches_both_ends_of_a_draw_and_no_further(draw, least, most):
 
 
 def test_monte_carlo_draws_as_the_model_says():
-    system = search_of(
+    system = problem_of(
         one_job("repeat (4000) { execute weighted(3us: 0.1, 1us: 0.7, 2us: 0.2); }"), "t.response"
     ).system
     choices = SteeredSimulator(system, 0.999, 1, "test", False).run(BLANK_TAPE, NATURAL, 1)[CHOICE]
@@ -83,11 +83,11 @@ def test_monte_carlo_draws_as_the_model_says():
 def test_the_short_cut_reads_what_a_query_would(series):
     for seed in range(12):
         text = timed_model(seed).replace("duration = 1500", f"duration = {300 + seed}, warmup = {seed % 2 * 100}")
-        search = search_of(text.replace("speed = 1,", f"speed = {0.2 if seed % 3 else 1},"), series)
-        simulator = SteeredSimulator(search.system, 0.999, seed, "test", False)
+        problem = problem_of(text.replace("speed = 1,", f"speed = {0.2 if seed % 3 else 1},"), series)
+        simulator = SteeredSimulator(problem.system, 0.999, seed, "test", False)
         simulator.run(BLANK_TAPE, EVEN, 1)
-        runs = after_warmup(simulator.observation(), search.system.settings.warmup)
-        assert Gauge(search.system, search.goal).read(simulator) == peak_in(runs, search.goal)
+        runs = after_warmup(simulator.observation(), problem.system.settings.warmup)
+        assert Gauge(problem.system, problem.goal).read(simulator) == peak_in(runs, problem.goal)
 
 
 def test_a_job_that_never_ends_counts_with_its_age():

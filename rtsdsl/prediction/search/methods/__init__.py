@@ -1,1 +1,1 @@
-"""The search algorithms, and the restarts that they run in."""
+"""Holds the search algorithms. Each is a function that tries runs through an `Evaluator`, for one restart."""

@@ -1,4 +1,4 @@
-"""Tries simulation instances for one restart, and keeps its score."""
+"""Simulates the runs that a search method asks for in one restart, and keeps the best of them."""
 
 from __future__ import annotations
 
@@ -21,86 +21,96 @@ from rtsdsl.simulation import BLANK_TAPE, NATURAL, TIME, SteeredSimulator
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchProblem:
+    """What is searched, and how. It is all that a worker needs to run any restart."""
+
     system: System
     goal: Aggregate
     method: str = AUTO
     seed: int = DEFAULT_SEED
     quantile: float = DEFAULT_QUANTILE
     # No run can give more, so the search ends when one gives this.
-    ceiling: float = math.inf
+    bound: float = math.inf
 
 
 @dataclass(frozen=True)
 class Restart:
-    """A unit of work. What it does depends on the search and its number; the limit only cuts it short."""
+    """A unit of work. What it does depends on the problem and its number; the limit only cuts it short."""
 
-    search: Search
+    problem: SearchProblem
     number: int
     limit: int
 
 
 @dataclass
-class Climb:
-    """What is kept of a restart, or of several in a row. Simulations count from 1."""
+class SearchHistory:
+    """The outcome of a restart, or of several in a row. Simulations count from 1."""
 
     simulations: int = 0
-    # Each simulation that gave more than all before it, with its value.
-    records: list[tuple[int, float]] = field(default_factory=list)
-    # Of the last record.
+    # These are the simulations that gave more than all before them, each with its value.
+    improvements: list[tuple[int, float]] = field(default_factory=list)
+    # These are the draws of the last improvement.
     tape: Integers = field(default_factory=lambda: BLANK_TAPE)
-    # The first simulation that could not go on, and why.
-    fault: tuple[int, SimulationError] | None = None
+    # This is the first simulation that stopped with an error, and that error.
+    failure: tuple[int, SimulationError] | None = None
 
     @property
     def best(self) -> float:
-        return self.records[-1][1] if self.records else NO_DATA
+        return self.improvements[-1][1] if self.improvements else NO_DATA
 
 
-class Trial(NamedTuple):
+class SteeredRun(NamedTuple):
+    """One simulated run: the objective's value, the stretch of time in which it came about, and the run's draws."""
+
     value: float
     begin: int
     end: int
     tape: Integers
 
     def draws_until(self, time: int) -> int:
+        """Counts the draws that were made up to and at this time."""
         return int(self.tape[TIME].searchsorted(time, "right"))
 
 
-class Spent(Exception):
-    """The restart may simulate no more."""
+class StopRestart(Exception):
+    """The restart has reached its limit or the bound, and may simulate no more."""
 
 
-class Trials:
+class Evaluator:
+    """Simulates runs for a search method, and notes each improvement in its `history`."""
+
     def __init__(self, restart: Restart, cancelled: threading.Event | None) -> None:
-        search = restart.search
-        purpose = f"{search.method} {restart.number}"
-        self.number, self.climb = restart.number, Climb()
-        self.resolution = search.system.settings.resolution
-        self.random = random.Random(f"{purpose} {search.seed}")
+        problem = restart.problem
+        purpose = f"{problem.method} {restart.number}"
+        self.number, self.history = restart.number, SearchHistory()
+        self.resolution = problem.system.settings.resolution
+        self.random = random.Random(f"{purpose} {problem.seed}")
         self._simulator = SteeredSimulator(
-            search.system, search.quantile, search.seed, purpose, needs_relations(search.goal)
+            problem.system, problem.quantile, problem.seed, purpose, needs_relations(problem.goal)
         )
         self._simulator.cancelled = cancelled or self._simulator.cancelled
         self.streams = [name for name, _ in self._simulator.streams]
-        self._gauge = Gauge(search.system, search.goal)
-        self._limit, self._ceiling = restart.limit, search.ceiling
+        self._gauge = Gauge(problem.system, problem.goal)
+        self._limit, self._bound = restart.limit, problem.bound
 
-    def attempt(self, script: Integers = BLANK_TAPE, leans: np.ndarray | int = NATURAL) -> Trial:
-        """With no script, a random instance. A run that cannot go on has no value."""
-        climb = self.climb
-        if climb.simulations >= self._limit:
-            raise Spent
-        climb.simulations += 1
+    def evaluate(self, script: Integers = BLANK_TAPE, leans: np.ndarray | int = NATURAL) -> SteeredRun:
+        """Simulates one run, which is random if there is no script. It raises `StopRestart` when the restart is over.
+
+        A run that stops with an error has no value.
+        """
+        history = self.history
+        if history.simulations >= self._limit:
+            raise StopRestart
+        history.simulations += 1
         try:
-            tape = self._simulator.run(script, leans, climb.simulations)
+            tape = self._simulator.run(script, leans, history.simulations)
         except SimulationError as error:
-            climb.fault = climb.fault or (climb.simulations, error.with_traceback(None))
-            return Trial(NO_DATA, 0, 0, BLANK_TAPE)
-        trial = Trial(*self._gauge.read(self._simulator), tape)
-        if trial.value > climb.best:
-            climb.records.append((climb.simulations, trial.value))
-            climb.tape = tape
-            if trial.value >= self._ceiling:
-                raise Spent
-        return trial
+            history.failure = history.failure or (history.simulations, error.with_traceback(None))
+            return SteeredRun(NO_DATA, 0, 0, BLANK_TAPE)
+        run = SteeredRun(*self._gauge.read(self._simulator), tape)
+        if run.value > history.best:
+            history.improvements.append((history.simulations, run.value))
+            history.tape = tape
+            if run.value >= self._bound:
+                raise StopRestart
+        return run

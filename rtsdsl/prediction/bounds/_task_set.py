@@ -1,4 +1,4 @@
-"""What the statements of a system's tasks cost, wait for and set off."""
+"""Tells what the steps of a system's tasks cost, what they wait for, and whom they make ready."""
 
 from __future__ import annotations
 
@@ -30,18 +30,18 @@ from rtsdsl.language.model import (
     kernel_calls_in,
     objects_of,
 )
-from rtsdsl.prediction.bounds._paths import Held, Price, Watch, longest_section
+from rtsdsl.prediction.bounds._paths import LockSet, LockTracking, StepCost, longest_section
 from rtsdsl.prediction.bounds._ranges import Range, Ranges
-from rtsdsl.prediction.bounds._refusal import SEARCH, Refusal
+from rtsdsl.prediction.bounds._refusal import USE_SEARCH, Refusal
 
-# Lower is more urgent. Interrupts come before all tasks.
-Level = tuple[bool, float]
+# This says whether it is a task and not an interrupt, and then gives the priority. Lower is more urgent.
+PriorityLevel = tuple[bool, float]
 
 _READYING = ("activate", "priority", "set", "notify", "resume", "suspend", "yield")
 
 
-def parts_of(task: Task) -> list[Task]:
-    """The service of timers counts as one task for each timer, all equals. Any other task is its own one part."""
+def analysed_tasks(task: Task) -> list[Task]:
+    """Splits the timer service into one task for each timer, all of equal priority. Any other task stays as it is."""
     if not task.is_service:
         return [task]
     return [
@@ -50,11 +50,13 @@ def parts_of(task: Task) -> list[Task]:
     ]
 
 
-class Bodies:
+class TaskSet:
+    """A system's tasks, indexed for the analysis. A step is one kernel call in a task's body."""
+
     def __init__(self, system: System) -> None:
         self.ranges = Ranges(system)
         self.resolution = system.settings.resolution
-        self.tasks = {part.name: part for task in system.tasks for part in parts_of(task)}
+        self.tasks = {part.name: part for task in system.tasks for part in analysed_tasks(task)}
         self.timers = {timer.name: timer for timer in system.timers}
         self.semaphores = {semaphore.name: semaphore for semaphore in system.semaphores}
         # A counting semaphore or a signal has no one holder to wait for, so a take of it is a wait like any other.
@@ -62,7 +64,7 @@ class Bodies:
         self.recursive = frozenset(each.name for each in system.semaphores if each.recursive)
         self._capacities = {queue.name: queue.capacity for queue in system.queues}
         self._cpus = {cpu.name: cpu for cpu in system.cpus}
-        # The steps that name each task, timer or object, with the task that each stands in.
+        # For each task, timer or object, these are the steps that name it, each with the task whose body it is in.
         self.uses: dict[str, list[tuple[Task, KernelCall]]] = defaultdict(list)
         self.steps = {task.name: list(kernel_calls_in(task.body)) for task in self.tasks.values()}
         for task in self.tasks.values():
@@ -78,7 +80,7 @@ class Bodies:
         self.levels = cache(self._levels)
 
     def cpu(self, task: Task) -> Cpu:
-        """An environment is as if alone on a CPU of its own."""
+        """An environment task counts as being alone on a CPU of its own."""
         return Cpu(task.name) if task.cpu is None else self._cpus[task.cpu]
 
     def profile(self, task: Task) -> KernelProfile:
@@ -89,7 +91,7 @@ class Bodies:
         return (self.profile(task).waits_for_tick and self.cpu(task).tick) or 1
 
     def wait_length(self, task: Task, asked: int) -> int:
-        """Of a sleep or timeout that begins on a tick. One that begins between two is shorter."""
+        """Gives the length of a sleep or timeout that begins on a tick. One that begins between two is shorter."""
         tick = self.tick(task)
         extra = self.profile(task).extra_ticks if asked and self.cpu(task).tick else 0
         return (-(-asked // tick) + extra) * tick
@@ -97,10 +99,10 @@ class Bodies:
     def check_not_suspended(self, task: Task) -> None:
         for other, step in self.uses[task.name]:
             if is_verb(step, "suspend") and other is not task:
-                raise Refusal(step.place, f"'{task.name}' may be suspended here for any length of time", SEARCH)
+                raise Refusal(step.place, f"'{task.name}' may be suspended here for any length of time", USE_SEARCH)
 
     def changes(self, task: str, attribute: str) -> list[Action]:
-        """The statements that set the task's `priority` or `period`."""
+        """Gives the statements that set the task's `priority` or `period`."""
         return [step for _, step in self.uses[task] if isinstance(step, Action) and step.verb == attribute]
 
     def range_of(self, task: str, attribute: str) -> Range:
@@ -108,8 +110,8 @@ class Bodies:
         ends = [getattr(self.tasks[task], attribute), *(end for each in values for end in each)]
         return Range(min(ends), max(ends))
 
-    def _levels(self, name: str) -> tuple[Level, Level]:
-        """The most and the least urgent that a task can be by its own priority."""
+    def _levels(self, name: str) -> tuple[PriorityLevel, PriorityLevel]:
+        """Gives the most and the least urgent level that a task can have by its own priority."""
         task = self.tasks[name]
         is_task = task.kind != "interrupt"
         if task.reservation:
@@ -117,11 +119,11 @@ class Bodies:
         best, worst = (0, 0) if is_task and self.cpu(task).scheduler == "fifo" else self.range_of(name, "priority")
         return (is_task, best), (is_task, worst)
 
-    def section(self, task: Task, price: Price, watch: Watch) -> int:
-        return longest_section(task, self.ranges, price, replace(watch, recursive=self.recursive))
+    def longest_section(self, task: Task, cost_of: StepCost, tracking: LockTracking) -> int:
+        return longest_section(task, self.ranges, cost_of, replace(tracking, recursive=self.recursive))
 
     def work(self, task: Task, step: KernelCall, least: bool = False) -> int:
-        """The step's most time on the CPU, rounded as the simulator rounds it."""
+        """Gives the step's longest execution time, or its shortest, rounded as the simulator rounds it."""
         if not (isinstance(step, Action) and step.verb == "execute" and step.value):
             return 0
         time = self.shortest(step.value) if least else self.longest(step.value)
@@ -141,15 +143,15 @@ class Bodies:
         return isinstance(step, Request) and step.object in self.locks and self.may_wait(step)
 
     def suspends(self, step: KernelCall) -> bool:
-        """Whether the step may leave the CPU of its own accord, and not for a lock."""
+        """Tells whether the step is a self-suspension: it may leave the CPU, and not for a lock."""
         return self.may_wait(step) and not self.waits_for_lock(step)
 
     def suspension(self, task: Task, step: KernelCall) -> int:
-        """The most time for which it does so."""
+        """Gives the longest time for which the step suspends its task, and refuses one that has no limit."""
         if not self.suspends(step):
             return 0
         if isinstance(step, SleepUntil) or id(step) in self._self_suspensions:
-            raise Refusal(step.place, f"'{task.name}' may wait here for any length of time", SEARCH)
+            raise Refusal(step.place, f"'{task.name}' may wait here for any length of time", USE_SEARCH)
         if isinstance(step, Action):
             assert step.value is not None
             return self.wait_length(task, self.longest(step.value))
@@ -175,7 +177,7 @@ class Bodies:
         return int(max(most, 0))
 
     def may_yield(self, task: Task, statement: Statement) -> bool:
-        """Whether another task may get in during the statement, even if it takes no time."""
+        """Tells whether another task may run during the statement, even if that takes no time."""
         steps = kernel_calls_in(statement)
         return any(find(Section, statement)) or any(self.may_wait(s) or self._may_ready(task, s) for s in steps)
 
@@ -188,7 +190,7 @@ class Bodies:
             return isinstance(step, Transfer)
         if step.verb != "give":
             return step.verb in _READYING
-        # One that takes another lock as well may have been raised by it.
+        # A task that takes another lock as well may have been raised by it.
         others = {other.name for other, _ in self.uses[step.subject]} - {task.name}
         own, ceiling = self.levels(task.name)[1], self.semaphores[step.subject]
         is_raised = ceiling.protocol == "ceiling" and (True, ceiling.ceiling) < own
@@ -197,5 +199,5 @@ class Bodies:
         )
         return is_raised or any(self.levels(name)[0] < own or len(self.locks_of(name)) > 1 for name in others)
 
-    def locks_of(self, task: str) -> Held:
+    def locks_of(self, task: str) -> LockSet:
         return frozenset(step.object for step in self.steps[task] if isinstance(step, Request)) & self.locks
