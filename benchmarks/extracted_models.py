@@ -1,4 +1,4 @@
-"""How often a model that is extracted from 10 runs of a generated system is valid against 30 fresh runs.
+"""Measures how often a model that is extracted from 10 runs of a generated system is valid against 30 fresh runs.
 
 python benchmarks/extracted_models.py [--trials N] [--first SEED] [--only WORD] [--show]
 """
@@ -13,7 +13,7 @@ import numpy as np
 from recorder import recording, systems_of
 
 from rtsdsl.extraction.recording import Recording
-from rtsdsl.extraction.writing._declarations import drafted
+from rtsdsl.extraction.writing._declarations import draft_model
 from rtsdsl.traces.reading import EventCollector, read_traces
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.steps import validate
@@ -23,7 +23,7 @@ PERIODS = (5, 7, 8, 10, 12.5, 16, 20, 23, 25, 40, 50)
 
 
 def work(rng, mean, modes=False):
-    """A draw of about this many microseconds."""
+    """Gives the text of a draw of about this many microseconds."""
     if modes:
         share = rng.choice((0.02, 0.1, 0.3))
         return f"weighted({work(rng, mean * 0.7)}: {1 - share}, {work(rng, mean * 2)}: {share})"
@@ -46,7 +46,7 @@ def work(rng, mean, modes=False):
 
 
 def generated(kind, rng):
-    """Four to six tasks at 40 to 70% load. Priorities are by rate, with one pair swapped half the time."""
+    """Generates four to six tasks at 40 to 70% load. Priorities are by rate, with one pair swapped half the time."""
     cpus, cores = (2, 1) if kind == "two CPUs" else (1, 2) if kind == "two cores" else (1, 1)
     periods = sorted(rng.sample(PERIODS, rng.randint(4, 6)))
     shares = [rng.uniform(0.5, 1.5) for _ in periods]
@@ -82,11 +82,11 @@ def generated(kind, rng):
 
 
 def recorded(system, seed, runs, columns, duration=SECOND):
-    keeper = EventCollector()
-    observation = recording(system, seed, [duration] * runs, tap=keeper.before)
-    keeper.accept(runs)
+    collector = EventCollector()
+    observation = recording(system, seed, [duration] * runs, tap=collector.before)
+    collector.accept(runs)
     if not columns:
-        return Recording(observation, keeper.events)
+        return Recording(observation, collector.events)
     with tempfile.TemporaryDirectory() as folder, open(path := Path(folder, "jobs.csv"), "w") as file:
         print("run,task", *(f"{name}_ns" for name in columns), sep=",", file=file)
         for task in observation.subjects("jobs"):
@@ -116,11 +116,11 @@ CASES = {
 
 
 def trial(case, seed, show):
-    """The verdicts on the true model, the extracted one, and that one after a change of priority."""
+    """Tells which are valid: the true model, the extracted one, and that one after a change of priority."""
     kind, columns = CASES[case]
     truth, change = generated(kind, random.Random(f"{case} {seed}"))
     system, changed = (systems_of(truth, *changes)["baseline"] for changes in ([], [change]))
-    model = drafted(recorded(system, 3 * seed, 10, columns), None).declarations
+    model = draft_model(recorded(system, 3 * seed, 10, columns), None).declarations
     fresh, after = (recorded(each, 3 * seed + n, 30, columns).observation for n, each in ((1, system), (2, changed)))
     pairs = (systems_of(truth), fresh), (systems_of(model), fresh), (systems_of(model, change), after)
     options = ValidationOptions(seed=seed, workers=1)

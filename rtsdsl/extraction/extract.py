@@ -12,7 +12,7 @@ from rtsdsl.base.progress import Progress
 from rtsdsl.base.units import format_time
 from rtsdsl.extraction.provenance import sources_line
 from rtsdsl.extraction.recording import Recording
-from rtsdsl.extraction.writing._declarations import drafted
+from rtsdsl.extraction.writing._declarations import draft_model
 from rtsdsl.language.loading import BASELINE, load_model
 from rtsdsl.language.writing import comment
 from rtsdsl.validation.options import ValidationOptions
@@ -53,7 +53,7 @@ def extract_model(
     progress: Progress,
 ) -> ExtractedModel:
     """The model is made from all runs, since its longest times are only as good as their number."""
-    draft, runs = drafted(recording, tolerance), len(recording.observation)
+    draft, runs = draft_model(recording, tolerance), len(recording.observation)
     load_model(Path("extracted.rts"), text=draft.declarations)
     check = _checked(recording, tolerance, options, progress)
     lines = [
@@ -81,7 +81,7 @@ def _checked(recording: Recording, tolerance: str | None, options: ValidationOpt
         return f"Check: made in the same way from {source}, it is {verdict} against {other}."
 
     try:
-        draft = drafted(seen, tolerance)
+        draft = draft_model(seen, tolerance)
     except RtsdslError:
         return Check(INCONCLUSIVE, "Check: there are too few jobs to hold any out.")
     systems = load_model(Path("extracted.rts"), text=draft.declarations).systems

@@ -1,4 +1,4 @@
-"""What a model is made from: the tables of some runs, and their events where there are any."""
+"""Defines what a model is extracted from: the tables of some runs, and their events where there are any."""
 
 from __future__ import annotations
 
@@ -12,12 +12,14 @@ from rtsdsl.observation import Events, Observation, blocks, is_timeless
 
 @dataclass(frozen=True)
 class Recording:
+    """Recorded runs, with the events that tell what happened inside their jobs."""
+
     observation: Observation
-    # By run, in order of time. There may be only the first so many.
+    # These are the events of each run, in order of time. Of a long recording, only the first are kept.
     events: Mapping[int, Events]
 
     def halves(self) -> tuple[Recording, Observation]:
-        """Every other run and the rest; or the two halves of a single run."""
+        """Gives the runs to extract from and those to hold out. Runs alternate, and a single one is cut in two."""
         if len(self.observation) > 1:
             runs = np.arange(len(self.observation))
             events = {run // 2: each for run, each in self.events.items() if run % 2 == 0}
@@ -30,6 +32,5 @@ class Recording:
 
 def _before(events: Events, end: int) -> Events:
     own = slice(int(np.searchsorted(events.time, end)))
-    columns = (events.time, events.kind, events.task, events.object, events.value, events.cpu)
-    time, kind, task, object, value, cpu = (column[own] for column in columns)
-    return Events(time, kind, task, object, value, cpu, events.tasks, events.objects)  # type: ignore[arg-type]
+    time, kind, task, object = (column[own] for column in (events.time, events.kind, events.task, events.object))
+    return Events(time, kind, task, object, events.value[own], events.cpu[own], events.tasks, events.objects)

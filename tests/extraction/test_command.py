@@ -136,6 +136,8 @@ def test_only_so_many_events_are_kept_and_none_of_a_copy(record):
     record("runs", "--runs", 3, "--duration", "10ms")
     first = min(Path("runs").iterdir())
     events = len(re.findall(r",(?:fast|slow),", first.read_text()))
-    keeper = EventCollector(events + 2)
-    read_traces([first, first, Path("runs")], note=lambda path, sha256, runs: keeper.accept(runs), tap=keeper.before)
-    assert ({run: len(each) for run, each in keeper.events.items()}, keeper.is_cut) == ({0: events, 1: 2}, True)
+    collector = EventCollector(events + 2)
+    read_traces(
+        [first, first, Path("runs")], note=lambda path, sha256, runs: collector.accept(runs), tap=collector.before
+    )
+    assert ({run: len(each) for run, each in collector.events.items()}, collector.is_cut) == ({0: events, 1: 2}, True)

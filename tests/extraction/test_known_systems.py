@@ -11,7 +11,7 @@ from support.generated import Generated
 from support.modelling import MS, US, system_of
 
 import rtsdsl
-from rtsdsl.extraction.writing._declarations import drafted
+from rtsdsl.extraction.writing._declarations import draft_model
 from rtsdsl.language.writing import drawn_time
 
 A, B = "execute uniform(1ms, 2ms);", "execute uniform(3ms, 5ms);"
@@ -19,7 +19,7 @@ A, B = "execute uniform(1ms, 2ms);", "execute uniform(3ms, 5ms);"
 
 def model_from(truth, columns=(), runs=10, duration=1000 * MS):
     """On one line, without comments."""
-    text = drafted(recorded(system_of(truth), 1, runs, columns, duration), None).declarations
+    text = draft_model(recorded(system_of(truth), 1, runs, columns, duration), None).declarations
     return " ".join(re.sub("//.*", "", text).split())
 
 

@@ -1,16 +1,16 @@
-"""Which semaphores are locks, and how each lends priorities."""
+"""Infers which semaphores are locks, and the priority protocol of each."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
 
-from rtsdsl.extraction.inference._job_steps import Facts
+from rtsdsl.extraction.inference._event_facts import EventFacts
 from rtsdsl.observation import Observation
 
 
 def locks_in(observation: Observation) -> set[str]:
-    """The semaphores that tasks mostly give back themselves. The others are signals."""
+    """Finds the semaphores that tasks mostly give back themselves. The others are signals."""
     takes = {name: len(observation.rows("waits", name)) for name in observation.subjects("holds")}
     return {
         name
@@ -19,8 +19,8 @@ def locks_in(observation: Observation) -> set[str]:
     }
 
 
-def protocol_of(lock: str, facts: Facts, priorities: Mapping[str, int], cpus: Mapping[str, int]) -> str | None:
-    """None if no holder ever met a task that would tell."""
+def protocol_of(lock: str, facts: EventFacts, priorities: Mapping[str, int], cpus: Mapping[str, int]) -> str | None:
+    """Infers the protocol from who ran while the lock was held. It gives None if no contest tells."""
     seen: Counter[str] = Counter()
     for (name, holder, waiter, other, holder_won), count in facts.lock_contests.items():
         if name != lock or cpus[holder] != cpus[other] or priorities[other] >= priorities[holder]:

@@ -1,4 +1,4 @@
-"""Priorities, from what the trace states and from who got the CPU when two wanted it."""
+"""Infers priorities from what the trace states, and from who got the CPU when two tasks wanted it."""
 
 from __future__ import annotations
 
@@ -11,20 +11,20 @@ import numpy as np
 
 _SPACING = 10
 # What happens fewer times than this may be a race in the recorder.
-OFTEN = 3
+FEWEST_CONTESTS = 3
 
 _Pair = tuple[str, str]
 
 
 @dataclass
-class Contests:
-    """By winner and loser."""
+class CpuContests:
+    """Counts who ran when two tasks wanted one CPU. The keys are pairs of winner and loser."""
 
     # One ran while the other was ready. Equals do that too.
     won: Counter[_Pair] = field(default_factory=Counter)
-    # It did so though the other was due first.
+    # The winner ran although the loser was due first.
     overtook: Counter[_Pair] = field(default_factory=Counter)
-    # The most by which the winner was released after the loser.
+    # This is the most by which the winner was released after the loser.
     lead: dict[_Pair, int] = field(default_factory=dict)
 
     def add(self, winner: str, loser: str, won: int, overtook: int, lead: int) -> None:
@@ -34,40 +34,42 @@ class Contests:
         self.lead[pair] = max(lead, self.lead.get(pair, lead))
 
     def margin(self, a: str, b: str) -> float:
-        """Positive if a is the more urgent; 0 for equals, and for two that never met."""
+        """Gives a positive number if a is the more urgent, and 0 for equals and for two that never competed."""
         if self.are_equals(a, b):
             return 0
         return self.overtook[a, b] - self.overtook[b, a] or (self.won[a, b] - self.won[b, a]) * 1e-9
 
     def are_equals(self, a: str, b: str) -> bool:
         in_turn = not self.overtook[a, b] and not self.overtook[b, a] and min(self.won[a, b], self.won[b, a]) > 1
-        return in_turn or self.are_at_odds(a, b)
+        return in_turn or self.overtake_each_other(a, b)
 
-    def are_at_odds(self, a: str, b: str) -> bool:
-        """Each overtakes the other, which fixed priorities cannot explain."""
+    def overtake_each_other(self, a: str, b: str) -> bool:
+        """Tells whether each often overtakes the other, which fixed priorities cannot explain."""
         fewer, more = sorted((self.overtook[a, b], self.overtook[b, a]))
-        return fewer >= max(OFTEN, more / 4)
+        return fewer >= max(FEWEST_CONTESTS, more / 4)
 
-    def follow_deadlines(self, periods: Mapping[str, int], slack: int) -> bool:
-        """Whether the earlier deadline always won, and the same task did not."""
+    def follow_deadlines(self, periods: Mapping[str, int], tie_margin: int) -> bool:
+        """Tells whether the contests look like EDF: the earlier deadline always won, and the same task did not."""
         pairs = [pair for pair in permutations(periods, 2) if self.won[pair]]
-        changes = any(self.overtook[a, b] >= OFTEN and self.won[b, a] >= OFTEN for a, b in pairs)
-        return changes and all(self.lead[a, b] <= periods[b] - periods[a] + slack for a, b in pairs)
+        changes = any(self.overtook[a, b] >= FEWEST_CONTESTS and self.won[b, a] >= FEWEST_CONTESTS for a, b in pairs)
+        return changes and all(self.lead[a, b] <= periods[b] - periods[a] + tie_margin for a, b in pairs)
 
 
 @dataclass(frozen=True)
-class Ranking:
-    # The most urgent first.
+class PriorityRanking:
+    """The priorities of some tasks, and how far the traces support them."""
+
+    # The most urgent task comes first.
     priorities: Mapping[str, int]
-    # Neighbours whose order no contest decides; and pairs whose contests contradict each other.
+    # These are the neighbours whose order no contest decides, and the pairs whose contests contradict each other.
     guessed: Sequence[_Pair]
-    at_odds: Sequence[_Pair]
+    contradictory: Sequence[_Pair]
     # The stated values are kept (1), negated since higher is more urgent there (-1), or not used (0).
     sign: int
 
 
-def ranking(tasks: Sequence[str], contests: Contests, stated: Mapping[str, int]) -> Ranking:
-    """`tasks` are in the order to fall back on."""
+def rank_priorities(tasks: Sequence[str], contests: CpuContests, stated: Mapping[str, int]) -> PriorityRanking:
+    """Orders the tasks by their stated priorities, or else by their contests, or else as they are given."""
     stated = {task: stated[task] for task in tasks if task in stated}
     agreement = sum(np.sign(contests.margin(a, b) * (stated[b] - stated[a])) for a, b in combinations(stated, 2))
     sign = -1 if agreement < 0 else 1
@@ -89,19 +91,19 @@ def ranking(tasks: Sequence[str], contests: Contests, stated: Mapping[str, int])
             levels[-1].append(task)
         else:
             levels.append([task])
-    numbers = _around([next((values[task] for task in level if task in values), None) for level in levels])
+    numbers = _fill_in_priorities([next((values[task] for task in level if task in values), None) for level in levels])
     is_kept = bool(numbers)
     numbers = numbers or [_SPACING * (rank + 1) for rank in range(len(levels))]
-    return Ranking(
+    return PriorityRanking(
         priorities={task: number for level, number in zip(levels, numbers, strict=True) for task in level},
         guessed=[(a, b) for a, b in pairwise(order) if not margin(a, b) and not are_equals(a, b)],
-        at_odds=[pair for pair in combinations(order, 2) if contests.are_at_odds(*pair)],
+        contradictory=[pair for pair in combinations(order, 2) if contests.overtake_each_other(*pair)],
         sign=sign * is_kept,
     )
 
 
-def _around(stated: Sequence[int | None]) -> list[int]:
-    """The stated values, with others between and beyond them; none if there is no room."""
+def _fill_in_priorities(stated: Sequence[int | None]) -> list[int]:
+    """Keeps the stated values, and puts others between and beyond them. It gives none if there is no room."""
     known = {rank: value for rank, value in enumerate(stated) if value is not None}
     if not known:
         return []

@@ -1,4 +1,4 @@
-"""When jobs become due: by a period with offset and jitter, or at drawn intervals."""
+"""Infers when a task's jobs become due: by a period with offset and jitter, or at drawn intervals."""
 
 from __future__ import annotations
 
@@ -21,14 +21,14 @@ _STOPPED = 4
 
 
 @dataclass(frozen=True)
-class Arrivals:
-    """Of a task with a period, or else with an `interarrival`."""
+class ArrivalPattern:
+    """How a task is released: with a `period`, or else with an `interarrival` time, which is the text of a draw."""
 
     period: int = 0
     jitter: int = 0
     interarrival: str = ""
     offset: str = ""
-    # For each run, when the first job was due before jitter, or NaN; and how far off that may be.
+    # For each run, this is when the first job was due before jitter, or NaN. `error` is how far off that may be.
     phases: Sequence[float] = ()
     error: float = 0
     # No run shows two releases.
@@ -37,37 +37,43 @@ class Arrivals:
     stops: bool = False
 
     def attributes(self) -> list[str]:
+        """Spells the pattern as the attributes of a task."""
         period, jitter = (time_text(time) if time else "" for time in (self.period, self.jitter))
         given = {"period": period, "interarrival": self.interarrival, "offset": self.offset, "jitter": jitter}
         return [f"{name} = {text}" for name, text in given.items() if text and text != time_text(0)]
 
 
-def arrivals_of(runs: Sequence[Sequence[Integers]], lengths: Integers, step: int, slack: int) -> Arrivals:
-    """Each run has the times from its beginning, in stretches that no gap in the recording cuts."""
+def arrival_pattern_of(
+    runs: Sequence[Sequence[Integers]], lengths: Integers, clock_step: int, tie_margin: int
+) -> ArrivalPattern:
+    """Fits a pattern to release times. Each run has its times from its beginning, in stretches that no gap cuts."""
     stretches = [stretch for run in runs for stretch in run if len(stretch) > 1]
     firsts = np.array([run[0][0] for run in runs if run])
     duration = int(lengths.max())
     if not stretches:
         rarer = duration * len(runs) // len(firsts)
-        offset = _between(firsts, slack) if rarer == duration else f"uniform(0, {rough_time(rarer)})"
-        return Arrivals(interarrival=rough_time(2 * rarer), offset=offset, is_guessed=True)
+        offset = _offset_text(firsts, tie_margin) if rarer == duration else f"uniform(0, {rough_time(rarer)})"
+        return ArrivalPattern(interarrival=rough_time(2 * rarer), offset=offset, is_guessed=True)
     intervals = np.concatenate([np.diff(stretch) for stretch in stretches])
     silences = lengths[[bool(run) for run in runs]] - [run[-1][-1] for run in runs if run]
     stops = bool(np.median(silences) > _STOPPED * intervals.max())
     if stops:  # one long interval a run keeps the rate
         intervals = np.concatenate([intervals, silences + firsts])
-    elif periodic := _periodic(runs, intervals, slack):
+    elif periodic := _periodic(runs, intervals, tie_margin):
         return periodic
-    interarrival = drawn_time(intervals, step) if intervals.mean() > step else rough_time(max(duration, 1))
-    return Arrivals(interarrival=interarrival, offset=_between(firsts, slack), stops=stops)
+    interarrival = drawn_time(intervals, clock_step) if intervals.mean() > clock_step else rough_time(max(duration, 1))
+    return ArrivalPattern(interarrival=interarrival, offset=_offset_text(firsts, tie_margin), stops=stops)
 
 
-def _between(times: Integers, slack: int) -> str:
-    low, high = (roundest_time(max(edge, 0), max(slack, np.ptp(times) / 10)) for edge in (times.min(), times.max()))
-    return time_text(low) if high <= low + slack else f"uniform({time_text(low)}, {time_text(high)})"
+def _offset_text(times: Integers, tie_margin: int) -> str:
+    low, high = (
+        roundest_time(max(edge, 0), max(tie_margin, np.ptp(times) / 10)) for edge in (times.min(), times.max())
+    )
+    return time_text(low) if high <= low + tie_margin else f"uniform({time_text(low)}, {time_text(high)})"
 
 
-def _periodic(runs: Sequence[Sequence[Integers]], intervals: Integers, slack: int) -> Arrivals | None:
+def _periodic(runs: Sequence[Sequence[Integers]], intervals: Integers, tie_margin: int) -> ArrivalPattern | None:
+    """Fits a grid to the releases by least squares, and gives None if they do not keep to one."""
     typical = float(np.median(intervals))
     if typical <= 0:
         return None
@@ -89,24 +95,24 @@ def _periodic(runs: Sequence[Sequence[Integers]], intervals: Integers, slack: in
     if math.sqrt(spread) > _STEADY * slope and not (scatter <= _SCATTER * spread and is_sure):
         return None
     longest = max(float(count[-1]) for count in counts)
-    period = roundest_time(slope, min(max(3 * math.sqrt(scatter / float(k @ k)), slack / longest / 2), slope / 20))
+    period = roundest_time(slope, min(max(3 * math.sqrt(scatter / float(k @ k)), tie_margin / longest / 2), slope / 20))
     lateness = [stretch - period * count for stretch, count in zip(stretches, counts, strict=True)]
-    # An even draw over J moves an interval by J / sqrt(6). Its range tells J better, but follows one late release.
+    # A uniform jitter of J moves an interval by J / sqrt(6). The range tells J better, but one late release skews it.
     several = [each for each in lateness if len(each) > 1]
     widths = [float(np.ptp(each)) * (len(each) + 1) / (len(each) - 1) for each in several]
     width, each_has = float(np.average(widths, weights=list(map(len, several)))), len(k) / len(stretches)
     is_even = abs(width - math.sqrt(6 * spread)) <= 3 * width / math.sqrt(len(k))
     width = width if is_even else math.sqrt(6 * spread)
-    jitter = roundest_time(width, 2 * width / each_has / math.sqrt(len(stretches))) if width > slack else 0
+    jitter = roundest_time(width, 2 * width / each_has / math.sqrt(len(stretches))) if width > tie_margin else 0
     middles = [float(each.min() + each.max()) / 2 if is_even else float(np.median(each)) for each in lateness]
     firsts = np.cumsum([0, *map(len, runs)])[:-1]
     phases = [middles[first] - jitter / 2 if run else math.nan for run, first in zip(runs, firsts, strict=True)]
-    error = slack + (2 * jitter / each_has if is_even else jitter / math.sqrt(each_has))
-    return Arrivals(max(period, 1), jitter, phases=phases, error=error)
+    error = tie_margin + (2 * jitter / each_has if is_even else jitter / math.sqrt(each_has))
+    return ArrivalPattern(max(period, 1), jitter, phases=phases, error=error)
 
 
-def with_offsets(arrivals: Mapping[str, Arrivals]) -> tuple[dict[str, Arrivals], list[str]]:
-    """Also gives the periodic tasks whose phase changes from run to run.
+def with_offsets(arrivals: Mapping[str, ArrivalPattern]) -> tuple[dict[str, ArrivalPattern], list[str]]:
+    """Gives each periodic task an offset, and also lists those whose phase changes from run to run.
 
     A run begins at its first event, whichever that is, so phases are taken against the steadiest task's.
     """
@@ -141,8 +147,8 @@ def with_offsets(arrivals: Mapping[str, Arrivals]) -> tuple[dict[str, Arrivals],
     for name, each in periodic.items():
         text = f"uniform(0, {time_text(each.period)})"
         if name in offsets:
-            slack = errors[name] / 2 / (math.sqrt(len(starts)) if each.jitter and is_aligned else 1)
-            text = time_text(roundest_time(offsets[name] - origin, slack))
+            tie_margin = errors[name] / 2 / (math.sqrt(len(starts)) if each.jitter and is_aligned else 1)
+            text = time_text(roundest_time(offsets[name] - origin, tie_margin))
         done[name] = replace(each, offset=text)
     return done, [name for name in periodic if name not in offsets]
 

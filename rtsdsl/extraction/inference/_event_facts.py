@@ -5,31 +5,57 @@ from __future__ import annotations
 from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import NamedTuple
 
-from rtsdsl.extraction.inference._priorities import Contests
-from rtsdsl.observation import EVENT_NAMES, NONE, EventKind, Events
+from rtsdsl.extraction.inference._priorities import CpuContests
+from rtsdsl.observation import NONE, EventKind, Events
 
 
-class Step(NamedTuple):
-    """Something that a job did, after `at` of its time on a CPU."""
+class Verb(StrEnum):
+    """What a job does. The first six are spelt as the statements of a model."""
+
+    SEND = "send"
+    RECV = "recv"
+    TAKE = "take"
+    GIVE = "give"
+    SLEEP = "sleep"
+    # Any release of another task while the job ran counts as this, until the triggers are known.
+    ACTIVATE = "activate"
+    # These stand for several steps: a critical section, and a loop that empties a queue.
+    LOCK = "lock"
+    DRAIN = "drain"
+
+
+_VERBS: dict[int, Verb] = {
+    EventKind.SEND: Verb.SEND,
+    EventKind.RECV: Verb.RECV,
+    EventKind.TAKE: Verb.TAKE,
+    EventKind.GIVE: Verb.GIVE,
+}
+
+
+class JobStep(NamedTuple):
+    """Something that a job did, once it had executed for the time `at`."""
 
     at: int
-    verb: str  # send, recv, take, give, sleep; or activate, for any release while it ran
+    verb: Verb
     subject: str
     succeeded: bool = True
     waited: int | None = None  # None if it did not block
-    emptied: bool = False
+    emptied: bool = False  # it left its queue empty
 
 
 @dataclass
-class Job:
-    steps: list[Step] = field(default_factory=list)
+class TracedJob:
+    """One job's steps in order, and its execution time."""
+
+    steps: list[JobStep] = field(default_factory=list)
     execution: int = 0
 
 
 class LockContest(NamedTuple):
-    """The holder of a lock and another task both wanted a CPU."""
+    """A stretch in which the holder of a lock and another task both wanted a CPU."""
 
     lock: str
     holder: str
@@ -39,69 +65,76 @@ class LockContest(NamedTuple):
 
 
 @dataclass
-class Facts:
-    # Whole jobs.
-    jobs: defaultdict[str, list[Job]] = field(default_factory=lambda: defaultdict(list))
+class EventFacts:
+    """What the events of all runs showed, by task or object."""
+
+    # Only the jobs that were seen from release to finish are here.
+    jobs: defaultdict[str, list[TracedJob]] = field(default_factory=lambda: defaultdict(list))
     cores: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
-    contests: Contests = field(default_factory=Contests)
+    contests: CpuContests = field(default_factory=CpuContests)
     lock_contests: Counter[LockContest] = field(default_factory=Counter)
-    # The stated priority at the end of each job.
+    # These count the priority that the trace states at the end of each job.
     priorities: defaultdict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
-    # How often a task was released: at all; while another ran; just after a send to a queue.
+    # These count a task's releases: in all, while each other task ran, and just after a send to each queue.
     releases: Counter[str] = field(default_factory=Counter)
     released_during: defaultdict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     released_after: defaultdict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
-    # The times of what was done by none of the tasks, by verb and object, then by run.
-    outside: defaultdict[tuple[str, str], dict[int, list[int]]] = field(default_factory=lambda: defaultdict(dict))
+    # These are the times of the operations that none of the tasks did, by verb and object, then by run.
+    outside: defaultdict[tuple[Verb, str], dict[int, list[int]]] = field(default_factory=lambda: defaultdict(dict))
     queues: set[str] = field(default_factory=set)
-    # The length at which a send failed or had to wait, and the most takes of a semaphore that were open at once.
+    # These are the length at which a send failed or had to wait, and the most takes of a lock that were open at once.
     capacities: dict[str, int] = field(default_factory=dict)
     holders: Counter[str] = field(default_factory=Counter)
 
 
-def replay(events: Mapping[int, Events], tasks: Collection[str], locks: Collection[str], slack: int) -> Facts:
-    """Within `slack`, events count as simultaneous."""
-    facts = Facts()
+def facts_from_events(
+    events: Mapping[int, Events], tasks: Collection[str], locks: Collection[str], tie_margin: int
+) -> EventFacts:
+    """Follows each run's events. Those within `tie_margin` of each other count as simultaneous."""
+    facts = EventFacts()
     for each in events.values():
         is_queue = (each.kind == EventKind.SEND) | (each.kind == EventKind.RECV)
         facts.queues.update(each.objects[number] for number in set(each.object[is_queue].tolist()))
     for run, each in events.items():
-        _Run(facts, run, tasks, locks, slack).follow(each)
+        _RunFollower(facts, run, tasks, locks, tie_margin).follow(each)
     return facts
 
 
 @dataclass(eq=False)
-class _Task:
+class _TaskState:
     name: str
-    # Of its open jobs; None for one whose release was not seen.
+    # These are the releases of its open jobs, with None for one that was not seen.
     releases: deque[int | None] = field(default_factory=deque)
-    job: Job = field(default_factory=Job)
+    job: TracedJob = field(default_factory=TracedJob)
     has_run: bool = False
-    # Since when its job has wanted a CPU; since when it has been as it is; up to when its execution is counted.
+    # These say since when its job has wanted a CPU, since when it has been in its present state, and up to when its
+    # execution is counted.
     due: int = 0
     since: int = 0
     counted: int = 0
     blocked: tuple[int, str] | None = None
-    # A wait that is over, as the sleep that it is unless an operation on its subject follows.
-    wait: Step | None = None
+    # A wait that is over is kept here. It counts as a sleep unless an operation on its subject follows.
+    wait: JobStep | None = None
     held: list[str] = field(default_factory=list)
 
 
-class _Run:
-    def __init__(self, facts: Facts, run: int, tasks: Collection[str], locks: Collection[str], slack: int) -> None:
-        self._facts, self._run, self._names, self._locks, self._slack = facts, run, tasks, locks, slack
+class _RunFollower:
+    def __init__(
+        self, facts: EventFacts, run: int, tasks: Collection[str], locks: Collection[str], tie_margin: int
+    ) -> None:
+        self._facts, self._run, self._names, self._locks, self._tie_margin = facts, run, tasks, locks, tie_margin
         self._stated: dict[str, int] = {}
-        self._forget()
+        self._reset()
 
-    def _forget(self) -> None:
-        self._tasks: dict[str, _Task] = {}
-        self._running: dict[_Task, None] = {}
-        self._ready: dict[_Task, None] = {}
-        self._waiters: dict[_Task, str] = {}
+    def _reset(self) -> None:
+        self._tasks: dict[str, _TaskState] = {}
+        self._running: dict[_TaskState, None] = {}
+        self._ready: dict[_TaskState, None] = {}
+        self._waiters: dict[_TaskState, str] = {}
         self._lengths: dict[str, float] = {}
         self._takes: Counter[str] = Counter()
         self._sent: tuple[int, str] | None = None
-        self._finished: tuple[int, str, Job] | None = None
+        self._finished: tuple[int, str, TracedJob] | None = None
 
     def follow(self, events: Events) -> None:
         columns = (events.time, events.kind, events.task, events.object, events.value, events.cpu)
@@ -109,7 +142,7 @@ class _Run:
             name = events.tasks[number] if number != NONE else ""
             subject = events.objects[object] if object != NONE else ""
             if kind == EventKind.LOST and value != 0:
-                self._forget()
+                self._reset()
             elif kind == EventKind.PRIORITY and abs(value) < 10**8:
                 self._stated[name] = int(value)
             elif EventKind.SEND <= kind <= EventKind.TIMEOUT:
@@ -117,10 +150,10 @@ class _Run:
             elif kind < EventKind.SEND and name in self._names:
                 self._scheduling(self._task(name), kind, subject, max(core, 0), time)
 
-    def _task(self, name: str) -> _Task:
-        return self._tasks.get(name) or self._tasks.setdefault(name, _Task(name))
+    def _task(self, name: str) -> _TaskState:
+        return self._tasks.get(name) or self._tasks.setdefault(name, _TaskState(name))
 
-    def _scheduling(self, task: _Task, kind: int, subject: str, core: int, time: int) -> None:
+    def _scheduling(self, task: _TaskState, kind: int, subject: str, core: int, time: int) -> None:
         if kind == EventKind.RELEASE:
             self._release(task, time)
         elif kind == EventKind.WAKE:
@@ -136,17 +169,17 @@ class _Run:
                 self._ready.pop(task, None)
                 task.blocked, self._waiters[task] = (time, subject), subject
 
-    def _release(self, task: _Task, time: int) -> None:
+    def _release(self, task: _TaskState, time: int) -> None:
         facts = self._facts
         facts.releases[task.name] += 1
-        causes = {other.name: self._counted(other, time) for other in self._running}
-        if self._finished and time - self._finished[0] <= self._slack:
-            causes.setdefault(*self._finished[1:])
-        for name, job in causes.items():
+        releasers = {other.name: self._count_execution(other, time) for other in self._running}
+        if self._finished and time - self._finished[0] <= self._tie_margin:
+            releasers.setdefault(*self._finished[1:])
+        for name, job in releasers.items():
             if name != task.name:
-                job.steps.append(Step(job.execution, "activate", task.name))
+                job.steps.append(JobStep(job.execution, Verb.ACTIVATE, task.name))
                 facts.released_during[task.name][name] += 1
-        if self._sent and time - self._sent[0] <= self._slack:
+        if self._sent and time - self._sent[0] <= self._tie_margin:
             facts.released_after[task.name][self._sent[1]] += 1
         if list(task.releases) == [None] and task.due == time:  # its run was written first
             task.releases.clear()
@@ -154,11 +187,11 @@ class _Run:
         if len(task.releases) == 1 and task not in self._running:
             self._make_ready(task, time)
 
-    def _make_ready(self, task: _Task, time: int) -> None:
+    def _make_ready(self, task: _TaskState, time: int) -> None:
         task.due = task.since = time
         self._ready[task] = None
 
-    def _dispatch(self, task: _Task, core: int, time: int) -> None:
+    def _dispatch(self, task: _TaskState, core: int, time: int) -> None:
         if task in self._ready:
             del self._ready[task]
             for other in self._running:
@@ -166,32 +199,32 @@ class _Run:
         if not task.releases:
             task.releases.append(None)
             task.due = time
-        self._counted(task, time)
+        self._count_execution(task, time)
         self._running[task] = None
         task.since, task.counted, task.has_run = time, time, True
         self._facts.cores[task.name].add(core)
 
-    def _leave(self, task: _Task, time: int) -> None:
+    def _leave(self, task: _TaskState, time: int) -> None:
         if task in self._running:
             self._close_stretch(task, time)
             del self._running[task]
             self._ready[task] = None
 
-    def _close_stretch(self, task: _Task, time: int) -> None:
-        """Up to now the task ran, with the same locks."""
-        self._counted(task, time)
+    def _close_stretch(self, task: _TaskState, time: int) -> None:
+        """Accounts for the time up to now, in which the task ran with the same locks."""
+        self._count_execution(task, time)
         for other in self._ready:
             self._contest(task, other, time)
         task.since = time
 
-    def _counted(self, task: _Task, time: int) -> Job:
+    def _count_execution(self, task: _TaskState, time: int) -> TracedJob:
         if task in self._running:
             task.job.execution += time - task.counted
             task.counted = time
         return task.job
 
-    def _contest(self, winner: _Task, loser: _Task, time: int) -> None:
-        if time - max(winner.since, loser.since) <= self._slack:
+    def _contest(self, winner: _TaskState, loser: _TaskState, time: int) -> None:
+        if time - max(winner.since, loser.since) <= self._tie_margin:
             return
         for holder, other in ((winner, loser), (loser, winner)):
             for lock in holder.held:
@@ -200,9 +233,9 @@ class _Run:
         first, second = winner.releases[0], loser.releases[0]
         # A lock may have lent the winner a priority.
         if not winner.held and first is not None and second is not None:
-            self._facts.contests.add(winner.name, loser.name, 1, first - loser.due > self._slack, first - second)
+            self._facts.contests.add(winner.name, loser.name, 1, first - loser.due > self._tie_margin, first - second)
 
-    def _wake(self, task: _Task, time: int) -> None:
+    def _wake(self, task: _TaskState, time: int) -> None:
         if task.blocked is None:
             return
         (since, subject), task.blocked = task.blocked, None
@@ -211,15 +244,15 @@ class _Run:
             task.wait = task.wait._replace(waited=(task.wait.waited or 0) + time - since)
         else:
             self._note_sleep(task)
-            task.wait = Step(task.job.execution, "sleep", subject, waited=time - since)
+            task.wait = JobStep(task.job.execution, Verb.SLEEP, subject, waited=time - since)
         self._make_ready(task, time)
 
-    def _note_sleep(self, task: _Task) -> None:
+    def _note_sleep(self, task: _TaskState) -> None:
         if task.wait:
             task.job.steps.append(task.wait._replace(subject=""))
             task.wait = None
 
-    def _finish(self, task: _Task, time: int) -> None:
+    def _finish(self, task: _TaskState, time: int) -> None:
         self._wake(task, time)
         self._note_sleep(task)
         if task.releases.popleft() is not None and task.has_run:
@@ -228,33 +261,34 @@ class _Run:
         if task.name in self._stated:
             self._facts.priorities[task.name][self._stated[task.name]] += 1
         self._finished = time, task.name, task.job
-        task.job, task.has_run, task.held = Job(), False, []
+        task.job, task.has_run, task.held = TracedJob(), False, []
         self._ready.pop(task, None)
         if task.releases:
             self._make_ready(task, time)
 
     def _operation(self, name: str, kind: int, subject: str, value: float, time: int) -> None:
-        facts, verb, succeeded = self._facts, EVENT_NAMES[kind], kind != EventKind.TIMEOUT
+        facts, verb = self._facts, _VERBS.get(kind)
+        succeeded = verb is not None
         before = self._lengths.get(subject, 0)
-        if not succeeded:
-            verb = "take" if subject not in facts.queues else "send" if before > 0 else "recv"
-        elif verb in ("send", "recv"):
-            self._lengths[subject] = value if value == value else max(before + (1 if verb == "send" else -1), 0)
-            self._sent = (time, subject) if verb == "send" else self._sent
+        if verb is None:  # a timeout does not say which operation failed
+            verb = Verb.TAKE if subject not in facts.queues else Verb.SEND if before > 0 else Verb.RECV
+        elif verb in (Verb.SEND, Verb.RECV):
+            self._lengths[subject] = value if value == value else max(before + (1 if verb == Verb.SEND else -1), 0)
+            self._sent = (time, subject) if verb == Verb.SEND else self._sent
         elif subject in self._locks:
-            self._takes[subject] = max(self._takes[subject] + (1 if verb == "take" else -1), 0)
+            self._takes[subject] = max(self._takes[subject] + (1 if verb == Verb.TAKE else -1), 0)
             facts.holders[subject] = max(facts.holders[subject], self._takes[subject])
         waited = None
         if name in self._names:
             waited = self._step(self._task(name), verb, subject, succeeded, time)
-        elif succeeded or verb == "send":
+        elif succeeded or verb == Verb.SEND:
             facts.outside[verb, subject].setdefault(self._run, []).append(time)
-        if verb == "send" and (waited is not None or not succeeded):
+        if verb == Verb.SEND and (waited is not None or not succeeded):
             facts.capacities[subject] = max(facts.capacities.get(subject, 1), int(self._lengths.get(subject, 0)))
 
-    def _step(self, task: _Task, verb: str, subject: str, succeeded: bool, time: int) -> int | None:
-        """Gives the time for which the operation was blocked."""
-        if verb != "give":
+    def _step(self, task: _TaskState, verb: Verb, subject: str, succeeded: bool, time: int) -> int | None:
+        """Adds the operation to the task's job, and gives the time for which it was blocked."""
+        if verb != Verb.GIVE:
             self._wake(task, time)
         waited = None
         if task.wait and task.wait.subject == subject:
@@ -263,10 +297,10 @@ class _Run:
         if subject in self._locks and succeeded:
             if task in self._running:
                 self._close_stretch(task, time)
-            if verb == "take":
+            if verb == Verb.TAKE:
                 task.held.append(subject)
             elif subject in task.held:
                 task.held.remove(subject)
-        job = self._counted(task, time)
-        job.steps.append(Step(job.execution, verb, subject, succeeded, waited, self._lengths.get(subject) == 0))
+        job = self._count_execution(task, time)
+        job.steps.append(JobStep(job.execution, verb, subject, succeeded, waited, self._lengths.get(subject) == 0))
         return waited
