@@ -1,4 +1,4 @@
-"""How often the first cause is the fault that was planted in a generated model.
+"""Measures how often the first cause is the fault that was planted in a generated model.
 
 python run.py benchmarks/causes.py [--first SEED] [--models N] [--kind KIND] [--tasks N] [--runs N] [--show SEED...]
 """
@@ -39,7 +39,7 @@ def order_of(text):
 
 
 def trial(seed, kind, tasks, runs, show=False):
-    """The outcome, what to say of it, and the CPU seconds of the verdict and of the explanation."""
+    """Gives the outcome, a remark on it, and the CPU seconds of the verdict and of the explanation."""
     pick = random.Random(seed)
     design = Design(pick, tasks or pick.randint(3, 8))
     truth, text, subject = plant(design, kind, pick)
@@ -55,14 +55,14 @@ def trial(seed, kind, tasks, runs, show=False):
     if validation.verdict != "invalid":
         return UNNOTICED, "", seconds
     found = "; ".join(f"{each.step}. {each.kind} of {each.subject} ({each.verdict})" for each in causes) or "nothing"
-    said = f"seed {seed}: planted {kind} of {subject}; found {found}"
+    remark = f"seed {seed}: planted {kind} of {subject}; found {found}"
     if not causes or causes[0].kind != kind:
-        return MISS, said, seconds
+        return MISS, remark, seconds
     if causes[0].subject == subject:
-        return HIT, "" if causes[0].verdict != "invalid" else said, seconds
+        return HIT, "" if causes[0].verdict != "invalid" else remark, seconds
     # To raise one task over its neighbour is to lower the neighbour: no trace can tell which was meant.
     is_same = kind == "priority" and order_of(repaired(text, causes[0])) == order_of(truth)
-    return SAME_ORDER if is_same else MISS, said, seconds
+    return SAME_ORDER if is_same else MISS, remark, seconds
 
 
 def main():
@@ -80,13 +80,13 @@ def main():
     with ProcessPoolExecutor() as pool:
         each = partial(trial, tasks=arguments.tasks, runs=arguments.runs, show=bool(arguments.show))
         results = list(pool.map(each, seeds, kinds))
-    for kind, (outcome, said, seconds) in zip(kinds, results, strict=True):
+    for kind, (outcome, remark, seconds) in zip(kinds, results, strict=True):
         outcomes[kind, outcome] += 1
         if outcome != UNNOTICED:
             verdicts += seconds[0]
             explanations.append(seconds[1])
-        if said:
-            print(f"{outcome if outcome != HIT else 'hit, but no whole repair'}: {said}")
+        if remark:
+            print(f"{outcome if outcome != HIT else 'hit, but no whole repair'}: {remark}")
     columns = (HIT, SAME_ORDER, MISS, UNNOTICED)
     totals = {column: sum(outcomes[kind, column] for kind in KINDS) for column in columns}
     print(f"\n{'':14}" + "".join(f"{column:>12}" for column in columns))

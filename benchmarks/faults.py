@@ -28,7 +28,7 @@ class Work:
 class Task:
     name: str
     attributes: dict
-    # Before the critical section, in it, and in place of it after a timeout.
+    # This is the work before the critical section, in it, and in place of it after a timeout.
     work: Work
     held: Work | None = None
     recovery: Work | None = None
@@ -87,8 +87,8 @@ class Design:
             task.held = Work("uniform", task.work.mean * share)
             task.work.mean *= 1 - share
         self.waiter.recovery = Work("constant", self.waiter.held.mean * pick.uniform(0.3, 2))
-        self.patience = max(round(holder.held.mean * pick.uniform(0.2, 0.7), -1), 10)
-        self.waiter.timeout = pick.choice([None, int(self.patience)])
+        self.usual_timeout = max(round(holder.held.mean * pick.uniform(0.2, 0.7), -1), 10)
+        self.waiter.timeout = pick.choice([None, int(self.usual_timeout)])
 
     def __str__(self):
         declarations = [
@@ -101,9 +101,9 @@ class Design:
 
 
 def plant(design, kind, pick):
-    """The text of the system, that of its faulty model, and the fault's subject."""
+    """Plants a fault, and gives the text of the system, that of its faulty model, and the fault's subject."""
     if kind in ("kernel", "timeout"):  # the kernels differ only in how a wait ends
-        design.waiter.timeout = int(design.patience)
+        design.waiter.timeout = int(design.usual_timeout)
     model = deepcopy(design)
     subject = globals()[f"_{kind}"](design, model, pick)
     return str(design), str(model), subject
@@ -153,7 +153,7 @@ def _offset(system, model, pick):
 
 
 def _missing_task(system, model, pick):
-    """One that shares nothing, since a task that is missing with its lock or its queue is more than one fault."""
+    """Picks a task that shares nothing, since one that is missing with its lock or its queue is more than one fault."""
     plain = [task for task in model.tasks if not task.held and not task.statements]
     if plain:
         model.tasks.remove(task := pick.choice(plain))
@@ -177,7 +177,7 @@ def _protocol(system, model, pick):
 def _timeout(system, model, pick):
     how = pick.choice(["other", "other", "lacking", "surplus"])
     if how == "other":
-        model.waiter.timeout = round(system.patience * _factor(pick, 1.5, 4))
+        model.waiter.timeout = round(system.usual_timeout * _factor(pick, 1.5, 4))
     else:
         (model if how == "lacking" else system).waiter.timeout = None
     return "lock"

@@ -1,4 +1,4 @@
-"""How often the first cause of `--explain` is the fault that was planted in a model of real firmware.
+"""Measures how often the first cause of `--explain` is the fault that was planted in a model of real firmware.
 
 python run.py benchmarks/firmware_causes.py RECORDINGS [--only WORD] [--seed N]
 

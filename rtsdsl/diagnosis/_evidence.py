@@ -1,17 +1,17 @@
-"""What candidates are proposed from: a recording beside some runs of the model."""
+"""Defines a candidate cause, and the evidence that it is proposed from: a recording beside runs of the model."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, TypeVar
+from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
 from rtsdsl.base.arrays import Reals
-from rtsdsl.diagnosis._execute_statements import Usage, usage_of
-from rtsdsl.diagnosis._screening import Fit, Screen
+from rtsdsl.diagnosis._execute_statements import BodyStatistics, body_statistics_of
+from rtsdsl.diagnosis._screening import Misfit, Screen
 from rtsdsl.language.editing import Editor
 from rtsdsl.language.model import Cpu, System, Task
 from rtsdsl.observation import MISSING, Observation
@@ -24,6 +24,7 @@ class _Named(Protocol):
 
 
 _Subject = TypeVar("_Subject", bound=_Named)
+_Arguments = ParamSpec("_Arguments")
 
 
 @dataclass(frozen=True)
@@ -34,27 +35,37 @@ class Candidate:
     kind: str
     sentence: str
     edit: Callable[[Editor], None] | None
-    # In place of an edit: what the recorded times are to be multiplied by.
+    # In place of an edit, the recorded times may be multiplied by this.
     time_factor: float = 1
-    # Added to its score, where another that fits as well is likelier.
-    handicap: float = 0
+    # This is added to its score, if another candidate that fits as well would be likelier.
+    penalty: float = 0
 
     @property
     def identity(self) -> tuple[str, str]:
         return self.subject, self.kind
 
 
-def setting(subject: str, kind: str, sentence: str, attribute: str, value: object) -> Candidate:
+def edit_by(
+    method: Callable[Concatenate[Editor, _Arguments], None], *arguments: _Arguments.args, **named: _Arguments.kwargs
+) -> Callable[[Editor], None]:
+    """Makes the edit that calls this method of an editor with these arguments."""
+    return lambda editor: method(editor, *arguments, **named)
+
+
+def attribute_candidate(subject: str, kind: str, sentence: str, attribute: str, value: object) -> Candidate:
+    """Makes a candidate whose edit sets one attribute of its subject."""
     return Candidate(subject, kind, sentence, lambda editor: editor.set(subject, attribute, str(value)))
 
 
 class Evidence:
-    def __init__(self, system: System, result: ScenarioResult, fit: Fit, screen: Screen) -> None:
+    """What is known of one scenario: its recording, some runs of the model, and where the two differ."""
+
+    def __init__(self, system: System, result: ScenarioResult, misfit: Misfit, screen: Screen) -> None:
         self.system = system
         self.recording = screen.recording_for(system)
         self.simulated = screen.simulated(system)
-        self._result, self._fit, self._screen = result, fit, screen
-        self._usage: dict[str, Usage] = {}
+        self._result, self._misfit, self._screen = result, misfit, screen
+        self._body_statistics: dict[str, BodyStatistics] = {}
 
     @cached_property
     def traced(self) -> list[Task]:
@@ -64,29 +75,29 @@ class Evidence:
         return next(cpu for cpu in self.system.cpus if cpu.name == task.cpu)
 
     def tasks_on(self, cpu: Cpu) -> list[Task]:
-        """Those that are traced, most urgent first."""
+        """Lists the CPU's traced tasks, the most urgent first."""
         tasks = (task for task in self.traced if task.cpu == cpu.name)
         return sorted(tasks, key=lambda task: (task.kind == "task", task.priority))
 
     def columns(self, task: Task, name: str) -> tuple[Reals, Reals]:
-        """The recorded values, and the simulated."""
+        """Gives the recorded and the simulated values of one column of the task's jobs."""
         return column(self.recording, task.name, name), column(self.simulated, task.name, name)
 
     def differs(self, subject: str, *metrics: str) -> bool:
-        """By the verdict; in any metric, if none is named."""
+        """Tells whether the validation found a difference in one of these metrics, or in any if none is named."""
         return any(each == subject and (not metrics or metric in metrics) for each, metric in self._differing)
 
     def worst(self, subjects: Iterable[_Subject], most: int) -> list[_Subject]:
-        """Those that are furthest from the recording."""
+        """Picks the subjects that are furthest from the recording."""
         return sorted(subjects, key=lambda each: -self.misfit(each.name))[:most]
 
     def misfit(self, *subjects: str) -> float:
-        return sum(self._fit.excess.get(subject, 0) + self.differs(subject) for subject in subjects)
+        return sum(self._misfit.excess.get(subject, 0) + self.differs(subject) for subject in subjects)
 
-    def usage(self, task: Task) -> Usage:
-        if task.name not in self._usage:
-            self._usage[task.name] = usage_of(task, self.system, self._screen.simulated)
-        return self._usage[task.name]
+    def body_statistics(self, task: Task) -> BodyStatistics:
+        if task.name not in self._body_statistics:
+            self._body_statistics[task.name] = body_statistics_of(task, self.system, self._screen.simulated)
+        return self._body_statistics[task.name]
 
     @cached_property
     def _differing(self) -> set[tuple[str, str]]:
@@ -94,7 +105,7 @@ class Evidence:
 
 
 def column(observation: Observation, task: str, name: str) -> Reals:
-    """Without the jobs that do not show it."""
+    """Gives one column of the task's jobs, without the values that the runs lack."""
     values = observation.rows("jobs", task)[name]
     return values[values != MISSING].astype(np.float64)
 

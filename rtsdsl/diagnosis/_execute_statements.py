@@ -1,4 +1,4 @@
-"""What each `execute` of a task adds to a job, found by simulating the model with a probe before each."""
+"""Measures what each `execute` of a task adds to a job, by simulating the model with a probe before each."""
 
 from __future__ import annotations
 
@@ -23,35 +23,38 @@ from rtsdsl.language.model import (
 )
 from rtsdsl.observation import Observation
 
+# These statements have one block of statements inside them.
+WithBody = Loop | Inlined | Forever | Section | Callback
+
 _JOB = "(job)"
 
 
 @dataclass(frozen=True)
-class Use:
-    """How often a statement runs in a job, and its operand, before the task's scale and the CPU's speed."""
+class ExecuteStatistics:
+    """How often an `execute` runs in a job, and its operand before the task's scale and the CPU's speed."""
 
-    times: float
+    per_job: float
     mean: float
     variance: float
 
 
 @dataclass(frozen=True)
-class Usage:
-    """Of the statements that were reached."""
+class BodyStatistics:
+    """The statistics of each `execute` in a task's body that was reached."""
 
-    uses: Mapping[Place, Use]
+    by_place: Mapping[Place, ExecuteStatistics]
 
     def work(self, statements: Iterable[Statement]) -> float:
-        """Their share of a job's mean execution time."""
+        """Gives the part of a job's mean execution time that these statements take."""
         places = {action.place for action in executes(statements)}
-        return sum(use.times * use.mean for place, use in self.uses.items() if place in places)
+        return sum(execute.per_job * execute.mean for place, execute in self.by_place.items() if place in places)
 
 
 def executes(statements: Iterable[Statement]) -> list[Action]:
     return [action for action in find(Action, tuple(statements)) if action.verb == "execute"]
 
 
-def usage_of(task: Task, system: System, simulate: Callable[[System], Observation]) -> Usage:
+def body_statistics_of(task: Task, system: System, simulate: Callable[[System], Observation]) -> BodyStatistics:
     probes = {action.place: f"({action.place})" for action in executes(task.body)}
     begin = Action(task.place, "probe", _JOB, Constant(Type.TIME, task.place, 0))
     # The jobs of a loop, and those of a service, do not begin at the top of the body.
@@ -62,7 +65,10 @@ def usage_of(task: Task, system: System, simulate: Callable[[System], Observatio
     runs = simulate(replace(system, tasks=tasks, probes=types))
     jobs = max(len(runs.rows("probes", _JOB) if begins_at_top else runs.rows("jobs", task.name)), 1)
     values = {place: runs.rows("probes", name)["value"] for place, name in probes.items()}
-    return Usage({place: Use(len(v) / jobs, float(v.mean()), float(v.var())) for place, v in values.items() if len(v)})
+    reached = ((place, v) for place, v in values.items() if len(v))
+    return BodyStatistics(
+        {place: ExecuteStatistics(len(v) / jobs, float(v.mean()), float(v.var())) for place, v in reached}
+    )
 
 
 def _probed(statements: Iterable[Statement], probes: Mapping[Place, str]) -> tuple[Statement, ...]:
@@ -73,7 +79,7 @@ def _probed(statements: Iterable[Statement], probes: Mapping[Place, str]) -> tup
             result.append(replace(each, verb="probe", subject=probes[each.place]))
         elif isinstance(each, If):
             each = replace(each, then=_probed(each.then, probes), otherwise=_probed(each.otherwise, probes))
-        elif isinstance(each, Loop | Inlined | Forever | Section | Callback):
+        elif isinstance(each, WithBody):
             each = replace(each, body=_probed(each.body, probes))
         result.append(each)
     return tuple(result)

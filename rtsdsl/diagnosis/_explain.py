@@ -8,8 +8,8 @@ from dataclasses import replace
 from itertools import takewhile
 
 from rtsdsl.base.progress import SILENT, Progress
-from rtsdsl.diagnosis._edited_models import Version, Versions
-from rtsdsl.diagnosis._repair_step import Repair, Step
+from rtsdsl.diagnosis._edited_models import EditedModel, EditEvaluator
+from rtsdsl.diagnosis._repair_step import Repair, RepairStep
 from rtsdsl.language.editing import Draft
 from rtsdsl.language.loading import CheckedModel
 from rtsdsl.observation import Observation
@@ -18,8 +18,8 @@ from rtsdsl.validation.results import INVALID, Cause, Explanation, Validation
 
 MOST_STEPS = 3
 
-# The repairs that were found at each step, best first. The next step goes on from the best.
-_Path = list[list[Repair]]
+# These are the repairs that were found at each step, best first. The next step goes on from the best.
+_RepairSequence = list[list[Repair]]
 
 
 def explain(
@@ -30,25 +30,28 @@ def explain(
     progress: Progress = SILENT,
     only: str | None = None,
 ) -> Validation:
-    """The validation that these arguments gave, with an explanation in each scenario and nothing else changed."""
+    """Gives the validation back with an explanation in each scenario, and nothing else changed.
+
+    `validation` must be what the model, the recordings, the options and `only` gave. The model's files are not touched.
+    """
     scenarios = validation.scenarios
     explanations = dict.fromkeys(scenarios, Explanation())
     if invalid := [name for name, result in scenarios.items() if result.verdict == INVALID]:
         judged = {name: recordings[name] for name, result in scenarios.items() if result.has_traces}
-        start = Version(Draft.of(model), validation=validation)
-        paths: list[_Path] = []
+        start = EditedModel(Draft.of(model), validation=validation)
+        sequences: list[_RepairSequence] = []
         with progress.stage("Looking for causes", len(invalid)) as advance:
-            versions = Versions(judged, options, only, _Within(advance))
+            evaluator = EditEvaluator(judged, options, only, _InterruptibleProgress(advance))
             explanations |= dict.fromkeys(invalid, Explanation(has_traced_tasks=False))
-            for name in (name for name in invalid if name in versions.screened):
-                path, is_cut_short = _path(versions, start, name, paths)
-                paths.append(path)
-                explanations[name] = Explanation(_causes(versions, name, path), is_cut_short)
+            for name in (name for name in invalid if name in evaluator.screened):
+                sequence, is_cut_short = _repair_sequence(evaluator, start, name, sequences)
+                sequences.append(sequence)
+                explanations[name] = Explanation(_causes(evaluator, name, sequence), is_cut_short)
                 advance(1)
     return replace(validation, scenarios={n: replace(r, explanation=explanations[n]) for n, r in scenarios.items()})
 
 
-class _Within(Progress):
+class _InterruptibleProgress(Progress):
     """Shows no stages of its own, and still gives whoever waits the chance to interrupt."""
 
     def __init__(self, advance: Callable[[int], None]) -> None:
@@ -59,41 +62,45 @@ class _Within(Progress):
         yield lambda steps: self._advance(0)
 
 
-def _path(versions: Versions, start: Version, scenario: str, earlier: Sequence[_Path]) -> tuple[_Path, bool]:
+def _repair_sequence(
+    evaluator: EditEvaluator, start: EditedModel, scenario: str, earlier: Sequence[_RepairSequence]
+) -> tuple[_RepairSequence, bool]:
     """A fault of the whole model shows in every scenario, so the search begins with what helped the others."""
-    step = Step(versions, start, scenario)
-    shared = [list(takewhile(lambda found: _carries_over(step, found[0]), path)) for path in earlier]
-    path = max(shared, key=lambda path: (bool(path) and step.is_whole(path[-1][0]), len(path)), default=[])
-    for _ in range(MOST_STEPS + 1 - len(path)):
-        if path and step.is_whole(path[-1][0]):
+    step = RepairStep(evaluator, start, scenario)
+    shared = [list(takewhile(lambda found: _carries_over(step, found[0]), sequence)) for sequence in earlier]
+    sequence = max(
+        shared, key=lambda sequence: (bool(sequence) and step.is_complete(sequence[-1][0]), len(sequence)), default=[]
+    )
+    for _ in range(MOST_STEPS + 1 - len(sequence)):
+        if sequence and step.is_complete(sequence[-1][0]):
             break
-        step = Step(versions, path[-1][0].after if path else start, scenario)
-        if not (versions.can_screen and versions.can_judge):
-            return path, True
-        found = step.repairs([found[0].candidate.identity for found in path])
-        if found and path and found[0].candidate.identity == (last := path[-1][0]).candidate.identity:
-            path[-1] = [replace(last, after=found[0].after)]  # a second edit of one task is not a second cause
-        elif found and len(path) < MOST_STEPS:
-            path.append(found)
+        step = RepairStep(evaluator, sequence[-1][0].after if sequence else start, scenario)
+        if not (evaluator.can_screen and evaluator.can_validate):
+            return sequence, True
+        found = step.repairs([found[0].candidate.identity for found in sequence])
+        if found and sequence and found[0].candidate.identity == (last := sequence[-1][0]).candidate.identity:
+            sequence[-1] = [replace(last, after=found[0].after)]  # a second edit of one task is not a second cause
+        elif found and len(sequence) < MOST_STEPS:
+            sequence.append(found)
         else:
             break
-    return path, step.is_cut_short and not (path and step.is_whole(path[-1][0]))
+    return sequence, step.is_cut_short and not (sequence and step.is_complete(sequence[-1][0]))
 
 
-def _carries_over(step: Step, repair: Repair) -> bool:
-    was_invalid = not step.is_whole(replace(repair, after=repair.before))
+def _carries_over(step: RepairStep, repair: Repair) -> bool:
+    was_invalid = not step.is_complete(replace(repair, after=repair.before))
     return was_invalid and step.helps(repair)
 
 
-def _causes(versions: Versions, scenario: str, path: _Path) -> tuple[Cause, ...]:
-    if not path:
+def _causes(evaluator: EditEvaluator, scenario: str, sequence: _RepairSequence) -> tuple[Cause, ...]:
+    if not sequence:
         return ()
-    step = Step(versions, path[0][0].before, scenario)
-    repairs = [(number, found[0]) for number, found in enumerate(path, 1)]
-    repairs += [(len(path), repair) for repair in path[-1][1:] if step.is_whole(repair)]
+    step = RepairStep(evaluator, sequence[0][0].before, scenario)
+    repairs = [(number, found[0]) for number, found in enumerate(sequence, 1)]
+    repairs += [(len(sequence), repair) for repair in sequence[-1][1:] if step.is_complete(repair)]
     causes = []
     for number, repair in repairs:
-        candidate, result = repair.candidate, versions.verdict(repair.after).scenarios[scenario]
+        candidate, result = repair.candidate, evaluator.validation_of(repair.after).scenarios[scenario]
         edits = repair.after.draft.edits_since(repair.before.draft)
         breaks, mends = step.broken_by(repair), step.invalid_in(repair.before, but_not=repair.after)
         causes.append(

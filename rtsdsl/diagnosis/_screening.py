@@ -1,4 +1,4 @@
-"""A quick measure of how far a system is from a recording, for choosing what deserves a real verdict."""
+"""Measures quickly how far a system is from a recording, to choose the edits that deserve a full validation."""
 
 from __future__ import annotations
 
@@ -19,22 +19,23 @@ from rtsdsl.validation.options import FULL, ValidationOptions
 from rtsdsl.validation.results import Remarks
 from rtsdsl.validation.steps import ScenarioInput
 
-# Of a recording, and of the runs simulated for one candidate.
+# These limit the recording, and the runs that are simulated for one candidate.
 _MOST_RUNS, _MOST_JOBS = 60, 150_000
 _MOST_SETS = 4
-# What taking and testing one measure costs, in jobs simulated.
+# Taking and testing one measure costs as much as simulating this many jobs.
 _WORK_OF_A_MEASURE = 3000
-# A KS statistic that chance seldom passes, before it is scaled for the sizes of the samples.
+# Chance seldom passes this KS statistic, which is still to be scaled for the sizes of the samples.
 _NOISE = 1.5
 # Means that agree within the tolerance still tell one repair from another, but weigh little.
-_WEIGHT_OF_MEANS, _MOST_SURPRISE = 0.02, 10.0
+_WEIGHT_OF_MEANS, _MOST_MEAN_DISTANCE = 0.02, 10.0
 
 
 @dataclass(frozen=True)
-class Fit:
-    """Less is better."""
+class Misfit:
+    """How far a system is from a recording. Less is better."""
 
-    # For each subject, the KS distances beyond tolerance and chance, each weighed by how far apart the means are.
+    # For each subject, this sums the KS distances beyond tolerance and chance, each weighted by how far apart the means
+    # are.
     excess: Mapping[str, float]
     score: float
 
@@ -44,7 +45,10 @@ class Fit:
 
 
 class Screen:
-    """Of one recording. All systems draw the same random numbers, which are not those of the verdict."""
+    """Measures the `Misfit` of systems to one recording.
+
+    All systems draw the same random numbers, which are not those of the verdict.
+    """
 
     def __init__(self, recording: Observation, options: ValidationOptions, progress: Progress) -> None:
         self.work = 0
@@ -62,24 +66,24 @@ class Screen:
         runner, runs = self._runner(system)
         return runner.first_runs(runs)
 
-    def fit(self, system: System) -> Fit:
+    def misfit(self, system: System) -> Misfit:
         target = self._target(system)
         runner, runs = self._runner(system)
         tests = target.paired_with(*runner.statistics(target.measures, runs)).tests()
         self.work += _WORK_OF_A_MEASURE * len(tests)
         excess: defaultdict[str, float] = defaultdict(float)
-        surprise = 0.0
+        mean_distance = 0.0
         for test in tests:
             excess[test.measure.subject] += _excess(test)
-            surprise += _surprise(test)
+            mean_distance += _mean_distance(test)
         for measure in set(target.measures) - {test.measure for test in tests}:
             if not np.isnan(target.statistics.values[measure]).all():  # the model never gets that far
                 excess[measure.subject] += 2
-                surprise += _MOST_SURPRISE
-        return Fit(excess, sum(excess.values()) + _WEIGHT_OF_MEANS * surprise)
+                mean_distance += _MOST_MEAN_DISTANCE
+        return Misfit(excess, sum(excess.values()) + _WEIGHT_OF_MEANS * mean_distance)
 
     def _runner(self, system: System) -> tuple[ModelRunner, int]:
-        """With the number of runs, which is less for a system with far more jobs than were recorded."""
+        """Gives a runner and the number of runs, which is less for a system with far more jobs than were recorded."""
         conditions = self._target(system).conditions
         jobs = max(self._jobs, sum(map(system.work_in, conditions.durations)))
         runs = max(min(self._runs, self._runs * _MOST_SETS * self._jobs // jobs), 2)
@@ -103,7 +107,7 @@ def jobs_in(observation: Observation) -> int:
 
 
 def _excerpt(recording: Observation) -> Observation:
-    """Some of the runs; and the beginning of each, if they are long."""
+    """Cuts a large recording down to some of its runs, and to the beginning of each if they are long."""
     if len(recording) > _MOST_RUNS:
         recording = recording.of_runs(np.linspace(0, len(recording) - 1, _MOST_RUNS).astype(np.int64))
     share = _MOST_JOBS / max(jobs_in(recording), 1)
@@ -126,14 +130,14 @@ def _excess(test: HypothesisTest) -> float:
     recorded, simulated = test.sizes[0], max(test.sizes)
     noise = 3 / recorded if test.is_tail else _NOISE * math.sqrt(1 / recorded + 1 / simulated)
     model, target = float(test.model.mean()), float(test.target.mean())
-    gap = abs(model - target) / max(abs(model), abs(target), 1e-9)
-    return max(test.distance(test.tolerance) - min(noise, 0.8), 0) * (1 + gap)
+    difference = abs(model - target) / max(abs(model), abs(target), 1e-9)
+    return max(test.distance(test.tolerance) - min(noise, 0.8), 0) * (1 + difference)
 
 
-def _surprise(test: HypothesisTest) -> float:
-    """Grows slowly with the gap between the means, in standard errors."""
+def _mean_distance(test: HypothesisTest) -> float:
+    """Gives a number that grows slowly with the distance between the means, in standard errors."""
     if test.is_tail:
         return 0
     recorded, simulated = test.sizes
     variance = test.target.var() / recorded + test.model.var() / simulated + (0.1 * test.tolerance) ** 2 + 1e-9
-    return min(math.log1p((test.target.mean() - test.model.mean()) ** 2 / variance), _MOST_SURPRISE)
+    return min(math.log1p((test.target.mean() - test.model.mean()) ** 2 / variance), _MOST_MEAN_DISTANCE)

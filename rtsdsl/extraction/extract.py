@@ -1,4 +1,4 @@
-"""A model from a recording, with a check on runs that were held out."""
+"""Extracts a model from a recording, and checks the method on runs that were held out."""
 
 from __future__ import annotations
 
@@ -20,29 +20,31 @@ from rtsdsl.validation.results import INCONCLUSIVE, INVALID
 from rtsdsl.validation.steps import validate
 
 _MOST_REASONS = 3
-# What the check simulates at the most, unless that is less than three times the runs held out.
-_RUNS, _JOBS, _BLOCKS = 2000, 2_000_000, 10
+# The check simulates at most this much, unless that is less than three times the runs held out.
+_MOST_RUNS, _MOST_JOBS, _BLOCKS = 2000, 2_000_000, 10
 
 
 @dataclass(frozen=True)
-class Check:
+class HoldoutCheck:
     """The verdict on a model that was made from one half of the recording, against the other."""
 
     verdict: str
     sentence: str
     reasons: Sequence[str] = ()
-    # 0 where a single run was cut in two.
+    # This is 0 if a single run was cut in two.
     held_out_runs: int = 0
     passing_tolerance: int | None = None
 
 
 @dataclass(frozen=True)
 class ExtractedModel:
+    """The text of a model, with the names of its tasks, what the traces did not show, and the result of its check."""
+
     text: str
     runs: int
     tasks: Sequence[str]
     unseen: Sequence[str]
-    check: Check
+    check: HoldoutCheck
 
 
 def extract_model(
@@ -52,10 +54,14 @@ def extract_model(
     options: ValidationOptions,
     progress: Progress,
 ) -> ExtractedModel:
-    """The model is made from all runs, since its longest times are only as good as their number."""
+    """Writes a model of the recording, whose traces have these SHA-256 hashes.
+
+    The model is made from all runs, since its longest times are only as good as their number. The check makes a second
+    one from half of them. It raises `RtsdslError` if the recording has no whole job.
+    """
     draft, runs = draft_model(recording, tolerance), len(recording.observation)
     load_model(Path("extracted.rts"), text=draft.declarations)
-    check = _checked(recording, tolerance, options, progress)
+    check = _holdout_check(recording, tolerance, options, progress)
     lines = [
         *comment(f"A first model, extracted from {counted(runs, 'run')}. Validate it against other runs than those."),
         *comment(" ".join([check.sentence, *check.reasons])),
@@ -70,7 +76,9 @@ def extract_model(
     return ExtractedModel("\n".join(lines), runs, draft.tasks, draft.unseen, check)
 
 
-def _checked(recording: Recording, tolerance: str | None, options: ValidationOptions, progress: Progress) -> Check:
+def _holdout_check(
+    recording: Recording, tolerance: str | None, options: ValidationOptions, progress: Progress
+) -> HoldoutCheck:
     seen, held_out = recording.halves()
     is_cut = len(recording.observation) == 1
     runs = 0 if is_cut else len(held_out)
@@ -83,20 +91,20 @@ def _checked(recording: Recording, tolerance: str | None, options: ValidationOpt
     try:
         draft = draft_model(seen, tolerance)
     except RtsdslError:
-        return Check(INCONCLUSIVE, "Check: there are too few jobs to hold any out.")
+        return HoldoutCheck(INCONCLUSIVE, "Check: there are too few jobs to hold any out.")
     systems = load_model(Path("extracted.rts"), text=draft.declarations).systems
     jobs = sum(len(held_out.rows("jobs", task)) for task in held_out.subjects("jobs"))
     # Few runs are cut into blocks, which count as runs.
-    sets = max(min(_RUNS // max(len(held_out), _BLOCKS), _JOBS // max(jobs, 1)), 3)
+    sets = max(min(_MOST_RUNS // max(len(held_out), _BLOCKS), _MOST_JOBS // max(jobs, 1)), 3)
     options = replace(options, runs=options.runs or sets * len(held_out))
     try:
         result = validate(systems, {BASELINE: held_out}, options, progress).scenarios[BASELINE]
     except SimulationError as error:
-        return Check(INVALID, sentence(INVALID), [f"Its simulation stops: {error.problems[0].cause}."], runs)
+        return HoldoutCheck(INVALID, sentence(INVALID), [f"Its simulation stops: {error.problems[0].cause}."], runs)
     reasons = list(result.findings or result.doubts)[:_MOST_REASONS]
     if result.verdict == INVALID and result.passing_tolerance:
         reasons.append(f"No difference is found at a tolerance of {format_time(result.passing_tolerance)}.")
     elif result.verdict == INCONCLUSIVE and result.more_runs:
         needed = counted(result.runs + result.more_runs, "run")
         reasons = [f"No difference was found, but a verdict needs {needed} that the model was not made from."]
-    return Check(result.verdict, sentence(result.verdict), reasons, runs, result.passing_tolerance)
+    return HoldoutCheck(result.verdict, sentence(result.verdict), reasons, runs, result.passing_tolerance)

@@ -1,4 +1,4 @@
-"""Each test records one model, and explains another that differs from it by a piece of text."""
+"""Each test records one model, and explains another that differs from it by a few characters."""
 
 from dataclasses import replace
 from pathlib import Path

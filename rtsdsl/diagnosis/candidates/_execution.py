@@ -1,18 +1,17 @@
-"""Candidates of the kind `execution`."""
+"""Proposes other execution times: for a statement, a task, a timer or a whole CPU."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Callable, Iterator
-from operator import methodcaller
 
 import numpy as np
 
 from rtsdsl.base.arrays import Reals
 from rtsdsl.base.units import format_time
-from rtsdsl.diagnosis._evidence import Candidate, Evidence, setting, standard_error
-from rtsdsl.diagnosis._execute_statements import Usage, executes
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate, edit_by, standard_error
+from rtsdsl.diagnosis._execute_statements import BodyStatistics, executes
 from rtsdsl.language.editing import Editor
 from rtsdsl.language.model import (
     Action,
@@ -48,81 +47,79 @@ def execution_candidates(evidence: Evidence) -> Iterator[Candidate]:
 
 
 def _suspicion(evidence: Evidence, task: Task) -> float:
-    """A gap within the tolerance can still add up to a difference in less urgent tasks."""
+    """A difference within the tolerance can still add up to one beyond it in less urgent tasks."""
     recorded, simulated = evidence.columns(task, "execution")
     if not len(recorded) or not len(simulated):
         return float(len(recorded) > 0) * (1 + 1 / (2 + max(task.priority, 0)))  # what starves others is more urgent
-    gap, larger = abs(recorded.mean() - simulated.mean()), max(recorded.mean(), simulated.mean(), 1)
+    difference, larger = abs(recorded.mean() - simulated.mean()), max(recorded.mean(), simulated.mean(), 1)
     differs = evidence.differs(task.name, "execution")
-    return differs + gap / larger if differs or gap > max(4 * standard_error(recorded, simulated), larger / 200) else 0
+    is_suspect = differs or difference > max(4 * standard_error(recorded, simulated), larger / 200)
+    return differs + difference / larger if is_suspect else 0
 
 
 def _refits(evidence: Evidence, task: Task) -> Iterator[Candidate]:
     recorded, simulated = evidence.columns(task, "execution")
-    usage, scale = evidence.usage(task), task.scale / evidence.cpu_of(task).speed
-    if not scale or not usage.uses:
+    body, scale = evidence.body_statistics(task), task.scale / evidence.cpu_of(task).speed
+    if not scale or not body.by_place:
         return
     # Where few jobs finish, those that do are the short ones.
-    is_whole = len(simulated) * len(evidence.recording) > len(recorded) * len(evidence.simulated) / 2
-    modelled = float(simulated.mean()) if is_whole else usage.work(task.body) * scale
+    most_finish = len(simulated) * len(evidence.recording) > len(recorded) * len(evidence.simulated) / 2
+    modelled = float(simulated.mean()) if most_finish else body.work(task.body) * scale
     error = standard_error(recorded) / scale
-    gap = (float(recorded.mean()) - modelled) / scale
-    spread = float(recorded.var() - simulated.var()) / scale**2 if is_whole else 0
+    difference = (float(recorded.mean()) - modelled) / scale
+    spread = float(recorded.var() - simulated.var()) / scale**2 if most_finish else 0
     sentence = _sentence(task, recorded, simulated, modelled)
     if task.is_service:
-        yield from _timers(task, usage, gap, error)
+        yield from _timers(task, body, difference, error)
         return
 
     edits: list[_Edit] = []
-    largest = sorted(usage.uses.items(), key=lambda item: -item[1].times * item[1].mean)[:_MOST_STATEMENTS]
-    for place, use in largest:
-        mean, slack = use.mean + gap / use.times, error / use.times
-        if use.mean and abs(mean) < use.mean / 100:  # the gap's noise hides the value: it is in the wrong unit
-            edits.append(methodcaller("scale_operand", task.name, place, 0.001))
+    largest = sorted(body.by_place.items(), key=lambda item: -item[1].per_job * item[1].mean)[:_MOST_STATEMENTS]
+    for place, execute in largest:
+        mean, uncertainty = execute.mean + difference / execute.per_job, error / execute.per_job
+        if execute.mean and abs(mean) < execute.mean / 100:  # noise hides the value: it is in the wrong unit
+            edits.append(edit_by(Editor.scale_operand, task.name, place, 0.001))
         if mean <= 0:
             continue
-        if use.mean:
-            edits.append(methodcaller("scale_operand", task.name, place, roundest(mean / use.mean, slack / use.mean)))
-        half = math.sqrt(3 * max(use.variance + spread / use.times, 0))
-        if len(usage.uses) == 1 and use.times == 1:
-            draw = draw_like(recorded / scale)
-            if bounds := re.fullmatch(r"uniform\((\S+), (\S+)\)", draw):
-                edits.append(methodcaller("set_bounds", task.name, place, *bounds.groups()))
-            else:
-                edits.append(methodcaller("set_operand", task.name, place, draw))
-        elif len(usage.uses) == 1 and is_whole and simulated.any():  # in a loop, whose count blurs the mean
-            edits.append(methodcaller("scale_operand", task.name, place, recorded.max() / simulated.max()))
-        elif use.variance and slack < half < mean:
+        if execute.mean:
             edits.append(
-                methodcaller(
-                    "set_bounds",
-                    task.name,
-                    place,
-                    rounded_time_text(mean - half, slack),
-                    rounded_time_text(mean + half, slack),
+                edit_by(
+                    Editor.scale_operand, task.name, place, roundest(mean / execute.mean, uncertainty / execute.mean)
                 )
             )
-    edits += _controls(evidence, task, gap, error)
+        half = math.sqrt(3 * max(execute.variance + spread / execute.per_job, 0))
+        if len(body.by_place) == 1 and execute.per_job == 1:
+            draw = draw_like(recorded / scale)
+            if bounds := re.fullmatch(r"uniform\((\S+), (\S+)\)", draw):
+                edits.append(edit_by(Editor.set_bounds, task.name, place, *bounds.groups()))
+            else:
+                edits.append(edit_by(Editor.set_operand, task.name, place, draw))
+        elif len(body.by_place) == 1 and most_finish and simulated.any():  # in a loop, whose count blurs the mean
+            edits.append(edit_by(Editor.scale_operand, task.name, place, recorded.max() / simulated.max()))
+        elif execute.variance and uncertainty < half < mean:
+            low, high = (rounded_time_text(end, uncertainty) for end in (mean - half, mean + half))
+            edits.append(edit_by(Editor.set_bounds, task.name, place, low, high))
+    edits += _control_flow_edits(evidence, task, difference, error)
     yield from (Candidate(task.name, EXECUTION, sentence, edit) for edit in edits)
-    if (len(usage.uses) > 1 or task.scale != 1) and modelled:
+    if (len(body.by_place) > 1 or task.scale != 1) and modelled:
         factor = roundest(task.scale * recorded.mean() / modelled, task.scale * error * scale / modelled)
-        yield setting(task.name, EXECUTION, sentence, "scale", f"{factor:.4g}")
-    if is_whole and len(usage.uses) > 1:
+        yield attribute_candidate(task.name, EXECUTION, sentence, "scale", f"{factor:.4g}")
+    if most_finish and len(body.by_place) > 1:
         yield from (
-            Candidate(task.name, EXECUTION, sentence, edit, handicap=0.2)
-            for edit in _anew(task, usage, recorded / scale)
+            Candidate(task.name, EXECUTION, sentence, edit, penalty=0.2)
+            for edit in _refitted_body(task, body, recorded / scale)
         )
-    if is_whole:
+    if most_finish:
         yield from _slow_path(task, recorded / scale, simulated / scale)
 
 
-def _timers(service: Task, usage: Usage, gap: float, error: float) -> Iterator[Candidate]:
-    """Any one of the callbacks that a service runs may make up the gap."""
+def _timers(service: Task, body: BodyStatistics, difference: float, error: float) -> Iterator[Candidate]:
+    """Any one of the callbacks that a service runs may make up the difference."""
     for callback in find(Callback, service.body):
-        timer, work = callback.timer, usage.work(callback.body)
-        if work and (scale := roundest(timer.scale + gap / work, error / work)) > 0 and timer.scale:
+        timer, work = callback.timer, body.work(callback.body)
+        if work and (scale := roundest(timer.scale + difference / work, error / work)) > 0 and timer.scale:
             sentence = f"The callback of '{timer.name}' takes {scale / timer.scale:.3g} times as long on the target."
-            yield setting(timer.name, EXECUTION, sentence, "scale", f"{scale:.4g}")
+            yield attribute_candidate(timer.name, EXECUTION, sentence, "scale", f"{scale:.4g}")
 
 
 def _sentence(task: Task, recorded: Reals, simulated: Reals, modelled: float) -> str:
@@ -133,33 +130,33 @@ def _sentence(task: Task, recorded: Reals, simulated: Reals, modelled: float) ->
     return f"'{task.name}' executes for {target} on average on the target, and for {model} in the model."
 
 
-def _controls(evidence: Evidence, task: Task, gap: float, error: float) -> Iterator[_Edit]:
-    """Close the gap by how often a loop repeats, or a branch is taken."""
-    usage = evidence.usage(task)
+def _control_flow_edits(evidence: Evidence, task: Task, difference: float, error: float) -> Iterator[_Edit]:
+    """Removes the difference by changing how often a loop repeats, or how often a branch is taken."""
+    body = evidence.body_statistics(task)
     for loop in list(find(Loop, task.body))[:_MOST_STATEMENTS]:
-        if isinstance(loop.control, Constant) and (work := usage.work(loop.body)):
-            count = round(loop.control.value * (1 + gap / work))
+        if isinstance(loop.control, Constant) and (work := body.work(loop.body)):
+            count = round(loop.control.value * (1 + difference / work))
             if 0 <= count != loop.control.value:
-                yield methodcaller("set_operand", task.name, loop.place, str(count))
+                yield edit_by(Editor.set_operand, task.name, loop.place, str(count))
     for branch in list(find(If, task.body))[:_MOST_STATEMENTS]:
         match branch.condition:
             case Draw(distribution="chance", parameters=(Constant(value=chance),)) if 0 < chance < 1:
-                slope = usage.work(branch.then) / chance - usage.work(branch.otherwise) / (1 - chance)
-                if slope and -0.02 < chance + gap / slope < 1.02:
-                    value = roundest(min(max(chance + gap / slope, 0), 1), error / abs(slope))
-                    yield methodcaller("set_operand", task.name, branch.condition.place, f"{value:.3g}")
+                slope = body.work(branch.then) / chance - body.work(branch.otherwise) / (1 - chance)
+                if slope and -0.02 < chance + difference / slope < 1.02:
+                    value = roundest(min(max(chance + difference / slope, 0), 1), error / abs(slope))
+                    yield edit_by(Editor.set_operand, task.name, branch.condition.place, f"{value:.3g}")
 
 
-def _anew(task: Task, usage: Usage, recorded: Reals) -> Iterator[_Edit]:
-    """The recorded distribution, in place of a body that only executes, or else of its most variable statement."""
+def _refitted_body(task: Task, body: BodyStatistics, recorded: Reals) -> Iterator[_Edit]:
+    """Puts the recorded distribution in place of a body that only executes, or else of its most variable statement."""
     is_plain = not any(isinstance(node, Forever | Section) for node in find(object, task.body))
     if is_plain and len(executes(task.body)) == len(list(kernel_calls_in(task.body))):
-        yield methodcaller("set_body", task.name, f"execute {draw_like(recorded)};")
-    elif once := [(place, use) for place, use in usage.uses.items() if abs(use.times - 1) < 0.05]:
-        place, use = max(once, key=lambda item: (item[1].variance, item[1].mean))
-        rest = usage.work(task.body) - use.mean
+        yield edit_by(Editor.set_body, task.name, f"execute {draw_like(recorded)};")
+    elif once := [(place, execute) for place, execute in body.by_place.items() if abs(execute.per_job - 1) < 0.05]:
+        place, execute = max(once, key=lambda item: (item[1].variance, item[1].mean))
+        rest = body.work(task.body) - execute.mean
         if recorded.min() >= rest:
-            yield methodcaller("set_operand", task.name, place, draw_like(recorded - rest))
+            yield edit_by(Editor.set_operand, task.name, place, draw_like(recorded - rest))
 
 
 def _slow_path(task: Task, recorded: Reals, simulated: Reals) -> Iterator[Candidate]:
@@ -170,7 +167,7 @@ def _slow_path(task: Task, recorded: Reals, simulated: Reals) -> Iterator[Candid
         sentence = f"{share:.1%} of the jobs of '{task.name}' take a slow path on the target that the model lacks."
         statement = f"if (chance({share:.2g})) {{ execute {draw_like(slow - np.median(simulated))}; }}"
         place = (always or executes(task.body))[-1].place
-        yield Candidate(task.name, EXECUTION, sentence, methodcaller("follow", place, statement))
+        yield Candidate(task.name, EXECUTION, sentence, edit_by(Editor.follow, place, statement))
 
 
 def _speeds(evidence: Evidence) -> Iterator[Candidate]:
@@ -182,18 +179,18 @@ def _speeds(evidence: Evidence) -> Iterator[Candidate]:
         if ratio and abs(ratio - 1) > 0.01 and np.mean(np.abs(ratios - ratio) < abs(ratio - 1) / 2) > 0.7:
             speed = roundest(cpu.speed * ratio, 0.004 * cpu.speed * ratio)
             sentence = f"The tasks on '{cpu.name}' take {1 / ratio:.3g} times as long on the target as in the model."
-            yield setting(cpu.name, EXECUTION, sentence, "speed", f"{speed:.4g}")
+            yield attribute_candidate(cpu.name, EXECUTION, sentence, "speed", f"{speed:.4g}")
 
 
 def _from_responses(evidence: Evidence) -> Iterator[Candidate]:
     """Where execution times are not recorded, the most urgent tasks that respond differently are the suspects."""
-    blind = [
+    unrecorded = [
         task
         for cpu in evidence.system.cpus
         for task in evidence.tasks_on(cpu)
         if evidence.differs(task.name, "response") and not len(evidence.columns(task, "execution")[0])
     ]
-    for task in blind[: _MOST_TASKS - 1]:
+    for task in unrecorded[: _MOST_TASKS - 1]:
         (recorded, simulated), (_, executions) = (evidence.columns(task, name) for name in ("response", "execution"))
         if not executions.any():
             continue
@@ -202,4 +199,4 @@ def _from_responses(evidence: Evidence) -> Iterator[Candidate]:
         # A response grows in proportion to the execution time, or by as much as it, or between the two.
         ratio, added = recorded.mean() / simulated.mean(), 1 + (recorded.mean() - simulated.mean()) / executions.mean()
         for factor in {roundest(each, each / 200) for each in (ratio, (ratio + added) / 2, added) if each > 0}:
-            yield setting(task.name, EXECUTION, sentence, "scale", f"{task.scale * factor:.4g}")
+            yield attribute_candidate(task.name, EXECUTION, sentence, "scale", f"{task.scale * factor:.4g}")

@@ -1,16 +1,16 @@
-"""Candidates of the kind `period` for what paces a loop: its `sleep_until`, its sleeps, or a timer."""
+"""Proposes another period for what paces a loop: its `sleep_until`, its sleeps, or a timer."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from operator import methodcaller
 
 import numpy as np
 
 from rtsdsl.base.arrays import Reals
-from rtsdsl.diagnosis._evidence import Candidate, Evidence, setting, standard_error
-from rtsdsl.diagnosis.candidates._releases import Arrivals, released_by
-from rtsdsl.language.editing import time_text
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate, edit_by, standard_error
+from rtsdsl.diagnosis.candidates._release_times import ReleaseTimes
+from rtsdsl.diagnosis.candidates._releases import released_by
+from rtsdsl.language.editing import Editor, time_text
 from rtsdsl.language.model import PROFILES, Action, Callback, Constant, SleepUntil, Task, find, kernel_calls_in
 from rtsdsl.statistics.rounding import roundest
 from rtsdsl.validation.results import PERIOD
@@ -18,7 +18,7 @@ from rtsdsl.validation.results import PERIOD
 _MOST_TASKS, _MOST_SLEEPS, _MOST_TIMERS = 4, 4, 8
 
 
-def length_candidates(evidence: Evidence) -> Iterator[Candidate]:
+def loop_period_candidates(evidence: Evidence) -> Iterator[Candidate]:
     sleepers = [task for task in evidence.traced if evidence.differs(task.name) and not task.is_service]
     # A wrong length shows in the task's own releases, and only in the responses of those that it disturbs.
     sleepers.sort(key=lambda task: -_drift(evidence, task))
@@ -34,15 +34,15 @@ def length_candidates(evidence: Evidence) -> Iterator[Candidate]:
         yield from _timer(evidence, service, callback, paced)
 
 
-def _gaps(evidence: Evidence, task: Task) -> tuple[Reals, Reals]:
-    """The recorded distances of its releases, and the simulated."""
-    recorded = Arrivals.of(evidence.recording, task.name)
-    return recorded.gaps, Arrivals.of(evidence.simulated, task.name, recorded.column).gaps
+def _interarrivals(evidence: Evidence, task: Task) -> tuple[Reals, Reals]:
+    """Gives the task's recorded and simulated interarrival times."""
+    recorded = ReleaseTimes.of(evidence.recording, task.name)
+    return recorded.interarrivals, ReleaseTimes.of(evidence.simulated, task.name, recorded.column).interarrivals
 
 
 def _drift(evidence: Evidence, task: Task) -> float:
-    """By how many standard errors its jobs are further apart on one side."""
-    recorded, simulated = _gaps(evidence, task)
+    """Tells by how many standard errors the task's jobs are further apart on one side."""
+    recorded, simulated = _interarrivals(evidence, task)
     if not (recorded.any() and simulated.any()):
         return 0
     return float(
@@ -51,7 +51,7 @@ def _drift(evidence: Evidence, task: Task) -> float:
 
 
 def _lengths(evidence: Evidence, task: Task, stated: int, estimates: Iterable[float]) -> list[int]:
-    """The estimates as the kernel can keep them. A length is also often off by one tick, however that shows."""
+    """Rounds the estimates to what the kernel can keep. It adds a tick more and less, which is a common fault."""
     cpu = evidence.cpu_of(task)
     tick = cpu.tick if PROFILES[cpu.kernel].waits_for_tick else 0
     lengths = [round(each / tick) * tick if tick else round(roundest(each, each / 300)) for each in estimates]
@@ -59,7 +59,7 @@ def _lengths(evidence: Evidence, task: Task, stated: int, estimates: Iterable[fl
 
 
 def _sleeps(evidence: Evidence, task: Task) -> Iterator[Candidate]:
-    recorded, simulated = _gaps(evidence, task)
+    recorded, simulated = _interarrivals(evidence, task)
     later = [float(recorded.mean() - simulated.mean())] if recorded.any() and simulated.any() else []
     responses = evidence.columns(task, "response")
     longer = [float(responses[0].mean() - responses[1].mean())] if all(map(len, responses)) else []
@@ -80,7 +80,7 @@ def _sleeps(evidence: Evidence, task: Task) -> Iterator[Candidate]:
         for value in map(time_text, _lengths(evidence, task, stated, estimates)):
             what = "has a period of" if isinstance(step, SleepUntil) else "sleeps for"
             sentence = f"'{task.name}' {what} {value} on the target, and {time_text(stated)} in the model."
-            yield Candidate(task.name, PERIOD, sentence, methodcaller("set_operand", task.name, step.place, value))
+            yield Candidate(task.name, PERIOD, sentence, edit_by(Editor.set_operand, task.name, step.place, value))
 
 
 def _timer(evidence: Evidence, service: Task, callback: Callback, paced: list[Task]) -> Iterator[Candidate]:
@@ -89,10 +89,10 @@ def _timer(evidence: Evidence, service: Task, callback: Callback, paced: list[Ta
     if paced and not any(evidence.differs(task.name) for task in paced):
         return
     stated, attribute = timer.period or timer.delay, "period" if timer.period else "delay"
-    sides = (_gaps(evidence, task) for task in paced if timer.period)
+    sides = (_interarrivals(evidence, task) for task in paced if timer.period)
     rates = [1 / stated + 1 / ours.mean() - 1 / theirs.mean() for ours, theirs in sides if ours.any() and theirs.any()]
     for value in map(time_text, _lengths(evidence, service, stated, [1 / rate for rate in rates if rate > 0])):
         sentence = (
             f"'{timer.name}' has a {attribute} of {value} on the target, and of {time_text(stated)} in the model."
         )
-        yield setting(timer.name, PERIOD, sentence, attribute, value)
+        yield attribute_candidate(timer.name, PERIOD, sentence, attribute, value)

@@ -1,19 +1,19 @@
-"""Candidates of the kind `missing_task`: a task that only one side has."""
+"""Proposes to add, remove or rename a task that only one side has."""
 
 from __future__ import annotations
 
 import difflib
 from collections.abc import Iterator
 from dataclasses import replace
-from operator import methodcaller
 
 import numpy as np
 
 from rtsdsl.base.arrays import Reals
 from rtsdsl.base.units import format_time
-from rtsdsl.diagnosis._evidence import Candidate, Evidence, column, setting
-from rtsdsl.diagnosis.candidates._priorities import Overtaking, whole_priorities
-from rtsdsl.diagnosis.candidates._releases import Arrivals, origin_of, phase_shifts
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate, column, edit_by
+from rtsdsl.diagnosis.candidates._priorities import Overtaking, integer_priorities
+from rtsdsl.diagnosis.candidates._release_times import ReleaseTimes
+from rtsdsl.diagnosis.candidates._releases import origin_of, phase_shifts
 from rtsdsl.language.editing import Editor, time_text
 from rtsdsl.language.model import Cpu
 from rtsdsl.language.writing import draw_like, rounded_time_text
@@ -27,20 +27,20 @@ def missing_task_candidates(evidence: Evidence) -> Iterator[Candidate]:
     modelled = {*(task.name for task in evidence.system.tasks), *tasks_with(evidence.recording, Visibility.OVERHEAD)}
     work = {name: _work(evidence, name) for name in evidence.recording.subjects("jobs") if name not in modelled}
     # A model cannot spell a name with a quote or a line break in it.
-    strangers = [name for name, times in work.items() if times.any() and '"' not in name and name.isprintable()]
-    strangers.sort(key=lambda name: -work[name].sum())
+    unmodelled = [name for name, times in work.items() if times.any() and '"' not in name and name.isprintable()]
+    unmodelled.sort(key=lambda name: -work[name].sum())
     absent = [t for t in evidence.system.scheduled if t.trace and ("jobs", t.name) not in evidence.recording.tables]
     for task in absent[:_MOST_TASKS]:
-        for other in difflib.get_close_matches(task.name, strangers, _MOST_TASKS, cutoff=0):
+        for other in difflib.get_close_matches(task.name, unmodelled, _MOST_TASKS, cutoff=0):
             sentence = f"The traces have '{task.name}' under the name '{other}'."
-            yield setting(task.name, MISSING_TASK, sentence, "trace", f'"{other}"')
+            yield attribute_candidate(task.name, MISSING_TASK, sentence, "trace", f'"{other}"')
         if task.is_service:  # it comes with the timers, and a recorder may count it as overhead
             continue
         sentence = f"The target has no task '{task.name}'."
-        yield Candidate(task.name, MISSING_TASK, sentence, methodcaller("remove", task.name))
+        yield Candidate(task.name, MISSING_TASK, sentence, edit_by(Editor.remove, task.name))
         sentence = f"'{task.name}' runs on the target, but is not traced."
-        yield replace(setting(task.name, MISSING_TASK, sentence, "trace", "none"), handicap=1)
-    for name in strangers[:_MOST_TASKS]:
+        yield replace(attribute_candidate(task.name, MISSING_TASK, sentence, "trace", "none"), penalty=1)
+    for name in unmodelled[:_MOST_TASKS]:
         for cpu in sorted(evidence.system.cpus, key=lambda cpu: -evidence.misfit(*_names_on(evidence, cpu)))[:2]:
             yield from _declarations(evidence, name, work[name], cpu)
 
@@ -50,21 +50,23 @@ def _names_on(evidence: Evidence, cpu: Cpu) -> list[str]:
 
 
 def _work(evidence: Evidence, name: str) -> Reals:
-    """Execution times; else response times, which are the same for a task that is urgent."""
+    """Gives the execution times, or else the response times, which are the same for a task that is urgent."""
     executions = column(evidence.recording, name, "execution")
     return executions if len(executions) else column(evidence.recording, name, "response")
 
 
-def _release(evidence: Evidence, name: str) -> list[str]:
-    """The attributes that release it as recorded, or none if the recording does not tell."""
-    arrivals = Arrivals.of(evidence.recording, name)
-    gaps, period = arrivals.gaps, arrivals.period
+def _release_attributes(evidence: Evidence, name: str) -> list[str]:
+    """Gives the attributes that release the task as recorded, or none if the recording does not tell."""
+    arrivals = ReleaseTimes.of(evidence.recording, name)
+    interarrivals, period = arrivals.interarrivals, arrivals.period
     if period is None:
-        return [f"interarrival = {draw_like(gaps)}"] if gaps.any() else []
+        return [f"interarrival = {draw_like(interarrivals)}"] if interarrivals.any() else []
     phases = arrivals.phases(period) - origin_of(evidence, phase_shifts(evidence))
     low, phase, high = np.nanquantile(phases, [0.25, 0.5, 0.75]).tolist()
-    slack, jitter = high - low + period / 500, arrivals.jitter(period) * (arrivals.column == "release")
-    offset = rounded_time_text((phase + slack + evidence.system.settings.warmup) % period - slack, slack)
+    uncertainty, jitter = high - low + period / 500, arrivals.jitter(period) * (arrivals.column == "release")
+    offset = rounded_time_text(
+        (phase + uncertainty + evidence.system.settings.warmup) % period - uncertainty, uncertainty
+    )
     values = {
         "period": time_text(period),
         "offset": f"uniform(0, {time_text(period)})" if high - low > period / 5 else offset,
@@ -74,17 +76,17 @@ def _release(evidence: Evidence, name: str) -> list[str]:
 
 
 def _declarations(evidence: Evidence, name: str, work: Reals, cpu: Cpu) -> Iterator[Candidate]:
-    if not (attributes := _release(evidence, name)):
+    if not (attributes := _release_attributes(evidence, name)):
         return
     attributes += [f"cpu = {cpu.name}"] * (len(evidence.system.cpus) > 1)
     others = {task.name: task.priority for task in evidence.tasks_on(cpu) if task.kind == "task"}
     priorities = np.array([*others.values(), np.nan])
     places = Overtaking(evidence.recording, [*others, name]).best_places(len(others), priorities)
     places = [place for place in places if place != int(place)] or places
-    every = format_time(Arrivals.of(evidence.recording, name).gaps.mean())
+    every = format_time(ReleaseTimes.of(evidence.recording, name).interarrivals.mean())
     sentence = f"The model lacks '{name}', which executes for {format_time(work.mean())} every {every} on the target."
     for index in np.unique(np.linspace(0, len(places) - 1, _MOST_PLACES).astype(int)).tolist():
-        numbers = whole_priorities(name, places[index], others)
+        numbers = integer_priorities(name, places[index], others)
 
         def edit(editor: Editor, numbers: dict[str, int] = numbers) -> None:
             spelt = editor.free_name(name)

@@ -1,10 +1,10 @@
-"""Candidates of the kinds `capacity` and `protocol`."""
+"""Proposes another capacity for a queue, or another count or protocol for a semaphore."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
-from rtsdsl.diagnosis._evidence import Candidate, Evidence, setting
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate
 from rtsdsl.language.model import Request, Semaphore, find
 from rtsdsl.validation.results import CAPACITY, PROTOCOL
 
@@ -27,12 +27,12 @@ def capacity_candidates(evidence: Evidence) -> Iterator[Candidate]:
             at_least = "at least " * (capacity > reached and not len(evidence.recording.rows("timeouts", queue.name)))
             model = "has no limit" if stated is None else str(stated)
             sentence = f"'{queue.name}' holds {at_least}{capacity} on the target, and {model} in the model."
-            yield setting(queue.name, CAPACITY, sentence, "capacity", capacity)
+            yield attribute_candidate(queue.name, CAPACITY, sentence, "capacity", capacity)
     for semaphore in _suspects(evidence):
         for count in (semaphore.count - 1, semaphore.count + 1) if semaphore.protocol == "none" else ():
             if count:
                 sentence = f"'{semaphore.name}' admits {count} at a time on the target, not {semaphore.count}."
-                yield setting(semaphore.name, CAPACITY, sentence, "count", count)
+                yield attribute_candidate(semaphore.name, CAPACITY, sentence, "count", count)
 
 
 def protocol_candidates(evidence: Evidence) -> Iterator[Candidate]:
@@ -41,11 +41,11 @@ def protocol_candidates(evidence: Evidence) -> Iterator[Candidate]:
         for protocol, words in _PROTOCOLS.items():
             if protocol != semaphore.protocol and semaphore.count == 1:
                 sentence = f"'{semaphore.name}' has {words} on the target, and {stated} in the model."
-                yield setting(semaphore.name, PROTOCOL, sentence, "protocol", protocol)
+                yield attribute_candidate(semaphore.name, PROTOCOL, sentence, "protocol", protocol)
 
 
 def _suspects(evidence: Evidence) -> list[Semaphore]:
-    """The locks that are furthest from the recording, with the tasks that take them."""
+    """Picks the locks that, with the tasks that take them, are furthest from the recording."""
     misfit = {each.name: evidence.misfit(each.name) for each in evidence.system.semaphores if each.is_lock}
     for task in evidence.system.tasks:
         for name in {request.object for request in find(Request, task.body)} & misfit.keys():

@@ -1,4 +1,4 @@
-"""Candidates of the kinds `kernel` and `overhead`: what all tasks of a CPU share."""
+"""Proposes changes to what all tasks of a CPU share: its kernel, and the cost of a context switch."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtsdsl.diagnosis._evidence import Candidate, Evidence, setting
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate
 from rtsdsl.language.editing import time_text
 from rtsdsl.language.model import Action, Cpu, Request, find, time_slices
 from rtsdsl.language.writing import rounded_time_text
@@ -33,43 +33,46 @@ def kernel_candidates(evidence: Evidence) -> Iterator[Candidate]:
         is_firmware = cpu.kernel not in _KERNELS or any(task.loop or task.is_service for task in tasks)
         for kernel, title in _TITLES.items() if is_firmware else ():
             if kernel != cpu.kernel:
-                yield setting(name, KERNEL, f"The kernel of '{name}' behaves as {title} does.", "kernel", kernel)
+                sentence = f"The kernel of '{name}' behaves as {title} does."
+                yield attribute_candidate(name, KERNEL, sentence, "kernel", kernel)
         for kernel, sentence in _KERNELS.items():
             if requests and kernel != cpu.kernel and not is_firmware:
-                yield setting(name, KERNEL, sentence.format(name), "kernel", kernel)
+                yield attribute_candidate(name, KERNEL, sentence.format(name), "kernel", kernel)
         sleeps = any(each.verb == "sleep" for each in find(Action, bodies))
         if is_firmware or sleeps or any(each.timeout for each in requests):
             for tick in (tick for tick in (*_USUAL_TICKS, *[_FAST_TICK] * is_firmware) if tick != cpu.tick):
                 how = f"on a tick of {time_text(tick)}" if tick else "on time, with no tick"
-                yield setting(
+                yield attribute_candidate(
                     name, KERNEL, f"The kernel of '{name}' ends sleeps and timeouts {how}.", "tick", time_text(tick)
                 )
         for scheduler, how in _SCHEDULERS.items():
             if scheduler != cpu.scheduler:
-                candidate = setting(name, KERNEL, f"The kernel of '{name}' schedules {how}.", "scheduler", scheduler)
-                yield replace(candidate, handicap=0.3)  # it often mimics the right priorities
+                sentence = f"The kernel of '{name}' schedules {how}."
+                candidate = attribute_candidate(name, KERNEL, sentence, "scheduler", scheduler)
+                yield replace(candidate, penalty=0.3)  # it often mimics the right priorities
         if len({task.priority for task in tasks}) < len(tasks):
             turn = 0 if any(time_slices(cpu, tasks).values()) else cpu.tick or _USUAL_TICKS[1]
             sentence = f"The kernel of '{name}' {'lets' if turn else 'does not let'} tasks of one priority take turns."
-            yield setting(name, KERNEL, sentence, "time_slice", time_text(turn))
+            yield attribute_candidate(name, KERNEL, sentence, "time_slice", time_text(turn))
         cores = int(evidence.recording.runs["cores"].max())
         if len(evidence.system.cpus) == 1 and 0 < cores != cpu.cores:
-            yield setting(name, KERNEL, f"The traces show {cores} of the cores of '{name}' in use.", "cores", cores)
+            sentence = f"The traces show {cores} of the cores of '{name}' in use."
+            yield attribute_candidate(name, KERNEL, sentence, "cores", cores)
 
 
 def overhead_candidates(evidence: Evidence) -> Iterator[Candidate]:
     """A job that nothing disturbs waits for one context switch."""
     for cpu in _suspects(evidence):
-        gaps = []
+        differences = []
         for task in evidence.tasks_on(cpu)[:3]:
             has_execution = len(evidence.columns(task, "execution")[0]) > 0
             sides = [_least_wait(side, task.name, has_execution) for side in (evidence.recording, evidence.simulated)]
-            gaps += [sides[0] - sides[1]] * bool(np.isfinite(sides).all())
+            differences += [sides[0] - sides[1]] * bool(np.isfinite(sides).all())
         stated = time_text(cpu.context_switch)
-        for gap in (gaps[0], float(np.median(gaps))) if gaps else ():
-            if (value := rounded_time_text(max(cpu.context_switch + gap, 0), abs(gap) / 50)) != stated:
+        for difference in (differences[0], float(np.median(differences))) if differences else ():
+            if (value := rounded_time_text(max(cpu.context_switch + difference, 0), abs(difference) / 50)) != stated:
                 sentence = f"A context switch on '{cpu.name}' takes {value} on the target, and {stated} in the model."
-                yield setting(cpu.name, OVERHEAD, sentence, "context_switch", value)
+                yield attribute_candidate(cpu.name, OVERHEAD, sentence, "context_switch", value)
 
 
 def _least_wait(observation: Observation, task: str, less_execution: bool) -> float:

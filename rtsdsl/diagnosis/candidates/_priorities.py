@@ -1,4 +1,4 @@
-"""Candidates of the kind `priority`, from which tasks go ahead of which."""
+"""Proposes other priorities, from which tasks go ahead of which in the recording."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ import numpy as np
 
 from rtsdsl.base.arrays import Reals
 from rtsdsl.base.phrases import listed
-from rtsdsl.diagnosis._evidence import Candidate, Evidence, setting
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate
 from rtsdsl.language.editing import Editor
 from rtsdsl.language.loading import BASELINE
 from rtsdsl.language.model import Cpu, Task
 from rtsdsl.observation import MISSING, Observation, offsets_of
 from rtsdsl.validation.results import PRIORITY
 
-_MOST_MOVES, _MOST_SWAPS, _MOST_BLIND = 5, 2, 12
+_MOST_MOVES, _MOST_SWAPS, _MOST_GUESSES = 5, 2, 12
 
 
 class Overtaking:
@@ -26,13 +26,14 @@ class Overtaking:
         tables = [observation.rows("jobs", task) for task in tasks]
         tables = [jobs.where((jobs["start"] != MISSING) & (jobs["finish"] != MISSING)) for jobs in tables]
         runs = observation.runs
-        # All runs on one time line.
+        # All runs are laid end to end.
         moved = offsets_of(runs["end"] - runs["begin"])[:-1] - runs["begin"]
         starts = np.concatenate([jobs["start"] + moved[jobs.run] for jobs in tables])
         order = np.argsort(starts)
         starts, starters = starts[order], np.repeat(np.arange(len(tasks)), list(map(len, tables)))[order]
         self.is_shown = bool(len(starts))
-        # By the task that waited, then the one that started: while the first was released; and while it was under way.
+        # The rows are the tasks that waited, and the columns those that started: after the first was released, and
+        # after it had started.
         self._passed, self._interrupted = np.zeros((2, len(tasks), len(tasks)))
         for index, jobs in enumerate(tables):
             jobs = jobs.where(jobs["blocking"] <= 0)
@@ -44,30 +45,30 @@ class Overtaking:
                 counts[index] = np.bincount(starters[np.cumsum(edges)[:-1] > 0], minlength=len(tasks)) / len(runs)
                 counts[index, index] = 0
 
-    def against(self, index: int, priority: float, priorities: Reals) -> float:
-        """What speaks against one task's priority, given the others'. Equals may pass, and not interrupt."""
+    def evidence_against(self, index: int, priority: float, priorities: Reals) -> float:
+        """Counts what contradicts one task's priority, given the others'. Equals may pass, but not interrupt."""
         equal = (self._interrupted[index] + self._interrupted[:, index])[priorities == priority]
         passed, passing = self._passed[index, priorities > priority], self._passed[priorities < priority, index]
         return float(passed.sum() + passing.sum() + equal.sum())
 
-    def against_all(self, priorities: Reals) -> float:
-        return sum(self.against(index, priority, priorities) for index, priority in enumerate(priorities)) / 2
+    def evidence_against_all(self, priorities: Reals) -> float:
+        return sum(self.evidence_against(index, priority, priorities) for index, priority in enumerate(priorities)) / 2
 
     def best_places(self, index: int, priorities: Reals) -> list[float]:
-        """The priorities that least speaks against, with a half for one between two."""
+        """Gives the priorities that the runs contradict least. One that lies between two others ends in a half."""
         places = places_among(np.delete(priorities, index))
-        costs = [self.against(index, place, priorities) for place in places]
+        costs = [self.evidence_against(index, place, priorities) for place in places]
         return [place for place, cost in zip(places, costs, strict=True) if cost <= min(costs) + 1e-9]
 
 
 def places_among(priorities: Reals) -> list[float]:
-    """Before, with and after each."""
+    """Lists the places before, with and after each priority."""
     levels = np.unique(priorities).tolist()
     return [levels[0] - 0.5, *(level + half for level in levels for half in (0, 0.5))] if levels else [1]
 
 
-def whole_priorities(name: str, place: float, others: Mapping[str, int]) -> dict[str, int]:
-    """The task's own, and those of the less urgent tasks that must make room for it."""
+def integer_priorities(name: str, place: float, others: Mapping[str, int]) -> dict[str, int]:
+    """Turns a place into the task's priority, with new ones for the less urgent tasks that must make room."""
     if place == int(place):
         return {name: int(place)}
     above, below = [p for p in others.values() if p < place], [p for p in others.values() if p > place]
@@ -91,17 +92,18 @@ def priority_candidates(evidence: Evidence) -> Iterator[Candidate]:
 def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candidate]:
     names, priorities = [task.name for task in tasks], np.array([float(task.priority) for task in tasks])
     recorded, simulated = (Overtaking(side, names) for side in (evidence.recording, evidence.simulated))
-    contradictions = recorded.against_all(priorities)
+    contradictions = recorded.evidence_against_all(priorities)
     # Whoever wrote only negative priorities has turned the target's round already. To mirror three is then a swap.
     may_be_mirrored = len(tasks) > (3 if tasks[-1].priority < 0 else 2)
-    if may_be_mirrored and (not recorded.is_shown or recorded.against_all(-priorities) < contradictions):
+    if may_be_mirrored and (not recorded.is_shown or recorded.evidence_against_all(-priorities) < contradictions):
         mirrored = {task.name: tasks[0].priority + tasks[-1].priority - task.priority for task in tasks}
         sentence = f"The priorities on '{cpu.name}' are the wrong way round: in a model, lower is more urgent."
         yield _assignment(cpu.name, sentence, mirrored, tasks)
     gains = []
     for index, task in enumerate(tasks):
         places = recorded.best_places(index, priorities)
-        gain = recorded.against(index, task.priority, priorities) - recorded.against(index, places[0], priorities)
+        stated, best = (recorded.evidence_against(index, each, priorities) for each in (task.priority, places[0]))
+        gain = stated - best
         if gain > 1e-9:
             gains.append(
                 (gain, task, sorted(places, key=lambda place: (place == int(place), abs(place - task.priority))))
@@ -109,12 +111,12 @@ def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candida
     # To raise a task over its neighbour is to lower the neighbour, and no trace tells which was meant. A scenario
     # mostly promotes a task; otherwise the one whose response is furthest off comes first.
     promotes = evidence.system.scenario != BASELINE
-    gains.sort(key=lambda g: (-round(g[0], 6), promotes and g[2][0] > g[1].priority, -_response_gap(evidence, g[1])))
+    gains.sort(key=lambda g: (-round(g[0], 6), promotes and g[2][0] > g[1].priority, -_response_ratio(evidence, g[1])))
     for _, task, places in gains[:_MOST_MOVES]:
         yield from (_move(task, place, tasks) for place in places[:2])
     yield from _swaps(recorded, [task for _, task, _ in gains[:_MOST_MOVES]], tasks)
     # Where the model contradicts its own priorities, as with sleeps and inheritance, the order tells less.
-    if not recorded.is_shown or simulated.against_all(priorities) > contradictions / 2 > 0:
+    if not recorded.is_shown or simulated.evidence_against_all(priorities) > contradictions / 2 > 0:
         suspects = evidence.worst([task for task in tasks if evidence.differs(task.name, "response")], 3)
         moves = [
             (abs(rank - tasks.index(task)), task, place)
@@ -122,11 +124,11 @@ def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candida
             for rank, place in enumerate(places_among(np.delete(priorities, tasks.index(task)))[::2])
             if rank != tasks.index(task)
         ]
-        yield from (_move(task, place, tasks) for _, task, place in sorted(moves, key=lambda m: m[0])[:_MOST_BLIND])
+        yield from (_move(task, place, tasks) for _, task, place in sorted(moves, key=lambda m: m[0])[:_MOST_GUESSES])
 
 
 def _swaps(recorded: Overtaking, suspects: Sequence[Task], tasks: Sequence[Task]) -> Iterator[Candidate]:
-    """Those that leave the least to speak against the order."""
+    """Proposes the swaps after which the recording contradicts the order least."""
     priorities = np.array([float(task.priority) for task in tasks])
     costs = {}
     for first, second in combinations(sorted(map(tasks.index, suspects)), 2):
@@ -136,14 +138,14 @@ def _swaps(recorded: Overtaking, suspects: Sequence[Task], tasks: Sequence[Task]
         if one.priority != other.priority and not (is_move and one.preemptible == other.preemptible):
             swapped = priorities.copy()
             swapped[[first, second]] = other.priority, one.priority
-            costs[second, first] = recorded.against_all(swapped)
+            costs[second, first] = recorded.evidence_against_all(swapped)
     for pair in sorted(costs, key=costs.__getitem__)[:_MOST_SWAPS]:
         one, other = (tasks[index] for index in pair)
         sentence = f"'{one.name}' and '{other.name}' have each other's priority."
         yield _assignment(one.name, sentence, {one.name: other.priority, other.name: one.priority}, tasks)
 
 
-def _response_gap(evidence: Evidence, task: Task) -> float:
+def _response_ratio(evidence: Evidence, task: Task) -> float:
     means = [float(side.mean()) for side in evidence.columns(task, "response") if side.any()]
     return max(means, default=1) / min(means, default=1)
 
@@ -155,7 +157,7 @@ def _move(task: Task, place: float, tasks: Sequence[Task]) -> Candidate:
     passed = [name for name, priority in others.items() if low <= priority <= high]
     how = f"{'more' if place < task.priority else 'less'} urgent than {listed(passed, 3)}"
     sentence = f"On the target, '{task.name}' is {f'as urgent as {listed(equals, 3)}' if equals else how}."
-    return _assignment(task.name, sentence, whole_priorities(task.name, place, others), tasks)
+    return _assignment(task.name, sentence, integer_priorities(task.name, place, others), tasks)
 
 
 def _assignment(subject: str, sentence: str, priorities: Mapping[str, int], tasks: Sequence[Task]) -> Candidate:
@@ -172,4 +174,4 @@ def _preemption(evidence: Evidence) -> Iterator[Candidate]:
         recorded, _ = evidence.columns(task, "preemptions")
         if recorded.any() != task.preemptible:
             sentence = f"'{task.name}' is {'never ' * task.preemptible}preempted on the target."
-            yield setting(task.name, PRIORITY, sentence, "preemptible", str(not task.preemptible).lower())
+            yield attribute_candidate(task.name, PRIORITY, sentence, "preemptible", str(not task.preemptible).lower())

@@ -1,18 +1,17 @@
-"""Candidates of the kinds `period` and `offset`."""
+"""Proposes another period, interarrival time, jitter or offset for a task."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
-from operator import methodcaller
 
 import numpy as np
 
 from rtsdsl.base.arrays import Reals
 from rtsdsl.base.units import format_time
-from rtsdsl.diagnosis._evidence import Candidate, Evidence, setting, standard_error
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate, edit_by, standard_error
+from rtsdsl.diagnosis.candidates._release_times import ReleaseTimes
 from rtsdsl.language.editing import Editor, time_text
 from rtsdsl.language.model import (
     Assign,
@@ -28,62 +27,12 @@ from rtsdsl.language.model import (
     objects_of,
 )
 from rtsdsl.language.writing import draw_like, rounded_time_text
-from rtsdsl.observation import MISSING, Observation, Rows
 from rtsdsl.query import reduced
 from rtsdsl.statistics.rounding import roundest
 from rtsdsl.validation.results import OFFSET, PERIOD
 
 _MOST_TASKS = 4
 _SIGNALS = ("send", "give", "set", "notify", "resume", "activate")
-
-
-@dataclass(frozen=True)
-class Arrivals:
-    """When a task's jobs were released or, failing that, started or finished; from the beginning of each run."""
-
-    rows: Rows
-    column: str
-
-    @staticmethod
-    def of(observation: Observation, task: str, column: str | None = None) -> Arrivals:
-        jobs = observation.rows("jobs", task)
-        shown = (name for name in ("release", "start") if (jobs[name] != MISSING).any())
-        column = column or next(shown, "finish")
-        if column == "release":  # a backlog must not pass for a longer period
-            jobs = Rows(jobs.offsets, {column: jobs[column]}).followed_by(observation.rows("unfinished", task))
-        jobs = jobs.where(jobs[column] != MISSING)
-        return Arrivals(Rows(jobs.offsets, {"time": jobs[column] - observation.runs["begin"][jobs.run]}), column)
-
-    @property
-    def gaps(self) -> Reals:
-        return np.diff(self.rows["time"])[np.diff(self.rows.run) == 0].astype(np.float64)
-
-    @property
-    def period(self) -> int | None:
-        """A round one that keeps to the releases, if they keep to one."""
-        gaps = self.gaps
-        if not gaps.any():
-            return None
-        drift = self._lateness(gaps.mean())
-        if drift.max() > 2 * gaps.mean() or (drift.std() > 1.5 * gaps.std() + gaps.mean() / 100):
-            return None
-        slack = 3 * gaps.std() * math.sqrt(len(self.rows.counts)) / len(gaps)
-        return max(round(roundest(gaps.mean(), slack + gaps.mean() / 20_000)), 1)
-
-    def phases(self, period: float) -> Reals:
-        """For each run that has a job. Jitter only delays, so the earliest job tells."""
-        earliest = reduced(np.minimum, self.rows.offsets, self._residuals(period))
-        return np.where(self.rows.counts > 0, earliest, np.nan)
-
-    def jitter(self, period: float) -> float:
-        return float(np.quantile(self._lateness(period), 0.99)) / 0.99 if len(self.rows) else 0
-
-    def _residuals(self, period: float) -> Reals:
-        position = np.arange(len(self.rows)) - self.rows.offsets[self.rows.run]
-        return self.rows["time"] - position * float(period)
-
-    def _lateness(self, period: float) -> Reals:
-        return self._residuals(period) - self.phases(period)[self.rows.run]
 
 
 def period_candidates(evidence: Evidence) -> Iterator[Candidate]:
@@ -98,36 +47,39 @@ def period_candidates(evidence: Evidence) -> Iterator[Candidate]:
 
 
 def _releases(evidence: Evidence, task: Task) -> Iterator[Candidate]:
-    recorded = Arrivals.of(evidence.recording, task.name)
-    simulated = Arrivals.of(evidence.simulated, task.name, recorded.column)
-    gaps, modelled, period, name = recorded.gaps, simulated.gaps, recorded.period, task.name
-    if not gaps.any():
+    recorded = ReleaseTimes.of(evidence.recording, task.name)
+    simulated = ReleaseTimes.of(evidence.simulated, task.name, recorded.column)
+    interarrivals, modelled, period, name = recorded.interarrivals, simulated.interarrivals, recorded.period, task.name
+    if not interarrivals.any():
         return
     stated = task.reservation.period if task.reservation else task.period
     mean = float(modelled.mean()) if modelled.any() else stated
     differs = evidence.differs(name, "interarrival", "jobs")
-    how = f"'{name}' is released every {format_time(period or gaps.mean())}{' on average' * (not period)} on the target"
+    every = format_time(period or interarrivals.mean())
+    how = f"'{name}' is released every {every}{' on average' * (not period)} on the target"
     sentence = f"{how}, and every {format_time(mean)} in the model." if mean else f"{how}."
     if stated and period:
         if abs(period - stated) > stated / 2000:
-            yield setting(name, PERIOD, sentence, "period", time_text(period))
+            yield attribute_candidate(name, PERIOD, sentence, "period", time_text(period))
         elif recorded.column == "release" and abs((jitter := recorded.jitter(period)) - task.jitter) > (
             0.2 * task.jitter + period / 200
         ):
             value = rounded_time_text(jitter, jitter / 20 + period / 1000)
             sentence = f"The releases of '{name}' have a jitter of {value} on the target, not {time_text(task.jitter)}."
-            yield setting(name, PERIOD, sentence, "jitter", value)
+            yield attribute_candidate(name, PERIOD, sentence, "jitter", value)
     elif differs:
         if mean:
-            factor = roundest(gaps.mean() / mean, standard_error(gaps) / mean)
+            factor = roundest(interarrivals.mean() / mean, standard_error(interarrivals) / mean)
             attribute = "period" if stated else "interarrival"
-            yield Candidate(name, PERIOD, sentence, methodcaller("scale", name, attribute, factor))
+            yield Candidate(name, PERIOD, sentence, edit_by(Editor.scale, name, attribute, factor))
         if not stated:
-            yield setting(name, PERIOD, sentence, "interarrival", time_text(period) if period else draw_like(gaps))
+            yield attribute_candidate(
+                name, PERIOD, sentence, "interarrival", time_text(period) if period else draw_like(interarrivals)
+            )
 
 
 def released_by(evidence: Evidence, statements: Sequence[Statement]) -> list[Task]:
-    """The traced tasks that these activate, or that begin a job with what they send, give, set or resume."""
+    """Lists the traced tasks that these activate, or that begin a job with what they send, give, set or resume."""
     signalled = {name for step in kernel_calls_in(*statements) if is_verb(step, *_SIGNALS) for name in objects_of(step)}
 
     def awaited(task: Task) -> set[str | None]:
@@ -138,7 +90,7 @@ def released_by(evidence: Evidence, statements: Sequence[Statement]) -> list[Tas
 
 
 def _effects(evidence: Evidence, task: Task) -> Iterator[tuple[str, Reals, Reals]]:
-    """An environment is not traced, but what it causes is: how much of that there is in each run, on both sides."""
+    """Measures, for each run of both sides, what an untraced task causes in the tasks and objects that are traced."""
     sides = evidence.recording, evidence.simulated
     effects = [("waits", each.object) for each in find(Request, task.body)]
     effects += [("jobs", each.name) for each in released_by(evidence, task.body)]
@@ -160,25 +112,25 @@ def _from_effects(evidence: Evidence, task: Task) -> Iterator[Candidate]:
             sentence = f"'{task.name}' comes {1 / ratio:.3g} times as often on the target, to judge by '{name}'."
             if task.period:
                 period = rounded_time_text(task.period * ratio, 2 * task.period * ratio * error / recorded.mean())
-                yield setting(task.name, PERIOD, sentence, "period", period)
+                yield attribute_candidate(task.name, PERIOD, sentence, "period", period)
             elif task.interarrival:
-                yield Candidate(task.name, PERIOD, sentence, methodcaller("scale", task.name, "interarrival", ratio))
+                yield Candidate(task.name, PERIOD, sentence, edit_by(Editor.scale, task.name, "interarrival", ratio))
 
 
 def phase_shifts(evidence: Evidence) -> dict[str, Reals]:
-    """For each periodic task and recorded run, how much later it is released than in the model."""
+    """Tells for each periodic task and recorded run how much later it is released than in the model."""
     shifts = {}
     for task in evidence.traced:
-        recorded = Arrivals.of(evidence.recording, task.name)
+        recorded = ReleaseTimes.of(evidence.recording, task.name)
         if (stated := task.any_period) and (period := recorded.period) and abs(period - stated) <= stated / 2000:
-            modelled = Arrivals.of(evidence.simulated, task.name, recorded.column).phases(period)
+            modelled = ReleaseTimes.of(evidence.simulated, task.name, recorded.column).phases(period)
             if not np.isnan(modelled).all():
                 shifts[task.name] = recorded.phases(period) - np.nanmedian(modelled)
     return shifts
 
 
 def origin_of(evidence: Evidence, shifts: dict[str, Reals]) -> Reals:
-    """The model's time 0 in each recorded run: a trace begins at any time, so most tasks are taken to be on time."""
+    """Finds the model's time 0 in each recorded run. A trace begins at any time, so most tasks count as on time."""
     if not shifts or evidence.recording.runs["bounded"].all():
         return np.zeros(len(evidence.recording))
     typical = np.array([np.nanmedian(each) for each in shifts.values()])
@@ -192,7 +144,7 @@ def origin_of(evidence: Evidence, shifts: dict[str, Reals]) -> Reals:
 def offset_candidates(evidence: Evidence) -> Iterator[Candidate]:
     shifts = phase_shifts(evidence)
     origin = origin_of(evidence, shifts)
-    moved, unlocked = [], []
+    moved, varying = [], []
     for task in evidence.traced:
         period = task.any_period
         # A loop's grid is placed by the `first` of its `sleep_until`, if that has one.
@@ -202,25 +154,25 @@ def offset_candidates(evidence: Evidence) -> Iterator[Candidate]:
             continue
         own = shifts[task.name] - origin
         low, shift, high = np.nanquantile(own, [0.25, 0.5, 0.75]).tolist()
-        slack = high - low + period / 500
+        uncertainty = high - low + period / 500
         if high - low > period / 5:
-            unlocked += [task] * (sleep is None)
-        elif abs(shift) > slack:
+            varying += [task] * (sleep is None)
+        elif abs(shift) > uncertainty:
             offset = start.value + shift
-            offset = offset % period if offset < -slack or evidence.system.settings.warmup else max(offset, 0)
-            value, stated = rounded_time_text(offset, slack), time_text(start.value)
+            offset = offset % period if offset < -uncertainty or evidence.system.settings.warmup else max(offset, 0)
+            value, stated = rounded_time_text(offset, uncertainty), time_text(start.value)
             sentence = f"'{task.name}' has an offset of {value} on the target, and of {stated} in the model."
-            candidate = setting(task.name, OFFSET, sentence, "offset", value)
+            candidate = attribute_candidate(task.name, OFFSET, sentence, "offset", value)
             if sleep:
-                candidate = replace(candidate, edit=methodcaller("set_option", task.name, sleep.place, "first", value))
+                candidate = replace(candidate, edit=edit_by(Editor.set_option, task.name, sleep.place, "first", value))
             moved.append((-abs(shift), candidate))
     yield from (candidate for _, candidate in sorted(moved, key=lambda item: item[0])[:_MOST_TASKS])
 
-    def unlock(editor: Editor) -> None:
-        for task in unlocked:
+    def draw_offsets(editor: Editor) -> None:
+        for task in varying:
             editor.set(task.name, "offset", f"uniform(0, {time_text(task.any_period or 0)})")
 
-    if unlocked:
-        others = f" So do those of {len(unlocked) - 1} more." * (len(unlocked) > 1)
-        sentence = f"The offset of '{unlocked[0].name}' changes from run to run on the target.{others}"
-        yield Candidate(unlocked[0].name, OFFSET, sentence, unlock)
+    if varying:
+        others = f" So do those of {len(varying) - 1} more." * (len(varying) > 1)
+        sentence = f"The offset of '{varying[0].name}' changes from run to run on the target.{others}"
+        yield Candidate(varying[0].name, OFFSET, sentence, draw_offsets)

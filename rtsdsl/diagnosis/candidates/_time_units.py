@@ -1,19 +1,19 @@
-"""Candidates of the kind `time_unit`: all times on one side are a power of a thousand off."""
+"""Proposes another time unit, where all times on one side are off by a power of a thousand."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from operator import methodcaller
 
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.units import LONGEST_TIME, UNITS
-from rtsdsl.diagnosis._evidence import Candidate, Evidence, column
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, column, edit_by
 from rtsdsl.diagnosis._execute_statements import executes
-from rtsdsl.diagnosis.candidates._releases import Arrivals
+from rtsdsl.diagnosis.candidates._release_times import ReleaseTimes
+from rtsdsl.language.editing import Editor
 from rtsdsl.language.model import Constant, Task, Type, find
 from rtsdsl.observation import MISSING, Observation, Rows
 from rtsdsl.validation.results import TIME_UNIT
@@ -30,20 +30,23 @@ def time_unit_candidates(evidence: Evidence) -> Iterator[Candidate]:
     factor, unit = 1000.0 ** round(float(np.median(off))), evidence.system.settings.unit
     if unit and (meant := _NAMES.get(round(unit * factor))):
         sentence = f"The model's bare numbers are in {meant}, not in {_NAMES[unit]}."
-        yield Candidate("settings", TIME_UNIT, sentence, methodcaller("set", "settings", "unit", meant))
+        yield Candidate("settings", TIME_UNIT, sentence, edit_by(Editor.set, "settings", "unit", meant))
     if 2 * len(off) > len(powers) and evidence.recording.runs["end"].max() / factor < LONGEST_TIME:
         how = f"{factor:,.0f} times too long" if factor > 1 else f"{1 / factor:,.0f} times too short"
         remedy = "Correct the unit in their header or in --time-unit, if the model's units are right."
         # A model's one unit is more often wrong than a recorder's.
-        yield Candidate("traces", TIME_UNIT, f"The traces' times are {how}. {remedy}", None, 1 / factor, handicap=2)
+        yield Candidate("traces", TIME_UNIT, f"The traces' times are {how}. {remedy}", None, 1 / factor, penalty=2)
 
 
 def _powers(evidence: Evidence, task: Task) -> Iterator[int]:
-    """Of a thousand, by which the recording exceeds the model's text. With the wrong unit, its runs tell little."""
+    """Gives the powers of a thousand by which the recording exceeds the model's text.
+
+    The text is used because runs with the wrong unit tell little.
+    """
     times = [each for each in find(Constant, tuple(executes(task.body))) if each.type is Type.TIME or each.value > 100]
     executions = column(evidence.recording, task.name, "execution")
     for recorded, stated in (
-        (Arrivals.of(evidence.recording, task.name).gaps, task.any_period),
+        (ReleaseTimes.of(evidence.recording, task.name).interarrivals, task.any_period),
         (executions, max((each.value for each in times if each.value < LONGEST_TIME), default=0)),
     ):
         if stated and recorded.any():
@@ -51,7 +54,7 @@ def _powers(evidence: Evidence, task: Task) -> Iterator[int]:
 
 
 def rescaled(recording: Observation, factor: float) -> Observation:
-    """As it would have been read in another unit."""
+    """Gives the recording as it would have been read in another unit."""
 
     def scaled(times: Integers) -> Integers:
         known = np.where(times == MISSING, 0, times)

@@ -1,26 +1,21 @@
-"""Candidates of the kind `timeout`."""
+"""Proposes to add, change or remove the timeout of a take, a send or a receive."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from operator import methodcaller
 
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.diagnosis._evidence import Candidate, Evidence, standard_error
-from rtsdsl.language.editing import time_text
+from rtsdsl.diagnosis._evidence import Candidate, Evidence, edit_by, standard_error
+from rtsdsl.diagnosis._execute_statements import WithBody
+from rtsdsl.language.editing import Editor, time_text
 from rtsdsl.language.model import (
     Action,
-    Callback,
     Constant,
-    Forever,
     If,
-    Inlined,
-    Loop,
     Request,
-    Section,
     Statement,
     Task,
     find,
@@ -31,7 +26,6 @@ from rtsdsl.statistics.rounding import roundest
 from rtsdsl.validation.results import TIMEOUT
 
 _MOST_REQUESTS = 6
-_WITH_BODY = Loop, Inlined, Forever, Section, Callback
 _VERBS = {"take": "waiting for", "recv": "receiving from", "send": "sending to"}
 
 
@@ -40,12 +34,12 @@ def timeout_candidates(evidence: Evidence) -> Iterator[Candidate]:
     ranked = sorted(
         sites.values(), key=lambda site: -2 * evidence.misfit(site[1].object) - evidence.misfit(site[0].name)
     )
-    found = (list(_at(evidence, task, request)) for task, request in ranked[: 4 * _MOST_REQUESTS])
+    found = (list(_candidates_at(evidence, task, request)) for task, request in ranked[: 4 * _MOST_REQUESTS])
     for candidates in list(filter(None, found))[:_MOST_REQUESTS]:
         yield from candidates
 
 
-def _at(evidence: Evidence, task: Task, request: Request) -> Iterator[Candidate]:
+def _candidates_at(evidence: Evidence, task: Task, request: Request) -> Iterator[Candidate]:
     stated = int(request.timeout.value) if isinstance(request.timeout, Constant) else None
     was = "never does" if request.timeout is None else "does so otherwise" if stated is None else _after(stated)
     for limit in dict.fromkeys(_limits(evidence, task, request, stated)):
@@ -54,11 +48,11 @@ def _at(evidence: Evidence, task: Task, request: Request) -> Iterator[Candidate]
         what, text = f"{_VERBS[request.action]} '{request.object}'", None if limit is None else time_text(limit)
         how = f"never gives up {what}" if limit is None else f"gives up {what} {_after(limit).removeprefix('does so ')}"
         sentence = f"On the target, '{task.name}' {how}; in the model it {was}."
-        if text is not None and request.timeout is None and (section := _section(task, request)):
+        if text is not None and request.timeout is None and (section := _critical_section(task, request)):
             otherwise = _recovery(evidence, task, request, section)
-            edit = methodcaller("guard", task.name, request.place, section[-1].place, text, otherwise)
+            edit = edit_by(Editor.guard, task.name, request.place, section[-1].place, text, otherwise)
         else:
-            edit = methodcaller("set_timeout", task.name, request.place, text)
+            edit = edit_by(Editor.set_timeout, task.name, request.place, text)
         yield Candidate(request.object, TIMEOUT, sentence, edit)
 
 
@@ -67,7 +61,7 @@ def _after(limit: int) -> str:
 
 
 def _limits(evidence: Evidence, task: Task, request: Request, stated: int | None) -> list[int | None]:
-    """None is to wait for ever."""
+    """Lists the timeouts to try, with None for waiting for ever."""
     recording, name = evidence.recording, request.object
     if not len(recording.rows("waits", name)):
         is_suspect = evidence.differs(task.name) and stated
@@ -90,9 +84,9 @@ def _failed_waits(observation: Observation, name: str) -> Integers:
     return waits["wait"][rows[rows < len(waits)]]
 
 
-def _section(task: Task, take: Request) -> tuple[Statement, ...]:
-    """What follows a `take` that is a statement, up to its `give` in the same block."""
-    blocks = [task.body, *(each.body for each in find(Statement, task.body) if isinstance(each, _WITH_BODY))]
+def _critical_section(task: Task, take: Request) -> tuple[Statement, ...]:
+    """Gives what follows a `take` that is a statement, up to its `give` in the same block."""
+    blocks = [task.body, *(each.body for each in find(Statement, task.body) if isinstance(each, WithBody))]
     blocks += [block for each in find(If, task.body) for block in (each.then, each.otherwise)]
     for block in blocks:
         actions = [(index, each) for index, each in enumerate(block) if isinstance(each, Action)]
@@ -104,7 +98,7 @@ def _section(task: Task, take: Request) -> tuple[Statement, ...]:
 
 
 def _recovery(evidence: Evidence, task: Task, take: Request, section: tuple[Statement, ...]) -> str:
-    """What the jobs that gave up executed in place of the critical section."""
+    """Writes what the jobs that gave up executed in place of the critical section."""
     jobs, timeouts = evidence.recording.rows("jobs", task.name), evidence.recording.rows("timeouts", take.object)
     rows = first_from(jobs.offsets, jobs["finish"], timeouts.run, timeouts["time"])
     inside = rows < jobs.offsets[timeouts.run + 1]
@@ -114,6 +108,6 @@ def _recovery(evidence: Evidence, task: Task, take: Request, section: tuple[Stat
         return ""
     scale = task.scale / evidence.cpu_of(task).speed
     theirs, others = (jobs["execution"][which] / scale for which in (failed, ~failed))
-    work = theirs.mean() - others.mean() + evidence.usage(task).work(section)
+    work = theirs.mean() - others.mean() + evidence.body_statistics(task).work(section)
     value = rounded_time_text(max(float(work), 0), 2 * standard_error(theirs, others))
     return "" if value == "0" else f"execute {value};"

@@ -90,9 +90,8 @@ def run_lengths(observation: Observation) -> Integers:
 
 def work_of(observation: Observation, task: str) -> int:
     """Gives the task's total time on a CPU, or else the sum of its response times."""
-    return int(
-        observation.rows("running", task)["running"].sum() or recorded_values(observation, task, "response").sum()
-    )
+    running = observation.rows("running", task)["running"].sum()
+    return int(running or recorded_values(observation, task, "response").sum())
 
 
 def infer_system(recording: Recording) -> InferredSystem:
@@ -242,10 +241,8 @@ def _is_non_preemptible(
 ) -> bool:
     """Tells whether more urgent tasks had to wait for the task, and never took its CPU."""
     priorities = cpu.tasks.priorities
-    if (
-        cpu.is_edf
-        or sum(contests.won[task, x] for x in priorities if priorities[x] < priorities[task]) < FEWEST_CONTESTS
-    ):
+    more_urgent = (other for other in priorities if priorities[other] < priorities[task])
+    if cpu.is_edf or sum(contests.won[task, other] for other in more_urgent) < FEWEST_CONTESTS:
         return False
     if observation.runs["has_events"].all():
         return not any(len(observation.rows("preempted", task, other)) for other in priorities)

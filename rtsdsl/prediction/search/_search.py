@@ -109,10 +109,8 @@ def find_worst(system: System, goal: Aggregate, options: SearchOptions, plan: Pl
     breakdown = breakdown_of(system, goal, peak_in(observation, goal), observation, batch.events[0])
     warnings = [*_truncation_warnings(system, options.quantile), *anomalies_in(observation).sentences()]
     if history.failure:
-        (first_problem,) = history.failure[1].problems
-        warnings.append(
-            f"Some simulations could not go on, and do not count. {first_problem.place}: {first_problem.cause}"
-        )
+        (error,) = history.failure[1].problems
+        warnings.append(f"Some simulations could not go on, and do not count. {error.place}: {error.cause}")
     plain_best = maxima.max().item() if len(maxima) else None
     if plain_best is not None and plain_best > history.best:
         warnings.append("A plain run gave more than the search did: raise --budget, or --quantile if draws are cut.")

@@ -91,6 +91,11 @@ def _validity_by_key(content: Mapping[str, object]) -> dict[str, bool]:
             return False
         return is_all(values, int) and min(values, default=0) >= 0 and max(values, default=0) < 2**63
 
+    def is_draws(draws: object) -> bool:
+        if not isinstance(draws, dict):
+            return False
+        return all(map(is_choices, draws.values())) and sum(map(len, draws.values())) <= MOST_DRAWS
+
     model, draws, quantile = map(content.get, ("model", "draws", "quantile"))
     return {
         "maximize": isinstance(content.get("maximize"), str),
@@ -100,9 +105,7 @@ def _validity_by_key(content: Mapping[str, object]) -> dict[str, bool]:
         "duration": isinstance(content.get("duration"), str | None),
         "quantile": isinstance(quantile, float) and is_quantile(quantile),
         "model": isinstance(model, dict) and is_all(list(model.values()), str),
-        "draws": isinstance(draws, dict)
-        and all(map(is_choices, draws.values()))
-        and sum(map(len, draws.values())) <= MOST_DRAWS,
+        "draws": is_draws(draws),
     }
 
 
