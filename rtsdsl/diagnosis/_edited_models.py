@@ -27,7 +27,7 @@ _WORK_OF_A_COMPARISON, _WORK_OF_CHECKING_A_TASK = 20_000, 3000
 
 @dataclass(eq=False)
 class EditedModel:
-    """A model with some edits made in memory, and what has been worked out for it so far."""
+    """Represents a model with some edits made in memory, and what has been worked out for it so far."""
 
     draft: Draft
     # The recorded times are multiplied by this.

@@ -29,7 +29,7 @@ _Arguments = ParamSpec("_Arguments")
 
 @dataclass(frozen=True)
 class Candidate:
-    """A guess at a cause. `sentence` is what to say if it is confirmed."""
+    """Represents a guess at a cause. `sentence` is what to say if it is confirmed."""
 
     subject: str
     kind: str
@@ -58,7 +58,7 @@ def attribute_candidate(subject: str, kind: str, sentence: str, attribute: str, 
 
 
 class Evidence:
-    """What is known of one scenario: its recording, some runs of the model, and where the two differ."""
+    """Says what is known of one scenario: its recording, some runs of the model, and where the two differ."""
 
     def __init__(self, system: System, result: ScenarioResult, misfit: Misfit, screen: Screen) -> None:
         self.system = system

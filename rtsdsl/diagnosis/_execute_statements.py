@@ -31,7 +31,7 @@ _JOB = "(job)"
 
 @dataclass(frozen=True)
 class ExecuteStatistics:
-    """How often an `execute` runs in a job, and its operand before the task's scale and the CPU's speed."""
+    """Says how often an `execute` runs in a job, and its operand before the task's scale and the CPU's speed."""
 
     per_job: float
     mean: float
@@ -40,7 +40,7 @@ class ExecuteStatistics:
 
 @dataclass(frozen=True)
 class BodyStatistics:
-    """The statistics of each `execute` in a task's body that was reached."""
+    """Holds the statistics of each `execute` in a task's body that was reached."""
 
     by_place: Mapping[Place, ExecuteStatistics]
 

@@ -39,7 +39,7 @@ _MOST_LEFT = 0.85
 
 @dataclass(frozen=True)
 class Repair:
-    """A candidate as applied, with the model before and after it."""
+    """Represents a candidate as applied, with the model before and after it."""
 
     candidate: Candidate
     before: EditedModel
@@ -47,7 +47,7 @@ class Repair:
 
 
 class RepairStep:
-    """The search for one more edit to `base` that helps one scenario."""
+    """Searches for one more edit to `base` that helps one scenario."""
 
     def __init__(self, evaluator: EditEvaluator, base: EditedModel, scenario: str) -> None:
         self.is_cut_short = False

@@ -32,7 +32,7 @@ _WEIGHT_OF_MEANS, _MOST_MEAN_DISTANCE = 0.02, 10.0
 
 @dataclass(frozen=True)
 class Misfit:
-    """How far a system is from a recording. Less is better."""
+    """Says how far a system is from a recording. Less is better."""
 
     # For each subject, this sums the KS distances beyond tolerance and chance, each weighted by how far apart the means
     # are.

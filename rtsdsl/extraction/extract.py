@@ -26,7 +26,7 @@ _MOST_RUNS, _MOST_JOBS, _BLOCKS = 2000, 2_000_000, 10
 
 @dataclass(frozen=True)
 class HoldoutCheck:
-    """The verdict on a model that was made from one half of the recording, against the other."""
+    """Holds the verdict on a model that was made from one half of the recording, against the other."""
 
     verdict: str
     sentence: str
@@ -38,7 +38,7 @@ class HoldoutCheck:
 
 @dataclass(frozen=True)
 class ExtractedModel:
-    """The text of a model, with the names of its tasks, what the traces did not show, and the result of its check."""
+    """Holds a model's text, the names of its tasks, what the traces did not show, and the result of its check."""
 
     text: str
     runs: int

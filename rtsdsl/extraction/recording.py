@@ -12,7 +12,7 @@ from rtsdsl.observation import Events, Observation, blocks, is_timeless
 
 @dataclass(frozen=True)
 class Recording:
-    """Recorded runs, with the events that tell what happened inside their jobs."""
+    """Holds recorded runs, with the events that tell what happened inside their jobs."""
 
     observation: Observation
     # These are the events of each run, in order of time. Of a long recording, only the first are kept.

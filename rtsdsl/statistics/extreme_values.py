@@ -14,7 +14,7 @@ _RESAMPLES, _RESAMPLED_AT_ONCE = 1000, 2**21
 
 @dataclass(frozen=True)
 class ReturnLevel:
-    """The value that a maximum exceeds with some small probability, by a fitted GEV distribution."""
+    """Holds the value that a maximum exceeds with some small probability, by a fitted GEV distribution."""
 
     value: float
     # The value's confidence interval.
@@ -52,7 +52,7 @@ def return_level(maxima: Reals, probability: float, alpha: float, seed: int) -> 
 
 @dataclass(frozen=True)
 class _Fits:
-    """GEV distributions, with a row for each sample. `k` is Hosking's shape, the negative of the usual one."""
+    """Holds GEV distributions, with a row for each sample. `k` is Hosking's shape, the negative of the usual one."""
 
     location: Reals
     scale: Reals

@@ -6,7 +6,7 @@ from support.reference import Cpu, Queue, Reference, Semaphore, Task
 
 
 class Generated:
-    """A random model. `text` is its source, and `reference_log` runs it on the reference simulator."""
+    """Holds a random model. `text` is its source, and `reference_log` runs it on the reference simulator."""
 
     def __init__(self, seed):
         self.random = pick = random.Random(seed)

@@ -51,7 +51,7 @@ def _drift(evidence: Evidence, task: Task) -> float:
 
 
 def _lengths(evidence: Evidence, task: Task, stated: int, estimates: Iterable[float]) -> list[int]:
-    """Rounds the estimates to what the kernel can keep. It adds a tick more and less, which is a common fault."""
+    """Rounds the estimates to what the kernel can keep, and adds the lengths one tick off, a common fault."""
     cpu = evidence.cpu_of(task)
     tick = cpu.tick if PROFILES[cpu.kernel].waits_for_tick else 0
     lengths = [round(each / tick) * tick if tick else round(roundest(each, each / 300)) for each in estimates]

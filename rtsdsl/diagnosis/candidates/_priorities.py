@@ -20,7 +20,7 @@ _MOST_MOVES, _MOST_SWAPS, _MOST_GUESSES = 5, 2, 12
 
 
 class Overtaking:
-    """How often, in a run, each task started a job while each other had one that was ready."""
+    """Says how often, in a run, each task started a job while each other had one that was ready."""
 
     def __init__(self, observation: Observation, tasks: Sequence[str]) -> None:
         tables = [observation.rows("jobs", task) for task in tasks]

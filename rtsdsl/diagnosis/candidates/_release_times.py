@@ -15,7 +15,7 @@ from rtsdsl.statistics.rounding import roundest
 
 @dataclass(frozen=True)
 class ReleaseTimes:
-    """When a task's jobs were released, or failing that started or finished, from the beginning of each run."""
+    """Says when a task's jobs were released, or failing that started or finished, from the beginning of each run."""
 
     rows: Rows
     column: str

@@ -22,7 +22,7 @@ _STOPPED = 4
 
 @dataclass(frozen=True)
 class ArrivalPattern:
-    """How a task is released: with a `period`, or else with an `interarrival` time, which is the text of a draw."""
+    """Says how a task is released: with a `period`, or else with an `interarrival` time as the text of a draw."""
 
     period: int = 0
     jitter: int = 0

@@ -13,7 +13,7 @@ from rtsdsl.observation import NONE, EventKind, Events
 
 
 class Verb(StrEnum):
-    """What a job does. The first six are spelt as the statements of a model."""
+    """Says what a job does. The first six are spelt as the statements of a model."""
 
     SEND = "send"
     RECV = "recv"
@@ -36,7 +36,7 @@ _VERBS: dict[int, Verb] = {
 
 
 class JobStep(NamedTuple):
-    """Something that a job did, once it had executed for the time `at`."""
+    """Represents something that a job did, once it had executed for the time `at`."""
 
     at: int
     verb: Verb
@@ -48,14 +48,14 @@ class JobStep(NamedTuple):
 
 @dataclass
 class TracedJob:
-    """One job's steps in order, and its execution time."""
+    """Holds one job's steps in order, and its execution time."""
 
     steps: list[JobStep] = field(default_factory=list)
     execution: int = 0
 
 
 class LockContest(NamedTuple):
-    """A stretch in which the holder of a lock and another task both wanted a CPU."""
+    """Represents a stretch in which the holder of a lock and another task both wanted a CPU."""
 
     lock: str
     holder: str
@@ -66,7 +66,7 @@ class LockContest(NamedTuple):
 
 @dataclass
 class EventFacts:
-    """What the events of all runs showed, by task or object."""
+    """Says what the events of all runs showed, by task or object."""
 
     # Only the jobs that were seen from release to finish are here.
     jobs: defaultdict[str, list[TracedJob]] = field(default_factory=lambda: defaultdict(list))

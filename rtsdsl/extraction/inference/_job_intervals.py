@@ -20,7 +20,7 @@ _SIDE_BY_SIDE = 0.02
 
 @dataclass(frozen=True)
 class JobIntervals:
-    """The finished jobs of a task, with the runs laid end to end. A time that is not recorded has a stand-in."""
+    """Holds the finished jobs of a task, with the runs laid end to end. A time that is not recorded has a stand-in."""
 
     due: Integers  # the release, or else the start
     start: Integers  # or else the release

@@ -21,7 +21,10 @@ PartKey = tuple[Verb, str]
 
 @dataclass
 class JobPath:
-    """One job's way through a block: `work_times[i]` comes before `parts[i]`, and the last one after all parts."""
+    """Represents one job's way through a block:
+
+    `work_times[i]` comes before `parts[i]`, and the last one after all parts.
+    """
 
     work_times: list[int] = field(default_factory=lambda: [0])
     parts: list[PathPart] = field(default_factory=list)
@@ -37,7 +40,7 @@ class JobPath:
 
 @dataclass
 class PathPart:
-    """One operation, or the same one several times in a row with `work_times` between."""
+    """Represents one operation, or the same one several times in a row with `work_times` between."""
 
     key: PartKey
     steps: list[JobStep]

@@ -17,7 +17,7 @@ _SWITCHES = 3
 
 @dataclass(frozen=True)
 class Stalls:
-    """The stretches in which jobs were due and none made progress."""
+    """Holds the stretches in which jobs were due and none made progress."""
 
     lengths: Integers
     mean_interarrival: float

@@ -57,7 +57,7 @@ class CpuContests:
 
 @dataclass(frozen=True)
 class PriorityRanking:
-    """The priorities of some tasks, and how far the traces support them."""
+    """Holds the priorities of some tasks, and how far the traces support them."""
 
     # The most urgent task comes first.
     priorities: Mapping[str, int]

@@ -44,7 +44,7 @@ INTERRUPT = "irq"
 
 @dataclass(frozen=True)
 class InferredCpu:
-    """A group of cores, with the interrupts and tasks that run on it and the time that it loses."""
+    """Represents a group of cores, with the interrupts and tasks that run on it and the time that it loses."""
 
     cores: int
     interrupts: PriorityRanking
@@ -60,7 +60,7 @@ class InferredCpu:
 
 @dataclass(frozen=True)
 class InferredSystem:
-    """What the traces show of a system. Tasks and objects still have their traced names."""
+    """Says what the traces show of a system. Tasks and objects still have their traced names."""
 
     observation: Observation
     clock_step: int

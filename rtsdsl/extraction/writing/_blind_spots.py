@@ -15,7 +15,7 @@ _FEW_JOBS = 30
 
 @dataclass
 class Omissions:
-    """The objects whose capacity or protocol the traces do not tell."""
+    """Holds the objects whose capacity or protocol the traces do not tell."""
 
     capacities: list[str] = field(default_factory=list)
     protocols: list[str] = field(default_factory=list)

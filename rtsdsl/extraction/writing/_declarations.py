@@ -25,7 +25,7 @@ _ENVIRONMENT_ROLES = {Verb.SEND: "source", Verb.RECV: "sink", Verb.GIVE: "source
 
 @dataclass(frozen=True)
 class ModelDraft:
-    """The text of an extracted model without its heading, and the names of its tasks."""
+    """Holds the text of an extracted model without its heading, and the names of its tasks."""
 
     declarations: str
     tasks: Sequence[str]

@@ -20,7 +20,7 @@ _LONGEST_CHAIN = 100
 
 @dataclass(frozen=True)
 class TaskBound:
-    """The result of the analysis for one task, in nanoseconds. If it has no `bound`, `refusal` says why."""
+    """Holds the result of the analysis for one task, in nanoseconds. If it has no `bound`, `refusal` says why."""
 
     name: str
     deadline: int | None

@@ -39,7 +39,7 @@ _ReleasingSteps = list[tuple[Task, KernelCall]]
 
 @dataclass(frozen=True)
 class ArrivalCurve:
-    """An upper limit on a task's releases, as a sum of sporadic sources with jitter."""
+    """Represents an upper limit on a task's releases, as a sum of sporadic sources with jitter."""
 
     # For each minimum interarrival time and jitter, this is the number of jobs that are released at a time.
     sources: Mapping[tuple[int, int], int]

@@ -18,7 +18,7 @@ _KEEPS_ITS_CPU = "keeps its CPU for as long as it has jobs due"
 
 @dataclass(frozen=True)
 class BlockingTerm:
-    """The most that less urgent tasks can delay a busy window.
+    """Represents the most that less urgent tasks can delay a busy window.
 
     Once a task of the level is ready, a less urgent one runs only to end a critical section, so each blocks at most
     once.

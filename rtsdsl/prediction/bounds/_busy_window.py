@@ -18,7 +18,7 @@ _MOST_TERMS, _TERMS_PER_TASK = 200_000, 2_000
 
 @dataclass(frozen=True)
 class Demand:
-    """What each job of a task adds to a busy window: its `time`, and its number of `waits` for locks."""
+    """Says what each job of a task adds to a busy window: its `time`, and its number of `waits` for locks."""
 
     task: Task
     arrivals: ArrivalCurve
@@ -31,7 +31,7 @@ class Demand:
 
 @dataclass
 class BusyWindow:
-    """A stretch of time in which some job of a task's priority or higher is always pending.
+    """Represents a stretch of time in which some job of a task's priority or higher is always pending.
 
     `own` is the task under analysis. `others` interfere with it, and include the tasks of equal priority.
     """

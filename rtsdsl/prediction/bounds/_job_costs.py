@@ -12,7 +12,7 @@ from rtsdsl.prediction.bounds._task_set import TaskSet
 
 
 class Cost(NamedTuple):
-    """The most of some quantity, such as time or waits, that a task needs."""
+    """Holds the most of some quantity, such as time or waits, that a task needs."""
 
     per_job: int
     # The set-up of a loop adds this much, once in a run.

@@ -16,7 +16,7 @@ _ONE_AT_A_TIME = "use protocol = ceiling, or take one lock at a time"
 
 @dataclass(frozen=True)
 class BlockingLocks:
-    """The locks through which less urgent tasks can block a priority level."""
+    """Holds the locks through which less urgent tasks can block a priority level."""
 
     # The level waits for these, directly or through their holders, or their ceilings reach it.
     relevant: LockSet

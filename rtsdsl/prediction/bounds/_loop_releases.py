@@ -37,7 +37,7 @@ _DEEPEST = 4
 
 @dataclass(frozen=True)
 class LoopReleases:
-    """How a loop's jobs end, and how closely they can follow each other.
+    """Says how a loop's jobs end, and how closely they can follow each other.
 
     The task's start is its offset, or the end of the last of its `startup_waits`.
     """

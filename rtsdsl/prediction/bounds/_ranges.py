@@ -26,7 +26,10 @@ _DEEPEST = 50
 
 
 class Range(NamedTuple):
-    """An interval of values. An end is infinite where nothing is known, or where it is past what a run can hold."""
+    """Represents an interval of values.
+
+    An end is infinite where nothing is known, or where it is past what a run can hold.
+    """
 
     low: float
     high: float

@@ -51,7 +51,7 @@ def analysed_tasks(task: Task) -> list[Task]:
 
 
 class TaskSet:
-    """A system's tasks, indexed for the analysis. A step is one kernel call in a task's body."""
+    """Indexes a system's tasks for the analysis. A step is one kernel call in a task's body."""
 
     def __init__(self, system: System) -> None:
         self.ranges = Ranges(system)

@@ -20,7 +20,7 @@ _SKEW_TOLERATED = 0.03
 
 @dataclass(frozen=True)
 class Replications:
-    """Independent values of one quantity, and their mean. `values` has NaN for a run that has no data."""
+    """Holds independent values of one quantity, and their mean. `values` has NaN for a run that has no data."""
 
     values: Reals
     confidence: float

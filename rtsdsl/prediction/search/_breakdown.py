@@ -26,7 +26,7 @@ _RELEASES_SHOWN = 12
 
 @dataclass(frozen=True)
 class Share:
-    """A part of the worst case's time, spent in one state while the task `by` ran.
+    """Represents a part of the worst case's time, spent in one state while the task `by` ran.
 
     `by` is None where no task ran. `object` is the queue or semaphore that was waited for.
     """
@@ -39,7 +39,7 @@ class Share:
 
 @dataclass(frozen=True)
 class PeakBreakdown:
-    """The stretch of a run in which the objective's peak came about, and what took its time.
+    """Holds the stretch of a run in which the objective's peak came about, and what took its time.
 
     For a job or a chain, the shares add up to its time. The longest share comes first.
     """

@@ -17,7 +17,10 @@ def is_quantile(value: float) -> bool:
 
 @dataclass(frozen=True)
 class SearchOptions:
-    """What the user asks of a search. Each field is the flag of that name, and a bad value raises `RtsdslError`."""
+    """Says what the user asks of a search.
+
+    Each field is the flag of that name, and a bad value raises `RtsdslError`.
+    """
 
     maximize: str
     method: str = AUTO

@@ -40,7 +40,7 @@ from rtsdsl.simulation import (
 
 @dataclass(frozen=True)
 class SearchResult:
-    """The highest value that a search found. It is the worst case only if it meets the bound."""
+    """Holds the highest value that a search found. It is the worst case only if it meets the bound."""
 
     options: SearchOptions
     goal: Aggregate

@@ -17,7 +17,7 @@ _ALPHA = 0.05
 
 @dataclass(frozen=True)
 class TailEstimate:
-    """The value that a run's maximum exceeds with this probability, and its 95% interval; or else a `refusal`."""
+    """Holds the value that a run's maximum exceeds with this probability, and its 95% interval; or else a `refusal`."""
 
     probability: float
     runs: int

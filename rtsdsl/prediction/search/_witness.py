@@ -25,7 +25,7 @@ _SEARCH_AGAIN = "run `rtsdsl search` again for a new one"
 
 @dataclass(frozen=True)
 class Witness:
-    """A run in which `maximize` reaches `value`. The fields are the keys of the witness file."""
+    """Represents a run in which `maximize` reaches `value`. The fields are the keys of the witness file."""
 
     maximize: str
     value: float

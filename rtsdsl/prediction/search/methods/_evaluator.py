@@ -22,7 +22,7 @@ from rtsdsl.simulation import BLANK_TAPE, NATURAL, TIME, SteeredSimulator
 
 @dataclass(frozen=True)
 class SearchProblem:
-    """What is searched, and how. It is all that a worker needs to run any restart."""
+    """Says what is searched, and how. It is all that a worker needs to run any restart."""
 
     system: System
     goal: Aggregate
@@ -35,7 +35,7 @@ class SearchProblem:
 
 @dataclass(frozen=True)
 class Restart:
-    """A unit of work. What it does depends on the problem and its number; the limit only cuts it short."""
+    """Represents a unit of work. What it does depends on the problem and its number; the limit only cuts it short."""
 
     problem: SearchProblem
     number: int
@@ -44,7 +44,7 @@ class Restart:
 
 @dataclass
 class SearchHistory:
-    """The outcome of a restart, or of several in a row. Simulations count from 1."""
+    """Holds the outcome of a restart, or of several in a row. Simulations count from 1."""
 
     simulations: int = 0
     # These are the simulations that gave more than all before them, each with its value.
@@ -60,7 +60,7 @@ class SearchHistory:
 
 
 class SteeredRun(NamedTuple):
-    """One simulated run: the objective's value, the stretch of time in which it came about, and the run's draws."""
+    """Holds one run's value of the objective, the stretch of time in which that came about, and the run's draws."""
 
     value: float
     begin: int
@@ -90,7 +90,7 @@ class Evaluator:
         )
         self._simulator.cancelled = cancelled or self._simulator.cancelled
         self.streams = [name for name, _ in self._simulator.streams]
-        self._gauge = Gauge(problem.system, problem.goal)
+        self._peak_reader = Gauge(problem.system, problem.goal)
         self._limit, self._bound = restart.limit, problem.bound
 
     def evaluate(self, script: Integers = BLANK_TAPE, leans: np.ndarray | int = NATURAL) -> SteeredRun:
@@ -107,7 +107,7 @@ class Evaluator:
         except SimulationError as error:
             history.failure = history.failure or (history.simulations, error.with_traceback(None))
             return SteeredRun(NO_DATA, 0, 0, BLANK_TAPE)
-        run = SteeredRun(*self._gauge.read(self._simulator), tape)
+        run = SteeredRun(*self._peak_reader.read(self._simulator), tape)
         if run.value > history.best:
             history.improvements.append((history.simulations, run.value))
             history.tape = tape
