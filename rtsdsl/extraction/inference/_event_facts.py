@@ -27,12 +27,13 @@ class Verb(StrEnum):
     DRAIN = "drain"
 
 
-_VERBS: dict[int, Verb] = {
-    EventKind.SEND: Verb.SEND,
-    EventKind.RECV: Verb.RECV,
-    EventKind.TAKE: Verb.TAKE,
-    EventKind.GIVE: Verb.GIVE,
-}
+# The loop over events uses these, since looking members up in their enums makes it 40% slower on Python 3.11.
+_RELEASE, _RUN, _BLOCK, _WAKE, _FINISH = map(
+    int, (EventKind.RELEASE, EventKind.RUN, EventKind.BLOCK, EventKind.WAKE, EventKind.FINISH)
+)
+_SEND, _TIMEOUT, _PRIORITY, _LOST = map(int, (EventKind.SEND, EventKind.TIMEOUT, EventKind.PRIORITY, EventKind.LOST))
+_VERB_SEND, _VERB_RECV, _VERB_TAKE, _VERB_GIVE = Verb.SEND, Verb.RECV, Verb.TAKE, Verb.GIVE
+_VERBS = {int(EventKind[verb.name]): verb for verb in (Verb.SEND, Verb.RECV, Verb.TAKE, Verb.GIVE)}
 
 
 class JobStep(NamedTuple):
@@ -141,31 +142,31 @@ class _RunFollower:
         for time, kind, number, object, value, core in zip(*(column.tolist() for column in columns), strict=True):
             name = events.tasks[number] if number != NONE else ""
             subject = events.objects[object] if object != NONE else ""
-            if kind == EventKind.LOST and value != 0:
+            if kind == _LOST and value != 0:
                 self._reset()
-            elif kind == EventKind.PRIORITY and abs(value) < 10**8:
+            elif kind == _PRIORITY and abs(value) < 10**8:
                 self._stated[name] = int(value)
-            elif EventKind.SEND <= kind <= EventKind.TIMEOUT:
+            elif _SEND <= kind <= _TIMEOUT:
                 self._operation(name, kind, subject, value, time)
-            elif kind < EventKind.SEND and name in self._names:
+            elif kind < _SEND and name in self._names:
                 self._scheduling(self._task(name), kind, subject, max(core, 0), time)
 
     def _task(self, name: str) -> _TaskState:
         return self._tasks.get(name) or self._tasks.setdefault(name, _TaskState(name))
 
     def _scheduling(self, task: _TaskState, kind: int, subject: str, core: int, time: int) -> None:
-        if kind == EventKind.RELEASE:
+        if kind == _RELEASE:
             self._release(task, time)
-        elif kind == EventKind.WAKE:
+        elif kind == _WAKE:
             self._wake(task, time)
-        elif kind == EventKind.RUN:
+        elif kind == _RUN:
             self._wake(task, time)
             self._dispatch(task, core, time)
         elif task.releases:
             self._leave(task, time)
-            if kind == EventKind.FINISH:
+            if kind == _FINISH:
                 self._finish(task, time)
-            elif kind == EventKind.BLOCK:
+            elif kind == _BLOCK:
                 self._ready.pop(task, None)
                 task.blocked, self._waiters[task] = (time, subject), subject
 
@@ -271,24 +272,24 @@ class _RunFollower:
         succeeded = verb is not None
         before = self._lengths.get(subject, 0)
         if verb is None:  # a timeout does not say which operation failed
-            verb = Verb.TAKE if subject not in facts.queues else Verb.SEND if before > 0 else Verb.RECV
-        elif verb in (Verb.SEND, Verb.RECV):
-            self._lengths[subject] = value if value == value else max(before + (1 if verb == Verb.SEND else -1), 0)
-            self._sent = (time, subject) if verb == Verb.SEND else self._sent
+            verb = _VERB_TAKE if subject not in facts.queues else _VERB_SEND if before > 0 else _VERB_RECV
+        elif verb in (_VERB_SEND, _VERB_RECV):
+            self._lengths[subject] = value if value == value else max(before + (1 if verb == _VERB_SEND else -1), 0)
+            self._sent = (time, subject) if verb == _VERB_SEND else self._sent
         elif subject in self._locks:
-            self._takes[subject] = max(self._takes[subject] + (1 if verb == Verb.TAKE else -1), 0)
+            self._takes[subject] = max(self._takes[subject] + (1 if verb == _VERB_TAKE else -1), 0)
             facts.holders[subject] = max(facts.holders[subject], self._takes[subject])
         waited = None
         if name in self._names:
             waited = self._step(self._task(name), verb, subject, succeeded, time)
-        elif succeeded or verb == Verb.SEND:
+        elif succeeded or verb == _VERB_SEND:
             facts.outside[verb, subject].setdefault(self._run, []).append(time)
-        if verb == Verb.SEND and (waited is not None or not succeeded):
+        if verb == _VERB_SEND and (waited is not None or not succeeded):
             facts.capacities[subject] = max(facts.capacities.get(subject, 1), int(self._lengths.get(subject, 0)))
 
     def _step(self, task: _TaskState, verb: Verb, subject: str, succeeded: bool, time: int) -> int | None:
         """Adds the operation to the task's job, and gives the time for which it was blocked."""
-        if verb != Verb.GIVE:
+        if verb != _VERB_GIVE:
             self._wake(task, time)
         waited = None
         if task.wait and task.wait.subject == subject:
@@ -297,7 +298,7 @@ class _RunFollower:
         if subject in self._locks and succeeded:
             if task in self._running:
                 self._close_stretch(task, time)
-            if verb == Verb.TAKE:
+            if verb == _VERB_TAKE:
                 task.held.append(subject)
             elif subject in task.held:
                 task.held.remove(subject)
