@@ -20,6 +20,11 @@ def python(*arguments, cwd=ROOT, **environment):
     return done
 
 
+def imported_by(*arguments):
+    lines = python("-X", "importtime", *arguments).stderr.splitlines()
+    return {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
+
+
 def test_a_read_only_wheel_compiles_once_and_runs_every_example(tmp_path, example):
     python("-m", "build", "--no-isolation", "--outdir", tmp_path)  # the wheel is built from the source archive
     (wheel,) = tmp_path.glob("*.whl")
@@ -40,10 +45,15 @@ def test_a_read_only_wheel_compiles_once_and_runs_every_example(tmp_path, exampl
 
 @pytest.mark.parametrize("arguments", [["--help"], ["validate", "--help"], ["check", "examples/arm/arm.rts"]])
 def test_help_and_check_import_nothing_heavy(arguments):
-    lines = python("-X", "importtime", "-m", "rtsdsl", *arguments).stderr.splitlines()
-    imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
+    imported = imported_by("-m", "rtsdsl", *arguments)
     assert "typer" in imported
     assert not imported & HEAVY
+
+
+def test_the_doors_of_the_store_and_of_json_import_no_numba():
+    imported = imported_by("-c", "import rtsdsl.store, rtsdsl.report.json")
+    assert "duckdb" in imported
+    assert "numba" not in imported
 
 
 def test_the_uncompiled_kernel_gives_the_same_result():

@@ -62,15 +62,15 @@ def status(folder: _Project = Path(), as_json: flags.Json = False) -> None:
     from rtsdsl.report.terminal import status_text
 
     project = layout.existing(folder)
-    overview, daemon = survey(project, TerminalProgress()), holder(project)
+    project_status, daemon = survey(project, TerminalProgress()), holder(project)
     if as_json:
-        print_json({"daemon": daemon} | status_json(overview))
+        print_json({"daemon": daemon} | status_json(project_status))
         return
     who = f" as process {daemon['pid']} on {daemon['host']}" if daemon and daemon["pid"] else ""
     fault = f", but cannot work:\n{daemon['error']}" if daemon and daemon["error"] else "."
     said = f"The daemon is running{who}{fault}" if daemon else "No daemon is running."
     print(*map(printable, said.split("\n")), sep="\n", end="\n\n")
-    show(status_text(overview))
+    show(status_text(project_status))
 
 
 def sql(

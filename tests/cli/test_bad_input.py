@@ -61,6 +61,8 @@ def test_a_file_that_is_no_trace(rtsdsl_command, command, content, cause):
         ("validate m.rts --tolerance -1us", "--tolerance"),
         ("validate m.rts --traces absent", "there is no such folder"),
         ("validate m.rts --colour", "--colour"),
+        ("search m.rts --maximize a.response --runs 0 --budget 0", "--budget"),
+        ("watch absent --runs 0", "there is no such folder"),
     ],
 )
 def test_bad_usage(rtsdsl_command, arguments, message):
