@@ -29,10 +29,10 @@ def cost_of_a_job(model, clock=time.process_time, jobs=1, **flags):
     from rtsdsl.project.commands.simulate import simulate
     from rtsdsl.project.options import CommandOptions
 
-    request = CommandOptions(jobs=jobs, **flags)
-    system = request.model(model).system()
+    options = CommandOptions(jobs=jobs, **flags)
+    system = options.model(model).system()
     began = clock()
-    summary = simulate(system, request, None, "events", SILENT)
+    summary = simulate(system, options, None, "events", SILENT)
     return (clock() - began) / sum(task.jobs for task in summary.tasks.values())
 
 

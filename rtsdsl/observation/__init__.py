@@ -1,14 +1,21 @@
 """The one shape that recordings and simulations share, and the steps that bring both into it.
 
-This module offers `Observation`, which holds runs as tables, with the functions that cut and round it; and `Events`.
+This module offers `Observation`, which holds runs as tables of `Rows`, with the functions that cut, round and rename
+it. It also offers `Events`, `QualityIssue` and `Visibility`. Neither it nor `assembly` loads numba.
 
 - `records`: what a scheduler did, as a trace reader or the simulator tells it.
 - `observer`: finds the jobs in records, and gives events.
-- `builder`: turns events into the tables of an observation.
+- `builder`: turns events into batches of rows.
+- `assembly`: joins batches of rows into an observation.
 """
 
-from rtsdsl.observation._clock import apparent_step, is_finer, rounded, stated_step
-from rtsdsl.observation._cutting import (
+from rtsdsl.observation._data_quality import QualityIssue
+from rtsdsl.observation._events import EVENT_NAMES, NONE, EventKind, Events
+from rtsdsl.observation._observation import MESSAGES, RUN, TABLES, Key, Observation
+from rtsdsl.observation._rows import MISSING, Rows, offsets_of
+from rtsdsl.observation._visibility import Visibility, is_overhead, overhead_in, scheduler_runs, tasks_with
+from rtsdsl.observation.operations._clock import apparent_step, is_finer, rounded, stated_step
+from rtsdsl.observation.operations._cutting import (
     after_warmup,
     blocks,
     first_jobs,
@@ -18,15 +25,9 @@ from rtsdsl.observation._cutting import (
     lists_of,
     stretches,
 )
-from rtsdsl.observation._data_quality import QualityIssue
-from rtsdsl.observation._events import EVENT_NAMES, NONE, EventKind, Events
-from rtsdsl.observation._observation import MESSAGES, RUN, TABLES, Key, Observation
-from rtsdsl.observation._overdue import overdue_jobs
-from rtsdsl.observation._overhead import is_overhead
-from rtsdsl.observation._renaming import renamed
-from rtsdsl.observation._rows import MISSING, Rows, offsets_of
-from rtsdsl.observation._time_lookup import first_from
-from rtsdsl.observation._visibility import Visibility, overhead_in, scheduler_runs, tasks_with
+from rtsdsl.observation.operations._overdue import overdue_jobs
+from rtsdsl.observation.operations._renaming import renamed
+from rtsdsl.observation.operations._time_lookup import first_from
 
 __all__ = [
     "EVENT_NAMES",

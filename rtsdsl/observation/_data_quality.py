@@ -1,10 +1,10 @@
-"""What can be wrong with recorded data."""
+"""Lists what can be wrong with recorded data."""
 
 from enum import StrEnum
 
 
 class QualityIssue(StrEnum):
-    """Each is the text that the user reads after a count, and says how to record better. The store keeps that text."""
+    """A flaw of recorded data. Its value follows a count in warnings, says how to record better, and is stored."""
 
     DUPLICATE_FILES = "files with the same content as another were counted once; remove the copies"
     CUT_ROW = "last rows were cut short and left out; let the recorder finish its file"
@@ -40,6 +40,9 @@ class QualityIssue(StrEnum):
     NO_RESPONSE = "jobs lack a time that their response follows from, and have none; fill in every cell"
     EARLY_STARTS = "jobs start before their release; stamp both with the same clock"
     LONG_EXECUTIONS = "jobs have more execution time than response time; check the units and clocks of both columns"
+    NO_LATENCY = (
+        "rows name a chain but no latency, and are left out. If the output never came, the worst cases are missing"
+    )
 
     # Which rule gave the jobs of a format that has none
     BY_WAIT = (
@@ -122,27 +125,23 @@ class QualityIssue(StrEnum):
     # FreeRTOS
     HIDDEN_OVERRUNS = (
         "periodic tasks may overrun in a way that the trace does not show, so that a late job and the next count as "
-        "one; "
-        "record the ticks (TRC_CFG_INCLUDE_OSTICK_EVENTS), use SystemView's port to FreeRTOS V11, or mark the jobs"
+        "one; record the ticks (TRC_CFG_INCLUDE_OSTICK_EVENTS), use SystemView's port to FreeRTOS V11, "
+        "or mark the jobs"
     )
     UNRECORDED_WAITS = (
-        "tasks wait in calls that are not recorded, so that jobs with no wait between count as "
-        "one; "
+        "tasks wait in calls that are not recorded, so that jobs with no wait between count as one; "
         "set TRC_CFG_INCLUDE_EVENT_GROUP_EVENTS to 1"
     )
     MAYBE_BUFFERS = (
         "times a run has a task that waits for a notification or a stream buffer, which look alike, so that jobs "
-        "with no "
-        "wait between count as one; if it is a buffer, set TRC_CFG_INCLUDE_STREAM_BUFFER_EVENTS to 1"
+        "with no wait between count as one; if it is a buffer, set TRC_CFG_INCLUDE_STREAM_BUFFER_EVENTS to 1"
     )
     SCHEDULING_ONLY = (
-        "runs have no kernel calls, so any wait may end a job, and jobs with no wait between count as "
-        "one; "
+        "runs have no kernel calls, so any wait may end a job, and jobs with no wait between count as one; "
         "set TRC_CFG_SCHEDULING_ONLY to 0"
     )
     NO_RETURNS = (
-        "runs lack the returns of kernel calls, so they show no queues, and jobs with no wait between count as "
-        "one; "
+        "runs lack the returns of kernel calls, so they show no queues, and jobs with no wait between count as one; "
         "set TRACERETURN_ENABLE to 1"
     )
     UNDATED_CALLBACKS = (

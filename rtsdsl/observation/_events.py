@@ -1,4 +1,4 @@
-"""The one event stream: what decoders and the simulator give, and the job builder and writers take."""
+"""Defines events: what the observer, the simulator and some readers give, and the job builder and writers take."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ NONE = -1
 
 @dataclass(frozen=True)
 class Events:
-    """Events of one run, or a stretch of one, in the order in which they happened."""
+    """Some or all of the events of one run, as columns, in the order in which they happened."""
 
     time: Integers
     kind: Integers  # an EventKind
@@ -46,9 +46,9 @@ class Events:
     cpu: Integers  # the core, or NONE
     tasks: Sequence[str]
     objects: Sequence[str]
-    # From the observer alone. 1 at a `run` of the kernel's own activity, which preempts nobody; and at a `preempt`
-    # by which the kernel only completes the preemption that an interrupt began.
-    is_kernels: Integers | None = None
+    # Only the observer gives this. It is 1 at a `run` of the kernel's own activity, which preempts nobody;
+    # and at a `preempt` by which the kernel only completes the preemption that an interrupt began.
+    is_overhead: Integers | None = None
 
     def __len__(self) -> int:
         return len(self.time)

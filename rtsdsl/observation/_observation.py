@@ -1,4 +1,4 @@
-"""Runs of a system, recorded or simulated: Andersson's Obs and Pred."""
+"""Defines `Observation` and its tables. Recorded runs are Andersson's Obs, and simulated ones his Pred."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from rtsdsl.observation._rows import Rows
 # A table's name, then the names of its subject: ("jobs", "control"), ("preempted", "logger", "sample").
 Key = tuple[str, ...]
 
-# The columns of each table. All are int64, with times in nanoseconds, except that a probe's value is float64.
+# The columns of each table. The comment on each begins with its subject.
+# All are int64, with times in nanoseconds, except that a probe's value is float64.
 TABLES: Mapping[str, tuple[str, ...]] = {
     # Of a task. Jobs released and finished inside the run. `blocking` is the time from each block on an object
     # to its wake. Every task that is known has this table, if only an empty one.
@@ -76,7 +77,10 @@ RUN = np.dtype(
 
 @dataclass(frozen=True)
 class Observation:
-    """Runs as columns. A table that is absent is empty, or was not observed."""
+    """Runs of a system, recorded or simulated, as tables. A table that is absent is empty, or was not observed.
+
+    `runs` has an element of type RUN_DTYPE for each run, and `TABLES` lists the columns of each table.
+    """
 
     runs: np.ndarray
     tables: Mapping[Key, Rows]
@@ -84,27 +88,29 @@ class Observation:
     ids: Mapping[str, int] = field(default_factory=dict)
     # Relative deadlines, where a model gives them.
     deadlines: Mapping[str, int] = field(default_factory=dict)
-    # How often each oddity of the data was met, by a phrase for the user that says how to record better.
+    # How often each flaw of the data was met, by the text of its `QualityIssue`.
     quality: Mapping[str, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.runs)
 
     def rows(self, table: str, *subject: str) -> Rows:
+        """Return the table of that subject, or an empty one if there is none."""
         found = self.tables.get((table, *subject))
         return Rows.empty(TABLES[table], len(self)) if found is None else found
 
     def subjects(self, table: str) -> list[str]:
-        """The tasks, objects or probes that have this table."""
+        """Name the tasks, objects or probes that have this table."""
         return [key[1] for key in self.tables if key[0] == table]
 
     def of_runs(self, runs: Integers) -> Observation:
+        """Select the runs with these indexes, in this order."""
         tables = {key: rows.of_runs(runs) for key, rows in self.tables.items()}
         return replace(self, runs=self.runs[runs], tables=tables)
 
     @staticmethod
     def joined(parts: Sequence[Observation]) -> Observation:
-        """The runs of all parts, one after another."""
+        """Join the runs of all parts, one after another."""
         if len(parts) == 1:
             return parts[0]
         keys = dict.fromkeys(key for part in parts for key in part.tables)

@@ -1,8 +1,9 @@
-"""What a scheduler's trace could see of a task. A model's runs are observed under the same conditions."""
+"""Describes what a scheduler's trace could see of a task, and which tasks are the kernel's own activity."""
 
 from __future__ import annotations
 
 import enum
+import re
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from rtsdsl.observation._observation import Observation
 
 
 class Visibility(enum.IntFlag):
-    """The column `shows` of the table "visibility". The store keeps these numbers, so they never change."""
+    """What a scheduler's trace could see of a task. A model's runs are observed under the same conditions.
+
+    It is the column `shows` of the table "visibility". The store keeps these numbers, so they never change.
+    """
 
     # How the task's jobs are told apart. With none of these, each wait but one for a lock ends a job.
     INNER_SLEEPS = 1  # a sleep lies inside a job
@@ -37,20 +41,20 @@ class Visibility(enum.IntFlag):
 
 
 def visibility_of(observation: Observation, task: str) -> Integers:
-    """For each run; 0 where the run marks its jobs or lacks the task."""
+    """Return the task's `Visibility` in each run; 0 where the run marks its jobs or lacks the task."""
     rows, shows = observation.rows("visibility", task), np.zeros(len(observation), np.int64)
     shows[rows.run] = rows["shows"]
     return shows
 
 
 def tasks_with(observation: Observation, flag: Visibility) -> list[str]:
-    """Those of which one of these holds in most of the runs that have them."""
+    """Name the tasks that have any of these flags in most of the runs that they appear in."""
     shown = ((task, observation.rows("visibility", task)["shows"]) for task in observation.subjects("visibility"))
     return [task for task, shows in shown if 2 * np.count_nonzero(shows & flag) > len(shows)]
 
 
 def scheduler_runs(observation: Observation) -> np.ndarray:
-    """For each run, whether its jobs were found by the observer, and not marked by the recorder."""
+    """Tell for each run whether its jobs were found by the observer, and not marked by the recorder."""
     found = np.zeros(len(observation), bool)
     for task in observation.subjects("visibility"):
         found |= observation.rows("visibility", task).counts > 0
@@ -58,7 +62,7 @@ def scheduler_runs(observation: Observation) -> np.ndarray:
 
 
 def overhead_in(observation: Observation) -> dict[str, float]:
-    """The share of the CPU that each of the kernel's and the tracer's own activities takes, greatest first."""
+    """Return the share of the CPU that each of the kernel's and the tracer's own activities takes, greatest first."""
     tasks = tasks_with(observation, Visibility.OVERHEAD)
     if not tasks:
         return {}
@@ -66,3 +70,15 @@ def overhead_in(observation: Observation) -> dict[str, float]:
     capacity = float(((runs["end"] - runs["begin"]) * runs["cores"].clip(1)).sum())
     shares = {task: float(observation.rows("running", task)["running"].sum()) / capacity for task in tasks}
     return dict(sorted(shares.items(), key=lambda item: -item[1]))
+
+
+# The tick, the threads that only end sleeps and timers, and the tracers' own tasks.
+_OVERHEAD = re.compile(
+    r"irq:(SysTick|timer|local_timer|arch_timer)|System Timer Thread|ktimers/[0-9]+|ktimersoftd/[0-9]+"
+    r"|TzCtrl|tracing_thread"
+)
+
+
+def is_overhead(name: str) -> bool:
+    """Tell whether a task of this name is the kernel's or the tracer's own activity."""
+    return bool(_OVERHEAD.fullmatch(name))

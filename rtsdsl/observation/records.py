@@ -1,4 +1,4 @@
-"""What a scheduler did, as the decoders of formats without jobs tell it. docs/traces.md has the glossary."""
+"""Defines records: what a scheduler did, as the readers of formats without jobs and the simulator tell it."""
 
 from __future__ import annotations
 
@@ -15,19 +15,20 @@ COLUMNS = TIME, KIND, CPU, TASK, OBJECT, VALUE, NAME = range(7)
 
 
 class RecordKind(IntEnum):
-    """What a record tells."""
+    """What a record tells. A record's task and object are the target's own ids; NONE is whoever runs on its core."""
 
-    OTHER = 0
-    LOST = 1
-    CREATE = 2
-    OBJECT_NAME = 3
+    OTHER = 0  # any other event, which widens the run and may name a task
+    LOST = 1  # the value is how many records were lost here
+    CREATE = 2  # the id is a new task's
+    OBJECT_NAME = 3  # the name is the object's; the value is 1 if the object is new
+    # These two are for formats that record both. The value of the first is a `WaitReason`.
     SWITCH_OUT = 4
     SWITCH_IN = 5
-    SWITCH = 6
-    WAIT = 7
-    CAUSE = 8
-    WAKE = 9
-    NEXT_JOB = 10
+    SWITCH = 6  # the task runs, or with NONE the core is idle; the value is the reason of the one that leaves
+    WAIT = 7  # the task has begun to wait, for the reason in the value, and will leave its CPU
+    CAUSE = 8  # if the task next waits, the value is why; READY withdraws it
+    WAKE = 9  # the task is ready
+    NEXT_JOB = 10  # the running task ends a job and begins the next, without a wait
     # The running task went through a call that waits if it must, and did not have to. The value is the reason that
     # it would have waited for, and the object is what for.
     PASS = 11
@@ -48,8 +49,10 @@ class RecordKind(IntEnum):
     TICK = 19
     INTERRUPT_ENTRY = 20
     INTERRUPT_EXIT = 21
+    # The running task writes the marker in the value. An end with NONE closes the innermost.
     MARK_BEGIN = 22
     MARK_END = 23
+    # From here on, each is passed on as the event of the same name. The value of a SEND or RECV is the queue's length.
     SEND = 24
     RECV = 25
     TAKE = 26
@@ -88,7 +91,7 @@ def records(
     value: Integers | int = NONE,
     name: Integers | int = NONE,
 ) -> Integers:
-    """Records from their columns."""
+    """Make records from their columns. A single number stands for a whole column."""
     rows = np.empty((len(time), len(COLUMNS)), np.int64)
     for index, column in enumerate((time, kind, cpu, task, object, value, name)):
         rows[:, index] = column
@@ -96,7 +99,7 @@ def records(
 
 
 def merged(streams: Iterable[Iterable[Integers]]) -> Iterator[Integers]:
-    """Streams of stretches, such as one a core, as one stream in order of time. It holds a stretch of each."""
+    """Merge streams of arrays of records, such as one for each core, in order of time. It holds one array of each."""
     sources = {number: filter(len, stream) for number, stream in enumerate(streams)}
     held = {number: rows for number, source in sources.items() if (rows := next(source, None)) is not None}
     while held:

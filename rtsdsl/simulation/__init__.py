@@ -1,30 +1,21 @@
 """Simulates a `System`, and gives its runs as observations.
 
-`simulate_batches` runs a `Plan` on threads or on a cluster. `SteeredSimulator` runs one `Script` of draws at a time.
-`compiler/` turns the system into bytecode, and `kernel/` executes that.
+`simulate_batches` runs a `Plan`, on threads or on a cluster, and gives its runs a `Batch` at a time. `workers_for`
+offers the same threads or cluster for other work.
+
+`SteeredSimulator` is for searches. It takes a script of draws and a `Bias` for the draws after those, and gives the
+run's tape, whose rows are the `TapeRow`s. A run may have MOST_DRAWS draws; a draw's limit above NO_LIMIT is none. A
+`Script` in a `Plan` replays such a run.
+
+Inside, `compiler/` turns the system into bytecode, and `kernel/` executes that.
 """
 
 from rtsdsl.simulation._batches import Batch, simulate_batches
-from rtsdsl.simulation._loader import object_slot
 from rtsdsl.simulation._plan import Plan, Script
-from rtsdsl.simulation._steered import BLANK_TAPE, CHOICE, LAST, STREAM, TIME, SteeredSimulator
+from rtsdsl.simulation._steered import BLANK_TAPE, Maximum, SteeredSimulator, TapeRow
 from rtsdsl.simulation._workers import Workers, workers_for
 from rtsdsl.simulation.compiler._statements import object_names
-from rtsdsl.simulation.kernel._state import (
-    ENDS,
-    EVEN,
-    FIRST_TASK_SLOT,
-    HIGHEST,
-    HOLDS,
-    KEY_MASK,
-    LEVELS,
-    LOWEST,
-    MOST_DRAWS,
-    NATURAL,
-    TASK_SLOTS,
-    UNFINISHED,
-    WAITS,
-)
+from rtsdsl.simulation.kernel._constants import MOST_DRAWS, Bias
 from rtsdsl.simulation.kernel.evaluation._steering import NO_LIMIT
 
 __all__ = [
@@ -32,28 +23,26 @@ __all__ = [
     "CHOICE",
     "ENDS",
     "EVEN",
-    "FIRST_TASK_SLOT",
     "HIGHEST",
-    "HOLDS",
-    "KEY_MASK",
     "LAST",
-    "LEVELS",
     "LOWEST",
     "MOST_DRAWS",
     "NATURAL",
     "NO_LIMIT",
     "STREAM",
-    "TASK_SLOTS",
     "TIME",
-    "UNFINISHED",
-    "WAITS",
     "Batch",
+    "Bias",
+    "Maximum",
     "Plan",
     "Script",
     "SteeredSimulator",
+    "TapeRow",
     "Workers",
     "object_names",
-    "object_slot",
     "simulate_batches",
     "workers_for",
 ]
+
+STREAM, CHOICE, LAST, TIME = map(int, TapeRow)
+NATURAL, EVEN, ENDS, LOWEST, HIGHEST = map(int, Bias)

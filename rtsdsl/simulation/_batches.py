@@ -12,7 +12,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.errors import Problem, SimulationError
-from rtsdsl.base.jit import announcing_compilation
+from rtsdsl.base.jit import StructArray, announcing_compilation
 from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.base.units import format_time
 from rtsdsl.language.model import System
@@ -22,8 +22,12 @@ from rtsdsl.simulation._faults import error_of
 from rtsdsl.simulation._plan import Plan
 from rtsdsl.simulation._workers import workers_for
 from rtsdsl.simulation.compiler._statements import compile_system, key_of
+from rtsdsl.simulation.kernel import _constants as kernel
 from rtsdsl.simulation.kernel import _engine
-from rtsdsl.simulation.kernel import _state as kernel
+from rtsdsl.simulation.kernel._constants import (
+    Status,
+)
+from rtsdsl.simulation.kernel._state import State
 
 _Result = TypeVar("_Result")
 
@@ -32,25 +36,27 @@ MOST_ROWS_IN_A_RUN = 20_000_000
 _MOST_INSTANTS_IN_A_RUN = 10**9
 # A batch should stay in the processor's cache, yet outweigh the Python work for each of its tables.
 _FEWEST_ROWS, _ROWS_PER_SLOT = 2**18, 2**12
-_OUTPUTS = (("jobs", "job_count"), ("marks", "mark_count"), ("events", "event_count"), ("records", "record_count"))
 
 
 @dataclass(frozen=True)
 class Batch:
+    """Consecutive simulated runs, from number `first_run` on. They have events and records if the plan asks."""
+
     first_run: int
     observation: Observation
     events: list[Events]
     # The scheduler log, in order. Its columns are run (from 0 in each batch), time, kind, task, object, value and core.
-    # Kinds and reasons are those of rtsdsl.observer._records, but the value of a DUE or a WAKE is a point in time.
+    # Kinds and reasons are those of `observation.records`, but the value of a DUE or a WAKE is a point in time.
     records: Integers = field(default_factory=lambda: np.empty((0, 7), np.int64))
 
 
 def simulate_batches(
     system: System, plan: Plan, reduce: Callable[[Batch], _Result], progress: Progress = SILENT
 ) -> Iterator[_Result]:
-    """What `reduce` makes of each batch, in order. It is called on worker threads, or on the plan's cluster.
+    """Simulate the plan's runs, and give what `reduce` makes of each batch, in order.
 
-    The first run is a batch of its own and decides the size of the others, so no result depends on the workers.
+    `reduce` is called on worker threads, or on the plan's cluster. The first run is a batch of its own and decides the
+    size of the others, so no result depends on the workers. A run that cannot go on raises `SimulationError`.
     """
     simulator = Simulator(system, plan)
 
@@ -77,13 +83,13 @@ def simulate_batches(
 
 def _batch_size(system: System, plan: Plan, rows_of_first: int) -> int:
     slots = _loader.slot_count(system)
-    wanted = min(max(_FEWEST_ROWS, _ROWS_PER_SLOT * slots), kernel.FULL * 7 // 8)
+    wanted = min(max(_FEWEST_ROWS, _ROWS_PER_SLOT * slots), kernel.OUTPUT_LIMIT * 7 // 8)
     longer = sum(plan.durations) / len(plan.durations) / plan.durations[plan.first_run % len(plan.durations)]
     return int(min(max(wanted / (rows_of_first * longer + slots), 1), kernel.MOST_RUNS))
 
 
 class Simulator:
-    """Each thread has a state of its own."""
+    """Runs the kernel on one system. Threads may share it, since each gets a state of its own."""
 
     def __init__(self, system: System, plan: Plan) -> None:
         self._system = system
@@ -92,7 +98,7 @@ class Simulator:
         self._local = threading.local()
         self.cancelled = threading.Event()
         _loader.check_limits(system, self._program)
-        self._can_coast = _loader.can_coast(system, self._program)
+        self._fits_fast_path = _loader.fits_fast_path(system, self._program)
         longest = max(plan.durations)
         periods = [task.any_period for task in system.scheduled]
         periods += [timer.period for timer in system.timers if timer.first is not None]
@@ -105,15 +111,15 @@ class Simulator:
         return Simulator, (self._system, self._plan)
 
     def batch(self, first_run: int, runs: int) -> tuple[Batch, int]:
-        """Also gives the number of rows that the batch took."""
+        """Simulate these runs. Also return the number of rows that they took."""
         state = self._prepared(first_run, runs)
-        jobs, marks, events, records = self._outputs(state)
-        observation = _tables.observation_of(self._system, state[0], jobs, marks)
+        jobs, table_rows, events, records = self._outputs(state)
+        observation = _tables.observation_of(self._system, state[0], jobs, table_rows)
         streams = _tables.events_of(self._system, events, runs) if self._plan.with_events else []
         own = records if records.flags.owndata else records.copy()  # the next batch overwrites the state
-        return Batch(first_run, observation, streams, own), len(jobs) + len(marks) + len(events) + len(records)
+        return Batch(first_run, observation, streams, own), len(jobs) + len(table_rows) + len(events) + len(records)
 
-    def _prepared(self, first_run: int, runs: int) -> np.ndarray:
+    def _prepared(self, first_run: int, runs: int) -> StructArray[State]:
         plan = self._plan
         if not hasattr(self._local, "state"):
             self._local.state = _loader.load(self._system, self._program)
@@ -121,34 +127,40 @@ class Simulator:
                 _loader.load_script(self._local.state[0], plan.script)
         state = self._local.state
         s = state[0]
-        s["seed"], s["clock"] = key_of(f"{plan.purpose} {plan.seed}"), plan.clock
-        s["logs_events"], s["logs_relations"] = plan.with_events, plan.with_relations
-        s["logs_records"], s["logs"] = plan.with_records, plan.with_events or plan.with_records
-        s["coasts"] = self._can_coast and not (s["logs"] or plan.with_relations)
-        s["first_run"], s["runs"], s["run"], s["under_way"] = first_run, runs, 0, 0
-        s["ends"][:runs] = np.array(plan.durations)[np.arange(first_run, first_run + runs) % len(plan.durations)]
+        s.seed, s.clock = key_of(f"{plan.purpose} {plan.seed}"), plan.clock
+        s.logs_events, s.logs_relations = plan.with_events, plan.with_relations
+        s.logs_records, s.logs = plan.with_records, plan.with_events or plan.with_records
+        s.uses_fast_path = self._fits_fast_path and not (s.logs or plan.with_relations)
+        s.first_run, s.runs, s.run, s.under_way = first_run, runs, 0, 0
+        s.ends[:runs] = np.array(plan.durations)[np.arange(first_run, first_run + runs) % len(plan.durations)]
         return state
 
-    def _outputs(self, state: np.ndarray) -> list[Integers]:
-        """The rows of jobs, marks, events and records, emptied each time that the kernel pauses."""
+    def _outputs(self, state: StructArray[State]) -> list[Integers]:
+        """Run the kernel to the batch's end, and return its jobs, table rows, events and records."""
         s = state[0]
         chunks: list[list[Integers]] = []
         run = rows = instants = 0
         while not self.cancelled.is_set():
-            s["job_count"] = s["mark_count"] = s["event_count"] = s["record_count"] = 0
+            s.job_count = s.table_row_count = s.event_count = s.record_count = 0
             with np.errstate(over="ignore"):  # uncompiled, the random streams would warn as they wrap
                 _engine.simulate(state)
-            if s["status"] > kernel.DONE:
+            status = int(s.status)
+            if status > Status.DONE:
                 raise error_of(s, self._system, self._program)
-            outputs = [s[rows][: s[count]] for rows, count in _OUTPUTS]
-            if s["status"] == kernel.DONE:
+            outputs = [
+                s.jobs[: s.job_count],
+                s.table_rows[: s.table_row_count],
+                s.events[: s.event_count],
+                s.records[: s.record_count],
+            ]
+            if status == Status.DONE:
                 return list(map(np.concatenate, zip(*chunks, outputs, strict=True))) if chunks else outputs
             chunks.append([output.copy() for output in outputs])
-            if s["run"] != run:
-                run, rows, instants = s["run"], 0, 0
-            rows, instants = rows + sum(map(len, outputs)), instants + s["instants"]
+            if s.run != run:
+                run, rows, instants = s.run, 0, 0
+            rows, instants = rows + sum(map(len, outputs)), instants + s.instants
             if rows > MOST_ROWS_IN_A_RUN or instants > _MOST_INSTANTS_IN_A_RUN:
-                raise self._too_long(int(s["end"]))
+                raise self._too_long(int(s.end))
         raise CancelledError
 
     def _too_long(self, duration: int) -> SimulationError:

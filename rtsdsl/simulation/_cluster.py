@@ -26,6 +26,8 @@ _POLL = 1.0
 
 
 class Remote:
+    """Starts calls of one function on a cluster, and turns Dask's failures into errors for the user."""
+
     def __init__(self, client: Any, address: str, function: Callable[..., Any], progress: Progress) -> None:
         import cloudpickle
 
@@ -45,7 +47,7 @@ class Remote:
         self._threads, self._counted_at = 0, -_POLL
 
     def threads(self) -> int:
-        """Of all workers, which may come and go."""
+        """Count the threads of all workers, which may come and go."""
         if time.monotonic() - self._counted_at >= _POLL:
             with self._errors():
                 self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
@@ -121,7 +123,7 @@ def _fail(address: str, cause: str, remedy: str) -> NoReturn:
 
 @functools.cache
 def build() -> str:
-    """A hash of the package's sources: with any other, a worker's results could differ."""
+    """Hash the package's sources. A worker with any others could give different results."""
     package = Path(__file__).parent.parent
     files = sorted(package.rglob("*.py"), key=lambda path: path.relative_to(package).parts)
     return hashlib.sha256("".join(path.read_text(encoding="utf-8") for path in files).encode()).hexdigest()
@@ -131,7 +133,7 @@ _function_of = functools.lru_cache(maxsize=2)(pickle.loads)
 
 
 def answer(payload: bytes, arguments: bytes) -> bytes:
-    """On a worker. A fault in the user's model is an answer too."""
+    """Make one call on a worker. A fault in the user's model is an answer too."""
     try:
         return pickle.dumps(_function_of(payload)(*pickle.loads(arguments)))
     except RtsdslError as error:

@@ -5,28 +5,53 @@ from __future__ import annotations
 import mmap
 from contextlib import suppress
 from statistics import NormalDist
+from typing import cast
 
 import numpy as np
 
 from rtsdsl.base.errors import Problem, SimulationError
-from rtsdsl.language.model import PROFILES, Action, Cpu, Inheritance, System, Task, find, in_whole_ticks, time_slices
+from rtsdsl.base.jit import Struct, StructArray, column
+from rtsdsl.language.model import (
+    PROFILES,
+    Action,
+    Cpu,
+    Inheritance,
+    System,
+    Task,
+    find,
+    in_whole_ticks,
+    time_slices,
+)
 from rtsdsl.simulation._plan import Script
 from rtsdsl.simulation.compiler._program import Program
 from rtsdsl.simulation.compiler._statements import key_of, object_names
-from rtsdsl.simulation.kernel import _state as kernel
+from rtsdsl.simulation.kernel import _constants as kernel
+from rtsdsl.simulation.kernel._constants import (
+    LockProtocol,
+    Scheduler,
+    TaskKind,
+    WaiterOrder,
+)
+from rtsdsl.simulation.kernel._state import (
+    PROFILE_FIELDS,
+    KernelCore,
+    KernelObject,
+    State,
+)
 
-_KINDS = {"task": kernel.TASK, "interrupt": kernel.INTERRUPT, "environment": kernel.ENVIRONMENT}
-_SCHEDULERS = {"fixed_priority": kernel.FIXED_PRIORITY, "edf": kernel.EDF, "fifo": kernel.FIFO}
-_PROTOCOLS = {"none": kernel.PLAIN, "inherit": kernel.INHERIT, "ceiling": kernel.CEILING}
-_ORDERS = {"": kernel.KERNELS_ORDER, "priority": kernel.BY_PRIORITY, "arrival": kernel.BY_ARRIVAL}
+_KINDS = {"task": TaskKind.TASK, "interrupt": TaskKind.INTERRUPT, "environment": TaskKind.ENVIRONMENT}
+_SCHEDULERS = {"fixed_priority": Scheduler.FIXED_PRIORITY, "edf": Scheduler.EDF, "fifo": Scheduler.FIFO}
+_PROTOCOLS = {"none": LockProtocol.NONE, "inherit": LockProtocol.INHERIT, "ceiling": LockProtocol.CEILING}
+_ORDERS = {"": WaiterOrder.AS_THE_KERNEL, "priority": WaiterOrder.BY_PRIORITY, "arrival": WaiterOrder.BY_ARRIVAL}
 
 
 def check_limits(system: System, program: Program) -> None:
+    """Raise an error if the model is larger than the kernel's arrays."""
     for what, count, most in (
         ("tasks" + " and timers" * bool(system.timers), len(system.tasks) + len(system.timers), kernel.MOST_TASKS),
         ("cores", sum(cpu.cores for cpu in system.cpus), kernel.MOST_CORES),
         ("queues and semaphores", len(object_names(system)), kernel.MOST_OBJECTS),
-        ("objects to wait for", program.channel_count, kernel.MOST_OBJECTS),
+        ("objects to wait for", program.waitable_count, kernel.MOST_OBJECTS),
         ("instructions", len(program.code) + len(system.tasks), kernel.MOST_INSTRUCTIONS),
         ("values to keep", len(program.registers), 4 * kernel.MOST_INSTRUCTIONS),
         ("values to choose from", len(program.entries), kernel.MOST_ENTRIES),
@@ -36,12 +61,13 @@ def check_limits(system: System, program: Program) -> None:
             raise SimulationError(Problem(system.place, cause, "make the model smaller"))
 
 
-def can_coast(system: System, program: Program) -> bool:
+def fits_fast_path(system: System, program: Program) -> bool:
+    """Tell whether the system is plain enough for the kernel's fast path."""
     cpu, *others = system.cpus
     is_plain = cpu.cores == 1 and not (others or cpu.context_switch or (_has_rings(cpu) and _may_have_equals(system)))
-    uses_idioms = any(task.loop or task.is_service for task in system.tasks) or program.has_idioms
+    is_extended = any(task.loop or task.is_service for task in system.tasks) or program.has_extended_calls
     is_sliced = any(time_slices(cpu, system.tasks).values())
-    return is_plain and not (uses_idioms or is_sliced) and not any(map(_locks_its_core, system.tasks))
+    return is_plain and not (is_extended or is_sliced) and not any(map(_locks_its_core, system.tasks))
 
 
 def _locks_its_core(task: Task) -> bool:
@@ -53,15 +79,19 @@ def _has_rings(cpu: Cpu) -> bool:
 
 
 def _may_have_equals(system: System) -> bool:
-    """Other than through inheritance."""
+    """Tell whether two tasks may have the same priority, other than through inheritance."""
     priorities = [task.priority for task in system.tasks if task.kind == "task"]
     has_ceilings = any(semaphore.protocol == "ceiling" for semaphore in system.semaphores)
     can_change = any(action.verb == "priority" for action in find(Action, *(task.body for task in system.tasks)))
     return len(set(priorities)) < len(priorities) or has_ceilings or can_change
 
 
+def task_slot(index: int) -> int:
+    return kernel.FIRST_TASK_SLOT + index * kernel.TASK_SLOTS
+
+
 def object_slot(system: System, index: int) -> int:
-    return kernel.FIRST_TASK_SLOT + len(system.tasks) * kernel.TASK_SLOTS + index * kernel.OBJECT_SLOTS
+    return task_slot(len(system.tasks)) + index * kernel.OBJECT_SLOTS
 
 
 def first_leg_slot(system: System) -> int:
@@ -72,15 +102,15 @@ def slot_count(system: System) -> int:
     return first_leg_slot(system) + sum(len(message.legs) for message in system.messages)
 
 
-def load(system: System, program: Program) -> np.ndarray:
-    """An array of one state."""
-    state = np.frombuffer(_memory(), kernel.STATE)
+def load(system: System, program: Program) -> StructArray[State]:
+    """Return an array of one state, which holds the system."""
+    state = cast(StructArray[State], np.frombuffer(_memory(), State.layout))
     s = state[0]
-    s["code"][: len(program.code)] = list(map(tuple, program.code))
-    s["registers"][: len(program.registers)] = program.registers
-    s["stream_keys"][: len(program.streams)] = np.array([key_of(name) for name, _ in program.streams], np.uint64)
-    s["entries"][: len(program.entries)] = program.entries
-    cpus = {**dict(enumerate(system.cpus)), kernel.OUTSIDE: Cpu("", cores=0)}
+    np.asarray(s.code)[: len(program.code)] = list(map(tuple, program.code))
+    s.registers[: len(program.registers)] = program.registers
+    s.stream_keys[: len(program.streams)] = np.array([key_of(name) for name, _ in program.streams], np.uint64)
+    np.asarray(s.entries)[: len(program.entries)] = program.entries
+    cpus = {**dict(enumerate(system.cpus)), kernel.ENVIRONMENT_CPU: Cpu("", cores=0)}
     objects, cores = len(object_names(system)), sum(cpu.cores for cpu in system.cpus)
     _set(
         s,
@@ -92,7 +122,7 @@ def load(system: System, program: Program) -> np.ndarray:
         probe_slot=object_slot(system, objects),
         slot_count=slot_count(system),
         alarm_count=len(system.tasks) + len(system.timers),
-        channel_count=program.channel_count,
+        waitable_count=program.waitable_count,
         timer_leaves=_leaves(len(system.tasks) + len(system.timers)),
         core_leaves=_leaves(cores),
         cpu_leaves=_leaves(len(system.cpus)),
@@ -105,37 +135,37 @@ def load(system: System, program: Program) -> np.ndarray:
 
 
 def _memory() -> mmap.mmap:
-    """Huge pages for the outputs alone. Numpy would ask for them throughout, at a cost for the untouched parts."""
-    memory = mmap.mmap(-1, kernel.STATE.itemsize, access=mmap.ACCESS_COPY)
-    fields = kernel.STATE.fields
+    """Map the state's memory, with huge pages for the outputs alone: elsewhere they make untouched parts costly."""
+    memory = mmap.mmap(-1, State.layout.itemsize, access=mmap.ACCESS_COPY)
+    fields = State.layout.fields
     assert fields is not None
     with suppress(AttributeError, OSError):  # only Linux has them, and not always
-        for name in ("jobs", "marks"):
+        for name in ("jobs", "table_rows"):
             dtype, offset, *_ = fields[name]
             memory.madvise(mmap.MADV_HUGEPAGE, offset + -offset % mmap.PAGESIZE, dtype.itemsize)
     return memory
 
 
-def load_script(s: kernel.State, script: Script) -> None:
+def load_script(s: State, script: Script) -> None:
     length = len(script.streams)
-    if length > kernel.MOST_DRAWS or ((script.streams < 0) | (script.streams >= s["stream_count"])).any():
+    if length > kernel.MOST_DRAWS or ((script.streams < 0) | (script.streams >= s.stream_count)).any():
         raise ValueError("the script is not for this program")  # the kernel would write outside its arrays
-    s["script_streams"][:length], s["script_choices"][:length] = script.streams, script.choices
+    s.script_streams[:length], s.script_choices[:length] = script.streams, script.choices
     _set(
         s, steered=1, script_length=length, tail=1 - script.quantile, tail_normal=NormalDist().inv_cdf(script.quantile)
     )
 
 
-def _set(record: kernel.Record, **fields: float) -> None:
+def _set(struct: Struct, **fields: float) -> None:
     for name, value in fields.items():
-        record[name] = value
+        cast(np.void, struct)[name] = value  # unlike an attribute, this fails for an unknown name
 
 
 def _leaves(count: int) -> int:
     return 1 << max(count - 1, 0).bit_length()
 
 
-def _load_cpus(s: kernel.State, system: System, program: Program, cpus: dict[int, Cpu]) -> None:
+def _load_cpus(s: State, system: System, program: Program, cpus: dict[int, Cpu]) -> None:
     first_core = heap = 0
     for index, cpu in cpus.items():
         profile, has_rings = PROFILES[cpu.kernel], _has_rings(cpu)
@@ -143,7 +173,7 @@ def _load_cpus(s: kernel.State, system: System, program: Program, cpus: dict[int
         is_sliced = any(time_slices(cpu, own).values())
         counts_ticks = profile.counts_slices_in_ticks and cpu.tick > 0
         _set(
-            s["cpus"][index],
+            s.cpus[index],
             scheduler=_SCHEDULERS[cpu.scheduler],
             first_core=first_core,
             cores=cpu.cores,
@@ -152,27 +182,29 @@ def _load_cpus(s: kernel.State, system: System, program: Program, cpus: dict[int
             tick=cpu.tick * profile.waits_for_tick,
             slice_tick=cpu.tick if counts_ticks else 1,
             phase_register=program.phases.get(cpu.name, kernel.NOBODY),
-            has_turns=is_sliced or has_rings or program.has_idioms or any(task.reservation for task in own),
+            has_turns=is_sliced or has_rings or program.has_extended_calls or any(task.reservation for task in own),
             has_rings=has_rings,
             keeps_current=has_rings or (cpu.cores == 1 and is_sliced and profile.counts_slices_in_ticks),
             evicts=program.suspends or any(task.reservation for task in own),
-            **{name: getattr(profile, name) for name in kernel.PROFILE_FIELDS},
+            **{name: getattr(profile, name) for name in PROFILE_FIELDS},
         )
-        s["cores"]["cpu"][first_core : first_core + cpu.cores] = index
+        column(s.cores, KernelCore.cpu)[first_core : first_core + cpu.cores] = index
         first_core += cpu.cores
         heap += len(own)
 
 
-def _load_tasks(s: kernel.State, system: System, program: Program, cpus: dict[int, Cpu]) -> None:
+def _load_tasks(s: State, system: System, program: Program, cpus: dict[int, Cpu]) -> None:
     numbers = {cpu.name: index for index, cpu in cpus.items()}
     slices = {name: length for cpu in system.cpus for name, length in time_slices(cpu, system.tasks).items()}
     timers = len(system.tasks)
     for index, task in enumerate(system.tasks):
         number = numbers[task.cpu or ""]
-        cpu, loop, tick = cpus[number], task.loop, int(s["cpus"][number]["slice_tick"])
-        is_plain = task.kind != "interrupt" and not (_locks_its_core(task) or task.reservation or program.has_idioms)
+        cpu, loop, tick = cpus[number], task.loop, int(s.cpus[number].slice_tick)
+        is_plain = task.kind != "interrupt" and not (
+            _locks_its_core(task) or task.reservation or program.has_extended_calls
+        )
         _set(
-            s["tasks"][index],
+            s.tasks[index],
             kind=_KINDS[task.kind],
             cpu=number,
             first_priority=task.priority,
@@ -193,8 +225,8 @@ def _load_tasks(s: kernel.State, system: System, program: Program, cpus: dict[in
         )
         for timer in task.timers:
             _set(
-                s["tasks"][timers],
-                kind=kernel.TIMER,
+                s.tasks[timers],
+                kind=TaskKind.TIMER,
                 cpu=number,
                 service=index,
                 first_period=in_whole_ticks(timer.period or 0, cpu),
@@ -204,11 +236,11 @@ def _load_tasks(s: kernel.State, system: System, program: Program, cpus: dict[in
             timers += 1
 
 
-def _load_objects(s: kernel.State, system: System, program: Program) -> None:
+def _load_objects(s: State, system: System, program: Program) -> None:
     triggered = {task.trigger: index for index, task in enumerate(system.tasks)}
-    objects = s["objects"][: s["channel_count"]]
-    objects["selectors"] = objects["trigger"] = kernel.NOBODY
-    objects["capacity"] = kernel.NEVER
+    objects, used = s.objects, slice(s.waitable_count)
+    column(objects, KernelObject.selectors)[used] = column(objects, KernelObject.trigger)[used] = kernel.NOBODY
+    column(objects, KernelObject.capacity)[used] = kernel.NEVER
     for index, queue in enumerate(system.queues):
         _set(
             objects[index],
@@ -230,5 +262,5 @@ def _load_objects(s: kernel.State, system: System, program: Program) -> None:
             slot=object_slot(system, index),
             order=_ORDERS[semaphore.waiters],
         )
-    for index, fields in program.channels.items():
+    for index, fields in program.object_fields.items():
         _set(objects[index], **fields)

@@ -1,4 +1,4 @@
-"""The marks at the ends of legs, to a table for each message."""
+"""Turns the kernel's rows for the ends of legs into a table for each message."""
 
 from __future__ import annotations
 
@@ -11,19 +11,19 @@ from rtsdsl.language.model import AHEAD, LOST, Message
 from rtsdsl.observation import MESSAGES, MISSING, Key, Rows
 
 
-def message_tables(messages: Sequence[Message], offsets: Integers, marks: Integers, runs: int) -> dict[Key, Rows]:
-    """`offsets` tells where each run of each leg begins in the two columns of marks."""
+def message_tables(messages: Sequence[Message], offsets: Integers, table_rows: Integers, runs: int) -> dict[Key, Rows]:
+    """Make the tables. `offsets` tells where each run of each leg begins in the two columns of `table_rows`."""
     tables: dict[Key, Rows] = {}
     first = 0
     for message in messages:
         own = offsets[first : first + len(message.legs) * runs + 1]
-        tables[MESSAGES, message.name] = _table(message, own - own[0], marks[:, own[0] : own[-1]], runs)
+        tables[MESSAGES, message.name] = _table(message, own - own[0], table_rows[:, own[0] : own[-1]], runs)
         first += len(message.legs) * runs
     return tables
 
 
-def _table(message: Message, offsets: Integers, marks: Integers, runs: int) -> Rows:
-    (time, number), legs = marks, message.legs
+def _table(message: Message, offsets: Integers, table_rows: Integers, runs: int) -> Rows:
+    (time, number), legs = table_rows, message.legs
     sent = offsets[: runs + 1]
     cell = np.repeat((np.arange(len(legs))[:, None] * sent[-1] + sent[:-1]).ravel(), np.diff(offsets))
     cell += number & (AHEAD - 1)

@@ -1,4 +1,4 @@
-"""What to simulate."""
+"""Defines what to simulate."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Script:
-    """A simulation instance: each stream's draws in turn, as choices that count up from the lowest possible value."""
+    """The draws of one run: for each in turn, its stream and its choice. Choices count up from the lowest value."""
 
     streams: Integers
     choices: Integers
@@ -23,7 +23,10 @@ class Script:
 
 @dataclass(frozen=True)
 class Plan:
-    """Run number r lasts `durations[r % len(durations)]`, and draws what the seed, the purpose and r decide."""
+    """Which runs to simulate, what to log of them, and where.
+
+    Run number r lasts `durations[r % len(durations)]`. Its draws depend on the seed, the purpose and r alone.
+    """
 
     runs: int
     durations: tuple[int, ...]

@@ -2,60 +2,130 @@
 
 from __future__ import annotations
 
+from enum import IntEnum
+from typing import NamedTuple
+
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.errors import Place
+from rtsdsl.base.jit import column, compiled
 from rtsdsl.language.model import System
-from rtsdsl.observation import Observation
+from rtsdsl.observation import TABLES, Observation
 from rtsdsl.simulation import _tables
 from rtsdsl.simulation._batches import Simulator
+from rtsdsl.simulation._loader import object_slot, task_slot
 from rtsdsl.simulation._plan import Plan, Script
+from rtsdsl.simulation.compiler._statements import object_names
+from rtsdsl.simulation.kernel._constants import HOLDS_SLOT, KEY_MASK, LEVELS_SLOT, UNFINISHED_SLOT, WAITS_SLOT
+from rtsdsl.simulation.kernel._state import State
 
-# A tape has a column for each draw of a run, in order of time, and these rows. Choices run from 0 to the last.
-STREAM, CHOICE, LAST, TIME = range(4)
-BLANK_TAPE = np.empty((4, 0), np.int64)
+# The kernel's rows begin with their key, which in a single run is their slot, and then have the columns of their table.
+_JOB_COLUMNS = {name: index for index, name in enumerate(TABLES["jobs"], 1)}
+_TIME, _VALUE, _FINISH = 1, 2, _JOB_COLUMNS["finish"]
+_OBJECT_SLOTS = {"length": LEVELS_SLOT, "wait": WAITS_SLOT, "hold": HOLDS_SLOT}
+
+
+class TapeRow(IntEnum):
+    """The rows of a tape, which is an array with a column for each draw of a run, in order of time."""
+
+    STREAM = 0
+    CHOICE = 1  # which of the possible values was drawn, counted from 0 for the lowest
+    LAST_CHOICE = 2  # the highest that was possible
+    TIME = 3
+
+
+BLANK_TAPE = np.empty((len(TapeRow), 0), np.int64)
+
+
+class Maximum(NamedTuple):
+    """The highest value of a series in one run, with the span of the job, wait or hold that had it."""
+
+    value: int
+    begin: int
+    end: int
 
 
 class SteeredSimulator(Simulator):
-    """For one thread. What `run` leaves in `jobs` and `marks` lasts until the next run."""
+    """Simulates single runs whose draws a script decides. It is for one thread.
+
+    The methods that read results are about the latest run. All but `observation` read the kernel's own rows, since to
+    make tables of them costs more than the run does.
+    """
 
     def __init__(self, system: System, quantile: float, seed: int, purpose: str, with_relations: bool) -> None:
-        script = Script(BLANK_TAPE[STREAM], BLANK_TAPE[CHOICE], quantile)
+        script = Script(BLANK_TAPE[TapeRow.STREAM], BLANK_TAPE[TapeRow.CHOICE], quantile)
         super().__init__(
             system, Plan(1, (system.duration,), seed, purpose, with_relations=with_relations, script=script)
         )
-        self._state = self._prepared(0, 1)
-        # Views are made once, since looking a field up in the record takes as long as simulating ten jobs.
-        self._fields = {name: self._state[name][0] for name in ("script_streams", "script_choices", "tape", "ends")}
-        self._fields |= {name: self._state[name] for name in ("script_length", "tape_length", "first_run", "run")}
-        self._fields["under_way"] = self._state["under_way"]
-        self._leans = self._state["leans"][0][: len(self.streams)]
+        self._state = state = self._prepared(0, 1)
+        # Views are made once, since looking a field up in the state takes as long as simulating several jobs.
+        s = state[0]
+        self._streams, self._choices, self._tape, self._ends = s.script_streams, s.script_choices, s.tape, s.ends
+        self._script_length, self._tape_length = column(state, State.script_length), column(state, State.tape_length)
+        self._first_run, self._run = column(state, State.first_run), column(state, State.run)
+        self._under_way, self._biases = column(state, State.under_way), s.biases[: len(self.streams)]
         self._duration = system.duration
-        self.jobs = self.marks = BLANK_TAPE
+        self._tasks = {task.name: index for index, task in enumerate(system.tasks)}
+        self._objects = {name: object_slot(system, index) for index, name in enumerate(object_names(system))}
+        self._jobs = self._table_rows = BLANK_TAPE
 
     @property
     def streams(self) -> list[tuple[str, Place]]:
+        """The name of each random stream, and the place of its draw in the model."""
         return self._program.streams
 
     @property
     def end(self) -> int:
-        """Of the last run, which a deadlock may have cut short."""
-        return int(self._fields["ends"][0])
+        """The end of the run, which a deadlock may have brought forward."""
+        return int(self._ends[0])
 
-    def run(self, script: Integers, leans: np.ndarray | int, number: int) -> Integers:
-        """Gives the run's tape. The script is the first two rows of a tape of this program, or of parts of one.
+    def run(self, script: Integers, biases: np.ndarray | int, number: int) -> Integers:
+        """Simulate a run, and return its tape. The script is a tape of this program, or is made of parts of such tapes.
 
-        Past the script, each stream draws as its lean says, with what the seed and the run's number decide.
+        Past the script, each stream draws as its `Bias` says, with what the seed and the run's number decide.
         """
-        fields, length = self._fields, script.shape[1]
-        fields["script_streams"][:length], fields["script_choices"][:length] = script[STREAM], script[CHOICE]
-        fields["script_length"][0], fields["first_run"][0], fields["ends"][0] = length, number, self._duration
-        fields["run"][0] = fields["under_way"][0] = 0
-        self._leans[:] = leans
-        self.jobs, self.marks, *_ = self._outputs(self._state)
-        return fields["tape"][:, : fields["tape_length"][0]].copy()
+        length = script.shape[1]
+        self._streams[:length], self._choices[:length] = script[TapeRow.STREAM], script[TapeRow.CHOICE]
+        self._script_length[0], self._first_run[0], self._ends[0] = length, number, self._duration
+        self._run[0] = self._under_way[0] = 0
+        self._biases[:] = biases
+        self._jobs, self._table_rows, *_ = self._outputs(self._state)
+        return self._tape[:, : self._tape_length[0]].copy()
 
     def observation(self) -> Observation:
-        """Of the last run."""
-        return _tables.observation_of(self._system, self._state[0], self.jobs, self.marks)
+        """Make the tables of the run."""
+        return _tables.observation_of(self._system, self._state[0], self._jobs, self._table_rows)
+
+    def job_maximum(self, task: str, metric: str, since: int) -> Maximum | None:
+        """Find the first job with the highest value in a column of the table "jobs", of those released from `since`."""
+        index = _JOB_COLUMNS[metric]
+        row = _highest(self._jobs, self._tasks[task], index, since, 1)
+        if row < 0:
+            return None
+        job = self._jobs[row].tolist()
+        return Maximum(job[index], job[_TIME], job[_FINISH])
+
+    def object_maximum(self, object: str, metric: str) -> Maximum | None:
+        """Find the first time that a queue or semaphore had its highest "length", "wait" or "hold"."""
+        row = _highest(self._table_rows, self._objects[object] + _OBJECT_SLOTS[metric], _VALUE, 0, 1)
+        if row < 0:
+            return None
+        _, time, value = self._table_rows[row].tolist()
+        return Maximum(value, time if metric == "length" else time - value, time)
+
+    def unfinished_age(self, task: str) -> int:
+        """Return the age of the task's oldest job that was unfinished at the run's end, or 0 if there was none."""
+        row = _highest(self._table_rows, task_slot(self._tasks[task]) + UNFINISHED_SLOT, _TIME, 0, -1)
+        return 0 if row < 0 else self.end - int(self._table_rows[row, _TIME])
+
+
+@compiled
+def _highest(rows: Integers, slot: int, column: int, since: int, sign: int) -> int:
+    """Return the first of the slot's rows with the highest value, or the lowest for a sign of -1; -1 if it has none."""
+    best = -1
+    for row in range(len(rows)):
+        counts = rows[row, 0] & KEY_MASK == slot and rows[row, _TIME] >= since
+        if counts and (best < 0 or sign * rows[row, column] > sign * rows[best, column]):
+            best = row
+    return best

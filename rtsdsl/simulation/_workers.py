@@ -17,12 +17,14 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Workers(Generic[_Result]):
+    """The threads, or the workers of a cluster, that call one function."""
+
     # Begins a call with these arguments, and gives what waits for its result.
     start: Callable[[tuple[Any, ...]], Callable[[], _Result]]
     count: Callable[[], int]
 
     def results(self, calls: Iterable[tuple[Any, ...]]) -> Iterator[_Result]:
-        """In order. Only a few calls are ahead of the reader, so that memory does not grow with their number."""
+        """Give the results in order. Only a few calls run ahead of the reader, so that memory does not grow."""
         pending: deque[Callable[[], _Result]] = deque()
         for arguments in calls:
             pending.append(self.start(arguments))
@@ -36,7 +38,10 @@ class Workers(Generic[_Result]):
 def workers_for(
     function: Callable[..., _Result], threads: int | None, cluster: str | None, progress: Progress
 ) -> Iterator[Workers[_Result]]:
-    """For a cluster, the function and all that it refers to are pickled."""
+    """Provide workers that call `function`: those of the Dask `cluster` if one is given, else so many `threads`.
+
+    By default there is a thread for each core. For a cluster, the function and all that it refers to are pickled.
+    """
     if cluster is not None:
         from rtsdsl.simulation._cluster import connected
 

@@ -199,7 +199,7 @@ def test_releases_and_finishes_alone_give_responses(built):
 
 
 @pytest.mark.parametrize(
-    ("middle", "oddity"),
+    ("middle", "issue"),
     [
         ("3 run b; 3 preempt a; 5 finish b", None),
         ("3 preempt a; 3 preempt a; 3 run b; 5 finish b", None),
@@ -207,15 +207,15 @@ def test_releases_and_finishes_alone_give_responses(built):
         ("3 run b; 5 finish b", QualityIssue.NO_SWITCH_OUT),
     ],
 )
-def test_switches_as_tracers_write_them(built, middle, oddity):
+def test_switches_as_tracers_write_them(built, middle, issue):
     seen = built(f"0 run a; 0 release a; 1 release b; {middle}; 5 run a; 9 finish a")
     assert rows(seen, "jobs", "a") == [(0, 0, 9, 7, 9, 0, 1)]
     assert rows(seen, "preempted", "a", "b") == [(0,)]
-    assert seen.quality == ({oddity: 1} if oddity else {})
+    assert seen.quality == ({issue: 1} if issue else {})
 
 
 @pytest.mark.parametrize(
-    ("log", "oddity"),
+    ("log", "issue"),
     [
         ("0 release a; 0 release b; 0 run a; 1 run b; 4 finish a; 5 finish b", QualityIssue.OVERLAPS),
         ("0 release a; 0 run a; 1 block a s; 3 run a; 4 finish a", QualityIssue.NO_WAKE),
@@ -225,7 +225,7 @@ def test_switches_as_tracers_write_them(built, middle, oddity):
         ("0 release a; 0 run a; 4 finish a; 5 release A", QualityIssue.SIMILAR_NAMES),
     ],
 )
-def test_oddity_is_counted_and_the_response_kept(built, log, oddity):
+def test_quality_issue_is_counted_and_the_response_kept(built, log, issue):
     seen = built(log)
     assert seen.rows("jobs", "a")["response"].tolist() == [4]
-    assert seen.quality == {oddity: 1}
+    assert seen.quality == {issue: 1}

@@ -20,8 +20,8 @@ FIRMWARE = sorted((ROOT / "benchmarks" / "firmware").glob("*.rts"))
 def both_ways(text, duration, shows=TRUE_JOBS, begin=0, unrecorded=()):
     """One run as the simulator knows it, and as it is observed."""
     system = system_of(text)
-    sight = RecordedVisibility(1, {task.name: [shows] for task in system.scheduled if task.name not in unrecorded})
-    observer = ModelObserver(system, [*object_names(system), *system.probes], sight, 1)
+    visibility = RecordedVisibility(1, {task.name: [shows] for task in system.scheduled if task.name not in unrecorded})
+    observer = ModelObserver(system, [*object_names(system), *system.probes], visibility, 1)
 
     def both(batch):
         return batch.observation, observer.observe(batch.observation, batch.records, 0, np.array([begin]))

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 
 def cycles(waits_for: Mapping[int, list[int]]) -> list[list[int]]:
-    """The groups of tasks that wait for each other, from the holders that each blocked task waits for.
+    """Find the groups of tasks that wait for each other, from the holders that each blocked task waits for.
 
     A task is stuck only if all its holders are: any other may still give. A task may also wait for itself.
     """

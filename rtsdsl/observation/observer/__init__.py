@@ -1,36 +1,23 @@
-"""Finds the jobs in a scheduler's records. Recorded and simulated runs pass through the same code."""
+"""Finds the jobs in a scheduler's records. Recorded and simulated runs pass through the same code.
+
+`Observer` takes the records of one recorded run, and gives events and at the end a `RunReport`. It needs the
+`FormatTraits` of the trace, and a `NameRule` for each name, which says by which `JobSeparation` to find the jobs.
+
+`ModelObserver` observes simulated runs as a recording was observed. `recorded_visibility` tells what that could see.
+"""
 
 from rtsdsl.observation.observer._model_runs import ModelObserver, RecordedVisibility, recorded_visibility
-from rtsdsl.observation.observer._observer import SURVEYED, FormatTraits, Observer, events_of
-from rtsdsl.observation.observer._state import (
-    BY_EVIDENCE,
-    BY_MARKER,
-    BY_RUN,
-    BY_SLEEP,
-    BY_WAIT,
-    RECEIVES_FIRST,
-    SLEEPS_FIRST,
-    Name,
-    fresh,
-)
-from rtsdsl.observation.observer._survey import task_visibility
+from rtsdsl.observation.observer._observer import FormatTraits, Lifetime, NameRule, Observer, RunReport
+from rtsdsl.observation.observer._state import JobSeparation
 
 __all__ = [
-    "BY_EVIDENCE",
-    "BY_MARKER",
-    "BY_RUN",
-    "BY_SLEEP",
-    "BY_WAIT",
-    "RECEIVES_FIRST",
-    "SLEEPS_FIRST",
-    "SURVEYED",
     "FormatTraits",
+    "JobSeparation",
+    "Lifetime",
     "ModelObserver",
-    "Name",
+    "NameRule",
     "Observer",
     "RecordedVisibility",
-    "events_of",
-    "fresh",
+    "RunReport",
     "recorded_visibility",
-    "task_visibility",
 ]

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
-
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import compiled, hash_of_sources, helper
+from rtsdsl.base.jit import Struct, StructArray, compiled, helper
 from rtsdsl.observation import records
 from rtsdsl.observation._events import NONE
-from rtsdsl.observation.observer._state import Array
 from rtsdsl.observation.records import RecordKind, WaitReason
 
 # The columns of a simulation's log.
@@ -19,20 +14,20 @@ RUN, TIME, KIND, TASK, OBJECT, VALUE, CORE = range(7)
 MOST_RECORDS = 2
 
 
-class Censor:
-    """Of the run at hand."""
+class Censor(Struct):
+    """The state of the run that is being censored."""
 
-    begin: int = 0  # earlier rows are not recorded
+    begin: int  # earlier rows are not recorded
     step: int = 1  # of the clock
-    time: int = 0
-    count: int = 0
+    time: int
+    count: int  # of the records so far
 
 
-class Seen:
-    """What the recording saw of one task, and where the task is."""
+class CensoredTask(Struct):
+    """What the recording could see of one task, as in `Visibility`, and where the task is."""
 
-    is_interrupt: int = 0
-    is_hidden: int = 0  # an interrupt whose time goes to the task that it interrupts
+    is_interrupt: int
+    is_hidden: int  # an interrupt whose time goes to the task that it interrupts
     wakes: int = 1
     dated_wakes: int = 1
     calls: int = 1
@@ -43,7 +38,7 @@ class Seen:
 
 
 @helper
-def _add(censor: Censor, out: Integers, kind: int, core: int, task: int, object: int, value: int) -> None:
+def _add(censor: Censor, out: Integers, kind: RecordKind, core: int, task: int, object: int, value: int) -> None:
     if censor.time >= censor.begin:
         row = out[censor.count]
         censor.count += 1
@@ -53,14 +48,14 @@ def _add(censor: Censor, out: Integers, kind: int, core: int, task: int, object:
 
 
 @helper
-def _date(censor: Censor, out: Integers, task: int, due: int) -> None:
+def _date_job(censor: Censor, out: Integers, task: int, due: int) -> None:
     lag = (censor.time // censor.step - due // censor.step) * censor.step
     _add(censor, out, RecordKind.DUE, 0, task, NONE, lag)
 
 
 @helper
 def _is_taken_at_once(log: Integers, at: int) -> bool:
-    """Whether the core that this row leaves gets a task at the same instant."""
+    """Tell whether the core that this row leaves gets a task at the same instant."""
     for later in range(at + 1, len(log)):
         if log[later, TIME] != log[at, TIME]:
             break
@@ -70,10 +65,17 @@ def _is_taken_at_once(log: Integers, at: int) -> bool:
 
 
 @helper
-def _show(
-    censor: Censor, out: Integers, tasks: Array[Seen], shown: Integers, core: int, task: int, why: int, object: int
+def _switch_core(
+    censor: Censor,
+    out: Integers,
+    tasks: StructArray[CensoredTask],
+    shown: Integers,
+    core: int,
+    task: int,
+    why: WaitReason,
+    object: int,
 ) -> None:
-    """The core goes to a task, or with NONE is idle. The one before leaves for that reason."""
+    """Give the core to a task, or with NONE make it idle. The task that was there leaves for the reason `why`."""
     if shown[core] != task:
         _add(censor, out, RecordKind.SWITCH, core, task, object, why)
         if shown[core] != NONE:
@@ -84,12 +86,14 @@ def _show(
 
 
 @helper
-def _switch_in(censor: Censor, out: Integers, tasks: Array[Seen], shown: Integers, core: int, number: int) -> None:
+def _switch_in(
+    censor: Censor, out: Integers, tasks: StructArray[CensoredTask], shown: Integers, core: int, number: int
+) -> None:
     task = tasks[number]
     if not task.is_interrupt:
         if task.core != NONE and task.core != core:
-            _show(censor, out, tasks, shown, task.core, NONE, WaitReason.READY, NONE)
-        _show(censor, out, tasks, shown, core, number, WaitReason.READY, NONE)
+            _switch_core(censor, out, tasks, shown, task.core, NONE, WaitReason.READY, NONE)
+        _switch_core(censor, out, tasks, shown, core, number, WaitReason.READY, NONE)
     elif task.core == NONE and not task.is_hidden:
         task.core = core
         _add(censor, out, RecordKind.INTERRUPT_ENTRY, core, number, NONE, NONE)
@@ -97,34 +101,43 @@ def _switch_in(censor: Censor, out: Integers, tasks: Array[Seen], shown: Integer
 
 @helper
 def _switch_out(
-    censor: Censor, out: Integers, tasks: Array[Seen], shown: Integers, inherits: Integers, log: Integers, at: int
+    censor: Censor,
+    out: Integers,
+    tasks: StructArray[CensoredTask],
+    shown: Integers,
+    inherits: Integers,
+    log: Integers,
+    at: int,
 ) -> None:
     """A task that an interrupt takes the core from stays on it, as far as a trace shows."""
     task, core, why, object = tasks[log[at, TASK]], log[at, CORE], log[at, VALUE], log[at, OBJECT]
     if why != WaitReason.READY and not task.is_interrupt:
         is_known = task.all_locks or (task.inheriting_locks and object != NONE and inherits[object])
-        _show(
-            censor,
-            out,
-            tasks,
-            shown,
-            core,
-            NONE,
-            WaitReason.FOR_EVENT if why == WaitReason.FOR_LOCK and not is_known else why,
-            object,
-        )
+        reason = WaitReason.FOR_EVENT if why == WaitReason.FOR_LOCK and not is_known else why
+        _switch_core(censor, out, tasks, shown, core, NONE, reason, object)
         return
     if why != WaitReason.READY and task.core != NONE:
         _add(censor, out, RecordKind.INTERRUPT_EXIT, task.core, NONE, NONE, NONE)
         task.core = NONE
     if shown[core] != NONE and not _is_taken_at_once(log, at):
-        _show(censor, out, tasks, shown, core, NONE, WaitReason.READY, NONE)
+        _switch_core(censor, out, tasks, shown, core, NONE, WaitReason.READY, NONE)
 
 
-@helper
-def _censor(
-    censor: Censor, log: Integers, tasks: Array[Seen], shown: Integers, inherits: Integers, out: Integers
-) -> None:
+@compiled
+def censor_run(
+    censors: StructArray[Censor],
+    log: Integers,
+    tasks: StructArray[CensoredTask],
+    shown: Integers,
+    inherits: Integers,
+    out: Integers,
+) -> int:
+    """Write the records of one run's log to `out`, and return their number.
+
+    `shown` is the task that the records show on each core, at first NONE. `inherits` tells which objects are locks
+    with priority inheritance.
+    """
+    censor = censors[0]
     for at in range(len(log)):
         kind, number, value, core = log[at, KIND], log[at, TASK], log[at, VALUE], log[at, CORE]
         censor.time = log[at, TIME]
@@ -139,29 +152,18 @@ def _censor(
             continue
         elif kind == RecordKind.WAKE:
             if task.wakes and task.dated_wakes and value < censor.time:
-                _date(censor, out, number, value)
+                _date_job(censor, out, number, value)
             if task.wakes:
                 _add(censor, out, kind, _waking_core(log, at), number, NONE, NONE)
         elif kind == RecordKind.DUE:
             if task.calls and task.dated_calls:
-                _date(censor, out, number, value)
+                _date_job(censor, out, number, value)
         elif kind == RecordKind.CREATE or task.calls:
             _add(censor, out, kind, task.core, number, log[at, OBJECT], value)
+    return censor.count
 
 
 @helper
 def _waking_core(log: Integers, at: int) -> int:
-    """That of the statement before, if it is of the same instant."""
+    """Return the core of the row before, which caused the wake-up if it is of the same instant."""
     return log[at - 1, CORE] if at and log[at - 1, TIME] == log[at, TIME] else 0
-
-
-def _entry(sources: bytes) -> Callable[..., int]:
-    def censor_run(censors: Any, log: Integers, tasks: Any, shown: Integers, inherits: Integers, out: Integers) -> int:
-        """Writes the records of one run's log, and gives their number. `shown` has NONE for each core."""
-        _censor(censors[0], log, tasks, shown, inherits, out)
-        return censors[0].count if len(sources) else 0
-
-    return compiled(censor_run)
-
-
-censor_run = _entry(hash_of_sources(Path(records.__file__)))

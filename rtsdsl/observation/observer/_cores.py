@@ -1,9 +1,9 @@
-"""Who has each core: switches, interrupts, wake-ups, and the gaps that break the chain."""
+"""Follows who has each core, through switches, interrupts and wake-ups. A break in that chain is a gap."""
 
 from __future__ import annotations
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import helper
+from rtsdsl.base.jit import StructArray, helper
 from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observation.observer import _jobs
@@ -11,22 +11,30 @@ from rtsdsl.observation.observer._jobs import (
     begins_at_switch_in,
     emit,
     emit_run,
+    forget_after_gap,
     has_jobs,
     is_marked,
-    refresh,
     release,
     resume,
     stop,
 )
-from rtsdsl.observation.observer._state import ASLEEP, IDLE, IN_JOB, LOOSE, UNKNOWN, UNSEEN, Array, Core, Run, Task
+from rtsdsl.observation.observer._state import (
+    IDLE,
+    UNKNOWN,
+    TaskPhase,
+    TrackedCore,
+    TrackedRun,
+    TrackedTask,
+)
 from rtsdsl.observation.observer._wait_patterns import note_wake
 from rtsdsl.observation.records import RecordKind, WaitReason
 
-_DEEPEST = 24
+_DEEPEST_NESTING = 24
 
 
 @helper
-def gap(run: Run, out: Integers, cores: Array[Core], count: int) -> None:
+def begin_gap(run: TrackedRun, out: Integers, cores: StructArray[TrackedCore], count: int) -> None:
+    """Emit a gap of `count` lost records, or of an unknown number for 0, and forget who has each core."""
     at = emit(run, out, EventKind.LOST, NONE, NONE)
     out[_jobs.VALUE, at], out[_jobs.CPU, at] = count if count > 0 else MISSING, NONE
     run.epoch += 1
@@ -37,11 +45,19 @@ def gap(run: Run, out: Integers, cores: Array[Core], count: int) -> None:
 
 
 @helper
-def _leave(run: Run, out: Integers, tasks: Array[Task], core: Core, number: int, reason: int, object: int) -> None:
-    """A switch-out, for the reason that it gives or that earlier records gave."""
+def _leave(
+    run: TrackedRun,
+    out: Integers,
+    tasks: StructArray[TrackedTask],
+    core: TrackedCore,
+    number: int,
+    reason: int,
+    object: int,
+) -> None:
+    """Switch a task out, for the reason given; with NONE, for the one that earlier records gave."""
     task = tasks[number]
     if reason == NONE:
-        reason, object = (WaitReason.READY, object) if task.waits == NONE else (task.waits, task.waits_on)
+        reason, object = (WaitReason.READY, object) if task.wait_reason == NONE else (task.wait_reason, task.waits_on)
     if (
         reason != WaitReason.READY
         and reason != WaitReason.FOR_EVER
@@ -49,61 +65,74 @@ def _leave(run: Run, out: Integers, tasks: Array[Task], core: Core, number: int,
         and task.cause != NONE
     ):
         reason, object = task.cause, task.cause_on
-    if task.runs or task.core == NONE:
+    if task.is_running or task.core == NONE:
         stop(run, out, task, number, reason, object)
-        if reason == WaitReason.READY and core.returned_at != MISSING and run.time - core.returned_at <= _jobs.EARLY:
-            out[_jobs.IS_KERNELS, run.events - 1] = 1
-    elif reason != WaitReason.READY and reason != WaitReason.UNTOLD and not task.gone and core.interrupt != NONE:
+        if (
+            reason == WaitReason.READY
+            and core.returned_at != MISSING
+            and run.time - core.returned_at <= _jobs.EARLY_WAKE_WINDOW
+        ):
+            out[_jobs.IS_OVERHEAD, run.events - 1] = 1
+    elif reason != WaitReason.READY and reason != WaitReason.UNTOLD and not task.left_early and core.interrupt != NONE:
         # Only a task on a CPU can end its job, so it takes the interrupt's place for an instant.
         emit(run, out, EventKind.PREEMPT, core.interrupt, NONE)
         resume(run, out, task, number)
         stop(run, out, task, number, reason, object)
         emit_run(run, out, tasks[core.interrupt], core.interrupt)
-    task.core, task.gone = NONE, 0
-    task.dead |= reason == WaitReason.FOR_EVER
+    task.core, task.left_early = NONE, 0
+    task.has_ended |= reason == WaitReason.FOR_EVER
     core.task, core.left, core.left_at, core.returned_at = NONE, number, run.time, MISSING
 
 
 @helper
-def exit_interrupt(run: Run, out: Integers, tasks: Array[Task], core: Core) -> None:
+def exit_interrupt(run: TrackedRun, out: Integers, tasks: StructArray[TrackedTask], core: TrackedCore) -> None:
     emit(run, out, EventKind.FINISH, core.interrupt, NONE)
     tasks[core.interrupt].core = NONE
-    core.interrupt = tasks[core.interrupt].below
+    core.interrupt = tasks[core.interrupt].nested_in
     core.depth -= 1
     if core.interrupt != NONE:
         emit_run(run, out, tasks[core.interrupt], core.interrupt)
         return
-    if core.task >= 0 and not tasks[core.task].gone:
+    if core.task >= 0 and not tasks[core.task].left_early:
         resume(run, out, tasks[core.task], core.task)
     core.returned_at = run.time if core.interrupt_woke else MISSING
     core.interrupt_woke = 0
 
 
 @helper
-def enter_interrupt(run: Run, out: Integers, tasks: Array[Task], cores: Array[Core], number: int) -> None:
+def enter_interrupt(
+    run: TrackedRun, out: Integers, tasks: StructArray[TrackedTask], cores: StructArray[TrackedCore], number: int
+) -> None:
     core, interrupt = cores[run.cpu], tasks[number]
-    if interrupt.core != NONE or core.depth == _DEEPEST:
+    if interrupt.core != NONE or core.depth == _DEEPEST_NESTING:
         run.open_interrupts += 1
-        gap(run, out, cores, 0)
-        refresh(run, interrupt)
+        begin_gap(run, out, cores, 0)
+        forget_after_gap(run, interrupt)
     emit(run, out, EventKind.RELEASE, number, NONE)
     if core.interrupt != NONE:
         emit(run, out, EventKind.PREEMPT, core.interrupt, NONE)
-    elif core.task >= 0 and tasks[core.task].runs:
+    elif core.task >= 0 and tasks[core.task].is_running:
         # Many kernels switch in an interrupt: a task that has begun to wait is done by then.
         current, task = core.task, tasks[core.task]
-        gone = task.waits != NONE
-        core.interrupt_woke = core.returned_at != MISSING and run.time - core.returned_at <= _jobs.EARLY
+        gone = task.wait_reason != NONE
+        core.interrupt_woke = core.returned_at != MISSING and run.time - core.returned_at <= _jobs.EARLY_WAKE_WINDOW
         _leave(run, out, tasks, core, current, NONE, NONE)
-        core.task, task.core, task.gone = current, run.cpu, gone
+        core.task, task.core, task.left_early = current, run.cpu, gone
     emit_run(run, out, interrupt, number)
-    interrupt.below, interrupt.core, interrupt.is_interrupt, core.interrupt = core.interrupt, run.cpu, 1, number
+    interrupt.nested_in, interrupt.core, interrupt.is_interrupt, core.interrupt = core.interrupt, run.cpu, 1, number
     core.depth += 1
 
 
 @helper
 def switch(
-    run: Run, out: Integers, tasks: Array[Task], cores: Array[Core], kind: int, number: int, why: int, object: int
+    run: TrackedRun,
+    out: Integers,
+    tasks: StructArray[TrackedTask],
+    cores: StructArray[TrackedCore],
+    kind: RecordKind,
+    number: int,
+    why: int,
+    object: int,
 ) -> None:
     core = cores[run.cpu]
     current = core.task
@@ -112,12 +141,12 @@ def switch(
     run.switches += 1
     if kind == RecordKind.SWITCH_OUT:
         if current == NONE and core.left == number and core.left_at == run.time:
-            run.doubled += 1
+            run.doubled_switches += 1
             return
         broken = current != UNKNOWN and current != (IDLE if number == NONE else number)
-    elif number != NONE and number == current and tasks[number].waits == NONE and kind == RecordKind.SWITCH:
-        tasks[number].gone = 0
-        if core.interrupt == NONE and not tasks[number].runs:
+    elif number != NONE and number == current and tasks[number].wait_reason == NONE and kind == RecordKind.SWITCH:
+        tasks[number].left_early = 0
+        if core.interrupt == NONE and not tasks[number].is_running:
             resume(run, out, tasks[number], number)
         return
     else:
@@ -125,11 +154,11 @@ def switch(
     elsewhere = number != NONE and tasks[number].core != NONE and tasks[number].core != run.cpu
     unended = core.interrupt != NONE and not run.nests_switches
     if broken or elsewhere or unended:
-        run.breaks += broken or elsewhere
+        run.broken_switches += broken or elsewhere
         run.open_interrupts += unended
-        gap(run, out, cores, 0)
+        begin_gap(run, out, cores, 0)
         if number != NONE:
-            refresh(run, tasks[number])
+            forget_after_gap(run, tasks[number])
     if kind == RecordKind.SWITCH_OUT:
         if number != NONE:
             _leave(run, out, tasks, core, number, why, object)
@@ -145,42 +174,44 @@ def switch(
 
 
 @helper
-def wake(run: Run, out: Integers, tasks: Array[Task], cores: Array[Core], number: int) -> None:
+def wake(
+    run: TrackedRun, out: Integers, tasks: StructArray[TrackedTask], cores: StructArray[TrackedCore], number: int
+) -> None:
     task, core = tasks[number], cores[run.cpu]
     due = run.time if task.due == MISSING else task.due
     task.dated_wakes += task.due != MISSING
     task.due = core.returned_at = MISSING
     core.interrupt_woke |= core.interrupt != NONE and not tasks[core.interrupt].is_overhead
-    if run.wakes_once and task.state == IN_JOB and not task.started and task.release < due:
+    if run.wakes_once and task.phase == TaskPhase.IN_JOB and not task.started and task.release < due:
         # It must have run and slept unseen.
         run.rewoken += 1
-        task.state = ASLEEP
-    on, resumes = task.core, task.runs != 0 and task.waits != NONE
+        task.phase = TaskPhase.BETWEEN_JOBS
+    on, resumes = task.core, task.is_running != 0 and task.wait_reason != NONE
     if resumes:
         # The wait ended before the task had left its CPU.
         _leave(run, out, tasks, cores[on], number, NONE, NONE)
         cores[on].task, task.core = number, on
     note_wake(run, task)
-    if task.runs:
-        task.early = run.time
+    if task.is_running:
+        task.early_wake_at = run.time
     elif task.blocked:
         # Under a suspended scheduler, the kernel makes the task ready only some time after its wait was over.
         out[_jobs.TIME, emit(run, out, EventKind.WAKE, number, NONE)] = (
             max(due, task.since) if due >= run.since else run.time
         )
         task.blocked = 0
-    elif task.state == ASLEEP or (task.state == UNSEEN and on == NONE):
+    elif task.phase == TaskPhase.BETWEEN_JOBS or (task.phase == TaskPhase.UNSEEN and on == NONE):
         if is_marked(task):
-            task.woken = due if task.woken == MISSING else task.woken
+            task.woken_at = due if task.woken_at == MISSING else task.woken_at
         elif task.is_starting and task.setup_waits:
-            task.state = LOOSE
-        elif task.state == UNSEEN and task.shortest_last_sleep and not task.is_starting:
+            task.phase = TaskPhase.UNRELEASED
+        elif task.phase == TaskPhase.UNSEEN and task.shortest_last_sleep and not task.is_starting:
             # The sleep that ends here was not seen, and may be one inside a job.
-            task.state = LOOSE
+            task.phase = TaskPhase.UNRELEASED
         elif has_jobs(run, task) and not begins_at_switch_in(task):
             release(task, due)
-    task.waits = NONE
-    if resumes or task.gone:
-        task.gone, run.cpu = 0, on
+    task.wait_reason = NONE
+    if resumes or task.left_early:
+        task.left_early, run.cpu = 0, on
         if cores[on].interrupt == NONE:
             resume(run, out, task, number)

@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
+from rtsdsl.base.jit import as_integers
 from rtsdsl.language.model import Action, Constant, System, Task, find
 from rtsdsl.observation import records
 from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._observation import MESSAGES, Observation
 from rtsdsl.observation._visibility import Visibility, scheduler_runs, tasks_with, visibility_of
-from rtsdsl.observation.builder._assembly import observation_of
-from rtsdsl.observation.builder._builder import JobBuilder
-from rtsdsl.observation.builder._row_batches import RowBatch
-from rtsdsl.observation.observer import _censoring, _jobs, _state
-from rtsdsl.observation.observer._censoring import Censor, Seen, censor_run
-from rtsdsl.observation.observer._observer import events_of, unstarted
-from rtsdsl.observation.observer._state import Core, Object, Run
+from rtsdsl.observation.assembly import RowBatch, observation_of
+from rtsdsl.observation.builder import JobBuilder
+from rtsdsl.observation.observer import _censoring, _jobs
+from rtsdsl.observation.observer._censoring import Censor, CensoredTask, censor_run
+from rtsdsl.observation.observer._observer import EVENTS_AT_A_TIME, events_of, unstarted_jobs
+from rtsdsl.observation.observer._state import Moment, TrackedCore, TrackedName, TrackedObject, TrackedRun, TrackedTask
 from rtsdsl.observation.observer._survey import RECEIVES, SLEEPS
 from rtsdsl.observation.observer._tracker import follow
 
@@ -31,36 +31,38 @@ TRUE_JOBS = (
     | Visibility.DATED_WAKES
     | Visibility.ALL_LOCKS
 )
-_NO_NAMES, _NO_MOMENTS = _state.fresh(_state.Name), _state.fresh(_state.Moment)
-_STRETCH, _ANY_NUMBER = 2**15, 2**31
+_NO_NAMES, _NO_MOMENTS = TrackedName.array(), Moment.array()
+_ANY_NUMBER = 2**31
 
 
 @dataclass(frozen=True)
 class RecordedVisibility:
-    """What each run of a recording could see."""
+    """What each run of a recording could see of each task of a model."""
 
     runs: int
     # A `Visibility` for each run, by the model's name of each task that the recording has.
     tasks: Mapping[str, Sequence[int]]
-    # It has devices' interrupts that no task of the model is matched with; it has the kernel's own.
+    # The recording has devices' interrupts that match no task of the model.
     has_other_interrupts: bool = False
+    # It has the kernel's own interrupts.
     has_overhead: bool = False
 
     def hides(self, task: Task) -> bool:
-        """Whether this is an interrupt that the tracer does not record."""
+        """Tell whether this is an interrupt that the tracer does not record."""
         if task.kind != "interrupt" or task.name in self.tasks:
             return False
         return not (self.has_overhead if task.is_service or task.is_overhead else self.has_other_interrupts)
 
     def of(self, task: Task, run: int) -> Visibility:
+        """Tell what that run saw of the task. A task that the recording lacks is seen with its true jobs."""
         if task.name in self.tasks:
             return Visibility(self.tasks[task.name][run])
-        is_kernels = task.is_overhead or (task.is_service and task.trace != "Tmr Svc")
-        return TRUE_JOBS | (Visibility.OVERHEAD if is_kernels else Visibility(0))
+        is_overhead = task.is_overhead or (task.is_service and task.trace != "Tmr Svc")
+        return TRUE_JOBS | (Visibility.OVERHEAD if is_overhead else Visibility(0))
 
 
 def recorded_visibility(recording: Observation, system: System) -> RecordedVisibility | None:
-    """None where every run marks its jobs. The recording has the model's names."""
+    """Tell what the recording, which must have the model's names, could see. It is None if every run marks its jobs."""
     is_scheduled = scheduler_runs(recording)
     if not is_scheduled.any():
         return None
@@ -80,37 +82,40 @@ def recorded_visibility(recording: Observation, system: System) -> RecordedVisib
 
 
 class ModelObserver:
-    """Simulated run r is seen as recorded run r % n was. It keeps no state, so threads can share it."""
+    """Observes simulated run r as recorded run r % n was observed. It keeps no state, so threads can share it."""
 
-    def __init__(self, system: System, objects: Sequence[str], sight: RecordedVisibility, step: int) -> None:
-        """`objects` are the names of those in the simulation's log."""
+    def __init__(self, system: System, objects: Sequence[str], visibility: RecordedVisibility, step: int) -> None:
+        """`objects` names the objects in the simulation's log, and `step` is that of the recorder's clock."""
         self._step, self._has_probes = step, bool(system.probes)
         self._tasks, self._objects = ["(unknown)", *(task.name for task in system.tasks)], objects
         inheriting = {each.name for each in system.semaphores if each.protocol == "inherit"}
         self._inherits = np.array([name in inheriting for name in objects], np.int64)
         self._cores = sum(cpu.cores for cpu in system.cpus)
-        seen = [tuple(sight.of(task, run) for task in system.tasks) for run in range(sight.runs)]
-        distinct = {shows: _rules(system.tasks, shows, sight) for shows in set(seen)}
-        self._rules = [distinct[shows] for shows in seen]
+        seen = [tuple(visibility.of(task, run) for task in system.tasks) for run in range(visibility.runs)]
+        distinct = {shows: _first_states(system.tasks, shows, visibility) for shows in set(seen)}
+        self._first_states = [distinct[shows] for shows in seen]
 
     def observe(self, simulated: Observation, log: Integers, first_run: int, begins: Integers) -> Observation:
-        """The runs of a batch, each recorded from its time in `begins` on. `simulated` has their true jobs."""
-        pieces: list[RowBatch] = []
-        builder = JobBuilder(pieces.append)
+        """Observe the runs of a batch from its `log`, each from its time in `begins` on.
+
+        `simulated` has the same runs with their true jobs. Their spans and the tables of messages come from it.
+        """
+        batches: list[RowBatch] = []
+        builder = JobBuilder(batches.append)
         edges = np.searchsorted(log[:, _censoring.RUN], np.arange(len(simulated) + 1)).tolist()
         work = _Workspace(len(self._tasks), len(self._objects), self._cores, int(np.diff(edges).max()))
         for run, begin in enumerate(begins.tolist()):
-            work.reset(*self._rules[(first_run + run) % len(self._rules)], begin, self._step)
+            work.reset(*self._first_states[(first_run + run) % len(self._first_states)], begin, self._step)
             for columns in work.events(log[edges[run] : edges[run + 1]], self._inherits):
                 self._feed(builder, run, columns)
         runs = simulated.runs.copy()
         runs["begin"] = begins
-        observed = observation_of([(builder.finish(runs), pieces)], 0)
+        observed = observation_of([(builder.finish(runs), batches)], 0)
         messages = {key: rows for key, rows in simulated.tables.items() if key[0] == MESSAGES}
         return replace(simulated, runs=runs, tables={**observed.tables, **messages})
 
     def _feed(self, builder: JobBuilder, run: int, columns: Integers) -> None:
-        events = events_of(columns, self._tasks, self._objects, (0, 0))
+        events = events_of(columns, self._tasks, self._objects)
         # The log has a probe's value as the bits of a real number.
         if self._has_probes:
             is_probe = events.kind == EventKind.PROBE
@@ -119,51 +124,54 @@ class ModelObserver:
 
 
 class _Workspace:
-    """The arrays of the censor and of the tracker, used again for each run of a batch: to make them takes longer than
-    to follow a run. Slot n is task n + 1, and object n. The tracker wants a spare task and a spare object.
+    """Holds the arrays of the censor and the tracker for all runs of a batch: making them takes longer than a run.
+
+    Slot n is task n + 1, and object n. The tracker needs a spare task and a spare object.
     """
 
     def __init__(self, tasks: int, objects: int, cores: int, most_rows: int) -> None:
-        counts = {Censor: 1, Seen: tasks - 1, Run: 1, _state.Task: tasks + 1, Object: objects + 1, Core: cores}
-        self._arrays = {kind: _state.fresh(kind, count) for kind, count in counts.items()}
-        self._arrays[Run]["tasks"], self._arrays[Run]["objects"] = tasks, objects
-        # As plain integers, which numpy copies far faster than records.
-        self._plain = {kind: array.view(np.int64).reshape(len(array), -1) for kind, array in self._arrays.items()}
-        self._fresh = {kind: array.copy() for kind, array in self._plain.items()}
-        self._begin, self._step = self._arrays[Censor]["begin"], self._arrays[Censor]["step"]
-        self._since, self._events = self._arrays[Run]["since"], self._arrays[Run]["events"]
+        self._censors, self._censored = Censor.array(), CensoredTask.array(tasks - 1)
+        self._runs, self._tasks = TrackedRun.array(), TrackedTask.array(tasks + 1)
+        self._objects, self._cores = TrackedObject.array(objects + 1), TrackedCore.array(cores)
+        self._censor, self._run = self._censors[0], self._runs[0]
+        self._run.tasks, self._run.objects = tasks, objects
+        arrays = map(as_integers, (self._censors, self._runs, self._tasks, self._objects, self._cores))
+        self._first_values = [(array, array.copy()) for array in arrays]
+        self._censored_values, self._task_values = as_integers(self._censored), as_integers(self._tasks)[1:-1]
         self._task_of, self._object_of, self._shown = np.arange(1, tasks), np.arange(objects), np.empty(cores, np.int64)
         self._rows = np.empty((_censoring.MOST_RECORDS * most_rows, len(records.COLUMNS)), np.int64)
-        self._out = np.empty((len(_jobs.EVENT_FIELDS), _STRETCH), np.int64)
+        self._out = np.empty((len(_jobs.EVENT_FIELDS), EVENTS_AT_A_TIME), np.int64)
 
-    def reset(self, seen: Integers, rules: Integers, begin: int, step: int) -> None:
-        for kind, array in self._plain.items():
-            array[:] = self._fresh[kind]
-        self._plain[Seen][:], self._plain[_state.Task][1:-1] = seen, rules
-        self._begin[0], self._step[0], self._since[0], self._shown[:] = begin, step, begin - begin % step, NONE
+    def reset(self, censored: Integers, tracked: Integers, begin: int, step: int) -> None:
+        for array, first in self._first_values:
+            array[:] = first
+        self._censored_values[:], self._task_values[:], self._shown[:] = censored, tracked, NONE
+        self._censor.begin, self._censor.step, self._run.since = begin, step, begin - begin % step
 
     def events(self, log: Integers, inherits: Integers) -> Iterator[Integers]:
-        """Of one run, in stretches."""
-        censor, seen, run, tasks, objects, cores = self._arrays.values()
-        rows = self._rows[: censor_run(censor, log, seen, self._shown, inherits, self._rows)]
+        """Give the events of one run, a buffer at a time."""
+        rows = self._rows[: censor_run(self._censors, log, self._censored, self._shown, inherits, self._rows)]
         at = 0
         while at < len(rows):
-            self._events[0] = 0
+            self._run.events = 0
             at = follow(
-                at, rows, _NO_NAMES, self._task_of, self._object_of, run, tasks, objects, cores, _NO_MOMENTS, self._out
-            )
-            yield self._out[:, : self._events[0]]
-        yield unstarted(tasks, 0)[0]
+                at, rows, _NO_NAMES, self._task_of, self._object_of,
+                self._runs, self._tasks, self._objects, self._cores, _NO_MOMENTS, self._out,
+            )  # fmt: skip
+            yield self._out[:, : self._run.events]
+        yield unstarted_jobs(self._tasks, 0)[0]
 
 
-def _rules(tasks: Sequence[Task], shown: Sequence[Visibility], sight: RecordedVisibility) -> tuple[Integers, Integers]:
-    """The records of the tasks for the censor and for the tracker, as plain integers."""
-    seen, rules = _state.fresh(Seen, len(tasks)), _state.fresh(_state.Task, len(tasks))
+def _first_states(
+    tasks: Sequence[Task], shown: Sequence[Visibility], visibility: RecordedVisibility
+) -> tuple[Integers, Integers]:
+    """Return the tasks' structs for the censor and for the tracker at the start of a run, as plain integers."""
+    seen, rules = CensoredTask.array(len(tasks)), TrackedTask.array(len(tasks))
     for task, shows, censored, rule in zip(tasks, shown, seen, rules, strict=True):
         # A model may state the tick as a task, or an interrupt that the kernel runs as a thread.
         is_recorded = Visibility.SCHEDULED in shows
         censored.is_interrupt = Visibility.INTERRUPT in shows if is_recorded else task.kind == "interrupt"
-        censored.is_hidden = sight.hides(task)
+        censored.is_hidden = visibility.hides(task)
         censored.wakes = not shows & (Visibility.NO_WAKES | Visibility.SLICES_ONLY)
         censored.dated_wakes = Visibility.DATED_WAKES in shows
         censored.calls = Visibility.CALLS in shows
@@ -178,11 +186,11 @@ def _rules(tasks: Sequence[Task], shown: Sequence[Visibility], sight: RecordedVi
         rule.by_switch_in = Visibility.NO_WAKES in shows
         rule.has_no_jobs = Visibility.SLICES_ONLY in shows
         rule.is_overhead = Visibility.OVERHEAD in shows
-    return seen.view(np.int64).reshape(len(tasks), -1), rules.view(np.int64).reshape(len(tasks), -1)
+    return as_integers(seen), as_integers(rules)
 
 
 def _starts_with_setup(task: Task, shows: Visibility) -> bool:
-    """As the recording took the task's first activation, where the model has that activation too."""
+    """Decide whether the task's first activation is set-up as the recording did, where the model has it too."""
     if task.loop is None:
         return False
     if task.loop.begins_with_job:

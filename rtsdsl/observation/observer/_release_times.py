@@ -1,22 +1,27 @@
-"""When a job became due: at a send, or at a tick that the kernel may have handled late."""
+"""Works out when a job became due: at a send, or at a tick that the kernel may have handled late."""
 
 from __future__ import annotations
 
-from rtsdsl.base.jit import helper
+from rtsdsl.base.jit import StructArray, helper
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING
-from rtsdsl.observation.observer._state import MOST_MOMENTS, UNDATABLE, Array, Moment, Run
+from rtsdsl.observation.observer._state import (
+    MOST_MOMENTS,
+    UNDATABLE,
+    Moment,
+    TrackedRun,
+)
 from rtsdsl.observation.records import RecordKind
 
 
 @helper
-def note_moment(run: Run, moments: Array[Moment], number: int) -> None:
+def note_moment(run: TrackedRun, moments: StructArray[Moment], number: int) -> None:
     moment = moments[number % MOST_MOMENTS]
     moment.number, moment.time = number, run.time
 
 
 @helper
-def note_tick(run: Run, count: int) -> None:
+def note_tick(run: TrackedRun, count: int) -> None:
     """A tick is never early, so the grid is the lower envelope of their times. The slack lets it follow a drift."""
     due, period = run.time, run.tick_period
     if period and run.tick != MISSING and 0 < count - run.tick < 2**62 // period:
@@ -29,8 +34,8 @@ def note_tick(run: Run, count: int) -> None:
 
 
 @helper
-def due_time(run: Run, moments: Array[Moment], kind: int, value: int) -> int:
-    """What a record of one of the DUE kinds says, as a time that is not in the future."""
+def due_time(run: TrackedRun, moments: StructArray[Moment], kind: RecordKind, value: int) -> int:
+    """Return the time that a record of one of the DUE kinds stands for. It is never in the future."""
     if value == NONE:
         return UNDATABLE
     if kind == RecordKind.DUE:

@@ -1,34 +1,26 @@
-"""The state machine that follows a scheduler's records, and tells where jobs begin and end."""
+"""The observer's compiled loop, which passes each record to the code for its kind."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
-
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import compiled, hash_of_sources, helper
+from rtsdsl.base.jit import StructArray, compiled, helper
 from rtsdsl.observation import records
 from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observation.observer import _jobs
-from rtsdsl.observation.observer._cores import enter_interrupt, exit_interrupt, gap, switch, wake
-from rtsdsl.observation.observer._jobs import emit, is_marked, mark, pass_through, refresh
+from rtsdsl.observation.observer._cores import begin_gap, enter_interrupt, exit_interrupt, switch, wake
+from rtsdsl.observation.observer._jobs import emit, forget_after_gap, handle_boundary, is_marked, pass_through
 from rtsdsl.observation.observer._release_times import due_time, note_moment, note_tick
 from rtsdsl.observation.observer._state import (
-    ASLEEP,
-    IN_JOB,
-    LOOSE,
     UNDATABLE,
     UNKNOWN,
-    UNSEEN,
-    Array,
-    Core,
     Moment,
-    Name,
-    Object,
-    Run,
-    Task,
+    TaskPhase,
+    TrackedCore,
+    TrackedName,
+    TrackedObject,
+    TrackedRun,
+    TrackedTask,
 )
 from rtsdsl.observation.observer._wait_patterns import note_sleep
 from rtsdsl.observation.records import RecordKind, WaitReason
@@ -38,8 +30,8 @@ _MOST_EVENTS = 64
 
 
 @helper
-def _object_of(run: Run, row: Integers, object_of: Integers, objects: Array[Object]) -> int:
-    """The present lifetime of the record's object."""
+def _object_of(run: TrackedRun, row: Integers, object_of: Integers, objects: StructArray[TrackedObject]) -> int:
+    """Return the present lifetime of the record's object, and begin a new one if the record calls for that."""
     kind, slot, name = row[records.KIND], row[records.OBJECT], row[records.NAME]
     number = object_of[slot]
     if number == NONE or (kind == RecordKind.OBJECT_NAME and row[records.VALUE] == 1 and objects[number].used):
@@ -53,26 +45,28 @@ def _object_of(run: Run, row: Integers, object_of: Integers, objects: Array[Obje
 
 
 @helper
-def _task_of(run: Run, row: Integers, names: Array[Name], task_of: Integers, tasks: Array[Task]) -> int:
-    """The present lifetime of the record's task."""
+def _task_of(
+    run: TrackedRun, row: Integers, names: StructArray[TrackedName], task_of: Integers, tasks: StructArray[TrackedTask]
+) -> int:
+    """Return the present lifetime of the record's task, and begin a new one if the record calls for that."""
     kind, slot, name = row[records.KIND], row[records.TASK], row[records.NAME]
     number = task_of[slot]
     acts = kind == RecordKind.SWITCH_IN or kind == RecordKind.SWITCH or kind == RecordKind.WAKE
     if (
         number == NONE
-        or (tasks[number].dead and (acts or kind == RecordKind.CREATE))
+        or (tasks[number].has_ended and (acts or kind == RecordKind.CREATE))
         or (kind == RecordKind.CREATE and tasks[number].used)
     ):
         number = task_of[slot] = run.tasks
         run.tasks += 1
-        tasks[number].slot, tasks[number].rule = slot, names[NONE].rule
+        tasks[number].slot, tasks[number].rule, tasks[number].marker = slot, names[NONE].rule, names[NONE].marker
         tasks[number].is_starting = tasks[number].setup_waits
     task = tasks[number]
     task.used |= RecordKind.SWITCH_OUT <= kind <= RecordKind.SWITCH or kind == RecordKind.INTERRUPT_ENTRY
     if name != NONE and name != task.name:
-        task.name, task.rule = name, names[name].rule
+        task.name, task.rule, task.marker = name, names[name].rule, names[name].marker
         task.is_overhead |= names[name].is_overhead
-    refresh(run, task)
+    forget_after_gap(run, task)
     if kind == RecordKind.CREATE:
         task.created, task.is_starting = 1, max(task.setup_waits, 1)
         run.boots |= not run.switches
@@ -80,8 +74,11 @@ def _task_of(run: Run, row: Integers, names: Array[Name], task_of: Integers, tas
 
 
 @helper
-def _operate(run: Run, out: Integers, task: Task, number: int, kind: int, object: int, value: int) -> None:
-    at = emit(run, out, kind - RecordKind.SEND + EventKind.SEND, number, object)
+def _emit_operation(
+    run: TrackedRun, out: Integers, task: TrackedTask, number: int, kind: RecordKind, object: int, value: int
+) -> None:
+    """Pass on an operation on an object, or a new priority. From SEND on, both kinds are in the same order."""
+    at = emit(run, out, kind - RecordKind.SEND + EventKind.SEND, number, object)  # type: ignore[arg-type]
     if kind == RecordKind.PRIORITY or (kind <= RecordKind.RECV and value >= 0):
         out[_jobs.VALUE, at] = value
     task.named_queue = object if kind == RecordKind.RECV else task.named_queue
@@ -90,7 +87,7 @@ def _operate(run: Run, out: Integers, task: Task, number: int, kind: int, object
 
 
 @helper
-def _note_holder(semaphore: Object, number: int, kind: int) -> None:
+def _note_holder(semaphore: TrackedObject, number: int, kind: RecordKind) -> None:
     if kind == RecordKind.GIVE:
         semaphore.gives_by_takers += semaphore.taker == number
         semaphore.gives_by_others += semaphore.taker != number
@@ -98,44 +95,51 @@ def _note_holder(semaphore: Object, number: int, kind: int) -> None:
 
 
 @helper
-def _begin_wait(run: Run, task: Task, reason: int, object: int) -> None:
+def _begin_wait(run: TrackedRun, task: TrackedTask, reason: int, object: int) -> None:
     if task.core != NONE:
-        if not task.gone:
-            task.waits, task.waits_on = WaitReason.FOR_EVENT if reason == NONE else reason, object
+        if not task.left_early:
+            task.wait_reason, task.waits_on = WaitReason.FOR_EVENT if reason == NONE else reason, object
     elif reason == WaitReason.FOR_EVER:
-        task.dead = 1
-    elif task.state == UNSEEN:
-        task.state = LOOSE if reason == WaitReason.FOR_LOCK else ASLEEP
+        task.has_ended = 1
+    elif task.phase == TaskPhase.UNSEEN:
+        task.phase = TaskPhase.UNRELEASED if reason == WaitReason.FOR_LOCK else TaskPhase.BETWEEN_JOBS
     else:
-        run.suspended += task.state == IN_JOB and not task.blocked
+        run.suspended += task.phase == TaskPhase.IN_JOB and not task.blocked
 
 
 @helper
-def _date(task: Task, due: int) -> None:
-    """The job that is about to begin, or has been woken and has not run."""
-    if task.state != IN_JOB or task.started or is_marked(task):
+def _date_job(task: TrackedTask, due: int) -> None:
+    """Set when the job became due that is about to begin, or that has been woken and has not run."""
+    if task.phase != TaskPhase.IN_JOB or task.started or is_marked(task):
         task.due = due
     elif due == UNDATABLE:
-        task.state = LOOSE
+        task.phase = TaskPhase.UNRELEASED
     else:
         task.dated_wakes += 1
         task.release = due
 
 
-@helper
-def _follow(
+@compiled
+def follow(
     at: int,
     rows: Integers,
-    names: Array[Name],
+    names: StructArray[TrackedName],
     task_of: Integers,
     object_of: Integers,
-    run: Run,
-    tasks: Array[Task],
-    objects: Array[Object],
-    cores: Array[Core],
-    moments: Array[Moment],
+    runs: StructArray[TrackedRun],
+    tasks: StructArray[TrackedTask],
+    objects: StructArray[TrackedObject],
+    cores: StructArray[TrackedCore],
+    moments: StructArray[Moment],
     out: Integers,
 ) -> int:
+    """Handle records from `at` on while there is room for events, tasks and objects; return the first that is left.
+
+    A record's task and object are slots: `task_of` and `object_of` have the present lifetime of each. `names` has an
+    entry for each name, and last that of a task without one. Task 0 stands for whoever acts on a core whose task is
+    not known.
+    """
+    run = runs[0]
     while (
         at < len(rows)
         and run.events + _MOST_EVENTS <= out.shape[1]
@@ -154,7 +158,7 @@ def _follow(
             value = WaitReason.FOR_LOCK if objects[object].is_lock else value
 
         if kind == RecordKind.LOST:
-            gap(run, out, cores, value)
+            begin_gap(run, out, cores, value)
         elif RecordKind.SWITCH_OUT <= kind <= RecordKind.SWITCH:
             switch(run, out, tasks, cores, kind, number, value, object)
         elif kind == RecordKind.INTERRUPT_ENTRY:
@@ -169,13 +173,13 @@ def _follow(
         elif kind == RecordKind.TICK:
             note_tick(run, value)
             if core.interrupt != NONE:
-                tasks[core.interrupt].holds_ticks += 1
+                tasks[core.interrupt].handled_ticks += 1
         elif kind == RecordKind.PROBE:
             out[_jobs.VALUE, emit(run, out, EventKind.PROBE, NONE, object)] = value
         elif kind >= RecordKind.SEND:
             if number == NONE:
                 number = core.interrupt if core.interrupt != NONE else max(core.task, 0)
-            _operate(run, out, tasks[number], number, kind, object, value)
+            _emit_operation(run, out, tasks[number], number, kind, object, value)
             if kind == RecordKind.TAKE or kind == RecordKind.GIVE:
                 _note_holder(objects[object], number, kind)
         elif kind >= RecordKind.WAIT:
@@ -193,33 +197,13 @@ def _follow(
             elif kind == RecordKind.SLEEP:
                 note_sleep(task, max(value, 0))
             elif RecordKind.DUE <= kind <= RecordKind.DUE_AT_TICK:
-                _date(task, due_time(run, moments, kind, value))
-            elif task.runs and (is_named or core.interrupt == NONE):
+                _date_job(task, due_time(run, moments, kind, value))
+            elif task.is_running and (is_named or core.interrupt == NONE):
                 run.cpu = task.core
                 if kind == RecordKind.PASS:
                     pass_through(run, out, task, number, WaitReason.FOR_MESSAGE if value == NONE else value, object)
                 else:
-                    mark(run, out, task, number, kind, value)
+                    handle_boundary(run, out, task, number, kind, value)
             else:
                 task.due = MISSING
     return at
-
-
-def _entry(sources: bytes) -> Callable[..., int]:
-    def follow(
-        at: int, rows: Integers, names: Any, task_of: Integers, object_of: Integers, runs: Any,
-        tasks: Any, objects: Any, cores: Any, moments: Any, out: Integers,
-    ) -> int:  # fmt: skip
-        """Takes records from `at` while there is room for events, tasks and objects, and gives where it stopped.
-
-        A record's task and object are slots: `task_of` and `object_of` have the present lifetime of each. `names`
-        has an entry for each name, and last that of a task without one. Task 0 stands for whoever acts on a core
-        whose task is not known.
-        """
-        at = _follow(at, rows, names, task_of, object_of, runs[0], tasks, objects, cores, moments, out)
-        return at if len(sources) else 0
-
-    return compiled(follow)
-
-
-follow = _entry(hash_of_sources(*Path(__file__).parent.parent.rglob("*.py")))

@@ -5,7 +5,11 @@ from __future__ import annotations
 from rtsdsl.base.jit import helper
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING
-from rtsdsl.observation.observer._state import IN_JOB, Run, Task
+from rtsdsl.observation.observer._state import (
+    TaskPhase,
+    TrackedRun,
+    TrackedTask,
+)
 from rtsdsl.observation.records import WaitReason
 
 # More sleeps than this between two of the longest are no round of a loop.
@@ -13,8 +17,8 @@ _MOST_INNER_SLEEPS = 8
 
 
 @helper
-def note_wait(run: Run, task: Task, reason: int, queue: int) -> None:
-    """The task begins to wait, or goes through a call that would have. `queue` is what for, if that is a queue."""
+def note_wait(run: TrackedRun, task: TrackedTask, reason: int, queue: int) -> None:
+    """Count a wait, or a call that would have waited. `queue` is what the task waits for, if that is a queue."""
     run.waits += 1
     run.lock_waits += reason == WaitReason.FOR_LOCK
     run.named_waits += reason == WaitReason.FOR_TIME or reason >= WaitReason.FOR_PERIOD
@@ -22,7 +26,7 @@ def note_wait(run: Run, task: Task, reason: int, queue: int) -> None:
         return
     length, task.activation = task.activation, 0
     if task.first_wait == NONE:
-        task.first_wait, task.first_activation, task.first_was_woken = reason, length, task.state == IN_JOB
+        task.first_wait, task.first_activation, task.first_was_woken = reason, length, task.phase == TaskPhase.IN_JOB
         return
     task.later_waits += 1
     if task.later_waits == 1:
@@ -48,7 +52,7 @@ def note_wait(run: Run, task: Task, reason: int, queue: int) -> None:
 
 
 @helper
-def note_wake(run: Run, task: Task) -> None:
+def note_wake(run: TrackedRun, task: TrackedTask) -> None:
     run.wakes += 1
     if task.waiting_since != MISSING:
         task.receiving_time += (run.time - task.waiting_since) * (task.waited_for == WaitReason.FOR_MESSAGE)
@@ -57,8 +61,8 @@ def note_wake(run: Run, task: Task) -> None:
 
 
 @helper
-def note_sleep(task: Task, length: int) -> None:
-    """Looks for a cycle of sleeps that ends in the longest."""
+def note_sleep(task: TrackedTask, length: int) -> None:
+    """Look for a cycle of sleeps that ends in the longest."""
     task.sleep = length
     if length > task.longest_sleep or task.inner_sleeps >= _MOST_INNER_SLEEPS:
         task.broken_cycles += task.cycles > 1

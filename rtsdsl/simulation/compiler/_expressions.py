@@ -1,4 +1,4 @@
-"""Expressions that only compute, to bytecode."""
+"""Compiles the expressions that only compute to bytecode."""
 
 from __future__ import annotations
 
@@ -7,7 +7,17 @@ import struct
 from collections.abc import Iterator
 
 from rtsdsl.base.errors import Place
-from rtsdsl.language.model import Choice, Constant, Draw, Expression, Operation, Reading, System, Type, Variable
+from rtsdsl.language.model import (
+    Choice,
+    Constant,
+    Draw,
+    Expression,
+    Operation,
+    Reading,
+    System,
+    Type,
+    Variable,
+)
 from rtsdsl.simulation.compiler._program import Program
 from rtsdsl.simulation.kernel import _instructions as ops
 
@@ -43,7 +53,7 @@ def _bits(constant: Constant) -> int:
 
 
 def _distinct(options: list[tuple[int, float]]) -> list[tuple[int, float]]:
-    """Each value that can be drawn, in order, with all its weight."""
+    """Return each value that can be drawn, in order, with all its weight."""
     weights: dict[int, float] = {}
     for value, weight in options:
         weights[value] = weights.get(value, 0) + weight
@@ -51,7 +61,7 @@ def _distinct(options: list[tuple[int, float]]) -> list[tuple[int, float]]:
 
 
 class ExpressionCompiler:
-    """No job runs beside itself and nothing recurses, so every value can have a register of its own."""
+    """Compiles expressions. No job runs beside itself and nothing recurses, so each value has its own register."""
 
     def __init__(self, system: System, steered: bool) -> None:
         self._system = system
@@ -63,7 +73,7 @@ class ExpressionCompiler:
         self._draws: Iterator[str] = iter(())
 
     def _call(self, node: Expression) -> int:
-        """The code for an expression that concerns the kernel."""
+        """Compile an expression that calls the kernel."""
         raise NotImplementedError
 
     def _begin(self, owner: str) -> None:
@@ -75,7 +85,7 @@ class ExpressionCompiler:
         return len(self._program.streams) - 1
 
     def _register(self, key: int | str | None = None) -> int:
-        """That of a constant or a variable; or, with no key, a new one."""
+        """Return the register of a constant or a variable; or, with no key, a new one."""
         if key is not None and key in self._registers:
             return self._registers[key]
         self._program.registers.append(key if isinstance(key, int) else 0)
@@ -96,13 +106,13 @@ class ExpressionCompiler:
             self._emit(place, ops.STEER, register)
         return register
 
-    def _land(self, *jumps: int) -> None:
+    def _aim_here(self, *jumps: int) -> None:
         """Aim these jumps at the next instruction."""
         for jump in jumps:
             self._program.code[jump][TO] = len(self._program.code)
 
     def _value(self, node: Expression) -> int:
-        """The register that holds the value after the code for it."""
+        """Compile the expression, and return the register that then holds its value."""
         match node:
             case Constant():
                 return self._register(_bits(node))
@@ -144,10 +154,10 @@ class ExpressionCompiler:
         self._emit(place, ops.SWITCH, 0, index)
         starts, ends = [self._emit(place, ops.JUMP) for _ in options], []
         for start, option in zip(starts, options, strict=True):
-            self._land(start)
+            self._aim_here(start)
             self._emit(place, ops.MOVE, result, self._value(option))
             ends.append(self._emit(place, ops.JUMP))
-        self._land(*ends)
+        self._aim_here(*ends)
         return result
 
     def _draw(self, node: Draw) -> int:

@@ -1,4 +1,4 @@
-"""A system as the kernel takes it: bytecode, and the tables that go with it."""
+"""Defines a system as the kernel takes it: bytecode, and the tables that go with it."""
 
 from __future__ import annotations
 
@@ -11,17 +11,17 @@ from rtsdsl.simulation.kernel import _instructions as ops
 
 @dataclass(frozen=True)
 class TaskCode:
-    """`entry` and `arrival` are addresses; `gap` and `offset` are registers, or NOBODY."""
+    """Where a task's code and values are. The fields are copied to those of `KernelTask` with the same names."""
 
     entry: int
-    arrival: int
-    gap: int
+    interarrival_code: int
+    interarrival_register: int
     offset: int
 
 
 @dataclass
 class Program:
-    """The code at address 0 sets the variables and offsets. The first streams are the tasks' own, for jitter."""
+    """A compiled system. The code at address 0 sets the variables and offsets. The first streams are for jitter."""
 
     code: list[list[int]] = field(default_factory=list)
     places: list[Place] = field(default_factory=list)
@@ -33,13 +33,14 @@ class Program:
     timers: dict[str, TaskCode] = field(default_factory=dict)
     # By CPU, the register that holds the phase of its tick.
     phases: dict[str, int] = field(default_factory=dict)
-    # Flags, notifications and buffers are numbered after the queues and semaphores. `channels` has what the code
-    # demands of an object of any kind, as fields of the kernel's record.
-    channel_count: int = 0
-    channels: dict[int, dict[str, int]] = field(default_factory=dict)
+    # Flags, notifications and buffers are numbered after the queues and semaphores. `object_fields` has
+    # what the code needs of an object of any kind, as fields of its `KernelObject`.
+    waitable_count: int = 0
+    object_fields: dict[int, dict[str, int]] = field(default_factory=dict)
 
     @cached_property
-    def has_idioms(self) -> bool:
+    def has_extended_calls(self) -> bool:
+        """Whether it calls the kernel for more than sleeps, queues, semaphores, activations and probes."""
         return any(op >= ops.SLEEP_UNTIL or ops.TAKE < op <= ops.READ for op, *_ in self.code)
 
     @cached_property

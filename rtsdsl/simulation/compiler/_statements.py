@@ -1,4 +1,4 @@
-"""A system's statements, and its calls of the kernel, to bytecode."""
+"""Compiles a system's statements, and its calls of the kernel, to bytecode."""
 
 from __future__ import annotations
 
@@ -37,7 +37,9 @@ from rtsdsl.observation.records import WaitReason
 from rtsdsl.simulation.compiler._expressions import TO, ExpressionCompiler
 from rtsdsl.simulation.compiler._program import Program, TaskCode
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._state import NOBODY
+from rtsdsl.simulation.kernel._constants import (
+    NOBODY,
+)
 
 _REQUESTS = {"send": ops.SEND, "recv": ops.RECV, "take": ops.TAKE}
 _WAITS = {"wait_all": ops.WAIT_ALL, "wait_any": ops.WAIT_ANY}
@@ -46,11 +48,12 @@ _BITS_OF_FLAGS = 64
 
 
 def compile_system(system: System, steered: bool = False) -> Program:
-    """In a `steered` program, a script may decide each draw."""
+    """Compile the system. In a `steered` program, a script may decide each draw."""
     return _Compiler(system, steered).compile()
 
 
 def key_of(text: str) -> int:
+    """Hash a name to the 64 bits that seed its random stream."""
     return int.from_bytes(hashlib.blake2b(text.encode(errors="replace"), digest_size=8).digest(), "little")
 
 
@@ -79,12 +82,14 @@ class _Compiler(ExpressionCompiler):
         self._emit(self._system.place, ops.HALT)
         for index, task in enumerate(self._system.tasks):
             self._task = index
-            arrival, gap = len(self._program.code), NOBODY
+            interarrival_code, interarrival_register = len(self._program.code), NOBODY
             if task.interarrival is not None:
                 self._begin(f"{task.name} interarrival")
-                gap = self._value(task.interarrival)
+                interarrival_register = self._value(task.interarrival)
             self._emit(task.place, ops.HALT)
-            self._program.tasks.append(TaskCode(len(self._program.code), arrival, gap, offsets[index]))
+            self._program.tasks.append(
+                TaskCode(len(self._program.code), interarrival_code, interarrival_register, offsets[index])
+            )
             self._begin(f"{task.name} body")
             if task.trigger is not None:
                 self._result(task.place, ops.RECV, self._objects[task.trigger], ops.FOREVER)
@@ -96,7 +101,7 @@ class _Compiler(ExpressionCompiler):
             for post in posts:
                 self._program.code[post][TO] = self._handlers[handler]
         self._program.phases = {cpu.name: self._value(cpu.phase) for cpu in self._system.cpus if cpu.phase}
-        self._program.channel_count = len(self._objects)
+        self._program.waitable_count = len(self._objects)
         return self._program
 
     def _job(self, task: Task, body: tuple[Statement, ...]) -> None:
@@ -129,9 +134,9 @@ class _Compiler(ExpressionCompiler):
                 skip = self._emit(node.place, ops.JUMP_UNLESS, 0, self._value(node.condition))
                 self._statements(node.then)
                 ends = [self._emit(node.place, ops.JUMP)] if node.otherwise else []
-                self._land(skip)
+                self._aim_here(skip)
                 self._statements(node.otherwise)
-                self._land(*ends)
+                self._aim_here(*ends)
             case Loop() | Forever():
                 self._loop(node)
             case Section():
@@ -143,7 +148,7 @@ class _Compiler(ExpressionCompiler):
             case Inlined():
                 outer, self._returns = self._returns, ([], len(self._sections))
                 self._statements(node.body)
-                self._land(*self._returns[0])
+                self._aim_here(*self._returns[0])
                 self._returns = outer
             case Action():
                 self._action(node)
@@ -164,7 +169,7 @@ class _Compiler(ExpressionCompiler):
             self._begin(handler.name)
             self._statements(handler.body)
             ends.append(self._emit(handler.place, ops.JUMP))
-        self._land(*ends)
+        self._aim_here(*ends)
 
     def _loop(self, node: Loop | Forever) -> None:
         top, exits = len(self._program.code), []
@@ -177,7 +182,7 @@ class _Compiler(ExpressionCompiler):
         outer, self._breaks = self._breaks, (exits, len(self._sections))
         self._statements(node.body)
         self._emit(node.place, ops.LOOP, top)
-        self._land(*self._breaks[0])
+        self._aim_here(*self._breaks[0])
         self._breaks = outer
 
     def _action(self, node: Action) -> None:
@@ -215,8 +220,8 @@ class _Compiler(ExpressionCompiler):
         else:
             self._emit(place, ops.EXECUTE, 0, self._value(node.value))
 
-    def _why(self, reason: int, node: Action | Request | SleepUntil | Wait | Transfer) -> int:
-        """An environment has no jobs to end."""
+    def _why(self, reason: WaitReason, node: Action | Request | SleepUntil | Wait | Transfer) -> int:
+        """Add ENDS_JOB to the reason of a wait that ends a job. An environment has no jobs to end."""
         return reason + records.ENDS_JOB * (node.ends_job and self._system.tasks[self._task].kind == "task")
 
     def _call(self, node: Expression) -> int:
@@ -232,27 +237,29 @@ class _Compiler(ExpressionCompiler):
         return self._result(node.place, op, subject, self._optional(node.timeout), *others, why=why)
 
     def _request(self, node: Request | Wait | Transfer) -> tuple[int, ...]:
-        """The instruction, the object, and the operands that follow the timeout."""
+        """Return the instruction, the object, and the operands that follow the timeout."""
         if isinstance(node, Request):
             if node.ends_job:
-                self._demand(node.object, keeps_times=1)
-            return _REQUESTS[node.action], self._objects[node.object], self._kept(node.value)
+                self._object_with(node.object, keeps_times=1)
+            return _REQUESTS[node.action], self._objects[node.object], self._copied(node.value)
         if isinstance(node, Transfer):
             fields = {name: value for name, value in vars(node.buffer).items() if name != "name"}
             op = ops.WRITE if node.action == "send" else ops.READ
-            return op, self._demand(node.buffer.name, **fields), self._kept(node.size)
+            return op, self._object_with(node.buffer.name, **fields), self._copied(node.size)
         if node.action == "wait_notify":
             return ops.WAIT_NOTIFY, self._notifications(node.objects[0]), 0, node.clears
         if node.action != "select":
-            return _WAITS[node.action], self._flags(node.objects[0]), self._kept(node.bits), node.clears
-        selectors, first = self._demand(("select", "")), len(self._program.registers)
-        self._program.registers += [self._demand(name, keeps_times=1, selectors=selectors) for name in node.objects]
+            return _WAITS[node.action], self._flags(node.objects[0]), self._copied(node.bits), node.clears
+        selectors, first = self._object_with(("select", "")), len(self._program.registers)
+        self._program.registers += [
+            self._object_with(name, keeps_times=1, selectors=selectors) for name in node.objects
+        ]
         return ops.SELECT, selectors, first, len(node.objects)
 
     def _optional(self, time: Expression | None) -> int:
         return ops.FOREVER if time is None else self._value(time)
 
-    def _kept(self, node: Expression | None) -> int:
+    def _copied(self, node: Expression | None) -> int:
         """A shared variable may change while the task waits, so its value is copied first."""
         if node is None:
             return self._register(0)
@@ -260,22 +267,22 @@ class _Compiler(ExpressionCompiler):
             self._result(node.place, ops.MOVE, self._value(node)) if isinstance(node, Variable) else self._value(node)
         )
 
-    def _demand(self, key: str | tuple[str, str], **fields: int) -> int:
-        """The number of an object, which gets these fields. Any but a queue or semaphore is made on first use."""
+    def _object_with(self, key: str | tuple[str, str], **fields: int) -> int:
+        """Give an object these fields, and return its number. Any but a queue or semaphore is made on first use."""
         number = self._objects.setdefault(key, len(self._objects))
-        self._program.channels.setdefault(number, {}).update(fields)
+        self._program.object_fields.setdefault(number, {}).update(fields)
         return number
 
     def _notifications(self, task: str) -> int:
-        return self._demand(("notify", task), keeps_times=1)
+        return self._object_with(("notify", task), keeps_times=1)
 
     def _flags(self, name: str) -> int:
         if name not in self._objects:
-            self._demand(name, times=len(self._program.registers))
+            self._object_with(name, times=len(self._program.registers))
             self._program.registers += [0] * _BITS_OF_FLAGS
         return self._objects[name]
 
 
 def object_names(system: System) -> list[str]:
-    """The queues and semaphores, in the order in which the kernel numbers them."""
+    """Name the queues and semaphores, in the order in which the kernel and its logs number them."""
     return [queue.name for queue in system.queues] + [semaphore.name for semaphore in system.semaphores]

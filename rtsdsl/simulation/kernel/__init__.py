@@ -1,1 +1,5 @@
-"""The discrete-event loop and the real-time kernel that it simulates. Numba compiles all of it."""
+"""The discrete-event loop and the real-time kernel that it simulates. Numba compiles all of it.
+
+`_engine` has the event loop, and `_interpreter` takes a job through its bytecode. Every function takes `s`, the one
+`State`. A task is known by its `index`, a core by its `number`, and `i` is an instruction.
+"""

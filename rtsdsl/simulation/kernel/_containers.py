@@ -1,24 +1,30 @@
-"""The kernel's containers: winner trees for what is due, heaps of ready tasks, and nodes for lists."""
+"""Keeps the kernel's containers: winner trees for what is due, heaps of ready tasks, and nodes for lists."""
 
 from __future__ import annotations
 
-from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.jit import StructArray, helper, inlined
+from rtsdsl.simulation.kernel._constants import (
+    MOST_NODES,
+    NEVER,
+    NOBODY,
+    Status,
+)
 from rtsdsl.simulation.kernel._output import fault
-from rtsdsl.simulation.kernel._state import MOST_NODES, NEVER, NOBODY, OUT_OF_NODES, Record, State
+from rtsdsl.simulation.kernel._state import KernelCpu, KernelTask, State, TreeNode
 
 _FEW_LEAVES = 16
 
 
 @inlined
-def clear_tree(tree: Record, leaves: int) -> None:
+def clear_tree(tree: StructArray[TreeNode], leaves: int) -> None:
     for node in range(2 * leaves - 1, 0, -1):
         tree[node].key = NEVER
         tree[node].index = node - leaves if node >= leaves else tree[2 * node].index
 
 
 @inlined
-def set_leaf(tree: Record, leaves: int, index: int, key: int) -> None:
-    """Node 1 then has the least key; of equals, that with the lowest index."""
+def set_leaf(tree: StructArray[TreeNode], leaves: int, index: int, key: int) -> None:
+    """Set a leaf's key. Node 1 then has the least key; of equals, that with the lowest index."""
     node = leaves + index
     tree[node].key = key
     while node > 1:
@@ -52,25 +58,25 @@ def new_ticket(s: State) -> int:
 
 @helper
 def set_alarm(s: State, index: int, due: int) -> None:
-    """For the end of a task's wait, or for a timer. NEVER takes it back."""
+    """Set the alarm that ends a task's wait, or that of a timer. NEVER cancels it."""
     task = s.tasks[index]
     task.due, task.wake_at, task.armed = due, max(due, s.now), new_ticket(s)
     set_timer(s, index)
 
 
 @inlined
-def goes_before(a: Record, b: Record) -> bool:
+def goes_before(a: KernelTask, b: KernelTask) -> bool:
     return a.urgency < b.urgency or (a.urgency == b.urgency and a.ticket < b.ticket)
 
 
 @inlined
-def _put(s: State, cpu: Record, place: int, index: int) -> None:
+def _put(s: State, cpu: KernelCpu, place: int, index: int) -> None:
     s.heaps[cpu.heap + place] = index
     s.tasks[index].heap_place = place
 
 
 @inlined
-def sift_up(s: State, cpu: Record, place: int, index: int) -> None:
+def sift_up(s: State, cpu: KernelCpu, place: int, index: int) -> None:
     while place > 0:
         parent = s.heaps[cpu.heap + ((place - 1) >> 1)]
         if not goes_before(s.tasks[index], s.tasks[parent]):
@@ -81,7 +87,7 @@ def sift_up(s: State, cpu: Record, place: int, index: int) -> None:
 
 
 @inlined
-def sift_down(s: State, cpu: Record, place: int, index: int) -> None:
+def sift_down(s: State, cpu: KernelCpu, place: int, index: int) -> None:
     while 2 * place + 1 < cpu.ready:
         below = 2 * place + 1
         child = s.heaps[cpu.heap + below]
@@ -96,14 +102,14 @@ def sift_down(s: State, cpu: Record, place: int, index: int) -> None:
 
 
 @inlined
-def push_ready(s: State, cpu: Record, index: int) -> None:
+def push_ready(s: State, cpu: KernelCpu, index: int) -> None:
     place = cpu.ready
     cpu.ready += 1
     sift_up(s, cpu, place, index)
 
 
 @inlined
-def pop_ready(s: State, cpu: Record) -> int:
+def pop_ready(s: State, cpu: KernelCpu) -> int:
     first = s.heaps[cpu.heap]
     cpu.ready -= 1
     if cpu.ready:
@@ -139,7 +145,7 @@ def new_node(s: State, first: int, second: int, task: int) -> int:
     else:
         node = s.nodes_used
         if node == MOST_NODES:
-            fault(s, OUT_OF_NODES, s.tasks[task].pc, task)
+            fault(s, Status.OUT_OF_NODES, s.tasks[task].pc, task)
         else:
             s.nodes_used += 1
     s.nodes[node].next = NOBODY
@@ -150,7 +156,7 @@ def new_node(s: State, first: int, second: int, task: int) -> int:
 
 @inlined
 def free_node(s: State, node: int) -> int:
-    """Gives the node that followed it."""
+    """Free the node, and return the one that followed it."""
     following = s.nodes[node].next
     s.nodes[node].next = s.free_node
     s.free_node = node

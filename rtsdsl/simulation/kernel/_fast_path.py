@@ -1,4 +1,4 @@
-"""A short cut through the event loop for the commonest system: one core that switches at no cost, with no time slices.
+"""Speeds up the event loop for the commonest system: one core that switches at no cost, with no time slices.
 
 There, what happens next is known without asking the trees of cores and CPUs, and a job that may run at once need not
 pass through the heap. That halves the cost of a job. The state stays as the event loop would have it, so that loop
@@ -11,11 +11,19 @@ import numpy as np
 
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.simulation.kernel import _instructions as ops
+from rtsdsl.simulation.kernel._constants import (
+    ENVIRONMENT_CPU,
+    NEVER,
+    NOBODY,
+    Status,
+    TaskKind,
+    TaskState,
+)
 from rtsdsl.simulation.kernel._containers import goes_before, new_ticket, pop_ready, push_ready, set_leaf
-from rtsdsl.simulation.kernel._interpreter import act, work_of
+from rtsdsl.simulation.kernel._interpreter import call_kernel, work_of
 from rtsdsl.simulation.kernel._output import record_job, set_clock
-from rtsdsl.simulation.kernel._state import GOING, IDLE, NEVER, NOBODY, OUTSIDE, READY, RUNNING, TASK, Record, State
-from rtsdsl.simulation.kernel.calls._requests import done_alone
+from rtsdsl.simulation.kernel._state import KernelTask, State
+from rtsdsl.simulation.kernel.calls._requests import try_uncontended
 from rtsdsl.simulation.kernel.evaluation._expressions import compute, instruction
 from rtsdsl.simulation.kernel.scheduling._dispatcher import charge
 from rtsdsl.simulation.kernel.scheduling._jobs import open_job
@@ -25,20 +33,20 @@ _STOPPED = -1
 
 
 @helper
-def coast(s: State) -> None:
+def run_fast_path(s: State) -> None:
     """From an instant at which nothing is left to do, go on until the run's end or something out of the ordinary.
 
     The running task and its due time are kept at hand as well, since reading them back would wait for other stores.
     """
     running, due = int(s.cores[0].task), s.core_tree[1].key
-    while s.status == GOING:
+    while s.status == Status.SIMULATING:
         now = min(due, s.timer_tree[1].key)
         if now >= s.end:
             return
         if now != s.now:
             set_clock(s, now)
         if due == now:
-            due = _proceed(s, running, now)
+            due = _interpret(s, running, now)
             if due == _STOPPED:
                 return
             if due != NEVER:
@@ -57,16 +65,16 @@ def coast(s: State) -> None:
 
 
 @inlined
-def _task(s: State, index: int) -> Record:
+def _task(s: State, index: int) -> KernelTask:
     return s.tasks[np.uint32(index)]
 
 
 @inlined
-def _proceed(s: State, index: int, now: int) -> int:
+def _interpret(s: State, index: int, now: int) -> int:
     """Take the running job to its next `execute` or its end, if it gets there, and give when the core is due again."""
     task, core = _task(s, index), s.cores[0]
     pc = task.pc
-    while s.status == GOING:
+    while s.status == Status.SIMULATING:
         i = instruction(s, pc)
         if i.op < ops.HALT:
             pc = compute(s, pc)
@@ -79,16 +87,16 @@ def _proceed(s: State, index: int, now: int) -> int:
                 break
             charge(s, task, core)
             record_job(s, index, task)
-            task.state = IDLE
+            task.state = TaskState.IDLE
             task.core = core.task = NOBODY
             s.core_tree[1].key = NEVER
             return NEVER
         else:
             task.pc = pc
-            if (i.op == ops.SEND or i.op == ops.RECV) and done_alone(s, index, i):
+            if (i.op == ops.SEND or i.op == ops.RECV) and try_uncontended(s, index, i):
                 pc += 1
                 continue
-            if not act(s, index) or s.cpu_tree[1].key != NEVER or s.cpus[OUTSIDE].ready:
+            if not call_kernel(s, index) or s.cpu_tree[1].key != NEVER or s.cpus[ENVIRONMENT_CPU].ready:
                 return _STOPPED
             pc = task.pc
     task.pc = pc
@@ -97,19 +105,22 @@ def _proceed(s: State, index: int, now: int) -> int:
 
 @inlined
 def _release_all_due(s: State, now: int) -> int:
-    """Stops at a timer that is not a plain periodic release. Gives the first job in line, which is not in the heap."""
+    """Release the jobs that are due, up to a timer that is no plain periodic release.
+
+    Return the first of them in line, which is not put in the heap.
+    """
     first = NOBODY
     while s.timer_tree[1].key == now:
         index = s.timer_tree[1].index
         task = s.tasks[index]
-        if task.state != IDLE or task.kind != TASK or not task.period or task.jitter:
+        if task.state != TaskState.IDLE or task.kind != TaskKind.TASK or not task.period or task.jitter:
             break
         # An idle task with no jitter has no other timer.
         task.last_nominal = now
         task.next_nominal = following = now + task.period
         set_leaf(s.timer_tree, s.timer_leaves, index, following)
         open_job(task, now)
-        task.state = READY
+        task.state = TaskState.READY
         task.ticket = new_ticket(s)
         task.urgency = urgency = urgency_of(s, task)
         if first == NOBODY:
@@ -123,7 +134,7 @@ def _release_all_due(s: State, now: int) -> int:
 
 @inlined
 def _successor(s: State, running: int, released: int) -> int:
-    """The task that gets the core now, if any does. All others that are ready go into the heap."""
+    """Return the task that gets the core now, if any does. All others that are ready go into the heap."""
     cpu = s.cpus[0]
     if running != NOBODY:
         task = _task(s, running)
@@ -133,7 +144,7 @@ def _successor(s: State, running: int, released: int) -> int:
         charge(s, task, s.cores[0])
         task.remaining = s.cores[0].due - s.now
         task.preemptions += 1
-        task.state = READY
+        task.state = TaskState.READY
         task.core = NOBODY
         push_ready(s, cpu, running)
     elif cpu.ready and (released == NOBODY or goes_before(s.tasks[s.heaps[0]], _task(s, released))):
@@ -149,7 +160,7 @@ def _dispatch(s: State, index: int, now: int) -> int:
     core.due = s.core_tree[1].key = due = now + task.remaining
     core.task = index
     core.since = now
-    task.state = RUNNING
+    task.state = TaskState.RUNNING
     task.core = task.remaining = 0
     if task.start < 0:
         task.start = now

@@ -1,13 +1,27 @@
-"""The bytecode. Operands are registers unless said otherwise; a real is kept in a register as its bits."""
+"""Defines the bytecode. Operands are registers unless said otherwise; a real is kept in a register as its bits."""
 
-from __future__ import annotations
+from typing import Annotated
 
 import numpy as np
 
-# `why` is the reason that the scheduler log gives for a wait here.
-_FIELDS = ("op", "to", "a", "b", "c", "d", "stream", "why")
-# Its size is a power of two, so that an address is one shift.
-INSTRUCTION = np.dtype((np.record, np.dtype({"names": _FIELDS, "formats": ["u4"] * len(_FIELDS), "itemsize": 32})))
+from rtsdsl.base.jit import Struct
+
+# Indexes are unsigned: numba wraps a signed one around as Python does, which costs a third of the speed.
+Index = Annotated[int, np.uint32]
+
+
+class Instruction(Struct):
+    """One instruction. Its size is a power of two, so that finding it from its address takes one shift."""
+
+    op: Index
+    to: Index
+    a: Index
+    b: Index
+    c: Index
+    d: Index
+    stream: Index  # of a draw
+    why: Index  # the reason that the scheduler log gives for a wait here
+
 
 # Instructions below HALT only compute. They put their result in `to`, or jump to the address `to`.
 (
@@ -58,4 +72,5 @@ INSTRUCTION = np.dtype((np.record, np.dtype({"names": _FIELDS, "formats": ["u4"]
     START, STOP,  # timer number a, to expire after b
 ) = range(81)  # fmt: skip
 
+# In place of the register of a timeout.
 FOREVER = 2**32 - 1

@@ -7,35 +7,33 @@ from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.language.model import LARGEST_PRIORITY
 from rtsdsl.observation import EventKind
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._containers import set_alarm, set_timer
-from rtsdsl.simulation.kernel._output import fault, log, mark
-from rtsdsl.simulation.kernel._state import (
-    BAD_PERIOD,
-    BAD_PRIORITY,
-    ENVIRONMENT,
-    GOING,
+from rtsdsl.simulation.kernel._constants import (
     NEVER,
     NOBODY,
-    RUNNING,
-    Record,
-    State,
+    Status,
+    TaskKind,
+    TaskState,
 )
+from rtsdsl.simulation.kernel._containers import set_alarm, set_timer
+from rtsdsl.simulation.kernel._instructions import Instruction
+from rtsdsl.simulation.kernel._output import add_row, fault, log
+from rtsdsl.simulation.kernel._state import KernelTask, State
 from rtsdsl.simulation.kernel.calls._posts import add_post, take_post
 from rtsdsl.simulation.kernel.calls._requests import give, request, set_flags, signal
-from rtsdsl.simulation.kernel.calls._task_control import cross_section, give_way, resume, sleep_until, suspend
+from rtsdsl.simulation.kernel.calls._task_control import cross_section, resume, sleep_until, suspend, yield_core
 from rtsdsl.simulation.kernel.evaluation._expressions import compute, instruction
 from rtsdsl.simulation.kernel.scheduling._blocking import block, end_of_wait, sleep
-from rtsdsl.simulation.kernel.scheduling._dispatcher import arm, end_turn, pause_core, would_lose_core
+from rtsdsl.simulation.kernel.scheduling._dispatcher import arm_core, end_turn, pause_core, would_lose_core
 from rtsdsl.simulation.kernel.scheduling._jobs import checked_time, finish, release_by_statement
 from rtsdsl.simulation.kernel.scheduling._urgency import update_urgency
 
 
 @inlined
-def proceed(s: State, index: int) -> None:
+def interpret(s: State, index: int) -> None:
     """Go on until the job needs time, waits, is preempted or ends. After a pause it is simply called again."""
     task = s.tasks[index]
     pc = task.pc
-    while s.status == GOING:
+    while s.status == Status.SIMULATING:
         i = instruction(s, pc)
         if i.op < ops.HALT:
             pc = compute(s, pc)
@@ -44,22 +42,22 @@ def proceed(s: State, index: int) -> None:
             pc += 1
             if work:
                 s.cores[task.core].due = s.now + work
-                arm(s, task.core)
+                arm_core(s, task.core)
                 break
         elif i.op == ops.FINISH:
             finish(s, index, i)
             return
         else:
             task.pc = pc
-            if not act(s, index):
+            if not call_kernel(s, index):
                 return
             pc = task.pc
     task.pc = pc
 
 
 @inlined
-def work_of(s: State, task: Record, pc: int) -> int:
-    """The time that this `execute` takes on the task's CPU."""
+def work_of(s: State, task: KernelTask, pc: int) -> int:
+    """Return the time that this `execute` takes on the task's CPU."""
     work = s.registers[instruction(s, pc).a]
     if task.scale != 1.0 and work > 0:
         work = int(min(work * task.scale + 0.5, 2.0**62))
@@ -67,7 +65,7 @@ def work_of(s: State, task: Record, pc: int) -> int:
 
 
 @helper
-def act(s: State, index: int) -> bool:
+def call_kernel(s: State, index: int) -> bool:
     """Carry out a statement that concerns the kernel, and tell whether the job may go on."""
     task = s.tasks[index]
     cpu = s.cpus[task.cpu]
@@ -90,10 +88,10 @@ def act(s: State, index: int) -> bool:
             length = checked_time(s, s.registers[i.a], pc)
             sleep(s, index, i.why, end_of_wait(s, task, length, cpu.extra_ticks) if length else s.now)
         elif i.op == ops.PROBE:
-            mark(s, s.probe_slot + i.a, s.now, s.registers[i.b])
+            add_row(s, s.probe_slot + i.a, s.now, s.registers[i.b])
             log(s, EventKind.PROBE, index, s.object_count + i.a, s.registers[i.b])
         elif i.op == ops.MARK:
-            mark(s, s.probe_slot + i.a, s.registers[i.b], s.registers[i.c])
+            add_row(s, s.probe_slot + i.a, s.registers[i.b], s.registers[i.c])
         elif i.op == ops.POST:
             add_post(s, pc)
         elif i.op == ops.SET_PRIORITY:
@@ -101,10 +99,10 @@ def act(s: State, index: int) -> bool:
         elif i.op == ops.SET_PERIOD:
             _set_period(s, i.a, s.registers[i.b], pc)
         else:
-            _use_idiom(s, index, i)
+            _extended_call(s, index, i)
         task.pc = pc + 1
-    if task.state != RUNNING or task.kind == ENVIRONMENT:
-        return task.state == RUNNING
+    if task.state != TaskState.RUNNING or task.kind == TaskKind.ENVIRONMENT:
+        return task.state == TaskState.RUNNING
     # A give that ends a ceiling or an inheritance lets in a task that was ready already.
     is_lowered = i.op == ops.GIVE and task.urgency > urgency
     if is_lowered and cpu.has_rings:
@@ -115,7 +113,8 @@ def act(s: State, index: int) -> bool:
 
 
 @helper
-def _use_idiom(s: State, index: int, i: Record) -> None:
+def _extended_call(s: State, index: int, i: Instruction) -> None:
+    """Carry out a call that the fast path does not support: on flags, notifications, sections, timers and the like."""
     op, r = i.op, s.registers
     if op == ops.SLEEP_UNTIL:
         sleep_until(s, index, i)
@@ -128,7 +127,7 @@ def _use_idiom(s: State, index: int, i: Record) -> None:
     elif op == ops.NOTIFY:
         signal(s, index, s.objects[i.a], ops.WAIT_NOTIFY)
     elif op == ops.YIELD:
-        give_way(s, index, i.why)
+        yield_core(s, index, i.why)
     elif op == ops.ENTER or op == ops.LEAVE:
         cross_section(s, index, int(i.a), 1 if op == ops.ENTER else -1)
     elif op == ops.SUSPEND:
@@ -144,10 +143,10 @@ def _use_idiom(s: State, index: int, i: Record) -> None:
 @inlined
 def _set_priority(s: State, index: int, priority: int, pc: int) -> None:
     if abs(priority) > LARGEST_PRIORITY:
-        fault(s, BAD_PRIORITY, pc, index)
+        fault(s, Status.BAD_PRIORITY, pc, index)
         return
     s.tasks[index].priority = priority
-    if s.tasks[index].kind != ENVIRONMENT:
+    if s.tasks[index].kind != TaskKind.ENVIRONMENT:
         log(s, EventKind.PRIORITY, index, NOBODY, priority)
     update_urgency(s, index)
 
@@ -157,7 +156,7 @@ def _set_period(s: State, index: int, period: int, pc: int) -> None:
     """The next release is one new period after the last, or at once if that is past."""
     task = s.tasks[index]
     if period <= 0 or period > LONGEST_TIME:
-        fault(s, BAD_PERIOD, pc, index)
+        fault(s, Status.BAD_PERIOD, pc, index)
         return
     task.period = period
     if task.last_nominal >= 0:

@@ -1,4 +1,4 @@
-"""What the kernel tells of a run: jobs, marks, events, the scheduler log and faults."""
+"""Writes what the kernel tells of a run: jobs, the rows of other tables, events, the scheduler log and faults."""
 
 from __future__ import annotations
 
@@ -7,7 +7,14 @@ import numpy as np
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.observation import NONE, EventKind
 from rtsdsl.observation.records import RecordKind, WaitReason
-from rtsdsl.simulation.kernel._state import DONE, ENVIRONMENT, FULL, GOING, KEY_BITS, NOBODY, PAUSED, Record, State
+from rtsdsl.simulation.kernel._constants import (
+    KEY_BITS,
+    NOBODY,
+    OUTPUT_LIMIT,
+    Status,
+    TaskKind,
+)
+from rtsdsl.simulation.kernel._state import KernelTask, State
 
 # The kernel returns this often even with nothing to show, so that Ctrl-C is heard.
 _INSTANTS_AT_A_TIME = 2**22
@@ -15,8 +22,8 @@ _INSTANTS_AT_A_TIME = 2**22
 
 @inlined
 def pause(s: State) -> None:
-    if s.status == GOING:
-        s.status = PAUSED
+    if s.status == Status.SIMULATING:
+        s.status = Status.PAUSED
 
 
 @inlined
@@ -29,16 +36,16 @@ def set_clock(s: State, now: int) -> None:
 
 
 @helper
-def fault(s: State, cause: int, pc: int, task: int) -> None:
+def fault(s: State, cause: Status, pc: int, task: int) -> None:
     """End the run. The first cause stands."""
-    if s.status <= DONE:
+    if s.status <= Status.DONE:
         s.status = cause
         s.fault_pc = pc
         s.fault_task = task
 
 
 @inlined
-def record_job(s: State, index: int, task: Record) -> None:
+def record_job(s: State, index: int, task: KernelTask) -> None:
     row = s.jobs[s.job_count]
     row[0] = (task.finished << KEY_BITS) + index * s.runs + s.run
     task.finished += 1
@@ -50,54 +57,55 @@ def record_job(s: State, index: int, task: Record) -> None:
     row[6] = task.blocking
     row[7] = task.preemptions
     s.job_count += 1
-    if s.job_count >= FULL:
+    if s.job_count >= OUTPUT_LIMIT:
         pause(s)
 
 
 @inlined
-def mark(s: State, slot: int, first: int, second: int) -> None:
-    row = s.marks[s.mark_count]
+def add_row(s: State, slot: int, first: int, second: int) -> None:
+    """Add a row to the table that the slot stands for."""
+    row = s.table_rows[s.table_row_count]
     rank = s.ranks[np.uint32(slot)]
     s.ranks[np.uint32(slot)] = rank + 1
     row[0] = (int(rank) << KEY_BITS) + slot * s.runs + s.run
     row[1] = first
     row[2] = second
-    s.mark_count += 1
-    if s.mark_count >= FULL:
+    s.table_row_count += 1
+    if s.table_row_count >= OUTPUT_LIMIT:
         pause(s)
 
 
 @inlined
-def log(s: State, kind: int, task: int, subject: int, value: int) -> None:
-    """An event. A release has its time as its value."""
+def log(s: State, kind: EventKind, task: int, subject: int, value: int) -> None:
+    """Log an event, if any log is kept. A release has its time as its value."""
     if s.logs:
         _log(s, kind, task, subject, value)
 
 
 @helper
-def _log(s: State, kind: int, task: int, subject: int, value: int) -> None:
+def _log(s: State, kind: EventKind, task: int, subject: int, value: int) -> None:
     if s.logs_records:
         if kind == EventKind.RUN:
-            _record(s, RecordKind.SWITCH_IN, task, NOBODY, NONE)
+            _add_record(s, RecordKind.SWITCH_IN, task, NOBODY, NONE)
         elif kind == EventKind.PREEMPT:
-            _record(s, RecordKind.SWITCH_OUT, task, NOBODY, WaitReason.READY)
+            _add_record(s, RecordKind.SWITCH_OUT, task, NOBODY, WaitReason.READY)
         elif kind >= EventKind.SEND and kind != EventKind.PRIORITY:
             has_value = kind <= EventKind.RECV or kind == EventKind.PROBE
-            _record(s, kind - EventKind.SEND + RecordKind.SEND, task, subject, value if has_value else NONE)
+            _add_record(s, kind - EventKind.SEND + RecordKind.SEND, task, subject, value if has_value else NONE)
     # Events tell of jobs, so what a task does outside any shows only in its operations.
     if s.logs_events and (kind >= EventKind.SEND or not s.tasks[task].between_jobs):
         add_event(s, kind, task, subject, value)
 
 
 @inlined
-def record(s: State, kind: int, task: int, subject: int, value: int) -> None:
-    """A row of the scheduler log that no event stands for."""
-    if s.logs_records and s.tasks[task].kind != ENVIRONMENT:
-        _record(s, kind, task, subject, value)
+def log_record(s: State, kind: RecordKind, task: int, subject: int, value: int) -> None:
+    """Add a row that no event stands for to the scheduler log, if that is kept."""
+    if s.logs_records and s.tasks[task].kind != TaskKind.ENVIRONMENT:
+        _add_record(s, kind, task, subject, value)
 
 
 @helper
-def _record(s: State, kind: int, task: int, subject: int, value: int) -> None:
+def _add_record(s: State, kind: int, task: int, subject: int, value: int) -> None:
     row, core = s.records[s.record_count], s.tasks[task].core
     row[0] = s.run
     row[1] = s.now
@@ -107,12 +115,12 @@ def _record(s: State, kind: int, task: int, subject: int, value: int) -> None:
     row[5] = value
     row[6] = NONE if core == NOBODY else core
     s.record_count += 1
-    if s.record_count >= FULL:
+    if s.record_count >= OUTPUT_LIMIT:
         pause(s)
 
 
 @helper
-def add_event(s: State, kind: int, task: int, subject: int, value: int) -> None:
+def add_event(s: State, kind: EventKind, task: int, subject: int, value: int) -> None:
     row = s.events[s.event_count]
     row[0] = s.run
     row[1] = value if kind == EventKind.RELEASE else s.now
@@ -122,5 +130,5 @@ def add_event(s: State, kind: int, task: int, subject: int, value: int) -> None:
     row[5] = value
     row[6] = s.tasks[task].core
     s.event_count += 1
-    if s.event_count >= FULL:
+    if s.event_count >= OUTPUT_LIMIT:
         pause(s)

@@ -1,190 +1,354 @@
-"""All that the kernel knows, as one record.
+"""Declares all that the kernel knows, as one struct.
 
-One record is one pointer in compiled code, so calls cost nothing and every array lies at a fixed offset. Its arrays
-have their largest size; the system gives memory only to the part that a model touches.
+One struct is one pointer in compiled code, so calls cost nothing and every array lies at a fixed offset. The arrays
+have their largest size; the operating system gives memory only to the part that a model touches. In each struct the
+32-bit fields come first, so that it needs no padding.
 """
 
-from __future__ import annotations
-
-from typing import Any, TypeAlias
+from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rtsdsl.language.model import MISSED, Inheritance, Renewal
-from rtsdsl.simulation.kernel._instructions import INSTRUCTION
-
-# Numba types these by their dtype; to mypy they are opaque.
-State: TypeAlias = Any
-Record: TypeAlias = Any
-
-MOST_TASKS = 8192
-MOST_CORES = 4096
-MOST_OBJECTS = 16384
-MOST_INSTRUCTIONS = 2**20
-MOST_ENTRIES = 2**20
-MOST_NODES = 2**20
-MOST_RUNS = 2**14  # in one batch
-MOST_DRAWS = 2**20  # in one steered run
-LONGEST_BACKLOG = 100_000
-MOST_STEPS = 1_000_000  # at one instant
-# The kernel pauses when an output has this many rows. The rest is room for what one step, or a run's end, can add.
-FULL = 2**20
-# A row begins with its slot and run as one key, and above those bits, its rank among the rows of that key.
-MOST_KEYS = 2 * MOST_INSTRUCTIONS
-KEY_BITS = 32
-KEY_MASK = 2**KEY_BITS - 1
-_ROOM = FULL + MOST_NODES + 8 * MOST_TASKS
-_LOG_ROOM = FULL + 8 * MOST_TASKS + 8 * MOST_CORES
-
-NEVER = 2**63 - 1
-# No wait ends later than this.
-LATEST = NEVER - 2
-NOBODY = 2**32 - 1
-# The urgency of a task that no other task may preempt.
-LOCKED_TASK = -(2**60)
-
-# Timers have the records of tasks too, after those of the model's tasks.
-TASK, INTERRUPT, ENVIRONMENT, TIMER = range(4)
-# A task in one of the last two states would be ready otherwise.
-IDLE, READY, RUNNING, WAITING, SUSPENDED, THROTTLED = range(6)
-WHILE_WAITED_FOR, UNTIL_LAST_GIVE, UNTIL_THAT_GIVE, AS_AT_THE_TAKE = map(int, Inheritance)
-AT_A_WAIT, AT_A_DISPATCH, NEVER_RENEWED = map(int, Renewal)
-DROP, SKIP, RESTART = map(MISSED.index, ("drop", "skip", "restart"))
-KERNELS_ORDER, BY_PRIORITY, BY_ARRIVAL = range(3)
-FIXED_PRIORITY, EDF, FIFO = range(3)
-PLAIN, INHERIT, CEILING = range(3)
-# How a steered stream chooses past its script: as the model says; any value alike; either end; or one end.
-NATURAL, EVEN, ENDS, LOWEST, HIGHEST = range(5)
-# A steered real number is one of this many equal steps above its lowest value.
-REAL_STEPS = 2**40
-
-# Environments wait their turn on this CPU, which has no cores.
-OUTSIDE = MOST_CORES
-
-# Why the kernel returned. From DIVISION_BY_ZERO on, the run cannot go on.
-(
-    GOING, PAUSED, DONE,
-    DIVISION_BY_ZERO, OVERFLOW, ENDLESS_LOOP, NEGATIVE_TIME, BAD_DRAW, BAD_PRIORITY, BAD_PERIOD, NOT_HELD,
-    BACKLOG, OUT_OF_NODES, OUT_OF_POSTS, OUT_OF_TAPE,
-) = range(15)  # fmt: skip
-
-# A mark is a row of any table but that of jobs. Its slot tells the table and the subject: first those that stand
-# once, then two for each task, then four for each object, then one for each probe, then one for each leg of a message.
-PREEMPTED, BLOCKED, STUCK, DEADLOCKS, FIRST_TASK_SLOT = range(5)
-UNFINISHED, TIME_RUNNING, TASK_SLOTS = range(3)
-LEVELS, WAITS, TIMEOUTS, HOLDS, OBJECT_SLOTS = range(5)
-
-
-def _record(indexes: str, integers: str, *others: tuple[Any, ...]) -> np.dtype[Any]:
-    """Indexes are unsigned: numba wraps a signed one around as Python does, which costs a third of the speed."""
-    fields = [(name, type) for names, type in ((indexes, "u4"), (integers, "i8")) for name in names.split()]
-    return np.dtype((np.record, np.dtype([*fields, *others], align=True)))
-
-
-def _staggered(**arrays: tuple[Any, tuple[int, ...]]) -> list[tuple[Any, ...]]:
-    """Arrays of a power-of-two size would all begin in one set of the processor's cache, and evict each other."""
-    return [field for name, array in arrays.items() for field in ((name, *array), (f"after_{name}", "i8", (32,)))]
-
-
-_TASK = _record(
-    # `entry`, `arrival` and `pc` are addresses; `offset` and `gap` are registers. `delayed` lists the releases that
-    # jitter holds back, and `held` the semaphores with a protocol that the task holds.
-    "kind cpu entry arrival gap offset pc state core heap_place delayed backlog_head backlog_tail held awaited"
-    " next_waiter selected service",
-    # As declared. The urgency of a plain task is its own, unless it holds a lock.
-    "first_priority first_period jitter deadline preemptible is_plain"
-    # Releases: nominal ones are those before jitter.
-    " priority period next_nominal last_nominal backlog finished"
-    # The oldest open job. A lower `urgency` runs first, then a lower `ticket`.
-    " release start execution blocking preemptions remaining urgency ticket running message locked slice_left"
-    # Its wait, for the reason `why`. Its time is up at `due`, which the kernel handles at `wake_at`. `waited`
-    # sums the waits of one request, and `lending` tells that a holder may have inherited from it.
-    " why due wake_at armed called_at gives_up_at has_timed_out ready_since"
-    " blocked_at waited retrying lending stuck"
-    # Holding others off. `slice_end` is its core's, put aside during sections. `level` tells its ring.
-    " threshold time_slice inherited sections masks slice_end level wrapped"
-    " is_service is_loop begins_with_job between_jobs grid has_grid"
-    # `is_unannounced`: it became ready while suspended, and the scheduler log has yet to say so.
-    " suspended awaits_resume is_unannounced"
-    # Its reservation: `runtime` in every `cycle`.
-    " runtime cycle budget due_by",
-    ("scale", "f8"),
+from rtsdsl.base.arrays import Integers, Reals
+from rtsdsl.base.jit import Struct, StructArray
+from rtsdsl.language.model import Inheritance, Renewal
+from rtsdsl.simulation.kernel._constants import (
+    MOST_CORES,
+    MOST_DRAWS,
+    MOST_ENTRIES,
+    MOST_INSTRUCTIONS,
+    MOST_KEYS,
+    MOST_NODES,
+    MOST_OBJECTS,
+    MOST_RUNS,
+    MOST_TASKS,
+    OUTPUT_LIMIT,
+    LockProtocol,
+    Scheduler,
+    Status,
+    TaskKind,
+    TaskState,
+    WaiterOrder,
 )
-# These rules of a profile are copied as they are.
+from rtsdsl.simulation.kernel._instructions import Index, Instruction
+
+# Beyond OUTPUT_LIMIT, an output needs room for what one step, or a run's end, can add.
+_TABLE_ROOM = OUTPUT_LIMIT + MOST_NODES + 8 * MOST_TASKS
+_LOG_ROOM = OUTPUT_LIMIT + 8 * MOST_TASKS + 8 * MOST_CORES
+
+
+class KernelTask(Struct):
+    """A task, an interrupt, an environment or a timer."""
+
+    kind: Annotated[TaskKind, np.uint32]
+    cpu: Index
+    entry: Index  # the address of a job's code
+    interarrival_code: Index  # the address of the code that draws the next interarrival time
+    interarrival_register: Index
+    offset: Index  # the register that holds it
+    pc: Index
+    state: Annotated[TaskState, np.uint32]
+    core: Index
+    heap_place: Index
+    delayed: Index  # the first node of the releases that jitter holds back
+    backlog_head: Index
+    backlog_tail: Index
+    held: Index  # the first of the semaphores with a protocol that it holds
+    awaited: Index  # the object that it waits for
+    next_waiter: Index
+    selected: Index  # the object that its `select` chose
+    service: Index  # the task that runs a timer's callback
+
+    # As declared.
+    first_priority: int
+    first_period: int
+    jitter: int
+    deadline: int
+    preemptible: int
+    is_plain: int  # its urgency is its own, unless it holds a lock
+
+    # Its releases. Nominal ones are those before jitter.
+    priority: int
+    period: int
+    next_nominal: int
+    last_nominal: int
+    backlog: int
+    finished: int
+
+    # Its oldest open job.
+    release: int
+    start: int
+    execution: int
+    blocking: int
+    preemptions: int
+    remaining: int  # of the `execute` under way
+    urgency: int  # the lowest runs first
+    ticket: int  # among equal urgencies, the lowest runs first
+    running: int  # its time on a CPU in the whole run
+    message: int  # the last value that it received
+    locked: int  # it has begun to run, and is not preemptible or has a threshold
+    slice_left: int
+
+    # Its wait.
+    why: int  # a `WaitReason`, plus ENDS_JOB if the wait ends a job
+    due: int  # when its time is up
+    wake_at: int  # when the kernel handles that
+    armed: int  # the ticket of that alarm
+    called_at: int
+    gives_up_at: int
+    has_timed_out: int
+    ready_since: int
+    blocked_at: int
+    waited: int  # the sum of the waits of one request
+    retrying: int  # a request is under way
+    lending: int  # a lock's holder may have inherited from it
+    stuck: int
+
+    # How it holds other tasks off.
+    threshold: int
+    time_slice: int
+    inherited: int  # an urgency, or NEVER
+    sections: int  # how many it is inside
+    masks: int  # how many of those mask interrupts
+    slice_end: int  # its core's, put aside during sections
+    level: int  # the urgency of the ready list that it is in
+    wrapped: int  # it comes after the end marker of FreeRTOS's ready list
+
+    # Of a timer service, or a task whose body is an endless loop.
+    is_service: int
+    is_loop: int
+    begins_with_job: int
+    between_jobs: int
+    grid: int  # the point that its periodic wait last waited for
+    has_grid: int
+
+    suspended: int
+    awaits_resume: int
+    has_unlogged_wake: int  # it became ready while suspended, and the scheduler log has yet to say so
+
+    # Its reservation: `runtime` in every `cycle`. What is left of the `budget` is to be spent by `due_by`.
+    runtime: int
+    cycle: int
+    budget: int
+    due_by: int
+
+    scale: float  # of its execution times
+
+
+# The rules of a `KernelProfile` that are copied as they are, to the fields of `KernelCpu` with the same names.
 PROFILE_FIELDS = (
     "extra_ticks", "wakes_in_order_of_arming", "hands_over", "serves_by_arrival", "inheritance", "disinherits_late",
     "suspension_ends_waits", "renewal", "preemption_hides_slice_end", "sections_hold_the_tick",
     "requeues_at_new_priority",
 )  # fmt: skip
-_CPU = _record(
-    # With `keeps_current`, the task that interrupts have taken the core from is `interrupted`, with its `slice_end`.
-    "scheduler first_core heap ready interrupted phase_register",
-    # `readied` is the greatest urgency that became ready during the statement under way. Waits end on a `tick`, and
-    # slices on a `slice_tick`. With `has_turns` a task may have to let an equal run, and with `evicts` nobody.
-    "cores context_switch readied tick slice_tick phase has_turns has_rings keeps_current evicts slice_end"
-    " tick_holds has_deferred " + " ".join(PROFILE_FIELDS),
-)
-# The task's `execute` ends at `due`. A `paused` core waits for the scheduler to decide.
-_CORE = _record("cpu task switching paused", "since due slice_end")
-_OBJECT = _record(
-    # Items run from `oldest` to `newest`, and a semaphore's open takes from `head`. Tasks that select wait at the
-    # object `selectors`. For each bit of flags, the registers from `times` on tell when it was set.
-    "is_queue is_lock protocol trigger slot head oldest newest waiters next_held order selectors times"
-    " keeps_times recursive has_messages",
-    # `level` is a length, a count, a number of bytes, or bits. `depth` counts the takes inside the outermost.
-    "first_level level items capacity ceiling depth lent inherited_before trigger_level overhead",
-)
-_NODE = _record("next", "first second third")
-_ENTRY = _record("", "value", ("up_to", "f8"))
-_POST = _record("address", "time order number value")
-_LEAF = _record("index", "key")
 
-STATE = _record(
-    "status fault_pc fault_task free_node nodes_used environment"
-    " timer_leaves core_leaves cpu_leaves job_count mark_count event_count record_count",
-    "task_count cpu_count core_count stream_count object_count probe_slot slot_count"
-    # Tasks and timers; and queues and semaphores together with the objects that logs and tables do not list.
-    " alarm_count channel_count"
-    " now end steps instants tickets run runs first_run under_way resolution clock"
-    " logs logs_events logs_records logs_relations"
-    # `heirs` counts the tasks that have an `inherited` urgency.
-    " coasts heirs post_count steered script_length tape_length",
-    ("seed", "u8"),
+
+class KernelCpu(Struct):
+    """A CPU: one scheduler, and the cores that it serves."""
+
+    scheduler: Annotated[Scheduler, np.uint32]
+    first_core: Index
+    heap: Index  # where its heap of ready tasks begins in `State.heaps`
+    ready: Index  # the size of that heap
+    interrupted: Index  # with `keeps_current`, the task that interrupts have taken the core from
+    phase_register: Index
+
+    cores: int
+    context_switch: int
+    readied: int  # the most urgent of the tasks that became ready during the statement under way, as an urgency
+    tick: int  # waits end on this tick
+    slice_tick: int  # time slices end on this one
+    phase: int
+    has_turns: int  # a task may have to let an equal run
+    has_rings: int  # equals take turns as in FreeRTOS's ready lists
+    keeps_current: int  # the kernel does not see a task leave for an interrupt
+    evicts: int  # a task may have to leave its core though no other is ready
+    slice_end: int  # that of the interrupted task
+    tick_holds: int  # how many open sections hold the tick back
+    has_deferred: int  # an alarm fell into such a section
+
+    # The PROFILE_FIELDS, which `KernelProfile` explains.
+    extra_ticks: int
+    wakes_in_order_of_arming: int
+    hands_over: int
+    serves_by_arrival: int
+    inheritance: Inheritance
+    disinherits_late: int
+    suspension_ends_waits: int
+    renewal: Renewal
+    preemption_hides_slice_end: int
+    sections_hold_the_tick: int
+    requeues_at_new_priority: int
+
+
+class KernelCore(Struct):
+    """One core of a CPU."""
+
+    cpu: Index
+    task: Index
+    switching: Index  # a context switch is under way
+    paused: Index  # it waits for the scheduler to decide
+
+    since: int
+    due: int  # when the task's `execute` ends
+    slice_end: int
+
+
+class KernelObject(Struct):
+    """Whatever a task can wait for: a queue, a semaphore, event flags, notifications or a buffer."""
+
+    is_queue: Index
+    is_lock: Index
+    protocol: Annotated[LockProtocol, np.uint32]
+    trigger: Index  # the task that each message releases
+    slot: Index  # the first of its tables
+    head: Index  # the first node of a semaphore's open takes
+    oldest: Index  # the nodes of its items
+    newest: Index
+    waiters: Index  # the first of them
+    next_held: Index  # the next semaphore of its holder
+    order: Annotated[WaiterOrder, np.uint32]
+    selectors: Index  # the object at which tasks wait that select from this one
+    times: Index  # the first of the registers that tell when each bit of flags was set
+    keeps_times: Index
+    recursive: Index
+    has_messages: Index
+
+    first_level: int
+    level: int  # a length, a count, a number of bytes, or bits
+    items: int
+    capacity: int
+    ceiling: int
+    depth: int  # the takes inside the outermost
+    lent: int  # the most urgent that its holder has inherited through it
+    inherited_before: int  # what its holder had inherited when it took it
+    trigger_level: int  # a buffer's reader is woken from so many bytes on
+    overhead: int  # the bytes that each message takes besides its own
+
+
+class KernelNode(Struct):
+    """A node of any list: an object's item, an open take, a job in a backlog, or a release that jitter delays."""
+
+    next: Index
+    first: int
+    second: int
+    third: int
+
+
+class TableEntry(Struct):
+    """One value of a draw from a table, with the cumulative probability up to it."""
+
+    value: int
+    up_to: float
+
+
+class KernelPost(Struct):
+    """Code that is to run at a given time, with a message's number and value."""
+
+    address: Index
+    time: int
+    order: int
+    number: int
+    value: int
+
+
+class TreeNode(Struct):
+    """A node of a winner tree: the least key below it, and the index of the leaf that has that key."""
+
+    index: Index
+    key: int
+
+
+class State(Struct):
+    """The model, the run under way, and the outputs."""
+
+    status: Annotated[Status, np.uint32]
+    fault_pc: Index
+    fault_task: Index
+    free_node: Index
+    nodes_used: Index
+    environment: Index  # the one that is running
+    timer_leaves: Index
+    core_leaves: Index
+    cpu_leaves: Index
+    job_count: Index
+    table_row_count: Index
+    event_count: Index
+    record_count: Index
+
+    # The size of the model.
+    task_count: int
+    cpu_count: int
+    core_count: int
+    stream_count: int
+    object_count: int  # the queues and semaphores, which alone appear in logs and tables
+    probe_slot: int
+    slot_count: int
+    alarm_count: int  # the tasks and timers
+    waitable_count: int  # the objects of all kinds
+
+    # The run under way, and its batch.
+    now: int
+    end: int
+    steps: int  # at this instant
+    instants: int  # since the kernel last returned
+    tickets: int
+    run: int
+    runs: int
+    first_run: int
+    under_way: int
+    resolution: int
+    clock: int  # the step of the clock that measures slices
+    logs: int  # events or records
+    logs_events: int
+    logs_records: int
+    logs_relations: int
+    uses_fast_path: int
+    inheritor_count: int  # the tasks that have an `inherited` urgency
+    post_count: int
+    steered: int
+    script_length: int
+    tape_length: int
+    seed: Annotated[int, np.uint64]
     # The probability that is cut from each open side of a steered draw, and the standard normal value there.
-    ("tail", "f8"),
-    ("tail_normal", "f8"),
-    *_staggered(
-        cpus=(_CPU, (MOST_CORES + 1,)),
-        cores=(_CORE, (MOST_CORES,)),
-        tasks=(_TASK, (MOST_TASKS,)),
-        objects=(_OBJECT, (MOST_OBJECTS,)),
-        timer_tree=(_LEAF, (2 * MOST_TASKS,)),
-        core_tree=(_LEAF, (2 * MOST_CORES,)),
-        cpu_tree=(_LEAF, (2 * MOST_CORES,)),
-        heaps=("u4", (MOST_TASKS,)),
-        ends=("i8", (MOST_RUNS,)),
-        code=(INSTRUCTION, (MOST_INSTRUCTIONS,)),
-        registers=("i8", (4 * MOST_INSTRUCTIONS,)),
-        stream_keys=("u8", (MOST_INSTRUCTIONS,)),
-        streams=("u8", (MOST_INSTRUCTIONS,)),
-        entries=(_ENTRY, (MOST_ENTRIES,)),
-        nodes=(_NODE, (MOST_NODES + 1,)),
-        posts=(_POST, (MOST_NODES,)),
-        jobs=("i8", (FULL + 8, 8)),
-        marks=("i8", (_ROOM, 3)),
-        events=("i8", (_LOG_ROOM, 7)),
-        records=("i8", (_LOG_ROOM, 7)),
-        # The rows so far in this run, by slot; and those of the finished runs, by key.
-        ranks=("u4", (MOST_KEYS,)),
-        job_counts=("u4", (MOST_KEYS,)),
-        mark_counts=("u4", (MOST_KEYS,)),
-        fractions=("f8", (MOST_INSTRUCTIONS,)),
-        # For steered runs. A stream's cue is its next row of the script. The tape has streams, choices, lasts, times.
-        leans=("u1", (MOST_INSTRUCTIONS,)),
-        cues=("u4", (MOST_INSTRUCTIONS,)),
-        script_streams=("i8", (MOST_DRAWS,)),
-        script_choices=("i8", (MOST_DRAWS,)),
-        script_links=("u4", (MOST_DRAWS,)),
-        tape=("i8", (4, MOST_DRAWS + 40)),
-    ),
-)
+    tail: float
+    tail_normal: float
+
+    cpus: Annotated[StructArray[KernelCpu], (KernelCpu.layout, MOST_CORES + 1)]
+    cores: Annotated[StructArray[KernelCore], (KernelCore.layout, MOST_CORES)]
+    tasks: Annotated[StructArray[KernelTask], (KernelTask.layout, MOST_TASKS)]
+    objects: Annotated[StructArray[KernelObject], (KernelObject.layout, MOST_OBJECTS)]
+    # What is due next: a task's release or alarm, a core's `execute` or slice, and a CPU's scheduler.
+    timer_tree: Annotated[StructArray[TreeNode], (TreeNode.layout, 2 * MOST_TASKS)]
+    core_tree: Annotated[StructArray[TreeNode], (TreeNode.layout, 2 * MOST_CORES)]
+    cpu_tree: Annotated[StructArray[TreeNode], (TreeNode.layout, 2 * MOST_CORES)]
+    heaps: Annotated[NDArray[np.uint32], (np.uint32, MOST_TASKS)]
+    ends: Annotated[Integers, (np.int64, MOST_RUNS)]
+    code: Annotated[StructArray[Instruction], (Instruction.layout, MOST_INSTRUCTIONS)]
+    registers: Annotated[Integers, (np.int64, 4 * MOST_INSTRUCTIONS)]
+    stream_keys: Annotated[NDArray[np.uint64], (np.uint64, MOST_INSTRUCTIONS)]
+    streams: Annotated[NDArray[np.uint64], (np.uint64, MOST_INSTRUCTIONS)]
+    entries: Annotated[StructArray[TableEntry], (TableEntry.layout, MOST_ENTRIES)]
+    nodes: Annotated[StructArray[KernelNode], (KernelNode.layout, MOST_NODES + 1)]
+    posts: Annotated[StructArray[KernelPost], (KernelPost.layout, MOST_NODES)]
+
+    # The outputs.
+    jobs: Annotated[Integers, (np.int64, (OUTPUT_LIMIT + 8, 8))]
+    table_rows: Annotated[Integers, (np.int64, (_TABLE_ROOM, 3))]
+    events: Annotated[Integers, (np.int64, (_LOG_ROOM, 7))]
+    records: Annotated[Integers, (np.int64, (_LOG_ROOM, 7))]
+    # The numbers of rows so far in this run, by slot; and those of the finished runs, by key.
+    ranks: Annotated[NDArray[np.uint32], (np.uint32, MOST_KEYS)]
+    job_counts: Annotated[NDArray[np.uint32], (np.uint32, MOST_KEYS)]
+    table_row_counts: Annotated[NDArray[np.uint32], (np.uint32, MOST_KEYS)]
+
+    fractions: Annotated[Reals, (np.float64, MOST_INSTRUCTIONS)]  # each stream's next random number
+
+    # For steered runs. A stream's cursor is its next row of the script, and a row's link is the one after that.
+    biases: Annotated[NDArray[np.uint8], (np.uint8, MOST_INSTRUCTIONS)]
+    script_cursors: Annotated[NDArray[np.uint32], (np.uint32, MOST_INSTRUCTIONS)]
+    script_streams: Annotated[Integers, (np.int64, MOST_DRAWS)]
+    script_choices: Annotated[Integers, (np.int64, MOST_DRAWS)]
+    script_links: Annotated[NDArray[np.uint32], (np.uint32, MOST_DRAWS)]
+    tape: Annotated[Integers, (np.int64, (4, MOST_DRAWS + 40))]  # its rows are the `TapeRow`s

@@ -1,10 +1,19 @@
-"""Finds the tasks that wait for each other for good."""
+"""Finds the tasks that wait for each other for ever."""
 
 from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
-from rtsdsl.simulation.kernel._output import mark
-from rtsdsl.simulation.kernel._state import DEADLOCKS, MOST_OBJECTS, MOST_TASKS, NEVER, NOBODY, STUCK, WAITING, State
+from rtsdsl.simulation.kernel._constants import (
+    DEADLOCKS_SLOT,
+    MOST_OBJECTS,
+    MOST_TASKS,
+    NEVER,
+    NOBODY,
+    STUCK_SLOT,
+    TaskState,
+)
+from rtsdsl.simulation.kernel._output import add_row
+from rtsdsl.simulation.kernel._state import State
 
 
 @inlined
@@ -17,7 +26,9 @@ def _flag_stuck(s: State) -> None:
     """A task is stuck if it waits without a timeout for a lock whose holders are all stuck."""
     for index in range(s.task_count):
         task = s.tasks[index]
-        waits = task.state == WAITING and task.wake_at == NEVER and task.awaited != NOBODY and not task.suspended
+        waits = (
+            task.state == TaskState.WAITING and task.wake_at == NEVER and task.awaited != NOBODY and not task.suspended
+        )
         task.stuck = int(waits and s.objects[task.awaited].is_lock != 0 and s.objects[task.awaited].head != NOBODY)
     changed = True
     while changed:
@@ -33,8 +44,8 @@ def _flag_stuck(s: State) -> None:
 
 
 @helper
-def mark_deadlocks(s: State) -> bool:
-    """Mark each cycle once, and tell whether there is any."""
+def record_deadlocks(s: State) -> bool:
+    """Add the rows of each cycle once, and tell whether there is any."""
     _flag_stuck(s)
     found = False
     for index in range(s.task_count):
@@ -48,8 +59,8 @@ def mark_deadlocks(s: State) -> bool:
                 break
         if member == index:
             link = (index * MOST_OBJECTS + int(s.tasks[index].awaited)) * MOST_TASKS + _holder(s, index)
-            mark(s, STUCK, s.tasks[index].blocked_at, link)
+            add_row(s, STUCK_SLOT, s.tasks[index].blocked_at, link)
             if lowest == index:
-                mark(s, DEADLOCKS, closed, 0)
+                add_row(s, DEADLOCKS_SLOT, closed, 0)
             found = True
     return found

@@ -1,4 +1,4 @@
-"""What queues, semaphores, flags, notifications and buffers hold, and what a request does to that.
+"""Keeps what queues, semaphores, flags, notifications and buffers hold, and applies requests to that.
 
 An object's items are nodes: a value or a size, the time at which it came, and its rank among all that came.
 """
@@ -8,9 +8,17 @@ from __future__ import annotations
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.observation import EventKind
 from rtsdsl.simulation.kernel import _instructions as ops
+from rtsdsl.simulation.kernel._constants import (
+    LEVELS_SLOT,
+    NEVER,
+    NOBODY,
+    TIMEOUTS_SLOT,
+    WAITS_SLOT,
+)
 from rtsdsl.simulation.kernel._containers import free_node, new_node, new_ticket
-from rtsdsl.simulation.kernel._output import log, mark
-from rtsdsl.simulation.kernel._state import LEVELS, NEVER, NOBODY, TIMEOUTS, WAITS, Record, State
+from rtsdsl.simulation.kernel._instructions import Instruction
+from rtsdsl.simulation.kernel._output import add_row, log
+from rtsdsl.simulation.kernel._state import KernelObject, State
 from rtsdsl.simulation.kernel.scheduling._jobs import release_by_statement
 from rtsdsl.simulation.kernel.scheduling._locks import is_held_by, open_take
 
@@ -18,7 +26,7 @@ BITS = 64
 
 
 @inlined
-def add_item(s: State, subject: Record, value: int, time: int, index: int) -> None:
+def add_item(s: State, subject: KernelObject, value: int, time: int, index: int) -> None:
     node = new_node(s, value, time, index)
     if subject.keeps_times:
         s.nodes[node].third = new_ticket(s)
@@ -31,14 +39,14 @@ def add_item(s: State, subject: Record, value: int, time: int, index: int) -> No
 
 
 @inlined
-def _drop_item(s: State, subject: Record) -> None:
+def _drop_item(s: State, subject: KernelObject) -> None:
     subject.oldest = free_node(s, subject.oldest)
     subject.items -= 1
 
 
 @helper
-def _oldest(s: State, subject: Record) -> tuple[int, int]:
-    """The time and the rank of what a queue or a count would give next. A semaphore's first count has no items."""
+def _oldest(s: State, subject: KernelObject) -> tuple[int, int]:
+    """Return the time and the rank of the item that comes next. A semaphore's first count has no items."""
     if subject.level <= 0:
         return NEVER, NEVER
     if subject.items < subject.level:
@@ -48,7 +56,7 @@ def _oldest(s: State, subject: Record) -> tuple[int, int]:
 
 @helper
 def possible_since(s: State, index: int) -> int:
-    """Since when that has been there which the task's request is for, or NEVER if it cannot succeed now."""
+    """Return since when the task's request could have succeeded, or NEVER if it cannot succeed now."""
     task = s.tasks[index]
     i, r = s.code[task.pc], s.registers
     subject = s.objects[i.a]
@@ -75,7 +83,7 @@ def possible_since(s: State, index: int) -> int:
 
 
 @inlined
-def _met_since(s: State, flags: Record, bits: int, needs_all: bool) -> int:
+def _met_since(s: State, flags: KernelObject, bits: int, needs_all: bool) -> int:
     there = flags.level & bits
     if needs_all and there != bits:
         return NEVER
@@ -87,16 +95,16 @@ def _met_since(s: State, flags: Record, bits: int, needs_all: bool) -> int:
 
 
 @inlined
-def settle(s: State, index: int, i: Record, succeeded: bool, waited: int) -> None:
-    """The effect of a send, recv or take, and its rows in the tables."""
+def apply_request(s: State, index: int, i: Instruction, succeeded: bool, waited: int) -> None:
+    """Apply the effect of a send, recv or take, and add its rows to the tables."""
     subject = s.objects[i.a]
     s.registers[i.to] = int(succeeded)
     if i.op == ops.TAKE and is_held_by(s, subject, index):
         subject.depth += 1
         return
-    mark(s, subject.slot + WAITS, s.now, waited)
+    add_row(s, subject.slot + WAITS_SLOT, s.now, waited)
     if not succeeded:
-        mark(s, subject.slot + TIMEOUTS, s.now, 0)
+        add_row(s, subject.slot + TIMEOUTS_SLOT, s.now, 0)
         log(s, EventKind.TIMEOUT, index, i.a, 0)
         return
     if i.op == ops.SEND:
@@ -111,15 +119,15 @@ def settle(s: State, index: int, i: Record, succeeded: bool, waited: int) -> Non
     if i.op == ops.TAKE:
         open_take(s, index, i.a)
         return
-    mark(s, subject.slot + LEVELS, s.now, subject.level)
+    add_row(s, subject.slot + LEVELS_SLOT, s.now, subject.level)
     log(s, EventKind.SEND if i.op == ops.SEND else EventKind.RECV, index, i.a, subject.level)
     if i.op == ops.SEND and subject.trigger != NOBODY:
         release_by_statement(s, subject.trigger, s.tasks[index].pc)
 
 
 @helper
-def settle_unlisted(s: State, index: int, i: Record, succeeded: bool) -> None:
-    """The effect of any other request. What the task sees goes into its `message`."""
+def apply_unlogged_request(s: State, index: int, i: Instruction, succeeded: bool) -> None:
+    """Apply the effect of any other request. What the task sees goes into its `message`."""
     task, subject = s.tasks[index], s.objects[i.a]
     s.registers[i.to] = int(succeeded)
     if i.op == ops.WRITE:
@@ -141,8 +149,8 @@ def settle_unlisted(s: State, index: int, i: Record, succeeded: bool) -> None:
 
 
 @inlined
-def _read(s: State, buffer: Record, most: int) -> int:
-    """Gives the number of bytes. A message that is longer than `most` stays where it is."""
+def _read(s: State, buffer: KernelObject, most: int) -> int:
+    """Take up to `most` bytes, and return their number. A message that is longer stays where it is."""
     count = 0
     while buffer.items and count < most:
         node = s.nodes[buffer.oldest]

@@ -1,4 +1,4 @@
-"""Posts: code that is to run at a given time, with a message's number and value. They move messages over networks.
+"""Keeps the posts, which move messages over networks. A post is code that is to run at a given time.
 
 The last task, an environment, does nothing but wait for the first post and run its code.
 """
@@ -6,22 +6,20 @@ The last task, an environment, does nothing but wait for the first post and run 
 from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
-from rtsdsl.simulation.kernel._containers import new_ticket, set_timer
-from rtsdsl.simulation.kernel._output import fault
-from rtsdsl.simulation.kernel._state import (
+from rtsdsl.simulation.kernel._constants import (
     MOST_NODES,
-    NEGATIVE_TIME,
     NEVER,
     NOBODY,
-    OUT_OF_POSTS,
-    WAITING,
-    Record,
-    State,
+    Status,
+    TaskState,
 )
+from rtsdsl.simulation.kernel._containers import new_ticket, set_timer
+from rtsdsl.simulation.kernel._output import fault
+from rtsdsl.simulation.kernel._state import KernelPost, State
 
 
 @inlined
-def _is_before(post: Record, time: int, order: int) -> bool:
+def _is_before(post: KernelPost, time: int, order: int) -> bool:
     return post.time < time or (post.time == time and post.order < order)
 
 
@@ -30,7 +28,7 @@ def add_post(s: State, pc: int) -> None:
     i, r = s.code[pc], s.registers
     time, order = r[i.a], r[i.d] if r[i.d] else new_ticket(s)
     if time < s.now or s.post_count == MOST_NODES:
-        fault(s, NEGATIVE_TIME if time < s.now else OUT_OF_POSTS, pc, NOBODY)
+        fault(s, Status.NEGATIVE_TIME if time < s.now else Status.OUT_OF_POSTS, pc, NOBODY)
         return
     place = s.post_count
     s.post_count += 1
@@ -40,14 +38,14 @@ def add_post(s: State, pc: int) -> None:
     post = s.posts[place]
     post.address, post.time, post.order, post.number, post.value = i.to, time, order, r[i.b], r[i.c]
     carrier = s.tasks[s.task_count - 1]
-    if carrier.state == WAITING and time < carrier.wake_at:
+    if carrier.state == TaskState.WAITING and time < carrier.wake_at:
         carrier.wake_at = time
         set_timer(s, s.task_count - 1)
 
 
 @helper
 def take_post(s: State, index: int) -> int:
-    """Go to the code of the first post if it is due. Gives its time, for the task to sleep until if it is not."""
+    """Go to the code of the first post if it is due. Return its time, for the task to sleep until if it is not."""
     task, first = s.tasks[index], s.posts[0]
     if not s.post_count or first.time > s.now:
         return first.time if s.post_count else NEVER

@@ -1,4 +1,4 @@
-"""Requests, which may have to wait for an object; and the calls that serve those who do."""
+"""Carries out requests, the calls that may have to wait for an object, and the calls that end such waits."""
 
 from __future__ import annotations
 
@@ -7,26 +7,37 @@ from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.observation import EventKind, records
 from rtsdsl.observation.records import WaitReason
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._output import fault, log, mark
-from rtsdsl.simulation.kernel._state import (
-    BY_ARRIVAL,
-    HOLDS,
-    KERNELS_ORDER,
+from rtsdsl.simulation.kernel._constants import (
+    HOLDS_SLOT,
     NEVER,
     NOBODY,
-    NOT_HELD,
-    PLAIN,
-    Record,
-    State,
+    LockProtocol,
+    Status,
+    WaiterOrder,
 )
-from rtsdsl.simulation.kernel.calls._objects import BITS, add_item, possible_since, settle, settle_unlisted
-from rtsdsl.simulation.kernel.scheduling._blocking import block, delist, end_of_wait, go_through, wake
-from rtsdsl.simulation.kernel.scheduling._jobs import begin_round, checked_time, end_round
-from rtsdsl.simulation.kernel.scheduling._locks import close_take, is_held_by, latest_take, let_go, take_back
+from rtsdsl.simulation.kernel._instructions import Instruction
+from rtsdsl.simulation.kernel._output import add_row, fault, log
+from rtsdsl.simulation.kernel._state import KernelObject, KernelTask, State
+from rtsdsl.simulation.kernel.calls._objects import (
+    BITS,
+    add_item,
+    apply_request,
+    apply_unlogged_request,
+    possible_since,
+)
+from rtsdsl.simulation.kernel.scheduling._blocking import block, delist, end_of_wait, log_pass, wake
+from rtsdsl.simulation.kernel.scheduling._jobs import begin_loop_job, checked_time, end_loop_job
+from rtsdsl.simulation.kernel.scheduling._locks import (
+    close_take,
+    drop_held_lock,
+    is_held_by,
+    latest_take,
+    revoke_inheritance,
+)
 
 
 @inlined
-def done_alone(s: State, index: int, i: Record) -> bool:
+def try_uncontended(s: State, index: int, i: Instruction) -> bool:
     """Carry out a send or recv if it neither waits nor concerns another task, and tell whether it was so."""
     queue = s.objects[i.a]
     succeeds = queue.level < queue.capacity if i.op == ops.SEND else queue.level > 0
@@ -34,7 +45,7 @@ def done_alone(s: State, index: int, i: Record) -> bool:
         return False
     if not succeeds and (i.b == ops.FOREVER or s.registers[i.b]):
         return False
-    settle(s, index, i, succeeds, 0)
+    apply_request(s, index, i, succeeds, 0)
     return True
 
 
@@ -59,7 +70,7 @@ def request(s: State, index: int) -> None:
     if is_first:
         task.ready_since = since
         if task.why & ~records.ENDS_JOB == WaitReason.FOR_MESSAGE:
-            go_through(s, index, i.a, since)
+            log_pass(s, index, i.a, since)
     _conclude(s, index, True)
     if i.op == ops.SEND or i.op == ops.RECV:
         _serve(s, subject, ops.RECV if i.op == ops.SEND else ops.SEND)
@@ -68,8 +79,8 @@ def request(s: State, index: int) -> None:
 
 
 @inlined
-def _call(s: State, index: int, i: Record) -> None:
-    """The task comes to a request. With a timeout of 0 it is a poll, which ends no job."""
+def _call(s: State, index: int, i: Instruction) -> None:
+    """Begin a request. With a timeout of 0 it is a poll, which ends no job."""
     task, subject = s.tasks[index], s.objects[i.a]
     task.retrying = 1
     task.called_at = s.now
@@ -85,7 +96,7 @@ def _call(s: State, index: int, i: Record) -> None:
         if size <= 0 or (subject.has_messages and size > subject.capacity - subject.overhead):
             task.gives_up_at = s.now  # no wait would help
     if task.why & records.ENDS_JOB:
-        end_round(s, index)
+        end_loop_job(s, index)
 
 
 @helper
@@ -94,20 +105,20 @@ def _conclude(s: State, index: int, succeeded: bool) -> None:
     task = s.tasks[index]
     i = s.code[task.pc]
     if task.why & records.ENDS_JOB:
-        begin_round(s, index, task.ready_since)
+        begin_loop_job(s, index, task.ready_since)
     if task.lending and not succeeded:
-        take_back(s, i.a)
+        revoke_inheritance(s, i.a)
     if i.op <= ops.TAKE:
-        settle(s, index, i, succeeded, task.waited)
+        apply_request(s, index, i, succeeded, task.waited)
     else:
-        settle_unlisted(s, index, i, succeeded)
+        apply_unlogged_request(s, index, i, succeeded)
     task.waited = task.retrying = task.lending = task.has_timed_out = 0
     task.pc += 1
 
 
 @inlined
-def _is_decided_on_waking(s: State, task: Record) -> bool:
-    """Otherwise the task looks at the object when it next runs."""
+def _is_decided_on_waking(s: State, task: KernelTask) -> bool:
+    """Tell whether the kernel settles the request as it wakes the task. If not, the task retries when it runs."""
     return s.cpus[task.cpu].hands_over != 0 and s.code[task.pc].op < ops.SELECT
 
 
@@ -124,13 +135,15 @@ def time_out(s: State, index: int) -> None:
 
 
 @helper
-def _next_served(s: State, subject: Record, op: int) -> int:
+def _next_served(s: State, subject: KernelObject, op: int) -> int:
     best, waiter = NOBODY, subject.waiters
     while waiter != NOBODY:
         task = s.tasks[waiter]
         if s.code[task.pc].op == op and (op != ops.SELECT or possible_since(s, waiter) != NEVER):
-            is_default = subject.order == KERNELS_ORDER and subject.protocol == PLAIN
-            if best == NOBODY and (subject.order == BY_ARRIVAL or (is_default and s.cpus[task.cpu].serves_by_arrival)):
+            is_default = subject.order == WaiterOrder.AS_THE_KERNEL and subject.protocol == LockProtocol.NONE
+            if best == NOBODY and (
+                subject.order == WaiterOrder.BY_ARRIVAL or (is_default and s.cpus[task.cpu].serves_by_arrival)
+            ):
                 return waiter
             if best == NOBODY or task.urgency < s.tasks[best].urgency:
                 best = waiter
@@ -139,13 +152,13 @@ def _next_served(s: State, subject: Record, op: int) -> int:
 
 
 @helper
-def _serve(s: State, subject: Record, op: int) -> None:
+def _serve(s: State, subject: KernelObject, op: int) -> None:
     """Wake the first task that waits for `op`. A kernel that hands over at once may then serve another."""
     while subject.waiters != NOBODY:
         best = _next_served(s, subject, op)
         if best == NOBODY:
             break
-        _rouse(s, best)
+        _wake_waiter(s, best)
         if not _is_decided_on_waking(s, s.tasks[best]):
             break
         _conclude(s, best, True)
@@ -155,11 +168,11 @@ def _serve(s: State, subject: Record, op: int) -> None:
     if subject.selectors != NOBODY:
         best = _next_served(s, s.objects[subject.selectors], ops.SELECT)
         if best != NOBODY:
-            _rouse(s, best)
+            _wake_waiter(s, best)
 
 
 @inlined
-def _rouse(s: State, index: int) -> None:
+def _wake_waiter(s: State, index: int) -> None:
     delist(s, index)
     wake(s, index, s.now)
 
@@ -171,22 +184,22 @@ def give(s: State, index: int, which: int) -> None:
         semaphore.depth -= 1
         return
     take = latest_take(s, semaphore, index)
-    if take == NOBODY and (semaphore.protocol != PLAIN or semaphore.recursive):
-        fault(s, NOT_HELD, s.tasks[index].pc, index)
+    if take == NOBODY and (semaphore.protocol != LockProtocol.NONE or semaphore.recursive):
+        fault(s, Status.NOT_HELD, s.tasks[index].pc, index)
         return
     if semaphore.level >= semaphore.capacity:
         return
     if take != NOBODY:
-        mark(s, semaphore.slot + HOLDS, s.now, s.now - s.nodes[take].second)
+        add_row(s, semaphore.slot + HOLDS_SLOT, s.now, s.now - s.nodes[take].second)
     close_take(s, semaphore, take)
     log(s, EventKind.GIVE, index, which, 0)
-    if semaphore.protocol != PLAIN:
-        let_go(s, index, which)
+    if semaphore.protocol != LockProtocol.NONE:
+        drop_held_lock(s, index, which)
     signal(s, index, semaphore, ops.TAKE)
 
 
 @helper
-def signal(s: State, index: int, subject: Record, op: int) -> None:
+def signal(s: State, index: int, subject: KernelObject, op: int) -> None:
     """Add one to a semaphore's count, or to a task's notifications."""
     if subject.keeps_times or (s.logs_records and not subject.is_lock):
         add_item(s, subject, 0, s.now, index)
@@ -195,7 +208,7 @@ def signal(s: State, index: int, subject: Record, op: int) -> None:
 
 
 @helper
-def set_flags(s: State, flags: Record, bits: int) -> None:
+def set_flags(s: State, flags: KernelObject, bits: int) -> None:
     """Every kernel decides here, and for all waiters by the same bits, before any is cleared."""
     for bit in range(BITS):
         if ((bits & ~flags.level) >> bit) & 1:
@@ -206,7 +219,7 @@ def set_flags(s: State, flags: Record, bits: int) -> None:
         following = s.tasks[waiter].next_waiter
         flags.level = seen
         if possible_since(s, waiter) != NEVER:
-            _rouse(s, waiter)
+            _wake_waiter(s, waiter)
             _conclude(s, waiter, True)
             kept &= flags.level
         waiter = following

@@ -1,33 +1,33 @@
-"""Periodic waits, yields, sections, suspension and timers."""
+"""Carries out periodic waits, yields, sections, suspension and timers."""
 
 from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._containers import new_ticket, set_alarm, set_timer, withdraw
-from rtsdsl.simulation.kernel._output import fault
-from rtsdsl.simulation.kernel._state import (
-    BAD_PERIOD,
-    DROP,
+from rtsdsl.simulation.kernel._constants import (
     LATEST,
     NEVER,
     NOBODY,
-    READY,
-    RESTART,
-    RUNNING,
-    SKIP,
-    SUSPENDED,
-    THROTTLED,
-    TIMER,
-    WAITING,
-    Record,
-    State,
+    MissedPeriod,
+    Status,
+    TaskKind,
+    TaskState,
 )
+from rtsdsl.simulation.kernel._containers import new_ticket, set_alarm, set_timer, withdraw
+from rtsdsl.simulation.kernel._instructions import Instruction
+from rtsdsl.simulation.kernel._output import fault
+from rtsdsl.simulation.kernel._state import State
 from rtsdsl.simulation.kernel.calls._requests import time_out
 from rtsdsl.simulation.kernel.scheduling._blocking import delist, sleep, wake
-from rtsdsl.simulation.kernel.scheduling._dispatcher import end_of_slice, end_turn, make_ready, pause_core, settle_time
-from rtsdsl.simulation.kernel.scheduling._jobs import announce, checked_time, release
+from rtsdsl.simulation.kernel.scheduling._dispatcher import (
+    end_of_slice,
+    end_turn,
+    make_ready,
+    pause_core,
+    update_accounts,
+)
+from rtsdsl.simulation.kernel.scheduling._jobs import checked_time, log_wake, release
 from rtsdsl.simulation.kernel.scheduling._reservations import next_period, replenish
 from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler, update_urgency
 
@@ -36,13 +36,13 @@ _DEFERRED = NEVER - 1
 
 
 @helper
-def sleep_until(s: State, index: int, i: Record) -> None:
-    """`grid` is the point that the task last waited for, and at first its start."""
+def sleep_until(s: State, index: int, i: Instruction) -> None:
+    """Wait for the next point of the task's period. Its `grid` is the last such point, and at first its start."""
     task = s.tasks[index]
     cpu = s.cpus[task.cpu]
     period, tick = s.registers[i.a], max(cpu.tick, 1)
     if period <= 0 or period > LONGEST_TIME:
-        fault(s, BAD_PERIOD, task.pc, index)
+        fault(s, Status.BAD_PERIOD, task.pc, index)
         return
     period = -(-period // tick) * tick
     point = task.grid + min(period, LATEST - task.grid)
@@ -51,19 +51,19 @@ def sleep_until(s: State, index: int, i: Record) -> None:
         point = (point if i.b == ops.FOREVER else checked_time(s, s.registers[i.b], task.pc)) // tick * tick
     is_late = point < s.now
     s.registers[i.to] = int(not is_late)
-    if is_late and i.c == SKIP:
+    if is_late and i.c == MissedPeriod.SKIP:
         point -= (point - s.now) // period * period
-    elif is_late and i.c == RESTART:
+    elif is_late and i.c == MissedPeriod.RESTART:
         point = s.now // tick * tick
-    task.grid = point + (s.now - point) // period * period if is_late and i.c == DROP else point
+    task.grid = point + (s.now - point) // period * period if is_late and i.c == MissedPeriod.DROP else point
     sleep(s, index, i.why, point)
-    if is_late and cpu.has_rings and task.state == RUNNING:  # the call yields even if it does not wait
+    if is_late and cpu.has_rings and task.state == TaskState.RUNNING:  # the call yields even if it does not wait
         end_turn(s, task)
 
 
 @helper
-def give_way(s: State, index: int, why: int) -> None:
-    """A yield. A task that has a reservation gives up the rest of its budget."""
+def yield_core(s: State, index: int, why: int) -> None:
+    """Let equals run. A task that has a reservation gives up the rest of its budget."""
     task = s.tasks[index]
     task.locked = 0
     if not task.runtime:
@@ -72,10 +72,10 @@ def give_way(s: State, index: int, why: int) -> None:
         update_urgency(s, index)
         end_turn(s, task)
         return
-    settle_time(s, task)
+    update_accounts(s, task)
     task.budget = min(task.budget, 0)
     sleep(s, index, why, next_period(task))
-    if task.state == RUNNING:
+    if task.state == TaskState.RUNNING:
         replenish(s, index)
         update_urgency(s, index)
         s.cores[task.core].slice_end = end_of_slice(s, s.cpus[task.cpu], task)
@@ -117,14 +117,14 @@ def suspend(s: State, index: int, caller: int, why: int) -> None:
         sleep(s, index, why, NEVER)
     elif was_suspended:
         return
-    elif task.state == RUNNING:
+    elif task.state == TaskState.RUNNING:
         ask_scheduler(s, task.cpu)
-    elif task.state == READY and not task.sections:
+    elif task.state == TaskState.READY and not task.sections:
         withdraw(s, index)
-        task.state = SUSPENDED
+        task.state = TaskState.SUSPENDED
         if cpu.interrupted == index:
             cpu.interrupted = NOBODY
-    elif task.state == WAITING and cpu.suspension_ends_waits:
+    elif task.state == TaskState.WAITING and cpu.suspension_ends_waits:
         task.awaits_resume = 1
         set_alarm(s, index, NEVER)
         if task.awaited != NOBODY:
@@ -133,21 +133,21 @@ def suspend(s: State, index: int, caller: int, why: int) -> None:
 
 @helper
 def resume(s: State, index: int) -> None:
-    """It is lost on a task that is not suspended."""
+    """Resume a task. That has no effect on one that is not suspended."""
     task = s.tasks[index]
     task.suspended = 0
     if task.awaits_resume:
         task.awaits_resume = 0
         wake(s, index, s.now)
-    elif task.state == SUSPENDED:
-        if task.is_unannounced:
-            announce(s, index, task.ready_since)
+    elif task.state == TaskState.SUSPENDED:
+        if task.has_unlogged_wake:
+            log_wake(s, index, task.ready_since)
         make_ready(s, index, new_ticket(s))
 
 
 @helper
 def alarm_due(s: State, index: int) -> None:
-    """A sleep, a timeout, a throttling or a timer has come to its end."""
+    """Handle the end of a sleep, a timeout, a throttling or a timer."""
     task = s.tasks[index]
     cpu = s.cpus[task.cpu]
     if cpu.tick_holds:
@@ -159,10 +159,10 @@ def alarm_due(s: State, index: int) -> None:
         index = _first_armed(s, index)
         task = s.tasks[index]
     due = min(task.due, s.now)
-    if task.kind == TIMER:
+    if task.kind == TaskKind.TIMER:
         set_alarm(s, index, due + task.period if task.period else NEVER)
         release(s, task.service, due, index)
-    elif task.state == THROTTLED:
+    elif task.state == TaskState.THROTTLED:
         set_alarm(s, index, NEVER)
         make_ready(s, index, new_ticket(s))
     elif task.awaited != NOBODY:
@@ -176,7 +176,7 @@ def alarm_due(s: State, index: int) -> None:
 
 @inlined
 def _first_armed(s: State, index: int) -> int:
-    """Among the alarms of this one's CPU that are to be handled now. It walks those branches of the tree alone."""
+    """Return the alarm that was set first, of those on this CPU that are due now. Only their branches are walked."""
     node = 1
     while node:
         if s.timer_tree[node].key == s.now:

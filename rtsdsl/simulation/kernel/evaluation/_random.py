@@ -1,4 +1,4 @@
-"""Random draws. Each draw in the model has a SplitMix64 stream of its own (Steele, Lea and Flood, 2014)."""
+"""Makes random draws. Each draw in the model has a SplitMix64 stream of its own (Steele, Lea and Flood, 2014)."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def seed_streams(s: State) -> None:
 
 @inlined
 def fraction(s: State, stream: int) -> float:
-    """Uniform in [0, 1). Each is worked out one draw ahead, so that the processor need not wait for it."""
+    """Draw uniformly from [0, 1). Each is worked out one draw ahead, so that the processor need not wait for it."""
     drawn = s.fractions[stream]
     s.streams[stream] += _GOLDEN_GAMMA
     s.fractions[stream] = float(np.int64(_mix(s.streams[stream]) >> np.uint64(11))) * 2.0**-53
@@ -61,7 +61,7 @@ def from_table(s: State, stream: int, first: int, count: int) -> int:
 
 @inlined
 def from_variates(op: int, a: float, b: float, exponential: float, normal: float) -> float:
-    """A distribution's value for a standard exponential or a standard normal one, whichever it is made from."""
+    """Turn a standard exponential or a standard normal value, whichever the distribution is made from, into its own."""
     if op == EXPONENTIAL:
         return a * exponential
     if op == WEIBULL:

@@ -10,19 +10,16 @@ import math
 
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._output import fault
-from rtsdsl.simulation.kernel._state import (
-    ENDS,
-    EVEN,
-    HIGHEST,
-    LOWEST,
+from rtsdsl.simulation.kernel._constants import (
     MOST_DRAWS,
     NOBODY,
-    OUT_OF_TAPE,
     REAL_STEPS,
-    Record,
-    State,
+    Bias,
+    Status,
 )
+from rtsdsl.simulation.kernel._instructions import Instruction
+from rtsdsl.simulation.kernel._output import fault
+from rtsdsl.simulation.kernel._state import State
 from rtsdsl.simulation.kernel.evaluation._random import between, from_variates
 
 # The checker gives a larger limit than this to a draw that has none.
@@ -30,37 +27,37 @@ NO_LIMIT = 1e280
 
 
 @helper
-def cue_script(s: State) -> None:
+def link_script(s: State) -> None:
     """Link the rows of each stream, which the script has in any order among those of the others."""
     s.tape_length = 0
     for stream in range(s.stream_count):
-        s.cues[stream] = NOBODY
+        s.script_cursors[stream] = NOBODY
     for row in range(s.script_length - 1, -1, -1):
         stream = s.script_streams[row]
-        s.script_links[row] = s.cues[stream]
-        s.cues[stream] = row
+        s.script_links[row] = s.script_cursors[stream]
+        s.script_cursors[stream] = row
 
 
 @helper
 def steer(s: State, stream: int, drawn: int, last: int) -> int:
-    """The choice from 0 to `last`. Past the script's end the stream's lean decides; `drawn` is the model's own."""
+    """Return a choice from 0 to `last`. Past the script's end the stream's bias decides; `drawn` is the model's own."""
     if last <= 0:
         return drawn
-    row, lean, choice = s.cues[stream], s.leans[stream], drawn
+    row, bias, choice = s.script_cursors[stream], s.biases[stream], drawn
     if row != NOBODY:
-        s.cues[stream] = s.script_links[row]
+        s.script_cursors[stream] = s.script_links[row]
         choice = s.script_choices[row]
-    elif lean == HIGHEST:
+    elif bias == Bias.HIGHEST:
         choice = last
-    elif lean == LOWEST:
+    elif bias == Bias.LOWEST:
         choice = 0
-    elif lean == EVEN:
+    elif bias == Bias.UNIFORM:
         choice = between(s, stream, 0, last)
-    elif lean == ENDS:
+    elif bias == Bias.EXTREMES:
         choice = between(s, stream, 0, 1) * last
     choice = min(max(choice, 0), last)
     if s.tape_length == MOST_DRAWS:
-        fault(s, OUT_OF_TAPE, NOBODY, NOBODY)
+        fault(s, Status.OUT_OF_TAPE, NOBODY, NOBODY)
         return choice
     s.tape[0, s.tape_length] = stream
     s.tape[1, s.tape_length] = choice
@@ -71,8 +68,8 @@ def steer(s: State, stream: int, drawn: int, last: int) -> int:
 
 
 @inlined
-def steer_whole(s: State, i: Record) -> int:
-    """What stands in place of the result of a uniform draw, or of one from a table in the order of its values."""
+def steer_whole(s: State, i: Instruction) -> int:
+    """Return the value that replaces a uniform draw, or one from a table whose values are in order."""
     r = s.registers
     if i.op == ops.TABLE:
         first, last = int(i.a), int(i.a) + int(i.b) - 1
@@ -100,7 +97,7 @@ def steer_real(s: State, stream: int, drawn: float, low: float, high: float) -> 
 
 @inlined
 def limits(s: State, op: int, a: float, b: float, least: float, most: float) -> tuple[float, float]:
-    """Of an unbounded draw: its own, and a quantile on each side that has none."""
+    """Return the range of an unbounded draw: its own limits, and a quantile on each side that has none."""
     high = most
     if most > NO_LIMIT:
         high = max(from_variates(op, a, b, -math.log(s.tail), s.tail_normal), least)

@@ -1,9 +1,19 @@
-"""Who is ready, and who runs on which core for how long."""
+"""Decides which tasks are ready, and which runs on which core for how long."""
 
 from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
+from rtsdsl.language.model import Renewal
 from rtsdsl.observation import EventKind
+from rtsdsl.simulation.kernel._constants import (
+    LOCKED_TASK,
+    MOST_TASKS,
+    NEVER,
+    NOBODY,
+    PREEMPTED_SLOT,
+    TaskKind,
+    TaskState,
+)
 from rtsdsl.simulation.kernel._containers import (
     goes_before,
     new_ticket,
@@ -13,23 +23,8 @@ from rtsdsl.simulation.kernel._containers import (
     set_leaf,
     withdraw,
 )
-from rtsdsl.simulation.kernel._output import log, mark
-from rtsdsl.simulation.kernel._state import (
-    AT_A_DISPATCH,
-    INTERRUPT,
-    LOCKED_TASK,
-    MOST_TASKS,
-    NEVER,
-    NEVER_RENEWED,
-    NOBODY,
-    PREEMPTED,
-    READY,
-    RUNNING,
-    SUSPENDED,
-    TASK,
-    Record,
-    State,
-)
+from rtsdsl.simulation.kernel._output import add_row, log
+from rtsdsl.simulation.kernel._state import KernelCore, KernelCpu, KernelTask, State
 from rtsdsl.simulation.kernel.scheduling._reservations import replenish
 from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler, join_ring, level_of, turn_ring, urgency_of
 
@@ -39,18 +34,18 @@ def make_ready(s: State, index: int, ticket: int) -> None:
     task = s.tasks[index]
     cpu = s.cpus[task.cpu]
     if task.suspended:
-        task.state = SUSPENDED
+        task.state = TaskState.SUSPENDED
         return
     if task.runtime and not replenish(s, index):
         return
-    task.state = READY
+    task.state = TaskState.READY
     task.ticket = ticket
-    if cpu.renewal != NEVER_RENEWED:
+    if cpu.renewal != Renewal.NEVER:
         task.slice_left = task.time_slice
     task.urgency = urgency_of(s, task)
     cpu.readied = min(cpu.readied, task.urgency)
     push_ready(s, cpu, index)
-    if cpu.has_rings and task.kind == TASK:
+    if cpu.has_rings and task.kind == TaskKind.TASK:
         join_ring(s, index)
     elif cpu.requeues_at_new_priority:
         task.level = level_of(s, task)
@@ -58,7 +53,7 @@ def make_ready(s: State, index: int, ticket: int) -> None:
 
 
 @inlined
-def arm(s: State, number: int) -> None:
+def arm_core(s: State, number: int) -> None:
     """Have the core looked at when its `execute` or its time slice ends."""
     set_leaf(s.core_tree, s.core_leaves, number, min(s.cores[number].due, s.cores[number].slice_end))
 
@@ -71,14 +66,14 @@ def pause_core(s: State, number: int) -> None:
 
 
 @inlined
-def end_turn(s: State, task: Record) -> None:
+def end_turn(s: State, task: KernelTask) -> None:
     """Have the scheduler choose again, as if the running task had used up its slice."""
     s.cores[task.core].slice_end = s.now
     pause_core(s, task.core)
 
 
 @inlined
-def charge(s: State, task: Record, core: Record) -> None:
+def charge(s: State, task: KernelTask, core: KernelCore) -> None:
     """Add the slice that ends now to the task's time on a CPU."""
     length = s.now - core.since
     if s.clock > 1:  # as a recorder with that clock would measure it
@@ -88,7 +83,7 @@ def charge(s: State, task: Record, core: Record) -> None:
 
 
 @inlined
-def settle_time(s: State, task: Record) -> None:
+def update_accounts(s: State, task: KernelTask) -> None:
     """Bring the accounts of a running task up to now."""
     core = s.cores[task.core]
     charge(s, task, core)
@@ -97,9 +92,9 @@ def settle_time(s: State, task: Record) -> None:
 
 
 @inlined
-def leave_core(s: State, task: Record) -> None:
+def leave_core(s: State, task: KernelTask) -> None:
     core = s.cores[task.core]
-    settle_time(s, task)
+    update_accounts(s, task)
     core.task = NOBODY
     core.paused = 0
     set_leaf(s.core_tree, s.core_leaves, task.core, NEVER)
@@ -107,14 +102,14 @@ def leave_core(s: State, task: Record) -> None:
 
 
 @inlined
-def _last_tick(cpu: Record, time: int) -> int:
-    """Of those that slices are counted in. Where they are exact, that is every nanosecond."""
+def _last_tick(cpu: KernelCpu, time: int) -> int:
+    """Return the latest of the ticks that slices are counted in. Where slices are exact, each nanosecond is one."""
     return time - (time - cpu.phase) % cpu.slice_tick
 
 
 @helper
-def end_of_slice(s: State, cpu: Record, task: Record) -> int:
-    """For a task that begins to run now. A budget that runs out is noticed at the next tick."""
+def end_of_slice(s: State, cpu: KernelCpu, task: KernelTask) -> int:
+    """Return when the slice of a task ends that begins to run now. A spent budget is noticed at the next tick."""
     if task.sections:
         return NEVER
     if task.runtime:
@@ -133,49 +128,49 @@ def begin_running(s: State, number: int) -> None:
     if task.start < 0:
         task.start = s.now
     log(s, EventKind.RUN, core.task, NOBODY, 0)
-    arm(s, number)
+    arm_core(s, number)
 
 
 @helper
-def displace(s: State, cpu: Record, task: Record, slice_end: int, is_outranked: bool) -> None:
-    """Another task is to run in this one's stead: what becomes of its slice, and of its place among its equals."""
+def displace(s: State, cpu: KernelCpu, task: KernelTask, slice_end: int, is_outranked: bool) -> None:
+    """Settle the task's time slice and its place among its equals, as another task is to run in its stead."""
     if slice_end <= s.now and not (cpu.has_rings or (is_outranked and cpu.preemption_hides_slice_end)):
         task.ticket = new_ticket(s)
-    if slice_end <= s.now or cpu.renewal == AT_A_DISPATCH:
+    if slice_end <= s.now or cpu.renewal == Renewal.AT_A_DISPATCH:
         task.slice_left = task.time_slice
     elif slice_end != NEVER and not task.runtime:
         task.slice_left = slice_end - _last_tick(cpu, s.now)
 
 
 @helper
-def _preempt(s: State, cpu: Record, core: Record, successor: int) -> None:
-    """With nobody as its successor, the task is suspended or has run out of budget."""
+def _preempt(s: State, cpu: KernelCpu, core: KernelCore, successor: int) -> None:
+    """Take the core from its task. With nobody as its successor, the task is suspended or has run out of budget."""
     index = core.task
     task = s.tasks[index]
     log(s, EventKind.PREEMPT, index, NOBODY, 0)
     if s.logs_relations and successor != NOBODY and not task.between_jobs:
-        mark(s, PREEMPTED, task.start, index * MOST_TASKS + successor)
+        add_row(s, PREEMPTED_SLOT, task.start, index * MOST_TASKS + successor)
     task.remaining = core.due - s.now
     task.preemptions += 1
-    by_interrupt = successor != NOBODY and s.tasks[successor].kind == INTERRUPT
-    if by_interrupt and cpu.keeps_current and task.kind == TASK and not task.runtime:
+    by_interrupt = successor != NOBODY and s.tasks[successor].kind == TaskKind.INTERRUPT
+    if by_interrupt and cpu.keeps_current and task.kind == TaskKind.TASK and not task.runtime:
         cpu.interrupted, cpu.slice_end = index, core.slice_end
     elif cpu.has_turns:
         displace(s, cpu, task, core.slice_end, successor != NOBODY and s.tasks[successor].urgency < task.urgency)
     leave_core(s, task)
     is_spent = task.runtime and task.budget <= 0 and (core.slice_end <= s.now or not by_interrupt)
     if task.suspended and not task.sections:
-        task.state = SUSPENDED
+        task.state = TaskState.SUSPENDED
     elif is_spent:
         make_ready(s, index, task.ticket)
     else:
-        task.state = READY
+        task.state = TaskState.READY
         push_ready(s, cpu, index)
 
 
 @helper
-def _lock(s: State, task: Record) -> None:
-    """A task that is not preemptible, or that has a threshold, runs."""
+def _lock(s: State, task: KernelTask) -> None:
+    """Raise the urgency of a task that begins to run and is not preemptible, or has a threshold."""
     task.locked = 1
     task.urgency = urgency_of(s, task)
     if task.threshold != LOCKED_TASK:  # it goes before those whose priority is its threshold
@@ -183,16 +178,16 @@ def _lock(s: State, task: Record) -> None:
 
 
 @inlined
-def _dispatch(s: State, cpu: Record, number: int, index: int, is_chosen: bool) -> None:
+def _dispatch(s: State, cpu: KernelCpu, number: int, index: int, is_chosen: bool) -> None:
     """Give the core to a task that has been taken out of the heap."""
     core = s.cores[number]
     if core.task != NOBODY:
         _preempt(s, cpu, core, index)
     task = s.tasks[index]
-    task.state = RUNNING
+    task.state = TaskState.RUNNING
     task.core = number
     core.task = index
-    if cpu.has_rings and is_chosen and task.kind == TASK:
+    if cpu.has_rings and is_chosen and task.kind == TaskKind.TASK:
         turn_ring(s, index)
     if not task.preemptible:
         _lock(s, task)
@@ -204,8 +199,8 @@ def _dispatch(s: State, cpu: Record, number: int, index: int, is_chosen: bool) -
 
 
 @inlined
-def _core_to_take(s: State, cpu: Record) -> int:
-    """For the first ready task: an idle core, else that of the last running task, else an equal's whose slice is up."""
+def _core_to_take(s: State, cpu: KernelCpu) -> int:
+    """Choose a core for the first ready task: an idle one, else the least urgent, else an equal's whose slice is up."""
     waiting = s.tasks[s.heaps[cpu.heap]]
     last = cpu.first_core
     for number in range(cpu.first_core, cpu.first_core + cpu.cores):
@@ -226,7 +221,7 @@ def _core_to_take(s: State, cpu: Record) -> int:
 
 
 @helper
-def _evict(s: State, cpu: Record) -> None:
+def _evict(s: State, cpu: KernelCpu) -> None:
     """Take off their cores the tasks that may not go on, whether or not another is ready."""
     for number in range(cpu.first_core, cpu.first_core + cpu.cores):
         core = s.cores[number]
@@ -237,10 +232,10 @@ def _evict(s: State, cpu: Record) -> None:
 
 
 @helper
-def _return_from_interrupts(s: State, cpu: Record) -> int:
-    """The kernel never saw the interrupted task leave. Gives that task, out of the heap, if it simply goes on."""
+def _return_from_interrupts(s: State, cpu: KernelCpu) -> int:
+    """Return the interrupted task, taken out of the heap, if it simply goes on: the kernel never saw it leave."""
     first = s.tasks[s.heaps[cpu.heap]]
-    if s.cores[cpu.first_core].task != NOBODY or first.kind == INTERRUPT:
+    if s.cores[cpu.first_core].task != NOBODY or first.kind == TaskKind.INTERRUPT:
         return NOBODY
     index = cpu.interrupted
     task = s.tasks[index]
@@ -256,8 +251,8 @@ def _return_from_interrupts(s: State, cpu: Record) -> int:
 
 
 @helper
-def _go_on(s: State, cpu: Record, core: Record) -> None:
-    """The running task's turn is over, but none other takes its core."""
+def _renew_turn(s: State, cpu: KernelCpu, core: KernelCore) -> None:
+    """Give the running task a new turn, since its last is over and no other task takes its core."""
     task = s.tasks[core.task]
     task.slice_left = task.time_slice
     core.slice_end = end_of_slice(s, cpu, task)
@@ -286,13 +281,13 @@ def schedule(s: State, which: int) -> None:
         if core.paused:
             core.paused = 0
             if core.slice_end <= s.now:
-                _go_on(s, cpu, core)
-            arm(s, number)
+                _renew_turn(s, cpu, core)
+            arm_core(s, number)
 
 
 @helper
-def would_lose_core(s: State, task: Record) -> bool:
-    """Whether more urgent tasks are ready than there are other cores for them to take."""
+def would_lose_core(s: State, task: KernelTask) -> bool:
+    """Tell whether more urgent tasks are ready than there are other cores for them to take."""
     cpu = s.cpus[task.cpu]
     spare = 0
     for number in range(cpu.first_core, cpu.first_core + cpu.cores):

@@ -1,47 +1,43 @@
-"""A job's release and its end."""
+"""Releases jobs, and ends them."""
 
 from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.base.units import LONGEST_TIME
+from rtsdsl.language.model import Renewal
 from rtsdsl.observation import NONE, EventKind, records
 from rtsdsl.observation.records import RecordKind, WaitReason
-from rtsdsl.simulation.kernel._containers import free_node, new_node, new_ticket
-from rtsdsl.simulation.kernel._output import add_event, fault, log, record, record_job
-from rtsdsl.simulation.kernel._state import (
-    BACKLOG,
-    EDF,
-    ENVIRONMENT,
-    IDLE,
+from rtsdsl.simulation.kernel._constants import (
     LONGEST_BACKLOG,
-    NEGATIVE_TIME,
     NEVER,
-    NEVER_RENEWED,
     NOBODY,
-    OVERFLOW,
-    RUNNING,
-    TASK,
-    Record,
-    State,
+    Scheduler,
+    Status,
+    TaskKind,
+    TaskState,
 )
+from rtsdsl.simulation.kernel._containers import free_node, new_node, new_ticket
+from rtsdsl.simulation.kernel._instructions import Instruction
+from rtsdsl.simulation.kernel._output import add_event, fault, log, log_record, record_job
+from rtsdsl.simulation.kernel._state import KernelTask, State
 from rtsdsl.simulation.kernel.evaluation._expressions import count_step, evaluate
 from rtsdsl.simulation.kernel.evaluation._random import between
 from rtsdsl.simulation.kernel.evaluation._steering import steer
-from rtsdsl.simulation.kernel.scheduling._dispatcher import displace, leave_core, make_ready, settle_time
+from rtsdsl.simulation.kernel.scheduling._dispatcher import displace, leave_core, make_ready, update_accounts
 from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler, update_urgency
 
 
 @inlined
 def checked_time(s: State, time: int, pc: int) -> int:
-    """A length of time that can be added to the clock."""
+    """Return the length of time if it can be added to the clock; else end the run with a fault."""
     if 0 <= time <= LONGEST_TIME:
         return time
-    fault(s, NEGATIVE_TIME if time < 0 else OVERFLOW, pc, NOBODY)
+    fault(s, Status.NEGATIVE_TIME if time < 0 else Status.OVERFLOW, pc, NOBODY)
     return 0
 
 
 @inlined
-def open_job(task: Record, released: int) -> None:
+def open_job(task: KernelTask, released: int) -> None:
     task.pc = task.entry
     task.release = released
     task.start = -1
@@ -49,30 +45,30 @@ def open_job(task: Record, released: int) -> None:
 
 
 @inlined
-def _open_from(s: State, task: Record, released: int, source: int) -> None:
+def _open_from(s: State, task: KernelTask, released: int, source: int) -> None:
     """The job runs the code of its source: the task itself, or a timer that it serves."""
     open_job(task, released)
     task.pc, task.scale = s.tasks[source].entry, s.tasks[source].scale
 
 
 @inlined
-def announce(s: State, index: int, due: int) -> None:
-    """A task that was waiting or idle becomes ready; or will, when it is resumed."""
+def log_wake(s: State, index: int, due: int) -> None:
+    """Log that a waiting or idle task becomes ready. For a suspended one, that is put off until it is resumed."""
     task = s.tasks[index]
     task.ready_since = due
-    task.is_unannounced = task.suspended
+    task.has_unlogged_wake = task.suspended
     if not task.suspended:
-        record(s, RecordKind.WAKE, index, NOBODY, due)
+        log_record(s, RecordKind.WAKE, index, NOBODY, due)
 
 
 @inlined
 def release(s: State, index: int, due: int, source: int) -> None:
     task = s.tasks[index]
-    if task.kind != ENVIRONMENT:
+    if task.kind != TaskKind.ENVIRONMENT:
         log(s, EventKind.RELEASE, index, NOBODY, due)
-    if task.state == IDLE:
+    if task.state == TaskState.IDLE:
         _open_from(s, task, due, source)
-        announce(s, index, due)
+        log_wake(s, index, due)
         make_ready(s, index, new_ticket(s))
     else:
         _add_to_backlog(s, index, due, source)
@@ -97,16 +93,16 @@ def _add_to_backlog(s: State, index: int, due: int, source: int) -> None:
     task.backlog_tail = node
     task.backlog += 1
     if task.backlog > LONGEST_BACKLOG:
-        fault(s, BACKLOG, NOBODY, index)
+        fault(s, Status.BACKLOG, NOBODY, index)
 
 
 @helper
-def step_aside(s: State, task: Record) -> None:
-    """The task stops running of its own accord."""
-    if task.kind == ENVIRONMENT:
+def give_up_core(s: State, task: KernelTask) -> None:
+    """Take a task off its core, which it leaves of its own accord."""
+    if task.kind == TaskKind.ENVIRONMENT:
         s.environment = NOBODY
     else:
-        if s.cpus[task.cpu].renewal == NEVER_RENEWED:
+        if s.cpus[task.cpu].renewal == Renewal.NEVER:
             displace(s, s.cpus[task.cpu], task, s.cores[task.core].slice_end, False)
         leave_core(s, task)
         task.locked = 0
@@ -115,49 +111,49 @@ def step_aside(s: State, task: Record) -> None:
 
 
 @inlined
-def finish(s: State, index: int, i: Record) -> None:
+def finish(s: State, index: int, i: Instruction) -> None:
     task = s.tasks[index]
     if task.backlog:
         _finish_with_backlog(s, index, i)
         return
-    if task.kind != ENVIRONMENT:
+    if task.kind != TaskKind.ENVIRONMENT:
         log(s, EventKind.FINISH, index, NOBODY, 0)
-        record(s, RecordKind.SWITCH_OUT, index, i.a, i.why & ~records.ENDS_JOB if task.between_jobs else i.why)
-    step_aside(s, task)
-    if task.kind != ENVIRONMENT and not task.between_jobs:
+        log_record(s, RecordKind.SWITCH_OUT, index, i.a, i.why & ~records.ENDS_JOB if task.between_jobs else i.why)
+    give_up_core(s, task)
+    if task.kind != TaskKind.ENVIRONMENT and not task.between_jobs:
         record_job(s, index, task)
-    task.state = IDLE
+    task.state = TaskState.IDLE
 
 
 @helper
-def _finish_with_backlog(s: State, index: int, i: Record) -> None:
+def _finish_with_backlog(s: State, index: int, i: Instruction) -> None:
     """A service goes straight on to its next callback. Any other task queues up again."""
     task = s.tasks[index]
     node = s.nodes[task.backlog_head]
     released, ticket, source = node.first, node.second, node.third
     task.backlog_head = free_node(s, task.backlog_head)
     task.backlog -= 1
-    if task.kind != ENVIRONMENT:
+    if task.kind != TaskKind.ENVIRONMENT:
         log(s, EventKind.FINISH, index, NOBODY, 0)
-        settle_time(s, task)
+        update_accounts(s, task)
         record_job(s, index, task)
     _open_from(s, task, released, source)
-    if task.kind == TASK:
-        record(s, RecordKind.DUE, index, NOBODY, released)
-        record(s, RecordKind.PASS, index, i.a, i.why)
+    if task.kind == TaskKind.TASK:
+        log_record(s, RecordKind.DUE, index, NOBODY, released)
+        log_record(s, RecordKind.PASS, index, i.a, i.why)
         if task.is_service:
             _start_at_once(s, index)
             return
-    record(
+    log_record(
         s,
         RecordKind.SWITCH_OUT,
         index,
-        NOBODY if task.kind == TASK else i.a,
-        WaitReason.READY.value if task.kind == TASK else i.why,
+        NOBODY if task.kind == TaskKind.TASK else i.a,
+        WaitReason.READY.value if task.kind == TaskKind.TASK else i.why,
     )
-    step_aside(s, task)
-    if task.kind != TASK:
-        announce(s, index, released)
+    give_up_core(s, task)
+    if task.kind != TaskKind.TASK:
+        log_wake(s, index, released)
     make_ready(s, index, ticket)
 
 
@@ -174,19 +170,19 @@ def start_loop(s: State, index: int) -> None:
     task = s.tasks[index]
     task.next_nominal = NEVER
     task.pc, task.grid = task.entry, s.now
-    task.between_jobs = int(task.kind != ENVIRONMENT)
-    record(s, RecordKind.CREATE, index, NOBODY, NONE)
-    announce(s, index, s.now)
+    task.between_jobs = int(task.kind != TaskKind.ENVIRONMENT)
+    log_record(s, RecordKind.CREATE, index, NOBODY, NONE)
+    log_wake(s, index, s.now)
     if task.begins_with_job:
-        begin_round(s, index, s.now)
+        begin_loop_job(s, index, s.now)
     make_ready(s, index, new_ticket(s))
 
 
 @helper
-def end_round(s: State, index: int) -> None:
-    """A loop has come to a wait that ends a job. It has none open after its set-up."""
+def end_loop_job(s: State, index: int) -> None:
+    """End a loop's job, as it has come to a wait that ends one. Just after its set-up it has none open."""
     task = s.tasks[index]
-    settle_time(s, task)
+    update_accounts(s, task)
     if not task.between_jobs:
         log(s, EventKind.FINISH, index, NOBODY, 0)
         record_job(s, index, task)
@@ -194,28 +190,28 @@ def end_round(s: State, index: int) -> None:
 
 
 @helper
-def begin_round(s: State, index: int, due: int) -> None:
-    """A loop's next job. Jobs are kept in order of release, so none is released before the last."""
+def begin_loop_job(s: State, index: int, due: int) -> None:
+    """Begin a loop's next job. Jobs are kept in order of release, so none is released before the last."""
     task = s.tasks[index]
     pc = task.pc
     open_job(task, max(due, task.release))
     task.pc, task.between_jobs = pc, 0
     log(s, EventKind.RELEASE, index, NOBODY, task.release)
-    if task.state == RUNNING:
+    if task.state == TaskState.RUNNING:
         _start_at_once(s, index)
-    if s.cpus[task.cpu].scheduler == EDF:
+    if s.cpus[task.cpu].scheduler == Scheduler.EDF:
         update_urgency(s, index)
 
 
 @inlined
 def release_due(s: State, index: int) -> None:
-    """The task's timer has fired for a release: a nominal one, or one that jitter delayed."""
+    """Handle the task's timer for a release: a nominal one, or one that jitter delayed."""
     task = s.tasks[index]
     if task.next_nominal == s.now:
         task.last_nominal = s.now
         task.next_nominal = s.now + (task.period if task.period else _interarrival(s, index))
         if task.jitter:
-            _delay(s, index)
+            _delay_by_jitter(s, index)
             return
     else:
         task.delayed = free_node(s, task.delayed)
@@ -225,13 +221,13 @@ def release_due(s: State, index: int) -> None:
 @helper
 def _interarrival(s: State, index: int) -> int:
     task = s.tasks[index]
-    count_step(s, task.arrival, index)
-    evaluate(s, task.arrival)
-    return checked_time(s, s.registers[task.gap], task.arrival)
+    count_step(s, task.interarrival_code, index)
+    evaluate(s, task.interarrival_code)
+    return checked_time(s, s.registers[task.interarrival_register], task.interarrival_code)
 
 
 @helper
-def _delay(s: State, index: int) -> None:
+def _delay_by_jitter(s: State, index: int) -> None:
     """Jitter may exceed the period, so delayed releases are kept in order of time."""
     task = s.tasks[index]
     last = task.jitter // s.resolution

@@ -1,4 +1,4 @@
-"""Who holds a semaphore, and what a holder inherits.
+"""Tracks who holds each semaphore, and what priority a holder inherits.
 
 An ideal kernel works inheritance out from those who wait. A real one keeps a figure, the task's `inherited`, which
 changes only at certain calls.
@@ -7,28 +7,23 @@ changes only at certain calls.
 from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
+from rtsdsl.language.model import Inheritance
 from rtsdsl.observation import EventKind
-from rtsdsl.simulation.kernel._containers import free_node, new_node
-from rtsdsl.simulation.kernel._output import log, mark
-from rtsdsl.simulation.kernel._state import (
-    AS_AT_THE_TAKE,
-    BLOCKED,
-    INHERIT,
+from rtsdsl.simulation.kernel._constants import (
+    BLOCKED_SLOT,
     MOST_TASKS,
     NEVER,
     NOBODY,
-    PLAIN,
-    UNTIL_LAST_GIVE,
-    UNTIL_THAT_GIVE,
-    WHILE_WAITED_FOR,
-    Record,
-    State,
+    LockProtocol,
 )
-from rtsdsl.simulation.kernel.scheduling._urgency import heir_of, level_of, most_urgent_waiting, update_urgency
+from rtsdsl.simulation.kernel._containers import free_node, new_node
+from rtsdsl.simulation.kernel._output import add_row, log
+from rtsdsl.simulation.kernel._state import KernelObject, KernelTask, State
+from rtsdsl.simulation.kernel.scheduling._urgency import inheritor_of, level_of, most_urgent_waiting, update_urgency
 
 
 @inlined
-def latest_take(s: State, semaphore: Record, index: int) -> int:
+def latest_take(s: State, semaphore: KernelObject, index: int) -> int:
     node = semaphore.head
     while node != NOBODY and s.nodes[node].first != index:
         node = s.nodes[node].next
@@ -36,18 +31,18 @@ def latest_take(s: State, semaphore: Record, index: int) -> int:
 
 
 @inlined
-def is_held_by(s: State, semaphore: Record, index: int) -> bool:
-    """Of a recursive lock."""
+def is_held_by(s: State, semaphore: KernelObject, index: int) -> bool:
+    """Tell whether this is a recursive lock that the task holds."""
     return semaphore.recursive != 0 and semaphore.head != NOBODY and s.nodes[semaphore.head].first == index
 
 
 @helper
-def mark_holders(s: State, index: int, semaphore: Record) -> None:
+def record_holders(s: State, index: int, semaphore: KernelObject) -> None:
     node = semaphore.head
     while node != NOBODY:
         holder = s.nodes[node].first
         if holder != index and latest_take(s, semaphore, holder) == node:
-            mark(s, BLOCKED, s.tasks[index].start, index * MOST_TASKS + holder)
+            add_row(s, BLOCKED_SLOT, s.tasks[index].start, index * MOST_TASKS + holder)
         node = s.nodes[node].next
 
 
@@ -58,7 +53,7 @@ def open_take(s: State, index: int, which: int) -> None:
     s.nodes[node].next = semaphore.head
     semaphore.head = node
     log(s, EventKind.TAKE, index, which, 0)
-    if semaphore.protocol != PLAIN:
+    if semaphore.protocol != LockProtocol.NONE:
         semaphore.next_held = task.held
         semaphore.inherited_before = task.inherited
         semaphore.lent = most_urgent_waiting(s, semaphore)
@@ -67,7 +62,7 @@ def open_take(s: State, index: int, which: int) -> None:
 
 
 @inlined
-def close_take(s: State, semaphore: Record, take: int) -> None:
+def close_take(s: State, semaphore: KernelObject, take: int) -> None:
     """Drop that take; or, for a give by a task that holds nothing, the oldest."""
     before, node = NOBODY, semaphore.head
     if node == NOBODY:
@@ -81,19 +76,19 @@ def close_take(s: State, semaphore: Record, take: int) -> None:
 
 
 @inlined
-def _inherit(s: State, task: Record, urgency: int) -> None:
-    s.heirs += int(urgency != NEVER) - int(task.inherited != NEVER)
+def _inherit(s: State, task: KernelTask, urgency: int) -> None:
+    s.inheritor_count += int(urgency != NEVER) - int(task.inherited != NEVER)
     task.inherited = urgency
 
 
 @helper
-def lend(s: State, waiter: Record, which: int) -> None:
-    """The running task is about to wait for a lock that inherits."""
-    index, semaphore, level = heir_of(s, which), s.objects[which], level_of(s, waiter)
+def lend_priority(s: State, waiter: KernelTask, which: int) -> None:
+    """Let the holder inherit from the running task, which is about to wait for its lock."""
+    index, semaphore, level = inheritor_of(s, which), s.objects[which], level_of(s, waiter)
     holder = s.tasks[index]
     waiter.lending = 1
-    waiter.wrapped |= s.coasts  # the short cut does not turn the ring, in which this task was alone
-    if s.cpus[holder.cpu].inheritance != WHILE_WAITED_FOR:
+    waiter.wrapped |= s.uses_fast_path  # the fast path does not turn the ring, in which this task was alone
+    if s.cpus[holder.cpu].inheritance != Inheritance.WHILE_WAITED_FOR:
         semaphore.lent = min(semaphore.lent, level)
         if level < level_of(s, holder):
             _inherit(s, holder, level)
@@ -101,34 +96,34 @@ def lend(s: State, waiter: Record, which: int) -> None:
 
 
 @helper
-def take_back(s: State, which: int) -> None:
-    """One that waited for this lock has given up."""
-    index, semaphore = heir_of(s, which), s.objects[which]
+def revoke_inheritance(s: State, which: int) -> None:
+    """Lower what the holder has inherited, as a task that waited for this lock has given up."""
+    index, semaphore = inheritor_of(s, which), s.objects[which]
     if index == NOBODY:
         return
     holder = s.tasks[index]
     rule = s.cpus[holder.cpu].inheritance
-    if rule == AS_AT_THE_TAKE:
+    if rule == Inheritance.AS_AT_THE_TAKE:
         _inherit(s, holder, min(semaphore.inherited_before, most_urgent_waiting(s, semaphore)))
-    elif rule == UNTIL_LAST_GIVE and _inheriting(s, holder)[0] == 1:
+    elif rule == Inheritance.UNTIL_LAST_GIVE and _inheriting(s, holder)[0] == 1:
         _inherit(s, holder, most_urgent_waiting(s, semaphore))
     update_urgency(s, index)
 
 
 @helper
-def _inheriting(s: State, task: Record) -> tuple[int, int]:
-    """How many such locks the task holds, and the greatest urgency that was lent through them."""
+def _inheriting(s: State, task: KernelTask) -> tuple[int, int]:
+    """Return how many inheriting locks the task holds, and the most urgent that was lent through them."""
     count, lent, held = 0, NEVER, task.held
     while held != NOBODY:
-        if s.objects[held].protocol == INHERIT:
+        if s.objects[held].protocol == LockProtocol.INHERIT:
             count, lent = count + 1, min(lent, s.objects[held].lent)
         held = s.objects[held].next_held
     return count, lent
 
 
 @helper
-def let_go(s: State, index: int, which: int) -> None:
-    """The task has given a semaphore that has a protocol."""
+def drop_held_lock(s: State, index: int, which: int) -> None:
+    """Update the urgency of a task that has given a semaphore with a protocol."""
     task, semaphore = s.tasks[index], s.objects[which]
     if task.held == which:
         task.held = semaphore.next_held
@@ -137,12 +132,12 @@ def let_go(s: State, index: int, which: int) -> None:
         while s.objects[before].next_held != which:
             before = s.objects[before].next_held
         s.objects[before].next_held = semaphore.next_held
-    if semaphore.protocol == INHERIT:
+    if semaphore.protocol == LockProtocol.INHERIT:
         rule = s.cpus[task.cpu].inheritance
         count, lent = _inheriting(s, task)
-        if rule == AS_AT_THE_TAKE:
+        if rule == Inheritance.AS_AT_THE_TAKE:
             _inherit(s, task, semaphore.inherited_before)
-        elif rule == UNTIL_THAT_GIVE:
+        elif rule == Inheritance.UNTIL_THAT_GIVE:
             _inherit(s, task, lent)
         elif not count:
             _inherit(s, task, NEVER)

@@ -1,27 +1,30 @@
-"""Linux's SCHED_DEADLINE. A task has a `budget` of time, which is to be spent by its deadline, `due_by`."""
+"""Models Linux's SCHED_DEADLINE. A task has a `budget` of time, which is to be spent by its deadline, `due_by`."""
 
 from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
+from rtsdsl.simulation.kernel._constants import (
+    TaskState,
+)
 from rtsdsl.simulation.kernel._containers import set_alarm
-from rtsdsl.simulation.kernel._state import THROTTLED, Record, State
+from rtsdsl.simulation.kernel._state import KernelTask, State
 
 
 @inlined
-def next_period(task: Record) -> int:
+def next_period(task: KernelTask) -> int:
     return task.due_by - task.deadline + task.cycle
 
 
 @helper
 def replenish(s: State, index: int) -> bool:
-    """For a task that is to be ready. Tells whether it may run; if not, it is throttled until its next period."""
+    """Update the budget of a task that is to be ready, and tell whether it may run. If not, it is throttled."""
     task = s.tasks[index]
     is_too_fast = False
     if task.budget > 0:
         # What is left of the budget may not be spent faster than the reservation allows.
         is_too_fast = float(task.budget) * float(task.deadline) > float(task.runtime) * float(task.due_by - s.now)
     elif next_period(task) > s.now:
-        task.state = THROTTLED
+        task.state = TaskState.THROTTLED
         set_alarm(s, index, next_period(task))
         return False
     else:

@@ -1,27 +1,24 @@
-"""How urgent a task is, and its place among its equals."""
+"""Works out how urgent a task is, and its place among its equals.
+
+Urgency is the one number that every scheduler orders by, lowest first: a priority, a deadline, or a band above both.
+"""
 
 from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
-from rtsdsl.simulation.kernel._containers import new_ticket, reorder_ready, set_leaf
-from rtsdsl.simulation.kernel._state import (
-    CEILING,
-    EDF,
-    FIXED_PRIORITY,
-    INHERIT,
-    INTERRUPT,
+from rtsdsl.language.model import Inheritance
+from rtsdsl.simulation.kernel._constants import (
+    ENVIRONMENT_CPU,
     LOCKED_TASK,
     NEVER,
     NOBODY,
-    OUTSIDE,
-    READY,
-    RUNNING,
-    TASK,
-    WAITING,
-    WHILE_WAITED_FOR,
-    Record,
-    State,
+    LockProtocol,
+    Scheduler,
+    TaskKind,
+    TaskState,
 )
+from rtsdsl.simulation.kernel._containers import new_ticket, reorder_ready, set_leaf
+from rtsdsl.simulation.kernel._state import KernelObject, KernelTask, State
 
 # Bands of urgency above every priority and deadline, on either side of LOCKED_TASK.
 _RESERVED, _LATEST_DEADLINE = LOCKED_TASK + 1, 2**59
@@ -31,29 +28,35 @@ _LOCKED_INTERRUPT = -(2**62)
 
 @inlined
 def ask_scheduler(s: State, cpu: int) -> None:
-    if cpu != OUTSIDE:
+    if cpu != ENVIRONMENT_CPU:
         set_leaf(s.cpu_tree, s.cpu_leaves, cpu, 0)
 
 
 @inlined
-def _own_urgency(s: State, task: Record) -> int:
+def _own_urgency(s: State, task: KernelTask) -> int:
     scheduler = s.cpus[task.cpu].scheduler
-    return task.priority if scheduler == FIXED_PRIORITY else task.release + task.deadline if scheduler == EDF else 0
+    return (
+        task.priority
+        if scheduler == Scheduler.FIXED_PRIORITY
+        else task.release + task.deadline
+        if scheduler == Scheduler.EDF
+        else 0
+    )
 
 
 @inlined
-def urgency_of(s: State, task: Record) -> int:
+def urgency_of(s: State, task: KernelTask) -> int:
     if task.is_plain and task.held == NOBODY:
         return _own_urgency(s, task)
-    return _raised(s, task)
+    return _raised_urgency(s, task)
 
 
 @helper
-def _raised(s: State, task: Record) -> int:
-    """The urgency of a task that may hold others off. One that is not preemptible is `locked` once it runs."""
-    if task.masks or (task.locked and task.kind == INTERRUPT):
+def _raised_urgency(s: State, task: KernelTask) -> int:
+    """Return the urgency of a task that may hold others off. One that is not preemptible is `locked` once it runs."""
+    if task.masks or (task.locked and task.kind == TaskKind.INTERRUPT):
         return _LOCKED_INTERRUPT
-    if task.kind == INTERRUPT:
+    if task.kind == TaskKind.INTERRUPT:
         return _INTERRUPTS + task.priority
     if task.sections:
         return LOCKED_TASK
@@ -61,22 +64,22 @@ def _raised(s: State, task: Record) -> int:
 
 
 @helper
-def level_of(s: State, task: Record) -> int:
-    """The task's own urgency, with the ceilings of what it holds and with what it inherits."""
+def level_of(s: State, task: KernelTask) -> int:
+    """Return the task's own urgency, raised by the ceilings of what it holds and by what it inherits."""
     urgency = _RESERVED + min(task.due_by, _LATEST_DEADLINE) if task.runtime else _own_urgency(s, task)
     held = task.held
     while held != NOBODY:
         semaphore = s.objects[held]
-        if semaphore.protocol == CEILING:
+        if semaphore.protocol == LockProtocol.CEILING:
             urgency = min(urgency, semaphore.ceiling)
-        elif s.cpus[task.cpu].inheritance == WHILE_WAITED_FOR:
+        elif s.cpus[task.cpu].inheritance == Inheritance.WHILE_WAITED_FOR:
             urgency = min(urgency, most_urgent_waiting(s, semaphore))
         held = semaphore.next_held
     return min(urgency, task.inherited)
 
 
 @helper
-def most_urgent_waiting(s: State, subject: Record) -> int:
+def most_urgent_waiting(s: State, subject: KernelObject) -> int:
     urgency, waiter = NEVER, subject.waiters
     while waiter != NOBODY:
         urgency = min(urgency, s.tasks[waiter].urgency)
@@ -85,9 +88,9 @@ def most_urgent_waiting(s: State, subject: Record) -> int:
 
 
 @inlined
-def heir_of(s: State, subject: int) -> int:
-    """The task that inherits from those who wait for the object."""
-    if subject == NOBODY or s.objects[subject].protocol != INHERIT or s.objects[subject].head == NOBODY:
+def inheritor_of(s: State, subject: int) -> int:
+    """Return the task that inherits from those who wait for the object."""
+    if subject == NOBODY or s.objects[subject].protocol != LockProtocol.INHERIT or s.objects[subject].head == NOBODY:
         return NOBODY
     return s.nodes[s.objects[subject].head].first
 
@@ -98,13 +101,15 @@ def update_urgency(s: State, index: int) -> None:
     while index != NOBODY:
         task = s.tasks[index]
         cpu = s.cpus[task.cpu]
-        is_queued = (cpu.has_rings or cpu.requeues_at_new_priority) and (task.state == READY or task.state == RUNNING)
-        moves = is_queued and task.kind == TASK and level_of(s, task) != task.level
+        is_queued = (cpu.has_rings or cpu.requeues_at_new_priority) and (
+            task.state == TaskState.READY or task.state == TaskState.RUNNING
+        )
+        moves = is_queued and task.kind == TaskKind.TASK and level_of(s, task) != task.level
         urgency = urgency_of(s, task)
         if urgency == task.urgency and not moves:
             return
         task.urgency = urgency
-        if task.state == READY:
+        if task.state == TaskState.READY:
             reorder_ready(s, index)
         if moves and cpu.has_rings:
             join_ring(s, index)
@@ -112,7 +117,7 @@ def update_urgency(s: State, index: int) -> None:
             task.level = level_of(s, task)
             _send_to_back(s, index)
         ask_scheduler(s, task.cpu)
-        index = heir_of(s, task.awaited) if task.state == WAITING else NOBODY
+        index = inheritor_of(s, task.awaited) if task.state == TaskState.WAITING else NOBODY
 
 
 # FreeRTOS keeps the ready tasks of each priority in a ring with an end marker, and a pointer to the one that it chose
@@ -142,7 +147,7 @@ def join_ring(s: State, index: int) -> None:
 @helper
 def _send_to_back(s: State, index: int) -> None:
     s.tasks[index].ticket = new_ticket(s)
-    if s.tasks[index].state == READY:
+    if s.tasks[index].state == TaskState.READY:
         reorder_ready(s, index)
 
 

@@ -12,7 +12,7 @@ _OF_OBJECTS = ("levels", "waits", "timeouts", "holds")
 
 
 def renamed(observation: Observation, tasks: Mapping[str, str], objects: Mapping[str, str]) -> Observation:
-    """Subjects that get one name become one; they must not share a run."""
+    """Rename tasks and objects in every table. Subjects that get the same name are merged, and must not share a run."""
     tables: dict[Key, Rows] = {}
     for (table, *subject), rows in observation.tables.items():
         names = [objects if table in _OF_OBJECTS else {} if table in ("probes", "chains") else tasks] * len(subject)

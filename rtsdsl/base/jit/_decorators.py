@@ -1,42 +1,43 @@
-"""Compiles hot loops with numba, once per installation."""
+"""Marks the functions that numba compiles, and tells the user when it does."""
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
-from rtsdsl.base._numba_linking import ONLY_FOR_LINKING
+from rtsdsl.base.jit._fingerprint import fingerprint
+from rtsdsl.base.jit._linking import ONLY_FOR_LINKING
 from rtsdsl.base.progress import Progress
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
 
 def compiled(function: _Function) -> _Function:
-    """An entry point: cached on disk, and free of the GIL. It may not allocate arrays.
+    """Make an entry point: a function that Python calls, cached on disk and free of the GIL.
 
-    Reference counting is off because it makes calls between compiled functions five times slower.
-    The cache notices a change in the function's own file and closure only.
+    It may not allocate arrays, since reference counting is off: that makes calls five times slower. It is compiled
+    anew whenever its code changes, or any helper or constant that it uses, in whatever file.
     """
-    options = {"nogil": True, "_nrt": False, "error_model": "numpy"}
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the installation nor the user's cache folder can be written
-        return cast(_Function, numba.njit(**options)(function))
-
-
-def hash_of_sources(*paths: Path) -> bytes:
-    """For the closure of an entry point that calls into other files, so that the cache notices a change in them."""
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).digest()
+        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    cache: Any = getattr(dispatcher, "_cache", None)
+    if key := getattr(cache, "_index_key", None):
+        cache._index_key = lambda *given: (key(*given), fingerprint(dispatcher.py_func))
+        return cast(_Function, dispatcher)
+    # Compilation is turned off, or this numba keys its cache in an unknown way. A stale cache is worse than none.
+    return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def _internal(function: _Function, inline: bool) -> _Function:
-    options = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(forceinline=inline, **options, **ONLY_FOR_LINKING)(function)
     if template := getattr(dispatcher, "get_call_template", None):
         # Numba would compile the function anew for each kind of integer, and for each constant, that it is given.
@@ -52,12 +53,12 @@ def _widened(type: Any) -> Any:
 
 
 def helper(function: _Function) -> _Function:
-    """A function that only compiled code calls."""
+    """Make a function that only compiled code calls. Its integer and IntEnum arguments all arrive as int64."""
     return _internal(function, inline=False)
 
 
 def inlined(function: _Function) -> _Function:
-    """A helper on a hot path, merged into its callers."""
+    """Make a helper for a hot path, which is merged into its callers."""
     return _internal(function, inline=True)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from numba.core import codegen, compiler
 
-# This leans on numba's inner parts, so any other release compiles in the ordinary way.
+# This relies on numba's internals, so any other release compiles in the ordinary way.
 _TESTED = ("0.68.",)
 
 
@@ -43,5 +43,5 @@ class _Compiler(compiler.Compiler):  # type: ignore[misc]
         self.state.library = _Library(self.state.targetctx.codegen(), "internal")
 
 
-# For `numba.njit`.
+# The options that make `numba.njit` compile in this way.
 ONLY_FOR_LINKING = {"pipeline_class": _Compiler} if numba.__version__.startswith(_TESTED) else {}

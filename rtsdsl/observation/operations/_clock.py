@@ -1,4 +1,4 @@
-"""The step of a recorder's clock."""
+"""Finds the step of a recorder's clock, and rounds simulated runs to it."""
 
 from __future__ import annotations
 
@@ -15,11 +15,12 @@ _LENGTHS = ("execution", "response", "blocking", "wait", "hold", "span")
 
 
 def stated_step(observation: Observation) -> int:
+    """Return the coarsest step that a trace or the project states for the clock, or 0 if none does."""
     return int(observation.runs["resolution"].max(initial=0))
 
 
 def apparent_step(observation: Observation) -> int:
-    """The greatest step that divides all times, if some of them differ by just that; else 1.
+    """Return the greatest step that divides all times, if some of them differ by just that; else 1.
 
     A system whose times are all round and constant says nothing of its clock.
     """
@@ -40,7 +41,7 @@ def apparent_step(observation: Observation) -> int:
 
 
 def is_finer(observation: Observation, step: int) -> bool:
-    """Whether rounding simulated runs to this step would change them."""
+    """Tell whether rounding simulated runs to this step would change them."""
     tables = (observation.rows("jobs", task) for task in observation.subjects("jobs"))
     times = (*(jobs[column] for jobs in tables for column in ("finish", "release")), *_spans(observation))
     return step > 1 and any((each % step).any() for each in times)
@@ -51,7 +52,7 @@ def _spans(observation: Observation) -> list[Integers]:
 
 
 def rounded(observation: Observation, step: int) -> Observation:
-    """Simulated runs as a clock with this step would record them."""
+    """Return simulated runs as a clock with this step would record them."""
     if step == 1:
         return observation
     tables: dict[Key, Rows] = {}

@@ -13,30 +13,36 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.observation._data_quality import QualityIssue
 from rtsdsl.observation._observation import RUN, TABLES, Key, Observation
 from rtsdsl.observation._rows import Rows, offsets_of
-from rtsdsl.observation.builder._row_batches import RowBatch, TraceMetadata, merged_batches
+from rtsdsl.observation.assembly._row_batches import RowBatch, TraceMetadata, merged_batches
 
 
 def observation_of(traces: Sequence[tuple[TraceMetadata, list[RowBatch]]], duplicates: int) -> Observation:
-    """Empties the lists of pieces, so that no row is held twice for long."""
+    """Join traces, each given as its metadata and its rows. `duplicates` counts the files left out as copies.
+
+    The lists of batches are emptied, so that no row is held twice for long.
+    """
     by_table: defaultdict[str, list[tuple[int, RowBatch]]] = defaultdict(list)
-    for number, (_, pieces) in enumerate(traces):
-        for piece in pieces:
-            by_table[piece.table].append((number, piece))
-        pieces.clear()
+    for number, (_, batches) in enumerate(traces):
+        for batch in batches:
+            by_table[batch.table].append((number, batch))
+        batches.clear()
     joined = ((table, *merged_batches(by_table.pop(table))) for table in list(by_table))
     tables = ((table, trace, list(cells)) for table, trace, cells in joined)
-    return assembled([summary for summary, _ in traces], tables, duplicates)
+    return assembled([metadata for metadata, _ in traces], tables, duplicates)
 
 
 def assembled(
-    summaries: Sequence[TraceMetadata], tables: Iterable[tuple[str, Integers, Sequence[Integers]]], duplicates: int
+    traces: Sequence[TraceMetadata], tables: Iterable[tuple[str, Integers, Sequence[Integers]]], duplicates: int
 ) -> Observation:
-    """Each table comes once: its name, the index of each row's summary, and its columns as in a Piece."""
-    runs = np.concatenate([np.empty(0, RUN), *(summary.runs for summary in summaries)])
-    first_run = offsets_of(np.array([len(summary.runs) for summary in summaries], np.int64))
-    first_key = offsets_of(np.array([len(summary.keys) for summary in summaries], np.int64))
+    """Join traces whose rows are already gathered by table. `duplicates` counts the files left out as copies.
+
+    Each table comes once: its name, the index in `traces` of each row's trace, and its columns as in a `RowBatch`.
+    """
+    runs = np.concatenate([np.empty(0, RUN), *(metadata.runs for metadata in traces)])
+    first_run = offsets_of(np.array([len(metadata.runs) for metadata in traces], np.int64))
+    first_key = offsets_of(np.array([len(metadata.keys) for metadata in traces], np.int64))
     numbers: dict[Key, int] = {}
-    number_of = np.array([numbers.setdefault(key, len(numbers)) for s in summaries for key in s.keys], np.int64)
+    number_of = np.array([numbers.setdefault(key, len(numbers)) for each in traces for key in each.keys], np.int64)
 
     found: dict[int, Rows] = {}
     for table, trace, (local_run, subject, position, *values) in tables:
@@ -55,18 +61,18 @@ def assembled(
             found[number] = Rows.by_run(run[part], len(runs), {name: column[part] for name, column in columns.items()})
 
     quality: Counter[str] = Counter({QualityIssue.DUPLICATE_FILES: duplicates})
-    for summary in summaries:
-        quality.update(summary.quality)
+    for metadata in traces:
+        quality.update(metadata.quality)
     return Observation(
         runs=runs,
         tables={key: found[n] if n in found else Rows.empty(TABLES[key[0]], len(runs)) for key, n in numbers.items()},
-        ids={name: id for summary in reversed(summaries) for name, id in summary.ids.items()},
-        quality={phrase: count for phrase, count in sorted(quality.items()) if count},
+        ids={name: id for metadata in reversed(traces) for name, id in metadata.ids.items()},
+        quality={issue: count for issue, count in sorted(quality.items()) if count},
     )
 
 
 def _order(group: Integers, within: tuple[Integers, ...]) -> Integers:
-    """Sorts by group, then by `within`, last column first. Most rows are in order within their group already."""
+    """Sort by group, then by `within`, last column first. Most rows are in order within their group already."""
     order = np.argsort(group, kind="stable")
     same_group = np.diff(group[order]) == 0
     for column in within:

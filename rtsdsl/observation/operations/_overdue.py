@@ -1,4 +1,4 @@
-"""Jobs that were still unfinished, past their deadline, when their run ended."""
+"""Finds the jobs that were still unfinished, past their deadline, when their run ended."""
 
 from __future__ import annotations
 
@@ -9,7 +9,10 @@ from rtsdsl.observation._rows import MISSING, Rows
 
 
 def overdue_jobs(observation: Observation, task: str) -> Rows:
-    """Their `release` and `age`. Where no deadline is known, the task's mean interarrival in the run stands for it."""
+    """Return the `release` and `age` of the task's jobs that were past their deadline when their run ended.
+
+    Where no deadline is known, the task's mean interarrival time in the run stands for it.
+    """
     unfinished = observation.rows("unfinished", task)
     release = unfinished["release"]
     if not len(release):

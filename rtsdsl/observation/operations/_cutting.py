@@ -1,4 +1,4 @@
-"""Makes runs out of stretches of runs."""
+"""Makes new runs out of parts of runs: after a warm-up, in blocks, or in given windows of time."""
 
 from __future__ import annotations
 
@@ -9,16 +9,16 @@ import numpy as np
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation._observation import MESSAGES, TABLES, Key, Observation
 from rtsdsl.observation._rows import MISSING, Rows, offsets_of
-from rtsdsl.observation._time_lookup import first_from
+from rtsdsl.observation.operations._time_lookup import first_from
 
 
 def is_timeless(observation: Observation) -> bool:
-    """Whether some run is only a list of jobs, with no points in time."""
+    """Tell whether some run is only a list of jobs, with no points in time."""
     return bool((observation.runs["begin"] == MISSING).any())
 
 
 def job_times(jobs: Rows) -> Integers:
-    """When each job was released; failing that, the earliest that is known of it. Never decreasing within a run."""
+    """Return each job's release, or failing that its earliest known time. Within a run, these never decrease."""
     time = jobs["release"]
     for column in ("start", "finish"):
         if len(time) and time.min() == MISSING:
@@ -27,11 +27,12 @@ def job_times(jobs: Rows) -> Integers:
 
 
 def lists_of(observation: Observation) -> list[str]:
-    """What a table without points in time can list: a task's jobs, or a chain's values, as 'chain.latency'."""
+    """Name what a table without points in time can list: each task, and each chain's values, as 'chain.latency'."""
     return [".".join(key[1:]) for key in observation.tables if key[0] in ("jobs", "chains")]
 
 
 def listed_rows(observation: Observation, name: str) -> Rows:
+    """Return the jobs or the chain's values that have this name in `list_names`."""
     return observation.rows(*_key_of(observation, name))
 
 
@@ -41,6 +42,7 @@ def _key_of(observation: Observation, name: str) -> Key:
 
 
 def after_warmup(observation: Observation, warmup: int) -> Observation:
+    """Leave out the first `warmup` nanoseconds of each run. Runs without points in time stay whole."""
     if not warmup or is_timeless(observation):
         return observation
     begin, end = observation.runs["begin"], observation.runs["end"]
@@ -48,7 +50,7 @@ def after_warmup(observation: Observation, warmup: int) -> Observation:
 
 
 def blocks(observation: Observation, counts: Integers) -> Observation:
-    """Each run cut into its count of equal blocks: by time, or else by the number of jobs."""
+    """Cut each run into its count of equal blocks, which become runs: by time, or else by the number of jobs."""
     source = np.repeat(np.arange(len(observation)), counts)
     position, parts = np.arange(len(source)) - offsets_of(counts)[source], counts[source]
     if is_timeless(observation):
@@ -65,7 +67,7 @@ def blocks(observation: Observation, counts: Integers) -> Observation:
 
 
 def first_jobs(observation: Observation, counts: dict[str, Integers]) -> Observation:
-    """Only the first so many jobs of each task in each run, as a table without points in time would give them."""
+    """Keep the first so many jobs of each task in each run, as a table without points in time would list them."""
     runs = observation.runs.copy()
     runs["begin"] = runs["end"] = MISSING
     tables: dict[Key, Rows] = {}
@@ -78,7 +80,7 @@ def first_jobs(observation: Observation, counts: dict[str, Integers]) -> Observa
 
 
 def stretches(observation: Observation, source: Integers, begin: Integers, end: Integers) -> Observation:
-    """A run for each [begin, end) of a source run. A job belongs where it was released, so that none is lost."""
+    """Make a run of each window [begin, end) of a source run. A job goes by its release, so that none is lost."""
     runs = observation.runs[source]
     runs["begin"], runs["end"] = begin, end
     tables: dict[Key, Rows] = {}

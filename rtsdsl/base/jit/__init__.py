@@ -1,0 +1,39 @@
+"""Compiles hot loops with numba, once per installation, and gives them typed state.
+
+`compiled` marks a function that Python calls, and `helper` or `inlined` one that only compiled code calls. Compiled
+code cannot allocate, so its state lives in arrays of `Struct`s that Python makes and grows, and its queues are
+`LinkedList`s whose nodes come from one such array.
+"""
+
+from rtsdsl.base.jit._decorators import announcing_compilation, compiled, helper, inlined
+from rtsdsl.base.jit._linked_lists import (
+    NO_NODE,
+    LinkedList,
+    ListNode,
+    NodePool,
+    append_node,
+    is_exhausted,
+    nodes_from,
+    remove_node,
+)
+from rtsdsl.base.jit._structs import Struct, StructArray, as_integers, column, grown
+
+__all__ = [
+    "NO_NODE",
+    "LinkedList",
+    "ListNode",
+    "NodePool",
+    "Struct",
+    "StructArray",
+    "announcing_compilation",
+    "append_node",
+    "as_integers",
+    "column",
+    "compiled",
+    "grown",
+    "helper",
+    "inlined",
+    "is_exhausted",
+    "nodes_from",
+    "remove_node",
+]

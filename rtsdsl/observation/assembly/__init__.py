@@ -1,0 +1,26 @@
+"""Offers the form in which a trace's rows leave its reader, and assembles such rows into an `Observation`.
+
+A reader passes `RowBatch`es to a `RowSink` as they arise, and returns a `TraceMetadata` at the end. `observation_of`
+joins those of many traces, and `assemble_tables` does the same for rows that come back from the store.
+"""
+
+from rtsdsl.observation.assembly._assembly import assembled, observation_of
+from rtsdsl.observation.assembly._row_batches import (
+    KEY_COLUMNS,
+    EventSink,
+    RowBatch,
+    RowSink,
+    TraceMetadata,
+    merged_batches,
+)
+
+__all__ = [
+    "KEY_COLUMNS",
+    "EventSink",
+    "RowBatch",
+    "RowSink",
+    "TraceMetadata",
+    "assembled",
+    "merged_batches",
+    "observation_of",
+]

@@ -1,0 +1,58 @@
+"""Defines what reading one trace gives: batches of rows as they arise, and metadata at the end."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.observation._data_quality import QualityIssue
+from rtsdsl.observation._events import Events
+from rtsdsl.observation._observation import Key
+
+# What stands before a table's own columns. `subject` is an index into `TraceMetadata.keys`; `position` orders rows.
+KEY_COLUMNS = ("run", "subject", "position")
+
+
+@dataclass(frozen=True)
+class RowBatch:
+    """Some rows of one table of one trace, in any order."""
+
+    table: str
+    # By column and row: KEY_COLUMNS, then the table's columns. A probe's value is the bits of its float.
+    cells: Integers
+
+
+# Takes the rows of a trace as they arise.
+RowSink = Callable[[RowBatch], None]
+
+
+class EventSink(ABC):
+    """A `RowSink` that also wants the events that the rows are built from."""
+
+    @abstractmethod
+    def __call__(self, batch: RowBatch) -> None: ...
+
+    @abstractmethod
+    def see(self, run: int, events: Events) -> None:
+        """Take the next events of a run. Their arrays may be used again afterwards."""
+
+
+@dataclass(frozen=True)
+class TraceMetadata:
+    """All that is known of a trace besides its rows: its runs, the keys of its tables, its flaws and its tasks' ids."""
+
+    runs: np.ndarray
+    keys: Sequence[Key]
+    # A reader counts by issue. The store gives back the texts that it kept, which another release may have written.
+    quality: Mapping[QualityIssue, int] | Mapping[str, int]
+    ids: Mapping[str, int] = field(default_factory=dict)
+
+
+def merged_batches(batches: Sequence[tuple[int, RowBatch]]) -> tuple[Integers, Integers]:
+    """Join batches of one table, each given with its trace's number. Return the trace and the cells of each row."""
+    trace = np.repeat([number for number, _ in batches], [batch.cells.shape[1] for _, batch in batches])
+    return trace.astype(np.int64, copy=False), np.concatenate([batch.cells for _, batch in batches], axis=1)

@@ -1,0 +1,39 @@
+"""Writes the rows of all tables into one buffer, from which `JobBuilder` sorts them."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.base.jit import helper
+from rtsdsl.observation.builder._state import BuilderTrace
+
+# A row of the buffer has its table, run, subject and position, and then the table's own columns.
+WIDTH = 11
+# The subject (task, other) is written as task * PAIR + other.
+PAIR = 2**24
+
+
+class Table(IntEnum):
+    """The tables that get rows while a run goes on. Each is in `TABLES`, under its name in lower case."""
+
+    JOBS = 0
+    PREEMPTED = 1
+    ABSENCES = 2
+    BLOCKED = 3
+    LEVELS = 4
+    WAITS = 5
+    TIMEOUTS = 6
+    HOLDS = 7
+    PROBES = 8
+    GAPS = 9
+
+
+@helper
+def emit(trace: BuilderTrace, out: Integers, table: Table, subject: int, first: int, second: int) -> int:
+    """Add a row with the table's first two columns, and return its index so that the caller can fill in more."""
+    row = trace.rows
+    trace.rows = row + 1
+    out[row, 0], out[row, 1], out[row, 2], out[row, 3] = table, trace.run, subject, trace.position
+    out[row, 4], out[row, 5] = first, second
+    return row
