@@ -1,4 +1,4 @@
-"""Short ways from a model's text to what it does."""
+"""Simulates a model from its text, and gives what it did in forms that a test can state literally."""
 
 from pathlib import Path
 
@@ -24,7 +24,7 @@ def one_run(text, duration, seed=1, logged=True):
 
 
 def log_of(text, duration, unit=MS):
-    """Each event as 'time event task [object] [value]', with times in the unit."""
+    """Return each event as 'time event task [object] [value]', with times in the unit."""
     (events,) = one_run(text, duration * unit).events
     lines = []
     for time, kind, task, subject, value in zip(
@@ -45,28 +45,17 @@ def column(runs, task, name, unit=MS):
     return (runs.jobs(task)[name] / unit).tolist()
 
 
-_KINDS = {
-    RecordKind.CREATE: "create", RecordKind.WAKE: "wake", RecordKind.SWITCH_IN: "in", RecordKind.SWITCH_OUT: "out",
-    RecordKind.DUE: "due", RecordKind.PASS: "pass", RecordKind.SEND: "send",
-    RecordKind.RECV: "recv", RecordKind.TAKE: "take",
-    RecordKind.GIVE: "give", RecordKind.TIMEOUT: "timeout", RecordKind.PROBE: "probe",
-}  # fmt: skip
-_REASONS = {
-    WaitReason.READY: "ready", WaitReason.FOR_TIME: "time", WaitReason.FOR_EVENT: "event", WaitReason.FOR_LOCK: "lock",
-    WaitReason.FOR_EVER: "ever", WaitReason.FOR_PERIOD: "period", WaitReason.FOR_MESSAGE: "message",
-}  # fmt: skip
-
-
 def records_of(text, duration):
-    """The scheduler log of a model in milliseconds, each row as 'time kind task [object] [value]'."""
+    """Return the scheduler log of a model in milliseconds, each row as 'time kind task [object] [value]'."""
     system = system_of("settings(unit = ms);" + text)
     (rows,) = simulate_batches(system, Plan(1, (duration * MS,), with_records=True), lambda batch: batch.records)
     objects, lines = [*object_names(system), *system.probes], []
     for _, time, kind, task, subject, value, _ in rows.tolist():
-        words = [f"{time / MS:g}", _KINDS[kind], system.tasks[task].name]
+        words = [f"{time / MS:g}", RecordKind(kind).name.removeprefix("SWITCH_").lower(), system.tasks[task].name]
         words += [objects[subject]] if subject >= 0 else []
         if kind in (RecordKind.SWITCH_OUT, RecordKind.PASS):
-            words += [_REASONS[value & ~records.ENDS_JOB]] + ["ends"] * bool(value & records.ENDS_JOB)
+            reason = WaitReason(value & ~records.ENDS_JOB).name.removeprefix("FOR_").lower()
+            words += [reason] + ["ends"] * bool(value & records.ENDS_JOB)
         elif value >= 0:
             words.append(f"{value / MS:g}" if kind in (RecordKind.WAKE, RecordKind.DUE) else str(value))
         lines.append(" ".join(words))
@@ -74,5 +63,5 @@ def records_of(text, duration):
 
 
 def switches_of(text, duration):
-    """When each task gets a CPU."""
+    """Tell when each task gets a CPU."""
     return "; ".join(line.replace(" in ", " ") for line in records_of(text, duration) if " in " in line)

@@ -1,5 +1,7 @@
-"""A naive simulator, written from the rules of the language alone: it steps through every microsecond, keeps plain
-lists, and works every priority out from nothing each time that it is needed. It imports nothing of rtsdsl.
+"""A naive simulator to check the kernel against, written from the rules of the language alone.
+
+It steps through every microsecond, keeps plain lists, and works every priority out anew each time that it is needed.
+It imports nothing of rtsdsl.
 """
 
 import collections

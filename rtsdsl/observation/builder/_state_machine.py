@@ -44,7 +44,7 @@ def advance(
     It stops when `out` has more than `room` rows, or the nodes are used up.
     """
     trace, run = traces[0], runs[0]
-    while at < len(times) and trace.rows <= room and (trace.free != NONE or trace.nodes < len(nodes)):
+    while at < len(times) and trace.rows <= room and (trace.free != NO_NODE or trace.nodes < len(nodes)):
         time, kind, number, object, value = times[at], kinds[at], task_of[at], object_of[at], values[at]
         cpu, bits, is_overhead = cpus[at], value_bits[at], overhead_flags[at]
         at += 1
