@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtsdsl.traces.formats.systemview._reader import _packet
+from rtsdsl.traces.formats.systemview._reader import read_packet
 
 
 @dataclass
@@ -62,7 +62,7 @@ def _systemview(data: bytes, choose: Choice) -> bytes:
     at = data.index(bytes(10)) + 10
     head, events, time = data[:at], [], 0
     while at < len(data):
-        (id, _, _), delta, after = _packet(data, at)
+        (id, _, _), delta, after = read_packet(data, at)
         time += delta
         events.append(Event(time, data[at : after - len(_varint(delta))], id in (4, 5, 17), id in (9, 10, 14, 24)))
         at = after

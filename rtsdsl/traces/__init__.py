@@ -1,9 +1,10 @@
 """Reads trace files into observations, and writes traces.
 
 - `options`: what a user can state about traces that the files do not.
-- `reading`: finds traces, and reads one of any format.
+- `files`: finds and opens traces. It loads no compiled code, so that listing a folder is quick.
+- `reading`: reads traces of any format.
 - `writers`: writes events and jobs as CSV, BTF or Perfetto.
 
-`formats/` has a module or a folder for each format. They share `files/`, `text/` and `decoding/`, and leave it to
-`kernels/` to say what a kernel's events mean.
+`formats/` has a module or a folder for each format, and its docstring says how to add one. The readers share `text/`
+and `decoding/`, and leave it to `kernels/` to say what a kernel's events mean.
 """

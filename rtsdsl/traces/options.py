@@ -1,4 +1,4 @@
-"""What a user states about traces that the files do not."""
+"""Defines what a user can state about traces that the files do not."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ PROJECT_FILE = "rtsdsl.toml"
 
 @dataclass(frozen=True)
 class JobRule:
-    """How the jobs of the tasks that match a name or glob are told apart, in a format without jobs."""
+    """Says how to find the jobs of the tasks that match a name or glob, in a format that does not record jobs."""
 
     tasks: str
     rule: str  # 'auto', 'receives first', 'sleeps first', 'wait', 'sleep', 'run' or 'marker'
@@ -22,11 +22,11 @@ class JobRule:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read traces. None leaves a matter to the file."""
+    """Says how to read traces. A field that is None leaves the matter to the file."""
 
     # The unit of time columns that name none.
     time_unit: str | None = None
-    # Of the stamps: their steps a second, the count at which they begin again at 0, and their direction.
+    # The timestamps' steps a second, the count at which they begin again at 0, and their direction.
     clock_rate: int | None = None
     wrap: int | None = None
     counts_down: bool | None = None
@@ -38,7 +38,7 @@ class ReadOptions:
     jobs: tuple[JobRule, ...] | None = None
 
     def fingerprint(self) -> str:
-        """The options that are set, as JSON. An option added later does not change it."""
+        """Returns the options that are set, as JSON. An option added later does not change it."""
         return json.dumps({name: value for name, value in asdict(self).items() if value is not None}, sort_keys=True)
 
 

@@ -6,7 +6,7 @@ import struct
 from traces.encoders import systemview
 
 from rtsdsl.traces.formats.systemview._ports import parameters
-from rtsdsl.traces.formats.systemview._reader import _packet
+from rtsdsl.traces.formats.systemview._reader import read_packet
 
 # Both tracers' clocks run at 25 MHz.
 MILLISECOND = 25_000
@@ -38,7 +38,7 @@ def _percepio(data, start, without, lost):
 def _systemview(data, start, without, lost):
     parts, at, time, written, has_lost = [bytes(10)], 10, 0, 0, False
     while at < len(data):
-        (id, _, _), delta, end = _packet(data, at)
+        (id, _, _), delta, end = read_packet(data, at)
         time += delta
         if time in lost:
             has_lost = True
@@ -58,7 +58,7 @@ def as_version_10(path):
     data = gzip.decompress(path.read_bytes())
     packets, at, time = [], 10, 0
     while at < len(data):
-        (id, numbers, payload), delta, at = _packet(data, at)
+        (id, numbers, payload), delta, at = read_packet(data, at)
         time += delta
         packets.append((time, id, parameters(payload) if id > 27 else numbers, payload))
     written, calls, running, null = [], {}, None, 2**32 - 0x10000000

@@ -12,27 +12,27 @@ from rtsdsl.traces.reading import opened
 
 def inferred(log, *rules, **traits):
     """From 'time KIND task value object' entries, with '.' for none. An underscore in a name is a space."""
-    pieces = []
+    batches = []
     with opened(ROOT / "pyproject.toml") as source:
-        stage = RecordPipeline(source, ReadOptions(jobs=rules), pieces.append, **traits)
+        pipeline = RecordPipeline(source, ReadOptions(jobs=rules), batches.append, **traits)
         for entry in filter(str.strip, log.replace("\n", ";").split(";")):
             if entry.strip() == "restart":
-                stage.end_run()
+                pipeline.end_run()
                 continue
             time, kind, task, value, object = [*entry.split(), ".", ".", "."][:5]
-            number = WaitReason[value] if value.isupper() else -1 if value == "." else stage.marker(value)
+            number = WaitReason[value] if value.isupper() else -1 if value == "." else pipeline.marker(value)
             number = int(value) if value.isdecimal() else number
             task_id, object_id = (-1 if each == "." else hash_of(each) for each in (task, object))
-            stage.add(
+            pipeline.add(
                 int(time),
                 RecordKind[kind],
                 0,
                 task_id,
                 object_id,
                 number,
-                stage.text(task.strip(".").replace("_", " ")),
+                pipeline.text(task.strip(".").replace("_", " ")),
             )
-        return observation_of([(stage.finish(""), pieces)], 0)
+        return observation_of([(pipeline.finish(""), batches)], 0)
 
 
 def jobs(observation, task="a"):

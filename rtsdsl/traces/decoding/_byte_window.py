@@ -1,22 +1,22 @@
-"""A window that slides over the bytes of a binary trace."""
+"""Reads the bytes of a binary trace through a sliding window, so that memory does not grow with the file."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
 
-from rtsdsl.traces.text._decoding import decoded
+from rtsdsl.traces.text._decoding import decode_text
 
 # Longer than any pattern that is sought.
 _OVERLAP = 64
 
 
 class DamageError(Exception):
-    """The bytes at hand are not what the format allows."""
+    """The bytes at hand break the format. A reader catches this, and skips to where it can go on."""
 
 
-class Window:
-    """`data[at:]` is what has been fetched and not yet used."""
+class ByteWindow:
+    """Holds the part of a file that a reader is working on. `data[at:]` has been fetched and not yet used."""
 
     def __init__(self, blocks: Iterator[bytes]) -> None:
         self.data = b""
@@ -26,11 +26,11 @@ class Window:
 
     @property
     def offset(self) -> int:
-        """Where it stands in the file."""
+        """The position in the file."""
         return self._base + self.at
 
     def has(self, size: int) -> bool:
-        """Fetches until so many bytes lie ahead, or the file ends. That may change `data` and `at`."""
+        """Fetches until `size` bytes lie ahead, and returns whether they do. This may change `data` and `at`."""
         ahead = len(self.data) - self.at
         if ahead < size:
             parts = []
@@ -42,7 +42,7 @@ class Window:
         return ahead >= size
 
     def take(self, size: int) -> bytes:
-        """The next bytes; fewer at the end of the file."""
+        """Returns the next `size` bytes, or fewer at the end of the file."""
         self.has(size)
         taken = self.data[self.at : self.at + size]
         self.at += len(taken)
@@ -67,7 +67,7 @@ class Window:
 
 
 def varint(data: bytes, at: int) -> tuple[int, int]:
-    """A number in groups of seven bits, the lowest first, and where it ends. IndexError if it is cut."""
+    """Returns the LEB128 number at a position, and where it ends. Raises IndexError if it is cut short."""
     value = data[at]
     if value < 128:
         return value, at + 1
@@ -81,4 +81,5 @@ def varint(data: bytes, at: int) -> tuple[int, int]:
 
 
 def c_string(data: bytes) -> str:
-    return decoded(data.partition(b"\0")[0])
+    """Returns the text before the first zero byte."""
+    return decode_text(data.partition(b"\0")[0])

@@ -1,4 +1,4 @@
-"""Numbers for a target's own ids, and a name of its own for each lifetime of one."""
+"""Gives dense numbers to a target's ids, and distinct names to its tasks."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _Id = TypeVar("_Id", bound=Hashable)
 
 
 class Numbering(Generic[_Id]):
-    """Numbers things as they first appear."""
+    """Numbers things from 0, in the order in which they first appear. `known` lists them."""
 
     def __init__(self) -> None:
         self.known: list[_Id] = []
@@ -31,19 +31,22 @@ class Numbering(Generic[_Id]):
 
 
 def slots(numbering: Numbering[tuple[int, int]], ids: Integers, space: int) -> Integers:
-    """The number of each id. The same id in another space is another thing."""
+    """Returns the number of each id. The same id in another `space` gets another number."""
     distinct = np.unique(ids)
     numbers = np.array([numbering((id, space)) for id in distinct.tolist()], np.int64)
     return numbers[np.searchsorted(distinct, ids)]
 
 
 def tidy(name: str) -> str:
-    """A name from a target's memory, as one that a table can hold."""
+    """Returns a name from a target's memory without control characters, and cut to the length that tables allow."""
     return unicodedata.normalize("NFC", re.sub(r"[\x00-\x1f\x7f]", "?", name[:LONGEST_NAME].strip()))
 
 
 def told_apart(names: Sequence[str], ranks: Sequence[tuple[int, ...]]) -> tuple[list[str], int]:
-    """Namesakes get '#1', '#2' and so on in order of rank, which unlike an id is alike in every run. Counts them."""
+    """Returns the names with '#1', '#2' and so on after those that repeat, and how many got such a suffix.
+
+    The suffixes follow the order of `ranks`, which unlike an id is the same in every run.
+    """
     groups: defaultdict[str, list[int]] = defaultdict(list)
     for index in sorted(range(len(names)), key=ranks.__getitem__):
         groups[names[index]].append(index)

@@ -1,4 +1,4 @@
-"""Puts records that a tracer stored slightly out of order into the order of their stamps."""
+"""Sorts records that a tracer stored slightly out of order."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _LONGEST_STEP = 10**7
 
 
 class Ordering:
-    """Rows whose first column is a time go in, and come out a little later. Ties keep their order."""
+    """Sorts rows by the time in their first column, by holding the newest back. Ties keep their order."""
 
     def __init__(self, source: Source, width: int) -> None:
         self._source = source
@@ -23,7 +23,7 @@ class Ordering:
         self.steps_back = 0
 
     def passed(self, rows: Integers) -> Integers:
-        """The rows that no later one can come before."""
+        """Takes the next rows, and returns those that no later row can come before."""
         rows = np.concatenate([self._held, rows])
         time = rows[:, 0]
         if len(back := np.flatnonzero(time[1:] < time[:-1])):
@@ -45,5 +45,6 @@ class Ordering:
         return rows[: -_MOST_ROWS - 1]
 
     def rest(self) -> Integers:
+        """Returns the rows that are still held back."""
         rows, self._held = self._held, self._held[:0]
         return rows

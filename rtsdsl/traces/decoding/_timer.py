@@ -1,4 +1,4 @@
-"""Turns the stamps of a target's timer into nanoseconds."""
+"""Converts the timestamps of a target's timer to nanoseconds."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from rtsdsl.traces.options import PROJECT_FILE, ReadOptions
 
 
 class Timer:
-    """The timer of one stream of stamps. What the project states wins over what the file does."""
+    """Follows one stream of timestamps, which may wrap or count down. The project's options win over the file."""
 
     def __init__(
         self,
@@ -40,7 +40,7 @@ class Timer:
         self.resolution = round(self._tick) if self._tick > 1 else 0
 
     def ticks(self, stamps: Integers) -> Integers:
-        """The next stamps, unwrapped and counting up."""
+        """Returns the next timestamps, unwrapped and counting up."""
         if not len(stamps) or not (self.wrap or self._down):
             return stamps
         if self.wrap and (stamps.min() < 0 or stamps.max() >= self.wrap):
@@ -56,11 +56,11 @@ class Timer:
         return unwrapped
 
     def nanoseconds(self, stamps: Integers) -> Integers:
-        """The times of the next stamps, rounded down."""
+        """Returns the times of the next timestamps, rounded down."""
         return self.lengths(self.ticks(stamps))
 
     def lengths(self, ticks: Integers) -> Integers:
-        """Numbers of ticks as nanoseconds, rounded down."""
+        """Converts numbers of ticks to nanoseconds, rounded down."""
         self._check(max(int(ticks.max(initial=0)), -int(ticks.min(initial=0))))
         times, per = self._tick.numerator, self._tick.denominator
         if per == 1:

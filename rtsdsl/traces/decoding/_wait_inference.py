@@ -1,4 +1,4 @@
-"""Tells a wait from a preemption by what follows, for tracers that record wake-ups but not every wait."""
+"""Distinguishes a wait from a preemption by what follows it, for tracers that record wake-ups but not every wait."""
 
 from __future__ import annotations
 
@@ -9,16 +9,10 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import NONE
-from rtsdsl.observation.records import (
-    CPU,
-    KIND,
-    TASK,
-    VALUE,
-    RecordKind,
-    WaitReason,
-)
+from rtsdsl.observation.records import CPU, KIND, TASK, VALUE, RecordKind, WaitReason
 
-_TELLING = (
+# The records that bear on waits. Looking a member up in its enum would be too slow for the loop over them.
+_SCHEDULING = _LOST, _SWITCH_OUT, _SWITCH_IN, _SWITCH, _WAIT, _WAKE = (
     RecordKind.LOST,
     RecordKind.SWITCH_OUT,
     RecordKind.SWITCH_IN,
@@ -28,57 +22,55 @@ _TELLING = (
 )
 
 
-def with_hindsight(stretches: Callable[[], Iterator[Integers]]) -> Iterator[Integers]:
-    """A task was waiting if it is woken, or the core that it left goes idle, before it runs again. Reads twice."""
-    waits = np.frombuffer(_waits(stretches()), np.bool_)
+def with_inferred_waits(batches: Callable[[], Iterator[Integers]]) -> Iterator[Integers]:
+    """Yields the records with a reason at each switch that began an unrecorded wait. It reads them twice.
+
+    A task was waiting if it is woken, or the core that it left goes idle, before it runs again.
+    """
+    waits = np.frombuffer(_waits(batches()), np.bool_)
     done = 0
-    for rows in stretches():
-        telling = np.flatnonzero(np.isin(rows[:, KIND], _TELLING))
-        rows[telling[waits[done : done + len(telling)]], VALUE] = WaitReason.FOR_EVENT
-        done += len(telling)
+    for rows in batches():
+        scheduling = np.flatnonzero(np.isin(rows[:, KIND], _SCHEDULING))
+        rows[scheduling[waits[done : done + len(scheduling)]], VALUE] = WaitReason.FOR_EVENT
+        done += len(scheduling)
         yield rows
 
 
-def _waits(stretches: Iterator[Integers]) -> bytearray:
-    """For each telling record, whether it is a switch whose leaver began a wait that was not recorded."""
+def _waits(batches: Iterator[Integers]) -> bytearray:
+    """Returns, for each scheduling record, whether it is a switch at which a task began an unrecorded wait."""
     waits = bytearray()
     running: dict[int, int] = {}
     stated: set[int] = set()  # tasks whose wait was recorded
-    left: defaultdict[int, dict[int, int]] = defaultdict(dict)  # by core: tasks in doubt, and their switches
+    # By core: the tasks that left with no known reason, and their switches.
+    left: defaultdict[int, dict[int, int]] = defaultdict(dict)
     core_left: dict[int, int] = {}
 
     def settle(task: int, waited: bool) -> None:
         if task in core_left and (switch := left[core_left.pop(task)].pop(task, None)) is not None:
             waits[switch] = waited
 
-    for rows in stretches:
-        for kind, cpu, task in rows[np.isin(rows[:, KIND], _TELLING)][:, [KIND, CPU, TASK]].tolist():
+    for rows in batches:
+        for kind, cpu, task in rows[np.isin(rows[:, KIND], _SCHEDULING)][:, [KIND, CPU, TASK]].tolist():
             waits.append(False)
             current = running.get(cpu, NONE)
-            if kind == RecordKind.LOST:
+            if kind == _LOST:
                 for known in (running, stated, left, core_left):
                     known.clear()
-            elif kind == RecordKind.WAKE:
+            elif kind == _WAKE:
                 stated.discard(task)
                 settle(task, True)
-            elif kind == RecordKind.WAIT:
+            elif kind == _WAIT:
                 stated |= {current if task == NONE else task} - {NONE}
                 settle(task, False)
             else:
-                leaver = (
-                    task
-                    if kind == RecordKind.SWITCH_OUT
-                    else current
-                    if kind == RecordKind.SWITCH and task != current
-                    else NONE
-                )
+                leaver = task if kind == _SWITCH_OUT else current if kind == _SWITCH and task != current else NONE
                 if leaver in stated:
-                    # The stage takes a recorded wait only from a task that it knows to be running.
+                    # The pipeline takes a recorded wait only from a task that it knows to be running.
                     waits[-1] = leaver != current
                 elif leaver != NONE:
                     left[cpu][leaver], core_left[leaver] = len(waits) - 1, cpu
-                running[cpu] = NONE if kind == RecordKind.SWITCH_OUT else task
-                if kind != RecordKind.SWITCH_OUT:
+                running[cpu] = NONE if kind == _SWITCH_OUT else task
+                if kind != _SWITCH_OUT:
                     stated.discard(task)
                     settle(task, False)
                     for waiter in list(left[cpu]) if task == NONE else ():

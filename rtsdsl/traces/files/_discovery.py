@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtsdsl.traces.files._multi_file import parts_of, status_of
+from rtsdsl.traces.files._multi_file import files_of_trace, status_of
 
 _SKIPPED = re.compile(
     r"""
@@ -27,7 +27,7 @@ _Identity = tuple[int, int]
 
 @dataclass(frozen=True)
 class FoundTraces:
-    """A file or a trace of several, or else what kept a file or folder from being looked at."""
+    """A trace on disk. `status` is that of its file or files, or else the error that kept them from being seen."""
 
     path: Path
     status: os.stat_result | OSError
@@ -38,12 +38,12 @@ class FoundTraces:
 
 
 def is_skipped(name: str) -> bool:
-    """Whether a scan passes over a file or folder of this name."""
+    """Returns whether a scan passes over a file or folder of this name."""
     return _SKIPPED.fullmatch(name) is not None
 
 
 def find_traces(root: Path) -> list[FoundTraces]:
-    """The files under a folder, in name order. A root that is a file is found whatever its name."""
+    """Returns the traces under a folder, in name order. A root that is a file is found whatever its name."""
     top = _looked_at(root)
     if not _is_folder(top):
         return [top]
@@ -65,11 +65,11 @@ def find_traces(root: Path) -> list[FoundTraces]:
 
 
 def without_later_parts(found: list[FoundTraces]) -> list[FoundTraces]:
-    """Leaves out each file that is read with another of the list."""
+    """Leaves out each file that is read as a part of another trace of the list."""
     later: set[Path] = set()
     for item in found:
         with suppress(OSError):
-            later.update(part for part in parts_of(item.path) if part != item.path)
+            later.update(part for part in files_of_trace(item.path) if part != item.path)
     return [item for item in found if item.path not in later]
 
 
@@ -104,7 +104,7 @@ def _is_folder(found: FoundTraces) -> bool:
 
 
 def _identity(found: FoundTraces) -> _Identity | None:
-    """None where the file system, as some network shares do, numbers no files."""
+    """Returns the device and inode, or None where the file system has none, as on some network shares."""
     if isinstance(found.status, OSError) or not found.status.st_ino:
         return None
     return found.status.st_dev, found.status.st_ino

@@ -1,4 +1,4 @@
-"""The most that one trace file may hold. docs/traces.md states the same figures."""
+"""Sets the limits on what one trace file may hold. docs/traces.md states the same figures."""
 
 LARGEST_CONTENT = 64 * 2**30
 # Recordings pack 5 to 20 times. A gzip far beyond that is refused early, not after gigabytes.

@@ -1,4 +1,4 @@
-"""Traces that consist of several files: a CTF folder, or a file for each core."""
+"""Groups the files of a trace that has several, such as a CTF folder or a file for each core."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def _head(path: Path) -> bytes:
 
 
 def _ctf(path: Path) -> list[Path]:
-    """The metadata, then the streams."""
+    """Finds the metadata of a CTF folder, and then its streams."""
     metadata = next((path / name for name in ("metadata", "metadata.gz") if (path / name).is_file()), None)
     if not metadata or not CTF_METADATA.match(_head(metadata)):
         return []
@@ -39,12 +39,12 @@ def _ctf(path: Path) -> list[Path]:
 
 
 def _per_cpu(path: Path) -> list[Path]:
-    """A copy of the folder per_cpu of tracefs."""
+    """Finds the traces in a copy of the folder per_cpu of tracefs."""
     return sorted(file for file in path.glob("cpu[0-9]*/trace") if file.is_file()) if path.name == "per_cpu" else []
 
 
 def _rt_app(path: Path) -> list[Path]:
-    """The logs of the threads of one run, which share the beginning of their names and differ in their numbers."""
+    """Finds the logs of one run's threads, whose names begin alike and differ in their numbers."""
     own = RT_APP_NAME.fullmatch(path.name)
     if not own or own["thread"] != "0" or not path.is_file():
         return []
@@ -58,7 +58,7 @@ def _rt_app(path: Path) -> list[Path]:
 
 
 def _systemview(path: Path) -> list[Path]:
-    """ESP-IDF's file for each core. Unlike two runs, they start at the same tick; unlike copies, they differ."""
+    """Finds ESP-IDF's file for each core. Unlike two runs, they start at the same tick; unlike copies, they differ."""
     if not (name := _FIRST_CORE.fullmatch(path.name)):
         return []
     second = {"0": "1", "PRO": "APP", "Pro": "App"}.get(name[2], "app")
@@ -71,19 +71,22 @@ def _systemview(path: Path) -> list[Path]:
     return files if is_split and len(starts) == 1 and None not in starts else []
 
 
-# Each gives all files of the trace that a folder is, or that a file is the first of; and else none.
+# Each takes a folder or a first file, and returns all files of that trace, or none if it is of another kind.
 _KINDS: tuple[Callable[[Path], list[Path]], ...] = (_ctf, _per_cpu, _rt_app, _systemview)
 
 
-def parts_of(path: Path) -> list[Path]:
-    """The files of a trace of several, the one that tells its format first. None for any other file or folder."""
+def files_of_trace(path: Path) -> list[Path]:
+    """Returns the files of a trace that has several, first the one that shows its format.
+
+    For any other file or folder the list is empty.
+    """
     return next((parts for kind in _KINDS if (parts := kind(path))), [])
 
 
 def status_of(path: Path) -> os.stat_result:
-    """As `stat`. A trace of several files passes for one file, which changes whenever one of them does."""
+    """Works as `stat` does. A trace of several files counts as one file, which changes whenever one of them does."""
     own = path.stat()
-    parts = [part.stat() for part in parts_of(path)]
+    parts = [part.stat() for part in files_of_trace(path)]
     if not parts:
         return own
     times = {name: max(getattr(each, name) for each in (own, *parts)) for name in ("st_mtime_ns", "st_ctime_ns")}

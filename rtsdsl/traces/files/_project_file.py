@@ -7,7 +7,6 @@ import re
 import tomllib
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
 
 from rtsdsl.base.encoding import detect_encoding
 from rtsdsl.base.errors import Place, Problem, TraceError, suggestion
@@ -33,7 +32,7 @@ _WANTED = {
 
 
 def project_file(path: Path) -> Path | None:
-    """The nearest one in or above a trace or a folder of traces."""
+    """Returns the nearest project file in or above a trace or a folder of traces."""
     for place in (path.absolute(), path.resolve()):
         place = Path(os.path.normpath(place))
         if found := next((file for f in (place, *place.parents) if os.path.isfile(file := f / PROJECT_FILE)), None):
@@ -42,15 +41,15 @@ def project_file(path: Path) -> Path | None:
 
 
 def with_project_file(path: Path, options: ReadOptions) -> ReadOptions:
-    """The options for the traces at a path. Those that are given win over the file's."""
+    """Completes the options for the traces at a path from the nearest rtsdsl.toml. Given options win."""
     file = project_file(path)
     if file is None:
         return options
     given = {field.name: value for field in fields(options) if (value := getattr(options, field.name)) is not None}
-    return replace(_Reader(file).options(), **given)
+    return replace(_ProjectFileReader(file).options(), **given)
 
 
-class _Reader:
+class _ProjectFileReader:
     def __init__(self, path: Path) -> None:
         self._path = path
         try:
@@ -76,9 +75,12 @@ class _Reader:
                 raise self._error(
                     key, f"'{key}' is not a section of this file", "put the settings below a line [traces]"
                 )
-        return ReadOptions(**{key: self._value(key, value) for key, value in document.get("traces", {}).items()})
+        settings = document.get("traces", {})
+        for key in settings:
+            settings[key] = self._checked(key, settings[key])
+        return ReadOptions(**settings)
 
-    def _value(self, key: str, value: Any) -> Any:
+    def _checked(self, key: str, value: object) -> object:
         if key not in _WANTED:
             remedy = suggestion(key, _WANTED, f"the settings are {', '.join(_WANTED)}")
             raise self._error(key, f"'{key}' is not a setting of traces", remedy)

@@ -1,4 +1,4 @@
-"""The content of a trace file, unpacked and in blocks."""
+"""Opens a trace file, and gives its content unpacked and in blocks."""
 
 from __future__ import annotations
 
@@ -12,16 +12,20 @@ from pathlib import Path
 
 from rtsdsl.base.errors import Place, Problem, TraceError
 from rtsdsl.traces.files._limits import HIGHEST_PACKING, LARGEST_CONTENT, PACKING_CHECKED_FROM
-from rtsdsl.traces.files._multi_file import parts_of
+from rtsdsl.traces.files._multi_file import files_of_trace
 
 BLOCK = 2**21
 
 
 class UnreadableError(TraceError):
-    """The system refused a file. Unlike a fault in the content, that may pass without a change to the file."""
+    """The operating system refused a file.
+
+    Unlike a fault in the content, that may pass while the file stays the same.
+    """
 
 
 def unreadable(path: Path, error: OSError) -> UnreadableError:
+    """Returns the error to raise for a file that the operating system refused."""
     remedy = "check the path, and where it leads if it is a link"
     if isinstance(error, PermissionError):
         remedy = "give this user the right to read it"
@@ -29,9 +33,9 @@ def unreadable(path: Path, error: OSError) -> UnreadableError:
 
 
 class Source:
-    """One pass over a file. `head` is its first block, by which its format is told.
+    """An open trace, whose content can be read once. `head` is its first block, by which the format is recognised.
 
-    Of a trace of several files it passes over the first, and `others` names the rest.
+    If the trace has several files, this reads the first, and `others` names the rest.
     """
 
     def __init__(
@@ -49,14 +53,14 @@ class Source:
         self.head = self._read()
 
     def blocks(self) -> Iterator[bytes]:
-        """The content from its first byte."""
+        """Yields the content from its first byte."""
         block = self.head
         while block:
             yield block
             block = self._read()
 
     def sha256(self) -> str:
-        """The hash of the unpacked content, so that a file and its gzip are one trace. Reads what is left."""
+        """Reads what is left, and returns the hash of the unpacked content. So a file and its gzip are one trace."""
         while self._read():
             pass
         digest = self._digest.copy()
@@ -66,9 +70,11 @@ class Source:
         return digest.hexdigest()
 
     def error(self, cause: str, remedy: str, line: int = 0, text: str = "") -> TraceError:
+        """Returns the error to raise for a fault in the trace, with the number and text of the line if it has lines."""
         return TraceError(Problem(Place(str(self.path), line, text=text), cause, remedy))
 
     def check_packing(self, unpacked: int, packed: int) -> None:
+        """Refuses content that unpacks to implausibly many times its size."""
         if unpacked > max(PACKING_CHECKED_FROM, HIGHEST_PACKING * packed):
             what = "gzip" if self.is_packed else "file"
             cause = f"the {what} unpacks to more than {HIGHEST_PACKING} times its size, which is past the limit"
@@ -102,9 +108,9 @@ def too_large(path: Path) -> TraceError:
 
 @contextmanager
 def opened(path: Path, advance: Callable[[int], None] | None = None, alone: bool = False) -> Iterator[Source]:
-    """A trace as a source, or one of its files `alone`. `advance` hears of the bytes taken from the disk."""
+    """Opens a trace, or one of its files `alone`. `advance` is called with each number of bytes read from the disk."""
     try:
-        first, *others = [path] if alone else parts_of(path) or [path]
+        first, *others = [path] if alone else files_of_trace(path) or [path]
         if first.stat().st_size > LARGEST_CONTENT:
             raise too_large(path)
         file = first.open("rb")

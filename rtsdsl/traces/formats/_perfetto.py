@@ -1,4 +1,4 @@
-"""Decodes the events of the Linux scheduler in a Perfetto trace."""
+"""Reads the events of the Linux scheduler in a Perfetto trace."""
 
 from __future__ import annotations
 
@@ -7,19 +7,20 @@ import re
 import zlib
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from operator import itemgetter
-from typing import Any
+from typing import TypeVar, TypeVarTuple, cast
 
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.observation import NONE, QualityIssue
 from rtsdsl.observation.builder import RowSink, TraceMetadata
 from rtsdsl.observation.records import RecordKind
-from rtsdsl.traces.decoding._byte_window import DamageError, Window, varint
-from rtsdsl.traces.decoding._lanes import Lane, Lanes, lanes_of
+from rtsdsl.traces.decoding._byte_window import ByteWindow, DamageError, varint
+from rtsdsl.traces.decoding._core_logs import CoreLog, CoreLogs, open_logs
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.kernels.linux._scheduler import Linux, stage_for
+from rtsdsl.traces.formats._format import TraceFormat
+from rtsdsl.traces.kernels.linux._scheduler import LinuxKernel, linux_pipeline
 from rtsdsl.traces.options import ReadOptions
-from rtsdsl.traces.text._decoding import decoded
+from rtsdsl.traces.text._decoding import decode_text
 
 # The numbers of fields: of Trace, TracePacket, FtraceEventBundle, its CompactSched, and FtraceEvent.
 _PACKET_TAG = 1 << 3 | 2
@@ -34,32 +35,41 @@ _SYNCHRONISATION = re.compile(re.escape(bytes.fromhex("82477a76b28d42ba81dc33326
 _LARGEST_PACKET = 2**26
 _COUNTER = re.compile(rb"C\|[^|]*\|([^|]+)\|(-?[0-9]{1,18})(\|.*)?\s*")
 
-# A time, and what to call with a lane, that time and the rest.
-_Event = tuple[int, Callable[..., None], tuple[Any, ...]]
+# An event's time, the function that logs it, and that function's arguments after the log and the time.
+_Event = tuple[int, Callable[..., None], tuple[object, ...]]
+_Meaning = tuple[Callable[..., None], tuple[object, ...]]
+_NO_MEANING: _Meaning = CoreLog.add, (RecordKind.OTHER,)
+_Value = TypeVar("_Value")
+_Values = TypeVarTuple("_Values")
 
 
-def is_perfetto(head: bytes) -> bool:
-    """It has no signature, but begins with well-formed packets."""
+def _recognises(head: bytes) -> bool:
+    """The format has no signature, but a trace begins with well-formed packets."""
     try:
-        packets = [dict(_fields(packet)) for _, packet in itertools.islice(_fields(head, cut=True), 4)]
-    except (DamageError, TypeError):
+        packets = [dict(_fields(_typed(packet, bytes))) for _, packet in itertools.islice(_fields(head, cut=True), 4)]
+    except DamageError:
         return False
     is_known = any(packet.keys() & {_BUNDLE, _SEQUENCE, _DEFLATED, _ZSTD} for packet in packets)
     return head[0] == _PACKET_TAG and is_known and min(head[:4096]) < ord("\t")
 
 
-def read_perfetto(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
-    stage = stage_for(source, options, emit)
-    with lanes_of(source, stage) as lanes:
-        decoder = _Decoder(source, lanes, any(rule.marker for rule in options.jobs or ()))
-        decoder.read(Window(source.blocks()), is_outer=True)
+def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+    pipeline = linux_pipeline(source, options, emit)
+    with open_logs(source, pipeline) as logs:
+        decoder = _PerfettoDecoder(source, logs, any(rule.marker for rule in options.jobs or ()))
+        decoder.read(ByteWindow(source.blocks()), is_outer=True)
         decoder.end_losses()
         decoder.linux.pass_on(lambda: Timer(source, options, 10**9))
-    return stage.finish("record the data source linux.ftrace with the events sched/sched_switch and sched/sched_waking")
+    return pipeline.finish(
+        "record the data source linux.ftrace with the events sched/sched_switch and sched/sched_waking"
+    )
 
 
-def _fields(data: bytes, cut: bool = False) -> Iterator[tuple[int, Any]]:
-    """The number of each field of a message, and its integer or bytes. With `cut`, the last may be incomplete."""
+def _fields(data: bytes, cut: bool = False) -> Iterator[tuple[int, int | bytes]]:
+    """Yields the number of each field of a message, and its integer or bytes.
+
+    With `cut`, the last may be incomplete.
+    """
     at, end = 0, len(data)
     try:
         while at < end:
@@ -79,16 +89,16 @@ def _fields(data: bytes, cut: bool = False) -> Iterator[tuple[int, Any]]:
             raise DamageError from None
 
 
-def _message(data: Any, *defaults: Any) -> list[Any]:
-    """The first fields, in order, each of the type of its default."""
-    values = list(defaults)
+def _message(data: int | bytes, *defaults: *_Values) -> tuple[*_Values]:
+    """Returns the first fields of a message, in order. Each has the type of its default."""
+    values: list[object] = list(defaults)
     for number, value in _fields(_typed(data, bytes)):
         if number <= len(values):
             values[number - 1] = _typed(value, type(defaults[number - 1]))
-    return values
+    return cast("tuple[*_Values]", tuple(values))
 
 
-def _typed(value: Any, wanted: type) -> Any:
+def _typed(value: object, wanted: type[_Value]) -> _Value:
     if type(value) is not wanted:
         raise DamageError
     return value
@@ -106,16 +116,16 @@ def _packed(data: bytes) -> Iterator[int]:
         yield value
 
 
-class _Decoder:
-    def __init__(self, source: Source, lanes: Lanes, has_markers: bool) -> None:
-        self.linux = Linux(lanes)
-        self._source, self._lanes, self._stage, self._has_markers = source, lanes, lanes.stage, has_markers
+class _PerfettoDecoder:
+    def __init__(self, source: Source, logs: CoreLogs, has_markers: bool) -> None:
+        self.linux = LinuxKernel(logs)
+        self._source, self._logs, self._pipeline, self._has_markers = source, logs, logs.pipeline, has_markers
         self._packed = self._unpacked = 0
-        self._silenced: set[Lane] = set()  # by a loss that no bundle has followed yet
-        self._whole_from: dict[Lane, int] = {}
-        self._reached: dict[Lane, int] = {}
+        self._silenced: set[CoreLog] = set()  # by a loss that no bundle has followed yet
+        self._whole_from: dict[CoreLog, int] = {}
+        self._reached: dict[CoreLog, int] = {}
 
-    def read(self, window: Window, is_outer: bool) -> None:
+    def read(self, window: ByteWindow, is_outer: bool) -> None:
         while window.has(16) or window.has(1):
             try:
                 size, after = varint(window.data, window.at + 1)
@@ -133,23 +143,23 @@ class _Decoder:
                 self._skip(head + size, goes_on=True)
 
     def end_losses(self) -> None:
-        for lane in list(self._whole_from):
-            self._end_loss(lane, LONGEST_TIME)
+        for log in list(self._whole_from):
+            self._end_loss(log, LONGEST_TIME)
 
     def _skip(self, size: int, goes_on: bool) -> None:
-        self._stage.quality[QualityIssue.FOREIGN_BYTES] += size
-        self._lose(self._lanes.lanes.values() if goes_on else ())
+        self._pipeline.quality[QualityIssue.FOREIGN_BYTES] += size
+        self._lose(self._logs.by_core.values() if goes_on else ())
 
     def _packet(self, data: bytes, is_outer: bool) -> None:
         packet = dict(_fields(data))
         if _ZSTD in packet:
             raise self._source.error("the trace is packed with zstd", "unpack it: traceconv decompress_packets IN OUT")
         if packet.get(_DROPPED):
-            self._lose(lane for (_, sequence), lane in self._lanes.lanes.items() if sequence == packet.get(_SEQUENCE))
+            self._lose(log for (_, sequence), log in self._logs.by_core.items() if sequence == packet.get(_SEQUENCE))
         if _DEFLATED in packet:
             if not is_outer:
                 raise DamageError
-            self.read(Window(iter([self._inflated(_typed(packet[_DEFLATED], bytes))])), is_outer=False)
+            self.read(ByteWindow(iter([self._inflated(_typed(packet[_DEFLATED], bytes))])), is_outer=False)
         elif _BUNDLE in packet:
             if packet.get(_MACHINE):
                 raise self._source.error("the trace is of several machines", "record each machine by itself")
@@ -179,36 +189,37 @@ class _Decoder:
                 events += self._compact(_typed(value, bytes))
             elif number in (_CPU, _LOST, _LAST_READ, _PREVIOUS_END):
                 stated[number] = _typed(value, int)
-        known = len(self._lanes.lanes)
-        lane = self._lanes.lane(stated.get(_CPU, 0), sequence)
-        if len(self._lanes.lanes) > known and (begin := stated.get(_PREVIOUS_END) or stated.get(_LAST_READ)):
+        known = len(self._logs.by_core)
+        log = self._logs.of_core(stated.get(_CPU, 0), sequence)
+        if len(self._logs.by_core) > known and (begin := stated.get(_PREVIOUS_END) or stated.get(_LAST_READ)):
             # A ring buffer has dropped what came before.
-            lane.starts_late = True
-            lane.add(begin, RecordKind.OTHER)
+            log.starts_late = True
+            log.add(begin, RecordKind.OTHER)
         if stated.get(_LOST):
-            lane.lose()
+            log.lose()
         events.sort(key=itemgetter(0))
         if events:
             for other in self._silenced:
                 self._whole_from[other] = events[-1][0]
             self._silenced.clear()
-            self._end_loss(lane, events[0][0])
-            self._reached[lane] = events[-1][0]
+            self._end_loss(log, events[0][0])
+            self._reached[log] = events[-1][0]
         for time, take, arguments in events:
-            take(lane, time, *arguments)
+            take(log, time, *arguments)
 
-    def _lose(self, lanes: Iterable[Lane]) -> None:
-        for lane in lanes:
-            lane.lose()
-            self._silenced.add(lane)
+    def _lose(self, logs: Iterable[CoreLog]) -> None:
+        for log in logs:
+            log.lose()
+            self._silenced.add(log)
 
-    def _end_loss(self, lane: Lane, latest: int) -> None:
-        """A loss of packets is over once others come again, though a quiet core's next event may be far off."""
-        if lane in self._whole_from:
-            lane.add(min(max(self._whole_from.pop(lane), self._reached.get(lane, 0)), latest), RecordKind.OTHER)
+    def _end_loss(self, log: CoreLog, latest: int) -> None:
+        """Ends a gap at the time when packets came again, since a quiet core's next event may be far off."""
+        if log in self._whole_from:
+            log.add(min(max(self._whole_from.pop(log), self._reached.get(log, 0)), latest), RecordKind.OTHER)
 
     def _event(self, data: bytes) -> _Event:
-        time, meaning = None, (Lane.add, (RecordKind.OTHER,))
+        time: int | bytes | None = None
+        meaning = _NO_MEANING
         for number, value in _fields(data):
             if number == _TIME:
                 time = value
@@ -216,7 +227,7 @@ class _Decoder:
                 meaning = found
         return _typed(time, int), *meaning
 
-    def _meaning(self, number: int, value: Any) -> tuple[Any, Any] | None:
+    def _meaning(self, number: int, value: int | bytes) -> _Meaning | None:
         if number == _SWITCH:
             name, pid, priority, state, other, other_pid, other_priority = _message(value, b"", 0, 0, 0, b"", 0, 0)
             return self.linux.switch, (
@@ -230,26 +241,30 @@ class _Decoder:
         if number == _IRQ_ENTRY:
             return self.linux.enter_interrupt, _message(value, 0, b"")
         if number == _IRQ_EXIT:
-            return Lane.add, (RecordKind.INTERRUPT_EXIT,)
+            return CoreLog.add, (RecordKind.INTERRUPT_EXIT,)
         if number == _SET_PRIORITY:
             new, old = map(_signed, _message(value, b"", 0, 0)[1:])
             return self.linux.set_priority, (old, new)
-        return (Lane.add, self._marker(_message(value, 0, b"")[1])) if number == _PRINT else None
+        return (CoreLog.add, self._marker(_message(value, 0, b"")[1])) if number == _PRINT else None
 
     def _marker(self, text: bytes) -> tuple[int, ...]:
-        """In the form of atrace: 'B|pid|name', 'E' or 'C|pid|name|value'."""
+        """Reads a marker in the form of atrace: 'B|pid|name', 'E' or 'C|pid|name|value'."""
         kind, _, name, *_ = *text.rstrip().split(b"|"), b"", b""
         if kind == b"B" and self._has_markers:
-            return RecordKind.MARK_BEGIN, NONE, NONE, self._stage.marker(decoded(name))
+            return RecordKind.MARK_BEGIN, NONE, NONE, self._pipeline.marker(decode_text(name))
         if kind == b"E" and self._has_markers:
             return (RecordKind.MARK_END,)
         if counter := _COUNTER.fullmatch(text):
-            return RecordKind.PROBE, NONE, NONE, int(counter[2]), self._stage.text(decoded(counter[1]))
+            return RecordKind.PROBE, NONE, NONE, int(counter[2]), self._pipeline.text(decode_text(counter[1]))
         return (RecordKind.OTHER,)
 
     def _compact(self, data: bytes) -> list[_Event]:
-        """Switches and wake-ups as columns, with times as steps. A switch does not name the task that leaves."""
-        names, columns = [], {number: [] for number in _SWITCH_COLUMNS + _WAKING_COLUMNS}  # type: ignore[var-annotated]
+        """Reads switches and wake-ups that are stored as columns, with times as steps.
+
+        Such a switch does not name the task that leaves.
+        """
+        names = []
+        columns: dict[int, list[int]] = {number: [] for number in _SWITCH_COLUMNS + _WAKING_COLUMNS}
         try:
             for number, value in _fields(data):
                 if number == _NAMES:
@@ -271,3 +286,6 @@ class _Decoder:
             ]
         except (IndexError, ValueError):
             raise DamageError from None
+
+
+FORMAT = TraceFormat("Perfetto", _recognises, _read)

@@ -15,25 +15,26 @@ from rtsdsl.observation.builder import RowBatch, RowSink, TraceMetadata
 from rtsdsl.traces.decoding._identities import tidy, told_apart
 from rtsdsl.traces.files._multi_file import RT_APP_HEADER, RT_APP_NAME
 from rtsdsl.traces.files._source import Source, opened
+from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.options import ReadOptions
-from rtsdsl.traces.text._decoding import text_blocks, transcoded
+from rtsdsl.traces.text._decoding import as_utf8, text_blocks
 from rtsdsl.traces.text._lines import whole_lines
 
 _NEEDED = (b"run", b"start", b"end", b"slack", b"c_period", b"wu_lat")
 
 
-def is_rt_app(head: bytes) -> bool:
-    return bool(RT_APP_HEADER.search(transcoded(head[:4096])))
+def _recognises(head: bytes) -> bool:
+    return bool(RT_APP_HEADER.search(as_utf8(head[:4096])))
 
 
-def read_rt_app(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     paths = [source.path, *source.others]
     found = [RT_APP_NAME.fullmatch(path.name) for path in paths]
     plain = [
         tidy(match["task"] if match else path.name.split(".")[0]) for match, path in zip(found, paths, strict=True)
     ]
     names, namesakes = told_apart(plain, [(index,) for index in range(len(paths))])
-    quality: Counter[str] = Counter({QualityIssue.NAMESAKES: namesakes})
+    quality: Counter[QualityIssue] = Counter({QualityIssue.NAMESAKES: namesakes})
     keys: list[Key] = []
     begin, end = 2**63 - 1, MISSING
     for path, name in zip(paths, names, strict=True):
@@ -55,14 +56,14 @@ def read_rt_app(source: Source, options: ReadOptions, emit: RowSink) -> TraceMet
     return TraceMetadata(runs, keys, +quality)
 
 
-def _jobs_at(path: Path, quality: Counter[str]) -> Iterator[Integers]:
+def _jobs_at(path: Path, quality: Counter[QualityIssue]) -> Iterator[Integers]:
     with opened(path, alone=True) as source:
         yield from _jobs(source, quality)
 
 
-def _jobs(source: Source, quality: Counter[str]) -> Iterator[Integers]:
-    """The columns of the table 'jobs'."""
-    header = RT_APP_HEADER.search(transcoded(source.head[:4096]))
+def _jobs(source: Source, quality: Counter[QualityIssue]) -> Iterator[Integers]:
+    """Yields the columns of the table 'jobs', in batches."""
+    header = RT_APP_HEADER.search(as_utf8(source.head[:4096]))
     titles = header[0].lstrip(b"# \t").split() if header else []
     if lacking := [title.decode() for title in _NEEDED if title not in titles]:
         raise source.error(f"the log of rt-app has no column '{lacking[0]}'", "record it with a current rt-app")
@@ -88,3 +89,6 @@ def _jobs(source: Source, quality: Counter[str]) -> Iterator[Integers]:
         if sound.any():
             unknown = np.full(len(rows), MISSING)
             yield np.stack([release, start, finish, run, response, unknown, unknown])[:, sound]
+
+
+FORMAT = TraceFormat("rt-app logs", _recognises, _read)

@@ -14,10 +14,11 @@ from pathlib import Path
 from rtsdsl.base.errors import Place, Problem
 from rtsdsl.observation.builder import RowSink, TraceMetadata
 from rtsdsl.traces.files._source import BLOCK, Source, UnreadableError
+from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.formats.ftrace._reader import read_streams
-from rtsdsl.traces.kernels.linux._scheduler import stage_for
+from rtsdsl.traces.kernels.linux._scheduler import linux_pipeline
 from rtsdsl.traces.options import ReadOptions
-from rtsdsl.traces.text._decoding import decoded
+from rtsdsl.traces.text._decoding import decode_text
 from rtsdsl.traces.text._lines import whole_lines
 
 # A damaged file can make trace-cmd loop, or ask for any amount of memory.
@@ -25,17 +26,17 @@ _PATIENCE = 20
 _MOST_MEMORY = 2**31
 
 
-def is_trace_dat(head: bytes) -> bool:
+def _recognises(head: bytes) -> bool:
     return head.startswith(b"\x17\x08\x44tracing")
 
 
-def read_trace_dat(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     program = shutil.which("trace-cmd")
     if program is None:
         cause = "this is a file of trace-cmd, which is not installed"
         remedy = "install it, or convert the file where it is: trace-cmd report -t trace.dat > trace.txt"
         raise UnreadableError(Problem(Place(str(source.path)), cause, remedy))
-    stage = stage_for(source, options, emit)
+    pipeline = linux_pipeline(source, options, emit)
     with tempfile.TemporaryDirectory(prefix="rtsdsl-") as folder:
         path = source.path
         if source.is_packed or not path.is_file():
@@ -43,7 +44,7 @@ def read_trace_dat(source: Source, options: ReadOptions, emit: RowSink) -> Trace
             with path.open("wb") as copy:
                 copy.writelines(source.blocks())
         with closing(_report(source, program, path, Path(folder, "errors"))) as blocks:
-            return read_streams(source, options, stage, [whole_lines(blocks, stage.quality)])
+            return read_streams(source, options, pipeline, [whole_lines(blocks, pipeline.quality)])
 
 
 def _report(source: Source, program: str, path: Path, errors: Path) -> Generator[bytes, None, None]:
@@ -77,7 +78,7 @@ def _report(source: Source, program: str, path: Path, errors: Path) -> Generator
         # It ends in silence where a header is cut.
         if process.wait() or not size:
             messages.seek(0)
-            said = " ".join(decoded(messages.read(2000)).split())[-200:]
+            said = " ".join(decode_text(messages.read(2000)).split())[-200:]
             cause = f"trace-cmd cannot read the file{f' ({said})' if said else ''}"
             raise source.error(cause, "it is cut short or damaged, or from a newer trace-cmd; copy it again")
 
@@ -89,3 +90,6 @@ def _limit(pid: int, size: int) -> None:
         with suppress(OSError, ValueError):
             resource.prlimit(pid, resource.RLIMIT_AS, (_MOST_MEMORY + 2 * size,) * 2)
             resource.prlimit(pid, resource.RLIMIT_FSIZE, (2**26 + 200 * size,) * 2)
+
+
+FORMAT = TraceFormat("trace.dat", _recognises, _read)

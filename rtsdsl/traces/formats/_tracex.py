@@ -1,4 +1,4 @@
-"""Decodes the TraceX buffer of ThreadX."""
+"""Reads the TraceX buffer of ThreadX."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ import numpy as np
 
 from rtsdsl.observation import QualityIssue
 from rtsdsl.observation.builder import RowSink, TraceMetadata
-from rtsdsl.traces.decoding._byte_window import Window
-from rtsdsl.traces.decoding._lanes import lanes_of
+from rtsdsl.traces.decoding._byte_window import ByteWindow
+from rtsdsl.traces.decoding._core_logs import open_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._limits import LARGEST_DUMP
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.kernels._threadx import CONTEXT, ID, STAMP, ThreadX
+from rtsdsl.traces.formats._format import TraceFormat
+from rtsdsl.traces.kernels._threadx import CONTEXT, ID, STAMP, ThreadXKernel
 from rtsdsl.traces.options import ReadOptions
 
 # The mark of the byte order, and 32 bytes on, reserved words with fixed values.
@@ -24,13 +25,13 @@ _HEADER_SIZE, _EVENT_SIZE = 48, 32
 _INVALID = 0xFFFFFFFF
 
 
-def is_tracex(head: bytes) -> bool:
+def _recognises(head: bytes) -> bool:
     return b"\0" in head and bool(_HEADER.search(head))
 
 
-def read_tracex(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
-    stage, window = RecordPipeline(source, options, emit), Window(source.blocks())
-    stage.quality[QualityIssue.FOREIGN_BYTES] += window.seek(_HEADER)
+def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+    pipeline, window = RecordPipeline(source, options, emit), ByteWindow(source.blocks())
+    pipeline.quality[QualityIssue.FOREIGN_BYTES] += window.seek(_HEADER)
     header = window.take(_HEADER_SIZE).ljust(_HEADER_SIZE, b"\0")
     order = "<" if header.startswith(b"B") else ">"
     mask, base, registry, name_size, registry_end, begin, end, current = struct.unpack_from(
@@ -51,23 +52,26 @@ def read_tracex(source: Source, options: ReadOptions, emit: RowSink) -> TraceMet
     events = np.frombuffer(data, f"{order}u4", len(data) // _EVENT_SIZE * 8).reshape(-1, 8)
     newest, oldest = np.split(events, [(current - begin) // _EVENT_SIZE])
     if len(data) < end - begin:
-        stage.quality[QualityIssue.UNFINISHED_FILES] += 1
+        pipeline.quality[QualityIssue.UNFINISHED_FILES] += 1
         events = newest if len(newest) else oldest
     elif len(oldest) and oldest[0, CONTEXT]:
-        stage.quality[QualityIssue.RING_OVERWRITTEN] += 1
+        pipeline.quality[QualityIssue.RING_OVERWRITTEN] += 1
         events = np.concatenate([oldest, newest])
     events = events[(events[:, CONTEXT] != 0) & (events[:, ID] != _INVALID)]
     if (events[:, ID] >> 24).any():
         raise source.error("the trace is of several cores, or damaged", "TraceX is read for ThreadX on one core")
 
-    # The file does not say which way the timer counts. Most events follow each other within half a turn.
+    # The file does not say which way the timer counts. Most events follow each other within half a wrap.
     steps = np.diff(events[:, STAMP].astype(np.int64)) & mask
     counts_down = 2 * np.count_nonzero(steps > mask // 2) > np.count_nonzero(steps)
-    with lanes_of(source, stage) as lanes:
-        kernel = ThreadX(lanes)
+    with open_logs(source, pipeline) as logs:
+        kernel = ThreadXKernel(logs)
         layout = struct.Struct(f"{order}xB2xIII{name_size}s")
         for entry in layout.iter_unpack(entries[: len(entries) // layout.size * layout.size]):
             kernel.register(*entry)
         kernel.follow(events, mask)
-        lanes.pass_on(lambda: Timer(source, options, None, mask + 1, bool(counts_down)))
-    return stage.finish("build ThreadX with TX_ENABLE_EVENT_TRACE, and do not filter TX_TRACE_INTERNAL_EVENTS")
+        logs.pass_on(lambda: Timer(source, options, None, mask + 1, bool(counts_down)))
+    return pipeline.finish("build ThreadX with TX_ENABLE_EVENT_TRACE, and do not filter TX_TRACE_INTERNAL_EVENTS")
+
+
+FORMAT = TraceFormat("TraceX", _recognises, _read)

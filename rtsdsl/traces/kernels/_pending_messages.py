@@ -1,4 +1,4 @@
-"""What has been posted to a kernel's objects and not yet received, so that a job can be dated by its message."""
+"""Follows what was posted to a kernel's objects and not yet received, so that a job can be dated by its message."""
 
 from __future__ import annotations
 
@@ -7,14 +7,18 @@ from collections.abc import Hashable
 
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import RecordKind
-from rtsdsl.traces.decoding._lanes import Lane
+from rtsdsl.traces.decoding._core_logs import CoreLog
 
 # An object whose receives are not traced would gather posts without end. The oldest are forgotten.
 _MOST_POSTS = 4096
 
 
-class Pending:
-    """Each post is a MOMENT. A receive gives the value of a DUE_AT_MOMENT: NONE where the post was not seen."""
+class PendingMessages:
+    """The posts that wait in each object.
+
+    Each post is logged as a MOMENT record. A receive returns its number, for a DUE_AT_MOMENT record, or NONE if the
+    post was not seen.
+    """
 
     def __init__(self) -> None:
         self.last_moment = NONE
@@ -24,25 +28,26 @@ class Pending:
         # By object and bit: the moment since which it has been set.
         self._bits: defaultdict[Hashable, dict[int, int]] = defaultdict(dict)
 
-    def moment(self, lane: Lane, time: int) -> int:
+    def moment(self, log: CoreLog, time: int) -> int:
+        """Logs a MOMENT record, and returns its number."""
         self.last_moment += 1
-        lane.add(time, RecordKind.MOMENT, value=self.last_moment)
+        log.add(time, RecordKind.MOMENT, value=self.last_moment)
         return self.last_moment
 
-    def post(self, lane: Lane, time: int, object: Hashable, amount: int = 1, to_front: bool = False) -> None:
-        """A message, a signal or so many bytes."""
+    def post(self, log: CoreLog, time: int, object: Hashable, amount: int = 1, to_front: bool = False) -> None:
+        """Adds a message, a signal or `amount` bytes to an object."""
         posts = self._posts[object]
         if len(posts) >= _MOST_POSTS:
             self._levels[object] -= posts.popleft()[1]
-        (posts.appendleft if to_front else posts.append)([self.moment(lane, time), amount])
+        (posts.appendleft if to_front else posts.append)([self.moment(log, time), amount])
         self._levels[object] += amount
 
     def level(self, object: Hashable) -> int:
-        """How much is pending, of what was seen."""
+        """Returns how much is pending, of what was seen."""
         return self._levels[object]
 
     def oldest(self, object: Hashable) -> int:
-        """The moment of the post that a receive would take."""
+        """Returns the moment of the post that a receive would take."""
         posts = self._posts[object]
         return posts[0][0] if posts else NONE
 
@@ -51,9 +56,9 @@ class Pending:
         return max(posts[0][0], posts[-1][0]) if posts else NONE
 
     def receive(self, object: Hashable, amount: int | None = 1, left: int | None = None) -> int:
-        """Takes so much, or with None all, and gives the moment of its first part.
+        """Takes `amount`, or all if that is None, and returns the moment of its first part.
 
-        `left` is the level afterwards, if the trace tells it. It shows posts and receives that were not seen.
+        `left` is the level afterwards, if the trace states it. It reveals posts and receives that were not seen.
         """
         if amount is not None and left is not None:
             unseen = amount + left - self.level(object)
@@ -65,26 +70,26 @@ class Pending:
         self._drop(object, self.level(object) if amount is None else amount)
         return first
 
-    def set_bits(self, lane: Lane, time: int, object: Hashable, mask: int) -> None:
-        moment, bits = self.moment(lane, time), self._bits[object]
+    def set_bits(self, log: CoreLog, time: int, object: Hashable, mask: int) -> None:
+        moment, bits = self.moment(log, time), self._bits[object]
         for bit in _bits_of(mask):
             bits.setdefault(bit, moment)
 
     def clear_bits(self, object: Hashable, mask: int, until: int | None = None) -> None:
-        """With `until`, bits that were set after that moment stay."""
+        """Clears event flags. With `until`, those that were set after that moment stay."""
         bits = self._bits[object]
         for bit in _bits_of(mask):
             if bit in bits and (until is None or bits[bit] <= until):
                 del bits[bit]
 
     def bits_met(self, object: Hashable, mask: int, needs_all: bool) -> int:
-        """The moment since which all of these bits have been set, or any of them."""
+        """Returns the moment since which all of these flags have been set, or any of them."""
         moments = [self._bits[object].get(bit, NONE) for bit in _bits_of(mask)]
         seen = [moment for moment in moments if moment != NONE]
         return (max if needs_all else min)(seen, default=NONE)
 
     def forget(self) -> None:
-        """After a loss of events, nothing is known."""
+        """Forgets all state, after a loss of events."""
         self._posts.clear()
         self._levels.clear()
         self._bits.clear()

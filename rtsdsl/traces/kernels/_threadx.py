@@ -1,25 +1,27 @@
-"""What the events of ThreadX mean. It records no switches: they follow from who acts, and who is to run next."""
+"""Turns the events of ThreadX into records.
+
+ThreadX records no switches. They follow from which thread acts, and from which the kernel says is to run next.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rtsdsl.observation import NONE, QualityIssue
-from rtsdsl.observation.records import (
-    RecordKind,
-    WaitReason,
-)
+from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._byte_window import c_string
-from rtsdsl.traces.decoding._lanes import UNSEEN_INTERRUPT, Lanes
-from rtsdsl.traces.kernels._event_flags import Flags
-from rtsdsl.traces.kernels._pending_messages import Pending
+from rtsdsl.traces.decoding._core_logs import UNSEEN_INTERRUPT, CoreLogs
+from rtsdsl.traces.kernels._event_flags import EventFlags
+from rtsdsl.traces.kernels._pending_messages import PendingMessages
 
 # The words of an event.
 CONTEXT, ID, STAMP, _FIRST, _SECOND, _FOURTH = 0, 2, 3, 4, 5, 7
 _IN_INTERRUPT, _IN_START_UP = 0xFFFFFFFF, 0xF0F0F0F0
 _THREAD, _QUEUE = 1, 3
+_BATCH = 2**10
 _TIMER_THREAD = "System Timer Thread"
 
 _RESUME, _SUSPEND, _ISR_ENTER, _ISR_EXIT, _TIME_SLICE = range(1, 6)
@@ -40,77 +42,86 @@ _REASONS = {
     _ASLEEP: WaitReason.FOR_TIME,
     **dict.fromkeys((_ON_BLOCKS, _ON_BYTES, _ON_MUTEX), WaitReason.FOR_LOCK),
 }
-_COUNTERPARTS: dict[int, RecordKind] = {
+# The operation of a call on event flags, for which there is no record.
+_FLAG_OPERATION = RecordKind.OTHER
+# The operation of a waiting thread that each operation completes.
+_COUNTERPARTS = {
     RecordKind.SEND: RecordKind.RECV,
     RecordKind.RECV: RecordKind.SEND,
     RecordKind.GIVE: RecordKind.TAKE,
 }
+# How that changes the level of a queue.
+_LEVEL_STEPS = {RecordKind.SEND: -1, RecordKind.RECV: 1}
 
 
-class _Call(NamedTuple):
-    operation: int  # NONE for flags
+class _ThreadXCall(NamedTuple):
+    operation: RecordKind
     object: int
     level: int = NONE  # what it leaves in a queue; the flags that it asks for, or leaves set
     option: int = 0  # for flags; for a send, whether it is to the front
 
 
-class ThreadX:
-    """Calls are recorded as they begin. The object's state tells whether one succeeds, or else who ends its wait."""
+class ThreadXKernel:
+    """Follows the events of one core.
 
-    def __init__(self, lanes: Lanes) -> None:
-        self._lane, self._stage = lanes.lane(0), lanes.stage
+    Calls are recorded as they begin. The object's state shows whether one succeeds, or else the event that ends its
+    wait does.
+    """
+
+    def __init__(self, logs: CoreLogs) -> None:
+        self._log, self._pipeline = logs.of_core(0), logs.pipeline
         self._threads: dict[int, int] = {}
-        self._objects: dict[int, int] = {}  # the names that the stage does not have yet
+        self._objects: dict[int, int] = {}  # the names that have not been logged yet
         self._capacities: dict[int, int] = {}
         self._time = 0
         self._running: int | None = None
         self._interrupts: list[int] = []
         self._chosen = 0  # who the kernel says is to run next
         self._woken: set[int] = set()  # since the last chance to switch
-        self._requests: dict[int, _Call] = {}  # by thread: the call that it waits in
+        self._waiting_calls: dict[int, _ThreadXCall] = {}  # by thread: the call that it waits in
         self._suspending: set[int] = set()  # threads whose call has to wait, and has not suspended them yet
         self._answered: tuple[int, int, int] | None = None  # such a call, which passes when the interrupts return
-        self._last: dict[int, _Call] = {}  # by context: its call that may end a wait
-        self._outer_calls: list[_Call | None] = []  # the same, of the interrupts that others have interrupted
-        self._held: set[int] = set()  # threads that were suspended during a wait, and stay so when it ends
-        self._pending = Pending()
-        self._flags, self._set_flags = Flags(self._pending), dict[int, int]()
+        self._last: dict[int, _ThreadXCall] = {}  # by context: its call that may end a wait
+        self._outer_calls: list[_ThreadXCall | None] = []  # the same, of the interrupts that others have interrupted
+        self._suspended_in_wait: set[int] = set()  # threads that were suspended during a wait, and stay so when it ends
+        self._pending = PendingMessages()
+        self._flags, self._set_flags = EventFlags(self._pending), dict[int, int]()
         self._flag_waiters: set[tuple[int, int]] = set()  # threads, each with a group that it ever waits for
         self._timer_thread: int | None = None
         # The moment of the tick that the timer thread works for, and whether it has begun to.
         self._tick, self._tick_is_served = NONE, True
 
     def register(self, type: int, address: int, first: int, second: int, name: bytes) -> None:
+        """Notes an entry of the trace's registry of threads and objects."""
         if type:
-            (self._threads if type == _THREAD else self._objects)[address] = self._stage.text(c_string(name))
+            (self._threads if type == _THREAD else self._objects)[address] = self._pipeline.text(c_string(name))
         if type == _THREAD and c_string(name) == _TIMER_THREAD[: len(name) - 1]:
             self._timer_thread = address
         if type == _QUEUE and second:
             self._capacities[address] = first // (4 * second)
 
     def follow(self, events: np.ndarray, mask: int) -> None:
+        """Logs all events of the trace. `mask` has the valid bits of a timestamp."""
         self._survey(events)
-        following = np.append(events[1:, CONTEXT], 0)
-        for index in range(len(events)):
-            context, _, id, stamp, *info = events[index].tolist()
+        for context, _, id, stamp, first, second, third, fourth, next_context in _with_next_context(events):
             self._time = stamp & mask
             in_thread = context not in (_IN_INTERRUPT, _IN_START_UP)
             if in_thread:
                 if self._interrupts:
-                    self._stage.quality[QualityIssue.OPEN_INTERRUPTS] += 1
-                    self._lane.lose()
+                    self._pipeline.quality[QualityIssue.OPEN_INTERRUPTS] += 1
+                    self._log.lose()
                     self._pending.forget()
                     self._answered = None
                     self._interrupts, self._outer_calls, self._running, self._tick = [], [], None, NONE
                 self._switch(context)
-            self._take(context, id, *info)
-            self._lane.add(self._time, RecordKind.OTHER)
+            self._take(context, id, first, second, third, fourth)
+            self._log.add(self._time, RecordKind.OTHER)
             if self._answered and not self._interrupts:
                 self._pass(*self._answered)
                 self._answered = None
             # The scheduler starts after the last event of the start-up.
-            if not self._interrupts and (context != _IN_START_UP or following[index] not in (_IN_START_UP, 0)):
-                self._dispatch(int(following[index]), in_thread)
+            if not self._interrupts and (context != _IN_START_UP or next_context not in (_IN_START_UP, 0)):
+                self._dispatch(next_context, in_thread)
 
     def _survey(self, events: np.ndarray) -> None:
         """Learns from the calls that had to wait what no event states."""
@@ -125,10 +136,10 @@ class ThreadX:
         states = events[events[:, ID] == _SUSPEND, _SECOND]
         for state, id in ((_ON_QUEUE, _RECEIVE), (_ON_SEMAPHORE, _SEMAPHORE_GET), (_ON_FLAGS, _FLAGS_GET)):
             if not (events[:, ID] == id).any():
-                self._stage.quality[QualityIssue.FILTERED_CALLS] += int(np.count_nonzero(states == state))
+                self._pipeline.quality[QualityIssue.FILTERED_CALLS] += int(np.count_nonzero(states == state))
 
     def _dispatch(self, next_context: int, in_thread: bool) -> None:
-        """The switch after a call or an interrupt, unless the next event shows that the kernel put it off."""
+        """Logs the switch after a call or an interrupt, unless the next event shows that the kernel put it off."""
         if next_context == _IN_INTERRUPT and not in_thread and not self._chosen:
             return
         if self._chosen and next_context != self._running:
@@ -142,7 +153,7 @@ class ThreadX:
         if thread != self._running:
             self._running = thread
             self._tick_is_served |= thread == self._timer_thread
-            self._lane.add(self._time, RecordKind.SWITCH, thread or NONE, name=self._threads.get(thread, NONE))
+            self._log.add(self._time, RecordKind.SWITCH, thread or NONE, name=self._threads.get(thread, NONE))
 
     def _take(self, context: int, id: int, first: int, second: int, third: int, fourth: int) -> None:
         if id in (_RESUME, _SUSPEND) and second == _CHANGES_PRIORITY:
@@ -158,22 +169,22 @@ class ThreadX:
         elif id == _ISR_ENTER:
             self._interrupts.append(second)
             self._outer_calls.append(self._last.pop(context, None))
-            self._lane.add(self._time, RecordKind.INTERRUPT_ENTRY, second)
+            self._log.add(self._time, RecordKind.INTERRUPT_ENTRY, second)
         elif id == _ISR_EXIT:
             del self._interrupts[-1:]
             self._last.pop(context, None)
             if self._outer_calls and (outer := self._outer_calls.pop()):
                 self._last[context] = outer
-            self._lane.add(self._time, RecordKind.INTERRUPT_EXIT)
+            self._log.add(self._time, RecordKind.INTERRUPT_EXIT)
         elif id in (_TIME_SLICE, _RELINQUISH):
             self._chosen = first if id == _TIME_SLICE else second
         else:
             self._last.pop(context, None)
-            self._requests.pop(context, None)
+            self._waiting_calls.pop(context, None)
             self._suspending.discard(context)
             if id < _CREATE:
                 self._object_call(context, id, first, second, third, fourth)
-                if context in self._requests:
+                if context in self._waiting_calls:
                     self._suspending.add(context)
             else:
                 self._thread_call(id, first, second)
@@ -181,118 +192,123 @@ class ThreadX:
     def _suspend(self, thread: int, state: int) -> None:
         self._suspending.discard(thread)
         reason, object = _REASONS.get(state, WaitReason.FOR_EVENT), NONE
-        if state in _ON_OBJECTS and (request := self._requests.get(thread)):
+        if state in _ON_OBJECTS and (waiting := self._waiting_calls.get(thread)):
             # A wait for room in a queue is no end of a job.
             reason = (
                 WaitReason.FOR_LOCK
-                if request.operation == RecordKind.SEND or state == _ON_MUTEX
+                if waiting.operation == RecordKind.SEND or state == _ON_MUTEX
                 else WaitReason.FOR_MESSAGE
             )
-            object = request.object
-        self._lane.add(self._time, RecordKind.WAIT, thread, object, reason)
+            object = waiting.object
+        self._log.add(self._time, RecordKind.WAIT, thread, object, reason)
 
     def _resume(self, context: int, thread: int, state: int) -> None:
-        add, time = self._lane.add, self._time
-        request = self._requests.pop(thread, None)
+        add, time = self._log.add, self._time
+        waiting = self._waiting_calls.pop(thread, None)
         post = self._last.get(context) if state in _ON_OBJECTS else None
-        is_met = post is not None and _meets(post, request, state)
-        has_timed_out = state == _ASLEEP or (request is not None and not is_met)
+        is_met = post is not None and _meets(post, waiting, state)
+        has_timed_out = state == _ASLEEP or (waiting is not None and not is_met)
         if thread == self._timer_thread:
             if self._tick_is_served:
-                self._tick = self._pending.moment(self._lane, time)
+                self._tick = self._pending.moment(self._log, time)
                 self._tick_is_served = thread == self._running
-        elif context == self._timer_thread and self._tick != NONE and has_timed_out and thread not in self._held:
+        elif (
+            context == self._timer_thread
+            and self._tick != NONE
+            and has_timed_out
+            and thread not in self._suspended_in_wait
+        ):
             add(time, RecordKind.DUE_AT_MOMENT, thread, value=self._tick)
-        if thread in self._held:
-            self._held.remove(thread)
-        elif thread in self._suspending and request and is_met:
+        if thread in self._suspended_in_wait:
+            self._suspended_in_wait.remove(thread)
+        elif thread in self._suspending and waiting and is_met:
             # An interrupt answered the call before the kernel got to suspend the thread, which so never waits.
-            if request.operation != RecordKind.SEND and state != _ON_MUTEX:
-                self._answered = thread, request.object, self._pending.moment(self._lane, time)
+            if waiting.operation != RecordKind.SEND and state != _ON_MUTEX:
+                self._answered = thread, waiting.object, self._pending.moment(self._log, time)
         else:
             add(time, RecordKind.WAKE, thread, name=self._threads.get(thread, NONE))
             self._woken.add(thread)
         if post and is_met:
-            self._hand_over(context, thread, post, request, state)
-        elif request and state in _ON_OBJECTS and request.operation != NONE:
-            add(time, RecordKind.TIMEOUT, thread, request.object)
+            self._hand_over(context, thread, post, waiting, state)
+        elif waiting and state in _ON_OBJECTS and waiting.operation != _FLAG_OPERATION:
+            add(time, RecordKind.TIMEOUT, thread, waiting.object)
 
-    def _hand_over(self, context: int, thread: int, post: _Call, request: _Call | None, state: int) -> None:
+    def _hand_over(
+        self, context: int, thread: int, post: _ThreadXCall, waiting: _ThreadXCall | None, state: int
+    ) -> None:
         """The call that resumes a thread does that thread's operation too."""
-        if post.operation == NONE:
-            if request:
-                self._take_flags(thread, request)
+        if post.operation == _FLAG_OPERATION:
+            if waiting:
+                self._take_flags(thread, waiting)
             return
         del self._last[context]
         if post.operation == RecordKind.RECV:
-            self._pending.post(self._lane, self._time, post.object, to_front=bool(request and request.option))
+            self._pending.post(self._log, self._time, post.object, to_front=bool(waiting and waiting.option))
         elif state != _ON_MUTEX:
             self._pending.receive(post.object, None)
-        level = {RecordKind.GIVE: NONE, RecordKind.SEND: post.level - 1, RecordKind.RECV: post.level + 1}[
-            RecordKind(post.operation)
-        ]
-        self._lane.add(self._time, _COUNTERPARTS[post.operation], thread, post.object, level)
+        level = NONE if post.operation == RecordKind.GIVE else post.level + _LEVEL_STEPS[post.operation]
+        self._log.add(self._time, _COUNTERPARTS[post.operation], thread, post.object, level)
 
     def _thread_call(self, id: int, first: int, state: int) -> None:
         if id == _CREATE:
-            self._held.discard(first)
-            self._lane.add(self._time, RecordKind.CREATE, first, name=self._threads.get(first, NONE))
+            self._suspended_in_wait.discard(first)
+            self._log.add(self._time, RecordKind.CREATE, first, name=self._threads.get(first, NONE))
         elif id == _SLEEP and first:
-            self._lane.add(self._time, RecordKind.SLEEP, value=first)
+            self._log.add(self._time, RecordKind.SLEEP, value=first)
         elif id == _SUSPEND_CALL and state > _SUSPENDED:
-            self._held.add(first)
+            self._suspended_in_wait.add(first)
         elif id == _RESUME_CALL:
-            self._held.discard(first)
+            self._suspended_in_wait.discard(first)
 
     def _object_call(self, context: int, id: int, object: int, second: int, third: int, fourth: int) -> None:
-        pending, lane, time = self._pending, self._lane, self._time
+        pending, log, time = self._pending, self._log, self._time
         if id in (_SEND, _FRONT_SEND):
             has_room = fourth < self._capacities.get(object, 2**32)
             if has_room:
-                pending.post(lane, time, object, to_front=id == _FRONT_SEND)
-            self._try(context, _Call(RecordKind.SEND, object, fourth + 1, id == _FRONT_SEND), has_room, third)
+                pending.post(log, time, object, to_front=id == _FRONT_SEND)
+            self._try(context, _ThreadXCall(RecordKind.SEND, object, fourth + 1, id == _FRONT_SEND), has_room, third)
         elif id == _RECEIVE:
-            self._receive(context, _Call(RecordKind.RECV, object, fourth - 1), fourth, third)
+            self._receive(context, _ThreadXCall(RecordKind.RECV, object, fourth - 1), fourth, third)
         elif id == _SEMAPHORE_GET:
-            self._receive(context, _Call(RecordKind.TAKE, object), third, second)
+            self._receive(context, _ThreadXCall(RecordKind.TAKE, object), third, second)
         elif id in (_SEMAPHORE_PUT, _CEILING_PUT):
             if id == _SEMAPHORE_PUT or second < fourth:
-                pending.post(lane, time, object)
-            self._try(context, _Call(RecordKind.GIVE, object), True, 0)
+                pending.post(log, time, object)
+            self._try(context, _ThreadXCall(RecordKind.GIVE, object), True, 0)
         elif id == _MUTEX_GET and not (fourth and third == context):  # else its owner takes it once more
-            self._try(context, _Call(RecordKind.TAKE, object), fourth == 0, second)
+            self._try(context, _ThreadXCall(RecordKind.TAKE, object), fourth == 0, second)
         elif id == _MUTEX_PUT and third == 1 and second == context:
-            self._try(context, _Call(RecordKind.GIVE, object), True, 0)
+            self._try(context, _ThreadXCall(RecordKind.GIVE, object), True, 0)
         elif id == _FLAGS_GET:
-            self._get_flags(context, _Call(NONE, object, second, fourth), third)
+            self._get_flags(context, _ThreadXCall(_FLAG_OPERATION, object, second, fourth), third)
         elif id == _FLAGS_SET and third & _AND:
             self._keep_flags(object, self._set_flags.get(object, 0) & second)
         elif id == _FLAGS_SET:
-            pending.set_bits(lane, time, object, second)
+            pending.set_bits(log, time, object, second)
             self._set_flags[object] = flags = self._set_flags.get(object, 0) | second
-            self._last[context] = _Call(NONE, object, flags)
+            self._last[context] = _ThreadXCall(_FLAG_OPERATION, object, flags)
         elif id == _FLAGS_CREATE:
             self._keep_flags(object, 0)
         elif id in (_QUEUE_CREATE, _FLUSH, _SEMAPHORE_CREATE):
             pending.receive(object, None)
             if id == _SEMAPHORE_CREATE and second:
-                pending.post(lane, time, object, second)
+                pending.post(log, time, object, second)
 
-    def _receive(self, context: int, call: _Call, count: int, timeout: int) -> None:
+    def _receive(self, context: int, call: _ThreadXCall, count: int, timeout: int) -> None:
         moment = self._pending.receive(call.object, 1, count - 1) if count else self._pending.receive(call.object, None)
         if count and timeout:
             self._pass(context, call.object, moment)
         self._try(context, call, count > 0, timeout)
 
-    def _get_flags(self, context: int, call: _Call, flags: int) -> None:
+    def _get_flags(self, context: int, call: _ThreadXCall, flags: int) -> None:
         self._name(call.object)
         self._keep_flags(call.object, flags)
         if not _has_flags(flags, call):
-            self._requests[context] = call
+            self._waiting_calls[context] = call
         elif (moment := self._take_flags(context, call)) is not None and (context, call.object) in self._flag_waiters:
             self._pass(context, call.object, moment)
 
-    def _take_flags(self, thread: int, call: _Call) -> int | None:
+    def _take_flags(self, thread: int, call: _ThreadXCall) -> int | None:
         if call.option & _CLEAR:
             self._set_flags[call.object] &= ~call.level
         return self._flags.take(thread, call.object, call.level, bool(call.option & _AND), bool(call.option & _CLEAR))
@@ -304,37 +320,44 @@ class ThreadX:
     def _pass(self, context: int, object: int, moment: int) -> None:
         if context not in (_IN_INTERRUPT, _IN_START_UP):
             self._name(object)
-            self._lane.add(self._time, RecordKind.DUE_AT_MOMENT, context, value=moment)
-            self._lane.add(self._time, RecordKind.PASS, context, object, WaitReason.FOR_MESSAGE)
+            self._log.add(self._time, RecordKind.DUE_AT_MOMENT, context, value=moment)
+            self._log.add(self._time, RecordKind.PASS, context, object, WaitReason.FOR_MESSAGE)
 
-    def _try(self, context: int, call: _Call, succeeds: bool, timeout: int) -> None:
+    def _try(self, context: int, call: _ThreadXCall, succeeds: bool, timeout: int) -> None:
         self._name(call.object)
         if not succeeds and timeout:
-            self._requests[context] = call
+            self._waiting_calls[context] = call
         elif context != _IN_START_UP:
             task, name = NONE, NONE
             if context == _IN_INTERRUPT and not self._interrupts:
-                task, name = UNSEEN_INTERRUPT, self._stage.text("interrupt")
+                task, name = UNSEEN_INTERRUPT, self._pipeline.text("interrupt")
             kind, level = (call.operation, call.level) if succeeds else (RecordKind.TIMEOUT, NONE)
-            self._lane.add(self._time, kind, task, call.object, level, name)
+            self._log.add(self._time, kind, task, call.object, level, name)
             if kind in _COUNTERPARTS:
                 self._last[context] = call
 
     def _name(self, object: int) -> None:
         if object in self._objects:
-            self._lane.add(self._time, RecordKind.OBJECT_NAME, object=object, name=self._objects.pop(object))
+            self._log.add(self._time, RecordKind.OBJECT_NAME, object=object, name=self._objects.pop(object))
 
 
-def _has_flags(flags: int, call: _Call) -> bool:
+def _with_next_context(events: np.ndarray) -> Iterator[list[int]]:
+    """Yields the words of each event, followed by the context of the next event, or 0 after the last."""
+    following = np.append(events[1:, CONTEXT], 0)
+    for at in range(0, len(events), _BATCH):
+        yield from np.column_stack([events[at : at + _BATCH], following[at : at + _BATCH]]).tolist()
+
+
+def _has_flags(flags: int, call: _ThreadXCall) -> bool:
     return flags & call.level == call.level if call.option & _AND else flags & call.level != 0
 
 
-def _meets(post: _Call, request: _Call | None, state: int) -> bool:
-    """Whether a call ends a wait. The request is not known if the wait began before the trace."""
-    if (post.operation == NONE) != (state == _ON_FLAGS):
+def _meets(post: _ThreadXCall, waiting: _ThreadXCall | None, state: int) -> bool:
+    """Returns whether a call ends a wait. The waiting call is None if it began before the trace."""
+    if (post.operation == _FLAG_OPERATION) != (state == _ON_FLAGS):
         return False
-    if request is None:
+    if waiting is None:
         return True
-    if post.operation == NONE:
-        return request.object == post.object and _has_flags(post.level, request)
-    return request[:2] == (_COUNTERPARTS[post.operation], post.object)
+    if post.operation == _FLAG_OPERATION:
+        return waiting.object == post.object and _has_flags(post.level, waiting)
+    return waiting[:2] == (_COUNTERPARTS[post.operation], post.object)

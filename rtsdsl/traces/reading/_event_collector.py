@@ -15,7 +15,11 @@ MOST_EVENTS = 500_000
 
 
 class EventCollector(EventSink):
-    """`events` has them by run, counted over all traces that were accepted, in order of time."""
+    """Keeps at most `most` events of the traces that are read.
+
+    `events` has them by run, in order of time. Runs are counted over all traces that were accepted. `is_cut` says
+    whether there were more.
+    """
 
     def __init__(self, most: int = MOST_EVENTS) -> None:
         self.events: dict[int, Events] = {}
@@ -23,27 +27,30 @@ class EventCollector(EventSink):
         self._room, self._runs = most, 0
 
     def before(self, emit: RowSink) -> RowSink:
-        """Begins a trace, whose rows go on to `emit`. The events of one that was not accepted are forgotten."""
+        """Begins a trace, and returns the sink to read it into. Its rows go on to `emit`.
+
+        The events of an earlier trace that was not accepted are forgotten.
+        """
         self._emit, self._seen = emit, 0
-        self._stretches: defaultdict[int, list[list[np.ndarray]]] = defaultdict(list)
+        self._batches: defaultdict[int, list[list[np.ndarray]]] = defaultdict(list)
         self._names: tuple[Sequence[str], Sequence[str]] = (), ()
         return self
 
-    def __call__(self, piece: RowBatch) -> None:
-        self._emit(piece)
+    def __call__(self, batch: RowBatch) -> None:
+        self._emit(batch)
 
     def see(self, run: int, events: Events) -> None:
         self._names = events.tasks, events.objects
         if (room := self._room - self._seen) > 0:
             columns = (events.time, events.kind, events.task, events.object, events.value, events.cpu)
-            # A decoder may use its arrays again.
-            self._stretches[run].append([column[:room].copy() for column in columns])
+            # A reader may use its arrays again.
+            self._batches[run].append([column[:room].copy() for column in columns])
         self._seen += len(events)
 
     def accept(self, runs: int) -> None:
-        """Ends a trace of so many runs. Only now are its names final."""
-        for run, stretches in self._stretches.items():
-            columns = [np.concatenate(parts) for parts in zip(*stretches, strict=True)]
+        """Ends a trace of so many runs, and keeps its events. Only now are its names final."""
+        for run, batches in self._batches.items():
+            columns = [np.concatenate(parts) for parts in zip(*batches, strict=True)]
             order = np.argsort(columns[0], kind="stable")  # a release may come late
             time, kind, task, object, value, cpu = (column[order] for column in columns)
             self.events[self._runs + run] = Events(time, kind, task, object, value, cpu, *self._names)

@@ -16,7 +16,7 @@ from rtsdsl.traces.files._source import opened, unreadable
 from rtsdsl.traces.formats._registry import decode
 from rtsdsl.traces.options import DEFAULT_OPTIONS, ReadOptions
 
-# Is told of each file that counts: its path, its SHA-256 and its number of runs.
+# Is called with a trace's path, its SHA-256 and its number of runs.
 Note = Callable[[Path, str, int], None]
 
 
@@ -27,7 +27,10 @@ def read_traces(
     note: Note | None = None,
     tap: Callable[[RowSink], RowSink] = lambda emit: emit,
 ) -> Observation:
-    """The runs of files and of folders, each folder in name order. Files of the same content count once."""
+    """Reads files and folders into one observation, each folder in name order. Files of the same content count once.
+
+    `note` is called for each trace that counts. `tap` can put a sink of its own before each trace's rows.
+    """
     files = trace_files(paths, options)
     traces: dict[tuple[str, ReadOptions], tuple[TraceMetadata, list[RowBatch]]] = {}
     with (
@@ -35,19 +38,19 @@ def read_traces(
         progress.stage("Reading traces", sum(file.size for file, _ in files)) as advance,
     ):
         for file, reading in files:
-            pieces: list[RowBatch] = []
+            batches: list[RowBatch] = []
             with opened(file.path, advance) as source:
-                summary = decode(source, reading, tap(pieces.append))
+                metadata = decode(source, reading, tap(batches.append))
                 sha256 = source.sha256()
             if (sha256, reading) not in traces:
-                traces[sha256, reading] = summary, pieces
+                traces[sha256, reading] = metadata, batches
                 if note:
-                    note(file.path, sha256, len(summary.runs))
+                    note(file.path, sha256, len(metadata.runs))
     return observation_of(list(traces.values()), duplicates=len(files) - len(traces))
 
 
 def trace_files(paths: Sequence[Path], options: ReadOptions) -> list[tuple[FoundTraces, ReadOptions]]:
-    """The traces at some paths, each with the options that its project's file completes."""
+    """Returns the traces at some paths, each with the options that its project file completes."""
     groups = [(_found(path), with_project_file(path, options)) for path in paths]
     kept = {found.path for found in without_later_parts([found for files, _ in groups for found in files])}
     return [(found, reading) for files, reading in groups for found in files if found.path in kept]

@@ -1,1 +1,1 @@
-"""What the readers of text formats share: lines, cells, names and numbers."""
+"""Holds what the readers of text formats share: encodings, lines, cells, names and numbers."""

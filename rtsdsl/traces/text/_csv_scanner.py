@@ -1,4 +1,7 @@
-"""Splits CSV text into integer cells. All that is rare goes back to the caller: new names, odd numbers, comments."""
+"""Splits CSV text into integer cells, in compiled code.
+
+It stops for all that is rare, and leaves that to its caller: new names, unusual numbers and comments.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +31,7 @@ SCAN = np.dtype(
         (name, np.int64)
         for name in (
             *("delimiter", "mark", "longest"),  # set by the caller
-            *("at", "line", "rows", "odd", "width"),  # how far it got; `width` is the fields of the last row
+            *("at", "line", "rows", "unusual", "width"),  # how far it got; `width` is the fields of the last row
             *("field", "begin", "end", "hash"),  # what it stopped at
         )
     ]
@@ -42,7 +45,7 @@ _TAB, _LF, _CR, _SPACE, _QUOTE, _HASH, _MINUS, _ZERO = b'\t\n\r "#-0'
 
 @inlined
 def _number(text: Bytes, begin: int, end: int, power: int, mark: int) -> int:
-    """Digits with at most one decimal mark, times 10**power and rounded. MISSING for anything else."""
+    """Reads digits with at most one decimal mark, times 10**power and rounded. Returns MISSING for anything else."""
     negative = text[begin] == _MINUS
     value, digits, carry = 0, 0, -1
     in_fraction = False
@@ -75,7 +78,7 @@ def _number(text: Bytes, begin: int, end: int, power: int, mark: int) -> int:
 
 
 def hash_of(field: int, spelling: bytes) -> int:
-    """The hash that the scanners give a spelling."""
+    """Returns the hash that the scanners give a spelling."""
     scan = np.zeros(1, SCAN)[0]
     text = np.frombuffer(spelling, np.uint8)
     getattr(known_name, "py_func", known_name)(text, 0, len(text), field, np.zeros(1, SLOT), text, scan)
@@ -84,7 +87,7 @@ def hash_of(field: int, spelling: bytes) -> int:
 
 @inlined
 def known_name(text: Bytes, begin: int, end: int, field: int, slots: Any, spellings: Bytes, scan: Any) -> int:
-    """The number of a name, or MISSING for a new one."""
+    """Looks a name up in a `WordTable`. Returns its number, or MISSING for a new one."""
     code = field
     for at in range(begin, end):
         code = (code * 1000003 + int(np.int64(text[at]))) & 0xFFFFFFFFFF
@@ -113,17 +116,17 @@ def scan_rows(
     slots: Any,
     spellings: Bytes,
     cells: Integers,
-    odd: Integers,
+    unusual: Integers,
 ) -> int:
     """Scans whole rows of `text`, which ends with a line end, from `at`. Returns why it stopped.
 
-    Field f goes to `cells[targets[f]]`. A number that is not plain is listed in `odd` as row, field, begin, end.
+    Field f goes to `cells[targets[f]]`. A number that is not plain is listed in `unusual` as row, field, begin, end.
     """
     scan = scans[0]
     delimiter, mark, size = scan["delimiter"], scan["mark"], len(text)
     while scan["at"] < size:
-        at, row, odds = scan["at"], scan["rows"], scan["odd"]
-        if row == cells.shape[1] or odds + len(cells) > len(odd):
+        at, row, unusual_count = scan["at"], scan["rows"], scan["unusual"]
+        if row == cells.shape[1] or unusual_count + len(cells) > len(unusual):
             return FULL
         if text[at] == _HASH:
             return COMMENT
@@ -170,8 +173,13 @@ def scan_rows(
                 elif kind != IGNORED:
                     value = _number(text, begin, end, max(kind, 0), -1 if kind == VALUE else mark)
                     if value == MISSING:
-                        odd[odds, 0], odd[odds, 1], odd[odds, 2], odd[odds, 3] = row, field, begin, end
-                        odds += 1
+                        (
+                            unusual[unusual_count, 0],
+                            unusual[unusual_count, 1],
+                            unusual[unusual_count, 2],
+                            unusual[unusual_count, 3],
+                        ) = row, field, begin, end
+                        unusual_count += 1
                     cells[targets[field], row] = value
                     filled = True
             field += 1
@@ -182,7 +190,7 @@ def scan_rows(
             at += 1
         if filled:
             cells[LINE, row], cells[OFFSET, row] = scan["line"], scan["at"]
-            scan["rows"], scan["odd"], scan["width"] = row + 1, odds, field
+            scan["rows"], scan["unusual"], scan["width"] = row + 1, unusual_count, field
         scan["at"] = at
         scan["line"] += lines
     return MORE_TEXT

@@ -13,14 +13,15 @@ _SAMPLE = 4096
 
 
 def is_text(head: bytes) -> bool:
-    sample = transcoded(head[:_SAMPLE]).rstrip(b"\0")
+    """Returns whether a file's first block is text, in any encoding that is read."""
+    sample = as_utf8(head[:_SAMPLE]).rstrip(b"\0")
     return (
         bool(sample) and b"\0" not in sample and len(re.findall(rb"[\x01-\x08\x0e-\x1a]", sample)) <= len(sample) // 50
     )
 
 
 def text_blocks(source: Source) -> Iterator[bytes]:
-    """The content in UTF-8 or a code page, without a byte-order mark. Only names need decoding, one by one."""
+    """Yields the content in UTF-8 or a code page, without a byte-order mark. Only names need decoding, one by one."""
     encoding = detect_encoding(source.head[:_SAMPLE])
     if encoding.startswith(("utf-16", "utf-32")):
         yield from (text.encode() for text in codecs.iterdecode(source.blocks(), encoding, "replace"))
@@ -30,14 +31,16 @@ def text_blocks(source: Source) -> Iterator[bytes]:
     yield from blocks
 
 
-def decoded(text: bytes) -> str:
+def decode_text(text: bytes) -> str:
+    """Decodes UTF-8, or failing that Windows-1252."""
     try:
         return text.decode()
     except UnicodeDecodeError:
         return text.decode("cp1252", "replace")
 
 
-def transcoded(head: bytes) -> bytes:
+def as_utf8(head: bytes) -> bytes:
+    """Returns a file's first bytes as `text_blocks` would give them."""
     encoding = detect_encoding(head[:_SAMPLE])
     if encoding.startswith(("utf-16", "utf-32")):
         return codecs.getincrementaldecoder(encoding)("replace").decode(head).encode()

@@ -1,4 +1,4 @@
-"""What the decoders of text share: whole lines, the steps of their compiled scanners, and the loop around those."""
+"""Reads text traces line by line: in plain Python, or through a compiled scanner and the helpers for writing one."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ from rtsdsl.observation import MISSING, QualityIssue
 from rtsdsl.traces.files._limits import LONGEST_LINE, MOST_TEXTS
 from rtsdsl.traces.files._source import Source
 from rtsdsl.traces.text._csv_scanner import Bytes, known_name
-from rtsdsl.traces.text._decoding import decoded
-from rtsdsl.traces.text._names import Spellings
+from rtsdsl.traces.text._decoding import decode_text, text_blocks
+from rtsdsl.traces.text._names import WordTable
 
 # Why a scanner stopped: it is done or has no room; it met a new word; it met a line that is no event.
-PAUSE, NEW_WORD, ODD_LINE = range(3)
+PAUSE, NEW_WORD, OTHER_LINE = range(3)
 
 # The line at `at` ends at `stop`. A new word lies between `begin` and `end`.
 SCAN = np.dtype([(name, np.int64) for name in ("at", "stop", "rows", "field", "begin", "end", "hash")])
@@ -31,11 +31,12 @@ _COLOUR = re.compile(rb"\x1b\[[0-9;]{0,20}[mK]")
 
 
 def pattern(text: str) -> Bytes:
+    """Returns text as bytes that a compiled scanner can search for."""
     return np.frombuffer(text.encode(), np.uint8)
 
 
-def whole_lines(blocks: Iterable[bytes], quality: Counter[str]) -> Iterator[bytes]:
-    """Blocks that end with a line feed. A line past the limit is left out and counted."""
+def whole_lines(blocks: Iterable[bytes], quality: Counter[QualityIssue]) -> Iterator[bytes]:
+    """Yields blocks that end with a line feed. A line past the limit is left out and counted."""
     rest, is_skipping = b"", False
     for block in blocks:
         if b"\r" in block and b"\n" not in block:
@@ -56,8 +57,19 @@ def whole_lines(blocks: Iterable[bytes], quality: Counter[str]) -> Iterator[byte
         yield rest + b"\n"
 
 
+def text_lines(source: Source) -> Iterator[tuple[int, str]]:
+    """Yields the number and the stripped text of each line that is not blank, in any encoding that is read."""
+    skipped: Counter[QualityIssue] = Counter()
+    lines = (line for block in whole_lines(text_blocks(source), skipped) for line in block.splitlines())
+    for number, line in enumerate(lines, 1):
+        if text := decode_text(line).strip():
+            yield number, text
+    if skipped:
+        raise source.error(f"a line is longer than the limit of {LONGEST_LINE:,} bytes", "the file is damaged")
+
+
 class LineScanner:
-    """Runs a compiled scanner over lines, and settles what it stops at."""
+    """Runs a compiled scanner over lines, and deals in Python with each new word and each line that is no event."""
 
     def __init__(
         self,
@@ -65,15 +77,22 @@ class LineScanner:
         scanner: Callable[..., int],
         width: int,
         word: Callable[[int, str], int],
-        odd_line: Callable[[str], tuple[int, ...] | None],
+        other_line: Callable[[str], tuple[int, ...] | None],
     ) -> None:
-        """`word` gives the number for a field's text. `odd_line` may give a row in the line's place."""
-        self.spellings = Spellings()
+        """`word` gives the number for a field's text. `other_line` may give a row in the line's place."""
+        self.spellings = WordTable()
         self.scans = np.zeros(1, SCAN)
-        self._source, self._scanner, self._width, self._word, self._odd_line = source, scanner, width, word, odd_line
+        self._source, self._scanner, self._width, self._word, self._other_line = (
+            source,
+            scanner,
+            width,
+            word,
+            other_line,
+        )
         self._words = 0
 
     def rows(self, text: bytes, *state: Any) -> Iterator[Integers]:
+        """Yields the rows of whole lines, in batches. `state` goes to the scanner after its other arguments."""
         scan, spellings, view = self.scans[0], self.spellings, np.frombuffer(text, np.uint8)
         scan["at"] = 0
         while scan["at"] < len(text):
@@ -83,7 +102,7 @@ class LineScanner:
                 if stop == NEW_WORD:
                     self._learn(text[scan["begin"] : scan["end"]])
                     continue
-                if row := self._odd_line(decoded(text[scan["at"] : scan["stop"]]).strip()):
+                if row := self._other_line(decode_text(text[scan["at"] : scan["stop"]]).strip()):
                     out[scan["rows"]] = row
                     scan["rows"] += 1
                 scan["at"] = scan["stop"] + 1
@@ -95,12 +114,12 @@ class LineScanner:
         if self._words > MOST_TEXTS:
             raise self._source.error(f"the trace has more than the limit of {MOST_TEXTS:,} names", "split the file")
         field = int(self.scans["field"][0])
-        self.spellings.add(int(self.scans["hash"][0]), field, spelling, self._word(field, decoded(spelling)))
+        self.spellings.add(int(self.scans["hash"][0]), field, spelling, self._word(field, decode_text(spelling)))
 
 
 @helper
 def word(text: Bytes, begin: int, end: int, field: int, slots: Any, spellings: Bytes, scan: Any) -> int:
-    """The number of a word: -1 for an empty one, and MISSING for a new one, at which the scanner must stop."""
+    """Returns the number of a word: -1 for an empty one, and MISSING for a new one, at which the scanner must stop."""
     if end <= begin:
         return -1
     end = min(end, begin + 1000)
@@ -122,7 +141,7 @@ def begins(text: Bytes, at: int, end: int, wanted: Bytes) -> bool:
 
 @helper
 def find(text: Bytes, at: int, end: int, wanted: Bytes) -> int:
-    """Where the pattern begins, or else `end`."""
+    """Returns where the pattern begins, or else `end`."""
     first = wanted[0]
     while at < end and not (text[at] == first and begins(text, at, end, wanted)):
         at += 1
@@ -145,7 +164,7 @@ def past_digits(text: Bytes, at: int, end: int) -> int:
 
 @helper
 def integer(text: Bytes, at: int, end: int) -> int:
-    """The digits at this place as a number. -1 if there are none, or too many."""
+    """Returns the digits at this position as a number, or -1 if there are none or too many."""
     value, begin = 0, at
     while at < end and ZERO <= text[at] <= NINE:
         if value >= 2**63 // 10:

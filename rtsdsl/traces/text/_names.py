@@ -1,4 +1,4 @@
-"""Names in a table's cells: how they are spelt, and the numbers that stand for them."""
+"""Gives numbers to the names in a table's cells, and keeps them where the compiled scanners can look them up."""
 
 from __future__ import annotations
 
@@ -9,14 +9,13 @@ import numpy as np
 
 from rtsdsl.traces.files._limits import LONGEST_NAME
 from rtsdsl.traces.text._csv_scanner import SLOT, hash_of
-from rtsdsl.traces.writers._tables import FORMULA
 
 
 class CellError(Exception):
     """A cell cannot stand in its column. The arguments are the cause and the remedy."""
 
 
-class Names:
+class ColumnNames:
     """Numbers the names of one column as they first appear."""
 
     def __init__(self, plural: str, most: int) -> None:
@@ -41,13 +40,13 @@ class Names:
         return self._numbers[name]
 
     def similar(self) -> int:
-        """How many names look like a slip for another."""
+        """Returns how many names look like a misspelling of another."""
         plain = {unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:") for name in self.known}
         return len(self.known) - len(plain)
 
 
-class Spellings:
-    """The scanner's table from the bytes of a cell to its number."""
+class WordTable:
+    """A hash table from the bytes of a word to its number, in arrays that the compiled scanners can read."""
 
     def __init__(self) -> None:
         self.slots = np.zeros(128, SLOT)
@@ -79,3 +78,7 @@ class Spellings:
         while lengths[index]:
             index = (index + 1) % len(lengths)
         self.slots[index] = slot
+
+
+# A spreadsheet would run such a cell as a formula, so an apostrophe goes before it. The reader takes it off.
+FORMULA = re.compile(r"'*[=+\-@]")

@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets spell them. Plain ones never come here: the scanner reads those."""
+"""Reads numbers as people and spreadsheets spell them. Plain ones never come here, since the scanner reads those."""
 
 from __future__ import annotations
 
@@ -25,15 +25,15 @@ class NumberError(Exception):
 
 
 def nanoseconds(plain: str, power: int) -> int:
-    """A number in units of 10**power ns, to the nearest nanosecond."""
+    """Converts a number in units of 10**power ns to the nearest nanosecond."""
     value = Decimal(plain).scaleb(power, _EXACT)
     if value.copy_abs() > LONGEST_TIME:
         raise NumberError("is more than 146 years", "check the column's unit")
     return int(value.to_integral_value(context=_EXACT))
 
 
-class Spelling:
-    """What points and commas mean in one file. '1,234' is read as the file's other numbers show."""
+class NumberStyle:
+    """Learns what points and commas mean in one file. '1,234' is read as the file's other numbers suggest."""
 
     def __init__(self, delimiter: str, stated: str | None) -> None:
         self._delimiter = delimiter
@@ -75,7 +75,7 @@ class Spelling:
         self._is_decimal = {mark: True, _OTHER[mark]: False}
 
     def _plain(self, cell: str) -> str:
-        """The cell with a decimal point and no groups of digits."""
+        """Returns the cell with a decimal point and no groups of digits."""
         cell = cell.replace("−", "-")
         if either := _EITHER.fullmatch(cell):
             mark = either[1]

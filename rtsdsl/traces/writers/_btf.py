@@ -14,7 +14,9 @@ from rtsdsl.traces.writers._tables import created, real
 
 SIGNATURE = "#version 2.2.0\n#creator rtsdsl"
 _ESCAPED = re.compile(r'[%,:"\x00-\x1f]|^\s|\s$|^C(?=ore_[0-9]+$)')
-_LEAVING: dict[int, str] = {
+# Every event is compared with these, and looking them up in the enum would be slow.
+_RELEASE, _RUN, _LOST = EventKind.RELEASE, EventKind.RUN, EventKind.LOST
+_LEAVING = {
     EventKind.PREEMPT: "preempt",
     EventKind.BLOCK: "wait",
     EventKind.WAKE: "release",
@@ -23,10 +25,10 @@ _LEAVING: dict[int, str] = {
 
 
 @dataclass
-class _Task:
+class _Instances:
     open: deque[int] = field(default_factory=deque)  # the instances of its open jobs
     instances: int = 0
-    started: bool = False  # of the oldest
+    started: bool = False  # whether its oldest open job has run
     is_known: bool = False
     unreleased_at: int | None = None
     core: int = 0
@@ -38,44 +40,47 @@ class _Task:
 
 
 def write_btf(path: Path, timeline: RunEvents) -> None:
+    """Writes one run as BTF."""
     # BTF has no negative times.
     shift = max(0, -timeline.begin)
     begin, end = timeline.begin + shift, timeline.end + shift
-    rows = _Rows(timeline)
+    rows = _BtfEncoder(timeline)
     with created(path) as write:
         run = f"{begin} {end} {timeline.bounded:d} {timeline.resolution}"
         write(f"{SIGNATURE} {VERSION}\n#timeScale ns\n#rtsdslRun {run}\n".encode())
-        for times, *columns in timeline.batches():
-            write("".join(map(rows.of, (time + shift for time in times), *columns)).encode())
+        for times, kinds, tasks, objects, values, cpus in timeline.as_lists():
+            write("".join(map(rows.of, (time + shift for time in times), kinds, tasks, objects, values, cpus)).encode())
         write(f"#rtsdslEnd {end}\n".encode())
 
 
-class _Rows:
+class _BtfEncoder:
     def __init__(self, timeline: RunEvents) -> None:
         self._task_names, self._object_names = (
             [*(_ESCAPED.sub(_percent, name) for name in names), ""] for names in (timeline.tasks, timeline.objects)
         )
-        self._tasks: defaultdict[int, _Task] = defaultdict(_Task)
+        self._tasks: defaultdict[int, _Instances] = defaultdict(_Instances)
 
-    def of(self, time: int, kind: int, number: int, object: int, value: float, cpu: int) -> str:
-        """The rows of one event."""
+    def of(self, time: int, kind: EventKind, number: int, object: int, value: float, cpu: int) -> str:
+        """Returns the rows of one event."""
         task, name, target = self._tasks[number], self._task_names[number], self._object_names[object]
-        if kind == EventKind.RELEASE:
+        if kind == _RELEASE:
             # A run may be written before the release of the same instant.
             instance = task.open[-1] if task.open and task.unreleased_at == time else task.new_job()
             task.unreleased_at = None
             stimulus = f"release:{name},{instance}"
             return f"{time},SIM,-1,STI,{stimulus},trigger\n{time},{stimulus},T,{name},{instance},activate\n"
-        if kind == EventKind.LOST:
+        if kind == _LOST:
             if value != 0:
-                self._tasks = defaultdict(_Task, {n: _Task(instances=t.instances) for n, t in self._tasks.items()})
+                self._tasks = defaultdict(
+                    _Instances, {n: _Instances(instances=t.instances) for n, t in self._tasks.items()}
+                )
             return f"{time},SIM,-1,STI,lost:,0,trigger,{real(value)}\n" * (value != 0)
-        if not task.open and (kind == EventKind.RUN or (kind == EventKind.PREEMPT and not task.is_known)):
+        if not task.open and (kind == _RUN or (kind == EventKind.PREEMPT and not task.is_known)):
             task.new_job()
-            task.unreleased_at = time if kind == EventKind.RUN else None
+            task.unreleased_at = time if kind == _RUN else None
         instance = task.open[0] if task.open else -1
         source = f"{time},{name or 'SIM'},{instance}"
-        if kind == EventKind.RUN:
+        if kind == _RUN:
             event, task.started, task.is_known = "resume" if task.started else "start", True, True
             task.core = max(cpu, 0)
             return f"{time},Core_{task.core},0,T,{name},{instance},{event}\n"

@@ -17,10 +17,12 @@ _PRINT, _SWITCH, _WAKING = 3, 4, 20
 
 _FIRST_PID = 1000
 _PRIORITY = 120
-_STATES: dict[int, int] = {EventKind.PREEMPT: 0, EventKind.FINISH: 1, EventKind.BLOCK: 2}
+_STATES = {EventKind.PREEMPT: 0, EventKind.FINISH: 1, EventKind.BLOCK: 2}
 
 
 def _varint(number: int) -> bytes:
+    if number < 128:
+        return bytes((number,))
     spelt = bytearray()
     while number > 127:
         spelt.append(number & 127 | 128)
@@ -36,7 +38,7 @@ def _field(number: int, value: int | bytes) -> bytes:
 
 
 def _message(*values: int | bytes) -> bytes:
-    """Fields numbered from 1."""
+    """Encodes a message whose fields are numbered from 1."""
     return b"".join(_field(number, value) for number, value in enumerate(values, 1))
 
 
@@ -49,20 +51,21 @@ SIGNATURE = _packet(_PROCESS_TREE, _field(1, _message(_FIRST_PID - 1, 0, b"rtsds
 
 
 def write_perfetto(path: Path, timeline: RunEvents) -> None:
-    kernel = _Kernel(timeline)
-    processes = b"".join(_field(1, _message(_FIRST_PID + n, 0, name)) for n, name in enumerate(kernel.names) if name)
+    """Writes one run as a Perfetto trace."""
+    encoder = _PerfettoEncoder(timeline)
+    processes = b"".join(_field(1, _message(_FIRST_PID + n, 0, name)) for n, name in enumerate(encoder.names) if name)
     with created(path) as write:
         write(SIGNATURE + _packet(_PROCESS_TREE, processes))
-        for columns in timeline.batches():
+        for columns in timeline.as_lists():
             for event in zip(*columns, strict=True):
-                kernel.take(*event)
-            write(kernel.packets())
-        kernel.idle_all()
-        write(kernel.packets())
+                encoder.take(*event)
+            write(encoder.packets())
+        encoder.idle_all()
+        write(encoder.packets())
 
 
-class _Kernel:
-    """Tells events as Linux would. A job is also a slice of its own, from its release to its finish."""
+class _PerfettoEncoder:
+    """Encodes events as Linux would have recorded them. A job is also a slice of its own, from release to finish."""
 
     def __init__(self, timeline: RunEvents) -> None:
         self.names = [name.encode() for name in timeline.tasks]
@@ -77,7 +80,7 @@ class _Kernel:
         self._events: defaultdict[int, list[bytes]] = defaultdict(list)
         self._packets: list[bytes] = []
 
-    def take(self, time: int, kind: int, task: int, object: int, value: float, cpu: int) -> None:
+    def take(self, time: int, kind: EventKind, task: int, object: int, value: float, cpu: int) -> None:
         core = self._core_of.get(task, 0)
         if time + self._shift != self._time:
             self.idle_all()
@@ -115,7 +118,7 @@ class _Kernel:
         self._events.clear()
         return b"".join(packets)
 
-    def _leave(self, core: int, task: int, kind: int) -> None:
+    def _leave(self, core: int, task: int, kind: EventKind) -> None:
         if self._running.get(core) == task:
             self._leaving[core] = _STATES[kind]
         if kind == EventKind.FINISH and self._finished[task] < self._released[task]:

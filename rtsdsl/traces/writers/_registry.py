@@ -1,4 +1,4 @@
-"""The formats that rtsdsl writes."""
+"""Lists the formats that rtsdsl writes."""
 
 from __future__ import annotations
 
@@ -14,12 +14,14 @@ from rtsdsl.traces.writers._tables import write_event_table
 
 
 class Writer(Protocol):
+    """Writes the events of one run to a file."""
+
     def __call__(self, path: Path, timeline: RunEvents) -> None: ...
 
 
 @dataclass(frozen=True)
 class OutputFormat:
-    """A format. That of jobs has no writer of events."""
+    """A format that rtsdsl writes. `write` is None for the table of jobs, which `write_jobs` writes."""
 
     suffixes: tuple[str, ...]
     write: Writer | None
@@ -43,6 +45,7 @@ OUTPUT_FORMATS: Mapping[str, OutputFormat] = {
 
 
 def output_format_named(format: str) -> OutputFormat:
+    """Returns the format that --format names, or raises an error that suggests one."""
     if format not in OUTPUT_FORMATS:
         remedy = suggestion(format, OUTPUT_FORMATS, f"write one of: {', '.join(OUTPUT_FORMATS)}")
         raise RtsdslError(f"--format: '{printable(format)}' is not known\n  {remedy}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -18,21 +18,21 @@ _COLUMNS = 6
 
 
 class EventSpool(EventSink):
-    """Takes the place of an Emit. It keeps the rows only of a trace that has no events."""
+    """A sink that keeps a trace's events in a scratch file. It keeps the rows only of a trace that has no events."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self.pieces: list[RowBatch] = []
         self.has_events = False
         self._file = file
-        self._stretches: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)  # the offset and size of each
+        self._batches: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)  # the offset and size of each
         self._late: defaultdict[int, list[Integers]] = defaultdict(list)
         self._reached: dict[int, int] = {}
         self._cores = 1
         self._names: tuple[Sequence[str], Sequence[str]] = (), ()
 
-    def __call__(self, piece: RowBatch) -> None:
+    def __call__(self, batch: RowBatch) -> None:
         if not self.has_events:
-            self.pieces.append(piece)
+            self.pieces.append(batch)
 
     def see(self, run: int, events: Events) -> None:
         self.has_events, self._names = True, (events.tasks, events.objects)
@@ -44,18 +44,18 @@ class EventSpool(EventSink):
         bits = np.ascontiguousarray(events.value, np.float64).view(np.int64)
         columns = np.stack([reached, events.kind, events.task, events.object, bits, events.cpu])[:, ~late]
         if columns.size:
-            self._stretches[run].append((self._file.seek(0, 2), self._file.write(columns.tobytes())))
+            self._batches[run].append((self._file.seek(0, 2), self._file.write(columns.tobytes())))
 
-    def timeline(self, run: int, label: int, span: Any) -> RunEvents:
-        """`span` is the run's entry in the trace's summary."""
+    def timeline(self, run: int, label: int, span: np.void) -> RunEvents:
+        """Returns the events of one run, once the trace is read. `span` is the run's entry in the trace's metadata."""
         begin, end, bounded, step = span[["begin", "end", "bounded", "resolution"]].item()
-        return RunEvents(partial(self._events, run), *self._names, self._cores, label, begin, end, bounded, step)
+        return RunEvents(partial(self._events, run), *self._names, self._cores, label, begin, end, bool(bounded), step)
 
     def _events(self, run: int) -> Iterator[Events]:
         late = np.concatenate([np.empty((2, 0), np.int64), *self._late[run]], axis=1)
         times, tasks = late[:, np.argsort(late[0], kind="stable")]
         done, no_value = 0, np.array(np.nan).view(np.int64)
-        for offset, size in self._stretches[run]:
+        for offset, size in self._batches[run]:
             self._file.seek(offset)
             columns = np.frombuffer(self._file.read(size), np.int64).reshape(_COLUMNS, -1)
             due = slice(done, done := int(np.searchsorted(times, columns[0, -1])))

@@ -15,23 +15,22 @@ import numpy as np
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.errors import RtsdslError, printable
 from rtsdsl.observation import EVENT_NAMES, MISSING, Observation
+from rtsdsl.traces.text._names import FORMULA
 from rtsdsl.traces.writers._run_events import RunEvents
 
 _JOB_TIMES = ("release", "start", "finish", "execution", "response")
 _BATCH = 2**16
 
-# A spreadsheet would run such a cell as a formula, so an apostrophe goes before it. The reader takes it off.
-FORMULA = re.compile(r"'*[=+\-@]")
-
 
 def write_event_table(path: Path, timeline: RunEvents) -> None:
+    """Writes one run as a CSV table of events."""
     has_cores = timeline.cores > 1
     titles = ["time_ns", "event", "task", "object", "value", *(["cpu"] if has_cores else [])]
     # The empty cell stands last, where NONE finds it.
     tasks, objects = ([*map(_text, names), ""] for names in (timeline.tasks, timeline.objects))
 
     def rows() -> Iterator[Sequence[str]]:
-        for time, kind, task, object, value, cpu in timeline.batches():
+        for time, kind, task, object, value, cpu in timeline.as_lists():
             columns: list[Iterable[str]] = [
                 map(str, time),
                 map(EVENT_NAMES.__getitem__, kind),
@@ -48,7 +47,7 @@ def write_event_table(path: Path, timeline: RunEvents) -> None:
 
 
 def write_jobs(path: Path, observation: Observation, run: int) -> None:
-    """The jobs of an observation of one run, task by task. `run` is its label."""
+    """Writes the jobs of an observation of one run as a CSV table, task by task. `run` is its label."""
     if len(observation) != 1:
         raise ValueError(f"a job table is written from one run, not {len(observation)}")
 
@@ -111,6 +110,7 @@ def _text(name: str) -> str:
 
 
 def real(value: float) -> str:
+    """Spells a value without a needless '.0', and NaN as nothing."""
     return "" if value != value else repr(value).removesuffix(".0")
 
 

@@ -38,7 +38,7 @@ def jobs(observation, task, unit=1000):
 
 
 def flaws(observation):
-    """The oddities, less the note on the rule."""
+    """The quality issues, less the note on the rule."""
     return {phrase: count for phrase, count in observation.quality.items() if phrase != QualityIssue.BY_WAIT}
 
 

@@ -8,10 +8,10 @@ from traces.tables import plain, rows
 
 from rtsdsl.base.errors import TraceError
 from rtsdsl.observation import QualityIssue
-from rtsdsl.traces.decoding._lanes import Lane, lanes_of
+from rtsdsl.traces.decoding._core_logs import CoreLog, open_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.formats.ctf._metadata import read_metadata
-from rtsdsl.traces.formats.ctf._streams import Streams
+from rtsdsl.traces.formats.ctf._streams import StreamReader
 from rtsdsl.traces.options import JobRule, ReadOptions
 from rtsdsl.traces.reading import opened, read_traces
 
@@ -63,12 +63,12 @@ def test_percepio(entry):
 @of_formats("ctf")
 def test_ctf_events(entry, monkeypatch):
     counts, lost = Counter(), []
-    monkeypatch.setattr(Lane, "lose", lambda _, count: lost.append(["events", count]))
+    monkeypatch.setattr(CoreLog, "lose", lambda _, count: lost.append(["events", count]))
     with (
         opened(PUBLIC / entry["file"]) as source,
-        lanes_of(source, RecordPipeline(source, ReadOptions(), print)) as lanes,
+        open_logs(source, RecordPipeline(source, ReadOptions(), print)) as logs,
     ):
-        streams = Streams(read_metadata(source), lanes)
+        streams = StreamReader(read_metadata(source), logs)
         for path in source.others:
             with opened(path, alone=True) as file:
                 counts.update(name for _, _, name, _ in streams.events(file))

@@ -152,7 +152,7 @@ def test_response_measured_from_the_start_gives_way(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("row", "oddity"),
+    ("row", "issue"),
     [
         ("a,,,,\n", QualityIssue.TIMELESS_ROWS),
         ("a,,7,9,1\n", QualityIssue.NO_RESPONSE),
@@ -162,8 +162,8 @@ def test_response_measured_from_the_start_gives_way(tmp_path):
         ("a,7,7,9", QualityIssue.CUT_ROW),
     ],
 )
-def test_odd_row_is_counted(tmp_path, row, oddity):
-    assert read(tmp_path, JOBS + row).quality == {oddity: 1}
+def test_odd_row_is_counted(tmp_path, row, issue):
+    assert read(tmp_path, JOBS + row).quality == {issue: 1}
 
 
 def test_interleaved_runs_of_events_with_a_span_stated_late(tmp_path):

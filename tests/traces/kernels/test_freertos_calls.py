@@ -7,19 +7,9 @@ from traces.formats.test_contract import jobs
 from traces.stories import Thread
 
 from rtsdsl.observation import QualityIssue
-from rtsdsl.traces.reading import read_traces
 
 A, B, TIMERS, QUEUE, SET, OTHER = 11, 12, 13, 20, 21, 22
 NULL, FOREVER = (2**32 - 0x20000000) >> 2, 2**32 - 1
-
-
-@pytest.fixture
-def read(tmp_path):
-    def reading(data):
-        (tmp_path / "trace").write_bytes(data)
-        return read_traces([tmp_path / "trace"])
-
-    return reading
 
 
 def responses(observation, task="a"):
@@ -33,9 +23,9 @@ def at(time, *events):
 # SystemView. Task a has priority 1, and b has 2.
 
 
-def view(*stretches, description="O=FreeRTOS,I#15=SysTick"):
+def view(*parts, description="O=FreeRTOS,I#15=SysTick"):
     names = at(0, (9, A, 1, "a"), (9, B, 2, "b"), (9, TIMERS, 3, "Tmr Svc"))
-    return systemview.stream([*names, *(event for each in stretches for event in each)], description=description)
+    return systemview.stream([*names, *(event for each in parts for event in each)], description=description)
 
 
 def tick(time, *woken):
@@ -151,10 +141,10 @@ def test_systemview_a_wake_up_for_a_message_that_another_takes_is_no_job(read):
 @pytest.mark.parametrize("wakes", [False, True])
 def test_systemview_an_interrupt_between_a_wait_and_its_switch_loses_no_job(read, wakes):
     delay, run = ((197, 1), (207,), (7, A, 4), (208,)), ((4, A), (28, 197))
-    stretches = [at(1, (4, A), *delay, (17,)), tick(1000, A), at(1010, *run), at(1990, *delay)]
-    stretches += [] if wakes else [interrupt(1992), at(1995, (17,))]
-    stretches += [tick(2000, A), at(2010, *run), at(2100, *delay, (17,))]
-    assert responses(read(view(*stretches))) == [1000 if wakes else 995, 100]
+    parts = [at(1, (4, A), *delay, (17,)), tick(1000, A), at(1010, *run), at(1990, *delay)]
+    parts += [] if wakes else [interrupt(1992), at(1995, (17,))]
+    parts += [tick(2000, A), at(2010, *run), at(2100, *delay, (17,))]
+    assert responses(read(view(*parts))) == [1000 if wakes else 995, 100]
 
 
 def test_systemview_a_new_priority_is_no_wake_up(read):
@@ -177,11 +167,11 @@ def test_systemview_an_overrun_is_due_on_the_grid_that_the_next_wake_up_shows(re
     """The period is two ticks. The task catches up on tick 4, or begins a new grid at tick 5."""
     call = (196, 5, 2), (207,)
     wait, resume, late = (*call, (7, A, 4), (208,), (17,)), ((4, A), (28, 196, 1)), wake * 1000 - 1500
-    stretches = [at(1, (4, A), *wait), tick(1000), tick(2000, A), at(2010, *resume)]
-    stretches += [tick(time) for time in range(3000, late, 1000)]
-    stretches += [at(late, *call, (208,), (4, A), (28, 196, 0)), at(late + 100, *wait), tick(late + 500)]
-    stretches += [tick(wake * 1000, A), at(wake * 1000 + 10, *resume), at(wake * 1000 + 100, *wait)]
-    assert responses(read(view(*stretches))) == expected
+    parts = [at(1, (4, A), *wait), tick(1000), tick(2000, A), at(2010, *resume)]
+    parts += [tick(time) for time in range(3000, late, 1000)]
+    parts += [at(late, *call, (208,), (4, A), (28, 196, 0)), at(late + 100, *wait), tick(late + 500)]
+    parts += [tick(wake * 1000, A), at(wake * 1000 + 10, *resume), at(wake * 1000 + 100, *wait)]
+    assert responses(read(view(*parts))) == expected
 
 
 def test_systemview_dates_each_callback_by_its_timer(read):
@@ -236,9 +226,9 @@ def test_the_older_ports_show_an_overrun_by_its_yield(read):
         return at(time, (2, 15), (6, A), (18,), (4, A))
 
     wait = (36,), (7, A, 4), (17,)
-    stretches = [at(1, (4, A), *wait), ticks(1000), woken(2000), at(2100, *wait), ticks(3000), woken(4000)]
-    stretches += [ticks(5000, 6000), at(6500, (4, A)), at(6600, *wait), ticks(7000), woken(8000), at(8100, *wait)]
-    assert responses(read(view(*stretches))) == [100, 2500, 600, 100]
+    parts = [at(1, (4, A), *wait), ticks(1000), woken(2000), at(2100, *wait), ticks(3000), woken(4000)]
+    parts += [ticks(5000, 6000), at(6500, (4, A)), at(6600, *wait), ticks(7000), woken(8000), at(8100, *wait)]
+    assert responses(read(view(*parts))) == [100, 2500, 600, 100]
 
 
 # TraceRecorder. Task a has priority 1, b has 2, and the idle task is number 1.
@@ -247,8 +237,8 @@ TARGET = percepio.Target(names=(percepio.IDLE, Thread(A, "a"), Thread(B, "b"), T
 IDLE, RUN_A, RUN_B = (0x37, 1, 0), (0x37, A, 1), (0x37, B, 2)
 
 
-def stream(*stretches):
-    return TARGET.stream(sorted((event for each in stretches for event in each), key=lambda event: event[0]))
+def stream(*parts):
+    return TARGET.stream(sorted((event for each in parts for event in each), key=lambda event: event[0]))
 
 
 def grid(first, bits, *events):

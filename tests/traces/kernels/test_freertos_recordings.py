@@ -26,15 +26,6 @@ def first_run(application):
     return min((FIRMWARE / f"freertos-{application}/traces/baseline").iterdir())
 
 
-@pytest.fixture
-def read(tmp_path):
-    def reading(data):
-        (tmp_path / "trace").write_bytes(data)
-        return read_traces([tmp_path / "trace"])
-
-    return reading
-
-
 def spans(observation, task):
     """The release and the finish of each job, in microseconds."""
     rows = observation.rows("jobs", task)

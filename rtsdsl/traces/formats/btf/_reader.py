@@ -1,4 +1,4 @@
-"""Decodes the Best Trace Format."""
+"""Reads the Best Trace Format, whose task events show jobs."""
 
 from __future__ import annotations
 
@@ -17,13 +17,14 @@ from rtsdsl.traces.decoding._identities import tidy
 from rtsdsl.traces.decoding._ordering import Ordering
 from rtsdsl.traces.files._limits import MOST_CORES, MOST_NAMES
 from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.formats.btf import _instances as machine
 from rtsdsl.traces.formats.btf import _scanner as scanner
 from rtsdsl.traces.formats.btf._freertos import is_freertos, read_freertos
 from rtsdsl.traces.formats.btf._rows import WRITE, BtfRows
 from rtsdsl.traces.formats.btf._scanner import EVENT, NOTE, SOURCE, TARGET, TIME, TYPE, VALUE
 from rtsdsl.traces.options import ReadOptions
-from rtsdsl.traces.text._decoding import transcoded
+from rtsdsl.traces.text._decoding import as_utf8
 
 _SIGNS = (
     re.compile(rb"#(?i:timescale[ \t]+[pnum]?s\b|version[ \t]+[0-9.]+\s+#creator)"),
@@ -39,20 +40,20 @@ _PHRASES = {
 _MOST_WAITING = 2**22
 
 
-def is_btf(head: bytes) -> bool:
-    sample = transcoded(head[: 2**16])
+def _recognises(head: bytes) -> bool:
+    sample = as_utf8(head[: 2**16])
     return any(sign.search(sample) for sign in _SIGNS)
 
 
-def read_btf(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     file = BtfRows(source, options)
     is_own = file.parameters.get("creator", "").startswith("rtsdsl")
     if not is_own and is_freertos(file.sample):
         return read_freertos(source, options, emit, file)
-    return _Decoder(source, emit, file, is_own).read()
+    return _BtfDecoder(source, emit, file, is_own).read()
 
 
-class _Decoder:
+class _BtfDecoder:
     def __init__(self, source: Source, emit: RowSink, file: BtfRows, is_own: bool) -> None:
         self._source, self._file, self._is_own = source, file, is_own
         self._builder = JobBuilder(emit)
@@ -67,7 +68,7 @@ class _Decoder:
     def read(self) -> TraceMetadata:
         file, ordering = self._file, Ordering(self._source, len(scanner.COLUMNS))
         types = scanner.TASK, scanner.SEMAPHORE, scanner.SIGNAL, *[scanner.STIMULUS] * self._is_own
-        for rows in file.stretches(types, lambda target: False):
+        for rows in file.batches(types, lambda target: False):
             self._name_entities()
             self._make_direct(rows)
             self._follow(ordering.passed(rows))
@@ -91,12 +92,12 @@ class _Decoder:
                 raise self._source.error("the trace is cut short before its first event", "copy it again")
             else:
                 runs["bounded"], file.quality[QualityIssue.UNFINISHED_FILES] = False, 1
-        summary = self._builder.finish(runs)
-        quality = file.quality + Counter(summary.quality)
+        metadata = self._builder.finish(runs)
+        quality = file.quality + Counter(metadata.quality)
         quality.update({phrase: int(shared[name]) for name, phrase in _PHRASES.items()})
         quality[QualityIssue.REORDERED] += ordering.steps_back
         quality[QualityIssue.NO_REASONS] += bool(shared["switches"] and not shared["activations"])
-        return replace(summary, quality=+quality)
+        return replace(metadata, quality=+quality)
 
     def _name_entities(self) -> None:
         entities = self._file.entities
@@ -159,3 +160,6 @@ class _Decoder:
     def _feed(self, columns: Integers) -> None:
         time, kind, task, object, bits, cpu = columns
         self._builder.feed(0, Events(time, kind, task, object, bits.view(np.float64), cpu, self._names, self._names))
+
+
+FORMAT = TraceFormat("BTF", _recognises, _read)

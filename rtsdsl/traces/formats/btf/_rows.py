@@ -1,4 +1,4 @@
-"""The parameters and rows of a BTF file, whatever its dialect."""
+"""Reads the header parameters and the rows of a BTF file, whatever its dialect."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._source import Source
 from rtsdsl.traces.formats.btf import _scanner as scanner
 from rtsdsl.traces.options import ReadOptions
-from rtsdsl.traces.text._decoding import decoded, text_blocks, transcoded
+from rtsdsl.traces.text._decoding import as_utf8, decode_text, text_blocks
 from rtsdsl.traces.text._lines import LineScanner, whole_lines
 
 # The events that matter. 0 is any other.
@@ -51,8 +51,8 @@ class BtfRows:
         self.entities: Numbering[str] = Numbering()
         self.notes: Numbering[str] = Numbering()
         self.parameters: dict[str, str] = {}
-        self.quality: Counter[str] = Counter()
-        self.sample = transcoded(source.head[: 2**18])
+        self.quality: Counter[QualityIssue] = Counter()
+        self.sample = as_utf8(source.head[: 2**18])
         self._source, self._options = source, options
         self._mapped: dict[tuple[str, str], str] = {}
         self._has_notes: Callable[[str], bool] = bool
@@ -61,7 +61,7 @@ class BtfRows:
         for line in re.findall(
             rb"^[ \t]*(#(?:creator|timescale)\b[^\r\n]*)", self.sample, re.MULTILINE | re.IGNORECASE
         ):
-            self._odd_line(decoded(line))
+            self._other_line(decode_text(line))
 
     @property
     def timer(self) -> Timer:
@@ -73,10 +73,13 @@ class BtfRows:
             self._timer = Timer(self._source, self._options, _RATES.get(unit or ""))
         return self._timer
 
-    def stretches(self, types: tuple[int, ...], has_notes: Callable[[str], bool]) -> Iterator[Integers]:
-        """Rows of other types are IGNORED. Only the targets for which `has_notes` holds have theirs in `notes`."""
+    def batches(self, types: tuple[int, ...], has_notes: Callable[[str], bool]) -> Iterator[Integers]:
+        """Yields rows in batches. Those of other types are IGNORED.
+
+        A row's note is kept in `notes` only if `has_notes` holds for its target.
+        """
         self._has_notes = has_notes
-        lines = LineScanner(self._source, scanner.scan_lines, len(scanner.COLUMNS), self._word, self._odd_line)
+        lines = LineScanner(self._source, scanner.scan_lines, len(scanner.COLUMNS), self._word, self._other_line)
         edges, wanted = np.zeros(9, np.int64), sum(1 << type for type in types)
         for text in whole_lines(text_blocks(self._source), self.quality):
             self._text = text
@@ -85,7 +88,7 @@ class BtfRows:
                 yield rows
 
     def reals(self, rows: Integers) -> Integers:
-        """The bits of the notes of rows of the latest stretch, as real numbers. NaN where a note is none."""
+        """Returns the notes of rows of the latest batch as the bits of floats, with NaN for one that is no number."""
         values = rows[:, scanner.VALUE].astype(np.float64)
         for row in np.flatnonzero(rows[:, scanner.VALUE] == MISSING).tolist():
             try:
@@ -106,7 +109,7 @@ class BtfRows:
         name = self._mapped.get(("entitymapping", text), text)
         return self.entities(name) if field == scanner.SOURCE else 2 * self.entities(name) + self._has_notes(name)
 
-    def _odd_line(self, line: str) -> None:
+    def _other_line(self, line: str) -> None:
         if not line.startswith("#"):
             self.quality[QualityIssue.FOREIGN_LINES] += bool(line.strip(", \t"))
         elif match := _PARAMETER.fullmatch(line[:2000]):

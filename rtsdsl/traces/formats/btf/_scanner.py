@@ -1,4 +1,4 @@
-"""Splits the rows of BTF into numbers."""
+"""Splits the rows of BTF into numbers, in compiled code."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import compiled, helper
 from rtsdsl.observation import MISSING, NONE
 from rtsdsl.traces.text._csv_scanner import Bytes
-from rtsdsl.traces.text._lines import LF, NEW_WORD, ODD_LINE, PAUSE, SPACE, integer, past_digits, past_spaces, word
+from rtsdsl.traces.text._lines import LF, NEW_WORD, OTHER_LINE, PAUSE, SPACE, integer, past_digits, past_spaces, word
 
 # The columns of a row, which are also the fields of words. `VALUE` is a note that is an integer, or else MISSING.
 COLUMNS = TIME, SOURCE, INSTANCE, TYPE, TARGET, EVENT, NOTE, VALUE, NOTE_AT, NOTE_END = range(10)
@@ -21,7 +21,7 @@ _COMMA, _QUOTE, _DASH = b',"-'
 
 @helper
 def _cell(text: Bytes, edges: Integers, index: int) -> tuple[int, int]:
-    """A cell without its padding and quotes."""
+    """Returns where a cell begins and ends, without its padding and quotes."""
     end = edges[index + 1]
     begin = past_spaces(text, edges[index] + 1, end)
     while end > begin and text[end - 1] <= SPACE:
@@ -71,10 +71,10 @@ def scan_lines(text: Bytes, scans: Any, slots: Any, words: Bytes, out: Integers,
         row = scan["rows"]
         time = _number(text, edges, 0) if cells >= 7 else MISSING
         if time < 0:
-            return ODD_LINE
+            return OTHER_LINE
         type = _word(text, edges, 3, TYPE, slots, words, scan)
         if type in (MISSING, UNKNOWN):
-            return NEW_WORD if type == MISSING else ODD_LINE
+            return NEW_WORD if type == MISSING else OTHER_LINE
         out[row, TIME], out[row, TYPE] = time, IGNORED
         if wanted >> type & 1:
             event = _word(text, edges, 6, EVENT, slots, words, scan)
@@ -85,7 +85,7 @@ def scan_lines(text: Bytes, scans: Any, slots: Any, words: Bytes, out: Integers,
             if target == MISSING:
                 return NEW_WORD
             if event == NONE or target == NONE:
-                return ODD_LINE
+                return OTHER_LINE
             note = _word(text, edges, 7, NOTE, slots, words, scan) if target & 1 else NONE
             if note == MISSING:
                 return NEW_WORD

@@ -5,13 +5,20 @@ from __future__ import annotations
 import re
 import struct
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from rtsdsl.base.errors import TraceError
-from rtsdsl.traces.decoding._byte_window import Window
+from rtsdsl.traces.decoding._byte_window import ByteWindow
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.formats.ctf._types import Array, Enumeration, Integer, String, Structure, Type, Variant
-from rtsdsl.traces.text._decoding import decoded
+from rtsdsl.traces.formats.ctf._types import (
+    ArrayType,
+    EnumerationType,
+    FieldType,
+    IntegerType,
+    StringType,
+    StructureType,
+    VariantType,
+)
+from rtsdsl.traces.text._decoding import decode_text
 
 _LARGEST = 2**24
 _DEEPEST, _HEAVIEST = 40, 100_000
@@ -20,45 +27,54 @@ _PACKET_HEADER, _MAJOR_VERSION = 37, 35
 _TOKEN = re.compile(r'/\*.*?(?:\*/|\Z)|//[^\n]*|("(?:[^"\\\n]|\\.)*+"?|\w+|:=|\.\.\.|[^\s\0])', re.DOTALL)
 _NUMBER = re.compile(r"(0[xX][0-9a-fA-F]{1,16}|0[0-7]{0,22}|[1-9][0-9]{0,19})[uUlL]*")
 _BLOCKS = ("trace", "env", "clock", "stream", "event", "callsite")
-_EMPTY = Structure()
+# The entries between a pair of braces.
+_Block = dict[str, int | str | FieldType]
+_EMPTY = StructureType()
 
 
 @dataclass(frozen=True)
-class Event:
+class EventClass:
+    """The declaration of one kind of event."""
+
     name: str
-    context: Structure
-    payload: Structure
+    context: StructureType
+    payload: StructureType
 
 
 @dataclass(frozen=True)
-class Stream:
-    packet_context: Structure
-    event_header: Structure
-    event_context: Structure
-    events: dict[int, Event] = field(default_factory=dict, kw_only=True)
+class StreamClass:
+    """The declaration of one kind of stream, with its events by their ids."""
+
+    packet_context: StructureType
+    event_header: StructureType
+    event_context: StructureType
+    events: dict[int, EventClass] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True)
-class Metadata:
+class CtfMetadata:
+    """All that a trace declares. `is_big` gives its byte order, and `rate` its clock's steps a second."""
+
     is_big: bool
     rate: int
-    packet_header: Structure
-    streams: dict[int, Stream]
+    packet_header: StructureType
+    streams: dict[int, StreamClass]
 
 
-def read_metadata(source: Source) -> Metadata:
-    window = Window(source.blocks())
+def read_metadata(source: Source) -> CtfMetadata:
+    """Parses the file 'metadata', as plain text or in packets."""
+    window = ByteWindow(source.blocks())
     if window.has(_LARGEST):
         raise source.error(f"the metadata is larger than the limit of {_LARGEST // 2**20} MiB", "enable fewer events")
     text = _unwrapped(source, window.data)
     if text.startswith(b"\x1e") or (text is not window.data and window.data.startswith(b"\2", _MAJOR_VERSION)):
         remedy = "record it again, in a session made with 'lttng create --trace-format=ctf-1.8'"
         raise source.error("the trace is in CTF 2, and only CTF 1.8 is read", remedy)
-    return _Parser(source, decoded(text).removeprefix("\ufeff")).metadata()
+    return _MetadataParser(source, decode_text(text).removeprefix("\ufeff")).metadata()
 
 
 def _unwrapped(source: Source, data: bytes) -> bytes:
-    """LTTng writes the text in packets."""
+    """Takes the text out of the packets in which LTTng writes it."""
     if data[:4] not in _PACKET_ORDERS:
         return data
     parts, at = [], 0
@@ -71,16 +87,16 @@ def _unwrapped(source: Source, data: bytes) -> bytes:
     return b"".join(parts)
 
 
-class _Parser:
+class _MetadataParser:
     def __init__(self, source: Source, text: str) -> None:
         self._source, self._text = source, text
         self._tokens = (match for match in _TOKEN.finditer(text) if match[1])
         self._token, self._place = "", 0
         self._next()
-        self._scopes: list[dict[str, Type]] = [{}]
+        self._scopes: list[dict[str, FieldType]] = [{}]
 
-    def metadata(self) -> Metadata:
-        blocks: dict[str, list[dict[str, Any]]] = {name: [] for name in _BLOCKS}
+    def metadata(self) -> CtfMetadata:
+        blocks: dict[str, list[_Block]] = {name: [] for name in _BLOCKS}
         while self._token:
             if self._token in _BLOCKS:
                 kind = self._next()
@@ -92,37 +108,43 @@ class _Parser:
             raise self._error("it has no block 'trace'")
         scopes = ("packet.context", "event.header", "event.context")
         streams = {
-            self._integer(block, "id", 0): Stream(*(self._structure_of(block, scope) for scope in scopes))
+            self._integer(block, "id", 0): StreamClass(*(self._structure_of(block, scope) for scope in scopes))
             for block in blocks["stream"] or [{}]
         }
         for block in blocks["event"]:
             if (stream := streams.get(self._integer(block, "stream_id", next(iter(streams))))) is None:
                 raise self._error("an event belongs to a stream that is not declared")
-            event = Event(str(block.get("name")), *(self._structure_of(block, key) for key in ("context", "fields")))
+            event = EventClass(
+                str(block.get("name")), *(self._structure_of(block, key) for key in ("context", "fields"))
+            )
             stream.events[self._integer(block, "id", 0)] = event
         rates = {self._integer(block, "freq", 10**9) for block in blocks["clock"]} or {10**9}
         if len(rates) > 1:
             raise self._source.error("the trace has clocks of different rates", "record with one clock")
         trace = blocks["trace"][0]
         is_big = trace.get("byte_order") in ("be", "network")
-        return Metadata(is_big, rates.pop(), self._structure_of(trace, "packet.header"), streams)
+        return CtfMetadata(is_big, rates.pop(), self._structure_of(trace, "packet.header"), streams)
 
-    def _block(self) -> dict[str, Any]:
-        """Entries 'name = value;' and 'name := type;' between braces."""
-        entries: dict[str, Any] = {}
+    def _block(self) -> _Block:
+        """Parses entries 'name = value;' and 'name := type;' between braces."""
+        entries: _Block = {}
         self._open()
         while not self._accept("}"):
             if self._token in ("typealias", "typedef"):
                 self._declaration()
                 continue
             name = self._path()
-            entries[name] = self._type() if self._accept(":=") else self._expect("=") and self._value()
+            if self._accept(":="):
+                entries[name] = self._type()
+            else:
+                self._expect("=")
+                entries[name] = self._value()
             self._expect(";")
         self._scopes.pop()
         return entries
 
-    def _declaration(self) -> list[tuple[str, Type]]:
-        """Up to its semicolon. Returns the fields that it declares."""
+    def _declaration(self) -> list[tuple[str, FieldType]]:
+        """Parses a declaration up to its semicolon, and returns the fields that it declares."""
         if self._accept("typealias"):
             type = self._type()
             self._expect(":=")
@@ -140,51 +162,51 @@ class _Parser:
             self._scopes[-1].update(members)
         return [] if is_typedef else [(name.removeprefix("_"), type) for name, type in members]
 
-    def _type_and_name(self) -> tuple[Type, str]:
+    def _type_and_name(self) -> tuple[FieldType, str]:
         if type := self._spelt_type():
             return type, " ".join(self._words())
         *alias, name = self._words() or [""]
         return self._named(" ".join(alias)), name
 
-    def _type(self) -> Type:
+    def _type(self) -> FieldType:
         return self._spelt_type() or self._named(" ".join(self._words()))
 
-    def _spelt_type(self) -> Type | None:
-        """A type that begins with a keyword."""
+    def _spelt_type(self) -> FieldType | None:
+        """Parses a type if it begins with a keyword."""
         self._accept("const")
         if self._token in ("integer", "floating_point"):
             return self._number_type(self._next())
         if self._accept("string"):
             if self._token == "{":
                 self._block()
-            return String()
+            return StringType()
         if self._token not in ("struct", "variant", "enum"):
             return None
         keyword = self._next()
         name = f"{keyword} {self._next()}" if self._token.isidentifier() else ""
         tag = self._reference("<", ">") if keyword == "variant" and self._token == "<" else None
-        type: Type
+        type: FieldType
         if self._token not in ("{", ":"):
             type = self._named(name)
-            return replace(type, tag=str(tag)) if tag and isinstance(type, Variant) else type
+            return replace(type, tag=str(tag)) if tag and isinstance(type, VariantType) else type
         if keyword == "enum":
             type = self._enumeration()
         elif keyword == "variant":
-            type = Variant(str(tag), dict(self._members()))
+            type = VariantType(str(tag), dict(self._members()))
         else:
             members = self._members()
-            type = Structure(members, self._alignment(self._reference("(", ")")) if self._accept("align") else 1)
+            type = StructureType(members, self._alignment(self._reference("(", ")")) if self._accept("align") else 1)
         self._scopes[-1][name or "(unnamed)"] = self._checked(type)
         return type
 
-    def _number_type(self, keyword: str) -> Integer:
+    def _number_type(self, keyword: str) -> IntegerType:
         block = self._block()
         keys = ("size",) if keyword == "integer" else ("exp_dig", "mant_dig")
         size = sum(self._integer(block, key, 0) for key in keys)
         if not 0 < size <= 1024:
             raise self._error("a number's size is not from 1 to 1,024 bits")
         order = block.get("byte_order", "native")
-        return Integer(
+        return IntegerType(
             size,
             self._alignment(block.get("align", 1 if size % 8 else 8)),
             block.get("signed") in (1, "true", "TRUE"),
@@ -192,12 +214,12 @@ class _Parser:
             "map" in block,
         )
 
-    def _enumeration(self) -> Enumeration:
+    def _enumeration(self) -> EnumerationType:
         self._scopes.append({})
         self._check_depth()
         container = self._type() if self._accept(":") else self._named("int")
         self._scopes.pop()
-        if not isinstance(container, Integer):
+        if not isinstance(container, IntegerType):
             raise self._error("an enumeration is not of an integer")
         ranges, high = [], -1
         self._expect("{")
@@ -208,9 +230,9 @@ class _Parser:
             ranges.append((label, low, high))
             if self._token != "}":
                 self._expect(",")
-        return Enumeration(container, ranges)
+        return EnumerationType(container, ranges)
 
-    def _members(self) -> list[tuple[str, Type]]:
+    def _members(self) -> list[tuple[str, FieldType]]:
         members = []
         self._open()
         while not self._accept("}"):
@@ -218,16 +240,16 @@ class _Parser:
         self._scopes.pop()
         return members
 
-    def _arrays(self, type: Type) -> Type:
+    def _arrays(self, type: FieldType) -> FieldType:
         lengths = []
         while self._token == "[":
             lengths.append(self._reference("[", "]"))
         for length in reversed(lengths):
-            type = self._checked(Array(type, length))
+            type = self._checked(ArrayType(type, length))
         return type
 
     def _reference(self, opening: str, closing: str) -> int | str:
-        """A count, or a field's name. Fields are looked up by the last part of their path."""
+        """Parses a count or a field's name. Fields are looked up by the last part of their path."""
         self._expect(opening)
         value = self._value()
         if isinstance(value, int) and value < 0:
@@ -262,19 +284,19 @@ class _Parser:
             words.append(self._next())
         return [word for word in words if word != "const"]
 
-    def _named(self, name: str) -> Type:
+    def _named(self, name: str) -> FieldType:
         for scope in reversed(self._scopes):
             if name in scope:
                 return scope[name]
         raise self._error(f"the type '{name[:60]}' is not declared") if name else self._unexpected("a type")
 
-    def _integer(self, block: dict[str, Any], key: str, default: int) -> int:
+    def _integer(self, block: _Block, key: str, default: int) -> int:
         if not isinstance(value := block.get(key, default), int):
             raise self._error(f"'{key}' is not a number")
         return value
 
-    def _structure_of(self, block: dict[str, Any], key: str) -> Structure:
-        if not isinstance(type := block.get(key, _EMPTY), Structure):
+    def _structure_of(self, block: _Block, key: str) -> StructureType:
+        if not isinstance(type := block.get(key, _EMPTY), StructureType):
             raise self._error(f"'{key}' is not a structure")
         return type
 
@@ -283,7 +305,7 @@ class _Parser:
             raise self._error("an alignment is not a power of two")
         return bits
 
-    def _checked(self, type: Type) -> Type:
+    def _checked(self, type: FieldType) -> FieldType:
         if type.depth > _DEEPEST or type.weight > _HEAVIEST:
             raise self._error(f"a type is past the limit of {_DEEPEST} levels or {_HEAVIEST:,} fields")
         return type
@@ -306,10 +328,9 @@ class _Parser:
     def _accept(self, token: str) -> bool:
         return self._token == token and bool(self._next())
 
-    def _expect(self, token: str) -> bool:
+    def _expect(self, token: str) -> None:
         if not self._accept(token):
             raise self._unexpected(f"'{token}'")
-        return True
 
     def _unexpected(self, wanted: str) -> TraceError:
         return self._error(f"{wanted} is expected, not " + (f"'{self._token[:40]}'" if self._token else "its end"))

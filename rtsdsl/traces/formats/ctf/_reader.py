@@ -1,4 +1,4 @@
-"""Decodes a folder in the Common Trace Format 1.8, of LTTng's kernel tracer or of Zephyr."""
+"""Reads a folder in the Common Trace Format 1.8, from LTTng's kernel tracer or from Zephyr."""
 
 from __future__ import annotations
 
@@ -8,17 +8,18 @@ from pathlib import Path
 
 from rtsdsl.observation.builder import RowSink, TraceMetadata
 from rtsdsl.observation.records import RecordKind
-from rtsdsl.traces.decoding._lanes import Lane, lanes_of
+from rtsdsl.traces.decoding._core_logs import CoreLog, open_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._discovery import is_skipped
 from rtsdsl.traces.files._multi_file import CTF_METADATA
 from rtsdsl.traces.files._source import Source, opened
+from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.formats.ctf._metadata import read_metadata
-from rtsdsl.traces.formats.ctf._streams import PACKET_START, Streams
-from rtsdsl.traces.formats.ctf._types import Fields
-from rtsdsl.traces.formats.ctf._zephyr import Zephyr
-from rtsdsl.traces.kernels.linux._scheduler import Linux, stage_for
+from rtsdsl.traces.formats.ctf._streams import PACKET_START, StreamReader
+from rtsdsl.traces.formats.ctf._types import Fields, typed_views
+from rtsdsl.traces.formats.ctf._zephyr import ZephyrCtfDecoder
+from rtsdsl.traces.kernels.linux._scheduler import LinuxKernel, linux_pipeline
 from rtsdsl.traces.options import ReadOptions
 
 _REMEDY = (
@@ -27,13 +28,13 @@ _REMEDY = (
 )
 
 
-def is_ctf(head: bytes) -> bool:
+def _recognises(head: bytes) -> bool:
     # The title of a table may have one of the metadata's words, but hardly its operator too.
     is_metadata = CTF_METADATA.match(head, 0, 4096) and (b":=" in head or b"\0" in head or head.startswith(b"\x1e"))
     return bool(is_metadata or PACKET_START.match(head))
 
 
-def read_ctf(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     if not source.others:
         raise source.error(
             "this is only a part of a CTF trace", "give a folder with the file 'metadata' and the streams"
@@ -42,10 +43,10 @@ def read_ctf(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetada
     is_zephyr = any(
         event.name == "thread_switched_in" for stream in metadata.streams.values() for event in stream.events.values()
     )
-    stage = (RecordPipeline if is_zephyr else stage_for)(source, options, emit)
-    with lanes_of(source, stage) as lanes:
-        streams, linux, zephyr = Streams(metadata, lanes), Linux(lanes), Zephyr(lanes)
-        take: Callable[[Lane, int, str, Fields], None] = zephyr.take if is_zephyr else partial(_take, linux)
+    pipeline = (RecordPipeline if is_zephyr else linux_pipeline)(source, options, emit)
+    with open_logs(source, pipeline) as logs:
+        streams, linux, zephyr = StreamReader(metadata, logs), LinuxKernel(logs), ZephyrCtfDecoder(logs)
+        take: Callable[[CoreLog, int, str, Fields], None] = zephyr.take if is_zephyr else partial(_take, linux)
 
         def begin(path: Path) -> tuple[int, int]:
             with opened(path, alone=True) as file:
@@ -61,29 +62,33 @@ def read_ctf(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetada
                         cause = f"the metadata does not give the event '{event[2]}' its usual fields"
                         raise source.error(cause, "use the metadata of the tracer's version that recorded") from None
         (zephyr if is_zephyr else linux).pass_on(partial(Timer, source, options, metadata.rate, streams.wrap))
-    return stage.finish(_REMEDY)
+    return pipeline.finish(_REMEDY)
 
 
-def _take(linux: Linux, lane: Lane, time: int, event: str, fields: Fields) -> None:
-    """An event of LTTng's kernel tracer."""
+def _take(linux: LinuxKernel, log: CoreLog, time: int, event: str, fields: Fields) -> None:
+    """Logs an event of LTTng's kernel tracer."""
+    numbers, names = typed_views(fields)
     if event == "sched_switch":
         # LTTng takes 100 from the kernel's priority.
-        leaver = int(fields["prev_tid"]), fields["prev_comm"], int(fields.get("prev_prio", 0)) + 100
-        arriver = int(fields["next_tid"]), fields["next_comm"], int(fields.get("next_prio", 0)) + 100
-        linux.switch(lane, time, leaver, int(fields["prev_state"]), arriver)
+        leaver = int(numbers["prev_tid"]), names["prev_comm"], int(numbers.get("prev_prio", 0)) + 100
+        arriver = int(numbers["next_tid"]), names["next_comm"], int(numbers.get("next_prio", 0)) + 100
+        linux.switch(log, time, leaver, int(numbers["prev_state"]), arriver)
     elif event in ("sched_waking", "sched_wakeup", "sched_wakeup_new"):
-        linux.wake(lane, time, event, int(fields["tid"]), fields["comm"])
+        linux.wake(log, time, event, int(numbers["tid"]), names["comm"])
     elif event == "sched_pi_setprio":
-        linux.set_priority(lane, time, fields["oldprio"], fields["newprio"])
+        linux.set_priority(log, time, numbers["oldprio"], numbers["newprio"])
     elif event == "irq_handler_entry":
-        linux.enter_interrupt(lane, time, int(fields["irq"]), fields["name"])
+        linux.enter_interrupt(log, time, int(numbers["irq"]), names["name"])
     elif event == "x86_irq_vectors_local_timer_entry":
-        linux.enter_timer(lane, time)
+        linux.enter_timer(log, time)
     elif event in ("irq_handler_exit", "x86_irq_vectors_local_timer_exit"):
-        lane.add(time, RecordKind.INTERRUPT_EXIT)
+        log.add(time, RecordKind.INTERRUPT_EXIT)
     elif event == "syscall_entry_futex":
-        linux.enter_futex(lane, time, int(fields["uaddr"]), fields["op"])
+        linux.enter_futex(log, time, int(numbers["uaddr"]), numbers["op"])
     elif event == "syscall_exit_futex":
-        linux.exit_futex(lane, time)
+        linux.exit_futex(log, time)
     else:
-        lane.add(time, RecordKind.OTHER)
+        log.add(time, RecordKind.OTHER)
+
+
+FORMAT = TraceFormat("CTF of LTTng and Zephyr", _recognises, _read)

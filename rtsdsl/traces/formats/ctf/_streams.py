@@ -5,14 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 from rtsdsl.observation import NONE, QualityIssue
 from rtsdsl.observation.records import RecordKind
-from rtsdsl.traces.decoding._byte_window import DamageError, Window
-from rtsdsl.traces.decoding._lanes import Lane, Lanes
+from rtsdsl.traces.decoding._byte_window import ByteWindow, DamageError
+from rtsdsl.traces.decoding._core_logs import CoreLog, CoreLogs
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.formats.ctf._metadata import Metadata, Stream
-from rtsdsl.traces.formats.ctf._types import STAMP, Cursor, CutError, Fields
+from rtsdsl.traces.formats.ctf._metadata import CtfMetadata, StreamClass
+from rtsdsl.traces.formats.ctf._types import STAMP, BitCursor, Fields, TruncatedError
 
 _MAGIC = 0xC1FC1FC1
 PACKET_START = re.compile(rb"\xc1\x1f\xfc\xc1|\xc1\xfc\x1f\xc1")
@@ -22,37 +23,38 @@ _LARGEST_EVENT = 2**20
 _PROOF = 8
 _LONGEST_JUNK = 2**16
 
-# Its lane, time, name and fields.
-Event = tuple[Lane, int, str, Fields]
+# An event's log, time, name and fields.
+CtfEvent = tuple[CoreLog, int, str, Fields]
 
 
 @dataclass
-class _Progress:
-    """Of a stream, which may go on in the next file."""
+class _StreamProgress:
+    """How far a stream has got, since it may go on in the next file."""
 
     number: int | None = None
     discarded: int | None = None
 
 
-class Streams:
+class StreamReader:
     """Reads the stream files of one trace, each stream's in order of time."""
 
-    def __init__(self, metadata: Metadata, lanes: Lanes) -> None:
-        self.wrap: int | None = None  # of the stamps, where packets do not state the whole time
-        self._metadata, self._lanes, self._quality = metadata, lanes, lanes.stage.quality
-        self._progress: dict[Lane, _Progress] = {}
-        self._cursor = Cursor(metadata.is_big)
+    def __init__(self, metadata: CtfMetadata, logs: CoreLogs) -> None:
+        self.wrap: int | None = None  # the count at which timestamps wrap, where packets do not state the whole time
+        self._metadata, self._logs, self._quality = metadata, logs, logs.pipeline.quality
+        self._progress: dict[CoreLog, _StreamProgress] = {}
+        self._cursor = BitCursor(metadata.is_big)
 
     def begin_of(self, source: Source) -> tuple[int, int]:
-        """When a file's first packet begins, and its number; 0 for what it does not say."""
+        """Returns the time and the number of a file's first packet, with 0 for what it does not state."""
         try:
-            _, packet = self._packet(Window(iter([source.head])))
+            _, packet = self._packet(ByteWindow(iter([source.head])))
             return _integer(packet, "timestamp_begin", 0), _integer(packet, "packet_seq_num", 0)
         except DamageError:
             return 0, 0
 
-    def events(self, source: Source) -> Iterator[Event]:
-        window, lane = Window(source.blocks()), None
+    def events(self, source: Source) -> Iterator[CtfEvent]:
+        """Yields the events of one file. Damaged bytes are skipped and counted."""
+        window, log = ByteWindow(source.blocks()), None
         while window.has(1):
             try:
                 stream, packet = self._packet(window)
@@ -61,24 +63,24 @@ class Streams:
                 content = _integer(packet, "content_size", size)
                 if content > (size or content) or size % 8 or 0 < content < self._cursor.at - self._cursor.origin:
                     raise DamageError
-                cpu = _integer(packet, "cpu_id", lane.cpu if lane else len(self._lanes.lanes) * ("magic" not in packet))
-                lane = self._lanes.lane(cpu, (packet.get("stream_id"), packet.get("stream_instance_id")))
+                cpu = _integer(packet, "cpu_id", log.cpu if log else len(self._logs.by_core) * ("magic" not in packet))
+                log = self._logs.of_core(cpu, (packet.get("stream_id"), packet.get("stream_instance_id")))
                 if not content:
-                    yield from self._bare_events(source, window, stream, lane)
+                    yield from self._bare_events(source, window, stream, log)
                     return
-                if self._is_whole(lane, packet):
-                    yield from self._packet_events(source, window, stream, lane, packet, content)
+                if self._is_whole(log, packet):
+                    yield from self._packet_events(source, window, stream, log, packet, content)
                 rest = begin + (size or content + 7) // 8 - window.offset
                 self._quality[QualityIssue.UNFINISHED_FILES] += window.skip(rest) < rest
             except DamageError as damage:
                 self._quality[QualityIssue.FOREIGN_BYTES] += window.skip(1) + window.seek(PACKET_START)
-                if lane and isinstance(damage, CutError) and not window.has(1):
-                    lane.ends_early = True
+                if log and isinstance(damage, TruncatedError) and not window.has(1):
+                    log.ends_early = True
                     self._quality[QualityIssue.UNFINISHED_FILES] += 1
-                elif lane:
-                    lane.lose()
+                elif log:
+                    log.lose()
 
-    def _packet(self, window: Window) -> tuple[Stream, Fields]:
+    def _packet(self, window: ByteWindow) -> tuple[StreamClass, Fields]:
         """Reads a packet's header and context, and leaves the window at the packet's first byte."""
         cursor, packet = self._cursor, Fields()
         window.has(_LARGEST_EVENT)
@@ -93,31 +95,34 @@ class Streams:
         cursor.outer = (packet,)
         return stream, packet
 
-    def _is_whole(self, lane: Lane, packet: Fields) -> bool:
-        """Marks what was lost up to the packet's end. Where in a packet events were discarded is not known."""
-        progress = self._progress.setdefault(lane, _Progress())
+    def _is_whole(self, log: CoreLog, packet: Fields) -> bool:
+        """Returns whether a packet has all its events, and logs a gap if not.
+
+        Where in a packet events were discarded is not known.
+        """
+        progress = self._progress.setdefault(log, _StreamProgress())
         number, discarded = _integer(packet, "packet_seq_num", 0), _integer(packet, "events_discarded", 0)
         if progress.number is None:
-            lane.starts_late, progress.discarded = number > 0, discarded if number else 0
+            log.starts_late, progress.discarded = number > 0, discarded if number else 0
             self._quality[QualityIssue.RING_OVERWRITTEN] |= number > 0
         elif "packet_seq_num" in packet and number != progress.number + 1:
-            lane.lose()
+            log.lose()
         missing = discarded - (progress.discarded or 0)
         progress.number, progress.discarded = number, discarded
         if missing:
-            lane.lose(max(missing, NONE))
+            log.lose(max(missing, NONE))
         return not missing
 
     def _packet_events(
-        self, source: Source, window: Window, stream: Stream, lane: Lane, packet: Fields, content: int
-    ) -> Iterator[Event]:
+        self, source: Source, window: ByteWindow, stream: StreamClass, log: CoreLog, packet: Fields, content: int
+    ) -> Iterator[CtfEvent]:
         cursor = self._cursor
         clock, latest = packet.get("timestamp_begin"), _integer(packet, "timestamp_end", 0)
         if not isinstance(clock, int | None):
             raise DamageError
-        if clock and (lane.lost is not None or lane.starts_late):
+        if clock and (log.lost is not None or log.starts_late):
             # The record is whole from here, though a quiet core's next event may be far off.
-            lane.add(clock, RecordKind.OTHER)
+            log.add(clock, RecordKind.OTHER)
         while cursor.at < cursor.origin + content:
             self._slide(window)
             cursor.end = min(cursor.end, cursor.origin + content)
@@ -130,10 +135,13 @@ class Streams:
                 # Some versions of LTTng close a packet just before its last event.
                 if 0 < latest < clock - self._metadata.rate // 100:
                     raise DamageError
-            yield lane, stamp, name, fields
+            yield log, stamp, name, fields
 
-    def _bare_events(self, source: Source, window: Window, stream: Stream, lane: Lane) -> Iterator[Event]:
-        """Nothing marks where an event begins. The first, and one after a long step or junk, must be proved."""
+    def _bare_events(self, source: Source, window: ByteWindow, stream: StreamClass, log: CoreLog) -> Iterator[CtfEvent]:
+        """Yields the events of a stream without packets, in which nothing marks where an event begins.
+
+        The first event, and one after a long step or after junk, counts only if plausible ones follow.
+        """
         cursor, junk = self._cursor, 0
         last: int | None = None
         while self._slide(window):
@@ -155,12 +163,12 @@ class Streams:
                 self._quality[QualityIssue.FOREIGN_BYTES] += passed
                 continue
             if junk and last is not None:
-                lane.lose()
+                log.lose()
             self.wrap, last, junk = 2**size if size < 63 else None, stamp, 0
-            yield lane, stamp, name, fields
-        lane.ends_early = junk > 0
+            yield log, stamp, name, fields
+        log.ends_early = junk > 0
 
-    def _goes_on(self, source: Source, stream: Stream, stamp: int, after_junk: int) -> bool:
+    def _goes_on(self, source: Source, stream: StreamClass, stamp: int, after_junk: int) -> bool:
         cursor, long_steps = self._cursor, 0
         begin = cursor.at
         try:
@@ -169,7 +177,7 @@ class Streams:
                 try:
                     _, (later, size), _ = self._event(source, stream)
                 except DamageError as damage:
-                    ends = isinstance(damage, CutError) or not any(cursor.data[at // 8 : at // 8 + 16])
+                    ends = isinstance(damage, TruncatedError) or not any(cursor.data[at // 8 : at // 8 + 16])
                     return (ends and not after_junk) or (count >= _PROOF // 2 and not long_steps)
                 long_steps, stamp = long_steps + _is_long(stamp, later, size), later
                 if long_steps > _PROOF // 4 and after_junk:
@@ -178,7 +186,7 @@ class Streams:
         finally:
             cursor.at = begin
 
-    def _slide(self, window: Window) -> bool:
+    def _slide(self, window: ByteWindow) -> bool:
         """Keeps an event's worth of bytes ahead of the cursor. False at the end of the file."""
         cursor = self._cursor
         window.at = before = cursor.at // 8
@@ -188,20 +196,22 @@ class Streams:
         cursor.at, cursor.origin = cursor.at + moved, cursor.origin + moved
         return cursor.at + 7 < cursor.end
 
-    def _event(self, source: Source, stream: Stream) -> tuple[str, tuple[int, int], Fields]:
-        cursor, header, fields = self._cursor, Fields(), Fields()
-        begin = cursor.at
+    def _event(self, source: Source, stream: StreamClass) -> tuple[str, tuple[int, int], Fields]:
+        header: Fields = {}
+        fields: Fields = {}
+        cursor, begin = self._cursor, self._cursor.at
         stream.event_header.read(cursor, header)
         if STAMP not in header:
             remedy = "record with them: on Zephyr, set CONFIG_TRACING_CTF_TIMESTAMP"
             raise source.error("the events have no timestamps", remedy)
-        event = stream.events.get(header.get("id", 0))
+        id = header.get("id", 0)
+        event = stream.events.get(id) if isinstance(id, int) else None
         if event is None or cursor.at == begin:
             raise DamageError
         for scope in (stream.event_context, event.context, event.payload):
             if scope.members:
                 scope.read(cursor, fields)
-        return event.name, header[STAMP], fields
+        return event.name, cast("tuple[int, int]", header[STAMP]), fields
 
 
 def _integer(fields: Fields, name: str, default: int) -> int:

@@ -1,4 +1,4 @@
-"""The types of CTF 1.8. Each reads a field from a cursor, and puts its value into a flat dictionary under its name."""
+"""Defines the types of CTF 1.8. Each reads a field at a cursor, and puts its value into a flat dictionary."""
 
 from __future__ import annotations
 
@@ -7,22 +7,34 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
-from typing import Any
+from typing import TypeAlias
 
 from rtsdsl.traces.decoding._byte_window import DamageError
 
-Fields = dict[str, Any]
-# Beside the fields: the latest stamp among them and its width in bits.
+FieldValue: TypeAlias = "int | bytes | tuple[int, int] | EnumerationType"
+Fields = dict[str, FieldValue]
+# The key for the latest timestamp among the fields, with its width in bits.
 STAMP = "(stamp)"
 _CODES = {8: "b", 16: "h", 32: "i", 64: "q"}
 
 
-class CutError(DamageError):
+def typed_views(fields: Fields) -> tuple[Mapping[str, int], Mapping[str, bytes]]:
+    """Returns an event's fields twice: to take numbers from, and to take names from.
+
+    Nothing is checked, for speed. The reader reports the error that the use of a field of another type raises.
+    """
+    return fields, fields  # type: ignore[return-value]
+
+
+class TruncatedError(DamageError):
     """A field reaches past the bytes that there are."""
 
 
-class Cursor:
-    """A place in bits. Fields are aligned from `origin`, and end by `end`. `outer` has those of enclosing scopes."""
+class BitCursor:
+    """A position in bits. Fields are aligned from `origin`, and must end by `end`.
+
+    `outer` has the fields of the enclosing scopes.
+    """
 
     __slots__ = ("at", "data", "end", "is_big", "origin", "outer")
 
@@ -36,40 +48,42 @@ class Cursor:
         """Passes over a field, and returns where it begins."""
         at = self.at + (self.origin - self.at) % alignment
         if at + size > self.end:
-            raise CutError
+            raise TruncatedError
         self.at = at + size
         return at
 
-    def look_up(self, fields: Fields, name: str) -> Any:
+    def look_up(self, fields: Fields, name: str) -> FieldValue:
         for scope in (fields, *self.outer):
             if name in scope:
                 return scope[name]
         raise DamageError
 
 
-class Type:
+class FieldType:
+    """A type that the metadata declares. `read` stores a field of it under its name."""
+
     alignment = 1
 
     @property
-    def parts(self) -> Sequence[Type]:
+    def parts(self) -> Sequence[FieldType]:
         return ()
 
     @cached_property
     def weight(self) -> int:
-        """How many types it is made of."""
+        """The number of types that it is made of."""
         return 1 + sum(part.weight for part in self.parts)
 
     @cached_property
     def depth(self) -> int:
         return 1 + max((part.depth for part in self.parts), default=0)
 
-    def read(self, cursor: Cursor, fields: Fields, name: str) -> None:
+    def read(self, cursor: BitCursor, fields: Fields, name: str) -> None:
         raise NotImplementedError
 
 
 @dataclass
-class Integer(Type):
-    """Also stands for a floating-point number, whose value is never needed."""
+class IntegerType(FieldType):
+    """An integer of any width. It also stands for a floating-point number, whose value is never needed."""
 
     size: int
     alignment: int = 1
@@ -77,7 +91,7 @@ class Integer(Type):
     is_big: bool | None = None  # None: as the trace
     is_stamp: bool = False
 
-    def read(self, cursor: Cursor, fields: Fields, name: str) -> None:
+    def read(self, cursor: BitCursor, fields: Fields, name: str) -> None:
         at, size = cursor.claim(self.alignment, self.size), self.size
         raw = cursor.data[at >> 3 : (at + size + 7) >> 3]
         if cursor.is_big if self.is_big is None else self.is_big:
@@ -91,14 +105,16 @@ class Integer(Type):
 
 
 @dataclass
-class Enumeration(Type):
-    container: Integer
+class EnumerationType(FieldType):
+    """An integer with labels for ranges of its values. It is stored as '(name)' too, for a variant to find."""
+
+    container: IntegerType
     ranges: Sequence[tuple[str, int, int]]
 
     def __post_init__(self) -> None:
         self.alignment = self.container.alignment
 
-    def read(self, cursor: Cursor, fields: Fields, name: str) -> None:
+    def read(self, cursor: BitCursor, fields: Fields, name: str) -> None:
         self.container.read(cursor, fields, name)
         fields[f"({name})"] = self
 
@@ -109,41 +125,43 @@ class Enumeration(Type):
         return None
 
 
-class String(Type):
+class StringType(FieldType):
+    """Text that ends with a zero byte."""
+
     alignment = 8
 
-    def read(self, cursor: Cursor, fields: Fields, name: str) -> None:
+    def read(self, cursor: BitCursor, fields: Fields, name: str) -> None:
         begin = cursor.claim(8, 0) >> 3
         end = cursor.data.find(b"\0", begin, cursor.end >> 3)
         if end < 0:
-            raise CutError
+            raise TruncatedError
         fields[name], cursor.at = cursor.data[begin:end], 8 * end + 8
 
 
 @dataclass
-class Array(Type):
-    """An array of bytes gives them. The elements of any other are passed over."""
+class ArrayType(FieldType):
+    """An array or a sequence. One of bytes is stored as bytes, and the elements of any other are passed over."""
 
-    element: Type
+    element: FieldType
     length: int | str  # or the name of the field that has it
 
     def __post_init__(self) -> None:
         self.alignment = self.element.alignment
 
     @property
-    def parts(self) -> Sequence[Type]:
+    def parts(self) -> Sequence[FieldType]:
         return (self.element,)
 
     @property
     def has_bytes(self) -> bool:
-        return isinstance(self.element, Integer) and self.element.size == self.element.alignment == 8
+        return isinstance(self.element, IntegerType) and self.element.size == self.element.alignment == 8
 
-    def read(self, cursor: Cursor, fields: Fields, name: str) -> None:
+    def read(self, cursor: BitCursor, fields: Fields, name: str) -> None:
         element = self.element
         length = self.length if isinstance(self.length, int) else cursor.look_up(fields, self.length)
         if not isinstance(length, int) or length < 0:
             raise DamageError
-        if isinstance(element, Integer) and element.size % element.alignment == 0:
+        if isinstance(element, IntegerType) and element.size % element.alignment == 0:
             at = cursor.claim(element.alignment, length * element.size)
             if self.has_bytes:
                 fields[name] = cursor.data[at >> 3 : cursor.at >> 3]
@@ -157,66 +175,70 @@ class Array(Type):
 
 
 @dataclass
-class Variant(Type):
+class VariantType(FieldType):
+    """One of several types, chosen by the label of the earlier field `tag`."""
+
     tag: str
-    options: Mapping[str, Type]
+    options: Mapping[str, FieldType]
 
     @property
-    def parts(self) -> Sequence[Type]:
+    def parts(self) -> Sequence[FieldType]:
         return list(self.options.values())
 
-    def read(self, cursor: Cursor, fields: Fields, name: str) -> None:
-        label = cursor.look_up(fields, f"({self.tag})").label
-        tag = cursor.look_up(fields, self.tag)
-        if not isinstance(tag, int) or (chosen := label(tag)) not in self.options:
+    def read(self, cursor: BitCursor, fields: Fields, name: str) -> None:
+        labels, tag = cursor.look_up(fields, f"({self.tag})"), cursor.look_up(fields, self.tag)
+        chosen = labels.label(tag) if isinstance(labels, EnumerationType) and isinstance(tag, int) else None
+        if chosen is None or chosen not in self.options:
             raise DamageError
         self.options[chosen].read(cursor, fields, chosen)
 
 
 @dataclass
-class Structure(Type):
-    members: Sequence[tuple[str, Type]] = ()
+class StructureType(FieldType):
+    """Fields that follow each other. Each is stored under its own name."""
+
+    members: Sequence[tuple[str, FieldType]] = ()
     alignment: int = 1
 
     def __post_init__(self) -> None:
         self.alignment = max([self.alignment, *(type.alignment for _, type in self.members)])
 
     @property
-    def parts(self) -> Sequence[Type]:
+    def parts(self) -> Sequence[FieldType]:
         return [type for _, type in self.members]
 
     @cached_property
-    def _steps(self) -> list[tuple[Callable[[Cursor, Fields, str], None], str]]:
-        steps: list[tuple[Callable[[Cursor, Fields, str], None], str]] = []
+    def _steps(self) -> list[tuple[Callable[[BitCursor, Fields, str], None], str]]:
+        steps: list[tuple[Callable[[BitCursor, Fields, str], None], str]] = []
         for is_plain, group in groupby(self.members, lambda member: bool(_code(*member))):
             members = list(group)
-            steps += [(_Plain(members).read, "")] if is_plain else [(type.read, name) for name, type in members]
+            steps += [(_PlainMembers(members).read, "")] if is_plain else [(type.read, name) for name, type in members]
         return steps
 
-    def read(self, cursor: Cursor, fields: Fields, name: str = "") -> None:
+    def read(self, cursor: BitCursor, fields: Fields, name: str = "") -> None:
         cursor.claim(self.alignment, 0)
         for read, member in self._steps:
             read(cursor, fields, member)
 
 
-class _Plain:
-    """Members of whole bytes that follow each other, read in one step."""
+class _PlainMembers:
+    """Reads adjacent members of whole bytes in one step, for speed."""
 
-    def __init__(self, members: list[tuple[str, Type]]) -> None:
+    def __init__(self, members: list[tuple[str, FieldType]]) -> None:
         self._names = [name for name, _ in members]
         self._layouts = [struct.Struct(order + "".join(_code(*member) for member in members)) for order in "<>"]
 
-    def read(self, cursor: Cursor, fields: Fields, _: str) -> None:
+    def read(self, cursor: BitCursor, fields: Fields, _: str) -> None:
         layout = self._layouts[cursor.is_big]
         values = layout.unpack_from(cursor.data, cursor.claim(8, 8 * layout.size) >> 3)
         fields.update(zip(self._names, values, strict=True))
 
 
-def _code(name: str, type: Type) -> str:
-    """The member in the notation of the module struct, if it can be read so."""
-    if isinstance(type, Array) and type.has_bytes and isinstance(type.length, int) and type.length < 2**16:
+def _code(name: str, type: FieldType) -> str:
+    """Returns a member's code in the notation of the module struct, or '' if it cannot be read so."""
+    if isinstance(type, ArrayType) and type.has_bytes and isinstance(type.length, int) and type.length < 2**16:
         return f"{type.length}s"
-    if isinstance(type, Integer) and type.alignment == 8 and type.is_big is None and not type.is_stamp:
+    if isinstance(type, IntegerType) and type.alignment == 8 and type.is_big is None and not type.is_stamp:
         code = _CODES.get(type.size, "") if name != "timestamp" else ""
         return code if type.is_signed else code.upper()
     return ""

@@ -10,14 +10,14 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import NONE, QualityIssue
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._byte_window import c_string
-from rtsdsl.traces.decoding._lanes import Lane, Lanes, Stretches
+from rtsdsl.traces.decoding._core_logs import BatchSource, CoreLog, CoreLogs, LoggedKind
 from rtsdsl.traces.decoding._timer import Timer
-from rtsdsl.traces.formats.ctf._types import Fields
+from rtsdsl.traces.formats.ctf._types import Fields, typed_views
 from rtsdsl.traces.kernels.zephyr import _calls as calls
-from rtsdsl.traces.kernels.zephyr._kernel import Kernel
+from rtsdsl.traces.kernels.zephyr._kernel import ZephyrKernel
 
-# Of the thread that the event names: its record, and the reason.
-_OF_THREADS = {
+# For each event that names a thread: the kind and the value of its record.
+_OF_THREADS: dict[str, tuple[LoggedKind, int]] = {
     "thread_switched_out": (RecordKind.SWITCH_OUT, NONE),
     "thread_switched_in": (RecordKind.SWITCH_IN, NONE),
     "thread_create": (RecordKind.CREATE, NONE),
@@ -29,47 +29,53 @@ _OF_THREADS = {
     **dict.fromkeys(("thread_wakeup", "thread_resume"), (calls.RESUME, NONE)),
     "thread_suspend": (calls.SUSPEND, NONE),
 }
+_NO_MEANING = RecordKind.OTHER, NONE
 _INTERRUPTS = {
     "isr_enter": RecordKind.INTERRUPT_ENTRY,
     **dict.fromkeys(("isr_exit", "isr_exit_to_scheduler"), RecordKind.INTERRUPT_EXIT),
 }
 
 
-class Zephyr:
-    def __init__(self, lanes: Lanes) -> None:
-        self._lanes, self._stage = lanes, lanes.stage
+class ZephyrCtfDecoder:
+    """Logs the events of a Zephyr trace, and then has `ZephyrKernel` interpret its calls."""
+
+    def __init__(self, logs: CoreLogs) -> None:
+        self._logs, self._pipeline = logs, logs.pipeline
         self._name = lru_cache(2**12)(
-            lambda thread, name: NONE if (text := c_string(name)) == "unknown" else lanes.task_name(thread, text)
+            lambda thread, name: NONE if (text := c_string(name)) == "unknown" else logs.task_name(thread, text)
         )
         self._entries = 0
 
-    def take(self, lane: Lane, time: int, event: str, fields: Fields) -> None:
+    def take(self, log: CoreLog, time: int, event: str, fields: Fields) -> None:
+        numbers, names = typed_views(fields)
         if "thread_id" in fields:
-            kind, reason = _OF_THREADS.get(event, (RecordKind.OTHER, NONE))
-            thread = int(fields["thread_id"])
-            lane.add(time, kind, thread, value=reason, name=self._name(thread, fields.get("name", b"")))
+            kind, reason = _OF_THREADS.get(event, _NO_MEANING)
+            thread = int(numbers["thread_id"])
+            log.add(time, kind, thread, value=reason, name=self._name(thread, names.get("name", b"")))
         elif event in calls.NOTES:
-            lane.add(time, calls.NOTES[event], NONE, *calls.words(event, [int(word) for word in fields.values()]))
+            log.add(time, calls.NOTES[event], NONE, *calls.words(event, [int(word) for word in numbers.values()]))
             if event in calls.CERTAIN_WAITS:
-                lane.add(time, RecordKind.WAIT)
+                log.add(time, RecordKind.WAIT)
         elif event == "named_event":
-            lane.add(time, RecordKind.PROBE, value=int(fields["arg0"]), name=self._stage.text(c_string(fields["name"])))
+            log.add(
+                time, RecordKind.PROBE, value=int(numbers["arg0"]), name=self._pipeline.text(c_string(names["name"]))
+            )
         else:
             self._entries += event == "isr_enter"
-            lane.add(time, _INTERRUPTS.get(event, RecordKind.OTHER))
+            log.add(time, _INTERRUPTS.get(event, RecordKind.OTHER))
 
     def pass_on(self, timer: Callable[[], Timer]) -> None:
-        read_as: dict[int, int] = {}
-        if self._entries > 1 and RecordKind.INTERRUPT_EXIT not in self._lanes.kinds():
+        read_as: dict[LoggedKind, RecordKind] = {}
+        if self._entries > 1 and RecordKind.INTERRUPT_EXIT not in self._logs.kinds():
             read_as[RecordKind.INTERRUPT_ENTRY] = RecordKind.OTHER
-            self._stage.quality[QualityIssue.EXITLESS_INTERRUPTS] += self._entries
-        self._lanes.pass_on(timer, read_as=read_as, hindsight=True, through=self._interpreted)
+            self._pipeline.quality[QualityIssue.EXITLESS_INTERRUPTS] += self._entries
+        self._logs.pass_on(timer, read_as=read_as, infers_waits=True, through=self._interpreted)
 
-    def _interpreted(self, survey: Stretches, stretches: Iterator[Integers]) -> Iterator[Integers]:
-        """The trace is followed twice, since much of what an event means shows only later."""
-        learner = Kernel(lambda name: NONE, Counter())
+    def _interpreted(self, survey: BatchSource, batches: Iterator[Integers]) -> Iterator[Integers]:
+        """Follows the trace twice, since much of what an event means shows only later."""
+        first_pass = ZephyrKernel(lambda name: NONE, Counter())
         for rows in survey():
-            learner.follow(rows)
-        kernel = Kernel(self._stage.text, self._stage.quality, learner)
-        for rows in stretches:
+            first_pass.follow(rows)
+        kernel = ZephyrKernel(self._pipeline.text, self._pipeline.quality, first_pass)
+        for rows in batches:
             yield from kernel.follow(rows)

@@ -1,4 +1,4 @@
-"""Decodes the text of Linux's tracers: ftrace, trace-cmd report, systrace, atrace and perf script."""
+"""Reads the text of Linux's tracers: ftrace, trace-cmd report, systrace, atrace and perf script."""
 
 from __future__ import annotations
 
@@ -19,13 +19,14 @@ from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._limits import MOST_CORES
 from rtsdsl.traces.files._source import BLOCK, Source, opened
+from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.formats.ftrace import _scanner as scanner
 from rtsdsl.traces.formats.ftrace._systrace import is_wrapped, trace_lines
-from rtsdsl.traces.kernels.linux._releases import Releases
-from rtsdsl.traces.kernels.linux._scheduler import stage_for
-from rtsdsl.traces.kernels.linux._waits import KERNEL_LOCK, reason_of
+from rtsdsl.traces.kernels.linux._releases import LinuxReleases
+from rtsdsl.traces.kernels.linux._scheduler import linux_pipeline
+from rtsdsl.traces.kernels.linux._waits import KERNEL_LOCK, reason_value
 from rtsdsl.traces.options import PROJECT_FILE, ReadOptions
-from rtsdsl.traces.text._decoding import transcoded
+from rtsdsl.traces.text._decoding import as_utf8
 from rtsdsl.traces.text._lines import LineScanner
 
 REMEDY = (
@@ -65,25 +66,27 @@ _INTERRUPT = re.compile(
 )
 
 
-def is_ftrace(head: bytes) -> bool:
-    sample = transcoded(head[: 2**18])
+def _recognises(head: bytes) -> bool:
+    sample = as_utf8(head[: 2**18])
     return is_wrapped(head) or any(sign.search(sample) for sign in _SIGNS)
 
 
-def read_ftrace(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
-    stage = stage_for(source, options, emit)
+def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+    pipeline = linux_pipeline(source, options, emit)
     with ExitStack() as stack:
         files = [source, *(stack.enter_context(opened(path, alone=True)) for path in source.others)]
-        return read_streams(source, options, stage, [trace_lines(file, stage.quality) for file in files])
+        return read_streams(source, options, pipeline, [trace_lines(file, pipeline.quality) for file in files])
 
 
 def read_streams(
-    source: Source, options: ReadOptions, stage: RecordPipeline, streams: list[Iterator[bytes]]
+    source: Source, options: ReadOptions, pipeline: RecordPipeline, streams: list[Iterator[bytes]]
 ) -> TraceMetadata:
-    """Each stream is whole lines: of all cores, or of one."""
+    """Reads streams of whole lines. There is one for all cores, or one for each."""
     samples = [_first_blocks(stream) for stream in streams]
-    releases = Releases(stage)
-    decoders = [_Decoder(source, options, stage, releases.text, list(itertools.chain(*samples))) for _ in streams]
+    releases = LinuxReleases(pipeline)
+    decoders = [
+        _FtraceDecoder(source, options, pipeline, releases.text, list(itertools.chain(*samples))) for _ in streams
+    ]
     overrun = [_is_overrun(b"".join(sample)) for sample in samples]
     if overrun == [True] and source.path.is_file():
         decoders[0].starts_to_come = _count_starts(source)
@@ -96,13 +99,13 @@ def read_streams(
         firsts = [list(itertools.islice(part, 1)) for part in parts]
         begin = max((int(f[0][0, TIME]) for f, lost in zip(firsts, overrun, strict=True) if f and lost), default=begin)
         parts = [records.merged([itertools.chain(*pair) for pair in zip(firsts, parts, strict=True)])]
-    for rows in releases.dated(_from(begin, parts[0], stage.quality)):
-        stage.feed(rows)
-    return stage.finish(REMEDY)
+    for rows in releases.dated(_from(begin, parts[0], pipeline.quality)):
+        pipeline.feed(rows)
+    return pipeline.finish(REMEDY)
 
 
-def _from(begin: int, stretches: Iterable[Integers], quality: Counter[str]) -> Iterator[Integers]:
-    for rows in stretches:
+def _from(begin: int, batches: Iterable[Integers], quality: Counter[QualityIssue]) -> Iterator[Integers]:
+    for rows in batches:
         if rows[0, TIME] < begin:
             quality[QualityIssue.OVERWRITTEN] += int(np.count_nonzero(rows[:, TIME] < begin))
             rows = rows[rows[:, TIME] >= begin]
@@ -110,7 +113,7 @@ def _from(begin: int, stretches: Iterable[Integers], quality: Counter[str]) -> I
 
 
 def _first_blocks(stream: Iterator[bytes]) -> list[bytes]:
-    """Enough text to tell which events were recorded."""
+    """Takes enough text from a stream to show which events were recorded."""
     blocks: list[bytes] = []
     while sum(map(len, blocks)) < BLOCK // 2 and (block := next(stream, None)) is not None:
         blocks.append(block)
@@ -128,32 +131,34 @@ def _count_starts(source: Source) -> int:
         return sum(block.count(_STARTED) for block in trace_lines(again, Counter()))
 
 
-class _Decoder:
+class _FtraceDecoder:
     def __init__(
         self,
         source: Source,
         options: ReadOptions,
-        stage: RecordPipeline,
+        pipeline: RecordPipeline,
         text: Callable[[str], int],
         sample: list[bytes],
     ) -> None:
         self.starts_to_come, self._text = 0, text
-        self._source, self._options, self._stage, self._sample = source, options, stage, sample
-        self._scanner = LineScanner(source, scanner.scan_lines, len(records.COLUMNS), self._word, self._odd_line)
+        self._source, self._options, self._pipeline, self._sample = source, options, pipeline, sample
+        self._scanner = LineScanner(source, scanner.scan_lines, len(records.COLUMNS), self._word, self._other_line)
         self._line, self._cores = scanner.LINE.copy(), np.tile(scanner.CORE, MOST_CORES)
         self._timer: Timer | None = None
         for marker in {rule.marker for rule in options.jobs or () if rule.marker}:
             self._line["has_markers"] = 1
-            self._scanner.spellings.learn(scanner.MARKER, marker.encode(), stage.marker(marker))
+            self._scanner.spellings.learn(scanner.MARKER, marker.encode(), pipeline.marker(marker))
 
     def records(self, blocks: Iterable[bytes]) -> Iterator[Integers]:
         skipped, is_first = self.starts_to_come, True
         for block in blocks:
             while skipped and (mark := block.find(_STARTED)) >= 0:
-                self._stage.quality[QualityIssue.OVERWRITTEN] += block.count(b"\n", 0, mark) - _comments(block[:mark])
+                self._pipeline.quality[QualityIssue.OVERWRITTEN] += block.count(b"\n", 0, mark) - _comments(
+                    block[:mark]
+                )
                 block, skipped = block[block.index(b"\n", mark) + 1 :], skipped - 1
             if skipped:
-                self._stage.quality[QualityIssue.OVERWRITTEN] += block.count(b"\n") - _comments(block)
+                self._pipeline.quality[QualityIssue.OVERWRITTEN] += block.count(b"\n") - _comments(block)
                 continue
             for rows in self._scanner.rows(block, self._line, self._cores):
                 # A loss before the first event has no stamp of its own.
@@ -163,7 +168,7 @@ class _Decoder:
                     rows[rows[:, TIME] == MISSING, TIME] = rows[rows[:, TIME] != MISSING][0, TIME]
                 rows[:, TIME] = self._nanoseconds(rows[:, TIME])
                 if is_first:
-                    name = self._stage.text("kernel lock")
+                    name = self._pipeline.text("kernel lock")
                     yield records.records(rows[:1, TIME], RecordKind.OBJECT_NAME, object=KERNEL_LOCK, name=name)
                     is_first = False
                 yield rows
@@ -173,8 +178,8 @@ class _Decoder:
         if counts and times:
             raise self._source.error("some stamps are seconds and others are counts", "the file is damaged or joined")
         if not counts:
-            if not self._stage.resolution or (stamps % self._stage.resolution).any():
-                self._stage.resolution = 1 if self._stage.resolution or (stamps % 1000).any() else 1000
+            if not self._pipeline.resolution or (stamps % self._pipeline.resolution).any():
+                self._pipeline.resolution = 1 if self._pipeline.resolution or (stamps % 1000).any() else 1000
             return stamps
         if self._timer is None:
             unit = self._options.time_unit
@@ -184,7 +189,7 @@ class _Decoder:
                 )
                 raise self._source.error("the stamps are counts of a clock whose rate the trace does not state", remedy)
             self._timer = Timer(self._source, self._options, 10**9 // UNITS[unit] if unit else None)
-            self._stage.resolution = self._timer.resolution
+            self._pipeline.resolution = self._timer.resolution
         return self._timer.nanoseconds(stamps)
 
     def _has(self, text: bytes) -> bool:
@@ -192,7 +197,7 @@ class _Decoder:
 
     def _word(self, field: int, text: str) -> int:
         if field == scanner.STATE:
-            return reason_of(text)
+            return reason_value(text)
         if field != scanner.EVENT:
             return self._text(f"irq:{text}" if field == scanner.HANDLER else text)
         event = text.removesuffix(":").rpartition(":")[2]
@@ -211,12 +216,12 @@ class _Decoder:
             return scanner.IRQ_ENTRY if name == "irq_handler" else scanner.VECTOR + self._text(f"irq:{name}")
         return _EVENTS.get(event, scanner.OTHER)
 
-    def _odd_line(self, line: str) -> tuple[int, ...] | None:
+    def _other_line(self, line: str) -> tuple[int, ...] | None:
         loss = _LOSS.search(line)
         if not loss and _STARTED.decode() not in line:
             if _PREAMBLE.match(line):
                 return None
-            self._stage.quality[QualityIssue.FOREIGN_LINES] += 1
+            self._pipeline.quality[QualityIssue.FOREIGN_LINES] += 1
             # What is left of an event shows that one is lost, unless it is the file's cut first line.
             if not re.search("sched_(switch|wak)|irq_handler", line) or self._line["stamp"][0] == MISSING:
                 return None
@@ -226,3 +231,6 @@ class _Decoder:
 
 def _comments(text: bytes) -> int:
     return text.count(b"\n#") + text.startswith(b"#") - (not text.endswith(b"\n"))
+
+
+FORMAT = TraceFormat("ftrace, systrace and perf script", _recognises, _read)

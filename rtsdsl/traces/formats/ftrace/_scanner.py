@@ -1,4 +1,4 @@
-"""Turns the lines of ftrace, trace-cmd and perf into records."""
+"""Turns the lines of ftrace, trace-cmd and perf into records, in compiled code."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from rtsdsl.traces.text._lines import (
     LF,
     NEW_WORD,
     NINE,
-    ODD_LINE,
+    OTHER_LINE,
     PAUSE,
     SPACE,
     ZERO,
@@ -166,7 +166,7 @@ def _hexadecimal(text: Bytes, at: int, end: int) -> int:
 
 
 @helper
-def _put(out: Integers, scan: Any, line: Any, kind: int, task: int, object: int, value: int, name: int) -> None:
+def _put(out: Integers, scan: Any, line: Any, kind: RecordKind, task: int, object: int, value: int, name: int) -> None:
     row = scan["rows"]
     scan["rows"] = row + 1
     out[row, 0], out[row, 1], out[row, 2], out[row, 3] = line["stamp"], kind, line["cpu"], task
@@ -179,21 +179,21 @@ def _switch(
 ) -> int:
     at = _named(text, at, end, _PREV_COMM, _PREV_PID, _PREV_STATE, line)
     if at < 0:
-        return ODD_LINE
+        return OTHER_LINE
     pid, first, last, was_deadline = line["pid"], line["first"], line["last"], line["is_deadline"]
     state = past_spaces(text, at, end)
     state_end = find(text, state, end, _BLANK)
     at = past_spaces(text, state_end, end)
     at += len(_ARROW) if begins(text, at, end, _ARROW) else 0
     if _named(text, at, end, _NEXT_COMM, _NEXT_PID, _NEXT_PRIO, line) < 0:
-        return ODD_LINE
+        return OTHER_LINE
     reason = word(text, state, state_end, STATE, slots, words, scan)
     name = MISSING if reason == MISSING else word(text, first, last, NAME, slots, words, scan)
     other = MISSING if name == MISSING else word(text, line["first"], line["last"], NAME, slots, words, scan)
     if other == MISSING:
         return NEW_WORD
     if reason == NONE:
-        return ODD_LINE
+        return OTHER_LINE
     object = NONE
     if WaitReason.READY < reason < WaitReason.FOR_EVER and line["stamp"] - BLOCKS_WITHIN <= core["boosted"]:
         reason, object = WaitReason.FOR_LOCK, KERNEL_LOCK
@@ -208,7 +208,7 @@ def _switch(
 
 @helper
 def _print(text: Bytes, at: int, end: int, scan: Any, slots: Any, words: Bytes, out: Integers, line: Any) -> int:
-    """A marker in the form of atrace: 'B|pid|name', 'E' or 'C|pid|name|value'."""
+    """Reads a marker in the form of atrace: 'B|pid|name', 'E' or 'C|pid|name|value'."""
     if at + 1 < end and text[at + 1] != _BAR:
         # trace-cmd and perf name the function that wrote it first.
         at = find(text, at, end, _AFTER) + len(_AFTER)
@@ -235,7 +235,7 @@ def _print(text: Bytes, at: int, end: int, scan: Any, slots: Any, words: Bytes, 
 
 @helper
 def _lock(text: Bytes, at: int, end: int, scan: Any, out: Integers, line: Any, core: Any, event: int) -> None:
-    """The events that tell a wait for a lock from a sleep."""
+    """Reads one of the events that distinguish a wait for a lock from a sleep."""
     reason, object = NONE, NONE
     if event == BOOST:
         old = integer(text, find(text, at, end, _OLD) + len(_OLD), end)
@@ -282,7 +282,7 @@ def _event(
     if event in (WAKE, WAKE_NEW):
         at = _named(text, at, end, _COMM, _PID, _PRIO, line)
         if at < 0:
-            return ODD_LINE
+            return OTHER_LINE
         name = word(text, line["first"], line["last"], NAME, slots, words, scan)
         if name == MISSING:
             return NEW_WORD
@@ -294,7 +294,7 @@ def _event(
         irq = integer(text, find(text, at, end, _IRQ) + len(_IRQ), end)
         name = word(text, find(text, at, end, _NAME) + len(_NAME), end, HANDLER, slots, words, scan)
         if irq < 0 or name == MISSING:
-            return ODD_LINE if irq < 0 else NEW_WORD
+            return OTHER_LINE if irq < 0 else NEW_WORD
         _put(out, scan, line, RecordKind.INTERRUPT_ENTRY, irq, hint, NONE, name)
     elif event >= VECTOR:
         _put(out, scan, line, RecordKind.INTERRUPT_ENTRY, -event, hint, NONE, event - VECTOR)
@@ -333,6 +333,6 @@ def scan_lines(text: Bytes, scans: Any, slots: Any, words: Bytes, out: Integers,
             line["counts"] += line["is_count"]
             line["times"] += 1 - line["is_count"]
         elif first < end and text[begin] != _TAB and not begins(text, first, end, _STACK):
-            return ODD_LINE
+            return OTHER_LINE
         scan["at"] = scan["stop"] + 1
     return PAUSE

@@ -1,4 +1,4 @@
-"""What the events of TraceRecorder's port to FreeRTOS mean."""
+"""Decodes the events of TraceRecorder's port to FreeRTOS."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 from rtsdsl.observation import NONE, QualityIssue
 from rtsdsl.observation.records import RecordKind, WaitReason
-from rtsdsl.traces.decoding._lanes import Lane
-from rtsdsl.traces.decoding._placeholders import AmendedLanes
-from rtsdsl.traces.formats.percepio._freertos_objects import Handler, Objects
-from rtsdsl.traces.formats.percepio._kernels import CREATE, READY, SUSPEND, SWITCHES, Kernel, Names
-from rtsdsl.traces.kernels.freertos._kernel import FreeRtos
+from rtsdsl.traces.decoding._core_logs import CoreLog
+from rtsdsl.traces.decoding._placeholders import PlaceholderLogs
+from rtsdsl.traces.formats.percepio._core_decoder import CREATE, READY, SUSPEND, SWITCHES, CoreDecoder, HandleNames
+from rtsdsl.traces.formats.percepio._freertos_objects import EventHandler, ObjectDecoder
+from rtsdsl.traces.kernels.freertos._kernel import FreeRtosKernel
 from rtsdsl.traces.kernels.freertos._periodic_releases import YieldedGrids
 from rtsdsl.traces.kernels.freertos._timer_service import TIMER_TASK
 
@@ -19,25 +19,33 @@ _CREATE_TIMER, _START_TIMER, _NEW_PERIOD, _EXPIRED = 0x14, (0xA0, 0xA1, 0xA4, 0x
 _INTERVAL_START, _INTERVAL_STOP, _RUNNABLE_START, _RUNNABLE_STOP, _COUNTER = 0xF0, 0xF7, 0xFA, 0xFB, 0xF4
 
 
-class FreeRtosKernel(Kernel):
-    """`is_soon` tells whether two stamps are so close that the kernel did not return to a task between them."""
+class FreeRtosDecoder(CoreDecoder):
+    """Decodes the events of one core that runs FreeRTOS.
+
+    `is_soon` says whether two timestamps are so close that the kernel did not return to a task between them.
+    """
 
     def __init__(
-        self, lanes: AmendedLanes, lane: Lane, names: Names, is_alone: bool, is_soon: Callable[[int, int], bool]
+        self,
+        logs: PlaceholderLogs,
+        log: CoreLog,
+        names: HandleNames,
+        is_alone: bool,
+        is_soon: Callable[[int, int], bool],
     ) -> None:
-        super().__init__(lane, names)
-        self._kernel, self._is_soon = FreeRtos(lanes, lane, is_alone), is_soon
-        self._objects = Objects(self._kernel, names, self._interrupts, is_soon)
+        super().__init__(log, names)
+        self._kernel, self._is_soon = FreeRtosKernel(logs, log, is_alone), is_soon
+        self._objects = ObjectDecoder(self._kernel, names, self._interrupts, is_soon)
         self._grids = YieldedGrids(self._kernel)
         self._deadlines: dict[int, int] = {}
-        self._priorities: dict[int, int] = {}  # at the last switch-in
-        self._own_priorities: dict[int, int] = {}  # with no inheritance
+        self._priorities: dict[int, int] = {}  # by task, at its last switch-in
+        self._own_priorities: dict[int, int] = {}  # by task, without inheritance
         self._woken: tuple[int, int, int | None] | None = None  # a wake-up that the next event may prove to be none
         self._moved = NONE  # a task that is about to go to another ready list, which looks like a wake-up
         self._ticked: int | None = None  # the time of the last event, if it was a tick or a wake-up by one
-        self._count = self._raw_count = 0  # of ticks: without wraps, and as recorded
+        self._count = self._raw_count = 0  # the tick count without wraps, and as recorded
         self._has_ticks = self._has_calls = False
-        self._handlers: dict[int, Handler] = {
+        self._handlers: dict[int, EventHandler] = {
             id: handler
             for handler, ids in (
                 (self._delay, (_DELAY, _DELAY_UNTIL)),
@@ -53,7 +61,7 @@ class FreeRtosKernel(Kernel):
             self._flush_wake(id, parameters)
         if not parameters:
             if id == _RUNNABLE_STOP:
-                self._lane.add(time, RecordKind.MARK_END)
+                self._log.add(time, RecordKind.MARK_END)
             else:
                 super().take(time, id, parameters, payload)
         elif id == READY:
@@ -88,9 +96,9 @@ class FreeRtosKernel(Kernel):
         self._forget()
         self._grids.finish()
         self._objects.finish()
-        kernel, quality = self._kernel, self._stage.quality
+        kernel, quality = self._kernel, self._pipeline.quality
         kernel.finish()
-        self.needs_hindsight = bool(kernel.unseen_waiters) or not (kernel.is_alone and self._has_calls)
+        self.has_unrecorded_waits = bool(kernel.unseen_waiters) or not (kernel.is_alone and self._has_calls)
         if kernel.is_alone and self._has_calls:
             quality[QualityIssue.UNRECORDED_WAITS] += len(kernel.unseen_waiters - self._objects.selecting)
         elif kernel.is_alone:
@@ -106,7 +114,7 @@ class FreeRtosKernel(Kernel):
         self._ticked, self._moved = None, NONE
 
     def _unwrapped(self, count: int) -> int:
-        """The kernel counts ticks in 16 bits or more."""
+        """Undoes the wraps of the kernel's tick count, which has 16 bits or more."""
         step = count - self._raw_count
         if max(count, self._raw_count) < 2**16 and step < -(2**15):
             return self._count + step % 2**16
@@ -155,7 +163,7 @@ class FreeRtosKernel(Kernel):
         kernel.wake(time, task, tick, self._task_name(task))
 
     def _switch(self, time: int, task: int, priority: int | None) -> None:
-        """The end of an interrupt gives no priority."""
+        """Handles a switch. `priority` is None at the end of an interrupt."""
         kernel, leaver = self._kernel, self._kernel.running
         if priority is None and task == leaver.id and self._interrupts:
             self._exit_interrupts(time, 0)
@@ -197,14 +205,14 @@ class FreeRtosKernel(Kernel):
             kernel.wait(time, WaitReason.FOR_TIME)
 
     def _move(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
-        self._lane.add(time, RecordKind.OTHER)
+        self._log.add(time, RecordKind.OTHER)
         self._moved, self._priorities[parameters[0]] = parameters[0], parameters[-1]
         if id == _SET_PRIORITY:
             self._own_priorities[parameters[0]] = parameters[-1]
 
     def _serve_timer(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
         kernel, timer = self._kernel, parameters[0]
-        self._lane.add(time, RecordKind.OTHER)
+        self._log.add(time, RecordKind.OTHER)
         if id == _CREATE_TIMER:
             kernel.timers.create(timer, parameters[-1] % 2**32)
         elif id != _EXPIRED:
@@ -219,7 +227,7 @@ class FreeRtosKernel(Kernel):
         name = self._names.texts.get(parameters[0], "")
         if id != _COUNTER:
             kind = RecordKind.MARK_END if id == _INTERVAL_STOP else RecordKind.MARK_BEGIN
-            self._lane.add(time, kind, value=self._stage.marker(name))
+            self._log.add(time, kind, value=self._pipeline.marker(name))
         else:
             value = (parameters[-1] + 2**31) % 2**32 - 2**31
-            self._lane.add(time, RecordKind.PROBE, value=value, name=self._stage.text(name))
+            self._log.add(time, RecordKind.PROBE, value=value, name=self._pipeline.text(name))

@@ -1,4 +1,4 @@
-"""What TraceRecorder's events on the queues, notifications, event groups and buffers of FreeRTOS mean."""
+"""Decodes TraceRecorder's events on the queues, notifications, event groups and buffers of FreeRTOS."""
 
 from __future__ import annotations
 
@@ -7,16 +7,13 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
 from rtsdsl.observation import NONE, QualityIssue
-from rtsdsl.observation.records import (
-    RecordKind,
-    WaitReason,
-)
-from rtsdsl.traces.decoding._lanes import UNSEEN_INTERRUPT
-from rtsdsl.traces.decoding._placeholders import Record
-from rtsdsl.traces.formats.percepio._kernels import Names
+from rtsdsl.observation.records import RecordKind, WaitReason
+from rtsdsl.traces.decoding._core_logs import UNSEEN_INTERRUPT
+from rtsdsl.traces.decoding._placeholders import PartialRecord
+from rtsdsl.traces.formats.percepio._core_decoder import HandleNames
 from rtsdsl.traces.kernels.freertos._kernel import (
-    MOST_DOUBTS,
-    FreeRtos,
+    MOST_UNCONFIRMED,
+    FreeRtosKernel,
     buffer,
     event_group,
     freed,
@@ -25,7 +22,7 @@ from rtsdsl.traces.kernels.freertos._kernel import (
 )
 from rtsdsl.traces.kernels.freertos._timer_service import COMMAND_QUEUE
 
-Handler = Callable[[int, int, tuple[int, ...]], None]
+EventHandler = Callable[[int, int, tuple[int, ...]], None]
 
 _CREATE_QUEUE, _CREATE_MUTEX, _CREATE_SEMAPHORE, _DELETE = 0x11, (0x13, 0x17), (0x12, 0x16), (0x21, 0x22, 0x23)
 _SEND, _SEND_TO_FRONT, _GIVE, _GIVE_MUTEX = (0x50, 0x59), (0xC0, 0xC3), (0x51, 0x5A), (0x52, 0xC5)
@@ -44,36 +41,40 @@ _FROM_ISR = frozenset((0x59, 0x5A, 0x5C, 0x69, 0x6A, 0x6C, 0x6D, 0xC3, 0xC4, 0xD
 
 
 @dataclass
-class _Set:
-    """What may be a queue set. A send to a member is followed by one to the set, but no receive from it is recorded.
+class _QueueSet:
+    """An object that may be a queue set.
 
-    It is proven when its level fails to rise with a send.
+    A send to a member is followed by one to the set, but no receive from the set is recorded. So it is proven to be one
+    when its level fails to rise with a send.
     """
 
     level: int = 0
     is_proven: bool = False
-    doubts: list[tuple[int, list[Record]]] = field(default_factory=list)  # places, and what they get if it is one
+    # Placeholders, and their records if it is a set.
+    unconfirmed: list[tuple[int, list[PartialRecord]]] = field(default_factory=list)
 
 
-class Objects:
+class ObjectDecoder:
+    """Decodes the events on the objects of one core. `handlers` has the method for each event's id."""
+
     def __init__(
-        self, kernel: FreeRtos, names: Names, interrupts: list[int], is_soon: Callable[[int, int], bool]
+        self, kernel: FreeRtosKernel, names: HandleNames, interrupts: list[int], is_soon: Callable[[int, int], bool]
     ) -> None:
-        self._kernel, self._lane, self._names = kernel, kernel.lane, names
+        self._kernel, self._log, self._names = kernel, kernel.log, names
         self._interrupts, self._is_soon = interrupts, is_soon
         self._sent: tuple[int, int] | None = None  # the time and the object of the last send, until a receive
-        self._sets: dict[int, _Set] = {}
+        self._sets: dict[int, _QueueSet] = {}
         self._set_of: dict[int, int] = {}
         self._plain: set[int] = set()  # objects that are known to be no such set
         self.selecting: set[int] = set()  # tasks that receive from the members of a set
         self._needs_all: set[tuple[int, Hashable, int]] = set()  # a task, an event group, and the bits
-        self._levels: dict[int, int] = {}  # of buffers
+        self._levels: dict[int, int] = {}  # the bytes in each buffer
         self._counting: set[int] = set()  # tasks that take their notifications one by one
         self._spare: defaultdict[int, int] = defaultdict(int)  # notifications that a task may have cleared
         self._awaiting: set[int] = set()  # tasks that have waited for a notification
         self._notified: set[int] = set()  # tasks that were sent one while they did not wait
         self._has_buffers = False
-        self.handlers: dict[int, Handler] = {
+        self.handlers: dict[int, EventHandler] = {
             id: handler
             for handler, ids in (
                 (self._create, (_CREATE_QUEUE, *_CREATE_MUTEX, *_CREATE_SEMAPHORE, *_DELETE)),
@@ -93,46 +94,45 @@ class Objects:
         self._sent = None
         self._levels.clear()
         self._spare.clear()
-        for doubted in self._sets.values():
-            doubted.level = 0
+        for candidate in self._sets.values():
+            candidate.level = 0
 
     def finish(self) -> None:
         # With no events for buffers, a wait for one looks like a wait for a notification, and a pass is not seen.
         if not self._has_buffers:
-            self._kernel.unpromised[WaitReason.FOR_MESSAGE, WaitReason.FOR_EVENT] = doubted = (
-                self._awaiting - self._notified
-            )
-            self._kernel.lanes.stage.quality[QualityIssue.MAYBE_BUFFERS] += len(doubted)
+            tasks = self._awaiting - self._notified
+            self._kernel.weakened_reasons[WaitReason.FOR_MESSAGE, WaitReason.FOR_EVENT] = tasks
+            self._kernel.logs.pipeline.quality[QualityIssue.MAYBE_BUFFERS] += len(tasks)
 
     def _create(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
         names, handle = self._names, parameters[0]
         if id in _DELETE:
-            self._lane.add(time, RecordKind.OTHER)
-            names.tell(self._lane, time, handle)
+            self._log.add(time, RecordKind.OTHER)
+            names.log_name(self._log, time, handle)
             names.texts.pop(handle, None)
             return
-        self._lane.add(time, RecordKind.OBJECT_NAME, object=handle, value=1)
-        names.told.pop(handle, None)
+        self._log.add(time, RecordKind.OBJECT_NAME, object=handle, value=1)
+        names.logged.pop(handle, None)
         names.capacities[handle] = parameters[-1]
-        (names.fresh.add if id in _CREATE_MUTEX else names.fresh.discard)(handle)
+        (names.new_mutexes.add if id in _CREATE_MUTEX else names.new_mutexes.discard)(handle)
         self._kernel.pending.receive(handle, None)
         self._plain.add(handle)
 
-    def _write(self, time: int, id: int, kind: int, parameters: tuple[int, ...]) -> None:
+    def _write(self, time: int, id: int, kind: RecordKind, parameters: tuple[int, ...]) -> None:
         names, handle, level = self._names, parameters[0], NONE
-        names.tell(self._lane, time, handle)
-        if kind == RecordKind.GIVE and handle in names.fresh:
+        names.log_name(self._log, time, handle)
+        if kind == RecordKind.GIVE and handle in names.new_mutexes:
             kind = RecordKind.OTHER
         elif kind in (RecordKind.SEND, RecordKind.RECV) and len(parameters) > 1 and parameters[-1] < 2**31:
             # An overwrite is recorded as if it added a message.
             level = min(parameters[-1], names.capacities.get(handle) or parameters[-1])
-        names.fresh.discard(handle)
+        names.new_mutexes.discard(handle)
         if names.texts.get(handle) == COMMAND_QUEUE:
             self._kernel.timers.queue = handle
         if id in _FROM_ISR and not self._interrupts:
-            self._lane.add(time, kind, UNSEEN_INTERRUPT, handle, level, self._kernel.lanes.stage.text("interrupt"))
+            self._log.add(time, kind, UNSEEN_INTERRUPT, handle, level, self._kernel.logs.pipeline.text("interrupt"))
         else:
-            self._lane.add(time, kind, NONE, handle, level)
+            self._log.add(time, kind, NONE, handle, level)
 
     def _send(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
         handle, sent = parameters[0], self._sent
@@ -147,14 +147,14 @@ class Objects:
             self._kernel.post(time, handle, to_front=id in _SEND_TO_FRONT)
 
     def _note_set(self, handle: int, member: int, level: int) -> None:
-        doubted = self._sets.setdefault(handle, _Set())
+        candidate = self._sets.setdefault(handle, _QueueSet())
         self._set_of[member] = handle
-        if level <= doubted.level and not doubted.is_proven:
-            doubted.is_proven = True
+        if level <= candidate.level and not candidate.is_proven:
+            candidate.is_proven = True
             self._kernel.internal.add(handle)
-            for place, records in doubted.doubts:
-                self._kernel.lanes.fill(place, *records)
-        doubted.level = level
+            for placeholder, records in candidate.unconfirmed:
+                self._kernel.logs.fill(placeholder, *records)
+        candidate.level = level
 
     def _note_plain(self, handle: int) -> None:
         self._sent = None
@@ -181,28 +181,28 @@ class Objects:
         else:
             moment = kernel.pending.oldest(handle) if id in _PEEK else kernel.pending.receive(handle, left=left)
             may_wait = len(parameters) > 2 and parameters[1] > 0
-            if doubted := self._sets.get(self._set_of.get(handle, NONE)):
-                self._select(time, doubted, moment)
-            if not (doubted and doubted.is_proven):
+            if candidate := self._sets.get(self._set_of.get(handle, NONE)):
+                self._select(time, candidate, moment)
+            if not (candidate and candidate.is_proven):
                 kernel.received(time, handle, moment, may_wait, peeks=id in _PEEK)
             kernel.returned(None)
         if id not in _PEEK:
             kernel.last_post = None if id in _TAKE_MUTEX else freed(handle)
             self._write(time, id, RecordKind.RECV if id in _RECEIVE else RecordKind.TAKE, parameters)
 
-    def _select(self, time: int, doubted: _Set, moment: int) -> None:
+    def _select(self, time: int, candidate: _QueueSet, moment: int) -> None:
         """A receive from a member shows that a select from the set has returned."""
         kernel, task = self._kernel, self._kernel.running
         self.selecting.add(task.id)
-        records: list[tuple[int, int, int, int]]
+        records: list[PartialRecord]
         if task.is_unexplained and not task.by_tick:
-            place, records = task.unrecorded, [(RecordKind.WAIT, task.id, NONE, WaitReason.FOR_MESSAGE)]
+            placeholder, records = task.unrecorded, [(RecordKind.WAIT, task.id, NONE, WaitReason.FOR_MESSAGE)]
         else:
-            place, records = kernel.lanes.hold(self._lane, time), kernel.passing(None, moment)
-        if doubted.is_proven:
-            kernel.lanes.fill(place, *records)
-        elif len(doubted.doubts) < MOST_DOUBTS:
-            doubted.doubts.append((place, records))
+            placeholder, records = kernel.logs.reserve(self._log, time), kernel.passing(None, moment)
+        if candidate.is_proven:
+            kernel.logs.fill(placeholder, *records)
+        elif len(candidate.unconfirmed) < MOST_UNCONFIRMED:
+            candidate.unconfirmed.append((placeholder, records))
 
     def _fail(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
         kernel, handle = self._kernel, parameters[0]
@@ -212,88 +212,88 @@ class Objects:
         if id not in _FROM_ISR:
             kernel.returned(None)
         if id in _PEEK_FAILED:
-            self._lane.add(time, RecordKind.OTHER)
+            self._log.add(time, RecordKind.OTHER)
         else:
             self._write(time, id, RecordKind.TIMEOUT, parameters)
 
     def _wait(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
         self._note_plain(parameters[0])
-        self._names.tell(self._lane, time, parameters[0])
-        self._names.fresh.discard(parameters[0])
+        self._names.log_name(self._log, time, parameters[0])
+        self._names.new_mutexes.discard(parameters[0])
         self._kernel.wait(time, WaitReason.FOR_MESSAGE if id in _AWAIT_MESSAGE else WaitReason.FOR_LOCK, parameters[0])
 
     def _notify(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
         kernel, task = self._kernel, self._kernel.running
-        source = notification(parameters[0])
+        channel = notification(parameters[0])
         if id in _NOTIFY:
             # A buffer notifies only a task that waits for it.
             if (target := kernel.task(parameters[0])).has_run and not target.is_waiting:
                 self._notified.add(target.id)
-            kernel.post(time, source)
-        elif is_buffer(task.source):
-            kernel.pending.receive(source, None)
+            kernel.post(time, channel)
+        elif is_buffer(task.channel):
+            kernel.pending.receive(channel, None)
         elif id == _AWAIT_NOTIFICATION:
             self._awaiting.add(task.id)
             self._spare.pop(task.id, None)
-            kernel.wait(time, WaitReason.FOR_MESSAGE, source)
-        elif id == _NOTIFIED or (parameters[-1] and task.source != source and not task.is_unexplained):
+            kernel.wait(time, WaitReason.FOR_MESSAGE, channel)
+        elif id == _NOTIFIED or (parameters[-1] and task.channel != channel and not task.is_unexplained):
             # The event does not tell whether the call clears the count. If one that may wait returns at once with
             # no new notification, and is recorded as having failed, the count was not cleared.
             if id == _NOT_NOTIFIED:
                 self._counting.add(task.id)
             if task.id not in self._counting:
-                kernel.pending.receive(source, self._spare[task.id])
-            moment = kernel.pending.receive(source)
-            self._spare[task.id] = kernel.pending.level(source)
-            kernel.received(time, source, moment, task.source == source or parameters[-1] > 0)
+                kernel.pending.receive(channel, self._spare[task.id])
+            moment = kernel.pending.receive(channel)
+            self._spare[task.id] = kernel.pending.level(channel)
+            kernel.received(time, channel, moment, task.channel == channel or parameters[-1] > 0)
         else:
             kernel.returned(None)
-        self._lane.add(time, RecordKind.OTHER)
+        self._log.add(time, RecordKind.OTHER)
 
     def _use_bits(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
         """The events tell neither whether a wait is for all bits, nor whether it clears them. It is taken to clear."""
         kernel, task = self._kernel, self._kernel.running
-        source, mask, pending = event_group(parameters[0]), parameters[-1] % 2**32, kernel.pending
+        channel, mask, pending = event_group(parameters[0]), parameters[-1] % 2**32, kernel.pending
         if id == _SET_BITS:
             if kernel.is_alone:
-                pending.set_bits(self._lane, time, source, mask)
+                pending.set_bits(self._log, time, channel, mask)
         elif id == _CLEAR_BITS:
-            pending.clear_bits(source, mask)
+            pending.clear_bits(channel, mask)
         elif id in _AWAIT_BITS:
-            kernel.wait(time, WaitReason.FOR_MESSAGE, source)
+            kernel.wait(time, WaitReason.FOR_MESSAGE, channel)
         elif id in _GOT_BITS:
-            first, last = (pending.bits_met(source, mask, needs_all) for needs_all in (False, True))
-            if id == _SYNC or (task.source == source and first < last <= task.last_moment):
-                self._needs_all.add((task.id, source, mask))
-            moment = last if (task.id, source, mask) in self._needs_all else first
-            pending.clear_bits(source, mask, task.last_moment if task.source == source else None)
-            kernel.received(time, source, NONE if task.source == source else moment, None)
+            first, last = (pending.bits_met(channel, mask, needs_all) for needs_all in (False, True))
+            if id == _SYNC or (task.channel == channel and first < last <= task.last_moment):
+                self._needs_all.add((task.id, channel, mask))
+            moment = last if (task.id, channel, mask) in self._needs_all else first
+            pending.clear_bits(channel, mask, task.last_moment if task.channel == channel else None)
+            kernel.received(time, channel, NONE if task.channel == channel else moment, None)
         else:
             kernel.returned(None)
-        self._lane.add(time, RecordKind.OTHER)
+        self._log.add(time, RecordKind.OTHER)
 
     def _use_buffer(self, time: int, id: int, parameters: tuple[int, ...]) -> None:
         """A write or a read states the bytes that are in the buffer after it."""
         kernel, handle, self._has_buffers = self._kernel, parameters[0], True
-        task, source, level, before = kernel.running, buffer(handle), parameters[-1] % 2**31, self._levels.get(handle)
+        task, channel, level, before = kernel.running, buffer(handle), parameters[-1] % 2**31, self._levels.get(handle)
         if id in _CREATE_BUFFER or id in _RESET_BUFFER:
             self._levels[handle] = 0
-            kernel.pending.receive(source, None)
+            kernel.pending.receive(channel, None)
         elif id in _AWAIT_ROOM:
-            kernel.wait(time, WaitReason.FOR_LOCK, source)
+            kernel.wait(time, WaitReason.FOR_LOCK, channel)
         elif id in _AWAIT_BYTES:
             self._levels[handle] = 0
-            task.source = None
-            kernel.wait(time, WaitReason.FOR_MESSAGE, source)
+            task.channel = None
+            kernel.wait(time, WaitReason.FOR_MESSAGE, channel)
         elif id in _WRITE:
             self._levels[handle] = level
             if before is not None and level > before:
-                kernel.post(time, source, level - before)
+                kernel.post(time, channel, level - before)
         elif id in _READ:
             self._levels[handle] = level
-            moment = NONE if before is None else kernel.pending.receive(source, max(before - level, 1), level)
+            moment = NONE if before is None else kernel.pending.receive(channel, max(before - level, 1), level)
             if id not in _FROM_ISR:
-                kernel.received(time, source, moment, None)
+                kernel.received(time, channel, moment, None)
         if id not in _FROM_ISR and (id in _WRITE or id in _NOT_WRITTEN or id in _NOT_READ):
             kernel.returned(None)
-        self._lane.add(time, RecordKind.OTHER)
+        self._log.add(time, RecordKind.OTHER)

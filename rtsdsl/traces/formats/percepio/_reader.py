@@ -1,4 +1,4 @@
-"""Decodes Percepio TraceRecorder: streams, and dumps of its ring buffer."""
+"""Reads the streams of Percepio TraceRecorder, and dumps of its ring buffer."""
 
 from __future__ import annotations
 
@@ -6,18 +6,18 @@ import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from rtsdsl.observation import QualityIssue
 from rtsdsl.observation.builder import RowSink, TraceMetadata
-from rtsdsl.traces.decoding._byte_window import Window, c_string
-from rtsdsl.traces.decoding._placeholders import AmendedLanes, amended_lanes_of
+from rtsdsl.traces.decoding._byte_window import ByteWindow, c_string
+from rtsdsl.traces.decoding._placeholders import PlaceholderLogs, open_placeholder_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._limits import LARGEST_DUMP
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.formats.percepio._freertos import FreeRtosKernel
-from rtsdsl.traces.formats.percepio._kernels import Kernel, Names, ZephyrKernel
+from rtsdsl.traces.formats._format import TraceFormat
+from rtsdsl.traces.formats.percepio._core_decoder import CoreDecoder, HandleNames, ZephyrDecoder
+from rtsdsl.traces.formats.percepio._freertos import FreeRtosDecoder
 from rtsdsl.traces.options import ReadOptions
 
 # The mark of the byte order, and a version below 256.
@@ -36,49 +36,49 @@ _SOON = 50e-6
 _UP, _DOWN, _TICK_UP, _TICK_DOWN, _CUSTOM_UP, _CUSTOM_DOWN = range(1, 7)
 
 
-def is_percepio(head: bytes) -> bool:
+def _recognises(head: bytes) -> bool:
     return b"\0" in head and (bool(_HEADER.search(head)) or _SNAPSHOT in head)
 
 
-def read_percepio(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     first = _HEADER.search(source.head)
     if not first:
         remedy = "record with TraceRecorder 4.6 or later and its RingBuffer stream port"
         raise source.error("this is a dump in TraceRecorder's old snapshot format, which is not read", remedy)
-    stage, window = RecordPipeline(source, options, emit), Window(source.blocks())
+    pipeline, window = RecordPipeline(source, options, emit), ByteWindow(source.blocks())
     is_ring = source.head.endswith(_RING, 0, first.start())
     window.skip(first.start())
-    stage.quality[QualityIssue.FOREIGN_BYTES] += 0 if is_ring else first.start()
+    pipeline.quality[QualityIssue.FOREIGN_BYTES] += 0 if is_ring else first.start()
     is_first = True
     while window.has(1):
-        with amended_lanes_of(source, stage) as lanes:
+        with open_placeholder_logs(source, pipeline) as logs:
             try:
-                run = _Run(source, options, window, lanes)
+                run = _RunReader(source, options, window, logs)
             except struct.error:
                 if is_first:
                     raise source.error("the trace is cut short in its header", "record or copy it again") from None
-                stage.quality[QualityIssue.UNFINISHED_FILES] += 1
+                pipeline.quality[QualityIssue.UNFINISHED_FILES] += 1
                 break
             (run.read_ring if is_ring else run.read_events)(window)
             run.pass_on(options, is_ring)
-        stage.end_run()
+        pipeline.end_run()
         is_first = False
         if is_ring:
             break
-    return stage.finish("let the tasks run while the recorder is enabled")
+    return pipeline.finish("let the tasks run while the recorder is enabled")
 
 
 @dataclass
-class _Core:
+class _CoreProgress:
     sequence: int | None = None  # of the next event
     stamp: int | None = None
 
 
-class _Run:
-    """From one header to the next."""
+class _RunReader:
+    """Reads one run, which lasts from one header to the next."""
 
-    def __init__(self, source: Source, options: ReadOptions, window: Window, lanes: AmendedLanes) -> None:
-        self._source, self._lanes, self._quality = source, lanes, lanes.stage.quality
+    def __init__(self, source: Source, options: ReadOptions, window: ByteWindow, logs: PlaceholderLogs) -> None:
+        self._source, self._logs, self._quality = source, logs, logs.pipeline.quality
         self._order = "<" if window.has(1) and window.data[window.at] == 0 else ">"
         version, self._platform, flags, cores = self._unpack(window, "4xHHII16x")
         if version not in _VERSIONS:
@@ -93,12 +93,13 @@ class _Run:
         else:
             self._timer, self._period, self._rate = self._unpack(window, f"II{word}16x")
         slots, length, states = self._unpack(window, word * 3)
-        self._cores = [_Core() for _ in range(cores & 255)]
+        self._cores = [_CoreProgress() for _ in range(cores & 255)]
         if not (0 < len(self._cores) <= 16 and _UP <= self._timer <= _CUSTOM_DOWN and length < 2**10 and states < 64):
             raise source.error("the header of the trace is damaged", "record or copy it again")
-        names = Names(lanes)
+        names = HandleNames(logs)
+        slot = struct.Struct(f"{self._order}{word}{states * struct.calcsize(word) + 4}x{length}s")
         for _ in range(slots):
-            address, name = self._unpack(window, f"{word}{states * struct.calcsize(word) + 4}x{length}s")
+            address, name = slot.unpack(window.take(slot.size))
             names.add(address, c_string(name))
         self._head = struct.Struct(f"{self._order}HHI")
         self._parameters = [struct.Struct(f"{self._order}{count}{word}") for count in range(16)]
@@ -110,23 +111,23 @@ class _Run:
             # Some ports state the timer's highest value.
             self._wrap = self._period + (self._period & (self._period + 1) == 0)
         self._soon = max(2, round((options.clock_rate or self._rate) * _SOON))
-        self._kernels: list[Kernel] = [
-            FreeRtosKernel(lanes, lanes.lane(cpu), names, len(self._cores) == 1, self._is_soon)
+        self._decoders: list[CoreDecoder] = [
+            FreeRtosDecoder(logs, logs.of_core(cpu), names, len(self._cores) == 1, self._is_soon)
             if self._platform == _FREERTOS
-            else ZephyrKernel(lanes.lane(cpu), names)
+            else ZephyrDecoder(logs.of_core(cpu), names)
             for cpu in range(len(self._cores))
         ]
 
     def pass_on(self, options: ReadOptions, is_ring: bool) -> None:
-        for kernel in self._kernels:
-            kernel.finish()
-        self._lanes.pass_on(
+        for decoder in self._decoders:
+            decoder.finish()
+        self._logs.pass_on(
             lambda: Timer(self._source, options, self._rate, self._wrap, self._timer in (_DOWN, _CUSTOM_DOWN)),
-            hindsight=any(kernel.needs_hindsight for kernel in self._kernels),
+            infers_waits=any(decoder.has_unrecorded_waits for decoder in self._decoders),
             end_together=is_ring,
         )
 
-    def read_ring(self, window: Window) -> None:
+    def read_ring(self, window: ByteWindow) -> None:
         word = struct.calcsize(self._word)
         size = int.from_bytes(window.take(word), "little" if self._order == "<" else "big")
         share, control = size // len(self._cores) // word * word, 40 + word
@@ -143,42 +144,38 @@ class _Run:
                 )
             if len(area) < share:
                 self._quality[QualityIssue.UNFINISHED_FILES] += 1
-            self._lanes.lane(cpu).starts_late = head < tail
+            self._logs.of_core(cpu).starts_late = head < tail
             self._quality[QualityIssue.RING_OVERWRITTEN] |= head < tail
             for part in (data[tail : size - slack], data[:head]) if head < tail else (data[tail:head],):
-                self.read_events(Window(iter([part])))
+                self.read_events(ByteWindow(iter([part])))
 
-    def read_events(self, window: Window) -> None:
+    def read_events(self, window: ByteWindow) -> None:
         """Reads up to the next header."""
+        is_tick_timer = self._timer in (_TICK_UP, _TICK_DOWN)
         for code, sequence, stamp, parameters, payload in self._events(window):
             cpu, number = divmod(sequence, self._modulus)
-            core, kernel = self._cores[cpu], self._kernels[cpu]
+            core, decoder = self._cores[cpu], self._decoders[cpu]
             if core.sequence not in (None, number):
-                kernel.lose((number - (core.sequence or 0)) % self._modulus)
+                decoder.lose((number - (core.sequence or 0)) % self._modulus)
             core.sequence = (number + 1) % self._modulus
-            if self._timer in (_TICK_UP, _TICK_DOWN):
+            if is_tick_timer:
                 stamp = self._from_tick(core, stamp)
-            kernel.take(stamp, code & 0xFFF, parameters, payload)
+            decoder.take(stamp, code & 0xFFF, parameters, payload)
 
-    def _events(self, window: Window) -> Iterator[tuple[int, int, int, tuple[int, ...], bytes]]:
+    def _events(self, window: ByteWindow) -> Iterator[tuple[int, int, int, tuple[int, ...], bytes]]:
         """Nothing marks where an event begins, so its sequence number must: it is the next, or others follow it."""
         junk = 0
         while window.has(_LOOKAHEAD) or window.has(1):
             data, at = window.data, window.at
             if _HEADER.match(data, at):
                 break
-            if end := self._end(data, at):
-                code, sequence, stamp = self._head.unpack_from(data, at)
+            if event := self._event_at(data, at):
+                code, sequence, stamp, end = event
                 is_next = self._cores[sequence // self._modulus].sequence == sequence % self._modulus
                 if (is_next and not junk) or self._is_followed(data, at, 1 if is_next or not junk else 2):
                     window.at, junk = end, 0
-                    yield (
-                        code,
-                        sequence,
-                        stamp,
-                        self._parameters[code >> 12].unpack_from(data, at + 8),
-                        data[at + 8 : end],
-                    )
+                    parameters = self._parameters[code >> 12].unpack_from(data, at + 8)
+                    yield code, sequence, stamp, parameters, data[at + 8 : end]
                     continue
             if junk > _LONGEST_JUNK:
                 passed = window.seek(_HEADER)
@@ -189,39 +186,44 @@ class _Run:
             junk += passed
             self._quality[QualityIssue.FOREIGN_BYTES] += passed
 
-    def _end(self, data: bytes, at: int) -> int:
-        """Where the event at this place would end; 0 if none can stand here."""
+    def _event_at(self, data: bytes, at: int) -> tuple[int, int, int, int] | None:
+        """Returns the code, sequence number, timestamp and end of an event here, or None if none can stand here."""
         if at + 8 > len(data):
-            return 0
-        code, sequence, _ = self._head.unpack_from(data, at)
+            return None
+        code, sequence, stamp = self._head.unpack_from(data, at)
         end = at + 8 + self._parameters[code >> 12].size
-        return end if code & 0xFFF and end <= len(data) and sequence // self._modulus < len(self._cores) else 0
+        is_possible = code & 0xFFF and end <= len(data) and sequence // self._modulus < len(self._cores)
+        return (code, sequence, stamp, end) if is_possible else None
 
     def _is_followed(self, data: bytes, at: int, followers: int) -> bool:
         expected = {cpu: core.sequence for cpu, core in enumerate(self._cores)}
         for count in range(1 + followers):
             if at == len(data) or _HEADER.match(data, at):
                 return count >= followers
-            if not (end := self._end(data, at)):
+            if not (event := self._event_at(data, at)):
                 return False
-            cpu, number = divmod(self._head.unpack_from(data, at)[1], self._modulus)
+            _, sequence, _, end = event
+            cpu, number = divmod(sequence, self._modulus)
             if count and expected[cpu] not in (None, number):
                 return False
             expected[cpu], at = (number + 1) % self._modulus, end
         return True
 
     def _is_soon(self, first: int, second: int) -> bool:
-        return min((second - first) % self._wrap, (first - second) % self._wrap) <= self._soon
+        return (second - first) % self._wrap <= self._soon or (first - second) % self._wrap <= self._soon
 
-    def _from_tick(self, core: _Core, stamp: int) -> int:
-        """The kernel's tick timer: 8 bits of the tick count, then 24 of the timer."""
+    def _from_tick(self, core: _CoreProgress, stamp: int) -> int:
+        """Converts a timestamp of the kernel's tick timer, which is 8 bits of the tick count and 24 of the timer."""
         count = stamp & 0xFFFFFF
         stamp = (stamp >> 24) * self._period + (count if self._timer == _TICK_UP else self._period - 1 - count)
-        # Until the tick's interrupt has counted it, the timer has begun a new turn under the old count.
+        # Until the tick's interrupt has counted it, the timer has wrapped under the old count.
         if core.stamp is not None and 0 < (core.stamp - stamp) % self._wrap <= self._period:
             stamp += self._period
         core.stamp = stamp % self._wrap
         return core.stamp
 
-    def _unpack(self, window: Window, layout: str) -> tuple[Any, ...]:
+    def _unpack(self, window: ByteWindow, layout: str) -> tuple[int, ...]:
         return struct.unpack(self._order + layout, window.take(struct.calcsize(self._order + layout)))
+
+
+FORMAT = TraceFormat("Percepio TraceRecorder", _recognises, _read)

@@ -1,1 +1,5 @@
 """Reads SEGGER SystemView."""
+
+from rtsdsl.traces.formats.systemview._reader import FORMAT
+
+__all__ = ["FORMAT"]

@@ -1,6 +1,6 @@
-"""SEGGER's port of SystemView to FreeRTOS V11, which records the entry and the return of each of the kernel's calls.
+"""Decodes SEGGER's port of SystemView to FreeRTOS V11, which records the entry and the return of each call.
 
-Calls that the kernel itself makes are recorded too. They tell what the outer call does before it returns.
+Calls that the kernel itself makes are recorded too. They show what the outer call does before it returns.
 """
 
 from __future__ import annotations
@@ -18,10 +18,10 @@ from rtsdsl.traces.formats.systemview._freertos_queues import (
     RECEIVES,
     SEMAPHORE_TAKE,
     SENDS,
-    Call,
-    Queues,
+    OpenCall,
+    QueueLevels,
 )
-from rtsdsl.traces.formats.systemview._ports import Port, Target, parameters
+from rtsdsl.traces.formats.systemview._ports import SystemViewCore, SystemViewPort, parameters
 from rtsdsl.traces.kernels.freertos._kernel import buffer, event_group, notification
 from rtsdsl.traces.kernels.freertos._periodic_releases import CalledGrid, Overrun
 
@@ -52,27 +52,26 @@ _TIMER_STARTS, _TIMER_NEW_PERIODS = (1, 2, 6, 7), (4, 9)
 _ITEM_IN_TIMER = 4
 
 
-class CallPort(Port):
-    def __init__(self, target: Target) -> None:
-        super().__init__(target)
-        self._calls: dict[int, Call] = {}  # by task: the outermost that is open
-        self._interrupt_calls: list[Call] = []
+class FreeRtosCallPort(SystemViewPort):
+    """Follows the open call of each task, and reports its waits and messages to the kernel."""
+
+    def __init__(self, core: SystemViewCore) -> None:
+        super().__init__(core)
+        self._calls: dict[int, OpenCall] = {}  # by task: the outermost that is open
+        self._interrupt_calls: list[OpenCall] = []
         self._creations: dict[int, list[int]] = {}
-        self._queues = Queues(target, self._calls)
+        self._queues = QueueLevels(core, self._calls)
         self._grids: dict[int, CalledGrid] = {}
         self._has_returns = self._sees_tick_interrupt = False
         self._suspensions = self._pended = 0  # how deeply the scheduler is suspended, and the ticks since
-        self._is_resuming = False  # xTaskResumeAll, which handles those ticks
+        self._is_resuming = False  # it is in xTaskResumeAll, which handles those ticks
         self._is_serving = False  # the timer task has looked at its timers, and does not wait
         self._entries: dict[int, Callable[[int, int, list[int]], None]] = {
             id: handler
             for handler, ids in (
                 (self._open, (*SENDS, *_WRITES, *_TIMEOUTS, *_FROM_ISR, _DELAY_UNTIL, _DELAY)),
                 (self._block, (_AWAIT_QUEUE, _AWAIT_BITS, _UNLIST)),
-                (
-                    self._signal,
-                    (_WAKE_WAITER, *_NOTIFY, _SET_BITS, _CLEAR_BITS),
-                ),
+                (self._signal, (_WAKE_WAITER, *_NOTIFY, _SET_BITS, _CLEAR_BITS)),
                 (self._schedule, (_SUSPEND_ALL, _RESUME_ALL, _GET_TICK, _STEP_TICK, _CATCH_UP, _DELETE, _SUSPEND)),
                 (self._schedule, (_SET_PRIORITY, _INHERIT, _DISINHERIT, _DISINHERIT_LATE, *_RESUME)),
                 (self._serve_timers, (_AWAIT_COMMAND, _AWAIT_EXPIRY, *_COMMAND_TIMER)),
@@ -86,7 +85,7 @@ class CallPort(Port):
         if id == _TICK:
             self._tick(time)
         elif handler := self._entries.get(id):
-            if self.held:
+            if self.queued_wakes:
                 self.flush()
             self._ticking, self._is_resuming = NONE, False
             if id != _UNLIST:
@@ -101,7 +100,7 @@ class CallPort(Port):
         elif id == _RESUME_ALL:
             self._is_resuming = False
         elif id in self._creations:
-            self._created(time, id, self._target.address(parameters(payload)[1]))
+            self._created(time, id, self._core.address(parameters(payload)[1]))
         elif id in _TIMEOUTS or id in _FROM_ISR or id in (QUEUE_SEND, _WRITE, _DELAY_UNTIL, _DELAY):
             self.flush()
             self._close(time, id, varint(payload, at)[0] % 2**32 if at < len(payload) else 0)
@@ -109,7 +108,7 @@ class CallPort(Port):
     def create(self, time: int, task: int) -> None:
         super().create(time, task)
         self._calls.pop(task, None)
-        self._grid(task).begin(self._target.ticks)
+        self._grid(task).begin(self._core.ticks)
 
     def switch(self, time: int, task: int) -> None:
         super().switch(time, task)
@@ -134,21 +133,21 @@ class CallPort(Port):
         self._is_resuming = self._is_serving = False
 
     def finish(self) -> None:
-        self._kernel.lanes.stage.quality[QualityIssue.NO_RETURNS] += not self._has_returns
+        self._kernel.logs.pipeline.quality[QualityIssue.NO_RETURNS] += not self._has_returns
         super().finish()
 
     def _tick(self, time: int) -> None:
         """A tick that comes while the scheduler is suspended calls this once more, from xTaskResumeAll."""
-        depth = self._ticking = self._target.depth
+        depth = self._ticking = self._core.depth
         if not depth and self._is_resuming and (self._pended or self._sees_tick_interrupt):
             # The last that is handled is the latest, so each one more makes those before it older.
-            self.held = [(at, task, tick if tick is None else tick - 1) for at, task, tick in self.held]
+            self.queued_wakes = [(at, task, tick if tick is None else tick - 1) for at, task, tick in self.queued_wakes]
             self._pended = max(self._pended - 1, 0)
         else:
             self.flush()
             self._sees_tick_interrupt |= depth > 0
             self._pended = self._pended + 1 if self._suspensions else 0
-            self._target.tick(time)
+            self._core.tick(time)
 
     def _wake(self, time: int, task: int, tick: int | None) -> None:
         kernel, call = self._kernel, self._calls.get(task)
@@ -162,26 +161,26 @@ class CallPort(Port):
         kernel.wake(time, task, tick)
 
     def _grid(self, task: int) -> CalledGrid:
-        return self._grids.get(task) or self._grids.setdefault(task, CalledGrid(self._kernel.lanes, task))
+        return self._grids.get(task) or self._grids.setdefault(task, CalledGrid(self._kernel.logs, task))
 
-    def _innermost(self) -> Call | None:
-        if self._interrupt_calls or self._target.depth:
+    def _innermost(self) -> OpenCall | None:
+        if self._interrupt_calls or self._core.depth:
             return self._interrupt_calls[-1] if self._interrupt_calls else None
         return self._calls.get(self._kernel.running.id)
 
     def _open(self, time: int, id: int, numbers: list[int]) -> None:
-        kernel, task, address = self._kernel, self._kernel.running.id, self._target.address(numbers[0])
+        kernel, task, address = self._kernel, self._kernel.running.id, self._core.address(numbers[0])
         outer = self._calls.get(task)
-        source: Hashable = address
+        channel: Hashable = address
         if id in (_NOTIFY_TAKE, _NOTIFY_WAIT):
-            source = notification(task, numbers[0])
+            channel = notification(task, numbers[0])
         elif id in (_SYNC, _WAIT_BITS):
-            source = event_group(address)
+            channel = event_group(address)
         elif id >= _WRITE:
-            source = buffer(address)
+            channel = buffer(address)
         if id in _FROM_ISR:
             if self._has_returns:
-                self._interrupt_calls.append(Call(id, numbers, source))
+                self._interrupt_calls.append(OpenCall(id, numbers, channel))
         elif id == QUEUE_RECEIVE and task == kernel.timers.task != NONE and kernel.timers.is_poll(address):
             kernel.timers.poll(time, kernel.now, is_drained=False)
             self._calls.pop(task, None)
@@ -189,14 +188,14 @@ class CallPort(Port):
         elif outer and (outer.id, id) in _NESTED and (self._has_returns or not outer.has_waited):
             outer.has_waited = False  # a writer waits anew until there is room
         else:
-            self._calls[task] = Call(id, numbers, source, id in _TIMEOUTS and numbers[_TIMEOUTS[id]] > 0)
-            kernel.running.source = None
+            self._calls[task] = OpenCall(id, numbers, channel, id in _TIMEOUTS and numbers[_TIMEOUTS[id]] > 0)
+            kernel.running.channel = None
 
     def _block(self, time: int, id: int, numbers: list[int]) -> None:
         kernel, call = self._kernel, self._innermost()
         if id == _UNLIST and self._is_serving and kernel.running.id == kernel.timers.task:
             self._is_serving = False
-            kernel.timers.expire(time, kernel.now, self._target.address(numbers[0]) - _ITEM_IN_TIMER)
+            kernel.timers.expire(time, kernel.now, self._core.address(numbers[0]) - _ITEM_IN_TIMER)
         elif call is None:
             if id != _UNLIST:
                 kernel.wait(time, WaitReason.FOR_EVENT)
@@ -204,46 +203,50 @@ class CallPort(Port):
         elif id != _UNLIST or (call.id in (_NOTIFY_TAKE, _NOTIFY_WAIT, _WRITE, _READ) and self._is_locked(call)):
             self._wait(time, call)
 
-    def _is_locked(self, call: Call) -> bool:
-        """Whether the call may be about to wait. With no returns, it may be long over."""
+    def _is_locked(self, call: OpenCall) -> bool:
+        """Returns whether the call may be about to wait. If returns are not recorded, it may be long over."""
         return not call.has_waited and (self._has_returns or self._suspensions > 0)
 
-    def _wait(self, time: int, call: Call) -> None:
+    def _wait(self, time: int, call: OpenCall) -> None:
         kernel, call.has_waited = self._kernel, True
         if call.id == _DELAY:
             kernel.sleep(time, call.numbers[0])
         elif call.id == _DELAY_UNTIL:
             kernel.wait(time, WaitReason.FOR_PERIOD)
         elif call.id in (QUEUE_SEND, _WRITE):
-            kernel.wait(time, WaitReason.FOR_LOCK, call.source)
+            kernel.wait(time, WaitReason.FOR_LOCK, call.channel)
         else:
             reason = WaitReason.FOR_MESSAGE if self._has_returns else WaitReason.FOR_EVENT
-            if isinstance(call.source, int):
-                queue = self._queues.states[call.source]
+            if isinstance(call.channel, int):
+                queue = self._queues.states[call.channel]
                 reason = WaitReason.FOR_LOCK if queue.is_mutex else reason
-                for address in (call.source, *queue.members):
+                for address in (call.channel, *queue.members):
                     self._queues.states[address].level = 0
             if call.id == _SELECT:
-                kernel.internal.add(self._target.address(call.numbers[0]))
-            kernel.wait(time, reason, call.source)
+                kernel.internal.add(self._core.address(call.numbers[0]))
+            kernel.wait(time, reason, call.channel)
 
     def _signal(self, time: int, id: int, numbers: list[int]) -> None:
         kernel, call = self._kernel, self._innermost()
         if id == _SET_BITS:
-            kernel.pending.set_bits(self._lane, time, event_group(self._target.address(numbers[0])), numbers[1])
+            kernel.pending.set_bits(self._log, time, event_group(self._core.address(numbers[0])), numbers[1])
         elif id == _CLEAR_BITS:
-            kernel.pending.clear_bits(event_group(self._target.address(numbers[0])), numbers[1])
+            kernel.pending.clear_bits(event_group(self._core.address(numbers[0])), numbers[1])
         elif id == _WAKE_WAITER:
             # The task that it wakes may run before the call returns. A call that waits only passes on others' posts.
             if call and self._has_returns and (call.id in _FROM_ISR or not self._suspensions):
-                if call.id in SENDS and isinstance(call.source, int) and self._queues.states[call.source].level is None:
-                    self._queues.states[call.source].level = 0
+                if (
+                    call.id in SENDS
+                    and isinstance(call.channel, int)
+                    and self._queues.states[call.channel].level is None
+                ):
+                    self._queues.states[call.channel].level = 0
                 self._queues.operate(time, call)
         elif call is None or call.id < _WRITE or not self._has_returns:
             kernel.post(time, notification(numbers[0], numbers[1]))
         elif call.id in _WRITES and not call.is_done:
             call.is_done = True
-            kernel.post(time, call.source, call.numbers[2])
+            kernel.post(time, call.channel, call.numbers[2])
 
     def _close(self, time: int, id: int, result: int) -> None:
         kernel, task = self._kernel, self._kernel.running
@@ -256,7 +259,7 @@ class CallPort(Port):
             and id in (QUEUE_RECEIVE, SEMAPHORE_TAKE)
             and task.woken_by not in kernel.internal
         ):
-            call = Call(id, parameters(b""), task.woken_by)  # it began before the trace did
+            call = OpenCall(id, parameters(b""), task.woken_by)  # it began before the trace did
         if call is None or call.id != id:
             if id in (SEMAPHORE_TAKE, QUEUE_SEND):
                 kernel.note_lock()
@@ -269,45 +272,45 @@ class CallPort(Port):
                 self._queues.fail(time, call)
         elif id in _WRITES:
             if result and not call.is_done:
-                kernel.post(time, call.source, result)
+                kernel.post(time, call.channel, result)
         elif id == _DELAY_UNTIL:
             if not call.has_waited and kernel.now is not None:
                 self._grid(task.id).resume(kernel.now)
         elif id != _DELAY and (moment := self._got(call, result)) is not None and id != _READ_FROM_ISR:
-            kernel.received(time, call.source, moment, call.may_wait)
+            kernel.received(time, call.channel, moment, call.may_wait)
         if id in _FROM_ISR:
             self._interrupt_calls.pop()
         else:
             self._calls.pop(task.id, None)
             kernel.returned(None)
 
-    def _got(self, call: Call, result: int) -> int | None:
-        """Since when there has been what a call got, if it got anything."""
+    def _got(self, call: OpenCall, result: int) -> int | None:
+        """Returns the moment at which what a call received was posted, or None if it received nothing."""
         pending, numbers = self._kernel.pending, call.numbers
         if call.id in (_SYNC, _WAIT_BITS):
             mask, needs_all = (numbers[2], True) if call.id == _SYNC else (numbers[1], numbers[3] > 0)
             if not result & mask or (needs_all and result & mask != mask):
                 return None
-            moment = NONE if call.has_waited else pending.bits_met(call.source, mask, needs_all)
+            moment = NONE if call.has_waited else pending.bits_met(call.channel, mask, needs_all)
             self._clear_bits(call)
             return moment
         if not result:
             return None
         if call.id == _SELECT:
-            member = self._target.address(result)
-            self._kernel.internal.add(self._target.address(numbers[0]))
+            member = self._core.address(result)
+            self._kernel.internal.add(self._core.address(numbers[0]))
             if not member:
                 return None
-            self._queues.states[self._target.address(numbers[0])].members.add(member)
+            self._queues.states[self._core.address(numbers[0])].members.add(member)
             return NONE if self._queues.states[member].level is None else pending.oldest(member)
         if call.id in (_READ, _READ_FROM_ISR):
-            return pending.receive(call.source, result, max(pending.level(call.source) - result, 0))
+            return pending.receive(call.channel, result, max(pending.level(call.channel) - result, 0))
         counts_down = call.id == _NOTIFY_TAKE and not numbers[1]
-        return pending.receive(call.source, 1, result - 1) if counts_down else pending.receive(call.source, None)
+        return pending.receive(call.channel, 1, result - 1) if counts_down else pending.receive(call.channel, None)
 
-    def _clear_bits(self, call: Call) -> None:
+    def _clear_bits(self, call: OpenCall) -> None:
         if not call.is_done and (call.id == _SYNC or call.numbers[2]):
-            self._kernel.pending.clear_bits(call.source, call.numbers[2 if call.id == _SYNC else 1])
+            self._kernel.pending.clear_bits(call.channel, call.numbers[2 if call.id == _SYNC else 1])
         call.is_done = True
 
     def _schedule(self, time: int, id: int, numbers: list[int]) -> None:
@@ -321,24 +324,24 @@ class CallPort(Port):
             if task == kernel.timers.task != NONE:
                 self._is_serving = not kernel.timers.in_callback and not kernel.running.is_waiting
             if call and call.id == _DELAY_UNTIL and not (call.has_waited or call.is_done) and task != NONE:
-                call.is_done, now = True, self._target.ticks
-                self._grid(task).overrun(Overrun(kernel.lanes.hold(self._lane, time), now, now, call.numbers[1]))
+                call.is_done, now = True, self._core.ticks
+                self._grid(task).overrun(Overrun(kernel.logs.reserve(self._log, time), now, now, call.numbers[1]))
         elif id == _GET_TICK:
-            self._grid(task).ask(self._target.ticks)
+            self._grid(task).ask(self._core.ticks)
         elif id in (_STEP_TICK, _CATCH_UP):
-            self._target.skip_ticks(numbers[0])
+            self._core.skip_ticks(numbers[0])
         elif id == _DELETE:
-            self._lane.add(time, RecordKind.WAIT, self._task(numbers[0]), value=WaitReason.FOR_EVER)
+            self._log.add(time, RecordKind.WAIT, self._task(numbers[0]), value=WaitReason.FOR_EVER)
         elif id == _SUSPEND:
             kernel.suspend(time, self._task(numbers[0]))
         elif id not in _RESUME:
             self._moved = self._task(numbers[0])
-            if id != _SET_PRIORITY and call and isinstance(call.source, int):
-                self._queues.states[call.source].is_mutex = True
+            if id != _SET_PRIORITY and call and isinstance(call.channel, int):
+                self._queues.states[call.channel].is_mutex = True
 
     def _serve_timers(self, time: int, id: int, numbers: list[int]) -> None:
-        kernel, address = self._kernel, self._target.address(numbers[0])
-        timers, now = kernel.timers, self._target.ticks
+        kernel, address = self._kernel, self._core.address(numbers[0])
+        timers, now = kernel.timers, self._core.ticks
         if id == _AWAIT_COMMAND:
             self._is_serving = False
             timers.task, timers.queue = kernel.running.id if kernel.is_alone else NONE, address
@@ -349,9 +352,9 @@ class CallPort(Port):
             timers.start(address, now, numbers[2] if numbers[1] in _TIMER_NEW_PERIODS else 0)
 
     def _set_up(self, time: int, id: int, numbers: list[int]) -> None:
-        address = self._target.address(numbers[0])
+        address = self._core.address(numbers[0])
         if id == _ADD_TO_SET:
-            self._queues.states[self._target.address(numbers[1])].members.add(address)
+            self._queues.states[self._core.address(numbers[1])].members.add(address)
         elif id == _RESET_QUEUE:
             self._queues.states[address].level = 0
             self._kernel.pending.receive(address, None)

@@ -1,7 +1,7 @@
-"""SystemView's older ports to FreeRTOS, SEGGER's up to V10 and Espressif's, which record the kernel's hooks.
+"""Decodes SystemView's older ports to FreeRTOS, SEGGER's up to V10 and Espressif's, which record the kernel's hooks.
 
-A receive is recorded as it returns, and in the same way whether it succeeds or fails. A wait is not recorded at all,
-or without its object. So the receive that follows a wake-up tells what the task had waited for.
+A receive is recorded as it returns, and in the same way whether it succeeds or fails. A wait is not recorded at all, or
+without its object. So the receive that follows a wake-up shows what the task had waited for.
 """
 
 from __future__ import annotations
@@ -10,11 +10,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from rtsdsl.observation import NONE
-from rtsdsl.observation.records import (
-    RecordKind,
-    WaitReason,
-)
-from rtsdsl.traces.formats.systemview._ports import Port, Target, parameters
+from rtsdsl.observation.records import RecordKind, WaitReason
+from rtsdsl.traces.formats.systemview._ports import SystemViewCore, SystemViewPort, parameters
 from rtsdsl.traces.kernels.freertos._kernel import buffer, freed, notification
 from rtsdsl.traces.kernels.freertos._periodic_releases import YieldedGrids
 
@@ -37,21 +34,23 @@ ESPRESSIF = {
 
 
 @dataclass
-class _Queue:
+class _HookQueue:
     """A queue, a semaphore or a mutex. It proves to be a lock when the task that took it gives it back."""
 
     is_lock: bool = False
     is_signal: bool = False
-    busy_since: int = NONE  # the place of the last take that did not wait
-    # By task, of its last receive: its place, and that of the wait before it.
+    busy_since: int = NONE  # the placeholder of the last take that did not wait
+    # By task: the placeholders of its last receive, and of the wait before that.
     takers: dict[int, tuple[int, int]] = field(default_factory=dict)
 
 
-class HookPort(Port):
-    def __init__(self, target: Target, hooks: dict[int, int]) -> None:
-        super().__init__(target)
+class FreeRtosHookPort(SystemViewPort):
+    """Reports the waits and messages that the hooks imply to the kernel. `hooks` maps packet ids to hooks."""
+
+    def __init__(self, core: SystemViewCore, hooks: dict[int, int]) -> None:
+        super().__init__(core)
         self._hooks = hooks
-        self._queues: defaultdict[int, _Queue] = defaultdict(_Queue)
+        self._queues: defaultdict[int, _HookQueue] = defaultdict(_HookQueue)
         self._deadlines: dict[int, int] = {}
         self._grids = YieldedGrids(self._kernel)
         self._periodic: dict[int, int] = {}  # tasks in xTaskDelayUntil, and the tick of the call
@@ -60,10 +59,10 @@ class HookPort(Port):
 
     def create(self, time: int, task: int) -> None:
         super().create(time, task)
-        self._grids.create(task, self._target.ticks)
+        self._grids.create(task, self._core.ticks)
 
     def switch(self, time: int, task: int) -> None:
-        leaver, priorities = self._kernel.running, self._target.priorities
+        leaver, priorities = self._kernel.running, self._core.priorities
         is_equal = task == leaver.id or priorities.get(task, NONE) == priorities.get(leaver.id)
         if is_equal and NONE not in (task, leaver.id) and not (leaver.is_waiting or self._is_provoked):
             self._grids.note_yield(time)
@@ -78,9 +77,9 @@ class HookPort(Port):
     def enter_interrupt(self, time: int, number: int) -> None:
         super().enter_interrupt(time, number)
         # Only the first core counts ticks.
-        if number == self._target.tick_interrupt and not self._lane.cpu:
-            self._target.tick(time)
-            self._ticking = self._target.depth
+        if number == self._core.tick_interrupt and not self._log.cpu:
+            self._core.tick(time)
+            self._ticking = self._core.depth
 
     def forget(self) -> None:
         super().forget()
@@ -102,14 +101,14 @@ class HookPort(Port):
             return
         kernel, numbers = self._kernel, parameters(payload)
         task, first = kernel.running, numbers[0]
-        if hook == _INHERIT and self.held and self._is_task(first, self.held[-1][1]):
-            self.held.pop()
+        if hook == _INHERIT and self.queued_wakes and self._is_task(first, self.queued_wakes[-1][1]):
+            self.queued_wakes.pop()
         self.flush()
         self._ticking = self._moved = NONE
         if hook == _INHERIT:
             kernel.wait_unnamed(time, WaitReason.FOR_LOCK)
         elif hook == _MOVE:
-            unshrunk = (first - self._target.base) % 2**32 >> self._target.shift
+            unshrunk = (first - self._core.base) % 2**32 >> self._core.shift
             self._moved = unshrunk if kernel.knows(unshrunk) else first
         elif hook == _DELAY:
             if kernel.now is not None:
@@ -120,9 +119,9 @@ class HookPort(Port):
         elif hook == _SUSPEND:
             kernel.suspend(time, first)
         elif hook == _DELETE:
-            self._lane.add(time, RecordKind.WAIT, first, value=WaitReason.FOR_EVER)
+            self._log.add(time, RecordKind.WAIT, first, value=WaitReason.FOR_EVER)
         elif hook == _STEP_TICK:
-            self._target.skip_ticks(first)
+            self._core.skip_ticks(first)
         elif kernel.is_alone:
             self._communicate(time, hook, numbers)
 
@@ -132,15 +131,15 @@ class HookPort(Port):
             # The timer task's wait for a command is recorded as this hook.
             kernel.timers.wait(time, None, kernel.now)
             kernel.wait(time, WaitReason.FOR_EVENT)
-        elif kernel.is_alone and self._target.tick_interrupt != NONE and task != NONE:
-            self._periodic[task] = self._target.ticks
+        elif kernel.is_alone and self._core.tick_interrupt != NONE and task != NONE:
+            self._periodic[task] = self._core.ticks
             kernel.wait(time, WaitReason.FOR_PERIOD)
         else:
             kernel.wait(time, WaitReason.FOR_TIME)
 
     def _is_task(self, handle: int, task: int) -> bool:
         """Some hooks give a task's address, and not its id."""
-        return handle in (task, self._target.address(task))
+        return handle in (task, self._core.address(task))
 
     def _wake(self, time: int, task: int, tick: int | None) -> None:
         kernel, state = self._kernel, self._kernel.task(task)
@@ -158,32 +157,32 @@ class HookPort(Port):
         if task in self._periodic:
             self._grids.wait(task, self._periodic.pop(task), tick)
         kernel.wake(time, task, tick)
-        source = state.woken_by
-        if state.is_unexplained and tick is None and source is not None and (level := kernel.pending.level(source)):
+        channel = state.woken_by
+        if state.is_unexplained and tick is None and channel is not None and (level := kernel.pending.level(channel)):
             # The task waited, so older posts had failed or were received unseen.
-            kernel.pending.receive(source, level - 1)
+            kernel.pending.receive(channel, level - 1)
 
     def _communicate(self, time: int, hook: int, numbers: list[int]) -> None:
-        kernel, address = self._kernel, self._target.address(numbers[0])
+        kernel, address = self._kernel, self._core.address(numbers[0])
         task = kernel.running
         if hook == _NOTIFY:
             kernel.post(time, notification(numbers[0]))
         elif hook in (_NOTIFY_TAKE, _NOTIFY_WAIT):
-            source, is_take = notification(task.id), hook == _NOTIFY_TAKE
+            channel, is_take = notification(task.id), hook == _NOTIFY_TAKE
             ticks = numbers[1 if is_take else 3]
             if ticks:
-                kernel.explain(WaitReason.FOR_MESSAGE, source)
-            moment = kernel.pending.receive(source, 1 if is_take and not numbers[0] else None)
-            kernel.received(time, source, moment, ticks > 0)
+                kernel.explain(WaitReason.FOR_MESSAGE, channel)
+            moment = kernel.pending.receive(channel, 1 if is_take and not numbers[0] else None)
+            kernel.received(time, channel, moment, ticks > 0)
         elif hook == _WRITE and numbers[1]:
-            kernel.pending.post(self._lane, time, buffer(numbers[0]), numbers[1])
+            kernel.pending.post(self._log, time, buffer(numbers[0]), numbers[1])
         elif hook == _READ and numbers[1]:
-            source = buffer(numbers[0])
-            left = max(kernel.pending.level(source) - numbers[1], 0)
-            moment = kernel.pending.receive(source, numbers[1], left)
+            channel = buffer(numbers[0])
+            left = max(kernel.pending.level(channel) - numbers[1], 0)
+            moment = kernel.pending.receive(channel, numbers[1], left)
             if task.is_notified:
-                kernel.note_waiter(source)
-            kernel.received(time, source, moment, None)
+                kernel.note_waiter(channel)
+            kernel.received(time, channel, moment, None)
         elif hook == _SEND_FROM_ISR:
             self._queues[address].is_signal = True
             kernel.post(time, address)
@@ -192,18 +191,18 @@ class HookPort(Port):
         elif hook == _SEND:
             self._send(time, address, has_item=numbers[1] != 0, to_front=numbers[3] == 1)
         elif hook == _RECEIVE and task.id != NONE:
-            self._receive(time, address, numbers[2], peeks=numbers[3] == 1 and self._target.address(numbers[1]) != 0)
+            self._receive(time, address, numbers[2], peeks=numbers[3] == 1 and self._core.address(numbers[1]) != 0)
 
     def _send(self, time: int, address: int, has_item: bool, to_front: bool) -> None:
         kernel, queue, task = self._kernel, self._queues[address], self._kernel.running
-        places = queue.takers.pop(task.id, None)
-        queue.is_signal |= has_item or (not queue.is_lock and places is None and bool(queue.takers))
-        if places and not queue.is_signal:
+        placeholders = queue.takers.pop(task.id, None)
+        queue.is_signal |= has_item or (not queue.is_lock and placeholders is None and bool(queue.takers))
+        if placeholders and not queue.is_signal:
             if not queue.is_lock:
                 queue.is_lock = True
-                self._tell_wait(address, places[1], is_sure=False)
-            kernel.lanes.fill(places[0], (RecordKind.TAKE, NONE, address, NONE))
-            self._lane.add(time, RecordKind.GIVE, object=address)
+                self._fill_wait(address, placeholders[1], is_sure=False)
+            kernel.logs.fill(placeholders[0], (RecordKind.TAKE, NONE, address, NONE))
+            self._log.add(time, RecordKind.GIVE, object=address)
             kernel.last_post = freed(address)
             return
         if task.woken_by == freed(address) and not queue.is_lock:
@@ -212,7 +211,7 @@ class HookPort(Port):
         kernel.post(time, address, to_front=to_front)
 
     def _receive(self, time: int, address: int, ticks: int, peeks: bool) -> None:
-        """`ticks` is what is left of the timeout: none after a poll, and none after a wait in vain."""
+        """Handles a receive. `ticks` is what is left of its timeout: 0 after a poll, or after a wait in vain."""
         kernel, queue, task = self._kernel, self._queues[address], self._kernel.running
         if task.id == kernel.timers.task and not ticks and kernel.timers.is_poll(address):
             kernel.timers.poll(time, kernel.now, is_drained=not kernel.pending.level(address))
@@ -220,29 +219,32 @@ class HookPort(Port):
             return
         waited = task.is_unexplained and (ticks > 0 or task.by_tick)
         kernel.note_lock()
-        place, wait = kernel.lanes.hold(self._lane, time), task.unrecorded if waited else NONE
-        queue.takers[task.id] = place, wait
+        placeholder, wait = kernel.logs.reserve(self._log, time), task.unrecorded if waited else NONE
+        queue.takers[task.id] = placeholder, wait
         queue.is_lock |= waited and task.reason == WaitReason.FOR_LOCK
         if queue.is_lock:
-            if not self._tell_wait(address, wait, is_sure=task.reason == WaitReason.FOR_LOCK):
-                queue.busy_since = place
+            if not self._fill_wait(address, wait, is_sure=task.reason == WaitReason.FOR_LOCK):
+                queue.busy_since = placeholder
             if ticks:
-                kernel.lanes.fill(place, (RecordKind.TAKE, NONE, address, NONE))
+                kernel.logs.fill(placeholder, (RecordKind.TAKE, NONE, address, NONE))
         else:
             moment = kernel.pending.oldest(address) if peeks else kernel.pending.receive(address)
             is_peeked, task.peeked = task.peeked == address, address if peeks else None
             if waited:
                 kernel.explain(WaitReason.FOR_MESSAGE, address)
             else:
-                queue.busy_since = place
+                queue.busy_since = placeholder
                 if ticks and (peeks or not is_peeked):
-                    kernel.lanes.fill(place, *kernel.passing(address, moment))
+                    kernel.logs.fill(placeholder, *kernel.passing(address, moment))
             kernel.last_post = freed(address)
         kernel.returned(address)
 
-    def _tell_wait(self, address: int, wait: int, is_sure: bool) -> bool:
-        """Tells the wait before a take, which was for this lock only if another task had it. Gives whether it was."""
+    def _fill_wait(self, address: int, wait: int, is_sure: bool) -> bool:
+        """Fills in the wait before a take, and returns whether it was for this lock.
+
+        It was only if another task had the lock.
+        """
         waited = wait != NONE and (is_sure or NONE != self._queues[address].busy_since < wait)
         reason, object = (WaitReason.FOR_LOCK, address) if waited else (WaitReason.FOR_EVENT, NONE)
-        self._kernel.lanes.fill(wait, (RecordKind.WAIT, self._kernel.running.id, object, reason))
+        self._kernel.logs.fill(wait, (RecordKind.WAIT, self._kernel.running.id, object, reason))
         return waited

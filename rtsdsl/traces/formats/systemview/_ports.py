@@ -1,4 +1,4 @@
-"""What SystemView's scheduling packets mean on any kernel. The ports to FreeRTOS add its calls."""
+"""Decodes SystemView's scheduling packets, which are alike on any kernel. The ports to FreeRTOS add its calls."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import WaitReason
 from rtsdsl.traces.decoding._byte_window import varint
-from rtsdsl.traces.kernels.freertos._kernel import FreeRtos
+from rtsdsl.traces.kernels.freertos._kernel import FreeRtosKernel
 
 
 @dataclass
-class Target:
-    """What is known of one core, whichever port reads it."""
+class SystemViewCore:
+    """What is known of one core. It outlives a change of the port that reads it."""
 
-    kernel: FreeRtos
+    kernel: FreeRtosKernel
     base: int = 0  # an id is an address less this, and shifted right
     shift: int = 0
-    depth: int = 0  # of interrupts
+    depth: int = 0  # how deeply interrupts are nested
     tick_interrupt: int = NONE
     ticks: int = 0
     priorities: dict[int, int] = field(default_factory=dict)
@@ -36,22 +36,24 @@ class Target:
         self.kernel.tick(time, self.ticks)
 
     def skip_ticks(self, count: int) -> None:
-        """The kernel has slept through so many."""
+        """Adds the ticks that the kernel has slept through."""
         self.ticks += count
         if self.kernel.now is not None:
             self.kernel.now = self.ticks
 
 
-class Port:
-    def __init__(self, target: Target) -> None:
-        self._target, self._kernel, self._lane = target, target.kernel, target.kernel.lane
+class SystemViewPort:
+    """Decodes the packets of one core. A port is the glue between SystemView and a kernel, and this one suits any."""
+
+    def __init__(self, core: SystemViewCore) -> None:
+        self._core, self._kernel, self._log = core, core.kernel, core.kernel.log
         # Wake-ups that later packets may still void or date: a time, a task, and the tick that caused it.
-        self.held: list[tuple[int, int, int | None]] = []
+        self.queued_wakes: list[tuple[int, int, int | None]] = []
         self._ticking = NONE  # the depth of interrupts at which the kernel is handling a tick
         self._moved = NONE  # a task that is about to go to another ready list, which looks like a wake-up
 
     def call(self, time: int, id: int, payload: bytes) -> None:
-        """A packet of the port's own."""
+        """Handles a packet that the port defines."""
         self.flush()
 
     def end_call(self, time: int, payload: bytes) -> None:
@@ -66,7 +68,7 @@ class Port:
 
     def ready(self, time: int, task: int) -> None:
         if task != self._moved:
-            self.held.append((time, task, self._kernel.now if self._ticking == self._target.depth else None))
+            self.queued_wakes.append((time, task, self._kernel.now if self._ticking == self._core.depth else None))
         self._moved = NONE
 
     def not_ready(self, time: int, task: int) -> None:
@@ -76,25 +78,25 @@ class Port:
             self._kernel.wait_unnamed(time, WaitReason.FOR_EVENT)
 
     def enter_interrupt(self, time: int, number: int) -> None:
-        self._target.depth += 1
+        self._core.depth += 1
         self._moved = NONE
 
     def exit_interrupt(self, asks_for_switch: bool) -> None:
-        if self._ticking == self._target.depth:
+        if self._ticking == self._core.depth:
             self._ticking = NONE
-        self._target.depth = max(self._target.depth - 1, 0)
+        self._core.depth = max(self._core.depth - 1, 0)
 
     def flush(self) -> None:
-        """Writes the wake-ups that are held."""
-        held, self.held = self.held, []
-        for time, task, tick in held:
+        """Logs the wake-ups that are queued."""
+        queued_wakes, self.queued_wakes = self.queued_wakes, []
+        for time, task, tick in queued_wakes:
             self._wake(time, task, tick)
 
     def forget(self) -> None:
-        """After a loss of events, nothing is known."""
+        """Forgets all state, after a loss of events."""
         self.flush()
         self._kernel.forget()
-        self._target.depth, self._ticking, self._moved = 0, NONE, NONE
+        self._core.depth, self._ticking, self._moved = 0, NONE, NONE
 
     def finish(self) -> None:
         self.forget()
@@ -104,16 +106,16 @@ class Port:
         self._kernel.wake(time, task, tick)
 
     def _task(self, id: int) -> int:
-        """The task that a call's parameter names. A null handle stands for the caller."""
-        return id if self._target.address(id) else self._kernel.running.id
+        """Returns the task that a call's parameter names. A null handle stands for the caller."""
+        return id if self._core.address(id) else self._kernel.running.id
 
 
 def parameters(payload: bytes) -> list[int]:
-    """The numbers of a call, with zeros after them, since versions of a port differ in how many they give."""
+    """Returns the numbers of a call, padded with zeros, since versions of a port differ in how many they give."""
     if payload.isascii():
         return [*payload, 0, 0, 0, 0, 0]
     numbers, at = [], 0
     while at < len(payload):
-        number, at = varint(payload, at)
+        number, at = (payload[at], at + 1) if payload[at] < 128 else varint(payload, at)
         numbers.append(number % 2**32)
     return [*numbers, 0, 0, 0, 0, 0]

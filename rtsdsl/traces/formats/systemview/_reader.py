@@ -1,4 +1,4 @@
-"""Decodes SEGGER SystemView, with the two-core forms of ESP-IDF."""
+"""Reads SEGGER SystemView, with the two-core forms of ESP-IDF."""
 
 from __future__ import annotations
 
@@ -9,21 +9,22 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import NONE, QualityIssue
 from rtsdsl.observation.builder import RowSink, TraceMetadata
 from rtsdsl.observation.records import KIND, TASK, RecordKind, WaitReason
-from rtsdsl.traces.decoding._byte_window import DamageError, Window, varint
-from rtsdsl.traces.decoding._lanes import Lane
-from rtsdsl.traces.decoding._placeholders import AmendedLanes, amended_lanes_of, among
+from rtsdsl.traces.decoding._byte_window import ByteWindow, DamageError, varint
+from rtsdsl.traces.decoding._core_logs import CoreLog
+from rtsdsl.traces.decoding._placeholders import PlaceholderLogs, is_among, open_placeholder_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._limits import LARGEST_CONTENT
 from rtsdsl.traces.files._multi_file import SYSTEMVIEW_START
 from rtsdsl.traces.files._source import Source, opened
-from rtsdsl.traces.formats.systemview._freertos_calls import CALLS, CallPort
-from rtsdsl.traces.formats.systemview._freertos_hooks import ESPRESSIF, SEGGER, HookPort
-from rtsdsl.traces.formats.systemview._ports import Port, Target
-from rtsdsl.traces.kernels.freertos._kernel import FreeRtos
+from rtsdsl.traces.formats._format import TraceFormat
+from rtsdsl.traces.formats.systemview._freertos_calls import CALLS, FreeRtosCallPort
+from rtsdsl.traces.formats.systemview._freertos_hooks import ESPRESSIF, SEGGER, FreeRtosHookPort
+from rtsdsl.traces.formats.systemview._ports import SystemViewCore, SystemViewPort
+from rtsdsl.traces.kernels.freertos._kernel import FreeRtosKernel
 from rtsdsl.traces.kernels.freertos._timer_service import TIMER_TASK
 from rtsdsl.traces.options import ReadOptions
-from rtsdsl.traces.text._decoding import decoded
+from rtsdsl.traces.text._decoding import decode_text
 
 _HEADER = re.compile(rb"(?:;[^\n\0]{0,500}\n){1,100}")
 _OFFSET = re.compile(rb"; *Offset Core[0-9]+ +([0-9]{1,15})")
@@ -43,57 +44,60 @@ _WITH_TEXT = (_TASK_INFO, _DESCRIPTION, 22)
 _Packet = tuple[int, list[int], bytes]  # its id, its numbers, and its text or payload
 
 
-def is_systemview(head: bytes) -> bool:
+def _recognises(head: bytes) -> bool:
     header = _HEADER.match(head)
     return bool(header and b"SystemView" in header[0]) or (b"\0" in head and bool(SYSTEMVIEW_START.search(head)))
 
 
-def read_systemview(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
-    stage = RecordPipeline(source, options, emit)
-    with amended_lanes_of(source, stage) as lanes:
-        cores = list(_cores(source, lanes, bool(source.others)))
+def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+    pipeline = RecordPipeline(source, options, emit)
+    with open_placeholder_logs(source, pipeline) as logs:
+        readers = list(_read_cores(source, logs, bool(source.others)))
         for path in source.others:
             with opened(path, alone=True) as other:
-                cores += _cores(other, lanes, True)
-        _leave_out_idle(lanes, cores)
-        if RecordKind.SWITCH in (kinds := lanes.kinds()):
-            hindsight = RecordKind.WAKE not in kinds or any(core.kernel.needs_hindsight for core in cores)
-            lanes.pass_on(lambda: Timer(source, options, cores[0].rate), hindsight=hindsight)
-    return stage.finish("record with the SystemView port of your RTOS, and let the tasks run before you stop")
+                readers += _read_cores(other, logs, True)
+        _leave_out_idle(logs, readers)
+        if RecordKind.SWITCH in (kinds := logs.kinds()):
+            infers_waits = RecordKind.WAKE not in kinds or any(reader.kernel.has_unrecorded_waits for reader in readers)
+            logs.pass_on(lambda: Timer(source, options, readers[0].rate), infers_waits=infers_waits)
+    return pipeline.finish("record with the SystemView port of your RTOS, and let the tasks run before you stop")
 
 
-def _leave_out_idle(lanes: AmendedLanes, cores: list[_Core]) -> None:
+def _leave_out_idle(logs: PlaceholderLogs, readers: list[_CoreReader]) -> None:
     """The ports to FreeRTOS tell that the idle task is created and ready, but never its name or that it runs."""
-    idle = {task for core in cores for task in core.created} - {task for core in cores for task in core.shown}
+    idle = {task for reader in readers for task in reader.created} - {
+        task for reader in readers for task in reader.shown
+    }
 
     def revise(rows: Integers) -> None:
-        is_idle = among(rows[:, TASK], idle) & (rows[:, KIND] != RecordKind.INTERRUPT_ENTRY)
+        is_idle = is_among(rows[:, TASK], idle) & (rows[:, KIND] != RecordKind.INTERRUPT_ENTRY)
         rows[is_idle, KIND], rows[is_idle, TASK] = RecordKind.OTHER, NONE
 
-    lanes.revisions.append(revise)
+    logs.revisions.append(revise)
 
 
-def _cores(source: Source, lanes: AmendedLanes, is_joined: bool) -> Iterator[_Core]:
-    window, header = Window(source.blocks()), _HEADER.match(source.head)
+def _read_cores(source: Source, logs: PlaceholderLogs, is_joined: bool) -> Iterator[_CoreReader]:
+    window, header = ByteWindow(source.blocks()), _HEADER.match(source.head)
     text = window.take(header.end()) if header else b""
     if b"SystemView" not in text or SYSTEMVIEW_START.search(source.head):
-        lanes.stage.quality[QualityIssue.FOREIGN_BYTES] += window.seek(SYSTEMVIEW_START)
+        logs.pipeline.quality[QualityIssue.FOREIGN_BYTES] += window.seek(SYSTEMVIEW_START)
     ends = [*(len(text) + int(offset) for offset in _OFFSET.findall(text)[1:]), LARGEST_CONTENT]
     for end in ends:
-        core = _Core(lanes, lanes.lane(len(lanes.lanes)), is_alone=len(ends) == 1 and not is_joined)
+        reader = _CoreReader(logs, logs.of_core(len(logs.by_core)), is_alone=len(ends) == 1 and not is_joined)
         if not window.has(1):
-            lanes.stage.quality[QualityIssue.UNFINISHED_FILES] += 1
-        core.read(window, end)
-        yield core
+            logs.pipeline.quality[QualityIssue.UNFINISHED_FILES] += 1
+        reader.read(window, end)
+        yield reader
 
 
-def _packet(data: bytes, at: int) -> tuple[_Packet, int, int]:
-    """A packet, the ticks since the one before, and where it ends. IndexError if it is cut."""
+def read_packet(data: bytes, at: int) -> tuple[_Packet, int, int]:
+    """Returns a packet, the ticks since the one before, and where it ends. Raises IndexError if it is cut short."""
+    # Most numbers have one byte, and those are read without a call.
     id, at = (data[at], at + 1) if data[at] < 128 else varint(data, at)
     numbers, text = [], b""
     if id < _INIT:
         for _ in range(_NUMBERS[id]):
-            number, at = varint(data, at)
+            number, at = (data[at], at + 1) if data[at] < 128 else varint(data, at)
             numbers.append(number)
         if id in _WITH_TEXT:
             text, at = _text(data, at)
@@ -103,7 +107,7 @@ def _packet(data: bytes, at: int) -> tuple[_Packet, int, int]:
             raise DamageError
         text, at = data[at : at + size], at + size
     delta, at = (data[at], at + 1) if data[at] < 128 else varint(data, at)
-    if max(id, delta, *numbers) >> 32:
+    if (id | delta) >> 32 or (numbers and max(numbers) >> 32):
         raise DamageError
     return (id, numbers, text), delta, at
 
@@ -121,52 +125,52 @@ def _numbers(payload: bytes, count: int) -> tuple[list[int], int]:
     return numbers, at
 
 
-class _Core:
-    def __init__(self, lanes: AmendedLanes, lane: Lane, is_alone: bool) -> None:
+class _CoreReader:
+    def __init__(self, logs: PlaceholderLogs, log: CoreLog, is_alone: bool) -> None:
         self.rate: int | None = None
         self.created: set[int] = set()
         self.shown: set[int] = set()  # tasks that were named or have run
-        self._lanes, self._lane, self._stage = lanes, lane, lanes.stage
-        self._time = self._packet_time = 0  # of the packet at hand, and of the last that was taken
-        self.kernel = FreeRtos(lanes, lane, is_alone)
-        self._target = Target(self.kernel)
-        self._port = Port(self._target)
+        self._logs, self._log, self._pipeline = logs, log, logs.pipeline
+        self._time = self._packet_time = 0  # the times of the packet at hand, and of the last one
+        self.kernel = FreeRtosKernel(logs, log, is_alone)
+        self._core = SystemViewCore(self.kernel)
+        self._port = SystemViewPort(self._core)
         self._may_have_calls = False  # it is SEGGER's port to FreeRTOS, which may yet prove to be that to V11
         self._clock: tuple[int, int, int] | None = None  # the last packet that told the system's time: id, value, ticks
         self._is_stopped = self._has_restarted = False
         self._interrupts: dict[int, int] = {}
         self._markers: dict[int, str] = {}
 
-    def read(self, window: Window, end: int) -> None:
-        quality = self._stage.quality
-        while window.offset < end and (window.has(2 * _LONGEST_PAYLOAD) or window.has(1)):
+    def read(self, window: ByteWindow, end: int) -> None:
+        quality = self._pipeline.quality
+        while (left := end - window.offset) > 0 and (window.has(2 * _LONGEST_PAYLOAD) or window.has(1)):
             if window.data[window.at] == _NOP:
                 window.at += 1
                 continue
             try:
-                packet, delta, after = _packet(window.data, window.at)
-                if window.offset + after - window.at > end:
+                packet, delta, after = read_packet(window.data, window.at)
+                if after - window.at > left:
                     raise IndexError
                 self._time += delta
                 self._take(*packet)
                 window.at, self._packet_time = after, self._time
             except IndexError:
                 quality[QualityIssue.FOREIGN_BYTES] += window.skip(end - window.offset)
-                self._lane.ends_early = True
+                self._log.ends_early = True
             except DamageError:
                 # Packets have no check of their own, so only the next synchronisation is known to begin one.
                 quality[QualityIssue.FOREIGN_BYTES] += window.seek(SYSTEMVIEW_START)
                 self._lose()
         self._port.finish()
-        if self._lane.lost is None and self._packet_time:
-            self._lane.add(self._packet_time, RecordKind.OTHER)
+        if self._log.lost is None and self._packet_time:
+            self._log.add(self._packet_time, RecordKind.OTHER)
 
     def _lose(self, count: int = NONE) -> None:
         # The gap begins after the last packet, though that may have given no record.
         self._port.forget()
-        if self._lane.lost is None and self._packet_time:
-            self._lane.add(self._packet_time, RecordKind.OTHER)
-        self._lane.lose(count)
+        if self._log.lost is None and self._packet_time:
+            self._log.add(self._packet_time, RecordKind.OTHER)
+        self._log.lose(count)
 
     def _take(self, id: int, numbers: list[int], text: bytes) -> None:
         port, time = self._port, self._time
@@ -175,12 +179,12 @@ class _Core:
                 port.end_call(time, text)
             elif id > _EXTENDED:
                 if self._may_have_calls and id in CALLS:
-                    self._change_port(CallPort(self._target))
+                    self._change_port(FreeRtosCallPort(self._core))
                 self._port.call(time, id, text)
             elif id == _READY:
                 port.ready(time, numbers[0])
             else:
-                if port.held:
+                if port.queued_wakes:
                     port.flush()
                 if id >= _INIT:
                     self._take_long(id, text)
@@ -189,12 +193,12 @@ class _Core:
         except IndexError:
             raise DamageError from None
 
-    def _change_port(self, port: Port) -> None:
+    def _change_port(self, port: SystemViewPort) -> None:
         self._port.flush()
         self._port, self._may_have_calls = port, False
 
     def _take_short(self, id: int, numbers: list[int], text: bytes) -> None:
-        add, port, time = self._lane.add, self._port, self._time
+        add, port, time = self._log.add, self._port, self._time
         if id == _RUN:
             self.shown.add(numbers[0])
             port.switch(time, numbers[0])
@@ -216,12 +220,12 @@ class _Core:
             port.create(time, numbers[0])
         elif id == _TASK_INFO:
             self.shown.add(numbers[0])
-            self._target.priorities[numbers[0]] = numbers[1]
-            if decoded(text) == TIMER_TASK and self.kernel.is_alone:
+            self._core.priorities[numbers[0]] = numbers[1]
+            if decode_text(text) == TIMER_TASK and self.kernel.is_alone:
                 self.kernel.timers.task = numbers[0]
-            add(time, RecordKind.OTHER, numbers[0], name=self._lanes.task_name(numbers[0], decoded(text)))
+            add(time, RecordKind.OTHER, numbers[0], name=self._logs.task_name(numbers[0], decode_text(text)))
         elif id in (_MARK_START, _MARK_STOP):
-            marker = self._stage.marker(self._markers.get(numbers[0], str(numbers[0])))
+            marker = self._pipeline.marker(self._markers.get(numbers[0], str(numbers[0])))
             add(time, RecordKind.MARK_BEGIN if id == _MARK_START else RecordKind.MARK_END, value=marker)
         elif id == _OVERFLOW:
             self._lose(numbers[0] or NONE)
@@ -231,31 +235,31 @@ class _Core:
 
     def _take_long(self, id: int, payload: bytes) -> None:
         if id == _TERMINATE:
-            self._lane.add(self._time, RecordKind.WAIT, varint(payload, 0)[0], value=WaitReason.FOR_EVER)
+            self._log.add(self._time, RecordKind.WAIT, varint(payload, 0)[0], value=WaitReason.FOR_EVER)
             return
         if id == _INIT:
             (rate, _, base, shift), _ = _numbers(payload, 4)
             if self.rate not in (None, rate) or shift > 31:
                 raise DamageError
-            self.rate, self._target.base, self._target.shift = rate, base, shift
+            self.rate, self._core.base, self._core.shift = rate, base, shift
         elif id == _NAME_RESOURCE:
             resource, at = varint(payload, 0)
-            name = self._stage.text(decoded(_text(payload, at)[0]))
-            self._lane.add(self._time, RecordKind.OBJECT_NAME, object=self._target.address(resource), name=name)
+            name = self._pipeline.text(decode_text(_text(payload, at)[0]))
+            self._log.add(self._time, RecordKind.OBJECT_NAME, object=self._core.address(resource), name=name)
         elif id == _EXTENDED and payload[:1] == bytes([_NAME_MARKER]):
             (_, marker), at = _numbers(payload, 2)
-            self._markers[marker] = decoded(_text(payload, at)[0])
-        self._lane.add(self._time, RecordKind.OTHER)
+            self._markers[marker] = decode_text(_text(payload, at)[0])
+        self._log.add(self._time, RecordKind.OTHER)
 
     def _take_control(self, id: int, numbers: list[int], text: bytes) -> None:
         if id == _DESCRIPTION:
-            description = decoded(text)
+            description = decode_text(text)
             for number, name in _INTERRUPT_NAME.findall(description):
-                self._interrupts[int(number)] = self._stage.text(f"irq:{name}")
+                self._interrupts[int(number)] = self._pipeline.text(f"irq:{name}")
                 if name == "SysTick":
-                    self._target.tick_interrupt = int(number)
-            if "O=FreeRTOS" in description and type(self._port) is Port:
-                self._change_port(HookPort(self._target, ESPRESSIF if "D=esp" in description else SEGGER))
+                    self._core.tick_interrupt = int(number)
+            if "O=FreeRTOS" in description and type(self._port) is SystemViewPort:
+                self._change_port(FreeRtosHookPort(self._core, ESPRESSIF if "D=esp" in description else SEGGER))
                 self._may_have_calls = "D=esp" not in description
         elif id == _TRACE_STOP:
             self._is_stopped = True
@@ -272,3 +276,6 @@ class _Core:
                 if passed < 0 if id == _MICROSECONDS else drift * 100 > (self.rate or 0):
                     self._lose()
             self._clock, self._has_restarted = (id, now, self._time), False
+
+
+FORMAT = TraceFormat("SystemView", _recognises, _read)

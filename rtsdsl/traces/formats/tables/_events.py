@@ -1,4 +1,4 @@
-"""Decodes the native table of events."""
+"""Reads the native table of events."""
 
 from __future__ import annotations
 
@@ -18,12 +18,12 @@ from rtsdsl.observation import EVENT_NAMES, MISSING, EventKind, Events, QualityI
 from rtsdsl.observation.builder import JobBuilder, RowSink, TraceMetadata
 from rtsdsl.traces.files._limits import MOST_CORES, MOST_NAMES, MOST_NAMES_IN_RUNS
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.formats.tables._header import Header
-from rtsdsl.traces.formats.tables._rows import Chunk, Table
-from rtsdsl.traces.formats.tables._runs import Runs
+from rtsdsl.traces.formats.tables._header import TableHeader
+from rtsdsl.traces.formats.tables._rows import RowChunk, TableReader
+from rtsdsl.traces.formats.tables._runs import RunSpans
 from rtsdsl.traces.formats.tables._timer import TableTimer
 from rtsdsl.traces.options import ReadOptions
-from rtsdsl.traces.text._names import CellError, Names
+from rtsdsl.traces.text._names import CellError, ColumnNames
 
 # How many rows an event may stand from its place. An interrupt swaps a few records; a wrap or a restart moves all.
 _DISORDER = 16
@@ -32,10 +32,16 @@ _IGNORED = len(EVENT_NAMES)
 _TIME, _KIND, _TASK, _OBJECT, _VALUE, _CPU, _LINE = range(7)
 
 
-def read_event_table(source: Source, header: Header, options: ReadOptions, emit: RowSink) -> TraceMetadata:
-    tasks, objects, runs = Names("tasks", MOST_NAMES), Names("objects", MOST_NAMES), Runs(source, header)
+def read_event_table(source: Source, header: TableHeader, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+    tasks, objects, runs = (
+        ColumnNames("tasks", MOST_NAMES),
+        ColumnNames("objects", MOST_NAMES),
+        RunSpans(source, header),
+    )
     kind = partial(_kind, dict(options.events or ()))
-    table = Table(source, header, {"event": kind, "task": tasks, "object": objects, "cpu": _core, "run": runs.labels})
+    table = TableReader(
+        source, header, {"event": kind, "task": tasks, "object": objects, "cpu": _core, "run": runs.labels}
+    )
     builder = JobBuilder(emit)
 
     def feed(run: int, rows: Integers) -> None:
@@ -71,8 +77,8 @@ def read_event_table(source: Source, header: Header, options: ReadOptions, emit:
     spans = runs.table()
     table.quality[QualityIssue.EMPTY_RUNS] += runs.check_filled(spans, set(waiting), "events")
     table.quality[QualityIssue.SIMILAR_NAMES] += tasks.similar() + objects.similar()
-    summary = builder.finish(spans)
-    return replace(summary, quality=table.quality + Counter(summary.quality))
+    metadata = builder.finish(spans)
+    return replace(metadata, quality=table.quality + Counter(metadata.quality))
 
 
 def _kind(meanings: dict[str, str], word: str) -> int:
@@ -93,8 +99,8 @@ def _core(cell: str) -> int:
     return int(match[1] or -1)
 
 
-def _checked(chunk: Chunk) -> Flags:
-    """Which rows are events. The others are blank, or only state a span."""
+def _checked(chunk: RowChunk) -> Flags:
+    """Refuses faulty rows, and returns which rows are events. The others are blank, or only state a span."""
     kind, untimed, taskless, value = chunk["event"], chunk["time"] == MISSING, chunk["task"] < 0, chunk.value
     filled = (kind >= 0) & (kind != _IGNORED)
     chunk.refuse((kind < 0) & ~(untimed & taskless), "the row names no event", "fill in the column 'event'")

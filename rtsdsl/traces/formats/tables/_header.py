@@ -12,7 +12,7 @@ from rtsdsl.base.errors import TraceError, suggestion
 from rtsdsl.traces.files._limits import LONGEST_LINE
 from rtsdsl.traces.files._source import Source
 from rtsdsl.traces.options import PROJECT_FILE, ReadOptions
-from rtsdsl.traces.text._decoding import decoded, transcoded
+from rtsdsl.traces.text._decoding import as_utf8, decode_text
 from rtsdsl.traces.text._numbers import nanoseconds
 
 JOB_TIMES = ("release", "start", "finish", "execution", "response")
@@ -36,14 +36,14 @@ _TIME_COLUMN = re.compile(
 _TICKS = ("tick", "ticks", "cycle", "cycles", "clocks")
 _FOREIGN_UNITS = frozenset((*_TICKS, "ps", "min", "minutes", "h", "hours"))
 _STATEMENT = re.compile(r"\W*#\s*(unit|resolution|decimal)\s*[:=]\s*(.[^,;\t\"]*|)", re.IGNORECASE)
-_LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|$)")
+TEXT_LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|$)")
 _DELIMITERS = ",;\t|"
 _LINES_SEARCHED = 1000
 
 
 @dataclass(frozen=True)
-class Header:
-    """What the first lines of a table say."""
+class TableHeader:
+    """What the first lines of a table say about its rows."""
 
     line: int
     text: str
@@ -51,7 +51,7 @@ class Header:
     delimiter: str
     titles: tuple[str, ...]
     fields: Mapping[str, int]  # where each known column stands
-    powers: Mapping[str, int]  # of each time column
+    powers: Mapping[str, int]  # the power of ten that makes nanoseconds of each time column
     statements: Mapping[str, str]
     resolution: int
     in_ticks: tuple[str, ...]  # the time columns that count the steps of the project's clock
@@ -62,21 +62,21 @@ class Header:
 
 
 def statement(line: str) -> tuple[str, str] | None:
-    """The name and value of a line such as '# unit: us'."""
+    """Returns the name and value of a line such as '# unit: us'."""
     match = _STATEMENT.match(line)
     return (match[1].lower(), match[2].strip()) if match else None
 
 
-def read_header(source: Source, options: ReadOptions) -> Header:
-    """The first line that names the columns of a table. Titles and comments may stand above it."""
+def read_header(source: Source, options: ReadOptions) -> TableHeader:
+    """Finds the first line that names the columns of a table. Titles and comments may stand above it."""
     statements: dict[str, str] = {}
     nearest: tuple[int, int, str, tuple[str, ...]] | None = None
-    for number, match in enumerate(_LINE.finditer(transcoded(source.head)), 1):
+    for number, match in enumerate(TEXT_LINE.finditer(as_utf8(source.head)), 1):
         if number > _LINES_SEARCHED:
             break
         if len(match[1]) > LONGEST_LINE:
             raise line_too_long(source, number)
-        line = decoded(match[1])
+        line = decode_text(match[1])
         if stated := statement(line):
             _check_statement(source, number, line, *stated)
             if statements.setdefault(*stated) != stated[1]:
@@ -93,7 +93,7 @@ def read_header(source: Source, options: ReadOptions) -> Header:
             in_ticks = tuple(name for name, unit in units.items() if unit in _TICKS)
             tick = round(10**9 / options.clock_rate) if in_ticks and options.clock_rate else 0
             step = _resolution(statements.get("resolution", "0ns")) or tick
-            return Header(number, line, match.end(), delimiter, titles, fields, powers, statements, step, in_ticks)
+            return TableHeader(number, line, match.end(), delimiter, titles, fields, powers, statements, step, in_ticks)
         if nearest is None or len(names) > nearest[0]:
             nearest = len(names), number, line, titles
     if nearest is None:
@@ -102,7 +102,7 @@ def read_header(source: Source, options: ReadOptions) -> Header:
 
 
 def _wanted(names: set[str]) -> tuple[str, ...]:
-    """The columns of the kind of table that has these; none if there is no such kind."""
+    """Returns the columns of the kind of table that has these, or none if there is no such kind."""
     if {"task", "time", "event"} <= names:
         return _EVENT_COLUMNS
     if "task" in names and names.intersection(JOB_TIMES):
@@ -117,7 +117,7 @@ def line_too_long(source: Source, line: int) -> TraceError:
 
 @lru_cache(maxsize=16)
 def _split(line: str, meanings: tuple[tuple[str, str], ...]) -> tuple[str, tuple[str, ...]]:
-    """The delimiter that shows the most known columns, and the titles that it gives or that they stand for."""
+    """Returns the delimiter that shows the most known columns, and the titles that it gives or that they stand for."""
     splits = [(mark, tuple(next(csv.reader([line], delimiter=mark, skipinitialspace=True)))) for mark in _DELIMITERS]
     meant = dict(meanings)
     splits = [(mark, tuple(meant.get(t.strip().casefold(), t) for t in titles)) for mark, titles in splits]
@@ -125,7 +125,7 @@ def _split(line: str, meanings: tuple[tuple[str, str], ...]) -> tuple[str, tuple
 
 
 def _column(title: str) -> tuple[str, str | None, bool] | None:
-    """A title's column, its unit, and whether it is a longer spelling such as 'response time'."""
+    """Returns a title's column, its unit, and whether it is a longer spelling such as 'response time'."""
     words = " ".join(re.findall(r"[^\W_]+", title.casefold()))
     if words in ("event", "task", "object", "value", "cpu", "run", "chain"):
         return words, None, False

@@ -11,17 +11,17 @@ from rtsdsl.observation import MISSING, Key, QualityIssue
 from rtsdsl.observation.builder import RowBatch, RowSink, TraceMetadata
 from rtsdsl.traces.files._limits import MOST_NAMES
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.formats.tables._header import JOB_TIMES, Header
-from rtsdsl.traces.formats.tables._rows import Chunk, Table
-from rtsdsl.traces.formats.tables._runs import Runs
+from rtsdsl.traces.formats.tables._header import JOB_TIMES, TableHeader
+from rtsdsl.traces.formats.tables._rows import RowChunk, TableReader
+from rtsdsl.traces.formats.tables._runs import RunSpans
 from rtsdsl.traces.formats.tables._timer import TableTimer
 from rtsdsl.traces.options import ReadOptions
-from rtsdsl.traces.text._names import Names
+from rtsdsl.traces.text._names import ColumnNames
 
 
-def read_job_table(source: Source, header: Header, options: ReadOptions, emit: RowSink) -> TraceMetadata:
-    tasks, runs = Names("tasks", MOST_NAMES), Runs(source, header)
-    table = Table(source, header, {"task": tasks, "run": runs.labels})
+def read_job_table(source: Source, header: TableHeader, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+    tasks, runs = ColumnNames("tasks", MOST_NAMES), RunSpans(source, header)
+    table = TableReader(source, header, {"task": tasks, "run": runs.labels})
     keys: dict[Key, int] = {}
     running: Counter[int] = Counter()  # by run * MOST_NAMES + task
     filled_runs: set[int] = set()
@@ -77,8 +77,8 @@ def read_job_table(source: Source, header: Header, options: ReadOptions, emit: R
     return TraceMetadata(spans, list(keys), +table.quality)
 
 
-def _derived(chunk: Chunk, quality: Counter[str]) -> tuple[Integers, ...]:
-    """The five times of each job, with those filled in that follow from the others."""
+def _derived(chunk: RowChunk, quality: Counter[QualityIssue]) -> tuple[Integers, ...]:
+    """Returns the five times of each job, with those filled in that follow from the others."""
     release, start, finish, execution, response = (chunk[name] for name in JOB_TIMES)
     remedy = "leave the cell empty where the time is not known, or the job did not finish"
     for name, column in (("execution", execution), ("response", response)):
@@ -94,12 +94,12 @@ def _derived(chunk: Chunk, quality: Counter[str]) -> tuple[Integers, ...]:
     response = np.where(differs | (spanned & ~has_response), span, response)
     release = np.where(~has_release & has_finish & has_response, finish - response, release)
     finish = np.where(~has_finish & has_release & has_response, release + response, finish)
-    for phrase, odd in (
+    for issue, is_affected in (
         (QualityIssue.RESPONSE_DIFFERS, differs),
         (QualityIssue.EARLY_STARTS, _before(start, release)),
         (QualityIssue.LONG_EXECUTIONS, _before(response, execution)),
     ):
-        quality[phrase] += int(np.count_nonzero(odd))
+        quality[issue] += int(np.count_nonzero(is_affected))
     return release, start, finish, execution, response
 
 

@@ -8,19 +8,19 @@ from rtsdsl.observation import MISSING, Key, QualityIssue
 from rtsdsl.observation.builder import RowBatch, RowSink, TraceMetadata
 from rtsdsl.traces.files._limits import MOST_NAMES
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.formats.tables._header import CHAIN_TIMES, Header
-from rtsdsl.traces.formats.tables._rows import Table
-from rtsdsl.traces.formats.tables._runs import Runs
+from rtsdsl.traces.formats.tables._header import CHAIN_TIMES, TableHeader
+from rtsdsl.traces.formats.tables._rows import TableReader
+from rtsdsl.traces.formats.tables._runs import RunSpans
 from rtsdsl.traces.formats.tables._timer import TableTimer
 from rtsdsl.traces.options import ReadOptions
-from rtsdsl.traces.text._names import Names
+from rtsdsl.traces.text._names import ColumnNames
 
 _NO_VALUE = "rows name a chain but no latency, and are left out. If the output never came, the worst cases are missing"
 
 
-def read_latency_table(source: Source, header: Header, options: ReadOptions, emit: RowSink) -> TraceMetadata:
-    chains, runs = Names("chains", MOST_NAMES), Runs(source, header)
-    table = Table(source, header, {"chain": chains, "run": runs.labels})
+def read_latency_table(source: Source, header: TableHeader, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+    chains, runs = ColumnNames("chains", MOST_NAMES), RunSpans(source, header)
+    table = TableReader(source, header, {"chain": chains, "run": runs.labels})
     keys: dict[Key, int] = {}
     filled_runs: set[int] = set()
     timer = TableTimer(source, header, options)

@@ -1,4 +1,4 @@
-"""The rows of a CSV table, as chunks of columns."""
+"""Reads the rows of a CSV table, as chunks of columns."""
 
 from __future__ import annotations
 
@@ -14,15 +14,14 @@ from rtsdsl.base.errors import TraceError
 from rtsdsl.observation import MISSING, QualityIssue
 from rtsdsl.traces.files._limits import LONGEST_LINE
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.formats.tables._header import Header, line_too_long, statement
+from rtsdsl.traces.formats.tables._header import TEXT_LINE, TableHeader, line_too_long, statement
 from rtsdsl.traces.text import _csv_scanner
-from rtsdsl.traces.text._decoding import decoded, text_blocks
-from rtsdsl.traces.text._names import CellError, Spellings
-from rtsdsl.traces.text._numbers import NumberError, Spelling
+from rtsdsl.traces.text._decoding import decode_text, text_blocks
+from rtsdsl.traces.text._names import CellError, WordTable
+from rtsdsl.traces.text._numbers import NumberError, NumberStyle
 
 _ROWS = 2**16
-_ODD_NUMBERS = 2**10
-_LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|$)")
+_MOST_UNUSUAL = 2**10
 _FAILED_FORMULA = re.compile(r"#(N/A|NAME\?|[A-Z][A-Z/0]+!|#{3,}(?=[,;\t]))")
 _LOST = re.compile(r"# lost: ([0-9]{1,10})\b")
 # The number of a name that is only padding which the scanner does not know, such as a no-break space.
@@ -30,8 +29,11 @@ _BLANK = -1
 
 
 @dataclass(frozen=True)
-class Chunk:
-    """Some rows. An empty cell is MISSING, or -1 for a name; so is every cell of a column that the table lacks."""
+class RowChunk:
+    """Some rows of a table, by column.
+
+    An empty cell is MISSING, or -1 for a name. So is every cell of a column that the table lacks.
+    """
 
     line: Integers
     columns: Mapping[str, Integers]
@@ -45,32 +47,33 @@ class Chunk:
         return np.maximum(self[column], -1)
 
     def refuse(self, wrong: Flags, cause: str, remedy: str) -> None:
+        """Raises an error at the first row that is `wrong`, if there is one."""
         if wrong.any():
             raise self.error(int(wrong.argmax()), cause, remedy)
 
 
-class Table:
+class TableReader:
     """Reads the rows below a header. `namers` turn the text of the columns that hold names into numbers."""
 
-    def __init__(self, source: Source, header: Header, namers: Mapping[str, Callable[[str], int]]) -> None:
-        self.quality: Counter[str] = Counter()
+    def __init__(self, source: Source, header: TableHeader, namers: Mapping[str, Callable[[str], int]]) -> None:
+        self.quality: Counter[QualityIssue] = Counter()
         self._source = source
         self._header = header
         self._namers = {header.fields[name]: namer for name, namer in namers.items() if name in header.fields}
-        self._spellings = Spellings()
-        self._spelling = Spelling(header.delimiter, header.statements.get("decimal"))
+        self._spellings = WordTable()
+        self._style = NumberStyle(header.delimiter, header.statements.get("decimal"))
         self._kinds = np.full(len(header.titles), _csv_scanner.IGNORED, np.int64)
         self._targets = np.zeros(len(header.titles), np.int64)
         for target, (name, field) in enumerate(header.fields.items(), _csv_scanner.OFFSET + 1):
             self._kinds[field] = header.powers.get(name, _csv_scanner.NAME if name in namers else _csv_scanner.VALUE)
             self._targets[field] = target
-        self._odd = np.empty((_ODD_NUMBERS, 4), np.int64)
+        self._unusual = np.empty((_MOST_UNUSUAL, 4), np.int64)
         self._scans = np.zeros(1, _csv_scanner.SCAN)
         self._scan = self._scans[0]
         self._scan["delimiter"], self._scan["longest"] = ord(header.delimiter), LONGEST_LINE
         self._scan["line"] = header.line + 1
 
-    def chunks(self) -> Iterator[Chunk]:
+    def chunks(self) -> Iterator[RowChunk]:
         rest, skip = b"", self._header.size
         for block in text_blocks(self._source):
             text, skip = rest + block[skip:], 0
@@ -91,18 +94,18 @@ class Table:
         if self._scan["at"] <= len(rest):
             raise self._error(rest, "a quote is never closed", "close it, or take it away")
 
-    def _chunks_of(self, text: bytes, size: int) -> Iterator[Chunk]:
+    def _chunks_of(self, text: bytes, size: int) -> Iterator[RowChunk]:
         scan, spellings = self._scan, self._spellings
         view = np.frombuffer(text, np.uint8, size)
         scan["at"] = 0
         stop = _csv_scanner.FULL
         while stop == _csv_scanner.FULL:
-            scan["rows"] = scan["odd"] = 0
-            scan["mark"] = ord(self._spelling.mark) if self._spelling.mark else -1
+            scan["rows"] = scan["unusual"] = 0
+            scan["mark"] = ord(self._style.mark) if self._style.mark else -1
             cells = np.empty((len(self._header.fields) + 2, min(_ROWS, size // 8 + 1)), np.int64)
             while True:
                 stop = _csv_scanner.scan_rows(
-                    view, self._scans, self._kinds, self._targets, spellings.slots, spellings.text, cells, self._odd
+                    view, self._scans, self._kinds, self._targets, spellings.slots, spellings.text, cells, self._unusual
                 )
                 if stop in (_csv_scanner.FULL, _csv_scanner.MORE_TEXT):
                     break
@@ -115,12 +118,14 @@ class Table:
         scan = self._scan
         if stop == _csv_scanner.NEW_NAME:
             field, spelling = int(scan["field"]), text[scan["begin"] : scan["end"]]
-            cell = decoded(spelling.replace(b'""', b'"') if text[scan["begin"] - 1] == ord('"') else spelling).strip()
+            cell = decode_text(
+                spelling.replace(b'""', b'"') if text[scan["begin"] - 1] == ord('"') else spelling
+            ).strip()
             try:
                 number = self._namers[field](cell) if cell else _BLANK
             except CellError as error:
                 raise self._error(text, *error.args) from None
-            if not spelling.isascii() and decoded(spelling).encode() != spelling and number != _BLANK:
+            if not spelling.isascii() and decode_text(spelling).encode() != spelling and number != _BLANK:
                 self.quality[QualityIssue.CODE_PAGE] += 1
             self._spellings.add(int(scan["hash"]), field, spelling, number)
         elif stop == _csv_scanner.COMMENT:
@@ -144,7 +149,7 @@ class Table:
         else:
             raise line_too_long(self._source, int(scan["line"]))
 
-    def _chunk(self, text: bytes, cells: Integers) -> Chunk:
+    def _chunk(self, text: bytes, cells: Integers) -> RowChunk:
         def error(row: int, cause: str, remedy: str) -> TraceError:
             return self._error(
                 text, cause, remedy, (int(cells[_csv_scanner.LINE, row]), int(cells[_csv_scanner.OFFSET, row]))
@@ -154,22 +159,25 @@ class Table:
         value = np.full(cells.shape[1], np.nan)
         if "value" in columns:
             np.copyto(value, columns["value"], where=columns["value"] != MISSING)
-        odd = [(row, field, decoded(text[a:b]).strip()) for row, field, a, b in self._odd[: self._scan["odd"]].tolist()]
-        self._spelling.learn(cell for _, _, cell in odd)
-        for row, field, cell in odd:
+        unusual = [
+            (row, field, decode_text(text[a:b]).strip())
+            for row, field, a, b in self._unusual[: self._scan["unusual"]].tolist()
+        ]
+        self._style.learn(cell for _, _, cell in unusual)
+        for row, field, cell in unusual:
             try:
                 if self._kinds[field] == _csv_scanner.VALUE:
-                    value[row] = self._spelling.real(cell)
-                elif (time := self._spelling.time(cell, int(self._kinds[field]))) is not None:
+                    value[row] = self._style.real(cell)
+                elif (time := self._style.time(cell, int(self._kinds[field]))) is not None:
                     cells[self._targets[field], row] = time
             except NumberError as fault:
                 cause, remedy = fault.args
                 title = self._header.titles[field].strip()
                 raise error(row, f"'{cell[:40]}' in the column '{title}' {cause}", remedy) from None
-        return Chunk(cells[_csv_scanner.LINE], columns, value, error)
+        return RowChunk(cells[_csv_scanner.LINE], columns, value, error)
 
     def _error(self, text: bytes, cause: str, remedy: str, where: tuple[int, int] | None = None) -> TraceError:
-        """An error at a line and its offset, by default where the scanner stands."""
+        """Returns an error at a line and its offset, by default where the scanner stands."""
         number, offset = where or (int(self._scan["line"]), int(self._scan["at"]))
         line, _ = _line_at(text, offset)
         if line.lstrip("\ufeff") == self._header.text:
@@ -178,7 +186,7 @@ class Table:
 
 
 def _line_at(text: bytes, offset: int) -> tuple[str, int]:
-    """The line that begins here, and where the next does."""
-    match = _LINE.match(text, offset)
+    """Returns the line that begins at an offset, and where the next begins."""
+    match = TEXT_LINE.match(text, offset)
     assert match
-    return decoded(match[1]), match.end()
+    return decode_text(match[1]), match.end()

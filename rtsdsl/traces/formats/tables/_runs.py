@@ -1,4 +1,4 @@
-"""The runs of a table: their labels, and the spans that it states or shows."""
+"""Follows the runs of a table: their labels, and the spans that it states or shows."""
 
 from __future__ import annotations
 
@@ -8,21 +8,21 @@ from rtsdsl.base.arrays import Flags, Integers
 from rtsdsl.observation import MISSING, RUN
 from rtsdsl.traces.files._limits import MOST_RUNS
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.formats.tables._header import SPAN, Header
-from rtsdsl.traces.formats.tables._rows import Chunk
-from rtsdsl.traces.text._names import Names
+from rtsdsl.traces.formats.tables._header import SPAN, TableHeader
+from rtsdsl.traces.formats.tables._rows import RowChunk
+from rtsdsl.traces.text._names import ColumnNames
 
 _NEVER = 2**63 - 1
-# Of each run: its stated begin and end, a line that names it, and its first and last stamp.
+# What is kept for each run: its stated begin and end, a line that names it, and its first and last stamp.
 _BEGIN, _END, _LINE, _FIRST, _LAST = range(5)
 _UNSEEN = np.array([[MISSING], [MISSING], [0], [_NEVER], [MISSING]], np.int64)
 
 
-class Runs:
+class RunSpans:
     """Follows the columns run, run_begin and run_end."""
 
-    def __init__(self, source: Source, header: Header) -> None:
-        self.labels = Names("runs", MOST_RUNS)
+    def __init__(self, source: Source, header: TableHeader) -> None:
+        self.labels = ColumnNames("runs", MOST_RUNS)
         self._source = source
         self._header = header
         self._spans = _UNSEEN.copy()
@@ -30,8 +30,8 @@ class Runs:
     def __len__(self) -> int:
         return self._spans.shape[1]
 
-    def of(self, chunk: Chunk, filled: Flags) -> Integers:
-        """The run of each row. Rows that are not `filled` need none, unless they state a span."""
+    def of(self, chunk: RowChunk, filled: Flags) -> Integers:
+        """Returns the run of each row. Rows that are not `filled` need none, unless they state a span."""
         run = np.zeros(len(chunk.line), np.int64)
         if "run" in chunk.columns:
             run = chunk.name("run")
@@ -60,7 +60,7 @@ class Runs:
         np.maximum.at(self._spans[_LAST], run, stamps)
 
     def table(self) -> np.ndarray:
-        """The runs, as far as spans and the header tell."""
+        """Returns the runs as an array of type RUN, as far as the spans and the header describe them."""
         begin, end, line, first, last = self._spans
         stamped, has_begin, has_end = last != MISSING, begin != MISSING, end != MISSING
         remedy = "a run covers the time from run_begin up to, but without, run_end; check both and their units"

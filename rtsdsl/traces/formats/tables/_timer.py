@@ -10,17 +10,17 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import MISSING
 from rtsdsl.traces.decoding._timer import Timer
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.formats.tables._header import Header
-from rtsdsl.traces.formats.tables._rows import Chunk
+from rtsdsl.traces.formats.tables._header import TableHeader
+from rtsdsl.traces.formats.tables._rows import RowChunk
 from rtsdsl.traces.options import ReadOptions
 
 _STAMPS = ("time", "release", "start", "finish")
 
 
 class TableTimer:
-    """A wrap counts in the unit of the stamps' column."""
+    """Unwraps a table's timestamps, and converts ticks. A wrap counts in the unit of the timestamps' column."""
 
-    def __init__(self, source: Source, header: Header, options: ReadOptions) -> None:
+    def __init__(self, source: Source, header: TableHeader, options: ReadOptions) -> None:
         self._source, self._header = source, header
         self._stamps = [name for name in _STAMPS if name in header.fields]
         self._ticks = Timer(source, options, None) if header.in_ticks else None
@@ -33,7 +33,7 @@ class TableTimer:
         self._options = options
         self._timers: dict[int, Timer] = {}
 
-    def apply(self, chunk: Chunk) -> None:
+    def apply(self, chunk: RowChunk) -> None:
         """Makes nanoseconds of the chunk's times, in place."""
         if self._wraps:
             run = chunk.name("run")
@@ -44,7 +44,7 @@ class TableTimer:
             filled = chunk[name] != MISSING
             chunk[name][filled] = self._ticks.lengths(chunk[name][filled])
 
-    def _unwrap(self, chunk: Chunk, run: int, rows: Integers) -> None:
+    def _unwrap(self, chunk: RowChunk, run: int, rows: Integers) -> None:
         if run not in self._timers:
             # Jobs are not listed strictly by their first stamp, so each is taken to be the nearest to the one before.
             self._timers[run] = Timer(self._source, self._options, None, is_ordered=self._header.has_events)

@@ -1,1 +1,1 @@
-"""What the waits, wake-ups and timers of FreeRTOS mean for jobs."""
+"""Works out what the waits, wake-ups and timers of FreeRTOS mean for jobs."""

@@ -1,1 +1,1 @@
-"""What the events of the Linux scheduler mean for jobs."""
+"""Works out what the events of the Linux scheduler mean for jobs."""

@@ -11,13 +11,9 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import MISSING, NONE, QualityIssue
-from rtsdsl.observation.records import (
-    VALUE,
-    RecordKind,
-    WaitReason,
-)
-from rtsdsl.traces.kernels.linux._period_fit import Grid
-from rtsdsl.traces.kernels.linux._record_window import Window, by_thread
+from rtsdsl.observation.records import VALUE, RecordKind, WaitReason
+from rtsdsl.traces.kernels.linux._period_fit import PeriodGrid
+from rtsdsl.traces.kernels.linux._record_window import RecordWindow, by_thread
 
 # From a timer's interrupt to its wake-up of ktimers, and from there to that thread's own, if nothing is in the way.
 _PROMPTLY = 50_000
@@ -26,13 +22,15 @@ _NO_SLEEP = np.array([MISSING, MISSING])
 
 
 class TimerThreads:
-    def __init__(self, quality: Counter[str]) -> None:
+    """Adds a DUE record before each wake-up that a timer thread makes."""
+
+    def __init__(self, quality: Counter[QualityIssue]) -> None:
         self._quality = quality
-        self._grids: defaultdict[int, Grid] = defaultdict(Grid)
+        self._grids: defaultdict[int, PeriodGrid] = defaultdict(PeriodGrid)
         self._sleeps: dict[int, Integers] = {}  # by thread, at the end of the last window
 
-    def follow(self, window: Window, names: list[int]) -> None:
-        """`names` are those of the timer threads."""
+    def follow(self, window: RecordWindow, names: list[int]) -> None:
+        """Dates the wake-ups in a window. `names` are the numbers of the timer threads' names."""
         is_service = np.isin(window.name, names)
         wakes = np.flatnonzero((window.kind == RecordKind.WAKE) & ~is_service)
         wakes = wakes[wakes >= window.first]
@@ -69,7 +67,7 @@ class TimerThreads:
             self._sleeps.clear()
         self._sleeps |= {id: sleeps[its[-1]].copy() for id, its in leaves_of.items() if leaves[its[-1]] > last_loss}
 
-    def _date(self, window: Window, id: int, wakes: Integers, sleeps: Integers, raised: Integers) -> None:
+    def _date(self, window: RecordWindow, id: int, wakes: Integers, sleeps: Integers, raised: Integers) -> None:
         """`raised` has the times of the interrupts that last woke ktimers."""
         ends, is_raised = window.time[wakes], raised > sleeps[:, 0]
         is_prompt = is_raised & (raised >= ends - _PROMPTLY)
@@ -80,8 +78,11 @@ class TimerThreads:
         window.add(wakes, RecordKind.DUE, id, ends - np.where(due <= ends, due, np.where(is_raised, raised, ends)))
 
 
-def _sleeps(window: Window, leaves: Integers, is_service: np.ndarray) -> Integers:
-    """The sleep that begins at each switch-out. A thread can begin to wait for a timer that ktimers is late with."""
+def _sleeps(window: RecordWindow, leaves: Integers, is_service: np.ndarray) -> Integers:
+    """Returns the sleep that begins at each switch-out.
+
+    A thread can begin to wait for a timer that ktimers is late with.
+    """
     reasons = np.append(window.rows[:, VALUE], WaitReason.FOR_TIME)
     is_services_leave = np.zeros(len(is_service), bool)
     is_services_leave[leaves] = is_service[window.last(window.arrives, leaves)]

@@ -13,18 +13,21 @@ _NEAR, _NEAR_SHARE = 10_000, 1 / 200
 _REMEMBERED = 64
 
 
-class Grid:
-    """The releases of one thread. Each is dated from the prompt one before it, so a drift does not add up."""
+class PeriodGrid:
+    """Fits the releases of one thread to a grid: an origin plus whole periods.
+
+    Each is dated from the prompt release before it, so that a drift does not add up.
+    """
 
     def __init__(self) -> None:
         self._anchors: deque[int] = deque(maxlen=_REMEMBERED)
         self._waits: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED)
 
     def releases(self, begins: Integers, ends: Integers, *guesses: Integers) -> Integers | None:
-        """The first point of the grid after each wait's beginning. None if the waits keep to no grid.
+        """Returns the first point of the grid after each wait's beginning, or None if the waits keep to no grid.
 
-        Each of the `guesses` has times at which waits may have been over, of which at least half must be right.
-        The first that fits is used. What earlier calls saw counts too.
+        Each of the `guesses` has times at which waits may have been over, of which at least half must be right. The
+        first that fits is used. What earlier calls saw counts too.
         """
         waits = np.concatenate([np.array(self._waits, np.int64).reshape(-1, 2), np.stack([begins, ends], axis=1)])
         self._waits.extend(map(tuple, waits[len(self._waits) :][-_REMEMBERED:].tolist()))
@@ -37,7 +40,7 @@ class Grid:
 
 
 def _fit(anchors: Integers, waits: Integers) -> tuple[float, Integers] | None:
-    """The longest period that the anchors keep to, and that has a point in nearly every wait; and those anchors."""
+    """Returns the longest period that fits the anchors and has a point in nearly every wait, and those anchors."""
     steps = np.diff(anchors)
     if len(steps) < 2 or len(waits) < 3:
         return None

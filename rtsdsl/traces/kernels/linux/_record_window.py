@@ -1,4 +1,4 @@
-"""A window on the records of a Linux trace, in which one can look back along a core or a thread."""
+"""Offers a window on the records of a Linux trace, in which one can look back along a core or a thread."""
 
 from __future__ import annotations
 
@@ -8,18 +8,9 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import MISSING, NONE, records
-from rtsdsl.observation.records import (
-    CPU,
-    KIND,
-    NAME,
-    OBJECT,
-    TASK,
-    TIME,
-    VALUE,
-    RecordKind,
-)
+from rtsdsl.observation.records import CPU, KIND, NAME, OBJECT, TASK, TIME, VALUE, RecordKind, WaitReason
 
-# Hints of the decoders. A record that has no object has NONE less their sum in its place.
+# Hints that a reader attaches to a record with no object. Its object is then NONE minus their sum.
 MAY_YIELD = 1  # a SCHED_DEADLINE thread leaves in the state R, and was not preempted inside the kernel
 DEADLINE = 2  # the thread that arrives is under SCHED_DEADLINE
 STAYS, MUST_LEAVE = 4, 8  # at an interrupt or a wake-up: whether a switch has been asked for, if the trace tells
@@ -31,10 +22,10 @@ def hints_of(rows: Integers) -> Integers:
     return np.where((hints > 0) & (hints <= _ALL_HINTS), hints, 0)
 
 
-class Window:
-    """The rows from `first` on are new, and those before were passed on. Indices are of rows, and -1 stands for none.
+class RecordWindow:
+    """Some consecutive records. Those from `first` on are new, and those before it were passed on already.
 
-    Each column has one more cell at its end, which -1 finds.
+    Indices are of rows, and -1 stands for none. Each column has one more cell at its end, which -1 finds.
     """
 
     def __init__(self, rows: Integers, first: int, timers: Iterable[int]) -> None:
@@ -51,7 +42,7 @@ class Window:
         self._added: list[tuple[Integers, Integers]] = []
 
     def last(self, is_wanted: np.ndarray, indices: Integers) -> Integers:
-        """For each index, the last wanted row before it on its core."""
+        """Returns, for each index, the last wanted row before it on its core."""
         wanted = np.flatnonzero(is_wanted[self._by_core])
         if not len(wanted):
             return np.full(len(indices), -1)
@@ -61,22 +52,22 @@ class Window:
         return np.where(is_found, found, -1)
 
     def leaves(self) -> tuple[Integers, Integers]:
-        """The switches at which a thread leaves, and those threads."""
+        """Returns the switches at which a thread leaves, and those threads."""
         indices = np.flatnonzero((self.kind == RecordKind.SWITCH_OUT) | (self.kind == RecordKind.SWITCH))
         threads, unnamed = self.task[indices], self.kind[indices] == RecordKind.SWITCH
         threads[unnamed] = self.task[self.last(self.arrives, indices[unnamed])]
         return indices, threads
 
     def is_whole(self, begins: Integers, ends: Integers) -> np.ndarray:
-        """Whether no events were lost between these rows."""
+        """Returns whether no events were lost between these rows."""
         return np.asarray(np.searchsorted(self.losses, begins) == np.searchsorted(self.losses, ends))
 
-    def add(self, before: Integers, kind: int, thread: int, values: Integers | int = NONE) -> None:
-        """New records, each at the time of the row that it is to stand before."""
+    def add(self, before: Integers, kind: RecordKind, thread: int, values: Integers | int = NONE) -> None:
+        """Adds records, each at the time of the row that it is to stand before."""
         rows = records.records(self.time[before], kind, self.rows[before, CPU], thread, value=values)
         self._added.append((before, rows))
 
-    def set_reason(self, indices: Integers, reason: int) -> None:
+    def set_reason(self, indices: Integers, reason: WaitReason) -> None:
         self.rows[indices, VALUE] = reason
 
     def result(self) -> Integers:
@@ -88,7 +79,7 @@ class Window:
 
 
 def by_thread(threads: Integers) -> Iterator[tuple[int, Integers]]:
-    """Each thread with the places where it stands, in order."""
+    """Yields each thread with the positions at which it stands, in order."""
     order = np.argsort(threads, kind="stable")
     distinct, starts = np.unique(threads[order], return_index=True)
     return zip(distinct.tolist(), np.split(order, starts[1:]), strict=False)

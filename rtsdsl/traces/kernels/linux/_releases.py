@@ -1,4 +1,4 @@
-"""The stage that all formats of Linux pass through. It adds the releases that the kernel's events do not show."""
+"""Adds the releases that the kernel's events do not show. The records of all Linux formats pass through here."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from rtsdsl.observation import MISSING, NONE
 from rtsdsl.observation.records import COLUMNS, KIND, OBJECT, TIME, RecordKind
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.kernels.linux._ktimers import TimerThreads
-from rtsdsl.traces.kernels.linux._record_window import DEADLINE, MAY_YIELD, Window, hints_of
-from rtsdsl.traces.kernels.linux._sched_deadline import Deadlines
+from rtsdsl.traces.kernels.linux._record_window import DEADLINE, MAY_YIELD, RecordWindow, hints_of
+from rtsdsl.traces.kernels.linux._sched_deadline import DeadlineThreads
 
 # So many records are looked at together, and so many of those before them.
 _WINDOW, _BEHIND = 2**17, 2**12
@@ -21,32 +21,35 @@ _TIMER = re.compile(r"irq:(.*timer.*|twd)", re.IGNORECASE)
 _TIMER_THREAD = re.compile(r"ktimers(oftd)?/[0-9]+")
 
 
-class Releases:
-    """Memory does not grow with the trace. Records that show neither SCHED_DEADLINE nor ktimers pass as they come."""
+class LinuxReleases:
+    """Adds the releases of SCHED_DEADLINE threads, and dates the wake-ups from ktimers.
 
-    def __init__(self, stage: RecordPipeline) -> None:
-        self._stage = stage
+    Memory does not grow with the trace. Records that show neither pass as they come.
+    """
+
+    def __init__(self, pipeline: RecordPipeline) -> None:
+        self._pipeline = pipeline
         self._timers: set[int] = set()
         self._timer_threads: set[int] = set()
-        self._deadlines, self._ktimers = Deadlines(stage.quality), TimerThreads(stage.quality)
+        self._deadlines, self._ktimers = DeadlineThreads(pipeline.quality), TimerThreads(pipeline.quality)
         self._has_deadlines = False
         self._behind = np.empty((0, len(COLUMNS)), np.int64)
         self._whole_since = MISSING
 
     def text(self, text: str) -> int:
-        """As `stage.text`. The timer's interrupt and the timer threads are told by their names."""
-        number = self._stage.text(text)
+        """Returns the number of a name, and notes if it is that of the timer's interrupt or of a timer thread."""
+        number = self._pipeline.text(text)
         if _TIMER.fullmatch(text):
             self._timers.add(number)
         elif _TIMER_THREAD.fullmatch(text):
             self._timer_threads.add(number)
         return number
 
-    def dated(self, stretches: Iterable[Integers]) -> Iterator[Integers]:
-        """Takes records with the hints of their decoder, and gives them without."""
+    def dated(self, batches: Iterable[Integers]) -> Iterator[Integers]:
+        """Yields the records with the releases added, and without their reader's hints."""
         held: list[Integers] = []
         size = 0
-        for rows in filter(len, stretches):
+        for rows in filter(len, batches):
             self._has_deadlines = self._has_deadlines or bool((hints_of(rows) & (DEADLINE | MAY_YIELD)).any())
             held.append(rows)
             size += len(rows)
@@ -58,18 +61,18 @@ class Releases:
         if held:
             yield self._passed(held)
 
-    def _passed(self, stretches: list[Integers]) -> Integers:
+    def _passed(self, batches: list[Integers]) -> Integers:
         if self._whole_since == MISSING:
-            self._whole_since = int(stretches[0][0, TIME])
+            self._whole_since = int(batches[0][0, TIME])
         if self._has_deadlines or self._timer_threads:
-            window = Window(np.concatenate([self._behind, *stretches]), len(self._behind), self._timers)
+            window = RecordWindow(np.concatenate([self._behind, *batches]), len(self._behind), self._timers)
             if self._timer_threads:
                 self._ktimers.follow(window, list(self._timer_threads))
             if self._has_deadlines:
                 self._deadlines.follow(window, self._whole_since)
             self._behind, rows = window.rows[-_BEHIND:].copy(), window.result()
         else:
-            (rows,) = stretches
+            (rows,) = batches
             self._behind = rows[-_BEHIND:].copy()
         self._whole_since = int(rows[rows[:, KIND] == RecordKind.LOST, TIME].max(initial=self._whole_since))
         rows[hints_of(rows) != 0, OBJECT] = NONE

@@ -14,21 +14,17 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import MISSING, NONE, QualityIssue
-from rtsdsl.observation.records import (
-    VALUE,
-    RecordKind,
-    WaitReason,
-)
-from rtsdsl.traces.kernels.linux._period_fit import Grid
-from rtsdsl.traces.kernels.linux._record_window import DEADLINE, MAY_YIELD, MUST_LEAVE, STAYS, Window, by_thread
+from rtsdsl.observation.records import VALUE, RecordKind, WaitReason
+from rtsdsl.traces.kernels.linux._period_fit import PeriodGrid
+from rtsdsl.traces.kernels.linux._record_window import DEADLINE, MAY_YIELD, MUST_LEAVE, STAYS, RecordWindow, by_thread
 
 # A switch that an interrupt or a wake-up has caused follows within this time.
 _DIRECTLY = 20_000
 
 
 @dataclass
-class _Thread:
-    grid: Grid = field(default_factory=Grid)
+class _DeadlineThread:
+    grid: PeriodGrid = field(default_factory=PeriodGrid)
     yields: int = 0  # to a thread of a lower class
     yields_to_equals: int = 0  # each may be a preemption whose cause was not traced
     sleeps: int = 0
@@ -38,7 +34,7 @@ class _Thread:
 
     @property
     def ends_jobs_by_yield(self) -> bool:
-        """One that mostly sleeps is taken never to yield, since a single false yield would join all its jobs."""
+        """A thread that mostly sleeps is taken never to yield, since one false yield would join all its jobs."""
         return 4 * self.yields > self.sleeps or self.yields_to_equals > 2 + 20 * self.sleeps
 
 
@@ -52,14 +48,16 @@ class _Steps(NamedTuple):
     is_prompt: np.ndarray  # it follows that interrupt directly
 
 
-class Deadlines:
-    def __init__(self, quality: Counter[str]) -> None:
+class DeadlineThreads:
+    """Follows the threads under SCHED_DEADLINE from window to window."""
+
+    def __init__(self, quality: Counter[QualityIssue]) -> None:
         self._quality = quality
-        self._threads: dict[int, _Thread] = {}
+        self._threads: dict[int, _DeadlineThread] = {}
         self._has_timer = False
 
-    def follow(self, window: Window, whole_since: int) -> None:
-        """`whole_since` is the time of the trace's start, or of its last loss before the window's new rows."""
+    def follow(self, window: RecordWindow, whole_since: int) -> None:
+        """Dates the jobs in a window. `whole_since` is the time of the trace's start, or of the last gap before."""
         self._has_timer |= bool(window.is_timer.any())
         leaves, leavers = window.leaves()
         ours = np.union1d(window.task[window.hints & DEADLINE != 0], leavers[window.hints[leaves] & MAY_YIELD != 0])
@@ -86,7 +84,7 @@ class Deadlines:
             for id in self._threads.keys() - set(threads.tolist()):
                 del self._threads[id]
         for id, own in by_thread(threads):
-            thread = self._threads.setdefault(id, _Thread(waits_since=whole_since))
+            thread = self._threads.setdefault(id, _DeadlineThread(waits_since=whole_since))
             reasons = window.rows[indices[own][is_leave[own]], VALUE]
             thread.sleeps += int(np.count_nonzero((reasons > WaitReason.READY) & (reasons != WaitReason.FOR_LOCK)))
             thread.yields += int(np.count_nonzero(yields[own] & ~gives_way[own]))
@@ -99,7 +97,7 @@ class Deadlines:
                 window.set_reason(indices[own][may_yield[own]], WaitReason.UNTOLD)
                 self._quality[QualityIssue.UNTOLD_YIELDS] += int(np.count_nonzero(may_yield[own]))
 
-    def _date(self, window: Window, id: int, thread: _Thread, steps: _Steps) -> None:
+    def _date(self, window: RecordWindow, id: int, thread: _DeadlineThread, steps: _Steps) -> None:
         """Marks a thread's yields, and adds a wake-up before each return from one."""
         indices, is_leave, yields, timers, is_prompt = steps
         # For each of its records: since when it may have waited for a period, and whether it is known to have.
@@ -135,19 +133,19 @@ class Deadlines:
         thread.waits_since = int(window.time[indices[-1]]) if thread.has_yielded else None
 
 
-def _causes(window: Window, indices: Integers) -> Integers:
-    """The last interrupt's exit or wake-up before each row, or else the switch to the thread that runs there."""
+def _causes(window: RecordWindow, indices: Integers) -> Integers:
+    """Returns the last interrupt's exit or wake-up before each row, or else the switch to the thread running there."""
     return window.last(
         window.arrives | (window.kind == RecordKind.WAKE) | (window.kind == RecordKind.INTERRUPT_EXIT), indices
     )
 
 
-def _entries(window: Window, exits: Integers) -> Integers:
+def _entries(window: RecordWindow, exits: Integers) -> Integers:
     return window.last(window.kind == RecordKind.INTERRUPT_ENTRY, exits)
 
 
-def _is_forced(window: Window, leaves: Integers, arrivals: Integers, causes: Integers) -> np.ndarray:
-    """Whether the interrupt or the wake-up before a switch has caused it: a preemption, or a throttling."""
+def _is_forced(window: RecordWindow, leaves: Integers, arrivals: Integers, causes: Integers) -> np.ndarray:
+    """Returns whether the interrupt or the wake-up before a switch caused it, as a preemption or a throttling."""
     hints, is_interrupt = window.hints[causes], window.kind[causes] == RecordKind.INTERRUPT_EXIT
     gives_way = window.hints[arrivals] & DEADLINE != 0
     # A thread that had to leave before the interrupt came, and not for an earlier cause, was in its sched_yield.

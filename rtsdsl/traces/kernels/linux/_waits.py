@@ -1,4 +1,4 @@
-"""Tells why a Linux thread waits: from its state, a lent priority or a futex operation."""
+"""Works out why a Linux thread waits: from its state, a lent priority or a futex operation."""
 
 from __future__ import annotations
 
@@ -24,20 +24,22 @@ _STATES = {
 _IDLE_WORKER = 1026
 
 
-def reason_of(state: str) -> int:
-    """Why a task left, from its state as letters or as the kernel's bits. NONE if it is neither."""
+def _reason_of(state: str) -> WaitReason | None:
+    """Returns why a task left, from its state as letters or as the kernel's bits, or None if it is neither."""
     if not state.isascii() or not state.isdecimal():
-        return _STATES.get(state[0], WaitReason.FOR_EVENT) if re.fullmatch(r"[A-Za-z](\|[A-Za-z])*\+?", state) else NONE
+        return _STATES.get(state[0], WaitReason.FOR_EVENT) if re.fullmatch(r"[A-Za-z](\|[A-Za-z])*\+?", state) else None
     bits = int(state)
     # A preempted task has one high bit, which differs between kernels.
     if not bits & 255:
         return WaitReason.READY
     if bits & (16 | 32 | 64):
         return WaitReason.FOR_EVER
-    return (
-        WaitReason.FOR_DEVICE
-        if bits & 2 and bits != _IDLE_WORKER
-        else WaitReason.FOR_EVENT
-        if bits & (4 | 8)
-        else WaitReason.FOR_TIME
-    )
+    if bits & 2 and bits != _IDLE_WORKER:
+        return WaitReason.FOR_DEVICE
+    return WaitReason.FOR_EVENT if bits & (4 | 8) else WaitReason.FOR_TIME
+
+
+def reason_value(state: str) -> int:
+    """Returns the value for the record of a switch: the reason, or NONE."""
+    reason = _reason_of(state)
+    return NONE if reason is None else reason

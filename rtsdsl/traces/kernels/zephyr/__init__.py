@@ -1,1 +1,1 @@
-"""What the calls of Zephyr mean for jobs."""
+"""Works out what the calls of Zephyr mean for jobs."""

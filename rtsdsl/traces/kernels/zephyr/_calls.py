@@ -1,4 +1,4 @@
-"""Notes of the calls of Zephyr's kernel. They stand among the records until they are interpreted.
+"""Encodes the calls of Zephyr's kernel as *notes*: provisional records that stand in a log until they are interpreted.
 
 A note has three words, in the columns of the object, the value and the name.
 """
@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from rtsdsl.observation import NONE
+from rtsdsl.traces.decoding._core_logs import ProvisionalKind
 
 # Calls with an entry and an exit. The kind of a note is the call plus its phase.
 (
@@ -16,7 +17,7 @@ from rtsdsl.observation import NONE
 ) = range(100, 160, 3)  # fmt: skip
 ENTRY, BLOCKING, EXIT = range(3)
 # Calls with one event.
-TIMER_START, TIMER_STOP, YIELD, EMPTY, PREPEND, CANCEL, RAISE, RESUME, SUSPEND = range(200, 209)
+TIMER_START, TIMER_STOP, YIELD, EMPTY, PREPEND, CANCEL, RAISE, RESUME, SUSPEND = map(ProvisionalKind, range(200, 209))
 
 # The options of a wait for events. The last is no option of the kernel, but stands for a timeout of zero.
 WAIT_ALL, RESET, CLEAR, NO_WAIT = 1, 2, 4, 8
@@ -47,7 +48,7 @@ _CALLS = {
 }
 NOTES = {
     **{
-        f"{name}_{word}": call + phase
+        f"{name}_{word}": ProvisionalKind(call + phase)
         for name, call in _CALLS.items()
         for phase, word in enumerate(("enter", "blocking", "exit"))
     },
@@ -66,7 +67,7 @@ CERTAIN_WAITS = frozenset(
 
 
 @dataclass(slots=True)
-class Call:
+class ZephyrCall:
     """A call that a thread or an interrupt is in."""
 
     verb: int
@@ -79,7 +80,7 @@ class Call:
 
 
 def words(event: str, fields: list[int]) -> tuple[int, int, int]:
-    """The words of a note. Fields go by their place, since their names differ between versions."""
+    """Returns the words of a note. Fields go by their position, since their names differ between versions."""
     first, second, third, fourth, *_ = *fields, NONE, NONE, NONE, NONE
     call, phase = divmod(NOTES[event] - TAKE, 3)
     verb = TAKE + 3 * call

@@ -1,4 +1,4 @@
-"""Tells the system timer's interrupts from those of devices, since Zephyr's events do not say which one is entered."""
+"""Distinguishes the system timer's interrupts from those of devices, which Zephyr's events do not."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ _RATES = 10_000, 32_768, 31_250, 1000, 1024, 128, 100
 # K_FOREVER is -1 tick, which events state in microseconds. So it tells the rate.
 FOREVER = {(2**32 - 1) * 10**6 // rate % 2**32: rate for rate in (*_RATES, 200, 500, 2000, 4000, 5000, 8192, 20_000)}
 
-_SAMPLES, _MOST_DEEDS = 1024, 2**12
-# The deed of an interrupt that woke a sleeper or ended a slice, and of one that did nothing.
+_SAMPLES, _MOST_EFFECTS = 1024, 2**12
+# The effect of an interrupt that woke a sleeper or ended a slice, and of one that did nothing.
 _CERTAIN, _NOTHING = 0, 1
 # An interrupt is on the grid within this share of a tick, on either side. So one in twenty is by chance.
 _NEAR = 1 / 40
@@ -27,16 +27,16 @@ _FEW = 10
 _HELD_UP = 10_000
 
 
-class Interrupts:
-    """Interrupts are grouped by their deed: the first object that they post to, or the thread that they wake.
+class InterruptClassifier:
+    """Groups interrupts by their *effect*: the first object that they post to, or the thread that they wake.
 
     A group that keeps to the tick's grid is the timer's. Two bytes are kept for each interrupt.
     """
 
     def __init__(self) -> None:
         self.rate: int | None = None
-        self.step = 2**62  # the least between two stamps
-        self._deeds = array("H")
+        self.step = 2**62  # the least time between two timestamps
+        self._effects = array("H")
         self._numbers: dict[Hashable, int] = {None: _NOTHING}
         self._times: defaultdict[int, list[int]] = defaultdict(list)
         self._with_certain: set[int] = set()
@@ -46,17 +46,17 @@ class Interrupts:
         self._grid: tuple[float, int] | None = None  # the tick, and one time on it
 
     def enter(self) -> int:
-        """Gives the interrupt's number."""
-        self._deeds.append(_NOTHING)
-        return len(self._deeds) - 1
+        """Counts an interrupt, and returns its number."""
+        self._effects.append(_NOTHING)
+        return len(self._effects) - 1
 
-    def exit(self, number: int, entry: int, deed: Hashable, is_timer: bool) -> None:
-        if deed not in self._numbers and len(self._numbers) < _MOST_DEEDS:
-            self._numbers[deed] = len(self._numbers) + 1
-        group = self._numbers.get(deed, _NOTHING)
+    def exit(self, number: int, entry: int, effect: Hashable, is_timer: bool) -> None:
+        if effect not in self._numbers and len(self._numbers) < _MOST_EFFECTS:
+            self._numbers[effect] = len(self._numbers) + 1
+        group = self._numbers.get(effect, _NOTHING)
         if is_timer and group != _NOTHING:
             self._with_certain.add(group)
-        self._deeds[number] = group = _CERTAIN if is_timer else group
+        self._effects[number] = group = _CERTAIN if is_timer else group
         if len(self._times[group]) < _SAMPLES:
             self._times[group].append(entry)
 
@@ -83,16 +83,16 @@ class Interrupts:
             share = np.mean(self._is_near(entries, *self._grid)) if self._grid else group in self._with_certain
             is_few = self._grid is not None and group == _NOTHING and len(entries) < _FEW
             self._shares[group] = 1.0 if is_few else float(share)
-        deeds = ((group, deed) for deed, group in self._numbers.items() if isinstance(deed, tuple))
-        devices = {group: deed[1] for group, deed in deeds if self._shares.get(group, 1) < _RARELY}
+        effects = ((group, effect) for effect, group in self._numbers.items() if isinstance(effect, tuple))
+        devices = {group: effect[1] for group, effect in effects if self._shares.get(group, 1) < _RARELY}
         self._devices = devices if len(set(devices.values())) > 1 else {}
 
     def device(self, number: int) -> int | None:
-        """Where several devices can be told apart, the address of what this interrupt posts to."""
-        return self._devices.get(self._deeds[number])
+        """Returns the address of what an interrupt posts to, if several devices can be distinguished by that."""
+        return self._devices.get(self._effects[number])
 
     def is_timer(self, number: int, entry: int, after_last_event: int) -> bool:
-        group = self._deeds[number]
+        group = self._effects[number]
         if group == _CERTAIN:
             return True
         share = self._shares.get(group, 0)
@@ -103,9 +103,9 @@ class Interrupts:
         # Ticks do nothing, so a rare device that does nothing either must not be taken for a late one.
         return share > 0.5 and after_last_event < _HELD_UP if group == _NOTHING else share >= _MOSTLY
 
-    def is_doubtful(self, number: int) -> bool:
-        """Whether one that is not known to be the timer's may well be."""
-        group = self._deeds[number]
+    def may_be_timer(self, number: int) -> bool:
+        """Returns whether an interrupt that is not known to be the timer's may well be."""
+        group = self._effects[number]
         return self._grid is None and (group in self._regular or (group == _NOTHING and _CERTAIN in self._times))
 
     def _is_near(self, times: Integers | int, tick: float, origin: int) -> np.ndarray | bool:

@@ -1,4 +1,4 @@
-"""What the calls of Zephyr's kernel mean for jobs. Times are in nanoseconds."""
+"""Turns the calls of Zephyr's kernel into records. Times are in nanoseconds."""
 
 from __future__ import annotations
 
@@ -10,19 +10,16 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import NONE, QualityIssue, records
-from rtsdsl.observation.records import (
-    RecordKind,
-    WaitReason,
-)
-from rtsdsl.traces.decoding._lanes import Lane
-from rtsdsl.traces.kernels._event_flags import Flags
-from rtsdsl.traces.kernels._pending_messages import Pending
+from rtsdsl.observation.records import RecordKind, WaitReason
+from rtsdsl.traces.decoding._core_logs import CoreLog, LoggedKind, ProvisionalKind
+from rtsdsl.traces.kernels._event_flags import EventFlags
+from rtsdsl.traces.kernels._pending_messages import PendingMessages
 from rtsdsl.traces.kernels.zephyr import _calls as calls
-from rtsdsl.traces.kernels.zephyr._calls import Call
-from rtsdsl.traces.kernels.zephyr._interrupts import FOREVER, Interrupts
-from rtsdsl.traces.kernels.zephyr._objects import Objects
-from rtsdsl.traces.kernels.zephyr._timers import NEGATIVE, Timers
-from rtsdsl.traces.kernels.zephyr._work_queues import Work
+from rtsdsl.traces.kernels.zephyr._calls import ZephyrCall
+from rtsdsl.traces.kernels.zephyr._interrupts import FOREVER, InterruptClassifier
+from rtsdsl.traces.kernels.zephyr._objects import ObjectLevels
+from rtsdsl.traces.kernels.zephyr._timers import NEGATIVE, TimerExpiries
+from rtsdsl.traces.kernels.zephyr._work_queues import WorkQueues
 
 _PUTS, _GETS = (calls.PUT, calls.PUT_FRONT), (calls.GET, calls.FIFO_GET)
 _RECEIVES, _SUBMISSIONS = (calls.TAKE, *_GETS), (calls.SUBMIT, calls.SCHEDULE, calls.RESCHEDULE)
@@ -41,82 +38,89 @@ _AT_ONCE = 20_000
 
 
 @dataclass(slots=True)
-class Context:
-    """A thread, or one run of an interrupt."""
+class ExecutionContext:
+    """The state of a thread, or of one run of an interrupt."""
 
     thread: int = NONE
-    call: Call | None = None
+    call: ZephyrCall | None = None
     waits: bool = False
-    to_front: bool = False  # its next insertion
-    excused: bool = False  # its next wait or wake is on a condition variable, or by hand
-    # Of a thread.
+    to_front: bool = False  # its next insertion is at the front of the queue
+    is_explained: bool = False  # its next wait or wake is on a condition variable, or by hand
+    # These apply to a thread.
     was_switched_in: bool = False  # since the last loss of events
     owes_pass: bool = False  # its poll did not block, and the receive that follows tells since when it had work
-    item_follows: int = NONE  # the record after which it takes a work item: WAKE, or PASS for its yield
+    item_follows: RecordKind | None = None  # the record after which it takes a work item: WAKE, or PASS for its yield
     origin: int | None = None  # the time from which its absolute timeouts count
-    # Of an interrupt.
+    # These apply to an interrupt.
     number: int = NONE
     entry: int = 0
-    deed: Hashable = None
+    effect: Hashable = None
     is_timer: bool = False
     expired: int | None = None  # the work queue to which a delayed item has just come
 
 
 @dataclass(slots=True)
-class _Core:
-    thread: Context = field(default_factory=Context)
+class _ZephyrCore:
+    thread: ExecutionContext = field(default_factory=ExecutionContext)
     is_known: bool = False
-    interrupts: list[Context] = field(default_factory=list)
-    last_kind: int = NONE
+    interrupts: list[ExecutionContext] = field(default_factory=list)
+    last_kind: LoggedKind | None = None
     last_time: int = 0
 
 
-class Kernel:
-    """Turns notes of calls into records. It takes from the `learner`, which has followed the trace, what shows late."""
+class ZephyrKernel:
+    """Turns notes of calls into records.
 
-    def __init__(self, text: Callable[[str], int], quality: Counter[str], learner: Kernel | None = None) -> None:
-        self._text, self._quality, self._is_learning = text, quality, learner is None
+    Much of what a call means shows only later. So a trace is followed twice, and the second kernel is given the first
+    as `first_pass`.
+    """
+
+    def __init__(
+        self, text: Callable[[str], int], quality: Counter[QualityIssue], first_pass: ZephyrKernel | None = None
+    ) -> None:
+        self._text, self._quality, self._is_first_pass = text, quality, first_pass is None
         self._out: list[Integers] = []
-        self._lane, self._time = Lane(0, self._keep), 0
+        self._log, self._time = CoreLog(0, self._keep), 0
         self._begin: int | None = None
-        self._cores: defaultdict[int, _Core] = defaultdict(_Core)
-        self._threads: dict[int, Context] = {}
-        self._pending = Pending()
-        self._flags = Flags(self._pending)
-        self._objects: Objects = Objects(self._pending, learner._objects if learner else None)
-        self._timers: Timers = Timers(learner._timers if learner else None)
-        self._work: Work = Work(learner._work if learner else None)
-        self._interrupts: Interrupts = learner._interrupts if learner else Interrupts()
+        self._cores: defaultdict[int, _ZephyrCore] = defaultdict(_ZephyrCore)
+        self._threads: dict[int, ExecutionContext] = {}
+        self._pending = PendingMessages()
+        self._flags = EventFlags(self._pending)
+        self._objects: ObjectLevels = ObjectLevels(self._pending, first_pass._objects if first_pass else None)
+        self._timers: TimerExpiries = TimerExpiries(first_pass._timers if first_pass else None)
+        self._work: WorkQueues = WorkQueues(first_pass._work if first_pass else None)
+        self._interrupts: InterruptClassifier = first_pass._interrupts if first_pass else InterruptClassifier()
         self._entries = 0
-        self._has_wakes: bool = learner._has_wakes if learner else False
+        self._has_wakes: bool = first_pass._has_wakes if first_pass else False
         # A poll's events have no timeout. These threads were seen to block in one, and to receive after one.
-        self._pollers: set[int] = learner._pollers if learner else set()
-        self._receivers: set[int] = learner._receivers if learner else set()
+        self._pollers: set[int] = first_pass._pollers if first_pass else set()
+        self._receivers: set[int] = first_pass._receivers if first_pass else set()
         self._raised: int | None = None  # when a signal for polls was last raised
-        if learner:
-            self._interrupts.settle(learner._timers.stated_periods)
+        if first_pass:
+            self._interrupts.settle(first_pass._timers.stated_periods)
 
     def follow(self, rows: Integers) -> list[Integers]:
-        if self._is_learning:
+        """Takes the next batch of records and notes, and returns batches of records alone."""
+        if self._is_first_pass:
             steps = np.diff(rows[:, records.TIME])
             self._interrupts.step = int(steps[steps > 0].min(initial=self._interrupts.step))
-        lane = self._lane
+        log = self._log
         for time, kind, cpu, task, object, value, name in rows.tolist():
-            core, lane.cpu = self._cores[cpu], cpu
+            core, log.cpu = self._cores[cpu], cpu
             self._begin = time if self._begin is None else self._begin
-            if core.thread.item_follows != NONE and RecordKind.SWITCH_OUT not in (kind, core.last_kind):
+            if core.thread.item_follows is not None and RecordKind.SWITCH_OUT not in (kind, core.last_kind):
                 self._take_item(core, kind == RecordKind.INTERRUPT_ENTRY and time - core.last_time < _AT_ONCE)
             self._time = time
             if kind >= calls.TIMER_START:
                 self._take_event(core.interrupts[-1] if core.interrupts else core.thread, kind, object, value, name)
-                lane.add(time, RecordKind.OTHER, task, name=NONE if task == NONE else name)
+                log.add(time, RecordKind.OTHER, task, name=NONE if task == NONE else name)
             elif kind >= calls.TAKE:
                 self._take_call(core.interrupts[-1] if core.interrupts else core.thread, kind, object, value, name)
-                lane.add(time, RecordKind.OTHER)
+                log.add(time, RecordKind.OTHER)
             else:
                 self._take_record(core, kind, task, object, value, name)
             core.last_kind, core.last_time = kind, time
-        lane.flush()
+        log.flush()
         out, self._out = self._out, []
         return out
 
@@ -124,7 +128,7 @@ class Kernel:
         self._out.append(rows)
         return 0, 0
 
-    def _take_record(self, core: _Core, kind: int, task: int, object: int, value: int, name: int) -> None:
+    def _take_record(self, core: _ZephyrCore, kind: RecordKind, task: int, object: int, value: int, name: int) -> None:
         if kind == RecordKind.SWITCH_IN:
             if core.is_known and core.last_kind == kind and core.thread.thread == task:
                 return
@@ -147,20 +151,20 @@ class Kernel:
             task, name = self._enter_interrupt(core)
         elif kind == RecordKind.INTERRUPT_EXIT and core.interrupts:
             ended = core.interrupts.pop()
-            if self._is_learning:
-                self._interrupts.exit(ended.number, ended.entry, ended.deed, ended.is_timer)
+            if self._is_first_pass:
+                self._interrupts.exit(ended.number, ended.entry, ended.effect, ended.is_timer)
         elif kind == RecordKind.CREATE:
             self._threads.pop(task, None)
         elif kind == RecordKind.LOST:
             self._forget()
-        self._lane.add(self._time, kind, task, object, value, name)
+        self._log.add(self._time, kind, task, object, value, name)
 
-    def _thread(self, task: int) -> Context:
+    def _thread(self, task: int) -> ExecutionContext:
         if task not in self._threads:
-            self._threads[task] = Context(task)
+            self._threads[task] = ExecutionContext(task)
         return self._threads[task]
 
-    def _claim(self, core: _Core, task: int) -> Context:
+    def _claim(self, core: _ZephyrCore, task: int) -> ExecutionContext:
         """An event names the thread that runs. If that is another than was thought, events are lost."""
         if core.is_known and core.thread.thread != task:
             call = core.thread.call
@@ -176,35 +180,35 @@ class Kernel:
         self._threads.clear()
         self._raised = None
         for core in self._cores.values():
-            core.thread, core.is_known, core.interrupts = Context(), False, []
+            core.thread, core.is_known, core.interrupts = ExecutionContext(), False, []
 
-    def _enter_interrupt(self, core: _Core) -> tuple[int, int]:
-        """Gives its id and name. For devices, each level of nesting stands for all of its interrupts."""
-        interrupt = Context(number=self._entries, entry=self._time)
+    def _enter_interrupt(self, core: _ZephyrCore) -> tuple[int, int]:
+        """Returns an interrupt's id and name. For devices, each level of nesting stands for all of its interrupts."""
+        interrupt = ExecutionContext(number=self._entries, entry=self._time)
         self._entries += 1
-        if self._is_learning:
+        if self._is_first_pass:
             self._interrupts.enter()
         elif not any(outer.is_timer for outer in core.interrupts):
             interrupt.is_timer = self._interrupts.is_timer(interrupt.number, self._time, self._time - core.last_time)
             if not interrupt.is_timer:
-                self._quality[QualityIssue.UNTOLD_INTERRUPTS] += self._interrupts.is_doubtful(interrupt.number)
-        if interrupt.is_timer or self._is_learning:
+                self._quality[QualityIssue.UNTOLD_INTERRUPTS] += self._interrupts.may_be_timer(interrupt.number)
+        if interrupt.is_timer or self._is_first_pass:
             interrupt.expired = self._work.expire(self._time)
         core.interrupts.append(interrupt)
-        if not (self._is_learning or interrupt.is_timer) and (device := self._interrupts.device(interrupt.number)):
+        if not (self._is_first_pass or interrupt.is_timer) and (device := self._interrupts.device(interrupt.number)):
             return device, self._text(f"irq:{device:#x}")
         level = 0 if interrupt.is_timer else sum(not outer.is_timer for outer in core.interrupts)
         return level, self._text(f"irq:level {level}" if level > 1 else "irq" if level else "irq:timer")
 
-    def _wait(self, thread: Context) -> tuple[int, int]:
-        """Gives the reason and the object of the wait that a thread begins, or has begun."""
+    def _wait(self, thread: ExecutionContext) -> tuple[WaitReason, int]:
+        """Returns the reason and the object of the wait that a thread begins, or has begun."""
         call, queue = thread.call, self._work.queue_of.get(thread.thread)
         begins, thread.waits = not thread.waits, True
         if call is None:
-            if queue is not None and not thread.excused:
+            if queue is not None and not thread.is_explained:
                 self._quality[QualityIssue.JOINED_WORK] += self._work.drain(queue)
                 return WaitReason.FOR_MESSAGE, queue
-            self._quality[QualityIssue.UNTRACED_CALLS] += begins and thread.was_switched_in and not thread.excused
+            self._quality[QualityIssue.UNTRACED_CALLS] += begins and thread.was_switched_in and not thread.is_explained
             return WaitReason.FOR_EVENT if queue is None else WaitReason.FOR_LOCK, NONE
         call.blocked = True
         if begins and call.verb in _RECEIVES:
@@ -220,11 +224,11 @@ class Kernel:
             if call.first >= NEGATIVE:
                 return WaitReason.FOR_PERIOD, NONE  # An absolute timeout always waits, if only for the next tick.
             if begins and call.first:
-                self._lane.add(self._time, RecordKind.SLEEP, thread.thread, value=call.first)
+                self._log.add(self._time, RecordKind.SLEEP, thread.thread, value=call.first)
             return WaitReason.FOR_TIME, NONE
         return _REASONS.get(call.verb, WaitReason.FOR_EVENT), object
 
-    def _wake(self, core: _Core, woken: Context, name: int) -> None:
+    def _wake(self, core: _ZephyrCore, woken: ExecutionContext, name: int) -> None:
         waker = core.interrupts[-1] if core.interrupts else core.thread
         post, call, self._has_wakes = waker.call, woken.call, True
         if post and post.verb in _SUBMISSIONS:
@@ -232,16 +236,16 @@ class Kernel:
         elif post and not post.blocked and post.verb in (*_PUTS, calls.GET):
             # The call's exit may come only after the woken thread has run.
             self._operate(waker, post)
-        elif core.interrupts and not post and not waker.excused:
+        elif core.interrupts and not post and not waker.is_explained:
             self._date_timeout(core, waker, woken)
-        self._lane.add(self._time, RecordKind.WAKE, woken.thread, name=name)
+        self._log.add(self._time, RecordKind.WAKE, woken.thread, name=name)
         if post and call and post.object == call.object and (post.verb, call.verb) in _HAND_OVERS:
             self._operate(woken, call)
-        if call is None and woken.thread in self._work.queue_of and not woken.excused:
+        if call is None and woken.thread in self._work.queue_of and not woken.is_explained:
             woken.item_follows = RecordKind.WAKE
-        woken.waits = woken.excused = waker.excused = False
+        woken.waits = woken.is_explained = waker.is_explained = False
 
-    def _date_timeout(self, core: _Core, interrupt: Context, woken: Context) -> None:
+    def _date_timeout(self, core: _ZephyrCore, interrupt: ExecutionContext, woken: ExecutionContext) -> None:
         """An interrupt wakes a thread outside any call."""
         call, due = woken.call, interrupt.entry
         if call and call.verb == calls.SYNC:
@@ -256,11 +260,11 @@ class Kernel:
         if call and call.verb in (calls.SYNC, calls.SLEEP):
             interrupt.is_timer = True
         else:
-            interrupt.deed = interrupt.deed or ("wakes", woken.thread)
+            interrupt.effect = interrupt.effect or ("wakes", woken.thread)
         if interrupt.is_timer:
-            self._lane.add(self._time, RecordKind.DUE, woken.thread, value=self._time - due)
+            self._log.add(self._time, RecordKind.DUE, woken.thread, value=self._time - due)
 
-    def _take_item(self, core: _Core, may_look_later: bool) -> None:
+    def _take_item(self, core: _ZephyrCore, may_look_later: bool) -> None:
         """The thread of a work queue has run since the core's last event, after its wait or after its yield."""
         thread, self._time = core.thread, core.last_time
         queue = self._work.queue_of[thread.thread]
@@ -269,11 +273,13 @@ class Kernel:
         if self._work.waiting(queue):
             submitted = self._work.take(queue)
             if thread.item_follows == RecordKind.PASS:
-                self._lane.add(self._time, RecordKind.DUE, thread.thread, value=self._age(submitted))
-                self._lane.add(self._time, RecordKind.PASS, thread.thread, queue, WaitReason.FOR_MESSAGE)
-        thread.item_follows = NONE
+                self._log.add(self._time, RecordKind.DUE, thread.thread, value=self._age(submitted))
+                self._log.add(self._time, RecordKind.PASS, thread.thread, queue, WaitReason.FOR_MESSAGE)
+        thread.item_follows = None
 
-    def _take_event(self, context: Context, kind: int, object: int, first: int, second: int) -> None:
+    def _take_event(
+        self, context: ExecutionContext, kind: ProvisionalKind, object: int, first: int, second: int
+    ) -> None:
         if kind == calls.TIMER_START:
             self._timers.start(object, self._time, first, second)
         elif kind == calls.YIELD and context.number != NONE:
@@ -290,23 +296,27 @@ class Kernel:
         elif kind == calls.RAISE:
             self._raised = self._time
         else:
-            context.excused = True
+            context.is_explained = True
 
-    def _take_call(self, context: Context, kind: int, object: int, first: int, second: int) -> None:
+    def _take_call(
+        self, context: ExecutionContext, kind: ProvisionalKind, object: int, first: int, second: int
+    ) -> None:
         phase = (kind - calls.TAKE) % 3
         verb, call = kind - phase, context.call
         is_seen = call is not None and call.verb == verb and call.object == object
         if phase == calls.ENTRY or (phase == calls.BLOCKING and not is_seen):
-            context.call = Call(verb, object, first, second, self._time)
-            context.deed = context.deed or (verb, object)
+            context.call = ZephyrCall(verb, object, first, second, self._time)
+            context.effect = context.effect or (verb, object)
             context.waits = False
             self._enter(context, context.call)
         elif phase == calls.EXIT:
             # Without its entry, it is not known to have gone through at once.
-            self._exit(context, call if call and is_seen else Call(verb, object, first, 0, 0, blocked=True), second)
+            self._exit(
+                context, call if call and is_seen else ZephyrCall(verb, object, first, 0, 0, blocked=True), second
+            )
             context.call, context.waits = None, False
 
-    def _enter(self, context: Context, call: Call) -> None:
+    def _enter(self, context: ExecutionContext, call: ZephyrCall) -> None:
         verb, object, time = call.verb, call.object, self._time
         if verb in (calls.GIVE, calls.UNLOCK, calls.INSERT):
             self._operate(context, call)
@@ -314,7 +324,7 @@ class Kernel:
             self._interrupts.rate = FOREVER[call.first]
         elif verb == calls.EVENT_POST:
             self._pending.clear_bits(object, call.second & ~call.first & (2**32 - 1))
-            self._pending.set_bits(self._lane, time, object, call.first & call.second & (2**32 - 1))
+            self._pending.set_bits(self._log, time, object, call.first & call.second & (2**32 - 1))
         elif verb == calls.EVENT_WAIT and call.second & calls.RESET:
             self._pending.clear_bits(object, 2**32 - 1)
         elif verb == calls.SUBMIT:
@@ -322,18 +332,18 @@ class Kernel:
         elif verb in _SUBMISSIONS and call.second < NEGATIVE:
             self._work.schedule(object, call.first, time, 1000 * call.second, verb == calls.RESCHEDULE)
         elif verb == calls.CONDITION:
-            context.excused = True
+            context.is_explained = True
         elif verb == calls.POLL:
             context.owes_pass = False
 
-    def _exit(self, context: Context, call: Call, result: int) -> None:
+    def _exit(self, context: ExecutionContext, call: ZephyrCall, result: int) -> None:
         verb, object = call.verb, call.object
         if verb in (calls.LOCK, *_RECEIVES, *_PUTS):
             # A FIFO gives its item, and the others a code that is 0 for success.
             if bool(result) == (verb == calls.FIFO_GET):
                 self._operate(context, call)
             else:
-                self._lane.add(self._time, RecordKind.TIMEOUT, object=object)
+                self._log.add(self._time, RecordKind.TIMEOUT, object=object)
                 if verb in _RECEIVES and not call.blocked:
                     self._objects.found_empty(object)
         elif verb == calls.SYNC and result > 0:
@@ -349,25 +359,20 @@ class Kernel:
             if moment is not None and not call.blocked and not call.second & calls.NO_WAIT:
                 self._pass(context, WaitReason.FOR_MESSAGE, object, RecordKind.DUE_AT_MOMENT, moment)
         elif verb == calls.POLL and not result and not call.blocked:
-            if self._is_learning or context.thread in self._receivers:
-                context.owes_pass = context.thread in self._pollers or self._is_learning
+            if self._is_first_pass or context.thread in self._receivers:
+                context.owes_pass = context.thread in self._pollers or self._is_first_pass
             elif context.thread in self._pollers:
-                self._pass(
-                    context,
-                    WaitReason.FOR_MESSAGE,
-                    NONE,
-                    RecordKind.DUE,
-                    0 if self._raised is None else self._age(self._raised),
-                )
+                age = 0 if self._raised is None else self._age(self._raised)
+                self._pass(context, WaitReason.FOR_MESSAGE, NONE, RecordKind.DUE, age)
         elif verb == calls.SUBMIT:
             self._work.submitted(object, call.first, result, call.done)
 
-    def _operate(self, context: Context, call: Call) -> None:
+    def _operate(self, context: ExecutionContext, call: ZephyrCall) -> None:
         """Records the operation of a call that succeeds, once."""
         if call.done:
             return
         call.done = True
-        verb, object, lane, time = call.verb, call.object, self._lane, self._time
+        verb, object, log, time = call.verb, call.object, self._log, self._time
         if verb in _RECEIVES:
             moment, level = self._objects.receive(object)
             if context.owes_pass and not call.first:
@@ -375,24 +380,24 @@ class Kernel:
             if not call.blocked and (call.first or context.owes_pass):
                 self._pass(context, WaitReason.FOR_MESSAGE, object, RecordKind.DUE_AT_MOMENT, moment)
             kind, level = (RecordKind.TAKE, NONE) if verb == calls.TAKE else (RecordKind.RECV, level)
-            lane.add(time, kind, context.thread, object, level)
+            log.add(time, kind, context.thread, object, level)
         elif verb == calls.GIVE:
-            self._objects.give(lane, time, object)
-            lane.add(time, RecordKind.GIVE, context.thread, object)
+            self._objects.give(log, time, object)
+            log.add(time, RecordKind.GIVE, context.thread, object)
         elif verb in (calls.LOCK, calls.UNLOCK):
             if (self._objects.lock if verb == calls.LOCK else self._objects.unlock)(object, context.thread):
-                lane.add(time, RecordKind.TAKE if verb == calls.LOCK else RecordKind.GIVE, context.thread, object)
+                log.add(time, RecordKind.TAKE if verb == calls.LOCK else RecordKind.GIVE, context.thread, object)
         else:
-            level = self._objects.send(lane, time, object, verb == calls.PUT_FRONT or context.to_front)
-            lane.add(time, RecordKind.SEND, context.thread, object, level)
+            level = self._objects.send(log, time, object, verb == calls.PUT_FRONT or context.to_front)
+            log.add(time, RecordKind.SEND, context.thread, object, level)
             context.to_front = False
 
-    def _pass(self, context: Context, reason: int, object: int, dating: int, date: int) -> None:
+    def _pass(self, context: ExecutionContext, reason: WaitReason, object: int, dating: RecordKind, date: int) -> None:
         context.owes_pass = False
         if context.thread != NONE and context.thread not in self._work.queue_of:
-            self._lane.add(self._time, dating, context.thread, value=date)
-            self._lane.add(self._time, RecordKind.PASS, context.thread, object, reason)
+            self._log.add(self._time, dating, context.thread, value=date)
+            self._log.add(self._time, RecordKind.PASS, context.thread, object, reason)
 
     def _age(self, time: int | None) -> int:
-        """The value of a record DUE."""
+        """Returns how long ago a time was, as the value of a DUE record."""
         return NONE if time is None or time < (self._begin or 0) else self._time - time

@@ -1,4 +1,4 @@
-"""When Zephyr's timers expired, which no event states. Times are in nanoseconds."""
+"""Works out when Zephyr's timers expired, which no event states. Times are in nanoseconds."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _JITTER, _DRIFT = 5_000, 1 / 2000
 
 
 @dataclass(slots=True)
-class _Timer:
+class _KernelTimer:
     starts: int = 0
     period: int | None = None  # as its start states; 0 if it expires once
     next: int | None = None  # the first expiry that no thread has counted
@@ -23,12 +23,15 @@ class _Timer:
     counted: int = 0  # expiries since then
 
 
-class Timers:
-    """The period and the phase of a timer whose start was not seen come from the `learner`, which saw all wakes."""
+class TimerExpiries:
+    """Follows the expiries of each timer.
 
-    def __init__(self, learner: Timers | None) -> None:
-        self._learner = learner
-        self._timers: defaultdict[int, _Timer] = defaultdict(_Timer)
+    The period and the phase of one whose start was not seen come from `first_pass`, which saw all wake-ups.
+    """
+
+    def __init__(self, first_pass: TimerExpiries | None) -> None:
+        self._first_pass = first_pass
+        self._timers: defaultdict[int, _KernelTimer] = defaultdict(_KernelTimer)
         self._losses = 0
         self._periods: defaultdict[int, list[int]] = defaultdict(list)
         self._first_wakes: dict[tuple[int, int, int], int] = {}  # by timer, its starts and the losses before
@@ -42,7 +45,7 @@ class Timers:
     def start(self, id: int, time: int, duration: int, period: int) -> None:
         period = 1000 * period if 0 < period < NEGATIVE else 0
         first = time + 1000 * duration if 0 <= duration < NEGATIVE else None
-        self._timers[id] = _Timer(self._timers[id].starts + 1, period, first)
+        self._timers[id] = _KernelTimer(self._timers[id].starts + 1, period, first)
         if period and len(self.stated_periods) < _SAMPLES:
             self.stated_periods.add(period)
 
@@ -50,7 +53,7 @@ class Timers:
         return self._timers[id].period != 0
 
     def wake(self, id: int, entry: int, waits_since: int, was_idle: bool) -> int:
-        """The time of the expiry for which an interrupt wakes a thread. Only a busy core can hold that up."""
+        """Returns the time of the expiry for which an interrupt wakes a thread. Only a busy core can hold that up."""
         timer, period = self._timers[id], self._period(id)
         if timer.period is None and timer.woke is not None and timer.counted and len(self._periods[id]) < _SAMPLES:
             self._periods[id].append((entry - timer.woke) // timer.counted)
@@ -67,9 +70,9 @@ class Timers:
         return due
 
     def oldest_expiry(self, id: int, time: int, count: int) -> int | None:
-        """Of so many that have not been counted by this time. None if it is not known."""
+        """Returns the time of the oldest of `count` expiries that no thread has counted, or None if it is not known."""
         timer, period = self._timers[id], self._period(id)
-        learned = self._learner._first_wakes.get((id, timer.starts, self._losses)) if self._learner else None
+        learned = self._first_pass._first_wakes.get((id, timer.starts, self._losses)) if self._first_pass else None
         known = learned if timer.next is None else timer.next
         if known is None or (not period and timer.period is None):
             return None
@@ -87,6 +90,6 @@ class Timers:
 
     def _period(self, id: int) -> int:
         period = self._timers[id].period
-        if period is None and self._learner and (samples := self._learner._periods.get(id)):
+        if period is None and self._first_pass and (samples := self._first_pass._periods.get(id)):
             return median_low(samples)
         return period or 0

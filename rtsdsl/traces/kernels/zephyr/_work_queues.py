@@ -8,13 +8,16 @@ from collections import Counter, defaultdict
 _EARLY = 10_000
 
 
-class Work:
-    """Which thread serves which queue comes from the `learner`, which saw whom the submissions woke."""
+class WorkQueues:
+    """Follows the items in each work queue.
 
-    def __init__(self, learner: Work | None) -> None:
+    Which thread serves which queue comes from `first_pass`, which saw whom the submissions woke.
+    """
+
+    def __init__(self, first_pass: WorkQueues | None) -> None:
         self._woken: defaultdict[int, Counter[int]] = defaultdict(Counter)
         self.queue_of = {
-            woken.most_common(1)[0][0]: queue for queue, woken in (learner._woken if learner else {}).items()
+            woken.most_common(1)[0][0]: queue for queue, woken in (first_pass._woken if first_pass else {}).items()
         }
         # By queue, in order: its items, each with the time of its submission if that was seen.
         self._items: defaultdict[int, dict[int, int | None]] = defaultdict(dict)
@@ -28,7 +31,7 @@ class Work:
         self._woken[queue][thread] += 1
 
     def submit(self, queue: int, item: int, time: int) -> bool:
-        """Whether the item is queued by this. One that is queued already keeps its place."""
+        """Queues an item, and returns whether it is new. One that is queued already keeps its position."""
         is_new = item not in self._items[queue]
         self._items[queue].setdefault(item, time)
         return is_new
@@ -55,7 +58,7 @@ class Work:
             items.pop(item, None)
 
     def expire(self, time: int) -> int | None:
-        """The timer's interrupt submits the items whose delay is over. Gives the queue of the first."""
+        """Submits the items whose delay is over, as the timer's interrupt does. Returns the queue of the first."""
         over = sorted((end, item, queue) for item, (queue, end) in self._delayed.items() if end - _EARLY <= time)
         for _, item, queue in over:
             del self._delayed[item]
@@ -66,10 +69,10 @@ class Work:
         return len(self._items[queue])
 
     def take(self, queue: int) -> int | None:
-        """Removes the first item, and gives the time of its submission."""
+        """Removes the first item, and returns the time of its submission."""
         items = self._items[queue]
         return items.pop(next(iter(items))) if items else None
 
     def drain(self, queue: int) -> int:
-        """The queue's thread waits, so all items have run. Gives how many did so unseen."""
+        """Empties a queue whose thread waits, since all its items have run. Returns how many did so unseen."""
         return len(self._items.pop(queue, ()))

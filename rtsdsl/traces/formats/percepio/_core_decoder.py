@@ -1,14 +1,11 @@
-"""What the events of Percepio TraceRecorder mean on every kernel, and on Zephyr."""
+"""Decodes the events of Percepio TraceRecorder that are alike on every kernel, and those of its port to Zephyr."""
 
 from __future__ import annotations
 
 from rtsdsl.observation import NONE
-from rtsdsl.observation.records import (
-    RecordKind,
-    WaitReason,
-)
+from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._byte_window import c_string
-from rtsdsl.traces.decoding._lanes import Lane, Lanes
+from rtsdsl.traces.decoding._core_logs import CoreLog, CoreLogs
 
 _NAME, _DEFINE_ISR, CREATE, _DELETE = 0x03, 0x07, 0x10, 0x20
 READY, _ISR_BEGIN, _ISR_RESUME, SUSPEND = 0x30, 0x33, 0x34, 0x7B
@@ -34,16 +31,20 @@ _ZEPHYR_CALLS = {
 }
 
 
-class Names:
-    """What all cores know of tasks and objects. A name precedes its object's creation, and is kept until used."""
+class HandleNames:
+    """The names and capacities of tasks and objects, by handle, shared by all cores.
 
-    def __init__(self, lanes: Lanes) -> None:
-        self.stage = lanes.stage
+    A name is recorded before its object's creation, and is kept until it is used.
+    """
+
+    def __init__(self, logs: CoreLogs) -> None:
+        self.pipeline = logs.pipeline
         self.texts: dict[int, str] = {}
-        self.told: dict[int, str | None] = {}  # the objects' names that the stage has
+        self.logged: dict[int, str | None] = {}  # the objects' names that have been logged
         self.capacities: dict[int, int] = {}
-        self.fresh: set[int] = set()  # mutexes whose first give, which only makes them available, is still to come
-        self._lanes = lanes
+        # Mutexes whose first give, which only makes them available, is still to come.
+        self.new_mutexes: set[int] = set()
+        self._logs = logs
         self._tasks: dict[int, int] = {}
 
     def add(self, handle: int, name: str) -> None:
@@ -52,73 +53,77 @@ class Names:
             self.texts[handle] = name
 
     def task(self, handle: int) -> int:
+        """Returns the number of a task's name."""
         if handle not in self._tasks:
-            self._tasks[handle] = self._lanes.task_name(handle, self.texts.get(handle, ""))
+            self._tasks[handle] = self._logs.task_name(handle, self.texts.get(handle, ""))
         return self._tasks[handle]
 
-    def tell(self, lane: Lane, time: int, object: int) -> None:
-        if self.told.get(object) != (name := self.texts.get(object)) and name:
-            self.told[object] = name
-            lane.add(time, RecordKind.OBJECT_NAME, object=object, name=self.stage.text(name))
+    def log_name(self, log: CoreLog, time: int, object: int) -> None:
+        """Logs an object's name, unless that has been done."""
+        if self.logged.get(object) != (name := self.texts.get(object)) and name:
+            self.logged[object] = name
+            log.add(time, RecordKind.OBJECT_NAME, object=object, name=self.pipeline.text(name))
 
 
-class Kernel:
-    """Turns the events of one core into records."""
+class CoreDecoder:
+    """Turns the events of one core into records. The ports to each kernel add their own events."""
 
-    def __init__(self, lane: Lane, names: Names) -> None:
-        self.needs_hindsight = True  # some of its waits were not recorded
-        self._lane, self._names, self._stage = lane, names, names.stage
+    def __init__(self, log: CoreLog, names: HandleNames) -> None:
+        self.has_unrecorded_waits = True  # some of its waits were not recorded
+        self._log, self._names, self._pipeline = log, names, names.pipeline
         self._interrupts: list[int] = []
 
     def take(self, time: int, id: int, parameters: tuple[int, ...], payload: bytes) -> None:
-        lane, names, interrupts = self._lane, self._names, self._interrupts
+        log, names, interrupts = self._log, self._names, self._interrupts
         handle = parameters[0] if parameters else NONE
         if id == _FINISHED_NOW:
-            lane.add(time, RecordKind.NEXT_JOB)
+            log.add(time, RecordKind.NEXT_JOB)
         elif handle == NONE:
-            lane.add(time, RecordKind.OTHER)
+            log.add(time, RecordKind.OTHER)
         elif id in SWITCHES:
             self._exit_interrupts(time, 0)
-            lane.add(time, RecordKind.SWITCH, handle, name=names.task(handle))
+            log.add(time, RecordKind.SWITCH, handle, name=names.task(handle))
         elif id in (READY, CREATE):
-            lane.add(time, RecordKind.WAKE if id == READY else RecordKind.CREATE, handle, name=names.task(handle))
+            log.add(time, RecordKind.WAKE if id == READY else RecordKind.CREATE, handle, name=names.task(handle))
         elif id in (SUSPEND, _DELETE):
             reason = WaitReason.FOR_EVER if id == _DELETE else WaitReason.FOR_EVENT
-            lane.add(time, RecordKind.WAIT, handle, value=reason, name=names.task(handle))
+            log.add(time, RecordKind.WAIT, handle, value=reason, name=names.task(handle))
         elif id == _ISR_RESUME and handle in interrupts:
             self._exit_interrupts(time, interrupts.index(handle) + 1)
         elif id in (_ISR_BEGIN, _ISR_RESUME):
             # An interrupt that asks for a switch records no end.
             self._exit_interrupts(time, interrupts.index(handle) if handle in interrupts else len(interrupts))
             interrupts.append(handle)
-            name = self._stage.text(f"irq:{names.texts[handle]}") if handle in names.texts else NONE
-            lane.add(time, RecordKind.INTERRUPT_ENTRY, handle, name=name)
+            name = self._pipeline.text(f"irq:{names.texts[handle]}") if handle in names.texts else NONE
+            log.add(time, RecordKind.INTERRUPT_ENTRY, handle, name=name)
         else:
             if id in (_NAME, _DEFINE_ISR):
                 names.add(handle, c_string(payload[len(payload) // len(parameters) * (1 + (id == _DEFINE_ISR)) :]))
-            lane.add(time, RecordKind.OTHER)
+            log.add(time, RecordKind.OTHER)
 
     def lose(self, count: int) -> None:
         self._interrupts.clear()
-        self._lane.lose(count)
+        self._log.lose(count)
 
     def finish(self) -> None:
-        """The run has ended."""
+        """Is called when the run has ended."""
 
     def _exit_interrupts(self, time: int, depth: int) -> None:
         while len(self._interrupts) > depth:
             self._interrupts.pop()
-            self._lane.add(time, RecordKind.INTERRUPT_EXIT)
+            self._log.add(time, RecordKind.INTERRUPT_EXIT)
 
 
-class ZephyrKernel(Kernel):
+class ZephyrDecoder(CoreDecoder):
+    """Decodes the events of one core that runs Zephyr."""
+
     def take(self, time: int, id: int, parameters: tuple[int, ...], payload: bytes) -> None:
         if id not in _ZEPHYR_CALLS:
             super().take(time, id, parameters, payload)
             return
         kind, reason, has_object = _ZEPHYR_CALLS[id]
         object = parameters[0] if has_object and parameters else NONE
-        self._names.tell(self._lane, time, object)
+        self._names.log_name(self._log, time, object)
         if kind != RecordKind.CAUSE:
-            self._lane.add(time, RecordKind.CAUSE, value=WaitReason.READY)
-        self._lane.add(time, kind, NONE, object, reason)
+            self._log.add(time, RecordKind.CAUSE, value=WaitReason.READY)
+        self._log.add(time, kind, NONE, object, reason)

@@ -1,0 +1,243 @@
+"""Logs the records of a binary trace core by core, and then passes them on in order of time.
+
+Binary tracers write a stream for each core, in ticks of a timer that may wrap. So the order of the records is known
+only when all have been read.
+"""
+
+from __future__ import annotations
+
+import re
+import struct
+import tempfile
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import IO, NewType
+
+import numpy as np
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.observation import NONE, QualityIssue, records
+from rtsdsl.observation.records import COLUMNS, KIND, TASK, TIME, RecordKind
+from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
+from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.decoding._wait_inference import with_inferred_waits
+from rtsdsl.traces.files._limits import MOST_CORES
+from rtsdsl.traces.files._source import Source, unreadable
+
+_BATCH_CELLS = 2**13 * len(COLUMNS)
+_IN_MEMORY = 2**25
+_IDLE = re.compile(r"IDLE[0-9]*|idle( [0-9]+)?")
+_NEVER = 2**63 - 1
+# The task id for an operation in an interrupt whose entry was not recorded.
+UNSEEN_INTERRUPT = -2
+
+# A reader's own code for a record whose meaning is known only later. It must be replaced before the pipeline sees it.
+ProvisionalKind = NewType("ProvisionalKind", int)
+LoggedKind = RecordKind | ProvisionalKind
+# Each call gives all records of a run, in batches.
+BatchSource = Callable[[], Iterator[Integers]]
+
+
+class CoreLog:
+    """The records of one core, or of one of its streams, in the target's order and with its timestamps."""
+
+    def __init__(self, cpu: int, store: Callable[[Integers], tuple[int, int]]) -> None:
+        self.cpu = cpu
+        self.batches: list[tuple[int, int]] = []  # the offset and size of each in the scratch file
+        self.kinds: set[LoggedKind] = set()
+        # Whether its oldest or its newest records are missing. The other cores' records of that time are left out.
+        self.starts_late = self.ends_early = False
+        self.lost: int | None = None  # how many events were lost since the last record, if any were
+        self._cells: list[int] = []  # row after row, since a flat list becomes an array several times faster
+        self._store = store
+
+    def add(
+        self, time: int, kind: LoggedKind, task: int = NONE, object: int = NONE, value: int = NONE, name: int = NONE
+    ) -> None:
+        """Appends a record, after a LOST record if events were lost since the last."""
+        if self.lost is not None:
+            self._cells += time, RecordKind.LOST, self.cpu, NONE, NONE, self.lost, NONE
+            self.lost = None
+        self._cells += time, kind, self.cpu, task, object, value, name
+        if len(self._cells) >= _BATCH_CELLS:
+            self.flush()
+
+    def lose(self, count: int = NONE) -> None:
+        """Notes that events are missing between the last record and the next."""
+        self.lost = count
+
+    def flush(self) -> None:
+        if self._cells:
+            rows = np.empty((len(self._cells) // len(COLUMNS), len(COLUMNS)), np.int64)
+            layout = struct.Struct(f"{rows.size}q")
+            try:
+                layout.pack_into(rows.data, 0, *self._cells)
+            except struct.error:
+                layout.pack_into(
+                    rows.data, 0, *(cell if abs(cell) <= _NEVER else cell & _NEVER for cell in self._cells)
+                )
+            self.kinds.update(np.unique(rows[:, KIND]).tolist())
+            self.batches.append(self._store(rows))
+            self._cells = []
+
+
+class CoreLogs:
+    """The logs of all cores in one run. A reader fills them, and then calls `pass_on`."""
+
+    def __init__(self, source: Source, pipeline: RecordPipeline, file: IO[bytes]) -> None:
+        self.pipeline = pipeline
+        self.by_core: dict[tuple[int, Hashable], CoreLog] = {}
+        self._source, self._file = source, file
+        self._idle: set[int] = set()
+
+    def of_core(self, cpu: int, stream: Hashable = None) -> CoreLog:
+        """Returns the log of a core, or of one of its streams."""
+        if (cpu, stream) not in self.by_core:
+            if not 0 <= cpu < MOST_CORES or len(self.by_core) == MOST_CORES:
+                cause = f"the trace has more than the limit of {MOST_CORES:,} cores"
+                raise self._source.error(cause, "if it should have few, it is damaged")
+            self.by_core[cpu, stream] = CoreLog(cpu, self._store)
+        return self.by_core[cpu, stream]
+
+    def task_name(self, task: int, name: str) -> int:
+        """Returns the number of a task's name. An RTOS's idle task is known by its name, and is left out."""
+        if _IDLE.fullmatch(name):
+            self._idle.add(task & _NEVER)
+        return self.pipeline.text(name)
+
+    def kinds(self) -> set[LoggedKind]:
+        """Returns the kinds of all records so far."""
+        for log in self.by_core.values():
+            log.flush()
+        return set().union(*(log.kinds for log in self.by_core.values()))
+
+    def pass_on(
+        self,
+        timer: Callable[[], Timer],
+        *,
+        read_as: Mapping[LoggedKind, RecordKind] | None = None,
+        infers_waits: bool = False,
+        end_together: bool = False,
+        through: Callable[[BatchSource, Iterator[Integers]], Iterator[Integers]] | None = None,
+    ) -> None:
+        """Merges the logs, converts their times to nanoseconds, and feeds the pipeline.
+
+        `read_as` replaces kinds. `infers_waits` is for tracers that do not record every wait. `through` rewrites the
+        batches; it can read them once beforehand, without the inferred waits.
+
+        A timer that wraps leaves open by how many wraps two logs lie apart. They are taken to begin together, or to
+        `end_together`.
+        """
+        kinds = self.kinds()
+        logs = [self.by_core[key] for key in sorted(self.by_core, key=repr) if self.by_core[key].batches]
+        if not logs:
+            return
+        clock = timer()
+        spans = [self._span(log, timer()) for log in logs]
+        anchors = [last if end_together else first for first, last, _ in spans]
+        shifts = [round((anchors[0] - anchor) / clock.wrap) * clock.wrap if clock.wrap else 0 for anchor in anchors]
+        coverage = _Coverage(logs, spans, shifts)
+
+        def merged() -> Iterator[Integers]:
+            coverage.before = coverage.after = 0
+            streams = [self._in_ticks(log, timer(), shift) for log, shift in zip(logs, shifts, strict=True)]
+            for rows in records.merged([[coverage.losses()], *streams]) if len(logs) > 1 else streams[0]:
+                for old, new in (read_as or {}).items():
+                    rows[rows[:, KIND] == old, KIND] = new
+                rows = self._without_idle(coverage.covered(rows) if len(logs) > 1 else rows)
+                rows[:, TIME] = clock.lengths(rows[:, TIME])
+                yield rows
+
+        if infers_waits and not kinds & {RecordKind.WAKE, RecordKind.WAIT}:
+            infers_waits = False
+            self.pipeline.quality[QualityIssue.NO_REASONS] += 1
+        self.pipeline.resolution = clock.resolution
+        batches = with_inferred_waits(merged) if infers_waits else merged()
+        for rows in through(merged, batches) if through else batches:
+            self.pipeline.feed(rows)
+        if lost := [log.lost for log in logs if log.lost is not None]:
+            self.pipeline.add(int(clock.lengths(np.array([coverage.end]))[0]), RecordKind.LOST, value=lost[0])
+        self.pipeline.quality[QualityIssue.OVERWRITTEN] += coverage.before
+        self.pipeline.quality[QualityIssue.OUTLASTING] += coverage.after
+
+    def _store(self, rows: Integers) -> tuple[int, int]:
+        try:
+            return self._file.tell(), self._file.write(rows.tobytes())
+        except OSError as error:
+            raise unreadable(self._source.path, error) from None
+
+    def _in_ticks(self, log: CoreLog, timer: Timer, shift: int = 0) -> Iterator[Integers]:
+        for offset, size in log.batches:
+            self._file.seek(offset)
+            rows = np.frombuffer(self._file.read(size), np.int64).reshape(-1, len(COLUMNS)).copy()
+            rows[:, TIME] = ticks = timer.ticks(rows[:, TIME]) + shift
+            if timer.wrap:
+                # One wrong timestamp looks like a whole wrap of the timer in two steps.
+                distinct = ticks[np.flatnonzero(np.diff(ticks, prepend=ticks[0] - 1))]
+                wrong = np.isin(ticks, distinct[1:-1][distinct[2:] - distinct[:-2] >= timer.wrap])
+                rows[wrong, KIND], rows[wrong, TASK:] = RecordKind.LOST, NONE
+            yield rows
+
+    def _span(self, log: CoreLog, timer: Timer) -> tuple[int, int, Integers]:
+        """Returns a log's first and last tick, and the ticks on both sides of each gap."""
+        first = last = None
+        gaps = []
+        for rows in self._in_ticks(log, timer):
+            ticks = rows[:, TIME]
+            first = int(ticks[0]) if first is None else first
+            lost = rows[:, KIND] == RecordKind.LOST
+            gaps.append(np.stack([np.append(first if last is None else last, ticks[:-1])[lost], ticks[lost]]))
+            log.starts_late |= last is None and bool(lost[0])
+            last = int(ticks[-1])
+        assert first is not None and last is not None
+        return first, last, np.concatenate(gaps, axis=1)
+
+    def _without_idle(self, rows: Integers) -> Integers:
+        if self._idle:
+            kind = rows[:, KIND]
+            is_idle = np.isin(rows[:, TASK], list(self._idle)) & (kind != RecordKind.INTERRUPT_ENTRY)
+            rows[is_idle & ((kind < RecordKind.SWITCH_OUT) | (kind > RecordKind.SWITCH)), KIND] = RecordKind.OTHER
+            rows[is_idle, TASK] = rows[is_idle, records.NAME] = NONE
+        return rows
+
+
+class _Coverage:
+    """The times at which every core was recorded. At any other time, a task may have run or been woken unseen."""
+
+    def __init__(self, logs: list[CoreLog], spans: list[tuple[int, int, Integers]], shifts: list[int]) -> None:
+        self.before = self.after = 0  # how many records were left out at each end
+        edges = [(first + shift, last + shift) for (first, last, _), shift in zip(spans, shifts, strict=True)]
+        self.begin = max(
+            (first for log, (first, _) in zip(logs, edges, strict=True) if log.starts_late), default=-_NEVER
+        )
+        self.end = min(
+            (last for log, (_, last) in zip(logs, edges, strict=True) if log.ends_early or log.lost is not None),
+            default=max(last for _, last in edges),
+        )
+        gaps = np.concatenate([gaps + shift for (_, _, gaps), shift in zip(spans, shifts, strict=True)], axis=1)
+        gaps = gaps[:, np.argsort(gaps[0], kind="stable")]
+        self._ends = np.unique(gaps[1, gaps[0] < gaps[1]])
+        self._from, self._until = np.append(-_NEVER, gaps[0]), np.maximum.accumulate(np.append(-_NEVER, gaps[1]))
+
+    def losses(self) -> Integers:
+        """Returns a LOST record at the end of each gap, to stand before the other cores' records of that instant."""
+        return records.records(self._ends, RecordKind.LOST)
+
+    def covered(self, rows: Integers) -> Integers:
+        """Returns the records that lie within the covered times."""
+        time, acts = rows[:, TIME], rows[:, KIND] >= RecordKind.SWITCH_OUT
+        early, late = time < self.begin, time > self.end
+        hidden = time < self._until[np.maximum(np.searchsorted(self._from, time) - 1, 0)]
+        self.before += int(np.count_nonzero(early & acts))
+        self.after += int(np.count_nonzero(late & acts))
+        # Names and creations still hold.
+        rows = rows[~(late | ((early | hidden) & acts))]
+        rows[:, TIME] = np.maximum(rows[:, TIME], self.begin)
+        return rows
+
+
+@contextmanager
+def open_logs(source: Source, pipeline: RecordPipeline) -> Iterator[CoreLogs]:
+    """Opens logs that spill into a temporary file, so that memory does not grow with the trace."""
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
+        yield CoreLogs(source, pipeline, file)
