@@ -5,17 +5,13 @@ It stops for all that is rare, and leaves that to its caller: new names, unusual
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import compiled, inlined
+from rtsdsl.base.jit import StructArray, compiled, inlined
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.observation import MISSING
-
-Bytes = NDArray[np.uint8]
+from rtsdsl.traces.text._words import Bytes, Scan, WordSlots, known_name
 
 # What a field holds. 0 to 9 are times in units of that power of ten.
 IGNORED, NAME, VALUE = -1, -2, -3
@@ -26,19 +22,17 @@ MORE_TEXT, FULL, NEW_NAME, COMMENT, TOO_WIDE, TOO_LONG, BAD_QUOTE = range(7)
 # The first two columns of the cells: where each row stands.
 LINE, OFFSET = 0, 1
 
-SCAN = np.dtype(
-    [
-        (name, np.int64)
-        for name in (
-            *("delimiter", "mark", "longest"),  # set by the caller
-            *("at", "line", "rows", "unusual", "width"),  # how far it got; `width` is the fields of the last row
-            *("field", "begin", "end", "hash"),  # what it stopped at
-        )
-    ]
-)
 
-# An open hash table of the spellings met so far. A free slot has length 0.
-SLOT = np.dtype([(name, np.int64) for name in ("hash", "field", "begin", "length", "number")])
+class CsvScan(Scan):
+    """The state of `scan_rows`. The caller sets the first three fields."""
+
+    delimiter: int
+    mark: int  # the decimal mark, or -1 while it is not known
+    longest: int  # the limit on the bytes of a row
+    line: int
+    unusual: int  # how many unusual numbers it has listed
+    width: int  # how many fields the last row had
+
 
 _TAB, _LF, _CR, _SPACE, _QUOTE, _HASH, _MINUS, _ZERO = b'\t\n\r "#-0'
 
@@ -77,43 +71,13 @@ def _number(text: Bytes, begin: int, end: int, power: int, mark: int) -> int:
     return -value if negative else value
 
 
-def hash_of(field: int, spelling: bytes) -> int:
-    """Returns the hash that the scanners give a spelling."""
-    scan = np.zeros(1, SCAN)[0]
-    text = np.frombuffer(spelling, np.uint8)
-    getattr(known_name, "py_func", known_name)(text, 0, len(text), field, np.zeros(1, SLOT), text, scan)
-    return int(scan["hash"])
-
-
-@inlined
-def known_name(text: Bytes, begin: int, end: int, field: int, slots: Any, spellings: Bytes, scan: Any) -> int:
-    """Looks a name up in a `WordTable`. Returns its number, or MISSING for a new one."""
-    code = field
-    for at in range(begin, end):
-        code = (code * 1000003 + int(np.int64(text[at]))) & 0xFFFFFFFFFF
-    code ^= code >> 17
-    index = code & (len(slots) - 1)
-    while slots[index]["length"]:
-        slot = slots[index]
-        if slot["hash"] == code and slot["field"] == field and slot["length"] == end - begin:
-            shift = slot["begin"] - begin
-            at = begin
-            while at < end and text[at] == spellings[at + shift]:
-                at += 1
-            if at == end:
-                return slot["number"]
-        index = (index + 1) & (len(slots) - 1)
-    scan["hash"] = code
-    return MISSING
-
-
 @compiled
 def scan_rows(
     text: Bytes,
-    scans: Any,
+    scans: StructArray[CsvScan],
     kinds: Integers,
     targets: Integers,
-    slots: Any,
+    slots: WordSlots,
     spellings: Bytes,
     cells: Integers,
     unusual: Integers,
@@ -123,9 +87,9 @@ def scan_rows(
     Field f goes to `cells[targets[f]]`. A number that is not plain is listed in `unusual` as row, field, begin, end.
     """
     scan = scans[0]
-    delimiter, mark, size = scan["delimiter"], scan["mark"], len(text)
-    while scan["at"] < size:
-        at, row, unusual_count = scan["at"], scan["rows"], scan["unusual"]
+    delimiter, mark, size = scan.delimiter, scan.mark, len(text)
+    while scan.at < size:
+        at, row, unusual_count = scan.at, scan.rows, scan.unusual
         if row == cells.shape[1] or unusual_count + len(cells) > len(unusual):
             return FULL
         if text[at] == _HASH:
@@ -157,7 +121,7 @@ def scan_rows(
                 end = at
                 while end > begin and (text[end - 1] == _SPACE or text[end - 1] == _TAB):
                     end -= 1
-            if at - scan["at"] > scan["longest"]:
+            if at - scan.at > scan.longest:
                 return TOO_LONG
             if end > begin:
                 if field >= len(kinds):
@@ -166,7 +130,7 @@ def scan_rows(
                 if kind == NAME:
                     value = known_name(text, begin, end, field, slots, spellings, scan)
                     if value == MISSING:
-                        scan["field"], scan["begin"], scan["end"] = field, begin, end
+                        scan.field, scan.begin, scan.end = field, begin, end
                         return NEW_NAME
                     cells[targets[field], row] = value
                     filled = True
@@ -189,8 +153,8 @@ def scan_rows(
         if text[at - 1] == _CR and at < size and text[at] == _LF:
             at += 1
         if filled:
-            cells[LINE, row], cells[OFFSET, row] = scan["line"], scan["at"]
-            scan["rows"], scan["unusual"], scan["width"] = row + 1, unusual_count, field
-        scan["at"] = at
-        scan["line"] += lines
+            cells[LINE, row], cells[OFFSET, row] = scan.line, scan.at
+            scan.rows, scan.unusual, scan.width = row + 1, unusual_count, field
+        scan.at = at
+        scan.line += lines
     return MORE_TEXT

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -14,15 +13,12 @@ from rtsdsl.base.jit import helper
 from rtsdsl.observation import MISSING, QualityIssue
 from rtsdsl.traces.files._limits import LONGEST_LINE, MOST_TEXTS
 from rtsdsl.traces.files._source import Source
-from rtsdsl.traces.text._csv_scanner import Bytes, known_name
 from rtsdsl.traces.text._decoding import decode_text, text_blocks
-from rtsdsl.traces.text._names import WordTable
+from rtsdsl.traces.text._words import Bytes, Scan, WordSlots, WordTable, known_name
 
 # Why a scanner stopped: it is done or has no room; it met a new word; it met a line that is no event.
 PAUSE, NEW_WORD, OTHER_LINE = range(3)
 
-# The line at `at` ends at `stop`. A new word lies between `begin` and `end`.
-SCAN = np.dtype([(name, np.int64) for name in ("at", "stop", "rows", "field", "begin", "end", "hash")])
 
 LF, SPACE, ZERO, NINE = b"\n 09"
 _ROWS = 2**15
@@ -30,12 +26,18 @@ _ROWS = 2**15
 _COLOUR = re.compile(rb"\x1b\[[0-9;]{0,20}[mK]")
 
 
+class LineScan(Scan):
+    """The state that every scanner of lines has."""
+
+    stop: int  # where the line at `at` ends
+
+
 def pattern(text: str) -> Bytes:
     """Returns text as bytes that a compiled scanner can search for."""
     return np.frombuffer(text.encode(), np.uint8)
 
 
-def whole_lines(blocks: Iterable[bytes], quality: Counter[QualityIssue]) -> Iterator[bytes]:
+def whole_lines(blocks: Iterable[bytes], quality: Counter[str]) -> Iterator[bytes]:
     """Yields blocks that end with a line feed. A line past the limit is left out and counted."""
     rest, is_skipping = b"", False
     for block in blocks:
@@ -59,7 +61,7 @@ def whole_lines(blocks: Iterable[bytes], quality: Counter[QualityIssue]) -> Iter
 
 def text_lines(source: Source) -> Iterator[tuple[int, str]]:
     """Yields the number and the stripped text of each line that is not blank, in any encoding that is read."""
-    skipped: Counter[QualityIssue] = Counter()
+    skipped: Counter[str] = Counter()
     lines = (line for block in whole_lines(text_blocks(source), skipped) for line in block.splitlines())
     for number, line in enumerate(lines, 1):
         if text := decode_text(line).strip():
@@ -81,7 +83,7 @@ class LineScanner:
     ) -> None:
         """`word` gives the number for a field's text. `other_line` may give a row in the line's place."""
         self.spellings = WordTable()
-        self.scans = np.zeros(1, SCAN)
+        self.scans = LineScan.array()
         self._source, self._scanner, self._width, self._word, self._other_line = (
             source,
             scanner,
@@ -91,41 +93,41 @@ class LineScanner:
         )
         self._words = 0
 
-    def rows(self, text: bytes, *state: Any) -> Iterator[Integers]:
+    def rows(self, text: bytes, *state: object) -> Iterator[Integers]:
         """Yields the rows of whole lines, in batches. `state` goes to the scanner after its other arguments."""
         scan, spellings, view = self.scans[0], self.spellings, np.frombuffer(text, np.uint8)
-        scan["at"] = 0
-        while scan["at"] < len(text):
-            scan["rows"] = 0
+        scan.at = 0
+        while scan.at < len(text):
+            scan.rows = 0
             out = np.empty((min(_ROWS, len(text) // 8 + 8), self._width), np.int64)
             while (stop := self._scanner(view, self.scans, spellings.slots, spellings.text, out, *state)) != PAUSE:
                 if stop == NEW_WORD:
-                    self._learn(text[scan["begin"] : scan["end"]])
+                    self._learn(text[scan.begin : scan.end])
                     continue
-                if row := self._other_line(decode_text(text[scan["at"] : scan["stop"]]).strip()):
-                    out[scan["rows"]] = row
-                    scan["rows"] += 1
-                scan["at"] = scan["stop"] + 1
-            if scan["rows"]:
-                yield out[: scan["rows"]]
+                if row := self._other_line(decode_text(text[scan.at : scan.stop]).strip()):
+                    out[scan.rows] = row
+                    scan.rows += 1
+                scan.at = scan.stop + 1
+            if scan.rows:
+                yield out[: scan.rows]
 
     def _learn(self, spelling: bytes) -> None:
         self._words += 1
         if self._words > MOST_TEXTS:
             raise self._source.error(f"the trace has more than the limit of {MOST_TEXTS:,} names", "split the file")
-        field = int(self.scans["field"][0])
-        self.spellings.add(int(self.scans["hash"][0]), field, spelling, self._word(field, decode_text(spelling)))
+        field = int(self.scans[0].field)
+        self.spellings.add(int(self.scans[0].hash), field, spelling, self._word(field, decode_text(spelling)))
 
 
 @helper
-def word(text: Bytes, begin: int, end: int, field: int, slots: Any, spellings: Bytes, scan: Any) -> int:
+def word(text: Bytes, begin: int, end: int, field: int, slots: WordSlots, spellings: Bytes, scan: Scan) -> int:
     """Returns the number of a word: -1 for an empty one, and MISSING for a new one, at which the scanner must stop."""
     if end <= begin:
         return -1
     end = min(end, begin + 1000)
     number = known_name(text, begin, end, field, slots, spellings, scan)
     if number == MISSING:
-        scan["field"], scan["begin"], scan["end"] = field, begin, end
+        scan.field, scan.begin, scan.end = field, begin, end
     return number
 
 

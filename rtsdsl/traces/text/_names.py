@@ -1,14 +1,11 @@
-"""Gives numbers to the names in a table's cells, and keeps them where the compiled scanners can look them up."""
+"""Checks the names in a table's cells, and gives them numbers."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
 
-import numpy as np
-
 from rtsdsl.traces.files._limits import LONGEST_NAME
-from rtsdsl.traces.text._csv_scanner import SLOT, hash_of
 
 
 class CellError(Exception):
@@ -43,41 +40,6 @@ class ColumnNames:
         """Returns how many names look like a misspelling of another."""
         plain = {unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:") for name in self.known}
         return len(self.known) - len(plain)
-
-
-class WordTable:
-    """A hash table from the bytes of a word to its number, in arrays that the compiled scanners can read."""
-
-    def __init__(self) -> None:
-        self.slots = np.zeros(128, SLOT)
-        self.text = np.zeros(1024, np.uint8)
-        self._count = 0
-        self._size = 0
-
-    def learn(self, field: int, spelling: bytes, number: int) -> None:
-        """Adds a spelling that no scanner has met."""
-        self.add(hash_of(field, spelling), field, spelling, number)
-
-    def add(self, code: int, field: int, spelling: bytes, number: int) -> None:
-        end = self._size + len(spelling)
-        if end > len(self.text):
-            self.text = np.resize(self.text, 2 * end)
-        self.text[self._size : end] = np.frombuffer(spelling, np.uint8)
-        self._insert((code, field, self._size, len(spelling), number))
-        self._size = end
-        self._count += 1
-        if 2 * self._count > len(self.slots):
-            taken = self.slots[self.slots["length"] > 0].tolist()
-            self.slots = np.zeros(4 * len(self.slots), SLOT)
-            for slot in taken:
-                self._insert(slot)
-
-    def _insert(self, slot: tuple[int, ...]) -> None:
-        lengths = self.slots["length"]
-        index = slot[0] % len(lengths)
-        while lengths[index]:
-            index = (index + 1) % len(lengths)
-        self.slots[index] = slot
 
 
 # A spreadsheet would run such a cell as a formula, so an apostrophe goes before it. The reader takes it off.

@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import compiled, helper
+from rtsdsl.base.jit import StructArray, compiled, helper
 from rtsdsl.observation import MISSING, NONE
-from rtsdsl.traces.text._csv_scanner import Bytes
-from rtsdsl.traces.text._lines import LF, NEW_WORD, OTHER_LINE, PAUSE, SPACE, integer, past_digits, past_spaces, word
+from rtsdsl.traces.text._lines import (
+    LF,
+    NEW_WORD,
+    OTHER_LINE,
+    PAUSE,
+    SPACE,
+    LineScan,
+    integer,
+    past_digits,
+    past_spaces,
+    word,
+)
+from rtsdsl.traces.text._words import Bytes, WordSlots
 
 # The columns of a row, which are also the fields of words. `VALUE` is a note that is an integer, or else MISSING.
 COLUMNS = TIME, SOURCE, INSTANCE, TYPE, TARGET, EVENT, NOTE, VALUE, NOTE_AT, NOTE_END = range(10)
@@ -32,7 +41,7 @@ def _cell(text: Bytes, edges: Integers, index: int) -> tuple[int, int]:
 
 
 @helper
-def _word(text: Bytes, edges: Integers, index: int, field: int, slots: Any, words: Bytes, scan: Any) -> int:
+def _word(text: Bytes, edges: Integers, index: int, field: int, slots: WordSlots, words: Bytes, scan: LineScan) -> int:
     begin, end = _cell(text, edges, index)
     return word(text, begin, end, field, slots, words, scan)
 
@@ -48,27 +57,35 @@ def _number(text: Bytes, edges: Integers, index: int) -> int:
 
 
 @compiled
-def scan_lines(text: Bytes, scans: Any, slots: Any, words: Bytes, out: Integers, edges: Integers, wanted: int) -> int:
+def scan_lines(
+    text: Bytes,
+    scans: StructArray[LineScan],
+    slots: WordSlots,
+    words: Bytes,
+    out: Integers,
+    edges: Integers,
+    wanted: int,
+) -> int:
     """Scans from `at`, and returns why it stopped. Bit t of `wanted` is set if rows of type t are to be split.
 
     A note is a word only where the target's number is odd, since the notes of other targets may have no end.
     """
     scan = scans[0]
-    while scan["at"] < len(text) and scan["rows"] < len(out):
-        end, cells = scan["at"], 1
+    while scan.at < len(text) and scan.rows < len(out):
+        end, cells = scan.at, 1
         edges[0] = end - 1
         while text[end] != LF:
             if text[end] == _COMMA and cells < 8:
                 edges[cells] = end
                 cells += 1
             end += 1
-        scan["stop"] = edges[cells] = end
+        scan.stop = edges[cells] = end
         if cells == 7:
             edges[8] = end
-        if cells < 7 and past_spaces(text, scan["at"], end) == end:
-            scan["at"] = end + 1
+        if cells < 7 and past_spaces(text, scan.at, end) == end:
+            scan.at = end + 1
             continue
-        row = scan["rows"]
+        row = scan.rows
         time = _number(text, edges, 0) if cells >= 7 else MISSING
         if time < 0:
             return OTHER_LINE
@@ -93,5 +110,5 @@ def scan_lines(text: Bytes, scans: Any, slots: Any, words: Bytes, out: Integers,
             out[row, TARGET], out[row, NOTE] = target >> 1, note
             out[row, INSTANCE], out[row, VALUE] = _number(text, edges, 5), _number(text, edges, 7)
             out[row, NOTE_AT], out[row, NOTE_END] = _cell(text, edges, 7)
-        scan["rows"], scan["at"] = row + 1, end + 1
+        scan.rows, scan.at = row + 1, end + 1
     return PAUSE

@@ -104,7 +104,7 @@ def read_streams(
     return pipeline.finish(REMEDY)
 
 
-def _from(begin: int, batches: Iterable[Integers], quality: Counter[QualityIssue]) -> Iterator[Integers]:
+def _from(begin: int, batches: Iterable[Integers], quality: Counter[str]) -> Iterator[Integers]:
     for rows in batches:
         if rows[0, TIME] < begin:
             quality[QualityIssue.OVERWRITTEN] += int(np.count_nonzero(rows[:, TIME] < begin))
@@ -143,10 +143,11 @@ class _FtraceDecoder:
         self.starts_to_come, self._text = 0, text
         self._source, self._options, self._pipeline, self._sample = source, options, pipeline, sample
         self._scanner = LineScanner(source, scanner.scan_lines, len(records.COLUMNS), self._word, self._other_line)
-        self._line, self._cores = scanner.LINE.copy(), np.tile(scanner.CORE, MOST_CORES)
+        self._lines, self._cores = scanner.FtraceLine.array(), scanner.CoreLocks.array(MOST_CORES)
+        self._line = self._lines[0]
         self._timer: Timer | None = None
         for marker in {rule.marker for rule in options.jobs or () if rule.marker}:
-            self._line["has_markers"] = 1
+            self._line.has_markers = 1
             self._scanner.spellings.learn(scanner.MARKER, marker.encode(), pipeline.marker(marker))
 
     def records(self, blocks: Iterable[bytes]) -> Iterator[Integers]:
@@ -160,7 +161,7 @@ class _FtraceDecoder:
             if skipped:
                 self._pipeline.quality[QualityIssue.OVERWRITTEN] += block.count(b"\n") - _comments(block)
                 continue
-            for rows in self._scanner.rows(block, self._line, self._cores):
+            for rows in self._scanner.rows(block, self._lines, self._cores):
                 # A loss before the first event has no stamp of its own.
                 if rows[0, TIME] == MISSING:
                     if rows[-1, TIME] == MISSING:
@@ -174,7 +175,7 @@ class _FtraceDecoder:
                 yield rows
 
     def _nanoseconds(self, stamps: Integers) -> Integers:
-        counts, times = self._line[["counts", "times"]][0].item()
+        counts, times = self._line.counts, self._line.times
         if counts and times:
             raise self._source.error("some stamps are seconds and others are counts", "the file is damaged or joined")
         if not counts:
@@ -223,10 +224,10 @@ class _FtraceDecoder:
                 return None
             self._pipeline.quality[QualityIssue.FOREIGN_LINES] += 1
             # What is left of an event shows that one is lost, unless it is the file's cut first line.
-            if not re.search("sched_(switch|wak)|irq_handler", line) or self._line["stamp"][0] == MISSING:
+            if not re.search("sched_(switch|wak)|irq_handler", line) or self._line.stamp == MISSING:
                 return None
         count = int(loss[1]) if loss and loss[1] else NONE
-        return int(self._line["stamp"][0]), RecordKind.LOST, 0, NONE, NONE, count, NONE
+        return int(self._line.stamp), RecordKind.LOST, 0, NONE, NONE, count, NONE
 
 
 def _comments(text: bytes) -> int:

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import compiled, helper
+from rtsdsl.base.jit import Struct, StructArray, compiled, helper
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.observation import MISSING, NONE
-from rtsdsl.observation.builder import record
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.files._limits import MOST_CORES, MOST_TEXTS
 from rtsdsl.traces.kernels.linux import _record_window as hints
 from rtsdsl.traces.kernels.linux._waits import BLOCKS_WITHIN, FUTEX_LOCKS, FUTEX_WAITS, KERNEL_LOCK
-from rtsdsl.traces.text._csv_scanner import Bytes
 from rtsdsl.traces.text._lines import (
     LF,
     NEW_WORD,
@@ -24,6 +20,7 @@ from rtsdsl.traces.text._lines import (
     PAUSE,
     SPACE,
     ZERO,
+    LineScan,
     begins,
     find,
     integer,
@@ -32,6 +29,7 @@ from rtsdsl.traces.text._lines import (
     pattern,
     word,
 )
+from rtsdsl.traces.text._words import Bytes, WordSlots
 
 # The fields of words.
 EVENT, NAME, STATE, HANDLER, MARKER = range(5)
@@ -41,14 +39,6 @@ EVENT, NAME, STATE, HANDLER, MARKER = range(5)
     OTHER, SWITCH, WAKE, WAKE_NEW, IRQ_ENTRY, IRQ_EXIT, PRINT, LOSS,
     BOOST, CONTENTION, CONTENTION_END, FUTEX, FUTEX_END, VECTOR,
 ) = range(14)  # fmt: skip
-
-
-# Of the line at hand, with a name from `first` to `last`. `counts` and `times` count the lines by their kind of stamp.
-LINE = record(
-    stamp=MISSING, cpu=0, is_count=0, counts=0, times=0, has_markers=0, first=0, last=0, pid=0,
-    is_deadline=0, hints=0,
-)  # fmt: skip
-CORE = record(boosted=MISSING, spins=0)
 
 
 _TAB, _HASH, _OPEN, _CLOSE, _COLON, _POINT, _DASH, _BAR, _PAREN, _B, _C, _E, _X = b"\t#[]:.-|(BCEx"
@@ -64,13 +54,36 @@ _NO_RESCHED, _RESCHED = ord("."), pattern("nNpbB")
 _MUTEX, _PIPE, _AFTER, _CONTINUED = pattern("MUTEX"), pattern("|"), pattern(": "), pattern("\\n\\")
 
 
+class FtraceLine(Struct):
+    """What the scanner knows of the line at hand, and what it has counted of those before."""
+
+    stamp: int = MISSING
+    cpu: int
+    is_count: int  # the timestamp is a count, and not a time
+    counts: int  # how many lines had each kind of timestamp
+    times: int
+    has_markers: int
+    first: int  # where a task's name begins and ends
+    last: int
+    pid: int
+    is_deadline: int
+    hints: int
+
+
+class CoreLocks(Struct):
+    """What the scanner remembers of the waits for locks on one core."""
+
+    boosted: int = MISSING  # when the running task last lent its priority
+    spins: int  # how many spinlocks it contends for
+
+
 @helper
-def _stamp(text: Bytes, at: int, end: int, line: Any) -> int:
+def _stamp(text: Bytes, at: int, end: int, line: FtraceLine) -> int:
     """Reads a stamp and its colon. Returns where they end, or -1."""
     whole, at = integer(text, at, end), past_digits(text, at, end)
     if whole < 0 or at == end:
         return -1
-    line["is_count"] = 0
+    line.is_count = 0
     if text[at] == _POINT and whole < LONGEST_TIME // 10**9:
         at, unit, whole = at + 1, 10**8, whole * 10**9
         while at < end and ZERO <= text[at] <= NINE:
@@ -80,10 +93,10 @@ def _stamp(text: Bytes, at: int, end: int, line: Any) -> int:
         # The latency layout, whose next character marks a long delay.
         at, whole = at + 3, whole * 1000
     else:
-        line["is_count"] = 1
+        line.is_count = 1
     if at >= end or text[at] != _COLON:
         return -1
-    line["stamp"] = whole
+    line.stamp = whole
     return at + 1
 
 
@@ -98,7 +111,7 @@ def _resched_hints(flag: int) -> int:
 
 
 @helper
-def _header(text: Bytes, at: int, end: int, line: Any) -> int:
+def _header(text: Bytes, at: int, end: int, line: FtraceLine) -> int:
     """Reads the core and the stamp, whatever the task's name before them holds. Returns where they end, or -1."""
     while at < end - 1:
         mark = text[at]
@@ -115,28 +128,28 @@ def _header(text: Bytes, at: int, end: int, line: Any) -> int:
         elif after == end or text[after] != _CLOSE:
             continue
         after = past_spaces(text, after + 1, end)
-        done, line["hints"] = _stamp(text, after, end, line), 0
+        done, line.hints = _stamp(text, after, end, line), 0
         if done < 0 and mark == _OPEN and after + 1 < end:
-            line["hints"] = _resched_hints(text[after + 1])
+            line.hints = _resched_hints(text[after + 1])
             done = _stamp(text, past_spaces(text, find(text, after, end, _BLANK), end), end, line)
-        line["cpu"] = integer(text, cpu, end)
-        if done >= 0 and 0 <= line["cpu"] < MOST_CORES:
+        line.cpu = integer(text, cpu, end)
+        if done >= 0 and 0 <= line.cpu < MOST_CORES:
             return done
     return -1
 
 
 @helper
-def _named(text: Bytes, at: int, end: int, comm: Bytes, pid: Bytes, after: Bytes, line: Any) -> int:
+def _named(text: Bytes, at: int, end: int, comm: Bytes, pid: Bytes, after: Bytes, line: FtraceLine) -> int:
     """Reads 'comm=NAME pid=ID' up to the pattern `after`, or 'NAME:ID [PRIO]'. Returns where that ends, or -1."""
     first = find(text, at, end, comm) + len(comm)
     last = find(text, first, end, pid)
     if last < end:
-        line["first"], line["last"], line["pid"] = first, last, integer(text, last + len(pid), end)
+        line.first, line.last, line.pid = first, last, integer(text, last + len(pid), end)
         done = find(text, last + len(pid), end, after) + len(after)
-        line["is_deadline"] = begins(text, done, end, _DEADLINE) or begins(
+        line.is_deadline = begins(text, done, end, _DEADLINE) or begins(
             text, past_digits(text, last + len(pid), end), end, _PREV_DEADLINE
         )
-        return done if done <= end and line["pid"] >= 0 else -1
+        return done if done <= end and line.pid >= 0 else -1
     bracket = find(text, at, end, _BRACKET)
     while bracket < end:
         digits = bracket
@@ -145,9 +158,9 @@ def _named(text: Bytes, at: int, end: int, comm: Bytes, pid: Bytes, after: Bytes
         done = past_digits(text, bracket + 3, end)
         is_closed = done < end and text[done] == _CLOSE and text[done + 1] != _COLON
         if at < digits < bracket and text[digits - 1] == _COLON and is_closed:
-            line["first"], line["last"], line["pid"] = at, digits - 1, integer(text, digits, end)
-            line["is_deadline"] = begins(text, bracket + len(_BRACKET), end, _DEADLINE)
-            return done + 1 if line["pid"] >= 0 else -1
+            line.first, line.last, line.pid = at, digits - 1, integer(text, digits, end)
+            line.is_deadline = begins(text, bracket + len(_BRACKET), end, _DEADLINE)
+            return done + 1 if line.pid >= 0 else -1
         bracket = find(text, bracket + 1, end, _BRACKET)
     return -1
 
@@ -166,21 +179,31 @@ def _hexadecimal(text: Bytes, at: int, end: int) -> int:
 
 
 @helper
-def _put(out: Integers, scan: Any, line: Any, kind: RecordKind, task: int, object: int, value: int, name: int) -> None:
-    row = scan["rows"]
-    scan["rows"] = row + 1
-    out[row, 0], out[row, 1], out[row, 2], out[row, 3] = line["stamp"], kind, line["cpu"], task
+def _put(
+    out: Integers, scan: LineScan, line: FtraceLine, kind: RecordKind, task: int, object: int, value: int, name: int
+) -> None:
+    row = scan.rows
+    scan.rows = row + 1
+    out[row, 0], out[row, 1], out[row, 2], out[row, 3] = line.stamp, kind, line.cpu, task
     out[row, 4], out[row, 5], out[row, 6] = object, value, name
 
 
 @helper
 def _switch(
-    text: Bytes, at: int, end: int, scan: Any, slots: Any, words: Bytes, out: Integers, line: Any, core: Any
+    text: Bytes,
+    at: int,
+    end: int,
+    scan: LineScan,
+    slots: WordSlots,
+    words: Bytes,
+    out: Integers,
+    line: FtraceLine,
+    core: CoreLocks,
 ) -> int:
     at = _named(text, at, end, _PREV_COMM, _PREV_PID, _PREV_STATE, line)
     if at < 0:
         return OTHER_LINE
-    pid, first, last, was_deadline = line["pid"], line["first"], line["last"], line["is_deadline"]
+    pid, first, last, was_deadline = line.pid, line.first, line.last, line.is_deadline
     state = past_spaces(text, at, end)
     state_end = find(text, state, end, _BLANK)
     at = past_spaces(text, state_end, end)
@@ -189,25 +212,27 @@ def _switch(
         return OTHER_LINE
     reason = word(text, state, state_end, STATE, slots, words, scan)
     name = MISSING if reason == MISSING else word(text, first, last, NAME, slots, words, scan)
-    other = MISSING if name == MISSING else word(text, line["first"], line["last"], NAME, slots, words, scan)
+    other = MISSING if name == MISSING else word(text, line.first, line.last, NAME, slots, words, scan)
     if other == MISSING:
         return NEW_WORD
     if reason == NONE:
         return OTHER_LINE
     object = NONE
-    if WaitReason.READY < reason < WaitReason.FOR_EVER and line["stamp"] - BLOCKS_WITHIN <= core["boosted"]:
+    if WaitReason.READY < reason < WaitReason.FOR_EVER and line.stamp - BLOCKS_WITHIN <= core.boosted:
         reason, object = WaitReason.FOR_LOCK, KERNEL_LOCK
     elif was_deadline and reason == WaitReason.READY and text[state_end - 1] != _PLUS:
         object = NONE - hints.MAY_YIELD
-    core["boosted"], core["spins"] = MISSING, 0
+    core.boosted, core.spins = MISSING, 0
     _put(out, scan, line, RecordKind.SWITCH_OUT, pid if pid else NONE, object, reason, name)
-    object = NONE - hints.DEADLINE if line["is_deadline"] else NONE
-    _put(out, scan, line, RecordKind.SWITCH_IN, line["pid"] if line["pid"] else NONE, object, NONE, other)
+    object = NONE - hints.DEADLINE if line.is_deadline else NONE
+    _put(out, scan, line, RecordKind.SWITCH_IN, line.pid if line.pid else NONE, object, NONE, other)
     return PAUSE
 
 
 @helper
-def _print(text: Bytes, at: int, end: int, scan: Any, slots: Any, words: Bytes, out: Integers, line: Any) -> int:
+def _print(
+    text: Bytes, at: int, end: int, scan: LineScan, slots: WordSlots, words: Bytes, out: Integers, line: FtraceLine
+) -> int:
     """Reads a marker in the form of atrace: 'B|pid|name', 'E' or 'C|pid|name|value'."""
     if at + 1 < end and text[at + 1] != _BAR:
         # trace-cmd and perf name the function that wrote it first.
@@ -216,9 +241,9 @@ def _print(text: Bytes, at: int, end: int, scan: Any, slots: Any, words: Bytes, 
         return PAUSE
     first = find(text, at + 2, end, _PIPE) + 1
     last = find(text, first, end, _PIPE)
-    if text[at] == _E and line["has_markers"]:
+    if text[at] == _E and line.has_markers:
         _put(out, scan, line, RecordKind.MARK_END, NONE, NONE, NONE, NONE)
-    elif text[at] == _B and line["has_markers"]:
+    elif text[at] == _B and line.has_markers:
         # Only the markers that rules ask for are known words.
         marker = word(text, first, last, MARKER, slots, words, scan)
         _put(out, scan, line, RecordKind.MARK_BEGIN, NONE, NONE, MOST_TEXTS if marker < 0 else marker, NONE)
@@ -234,20 +259,22 @@ def _print(text: Bytes, at: int, end: int, scan: Any, slots: Any, words: Bytes, 
 
 
 @helper
-def _lock(text: Bytes, at: int, end: int, scan: Any, out: Integers, line: Any, core: Any, event: int) -> None:
+def _lock(
+    text: Bytes, at: int, end: int, scan: LineScan, out: Integers, line: FtraceLine, core: CoreLocks, event: int
+) -> None:
     """Reads one of the events that distinguish a wait for a lock from a sleep."""
     reason, object = NONE, NONE
     if event == BOOST:
         old = integer(text, find(text, at, end, _OLD) + len(_OLD), end)
         if integer(text, find(text, at, end, _NEW) + len(_NEW), end) < old:
-            core["boosted"] = line["stamp"]
+            core.boosted = line.stamp
     elif event == CONTENTION:
         if find(text, at, end, _SPIN) < end and find(text, at, end, _MUTEX) == end:
-            core["spins"] += 1
+            core.spins += 1
         else:
             reason, object = WaitReason.FOR_LOCK, KERNEL_LOCK
-    elif event == CONTENTION_END and core["spins"]:
-        core["spins"] -= 1
+    elif event == CONTENTION_END and core.spins:
+        core.spins -= 1
     elif event == FUTEX:
         operation = _hexadecimal(text, find(text, at, end, _OP) + len(_OP), end) & 127
         if operation in FUTEX_LOCKS:
@@ -255,14 +282,22 @@ def _lock(text: Bytes, at: int, end: int, scan: Any, out: Integers, line: Any, c
         elif operation in FUTEX_WAITS:
             reason = WaitReason.FOR_EVENT
     else:
-        reason, core["boosted"] = WaitReason.READY, MISSING
+        reason, core.boosted = WaitReason.READY, MISSING
     if reason != NONE:
         _put(out, scan, line, RecordKind.CAUSE, NONE, object, reason, NONE)
 
 
 @helper
 def _event(
-    text: Bytes, at: int, end: int, scan: Any, slots: Any, words: Bytes, out: Integers, line: Any, core: Any
+    text: Bytes,
+    at: int,
+    end: int,
+    scan: LineScan,
+    slots: WordSlots,
+    words: Bytes,
+    out: Integers,
+    line: FtraceLine,
+    core: CoreLocks,
 ) -> int:
     at = past_spaces(text, at, end)
     period = past_digits(text, at, end)
@@ -274,7 +309,7 @@ def _event(
     event = word(text, at, last, EVENT, slots, words, scan)
     if event == MISSING:
         return NEW_WORD
-    at, hint = past_spaces(text, last, end), NONE - line["hints"]
+    at, hint = past_spaces(text, last, end), NONE - line.hints
     if event == SWITCH:
         return _switch(text, at, end, scan, slots, words, out, line, core)
     if event == PRINT:
@@ -283,13 +318,13 @@ def _event(
         at = _named(text, at, end, _COMM, _PID, _PRIO, line)
         if at < 0:
             return OTHER_LINE
-        name = word(text, line["first"], line["last"], NAME, slots, words, scan)
+        name = word(text, line.first, line.last, NAME, slots, words, scan)
         if name == MISSING:
             return NEW_WORD
-        if line["pid"] and event == WAKE_NEW:
-            _put(out, scan, line, RecordKind.CREATE, line["pid"], NONE, NONE, name)
-        if line["pid"] and find(text, at, end, _FAILED) == end:
-            _put(out, scan, line, RecordKind.WAKE, line["pid"], hint, NONE, name)
+        if line.pid and event == WAKE_NEW:
+            _put(out, scan, line, RecordKind.CREATE, line.pid, NONE, NONE, name)
+        if line.pid and find(text, at, end, _FAILED) == end:
+            _put(out, scan, line, RecordKind.WAKE, line.pid, hint, NONE, name)
     elif event == IRQ_ENTRY:
         irq = integer(text, find(text, at, end, _IRQ) + len(_IRQ), end)
         name = word(text, find(text, at, end, _NAME) + len(_NAME), end, HANDLER, slots, words, scan)
@@ -309,14 +344,22 @@ def _event(
 
 
 @compiled
-def scan_lines(text: Bytes, scans: Any, slots: Any, words: Bytes, out: Integers, lines: Any, cores: Any) -> int:
+def scan_lines(
+    text: Bytes,
+    scans: StructArray[LineScan],
+    slots: WordSlots,
+    words: Bytes,
+    out: Integers,
+    lines: StructArray[FtraceLine],
+    cores: StructArray[CoreLocks],
+) -> int:
     """Scans from `at`, and returns why it stopped. Every event gives a record, so that the run's span is known."""
     scan, line = scans[0], lines[0]
-    while scan["at"] < len(text) and scan["rows"] + 2 <= len(out):
-        begin = end = scan["at"]
+    while scan.at < len(text) and scan.rows + 2 <= len(out):
+        begin = end = scan.at
         while text[end] != LF:
             end += 1
-        scan["stop"] = end
+        scan.stop = end
         while end > begin and text[end - 1] <= SPACE:
             end -= 1
         if end - begin >= len(_CONTINUED) and begins(text, end - len(_CONTINUED), end, _CONTINUED):
@@ -324,15 +367,15 @@ def scan_lines(text: Bytes, scans: Any, slots: Any, words: Bytes, out: Integers,
         first = past_spaces(text, begin, end)
         at = -1 if text[begin] == _HASH else _header(text, first, end, line)
         if at >= 0:
-            rows = scan["rows"]
-            stop = _event(text, at, end, scan, slots, words, out, line, cores[line["cpu"]])
+            rows = scan.rows
+            stop = _event(text, at, end, scan, slots, words, out, line, cores[line.cpu])
             if stop != PAUSE:
                 return stop
-            if scan["rows"] == rows:
+            if scan.rows == rows:
                 _put(out, scan, line, RecordKind.OTHER, NONE, NONE, NONE, NONE)
-            line["counts"] += line["is_count"]
-            line["times"] += 1 - line["is_count"]
+            line.counts += line.is_count
+            line.times += 1 - line.is_count
         elif first < end and text[begin] != _TAB and not begins(text, first, end, _STACK):
             return OTHER_LINE
-        scan["at"] = scan["stop"] + 1
+        scan.at = scan.stop + 1
     return PAUSE

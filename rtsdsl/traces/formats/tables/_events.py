@@ -62,7 +62,7 @@ def read_event_table(source: Source, header: TableHeader, options: ReadOptions, 
         rows = np.stack([chunk["time"], *names, chunk.value.view(np.int64), chunk.name("cpu"), chunk.line])
         if not filled.all():
             rows, run_of_row = rows.compress(filled, axis=1), run_of_row[filled]
-        runs.see(run_of_row, rows[_TIME])
+        runs.include(run_of_row, rows[_TIME])
         for run, part in _by_run(run_of_row, rows):
             # One more row than may move is kept, so that a step back past all of them is seen.
             part = np.concatenate([waiting[run], part], axis=1) if run in waiting else part

@@ -47,7 +47,7 @@ def read_job_table(source: Source, header: TableHeader, options: ReadOptions, em
         run, task, line, release, start, finish, execution, response = rows[:8]
         filled_runs.update(np.flatnonzero(np.bincount(run)).tolist())
         for stamps in (release, start, finish):
-            runs.see(run, stamps)
+            runs.include(run, stamps)
 
         timed = execution != MISSING
         pairs, pair = np.unique(run[timed] * MOST_NAMES + task[timed], return_inverse=True)

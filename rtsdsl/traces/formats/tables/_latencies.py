@@ -15,8 +15,6 @@ from rtsdsl.traces.formats.tables._timer import TableTimer
 from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.text._names import ColumnNames
 
-_NO_VALUE = "rows name a chain but no latency, and are left out. If the output never came, the worst cases are missing"
-
 
 def read_latency_table(source: Source, header: TableHeader, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     chains, runs = ColumnNames("chains", MOST_NAMES), RunSpans(source, header)
@@ -31,7 +29,7 @@ def read_latency_table(source: Source, header: TableHeader, options: ReadOptions
         chunk.refuse(filled & (chain < 0), "the row names no chain", "fill in the column 'chain' on every row")
         if "time" in header.fields:
             chunk.refuse(filled & (time == MISSING), "the row has no time", "fill it in, or remove the whole column")
-        table.quality[_NO_VALUE] += int(np.count_nonzero(~filled & (chain >= 0)))
+        table.quality[QualityIssue.NO_LATENCY] += int(np.count_nonzero(~filled & (chain >= 0)))
         run = runs.of(chunk, filled)
         filled_runs.update(np.unique(run[filled]).tolist())
         for metric in CHAIN_TIMES:
@@ -44,9 +42,9 @@ def read_latency_table(source: Source, header: TableHeader, options: ReadOptions
             for index in np.unique(chain[known]).tolist():
                 subjects[index] = keys.setdefault(("chains", chains.known[index], metric), len(keys))
             emit(RowBatch("chains", np.stack([run, subjects[chain], chunk.line, time, span]).compress(known, axis=1)))
-            runs.see(run[known], time[known])
+            runs.include(run[known], time[known])
             if metric == "latency" and "time" in header.fields and "run_end" not in header.fields:
-                runs.see(run[known], (time + span)[known])  # the recording went on until the output came
+                runs.include(run[known], (time + span)[known])  # the recording went on until the output came
     spans = runs.table()
     table.quality[QualityIssue.EMPTY_RUNS] += runs.check_filled(spans, filled_runs, "latencies")
     table.quality[QualityIssue.SIMILAR_NAMES] += chains.similar()

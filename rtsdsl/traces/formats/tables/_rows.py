@@ -17,8 +17,9 @@ from rtsdsl.traces.files._source import Source
 from rtsdsl.traces.formats.tables._header import TEXT_LINE, TableHeader, line_too_long, statement
 from rtsdsl.traces.text import _csv_scanner
 from rtsdsl.traces.text._decoding import decode_text, text_blocks
-from rtsdsl.traces.text._names import CellError, WordTable
+from rtsdsl.traces.text._names import CellError
 from rtsdsl.traces.text._numbers import NumberError, NumberStyle
+from rtsdsl.traces.text._words import WordTable
 
 _ROWS = 2**16
 _MOST_UNUSUAL = 2**10
@@ -68,10 +69,10 @@ class TableReader:
             self._kinds[field] = header.powers.get(name, _csv_scanner.NAME if name in namers else _csv_scanner.VALUE)
             self._targets[field] = target
         self._unusual = np.empty((_MOST_UNUSUAL, 4), np.int64)
-        self._scans = np.zeros(1, _csv_scanner.SCAN)
+        self._scans = _csv_scanner.CsvScan.array()
         self._scan = self._scans[0]
-        self._scan["delimiter"], self._scan["longest"] = ord(header.delimiter), LONGEST_LINE
-        self._scan["line"] = header.line + 1
+        self._scan.delimiter, self._scan.longest = ord(header.delimiter), LONGEST_LINE
+        self._scan.line = header.line + 1
 
     def chunks(self) -> Iterator[RowChunk]:
         rest, skip = b"", self._header.size
@@ -80,28 +81,28 @@ class TableReader:
             # A carriage return at the very end may be half of a line end.
             whole = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
             yield from self._chunks_of(text, whole)
-            rest = text[self._scan["at"] :]
+            rest = text[self._scan.at :]
             if len(rest) > LONGEST_LINE + 1:
-                raise line_too_long(self._source, int(self._scan["line"]))
+                raise line_too_long(self._source, int(self._scan.line))
         # Some tools pad a file with zeros, or end it with the end-of-file character of DOS.
         rest = rest.rstrip(b"\0\x1a")
         if not rest.strip():
             return
-        if not re.search(rb"^#|[\r\n]", rest) and rest.count(self._header.delimiter.encode()) + 1 < self._scan["width"]:
+        if not re.search(rb"^#|[\r\n]", rest) and rest.count(self._header.delimiter.encode()) + 1 < self._scan.width:
             self.quality[QualityIssue.CUT_ROW] += 1
             return
         yield from self._chunks_of(rest + b"\n", len(rest) + 1)
-        if self._scan["at"] <= len(rest):
+        if self._scan.at <= len(rest):
             raise self._error(rest, "a quote is never closed", "close it, or take it away")
 
     def _chunks_of(self, text: bytes, size: int) -> Iterator[RowChunk]:
         scan, spellings = self._scan, self._spellings
         view = np.frombuffer(text, np.uint8, size)
-        scan["at"] = 0
+        scan.at = 0
         stop = _csv_scanner.FULL
         while stop == _csv_scanner.FULL:
-            scan["rows"] = scan["unusual"] = 0
-            scan["mark"] = ord(self._style.mark) if self._style.mark else -1
+            scan.rows = scan.unusual = 0
+            scan.mark = ord(self._style.mark) if self._style.mark else -1
             cells = np.empty((len(self._header.fields) + 2, min(_ROWS, size // 8 + 1)), np.int64)
             while True:
                 stop = _csv_scanner.scan_rows(
@@ -110,26 +111,24 @@ class TableReader:
                 if stop in (_csv_scanner.FULL, _csv_scanner.MORE_TEXT):
                     break
                 self._settle(stop, text)
-            if scan["rows"]:
-                yield self._chunk(text, cells[:, : scan["rows"]])
+            if scan.rows:
+                yield self._chunk(text, cells[:, : scan.rows])
 
     def _settle(self, stop: int, text: bytes) -> None:
         """Deals with what the scanner stopped at."""
         scan = self._scan
         if stop == _csv_scanner.NEW_NAME:
-            field, spelling = int(scan["field"]), text[scan["begin"] : scan["end"]]
-            cell = decode_text(
-                spelling.replace(b'""', b'"') if text[scan["begin"] - 1] == ord('"') else spelling
-            ).strip()
+            field, spelling = int(scan.field), text[scan.begin : scan.end]
+            cell = decode_text(spelling.replace(b'""', b'"') if text[scan.begin - 1] == ord('"') else spelling).strip()
             try:
                 number = self._namers[field](cell) if cell else _BLANK
             except CellError as error:
                 raise self._error(text, *error.args) from None
             if not spelling.isascii() and decode_text(spelling).encode() != spelling and number != _BLANK:
                 self.quality[QualityIssue.CODE_PAGE] += 1
-            self._spellings.add(int(scan["hash"]), field, spelling, number)
+            self._spellings.add(int(scan.hash), field, spelling, number)
         elif stop == _csv_scanner.COMMENT:
-            line, end = _line_at(text, int(scan["at"]))
+            line, end = _line_at(text, int(scan.at))
             if failed := _FAILED_FORMULA.match(line):
                 raise self._error(text, f"'{failed[0]}' is a spreadsheet's error", "mend the formula that gave it")
             stated = statement(line)
@@ -139,15 +138,15 @@ class TableReader:
                 self.quality[QualityIssue.COMMENTED_ROWS] += 1
             if lost := _LOST.match(line):
                 self.quality[QualityIssue.LOST_ROWS] += int(lost[1])
-            scan["at"] = end
-            scan["line"] += 1
+            scan.at = end
+            scan.line += 1
         elif stop == _csv_scanner.TOO_WIDE:
             cause = f"the row has more cells than the header's {len(self._header.titles)}"
             raise self._error(text, cause, f"put quotes around a name or number that holds '{self._header.delimiter}'")
         elif stop == _csv_scanner.BAD_QUOTE:
             raise self._error(text, "text follows a closing quote", 'write a quote inside a quoted cell as ""')
         else:
-            raise line_too_long(self._source, int(scan["line"]))
+            raise line_too_long(self._source, int(scan.line))
 
     def _chunk(self, text: bytes, cells: Integers) -> RowChunk:
         def error(row: int, cause: str, remedy: str) -> TraceError:
@@ -161,7 +160,7 @@ class TableReader:
             np.copyto(value, columns["value"], where=columns["value"] != MISSING)
         unusual = [
             (row, field, decode_text(text[a:b]).strip())
-            for row, field, a, b in self._unusual[: self._scan["unusual"]].tolist()
+            for row, field, a, b in self._unusual[: self._scan.unusual].tolist()
         ]
         self._style.learn(cell for _, _, cell in unusual)
         for row, field, cell in unusual:
@@ -178,7 +177,7 @@ class TableReader:
 
     def _error(self, text: bytes, cause: str, remedy: str, where: tuple[int, int] | None = None) -> TraceError:
         """Returns an error at a line and its offset, by default where the scanner stands."""
-        number, offset = where or (int(self._scan["line"]), int(self._scan["at"]))
+        number, offset = where or (int(self._scan.line), int(self._scan.at))
         line, _ = _line_at(text, offset)
         if line.lstrip("\ufeff") == self._header.text:
             cause, remedy = "the header comes again, as if files had been joined", "keep each in a file of its own"

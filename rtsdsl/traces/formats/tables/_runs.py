@@ -54,7 +54,7 @@ class RunSpans:
                     raise chunk.error(rows[differs.argmax()], f"the run has another {name} on an earlier row", remedy)
         return run
 
-    def see(self, run: Integers, stamps: Integers) -> None:
+    def include(self, run: Integers, stamps: Integers) -> None:
         """Notes points in time, which may be MISSING."""
         np.minimum.at(self._spans[_FIRST], run, np.where(stamps == MISSING, _NEVER, stamps))
         np.maximum.at(self._spans[_LAST], run, stamps)

@@ -51,7 +51,7 @@ class _Steps(NamedTuple):
 class DeadlineThreads:
     """Follows the threads under SCHED_DEADLINE from window to window."""
 
-    def __init__(self, quality: Counter[QualityIssue]) -> None:
+    def __init__(self, quality: Counter[str]) -> None:
         self._quality = quality
         self._threads: dict[int, _DeadlineThread] = {}
         self._has_timer = False

@@ -76,7 +76,7 @@ class ZephyrKernel:
     """
 
     def __init__(
-        self, text: Callable[[str], int], quality: Counter[QualityIssue], first_pass: ZephyrKernel | None = None
+        self, text: Callable[[str], int], quality: Counter[str], first_pass: ZephyrKernel | None = None
     ) -> None:
         self._text, self._quality, self._is_first_pass = text, quality, first_pass is None
         self._out: list[Integers] = []
