@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import NO_NODE, ListNode, StructArray, append_node, helper, remove_node
+from rtsdsl.base.jit import NO_NODE, ListNode, StructArray, append_node, helper, inlined, remove_node
 from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observation.builder._output import PAIR, Table, emit
@@ -18,7 +18,7 @@ from rtsdsl.observation.builder._state import (
 MOST_TAKES = 1024
 
 
-@helper
+@inlined
 def block(
     trace: BuilderTrace, out: Integers, nodes: StructArray[ListNode], run: BuilderRun, tasks: StructArray[BuilderTask],
     objects: StructArray[BuilderObject], number: int, object: int, time: int,
@@ -72,7 +72,7 @@ def give(
         semaphore.takes -= 1
 
 
-@helper
+@inlined
 def end_operation(
     trace: BuilderTrace, out: Integers, nodes: StructArray[ListNode], run: BuilderRun, task: BuilderTask, number: int,
     subject: BuilderObject, object: int, kind: EventKind, value: float, time: int,
