@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtsdsl.base.progress import Progress
 from rtsdsl.language.loading import CheckedModel
 from rtsdsl.language.model import System
-from rtsdsl.observation import Observation
 from rtsdsl.project.options import CommandOptions
-from rtsdsl.traces.reading import Note, read_traces
+
+if TYPE_CHECKING:
+    from rtsdsl.observation import Observation
+    from rtsdsl.traces.reading import Note
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ def read_recording(
 
     `system` says how jobs are told apart in formats that do not show them. `note` is called for each file.
     """
+    from rtsdsl.traces.reading import read_traces  # a command on a model need not wait for the readers
+
     read_options = options.reading_for([system] if system else [])
     return read_traces(scenario_paths(paths, options.scenario), read_options, progress, note)
 

@@ -16,8 +16,6 @@ from rtsdsl.project.commands.simulate import plan_for, reduce_batches
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.sources import ModelSource, model_source, read_recording
 from rtsdsl.query import Answer, Tallies, answer, ask, joined_tallies, needs_relations, parts_for, tallies_of
-from rtsdsl.validation.observe import in_model_terms
-from rtsdsl.validation.results import Remarks
 
 
 @dataclass(frozen=True)
@@ -56,6 +54,10 @@ def in_terms_of(observation: Observation, system: System) -> Observation:
 
 def with_names_of(observation: Observation, system: System) -> Observation:
     """Gives recorded runs the model's names. It raises `RtsdslError` where they cannot be matched."""
+    # A query on a model need not wait for these.
+    from rtsdsl.validation.observe import in_model_terms
+    from rtsdsl.validation.results import Remarks
+
     remarks = Remarks()
     observation = in_model_terms(observation, system, remarks)
     if remarks.doubts:
