@@ -107,7 +107,8 @@ class ModelObserver:
         for run, begin in enumerate(begins.tolist()):
             work.reset(*self._first_states[(first_run + run) % len(self._first_states)], begin, self._step)
             for columns in work.events(log[edges[run] : edges[run + 1]], self._inherits):
-                self._feed(builder, run, columns)
+                if columns.size:
+                    self._feed(builder, run, columns)
         runs = simulated.runs.copy()
         runs["begin"] = begins
         observed = observation_of([(builder.finish(runs), batches)], 0)

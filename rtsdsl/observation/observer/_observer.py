@@ -34,6 +34,7 @@ from rtsdsl.observation.records import COLUMNS, CPU, OBJECT, TASK, TIME
 _SURVEYED = 2**18
 # The size of the buffer that events leave through.
 EVENTS_AT_A_TIME = 2**15
+_NO_EVENTS = np.empty((len(EVENT_FIELDS), 0), np.int64)
 
 
 @dataclass(frozen=True)
@@ -222,7 +223,9 @@ class _Pass:
 def unstarted_jobs(tasks: StructArray[TrackedTask], epoch: int) -> tuple[Integers, int]:
     """Return the releases of the jobs that have not run, and the number of those left out because a gap followed."""
     is_in_job = column(tasks, TrackedTask.phase) == TaskPhase.IN_JOB.value
-    waiting = np.flatnonzero(is_in_job & (column(tasks, TrackedTask.started) == 0))
+    (waiting,) = (is_in_job & (column(tasks, TrackedTask.started) == 0)).nonzero()
+    if not len(waiting):
+        return _NO_EVENTS, 0
     open = waiting[column(tasks, TrackedTask.epoch)[waiting] == epoch]
     events = np.array([[0], [EventKind.RELEASE], [0], [NONE], [MISSING], [NONE], [0]]).repeat(len(open), axis=1)
     events[_jobs.TIME], events[_jobs.TASK] = column(tasks, TrackedTask.release)[open], open
