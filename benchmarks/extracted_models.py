@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from recorder import recording, systems_of
 
-from rtsdsl.extraction.recording import Recording
+from rtsdsl.extraction.recording import RecordingWithEvents
 from rtsdsl.extraction.writing._declarations import draft_model
 from rtsdsl.traces.reading import EventCollector, read_traces
 from rtsdsl.validation.options import ValidationOptions
@@ -83,10 +83,10 @@ def generated(kind, rng):
 
 def recorded(system, seed, runs, columns, duration=SECOND):
     collector = EventCollector()
-    observation = recording(system, seed, [duration] * runs, tap=collector.before)
+    observation = recording(system, seed, [duration] * runs, tap=collector.wrap)
     collector.accept(runs)
     if not columns:
-        return Recording(observation, collector.events)
+        return RecordingWithEvents(observation, collector.events)
     with tempfile.TemporaryDirectory() as folder, open(path := Path(folder, "jobs.csv"), "w") as file:
         print("run,task", *(f"{name}_ns" for name in columns), sep=",", file=file)
         for task in observation.subjects("jobs"):
@@ -95,7 +95,7 @@ def recorded(system, seed, runs, columns, duration=SECOND):
                 file, np.stack([jobs.run, *map(jobs.__getitem__, columns)]).T, f"%d,{task}" + ",%d" * len(columns)
             )
         file.flush()
-        return Recording(read_traces([path]), {})
+        return RecordingWithEvents(read_traces([path]), {})
 
 
 # Each kind of system, and the columns of its job table if it is not recorded as events.

@@ -36,7 +36,7 @@ LENGTH = re.compile(r"(sleep_until\(?|sleep|period =) ?([0-9.]+)ms")
 
 
 def recordings_of(model, traces):
-    reading = CommandOptions().reading_for(model.systems.values())
+    reading = CommandOptions().read_options_for(model.systems.values())
     return {name: read_traces([traces / name], reading, SILENT) for name in model.systems}
 
 

@@ -36,7 +36,7 @@ def subjects_of(path, kind, fault):
 
 def outcomes_of(path, folder, seed):
     true = load_model(path)
-    reading = CommandOptions().reading_for(true.systems.values())
+    reading = CommandOptions().read_options_for(true.systems.values())
     recordings = {"baseline": read_traces([folder / "traces" / "baseline"], reading, SILENT)}
     faults = [each for each in faults_of(path, recordings) if each[2].system() != true.system()]
     for kind in KINDS:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import rtsdsl
 from rtsdsl.base.progress import SILENT
-from rtsdsl.project.commands.simulate import simulate
+from rtsdsl.project.commands.simulate import simulate_system
 from rtsdsl.project.options import CommandOptions
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "ethernet-ip" / "plant.rts"
@@ -40,11 +40,11 @@ def large_plant(controllers: int = 5, racks: int = 45, transactions: int = 250) 
 
 def cost(title: str, text: str, runs: int) -> float:
     """CPU seconds for a message: all that `rtsdsl simulate` does with a checked model, following each chain too."""
-    request = CommandOptions(runs=runs, jobs=1)
+    options = CommandOptions(runs=runs, jobs=1)
     began = time.process_time()
-    system = request.model(Path("plant.rts"), text).system()
+    system = options.load_model(Path("plant.rts"), text).system()
     checked = time.process_time()
-    summary = simulate(system, request, None, "events", SILENT)
+    summary = simulate_system(system, options, None, "events", SILENT)
     seconds, sent = time.process_time() - checked, sum(each.sent for each in summary.messages.values())
     print(f"{title}: checked in {checked - began:.1f} s; {runs} runs, {sent:,} messages in {seconds:.1f} s", end=", ")
     print(f"{seconds / sent * 1e6:.2f} us each")

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from rtsdsl.language.loading import load_model
-from rtsdsl.observation import RUN
-from rtsdsl.observation.builder import JobBuilder, assembled, merged_batches
+from rtsdsl.observation import RUN_DTYPE
+from rtsdsl.observation.assembly import assemble_tables, merge_batches
+from rtsdsl.observation.builder import JobBuilder
 from rtsdsl.simulation import Plan, simulate_batches
 
 
@@ -21,11 +22,11 @@ def recording(system, seed, durations, clock=1, tap=lambda emit: emit):
     plan = Plan(len(durations), tuple(durations), seed, f"target {system.scenario}", with_events=True, workers=1)
     tables = defaultdict(list)
     builder = JobBuilder(tap(lambda piece: tables[piece.table].append((0, piece))))
-    runs = np.zeros(len(durations), RUN)
+    runs = np.zeros(len(durations), RUN_DTYPE)
     streams = (events for batch in simulate_batches(system, plan, lambda batch: batch.events) for events in batch)
     for run, events in enumerate(streams):
         time = events.time // clock * clock
         builder.feed(run, replace(events, time=time))
         runs["begin"][run], runs["end"][run] = time[0], time[-1] + 1
     summary = builder.finish(runs)
-    return assembled([summary], [(name, *merged_batches(pieces)) for name, pieces in tables.items()], duplicates=0)
+    return assemble_tables([summary], [(name, *merge_batches(pieces)) for name, pieces in tables.items()], duplicates=0)

@@ -15,11 +15,11 @@ import numpy as np
 from rtsdsl.base.defaults import DEFAULT_BUDGET
 from rtsdsl.base.progress import SILENT
 from rtsdsl.prediction.bounds import bounds_of
-from rtsdsl.prediction.search import AUTO, objective_of
-from rtsdsl.prediction.search._options import HCRR, MABERA, MONTE_CARLO
+from rtsdsl.prediction.search import objective_of
 from rtsdsl.prediction.search.methods._evaluator import SearchProblem
 from rtsdsl.prediction.search.methods._restarts import run_search
-from rtsdsl.project.commands.simulate import simulate
+from rtsdsl.prediction.search_options import AUTO, HCRR, MABERA, MONTE_CARLO
+from rtsdsl.project.commands.simulate import simulate_system
 from rtsdsl.project.options import CommandOptions
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -32,7 +32,7 @@ SPAN, EPSILON = 1000, 0.001
 
 def problem_for(file: str, task: str, method: str = AUTO, seed: int = 1, text: str | None = None) -> SearchProblem:
     """Sets a search up as the command does, so that it ends at the bound where there is one."""
-    model = CommandOptions().model(ROOT / "examples" / file, text)
+    model = CommandOptions().load_model(ROOT / "examples" / file, text)
     (analysis,) = bounds_of(model.system(), [task])
     problem = SearchProblem(
         model.system(), objective_of(*model.quantity(f"{task}.response", None, "task")), method, seed
@@ -97,7 +97,7 @@ def cost() -> None:
     for file, task in (("robot/robot.rts", "CTRL"), MODELS["M1-1"]):
         problems = [problem_for(file, task, method) for method in METHODS]
         plain = (problems[0].system, CommandOptions(runs=DEFAULT_BUDGET, jobs=1), None, "events", SILENT)
-        works = [(simulate, *plain), *((run_search, each, DEFAULT_BUDGET, 1) for each in problems)]
+        works = [(simulate_system, *plain), *((run_search, each, DEFAULT_BUDGET, 1) for each in problems)]
         base, *others = np.min([[cpu_seconds(*work) for work in works] for _ in range(3)], axis=0)
         row(file, f"{base:.2f}", *(f"{each:.2f} ({each / base:.2f}×)" for each in others))
 

@@ -26,13 +26,13 @@ def best_of(*works):
 def cost_of_a_job(model, clock=time.process_time, jobs=1, **flags):
     """Seconds. All that `rtsdsl simulate` does once it has started: each job becomes a row, and is summarised."""
     from rtsdsl.base.progress import SILENT
-    from rtsdsl.project.commands.simulate import simulate
+    from rtsdsl.project.commands.simulate import simulate_system
     from rtsdsl.project.options import CommandOptions
 
     options = CommandOptions(jobs=jobs, **flags)
-    system = options.model(model).system()
+    system = options.load_model(model).system()
     began = clock()
-    summary = simulate(system, options, None, "events", SILENT)
+    summary = simulate_system(system, options, None, "events", SILENT)
     return (clock() - began) / sum(task.jobs for task in summary.tasks.values())
 
 

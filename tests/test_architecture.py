@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import rtsdsl
+from rtsdsl.traces.formats import _registry
 
 PACKAGE = Path(rtsdsl.__file__).parent
 # The entry points of the whole product, which alone may import these.
@@ -91,5 +92,6 @@ def test_each_door_that_a_package_lists_exists(package):
 
 def test_every_module_is_used():
     used = {module for tree in MODULES.values() for module, _ in imports_of(tree)}
+    used |= {f"traces.formats.{name}" for name in _registry._MODULES}
     folders = {module.rpartition(".")[0] for module in MODULES}
     assert MODULES.keys() - used - folders == ENTRIES.keys()

@@ -22,14 +22,14 @@ class Model:
     """A model has been read and checked. Make one with `load_model` or `parse_model`."""
 
     def __init__(self, path: Path, text: str | None, set: Mapping[str, object] | None) -> None:
-        from rtsdsl.language.files import Files
+        from rtsdsl.language.files import ModelFiles
         from rtsdsl.project.options import CommandOptions
 
         values = {name: str(v).lower() if isinstance(v, bool) else v for name, v in (set or {}).items()}
         self._options = CommandOptions(set=[f"{name}={value}" for name, value in values.items()])
         # The files keep their text, so the model stays as it was loaded.
-        self._text, self._files = text, Files()
-        self._checked = self._options.model(path, text, self._files)
+        self._text, self._files = text, ModelFiles()
+        self._checked = self._options.load_model(path, text, self._files)
 
     @property
     def scenarios(self) -> list[str]:
@@ -54,7 +54,7 @@ class Model:
         return ModelSource(checked, checked.system(options.scenario)), options
 
     def _reload(self, options: CommandOptions) -> CheckedModel:
-        return options.model(self._checked.path, self._text, self._files)
+        return options.load_model(self._checked.path, self._text, self._files)
 
 
 @dataclass(frozen=True)

@@ -123,7 +123,9 @@ def diff(
         x._with_options(tolerance=text)[0].system if isinstance(x, Model) else x._observation for x in (before, after)
     )
     options = CommandOptions(runs=runs, seed=seed, jobs=jobs, tolerance=text, method=method, cluster=cluster)
-    found = difference(old, new, options.options(has_model=isinstance(before, Model) or isinstance(after, Model)))
+    found = difference(
+        old, new, options.validation_options(has_model=isinstance(before, Model) or isinstance(after, Model))
+    )
     return Verdict(found.verdict, None, None, difference_json(found))
 
 
@@ -178,7 +180,7 @@ def search(
     cluster: str | None = None,
 ) -> Finding:
     """Provoke the highest value of a series, and write its witness and report, as `rtsdsl search` does."""
-    from rtsdsl.prediction.search import SearchOptions
+    from rtsdsl.prediction.search_options import SearchOptions
     from rtsdsl.project.commands.search import search_model
     from rtsdsl.report.json import search_json
 

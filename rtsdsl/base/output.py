@@ -12,7 +12,7 @@ from rtsdsl.base.errors import RtsdslError, printable
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def explaining_write_errors(path: Path) -> Iterator[None]:
     """Turn an OSError inside the block into an RtsdslError which says that this path cannot be written."""
     try:
         yield
@@ -24,7 +24,7 @@ def writing(path: Path) -> Iterator[None]:
 def write_atomically(path: Path, text: str) -> None:
     """Write a text file and any missing folders. A reader sees the old file or the new one, never a part."""
     temporary = path.with_name(f".{path.name[:100]}.{os.getpid()}.{threading.get_ident()}.tmp")
-    with writing(path):
+    with explaining_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             temporary.write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 
-def shipped(folder: str) -> Path:
+def shipped_folder(folder: str) -> Path:
     """Return a top-level folder of the project: inside the package in a wheel, or beside it in a checkout."""
     package = Path(__file__).resolve().parent.parent
     inside = package / "_data" / folder

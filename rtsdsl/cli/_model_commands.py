@@ -44,7 +44,7 @@ def check(model: flags.ModelFile, *, options: CommandOptions, as_json: flags.Jso
     """
     from rtsdsl.language.model import NETWORK_TASK
 
-    checked = options.model(model)
+    checked = options.load_model(model)
     baseline = checked.system()
     tasks = [task.name for task in baseline.tasks if task.name != NETWORK_TASK]
     messages, properties = ([each.name for each in items] for items in (baseline.messages, baseline.properties))
@@ -71,13 +71,13 @@ def simulate(
     Example: rtsdsl simulate examples/arm/arm.rts --scenario slow_logger --runs 100
     """
     if replay is None:
-        system, plan = options.model(model).system(options.scenario), None
+        system, plan = options.load_model(model).system(options.scenario), None
     else:
         from rtsdsl.project.commands.replay import prepare_replay
 
-        source, plan = prepare_replay(replay, lambda combined: combined.model(model), options, TerminalProgress())
+        source, plan = prepare_replay(replay, lambda combined: combined.load_model(model), options, TerminalProgress())
         system = source.system
 
-    from rtsdsl.project.commands import simulate
+    from rtsdsl.project.commands.simulate import simulate_system
 
-    show_summary(simulate.simulate(system, options, out, format, TerminalProgress(), plan), as_json)
+    show_summary(simulate_system(system, options, out, format, TerminalProgress(), plan), as_json)

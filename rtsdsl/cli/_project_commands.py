@@ -40,7 +40,7 @@ def watch(
     Example: rtsdsl watch examples/arm
     """
     _check_range("--settle", settle, 86_400, "seconds")
-    project = layout.existing(folder)
+    project = layout.existing_project(folder)
     if project.name == "traces" and not any(project.glob("*.rts")) and any(project.parent.glob("*.rts")):
         raise RtsdslError(f"{printable(str(folder))}: this is a folder of traces\n  watch the folder above it")
     os.chdir(project.anchor)  # the folder that it began in may be deleted, or be wanted unmounted
@@ -61,7 +61,7 @@ def status(folder: _Project = Path(), as_json: flags.Json = False) -> None:
     from rtsdsl.report.json import status_json
     from rtsdsl.report.terminal import status_text
 
-    project = layout.existing(folder)
+    project = layout.existing_project(folder)
     project_status, daemon = survey(project, TerminalProgress()), holder(project)
     if as_json:
         print_json({"daemon": daemon} | status_json(project_status))
@@ -84,7 +84,7 @@ def sql(
     """
     if os.path.isdir(query) and not os.path.isdir(folder):
         raise RtsdslError("sql: the query comes first\n  write: rtsdsl sql QUERY DIR")
-    selection = _store_of(layout.existing(folder)).select(query, TerminalProgress())
+    selection = _store_of(layout.existing_project(folder)).select(query, TerminalProgress())
     if as_json:
         # JSON has no infinity.
         rows = [[str(c) if isinstance(c, float) and not math.isfinite(c) else c for c in row] for row in selection.rows]
@@ -106,7 +106,7 @@ def prune(
     Example: rtsdsl prune examples/arm --older-than 90
     """
     _check_range("--older-than", older_than, 36_500, "days")
-    project = layout.existing(folder)
+    project = layout.existing_project(folder)
     output = _store_of(project).prune(timedelta(days=older_than), layout.traces_folder(project), TerminalProgress())
     if as_json:
         print_json(asdict(output))

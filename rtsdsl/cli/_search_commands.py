@@ -39,11 +39,11 @@ def search(
 
     Example: rtsdsl search examples/robot/robot.rts --maximize CTRL.response
     """
-    from rtsdsl.prediction.search import SearchOptions
+    from rtsdsl.prediction.search_options import SearchOptions
 
     search_options = SearchOptions(maximize, method, budget, quantile, tail)
     options = make_options()
-    checked = options.model(model)
+    checked = options.load_model(model)
     system = checked.system(options.scenario)
 
     from rtsdsl.project.commands.search import search_model
@@ -65,7 +65,7 @@ def bound(model: flags.ModelFile, *, options: CommandOptions, as_json: flags.Jso
 
     Example: rtsdsl bound examples/worst-case/validation.rts
     """
-    system = options.model(model).system(options.scenario)
+    system = options.load_model(model).system(options.scenario)
 
     from rtsdsl.prediction.bounds import bounds_of
     from rtsdsl.report.json import bounds_json

@@ -90,7 +90,7 @@ def convert(
     """
     from rtsdsl.project.commands.convert import convert_traces
 
-    output = convert_traces(traces, out, format, options.reading, replace, TerminalProgress())
+    output = convert_traces(traces, out, format, options.read_options, replace, TerminalProgress())
     warn(output.warnings)
     if as_json:
         print_json({"files": [str(path) for path in output.files], "warnings": output.warnings})

@@ -45,7 +45,7 @@ def validate(
     Example: rtsdsl validate examples/arm/arm.rts
     """
     options = replace(options, explain=explain)
-    checked = options.model(model)
+    checked = options.load_model(model)
 
     from rtsdsl.project.commands.validate import validate_project
     from rtsdsl.report.json import validation_json

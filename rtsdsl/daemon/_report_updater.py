@@ -28,7 +28,7 @@ from rtsdsl.project.status import (
 )
 from rtsdsl.report.html import marked_stale
 from rtsdsl.report.wording import validation_headline
-from rtsdsl.store import Hold, Store, TraceFile
+from rtsdsl.store import ReadinessCheck, Store, TraceFile
 from rtsdsl.validation.results import INVALID
 from rtsdsl.validation.steps import compare
 
@@ -36,7 +36,7 @@ from rtsdsl.validation.steps import compare
 class ReportUpdater:
     """Validates the models of one project as they change, and writes their pages and the index."""
 
-    def __init__(self, project: Path, store: Store, options: CommandOptions, log: Log, hold: Hold) -> None:
+    def __init__(self, project: Path, store: Store, options: CommandOptions, log: Log, hold: ReadinessCheck) -> None:
         self._project = project
         self._hold = hold
         self._out = layout.reports_folder(project)
@@ -87,7 +87,7 @@ class ReportUpdater:
         page, name = self._page(model.path), printable(model.path.name)
         self._drop_explanation(page)
         try:
-            if (reading := self._options.reading_for(model.systems.values())).jobs:
+            if (reading := self._options.read_options_for(model.systems.values())).jobs:
                 # The model has its own rules for jobs, so the same files give it other rows.
                 files = self._store.sync(layout.traces_folder(self._project), reading, self._log, self._hold)
             loaded = load(model, self._store, files, self._options, live=True)

@@ -20,7 +20,7 @@ from rtsdsl.project import layout
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.status import ProjectModel, models_of
 from rtsdsl.store import Store, TraceFile, stamp
-from rtsdsl.traces.reading import find_traces
+from rtsdsl.traces.files import find_traces
 
 # All in seconds. The rescan finds what changes no stamp: a deleted report, a share that answers again.
 RESCAN = 60.0
@@ -96,7 +96,7 @@ class ProjectScanner:
             raise RtsdslError(f"{printable(str(self._project))}: the folder is gone\n  make it again, or mount it")
         listing = find_traces(layout.traces_folder(self._project))
         traces = {found.path: _stamp_of(found.status) for found in listing}
-        others = {path: _stamp(path) for path in {*layout.top_files(self._project), *self._model_files()}}
+        others = {path: _stamp(path) for path in {*layout.top_level_files(self._project), *self._model_files()}}
         changed = {path for path, _ in others.items() ^ self._others.items()}
         if are_new := traces != self._traces:
             self._settling.see(listing)
@@ -116,7 +116,7 @@ class ProjectScanner:
         if not self.lock.is_held:
             self.lock.acquire()
         traces = layout.traces_folder(self._project)
-        files = self._store.sync(traces, self._options.reading, self._log, self._settling.hold)
+        files = self._store.sync(traces, self._options.read_options, self._log, self._settling.hold)
         self._log.changes(self._files, files, self._project)
         self._files = files
         settling = self._settling.settling_times(after=began)
@@ -156,7 +156,7 @@ class ProjectScanner:
 
     def _sweep(self) -> None:
         """Clears what a killed process left. A recent temporary file may belong to a running `validate`."""
-        for draft in layout.drafts(self._project):
+        for draft in layout.temporary_files(self._project):
             with suppress(OSError):
                 if time.time() - max(each.stat().st_mtime for each in (draft, *draft.glob("*"))) > _DRAFT_AGE:
                     shutil.rmtree(draft) if draft.is_dir() else draft.unlink()

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtsdsl.store import stamp
-from rtsdsl.traces.reading import FoundTraces
+from rtsdsl.traces.files import FoundTrace
 
 # Times the settling time: the wait for a file that looks cut off, and the longest for one that grows in steps.
 _CUT_OFF, _LONGEST = 5, 10
@@ -35,11 +35,11 @@ class SettlingTimer:
         self._clock = clock
         self._seen: dict[Path, _FileState] = {}
 
-    def see(self, listing: Iterable[FoundTraces]) -> None:
+    def see(self, listing: Iterable[FoundTrace]) -> None:
         """Starts the wait of each file that is new or has changed, and forgets those that are gone."""
         self._seen = {f.path: self._state_of(f.path, f.status) for f in listing if not isinstance(f.status, OSError)}
 
-    def hold(self, found: FoundTraces) -> str | None:
+    def hold(self, found: FoundTrace) -> str | None:
         """Why a trace is not to be read yet, if it is not."""
         assert not isinstance(found.status, OSError)
         seen = self._seen[found.path] = self._state_of(found.path, found.status)

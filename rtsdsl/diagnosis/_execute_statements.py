@@ -10,9 +10,9 @@ from rtsdsl.language.model import (
     Action,
     Callback,
     Constant,
-    Forever,
+    EndlessLoop,
     If,
-    Inlined,
+    InlinedProcedure,
     Loop,
     Section,
     Statement,
@@ -24,7 +24,7 @@ from rtsdsl.language.model import (
 from rtsdsl.observation import Observation
 
 # These statements have one block of statements inside them.
-WithBody = Loop | Inlined | Forever | Section | Callback
+WithBody = Loop | InlinedProcedure | EndlessLoop | Section | Callback
 
 _JOB = "(job)"
 

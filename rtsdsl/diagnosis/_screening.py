@@ -11,7 +11,7 @@ import numpy as np
 
 from rtsdsl.base.progress import Progress
 from rtsdsl.language.model import System
-from rtsdsl.observation import Observation, after_warmup, first_jobs, is_timeless, stretches
+from rtsdsl.observation import Observation, after_warmup, cut_to_windows, keep_first_jobs, lacks_timestamps
 from rtsdsl.validation.conditions import ModelRunner
 from rtsdsl.validation.measures import HypothesisTest
 from rtsdsl.validation.observe import ObservedRuns, in_model_terms, observe
@@ -85,7 +85,7 @@ class Screen:
     def _runner(self, system: System) -> tuple[ModelRunner, int]:
         """Gives a runner and the number of runs, which is less for a system with far more jobs than were recorded."""
         conditions = self._target(system).conditions
-        jobs = max(self._jobs, sum(map(system.work_in, conditions.durations)))
+        jobs = max(self._jobs, sum(map(system.cost_in_jobs, conditions.durations)))
         runs = max(min(self._runs, self._runs * _MOST_SETS * self._jobs // jobs), 2)
         runner = ModelRunner(replace(system, properties=()), conditions, self._options, "explain", self._progress)
         self.work += runner.cost(self._jobs) * runs // len(self._recording)
@@ -113,11 +113,13 @@ def _excerpt(recording: Observation) -> Observation:
     share = _MOST_JOBS / max(jobs_in(recording), 1)
     if share > 0.5:
         return recording
-    if is_timeless(recording):
+    if lacks_timestamps(recording):
         counts = {task: recording.rows("jobs", task).counts for task in recording.subjects("jobs")}
-        return first_jobs(recording, {task: np.ceil(each * share).astype(np.int64) for task, each in counts.items()})
+        return keep_first_jobs(
+            recording, {task: np.ceil(each * share).astype(np.int64) for task, each in counts.items()}
+        )
     begin, end = recording.runs["begin"], recording.runs["end"]
-    cut = stretches(recording, np.arange(len(recording)), begin, begin + ((end - begin) * share).astype(np.int64))
+    cut = cut_to_windows(recording, np.arange(len(recording)), begin, begin + ((end - begin) * share).astype(np.int64))
     # A simulated run has only the jobs that finish in it.
     tables = {
         key: rows.where(rows["finish"] < cut.runs["end"][rows.run]) if key[0] == "jobs" else rows

@@ -11,7 +11,7 @@ from rtsdsl.base.phrases import counted
 from rtsdsl.base.progress import Progress
 from rtsdsl.base.units import format_time
 from rtsdsl.extraction.provenance import sources_line
-from rtsdsl.extraction.recording import Recording
+from rtsdsl.extraction.recording import RecordingWithEvents
 from rtsdsl.extraction.writing._declarations import draft_model
 from rtsdsl.language.loading import BASELINE, load_model
 from rtsdsl.language.writing import comment
@@ -48,7 +48,7 @@ class ExtractedModel:
 
 
 def extract_model(
-    recording: Recording,
+    recording: RecordingWithEvents,
     hashes: Sequence[str],
     tolerance: str | None,
     options: ValidationOptions,
@@ -77,7 +77,7 @@ def extract_model(
 
 
 def _holdout_check(
-    recording: Recording, tolerance: str | None, options: ValidationOptions, progress: Progress
+    recording: RecordingWithEvents, tolerance: str | None, options: ValidationOptions, progress: Progress
 ) -> HoldoutCheck:
     seen, held_out = recording.halves()
     is_cut = len(recording.observation) == 1

@@ -17,23 +17,15 @@ from rtsdsl.inspection._summaries import (
 )
 from rtsdsl.inspection._time_series import TimeSeries, time_series_of
 from rtsdsl.inspection._timelines import (
-    BLOCKED,
-    PARTLY,
-    RUNNING,
-    WAITING,
     JobSpan,
     Timeline,
     TimelineState,
-    merged,
+    merge_stretches,
     timeline_of_events,
     worst_job,
 )
 
 __all__ = [
-    "BLOCKED",
-    "PARTLY",
-    "RUNNING",
-    "WAITING",
     "Anomalies",
     "ChainBreakdown",
     "JobSpan",
@@ -45,7 +37,7 @@ __all__ = [
     "anomalies_in",
     "chain_breakdowns",
     "joined_summaries",
-    "merged",
+    "merge_stretches",
     "quality_sentences",
     "summary_of",
     "time_series_of",

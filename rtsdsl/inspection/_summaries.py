@@ -10,7 +10,15 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import compiled
 from rtsdsl.base.phrases import counted, listed
 from rtsdsl.base.units import format_time
-from rtsdsl.observation import MESSAGES, MISSING, Observation, Visibility, overdue_jobs, overhead_in, tasks_with
+from rtsdsl.observation import (
+    MESSAGES,
+    MISSING,
+    Observation,
+    Visibility,
+    overdue_jobs,
+    overhead_shares,
+    tasks_with_visibility,
+)
 from rtsdsl.query import message_rows
 
 # A sleep always waits, so of a task that only sleeps it is enough to know that its other waits lie inside its jobs.
@@ -46,7 +54,7 @@ class Anomalies:
 def anomalies_in(observation: Observation) -> Anomalies:
     """Find the deadlocks and the overdue jobs in an observation."""
     open_jobs = [key[1] for key, rows in observation.tables.items() if key[0] == "unfinished" and len(rows)]
-    overhead = tasks_with(observation, Visibility.OVERHEAD)
+    overhead = tasks_with_visibility(observation, Visibility.OVERHEAD)
     late = {task: len(overdue_jobs(observation, task)) for task in open_jobs if task not in overhead}
     deadlocks, first = observation.rows("deadlocks"), ""
     if len(deadlocks):
@@ -156,7 +164,7 @@ class Summary:
     runs: int
     tasks: Mapping[str, TaskSummary]
     objects: Mapping[str, ObjectSummary]
-    trouble: Anomalies
+    anomalies: Anomalies
     quality: Counter[str]
     # The key is the chain's name and the metric.
     chains: Mapping[tuple[str, ...], TimeStatistics] = field(default_factory=dict)
@@ -169,7 +177,7 @@ class Summary:
     @property
     def warnings(self) -> list[str]:
         unsure = f"The traces lack the evidence for the true jobs of {listed(list(self.without_calls), 10)}."
-        return self.trouble.sentences() + quality_sentences(self.quality) + [unsure] * bool(self.without_calls)
+        return self.anomalies.sentences() + quality_sentences(self.quality) + [unsure] * bool(self.without_calls)
 
 
 def quality_sentences(quality: Mapping[str, int]) -> list[str]:
@@ -204,9 +212,9 @@ def summary_of(observation: Observation) -> Summary:
         for name in observation.subjects(MESSAGES)
     }
     quality = Counter(observation.quality)
-    sure = tasks_with(observation, _EVIDENCE)
+    sure = tasks_with_visibility(observation, _EVIDENCE)
     unsure = [task for task in observation.subjects("visibility") if task not in sure and tasks[task].jobs > 1]
-    anomalies, overhead = anomalies_in(observation), overhead_in(observation)
+    anomalies, overhead = anomalies_in(observation), overhead_shares(observation)
     return Summary(len(observation), tasks, objects, anomalies, quality, chains, messages, overhead, unsure)
 
 
@@ -219,7 +227,7 @@ def joined_summaries(parts: Iterable[Summary]) -> Summary:
             whole.runs + part.runs,
             {name: task + part.tasks[name] for name, task in whole.tasks.items()},
             {name: item + part.objects[name] for name, item in whole.objects.items()},
-            Anomalies.joined([whole.trouble, part.trouble]),
+            Anomalies.joined([whole.anomalies, part.anomalies]),
             whole.quality + part.quality,
             {name: figures + part.chains[name] for name, figures in whole.chains.items()},
             {name: item + part.messages[name] for name, item in whole.messages.items()},

@@ -23,8 +23,6 @@ class TimelineState(enum.StrEnum):
     RUNNING = "running"
 
 
-WAITING, BLOCKED, PARTLY, RUNNING = TimelineState
-
 _MOST_LANES = 10
 # A timeline shows these shares of the response time before the release, and after the finish.
 _BEFORE, _AFTER = 0.5, 0.15
@@ -117,7 +115,7 @@ def timeline_of(lanes: Sequence[TimelineLane], job: JobSpan, view: tuple[int, in
     return Timeline(job, *view, shown, len(present) - len(shown), is_inferred)
 
 
-def merged(rows: Integers, gap: float = 0) -> Integers:
+def merge_stretches(rows: Integers, gap: float = 0) -> Integers:
     """Sort stretches, and merge those that lie no further apart than the gap."""
     rows = rows[np.argsort(rows[:, 0])]
     firsts = np.flatnonzero(np.r_[True, rows[1:, 0] - np.maximum.accumulate(rows[:-1, 1]) > gap])
@@ -128,4 +126,6 @@ def _clip_to_view(lane: TimelineLane, begin: int, end: int) -> TimelineLane:
     clipped = {state: rows.clip(begin, end) for state, rows in lane.stretches.items()}
     filled = {state: rows[rows[:, 1] > rows[:, 0]] for state, rows in clipped.items()}
     releases = lane.releases[(lane.releases >= begin) & (lane.releases <= end)]
-    return TimelineLane(lane.task, releases, {state: merged(rows) for state, rows in filled.items() if len(rows)})
+    return TimelineLane(
+        lane.task, releases, {state: merge_stretches(rows) for state, rows in filled.items() if len(rows)}
+    )

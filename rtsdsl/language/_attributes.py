@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from rtsdsl.base.errors import Place, suggestion
 from rtsdsl.language._keywords import NETWORK_KINDS
 from rtsdsl.language._problems import fail
-from rtsdsl.language.model import LARGEST_PRIORITY, PROFILES, Type
+from rtsdsl.language.model import KERNEL_PROFILES, PRIORITY_LIMIT, Type
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ MOST_CORES = 1024
 _TIME = QuantityRule(Type.TIME)
 _POSITIVE_TIME = QuantityRule(Type.TIME, exclusive=True)
 _SHARE = QuantityRule(Type.REAL, 0, 1, exclusive=True)
-_PRIORITY = QuantityRule(Type.INTEGER, -LARGEST_PRIORITY, LARGEST_PRIORITY)
+_PRIORITY = QuantityRule(Type.INTEGER, -PRIORITY_LIMIT, PRIORITY_LIMIT)
 _COUNT = QuantityRule(Type.INTEGER, 1, 10**9)
 _WAITERS = KeywordRule(("priority", "arrival"))
 
@@ -142,7 +142,7 @@ ATTRIBUTES: Mapping[str, Mapping[str, AttributeRule]] = {
         "context_switch": _TIME,
         "tick": _TIME,
         "speed": QuantityRule(Type.REAL, exclusive=True),
-        "kernel": KeywordRule(tuple(PROFILES)),
+        "kernel": KeywordRule(tuple(KERNEL_PROFILES)),
         "tick_cost": _TIME,
         "timer_priority": _PRIORITY,
         "timer_trace": TraceNameRule(),

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from rtsdsl.base.errors import suggestion
-from rtsdsl.base.resources import shipped
+from rtsdsl.base.resources import shipped_folder
 from rtsdsl.language._problems import fail
 from rtsdsl.language.syntax import _tree as syntax
 
-_FOLDER = shipped("library")
+_FOLDER = shipped_folder("library")
 
 
 def _names() -> list[str]:

@@ -20,7 +20,7 @@ LARGEST_FILE = 8 * 2**20
 _DEEPEST_INCLUDE = 50
 
 
-class Files:
+class ModelFiles:
     """Reads each file of a model once, and keeps its text and its hash."""
 
     def __init__(self, texts: Mapping[Path, str] | None = None) -> None:

@@ -15,7 +15,7 @@ from rtsdsl.language.checking._symbols import Definition, Symbol, SymbolTable
 from rtsdsl.language.checking.expressions._constants import ConstantEvaluator, as_constant
 from rtsdsl.language.checking.expressions._queries import QueryChecker, RemovedByScenario, Vocabulary
 from rtsdsl.language.checking.expressions._type_rules import TypeRules
-from rtsdsl.language.files import Files, normalized_text
+from rtsdsl.language.files import ModelFiles, normalized_text
 from rtsdsl.language.model import Constant, Expression, Series, System, Tolerance, Type
 from rtsdsl.language.syntax import _tree as syntax
 from rtsdsl.language.syntax._parser import parse_override, parse_query
@@ -59,14 +59,14 @@ class CheckedModel:
 
 
 def load_model(
-    path: Path, overrides: Sequence[tuple[str, str]] = (), text: str | None = None, files: Files | None = None
+    path: Path, overrides: Sequence[tuple[str, str]] = (), text: str | None = None, files: ModelFiles | None = None
 ) -> CheckedModel:
     """Check a model under each of its scenarios.
 
     Each override is where it came from and an assignment, as ("--set", "D = 5ms"), and wins over the scenarios.
     With `text`, the path only names the model and anchors its includes. `files` tells what was read, even on a fault.
     """
-    files = files or Files()
+    files = files or ModelFiles()
     place = Place(str(path))
     problems = Problems()
     with _bounded_depth(place):

@@ -11,56 +11,62 @@ it. It also offers `Events`, `QualityIssue` and `Visibility`. Neither it nor `as
 
 from rtsdsl.observation._data_quality import QualityIssue
 from rtsdsl.observation._events import EVENT_NAMES, NONE, EventKind, Events
-from rtsdsl.observation._observation import MESSAGES, RUN, TABLES, Key, Observation
+from rtsdsl.observation._observation import MESSAGES, RUN_DTYPE, TABLES, Observation, TableKey
 from rtsdsl.observation._rows import MISSING, Rows, offsets_of
-from rtsdsl.observation._visibility import Visibility, is_overhead, overhead_in, scheduler_runs, tasks_with
-from rtsdsl.observation.operations._clock import apparent_step, is_finer, rounded, stated_step
+from rtsdsl.observation._visibility import (
+    Visibility,
+    is_overhead,
+    overhead_shares,
+    scheduler_runs,
+    tasks_with_visibility,
+)
+from rtsdsl.observation.operations._clock import apparent_clock_step, is_finer_than, round_to_clock, stated_clock_step
 from rtsdsl.observation.operations._cutting import (
     after_warmup,
-    blocks,
-    first_jobs,
-    is_timeless,
+    cut_to_windows,
     job_times,
+    keep_first_jobs,
+    lacks_timestamps,
+    list_names,
     listed_rows,
-    lists_of,
-    stretches,
+    split_into_blocks,
 )
 from rtsdsl.observation.operations._overdue import overdue_jobs
-from rtsdsl.observation.operations._renaming import renamed
-from rtsdsl.observation.operations._time_lookup import first_from
+from rtsdsl.observation.operations._renaming import rename_subjects
+from rtsdsl.observation.operations._time_lookup import first_row_from
 
 __all__ = [
     "EVENT_NAMES",
     "MESSAGES",
     "MISSING",
     "NONE",
-    "RUN",
+    "RUN_DTYPE",
     "TABLES",
     "EventKind",
     "Events",
-    "Key",
     "Observation",
     "QualityIssue",
     "Rows",
+    "TableKey",
     "Visibility",
     "after_warmup",
-    "apparent_step",
-    "blocks",
-    "first_from",
-    "first_jobs",
-    "is_finer",
+    "apparent_clock_step",
+    "cut_to_windows",
+    "first_row_from",
+    "is_finer_than",
     "is_overhead",
-    "is_timeless",
     "job_times",
+    "keep_first_jobs",
+    "lacks_timestamps",
+    "list_names",
     "listed_rows",
-    "lists_of",
     "offsets_of",
     "overdue_jobs",
-    "overhead_in",
-    "renamed",
-    "rounded",
+    "overhead_shares",
+    "rename_subjects",
+    "round_to_clock",
     "scheduler_runs",
-    "stated_step",
-    "stretches",
-    "tasks_with",
+    "split_into_blocks",
+    "stated_clock_step",
+    "tasks_with_visibility",
 ]

@@ -106,14 +106,14 @@ class QualityIssue(StrEnum):
         "record for longer, or from before its timer starts"
     )
     JOINED_WORK = "work items ran with no yield between them, and read as one job; start the queue without 'no_yield'"
-    UNTOLD_INTERRUPTS = (
+    AMBIGUOUS_INTERRUPTS = (
         "interrupts may be the system timer's, and were counted as a device's; "
         "record with a clock finer than the tick, and with CONFIG_TRACING_TIMER"
     )
     EXITLESS_INTERRUPTS = (
         "interrupts were left out, since none has an exit, and their time went to tasks; record isr_exit"
     )
-    UNTOLD_YIELDS = (
+    AMBIGUOUS_YIELDS = (
         "times a SCHED_DEADLINE thread left its CPU, and the trace cannot tell a sched_yield from a throttling; "
         "record the timer's interrupts (irq_vectors:local_timer_* on x86, else irq:irq_handler_*), or mark the jobs"
     )

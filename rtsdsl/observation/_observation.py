@@ -12,7 +12,7 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.observation._rows import Rows
 
 # A table's name, then the names of its subject: ("jobs", "control"), ("preempted", "logger", "sample").
-Key = tuple[str, ...]
+TableKey = tuple[str, ...]
 
 # The columns of each table. The comment on each begins with its subject.
 # All are int64, with times in nanoseconds, except that a probe's value is float64.
@@ -59,7 +59,7 @@ TABLES: Mapping[str, tuple[str, ...]] = {
 MESSAGES = "messages"
 
 # What is known of each run.
-RUN = np.dtype(
+RUN_DTYPE = np.dtype(
     [
         # The run covers [begin, end). Both are MISSING for a job table without points in time.
         ("begin", np.int64),
@@ -83,7 +83,7 @@ class Observation:
     """
 
     runs: np.ndarray
-    tables: Mapping[Key, Rows]
+    tables: Mapping[TableKey, Rows]
     # The target's own identity of a task: a pid or a handle.
     ids: Mapping[str, int] = field(default_factory=dict)
     # Relative deadlines, where a model gives them.
@@ -118,7 +118,7 @@ class Observation:
         for part in parts:
             quality.update(part.quality)
         return Observation(
-            runs=np.concatenate([np.empty(0, RUN), *(part.runs for part in parts)]),
+            runs=np.concatenate([np.empty(0, RUN_DTYPE), *(part.runs for part in parts)]),
             tables={key: Rows.joined([part.rows(*key) for part in parts]) for key in keys},
             ids={name: id for part in reversed(parts) for name, id in part.ids.items()},
             deadlines={name: deadline for part in parts for name, deadline in part.deadlines.items()},

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsdsl.base.arrays import Flags, Integers
+from rtsdsl.base.arrays import Booleans, Integers
 
 # Stands where a recording cannot give a value.
 MISSING = -(2**63)
@@ -55,7 +55,7 @@ class Rows:
         """The run of each row."""
         return np.repeat(np.arange(len(self.offsets) - 1), self.counts)
 
-    def where(self, keep: Flags) -> Rows:
+    def where(self, keep: Booleans) -> Rows:
         """Keep the rows for which `keep` is true."""
         return Rows(offsets_of(keep)[self.offsets], {name: values[keep] for name, values in self.columns.items()})
 

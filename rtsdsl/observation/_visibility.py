@@ -47,7 +47,7 @@ def visibility_of(observation: Observation, task: str) -> Integers:
     return shows
 
 
-def tasks_with(observation: Observation, flag: Visibility) -> list[str]:
+def tasks_with_visibility(observation: Observation, flag: Visibility) -> list[str]:
     """Name the tasks that have any of these flags in most of the runs that they appear in."""
     shown = ((task, observation.rows("visibility", task)["shows"]) for task in observation.subjects("visibility"))
     return [task for task, shows in shown if 2 * np.count_nonzero(shows & flag) > len(shows)]
@@ -61,9 +61,9 @@ def scheduler_runs(observation: Observation) -> np.ndarray:
     return found
 
 
-def overhead_in(observation: Observation) -> dict[str, float]:
+def overhead_shares(observation: Observation) -> dict[str, float]:
     """Return the share of the CPU that each of the kernel's and the tracer's own activities takes, greatest first."""
-    tasks = tasks_with(observation, Visibility.OVERHEAD)
+    tasks = tasks_with_visibility(observation, Visibility.OVERHEAD)
     if not tasks:
         return {}
     runs = observation.runs[scheduler_runs(observation)]

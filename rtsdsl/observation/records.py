@@ -75,7 +75,7 @@ class WaitReason(IntEnum):
     FOR_PERIOD = 6  # for the next point of a grid in time
     FOR_MESSAGE = 7  # for a message, a signal, flags or a notification
     # The trace cannot tell whether the task waits or was preempted.
-    UNTOLD = 8
+    AMBIGUOUS = 8
 
 
 # In the log of a simulation, added to the reason of a wait or a PASS that ends a job of the model.
@@ -98,7 +98,7 @@ def records(
     return rows
 
 
-def merged(streams: Iterable[Iterable[Integers]]) -> Iterator[Integers]:
+def merge_streams(streams: Iterable[Iterable[Integers]]) -> Iterator[Integers]:
     """Merge streams of arrays of records, such as one for each core, in order of time. It holds one array of each."""
     sources = {number: filter(len, stream) for number, stream in enumerate(streams)}
     held = {number: rows for number, source in sources.items() if (rows := next(source, None)) is not None}

@@ -2,5 +2,6 @@
 
 - `estimates`: a steady-state mean, with its confidence interval.
 - `search`: provokes a worst case, and keeps a witness that replays it.
+- `search_options`: what a user asks of a search. It stands apart, so that checking it loads nothing heavy.
 - `bounds`: proves a bound on each task's response time.
 """

@@ -33,12 +33,12 @@ def index_page(reports: Path) -> Path:
     return reports / "index.html"
 
 
-def drafts(project: Path) -> list[Path]:
+def temporary_files(project: Path) -> list[Path]:
     """Lists the temporary pages and stores that are being written, or were when a process was killed."""
     return [*reports_folder(project).glob(".*.html.*.*.tmp"), *store_file(project).parent.glob(".new-*")]
 
 
-def top_files(project: Path) -> list[Path]:
+def top_level_files(project: Path) -> list[Path]:
     """Lists the models and the other top-level files that may bear on a verdict, less editors' lock files."""
     return sorted(
         path for path in project.iterdir() if not path.name.startswith((".", "~$")) and not os.path.isdir(path)
@@ -50,12 +50,12 @@ def is_model(path: Path) -> bool:
     return path.suffix.lower() == ".rts"
 
 
-def shown(path: Path, project: Path) -> str:
+def display_path(path: Path, project: Path) -> str:
     """Spells a path for a report: relative to the project if it lies inside."""
     return (path.relative_to(project) if path.is_relative_to(project) else path).as_posix()
 
 
-def existing(project: Path) -> Path:
+def existing_project(project: Path) -> Path:
     """Returns the absolute path of the project that a command names, or raises `RtsdslError` if it is no folder."""
     if not project.is_dir():
         cause = "this is not a folder" if project.exists() else "there is no such folder"

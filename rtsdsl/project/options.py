@@ -9,9 +9,9 @@ from pathlib import Path
 from rtsdsl.base.defaults import DEFAULT_SEED
 from rtsdsl.base.errors import ModelError, Problem, RtsdslError, printable, suggestion
 from rtsdsl.base.units import UNITS
-from rtsdsl.language.files import Files
+from rtsdsl.language.files import ModelFiles
 from rtsdsl.language.loading import CheckedModel, check_tolerance, load_model
-from rtsdsl.language.model import MARKER, System
+from rtsdsl.language.model import MARKER_PREFIX, System
 from rtsdsl.traces.options import JobRule, ReadOptions
 from rtsdsl.validation.options import FULL, METHODS, ValidationOptions
 
@@ -47,7 +47,7 @@ class CommandOptions:
             if "=" not in assignment:
                 raise RtsdslError(f"--set: '{printable(assignment)}' gives no value\n  write NAME=VALUE, as in D=5ms")
 
-    def model(self, path: Path, text: str | None = None, files: Files | None = None) -> CheckedModel:
+    def load_model(self, path: Path, text: str | None = None, files: ModelFiles | None = None) -> CheckedModel:
         """Loads and checks a model, with `--set`, `--duration` and `--tolerance` applied to it."""
         overrides = [("--set", assignment) for assignment in self.set]
         for name, value in (("duration", self.duration), ("tolerance", self.tolerance)):
@@ -56,11 +56,11 @@ class CommandOptions:
         return load_model(path, overrides, text, files)
 
     @property
-    def reading(self) -> ReadOptions:
+    def read_options(self) -> ReadOptions:
         """These options read traces without a model."""
         return ReadOptions(time_unit=self.time_unit)
 
-    def reading_for(self, systems: Iterable[System]) -> ReadOptions:
+    def read_options_for(self, systems: Iterable[System]) -> ReadOptions:
         """Returns the options for reading traces, with the rules by which these systems tell jobs apart."""
         rules: dict[str, str] = {}
         tasks = [task for system in systems for task in system.scheduled if task.trace is not None]
@@ -68,19 +68,21 @@ class CommandOptions:
             if rules.setdefault(str(task.trace), task.jobs) != task.jobs:
                 cause = f"'{task.trace}' has two rules for its jobs"
                 raise ModelError(Problem(task.place, cause, "give it the same `jobs` in every scenario and model"))
-        for task in (task for task in tasks if task.has_inner_waits and not task.any_period):
+        for task in (task for task in tasks if task.has_inner_waits and not task.nominal_period):
             rules.setdefault(str(task.trace), "sleeps first" if task.job_end == "sleep" else "receives first")
         if not rules:
-            return self.reading
+            return self.read_options
         # A task that the model names gets a rule of its own, so that no rule for a glob applies to it.
         rules |= {str(task.trace): "auto" for task in tasks if task.trace not in rules}
         jobs = (
-            JobRule(name, "marker", rule.removeprefix(MARKER)) if rule.startswith(MARKER) else JobRule(name, rule)
+            JobRule(name, "marker", rule.removeprefix(MARKER_PREFIX))
+            if rule.startswith(MARKER_PREFIX)
+            else JobRule(name, rule)
             for name, rule in rules.items()
         )
-        return replace(self.reading, jobs=tuple(jobs))
+        return replace(self.read_options, jobs=tuple(jobs))
 
-    def options(self, has_model: bool = True) -> ValidationOptions:
+    def validation_options(self, has_model: bool = True) -> ValidationOptions:
         """Returns the options of a verdict. They leave out the tolerance where a model has it as a setting."""
         tolerance = None if has_model or self.tolerance is None else check_tolerance(self.tolerance, "--tolerance")
         return ValidationOptions(self.method, tolerance, self.runs, self.seed, self.jobs, cluster=self.cluster)

@@ -14,7 +14,7 @@ from rtsdsl.project.options import CommandOptions
 
 if TYPE_CHECKING:
     from rtsdsl.observation import Observation
-    from rtsdsl.traces.reading import Note
+    from rtsdsl.traces.reading import TraceCallback
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class ModelSource:
     @classmethod
     def load(cls, path: Path, options: CommandOptions) -> ModelSource:
         """Loads a model, and takes the system of the scenario that `options` name."""
-        model = options.model(path)
+        model = options.load_model(path)
         return cls(model, model.system(options.scenario))
 
 
@@ -38,7 +38,7 @@ def model_source(path: Path, options: CommandOptions) -> ModelSource | None:
         name, _, scenario = name.rpartition(":")
     if not name.lower().endswith(".rts") or path.is_dir():
         return None
-    model = options.model(path.with_name(name))
+    model = options.load_model(path.with_name(name))
     return ModelSource(model, model.system(scenario))
 
 
@@ -46,7 +46,7 @@ def read_recording(
     paths: Sequence[Path],
     options: CommandOptions,
     progress: Progress,
-    note: Note | None = None,
+    note: TraceCallback | None = None,
     system: System | None = None,
 ) -> Observation:
     """Reads traces without the store. Of a folder with a subfolder for the chosen scenario, it reads only that.
@@ -55,7 +55,7 @@ def read_recording(
     """
     from rtsdsl.traces.reading import read_traces  # a command on a model need not wait for the readers
 
-    read_options = options.reading_for([system] if system else [])
+    read_options = options.read_options_for([system] if system else [])
     return read_traces(scenario_paths(paths, options.scenario), read_options, progress, note)
 
 

@@ -6,12 +6,21 @@ single aggregate, and `operand_values` gives the values themselves. `with_chains
 data through chains and networks.
 """
 
-from rtsdsl.query._answers import Answer, Tallies, answer, ask, by_group, joined_tallies, parts_for, tallies_of
+from rtsdsl.query._answers import (
+    Answer,
+    Tallies,
+    answer,
+    ask,
+    blocks_per_run,
+    evaluate_by_group,
+    joined_tallies,
+    tallies_of,
+)
 from rtsdsl.query._chains import hops_of, with_chains
 from rtsdsl.query._messages import message_rows
-from rtsdsl.query._per_run import reduced
+from rtsdsl.query._per_run import reduce_groups
 from rtsdsl.query._series import needs_relations
-from rtsdsl.query._tallies import EXTREMES, combined, tally, values_for
+from rtsdsl.query._tallies import EXTREMES, evaluate_tally, operand_values, tally
 
 __all__ = [
     "EXTREMES",
@@ -19,16 +28,16 @@ __all__ = [
     "Tallies",
     "answer",
     "ask",
-    "by_group",
-    "combined",
+    "blocks_per_run",
+    "evaluate_by_group",
+    "evaluate_tally",
     "hops_of",
     "joined_tallies",
     "message_rows",
     "needs_relations",
-    "parts_for",
-    "reduced",
+    "operand_values",
+    "reduce_groups",
     "tallies_of",
     "tally",
-    "values_for",
     "with_chains",
 ]

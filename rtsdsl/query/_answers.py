@@ -10,7 +10,7 @@ from rtsdsl.language.model import Aggregate, Expression, Type, find
 from rtsdsl.observation import Observation
 from rtsdsl.query._columns import Column, evaluate
 from rtsdsl.query._intervals import Interval, interval_of
-from rtsdsl.query._tallies import Tally, combined, tally
+from rtsdsl.query._tallies import Tally, evaluate_tally, tally
 
 # With fewer runs than this, each is cut into blocks that serve as the trials for an interval.
 _FEWEST_RUNS, _FEWEST_BLOCKS = 10, 20
@@ -31,7 +31,7 @@ class Answer:
     is_time: bool
 
 
-def parts_for(runs: int) -> int:
+def blocks_per_run(runs: int) -> int:
     """Return how many blocks to cut each of so many runs into, so that there are trials enough for an interval."""
     return 1 if runs >= _FEWEST_RUNS else -(-_FEWEST_BLOCKS // max(runs, 1))
 
@@ -55,19 +55,19 @@ def joined_tallies(batches: Iterable[Tallies]) -> Tallies:
     return {aggregate: Tally.joined(parts) for aggregate, parts in gathered.items()}
 
 
-def by_group(query: Expression, tallies: Tallies, size: int | None = None) -> Column:
+def evaluate_by_group(query: Expression, tallies: Tallies, size: int | None = None) -> Column:
     """Evaluate the query on each group of `size` runs, or by default on all runs together."""
 
     def leaf(node: Expression) -> Column:
         assert isinstance(node, Aggregate)
-        return combined(node, tallies[node], size)
+        return evaluate_tally(node, tallies[node], size)
 
     return evaluate(query, leaf)
 
 
 def answer(query: Expression, tallies: Tallies) -> Answer:
     """Evaluate the query on all runs. Only a query that is a single aggregate gets a confidence interval."""
-    column, is_time = by_group(query, tallies), query.type is Type.TIME
+    column, is_time = evaluate_by_group(query, tallies), query.type is Type.TIME
     if not column.values.size or not column.known.all():
         return Answer(None, None, is_time)
     value = column.values.item()
@@ -81,4 +81,4 @@ def answer(query: Expression, tallies: Tallies) -> Answer:
 
 def ask(observation: Observation, query: Expression) -> Answer:
     """Answer a query on runs that are all in memory."""
-    return answer(query, tallies_of(observation, [query], parts_for(len(observation))))
+    return answer(query, tallies_of(observation, [query], blocks_per_run(len(observation))))

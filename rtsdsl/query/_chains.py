@@ -13,8 +13,8 @@ from itertools import pairwise
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.language.model import Series, Stage
-from rtsdsl.observation import MESSAGES, MISSING, Observation, Rows, first_from
+from rtsdsl.language.model import ChainStage, Series
+from rtsdsl.observation import MESSAGES, MISSING, Observation, Rows, first_row_from
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Hop:
 class _StageJobs:
     """A stage with its jobs, or with its messages in the shape of jobs."""
 
-    stage: Stage
+    stage: ChainStage
     jobs: Rows
 
     @property
@@ -134,7 +134,7 @@ def _following(writer: _StageJobs, reader: _StageJobs, run: Integers, job: Integ
     arrival, ahead = (
         _column_at(writer.jobs, column, job) for column in ("finish", f"ahead in {writer.stage.destination}")
     )
-    first = first_from(reader.jobs.offsets, reader.jobs["release"], run, arrival)
+    first = first_row_from(reader.jobs.offsets, reader.jobs["release"], run, arrival)
     return _if_in_run(reader.jobs, run, first + np.maximum(ahead, 0), arrival)
 
 
@@ -144,7 +144,7 @@ def _preceding(writer: _StageJobs, reader: _StageJobs, run: Integers, job: Integ
     has_come = writer.jobs["finish"] != MISSING
     arrived = Rows(writer.jobs.offsets, {"finish": writer.jobs["finish"]}).where(has_come)
     read = _column_at(reader.jobs, "release" if reader.stage.is_released else "start", job)
-    last = _if_in_run(arrived, run, first_from(arrived.offsets, arrived["finish"], run, read + 1) - 1, read)
+    last = _if_in_run(arrived, run, first_row_from(arrived.offsets, arrived["finish"], run, read + 1) - 1, read)
     return np.append(np.flatnonzero(has_come), -1)[last]
 
 
@@ -153,7 +153,9 @@ def spans_gap(observation: Observation, run: Integers, since: Integers, until: I
     gaps = observation.rows("gaps")
     if not len(gaps):
         return np.zeros(len(run), bool)
-    return first_from(gaps.offsets, gaps["time"], run, until) > first_from(gaps.offsets, gaps["until"], run, since + 1)
+    return first_row_from(gaps.offsets, gaps["time"], run, until) > first_row_from(
+        gaps.offsets, gaps["until"], run, since + 1
+    )
 
 
 def _column_at(jobs: Rows, column: str, job: Integers) -> Integers:
@@ -169,10 +171,10 @@ def _if_in_run(jobs: Rows, run: Integers, job: Integers, time: Integers) -> Inte
 def _next_reader(writer: Rows, reader: Rows, releases: bool, run: Integers, job: Integers) -> Integers:
     start, finish = _column_at(writer, "start", job), _column_at(writer, "finish", job)
     if not releases:
-        return _if_in_run(reader, run, first_from(reader.offsets, reader["start"], run, finish), finish)
+        return _if_in_run(reader, run, first_row_from(reader.offsets, reader["start"], run, finish), finish)
     # A release at the very start may be the previous job's doing, so it counts only if none follows inside the job.
     at_start, later = (
-        _if_in_run(reader, run, first_from(reader.offsets, reader["release"], run, time), start)
+        _if_in_run(reader, run, first_row_from(reader.offsets, reader["release"], run, time), start)
         for time in (start, start + 1)
     )
     return np.where((later >= 0) & (_column_at(reader, "release", later) <= finish), later, at_start)
@@ -181,7 +183,7 @@ def _next_reader(writer: Rows, reader: Rows, releases: bool, run: Integers, job:
 def _last_writer(writer: Rows, reader: Rows, releases: bool, run: Integers, job: Integers) -> Integers:
     if not releases:
         start = _column_at(reader, "start", job)
-        return _if_in_run(writer, run, first_from(writer.offsets, writer["finish"], run, start + 1) - 1, start)
+        return _if_in_run(writer, run, first_row_from(writer.offsets, writer["finish"], run, start + 1) - 1, start)
     release = _column_at(reader, "release", job)
-    found = _if_in_run(writer, run, first_from(writer.offsets, writer["finish"], run, release), release)
+    found = _if_in_run(writer, run, first_row_from(writer.offsets, writer["finish"], run, release), release)
     return np.where(_column_at(writer, "start", found) <= release, found, -1)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsdsl.base.arrays import Flags
+from rtsdsl.base.arrays import Booleans
 from rtsdsl.language.model import Constant, Expression, Operation
 from rtsdsl.observation import MISSING
 
@@ -30,7 +30,7 @@ class Column:
     """An array of values. `known` has a flag for each, or one flag for all."""
 
     values: NDArray[Any]
-    known: Flags | np.bool_ = np.True_
+    known: Booleans | np.bool_ = np.True_
 
     @staticmethod
     def of(values: NDArray[Any]) -> Column:
@@ -39,7 +39,7 @@ class Column:
             return Column(values, values != MISSING)
         return Column(values)
 
-    def at(self, index: NDArray[np.int64], valid: Flags) -> Column:
+    def at(self, index: NDArray[np.int64], valid: Booleans) -> Column:
         """Return the values in these rows, which are unknown where the index is not valid."""
         if not len(self.values):
             return Column(np.zeros(len(index), self.values.dtype), np.zeros(len(index), bool))
@@ -47,7 +47,7 @@ class Column:
         return Column(self.values[index], valid & (self.known[index] if self.known.ndim else self.known))  # type: ignore[index]
 
 
-def evaluate(node: Expression, leaf: Callable[[Expression], Column], lenient: Flags | bool = False) -> Column:
+def evaluate(node: Expression, leaf: Callable[[Expression], Column], lenient: Booleans | bool = False) -> Column:
     """Evaluate an expression, with `leaf` giving its series or aggregates.
 
     In `lenient` rows, one known side of `and` or `or` may settle the result.
@@ -59,9 +59,9 @@ def evaluate(node: Expression, leaf: Callable[[Expression], Column], lenient: Fl
     return _apply(node.operator, [evaluate(operand, leaf, lenient) for operand in node.operands], lenient)
 
 
-def _apply(operator: str, operands: Sequence[Column], lenient: Flags | bool) -> Column:
+def _apply(operator: str, operands: Sequence[Column], lenient: Booleans | bool) -> Column:
     values = [operand.values for operand in operands]
-    known: Flags | np.bool_ = np.True_
+    known: Booleans | np.bool_ = np.True_
     for operand in operands:
         known = known & operand.known
     with np.errstate(all="ignore"):

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtsdsl.language.model import Aggregate
 from rtsdsl.observation import Rows
-from rtsdsl.query._per_run import quantiles, reduced
+from rtsdsl.query._per_run import quantiles, reduce_groups
 from rtsdsl.query._tallies import EXTREMES, Tally, quantile_level
 from rtsdsl.statistics.ratio_intervals import proportion_interval, quantile_level_margin, ratio_interval
 
@@ -54,7 +54,7 @@ def _quantile_interval(
     error = math.sqrt(level * (1 - level) / weight.sum()) if counts_rows else 0.0
     weights = rows.columns.get("weight", 1.0)
     below = [
-        reduced(np.add, rows.offsets, is_below * weights * 1.0)[filled]
+        reduce_groups(np.add, rows.offsets, is_below * weights * 1.0)[filled]
         for is_below in (rows["value"] <= value, rows["value"] < value)
     ]
     margin = quantile_level_margin(below, weight[filled], error, tail, tally.are_blocks)

@@ -11,7 +11,7 @@ from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.observation import Rows, offsets_of
 
 
-def reduced(function: np.ufunc, offsets: Integers, values: NDArray[Any]) -> NDArray[Any]:
+def reduce_groups(function: np.ufunc, offsets: Integers, values: NDArray[Any]) -> NDArray[Any]:
     """Return the sum, least or greatest value of each group, and 0 for an empty one. `offsets` bound the groups."""
     values = values.astype(np.int64) if values.dtype == bool else values
     filled = offsets[1:] > offsets[:-1]
@@ -53,4 +53,4 @@ def most_in_window(rows: Rows, size: int) -> Integers:
     hits = offsets_of(rows["value"] != 0)
     ends = np.arange(1, len(rows) + 1)
     begins = np.maximum(ends - min(size, len(rows)), rows.offsets[rows.run])
-    return reduced(np.maximum, rows.offsets, hits[ends] - hits[begins])
+    return reduce_groups(np.maximum, rows.offsets, hits[ends] - hits[begins])

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtsdsl.base.arrays import Flags, Integers
+from rtsdsl.base.arrays import Booleans, Integers
 from rtsdsl.language.model import Expression, Operation, Series, find
-from rtsdsl.observation import MISSING, TABLES, Observation, Rows, first_from, job_times, overdue_jobs
+from rtsdsl.observation import MISSING, TABLES, Observation, Rows, first_row_from, job_times, overdue_jobs
 from rtsdsl.query._chains import chain_rows, spans_gap
 from rtsdsl.query._columns import Column, evaluate
 from rtsdsl.query._messages import message_rows
@@ -46,7 +46,7 @@ def values_of(
     return rows if keep.all() else rows.where(np.broadcast_to(keep, value.shape))
 
 
-def shows_events(observation: Observation, series: Series) -> Flags:
+def shows_events(observation: Observation, series: Series) -> Booleans:
     """Tell for each run whether it would show events of this series if there were any."""
     if series.metric == "timeouts" and ("timeouts", series.subject) not in observation.tables:
         return np.zeros(len(observation), bool)
@@ -121,9 +121,9 @@ class _RowEvaluator:
     observation: Observation
     anchor: Series
     rows: Rows
-    late: Flags | bool = False
+    late: Booleans | bool = False
 
-    def values(self, node: Expression, given: Expression | None) -> tuple[np.ndarray, Flags]:
+    def values(self, node: Expression, given: Expression | None) -> tuple[np.ndarray, Booleans]:
         """Return the value in each row, and which of the rows count."""
         column = evaluate(node, self._leaf, self.late)
         keep = column.known
@@ -142,7 +142,7 @@ class _RowEvaluator:
             return Column.of(self.rows["value"])
         table, name = ("probes", "value") if node.kind == "probe" else ("levels", "length")
         rows, run = self.observation.rows(table, node.subject), self.rows.run
-        latest = first_from(rows.offsets, rows["time"], run, self.rows["time"] + 1) - 1
+        latest = first_row_from(rows.offsets, rows["time"], run, self.rows["time"] + 1) - 1
         return Column.of(rows[name]).at(latest, latest >= rows.offsets[run])
 
     def _previous(self, column: Column) -> Column:
@@ -169,7 +169,7 @@ class _RowEvaluator:
         hits = self.observation.rows(
             "preempted" if metric == "preempts" else "blocked", series.subject, *series.members
         )
-        found = first_from(hits.offsets, hits["start"], run, start.values)
+        found = first_row_from(hits.offsets, hits["start"], run, start.values)
         hit = (found < hits.offsets[run + 1]) & (np.append(hits["start"], 0)[found] == start.values)
         # A job of no length shares its start with the next, which is the one that was hit.
         hit &= (jobs["preemptions"] > 0) if metric == "preempts" else (jobs["finish"] > start.values)
@@ -178,7 +178,7 @@ class _RowEvaluator:
 
     def _preceded(self, other: Rows, run: Integers, start: Column) -> Column:
         """Tell whether a job of the other task finished after the previous job started, and before this one did."""
-        done = first_from(other.offsets, other["finish"], run, start.values + 1)
+        done = first_row_from(other.offsets, other["finish"], run, start.values + 1)
         before = self._previous(Column(done))
         known = start.known & bool(len(other) and other["finish"].min() != MISSING)
         return Column(done > np.where(before.known, before.values, other.offsets[run]), known)

@@ -9,9 +9,9 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.language.model import Aggregate, Type
-from rtsdsl.observation import Observation, Rows, first_from, is_timeless
+from rtsdsl.observation import Observation, Rows, first_row_from, lacks_timestamps
 from rtsdsl.query._columns import Column
-from rtsdsl.query._per_run import most_in_window, quantiles, reduced
+from rtsdsl.query._per_run import most_in_window, quantiles, reduce_groups
 from rtsdsl.query._series import shows_events, values_of
 
 # These aggregates keep the least or the greatest of their values, with this function.
@@ -47,7 +47,7 @@ def quantile_level(aggregate: Aggregate) -> float:
     return 0.5 if aggregate.function == "Median" else aggregate.parameter / 100
 
 
-def values_for(observation: Observation, aggregate: Aggregate, memo: dict[object, Rows] | None = None) -> Rows:
+def operand_values(observation: Observation, aggregate: Aggregate, memo: dict[object, Rows] | None = None) -> Rows:
     """Return the values that an aggregate is taken of. Aggregates on one observation can share a `memo`."""
     memo = {} if memo is None else memo
     counts_overdue = aggregate.operand.type is Type.BOOLEAN or aggregate.function == "Max"
@@ -62,12 +62,14 @@ def tally(
     observation: Observation, aggregate: Aggregate, blocks: int = 1, memo: dict[object, Rows] | None = None
 ) -> Tally:
     """Tally an aggregate, with each run cut into so many blocks. Then even a few runs show how much values vary."""
-    rows = values_for(observation, aggregate, memo)
+    rows = operand_values(observation, aggregate, memo)
     if blocks > 1 and aggregate.function not in EXTREMES:
         rows = Rows(_block_offsets(observation, rows, blocks), rows.columns)
     if aggregate.anchor.metric in ("timeouts", "deadlocks"):
         shown = np.repeat(shows_events(observation, aggregate.anchor), blocks).astype(float)
-        return Tally(shown, reduced(np.add, rows.offsets, rows["value"] != 0), np.zeros(len(shown)), None, blocks > 1)
+        return Tally(
+            shown, reduce_groups(np.add, rows.offsets, rows["value"] != 0), np.zeros(len(shown)), None, blocks > 1
+        )
     whole = _tally_of_values(rows, aggregate)
     return replace(whole, are_blocks=True) if blocks > 1 else whole
 
@@ -79,19 +81,19 @@ def _tally_of_values(rows: Rows, aggregate: Aggregate) -> Tally:
     if function == "Window":
         return Tally(counts, most_in_window(rows, int(aggregate.parameter)), nothing)
     if function in EXTREMES:
-        return Tally(counts, reduced(EXTREMES[function], offsets, values), nothing)
+        return Tally(counts, reduce_groups(EXTREMES[function], offsets, values), nothing)
     if function == "Count":
         return Tally(counts, _count(rows) if aggregate.operand.type is Type.BOOLEAN else rows.counts, nothing)
     weights = rows["weight"].astype(float) if "weight" in rows.columns else None
-    weight = counts if weights is None else reduced(np.add, offsets, weights)
+    weight = counts if weights is None else reduce_groups(np.add, offsets, weights)
     if function in QUANTILES:
         kept = {name: column.copy() for name, column in rows.columns.items() if name != "time"}
         return Tally(weight, nothing, nothing, Rows(offsets, kept))
-    total = reduced(np.add, offsets, values * (1.0 if weights is None else weights))
+    total = reduce_groups(np.add, offsets, values * (1.0 if weights is None else weights))
     if function != "Std":
         return Tally(weight, total, nothing)
     distances = values - (total / np.maximum(weight, 1))[rows.run]
-    return Tally(weight, total, reduced(np.add, offsets, distances**2 * (1.0 if weights is None else weights)))
+    return Tally(weight, total, reduce_groups(np.add, offsets, distances**2 * (1.0 if weights is None else weights)))
 
 
 def _count(rows: Rows) -> Integers:
@@ -101,21 +103,21 @@ def _count(rows: Rows) -> Integers:
         before = np.roll(holds, 1)
         before[rows.offsets[:-1][rows.counts > 0]] = False
         holds = holds & ~before
-    return reduced(np.add, rows.offsets, holds)
+    return reduce_groups(np.add, rows.offsets, holds)
 
 
 def _block_offsets(observation: Observation, rows: Rows, blocks: int) -> Integers:
     run, position = np.divmod(np.arange(len(observation) * blocks), blocks)
-    if is_timeless(observation):
+    if lacks_timestamps(observation):
         firsts = rows.offsets[run] + rows.counts[run] * position // blocks
     else:
         begin, end = observation.runs["begin"][run], observation.runs["end"][run]
-        firsts = first_from(rows.offsets, rows["time"], run, begin + (end - begin) // blocks * position)
+        firsts = first_row_from(rows.offsets, rows["time"], run, begin + (end - begin) // blocks * position)
         firsts[position == 0] = rows.offsets[:-1]
     return np.append(firsts, len(rows))
 
 
-def combined(aggregate: Aggregate, tally: Tally, size: int | None = None) -> Column:
+def evaluate_tally(aggregate: Aggregate, tally: Tally, size: int | None = None) -> Column:
     """Return the aggregate's value for each whole group of `size` entries, or by default for all together."""
     size = size or max(len(tally.weight), 1)
     groups = len(tally.weight) // size

@@ -57,13 +57,13 @@ class Provenance:
 
 
 # A history has this in place of a verdict where the model or its simulation failed.
-ERROR = "error"
+ERROR_VERDICT = "error"
 FILE_STATES: tuple[FileState, ...] = ("ingested", "duplicate", "pending", "rejected")
 
 
 @dataclass(frozen=True)
 class VerdictSummary:
-    """This is an entry of a model's history. Where the verdict is `ERROR`, `sentence` is the error.
+    """This is an entry of a model's history. Where the verdict is `ERROR_VERDICT`, `sentence` is the error.
 
     The names of the fields are part of the store's format.
     """

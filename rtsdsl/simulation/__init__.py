@@ -20,17 +20,8 @@ from rtsdsl.simulation.kernel.evaluation._steering import NO_LIMIT
 
 __all__ = [
     "BLANK_TAPE",
-    "CHOICE",
-    "ENDS",
-    "EVEN",
-    "HIGHEST",
-    "LAST",
-    "LOWEST",
     "MOST_DRAWS",
-    "NATURAL",
     "NO_LIMIT",
-    "STREAM",
-    "TIME",
     "Batch",
     "Bias",
     "Maximum",
@@ -43,6 +34,3 @@ __all__ = [
     "simulate_batches",
     "workers_for",
 ]
-
-STREAM, CHOICE, LAST, TIME = map(int, TapeRow)
-NATURAL, EVEN, ENDS, LOWEST, HIGHEST = map(int, Bias)

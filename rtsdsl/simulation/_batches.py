@@ -100,7 +100,7 @@ class Simulator:
         _loader.check_limits(system, self._program)
         self._fits_fast_path = _loader.fits_fast_path(system, self._program)
         longest = max(plan.durations)
-        periods = [task.any_period for task in system.scheduled]
+        periods = [task.nominal_period for task in system.scheduled]
         periods += [timer.period for timer in system.timers if timer.first is not None]
         periodic = sum(longest // period for period in periods if period)
         periodic += sum(longest // each.period * len(each.legs) for each in system.messages if each.period)

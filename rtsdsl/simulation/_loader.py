@@ -12,7 +12,7 @@ import numpy as np
 from rtsdsl.base.errors import Problem, SimulationError
 from rtsdsl.base.jit import Struct, StructArray, column
 from rtsdsl.language.model import (
-    PROFILES,
+    KERNEL_PROFILES,
     Action,
     Cpu,
     Inheritance,
@@ -75,7 +75,7 @@ def _locks_its_core(task: Task) -> bool:
 
 
 def _has_rings(cpu: Cpu) -> bool:
-    return PROFILES[cpu.kernel].rotates_equals and cpu.cores == 1 and cpu.scheduler == "fixed_priority"
+    return KERNEL_PROFILES[cpu.kernel].rotates_equals and cpu.cores == 1 and cpu.scheduler == "fixed_priority"
 
 
 def _may_have_equals(system: System) -> bool:
@@ -168,7 +168,7 @@ def _leaves(count: int) -> int:
 def _load_cpus(s: State, system: System, program: Program, cpus: dict[int, Cpu]) -> None:
     first_core = heap = 0
     for index, cpu in cpus.items():
-        profile, has_rings = PROFILES[cpu.kernel], _has_rings(cpu)
+        profile, has_rings = KERNEL_PROFILES[cpu.kernel], _has_rings(cpu)
         own = [task for task in system.tasks if (task.cpu or "") == cpu.name]
         is_sliced = any(time_slices(cpu, own).values())
         counts_ticks = profile.counts_slices_in_ticks and cpu.tick > 0
@@ -213,7 +213,7 @@ def _load_tasks(s: State, system: System, program: Program, cpus: dict[int, Cpu]
             deadline=task.deadline or 0,
             preemptible=not _locks_its_core(task),
             threshold=task.threshold if task.preemptible and task.threshold is not None else kernel.LOCKED_TASK,
-            is_plain=is_plain and (PROFILES[cpu.kernel].inheritance != Inheritance.AS_AT_THE_TAKE),
+            is_plain=is_plain and (KERNEL_PROFILES[cpu.kernel].inheritance != Inheritance.AS_AT_THE_TAKE),
             time_slice=-(-slices.get(task.name, 0) // tick) * tick,
             scale=task.scale / cpu.speed,
             is_service=task.is_service,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import compiled
 from rtsdsl.language.model import System
-from rtsdsl.observation import NONE, RUN, TABLES, EventKind, Events, Key, Observation, Rows, offsets_of
+from rtsdsl.observation import NONE, RUN_DTYPE, TABLES, EventKind, Events, Observation, Rows, TableKey, offsets_of
 from rtsdsl.simulation._loader import first_leg_slot, object_slot, task_slot
 from rtsdsl.simulation._message_tables import message_tables
 from rtsdsl.simulation.compiler._statements import object_names
@@ -64,7 +64,7 @@ def _by_slot(offsets: Integers, columns: Integers, runs: int) -> Callable[[int, 
 def observation_of(system: System, s: State, job_rows: Integers, other_rows: Integers) -> Observation:
     """Make the observation of the batch that the kernel has just finished."""
     ends = s.ends[: s.runs]
-    runs = np.zeros(len(ends), RUN)
+    runs = np.zeros(len(ends), RUN_DTYPE)
     runs["end"], runs["bounded"], runs["has_events"] = ends, True, True
     runs["cores"] = sum(cpu.cores for cpu in system.cpus)
     jobs = _by_slot(*_sorted(job_rows, s.job_counts[: len(system.tasks) * len(runs)]), len(runs))
@@ -91,7 +91,7 @@ def observation_of(system: System, s: State, job_rows: Integers, other_rows: Int
 
 
 def _add_relations(
-    tables: dict[Key, Rows], table_rows: Callable[[int, Sequence[str]], Rows], tasks: list[str], objects: list[str]
+    tables: dict[TableKey, Rows], table_rows: Callable[[int, Sequence[str]], Rows], tasks: list[str], objects: list[str]
 ) -> None:
     """These tables have a slot each, and their subjects packed into the second field."""
     for table, slot in (

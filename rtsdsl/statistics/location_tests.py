@@ -13,7 +13,7 @@ _VALUES_AT_A_TIME = 2_000_000
 _ENOUGH_HITS = 500
 
 
-def alternative_p(method: str, centre: str, x: Reals, y: Reals, seed: int) -> float:
+def location_test_p(method: str, centre: str, x: Reals, y: Reals, seed: int) -> float:
     """Return the two-sided p-value of the `mann-whitney`, `bootstrap` or permutation test.
 
     `centre` is `mean` or `median`, for the methods that resample.

@@ -22,10 +22,10 @@ def ks_distance(x: Reals, y: Reals, tolerance: float = 0) -> float:
 
     That is sup max(F(v) - G(v + d), G(v) - F(v + d), 0), for the cumulative distributions F of x and G of y.
     """
-    return max(lead(x, y, tolerance), lead(y, x, tolerance), 0.0)
+    return max(one_sided_distance(x, y, tolerance), one_sided_distance(y, x, tolerance), 0.0)
 
 
-def lead(x: Reals, y: Reals, tolerance: float) -> float:
+def one_sided_distance(x: Reals, y: Reals, tolerance: float) -> float:
     """Return sup F(v) - G(v + d), which says how far x lies below y."""
     return float((np.arange(1, len(x) + 1) / len(x) - np.searchsorted(y, x + tolerance, "right") / len(y)).max())
 
@@ -79,7 +79,7 @@ def distance_bound(distance: float, n: int, m: int, alpha: float) -> float:
     return min(distance + math.sqrt(math.log(2 / alpha) / 2) * (n**-0.5 + m**-0.5), 1.0)
 
 
-def beyond(x: Reals, limit: float) -> int:
+def count_above(x: Reals, limit: float) -> int:
     """Count the values that are greater than the limit."""
     return len(x) - int(np.searchsorted(x, limit, "right"))
 
@@ -93,7 +93,7 @@ def tail_p(x: Reals, y: Reals, tolerance: float, worth: float = 1) -> float:
     skips = sorted({int(share * len(y)) for share in _TAIL_SHARES})
     chances = []
     for skip in skips:
-        above = min(math.ceil(beyond(x, y[-1 - skip] + tolerance) * worth), n)
+        above = min(math.ceil(count_above(x, y[-1 - skip] + tolerance) * worth), n)
         chances.append(_hypergeometric_tail(above, min(math.ceil(skip * worth), m - 1), n, m))
     return min(min(chances) * len(skips), 1.0)
 

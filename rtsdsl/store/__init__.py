@@ -1,10 +1,10 @@
 """Keeps a project's traces, each read once, and its past verdicts, in a DuckDB file.
 
 It offers `Store`, which does all of that, and lists each file of a folder of traces as a `TraceFile` in a `FileState`.
-A `Hold` keeps a file from being read yet, and `stamp` tells whether a file has changed.
+A `ReadinessCheck` keeps a file from being read yet, and `stamp` tells whether a file has changed.
 """
 
-from rtsdsl.store._files import FileState, Hold, TraceFile, stamp
+from rtsdsl.store._files import FileState, ReadinessCheck, TraceFile, stamp
 from rtsdsl.store._store import Store
 
-__all__ = ["FileState", "Hold", "Store", "TraceFile", "stamp"]
+__all__ = ["FileState", "ReadinessCheck", "Store", "TraceFile", "stamp"]

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 from rtsdsl.store._database import Connection, insert_text_rows
 
 if TYPE_CHECKING:
-    from rtsdsl.traces.reading import FoundTraces
+    from rtsdsl.traces.files import FoundTrace
 
 # Such a function says why a new or changed file is not to be read yet, or returns None if it may be read.
-Hold = Callable[["FoundTraces"], str | None]
+ReadinessCheck = Callable[["FoundTrace"], str | None]
 FileState = Literal["pending", "ingested", "duplicate", "rejected"]
 
 

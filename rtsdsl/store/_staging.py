@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.observation.builder import RowBatch, merged_batches
+from rtsdsl.observation.assembly import RowBatch, merge_batches
 
 # So many cells of one table may wait in memory. More go to a file that has no name, and so ends with the process.
 MOST_CELLS = 2**21
@@ -33,7 +33,7 @@ class Staging:
         self._cells[batch.table] += batch.cells.size
         if self._cells[batch.table] > MOST_CELLS:
             self._spill = self._spill or tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-            pickle.dump((batch.table, *merged_batches(self._waiting.pop(batch.table))), self._spill, protocol=5)
+            pickle.dump((batch.table, *merge_batches(self._waiting.pop(batch.table))), self._spill, protocol=5)
             self._cells[batch.table] = 0
             self._spill_count += 1
 
@@ -44,7 +44,7 @@ class Staging:
             for _ in range(self._spill_count):
                 yield pickle.load(self._spill)
         for table, batches in self._waiting.items():
-            yield table, *merged_batches(batches)
+            yield table, *merge_batches(batches)
 
     def clear(self) -> None:
         spill, self._spill = self._spill, None

@@ -16,7 +16,7 @@ from rtsdsl.base.errors import StoreError, printable
 from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.store import _pruning, _sql
 from rtsdsl.store._database import Database
-from rtsdsl.store._files import Hold, TraceFile, as_text, as_unicode
+from rtsdsl.store._files import ReadinessCheck, TraceFile, as_text, as_unicode
 from rtsdsl.traces.options import DEFAULT_OPTIONS, ReadOptions
 
 if TYPE_CHECKING:
@@ -50,26 +50,26 @@ class Store:
         traces: Path,
         options: ReadOptions = DEFAULT_OPTIONS,
         progress: Progress = SILENT,
-        hold: Hold | None = None,
+        why_not_ready: ReadinessCheck | None = None,
     ) -> list[TraceFile]:
         """Ingests what is new in a folder or file, forgets what has left, and lists the files in name order.
 
-        A folder that does not exist has no files. A file stays pending while it is open for writing or on `hold`.
+        A folder that does not exist has no files. A file stays pending while it is open for writing, or not ready.
         """
         from rtsdsl.store._sync import FolderSync
-        from rtsdsl.traces.reading import with_project_file
+        from rtsdsl.traces.files import with_project_file
 
         options = with_project_file(traces, options)
-        return FolderSync(self._database, traces, self._key(traces), options, progress).run(hold)
+        return FolderSync(self._database, traces, self._key(traces), options, progress).run(why_not_ready)
 
-    def survey(self, traces: Path, progress: Progress = SILENT) -> list[TraceFile]:
+    def list_files(self, traces: Path, progress: Progress = SILENT) -> list[TraceFile]:
         """Lists the files as `sync` does, but reads none and writes nothing."""
         from rtsdsl.store._sync import FolderSync
 
-        return FolderSync(self._database, traces, self._key(traces), DEFAULT_OPTIONS, progress).survey()
+        return FolderSync(self._database, traces, self._key(traces), DEFAULT_OPTIONS, progress).list_files()
 
     @contextmanager
-    def held(self) -> Iterator[None]:
+    def snapshot(self) -> Iterator[None]:
         """Keeps the store open, so that a series of reads sees one state of it. Nothing inside may write."""
         with self._database.reading() if self.path.exists() else nullcontext():
             yield

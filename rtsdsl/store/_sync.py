@@ -10,15 +10,15 @@ from pathlib import Path
 
 from rtsdsl.base.errors import RtsdslError, TraceError, printable
 from rtsdsl.base.progress import Progress
-from rtsdsl.observation.builder import TraceMetadata
+from rtsdsl.observation.assembly import TraceMetadata
 from rtsdsl.store import _files, _traces
 from rtsdsl.store._database import Database
-from rtsdsl.store._files import FileRow, FileState, Hold, TraceFile
+from rtsdsl.store._files import FileRow, FileState, ReadinessCheck, TraceFile
 from rtsdsl.store._open_files import writing_processes
 from rtsdsl.store._staging import Staging
 from rtsdsl.store._trace_rows import insert_traces
+from rtsdsl.traces.files import FoundTrace, UnreadableError, find_traces, open_trace, stat_trace, unreadable_error
 from rtsdsl.traces.options import READER_VERSION, ReadOptions
-from rtsdsl.traces.reading import FoundTraces, UnreadableError, find_traces, opened, status_of, unreadable
 
 # Traces are committed once they have this many rows, so that an interrupted ingest keeps most of its work.
 ROWS_PER_COMMIT = 2_000_000
@@ -28,7 +28,7 @@ _UNSURE = "?"
 
 @dataclass
 class _File:
-    found: FoundTraces
+    found: FoundTrace
     name: str  # within the folder, as the store spells it
     scenario: str
     sha256: str | None = None
@@ -60,7 +60,7 @@ class FolderSync:
                 self._runs = dict(connection.execute("SELECT trace, runs FROM traces").fetchall())
         self._files = [self._file_of(found) for found in find_traces(root) if not self._is_gone(found)]
 
-    def survey(self) -> list[TraceFile]:
+    def list_files(self) -> list[TraceFile]:
         """Lists the files as the last sync left them, whatever its options. New and changed ones are pending."""
         listing = []
         for file in self._files:
@@ -74,11 +74,11 @@ class FolderSync:
                 listing.append(TraceFile(path, file.scenario, "pending", file.pending_reason))
         return listing
 
-    def run(self, hold: Hold | None) -> list[TraceFile]:
+    def run(self, why_not_ready: ReadinessCheck | None) -> list[TraceFile]:
         """Reads the new and changed files into the store, and lists all files."""
         self._database.ensure()
         try:
-            if unread := self._files_to_read(hold):
+            if unread := self._files_to_read(why_not_ready):
                 # Hashing and parsing each go over a file once.
                 with self._progress.stage("Reading traces", 2 * sum(file.found.size for file in unread)) as advance:
                     for file in unread:
@@ -94,7 +94,7 @@ class FolderSync:
                 self._staging.clear()
         return self._listing()
 
-    def _files_to_read(self, hold: Hold | None) -> list[_File]:
+    def _files_to_read(self, why_not_ready: ReadinessCheck | None) -> list[_File]:
         """Chooses the files to read now. One that was only renamed is complete, and is hashed to keep its rows."""
         unread = [file for file in self._files if not file.error and file.sha256 not in self._stored]
         known = {_files.rename_proof_part(row.stamp) for row in self._old_rows.values() if row.stamp}
@@ -103,7 +103,7 @@ class FolderSync:
         for file in unread:
             assert not isinstance(file.found.status, OSError)
             is_known = _files.rename_proof_part(_files.stamp(file.found.status)) in known
-            reason = hold(file.found) if hold and not is_known else None
+            reason = why_not_ready(file.found) if why_not_ready and not is_known else None
             if process := busy.get(file.found.path):
                 reason = f"process {process} has it open for writing"
             if reason:
@@ -112,10 +112,10 @@ class FolderSync:
                 ready.append(file)
         return ready
 
-    def _is_gone(self, found: FoundTraces) -> bool:
+    def _is_gone(self, found: FoundTrace) -> bool:
         return found.path == self._root and isinstance(found.status, FileNotFoundError)
 
-    def _file_of(self, found: FoundTraces) -> _File:
+    def _file_of(self, found: FoundTrace) -> _File:
         """Describes a file, with what the store knows of it if it has not changed."""
         parts = found.path.parts[len(self._root.parts) :]
         # A subfolder that cannot be listed belongs to its own scenario, not to the baseline.
@@ -124,7 +124,7 @@ class FolderSync:
             found, _files.as_text("/".join(parts) or found.path.name), parts[0] if in_subfolder else "baseline"
         )
         if isinstance(found.status, OSError):
-            file.error = str(unreadable(found.path, found.status))
+            file.error = str(unreadable_error(found.path, found.status))
         elif (old := self._old_rows.get(file.name)) and old.stamp == _files.stamp(found.status):
             file.sha256, file.stamp = old.sha256, old.stamp
             # An error names its file, so it is stale once the folder has moved.
@@ -145,7 +145,7 @@ class FolderSync:
             if file.sha256:
                 advance(file.found.size)
             else:
-                with opened(path, advance) as source:
+                with open_trace(path, advance) as source:
                     file.sha256 = source.sha256()
             if file.sha256 in self._stored or file.sha256 in self._parsed:
                 advance(file.found.size)
@@ -161,7 +161,7 @@ class FolderSync:
             file.error, is_sure = f"{cause}\n  this is a fault in rtsdsl, or a lack of memory", False
         file.stamp = _UNSURE * (not is_sure) + _files.stamp(status)
         try:
-            changed = _files.stamp(status_of(path)) != _files.stamp(status)
+            changed = _files.stamp(stat_trace(path)) != _files.stamp(status)
         except OSError:
             changed = True
         if changed or (parse and parse[0] != file.sha256):
@@ -176,7 +176,7 @@ class FolderSync:
         from rtsdsl.traces.reading import decode
 
         self._parse_count += 1
-        with announcing_compilation(self._progress), opened(path, advance) as source:
+        with announcing_compilation(self._progress), open_trace(path, advance) as source:
             metadata = decode(source, self._options, partial(self._staging.add, self._parse_count))
             return source.sha256(), metadata
 

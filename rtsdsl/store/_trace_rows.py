@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.observation import MISSING, RUN, TABLES, Key, Observation
-from rtsdsl.observation.builder import KEY_COLUMNS, TraceMetadata, assembled
+from rtsdsl.observation import MISSING, RUN_DTYPE, TABLES, Observation, TableKey
+from rtsdsl.observation.assembly import KEY_COLUMNS, TraceMetadata, assemble_tables
 from rtsdsl.store._database import Connection, insert_text_rows
 from rtsdsl.store._traces import trace_filter
 from rtsdsl.traces.options import READER_VERSION
@@ -41,7 +41,7 @@ def insert_traces(
     runs = np.concatenate([metadata.runs for metadata in by_trace.values()])
     counts = [len(metadata.runs) for metadata in by_trace.values()]
     leading = [np.repeat(list(by_trace), counts), np.concatenate([np.arange(count) for count in counts])]
-    _insert_columns(connection, "runs", [*leading, *(runs[name].copy() for name in RUN.names or ())])
+    _insert_columns(connection, "runs", [*leading, *(runs[name].copy() for name in RUN_DTYPE.names or ())])
 
     # Numbers past the last parse that succeeded are clipped onto the final 0.
     trace_of = np.zeros(max(parsed) + 2, np.int64)
@@ -72,7 +72,7 @@ def load_observation(connection: Connection, traces: Sequence[int], duplicates: 
     """Returns the runs of these traces, in this order, or None if one has left the store."""
     where = f"WHERE {trace_filter(traces)}"
     runs: defaultdict[int, list[tuple[int, ...]]] = defaultdict(list)
-    keys: defaultdict[int, list[Key]] = defaultdict(list)
+    keys: defaultdict[int, list[TableKey]] = defaultdict(list)
     quality: defaultdict[int, dict[str, int]] = defaultdict(dict)
     ids: defaultdict[int, dict[str, int]] = defaultdict(dict)
     columns = (
@@ -88,7 +88,9 @@ def load_observation(connection: Connection, traces: Sequence[int], duplicates: 
     for table, into in (("quality", quality), ("task_ids", ids)):
         for trace, name, number in connection.execute(f"SELECT * FROM {table} {where}").fetchall():
             into[trace][name] = number
-    metadata = [TraceMetadata(np.array(runs[trace], RUN), keys[trace], quality[trace], ids[trace]) for trace in traces]
+    metadata = [
+        TraceMetadata(np.array(runs[trace], RUN_DTYPE), keys[trace], quality[trace], ids[trace]) for trace in traces
+    ]
     order = np.argsort(traces)
     ascending = np.array(traces, np.int64)[order]
 
@@ -99,7 +101,7 @@ def load_observation(connection: Connection, traces: Sequence[int], duplicates: 
             trace, *cells = (np.asarray(column).view(np.int64) for column in found.fetchnumpy().values())
             yield table, order[np.searchsorted(ascending, trace)], cells
 
-    return assembled(metadata, tables(), duplicates)
+    return assemble_tables(metadata, tables(), duplicates)
 
 
 def _missing_for_null(column: str) -> str:

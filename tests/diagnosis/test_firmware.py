@@ -8,7 +8,7 @@ from support.paths import EXAMPLES
 
 from rtsdsl.diagnosis import explain
 from rtsdsl.language.loading import load_model
-from rtsdsl.observation import renamed
+from rtsdsl.observation import rename_subjects
 from rtsdsl.traces.reading import read_traces
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.steps import validate
@@ -29,7 +29,7 @@ task log(priority = 5) { loop { execute 1500us; sleep_until 25ms; } }
 @pytest.fixture(scope="module")
 def recorded():
     system = systems_of(TRUTH)["baseline"]
-    return renamed(recording(system, 1, [system.duration] * 30), {"main.timers": "callbacks"}, {})
+    return rename_subjects(recording(system, 1, [system.duration] * 30), {"main.timers": "callbacks"}, {})
 
 
 def causes_of(text, recorded):

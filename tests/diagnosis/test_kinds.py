@@ -10,7 +10,7 @@ from recorder import recording, systems_of
 from rtsdsl.diagnosis import _edited_models, explain
 from rtsdsl.diagnosis.candidates._time_units import rescaled
 from rtsdsl.language.loading import load_model
-from rtsdsl.observation import MISSING, Rows, first_jobs
+from rtsdsl.observation import MISSING, Rows, keep_first_jobs
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.steps import validate
 
@@ -118,7 +118,7 @@ def test_traces_in_the_wrong_unit_need_no_edit():
 
 
 def responses_alone(runs):
-    listed = first_jobs(runs, {task: runs.rows("jobs", task).counts for task in runs.subjects("jobs")})
+    listed = keep_first_jobs(runs, {task: runs.rows("jobs", task).counts for task in runs.subjects("jobs")})
     listed.runs["has_events"] = False
     tables = {
         key: Rows(

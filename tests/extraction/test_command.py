@@ -138,6 +138,6 @@ def test_only_so_many_events_are_kept_and_none_of_a_copy(record):
     events = len(re.findall(r",(?:fast|slow),", first.read_text()))
     collector = EventCollector(events + 2)
     read_traces(
-        [first, first, Path("runs")], note=lambda path, sha256, runs: collector.accept(runs), tap=collector.before
+        [first, first, Path("runs")], on_trace=lambda path, sha256, runs: collector.accept(runs), tap=collector.wrap
     )
     assert ({run: len(each) for run, each in collector.events.items()}, collector.is_cut) == ({0: events, 1: 2}, True)

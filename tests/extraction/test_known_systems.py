@@ -12,7 +12,7 @@ from support.modelling import MS, US, system_of
 
 import rtsdsl
 from rtsdsl.extraction.writing._declarations import draft_model
-from rtsdsl.language.writing import drawn_time
+from rtsdsl.language.writing import time_draw_text
 
 A, B = "execute uniform(1ms, 2ms);", "execute uniform(3ms, 5ms);"
 
@@ -145,14 +145,14 @@ def evenly(quantile, count=1000):
     ],
 )
 def test_the_simplest_draw_is_taken(values, expected):
-    assert drawn_time(values, 1) == expected
+    assert time_draw_text(values, 1) == expected
 
 
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(st.lists(st.tuples(st.integers(0, 10**10), st.integers(1, 30)), min_size=1, max_size=20), st.integers(1, 1000))
 @pytest.mark.filterwarnings("error")
 def test_any_values_give_a_draw_that_the_language_takes(values, step):
-    draw = drawn_time([value for value, count in values for _ in range(count)], step)
+    draw = time_draw_text([value for value, count in values for _ in range(count)], step)
     assert system_of(f"task a(period = 1s) {{ execute {draw}; }}").tasks
 
 
@@ -165,7 +165,7 @@ def test_a_task_that_stops_early_keeps_its_rate():
 
 def test_what_fits_no_family_becomes_a_table_that_keeps_its_quantiles():
     values = evenly(lambda p: np.interp(p, [0, 0.6, 0.7, 1], [MS, 1.2 * MS, 3 * MS, 3.1 * MS]))
-    table = drawn_time(values, 1)
+    table = time_draw_text(values, 1)
     assert table.startswith("weighted(")
     text = f"task a(period = 10ms) {{ execute {table}; }}"
     drawn = rtsdsl.simulate(rtsdsl.parse_model(text), runs=1, duration="200s").jobs("a")["execution"]

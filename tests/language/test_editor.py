@@ -4,7 +4,7 @@ import pytest
 
 from rtsdsl.language.editing import Draft, Edit, Editor, EditScope, NotEditableError
 from rtsdsl.language.loading import load_model
-from rtsdsl.language.model import Action, Request, find
+from rtsdsl.language.model import Action, QueueOrSemaphoreCall, find
 
 PARAM, USE, SCENARIO = EditScope
 TASK = "task a(period = 5ms) { execute 1ms; }"
@@ -91,7 +91,7 @@ def test_an_operand_is_scaled(before, after):
 )
 def test_a_timeout_comes_changes_and_goes(before, value, after):
     text = "queue q; procedure p() { recv(%s); } task a { p(); }"
-    place = first(Request, text % before)
+    place = first(QueueOrSemaphoreCall, text % before)
     assert text_after(text % before, lambda editor: editor.set_timeout("a", place, value)) == text % after
 
 

@@ -29,7 +29,7 @@ def test_which_waits_end_the_jobs_of_a_loop(body, job_end, ends, period, begins_
     (task,) = system_of(f"{OBJECTS} task a {{ loop {{ {body} }} }}").tasks
     steps = [step for step in kernel_calls_in(task.body) if getattr(step, "verb", "") != "evaluate"]
     assert (task.job_end, [number for number, step in enumerate(steps) if step.ends_job]) == (job_end, ends)
-    assert task.any_period == task.deadline == (period and period * MS)
+    assert task.nominal_period == task.deadline == (period and period * MS)
     assert task.loop.begins_with_job == begins_with_job
 
 
@@ -43,12 +43,12 @@ def test_loops_and_timers_count_for_the_length_and_the_cost_of_a_run():
     text = """cpu main(tick = 4, scheduler = edf); task a { loop { sleep_until 99; } }
     task b(deadline = 5) { loop { sleep 4; sleep 6; } } timer t(period = 50) { }"""
     system = system_of(OBJECTS + text)
-    assert (system.duration, system.work_in(1000 * MS)) == (20 * 100 * MS, 10 + 100 + 20)
+    assert (system.duration, system.cost_in_jobs(1000 * MS)) == (20 * 100 * MS, 10 + 100 + 20)
 
 
 def test_tasks_may_share_a_loop_in_a_procedure():
     text = "procedure run(p) { loop { execute 1; sleep_until p; } } task a { run(7); }"
-    assert system_of(OBJECTS + text).tasks[0].any_period == 7 * MS
+    assert system_of(OBJECTS + text).tasks[0].nominal_period == 7 * MS
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def test_streams_merge_across_their_stretches():
     def stream(*stretches):
         return [records.records(np.array(times, np.int64), RecordKind.OTHER) for times in stretches]
 
-    parts = records.merged([stream([1, 4], [], [4, 9]), stream([2], [3, 5, 12]), stream()])
+    parts = records.merge_streams([stream([1, 4], [], [4, 9]), stream([2], [3, 5, 12]), stream()])
     assert np.concatenate(list(parts))[:, records.TIME].tolist() == [1, 2, 3, 4, 4, 5, 9, 12]
 
 

@@ -4,7 +4,7 @@ import pytest
 from traces.records import inferred, jobs
 from traces.tables import rows
 
-from rtsdsl.observation import QualityIssue, Visibility, overhead_in
+from rtsdsl.observation import QualityIssue, Visibility, overhead_shares
 from rtsdsl.observation._visibility import visibility_of
 from rtsdsl.traces.options import JobRule
 
@@ -111,7 +111,7 @@ def test_the_kernels_own_activity_is_measured_and_preempts_nobody(middle, overhe
     observation = interrupted_by(middle)
     assert jobs(observation) == [(0, 0, 100, 97)]
     assert observation.rows("jobs", "a")["preemptions"].tolist() == [preemptions]
-    assert overhead_in(observation) == dict.fromkeys(overhead, 3 / 101)
+    assert overhead_shares(observation) == dict.fromkeys(overhead, 3 / 101)
 
 
 @pytest.mark.parametrize("name", ["irq:SysTick", "irq_24"])

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 from rtsdsl.inspection import time_series_of
-from rtsdsl.observation import RUN, Observation, Rows
+from rtsdsl.observation import RUN_DTYPE, Observation, Rows
 from rtsdsl.report.html.charts._distributions import CurveGap, SideLabels, histogram_chart, largest_gap
 from rtsdsl.report.html.charts._geometry import Axis, Chart, rounded_axis, stairs
 from rtsdsl.report.wording import format_value
@@ -60,7 +60,7 @@ def test_a_histogram_has_nothing_between_two_modes():
 def test_a_long_run_is_thinned_and_keeps_its_spikes():
     values = np.ones(100_000)
     values[[777, 55_555]] = 9, 5
-    series = time_series_of(Observation(np.zeros(1, RUN), {}), rows_of(values))
+    series = time_series_of(Observation(np.zeros(1, RUN_DTYPE), {}), rows_of(values))
     assert len(series.values) <= 260
     assert series.times[series.values > 1].tolist() == [777, 55_555]
 

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rtsdsl.observation import Rows
 from rtsdsl.statistics.two_sample import critical_distance, holm, ks_distance, ks_p, tail_p
-from rtsdsl.validation.measures._samples import describe, sample_of
 
 
 @pytest.mark.parametrize(("n", "m"), [(1, 1), (2, 2000), (7, 11), (30, 30), (30, 2000), (900, 1000), (20_000, 20_000)])
@@ -44,11 +42,3 @@ def test_the_tails_p_is_the_share_of_orders_that_are_as_extreme():
 def test_holm_stops_at_the_first_test_that_does_not_reject():
     assert holm([0.04, 0.01, 0.03, 0.005], 0.05) == [False, True, False, True]
     assert holm([0.04, 0.01, 0.02, 0.005], 0.05) == [True] * 4
-
-
-def test_five_numbers_and_fences():
-    values = np.array([1, 2, 3, 4, 5, 6, 7, 15, 100])
-    found = describe(sample_of(Rows(np.array([0, 9]), {"value": values}), 1000))
-    assert (found.min, found.q1, found.median, found.q3, found.max) == (1, 3, 5, 7, 100)
-    assert (found.inner_fences, found.outer_fences) == ((-3, 13), (-9, 19))
-    assert (found.outside_inner, found.outside_outer) == pytest.approx((2 / 9, 1 / 9))

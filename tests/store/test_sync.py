@@ -36,8 +36,10 @@ def traces(tmp_path):
 def calls(monkeypatch):
     """The names of the files that were opened, and of those that were parsed."""
     seen = {"opened": [], "parsed": []}
-    opened, decode = _sync.opened, reading.decode
-    monkeypatch.setattr(_sync, "opened", lambda path, *rest: seen["opened"].append(path.name) or opened(path, *rest))
+    opened, decode = _sync.open_trace, reading.decode
+    monkeypatch.setattr(
+        _sync, "open_trace", lambda path, *rest: seen["opened"].append(path.name) or opened(path, *rest)
+    )
     monkeypatch.setattr(reading, "decode", lambda s, *rest: seen["parsed"].append(s.path.name) or decode(s, *rest))
     monkeypatch.setattr(_files, "is_fresh", lambda status: False)
     return seen

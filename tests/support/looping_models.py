@@ -9,7 +9,7 @@ from pathlib import Path
 from support.searching import highest
 
 from rtsdsl.language.loading import load_model
-from rtsdsl.language.model import MISSED
+from rtsdsl.language.model import MISSED_PERIOD_POLICIES
 from rtsdsl.prediction.bounds import bounds_of
 from rtsdsl.simulation import Plan, simulate_batches
 
@@ -139,7 +139,7 @@ class _Writer:
             return f"sleep {pick.choice([period, period // 2, f'uniform({period // 2}, {period})'])};"
         grids = ["", "", ", from = origin", f", first = {pick.randint(0, period)}", ", first = now + 3"]
         length = pick.choice([period] * 5 + [f"choice({period // 2}, {period})"])
-        wait = f"sleep_until({length}{pick.choice(grids)}, missed = {pick.choice(MISSED)});"
+        wait = f"sleep_until({length}{pick.choice(grids)}, missed = {pick.choice(MISSED_PERIOD_POLICIES)});"
         return wait if pick.random() < 0.9 else f"repeat (2) {{ execute 2; {wait} }}"
 
     def _time(self):

@@ -3,17 +3,17 @@
 from support.paths import ROOT
 from traces.tables import rows
 
-from rtsdsl.observation.builder import observation_of
+from rtsdsl.observation.assembly import observation_of
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
+from rtsdsl.traces.files import open_trace
 from rtsdsl.traces.options import ReadOptions
-from rtsdsl.traces.reading import opened
 
 
 def inferred(log, *rules, **traits):
     """From 'time KIND task value object' entries, with '.' for none. An underscore in a name is a space."""
     batches = []
-    with opened(ROOT / "pyproject.toml") as source:
+    with open_trace(ROOT / "pyproject.toml") as source:
         pipeline = RecordPipeline(source, ReadOptions(jobs=rules), batches.append, **traits)
         for entry in filter(str.strip, log.replace("\n", ";").split(";")):
             if entry.strip() == "restart":

@@ -7,7 +7,7 @@ import pytest
 from recorder import recording, systems_of
 from support.modelling import MS
 
-from rtsdsl.observation import QualityIssue, stretches
+from rtsdsl.observation import QualityIssue, cut_to_windows
 from rtsdsl.validation.conditions._run_start import begins_in_mid_operation
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.steps import validate
@@ -25,7 +25,7 @@ SYSTEM = systems_of(MODEL)["baseline"]
 def late():
     whole = recording(SYSTEM, 1, [2300 * MS] * 30)
     begins = np.random.default_rng(0).integers(100 * MS, 1710 * MS, 30)
-    return replace(stretches(whole, np.arange(30), begins, begins + 500 * MS), quality={QualityIssue.JOBS_CUT: 16})
+    return replace(cut_to_windows(whole, np.arange(30), begins, begins + 500 * MS), quality={QualityIssue.JOBS_CUT: 16})
 
 
 def verdict(recorded, *changes):

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from rtsdsl.base.errors import RtsdslError, printable
-from rtsdsl.base.output import writing
+from rtsdsl.base.output import explaining_write_errors
 from rtsdsl.project import layout
 
 # The file always has this size, so that a fault can be noted in it when the disk is full.
@@ -35,7 +35,7 @@ class DaemonLock:
 
     def acquire(self) -> None:
         self.release()
-        with writing(self._path):
+        with explaining_write_errors(self._path):
             self._path.parent.mkdir(exist_ok=True)
             file = os.fdopen(os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666), "r+b", buffering=0)
             self._file = file

@@ -54,10 +54,12 @@ class Log(Progress):
         known, paths = set(before), {file.path for file in after}
         lines: dict[str, list[str]] = {"ingested": [], "duplicate": [], "pending": [], "rejected": []}
         for file in (file for file in after if file not in known):
-            name = printable(layout.shown(file.path, project))
+            name = printable(layout.display_path(file.path, project))
             said = ": ".join(filter(None, [name * (file.state != "rejected"), file.reason]))
             lines[file.state].append(said)
-        lines["removed"] = [printable(layout.shown(file.path, project)) for file in before if file.path not in paths]
+        lines["removed"] = [
+            printable(layout.display_path(file.path, project)) for file in before if file.path not in paths
+        ]
         for state, each in lines.items():
             if len(each) > _MOST_NAMED:
                 each = [counted(len(each), "file") + "; 'rtsdsl status' gives the reasons" * (state == "rejected")]

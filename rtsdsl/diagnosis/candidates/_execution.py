@@ -18,7 +18,7 @@ from rtsdsl.language.model import (
     Callback,
     Constant,
     Draw,
-    Forever,
+    EndlessLoop,
     If,
     Loop,
     Section,
@@ -26,7 +26,7 @@ from rtsdsl.language.model import (
     find,
     kernel_calls_in,
 )
-from rtsdsl.language.writing import draw_like, rounded_time_text
+from rtsdsl.language.writing import one_line_draw_text, rounded_time_text
 from rtsdsl.statistics.rounding import roundest
 from rtsdsl.validation.results import EXECUTION
 
@@ -89,7 +89,7 @@ def _refits(evidence: Evidence, task: Task) -> Iterator[Candidate]:
             )
         half = math.sqrt(3 * max(execute.variance + spread / execute.per_job, 0))
         if len(body.by_place) == 1 and execute.per_job == 1:
-            draw = draw_like(recorded / scale)
+            draw = one_line_draw_text(recorded / scale)
             if bounds := re.fullmatch(r"uniform\((\S+), (\S+)\)", draw):
                 edits.append(edit_by(Editor.set_bounds, task.name, place, *bounds.groups()))
             else:
@@ -149,14 +149,14 @@ def _control_flow_edits(evidence: Evidence, task: Task, difference: float, error
 
 def _refitted_body(task: Task, body: BodyStatistics, recorded: Reals) -> Iterator[_Edit]:
     """Puts the recorded distribution in place of a body that only executes, or else of its most variable statement."""
-    is_plain = not any(isinstance(node, Forever | Section) for node in find(object, task.body))
+    is_plain = not any(isinstance(node, EndlessLoop | Section) for node in find(object, task.body))
     if is_plain and len(executes(task.body)) == len(list(kernel_calls_in(task.body))):
-        yield edit_by(Editor.set_body, task.name, f"execute {draw_like(recorded)};")
+        yield edit_by(Editor.set_body, task.name, f"execute {one_line_draw_text(recorded)};")
     elif once := [(place, execute) for place, execute in body.by_place.items() if abs(execute.per_job - 1) < 0.05]:
         place, execute = max(once, key=lambda item: (item[1].variance, item[1].mean))
         rest = body.work(task.body) - execute.mean
         if recorded.min() >= rest:
-            yield edit_by(Editor.set_operand, task.name, place, draw_like(recorded - rest))
+            yield edit_by(Editor.set_operand, task.name, place, one_line_draw_text(recorded - rest))
 
 
 def _slow_path(task: Task, recorded: Reals, simulated: Reals) -> Iterator[Candidate]:
@@ -165,7 +165,7 @@ def _slow_path(task: Task, recorded: Reals, simulated: Reals) -> Iterator[Candid
     if len(slow) and len(slow) < _RARE * len(recorded):
         share = len(slow) / len(recorded)
         sentence = f"{share:.1%} of the jobs of '{task.name}' take a slow path on the target that the model lacks."
-        statement = f"if (chance({share:.2g})) {{ execute {draw_like(slow - np.median(simulated))}; }}"
+        statement = f"if (chance({share:.2g})) {{ execute {one_line_draw_text(slow - np.median(simulated))}; }}"
         place = (always or executes(task.body))[-1].place
         yield Candidate(task.name, EXECUTION, sentence, edit_by(Editor.follow, place, statement))
 

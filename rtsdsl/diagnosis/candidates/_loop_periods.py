@@ -11,7 +11,7 @@ from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate,
 from rtsdsl.diagnosis.candidates._release_times import ReleaseTimes
 from rtsdsl.diagnosis.candidates._releases import released_by
 from rtsdsl.language.editing import Editor, time_text
-from rtsdsl.language.model import PROFILES, Action, Callback, Constant, SleepUntil, Task, find, kernel_calls_in
+from rtsdsl.language.model import KERNEL_PROFILES, Action, Callback, Constant, SleepUntil, Task, find, kernel_calls_in
 from rtsdsl.statistics.rounding import roundest
 from rtsdsl.validation.results import PERIOD
 
@@ -53,7 +53,7 @@ def _drift(evidence: Evidence, task: Task) -> float:
 def _lengths(evidence: Evidence, task: Task, stated: int, estimates: Iterable[float]) -> list[int]:
     """Rounds the estimates to what the kernel can keep, and adds the lengths one tick off, a common fault."""
     cpu = evidence.cpu_of(task)
-    tick = cpu.tick if PROFILES[cpu.kernel].waits_for_tick else 0
+    tick = cpu.tick if KERNEL_PROFILES[cpu.kernel].waits_for_tick else 0
     lengths = [round(each / tick) * tick if tick else round(roundest(each, each / 300)) for each in estimates]
     return [each for each in dict.fromkeys([*lengths, stated - tick, stated + tick]) if 0 < each != stated]
 

@@ -16,15 +16,18 @@ from rtsdsl.diagnosis.candidates._release_times import ReleaseTimes
 from rtsdsl.diagnosis.candidates._releases import origin_of, phase_shifts
 from rtsdsl.language.editing import Editor, time_text
 from rtsdsl.language.model import Cpu
-from rtsdsl.language.writing import draw_like, rounded_time_text
-from rtsdsl.observation import Visibility, tasks_with
+from rtsdsl.language.writing import one_line_draw_text, rounded_time_text
+from rtsdsl.observation import Visibility, tasks_with_visibility
 from rtsdsl.validation.results import MISSING_TASK
 
 _MOST_TASKS, _MOST_PLACES = 3, 3
 
 
 def missing_task_candidates(evidence: Evidence) -> Iterator[Candidate]:
-    modelled = {*(task.name for task in evidence.system.tasks), *tasks_with(evidence.recording, Visibility.OVERHEAD)}
+    modelled = {
+        *(task.name for task in evidence.system.tasks),
+        *tasks_with_visibility(evidence.recording, Visibility.OVERHEAD),
+    }
     work = {name: _work(evidence, name) for name in evidence.recording.subjects("jobs") if name not in modelled}
     # A model cannot spell a name with a quote or a line break in it.
     unmodelled = [name for name, times in work.items() if times.any() and '"' not in name and name.isprintable()]
@@ -60,7 +63,7 @@ def _release_attributes(evidence: Evidence, name: str) -> list[str]:
     arrivals = ReleaseTimes.of(evidence.recording, name)
     interarrivals, period = arrivals.interarrivals, arrivals.period
     if period is None:
-        return [f"interarrival = {draw_like(interarrivals)}"] if interarrivals.any() else []
+        return [f"interarrival = {one_line_draw_text(interarrivals)}"] if interarrivals.any() else []
     phases = arrivals.phases(period) - origin_of(evidence, phase_shifts(evidence))
     low, phase, high = np.nanquantile(phases, [0.25, 0.5, 0.75]).tolist()
     uncertainty, jitter = high - low + period / 500, arrivals.jitter(period) * (arrivals.column == "release")
@@ -91,7 +94,7 @@ def _declarations(evidence: Evidence, name: str, work: Reals, cpu: Cpu) -> Itera
         def edit(editor: Editor, numbers: dict[str, int] = numbers) -> None:
             spelt = editor.free_name(name)
             listed = [f"priority = {numbers[name]}", *attributes, *[f'trace = "{name}"'] * (spelt != name)]
-            editor.declare(f"task {spelt}({', '.join(listed)}) {{ execute {draw_like(work * cpu.speed)}; }}")
+            editor.declare(f"task {spelt}({', '.join(listed)}) {{ execute {one_line_draw_text(work * cpu.speed)}; }}")
             for other in (other for other in numbers if other != name):
                 editor.set(other, "priority", str(numbers[other]))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate
-from rtsdsl.language.model import Request, Semaphore, find
+from rtsdsl.language.model import QueueOrSemaphoreCall, Semaphore, find
 from rtsdsl.validation.results import CAPACITY, PROTOCOL
 
 _MOST_OBJECTS = 3
@@ -48,7 +48,7 @@ def _suspects(evidence: Evidence) -> list[Semaphore]:
     """Picks the locks that, with the tasks that take them, are furthest from the recording."""
     misfit = {each.name: evidence.misfit(each.name) for each in evidence.system.semaphores if each.is_lock}
     for task in evidence.system.tasks:
-        for name in {request.object for request in find(Request, task.body)} & misfit.keys():
+        for name in {request.object for request in find(QueueOrSemaphoreCall, task.body)} & misfit.keys():
             misfit[name] += evidence.misfit(task.name)
     locks = (each for each in evidence.system.semaphores if each.is_lock)
     return sorted(locks, key=lambda each: -misfit[each.name])[:_MOST_OBJECTS]

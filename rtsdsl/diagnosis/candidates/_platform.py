@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate
 from rtsdsl.language.editing import time_text
-from rtsdsl.language.model import Action, Cpu, Request, find, time_slices
+from rtsdsl.language.model import Action, Cpu, QueueOrSemaphoreCall, find, time_slices
 from rtsdsl.language.writing import rounded_time_text
 from rtsdsl.observation import MISSING, Observation
 from rtsdsl.validation.results import KERNEL, OVERHEAD
@@ -29,7 +29,7 @@ def kernel_candidates(evidence: Evidence) -> Iterator[Candidate]:
     for cpu in _suspects(evidence):
         name, tasks = cpu.name, [task for task in evidence.system.tasks if task.cpu == cpu.name]
         bodies = tuple(task.body for task in tasks)
-        requests = list(find(Request, bodies))
+        requests = list(find(QueueOrSemaphoreCall, bodies))
         is_firmware = cpu.kernel not in _KERNELS or any(task.loop or task.is_service for task in tasks)
         for kernel, title in _TITLES.items() if is_firmware else ():
             if kernel != cpu.kernel:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Reals
 from rtsdsl.observation import MISSING, Observation, Rows
-from rtsdsl.query import reduced
+from rtsdsl.query import reduce_groups
 from rtsdsl.statistics.rounding import roundest
 
 
@@ -50,7 +50,7 @@ class ReleaseTimes:
 
     def phases(self, period: float) -> Reals:
         """Gives the phase in each run, or NaN for one with no job. Jitter only delays, so the earliest job tells."""
-        earliest = reduced(np.minimum, self.rows.offsets, self._residuals(period))
+        earliest = reduce_groups(np.minimum, self.rows.offsets, self._residuals(period))
         return np.where(self.rows.counts > 0, earliest, np.nan)
 
     def jitter(self, period: float) -> float:

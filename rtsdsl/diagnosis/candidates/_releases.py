@@ -16,7 +16,7 @@ from rtsdsl.language.editing import Editor, time_text
 from rtsdsl.language.model import (
     Assign,
     Constant,
-    Request,
+    QueueOrSemaphoreCall,
     SleepUntil,
     Statement,
     Task,
@@ -26,8 +26,8 @@ from rtsdsl.language.model import (
     kernel_calls_in,
     objects_of,
 )
-from rtsdsl.language.writing import draw_like, rounded_time_text
-from rtsdsl.query import reduced
+from rtsdsl.language.writing import one_line_draw_text, rounded_time_text
+from rtsdsl.query import reduce_groups
 from rtsdsl.statistics.rounding import roundest
 from rtsdsl.validation.results import OFFSET, PERIOD
 
@@ -74,7 +74,11 @@ def _releases(evidence: Evidence, task: Task) -> Iterator[Candidate]:
             yield Candidate(name, PERIOD, sentence, edit_by(Editor.scale, name, attribute, factor))
         if not stated:
             yield attribute_candidate(
-                name, PERIOD, sentence, "interarrival", time_text(period) if period else draw_like(interarrivals)
+                name,
+                PERIOD,
+                sentence,
+                "interarrival",
+                time_text(period) if period else one_line_draw_text(interarrivals),
             )
 
 
@@ -92,7 +96,7 @@ def released_by(evidence: Evidence, statements: Sequence[Statement]) -> list[Tas
 def _effects(evidence: Evidence, task: Task) -> Iterator[tuple[str, Reals, Reals]]:
     """Measures, for each run of both sides, what an untraced task causes in the tasks and objects that are traced."""
     sides = evidence.recording, evidence.simulated
-    effects = [("waits", each.object) for each in find(Request, task.body)]
+    effects = [("waits", each.object) for each in find(QueueOrSemaphoreCall, task.body)]
     effects += [("jobs", each.name) for each in released_by(evidence, task.body)]
     for table, name in dict.fromkeys(effects):
         recorded, simulated = (side.rows(table, name).counts.astype(np.float64) for side in sides)
@@ -100,7 +104,7 @@ def _effects(evidence: Evidence, task: Task) -> Iterator[tuple[str, Reals, Reals
     written = {each.variable for each in find(Assign, task.body)}
     for reader in (each for each in evidence.traced if written.intersection(find(Variable, each.body))):
         tables = (side.rows("jobs", reader.name) for side in sides)
-        recorded, simulated = (reduced(np.add, jobs.offsets, jobs["execution"].clip(0)) * 1.0 for jobs in tables)
+        recorded, simulated = (reduce_groups(np.add, jobs.offsets, jobs["execution"].clip(0)) * 1.0 for jobs in tables)
         yield reader.name, recorded, simulated
 
 
@@ -122,7 +126,7 @@ def phase_shifts(evidence: Evidence) -> dict[str, Reals]:
     shifts = {}
     for task in evidence.traced:
         recorded = ReleaseTimes.of(evidence.recording, task.name)
-        if (stated := task.any_period) and (period := recorded.period) and abs(period - stated) <= stated / 2000:
+        if (stated := task.nominal_period) and (period := recorded.period) and abs(period - stated) <= stated / 2000:
             modelled = ReleaseTimes.of(evidence.simulated, task.name, recorded.column).phases(period)
             if not np.isnan(modelled).all():
                 shifts[task.name] = recorded.phases(period) - np.nanmedian(modelled)
@@ -134,7 +138,7 @@ def origin_of(evidence: Evidence, shifts: dict[str, Reals]) -> Reals:
     if not shifts or evidence.recording.runs["bounded"].all():
         return np.zeros(len(evidence.recording))
     typical = np.array([np.nanmedian(each) for each in shifts.values()])
-    near = min(task.any_period for task in evidence.traced if task.any_period) / 50
+    near = min(task.nominal_period for task in evidence.traced if task.nominal_period) / 50
     agreeing = (np.abs(typical[:, None] - typical) <= near).sum(axis=1)
     tasks = {task.name: task for task in evidence.traced}
     ranks = zip(-agreeing, np.abs(typical) // near, (tasks[name].jitter for name in shifts), shifts, strict=True)
@@ -146,7 +150,7 @@ def offset_candidates(evidence: Evidence) -> Iterator[Candidate]:
     origin = origin_of(evidence, shifts)
     moved, varying = [], []
     for task in evidence.traced:
-        period = task.any_period
+        period = task.nominal_period
         # A loop's grid is placed by the `first` of its `sleep_until`, if that has one.
         sleep = next((each for each in find(SleepUntil, task.body) if isinstance(each.first, Constant)), None)
         start = sleep.first if sleep else task.offset
@@ -170,7 +174,7 @@ def offset_candidates(evidence: Evidence) -> Iterator[Candidate]:
 
     def draw_offsets(editor: Editor) -> None:
         for task in varying:
-            editor.set(task.name, "offset", f"uniform(0, {time_text(task.any_period or 0)})")
+            editor.set(task.name, "offset", f"uniform(0, {time_text(task.nominal_period or 0)})")
 
     if varying:
         others = f" So do those of {len(varying) - 1} more." * (len(varying) > 1)

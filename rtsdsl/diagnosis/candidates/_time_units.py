@@ -46,7 +46,7 @@ def _powers(evidence: Evidence, task: Task) -> Iterator[int]:
     times = [each for each in find(Constant, tuple(executes(task.body))) if each.type is Type.TIME or each.value > 100]
     executions = column(evidence.recording, task.name, "execution")
     for recorded, stated in (
-        (ReleaseTimes.of(evidence.recording, task.name).interarrivals, task.any_period),
+        (ReleaseTimes.of(evidence.recording, task.name).interarrivals, task.nominal_period),
         (executions, max((each.value for each in times if each.value < LONGEST_TIME), default=0)),
     ):
         if stated and recorded.any():

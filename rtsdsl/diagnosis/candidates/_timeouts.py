@@ -11,17 +11,9 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.diagnosis._evidence import Candidate, Evidence, edit_by, standard_error
 from rtsdsl.diagnosis._execute_statements import WithBody
 from rtsdsl.language.editing import Editor, time_text
-from rtsdsl.language.model import (
-    Action,
-    Constant,
-    If,
-    Request,
-    Statement,
-    Task,
-    find,
-)
+from rtsdsl.language.model import Action, Constant, If, QueueOrSemaphoreCall, Statement, Task, find
 from rtsdsl.language.writing import rounded_time_text
-from rtsdsl.observation import Observation, first_from
+from rtsdsl.observation import Observation, first_row_from
 from rtsdsl.statistics.rounding import roundest
 from rtsdsl.validation.results import TIMEOUT
 
@@ -30,7 +22,7 @@ _VERBS = {"take": "waiting for", "recv": "receiving from", "send": "sending to"}
 
 
 def timeout_candidates(evidence: Evidence) -> Iterator[Candidate]:
-    sites = {(t.name, r.place): (t, r) for t in evidence.system.tasks for r in find(Request, t.body)}
+    sites = {(t.name, r.place): (t, r) for t in evidence.system.tasks for r in find(QueueOrSemaphoreCall, t.body)}
     ranked = sorted(
         sites.values(), key=lambda site: -2 * evidence.misfit(site[1].object) - evidence.misfit(site[0].name)
     )
@@ -39,7 +31,7 @@ def timeout_candidates(evidence: Evidence) -> Iterator[Candidate]:
         yield from candidates
 
 
-def _candidates_at(evidence: Evidence, task: Task, request: Request) -> Iterator[Candidate]:
+def _candidates_at(evidence: Evidence, task: Task, request: QueueOrSemaphoreCall) -> Iterator[Candidate]:
     stated = int(request.timeout.value) if isinstance(request.timeout, Constant) else None
     was = "never does" if request.timeout is None else "does so otherwise" if stated is None else _after(stated)
     for limit in dict.fromkeys(_limits(evidence, task, request, stated)):
@@ -60,7 +52,7 @@ def _after(limit: int) -> str:
     return f"does so after {time_text(limit)}" if limit else "does so at once"
 
 
-def _limits(evidence: Evidence, task: Task, request: Request, stated: int | None) -> list[int | None]:
+def _limits(evidence: Evidence, task: Task, request: QueueOrSemaphoreCall, stated: int | None) -> list[int | None]:
     """Lists the timeouts to try, with None for waiting for ever."""
     recording, name = evidence.recording, request.object
     if not len(recording.rows("waits", name)):
@@ -80,11 +72,11 @@ def _limits(evidence: Evidence, task: Task, request: Request, stated: int | None
 
 def _failed_waits(observation: Observation, name: str) -> Integers:
     waits, timeouts = observation.rows("waits", name), observation.rows("timeouts", name)
-    rows = first_from(waits.offsets, waits["time"], timeouts.run, timeouts["time"])
+    rows = first_row_from(waits.offsets, waits["time"], timeouts.run, timeouts["time"])
     return waits["wait"][rows[rows < len(waits)]]
 
 
-def _critical_section(task: Task, take: Request) -> tuple[Statement, ...]:
+def _critical_section(task: Task, take: QueueOrSemaphoreCall) -> tuple[Statement, ...]:
     """Gives what follows a `take` that is a statement, up to its `give` in the same block."""
     blocks = [task.body, *(each.body for each in find(Statement, task.body) if isinstance(each, WithBody))]
     blocks += [block for each in find(If, task.body) for block in (each.then, each.otherwise)]
@@ -97,10 +89,10 @@ def _critical_section(task: Task, take: Request) -> tuple[Statement, ...]:
     return ()
 
 
-def _recovery(evidence: Evidence, task: Task, take: Request, section: tuple[Statement, ...]) -> str:
+def _recovery(evidence: Evidence, task: Task, take: QueueOrSemaphoreCall, section: tuple[Statement, ...]) -> str:
     """Writes what the jobs that gave up executed in place of the critical section."""
     jobs, timeouts = evidence.recording.rows("jobs", task.name), evidence.recording.rows("timeouts", take.object)
-    rows = first_from(jobs.offsets, jobs["finish"], timeouts.run, timeouts["time"])
+    rows = first_row_from(jobs.offsets, jobs["finish"], timeouts.run, timeouts["time"])
     inside = rows < jobs.offsets[timeouts.run + 1]
     rows, times = rows[inside], timeouts["time"][inside]
     failed = np.isin(np.arange(len(jobs)), rows[jobs["start"][rows] <= times])

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.language.editing import time_text
-from rtsdsl.language.writing import drawn_time, rough_time, roundest_time
+from rtsdsl.language.writing import rough_time, roundest_time, time_draw_text
 
 # Around a grid, releases scatter half as much as their intervals do. Without one, they wander off.
 _SCATTER = 0.8
@@ -61,7 +61,9 @@ def arrival_pattern_of(
         intervals = np.concatenate([intervals, silences + firsts])
     elif periodic := _periodic(runs, intervals, tie_margin):
         return periodic
-    interarrival = drawn_time(intervals, clock_step) if intervals.mean() > clock_step else rough_time(max(duration, 1))
+    interarrival = (
+        time_draw_text(intervals, clock_step) if intervals.mean() > clock_step else rough_time(max(duration, 1))
+    )
     return ArrivalPattern(interarrival=interarrival, offset=_offset_text(firsts, tie_margin), stops=stops)
 
 

@@ -22,17 +22,17 @@ from rtsdsl.extraction.inference._locks import locks_in
 from rtsdsl.extraction.inference._overheads import Stalls, stalls_in, switch_time
 from rtsdsl.extraction.inference._priorities import FEWEST_CONTESTS, CpuContests, PriorityRanking, rank_priorities
 from rtsdsl.extraction.inference._triggers import Triggers, infer_triggers
-from rtsdsl.extraction.recording import Recording
+from rtsdsl.extraction.recording import RecordingWithEvents
 from rtsdsl.language.writing import roundest_time
 from rtsdsl.observation import (
     MISSING,
     Observation,
     Visibility,
-    apparent_step,
-    is_timeless,
+    apparent_clock_step,
     job_times,
-    stated_step,
-    tasks_with,
+    lacks_timestamps,
+    stated_clock_step,
+    tasks_with_visibility,
 )
 
 MOST_TASKS = 100
@@ -94,10 +94,10 @@ def work_of(observation: Observation, task: str) -> int:
     return int(running or recorded_values(observation, task, "response").sum())
 
 
-def infer_system(recording: Recording) -> InferredSystem:
+def infer_system(recording: RecordingWithEvents) -> InferredSystem:
     """Infers the tasks, then how each is released, and then the CPUs with their priorities."""
     observation = recording.observation
-    tasks, clock_step = _chosen_tasks(observation), stated_step(observation) or apparent_step(observation)
+    tasks, clock_step = _chosen_tasks(observation), stated_clock_step(observation) or apparent_clock_step(observation)
     intervals = {task: job_intervals_of(observation, task) for task in tasks}
     # An interrupt starts at once, which says nothing of the scheduler.
     tie_margin = 2 * switch_time([intervals[task] for task in tasks if not _is_interrupt(task)]) + clock_step - 1
@@ -146,7 +146,7 @@ def _is_interrupt(task: str) -> bool:
 
 def _chosen_tasks(observation: Observation) -> list[str]:
     """Picks the tasks that the model gets, the busiest first."""
-    overhead = tasks_with(observation, Visibility.OVERHEAD)
+    overhead = tasks_with_visibility(observation, Visibility.OVERHEAD)
     jobs = {task: len(observation.rows("jobs", task)) for task in observation.subjects("jobs") if task not in overhead}
     work = {task: work_of(observation, task) for task, count in jobs.items() if count}
     if not work:
@@ -162,7 +162,7 @@ def _chosen_tasks(observation: Observation) -> list[str]:
 def _duration(observation: Observation, tasks: Sequence[str]) -> int:
     """Picks a round time by which the longest run is over and no further job is likely."""
     most = max(int(observation.rows("jobs", task).counts.max()) for task in tasks)
-    if is_timeless(observation):
+    if lacks_timestamps(observation):
         # This is ten times what all jobs take one after another, at their longest.
         columns = ("response", "execution")
         longest = sum(

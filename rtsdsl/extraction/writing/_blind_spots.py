@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from rtsdsl.base.phrases import counted, listed
 from rtsdsl.extraction.inference._system import MOST_TASKS, InferredSystem, recorded_values, work_of
 from rtsdsl.extraction.writing._bodies import BodyWriter
-from rtsdsl.observation import Visibility, tasks_with
+from rtsdsl.observation import Visibility, tasks_with_visibility
 
 _FEW_JOBS = 30
 
@@ -32,7 +32,7 @@ def _about(names: Iterable[str], sentence: str) -> list[str]:
 
 def _of_tasks(inferred: InferredSystem) -> Iterator[str]:
     observation, tasks = inferred.observation, list(inferred.executions)
-    overhead = tasks_with(observation, Visibility.OVERHEAD)
+    overhead = tasks_with_visibility(observation, Visibility.OVERHEAD)
     yield from _about(overhead, "Left out as the kernel's or the tracer's own activity: {}.")
     work = {task: work_of(observation, task) for task in observation.subjects("jobs") if task not in overhead}
     others = sorted((task for task in work if task not in inferred.executions), key=lambda task: -work[task])

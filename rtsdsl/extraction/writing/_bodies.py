@@ -11,7 +11,15 @@ import numpy as np
 from rtsdsl.extraction.inference._event_facts import JobStep, Verb
 from rtsdsl.extraction.inference._job_paths import JobPath, PartKey, PathPart, commonest
 from rtsdsl.language.editing import time_text
-from rtsdsl.language.writing import Identifiers, block, drawn_count, drawn_time, indented, roundest_time, share_text
+from rtsdsl.language.writing import (
+    Identifiers,
+    block,
+    count_draw_text,
+    indented,
+    roundest_time,
+    share_text,
+    time_draw_text,
+)
 from rtsdsl.statistics.two_sample import ks_distance
 
 _MOST_SHAPES, _MOST_PARTS = 12, 30
@@ -36,7 +44,7 @@ class BodyWriter:
         return self._block([*kept, *(JobPath([_work(path)]) for path in paths if path.shape not in shapes)])
 
     def execute(self, work_times: Sequence[float]) -> list[str]:
-        return [f"execute {drawn_time(work_times, self._clock_step)};"] if any(work_times) else []
+        return [f"execute {time_draw_text(work_times, self._clock_step)};"] if any(work_times) else []
 
     def _block(self, paths: Sequence[JobPath]) -> list[str]:
         if not any(path.parts for path in paths):
@@ -71,7 +79,7 @@ class BodyWriter:
         if may_be_absent and self._differ(before + after, [path.work_times[0] for path in paths if not path.parts]):
             return []
         turn = [*self.execute(work_times) * leads, *self._operation(parts), *self.execute(work_times) * (not leads)]
-        count = drawn_count([len(path.parts[0].steps) if path.parts else 0 for path in paths])
+        count = count_draw_text([len(path.parts[0].steps) if path.parts else 0 for path in paths])
         before, after = (np.where(work > 0.05 * each, work, 0).tolist() for work in (before, after))
         return [*self.execute(before), *block(f"repeat ({count})", turn), *self.execute(after)]
 
@@ -79,7 +87,7 @@ class BodyWriter:
         once = self._operation(parts)
         if not (work_times := [work for part in parts for work in part.work_times]):
             return once
-        more = drawn_count([len(part.work_times) for part in parts])
+        more = count_draw_text([len(part.work_times) for part in parts])
         turn = self.execute(work_times) + once
         return once + (turn if more == "1" else block(f"repeat ({more})", turn))
 
@@ -108,7 +116,7 @@ class BodyWriter:
         if verb == Verb.ACTIVATE:
             return [f"activate {self._names.tasks[subject]};"]
         if verb == Verb.SLEEP:
-            return [f"sleep {drawn_time([step.waited or 0 for step in steps], self._clock_step)};"]
+            return [f"sleep {time_draw_text([step.waited or 0 for step in steps], self._clock_step)};"]
         if verb == Verb.GIVE:
             return [f"give({self._names.objects[subject]});"]
         if verb == Verb.DRAIN:

@@ -14,11 +14,11 @@ from rtsdsl.extraction.inference._event_facts import JobStep, TracedJob, Verb
 from rtsdsl.extraction.inference._job_paths import paths_of
 from rtsdsl.extraction.inference._locks import protocol_of
 from rtsdsl.extraction.inference._system import InferredCpu, InferredSystem, infer_system, recorded_values, run_lengths
-from rtsdsl.extraction.recording import Recording
+from rtsdsl.extraction.recording import RecordingWithEvents
 from rtsdsl.extraction.writing._blind_spots import Omissions, blind_spots
 from rtsdsl.extraction.writing._bodies import BodyWriter
 from rtsdsl.language.editing import time_text
-from rtsdsl.language.writing import Identifiers, comment, declaration, drawn_time, rough_time, trace_attribute
+from rtsdsl.language.writing import Identifiers, comment, declaration, rough_time, time_draw_text, trace_attribute
 
 _ENVIRONMENT_ROLES = {Verb.SEND: "source", Verb.RECV: "sink", Verb.GIVE: "source"}
 
@@ -33,7 +33,7 @@ class ModelDraft:
     unseen: Sequence[str]
 
 
-def draft_model(recording: Recording, tolerance: str | None) -> ModelDraft:
+def draft_model(recording: RecordingWithEvents, tolerance: str | None) -> ModelDraft:
     """Infers a system from the recording and writes it. `tolerance` is the text for the setting of that name."""
     return _Drafter(infer_system(recording)).draft(tolerance)
 
@@ -146,7 +146,7 @@ class _Drafter:
         ]
         # Of a few stalls, the longest is not the longest that there is.
         few = f"exponential({rough_time(lengths.mean())})"
-        body = [f"execute {few if len(lengths) < 20 else drawn_time(lengths, self._inferred.clock_step)};"]
+        body = [f"execute {few if len(lengths) < 20 else time_draw_text(lengths, self._inferred.clock_step)};"]
         return comment(text) + declaration("interrupt", self._names.fresh("stalls", "task"), attributes, body)
 
     def _task(self, traced: str) -> list[str]:

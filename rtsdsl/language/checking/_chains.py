@@ -11,7 +11,7 @@ from rtsdsl.language.checking._declaration_rules import release_pairs
 from rtsdsl.language.checking._symbols import Symbol, SymbolTable
 from rtsdsl.language.checking.expressions._queries import RemovedByScenario
 from rtsdsl.language.checking.statements._job_boundaries import awaited_by
-from rtsdsl.language.model import Message, Queue, Request, Stage, Task, find
+from rtsdsl.language.model import ChainStage, Message, Queue, QueueOrSemaphoreCall, Task, find
 from rtsdsl.language.syntax import _tree as syntax
 
 _MOST_MEMBERS = 1000
@@ -33,7 +33,7 @@ class ChainChecker:
         self._nodes = {queue.name: queue.node for queue in queues}
         self._releases = release_pairs(tasks)
 
-    def stages(self, problems: Problems) -> dict[str, tuple[Stage, ...]]:
+    def stages(self, problems: Problems) -> dict[str, tuple[ChainStage, ...]]:
         """Return the stages of each chain. A chain is dropped if the scenario removes one of its members."""
         chains, gone = {}, []
         for chain in self._symbols.of_kind("chain"):
@@ -62,8 +62,8 @@ class ChainChecker:
                 fail(chain.place, f"this chain has more than {_MOST_MEMBERS:,} members", "split it up")
         return members
 
-    def _stages(self, members: Sequence[_Member]) -> tuple[Stage, ...]:
-        stages: list[Stage] = []
+    def _stages(self, members: Sequence[_Member]) -> tuple[ChainStage, ...]:
+        stages: list[ChainStage] = []
         # This is the destination of the last message, until a task takes over.
         end: str | None = None
         for position, (symbol, place) in enumerate(members):
@@ -75,7 +75,7 @@ class ChainChecker:
             elif symbol.kind in ("task", "interrupt"):
                 task = self._tasks[symbol.name]
                 is_triggered = end is not None and end in (task.trigger, *awaited_by(task))
-                stages.append(Stage(symbol.name, is_released=is_released or is_triggered))
+                stages.append(ChainStage(symbol.name, is_released=is_released or is_triggered))
                 end = None
             elif end is None:
                 cause = f"'{symbol.name}' is a {symbol.kind}, which stands in a chain only after a message"
@@ -101,7 +101,7 @@ class ChainChecker:
             if following.kind == "message":
                 wanted = {(self._messages.get(following.name) or fail_silently()).source}
             elif task := self._tasks.get(following.name):
-                received = (call.object for call in find(Request, task.body) if call.action == "recv")
+                received = (call.object for call in find(QueueOrSemaphoreCall, task.body) if call.action == "recv")
                 wanted = {task.trigger or "", *received}
             ends = [end for end in ends if end in wanted] or [end for end in ends if self._node_of(end) in wanted]
         if len(ends) != 1:

@@ -17,16 +17,16 @@ from rtsdsl.language.checking.expressions._queries import QueryChecker, RemovedB
 from rtsdsl.language.checking.networks._network import Network, NetworkAttributes, check_network
 from rtsdsl.language.checking.statements._bodies import BodyChecker, SharedBodyState
 from rtsdsl.language.checking.statements._job_boundaries import hoist_loop, mark_job_boundaries
-from rtsdsl.language.files import Files
+from rtsdsl.language.files import ModelFiles
 from rtsdsl.language.model import (
-    PROFILES,
+    KERNEL_PROFILES,
     Assign,
     Buffer,
     Callback,
     Compare,
     Constant,
     Cpu,
-    Forever,
+    EndlessLoop,
     Property,
     Queue,
     Semaphore,
@@ -56,7 +56,7 @@ _Callbacks = dict[str, list[Callback]]
 class ScenarioChecker:
     """Checks one scenario, and records every fault in `problems`. What it builds is sound only if there are none."""
 
-    def __init__(self, symbols: SymbolTable, files: Files, problems: Problems, baseline_cpus: list[str]) -> None:
+    def __init__(self, symbols: SymbolTable, files: ModelFiles, problems: Problems, baseline_cpus: list[str]) -> None:
         """Keep the baseline's CPUs, because a scenario that adds a CPU leaves the tasks where they were."""
         self._symbols = symbols
         self._files = files
@@ -128,7 +128,7 @@ class ScenarioChecker:
         if stated.get("tick_cost") and stated["tick_cost"] >= cpu.tick:
             place = symbol.place_of("tick_cost")
             self._problems.add(place, "the cost of a tick must be less than the tick", "give the CPU a longer `tick`")
-        would_slice = PROFILES[cpu.kernel].slices_every_tick and cpu.tick > 0
+        would_slice = KERNEL_PROFILES[cpu.kernel].slices_every_tick and cpu.tick > 0
         return replace(cpu, disables_time_slicing=would_slice and stated.get("time_slice") == 0)
 
     def _with_services(
@@ -239,7 +239,7 @@ class ScenarioChecker:
             statements = symbol.node.body.statements if symbol.node.body else ()
             checker = BodyChecker(shared, symbol, symbol.scope, values.get("trigger"))
             values["body"] = hoist_loop(checker.body(statements))
-        has_loop = any(find(Forever, values.get("body", ())))
+        has_loop = any(find(EndlessLoop, values.get("body", ())))
         with shared.problems.collecting():
             if has_loop:
                 _firmware_rules.check_loop(symbol, values["body"])
@@ -257,7 +257,7 @@ class ScenarioChecker:
         values, given = self._attributes(symbol), symbol.definitions
         statements = symbol.node.body.statements if symbol.node.body else ()
         body = BodyChecker(shared, symbol, symbol.scope).body(statements)
-        for loop in find(Forever, body):
+        for loop in find(EndlessLoop, body):
             fail(loop.place, "a timer's callback cannot loop for ever", "drop `loop`: it runs at every expiry")
         if ("period" in given) == ("delay" in given):
             cause = f"'{symbol.name}' needs either a period or a delay"

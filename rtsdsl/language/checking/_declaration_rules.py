@@ -10,7 +10,7 @@ from rtsdsl.base.errors import Place
 from rtsdsl.language._problems import Problems, fail
 from rtsdsl.language.checking._symbols import Symbol, SymbolTable, with_article
 from rtsdsl.language.checking.statements._job_boundaries import awaited_by, signalled_in
-from rtsdsl.language.model import Action, Cpu, Post, Request, Semaphore, Task, find
+from rtsdsl.language.model import Action, Cpu, PostToHandler, QueueOrSemaphoreCall, Semaphore, Task, find
 
 
 def check_scheduling(tasks: Sequence[Task], cpus: Mapping[str, Cpu], symbols: SymbolTable, problems: Problems) -> None:
@@ -47,7 +47,7 @@ def check_triggers(tasks: Sequence[Task], problems: Problems) -> None:
         if task.trigger and consumers.setdefault(task.trigger, task) is not task:
             cause = f"'{task.trigger}' triggers '{consumers[task.trigger].name}' already"
             problems.add(task.place, cause, "give each task a queue of its own")
-    for call in find(Request, *(task.body for task in tasks)):
+    for call in find(QueueOrSemaphoreCall, *(task.body for task in tasks)):
         if call.action == "recv" and call.object in consumers:
             cause = f"'{call.object}' triggers '{consumers[call.object].name}', which receives every message"
             problems.add(call.place, cause, "drop this recv: a triggered job finds its value in `message`")
@@ -55,7 +55,7 @@ def check_triggers(tasks: Sequence[Task], problems: Problems) -> None:
 
 def check_messages_are_sent(parts: Iterable[Symbol], tasks: Sequence[Task], problems: Problems) -> None:
     """Check that each network message is sent by a task or by a release of its own."""
-    sent = {post.handler for post in find(Post, *(task.body for task in tasks))}
+    sent = {post.handler for post in find(PostToHandler, *(task.body for task in tasks))}
     for part in parts:
         if (
             part.kind == "message"
@@ -74,9 +74,11 @@ def release_pairs(tasks: Sequence[Task]) -> set[tuple[str, str]]:
     for task in tasks:
         signalled = signalled_in(task.body) if waiting else set()
         pairs |= {(task.name, name) for name, awaited in waiting if awaited & signalled}
-        pairs |= {(task.name, post.handler) for post in find(Post, task.body)}
+        pairs |= {(task.name, post.handler) for post in find(PostToHandler, task.body)}
         pairs |= {(task.name, action.subject) for action in find(Action, task.body) if action.verb == "activate"}
-        pairs |= {(task.name, triggered[r.object]) for r in find(Request, task.body) if r.object in triggered}
+        pairs |= {
+            (task.name, triggered[r.object]) for r in find(QueueOrSemaphoreCall, task.body) if r.object in triggered
+        }
     return pairs
 
 
@@ -86,7 +88,7 @@ def complete_semaphores(
     """Check the semaphores, and add what follows from their use: the ceiling, and whether each is a lock."""
     takers: dict[str, dict[str, Task]] = {semaphore.name: {} for semaphore, _ in semaphores}
     for task in tasks:
-        for call in find(Request, task.body):
+        for call in find(QueueOrSemaphoreCall, task.body):
             if call.action == "take":
                 takers[call.object][task.name] = task
     signalled = {

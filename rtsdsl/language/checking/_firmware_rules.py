@@ -8,16 +8,16 @@ from rtsdsl.language._attributes import AttributeValues
 from rtsdsl.language._problems import Problems, fail
 from rtsdsl.language.checking._symbols import Symbol
 from rtsdsl.language.model import (
-    PROFILES,
+    KERNEL_PROFILES,
     Action,
     Cpu,
-    Forever,
+    EndlessLoop,
+    IsSelected,
     KernelCall,
     Queue,
-    Request,
+    QueueOrSemaphoreCall,
     Reservation,
     Section,
-    Selected,
     SleepUntil,
     Statement,
     Task,
@@ -30,7 +30,7 @@ from rtsdsl.language.model._kernel_calls import is_poll
 
 def check_loop(symbol: Symbol, body: tuple[Statement, ...]) -> None:
     """Check that a task has one `loop`, at its top level, and no other release: the loop's waits release its jobs."""
-    for number, loop in enumerate(find(Forever, body)):
+    for number, loop in enumerate(find(EndlessLoop, body)):
         if symbol.kind == "interrupt":
             fail(loop.place, "an interrupt cannot loop for ever", "give it a period or an interarrival instead")
         if number or not any(loop is statement for statement in body):
@@ -44,7 +44,7 @@ def check_loop(symbol: Symbol, body: tuple[Statement, ...]) -> None:
 
 def apply_policy(symbol: Symbol, values: AttributeValues, cpu: Cpu, has_loop: bool) -> None:
     """Check a task's scheduling attributes, and change `values` to what the checked model holds."""
-    profile, priority = PROFILES[cpu.kernel], values.get("priority", 0)
+    profile, priority = KERNEL_PROFILES[cpu.kernel], values.get("priority", 0)
     runtime = values.pop("runtime", None)
     if symbol.kind == "task" and profile.cooperative_below is not None and priority < profile.cooperative_below:
         values.setdefault("preemptible", False)
@@ -86,7 +86,7 @@ def check_waits(tasks: Sequence[Task], queues: Sequence[Queue], problems: Proble
                     word = "no_interrupts" if section.masks_interrupts else "no_preemption"
                     problems.add(call.place, f"a task cannot wait or yield inside `{word}`", _remedy_for_wait(call))
         selectable = {name for wait in find(Wait, task.body) if wait.action == "select" for name in wait.objects}
-        for test in find(Selected, task.body):
+        for test in find(IsSelected, task.body):
             if test.object not in selectable:
                 remedy = f"write select({test.object}, ...); before it"
                 problems.add(test.place, f"'{task.name}' never selects '{test.object}'", remedy)
@@ -110,7 +110,7 @@ def _may_give_up_cpu(call: KernelCall, task: Task, unbounded: set[str]) -> bool:
     """Tell whether the task may block, sleep or yield in this call."""
     if isinstance(call, Action):
         return call.verb in ("sleep", "yield") or (call.verb, call.subject) == ("suspend", task.name)
-    if isinstance(call, Request) and call.action == "send" and call.object in unbounded:
+    if isinstance(call, QueueOrSemaphoreCall) and call.action == "send" and call.object in unbounded:
         return False
     return isinstance(call, SleepUntil) or not is_poll(call)
 

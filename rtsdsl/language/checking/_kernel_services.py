@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rtsdsl.language._attributes import AttributeValues
-from rtsdsl.language.model import PROFILES, Action, Assign, Callback, Constant, Cpu, Draw, Task, Type, Variable
+from rtsdsl.language.model import KERNEL_PROFILES, Action, Assign, Callback, Constant, Cpu, Draw, Task, Type, Variable
 
 
 def timer_service(cpu: Cpu, stated: AttributeValues, callbacks: Sequence[Callback], tasks: Sequence[Task]) -> Task:
     """Build a CPU's timer service from its `stated` attributes. By default it is the most urgent of its kind."""
-    profile, name, place = PROFILES[cpu.kernel], f"{cpu.name}.timers", callbacks[0].place
+    profile, name, place = KERNEL_PROFILES[cpu.kernel], f"{cpu.name}.timers", callbacks[0].place
     is_task = cpu.scheduler == "fixed_priority" and ("timer_priority" in stated or not profile.has_timer_interrupt)
     kind = "task" if is_task else "interrupt"
     others = [task for task in tasks if (task.cpu, task.kind) == (cpu.name, kind)]
@@ -35,7 +35,7 @@ def tick_handler(cpu: Cpu, cost: int, tasks: Sequence[Task]) -> Task:
 
 def with_phase(cpu: Cpu) -> tuple[Cpu, tuple[Assign, ...]]:
     """Give a tick with a random phase a variable for it, so that a search can steer it like any other draw."""
-    if not (cpu.tick and PROFILES[cpu.kernel].has_random_phase):
+    if not (cpu.tick and KERNEL_PROFILES[cpu.kernel].has_random_phase):
         return cpu, ()
     phase = Variable(Type.TIME, cpu.place, f"{cpu.name}/phase of the tick")
     bounds = tuple(Constant(Type.TIME, cpu.place, bound) for bound in (0, cpu.tick - 1))

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtsdsl.language.files import Files
+from rtsdsl.language.files import ModelFiles
 from rtsdsl.language.loading import CheckedModel, load_model
 
 
@@ -85,5 +85,5 @@ class Draft:
 
 
 def _loaded(path: Path, sources: Mapping[str, str], flags: Mapping[str, str]) -> Draft:
-    files = Files({Path(name): text for name, text in sources.items() if name not in flags})
+    files = ModelFiles({Path(name): text for name, text in sources.items() if name not in flags})
     return Draft(load_model(path, [(source, sources[source]) for source in flags], files=files), sources, flags)

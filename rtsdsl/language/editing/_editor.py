@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from rtsdsl.base.errors import Place
-from rtsdsl.base.resources import shipped
+from rtsdsl.base.resources import shipped_folder
 from rtsdsl.language._literals import parse_number, time_text
 from rtsdsl.language.checking._symbols import Definition, Symbol
 from rtsdsl.language.editing._draft import Draft, Replacement
@@ -221,7 +221,7 @@ class Editor:
         self.replacements.append(Replacement(place.file, start + len(kept), start + len(kept), statement))
 
     def _spans(self, place: Place) -> SpanFinder:
-        if Path(place.file).parent == shipped("library"):
+        if Path(place.file).parent == shipped_folder("library"):
             raise NotEditableError
         if place.file not in self._known_spans:
             self._known_spans[place.file] = SpanFinder(self._draft.sources[place.file])

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from rtsdsl.base.errors import Place
 from rtsdsl.language.model._expressions import Expression, Variable
 from rtsdsl.language.model._queries import Tolerance
-from rtsdsl.language.model._statements import Callback, Forever, Statement, Timer
+from rtsdsl.language.model._statements import Callback, EndlessLoop, Statement, Timer
 
 # Every priority lies between minus this and this.
-LARGEST_PRIORITY = 10**9
+PRIORITY_LIMIT = 10**9
 # A task's `jobs` begins with this if the name of a marker follows.
-MARKER = "marker "
+MARKER_PREFIX = "marker "
 
 
 @dataclass(frozen=True)
@@ -94,12 +94,12 @@ class Task:
     loop_period: int | None = field(default=None, compare=False)
 
     @property
-    def loop(self) -> Forever | None:
+    def loop(self) -> EndlessLoop | None:
         """Return the task's endless loop, if any. Such a task starts once, at its offset, and has no other release."""
-        return next((statement for statement in self.body if isinstance(statement, Forever)), None)
+        return next((statement for statement in self.body if isinstance(statement, EndlessLoop)), None)
 
     @property
-    def any_period(self) -> int | None:
+    def nominal_period(self) -> int | None:
         """Return the task's period, whether an attribute gives it or a wait in its loop."""
         return self.period or self.loop_period
 

@@ -10,7 +10,7 @@ from rtsdsl.base.errors import Place
 # A `sleep_until` that comes too late follows one of these policies. `catch_up` goes on at once for each point that it
 # missed, and `drop` once for all of them. `skip` waits for the next point. `restart` goes on at once, with a grid that
 # begins at the present tick. The simulator knows each by its position.
-MISSED = ("catch_up", "drop", "skip", "restart")
+MISSED_PERIOD_POLICIES = ("catch_up", "drop", "skip", "restart")
 
 
 class Type(enum.Enum):
@@ -60,7 +60,7 @@ class Operation(Expression):
 
 
 @dataclass(frozen=True)
-class Reading(Expression):
+class RuntimeValue(Expression):
     """A value that the simulator keeps: `now`, `message`, or the current `priority` or `period` of a task."""
 
     what: str
@@ -88,7 +88,7 @@ class Choice(Expression):
 
 
 @dataclass(frozen=True)
-class Request(Expression):
+class QueueOrSemaphoreCall(Expression):
     """A `send` or `recv` on a queue, or a `take` of a semaphore. It is true if it succeeded."""
 
     action: str
@@ -108,7 +108,7 @@ class SleepUntil(Expression):
 
     period: Expression
     first: Expression | None = None
-    missed: str = MISSED[0]
+    missed: str = MISSED_PERIOD_POLICIES[0]
     ends_job: bool = False
 
 
@@ -129,7 +129,7 @@ class Wait(Expression):
 
 
 @dataclass(frozen=True)
-class Selected(Expression):
+class IsSelected(Expression):
     """A condition that is true if the task's last `select` found this object."""
 
     object: str
@@ -151,7 +151,7 @@ class Buffer:
 
 
 @dataclass(frozen=True)
-class Transfer(Expression):
+class BufferCall(Expression):
     """A `send` of `size` bytes to a buffer, or a `recv` of at most so many. It is true if any were moved."""
 
     action: str

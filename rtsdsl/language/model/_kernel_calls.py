@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 
 from rtsdsl.language.model._declarations import Task
-from rtsdsl.language.model._expressions import Constant, Request, SleepUntil, Transfer, Wait
+from rtsdsl.language.model._expressions import BufferCall, Constant, QueueOrSemaphoreCall, SleepUntil, Wait
 from rtsdsl.language.model._statements import Action
 from rtsdsl.language.model._traversal import find
 
-KernelCall = Action | Request | SleepUntil | Wait | Transfer
+KernelCall = Action | QueueOrSemaphoreCall | SleepUntil | Wait | BufferCall
 
 
 def kernel_calls_in(*roots: object) -> Iterator[KernelCall]:
@@ -17,7 +17,7 @@ def kernel_calls_in(*roots: object) -> Iterator[KernelCall]:
     return (node for node in find(object, *roots) if isinstance(node, KernelCall))
 
 
-def is_poll(call: Request | Wait | Transfer) -> bool:
+def is_poll(call: QueueOrSemaphoreCall | Wait | BufferCall) -> bool:
     """Tell whether the call has a timeout of 0, and so never waits."""
     return isinstance(call.timeout, Constant) and call.timeout.value == 0
 
@@ -28,7 +28,7 @@ def is_receive(call: KernelCall, task: Task, locks: Collection[str]) -> bool:
         return call.verb == "suspend" and call.subject == task.name
     if isinstance(call, SleepUntil) or is_poll(call) or call.action == "send":
         return False
-    return not (isinstance(call, Request) and call.object in locks)
+    return not (isinstance(call, QueueOrSemaphoreCall) and call.object in locks)
 
 
 def objects_of(call: KernelCall) -> tuple[str, ...]:
@@ -36,9 +36,9 @@ def objects_of(call: KernelCall) -> tuple[str, ...]:
     match call:
         case Action():
             return (call.subject,)
-        case Request():
+        case QueueOrSemaphoreCall():
             return (call.object,)
-        case Transfer():
+        case BufferCall():
             return (call.buffer.name,)
     return call.objects if isinstance(call, Wait) else ()
 

@@ -19,7 +19,7 @@ class Inheritance(enum.IntEnum):
     AS_AT_THE_TAKE = 3
 
 
-class Renewal(enum.IntEnum):
+class SliceRenewal(enum.IntEnum):
     """Says when a task gets a whole time slice again, besides when it has used one up."""
 
     AT_A_WAIT = 0
@@ -58,7 +58,7 @@ class KernelProfile:
     slices_every_tick: bool = False
     # A slice is a count of the ticks that find the task running.
     counts_slices_in_ticks: bool = False
-    renewal: Renewal = Renewal.AT_A_WAIT
+    renewal: SliceRenewal = SliceRenewal.AT_A_WAIT
     # A slice that ends just as a more urgent task is woken has not ended: the task keeps its place.
     preemption_hides_slice_end: bool = False
     # Tasks have a `policy`, and only those with `rr` are sliced. This is their slice, unless the model gives one.
@@ -76,7 +76,7 @@ class KernelProfile:
 
 
 # Each key is a value that a CPU's `kernel` attribute can take.
-PROFILES: Mapping[str, KernelProfile] = {
+KERNEL_PROFILES: Mapping[str, KernelProfile] = {
     "ideal": KernelProfile(),
     "freertos": KernelProfile(
         wakes_in_order_of_arming=True,
@@ -87,7 +87,7 @@ PROFILES: Mapping[str, KernelProfile] = {
         rotates_equals=True,
         slices_every_tick=True,
         counts_slices_in_ticks=True,
-        renewal=Renewal.AT_A_DISPATCH,
+        renewal=SliceRenewal.AT_A_DISPATCH,
         sections_hold_the_tick=True,
         has_timer_interrupt=False,
         timer_trace="Tmr Svc",
@@ -106,7 +106,7 @@ PROFILES: Mapping[str, KernelProfile] = {
         inheritance=Inheritance.AS_AT_THE_TAKE,
         disinherits_late=True,
         counts_slices_in_ticks=True,
-        renewal=Renewal.AT_A_DISPATCH,
+        renewal=SliceRenewal.AT_A_DISPATCH,
         requeues_at_new_priority=True,
         preemption_hides_slice_end=True,
         cooperative_below=0,
@@ -117,7 +117,7 @@ PROFILES: Mapping[str, KernelProfile] = {
         has_random_phase=True,
         wakes_in_order_of_arming=True,
         counts_slices_in_ticks=True,
-        renewal=Renewal.NEVER,
+        renewal=SliceRenewal.NEVER,
         round_robin_slice=100_000_000,
         has_timer_interrupt=False,
         timer_trace=None,
@@ -127,14 +127,14 @@ PROFILES: Mapping[str, KernelProfile] = {
 
 def in_whole_ticks(length: int, cpu: Cpu | None) -> int:
     """Round a period up to whole ticks, if the CPU's kernel waits for ticks."""
-    if cpu is None or not cpu.tick or not PROFILES[cpu.kernel].waits_for_tick:
+    if cpu is None or not cpu.tick or not KERNEL_PROFILES[cpu.kernel].waits_for_tick:
         return length
     return -(-length // cpu.tick) * cpu.tick
 
 
 def time_slices(cpu: Cpu, tasks: Sequence[Task]) -> dict[str, int]:
     """Return the time slice of each of these tasks that is on the CPU, or 0 for one that is not sliced."""
-    profile = PROFILES[cpu.kernel]
+    profile = KERNEL_PROFILES[cpu.kernel]
     own = [task for task in tasks if task.cpu == cpu.name and task.kind == "task"]
     common = cpu.time_slice or profile.round_robin_slice or 0
     # If no task is a loop and all priorities differ, only a lock's holder and its waiter ever have equal priority.

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rtsdsl.language.model._expressions import Expression, Variable
-from rtsdsl.language.model._queries import Stage
+from rtsdsl.language.model._queries import ChainStage
 from rtsdsl.language.model._statements import Statement
 
 # This is the name of the generated task. No model can declare it.
@@ -14,7 +14,7 @@ NETWORK_TASK = "(network)"
 
 
 @dataclass(frozen=True)
-class Post(Statement):
+class PostToHandler(Statement):
     """Asks the network task to run a handler at a time, with a message's number and value.
 
     Among posts for the same time, the lowest rank goes first.
@@ -28,7 +28,7 @@ class Post(Statement):
 
 
 @dataclass(frozen=True)
-class Mark(Statement):
+class LegTimestamp(Statement):
     """Records the time at which the message of this number came to the end of a leg."""
 
     message: str
@@ -46,7 +46,7 @@ class Handler(Statement):
 
 
 @dataclass(frozen=True)
-class Dispatch(Statement):
+class DispatchPosts(Statement):
     """Waits until the earliest post is due, and runs its handler with its number and value in these variables."""
 
     number: Variable
@@ -55,7 +55,7 @@ class Dispatch(Statement):
 
 
 @dataclass(frozen=True)
-class Leg:
+class RouteLeg:
     """A message's passage through one part of the network. It follows the leg whose number is `parent`."""
 
     part: str
@@ -72,21 +72,21 @@ class Message:
 
     name: str
     source: str
-    legs: tuple[Leg, ...]
+    legs: tuple[RouteLeg, ...]
     ends: Mapping[str, int]
     period: int | None
 
-    def stage(self, destination: str, is_released: bool) -> Stage:
+    def stage(self, destination: str, is_released: bool) -> ChainStage:
         """Return this message as a stage of a chain that goes on from this destination."""
         parts, number = [], self.ends[destination]
         while number:
             parts.append(self.legs[number].part)
             number = self.legs[number].parent
-        return Stage(self.name, destination, tuple(reversed(parts)), is_released)
+        return ChainStage(self.name, destination, tuple(reversed(parts)), is_released)
 
 
 # A leg's timestamp has this as its time if the message was lost there.
-LOST = -1
+LOST_MESSAGE_TIME = -1
 # The timestamp of a delivery adds this to the message's number for each message that the queue got before it at the
 # same instant.
-AHEAD = 2**32
+QUEUED_AHEAD_UNIT = 2**32

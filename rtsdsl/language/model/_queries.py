@@ -9,7 +9,7 @@ from rtsdsl.language.model._expressions import Expression, Type
 
 
 @dataclass(frozen=True)
-class Stage:
+class ChainStage:
     """One stage of a chain: a task, or a message with one destination and the network's parts on the route there."""
 
     name: str
@@ -30,7 +30,7 @@ class Series(Expression):
     members: tuple[str, ...] = ()
     cores: int = 0
     # Only a chain has stages.
-    stages: tuple[Stage, ...] = ()
+    stages: tuple[ChainStage, ...] = ()
 
     @property
     def has_messages(self) -> bool:

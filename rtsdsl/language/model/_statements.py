@@ -56,7 +56,7 @@ class Loop(Statement):
 
 
 @dataclass(frozen=True)
-class Forever(Statement):
+class EndlessLoop(Statement):
     """A task's endless `loop`. It stands directly in the task's body, after the set-up."""
 
     body: tuple[Statement, ...]
@@ -93,7 +93,7 @@ class Callback(Statement):
 
 
 @dataclass(frozen=True)
-class Inlined(Statement):
+class InlinedProcedure(Statement):
     """The body of a procedure, written out where it is called. A `return` leaves it."""
 
     body: tuple[Statement, ...]

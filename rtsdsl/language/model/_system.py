@@ -10,7 +10,7 @@ from rtsdsl.language.model._declarations import Cpu, Queue, Semaphore, Settings,
 from rtsdsl.language.model._expressions import Constant, SleepUntil, Type
 from rtsdsl.language.model._network import Message
 from rtsdsl.language.model._queries import Compare, Property, Series
-from rtsdsl.language.model._statements import Action, Assign, Inlined, Statement, Timer
+from rtsdsl.language.model._statements import Action, Assign, InlinedProcedure, Statement, Timer
 
 
 @dataclass(frozen=True)
@@ -54,16 +54,16 @@ class System:
         """
         if self.settings.duration is not None:
             return self.settings.duration
-        periods = [task.any_period for task in self.tasks] + [message.period for message in self.messages]
+        periods = [task.nominal_period for task in self.tasks] + [message.period for message in self.messages]
         periods += [timer.period for timer in self.timers]
         return min(self.settings.warmup + max(10**9, 20 * max(filter(None, periods), default=0)), 2**61)
 
-    def work_in(self, duration: int) -> int:
+    def cost_in_jobs(self, duration: int) -> int:
         """Estimate the cost of simulating this long, in jobs. A leg of a message costs as much as several jobs."""
         legs = sum(duration // message.period * len(message.legs) for message in self.messages if message.period)
-        periods = [task.any_period for task in self.scheduled] + [timer.period for timer in self.timers]
+        periods = [task.nominal_period for task in self.scheduled] + [timer.period for timer in self.timers]
         jobs = [duration // period for period in periods if period]
-        others = [task.loop for task in self.scheduled if task.loop and not task.any_period]
+        others = [task.loop for task in self.scheduled if task.loop and not task.nominal_period]
         rounds = [_time_asleep(loop.body) for loop in others]
         jobs += [duration // length for length in rounds if length]
         # A loop that waits for others is taken to keep up with the busiest of them.
@@ -75,7 +75,7 @@ def _time_asleep(statements: tuple[Statement, ...]) -> int:
     total = 0
     for statement in statements:
         match statement:
-            case Inlined():
+            case InlinedProcedure():
                 total += _time_asleep(statement.body)
             case (
                 Action(verb="sleep", value=Constant() as length) | Action(value=SleepUntil(period=Constant() as length))

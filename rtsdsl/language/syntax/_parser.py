@@ -9,7 +9,7 @@ from typing import Any
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
 
 from rtsdsl.base.errors import ModelError
-from rtsdsl.base.resources import cache_folder, shipped
+from rtsdsl.base.resources import cache_folder, shipped_folder
 from rtsdsl.language.syntax import _tree as syntax
 from rtsdsl.language.syntax._error_messages import explain_syntax_error
 from rtsdsl.language.syntax._tree_builder import TreeBuilder
@@ -29,7 +29,7 @@ def parse_override(text: str, file: str) -> syntax.Assignment:
 
 def build_parser(strict: bool = False) -> Lark:
     """Build the Lark parser. A `strict` one bypasses the cache and refuses any conflict in the grammar."""
-    grammar = (shipped("grammar") / "rts.lark").read_text(encoding="utf-8")
+    grammar = (shipped_folder("grammar") / "rts.lark").read_text(encoding="utf-8")
     folder = None if strict else cache_folder()
     cache = str(folder / "grammar") if folder else False  # Lark makes it anew for another grammar or version
     return Lark(grammar, parser="lalr", start=["model", "query", "override"], strict=strict, cache=cache)

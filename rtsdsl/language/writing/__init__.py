@@ -1,6 +1,6 @@
 """Spells times, names, draws and declarations as the text of a model."""
 
-from rtsdsl.language.writing._draws import draw_like, drawn_count, drawn_time
+from rtsdsl.language.writing._draws import count_draw_text, one_line_draw_text, time_draw_text
 from rtsdsl.language.writing._spelling import (
     Identifiers,
     block,
@@ -18,14 +18,14 @@ __all__ = [
     "Identifiers",
     "block",
     "comment",
+    "count_draw_text",
     "declaration",
-    "draw_like",
-    "drawn_count",
-    "drawn_time",
     "indented",
+    "one_line_draw_text",
     "rough_time",
     "rounded_time_text",
     "roundest_time",
     "share_text",
+    "time_draw_text",
     "trace_attribute",
 ]

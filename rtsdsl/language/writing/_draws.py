@@ -13,17 +13,17 @@ from rtsdsl.language.writing._spelling import INDENT, WIDTH, indented, rough_tim
 from rtsdsl.statistics import fitting
 
 
-def drawn_time(times: ArrayLike, step: int) -> str:
+def time_draw_text(times: ArrayLike, step: int) -> str:
     """Spell the simplest draw that fits these times, perhaps on several lines. `step` is the clock's resolution."""
     return _mixture_text(fitting.fit_values(times, step), time_text)
 
 
-def draw_like(times: ArrayLike) -> str:
+def one_line_draw_text(times: ArrayLike) -> str:
     """Spell the simplest draw that fits these times on one line, as an edit needs it."""
-    return re.sub(r",?\n\)", ")", drawn_time(times, 1)).replace(f"(\n{INDENT}", "(").replace(f"\n{INDENT}", " ")
+    return re.sub(r",?\n\)", ")", time_draw_text(times, 1)).replace(f"(\n{INDENT}", "(").replace(f"\n{INDENT}", " ")
 
 
-def drawn_count(counts: Sequence[int]) -> str:
+def count_draw_text(counts: Sequence[int]) -> str:
     """Spell the simplest draw that fits these whole numbers."""
     return _mixture_text(fitting.fit_counts(counts), str)
 

@@ -4,14 +4,14 @@ A reader passes `RowBatch`es to a `RowSink` as they arise, and returns a `TraceM
 joins those of many traces, and `assemble_tables` does the same for rows that come back from the store.
 """
 
-from rtsdsl.observation.assembly._assembly import assembled, observation_of
+from rtsdsl.observation.assembly._assembly import assemble_tables, observation_of
 from rtsdsl.observation.assembly._row_batches import (
     KEY_COLUMNS,
     EventSink,
     RowBatch,
     RowSink,
     TraceMetadata,
-    merged_batches,
+    merge_batches,
 )
 
 __all__ = [
@@ -20,7 +20,7 @@ __all__ = [
     "RowBatch",
     "RowSink",
     "TraceMetadata",
-    "assembled",
-    "merged_batches",
+    "assemble_tables",
+    "merge_batches",
     "observation_of",
 ]

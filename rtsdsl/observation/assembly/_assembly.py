@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation._data_quality import QualityIssue
-from rtsdsl.observation._observation import RUN, TABLES, Key, Observation
+from rtsdsl.observation._observation import RUN_DTYPE, TABLES, Observation, TableKey
 from rtsdsl.observation._rows import Rows, offsets_of
-from rtsdsl.observation.assembly._row_batches import RowBatch, TraceMetadata, merged_batches
+from rtsdsl.observation.assembly._row_batches import RowBatch, TraceMetadata, merge_batches
 
 
 def observation_of(traces: Sequence[tuple[TraceMetadata, list[RowBatch]]], duplicates: int) -> Observation:
@@ -26,22 +26,22 @@ def observation_of(traces: Sequence[tuple[TraceMetadata, list[RowBatch]]], dupli
         for batch in batches:
             by_table[batch.table].append((number, batch))
         batches.clear()
-    joined = ((table, *merged_batches(by_table.pop(table))) for table in list(by_table))
+    joined = ((table, *merge_batches(by_table.pop(table))) for table in list(by_table))
     tables = ((table, trace, list(cells)) for table, trace, cells in joined)
-    return assembled([metadata for metadata, _ in traces], tables, duplicates)
+    return assemble_tables([metadata for metadata, _ in traces], tables, duplicates)
 
 
-def assembled(
+def assemble_tables(
     traces: Sequence[TraceMetadata], tables: Iterable[tuple[str, Integers, Sequence[Integers]]], duplicates: int
 ) -> Observation:
     """Join traces whose rows are already gathered by table. `duplicates` counts the files left out as copies.
 
     Each table comes once: its name, the index in `traces` of each row's trace, and its columns as in a `RowBatch`.
     """
-    runs = np.concatenate([np.empty(0, RUN), *(metadata.runs for metadata in traces)])
+    runs = np.concatenate([np.empty(0, RUN_DTYPE), *(metadata.runs for metadata in traces)])
     first_run = offsets_of(np.array([len(metadata.runs) for metadata in traces], np.int64))
     first_key = offsets_of(np.array([len(metadata.keys) for metadata in traces], np.int64))
-    numbers: dict[Key, int] = {}
+    numbers: dict[TableKey, int] = {}
     number_of = np.array([numbers.setdefault(key, len(numbers)) for each in traces for key in each.keys], np.int64)
 
     found: dict[int, Rows] = {}

@@ -11,7 +11,7 @@ import numpy as np
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation._data_quality import QualityIssue
 from rtsdsl.observation._events import Events
-from rtsdsl.observation._observation import Key
+from rtsdsl.observation._observation import TableKey
 
 # What stands before a table's own columns. `subject` is an index into `TraceMetadata.keys`; `position` orders rows.
 KEY_COLUMNS = ("run", "subject", "position")
@@ -37,7 +37,7 @@ class EventSink(ABC):
     def __call__(self, batch: RowBatch) -> None: ...
 
     @abstractmethod
-    def see(self, run: int, events: Events) -> None:
+    def take_events(self, run: int, events: Events) -> None:
         """Take the next events of a run. Their arrays may be used again afterwards."""
 
 
@@ -46,13 +46,13 @@ class TraceMetadata:
     """All that is known of a trace besides its rows: its runs, the keys of its tables, its flaws and its tasks' ids."""
 
     runs: np.ndarray
-    keys: Sequence[Key]
+    keys: Sequence[TableKey]
     # A reader counts by issue. The store gives back the texts that it kept, which another release may have written.
     quality: Mapping[QualityIssue, int] | Mapping[str, int]
     ids: Mapping[str, int] = field(default_factory=dict)
 
 
-def merged_batches(batches: Sequence[tuple[int, RowBatch]]) -> tuple[Integers, Integers]:
+def merge_batches(batches: Sequence[tuple[int, RowBatch]]) -> tuple[Integers, Integers]:
     """Join batches of one table, each given with its trace's number. Return the trace and the cells of each row."""
     trace = np.repeat([number for number, _ in batches], [batch.cells.shape[1] for _, batch in batches])
     return trace.astype(np.int64, copy=False), np.concatenate([batch.cells for _, batch in batches], axis=1)

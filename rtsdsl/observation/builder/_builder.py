@@ -13,7 +13,7 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import ListNode, StructArray, column, grown, is_exhausted, nodes_from
 from rtsdsl.observation._data_quality import QualityIssue
 from rtsdsl.observation._events import NONE, EventKind, Events
-from rtsdsl.observation._observation import TABLES, Key
+from rtsdsl.observation._observation import TABLES, TableKey
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observation._visibility import Visibility, is_overhead
 from rtsdsl.observation.assembly import KEY_COLUMNS, EventSink, RowBatch, RowSink, TraceMetadata
@@ -77,7 +77,7 @@ class JobBuilder:
         if not len(events):
             return
         if isinstance(self._emit, EventSink):
-            self._emit.see(run, events)
+            self._emit.take_events(run, events)
         state = self._states[run]
         self._tasks, self._objects = events.tasks, events.objects
         state.tasks = grown(state.tasks, len(events.tasks))
@@ -193,7 +193,7 @@ class JobBuilder:
             cells[1] = subjects[np.searchsorted(codes, cells[1])]
             self._emit(RowBatch(table, cells))
 
-    def _named(self, table: str, *numbers: int) -> Key:
+    def _named(self, table: str, *numbers: int) -> TableKey:
         names = [self._objects if table in _OF_OBJECTS else self._tasks] * len(numbers)
         if table == "stuck":
             names[1] = self._objects

@@ -61,7 +61,7 @@ def _leave(
     if (
         reason != WaitReason.READY
         and reason != WaitReason.FOR_EVER
-        and reason != WaitReason.UNTOLD
+        and reason != WaitReason.AMBIGUOUS
         and task.cause != NONE
     ):
         reason, object = task.cause, task.cause_on
@@ -73,7 +73,9 @@ def _leave(
             and run.time - core.returned_at <= _jobs.EARLY_WAKE_WINDOW
         ):
             out[_jobs.IS_OVERHEAD, run.events - 1] = 1
-    elif reason != WaitReason.READY and reason != WaitReason.UNTOLD and not task.left_early and core.interrupt != NONE:
+    elif (
+        reason != WaitReason.READY and reason != WaitReason.AMBIGUOUS and not task.left_early and core.interrupt != NONE
+    ):
         # Only a task on a CPU can end its job, so it takes the interrupt's place for an instant.
         emit(run, out, EventKind.PREEMPT, core.interrupt, NONE)
         resume(run, out, task, number)

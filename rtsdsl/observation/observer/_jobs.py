@@ -174,8 +174,8 @@ def stop(run: TrackedRun, out: Integers, task: TrackedTask, number: int, why: in
     reason = why & ~ENDS_JOB
     _start(run, out, task, number)
     _charge(run, task)
-    task.ambiguous_waits += reason == WaitReason.UNTOLD
-    if reason in (WaitReason.READY, WaitReason.UNTOLD) or not run.tells_waits or task.has_no_jobs:
+    task.ambiguous_waits += reason == WaitReason.AMBIGUOUS
+    if reason in (WaitReason.READY, WaitReason.AMBIGUOUS) or not run.tells_waits or task.has_no_jobs:
         emit(run, out, EventKind.PREEMPT, number, NONE)
         task.is_running, task.early_wake_at = 0, MISSING
         if reason != WaitReason.READY:

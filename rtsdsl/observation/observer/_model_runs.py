@@ -13,7 +13,7 @@ from rtsdsl.language.model import Action, Constant, System, Task, find
 from rtsdsl.observation import records
 from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._observation import MESSAGES, Observation
-from rtsdsl.observation._visibility import Visibility, scheduler_runs, tasks_with, visibility_of
+from rtsdsl.observation._visibility import Visibility, scheduler_runs, tasks_with_visibility, visibility_of
 from rtsdsl.observation.assembly import RowBatch, observation_of
 from rtsdsl.observation.builder import JobBuilder
 from rtsdsl.observation.observer import _censoring, _jobs
@@ -75,7 +75,9 @@ def recorded_visibility(recording: Observation, system: System) -> RecordedVisib
         values, counts = np.unique(shows[shows != 0], return_counts=True)
         usual = values[counts.argmax()] if len(values) else TRUE_JOBS
         tasks[task] = np.where(is_scheduled, np.where(shows == 0, usual, shows) | locks, TRUE_JOBS).tolist()
-    interrupts, overhead = (set(tasks_with(recording, flag)) for flag in (Visibility.INTERRUPT, Visibility.OVERHEAD))
+    interrupts, overhead = (
+        set(tasks_with_visibility(recording, flag)) for flag in (Visibility.INTERRUPT, Visibility.OVERHEAD)
+    )
     return RecordedVisibility(
         len(recording), tasks, bool(interrupts - overhead - tasks.keys()), bool(interrupts & overhead)
     )

@@ -7,19 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.observation._observation import Key, Observation
+from rtsdsl.observation._observation import Observation, TableKey
 from rtsdsl.observation._rows import MISSING, Rows
 
 _STAMPS = ("release", "start", "finish", "time")
 _LENGTHS = ("execution", "response", "blocking", "wait", "hold", "span")
 
 
-def stated_step(observation: Observation) -> int:
+def stated_clock_step(observation: Observation) -> int:
     """Return the coarsest step that a trace or the project states for the clock, or 0 if none does."""
     return int(observation.runs["resolution"].max(initial=0))
 
 
-def apparent_step(observation: Observation) -> int:
+def apparent_clock_step(observation: Observation) -> int:
     """Return the greatest step that divides all times, if some of them differ by just that; else 1.
 
     A system whose times are all round and constant says nothing of its clock.
@@ -40,7 +40,7 @@ def apparent_step(observation: Observation) -> int:
     return int(step) if any((np.diff(np.sort(values)) == step).any() for values in lengths) and step else 1
 
 
-def is_finer(observation: Observation, step: int) -> bool:
+def is_finer_than(observation: Observation, step: int) -> bool:
     """Tell whether rounding simulated runs to this step would change them."""
     tables = (observation.rows("jobs", task) for task in observation.subjects("jobs"))
     times = (*(jobs[column] for jobs in tables for column in ("finish", "release")), *_spans(observation))
@@ -51,11 +51,11 @@ def _spans(observation: Observation) -> list[Integers]:
     return [rows["span"] for key, rows in observation.tables.items() if key[0] == "chains"]
 
 
-def rounded(observation: Observation, step: int) -> Observation:
+def round_to_clock(observation: Observation, step: int) -> Observation:
     """Return simulated runs as a clock with this step would record them."""
     if step == 1:
         return observation
-    tables: dict[Key, Rows] = {}
+    tables: dict[TableKey, Rows] = {}
     for key, rows in observation.tables.items():
         columns = dict(rows.columns)
         for name, values in rows.columns.items():

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.observation._observation import MESSAGES, TABLES, Key, Observation
+from rtsdsl.observation._observation import MESSAGES, TABLES, Observation, TableKey
 from rtsdsl.observation._rows import MISSING, Rows, offsets_of
-from rtsdsl.observation.operations._time_lookup import first_from
+from rtsdsl.observation.operations._time_lookup import first_row_from
 
 
-def is_timeless(observation: Observation) -> bool:
+def lacks_timestamps(observation: Observation) -> bool:
     """Tell whether some run is only a list of jobs, with no points in time."""
     return bool((observation.runs["begin"] == MISSING).any())
 
@@ -26,7 +26,7 @@ def job_times(jobs: Rows) -> Integers:
     return time
 
 
-def lists_of(observation: Observation) -> list[str]:
+def list_names(observation: Observation) -> list[str]:
     """Name what a table without points in time can list: each task, and each chain's values, as 'chain.latency'."""
     return [".".join(key[1:]) for key in observation.tables if key[0] in ("jobs", "chains")]
 
@@ -36,26 +36,26 @@ def listed_rows(observation: Observation, name: str) -> Rows:
     return observation.rows(*_key_of(observation, name))
 
 
-def _key_of(observation: Observation, name: str) -> Key:
+def _key_of(observation: Observation, name: str) -> TableKey:
     chain = ("chains", *name.rsplit(".", 1))
     return chain if chain in observation.tables else ("jobs", name)
 
 
 def after_warmup(observation: Observation, warmup: int) -> Observation:
     """Leave out the first `warmup` nanoseconds of each run. Runs without points in time stay whole."""
-    if not warmup or is_timeless(observation):
+    if not warmup or lacks_timestamps(observation):
         return observation
     begin, end = observation.runs["begin"], observation.runs["end"]
-    return stretches(observation, np.arange(len(observation)), np.minimum(begin + warmup, end), end)
+    return cut_to_windows(observation, np.arange(len(observation)), np.minimum(begin + warmup, end), end)
 
 
-def blocks(observation: Observation, counts: Integers) -> Observation:
+def split_into_blocks(observation: Observation, counts: Integers) -> Observation:
     """Cut each run into its count of equal blocks, which become runs: by time, or else by the number of jobs."""
     source = np.repeat(np.arange(len(observation)), counts)
     position, parts = np.arange(len(source)) - offsets_of(counts)[source], counts[source]
-    if is_timeless(observation):
-        tables: dict[Key, Rows] = {}
-        for name in lists_of(observation):
+    if lacks_timestamps(observation):
+        tables: dict[TableKey, Rows] = {}
+        for name in list_names(observation):
             jobs = listed_rows(observation, name)
             first, last = (jobs.offsets[source] + jobs.counts[source] * (position + k) // parts for k in (0, 1))
             tables[_key_of(observation, name)] = jobs.slices(first.astype(np.int64), last.astype(np.int64))
@@ -63,14 +63,14 @@ def blocks(observation: Observation, counts: Integers) -> Observation:
     begin, end = observation.runs["begin"][source], observation.runs["end"][source]
     length = (end - begin) // parts
     ends = np.where(position + 1 == parts, end, begin + length * (position + 1))
-    return stretches(observation, source, begin + length * position, ends)
+    return cut_to_windows(observation, source, begin + length * position, ends)
 
 
-def first_jobs(observation: Observation, counts: dict[str, Integers]) -> Observation:
+def keep_first_jobs(observation: Observation, counts: dict[str, Integers]) -> Observation:
     """Keep the first so many jobs of each task in each run, as a table without points in time would list them."""
     runs = observation.runs.copy()
     runs["begin"] = runs["end"] = MISSING
-    tables: dict[Key, Rows] = {}
+    tables: dict[TableKey, Rows] = {}
     for name, count in counts.items():
         jobs = listed_rows(observation, name)
         tables[_key_of(observation, name)] = jobs.slices(
@@ -79,11 +79,11 @@ def first_jobs(observation: Observation, counts: dict[str, Integers]) -> Observa
     return replace(observation, runs=runs, tables=tables)
 
 
-def stretches(observation: Observation, source: Integers, begin: Integers, end: Integers) -> Observation:
+def cut_to_windows(observation: Observation, source: Integers, begin: Integers, end: Integers) -> Observation:
     """Make a run of each window [begin, end) of a source run. A job goes by its release, so that none is lost."""
     runs = observation.runs[source]
     runs["begin"], runs["end"] = begin, end
-    tables: dict[Key, Rows] = {}
+    tables: dict[TableKey, Rows] = {}
     for key, rows in observation.tables.items():
         if key[0] == "running":
             continue
@@ -91,7 +91,7 @@ def stretches(observation: Observation, source: Integers, begin: Integers, end: 
             tables[key] = rows.of_runs(source)
             continue
         time = _times(observation, key, rows)
-        first, last = (first_from(rows.offsets, time, source, edge) for edge in (begin, end))
+        first, last = (first_row_from(rows.offsets, time, source, edge) for edge in (begin, end))
         if key[0] in ("levels", "gaps"):  # what held at the beginning
             earlier = first > rows.offsets[source]
             if key[0] == "gaps":
@@ -106,14 +106,14 @@ def stretches(observation: Observation, source: Integers, begin: Integers, end: 
     return replace(observation, runs=runs, tables=tables)
 
 
-def _times(observation: Observation, key: Key, rows: Rows) -> Integers:
+def _times(observation: Observation, key: TableKey, rows: Rows) -> Integers:
     if key[0] == "jobs":
         return job_times(rows)
     time = rows["time" if key[0] == MESSAGES else TABLES[key[0]][0]]
     if key[0] not in ("preempted", "blocked"):
         return time
     jobs = observation.rows("jobs", key[1])
-    job = first_from(jobs.offsets, jobs["start"], rows.run, time)
+    job = first_row_from(jobs.offsets, jobs["start"], rows.run, time)
     finished = job < jobs.offsets[rows.run + 1]
     time = time.copy()
     time[finished] = jobs["release"][job[finished]]

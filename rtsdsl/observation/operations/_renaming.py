@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-from rtsdsl.observation._observation import Key, Observation
+from rtsdsl.observation._observation import Observation, TableKey
 from rtsdsl.observation._rows import Rows
 
 _OF_OBJECTS = ("levels", "waits", "timeouts", "holds")
 
 
-def renamed(observation: Observation, tasks: Mapping[str, str], objects: Mapping[str, str]) -> Observation:
+def rename_subjects(observation: Observation, tasks: Mapping[str, str], objects: Mapping[str, str]) -> Observation:
     """Rename tasks and objects in every table. Subjects that get the same name are merged, and must not share a run."""
-    tables: dict[Key, Rows] = {}
+    tables: dict[TableKey, Rows] = {}
     for (table, *subject), rows in observation.tables.items():
         names = [objects if table in _OF_OBJECTS else {} if table in ("probes", "chains") else tasks] * len(subject)
         if table == "stuck":

@@ -7,7 +7,7 @@ import numpy as np
 from rtsdsl.base.arrays import Integers
 
 
-def first_from(offsets: Integers, values: Integers, runs: Integers, times: Integers) -> Integers:
+def first_row_from(offsets: Integers, values: Integers, runs: Integers, times: Integers) -> Integers:
     """For each time, find the first row of its run whose value is that time or later; else the end of the run."""
     from rtsdsl.observation.operations._bisection import bisect  # late, so that this package loads without numba
 

@@ -13,13 +13,13 @@ from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.language.model import (
     Action,
     Buffer,
+    BufferCall,
     Constant,
     KernelCall,
-    Request,
+    QueueOrSemaphoreCall,
     SleepUntil,
     Task,
     Timer,
-    Transfer,
     Wait,
     in_whole_ticks,
     is_verb,
@@ -139,7 +139,9 @@ def _loop_sources(task_set: TaskSet, task: Task, releases: LoopReleases) -> tupl
             return sources, _uses(task_set, name, "notify")
         case Wait(action="wait_all" | "wait_any", clears=True, bits=Constant(value=bits)):
             return sources, [use for use in _uses(task_set, name, "set") if _may_set(use[1], int(bits))]
-        case Request() | Transfer() if isinstance(end, Request) or _takes_every_message(task_set, releases, end.buffer):
+        case QueueOrSemaphoreCall() | BufferCall() if isinstance(end, QueueOrSemaphoreCall) or _takes_every_message(
+            task_set, releases, end.buffer
+        ):
             for rival, step in _uses(task_set, name, "recv", "take", "select"):
                 if rival is not task or (task_set.may_wait(step) and not step.ends_job):
                     raise Refusal(step.place, f"this competes with the loop of '{task.name}' for '{name}'", USE_SEARCH)
@@ -151,12 +153,12 @@ def _loop_sources(task_set: TaskSet, task: Task, releases: LoopReleases) -> tupl
 
 def _takes_every_message(task_set: TaskSet, releases: LoopReleases, buffer: Buffer) -> bool:
     """A message that is too long for its reader stays in the buffer, and ends every later wait at once."""
-    sends = (step for _, step in _uses(task_set, buffer.name, "send") if isinstance(step, Transfer))
+    sends = (step for _, step in _uses(task_set, buffer.name, "send") if isinstance(step, BufferCall))
     longest = min(
         max((task_set.ranges.of(step.size).high for step in sends), default=0), buffer.capacity - buffer.overhead
     )
     return buffer.has_messages and all(
-        isinstance(e, Transfer) and task_set.shortest(e.size) >= longest for e in releases.ends
+        isinstance(e, BufferCall) and task_set.shortest(e.size) >= longest for e in releases.ends
     )
 
 

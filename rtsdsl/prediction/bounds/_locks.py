@@ -6,7 +6,7 @@ import graphlib
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
 
-from rtsdsl.language.model import Inheritance, KernelCall, Request, Task
+from rtsdsl.language.model import Inheritance, KernelCall, QueueOrSemaphoreCall, Task
 from rtsdsl.prediction.bounds._paths import RAISED, LockSet, LockTracking
 from rtsdsl.prediction.bounds._refusal import Refusal
 from rtsdsl.prediction.bounds._task_set import PriorityLevel, TaskSet
@@ -33,14 +33,14 @@ def blocking_locks(
     local, lower_names = {task.name for task in (*urgent, *lower)}, {task.name for task in lower}
     rule = task_set.profile(urgent[0]).inheritance
     steps = (step for task in urgent for step in task_set.steps[task.name])
-    waited = {step.object for step in steps if isinstance(step, Request) and task_set.waits_for_lock(step)}
+    waited = {step.object for step in steps if isinstance(step, QueueOrSemaphoreCall) and task_set.waits_for_lock(step)}
     raising = {
         lock for task in lower for lock in task_set.locks_of(task.name) if _ceiling_reaches(task_set, lock, level)
     }
     _check_remote_waiters(task_set, level, lower, local)
     pending = sorted(waited | raising)
-    inner: dict[str, dict[str, Request]] = {}
-    nested: list[tuple[Task, Request]] = []
+    inner: dict[str, dict[str, QueueOrSemaphoreCall]] = {}
+    nested: list[tuple[Task, QueueOrSemaphoreCall]] = []
     restored_late = set()
     while pending:
         if (lock := pending.pop()) not in inner:
@@ -84,14 +84,14 @@ def _ceiling_reaches(task_set: TaskSet, lock: str, level: PriorityLevel) -> bool
 
 def _waits_inside(
     task_set: TaskSet, task: Task, lock: str, is_restored_late: bool
-) -> tuple[dict[str, Request], dict[str, Request]]:
+) -> tuple[dict[str, QueueOrSemaphoreCall], dict[str, QueueOrSemaphoreCall]]:
     """Gives the locks that the task may wait for while it holds this one, and those while it is raised afterwards."""
-    inside: dict[str, Request] = {}
-    afterwards: dict[str, Request] = {}
+    inside: dict[str, QueueOrSemaphoreCall] = {}
+    afterwards: dict[str, QueueOrSemaphoreCall] = {}
 
     def note(step: KernelCall, held: LockSet) -> int:
         if held & {lock, RAISED} and task_set.waits_for_lock(step):
-            assert isinstance(step, Request)
+            assert isinstance(step, QueueOrSemaphoreCall)
             if step.object not in held & task_set.recursive:
                 (inside if lock in held else afterwards)[step.object] = step
         elif lock in held and task_set.may_wait(step):
@@ -130,7 +130,7 @@ def _check_holder(
         raise Refusal(step.place, cause, f"give '{lock}' protocol = inherit")
 
 
-def _check_order(inner: dict[str, dict[str, Request]]) -> None:
+def _check_order(inner: dict[str, dict[str, QueueOrSemaphoreCall]]) -> None:
     try:
         graphlib.TopologicalSorter(inner).prepare()
     except graphlib.CycleError as error:
@@ -139,7 +139,9 @@ def _check_order(inner: dict[str, dict[str, Request]]) -> None:
         raise Refusal(inner[held][taken].place, cause, "take the locks in one order everywhere") from None
 
 
-def _check_direct_holders(task_set: TaskSet, nested: Sequence[tuple[Task, Request]], lower_names: Set[str]) -> None:
+def _check_direct_holders(
+    task_set: TaskSet, nested: Sequence[tuple[Task, QueueOrSemaphoreCall]], lower_names: Set[str]
+) -> None:
     """This kernel's inheritance is not transitive: a holder that waits for another passes no priority on to it."""
     for task, request in nested:
         for other, _ in task_set.uses[request.object]:
@@ -154,7 +156,7 @@ def _check_one_at_a_time(task_set: TaskSet, task: Task, relevant: Set[str]) -> N
     own = task_set.locks_of(task.name)
 
     def check(step: KernelCall, held: LockSet) -> int:
-        if isinstance(step, Request) and step.object in own - held and held:
+        if isinstance(step, QueueOrSemaphoreCall) and step.object in own - held and held:
             for lock in sorted((held | {step.object}) & relevant):
                 if task_set.semaphores[lock].protocol == "inherit":
                     cause = f"under kernel = {task_set.cpu(task).kernel}, '{task.name}' may lose the priority of a"

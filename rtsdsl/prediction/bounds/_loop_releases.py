@@ -10,13 +10,13 @@ from rtsdsl.base.errors import Place
 from rtsdsl.language.model import (
     Action,
     Assign,
+    EndlessLoop,
     Expression,
-    Forever,
     If,
-    Inlined,
+    InlinedProcedure,
     KernelCall,
     Operation,
-    Reading,
+    RuntimeValue,
     Section,
     SleepUntil,
     Statement,
@@ -81,10 +81,12 @@ def loop_releases_of(task_set: TaskSet, task: Task) -> LoopReleases:
 
 
 def _flattened(block: _Block) -> _Block:
-    return tuple(inner for each in block for inner in (_flattened(each.body) if isinstance(each, Inlined) else [each]))
+    return tuple(
+        inner for each in block for inner in (_flattened(each.body) if isinstance(each, InlinedProcedure) else [each])
+    )
 
 
-def _around_end(loop: Forever, ends: Sequence[KernelCall]) -> tuple[_Block, _Block] | None:
+def _around_end(loop: EndlessLoop, ends: Sequence[KernelCall]) -> tuple[_Block, _Block] | None:
     if len(ends) > 1 or any(is_verb(step, "break", "return") for step in kernel_calls_in(loop)):
         return None
     statements = _flattened(loop.body)
@@ -119,7 +121,7 @@ def _earliest_end(task_set: TaskSet, task: Task, statements: Sequence[Statement]
                 time += task_set.wait_length(task, least) - time % task_set.tick(task)
             case Action():
                 time += task_set.work(task, each, least=True)
-            case Inlined() | Section():
+            case InlinedProcedure() | Section():
                 time = _earliest_end(task_set, task, each.body, time)
             case If():
                 time = min(_earliest_end(task_set, task, branch, time) for branch in (each.then, each.otherwise))
@@ -164,7 +166,7 @@ def _time_to_first_point(
 def _time_after_start(task_set: TaskSet, time: Expression, fresh: Set[int], depth: int) -> float:
     """Gives the least by which a time follows the task's start. `fresh` are the values assigned after the start."""
     match time:
-        case Reading(what="now"):
+        case RuntimeValue(what="now"):
             return 0
         case Variable() if depth and all(id(value) in fresh for value in task_set.ranges.assigned(time)):
             values = task_set.ranges.assigned(time)

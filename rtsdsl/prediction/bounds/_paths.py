@@ -9,22 +9,22 @@ from dataclasses import dataclass, field
 from rtsdsl.language.model import (
     Action,
     Assign,
+    BufferCall,
     Constant,
+    EndlessLoop,
     Expression,
-    Forever,
     If,
-    Inlined,
+    InlinedProcedure,
     KernelCall,
+    LegTimestamp,
     Loop,
-    Mark,
     Operation,
-    Post,
-    Request,
+    PostToHandler,
+    QueueOrSemaphoreCall,
     Section,
     SleepUntil,
     Statement,
     Task,
-    Transfer,
     Type,
     Wait,
     kernel_calls_in,
@@ -139,15 +139,15 @@ class _Walk:
             case If():
                 true, false = self._outcomes(node.condition, states)
                 return _merge(self._block(node.then, true), self._block(node.otherwise, false))
-            case Inlined():
+            case InlinedProcedure():
                 return self.procedure(node.body, states)
             case Loop() if not (self.is_end and any(map(self.is_end, kernel_calls_in(node)))):
                 return self._bounded_loop(node, states)
-            case Loop() | Forever():
+            case Loop() | EndlessLoop():
                 return self._loop_to_fixed_point(node, states)
             case Section():
                 return self._section(node, states)
-            case Post() | Mark():
+            case PostToHandler() | LegTimestamp():
                 return self._possible_calls(node, states)
         if not isinstance(node, Action):
             cause = "the analysis does not follow messages over a network, so it cannot tell how closely they arrive"
@@ -163,7 +163,7 @@ class _Walk:
         states = self._charge(node, states)
         return self._give(node, states) if node.verb == "give" and node.subject in self.tracking.locks else states
 
-    def _loop_to_fixed_point(self, node: Loop | Forever, states: _States) -> _States:
+    def _loop_to_fixed_point(self, node: Loop | EndlessLoop, states: _States) -> _States:
         """Follows turns until one adds no state. That happens only if each turn ends its job or its section."""
         outer, self.breaks = self.breaks, {}
         for _ in range(_MOST_TURNS):
@@ -273,7 +273,7 @@ class _Walk:
                 is_both = node.operator == "&&"
                 then_true, then_false = self._outcomes(node.operands[1], true if is_both else false)
                 return (then_true, _merge(false, then_false)) if is_both else (_merge(true, then_true), then_false)
-            case Request() | SleepUntil() | Wait() | Transfer():
+            case QueueOrSemaphoreCall() | SleepUntil() | Wait() | BufferCall():
                 for operand in (each for each in vars(node).values() if isinstance(each, Expression)):
                     states = _merge(*self._outcomes(operand, states))
                 return self._call(node, states)
@@ -287,9 +287,11 @@ class _Walk:
             states = _merge(states, *self._call(step, states))
         return states
 
-    def _call(self, node: Request | SleepUntil | Wait | Transfer, states: _States) -> tuple[_States, _States]:
+    def _call(
+        self, node: QueueOrSemaphoreCall | SleepUntil | Wait | BufferCall, states: _States
+    ) -> tuple[_States, _States]:
         states = self._charge(node, states)
-        if not isinstance(node, Request):
+        if not isinstance(node, QueueOrSemaphoreCall):
             return states, states
         failed = {} if node.timeout is None else states
         if (lock := node.object) not in self.tracking.locks:

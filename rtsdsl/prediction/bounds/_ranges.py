@@ -11,7 +11,7 @@ from rtsdsl.language.model import (
     Assign,
     Choice,
     Constant,
-    Dispatch,
+    DispatchPosts,
     Draw,
     Expression,
     Operation,
@@ -64,7 +64,7 @@ class Ranges:
         self._assigned: dict[str, list[Expression]] = defaultdict(list)
         for assignment in find(Assign, system.variables, *(task.body for task in system.tasks)):
             self._assigned[assignment.variable.name].append(assignment.value)
-        dispatches = find(Dispatch, *(task.body for task in system.tasks))
+        dispatches = find(DispatchPosts, *(task.body for task in system.tasks))
         self._variables = {variable.name: _ANY for each in dispatches for variable in (each.number, each.value)}
         self._depth = 0
 

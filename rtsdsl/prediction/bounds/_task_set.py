@@ -9,21 +9,21 @@ from functools import cache
 
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.language.model import (
-    PROFILES,
+    KERNEL_PROFILES,
     Action,
+    BufferCall,
     Callback,
     Cpu,
     Expression,
     Inheritance,
     KernelCall,
     KernelProfile,
-    Request,
+    QueueOrSemaphoreCall,
     Section,
     SleepUntil,
     Statement,
     System,
     Task,
-    Transfer,
     Wait,
     find,
     is_verb,
@@ -84,7 +84,7 @@ class TaskSet:
         return Cpu(task.name) if task.cpu is None else self._cpus[task.cpu]
 
     def profile(self, task: Task) -> KernelProfile:
-        return PROFILES[self.cpu(task).kernel]
+        return KERNEL_PROFILES[self.cpu(task).kernel]
 
     def tick(self, task: Task) -> int:
         """The task's sleeps and timeouts end on multiples of this."""
@@ -135,12 +135,12 @@ class TaskSet:
             return True
         if isinstance(step, Action):
             return step.verb == "sleep" and step.value is not None and self.ranges.of(step.value).high > 0
-        if isinstance(step, Request) and step.action == "send" and self._capacities[step.object] is None:
+        if isinstance(step, QueueOrSemaphoreCall) and step.action == "send" and self._capacities[step.object] is None:
             return False
         return step.timeout is None or self.ranges.of(step.timeout).high > 0
 
     def waits_for_lock(self, step: KernelCall) -> bool:
-        return isinstance(step, Request) and step.object in self.locks and self.may_wait(step)
+        return isinstance(step, QueueOrSemaphoreCall) and step.object in self.locks and self.may_wait(step)
 
     def suspends(self, step: KernelCall) -> bool:
         """Tells whether the step is a self-suspension: it may leave the CPU, and not for a lock."""
@@ -160,7 +160,9 @@ class TaskSet:
                 step.action == "recv" and not task.loop
             )
             raise Refusal(step.place, f"this {step.action} of '{task.name}' may wait for any length of time", remedy)
-        is_decided_at_once = self.profile(task).hands_over if isinstance(step, Request) else isinstance(step, Wait)
+        is_decided_at_once = (
+            self.profile(task).hands_over if isinstance(step, QueueOrSemaphoreCall) else isinstance(step, Wait)
+        )
         if not is_decided_at_once or step.action == "select":
             kernel = self.cpu(task).kernel
             cause = f"under kernel = {kernel}, this {step.action} may wake and wait again any number of times"
@@ -182,12 +184,12 @@ class TaskSet:
         return any(find(Section, statement)) or any(self.may_wait(s) or self._may_ready(task, s) for s in steps)
 
     def _may_ready(self, task: Task, step: KernelCall) -> bool:
-        if isinstance(step, Request):
+        if isinstance(step, QueueOrSemaphoreCall):
             is_trigger = any(other.trigger == step.object for other in self.tasks.values())
             waited_for = any(self.may_wait(use) for _, use in self.uses[step.object])
             return step.action != "take" and (is_trigger or waited_for)
         if not isinstance(step, Action):
-            return isinstance(step, Transfer)
+            return isinstance(step, BufferCall)
         if step.verb != "give":
             return step.verb in _READYING
         # A task that takes another lock as well may have been raised by it.
@@ -200,4 +202,6 @@ class TaskSet:
         return is_raised or any(self.levels(name)[0] < own or len(self.locks_of(name)) > 1 for name in others)
 
     def locks_of(self, task: str) -> LockSet:
-        return frozenset(step.object for step in self.steps[task] if isinstance(step, Request)) & self.locks
+        return (
+            frozenset(step.object for step in self.steps[task] if isinstance(step, QueueOrSemaphoreCall)) & self.locks
+        )

@@ -5,6 +5,13 @@ limits that. `time_profile_sums` and `warmup_share` choose a warm-up from the da
 """
 
 from rtsdsl.prediction.estimates._replications import Replications, estimate_warnings, run_values
-from rtsdsl.prediction.estimates._warmup import LARGEST_SHARE, time_profile_sums, warmup_share
+from rtsdsl.prediction.estimates._warmup import LARGEST_WARMUP_SHARE, time_profile_sums, warmup_share
 
-__all__ = ["LARGEST_SHARE", "Replications", "estimate_warnings", "run_values", "time_profile_sums", "warmup_share"]
+__all__ = [
+    "LARGEST_WARMUP_SHARE",
+    "Replications",
+    "estimate_warnings",
+    "run_values",
+    "time_profile_sums",
+    "warmup_share",
+]

@@ -12,7 +12,7 @@ from rtsdsl.base.arrays import Reals
 from rtsdsl.base.phrases import counted
 from rtsdsl.language.model import Aggregate, Expression, Tolerance, find
 from rtsdsl.observation import Observation
-from rtsdsl.query import EXTREMES, by_group, tallies_of
+from rtsdsl.query import EXTREMES, evaluate_by_group, tallies_of
 
 # There is a warning once skew could add this much to the chance that the interval misses on one side.
 _SKEW_TOLERATED = 0.03
@@ -53,7 +53,7 @@ class Replications:
 
 def run_values(observation: Observation, query: Expression) -> Reals:
     """Evaluates the query on each run by itself. A run with no data gives NaN."""
-    column = by_group(query, tallies_of(observation, [query]), 1)
+    column = evaluate_by_group(query, tallies_of(observation, [query]), 1)
     return np.where(column.known, column.values, np.nan).astype(float)
 
 

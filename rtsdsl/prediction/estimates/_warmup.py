@@ -14,7 +14,7 @@ from rtsdsl.statistics.warmup import mser_truncation
 
 _BINS = 100
 # The rule is not reliable beyond half of a run.
-LARGEST_SHARE = 0.5
+LARGEST_WARMUP_SHARE = 0.5
 
 
 def time_profile_sums(observation: Observation, query: Expression) -> Reals:
@@ -35,5 +35,5 @@ def _bins_to_delete(total: Reals, weight: Reals) -> int:
     bins = np.flatnonzero(weight)
     means = total[bins] / weight[bins]
     cut = mser_truncation(means)
-    most = int(_BINS * LARGEST_SHARE)
+    most = int(_BINS * LARGEST_WARMUP_SHARE)
     return 0 if cut == 0 else most if cut == len(means) // 2 else min(int(bins[cut]), most)

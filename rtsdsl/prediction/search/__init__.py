@@ -5,40 +5,18 @@
 make ready for a replay. `methods/` has the search algorithms.
 """
 
-from rtsdsl.prediction.search._breakdown import (
-    BEFORE_STAGE,
-    EARLIER,
-    HELD,
-    IN_STAGE,
-    OWN,
-    RAN,
-    READY,
-    SLEEPING,
-    WAITING,
-    Share,
-)
+from rtsdsl.prediction.search._breakdown import ShareState, TimeShare
 from rtsdsl.prediction.search._fingerprint import digest, fingerprint_of
 from rtsdsl.prediction.search._objective import objective_of
-from rtsdsl.prediction.search._options import AUTO, SearchOptions
 from rtsdsl.prediction.search._search import SearchResult, find_worst
 from rtsdsl.prediction.search._tail import TAIL_RUNS
 from rtsdsl.prediction.search._witness import Witness, check_model, checked_script, parse_witness, witness_text
 
 __all__ = [
-    "AUTO",
-    "BEFORE_STAGE",
-    "EARLIER",
-    "HELD",
-    "IN_STAGE",
-    "OWN",
-    "RAN",
-    "READY",
-    "SLEEPING",
     "TAIL_RUNS",
-    "WAITING",
-    "SearchOptions",
     "SearchResult",
-    "Share",
+    "ShareState",
+    "TimeShare",
     "Witness",
     "check_model",
     "checked_script",

@@ -3,35 +3,48 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
-from rtsdsl.inspection import BLOCKED, RUNNING, JobSpan, Timeline, timeline_of_events
+from rtsdsl.inspection import JobSpan, Timeline, TimelineState, timeline_of_events
 from rtsdsl.language.model import Aggregate, System
 from rtsdsl.observation import NONE, EventKind, Events, Observation
 from rtsdsl.prediction.search._objective import Peak, plain_series
 from rtsdsl.query import hops_of
-
-# What a job's task is doing. Each share of a job's time is one of these, with the task that ran meanwhile.
-OWN, EARLIER, READY, WAITING, SLEEPING = "own", "earlier", "ready", "waiting", "sleeping"
-# It could run and its CPU is idle, but it is suspended, or has used up its reservation.
-HELD = "held"
-# For other series: a task that ran; and of a chain, the time in a stage, and before it.
-RAN, IN_STAGE, BEFORE_STAGE = "ran", "in", "before"
 
 _SWITCHES = (EventKind.RUN, EventKind.PREEMPT, EventKind.BLOCK, EventKind.WAKE, EventKind.FINISH)
 # A peak of no length, as of a queue, is shown with this many releases before it.
 _RELEASES_SHOWN = 12
 
 
+class ShareState(StrEnum):
+    """Says what went on during a `TimeShare`. The values are those of the JSON."""
+
+    # The job itself ran, or an earlier job of its task did.
+    OWN = "own"
+    EARLIER = "earlier"
+    # The job was ready, was waiting for an object, or was asleep.
+    READY = "ready"
+    WAITING = "waiting"
+    SLEEPING = "sleeping"
+    # Its CPU was idle, but it was suspended or had used up its reservation.
+    HELD = "held"
+    # For an objective that is not a job's time, this is the time for which a task ran.
+    RAN = "ran"
+    # For a chain, these are the time in a stage and the time before it.
+    IN_STAGE = "in"
+    BEFORE_STAGE = "before"
+
+
 @dataclass(frozen=True)
-class Share:
+class TimeShare:
     """Represents a part of the worst case's time, spent in one state while the task `by` ran.
 
     `by` is None where no task ran. `object` is the queue or semaphore that was waited for.
     """
 
-    state: str
+    state: ShareState
     by: str | None
     time: int
     object: str | None = None
@@ -46,45 +59,53 @@ class PeakBreakdown:
 
     begin: int
     end: int
-    shares: list[Share]
+    shares: list[TimeShare]
     timeline: Timeline | None
 
 
 def breakdown_of(
-    system: System, goal: Aggregate, peak: Peak, observation: Observation, events: Events
+    system: System, objective: Aggregate, peak: Peak, observation: Observation, events: Events
 ) -> PeakBreakdown:
     """Explains the peak of one run. `observation` is the run less its warm-up, and `events` cover all of it."""
-    begin, end, series = peak.begin, peak.end, plain_series(goal)
+    begin, end, series = peak.begin, peak.end, plain_series(objective)
     if begin == end:
         releases = events.time[(events.kind == EventKind.RELEASE) & (events.time < end)]
         begin = int(releases[-_RELEASES_SHOWN:][0]) if len(releases) else 0
-    is_job = goal.function == "Max" and goal.anchor.kind == "task" and peak.begin < peak.end
+    is_job = objective.function == "Max" and objective.anchor.kind == "task" and peak.begin < peak.end
     if is_job:
-        shares = _shares_of_job(system, events, goal.anchor.subject, begin, end)
+        shares = _shares_of_job(system, events, objective.anchor.subject, begin, end)
     elif series and series.kind == "chain" and (hops := hops_of(observation, series)):
         worst = int(np.argmax(sum(hop.times for hop in hops)))
-        shares = [Share(IN_STAGE if h.part else BEFORE_STAGE, h.part or h.stage, int(h.times[worst])) for h in hops]
+        shares = [
+            TimeShare(
+                ShareState.IN_STAGE if h.part else ShareState.BEFORE_STAGE, h.part or h.stage, int(h.times[worst])
+            )
+            for h in hops
+        ]
     else:
         shares = _time_running(system, events, begin, end)
-    job = JobSpan(goal.anchor.subject, 0, begin, end - begin)
+    job = JobSpan(objective.anchor.subject, 0, begin, end - begin)
     view = max(job.view()[0], 0), min(job.view()[1], int(observation.runs["end"][0]))
     timeline = timeline_of_events(events, [task.name for task in system.scheduled], job, view) if begin < end else None
     shown = (
-        timeline if timeline and any({RUNNING, BLOCKED} & lane.stretches.keys() for lane in timeline.lanes) else None
+        timeline
+        if timeline
+        and any({TimelineState.RUNNING, TimelineState.BLOCKED} & lane.stretches.keys() for lane in timeline.lanes)
+        else None
     )
     return PeakBreakdown(begin, end, sorted((each for each in shares if each.time), key=lambda each: -each.time), shown)
 
 
-def _time_running(system: System, events: Events, begin: int, end: int) -> list[Share]:
+def _time_running(system: System, events: Events, begin: int, end: int) -> list[TimeShare]:
     shares = []
     for task in system.scheduled:
         own = (events.task == events.tasks.index(task.name)) & np.isin(events.kind, _SWITCHES)
         lengths = np.diff(np.r_[events.time[own].clip(begin, end), end])
-        shares.append(Share(RAN, task.name, int(lengths[events.kind[own] == EventKind.RUN].sum())))
+        shares.append(TimeShare(ShareState.RAN, task.name, int(lengths[events.kind[own] == EventKind.RUN].sum())))
     return shares
 
 
-def _shares_of_job(system: System, events: Events, name: str, begin: int, end: int) -> list[Share]:
+def _shares_of_job(system: System, events: Events, name: str, begin: int, end: int) -> list[TimeShare]:
     """On several cores, time that the job does not run is split evenly among those that do."""
     own = events.tasks.index(name)
     cpu = system.tasks[own].cpu
@@ -93,18 +114,22 @@ def _shares_of_job(system: System, events: Events, name: str, begin: int, end: i
     finishes = events.time[(events.task == own) & (events.kind == EventKind.FINISH)]
     releases = events.time[(events.task == own) & (events.kind == EventKind.RELEASE)]
     job = min(int(np.searchsorted(releases, begin, "right")) - 1, int(np.searchsorted(finishes, end, "right")))
-    times: dict[tuple[str, str | None, str | None], int] = {}
+    times: dict[tuple[ShareState, str | None, str | None], int] = {}
     running: dict[int, None] = {}
-    state, awaited, since, finished, is_between_jobs = READY, None, begin, 0, True
+    state, awaited, since, finished, is_between_jobs = ShareState.READY, None, begin, 0, True
     has_switches = any(each.name == cpu and each.context_switch for each in system.cpus)
     columns = (column[rows].tolist() for column in (events.time, events.kind, events.task, events.object))
     for time, kind, task, subject in [*zip(*columns, strict=True), (end, EventKind.WAKE, -1, -1)]:
         if time > since:
             runners = [name] if own in running else [events.tasks[each] for each in running]
             for place, by in enumerate(runners or [None]):
-                key = (OWN if finished >= job else EARLIER, by, None) if own in running else (state, by, awaited)
-                if key == (READY, None, None) and not has_switches:
-                    key = HELD, None, None
+                key = (
+                    (ShareState.OWN if finished >= job else ShareState.EARLIER, by, None)
+                    if own in running
+                    else (state, by, awaited)
+                )
+                if key == (ShareState.READY, None, None) and not has_switches:
+                    key = ShareState.HELD, None, None
                 times[key] = times.get(key, 0) + (time - since + place) // max(len(runners), 1)
             since = time
         running.pop(task, None)
@@ -116,5 +141,5 @@ def _shares_of_job(system: System, events: Events, name: str, begin: int, end: i
             is_between_jobs = kind == EventKind.FINISH or (is_between_jobs and kind != EventKind.RUN)
             is_blocked = kind == EventKind.BLOCK and not is_between_jobs
             awaited = events.objects[subject] if is_blocked and subject != NONE else None
-            state = READY if not is_blocked else WAITING if awaited else SLEEPING
-    return [Share(state, by, time, awaited) for (state, by, awaited), time in times.items()]
+            state = ShareState.READY if not is_blocked else ShareState.WAITING if awaited else ShareState.SLEEPING
+    return [TimeShare(state, by, time, awaited) for (state, by, awaited), time in times.items()]

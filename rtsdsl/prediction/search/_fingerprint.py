@@ -17,15 +17,15 @@ _IGNORED = ("text", "trace", "disables_time_slicing")
 _FORMER_DEFAULTS = {"jobs": "wait"}
 # Stored witnesses hold hashes of these former names of the model's classes.
 _STORED_NAMES: Mapping[type, str] = {
-    model.Dispatch: "Dispatch",
-    model.Forever: "Forever",
-    model.Inlined: "Inlined",
-    model.Mark: "Mark",
-    model.Post: "Post",
-    model.Reading: "Reading",
-    model.Request: "Request",
-    model.Selected: "Selected",
-    model.Transfer: "Transfer",
+    model.DispatchPosts: "Dispatch",
+    model.EndlessLoop: "Forever",
+    model.InlinedProcedure: "Inlined",
+    model.LegTimestamp: "Mark",
+    model.PostToHandler: "Post",
+    model.RuntimeValue: "Reading",
+    model.QueueOrSemaphoreCall: "Request",
+    model.IsSelected: "Selected",
+    model.BufferCall: "Transfer",
 }
 _ORDER = "the order of the tasks"
 _MOST_CHANGES = 5

@@ -9,12 +9,12 @@ import numpy as np
 
 from rtsdsl.language.model import Aggregate, Expression, Series, System, Type
 from rtsdsl.observation import TABLES, Observation, after_warmup
-from rtsdsl.query import combined, tally, values_for
+from rtsdsl.query import evaluate_tally, operand_values, tally
 from rtsdsl.simulation import SteeredSimulator
 
 
 class Peak(NamedTuple):
-    """The goal's value, and the time in which it came about. Nothing after `end` has a bearing on it."""
+    """The objective's value, and the time in which it came about. Nothing after `end` affects it."""
 
     value: float
     begin: int
@@ -33,33 +33,39 @@ def objective_of(quantity: Expression, anchor: Series) -> Aggregate:
     return Aggregate(quantity.type, quantity.place, "Max", quantity, anchor)
 
 
-def plain_series(goal: Aggregate) -> Series | None:
-    """Return the series, if the goal is no more than its highest value."""
-    return goal.anchor if goal.function == "Max" and goal.given is None and goal.operand == goal.anchor else None
+def plain_series(objective: Aggregate) -> Series | None:
+    """Return the series, if the objective is no more than its highest value."""
+    return (
+        objective.anchor
+        if objective.function == "Max" and objective.given is None and objective.operand == objective.anchor
+        else None
+    )
 
 
-def peak_in(observation: Observation, goal: Aggregate) -> Peak:
-    """Find the goal's peak in a single run that has no warm-up left. Of equal values, the first counts."""
+def peak_in(observation: Observation, objective: Aggregate) -> Peak:
+    """Find the objective's peak in a single run that has no warm-up left. Of equal values, the first counts."""
     begin, end = int(observation.runs["begin"][0]), int(observation.runs["end"][0])
-    if goal.function != "Max":
-        column = combined(goal, tally(observation, goal))
+    if objective.function != "Max":
+        column = evaluate_tally(objective, tally(observation, objective))
         return Peak(column.values.item() if column.known.all() else NO_DATA, begin, end)
-    rows = values_for(observation, goal)
+    rows = operand_values(observation, objective)
     if not len(rows):
         return Peak(NO_DATA, begin, end)
     row = int(np.argmax(rows["value"]))
-    value, time, anchor = rows["value"][row].item(), int(rows["time"][row]), goal.anchor
+    value, time, anchor = rows["value"][row].item(), int(rows["time"][row]), objective.anchor
     if anchor.kind == "task":
         jobs = observation.rows("jobs", anchor.subject)
         first, last = (int(np.searchsorted(jobs["release"], time, side)) for side in ("left", "right"))
         return Peak(value, time, int(jobs["finish"][last - 1]) if first < last else end)
     if anchor.kind in ("cpu", "chain", "message"):
-        if goal.operand == anchor and anchor.metric == "latency":
+        if objective.operand == anchor and anchor.metric == "latency":
             return Peak(value, time, time + value)
-        if goal.operand == anchor and anchor.metric == "age" and anchor.stages[-1].destination is None:
+        if objective.operand == anchor and anchor.metric == "age" and anchor.stages[-1].destination is None:
             return _aged(observation, anchor, value, time)
         return Peak(value, time, end)
-    return Peak(value, time - value if goal.operand == anchor and anchor.metric in ("wait", "hold") else time, time)
+    return Peak(
+        value, time - value if objective.operand == anchor and anchor.metric in ("wait", "hold") else time, time
+    )
 
 
 def _aged(observation: Observation, chain: Series, age: int, release: int) -> Peak:
@@ -68,23 +74,23 @@ def _aged(observation: Observation, chain: Series, age: int, release: int) -> Pe
     return Peak(age, finish - age, finish)
 
 
-class Gauge:
+class PeakReader:
     """Gives what `peak_in` would. Where it can, it asks the simulator, since tables cost more to make than a run."""
 
-    def __init__(self, system: System, goal: Aggregate) -> None:
-        self._goal, self._warmup = goal, system.settings.warmup
-        series = plain_series(goal)
+    def __init__(self, system: System, objective: Aggregate) -> None:
+        self._objective, self._warmup = objective, system.settings.warmup
+        series = plain_series(objective)
         self._is_of_jobs = series is not None and series.kind == "task" and series.metric in TABLES["jobs"]
         self._is_of_object = series is not None and series.kind == "object" and not self._warmup
         self._deadline = system.deadlines.get(series.subject, 0) if series else 0
 
     def read(self, simulator: SteeredSimulator) -> Peak:
-        """Return the goal's peak in the simulator's latest run."""
-        subject, metric = self._goal.anchor.subject, self._goal.anchor.metric
+        """Return the objective's peak in the simulator's latest run."""
+        subject, metric = self._objective.anchor.subject, self._objective.anchor.metric
         if self._is_of_jobs and (found := simulator.job_maximum(subject, metric, self._warmup)):
             # A job that is unfinished and past its deadline counts as well, and only the tables have those.
             if metric != "response" or simulator.unfinished_age(subject) <= max(found.value, self._deadline):
                 return Peak(*found)
         elif self._is_of_object and (found := simulator.object_maximum(subject, metric)):
             return Peak(*found)
-        return peak_in(after_warmup(simulator.observation(), self._warmup), self._goal)
+        return peak_in(after_warmup(simulator.observation(), self._warmup), self._objective)

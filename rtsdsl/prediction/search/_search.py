@@ -18,22 +18,21 @@ from rtsdsl.observation import after_warmup
 from rtsdsl.prediction.bounds._analysis import TaskBound, bounds_of
 from rtsdsl.prediction.search._breakdown import PeakBreakdown, breakdown_of
 from rtsdsl.prediction.search._objective import peak_in, plain_series
-from rtsdsl.prediction.search._options import SearchOptions
 from rtsdsl.prediction.search._tail import TailEstimate, estimate_tail
 from rtsdsl.prediction.search._witness import draws_by_stream
 from rtsdsl.prediction.search.methods._evaluator import SearchProblem
 from rtsdsl.prediction.search.methods._restarts import run_search
-from rtsdsl.query import combined, needs_relations, tally
+from rtsdsl.prediction.search_options import SearchOptions
+from rtsdsl.query import evaluate_tally, needs_relations, tally
 from rtsdsl.simulation import (
     BLANK_TAPE,
-    CHOICE,
-    NATURAL,
     NO_LIMIT,
-    STREAM,
     Batch,
+    Bias,
     Plan,
     Script,
     SteeredSimulator,
+    TapeRow,
     simulate_batches,
 )
 
@@ -43,13 +42,13 @@ class SearchResult:
     """Holds the highest value that a search found. It is the worst case only if it meets the bound."""
 
     options: SearchOptions
-    goal: Aggregate
+    objective: Aggregate
     simulations: int
     # These are the simulations that gave more than all before them, each with its value.
-    records: Sequence[tuple[int, float]]
+    improvements: Sequence[tuple[int, float]]
     # These are the choices of the worst run, for its witness.
     draws: Mapping[str, Sequence[int]]
-    account: PeakBreakdown
+    breakdown: PeakBreakdown
     # Only a task's response time can be analysed.
     analysis: TaskBound | None
     # Plain runs are simulated without steering, for comparison.
@@ -60,11 +59,11 @@ class SearchResult:
 
     @property
     def found_at(self) -> int:
-        return self.records[-1][0]
+        return self.improvements[-1][0]
 
     @property
     def best(self) -> float:
-        return self.records[-1][1]
+        return self.improvements[-1][1]
 
     @property
     def bound(self) -> int | None:
@@ -76,24 +75,26 @@ class SearchResult:
 
     @property
     def is_time(self) -> bool:
-        return self.goal.type is Type.TIME
+        return self.objective.type is Type.TIME
 
 
-def find_worst(system: System, goal: Aggregate, options: SearchOptions, plan: Plan, progress: Progress) -> SearchResult:
+def find_worst(
+    system: System, objective: Aggregate, options: SearchOptions, plan: Plan, progress: Progress
+) -> SearchResult:
     """Searches for the run with the objective's highest value, until it meets the bound or spends the budget.
 
     The plan is that of the plain runs; its seed and workers serve the search too.
     """
-    plan = replace(plan, with_relations=needs_relations(goal))
+    plan = replace(plan, with_relations=needs_relations(objective))
     simulator = SteeredSimulator(system, options.quantile, plan.seed, "first", plan.with_relations)
     with announcing_compilation(progress):  # a run that is too long to steer is refused before the budget is spent
-        simulator.run(BLANK_TAPE, NATURAL, 0)
-    maxima = _plain_values(system, goal, plan, progress)
-    series = plain_series(goal)
+        simulator.run(BLANK_TAPE, Bias.NATURAL, 0)
+    maxima = _plain_values(system, objective, plan, progress)
+    series = plain_series(objective)
     is_response = series is not None and (series.kind, series.metric) == ("task", "response")
-    analysis = bounds_of(system, [goal.anchor.subject])[0] if is_response else None
+    analysis = bounds_of(system, [objective.anchor.subject])[0] if is_response else None
     bound = math.inf if analysis is None or analysis.bound is None else analysis.bound
-    problem = SearchProblem(system, goal, options.method, plan.seed, options.quantile, bound)
+    problem = SearchProblem(system, objective, options.method, plan.seed, options.quantile, bound)
     history = run_search(problem, options.budget, plan.workers, plan.cluster, progress)
     if not history.improvements:
         if history.failure:
@@ -102,11 +103,11 @@ def find_worst(system: System, goal: Aggregate, options: SearchOptions, plan: Pl
         raise ModelError(Problem(Place("--maximize", 1, 1, options.maximize), cause, "try a longer --duration"))
     if history.best > bound or (maxima > bound).any():
         raise AssertionError(f"a run exceeds the bound of {bound} ns, so the analysis is wrong for this model")
-    script = Script(history.tape[STREAM], history.tape[CHOICE], options.quantile)
+    script = Script(history.tape[TapeRow.STREAM], history.tape[TapeRow.CHOICE], options.quantile)
     replay = Plan(1, (system.duration,), with_events=True, with_relations=True, script=script)
     (batch,) = simulate_batches(system, replay, lambda batch: batch)
     observation = after_warmup(batch.observation, system.settings.warmup)
-    breakdown = breakdown_of(system, goal, peak_in(observation, goal), observation, batch.events[0])
+    breakdown = breakdown_of(system, objective, peak_in(observation, objective), observation, batch.events[0])
     warnings = [*_truncation_warnings(system, options.quantile), *anomalies_in(observation).sentences()]
     if history.failure:
         (error,) = history.failure[1].problems
@@ -120,7 +121,7 @@ def find_worst(system: System, goal: Aggregate, options: SearchOptions, plan: Pl
     draws = draws_by_stream(history.tape, simulator.streams)
     return SearchResult(
         options,
-        goal,
+        objective,
         history.simulations,
         history.improvements,
         draws,
@@ -133,11 +134,11 @@ def find_worst(system: System, goal: Aggregate, options: SearchOptions, plan: Pl
     )
 
 
-def _plain_values(system: System, goal: Aggregate, plan: Plan, progress: Progress) -> Reals:
+def _plain_values(system: System, objective: Aggregate, plan: Plan, progress: Progress) -> Reals:
     """Gives the objective's value in each plain run that has one."""
 
     def values(batch: Batch) -> Reals:
-        column = combined(goal, tally(after_warmup(batch.observation, system.settings.warmup), goal), 1)
+        column = evaluate_tally(objective, tally(after_warmup(batch.observation, system.settings.warmup), objective), 1)
         return column.values[column.known]
 
     return np.concatenate(list(simulate_batches(system, plan, values, progress)))

@@ -14,10 +14,10 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.errors import InputError, Place, Problem
 from rtsdsl.language.model import Aggregate, System
 from rtsdsl.prediction.search._fingerprint import changes_between, digest, fingerprint_of
-from rtsdsl.prediction.search._objective import Gauge
-from rtsdsl.prediction.search._options import is_quantile
+from rtsdsl.prediction.search._objective import PeakReader
+from rtsdsl.prediction.search_options import is_quantile
 from rtsdsl.query import needs_relations
-from rtsdsl.simulation import CHOICE, LOWEST, MOST_DRAWS, STREAM, Script, SteeredSimulator
+from rtsdsl.simulation import MOST_DRAWS, Bias, Script, SteeredSimulator, TapeRow
 
 FORMAT, FORMAT_VERSION = "rtsdsl witness", 1
 _SEARCH_AGAIN = "run `rtsdsl search` again for a new one"
@@ -42,7 +42,7 @@ class Witness:
 
 def draws_by_stream(tape: Integers, streams: Sequence[tuple[str, Place]]) -> dict[str, list[int]]:
     draws: dict[str, list[int]] = {}
-    for stream, choice in zip(tape[STREAM].tolist(), tape[CHOICE].tolist(), strict=True):
+    for stream, choice in zip(tape[TapeRow.STREAM].tolist(), tape[TapeRow.CHOICE].tolist(), strict=True):
         draws.setdefault(streams[stream][0], []).append(choice)
     return draws
 
@@ -123,23 +123,23 @@ def check_model(witness: Witness, system: System, file: str) -> None:
         _refuse(Place(file), f"this witness is for another version of the model: {changes}")
 
 
-def checked_script(witness: Witness, system: System, goal: Aggregate, file: str) -> Script:
+def checked_script(witness: Witness, system: System, objective: Aggregate, file: str) -> Script:
     """Gives the script that replays the witness, on a system that has passed `check_model`.
 
     It runs the script once, and raises `InputError` unless that gives the witness's draws and value.
     """
-    simulator = SteeredSimulator(system, witness.quantile, 0, "replay", needs_relations(goal))
+    simulator = SteeredSimulator(system, witness.quantile, 0, "replay", needs_relations(objective))
     numbers = {name: number for number, (name, _) in enumerate(simulator.streams)}
     for name in witness.draws.keys() - numbers.keys():
         _refuse(Place(file), f"this witness is damaged: the model has no draw '{name}'")
     pairs = [(numbers[name], choice) for name, choices in witness.draws.items() for choice in choices]
     script = np.array(pairs, np.int64).reshape(-1, 2).T
-    tape = simulator.run(script, LOWEST, 0)
+    tape = simulator.run(script, Bias.LOWEST, 0)
     if draws_by_stream(tape, simulator.streams) != witness.draws:
         _refuse(Place(file), "the model makes other draws than this witness holds")
-    if (value := Gauge(system, goal).read(simulator).value) != witness.value:
+    if (value := PeakReader(system, objective).read(simulator).value) != witness.value:
         _refuse(Place(file), f"the run gives {value} for {witness.maximize}, and this witness says {witness.value}")
-    return Script(script[STREAM], script[CHOICE], witness.quantile)
+    return Script(script[TapeRow.STREAM], script[TapeRow.CHOICE], witness.quantile)
 
 
 def _refuse(place: Place, cause: str, remedy: str = _SEARCH_AGAIN) -> NoReturn:

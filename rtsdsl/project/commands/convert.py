@@ -13,12 +13,13 @@ import numpy as np
 
 from rtsdsl.base.errors import RtsdslError, printable
 from rtsdsl.base.jit import announcing_compilation
-from rtsdsl.base.output import writing
+from rtsdsl.base.output import explaining_write_errors
 from rtsdsl.base.progress import Progress
 from rtsdsl.inspection import quality_sentences
-from rtsdsl.observation.builder import RowBatch, observation_of
+from rtsdsl.observation.assembly import RowBatch, observation_of
+from rtsdsl.traces.files import TraceSource, open_trace
 from rtsdsl.traces.options import ReadOptions
-from rtsdsl.traces.reading import Source, decode, opened, trace_files
+from rtsdsl.traces.reading import decode, trace_files
 from rtsdsl.traces.writers import (
     OUTPUT_FORMATS,
     EventSpool,
@@ -71,7 +72,11 @@ def convert_traces(
     output = ConvertOutput()
     with announcing_compilation(progress), progress.stage("Converting", sum(f.size for _, f, _ in files)) as advance:
         for root, found, reading in files:
-            with opened(found.path, advance) as source, writing(out), tempfile.TemporaryFile() as scratch:
+            with (
+                open_trace(found.path, advance) as source,
+                explaining_write_errors(out),
+                tempfile.TemporaryFile() as scratch,
+            ):
                 writers = list(
                     _run_writers(source, reading, output_format, format is None, EventSpool(scratch), output.quality)
                 )
@@ -92,7 +97,7 @@ def convert_traces(
 
 
 def _run_writers(
-    source: Source,
+    source: TraceSource,
     read_options: ReadOptions,
     output_format: OutputFormat,
     may_write_jobs: bool,
@@ -103,14 +108,14 @@ def _run_writers(
 
     With `may_write_jobs`, a trace without events gives a table of jobs where one of events was implied.
     """
-    batches: list[RowBatch] = spool.pieces
+    batches: list[RowBatch] = spool.row_batches
     summary = decode(source, read_options, spool if output_format.write else batches.append)
     if any(key[0] == "chains" for key in summary.keys):
         raise source.error("a table of latencies has no jobs or events to convert", "leave it out")
     quality.update(summary.quality)
     if output_format.write and summary.runs["has_events"].all():
         for run, span in enumerate(summary.runs):
-            yield partial(output_format.write, timeline=spool.timeline(run, run + 1, span))
+            yield partial(output_format.write, run_events=spool.run_events(run, run + 1, span))
         return
     whole = observation_of([(summary, batches)], duplicates=0)
     for run in range(len(whole)):
@@ -119,7 +124,7 @@ def _run_writers(
             yield partial(write_jobs, observation=observation, run=run + 1)
         elif output_format is not OUTPUT_FORMATS["events"] and (timeline := events_from_jobs(observation, run + 1)):
             quality[_DRAWN_FROM_JOBS] += 1
-            yield partial(output_format.write, timeline=timeline)
+            yield partial(output_format.write, run_events=timeline)
         else:
             raise source.error("the trace has only jobs, from which no events follow", "give --format jobs")
 

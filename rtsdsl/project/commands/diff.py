@@ -42,7 +42,7 @@ def diff_versions(
         if models:
             raise RtsdslError("--model is for two sets of traces\n  leave it out: a model is compared already")
         models = [source]
-    validation_options = replace(options.options(has_model=bool(models)), with_examples=out is not None)
+    validation_options = replace(options.validation_options(has_model=bool(models)), with_examples=out is not None)
     with announcing_compilation(progress):
         found = difference(before, after, validation_options, progress, system)
     if out is None:
@@ -59,7 +59,7 @@ def find_sample_size(old: Path, new: Path, options: CommandOptions, progress: Pr
     """Finds how few runs give the verdict that `diff_versions` gives on all of them."""
     before, after, models, _ = _load_sides(old, new, options, progress)
     with announcing_compilation(progress):
-        return fewest_runs(before, after, options.options(has_model=bool(models)), progress)
+        return fewest_runs(before, after, options.validation_options(has_model=bool(models)), progress)
 
 
 def _load_sides(

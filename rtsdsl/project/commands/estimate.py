@@ -18,9 +18,9 @@ from rtsdsl.base.units import format_time
 from rtsdsl.inspection import Anomalies, anomalies_in, quality_sentences
 from rtsdsl.language.loading import check_constant
 from rtsdsl.language.model import Expression, Tolerance, Type
-from rtsdsl.observation import Observation, after_warmup, is_timeless
+from rtsdsl.observation import Observation, after_warmup, lacks_timestamps
 from rtsdsl.prediction.estimates import (
-    LARGEST_SHARE,
+    LARGEST_WARMUP_SHARE,
     Replications,
     estimate_warnings,
     run_values,
@@ -136,7 +136,7 @@ def estimate_runs(
     """Estimates a query on the given runs. `default_warmup` applies where the options state no warm-up."""
     query = checked_query(text, observation, trace_model)
     confidence, precision = _confidence(estimate_options), _precision(estimate_options, query)
-    if is_timeless(observation):
+    if lacks_timestamps(observation):
         if estimate_options.warmup not in (None, "0", "0ns"):
             remedy = "leave it out, or give the traces a column with points in time"
             raise RtsdslError(f"--warmup: these traces have no points in time to cut at\n  {remedy}")
@@ -233,7 +233,7 @@ def _warmup(
     if estimate_options.warmup.strip().lower() == "auto":
         share = warmup_share(sums())
         unsettled = "The values may not have settled by the middle of a run. Make the runs longer, and compare."
-        return round(length * share), [unsettled] * (share >= LARGEST_SHARE)
+        return round(length * share), [unsettled] * (share >= LARGEST_WARMUP_SHARE)
     unit = trace_model.system.settings.unit if trace_model else None
     warmup = int(check_constant(estimate_options.warmup, "--warmup", Type.TIME, unit).value)
     if not 0 <= warmup < length:

@@ -14,7 +14,7 @@ from rtsdsl.base.output import write_atomically
 from rtsdsl.base.phrases import listed
 from rtsdsl.base.progress import Progress
 from rtsdsl.extraction.extract import ExtractedModel, extract_model
-from rtsdsl.extraction.recording import Recording
+from rtsdsl.extraction.recording import RecordingWithEvents
 from rtsdsl.inspection import quality_sentences
 from rtsdsl.language.editing import time_text
 from rtsdsl.language.loading import BASELINE
@@ -46,7 +46,7 @@ def extract_from_traces(
 
     Of a folder with several scenarios only one is read, since a model of their mixture would be true of none.
     """
-    validation_options = options.options(has_model=False)
+    validation_options = options.validation_options(has_model=False)
     if not paths:
         raise RtsdslError("there is no trace to extract from\n  name a file, or a folder of runs")
     _check_output_path(out, replace)
@@ -63,7 +63,7 @@ def extract_from_traces(
             f"--scenario: no folder given has a subfolder '{printable(str(options.scenario))}'\n"
             "  check the name, or leave the flag out"
         )
-    observation = read_traces(chosen, options.reading, progress, note, collector.before)
+    observation = read_traces(chosen, options.read_options, progress, note, collector.wrap)
     warnings = quality_sentences(observation.quality)
     if len(folders) > len(chosen):
         warnings.append(f"The runs in {listed(sorted(folders))} are taken for one scenario. If they are not, name one.")
@@ -71,7 +71,7 @@ def extract_from_traces(
         warnings.append(f"Priorities, CPUs and the order within jobs come from the first {MOST_EVENTS:,} events.")
     with announcing_compilation(progress):
         model = extract_model(
-            Recording(observation, collector.events),
+            RecordingWithEvents(observation, collector.events),
             hashes,
             _tolerance_text(validation_options.tolerance),
             validation_options,

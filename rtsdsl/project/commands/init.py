@@ -9,7 +9,7 @@ from rtsdsl.base.errors import RtsdslError, printable
 from rtsdsl.base.output import write_atomically
 from rtsdsl.base.progress import Progress
 from rtsdsl.project import layout
-from rtsdsl.project.commands.simulate import simulate
+from rtsdsl.project.commands.simulate import simulate_system
 from rtsdsl.project.options import CommandOptions
 
 _MODEL = """\
@@ -57,8 +57,8 @@ def create_project(folder: Path, progress: Progress) -> Path:
         if taken.exists():
             raise RtsdslError(f"{printable(str(taken))}: is there already\n  choose a new or empty folder")
     options = CommandOptions(set=["cpu.context_switch = 2us"])
-    model = options.model(path, _MODEL)
+    model = options.load_model(path, _MODEL)
     for seed, (name, system) in enumerate(model.systems.items()):
-        simulate(system, replace(options, seed=seed), traces / name, "events", progress)
+        simulate_system(system, replace(options, seed=seed), traces / name, "events", progress)
     write_atomically(path, _MODEL)
     return path

@@ -15,7 +15,7 @@ from rtsdsl.observation import Observation, after_warmup
 from rtsdsl.project.commands.simulate import plan_for, reduce_batches
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.sources import ModelSource, model_source, read_recording
-from rtsdsl.query import Answer, Tallies, answer, ask, joined_tallies, needs_relations, parts_for, tallies_of
+from rtsdsl.query import Answer, Tallies, answer, ask, blocks_per_run, joined_tallies, needs_relations, tallies_of
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def query_model(text: str, source: ModelSource, options: CommandOptions, progres
     """Answers a query on simulated runs, batch by batch, so that they are never all in memory."""
     query = source.model.query(text, source.system.scenario)
     plan = replace(plan_for(source.system, options), with_relations=needs_relations(query))
-    parts = parts_for(plan.runs)
+    parts = blocks_per_run(plan.runs)
     batches = reduce_batches(
         source.system, plan, lambda runs: (tallies_of(runs, [query], parts), anomalies_in(runs)), progress
     )

@@ -7,11 +7,10 @@ import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rtsdsl.base.output import write_atomically, writing
+from rtsdsl.base.output import explaining_write_errors, write_atomically
 from rtsdsl.base.progress import Progress
 from rtsdsl.prediction.search import (
     TAIL_RUNS,
-    SearchOptions,
     SearchResult,
     Witness,
     digest,
@@ -20,6 +19,7 @@ from rtsdsl.prediction.search import (
     objective_of,
     witness_text,
 )
+from rtsdsl.prediction.search_options import SearchOptions
 from rtsdsl.project import layout
 from rtsdsl.project.commands.simulate import plan_for
 from rtsdsl.project.options import CommandOptions
@@ -44,7 +44,7 @@ def search_model(
     model, system = source.model, source.system
     objective = objective_of(*model.quantity(search_options.maximize, system.scenario, "--maximize"))
     out = out or layout.reports_folder(model.path.parent)
-    with writing(out):  # before the work, which a bad folder would lose
+    with explaining_write_errors(out):  # before the work, which a bad folder would lose
         out.mkdir(parents=True, exist_ok=True)
     runs = options.runs or (None if search_options.tail is None else TAIL_RUNS)
     result = find_worst(system, objective, search_options, plan_for(system, replace(options, runs=runs)), progress)

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtsdsl.base.defaults import DEFAULT_RUNS
 from rtsdsl.base.errors import RtsdslError, printable
-from rtsdsl.base.output import writing
+from rtsdsl.base.output import explaining_write_errors
 from rtsdsl.base.progress import Progress
 from rtsdsl.inspection import Summary, joined_summaries, summary_of
 from rtsdsl.language.model import System
@@ -38,7 +38,7 @@ def reduce_batches(
     return simulate_batches(system, plan, lambda batch: reduce(after_warmup(batch.observation, warmup)), progress)
 
 
-def simulate(
+def simulate_system(
     system: System, options: CommandOptions, out: Path | None, format: str, progress: Progress, plan: Plan | None = None
 ) -> Summary:
     """Simulates and summarises the runs of `plan`, or else those that the options ask for.
@@ -79,7 +79,7 @@ def _file_name(number: int, runs: int, output_format: OutputFormat) -> str:
 
 def _prepare_folder(out: Path, runs: int, output_format: OutputFormat, progress: Progress) -> None:
     """Makes the folder, and checks that the runs would replace only simulated files, never a recording."""
-    with writing(out):
+    with explaining_write_errors(out):
         out.mkdir(parents=True, exist_ok=True)
         others = 0
         for path in out.glob(f"run*{output_format.suffixes[0]}"):

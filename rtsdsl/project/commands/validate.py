@@ -97,19 +97,19 @@ def load(
     for file in files:
         by_scenario[file.scenario].append(file)
     wanted = [name for name in model.systems if name in by_scenario and options.scenario in (None, name)]
-    with store.held():
+    with store.snapshot():
         recordings = {name: store.load(by_scenario[name]) for name in wanted}
     hashes = {file.sha256 for name in wanted for file in by_scenario[name] if file.runs and file.sha256}
     project, flags = model.path.parent, ["--traces", str(traces)] if traces else []
     provenance = Provenance(
         title=model.path.name,
         command=shlex.join(["rtsdsl", "validate", model.path.name, *flags, *options.flags()]),
-        model_files={layout.shown(path, project): sha256 for path, sha256 in model.files.items()},
+        model_files={layout.display_path(path, project): sha256 for path, sha256 in model.files.items()},
         traces=trace_entries(files, project),
         warnings=reused_trace_warnings(model.texts.values(), hashes) + skipped_trace_warnings(model, files),
         live=live,
     )
-    method = replace(options.options(), with_examples=True)
+    method = replace(options.validation_options(), with_examples=True)
     return ValidateInput(model, files, recordings, method, options.scenario, provenance)
 
 
@@ -167,7 +167,7 @@ def _read_into_store(
     model: CheckedModel, store: Store, traces: Path | None, out: Path, options: CommandOptions, progress: Progress
 ) -> Sequence[TraceFile]:
     """A trace that cannot be read is an error here, since a verdict that passed over it could be a false one."""
-    reading = options.reading_for(model.systems.values())
+    reading = options.read_options_for(model.systems.values())
     files = store.sync(traces or layout.traces_folder(model.path.parent), reading, progress)
     # Files that lie directly in --traces are the scenario's; those in a folder named 'baseline' are not.
     is_flat = traces is not None and not (traces / BASELINE).is_dir()

@@ -16,7 +16,7 @@ from rtsdsl.project import layout
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.status import _history
 from rtsdsl.project.status._models import ProjectModel, models_of
-from rtsdsl.report.context import ERROR, ModelStatus, ProjectStatus, TraceEntry
+from rtsdsl.report.context import ERROR_VERDICT, ModelStatus, ProjectStatus, TraceEntry
 from rtsdsl.report.html import index_page, is_page
 from rtsdsl.store import Store, TraceFile
 
@@ -26,7 +26,7 @@ _HISTORY = 30
 def survey(project: Path, progress: Progress) -> ProjectStatus:
     """Gives the status of the project in this folder, without reading a trace or writing anything."""
     store = Store(layout.store_file(project))
-    files = store.survey(layout.traces_folder(project), progress)
+    files = store.list_files(layout.traces_folder(project), progress)
     return project_status(project, models_of(project, CommandOptions()), store, files, layout.reports_folder(project))
 
 
@@ -34,18 +34,18 @@ def project_status(
     project: Path, models: Sequence[ProjectModel], store: Store, files: Sequence[TraceFile], out: Path
 ) -> ProjectStatus:
     """Gives the status of these models and traces. `out` is the folder of their pages."""
-    with store.held():
+    with store.snapshot():
         statuses = [_model_status(each, store, files, out) for each in models]
     return ProjectStatus(project.resolve().name, statuses, trace_entries(files, project))
 
 
 def _model_status(model: ProjectModel, store: Store, files: Sequence[TraceFile], out: Path) -> ModelStatus:
     history = _history.read_history(store, model.path, _HISTORY)
-    last = next((each for each in reversed(history) if each.verdict != ERROR), None)
+    last = next((each for each in reversed(history) if each.verdict != ERROR_VERDICT), None)
     is_current = bool(history) and history[-1].inputs == _history.inputs_digest(model.files, files)
     error = model.error
     if is_current:  # the entry knows of the flags, and of errors in the simulation
-        error = history[-1].sentence if history[-1].verdict == ERROR else None
+        error = history[-1].sentence if history[-1].verdict == ERROR_VERDICT else None
     page = layout.page_name(model.path)
     return ModelStatus(
         path=model.path.name,
@@ -59,7 +59,9 @@ def _model_status(model: ProjectModel, store: Store, files: Sequence[TraceFile],
 
 
 def trace_entries(files: Sequence[TraceFile], project: Path) -> list[TraceEntry]:
-    return [TraceEntry(layout.shown(f.path, project), f.scenario, f.state, f.reason, f.sha256, f.runs) for f in files]
+    return [
+        TraceEntry(layout.display_path(f.path, project), f.scenario, f.state, f.reason, f.sha256, f.runs) for f in files
+    ]
 
 
 def skipped_trace_warnings(model: CheckedModel, files: Sequence[TraceFile]) -> list[str]:

@@ -7,7 +7,7 @@ import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from rtsdsl.report.context import ERROR, VerdictSummary
+from rtsdsl.report.context import ERROR_VERDICT, VerdictSummary
 from rtsdsl.report.wording import validation_headline
 from rtsdsl.store import Store, TraceFile
 from rtsdsl.validation.results import Validation
@@ -35,7 +35,7 @@ def verdict_summary(validation: Validation, command: str, inputs: str, warnings:
 
 def error_summary(error: str, inputs: str) -> VerdictSummary:
     """Gives the entry for a validation that ended in an error."""
-    return VerdictSummary(ERROR, None, error, inputs)
+    return VerdictSummary(ERROR_VERDICT, None, error, inputs)
 
 
 def record_verdict(store: Store, model: Path, summary: VerdictSummary, again: bool) -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtsdsl.base.errors import ModelError
-from rtsdsl.language.files import Files
+from rtsdsl.language.files import ModelFiles
 from rtsdsl.language.loading import CheckedModel
 from rtsdsl.project import layout
 from rtsdsl.project.options import CommandOptions
@@ -31,7 +31,7 @@ class ProjectModel:
 
 def models_of(project: Path, options: CommandOptions, given: CheckedModel | None = None) -> list[ProjectModel]:
     """Loads the models in the top folder, by name. `given` is one that the caller has loaded in its own way."""
-    paths = filter(layout.is_model, layout.top_files(project))
+    paths = filter(layout.is_model, layout.top_level_files(project))
     loaded = {path: _loaded(path, options) for path in paths if given is None or path != given.path}
     if given:
         loaded[given.path] = ProjectModel(given.path, given.files, given)
@@ -50,9 +50,9 @@ def models_of(project: Path, options: CommandOptions, given: CheckedModel | None
 
 
 def _loaded(path: Path, options: CommandOptions) -> ProjectModel:
-    files = Files()
+    files = ModelFiles()
     try:
-        model = options.model(path, files=files)
+        model = options.load_model(path, files=files)
         model.system(options.scenario)
     except ModelError as error:
         return ProjectModel(path, files.hashes, None, str(error))
@@ -65,7 +65,7 @@ def _included(loaded: ProjectModel) -> Sequence[Path]:
     if loaded.error:
         for path in paths:
             with suppress(ModelError):
-                named = (path.parent / name.replace("\\", "/") for name in _INCLUDE.findall(Files().text(path)))
+                named = (path.parent / name.replace("\\", "/") for name in _INCLUDE.findall(ModelFiles().text(path)))
                 paths += {Path(os.path.realpath(each)) for each in named} - set(paths)
     return paths
 

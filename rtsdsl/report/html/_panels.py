@@ -164,16 +164,16 @@ def _charts(scenario: ScenarioResult, series: PanelSeries, labels: SideLabels) -
         return charts
     charts.append(histogram_chart(series.distribution, labels))
     key = series.subject, series.metric
-    sides = zip(("model", "target"), scenario.views, strict=False)
-    if by_side := {side: views.courses[key] for side, views in sides if key in views.courses}:
+    sides = zip(("model", "target"), scenario.examples, strict=False)
+    if by_side := {side: examples.time_series[key] for side, examples in sides if key in examples.time_series}:
         charts.append(time_series_chart(series.distribution, by_side, labels))
     return charts
 
 
 def _timelines(scenario: ScenarioResult, task: str, labels: SideLabels, provenance: Provenance) -> list[Chart]:
     """Draws the worst job of each side, with the same lanes, so that one can stand above the other."""
-    sides = zip(("model", "target"), scenario.views, strict=False)
-    shown = [(side, views.runs, views.timelines[task]) for side, views in sides if task in views.timelines]
+    sides = zip(("model", "target"), scenario.examples, strict=False)
+    shown = [(side, examples.runs, examples.timelines[task]) for side, examples in sides if task in examples.timelines]
     order = {each.subject: place for place, each in enumerate(scenario.distributions)}
     tasks = dict.fromkeys(lane.task for *_, timeline in shown for lane in timeline.lanes)
     lanes = sorted(tasks, key=lambda name: order.get(name, len(order)))

@@ -15,7 +15,7 @@ from markupsafe import Markup
 from rtsdsl._version import VERSION
 from rtsdsl.base.errors import printable
 from rtsdsl.base.phrases import counted
-from rtsdsl.base.resources import cache_folder, shipped
+from rtsdsl.base.resources import cache_folder, shipped_folder
 from rtsdsl.report.wording import _figures
 
 # Users' text is escaped, so it cannot pass for either of these.
@@ -74,7 +74,7 @@ class _TemplateCache(FileSystemBytecodeCache):
 
 @functools.cache
 def _environment() -> Environment:
-    folder = shipped("reports")
+    folder = shipped_folder("reports")
     environment = Environment(
         loader=FileSystemLoader(folder),
         autoescape=True,

@@ -41,11 +41,11 @@ def search_page(result: SearchResult, provenance: Provenance, replay: str, seed:
 
 def _convergence(result: SearchResult) -> Chart:
     """Draws the best value so far. Most is gained early, so the simulations are on a logarithmic scale."""
-    at, values = np.array(result.records, float).T
+    at, values = np.array(result.improvements, float).T
     decades = max(math.log10(result.simulations), 1)
     x = Axis(-0.02 * decades, 1.02 * decades, tuple((power, f"{10**power:,}") for power in range(int(decades) + 1)))
     levels = [each for each in (*values[[0, -1]], result.bound, result.plain_best) if each is not None]
-    unit = _UNITS.get(result.goal.type, "number")
+    unit = _UNITS.get(result.objective.type, "number")
     chart = Chart(
         "The highest value so far, by simulation", x, rounded_axis(min(levels), max(levels), unit), height=170
     )
@@ -59,11 +59,11 @@ def _convergence(result: SearchResult) -> Chart:
 
 
 def _timeline(result: SearchResult) -> Chart | None:
-    timeline, objective = result.account.timeline, result.goal
+    timeline, objective = result.breakdown.timeline, result.objective
     if timeline is None:
         return None
     chart = timeline_chart(timeline, "Who ran when", [lane.task for lane in timeline.lanes])
     if (objective.function, objective.anchor.kind) != ("Max", "task"):
         chart.legend["bars focus"] = f"the {format_time(timeline.job.response)} in which the value came about"
-    chart.caption = f"Time counts from {format_exact(result.account.begin, True)} into the run. {chart.caption}"
+    chart.caption = f"Time counts from {format_exact(result.breakdown.begin, True)} into the run. {chart.caption}"
     return chart

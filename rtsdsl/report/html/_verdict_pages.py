@@ -62,10 +62,10 @@ def _shared_context(
 def _chain_breakdowns(scenarios: Sequence[ScenarioResult], labels: SideLabels) -> dict[str, tuple[ChainBreakdown, ...]]:
     """Returns the chains' latencies hop by hop: for each scenario, or in a diff for each side."""
     return {
-        scenario.name if labels.model == "model" else side: views.splits
+        scenario.name if labels.model == "model" else side: examples.breakdowns
         for scenario in scenarios
-        for side, views in zip((labels.model, labels.target), scenario.views, strict=False)
-        if views.splits
+        for side, examples in zip((labels.model, labels.target), scenario.examples, strict=False)
+        if examples.breakdowns
     }
 
 

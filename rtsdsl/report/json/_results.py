@@ -52,7 +52,7 @@ def summary_json(summary: Summary) -> Json:
             "execution": _time_statistics(task.execution),
             "preemptions": task.preemptions.sum if task.preemptions.count else None,
             "unfinished": task.unfinished,
-            "overdue": summary.trouble.overdue[name],
+            "overdue": summary.anomalies.overdue[name],
         }
         for name, task in summary.tasks.items()
     ]
@@ -60,7 +60,7 @@ def summary_json(summary: Summary) -> Json:
         {"name": name, "operations": each.operations, "timeouts": each.timeouts, "max_length": each.length.max}
         for name, each in summary.objects.items()
     ]
-    deadlocks = summary.trouble.deadlocks
+    deadlocks = summary.anomalies.deadlocks
     return {
         "runs": summary.runs,
         "warnings": summary.warnings,

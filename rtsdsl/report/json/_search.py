@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def search_json(result: SearchResult, witness: Path, report: Path) -> dict[str, Any]:
     """Returns what `search --json` prints."""
-    breakdown = result.account
+    breakdown = result.breakdown
     return {
         "maximize": result.options.maximize,
         "method": result.options.method,
@@ -28,8 +28,8 @@ def search_json(result: SearchResult, witness: Path, report: Path) -> dict[str, 
         "report": str(report.absolute()),
         "begin": breakdown.begin,
         "end": breakdown.end,
-        "shares": [asdict(share) for share in breakdown.shares],
-        "convergence": [list(record) for record in result.records],
+        "shares": [asdict(share) | {"state": share.state.value} for share in breakdown.shares],
+        "convergence": [list(record) for record in result.improvements],
         "plain": {"runs": result.plain_runs, "best": result.plain_best},
         "tail": result.tail and asdict(result.tail),
         "warnings": list(result.warnings),

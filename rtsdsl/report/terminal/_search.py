@@ -20,7 +20,7 @@ _MOST_SHARES = 8
 
 def search_text(result: SearchResult, witness: Path, report: Path) -> Iterator[RenderableType]:
     """Yields what the search found, what took the time, and where its files are."""
-    headline, breakdown = search_headline(result), result.account
+    headline, breakdown = search_headline(result), result.breakdown
     yield plain(headline.sentence, "bold")
     yield plain(headline.reason)
     yield from (plain(f"{name}: {fact}") for name, fact in search_facts(result).items())

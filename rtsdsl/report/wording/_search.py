@@ -9,7 +9,7 @@ from rtsdsl.report.wording._figures import format_exact, format_value
 from rtsdsl.report.wording._headlines import Headline
 
 if TYPE_CHECKING:
-    from rtsdsl.prediction.search import SearchResult, Share
+    from rtsdsl.prediction.search import SearchResult, TimeShare
 
 
 def search_headline(result: SearchResult) -> Headline:
@@ -50,22 +50,22 @@ def search_facts(result: SearchResult) -> dict[str, str]:
     return facts
 
 
-def share_in_words(share: Share) -> str:
+def share_in_words(share: TimeShare) -> str:
     """Says what took one part of the worst case's time."""
     # This is imported late, so that the other reports need not load the search.
-    from rtsdsl.prediction.search import BEFORE_STAGE, EARLIER, HELD, IN_STAGE, OWN, RAN, READY, SLEEPING, WAITING
+    from rtsdsl.prediction.search import ShareState
 
     phrases = {
-        OWN: "its own work",
-        EARLIER: "earlier jobs of {by}",
-        READY: "ready, while {by} ran",
-        WAITING: "waiting for {object}, while {by} ran",
-        SLEEPING: "asleep, while {by} ran",
-        HELD: "suspended or out of budget, while {by} ran",
-        RAN: "{by} ran",
-        IN_STAGE: "in {by}",
-        BEFORE_STAGE: "waiting for {by} to start",
+        ShareState.OWN: "its own work",
+        ShareState.EARLIER: "earlier jobs of {by}",
+        ShareState.READY: "ready, while {by} ran",
+        ShareState.WAITING: "waiting for {object}, while {by} ran",
+        ShareState.SLEEPING: "asleep, while {by} ran",
+        ShareState.HELD: "suspended or out of budget, while {by} ran",
+        ShareState.RAN: "{by} ran",
+        ShareState.IN_STAGE: "in {by}",
+        ShareState.BEFORE_STAGE: "waiting for {by} to start",
     }
-    if share.state == READY and share.by is None:
+    if share.state == ShareState.READY and share.by is None:
         return "ready, during context switches"
     return phrases[share.state].format(by=share.by or "no task", object=share.object)

@@ -7,17 +7,7 @@ import struct
 from collections.abc import Iterator
 
 from rtsdsl.base.errors import Place
-from rtsdsl.language.model import (
-    Choice,
-    Constant,
-    Draw,
-    Expression,
-    Operation,
-    Reading,
-    System,
-    Type,
-    Variable,
-)
+from rtsdsl.language.model import Choice, Constant, Draw, Expression, Operation, RuntimeValue, System, Type, Variable
 from rtsdsl.simulation.compiler._program import Program
 from rtsdsl.simulation.kernel import _instructions as ops
 
@@ -118,7 +108,7 @@ class ExpressionCompiler:
                 return self._register(_bits(node))
             case Variable():
                 return self._register(node.name)
-            case Reading():
+            case RuntimeValue():
                 return self._result(node.place, _READINGS[node.what], self._tasks.get(node.task, self._task))
             case Draw():
                 return self._draw(node)

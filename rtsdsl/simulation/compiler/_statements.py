@@ -7,26 +7,26 @@ import itertools
 from collections.abc import Iterable
 
 from rtsdsl.language.model import (
-    MISSED,
+    MISSED_PERIOD_POLICIES,
     Action,
     Assign,
+    BufferCall,
     Callback,
-    Dispatch,
+    DispatchPosts,
+    EndlessLoop,
     Expression,
-    Forever,
     If,
-    Inlined,
+    InlinedProcedure,
+    IsSelected,
+    LegTimestamp,
     Loop,
-    Mark,
-    Post,
-    Request,
+    PostToHandler,
+    QueueOrSemaphoreCall,
     Section,
-    Selected,
     SleepUntil,
     Statement,
     System,
     Task,
-    Transfer,
     Type,
     Variable,
     Wait,
@@ -105,7 +105,7 @@ class _Compiler(ExpressionCompiler):
         return self._program
 
     def _job(self, task: Task, body: tuple[Statement, ...]) -> None:
-        self._statement(Inlined(task.place, body))
+        self._statement(InlinedProcedure(task.place, body))
         is_periodic = task.kind == "task" and task.period is not None
         reason = WaitReason.FOR_EVER if task.loop else WaitReason.FOR_PERIOD if is_periodic else WaitReason.FOR_MESSAGE
         trigger = NOBODY if task.trigger is None else self._objects[task.trigger]
@@ -137,7 +137,7 @@ class _Compiler(ExpressionCompiler):
                 self._aim_here(skip)
                 self._statements(node.otherwise)
                 self._aim_here(*ends)
-            case Loop() | Forever():
+            case Loop() | EndlessLoop():
                 self._loop(node)
             case Section():
                 self._emit(node.place, ops.ENTER, 0, node.masks_interrupts)
@@ -145,23 +145,23 @@ class _Compiler(ExpressionCompiler):
                 self._statements(node.body)
                 self._sections.pop()
                 self._emit(node.place, ops.LEAVE, 0, node.masks_interrupts)
-            case Inlined():
+            case InlinedProcedure():
                 outer, self._returns = self._returns, ([], len(self._sections))
                 self._statements(node.body)
                 self._aim_here(*self._returns[0])
                 self._returns = outer
             case Action():
                 self._action(node)
-            case Post():
+            case PostToHandler():
                 operands = [*map(self._value, (node.time, node.number, node.value)), self._register(node.rank)]
                 self._posts.setdefault(node.handler, []).append(self._emit(node.place, ops.POST, 0, *operands))
-            case Mark():
+            case LegTimestamp():
                 slot = self._first_legs[node.message] + node.leg
                 self._emit(node.place, ops.MARK, 0, slot, self._value(node.time), self._value(node.number))
-            case Dispatch():
+            case DispatchPosts():
                 self._dispatch(node)
 
-    def _dispatch(self, node: Dispatch) -> None:
+    def _dispatch(self, node: DispatchPosts) -> None:
         self._emit(node.place, ops.NEXT_POST, 0, self._value(node.number), self._value(node.value))
         ends = []
         for handler in node.handlers:
@@ -171,7 +171,7 @@ class _Compiler(ExpressionCompiler):
             ends.append(self._emit(handler.place, ops.JUMP))
         self._aim_here(*ends)
 
-    def _loop(self, node: Loop | Forever) -> None:
+    def _loop(self, node: Loop | EndlessLoop) -> None:
         top, exits = len(self._program.code), []
         if isinstance(node, Loop) and node.control.type is Type.BOOLEAN:
             exits.append(self._emit(node.place, ops.JUMP_UNLESS, 0, self._value(node.control)))
@@ -220,29 +220,29 @@ class _Compiler(ExpressionCompiler):
         else:
             self._emit(place, ops.EXECUTE, 0, self._value(node.value))
 
-    def _why(self, reason: WaitReason, node: Action | Request | SleepUntil | Wait | Transfer) -> int:
+    def _why(self, reason: WaitReason, node: Action | QueueOrSemaphoreCall | SleepUntil | Wait | BufferCall) -> int:
         """Add ENDS_JOB to the reason of a wait that ends a job. An environment has no jobs to end."""
         return reason + records.ENDS_JOB * (node.ends_job and self._system.tasks[self._task].kind == "task")
 
     def _call(self, node: Expression) -> int:
-        if isinstance(node, Selected):
+        if isinstance(node, IsSelected):
             return self._result(node.place, ops.SELECTED, self._objects[node.object])
         if isinstance(node, SleepUntil):
-            operands = self._value(node.period), self._optional(node.first), MISSED.index(node.missed)
+            operands = self._value(node.period), self._optional(node.first), MISSED_PERIOD_POLICIES.index(node.missed)
             return self._result(node.place, ops.SLEEP_UNTIL, *operands, why=self._why(WaitReason.FOR_PERIOD, node))
-        assert isinstance(node, Request | Wait | Transfer)
+        assert isinstance(node, QueueOrSemaphoreCall | Wait | BufferCall)
         op, subject, *others = self._request(node)
-        is_for_lock = node.action == "send" or (isinstance(node, Request) and node.object in self._locks)
+        is_for_lock = node.action == "send" or (isinstance(node, QueueOrSemaphoreCall) and node.object in self._locks)
         why = self._why(WaitReason.FOR_LOCK if is_for_lock else WaitReason.FOR_MESSAGE, node)
         return self._result(node.place, op, subject, self._optional(node.timeout), *others, why=why)
 
-    def _request(self, node: Request | Wait | Transfer) -> tuple[int, ...]:
+    def _request(self, node: QueueOrSemaphoreCall | Wait | BufferCall) -> tuple[int, ...]:
         """Return the instruction, the object, and the operands that follow the timeout."""
-        if isinstance(node, Request):
+        if isinstance(node, QueueOrSemaphoreCall):
             if node.ends_job:
                 self._object_with(node.object, keeps_times=1)
             return _REQUESTS[node.action], self._objects[node.object], self._copied(node.value)
-        if isinstance(node, Transfer):
+        if isinstance(node, BufferCall):
             fields = {name: value for name, value in vars(node.buffer).items() if name != "name"}
             op = ops.WRITE if node.action == "send" else ops.READ
             return op, self._object_with(node.buffer.name, **fields), self._copied(node.size)

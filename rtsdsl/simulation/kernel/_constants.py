@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from rtsdsl.language.model import MISSED
+from rtsdsl.language.model import MISSED_PERIOD_POLICIES
 
 MOST_TASKS = 8192
 MOST_CORES = 4096
@@ -108,9 +108,9 @@ class WaiterOrder(IntEnum):
 class MissedPeriod(IntEnum):
     """What a periodic wait does when its point in time has passed, unless it catches up."""
 
-    DROP = MISSED.index("drop")
-    SKIP = MISSED.index("skip")
-    RESTART = MISSED.index("restart")
+    DROP = MISSED_PERIOD_POLICIES.index("drop")
+    SKIP = MISSED_PERIOD_POLICIES.index("skip")
+    RESTART = MISSED_PERIOD_POLICIES.index("restart")
 
 
 class Bias(IntEnum):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.base.units import LONGEST_TIME
-from rtsdsl.language.model import LARGEST_PRIORITY
+from rtsdsl.language.model import PRIORITY_LIMIT
 from rtsdsl.observation import EventKind
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import (
@@ -142,7 +142,7 @@ def _extended_call(s: State, index: int, i: Instruction) -> None:
 
 @inlined
 def _set_priority(s: State, index: int, priority: int, pc: int) -> None:
-    if abs(priority) > LARGEST_PRIORITY:
+    if abs(priority) > PRIORITY_LIMIT:
         fault(s, Status.BAD_PRIORITY, pc, index)
         return
     s.tasks[index].priority = priority

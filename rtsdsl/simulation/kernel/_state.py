@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.base.jit import Struct, StructArray
-from rtsdsl.language.model import Inheritance, Renewal
+from rtsdsl.language.model import Inheritance, SliceRenewal
 from rtsdsl.simulation.kernel._constants import (
     MOST_CORES,
     MOST_DRAWS,
@@ -176,7 +176,7 @@ class KernelCpu(Struct):
     inheritance: Inheritance
     disinherits_late: int
     suspension_ends_waits: int
-    renewal: Renewal
+    renewal: SliceRenewal
     preemption_hides_slice_end: int
     sections_hold_the_tick: int
     requeues_at_new_priority: int

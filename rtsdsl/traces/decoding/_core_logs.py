@@ -19,10 +19,10 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import NONE, QualityIssue, records
 from rtsdsl.observation.records import COLUMNS, KIND, TASK, TIME, RecordKind
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
-from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.decoding._wait_inference import with_inferred_waits
 from rtsdsl.traces.files._limits import MOST_CORES
-from rtsdsl.traces.files._source import Source, unreadable
+from rtsdsl.traces.files._source import TraceSource, unreadable_error
 
 _BATCH_CELLS = 2**13 * len(COLUMNS)
 _IN_MEMORY = 2**25
@@ -84,7 +84,7 @@ class CoreLog:
 class CoreLogs:
     """The logs of all cores in one run. A reader fills them, and then calls `pass_on`."""
 
-    def __init__(self, source: Source, pipeline: RecordPipeline, file: IO[bytes]) -> None:
+    def __init__(self, source: TraceSource, pipeline: RecordPipeline, file: IO[bytes]) -> None:
         self.pipeline = pipeline
         self.by_core: dict[tuple[int, Hashable], CoreLog] = {}
         self._source, self._file = source, file
@@ -113,7 +113,7 @@ class CoreLogs:
 
     def pass_on(
         self,
-        timer: Callable[[], Timer],
+        timer: Callable[[], TargetTimer],
         *,
         read_as: Mapping[LoggedKind, RecordKind] | None = None,
         infers_waits: bool = False,
@@ -141,7 +141,7 @@ class CoreLogs:
         def merged() -> Iterator[Integers]:
             coverage.before = coverage.after = 0
             streams = [self._in_ticks(log, timer(), shift) for log, shift in zip(logs, shifts, strict=True)]
-            for rows in records.merged([[coverage.losses()], *streams]) if len(logs) > 1 else streams[0]:
+            for rows in records.merge_streams([[coverage.losses()], *streams]) if len(logs) > 1 else streams[0]:
                 for old, new in (read_as or {}).items():
                     rows[rows[:, KIND] == old, KIND] = new
                 rows = self._without_idle(coverage.covered(rows) if len(logs) > 1 else rows)
@@ -164,9 +164,9 @@ class CoreLogs:
         try:
             return self._file.tell(), self._file.write(rows.tobytes())
         except OSError as error:
-            raise unreadable(self._source.path, error) from None
+            raise unreadable_error(self._source.path, error) from None
 
-    def _in_ticks(self, log: CoreLog, timer: Timer, shift: int = 0) -> Iterator[Integers]:
+    def _in_ticks(self, log: CoreLog, timer: TargetTimer, shift: int = 0) -> Iterator[Integers]:
         for offset, size in log.batches:
             self._file.seek(offset)
             rows = np.frombuffer(self._file.read(size), np.int64).reshape(-1, len(COLUMNS)).copy()
@@ -178,7 +178,7 @@ class CoreLogs:
                 rows[wrong, KIND], rows[wrong, TASK:] = RecordKind.LOST, NONE
             yield rows
 
-    def _span(self, log: CoreLog, timer: Timer) -> tuple[int, int, Integers]:
+    def _span(self, log: CoreLog, timer: TargetTimer) -> tuple[int, int, Integers]:
         """Returns a log's first and last tick, and the ticks on both sides of each gap."""
         first = last = None
         gaps = []
@@ -237,7 +237,7 @@ class _Coverage:
 
 
 @contextmanager
-def open_logs(source: Source, pipeline: RecordPipeline) -> Iterator[CoreLogs]:
+def open_logs(source: TraceSource, pipeline: RecordPipeline) -> Iterator[CoreLogs]:
     """Opens logs that spill into a temporary file, so that memory does not grow with the trace."""
     with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
         yield CoreLogs(source, pipeline, file)

@@ -10,12 +10,13 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.units import LONGEST_TIME
-from rtsdsl.observation import MISSING, NONE, RUN, EventKind, Events, QualityIssue
-from rtsdsl.observation.builder import JobBuilder, RowSink, TraceMetadata
-from rtsdsl.traces.decoding._identities import Numbering, tidy
-from rtsdsl.traces.decoding._ordering import Ordering
+from rtsdsl.observation import MISSING, NONE, RUN_DTYPE, EventKind, Events, QualityIssue
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
+from rtsdsl.observation.builder import JobBuilder
+from rtsdsl.traces.decoding._identities import Numbering, clean_name
+from rtsdsl.traces.decoding._ordering import ReorderBuffer
 from rtsdsl.traces.files._limits import MOST_CORES, MOST_NAMES
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 
 _BATCH = 2**15
 _WIDTH = 6  # the time, kind, task, object and core, and the bits of the value
@@ -31,9 +32,9 @@ class EventPipeline:
     passes over in `quality`.
     """
 
-    def __init__(self, source: Source, emit: RowSink) -> None:
+    def __init__(self, source: TraceSource, emit: RowSink) -> None:
         self.quality: Counter[QualityIssue] = Counter()
-        self._source, self._builder, self._ordering = source, JobBuilder(emit), Ordering(source, _WIDTH)
+        self._source, self._builder, self._ordering = source, JobBuilder(emit), ReorderBuffer(source, _WIDTH)
         self._tasks: Numbering[str] = Numbering()
         self._objects: Numbering[str] = Numbering()
         self._rows: list[tuple[int, EventKind, int, int, int]] = []
@@ -62,17 +63,17 @@ class EventPipeline:
     def finish(self) -> TraceMetadata:
         """Ends the run, which spans its first event to its last, and returns what the reader must return."""
         self._flush()
-        self._feed(self._ordering.rest())
+        self._feed(self._ordering.drain())
         if self._first == MISSING:
             raise self._source.error("the trace has no events", "check that the recorder was on, and record it again")
-        runs = np.zeros(1, RUN)
+        runs = np.zeros(1, RUN_DTYPE)
         runs["begin"], runs["end"] = self._first, self._last + 1
         metadata = self._builder.finish(runs)
         self.quality[QualityIssue.REORDERED] += self._ordering.steps_back
         return replace(metadata, quality=self.quality + Counter(metadata.quality))
 
     def _number(self, numbering: Numbering[str], name: str) -> int:
-        number = numbering(name) if (name := tidy(name)) else NONE
+        number = numbering(name) if (name := clean_name(name)) else NONE
         if number >= MOST_NAMES:
             raise self._source.error(f"the trace has more than the limit of {MOST_NAMES:,} names", "split the file")
         return number
@@ -80,7 +81,7 @@ class EventPipeline:
     def _flush(self) -> None:
         if self._rows:
             bits = np.array(self._values, np.float64).view(np.int64)
-            self._feed(self._ordering.passed(np.column_stack([np.array(self._rows, np.int64), bits])))
+            self._feed(self._ordering.push(np.column_stack([np.array(self._rows, np.int64), bits])))
             self._rows, self._values = [], []
 
     def _feed(self, rows: Integers) -> None:

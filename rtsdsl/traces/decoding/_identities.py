@@ -30,19 +30,19 @@ class Numbering(Generic[_Id]):
         return number
 
 
-def slots(numbering: Numbering[tuple[int, int]], ids: Integers, space: int) -> Integers:
+def numbers_of_ids(numbering: Numbering[tuple[int, int]], ids: Integers, space: int) -> Integers:
     """Returns the number of each id. The same id in another `space` gets another number."""
     distinct = np.unique(ids)
     numbers = np.array([numbering((id, space)) for id in distinct.tolist()], np.int64)
     return numbers[np.searchsorted(distinct, ids)]
 
 
-def tidy(name: str) -> str:
+def clean_name(name: str) -> str:
     """Returns a name from a target's memory without control characters, and cut to the length that tables allow."""
     return unicodedata.normalize("NFC", re.sub(r"[\x00-\x1f\x7f]", "?", name[:LONGEST_NAME].strip()))
 
 
-def told_apart(names: Sequence[str], ranks: Sequence[tuple[int, ...]]) -> tuple[list[str], int]:
+def distinct_names(names: Sequence[str], ranks: Sequence[tuple[int, ...]]) -> tuple[list[str], int]:
     """Returns the names with '#1', '#2' and so on after those that repeat, and how many got such a suffix.
 
     The suffixes follow the order of `ranks`, which unlike an id is the same in every run.

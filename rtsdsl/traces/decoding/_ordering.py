@@ -6,7 +6,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.units import format_time
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.options import PROJECT_FILE
 
 # How far a record may be from its place. An interrupt swaps a few records; a wrap or a restart moves all.
@@ -14,15 +14,15 @@ _MOST_ROWS = 256
 _LONGEST_STEP = 10**7
 
 
-class Ordering:
+class ReorderBuffer:
     """Sorts rows by the time in their first column, by holding the newest back. Ties keep their order."""
 
-    def __init__(self, source: Source, width: int) -> None:
+    def __init__(self, source: TraceSource, width: int) -> None:
         self._source = source
         self._held = np.empty((0, width), np.int64)
         self.steps_back = 0
 
-    def passed(self, rows: Integers) -> Integers:
+    def push(self, rows: Integers) -> Integers:
         """Takes the next rows, and returns those that no later row can come before."""
         rows = np.concatenate([self._held, rows])
         time = rows[:, 0]
@@ -44,7 +44,7 @@ class Ordering:
         self._held = rows[-_MOST_ROWS - 1 :].copy()
         return rows[: -_MOST_ROWS - 1]
 
-    def rest(self) -> Integers:
+    def drain(self) -> Integers:
         """Returns the rows that are still held back."""
         rows, self._held = self._held, self._held[:0]
         return rows

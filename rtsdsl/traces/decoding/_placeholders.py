@@ -20,8 +20,8 @@ from rtsdsl.observation import NONE
 from rtsdsl.observation.records import KIND, OBJECT, TASK, VALUE, RecordKind
 from rtsdsl.traces.decoding._core_logs import CoreLog, CoreLogs, ProvisionalKind
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
-from rtsdsl.traces.decoding._timer import Timer
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.decoding._timer import TargetTimer
+from rtsdsl.traces.files._source import TraceSource
 
 PartialRecord = tuple[RecordKind, int, int, int]  # a record's kind, task, object and value
 
@@ -36,7 +36,7 @@ class PlaceholderLogs(CoreLogs):
     Each record that fills one takes 48 bytes of memory.
     """
 
-    def __init__(self, source: Source, pipeline: RecordPipeline, file: IO[bytes]) -> None:
+    def __init__(self, source: TraceSource, pipeline: RecordPipeline, file: IO[bytes]) -> None:
         super().__init__(source, pipeline, file)
         # Each rewrites a batch of records, with what is known once the whole run is read.
         self.revisions: list[Callable[[Integers], None]] = []
@@ -59,7 +59,7 @@ class PlaceholderLogs(CoreLogs):
                     (placeholder, filling, *(cell if cell < 0 else cell & _LOW_BITS for cell in record))
                 )
 
-    def _in_ticks(self, log: CoreLog, timer: Timer, shift: int = 0) -> Iterator[Integers]:
+    def _in_ticks(self, log: CoreLog, timer: TargetTimer, shift: int = 0) -> Iterator[Integers]:
         for batch in super()._in_ticks(log, timer, shift):
             if len(rows := self._filled_in(batch)):
                 for revise in self.revisions:
@@ -90,7 +90,7 @@ def is_among(column: Integers, ids: set[int]) -> np.ndarray:
 
 
 @contextmanager
-def open_placeholder_logs(source: Source, pipeline: RecordPipeline) -> Iterator[PlaceholderLogs]:
+def open_placeholder_logs(source: TraceSource, pipeline: RecordPipeline) -> Iterator[PlaceholderLogs]:
     """Opens logs with placeholders, which spill into a temporary file."""
     with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
         yield PlaceholderLogs(source, pipeline, file)

@@ -10,15 +10,16 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.observation import MISSING, NONE, RUN, Events, QualityIssue, is_overhead
-from rtsdsl.observation.builder import JobBuilder, RowSink, TraceMetadata
+from rtsdsl.observation import MISSING, NONE, RUN_DTYPE, Events, QualityIssue, is_overhead
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
+from rtsdsl.observation.builder import JobBuilder
 from rtsdsl.observation.observer import FormatTraits, JobSeparation, Lifetime, NameRule, Observer
 from rtsdsl.observation.records import COLUMNS, CPU, KIND, NAME, OBJECT, TASK, TIME, VALUE, RecordKind
-from rtsdsl.traces.decoding._identities import Numbering, slots, tidy, told_apart
-from rtsdsl.traces.decoding._ordering import Ordering
-from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.decoding._identities import Numbering, clean_name, distinct_names, numbers_of_ids
+from rtsdsl.traces.decoding._ordering import ReorderBuffer
+from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._limits import MOST_CORES, MOST_NAMES, MOST_NAMES_IN_RUNS, MOST_TEXTS
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.options import ReadOptions
 
 _RECORDS_AT_A_TIME = 2**15
@@ -44,10 +45,10 @@ class RecordPipeline:
 
     def __init__(
         self,
-        source: Source,
+        source: TraceSource,
         options: ReadOptions,
         emit: RowSink,
-        timer: Timer | None = None,
+        timer: TargetTimer | None = None,
         *,
         tells_waits: bool = True,
         nests_switches: bool = True,
@@ -55,7 +56,7 @@ class RecordPipeline:
     ) -> None:
         self.timer = timer
         self.resolution = 0  # the step of the clock in nanoseconds, where there is no timer to tell it
-        self.quality: Counter[str] = Counter()
+        self.quality: Counter[QualityIssue] = Counter()
         self._source, self._options = source, options
         self._traits = FormatTraits(tells_waits, nests_switches, wakes_once)
         self._builder = JobBuilder(emit)
@@ -76,7 +77,7 @@ class RecordPipeline:
         """Return the number that stands for a name in records. An empty name has NONE."""
         if len(self._texts.known) >= MOST_TEXTS:
             raise self._too_many(MOST_TEXTS, "names")
-        return self._texts(text) if (text := tidy(text)) else NONE
+        return self._texts(text) if (text := clean_name(text)) else NONE
 
     def marker(self, text: str) -> int:
         """Return the number of a marker. One number serves for all that no rule asks for, since they may be endless."""
@@ -103,12 +104,12 @@ class RecordPipeline:
         if len(rows):
             if self.timer:
                 rows[:, TIME] = self.timer.nanoseconds(rows[:, TIME])
-            self._follow(self._ordering.passed(rows))
+            self._follow(self._ordering.push(rows))
 
     def end_run(self) -> None:
         """Begin another run, as when the target has restarted. The caller sets a new `timer` for it."""
         self._flush()
-        self._follow(self._ordering.rest())
+        self._follow(self._ordering.drain())
         report = self._observer.finish()
         self.quality[QualityIssue.REORDERED] += self._ordering.steps_back
         self.quality.update(report.quality)
@@ -128,7 +129,7 @@ class RecordPipeline:
         self.end_run()
         if not self._switches:
             raise self._source.error("the trace has no scheduling events", remedy)
-        runs = np.zeros(len(self._runs), RUN)
+        runs = np.zeros(len(self._runs), RUN_DTYPE)
         runs["begin"], runs["end"], runs["resolution"] = zip(*self._runs, strict=True)
         metadata = self._builder.finish(runs)
         quality = self.quality + Counter(metadata.quality)
@@ -145,7 +146,7 @@ class RecordPipeline:
         return self.timer.resolution if self.timer else self.resolution
 
     def _begin_run(self) -> None:
-        self._ordering = Ordering(self._source, len(COLUMNS))
+        self._ordering = ReorderBuffer(self._source, len(COLUMNS))
         self._observer = Observer(self._traits, self._pass_on, self._check_counts)
         self._task_slots: Numbering[tuple[int, int]] = Numbering()
         self._object_slots: Numbering[tuple[int, int]] = Numbering()
@@ -192,11 +193,11 @@ class RecordPipeline:
         task[(kind == RecordKind.INTERRUPT_EXIT) | (kind == RecordKind.OBJECT_NAME) | is_probe] = NONE
         for ids, numbering, own in ((task, self._task_slots, enters), (object, self._object_slots, is_probe)):
             plain = np.flatnonzero((ids != NONE) & ~own)
-            ids[plain] = slots(numbering, ids[plain], _PLAIN)
+            ids[plain] = numbers_of_ids(numbering, ids[plain], _PLAIN)
         for core in np.unique(cpu[enters]).tolist():
             here = np.flatnonzero(enters & (cpu == core))
-            task[here] = slots(self._task_slots, task[here], core)
-        object[is_probe] = slots(self._object_slots, rows[is_probe, NAME], _PROBES)
+            task[here] = numbers_of_ids(self._task_slots, task[here], core)
+        object[is_probe] = numbers_of_ids(self._object_slots, rows[is_probe, NAME], _PROBES)
         return rows
 
     def _rule_for(self, name: str) -> NameRule:
@@ -234,7 +235,7 @@ class RecordPipeline:
         for index, task in enumerate(tasks):
             if not task.is_used and names[index] in ran:
                 names[index] += " (never ran)"
-        names, namesakes = told_apart(["(unknown)", *names], [(0, 0), *ids])
+        names, namesakes = distinct_names(["(unknown)", *names], [(0, 0), *ids])
         self._task_names[self._first_task :] = names
         self._ids |= {name: id % 2**64 for name, (id, space) in zip(names[1:], ids, strict=True) if space == _PLAIN}
         self.quality[QualityIssue.NAMESAKES] += namesakes
@@ -249,7 +250,7 @@ class RecordPipeline:
             for (id, _), each in zip(ids, objects, strict=True)
         ]
         used = [index for index, each in enumerate(objects) if each.is_used and ids[index][1] == _PLAIN]
-        apart, _ = told_apart([names[index] for index in used], [ids[index] for index in used])
+        apart, _ = distinct_names([names[index] for index in used], [ids[index] for index in used])
         for index, name in zip(used, apart, strict=True):
             names[index] = name
         self._object_names[self._first_object :] = names

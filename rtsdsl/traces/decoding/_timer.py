@@ -8,16 +8,16 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.units import LONGEST_TIME
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.options import PROJECT_FILE, ReadOptions
 
 
-class Timer:
+class TargetTimer:
     """Follows one stream of timestamps, which may wrap or count down. The project's options win over the file."""
 
     def __init__(
         self,
-        source: Source,
+        source: TraceSource,
         options: ReadOptions,
         rate: int | None,
         wrap: int | None = None,

@@ -1,17 +1,17 @@
 """Finds, groups and opens trace files, whatever their format."""
 
-from rtsdsl.traces.files._discovery import FoundTraces, find_traces
-from rtsdsl.traces.files._multi_file import status_of
+from rtsdsl.traces.files._discovery import FoundTrace, find_traces
+from rtsdsl.traces.files._multi_file import stat_trace
 from rtsdsl.traces.files._project_file import with_project_file
-from rtsdsl.traces.files._source import Source, UnreadableError, opened, unreadable
+from rtsdsl.traces.files._source import TraceSource, UnreadableError, open_trace, unreadable_error
 
 __all__ = [
-    "FoundTraces",
-    "Source",
+    "FoundTrace",
+    "TraceSource",
     "UnreadableError",
     "find_traces",
-    "opened",
-    "status_of",
-    "unreadable",
+    "open_trace",
+    "stat_trace",
+    "unreadable_error",
     "with_project_file",
 ]

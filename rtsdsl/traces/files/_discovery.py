@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtsdsl.traces.files._multi_file import files_of_trace, status_of
+from rtsdsl.traces.files._multi_file import files_of_trace, stat_trace
 
 _SKIPPED = re.compile(
     r"""
@@ -26,7 +26,7 @@ _Identity = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class FoundTraces:
+class FoundTrace:
     """A trace on disk. `status` is that of its file or files, or else the error that kept them from being seen."""
 
     path: Path
@@ -42,7 +42,7 @@ def is_skipped(name: str) -> bool:
     return _SKIPPED.fullmatch(name) is not None
 
 
-def find_traces(root: Path) -> list[FoundTraces]:
+def find_traces(root: Path) -> list[FoundTrace]:
     """Returns the traces under a folder, in name order. A root that is a file is found whatever its name."""
     top = _looked_at(root)
     if not _is_folder(top):
@@ -64,7 +64,7 @@ def find_traces(root: Path) -> list[FoundTraces]:
     return without_later_parts(found)
 
 
-def without_later_parts(found: list[FoundTraces]) -> list[FoundTraces]:
+def without_later_parts(found: list[FoundTrace]) -> list[FoundTrace]:
     """Leaves out each file that is read as a part of another trace of the list."""
     later: set[Path] = set()
     for item in found:
@@ -73,11 +73,11 @@ def without_later_parts(found: list[FoundTraces]) -> list[FoundTraces]:
     return [item for item in found if item.path not in later]
 
 
-def _entries(folder: Path) -> list[FoundTraces]:
+def _entries(folder: Path) -> list[FoundTrace]:
     try:
         names = sorted(os.listdir(folder))
     except OSError as error:
-        return [FoundTraces(folder, error)]
+        return [FoundTrace(folder, error)]
     entries = []
     for name in names:
         entry = _looked_at(folder / name)
@@ -92,18 +92,18 @@ def _entries(folder: Path) -> list[FoundTraces]:
     return entries
 
 
-def _looked_at(path: Path) -> FoundTraces:
+def _looked_at(path: Path) -> FoundTrace:
     try:
-        return FoundTraces(path, status_of(path))
+        return FoundTrace(path, stat_trace(path))
     except OSError as error:
-        return FoundTraces(path, error)
+        return FoundTrace(path, error)
 
 
-def _is_folder(found: FoundTraces) -> bool:
+def _is_folder(found: FoundTrace) -> bool:
     return not isinstance(found.status, OSError) and stat.S_ISDIR(found.status.st_mode)
 
 
-def _identity(found: FoundTraces) -> _Identity | None:
+def _identity(found: FoundTrace) -> _Identity | None:
     """Returns the device and inode, or None where the file system has none, as on some network shares."""
     if isinstance(found.status, OSError) or not found.status.st_ino:
         return None

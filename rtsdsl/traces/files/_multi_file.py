@@ -83,7 +83,7 @@ def files_of_trace(path: Path) -> list[Path]:
     return next((parts for kind in _KINDS if (parts := kind(path))), [])
 
 
-def status_of(path: Path) -> os.stat_result:
+def stat_trace(path: Path) -> os.stat_result:
     """Works as `stat` does. A trace of several files counts as one file, which changes whenever one of them does."""
     own = path.stat()
     parts = [part.stat() for part in files_of_trace(path)]

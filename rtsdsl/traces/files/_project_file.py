@@ -12,7 +12,7 @@ from rtsdsl.base.encoding import detect_encoding
 from rtsdsl.base.errors import Place, Problem, TraceError, suggestion
 from rtsdsl.base.units import UNITS
 from rtsdsl.observation import EVENT_NAMES
-from rtsdsl.traces.files._source import unreadable
+from rtsdsl.traces.files._source import unreadable_error
 from rtsdsl.traces.options import PROJECT_FILE, ReadOptions
 
 _LARGEST = 2**16
@@ -56,7 +56,7 @@ class _ProjectFileReader:
             with path.open("rb") as file:
                 content = file.read(_LARGEST + 1)
         except OSError as error:
-            raise unreadable(path, error) from None
+            raise unreadable_error(path, error) from None
         self._text = re.sub(r"\r\n?", "\n", content.decode(detect_encoding(content), "replace"))
         if len(content) > _LARGEST:
             raise self._error(

@@ -24,7 +24,7 @@ class UnreadableError(TraceError):
     """
 
 
-def unreadable(path: Path, error: OSError) -> UnreadableError:
+def unreadable_error(path: Path, error: OSError) -> UnreadableError:
     """Returns the error to raise for a file that the operating system refused."""
     remedy = "check the path, and where it leads if it is a link"
     if isinstance(error, PermissionError):
@@ -32,7 +32,7 @@ def unreadable(path: Path, error: OSError) -> UnreadableError:
     return UnreadableError(Problem(Place(str(path)), f"cannot be read: {error.strerror or error}", remedy))
 
 
-class Source:
+class TraceSource:
     """An open trace, whose content can be read once. `head` is its first block, by which the format is recognised.
 
     If the trace has several files, this reads the first, and `others` names the rest.
@@ -65,7 +65,7 @@ class Source:
             pass
         digest = self._digest.copy()
         for path in self.others:
-            with opened(path, self._advance, alone=True) as other:
+            with open_trace(path, self._advance, alone=True) as other:
                 digest.update(other.sha256().encode())
         return digest.hexdigest()
 
@@ -89,7 +89,7 @@ class Source:
         except (gzip.BadGzipFile, zlib.error) as error:
             raise self.error(f"the gzip is damaged ({error})", "copy or pack the file again") from None
         except OSError as error:
-            raise unreadable(self.path, error) from None
+            raise unreadable_error(self.path, error) from None
         self._unpacked += len(block)
         if max(self._unpacked, consumed) > LARGEST_CONTENT:
             raise too_large(self.path)
@@ -107,7 +107,7 @@ def too_large(path: Path) -> TraceError:
 
 
 @contextmanager
-def opened(path: Path, advance: Callable[[int], None] | None = None, alone: bool = False) -> Iterator[Source]:
+def open_trace(path: Path, advance: Callable[[int], None] | None = None, alone: bool = False) -> Iterator[TraceSource]:
     """Opens a trace, or one of its files `alone`. `advance` is called with each number of bytes read from the disk."""
     try:
         first, *others = [path] if alone else files_of_trace(path) or [path]
@@ -115,10 +115,10 @@ def opened(path: Path, advance: Callable[[int], None] | None = None, alone: bool
             raise too_large(path)
         file = first.open("rb")
     except OSError as error:
-        raise unreadable(path, error) from None
+        raise unreadable_error(path, error) from None
     with file:
         try:
-            source = Source(path, file, advance, others)
+            source = TraceSource(path, file, advance, others)
         except OSError as error:
-            raise unreadable(path, error) from None
+            raise unreadable_error(path, error) from None
         yield source

@@ -29,10 +29,10 @@ is faulty, and count in `pipeline.quality` what can be passed over. `files/_mult
 that has several, and `files/_discovery.py` lists the suffixes that a scan of a folder skips.
 """
 
-from rtsdsl.observation.builder import RowSink, TraceMetadata
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
 from rtsdsl.traces.decoding._event_pipeline import EventPipeline
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.text._lines import text_lines
@@ -42,8 +42,8 @@ __all__ = [
     "ReadOptions",
     "RecordPipeline",
     "RowSink",
-    "Source",
     "TraceFormat",
     "TraceMetadata",
+    "TraceSource",
     "text_lines",
 ]

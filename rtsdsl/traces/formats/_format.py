@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rtsdsl.observation.builder import RowSink, TraceMetadata
-from rtsdsl.traces.files._source import Source
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.options import ReadOptions
 
 
@@ -21,4 +21,4 @@ class TraceFormat:
 
     name: str
     recognises: Callable[[bytes], bool]
-    read: Callable[[Source, ReadOptions, RowSink], TraceMetadata]
+    read: Callable[[TraceSource, ReadOptions, RowSink], TraceMetadata]

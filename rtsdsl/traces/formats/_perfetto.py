@@ -11,12 +11,12 @@ from typing import TypeVar, TypeVarTuple, cast
 
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.observation import NONE, QualityIssue
-from rtsdsl.observation.builder import RowSink, TraceMetadata
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
 from rtsdsl.observation.records import RecordKind
 from rtsdsl.traces.decoding._byte_window import ByteWindow, DamageError, varint
 from rtsdsl.traces.decoding._core_logs import CoreLog, CoreLogs, open_logs
-from rtsdsl.traces.decoding._timer import Timer
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.decoding._timer import TargetTimer
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.kernels.linux._scheduler import LinuxKernel, linux_pipeline
 from rtsdsl.traces.options import ReadOptions
@@ -53,13 +53,13 @@ def _recognises(head: bytes) -> bool:
     return head[0] == _PACKET_TAG and is_known and min(head[:4096]) < ord("\t")
 
 
-def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     pipeline = linux_pipeline(source, options, emit)
     with open_logs(source, pipeline) as logs:
         decoder = _PerfettoDecoder(source, logs, any(rule.marker for rule in options.jobs or ()))
         decoder.read(ByteWindow(source.blocks()), is_outer=True)
         decoder.end_losses()
-        decoder.linux.pass_on(lambda: Timer(source, options, 10**9))
+        decoder.linux.pass_on(lambda: TargetTimer(source, options, 10**9))
     return pipeline.finish(
         "record the data source linux.ftrace with the events sched/sched_switch and sched/sched_waking"
     )
@@ -117,7 +117,7 @@ def _packed(data: bytes) -> Iterator[int]:
 
 
 class _PerfettoDecoder:
-    def __init__(self, source: Source, logs: CoreLogs, has_markers: bool) -> None:
+    def __init__(self, source: TraceSource, logs: CoreLogs, has_markers: bool) -> None:
         self.linux = LinuxKernel(logs)
         self._source, self._logs, self._pipeline, self._has_markers = source, logs, logs.pipeline, has_markers
         self._packed = self._unpacked = 0

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from importlib import import_module
 
-from rtsdsl.observation.builder import RowSink, TraceMetadata
-from rtsdsl.traces.files._source import Source
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.options import ReadOptions
 
@@ -46,7 +46,7 @@ _WRAPPERS = {
 }
 
 
-def decode(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def decode(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     """Reads a trace of any format. Its rows go to `emit` in batches, and all else that is known of it is returned."""
     if not source.head:
         raise source.error("the trace is empty", "record it again, or remove the file")

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.observation import MISSING, RUN, Key, QualityIssue
-from rtsdsl.observation.builder import RowBatch, RowSink, TraceMetadata
-from rtsdsl.traces.decoding._identities import tidy, told_apart
+from rtsdsl.observation import MISSING, RUN_DTYPE, QualityIssue, TableKey
+from rtsdsl.observation.assembly import RowBatch, RowSink, TraceMetadata
+from rtsdsl.traces.decoding._identities import clean_name, distinct_names
 from rtsdsl.traces.files._multi_file import RT_APP_HEADER, RT_APP_NAME
-from rtsdsl.traces.files._source import Source, opened
+from rtsdsl.traces.files._source import TraceSource, open_trace
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.text._decoding import as_utf8, text_blocks
@@ -27,15 +27,16 @@ def _recognises(head: bytes) -> bool:
     return bool(RT_APP_HEADER.search(as_utf8(head[:4096])))
 
 
-def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     paths = [source.path, *source.others]
     found = [RT_APP_NAME.fullmatch(path.name) for path in paths]
     plain = [
-        tidy(match["task"] if match else path.name.split(".")[0]) for match, path in zip(found, paths, strict=True)
+        clean_name(match["task"] if match else path.name.split(".")[0])
+        for match, path in zip(found, paths, strict=True)
     ]
-    names, namesakes = told_apart(plain, [(index,) for index in range(len(paths))])
-    quality: Counter[str] = Counter({QualityIssue.NAMESAKES: namesakes})
-    keys: list[Key] = []
+    names, namesakes = distinct_names(plain, [(index,) for index in range(len(paths))])
+    quality: Counter[QualityIssue] = Counter({QualityIssue.NAMESAKES: namesakes})
+    keys: list[TableKey] = []
     begin, end = 2**63 - 1, MISSING
     for path, name in zip(paths, names, strict=True):
         count = running = 0
@@ -51,17 +52,17 @@ def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
         raise source.error(
             "the trace is empty: it has a header but no jobs", "let rt-app end by itself, so that it writes its log"
         )
-    runs = np.zeros(1, RUN)
+    runs = np.zeros(1, RUN_DTYPE)
     runs["begin"], runs["end"], runs["cores"], runs["resolution"] = begin, end, 1, 1000
     return TraceMetadata(runs, keys, +quality)
 
 
-def _jobs_at(path: Path, quality: Counter[str]) -> Iterator[Integers]:
-    with opened(path, alone=True) as source:
+def _jobs_at(path: Path, quality: Counter[QualityIssue]) -> Iterator[Integers]:
+    with open_trace(path, alone=True) as source:
         yield from _jobs(source, quality)
 
 
-def _jobs(source: Source, quality: Counter[str]) -> Iterator[Integers]:
+def _jobs(source: TraceSource, quality: Counter[QualityIssue]) -> Iterator[Integers]:
     """Yields the columns of the table 'jobs', in batches."""
     header = RT_APP_HEADER.search(as_utf8(source.head[:4096]))
     titles = header[0].lstrip(b"# \t").split() if header else []

@@ -12,8 +12,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from rtsdsl.base.errors import Place, Problem
-from rtsdsl.observation.builder import RowSink, TraceMetadata
-from rtsdsl.traces.files._source import BLOCK, Source, UnreadableError
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
+from rtsdsl.traces.files._source import BLOCK, TraceSource, UnreadableError
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.formats.ftrace._reader import read_streams
 from rtsdsl.traces.kernels.linux._scheduler import linux_pipeline
@@ -30,7 +30,7 @@ def _recognises(head: bytes) -> bool:
     return head.startswith(b"\x17\x08\x44tracing")
 
 
-def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     program = shutil.which("trace-cmd")
     if program is None:
         cause = "this is a file of trace-cmd, which is not installed"
@@ -47,7 +47,7 @@ def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
             return read_streams(source, options, pipeline, [whole_lines(blocks, pipeline.quality)])
 
 
-def _report(source: Source, program: str, path: Path, errors: Path) -> Generator[bytes, None, None]:
+def _report(source: TraceSource, program: str, path: Path, errors: Path) -> Generator[bytes, None, None]:
     # Without plugins, a task's state is printed as its own kernel names it.
     command = [program, "report", "-t", "-N", "-i", str(path.absolute())]
     size, packed = 0, path.stat().st_size

@@ -8,13 +8,13 @@ import struct
 import numpy as np
 
 from rtsdsl.observation import QualityIssue
-from rtsdsl.observation.builder import RowSink, TraceMetadata
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
 from rtsdsl.traces.decoding._byte_window import ByteWindow
 from rtsdsl.traces.decoding._core_logs import open_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
-from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._limits import LARGEST_DUMP
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.kernels._threadx import CONTEXT, ID, STAMP, ThreadXKernel
 from rtsdsl.traces.options import ReadOptions
@@ -29,7 +29,7 @@ def _recognises(head: bytes) -> bool:
     return b"\0" in head and bool(_HEADER.search(head))
 
 
-def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     pipeline, window = RecordPipeline(source, options, emit), ByteWindow(source.blocks())
     pipeline.quality[QualityIssue.FOREIGN_BYTES] += window.seek(_HEADER)
     header = window.take(_HEADER_SIZE).ljust(_HEADER_SIZE, b"\0")
@@ -70,7 +70,7 @@ def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
         for entry in layout.iter_unpack(entries[: len(entries) // layout.size * layout.size]):
             kernel.register(*entry)
         kernel.follow(events, mask)
-        logs.pass_on(lambda: Timer(source, options, None, mask + 1, bool(counts_down)))
+        logs.pass_on(lambda: TargetTimer(source, options, None, mask + 1, bool(counts_down)))
     return pipeline.finish("build ThreadX with TX_ENABLE_EVENT_TRACE, and do not filter TX_TRACE_INTERNAL_EVENTS")
 
 

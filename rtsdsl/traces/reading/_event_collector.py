@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rtsdsl.observation import Events
-from rtsdsl.observation.builder import EventSink, RowBatch, RowSink
+from rtsdsl.observation.assembly import EventSink, RowBatch, RowSink
 
 # 24 MB.
 MOST_EVENTS = 500_000
@@ -26,7 +26,7 @@ class EventCollector(EventSink):
         self.is_cut = False
         self._room, self._runs = most, 0
 
-    def before(self, emit: RowSink) -> RowSink:
+    def wrap(self, emit: RowSink) -> RowSink:
         """Begins a trace, and returns the sink to read it into. Its rows go on to `emit`.
 
         The events of an earlier trace that was not accepted are forgotten.
@@ -39,7 +39,7 @@ class EventCollector(EventSink):
     def __call__(self, batch: RowBatch) -> None:
         self._emit(batch)
 
-    def see(self, run: int, events: Events) -> None:
+    def take_events(self, run: int, events: Events) -> None:
         self._names = events.tasks, events.objects
         if (room := self._room - self._seen) > 0:
             columns = (events.time, events.kind, events.task, events.object, events.value, events.cpu)

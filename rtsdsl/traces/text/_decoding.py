@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from rtsdsl.base.encoding import detect_encoding
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 
 _SAMPLE = 4096
 
@@ -20,7 +20,7 @@ def is_text(head: bytes) -> bool:
     )
 
 
-def text_blocks(source: Source) -> Iterator[bytes]:
+def text_blocks(source: TraceSource) -> Iterator[bytes]:
     """Yields the content in UTF-8 or a code page, without a byte-order mark. Only names need decoding, one by one."""
     encoding = detect_encoding(source.head[:_SAMPLE])
     if encoding.startswith(("utf-16", "utf-32")):

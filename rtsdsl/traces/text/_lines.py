@@ -12,7 +12,7 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import helper
 from rtsdsl.observation import MISSING, QualityIssue
 from rtsdsl.traces.files._limits import LONGEST_LINE, MOST_TEXTS
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.text._decoding import decode_text, text_blocks
 from rtsdsl.traces.text._words import Bytes, Scan, WordSlots, WordTable, known_name
 
@@ -37,7 +37,7 @@ def pattern(text: str) -> Bytes:
     return np.frombuffer(text.encode(), np.uint8)
 
 
-def whole_lines(blocks: Iterable[bytes], quality: Counter[str]) -> Iterator[bytes]:
+def whole_lines(blocks: Iterable[bytes], quality: Counter[QualityIssue]) -> Iterator[bytes]:
     """Yields blocks that end with a line feed. A line past the limit is left out and counted."""
     rest, is_skipping = b"", False
     for block in blocks:
@@ -59,9 +59,9 @@ def whole_lines(blocks: Iterable[bytes], quality: Counter[str]) -> Iterator[byte
         yield rest + b"\n"
 
 
-def text_lines(source: Source) -> Iterator[tuple[int, str]]:
+def text_lines(source: TraceSource) -> Iterator[tuple[int, str]]:
     """Yields the number and the stripped text of each line that is not blank, in any encoding that is read."""
-    skipped: Counter[str] = Counter()
+    skipped: Counter[QualityIssue] = Counter()
     lines = (line for block in whole_lines(text_blocks(source), skipped) for line in block.splitlines())
     for number, line in enumerate(lines, 1):
         if text := decode_text(line).strip():
@@ -75,7 +75,7 @@ class LineScanner:
 
     def __init__(
         self,
-        source: Source,
+        source: TraceSource,
         scanner: Callable[..., int],
         width: int,
         word: Callable[[int, str], int],

@@ -39,24 +39,24 @@ class _Instances:
         return self.open[-1]
 
 
-def write_btf(path: Path, timeline: RunEvents) -> None:
+def write_btf(path: Path, run_events: RunEvents) -> None:
     """Writes one run as BTF."""
     # BTF has no negative times.
-    shift = max(0, -timeline.begin)
-    begin, end = timeline.begin + shift, timeline.end + shift
-    rows = _BtfEncoder(timeline)
+    shift = max(0, -run_events.begin)
+    begin, end = run_events.begin + shift, run_events.end + shift
+    rows = _BtfEncoder(run_events)
     with created(path) as write:
-        run = f"{begin} {end} {timeline.bounded:d} {timeline.resolution}"
+        run = f"{begin} {end} {run_events.bounded:d} {run_events.resolution}"
         write(f"{SIGNATURE} {VERSION}\n#timeScale ns\n#rtsdslRun {run}\n".encode())
-        for times, kinds, tasks, objects, values, cpus in timeline.as_lists():
+        for times, kinds, tasks, objects, values, cpus in run_events.as_lists():
             write("".join(map(rows.of, (time + shift for time in times), kinds, tasks, objects, values, cpus)).encode())
         write(f"#rtsdslEnd {end}\n".encode())
 
 
 class _BtfEncoder:
-    def __init__(self, timeline: RunEvents) -> None:
+    def __init__(self, run_events: RunEvents) -> None:
         self._task_names, self._object_names = (
-            [*(_ESCAPED.sub(_percent, name) for name in names), ""] for names in (timeline.tasks, timeline.objects)
+            [*(_ESCAPED.sub(_percent, name) for name in names), ""] for names in (run_events.tasks, run_events.objects)
         )
         self._tasks: defaultdict[int, _Instances] = defaultdict(_Instances)
 

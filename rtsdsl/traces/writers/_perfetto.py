@@ -50,13 +50,13 @@ def _packet(number: int, content: bytes) -> bytes:
 SIGNATURE = _packet(_PROCESS_TREE, _field(1, _message(_FIRST_PID - 1, 0, b"rtsdsl")))
 
 
-def write_perfetto(path: Path, timeline: RunEvents) -> None:
+def write_perfetto(path: Path, run_events: RunEvents) -> None:
     """Writes one run as a Perfetto trace."""
-    encoder = _PerfettoEncoder(timeline)
+    encoder = _PerfettoEncoder(run_events)
     processes = b"".join(_field(1, _message(_FIRST_PID + n, 0, name)) for n, name in enumerate(encoder.names) if name)
     with created(path) as write:
         write(SIGNATURE + _packet(_PROCESS_TREE, processes))
-        for columns in timeline.as_lists():
+        for columns in run_events.as_lists():
             for event in zip(*columns, strict=True):
                 encoder.take(*event)
             write(encoder.packets())
@@ -67,10 +67,10 @@ def write_perfetto(path: Path, timeline: RunEvents) -> None:
 class _PerfettoEncoder:
     """Encodes events as Linux would have recorded them. A job is also a slice of its own, from release to finish."""
 
-    def __init__(self, timeline: RunEvents) -> None:
-        self.names = [name.encode() for name in timeline.tasks]
-        self._objects = [name.replace("|", "/") for name in timeline.objects]
-        self._shift = max(0, -timeline.begin)
+    def __init__(self, run_events: RunEvents) -> None:
+        self.names = [name.encode() for name in run_events.tasks]
+        self._objects = [name.replace("|", "/") for name in run_events.objects]
+        self._shift = max(0, -run_events.begin)
         self._time = 0
         self._running: dict[int, int] = {}  # by core
         self._core_of: dict[int, int] = {}

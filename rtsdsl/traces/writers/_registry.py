@@ -16,7 +16,7 @@ from rtsdsl.traces.writers._tables import write_event_table
 class Writer(Protocol):
     """Writes the events of one run to a file."""
 
-    def __call__(self, path: Path, timeline: RunEvents) -> None: ...
+    def __call__(self, path: Path, run_events: RunEvents) -> None: ...
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import MISSING, NONE, EventKind, Events
-from rtsdsl.observation.builder import EventSink, RowBatch
+from rtsdsl.observation.assembly import EventSink, RowBatch
 from rtsdsl.traces.writers._run_events import RunEvents
 
 _COLUMNS = 6
@@ -21,7 +21,7 @@ class EventSpool(EventSink):
     """A sink that keeps a trace's events in a scratch file. It keeps the rows only of a trace that has no events."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self.pieces: list[RowBatch] = []
+        self.row_batches: list[RowBatch] = []
         self.has_events = False
         self._file = file
         self._batches: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)  # the offset and size of each
@@ -32,9 +32,9 @@ class EventSpool(EventSink):
 
     def __call__(self, batch: RowBatch) -> None:
         if not self.has_events:
-            self.pieces.append(batch)
+            self.row_batches.append(batch)
 
-    def see(self, run: int, events: Events) -> None:
+    def take_events(self, run: int, events: Events) -> None:
         self.has_events, self._names = True, (events.tasks, events.objects)
         self._cores = max(self._cores, int(events.cpu.max()) + 1)
         reached = np.maximum(np.maximum.accumulate(events.time), self._reached.get(run, MISSING))
@@ -46,7 +46,7 @@ class EventSpool(EventSink):
         if columns.size:
             self._batches[run].append((self._file.seek(0, 2), self._file.write(columns.tobytes())))
 
-    def timeline(self, run: int, label: int, span: np.void) -> RunEvents:
+    def run_events(self, run: int, label: int, span: np.void) -> RunEvents:
         """Returns the events of one run, once the trace is read. `span` is the run's entry in the trace's metadata."""
         begin, end, bounded, step = span[["begin", "end", "bounded", "resolution"]].item()
         return RunEvents(partial(self._events, run), *self._names, self._cores, label, begin, end, bool(bounded), step)

@@ -22,15 +22,15 @@ _JOB_TIMES = ("release", "start", "finish", "execution", "response")
 _BATCH = 2**16
 
 
-def write_event_table(path: Path, timeline: RunEvents) -> None:
+def write_event_table(path: Path, run_events: RunEvents) -> None:
     """Writes one run as a CSV table of events."""
-    has_cores = timeline.cores > 1
+    has_cores = run_events.cores > 1
     titles = ["time_ns", "event", "task", "object", "value", *(["cpu"] if has_cores else [])]
     # The empty cell stands last, where NONE finds it.
-    tasks, objects = ([*map(_text, names), ""] for names in (timeline.tasks, timeline.objects))
+    tasks, objects = ([*map(_text, names), ""] for names in (run_events.tasks, run_events.objects))
 
     def rows() -> Iterator[Sequence[str]]:
-        for time, kind, task, object, value, cpu in timeline.as_lists():
+        for time, kind, task, object, value, cpu in run_events.as_lists():
             columns: list[Iterable[str]] = [
                 map(str, time),
                 map(EVENT_NAMES.__getitem__, kind),
@@ -42,8 +42,8 @@ def write_event_table(path: Path, timeline: RunEvents) -> None:
                 columns.append("" if core < 0 else str(core) for core in cpu)
             yield from zip(*columns, strict=True)
 
-    span = (timeline.begin, timeline.end) if timeline.bounded else None
-    _write(path, titles, rows(), timeline.label, span, timeline.resolution)
+    span = (run_events.begin, run_events.end) if run_events.bounded else None
+    _write(path, titles, rows(), run_events.label, span, run_events.resolution)
 
 
 def write_jobs(path: Path, observation: Observation, run: int) -> None:

@@ -84,7 +84,7 @@ def _result(
         detectable=_sufficiency.detectable(tests, level),
         more_runs=more_runs,
         passing_tolerance=passing,
-        views=pairing.examples,
+        examples=pairing.examples,
         overhead=pairing.overhead,
         remedy=remedy_for(pairing, comparisons, passing) if findings or remarks.absent else "",
     )

@@ -16,14 +16,14 @@ from rtsdsl.observation import (
     Observation,
     Rows,
     after_warmup,
-    first_jobs,
-    is_timeless,
+    cut_to_windows,
+    keep_first_jobs,
+    lacks_timestamps,
     listed_rows,
-    rounded,
-    stretches,
+    round_to_clock,
 )
 from rtsdsl.observation.observer import RecordedVisibility, recorded_visibility
-from rtsdsl.query import reduced, with_chains
+from rtsdsl.query import reduce_groups, with_chains
 from rtsdsl.validation.conditions._phases import recorded_phases
 from rtsdsl.validation.conditions._run_start import begins_in_mid_operation, first_release, from_first_job, lead_ins
 
@@ -65,13 +65,13 @@ class Conditions:
     def applied(self, simulated: Observation, first_run: int) -> tuple[Observation, Integers | None]:
         """Gives the runs as they would have been recorded, and the number of blocks for each."""
         like = np.arange(first_run, first_run + len(simulated)) % len(self.durations)
-        observation = rounded(with_chains(simulated, self.measured), self.step)
+        observation = round_to_clock(with_chains(simulated, self.measured), self.step)
         if self.lead_ins and self.visibility is None:
             begins, ends = self.begins(first_run, len(simulated)), observation.runs["end"]
-            observation = stretches(observation, np.arange(len(simulated)), np.minimum(begins, ends), ends)
+            observation = cut_to_windows(observation, np.arange(len(simulated)), np.minimum(begins, ends), ends)
         observation = after_warmup(observation, self.warmup)
         if self.job_counts is not None:
-            observation = first_jobs(observation, {task: counts[like] for task, counts in self.job_counts.items()})
+            observation = keep_first_jobs(observation, {task: counts[like] for task, counts in self.job_counts.items()})
         return observation, None if self.block_counts is None else self.block_counts[like]
 
 
@@ -79,7 +79,7 @@ def conditions_of(recording: Observation, system: System, seed: int) -> tuple[Co
     """Gives the conditions of traces of tasks, and the recording as it is compared. It must have the model's names."""
     is_mid_operation = begins_in_mid_operation(recording, system)
     quiet = 0 if is_mid_operation else first_release(system)
-    if not is_mid_operation and not is_timeless(recording):
+    if not is_mid_operation and not lacks_timestamps(recording):
         recording = from_first_job(recording, system)
     durations, warmup = durations_like(recording, system, quiet), system.settings.warmup
     conditions = Conditions(
@@ -96,7 +96,7 @@ def conditions_of(recording: Observation, system: System, seed: int) -> tuple[Co
 def durations_like(recording: Observation, system: System, quiet: int) -> tuple[int, ...]:
     """Gives the length to simulate for each recorded run. `quiet` is the time before a run's first job."""
     runs = recording.runs
-    if is_timeless(recording):
+    if lacks_timestamps(recording):
         return _long_enough(recording, system)
     lengths = runs["end"] - runs["begin"]
     if not runs["bounded"].all():
@@ -118,7 +118,7 @@ def _with_spans(recording: Observation, quiet: int, durations: tuple[int, ...]) 
     A run with open jobs keeps its end, since they must not be made older than they were seen.
     """
     runs = recording.runs.copy()
-    if is_timeless(recording) or runs["bounded"].all():
+    if lacks_timestamps(recording) or runs["bounded"].all():
         return recording
     runs["begin"] -= quiet * ~runs["bounded"]
     open_jobs = sum(recording.rows("unfinished", task).counts for task in recording.subjects("unfinished"))
@@ -141,8 +141,8 @@ def _longest_silence(recording: Observation, system: System) -> Integers:
         jobs = jobs.where(jobs["finish"] != MISSING)
         gaps = np.diff(jobs["finish"], prepend=0)
         gaps[jobs.offsets[:-1][jobs.counts > 0]] = 0
-        silence = np.where(jobs.counts > 1, np.minimum(silence, reduced(np.maximum, jobs.offsets, gaps)), silence)
-    period = min((task.any_period for task in system.scheduled if task.any_period), default=0)
+        silence = np.where(jobs.counts > 1, np.minimum(silence, reduce_groups(np.maximum, jobs.offsets, gaps)), silence)
+    period = min((task.nominal_period for task in system.scheduled if task.nominal_period), default=0)
     return np.where(silence == np.iinfo(np.int64).max, period, silence)
 
 
@@ -152,14 +152,14 @@ def _long_enough(recording: Observation, system: System) -> tuple[int, ...]:
     for task in system.scheduled:
         counts = recording.rows("jobs", task.name).counts
         offset = int(task.offset.value) if isinstance(task.offset, Constant) else 0
-        period = task.any_period
+        period = task.nominal_period
         needed = system.settings.warmup + offset + (counts + 2) * period if period else system.duration
         lengths = np.maximum(lengths, needed)
     return tuple(np.maximum(lengths, 1).tolist())
 
 
 def job_counts(recording: Observation, names: list[str]) -> dict[str, Integers] | None:
-    if not is_timeless(recording):
+    if not lacks_timestamps(recording):
         return None
     return {name: listed_rows(recording, name).counts for name in names}
 
@@ -170,7 +170,7 @@ def block_counts(recording: Observation, tasks: list[str]) -> Integers | None:
     counts = [rows.counts for rows in listed if len(rows)]
     if len(recording) >= _FEW_RUNS or not counts:
         return None
-    sizes = np.sum(counts, axis=0) if is_timeless(recording) else recording.runs["end"] - recording.runs["begin"]
+    sizes = np.sum(counts, axis=0) if lacks_timestamps(recording) else recording.runs["end"] - recording.runs["begin"]
     most = min(int(count.sum()) for count in counts) // _JOBS_IN_A_BLOCK
     wanted = len(recording) * math.ceil(_BLOCKS / len(recording))
     cut = np.maximum(sizes / max(sizes.sum(), 1) * min(wanted, most) + 0.05, 1).astype(np.int64)

@@ -11,7 +11,7 @@ import numpy as np
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.progress import Progress
 from rtsdsl.language.model import System
-from rtsdsl.observation import Events, Observation, is_finer
+from rtsdsl.observation import Events, Observation, is_finer_than
 from rtsdsl.observation.observer import ModelObserver
 from rtsdsl.query import needs_relations, with_chains
 from rtsdsl.simulation import Batch, Plan, object_names, simulate_batches
@@ -63,7 +63,7 @@ class ModelRunner:
     def cost(self, recorded_jobs: int) -> int:
         """Gives the work for one data set, in jobs. Messages or a wrong period make it more than was recorded."""
         durations, lead_ins = self.conditions.durations, self.conditions.lead_ins
-        jobs = max(recorded_jobs, sum(map(self.system.work_in, durations)), 1)
+        jobs = max(recorded_jobs, sum(map(self.system.cost_in_jobs, durations)), 1)
         stretch = 1 + (sum(lead_ins) / len(lead_ins) * len(durations) / sum(durations) if lead_ins else 0)
         return round(jobs * stretch * (_COST_OF_OBSERVING if self.conditions.visibility else 1))
 
@@ -78,7 +78,7 @@ class ModelRunner:
             observation, counts = recorded(batch)
             size = math.ceil(_SAMPLE_SIZE * len(observation) / runs)
             statistics = run_statistics(observation, measures, system.properties, size, counts)
-            return statistics, conditions.step > 1 and is_finer(
+            return statistics, conditions.step > 1 and is_finer_than(
                 with_chains(batch.observation, conditions.measured), conditions.step
             )
 

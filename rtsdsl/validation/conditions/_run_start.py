@@ -14,10 +14,10 @@ from rtsdsl.observation import (
     QualityIssue,
     Rows,
     Visibility,
-    is_timeless,
     job_times,
+    lacks_timestamps,
     scheduler_runs,
-    tasks_with,
+    tasks_with_visibility,
 )
 
 # At a random moment, the middle 80% of a task's first releases spread over 0.8 of its cycle. From boot, over none.
@@ -34,10 +34,10 @@ _LEAD_INS = 2000
 
 def begins_in_mid_operation(recording: Observation, system: System) -> bool:
     """Decides by the recording's own evidence, so that wrong offsets in a model can still be refuted."""
-    if is_timeless(recording):
+    if lacks_timestamps(recording):
         return False
     modelled = {task.name for task in system.scheduled if task.kind == "task"} & set(recording.subjects("jobs"))
-    if 2 * len(modelled & set(tasks_with(recording, Visibility.CREATED))) >= max(len(modelled), 1):
+    if 2 * len(modelled & set(tasks_with_visibility(recording, Visibility.CREATED))) >= max(len(modelled), 1):
         return False
     if recording.quality.get(QualityIssue.RING_OVERWRITTEN):
         return True
@@ -46,7 +46,7 @@ def begins_in_mid_operation(recording: Observation, system: System) -> bool:
     firsts = firsts[:, ~np.isnan(firsts).any(axis=0)]
     # A table begins at its first job, so that one task alone tells nothing there.
     if len(timed) < 2 - scheduler_runs(recording).all() or firsts.shape[1] < _FEWEST_RUNS:
-        shows_calls = bool(modelled & set(tasks_with(recording, Visibility.ALL_LOCKS)))
+        shows_calls = bool(modelled & set(tasks_with_visibility(recording, Visibility.ALL_LOCKS)))
         return shows_calls or recording.quality.get(QualityIssue.JOBS_CUT, 0) >= _CUT_SHARE * len(recording)
     low, high = np.quantile(firsts - (firsts.min(axis=0) if len(timed) > 1 else 0), [0.1, 0.9], axis=1)
     return any(spread > _WIDEST_SPREAD * _cycle(rows) for spread, rows in zip(high - low, timed, strict=True))
@@ -55,7 +55,7 @@ def begins_in_mid_operation(recording: Observation, system: System) -> bool:
 def _keeps_time(task: Task) -> bool:
     """Whether its first release after boot comes at about the same time in every run."""
     is_timed = task.period is not None or task.loop is not None
-    return is_timed and isinstance(task.offset, Constant) and 4 * task.jitter <= (task.any_period or 0)
+    return is_timed and isinstance(task.offset, Constant) and 4 * task.jitter <= (task.nominal_period or 0)
 
 
 def _activations(recording: Observation, task: Task) -> Rows:
@@ -85,7 +85,7 @@ def _cycle(rows: Rows) -> float:
 
 def lead_ins(system: System, durations: tuple[int, ...], seed: int) -> tuple[int, ...]:
     """Draws, for each simulated run, a moment of the steady state. There are equally many for each duration."""
-    periods = [*filter(None, (task.any_period for task in system.tasks))]
+    periods = [*filter(None, (task.nominal_period for task in system.tasks))]
     periods += filter(None, (timer.period for timer in system.timers))
     sleeps = [sum(_sleeps(task)) for task in system.tasks if task.job_end == "sleep"]
     longest = min(max([*periods, *sleeps], default=0) or max(durations) // 10, max(durations))
@@ -115,7 +115,7 @@ def first_release(system: System) -> int:
             times.append(offset + next(iter(_sleeps(task)), 0))
         elif task.job_end == "period":
             first = next((wait.first for wait in find(SleepUntil, *task.body)), None)
-            times.append(int(first.value) if isinstance(first, Constant) else offset + (task.any_period or 0))
+            times.append(int(first.value) if isinstance(first, Constant) else offset + (task.nominal_period or 0))
     return min(times, default=0)
 
 

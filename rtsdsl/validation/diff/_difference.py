@@ -14,12 +14,12 @@ from rtsdsl.observation import (
     Observation,
     Visibility,
     after_warmup,
-    apparent_step,
-    lists_of,
-    stated_step,
-    tasks_with,
+    apparent_clock_step,
+    list_names,
+    stated_clock_step,
+    tasks_with_visibility,
 )
-from rtsdsl.query import parts_for
+from rtsdsl.query import blocks_per_run
 from rtsdsl.validation._scenarios import ScenarioInput
 from rtsdsl.validation.compare._scenario_verdicts import judge
 from rtsdsl.validation.conditions._conditions import Conditions
@@ -92,7 +92,7 @@ def _tasks(version: DiffSide) -> list[str]:
     """Lists a version's tasks, without the kernel's own activity."""
     if isinstance(version, System):
         return [task.name for task in version.scheduled if not task.is_overhead]
-    overhead = tasks_with(version, Visibility.OVERHEAD)
+    overhead = tasks_with_visibility(version, Visibility.OVERHEAD)
     return [task for task in version.subjects("jobs") if task not in overhead]
 
 
@@ -111,7 +111,7 @@ def _two_models(old: System, new: System, options: ValidationOptions, progress: 
         dict.fromkeys(m for side in (old, new) for m in measures_of(side, options.method, traced_only=False))
     )
     conditions = Conditions((old.duration,), old.settings.warmup)
-    jobs = old.work_in(old.duration)
+    jobs = old.cost_in_jobs(old.duration)
     runs = options.runs or max(min(_MODEL_RUNS, JOB_BUDGET // max(jobs, 1)), old.settings.runs or 30)
     sources = [
         ModelRunner(side, conditions, options, name, progress) for side, name in ((old, "before"), (new, "after"))
@@ -150,13 +150,13 @@ def _two_recordings(
     tasks = [task for task in _tasks(old) if ("jobs", task) in new.tables]
     measured = dict.fromkeys(key for side in (old, new) for key in side.tables if key[0] == "chains")
     chains = [Series(Type.TIME, Place("diff"), "chain", name, metric) for _, name, metric in measured]
-    lists = [name for name in lists_of(old) if name in lists_of(new)] if chains else tasks
+    lists = [name for name in list_names(old) if name in list_names(new)] if chains else tasks
     queues = list(
         dict.fromkeys(name for side in (old, new) for name in side.subjects("levels") if len(side.rows("levels", name)))
     )
     others = dict.fromkeys(name for side in (old, new) for name in side.subjects("timeouts") if name not in queues)
-    steps = [stated_step(side) or apparent_step(side) for side in (old, new)]
-    is_stated = bool(stated_step(old) or stated_step(new))
+    steps = [stated_clock_step(side) or apparent_clock_step(side) for side in (old, new)]
+    is_stated = bool(stated_clock_step(old) or stated_clock_step(new))
     sides = cut_to_like_length(old, new, lists, options.method == FULL, remarks)
     # Two recordings end at different events, so the number of jobs is left to the interarrival times.
     measures = measures_for(tasks, queues, list(others), terms.compares if terms else (), options.method, chains)
@@ -169,7 +169,7 @@ def _two_recordings(
     pairing.examples = example_runs(pairing, old, new)
     remark_on_clock(pairing, is_stated)
     if terms is not None:
-        whole = [run_statistics(side, (), terms.properties, 0, parts=parts_for(len(side))) for side in (old, new)]
+        whole = [run_statistics(side, (), terms.properties, 0, parts=blocks_per_run(len(side))) for side in (old, new)]
         pairing.properties = _properties(terms, *whole)
     return pairing
 

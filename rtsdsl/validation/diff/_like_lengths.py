@@ -7,12 +7,12 @@ import numpy as np
 from rtsdsl.base.units import format_time
 from rtsdsl.observation import (
     Observation,
-    blocks,
-    first_jobs,
-    is_timeless,
+    cut_to_windows,
+    keep_first_jobs,
+    lacks_timestamps,
     listed_rows,
     offsets_of,
-    stretches,
+    split_into_blocks,
 )
 from rtsdsl.validation.conditions._conditions import block_counts
 from rtsdsl.validation.results._remarks import Remarks
@@ -29,7 +29,7 @@ def cut_to_like_length(
     cuts = [block_counts(side, tasks) if may_cut else None for side in sides]
     parts = [1 if cut is None else cut for cut in cuts]
     is_cut = any(cut is not None for cut in cuts)
-    if is_timeless(old) or is_timeless(new):
+    if lacks_timestamps(old) or lacks_timestamps(new):
         return _of_like_count(sides, parts, tasks, remarks)
     spans = [side.runs["end"] - side.runs["begin"] for side in sides]
     typical = [float(np.median(span / part)) for span, part in zip(spans, parts, strict=True)]
@@ -44,7 +44,7 @@ def cut_to_like_length(
         position, end = np.arange(len(source)) - offsets_of(counts)[source], side.runs["end"][source]
         begin = side.runs["begin"][source] + position * length
         is_whole = (position + 1 == counts[source]) & (end - begin <= _LIKE_LENGTHS * length)
-        cut = stretches(side, source, begin, np.where(is_whole, end, begin + length))
+        cut = cut_to_windows(side, source, begin, np.where(is_whole, end, begin + length))
         _remark_on_loss(side, cut, tasks, remarks)
         result.append((cut, source))
     return result
@@ -62,7 +62,7 @@ def _of_like_count(
     for side in sides:
         fits = [listed_rows(side, task).counts // size for task, size in sizes.items()]
         counts = np.maximum(np.min(fits, axis=0), 1) if fits else np.ones(len(side), np.int64)
-        cut = blocks(first_jobs(side, {task: counts * size for task, size in sizes.items()}), counts)
+        cut = split_into_blocks(keep_first_jobs(side, {task: counts * size for task, size in sizes.items()}), counts)
         _remark_on_loss(side, cut, tasks, remarks)
         result.append((cut, np.repeat(np.arange(len(side)), counts)))
     return result

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsdsl.base.arrays import Integers, Reals
-from rtsdsl.observation import MISSING, Observation, first_from, is_timeless
-from rtsdsl.query import values_for
+from rtsdsl.observation import MISSING, Observation, first_row_from, lacks_timestamps
+from rtsdsl.query import operand_values
 from rtsdsl.validation.measures._measures import Measure
 
 # The tolerances that this is worked out for: 0.1 us to 80 ms. One between two steps counts as the lower.
@@ -49,7 +49,7 @@ class CountTolerance:
 def count_tolerance_of(observation: Observation, measure: Measure, values: Reals) -> CountTolerance | None:
     """Gives None for a time, and for what a model's own `compare` asks."""
     name, kind = measure.subject, (measure.metric, measure.statistic)
-    if measure.within is not None or is_timeless(observation):
+    if measure.within is not None or lacks_timestamps(observation):
         return None
     span = np.maximum(observation.runs["end"] - observation.runs["begin"], 1)
     if measure.drifts:  # each time from one job to the next may be off
@@ -92,7 +92,7 @@ def _near_preemptions(observation: Observation, task: str) -> CountTolerance:
     if len(absences) and len(jobs):
         run = absences.run
         job = np.minimum(
-            first_from(jobs.offsets, jobs["finish"], run, absences["time"] + absences["length"]), len(jobs) - 1
+            first_row_from(jobs.offsets, jobs["finish"], run, absences["time"] + absences["length"]), len(jobs) - 1
         )
         inside = (job >= jobs.offsets[run]) & (job < jobs.offsets[run + 1]) & (jobs["start"][job] <= absences["time"])
         after = jobs["execution"][job] - absences["executed"]
@@ -109,7 +109,7 @@ def _near_preemptions(observation: Observation, task: str) -> CountTolerance:
 def _brief_levels(observation: Observation, measure: Measure) -> CountTolerance:
     """A length's margin is the longest time for which the queue stayed at it."""
     assert measure.aggregate is not None
-    rows = values_for(observation, measure.aggregate)
+    rows = operand_values(observation, measure.aggregate)
     run, length = rows.run, rows["value"]
     # For each step, the greatest length that was held for longer.
     held = np.zeros((len(observation), len(STEPS) + 1), np.float32)
@@ -125,7 +125,7 @@ def _near_timeouts(observation: Observation, name: str) -> CountTolerance:
     margin = np.full(len(time), _FAR)
     for changes in (observation.rows(table, name) for table in ("levels", "holds")):
         if len(changes) and len(time):
-            following = first_from(changes.offsets, changes["time"], run, time)
+            following = first_row_from(changes.offsets, changes["time"], run, time)
             later = changes["time"][np.minimum(following, len(changes) - 1)] - time
             margin = np.minimum(margin, np.where(following < changes.offsets[run + 1], later, _FAR))
     return CountTolerance(steps=_by_steps(len(observation), run, margin))

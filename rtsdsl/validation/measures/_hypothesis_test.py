@@ -85,12 +85,14 @@ class HypothesisTest:
         greatest.
         """
         if self.is_tail:
-            return max(two_sample.beyond(x, y[-1] + tolerance) / len(x) for x, y in self._directions(tolerance))
+            return max(two_sample.count_above(x, y[-1] + tolerance) / len(x) for x, y in self._directions(tolerance))
         model, target = self._without_count_tolerance
         if padded := self._padded_at(tolerance):
             model = _bound(np.minimum, model, padded._without_count_tolerance[0])
         below, above = (self.target, model), (self._highest(tolerance), target)
-        return max(two_sample.lead(*below, tolerance), two_sample.lead(*above, tolerance), 0.0)
+        return max(
+            two_sample.one_sided_distance(*below, tolerance), two_sample.one_sided_distance(*above, tolerance), 0.0
+        )
 
     @property
     def _time(self) -> float:
@@ -133,10 +135,10 @@ class HypothesisTest:
         if self.is_ks:
             return two_sample.ks_p(self.distance(tolerance), *self.sizes)
         if not self.is_tail:
-            from rtsdsl.statistics.location_tests import alternative_p
+            from rtsdsl.statistics.location_tests import location_test_p
 
             centre = self.measure.statistic.split()[0]
-            return alternative_p(self.options.method, centre, self.target, self.model, self.options.seed)
+            return location_test_p(self.options.method, centre, self.target, self.model, self.options.seed)
         chances = [two_sample.tail_p(x, y, tolerance, self.effective_share) for x, y in self._directions(tolerance)]
         return min(min(chances) * len(chances), 1.0)
 

@@ -11,8 +11,8 @@ import numpy as np
 from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.inspection import Anomalies, anomalies_in
 from rtsdsl.language.model import Property, Type
-from rtsdsl.observation import Observation, Rows, blocks, is_timeless
-from rtsdsl.query import Tallies, combined, joined_tallies, tallies_of, tally, values_for
+from rtsdsl.observation import Observation, Rows, lacks_timestamps, split_into_blocks
+from rtsdsl.query import Tallies, evaluate_tally, joined_tallies, operand_values, tallies_of, tally
 from rtsdsl.validation.measures._count_tolerance import CountTolerance, count_tolerance_of
 from rtsdsl.validation.measures._measures import Measure
 from rtsdsl.validation.measures._samples import Sample, describe, sample_of
@@ -75,7 +75,7 @@ def run_statistics(
     parts: int = 1,
 ) -> RunStatistics:
     """Reduces the runs. Properties are judged on whole runs, also where the measures are taken of blocks."""
-    cut = observation if block_counts is None else blocks(observation, block_counts)
+    cut = observation if block_counts is None else split_into_blocks(observation, block_counts)
     values: dict[Measure, Reals] = {}
     samples = {}
     memo: dict[object, Rows] = {}
@@ -92,7 +92,7 @@ def run_statistics(
             aggregate is not None and aggregate.function != "Count" and aggregate.operand.type is not Type.BOOLEAN
         )
         if aggregate is not None and is_series and (measure.subject, measure.metric) not in samples:
-            rows = values_for(cut, aggregate, memo)
+            rows = operand_values(cut, aggregate, memo)
             if len(rows):
                 samples[measure.subject, measure.metric] = sample_of(rows, sample_size)
     return RunStatistics(
@@ -114,9 +114,9 @@ def run_statistics(
 def _per_run(observation: Observation, measure: Measure, memo: dict[object, Rows]) -> Reals:
     if measure.aggregate is None:
         values = observation.rows("jobs", measure.subject).counts
-        known = np.full(len(values), not is_timeless(observation))
+        known = np.full(len(values), not lacks_timestamps(observation))
     else:
-        column = combined(measure.aggregate, tally(observation, measure.aggregate, memo=memo), 1)
+        column = evaluate_tally(measure.aggregate, tally(observation, measure.aggregate, memo=memo), 1)
         values, known = column.values, np.asarray(column.known)
     if measure.statistic == "count":  # a run that lost events has too few of them
         known = known & (observation.rows("gaps").counts == 0)

@@ -18,8 +18,8 @@ def clock_warnings(recording: Observation, system: System) -> list[str]:
         jobs = recording.rows("jobs", task.name)
         jobs = jobs.where(jobs["release"] != MISSING)
         intervals = np.diff(jobs["release"])[np.diff(jobs.run) == 0]
-        if task.any_period and len(intervals) >= 2:
-            factors.append(float(np.median(intervals)) / task.any_period)
+        if task.nominal_period and len(intervals) >= 2:
+            factors.append(float(np.median(intervals)) / task.nominal_period)
     if not factors or not 0 < max(factors) <= _AGREEMENT * min(factors):
         return []
     factor = float(np.median(factors))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 
 from rtsdsl.language.model import Action, Series, System, find
-from rtsdsl.observation import Observation, Visibility, tasks_with
+from rtsdsl.observation import Observation, Visibility, tasks_with_visibility
 from rtsdsl.validation.measures._measures import Measure, load_of, measures_of
 from rtsdsl.validation.options import FULL
 
@@ -19,7 +19,7 @@ def comparable_measures(
     loads = [load_of(name) for name in services if len(recording.rows("jobs", name)) and method == FULL]
     return loads + [
         measure
-        for measure in measures_of(system, method, sliced=tasks_with(recording, Visibility.SLICES_ONLY))
+        for measure in measures_of(system, method, sliced=tasks_with_visibility(recording, Visibility.SLICES_ONLY))
         if measure.subject not in unseen
         and not _hides_its_jobs(recording, measure)
         and not _needs_measuring(measure, measured)

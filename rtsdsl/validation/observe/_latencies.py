@@ -13,7 +13,7 @@ from rtsdsl.base.phrases import counted, listed
 from rtsdsl.base.progress import SILENT
 from rtsdsl.base.units import format_time
 from rtsdsl.language.model import Series, System, find
-from rtsdsl.observation import Observation, blocks, is_timeless
+from rtsdsl.observation import Observation, lacks_timestamps, split_into_blocks
 from rtsdsl.validation.conditions._conditions import Conditions
 from rtsdsl.validation.conditions._model_runner import JOB_BUDGET, ModelRunner
 from rtsdsl.validation.options import ValidationOptions
@@ -73,11 +73,11 @@ def affordable_runs(
     recording: Observation, system: System, series: Sequence[Series], options: ValidationOptions, remarks: Remarks
 ) -> tuple[Observation, tuple[int, ...]]:
     """Gives the recording, cut where a run like it would be too long to simulate, and the duration of each such run."""
-    rates = _rates(system, series, options) if is_timeless(recording) else {}
+    rates = _rates(system, series, options) if lacks_timestamps(recording) else {}
     durations = _durations(recording, system, rates)
-    pieces = np.array([system.work_in(duration) // (JOB_BUDGET // 2) + 1 for duration in durations])
+    pieces = np.array([system.cost_in_jobs(duration) // (JOB_BUDGET // 2) + 1 for duration in durations])
     if pieces.max() > 1:
-        recording = blocks(recording, pieces)
+        recording = split_into_blocks(recording, pieces)
         durations = _durations(recording, system, rates)
         length = format_time(max(durations))
         remarks.notes.append(
@@ -96,7 +96,9 @@ def _rates(system: System, series: Sequence[Series], options: ValidationOptions)
 
 def _durations(recording: Observation, system: System, rates: dict[Series, float]) -> tuple[int, ...]:
     """Gives runs as long as the recorded ones; or, where those have no times, long enough for as many values."""
-    lengths = np.ones(len(recording)) if is_timeless(recording) else recording.runs["end"] - recording.runs["begin"]
+    lengths = (
+        np.ones(len(recording)) if lacks_timestamps(recording) else recording.runs["end"] - recording.runs["begin"]
+    )
     for series, rate in rates.items():
         counts = recording.rows("chains", series.subject, series.metric).counts
         if rate:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtsdsl.base.phrases import listed
 from rtsdsl.language.model import System, Task
-from rtsdsl.observation import Observation, renamed
+from rtsdsl.observation import Observation, rename_subjects
 from rtsdsl.validation.results._remarks import Remarks
 
 
@@ -22,7 +22,7 @@ def in_model_terms(recording: Observation, system: System, remarks: Remarks) -> 
         {task.name: _trace_of(task, recording) for task in system.scheduled}, recording, "jobs", remarks
     )
     object_names = _matches(objects, recording, "timeouts", remarks)
-    return replace(renamed(recording, task_names, object_names), deadlines=system.deadlines)
+    return replace(rename_subjects(recording, task_names, object_names), deadlines=system.deadlines)
 
 
 def _trace_of(task: Task, recording: Observation) -> str | None:

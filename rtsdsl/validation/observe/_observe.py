@@ -7,8 +7,15 @@ from dataclasses import dataclass, replace
 
 from rtsdsl.inspection import quality_sentences
 from rtsdsl.language.model import Property, Series
-from rtsdsl.observation import Observation, after_warmup, apparent_step, lists_of, overhead_in, stated_step
-from rtsdsl.query import parts_for
+from rtsdsl.observation import (
+    Observation,
+    after_warmup,
+    apparent_clock_step,
+    list_names,
+    overhead_shares,
+    stated_clock_step,
+)
+from rtsdsl.query import blocks_per_run
 from rtsdsl.validation._scenarios import ScenarioInput
 from rtsdsl.validation.conditions._conditions import Conditions, block_counts, conditions_of, job_counts
 from rtsdsl.validation.measures._measures import Measure, measures_for
@@ -114,7 +121,7 @@ def _observe_tasks(
     scenario: ScenarioInput, traced: Observation, measured: Sequence[Series], properties: Sequence[Property]
 ) -> TaskTraces:
     system, options, remarks = scenario.system, scenario.options, Remarks()
-    overhead = overhead_in(traced)
+    overhead = overhead_shares(traced)
     named = in_model_terms(traced, system, remarks)
     if clock := clock_warnings(named, system):
         remarks.warnings += clock
@@ -133,10 +140,10 @@ def _reduce(
     conditions: Conditions,
     remarks: Remarks,
 ) -> ObservedRuns:
-    names = lists_of(runs) if conditions.measured else [task.name for task in scenario.system.scheduled]
+    names = list_names(runs) if conditions.measured else [task.name for task in scenario.system.scheduled]
     blocks = block_counts(runs, names) if scenario.options.method == FULL else None
-    step = stated_step(runs) or apparent_step(runs)
+    step = stated_clock_step(runs) or apparent_clock_step(runs)
     conditions = replace(conditions, step=step, block_counts=blocks, job_counts=job_counts(runs, names))
-    statistics = run_statistics(runs, measures, properties, RECORDED_SAMPLE_SIZE, blocks, parts_for(len(runs)))
+    statistics = run_statistics(runs, measures, properties, RECORDED_SAMPLE_SIZE, blocks, blocks_per_run(len(runs)))
     size = max(statistics.jobs.total(), sum(len(runs.rows("absences", name)) for name in names))
     return ObservedRuns(scenario, runs, measures, properties, conditions, statistics, size, remarks)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from rtsdsl.base.phrases import listed
 from rtsdsl.language.model import Action, Constant, Series, System, Task, find, is_receive, kernel_calls_in
-from rtsdsl.observation import Observation, Visibility, tasks_with
+from rtsdsl.observation import Observation, Visibility, tasks_with_visibility
 from rtsdsl.validation.conditions._conditions import Conditions
 from rtsdsl.validation.results._remarks import Remarks
 
@@ -39,7 +39,9 @@ def remark_on_visibility(
     traced = [task for task in system.scheduled if task.trace is not None]
     hidden = [task.name for task in traced if visibility.hides(task) and not task.is_service]
     # Where the tracer does record devices, an interrupt that it lacks may well not exist.
-    has_devices = set(tasks_with(recording, Visibility.INTERRUPT)) - set(tasks_with(recording, Visibility.OVERHEAD))
+    has_devices = set(tasks_with_visibility(recording, Visibility.INTERRUPT)) - set(
+        tasks_with_visibility(recording, Visibility.OVERHEAD)
+    )
     doubted = [task.name for task in traced if task.name in hidden and has_devices and _longest_work(task) > _BRIEF]
     if doubted:
         remarks.doubts.append(
@@ -51,7 +53,7 @@ def remark_on_visibility(
             f"The traces do not record {listed(unrecorded)}, so only the effect on tasks is compared. "
             "To compare an interrupt itself, trace its handler's entry and exit."
         )
-    callbacks = tasks_with(recording, Visibility.CALLBACKS)
+    callbacks = tasks_with_visibility(recording, Visibility.CALLBACKS)
     services = [task for task in system.scheduled if task.is_service and task.name not in callbacks]
     services = [task for task in services if task.name not in visibility.tasks or _is_overhead(recording, task)]
     if working := [timer.name for task in services if _works(task) for timer in task.timers]:
@@ -59,7 +61,7 @@ def remark_on_visibility(
             f"The traces do not tell the callbacks of {listed(working)} from the kernel's own activity, "
             "so they are not compared one by one."
         )
-    sliced = tasks_with(recording, Visibility.SLICES_ONLY)
+    sliced = tasks_with_visibility(recording, Visibility.SLICES_ONLY)
     if names := [task.name for task in traced if task.name in sliced and task not in services]:
         remarks.warnings.append(
             f"The traces show only when {listed(names)} ran, so the stretches on and off the CPU are compared, and "
@@ -70,7 +72,7 @@ def remark_on_visibility(
 
 
 def _is_overhead(recording: Observation, task: Task) -> bool:
-    return task.name in tasks_with(recording, Visibility.OVERHEAD)
+    return task.name in tasks_with_visibility(recording, Visibility.OVERHEAD)
 
 
 def _longest_work(task: Task) -> float:
@@ -90,7 +92,7 @@ def _waits_inside(task: Task, system: System) -> bool:
 
 def _remark_on_properties(recording: Observation, system: System, remarks: Remarks) -> None:
     """Warns of properties that are judged on split or merged jobs, since their author meant true ones."""
-    seen = {flag: tasks_with(recording, flag) for flag in Visibility}
+    seen = {flag: tasks_with_visibility(recording, flag) for flag in Visibility}
     unlike = {}
     for task in system.scheduled:
         if (

@@ -125,10 +125,10 @@ class ExampleRuns:
     """What a report shows of so many runs of one side: each series over time, and some tasks' worst jobs."""
 
     runs: int
-    courses: Mapping[tuple[str, str], TimeSeries]
+    time_series: Mapping[tuple[str, str], TimeSeries]
     timelines: Mapping[str, Timeline]
     # Only a model has these.
-    splits: tuple[ChainBreakdown, ...] = ()
+    breakdowns: tuple[ChainBreakdown, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ class ScenarioResult:
     # The smallest general tolerance, a time, at which no difference is found; None if there is none.
     passing_tolerance: int | None = None
     # The model's, then the target's if there are traces; none unless `with_examples` was asked for.
-    views: tuple[ExampleRuns, ...] = field(default=(), repr=False, compare=False)
+    examples: tuple[ExampleRuns, ...] = field(default=(), repr=False, compare=False)
     # The share of the CPU that each of the kernel's and the tracer's own activities takes.
     overhead: Mapping[str, float] = field(default_factory=dict)
     # What to do, where the difference may lie in how the system was observed, and not in the model.

@@ -17,7 +17,7 @@ from rtsdsl.inspection import (
     worst_job,
 )
 from rtsdsl.observation import Observation
-from rtsdsl.query import values_for
+from rtsdsl.query import operand_values
 from rtsdsl.validation.conditions._conditions import Conditions
 from rtsdsl.validation.conditions._model_runner import ModelRunner
 from rtsdsl.validation.measures._hypothesis_test import HypothesisTest
@@ -64,19 +64,19 @@ def _examples(
     chances = _chances(tests()) if len(longest) > _MOST_TIMELINES else {}
     chosen = sorted(longest, key=lambda task: (chances.get(task, 1), -longest[task]))[:_MOST_TIMELINES]
     series = {(m.subject, m.metric): m.aggregate for m in reversed(measures)}
-    views = []
+    examples = []
     for side, (observation, (source, statistics)) in enumerate(zip(observations, sides, strict=True)):
         values = (
-            (name, values_for(observation, of)) for name, of in series.items() if of and name in statistics.samples
+            (name, operand_values(observation, of)) for name, of in series.items() if of and name in statistics.samples
         )
-        courses = {name: time_series_of(observation, rows) for name, rows in values if len(rows)}
+        time_series = {name: time_series_of(observation, rows) for name, rows in values if len(rows)}
         jobs = filter(None, (worst[task][side] for task in chosen))
         timelines = {job.task: _timeline(source, statistics, observation, job, longest[job.task]) for job in jobs}
-        views.append(ExampleRuns(len(observation), courses, timelines, _splits(source, statistics)))
-    return tuple(views)
+        examples.append(ExampleRuns(len(observation), time_series, timelines, _breakdowns(source, statistics)))
+    return tuple(examples)
 
 
-def _splits(source: Observation | ModelRunner, statistics: RunStatistics) -> tuple[ChainBreakdown, ...]:
+def _breakdowns(source: Observation | ModelRunner, statistics: RunStatistics) -> tuple[ChainBreakdown, ...]:
     """Breaks down each chain's latency. The runs are not made like a recording, which may have no messages."""
     if isinstance(source, Observation) or not source.system.chains:
         return ()
@@ -104,5 +104,5 @@ def _runs(source: Observation | ModelRunner, statistics: RunStatistics, recorded
         return source
     affordable = _MOST_JOBS * statistics.runs // max(statistics.jobs.total(), 1)
     if source.system.messages:
-        affordable = min(affordable, _MOST_WORK // max(source.system.work_in(max(source.conditions.durations)), 1))
+        affordable = min(affordable, _MOST_WORK // max(source.system.cost_in_jobs(max(source.conditions.durations)), 1))
     return source.first_runs(max(min(recorded, affordable, statistics.runs), 1))

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtsdsl.language.model import Action, Constant, Statement, System, Task, Tolerance, Type
-from rtsdsl.observation import MISSING, Observation, Visibility, overhead_in, tasks_with
+from rtsdsl.observation import MISSING, Observation, Visibility, overhead_shares, tasks_with_visibility
 from rtsdsl.validation.measures._measures import Measure
 from rtsdsl.validation.measures._run_statistics import RunStatistics
 
@@ -79,7 +79,7 @@ def _excess(task: str, model: RunStatistics, target: RunStatistics) -> tuple[flo
 
 def _latency(recording: Observation) -> float:
     """What the promptest task usually waits for its CPU, which is the kernel's own time."""
-    unfit = tasks_with(recording, Visibility.INTERRUPT | Visibility.OVERHEAD | Visibility.NO_WAKES)
+    unfit = tasks_with_visibility(recording, Visibility.INTERRUPT | Visibility.OVERHEAD | Visibility.NO_WAKES)
     tables = (recording.rows("jobs", task) for task in recording.subjects("jobs") if task not in unfit)
     waits = ((jobs["start"] - jobs["release"])[jobs["start"] != MISSING] for jobs in tables)
     return min((float(np.quantile(each, 0.25)) for each in waits if len(each)), default=_USUAL_LATENCY)
@@ -88,7 +88,7 @@ def _latency(recording: Observation) -> float:
 def padded(system: System, recording: Observation, times: Mapping[str, int]) -> System:
     """Gives the system with these times added. The kernel's own activity slows all work by its share, too."""
     is_stated = any(task.is_overhead for task in system.tasks)
-    stretch = 1 if is_stated else 1 + min(sum(overhead_in(recording).values()), _MOST_OVERHEAD)
+    stretch = 1 if is_stated else 1 + min(sum(overhead_shares(recording).values()), _MOST_OVERHEAD)
     tasks = (_padded(task, times[task.name], stretch) if task.name in times else task for task in system.tasks)
     return replace(system, tasks=tuple(tasks))
 

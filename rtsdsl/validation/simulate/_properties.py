@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtsdsl.base.arrays import Flags
+from rtsdsl.base.arrays import Booleans
 from rtsdsl.base.phrases import counted
 from rtsdsl.language.model import Aggregate, Property, find
-from rtsdsl.query import answer, by_group
+from rtsdsl.query import answer, evaluate_by_group
 from rtsdsl.validation.conditions._model_runner import JOB_BUDGET, ModelRunner
 from rtsdsl.validation.measures._run_statistics import RunStatistics
 from rtsdsl.validation.results._remarks import Remarks, SideNames
@@ -58,12 +58,12 @@ def judge_properties(
     ]
 
 
-def _holds_by_set(wanted: Property, statistics: RunStatistics, size: int) -> Flags:
-    column = by_group(wanted.condition, statistics.tallies, size)
+def _holds_by_set(wanted: Property, statistics: RunStatistics, size: int) -> Booleans:
+    column = evaluate_by_group(wanted.condition, statistics.tallies, size)
     return (column.values != 0)[np.broadcast_to(column.known, column.values.shape)]
 
 
-def _some_unmatched(observed: Sequence[PropertyOutcome], sets: Sequence[Flags]) -> bool:
+def _some_unmatched(observed: Sequence[PropertyOutcome], sets: Sequence[Booleans]) -> bool:
     return any(seen.holds is not None and seen.holds not in held for seen, held in zip(observed, sets, strict=True))
 
 
@@ -71,7 +71,7 @@ def _result(
     wanted: Property,
     predicted: PropertyOutcome,
     seen: PropertyOutcome,
-    held: Flags,
+    held: Booleans,
     needed: int,
     sides: SideNames,
     remarks: Remarks,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from rtsdsl.base.progress import SILENT, Progress
-from rtsdsl.observation import Observation, stated_step
+from rtsdsl.observation import Observation, stated_clock_step
 from rtsdsl.validation.conditions._model_runner import ModelRunner
 from rtsdsl.validation.measures._measures import measures_of
 from rtsdsl.validation.measures._pairing import Pairing
@@ -69,7 +69,7 @@ def _pair_runs(target: ObservedRuns, remarks: Remarks, progress: Progress) -> Pa
     if target.conditions.visibility and options.method == FULL and scenario.sides == VALIDATION:
         pairing.model = _padded_if_it_differs(pairing, runner, target.runs)
     pairing.examples = example_runs(pairing, runner, target.runs)
-    remark_on_clock(pairing, is_stated=stated_step(target.runs) > 0)
+    remark_on_clock(pairing, is_stated=stated_clock_step(target.runs) > 0)
     return pairing
 
 

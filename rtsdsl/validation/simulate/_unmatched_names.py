@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 
 from rtsdsl.base.phrases import listed
 from rtsdsl.language.model import System, Task
-from rtsdsl.observation import MISSING, Observation, Visibility, is_timeless, scheduler_runs, tasks_with
+from rtsdsl.observation import MISSING, Observation, Visibility, lacks_timestamps, scheduler_runs, tasks_with_visibility
 from rtsdsl.validation.measures._run_statistics import RunStatistics
 from rtsdsl.validation.results._remarks import Remarks
 
@@ -26,7 +26,7 @@ def remark_on_names(
     recording: Observation, system: System, unseen: Collection[str], model: RunStatistics, remarks: Remarks
 ) -> None:
     """The recording has the model's names. `unseen` are the tasks that its tracer does not record."""
-    known = {task.name for task in system.tasks} | set(tasks_with(recording, Visibility.OVERHEAD))
+    known = {task.name for task in system.tasks} | set(tasks_with_visibility(recording, Visibility.OVERHEAD))
     busy = {
         t: float(recording.rows("running", t)["running"].sum()) for t in recording.subjects("jobs") if t not in known
     }
@@ -46,7 +46,9 @@ def remark_on_names(
             if others:
                 remarks.remedy = "Give each task the name that it has in the traces, and validate again."
     runs = recording.runs
-    capacity = 0 if is_timeless(recording) else float(((runs["end"] - runs["begin"]) * runs["cores"].clip(1)).sum())
+    capacity = (
+        0 if lacks_timestamps(recording) else float(((runs["end"] - runs["begin"]) * runs["cores"].clip(1)).sum())
+    )
     for other in others[:_MOST_NAMED]:
         share = f", and takes {busy[other] / capacity:.1%} of the CPU" if capacity and busy[other] else ""
         remarks.notes.append(f"The traced task '{other}' is not in the model{share}.")
@@ -80,7 +82,7 @@ def _by_behaviour(task: Task, traced: Sequence[str], recording: Observation, mod
     own = model.samples.get((task.name, "execution"))
     if own is None:
         return None
-    interrupts, unlikeness = tasks_with(recording, Visibility.INTERRUPT), {}
+    interrupts, unlikeness = tasks_with_visibility(recording, Visibility.INTERRUPT), {}
     for other in traced:
         times = recording.rows("jobs", other)["execution"]
         times = times[times != MISSING]

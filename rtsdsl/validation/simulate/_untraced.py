@@ -37,7 +37,7 @@ def predict(scenario: ScenarioInput, progress: Progress) -> Prediction:
     result = ScenarioResult(system.scenario, INCONCLUSIVE, has_traces=False, doubts=(advice,))
     like = None if scenario.baseline is None else split_off_latencies(scenario.baseline)[0]
     durations = (system.duration,) if like is None else durations_like(like, system, first_release(system))
-    runs = options.runs or min(_RUNS, JOB_BUDGET // max(system.work_in(max(durations)), 1) + 1)
+    runs = options.runs or min(_RUNS, JOB_BUDGET // max(system.cost_in_jobs(max(durations)), 1) + 1)
     measures = measures_of(system, options.method, traced_only=False)
     runner = ModelRunner(system, Conditions(durations, system.settings.warmup), options, "validate", progress)
     try:
@@ -57,6 +57,6 @@ def predict(scenario: ScenarioInput, progress: Progress) -> Prediction:
         properties=tuple(properties),
         distributions=distributions(measures, model, None),
         model_runs=runs,
-        views=example_runs_of_model(runner, model, measures) if is_shown else (),
+        examples=example_runs_of_model(runner, model, measures) if is_shown else (),
     )
     return Prediction(result, model)

@@ -6,8 +6,8 @@ from support.modelling import MS, US
 from support.searching import WORST_CASE
 
 import rtsdsl
-from rtsdsl.prediction.search._options import SEARCH_METHODS
 from rtsdsl.prediction.search._witness import _checksum
+from rtsdsl.prediction.search_options import SEARCH_METHODS
 
 MODEL = """settings(duration = 50ms);
 param hold = 1ms;

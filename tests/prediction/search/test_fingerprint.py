@@ -89,7 +89,7 @@ STORED = {
 # Queries, settings and routes are in no fingerprint as such. Their classes and the abstract ones need no pin.
 NOT_HASHED = (
     model.Expression, model.Statement, model.System, model.Settings, model.Tolerance, model.Property, model.Compare,
-    model.Series, model.Aggregate, model.Stage, model.Message, model.Leg, model.KernelProfile,
+    model.Series, model.Aggregate, model.ChainStage, model.Message, model.RouteLeg, model.KernelProfile,
 )  # fmt: skip
 
 

@@ -7,11 +7,11 @@ from support.searching import WORST_CASE, highest, problem_of
 from support.timed_models import timed_model
 
 from rtsdsl.observation import after_warmup
-from rtsdsl.prediction.search._objective import Gauge, peak_in
-from rtsdsl.prediction.search._options import SEARCH_METHODS
+from rtsdsl.prediction.search._objective import PeakReader, peak_in
 from rtsdsl.prediction.search.methods._evaluator import Restart
 from rtsdsl.prediction.search.methods._restarts import run_restart, run_search
-from rtsdsl.simulation import BLANK_TAPE, CHOICE, EVEN, NATURAL, SteeredSimulator
+from rtsdsl.prediction.search_options import SEARCH_METHODS
+from rtsdsl.simulation import BLANK_TAPE, Bias, SteeredSimulator, TapeRow
 
 MANY_DRAWS = "settings(duration = 5ms); task t(period = 1ms) { repeat (20) { execute uniform(0, 40us); } }"
 
@@ -75,7 +75,7 @@ def test_monte_carlo_draws_as_the_model_says():
     system = problem_of(
         one_job("repeat (4000) { execute weighted(3us: 0.1, 1us: 0.7, 2us: 0.2); }"), "t.response"
     ).system
-    choices = SteeredSimulator(system, 0.999, 1, "test", False).run(BLANK_TAPE, NATURAL, 1)[CHOICE]
+    choices = SteeredSimulator(system, 0.999, 1, "test", False).run(BLANK_TAPE, Bias.NATURAL, 1)[TapeRow.CHOICE]
     assert np.bincount(choices) / 4000 == pytest.approx([0.7, 0.2, 0.1], abs=0.03)
 
 
@@ -85,9 +85,9 @@ def test_the_short_cut_reads_what_a_query_would(series):
         text = timed_model(seed).replace("duration = 1500", f"duration = {300 + seed}, warmup = {seed % 2 * 100}")
         problem = problem_of(text.replace("speed = 1,", f"speed = {0.2 if seed % 3 else 1},"), series)
         simulator = SteeredSimulator(problem.system, 0.999, seed, "test", False)
-        simulator.run(BLANK_TAPE, EVEN, 1)
+        simulator.run(BLANK_TAPE, Bias.UNIFORM, 1)
         runs = after_warmup(simulator.observation(), problem.system.settings.warmup)
-        assert Gauge(problem.system, problem.goal).read(simulator) == peak_in(runs, problem.goal)
+        assert PeakReader(problem.system, problem.objective).read(simulator) == peak_in(runs, problem.objective)
 
 
 def test_a_job_that_never_ends_counts_with_its_age():

@@ -10,10 +10,11 @@ from rtsdsl.base.errors import TraceError
 from rtsdsl.observation import QualityIssue
 from rtsdsl.traces.decoding._core_logs import CoreLog, open_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
+from rtsdsl.traces.files import open_trace
 from rtsdsl.traces.formats.ctf._metadata import read_metadata
 from rtsdsl.traces.formats.ctf._streams import StreamReader
 from rtsdsl.traces.options import JobRule, ReadOptions
-from rtsdsl.traces.reading import opened, read_traces
+from rtsdsl.traces.reading import read_traces
 
 EXPECTED = {entry["file"]: entry["expected"] for entry in ENTRIES}
 
@@ -65,12 +66,12 @@ def test_ctf_events(entry, monkeypatch):
     counts, lost = Counter(), []
     monkeypatch.setattr(CoreLog, "lose", lambda _, count: lost.append(["events", count]))
     with (
-        opened(PUBLIC / entry["file"]) as source,
+        open_trace(PUBLIC / entry["file"]) as source,
         open_logs(source, RecordPipeline(source, ReadOptions(), print)) as logs,
     ):
         streams = StreamReader(read_metadata(source), logs)
         for path in source.others:
-            with opened(path, alone=True) as file:
+            with open_trace(path, alone=True) as file:
                 counts.update(name for _, _, name, _ in streams.events(file))
     assert lost == entry["expected"]["discarded"]
     # Where in its packet a loss lies is not known, so that packet's 17 events are passed over.

@@ -88,7 +88,7 @@ def test_a_return_within_the_period_shows_a_preemption(tmp_path):
 
 def test_without_interrupts_a_yield_is_not_told_and_that_is_reported(tmp_path):
     observation = read(tmp_path, text([(9000, "wake", "a"), *(event for event in PLAIN if len(event) == 4)]))
-    assert (spans(observation), observation.quality[QualityIssue.UNTOLD_YIELDS]) == ([], 3)
+    assert (spans(observation), observation.quality[QualityIssue.AMBIGUOUS_YIELDS]) == ([], 3)
 
 
 def test_a_deadline_thread_that_sleeps_needs_no_interrupts(tmp_path):

@@ -219,7 +219,7 @@ def test_interrupts_on_the_ticks_grid_are_the_timers(read):
 
 def test_regular_interrupts_with_no_sign_of_the_grid_are_reported(read):
     observation = read(at(1, "idle>a") + "".join(interrupt(1000 * round, *put()) for round in range(1, 6)))
-    assert (len(observation.rows("jobs", "irq")), observation.quality[QualityIssue.UNTOLD_INTERRUPTS]) == (5, 5)
+    assert (len(observation.rows("jobs", "irq")), observation.quality[QualityIssue.AMBIGUOUS_INTERRUPTS]) == (5, 5)
 
 
 def test_a_wait_in_a_call_that_is_not_traced_is_reported(read):

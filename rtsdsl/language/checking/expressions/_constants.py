@@ -23,7 +23,7 @@ from rtsdsl.language._problems import fail
 from rtsdsl.language.checking._symbols import Definition, Symbol, SymbolTable, with_article
 from rtsdsl.language.checking.expressions._base_checker import ExpressionChecker
 from rtsdsl.language.checking.expressions._type_rules import TypeRules
-from rtsdsl.language.model import MARKER, Constant, Expression, Operation, Tolerance, Type, find
+from rtsdsl.language.model import MARKER_PREFIX, Constant, Expression, Operation, Tolerance, Type, find
 from rtsdsl.language.model._constant_folding import fold
 from rtsdsl.language.syntax import _tree as syntax
 
@@ -122,7 +122,7 @@ class ConstantEvaluator:
             marker = as_constant(TypeRules(None).convert(self.value(definition), Type.TEXT, f"'{name}'")).text
             if not marker:
                 fail(node.place, "the marker has no name", 'write the name that it has in the traces, as in "frame"')
-            return MARKER + marker
+            return MARKER_PREFIX + marker
         if isinstance(rule, ReferenceListRule):
             return tuple(
                 self.symbols.get(each.value, each.scope, *rule.kinds) for each in self.symbols.list_items(definition)

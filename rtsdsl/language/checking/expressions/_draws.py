@@ -10,7 +10,7 @@ from rtsdsl.language.checking._symbols import Definition, Symbol, SymbolTable
 from rtsdsl.language.checking.expressions._base_checker import ExpressionChecker, check_arguments
 from rtsdsl.language.checking.expressions._constants import as_constant
 from rtsdsl.language.checking.expressions._empirical import read_samples
-from rtsdsl.language.files import Files, path_named_at
+from rtsdsl.language.files import ModelFiles, path_named_at
 from rtsdsl.language.model import Choice, Constant, Draw, Expression, Type, as_real
 from rtsdsl.language.syntax import _tree as syntax
 
@@ -24,7 +24,7 @@ _PARAMETERS = {
 _UNLIMITED = 1e290
 
 
-def check_draw(node: syntax.Call, checker: ExpressionChecker, files: Files) -> Expression:
+def check_draw(node: syntax.Call, checker: ExpressionChecker, files: ModelFiles) -> Expression:
     """Check a call of one of the DRAWS, and return its `Draw` or `Choice`."""
     name = str(node.function)
     if name == "uniform":
@@ -114,7 +114,9 @@ def _weighted(node: syntax.Call, checker: ExpressionChecker) -> tuple[list[Expre
     return options, weights
 
 
-def _from_table(node: syntax.Call, checker: ExpressionChecker, files: Files) -> tuple[list[Expression], list[float]]:
+def _from_table(
+    node: syntax.Call, checker: ExpressionChecker, files: ModelFiles
+) -> tuple[list[Expression], list[float]]:
     check_arguments(node, 'empirical("file.csv") or empirical("file.csv", "column")', 1, 2)
     name, *column = (
         as_constant(checker.check_as(x, Type.TEXT, "an argument of 'empirical'")).text for x in node.arguments

@@ -13,7 +13,7 @@ from rtsdsl.language.checking._symbols import Symbol, with_article
 from rtsdsl.language.checking.expressions._base_checker import ExpressionChecker, check_arguments
 from rtsdsl.language.checking.expressions._constants import ConstantEvaluator, as_constant
 from rtsdsl.language.checking.expressions._type_rules import TypeRules
-from rtsdsl.language.model import METRICS, Aggregate, Expression, Operation, Series, Stage, Type, find
+from rtsdsl.language.model import METRICS, Aggregate, ChainStage, Expression, Operation, Series, Type, find
 from rtsdsl.language.syntax import _tree as syntax
 
 _TIME, _INTEGER = Type.TIME, Type.INTEGER
@@ -32,7 +32,7 @@ class Vocabulary:
     probes: Mapping[str, Type]
     members: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     cores: Mapping[str, int] = field(default_factory=dict)
-    stages: Mapping[str, tuple[Stage, ...]] = field(default_factory=dict)
+    stages: Mapping[str, tuple[ChainStage, ...]] = field(default_factory=dict)
 
 
 class QueryChecker(ExpressionChecker):

@@ -23,7 +23,7 @@ from rtsdsl.language.checking.networks._parts import (
 )
 from rtsdsl.language.checking.networks._routes import Topology
 from rtsdsl.language.checking.statements._bodies import BodyChecker, SharedBodyState
-from rtsdsl.language.model import Constant, Leg, Message, Queue, Task
+from rtsdsl.language.model import Constant, Message, Queue, RouteLeg, Task
 
 # These are the fixed attributes of each declaration of the network.
 NetworkAttributes = Mapping[Symbol, AttributeValues]
@@ -122,7 +122,7 @@ class _Router:
         values = self._values[symbol]
         source = self._stations[values["from"]]
         sender = Sender(symbol.name, symbol.place, **_without(values, "from", "to"))
-        legs, parts, ends = [Leg(symbol.name, 0)], list[NetworkPart]([sender]), {}
+        legs, parts, ends = [RouteLeg(symbol.name, 0)], list[NetworkPart]([sender]), {}
         numbers: dict[NetworkPart, int] = {}
         for destination in values.get("to", ()) or (None,):
             route = [] if destination is None else self._route_to(symbol, source, destination)
@@ -135,7 +135,7 @@ class _Router:
                 if _takes_time(part):
                     if part not in numbers:
                         numbers[part] = len(legs)
-                        legs.append(Leg(part.name, last, isinstance(part, DestinationQueue)))
+                        legs.append(RouteLeg(part.name, last, isinstance(part, DestinationQueue)))
                         parts.append(part)
                     last = numbers[part]
                 before = part.name if isinstance(part, Station) else before

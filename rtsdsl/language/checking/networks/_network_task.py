@@ -21,22 +21,22 @@ from rtsdsl.language.checking.networks._parts import (
     Station,
 )
 from rtsdsl.language.model import (
-    AHEAD,
-    LOST,
+    LOST_MESSAGE_TIME,
     NETWORK_TASK,
+    QUEUED_AHEAD_UNIT,
     Assign,
     Constant,
-    Dispatch,
+    DispatchPosts,
     Draw,
     Expression,
     Handler,
     If,
+    LegTimestamp,
     Loop,
-    Mark,
     Message,
-    Post,
-    Reading,
-    Request,
+    PostToHandler,
+    QueueOrSemaphoreCall,
+    RuntimeValue,
     Statement,
     Task,
     Type,
@@ -68,7 +68,7 @@ def network_task(routed_messages: Sequence[RoutedMessage], slots: Mapping[tuple[
     body = (
         *(Assign(place, variable, zero) for variable in state.values()),
         *(post for writer in writers for post in writer.first_posts()),
-        Loop(place, Constant(Type.BOOLEAN, place, 1), (Dispatch(place, first.number, first.value, handlers),)),
+        Loop(place, Constant(Type.BOOLEAN, place, 1), (DispatchPosts(place, first.number, first.value, handlers),)),
     )
     once = Constant(Type.TIME, place, LONGEST_TIME)
     return Task(NETWORK_TASK, "environment", place, None, zero, body, interarrival=once)
@@ -84,7 +84,7 @@ class _HandlerWriter:
         self._sender, self._parts, self._legs = routed.parts[0], routed.parts, routed.message.legs
         self._slots, self._state, self._rank = slots, state, rank
         self._name, self._place = self._sender.name, self._sender.place
-        self._now = Reading(Type.TIME, self._place, "now")
+        self._now = RuntimeValue(Type.TIME, self._place, "now")
         self.number, self.value = (
             Variable(Type.INTEGER, self._place, f"{NETWORK_TASK} {x}") for x in ("number", "value")
         )
@@ -114,14 +114,14 @@ class _HandlerWriter:
         """Name a leg's handler by its part, so that its random streams stay when the route changes elsewhere."""
         return f"{self._name} after {self._parts[leg].name}"
 
-    def _post(self, handler: str, time: Expression, rank: int = 0, place: Place | None = None) -> Post:
-        return Post(place or self._place, handler, time, self.number, self.value, rank)
+    def _post(self, handler: str, time: Expression, rank: int = 0, place: Place | None = None) -> PostToHandler:
+        return PostToHandler(place or self._place, handler, time, self.number, self.value, rank)
 
-    def _post_release(self, time: Expression) -> Post:
-        return Post(self._place, f"{self._name} release", time, self._time(0), self._time(0), self._rank)
+    def _post_release(self, time: Expression) -> PostToHandler:
+        return PostToHandler(self._place, f"{self._name} release", time, self._time(0), self._time(0), self._rank)
 
     def _after(self, leg: int) -> _Code:
-        code: _Code = [Mark(self._place, self._name, leg, self._now, self.number)]
+        code: _Code = [LegTimestamp(self._place, self._name, leg, self._now, self.number)]
         for child in (number for number in range(leg + 1, len(self._legs)) if self._legs[number].parent == leg):
             code += self._enter(child, self._parts[child])
         return code
@@ -161,7 +161,7 @@ class _HandlerWriter:
         """
         place, line = link.place, f"{link.name} into {link.into}"
         free = self._variable(f"{line} free")
-        lost = (Mark(place, self._name, leg, self._time(LOST), self.number),)
+        lost = (LegTimestamp(place, self._name, leg, self._time(LOST_MESSAGE_TIME), self.number),)
         code = self._leave(leg, self._now if link.rate is None else free, link.delay, line)
         if link.loss:
             chance = Draw(Type.BOOLEAN, place, "chance", (Constant(Type.REAL, place, link.loss),))
@@ -196,11 +196,18 @@ class _HandlerWriter:
         is_later = folded_operation(Type.BOOLEAN, place, "!=", last, self._now)
         delivered = (
             If(place, is_later, (Assign(place, last, self._now), Assign(place, ahead, self._time(0))), ()),
-            Mark(place, self._name, leg, self._now, self._operation("+", self.number, ahead)),
-            Assign(place, ahead, self._operation("+", ahead, AHEAD)),
+            LegTimestamp(place, self._name, leg, self._now, self._operation("+", self.number, ahead)),
+            Assign(place, ahead, self._operation("+", ahead, QUEUED_AHEAD_UNIT)),
         )
-        send = Request(Type.BOOLEAN, place, "send", queue.name, self.value, self._time(0))
-        return [If(place, send, delivered, (Mark(place, self._name, leg, self._time(LOST), self.number),))]
+        send = QueueOrSemaphoreCall(Type.BOOLEAN, place, "send", queue.name, self.value, self._time(0))
+        return [
+            If(
+                place,
+                send,
+                delivered,
+                (LegTimestamp(place, self._name, leg, self._time(LOST_MESSAGE_TIME), self.number),),
+            )
+        ]
 
     def _variable(self, name: str) -> Variable:
         return self._state.setdefault(name, Variable(Type.TIME, self._place, f"{NETWORK_TASK} {name}"))

@@ -25,20 +25,20 @@ from rtsdsl.language.checking.expressions._constants import ConstantEvaluator
 from rtsdsl.language.checking.expressions._draws import check_draw, is_drawn_argument
 from rtsdsl.language.checking.expressions._type_rules import TypeRules
 from rtsdsl.language.checking.statements._rtos_calls import RtosCallChecker
-from rtsdsl.language.files import Files
+from rtsdsl.language.files import ModelFiles
 from rtsdsl.language.model import (
     Action,
     Assign,
     Buffer,
     Constant,
+    EndlessLoop,
     Expression,
-    Forever,
     If,
-    Inlined,
+    InlinedProcedure,
     Loop,
-    Post,
-    Reading,
-    Request,
+    PostToHandler,
+    QueueOrSemaphoreCall,
+    RuntimeValue,
     Section,
     Statement,
     Type,
@@ -59,7 +59,7 @@ class SharedBodyState:
     """Holds what the checkers of all bodies of one scenario read and add to."""
 
     constants: ConstantEvaluator
-    files: Files
+    files: ModelFiles
     problems: Problems
     buffers: dict[str, Buffer]
     variables: dict[str, Variable] = field(default_factory=dict)
@@ -147,7 +147,7 @@ class BodyChecker(ExpressionChecker):
                     return (Loop(node.place, control, self.body([node.body])),)
             case syntax.Section(keyword="loop"):
                 with self._inside(self._context._replace(in_loop=True)):
-                    return (Forever(node.place, self.body(node.body.statements)),)
+                    return (EndlessLoop(node.place, self.body(node.body.statements)),)
             case syntax.Section():
                 if self._owner.kind == "environment":
                     fail(node.place, "an environment is on no CPU, so nothing preempts it", f"drop `{node.keyword}`")
@@ -292,7 +292,7 @@ class BodyChecker(ExpressionChecker):
             fail(place, f"procedures call each other more than {_DEEPEST_CALL} deep", "merge some of them")
         self._shared.called.add(procedure)
         with self._inside(_Context(procedure.scope, ChainMap(bound), calls, self._context.in_body)):
-            return Inlined(place, self.body(procedure.node.body))
+            return InlinedProcedure(place, self.body(procedure.node.body))
 
     def call(self, node: syntax.Call) -> Expression:
         name = str(node.function)
@@ -330,7 +330,7 @@ class BodyChecker(ExpressionChecker):
         value = self._payload(node.arguments[1], target) if len(node.arguments) == 2 else None
         if action == "recv":
             self._last_queue = target
-        return Request(Type.BOOLEAN, node.place, action, target, value, timeout)
+        return QueueOrSemaphoreCall(Type.BOOLEAN, node.place, action, target, value, timeout)
 
     def _payload(self, node: syntax.Expression, target: str) -> Expression:
         (value,) = self.types.unify([self.check(node)], "a message")
@@ -349,7 +349,7 @@ class BodyChecker(ExpressionChecker):
         check_arguments(node, "send(message) or send(message, value); it never waits", 1, 2)
         zero = Constant(Type.INTEGER, node.place, 0)
         value = self._payload(node.arguments[1], message.name) if len(node.arguments) == 2 else zero
-        return Post(node.place, message.name, Reading(Type.TIME, node.place, "now"), zero, value)
+        return PostToHandler(node.place, message.name, RuntimeValue(Type.TIME, node.place, "now"), zero, value)
 
     def _drawn_argument(self, param: Symbol) -> Expression:
         """Check a module's random argument, which is drawn anew at each place where the module uses it."""
@@ -361,13 +361,15 @@ class BodyChecker(ExpressionChecker):
     def name(self, path: syntax.Path) -> Expression:
         text = str(path)
         if text == "now":
-            return Reading(Type.TIME, path.place, "now")
+            return RuntimeValue(Type.TIME, path.place, "now")
         if text == "message" and self._context.in_body:
             if self._last_queue is None and self._owner.kind == "procedure":
                 fail_silently()
-            return Reading(self._shared.payload_types.get(self._last_queue or "", Type.INTEGER), path.place, "message")
+            return RuntimeValue(
+                self._shared.payload_types.get(self._last_queue or "", Type.INTEGER), path.place, "message"
+            )
         if path.parts[-1] in ("priority", "period") and self._context.in_body and (task := self._task_before(path)):
-            return Reading(
+            return RuntimeValue(
                 Type.TIME if text.endswith("period") else Type.INTEGER, path.place, path.parts[-1], task.name
             )
         found = self._lookup(path)

@@ -10,13 +10,13 @@ from rtsdsl.language.model import (
     Assign,
     Constant,
     Cpu,
+    EndlessLoop,
     Expression,
-    Forever,
     If,
-    Inlined,
+    InlinedProcedure,
     KernelCall,
     Loop,
-    Request,
+    QueueOrSemaphoreCall,
     SleepUntil,
     Statement,
     Task,
@@ -50,7 +50,7 @@ def signalled_in(body: tuple[Statement, ...]) -> set[str]:
 
 def hoist_loop(body: tuple[Statement, ...]) -> tuple[Statement, ...]:
     """Lift a `loop` out of the procedure that a body calls last, so that tasks can share one loop."""
-    while body and isinstance(last := body[-1], Inlined) and any(find(Forever, last)):
+    while body and isinstance(last := body[-1], InlinedProcedure) and any(find(EndlessLoop, last)):
         body = (*body[:-1], *last.body)
     return body
 
@@ -81,7 +81,7 @@ def mark_job_boundaries(task: Task, cpu: Cpu | None, locks: Collection[str]) -> 
     )
 
 
-def _job_ends(task: Task, loop: Forever, locks: Collection[str]) -> tuple[str, list[KernelCall]]:
+def _job_ends(task: Task, loop: EndlessLoop, locks: Collection[str]) -> tuple[str, list[KernelCall]]:
     """Return the kind of wait that ends the loop's jobs, and the calls that do so."""
     calls = list(kernel_calls_in(loop))
     if periodic := [call for call in calls if _is_periodic(call, task)]:
@@ -96,14 +96,14 @@ def _job_ends(task: Task, loop: Forever, locks: Collection[str]) -> tuple[str, l
     return "sleep", [call for call in calls if is_sleep(call) and lengths.get(id(call), longest) == longest]
 
 
-def _without_device_waits(receives: list[KernelCall], loop: Forever) -> list[KernelCall]:
+def _without_device_waits(receives: list[KernelCall], loop: EndlessLoop) -> list[KernelCall]:
     """Keep only the receive from a queue, if every round has one. Other waits, as for a device, lie inside the job."""
-    of_queues = [call for call in receives if isinstance(call, Request) and call.action == "recv"]
+    of_queues = [call for call in receives if isinstance(call, QueueOrSemaphoreCall) and call.action == "recv"]
     is_one_a_round = len(of_queues) == 1 and any(call is of_queues[0] for call in _unconditional(loop.body))
     return list(of_queues) if is_one_a_round else receives
 
 
-def _period(task: Task, loop: Forever, ends: Sequence[KernelCall], cpu: Cpu | None) -> int | None:
+def _period(task: Task, loop: EndlessLoop, ends: Sequence[KernelCall], cpu: Cpu | None) -> int | None:
     """Return the loop's period, if every round has just one periodic wait and that has a fixed length."""
     if len(ends) > 1 or not any(call is ends[0] for call in _unconditional(loop.body)):
         return None
@@ -137,7 +137,7 @@ def _length(sleep: KernelCall) -> int:
 
 def _flat(statements: Sequence[Statement]) -> Iterator[Statement]:
     for statement in statements:
-        yield from _flat(statement.body) if isinstance(statement, Inlined) else [statement]
+        yield from _flat(statement.body) if isinstance(statement, InlinedProcedure) else [statement]
 
 
 def _unconditional(statements: Sequence[Statement]) -> Iterator[KernelCall]:

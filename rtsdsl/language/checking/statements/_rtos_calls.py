@@ -11,15 +11,15 @@ from rtsdsl.language.checking._symbols import Symbol, with_article
 from rtsdsl.language.checking.expressions._base_checker import ExpressionChecker, check_arguments
 from rtsdsl.language.checking.expressions._constants import as_constant
 from rtsdsl.language.model import (
-    MISSED,
+    MISSED_PERIOD_POLICIES,
     Action,
     Buffer,
+    BufferCall,
     Constant,
     Expression,
-    Selected,
+    IsSelected,
     SleepUntil,
     Statement,
-    Transfer,
     Type,
     Wait,
 )
@@ -46,7 +46,7 @@ class RtosCallChecker:
             return self._sleep_until(node)
         if name == "selected":
             check_arguments(node, "selected(queue)", 1)
-            return Selected(Type.BOOLEAN, node.place, self._named(node.arguments[0], "queue", "semaphore").name)
+            return IsSelected(Type.BOOLEAN, node.place, self._named(node.arguments[0], "queue", "semaphore").name)
         bits = None
         if name == "select":
             given, options = _split_arguments(node, "select(a, b, ...)", 1, MOST_SELECTED, "timeout")
@@ -98,7 +98,7 @@ class RtosCallChecker:
         if is_message and isinstance(size, Constant) and size.value + buffer.overhead > buffer.capacity:
             cause = f"this message and its {buffer.overhead} bytes of overhead never fit into '{buffer.name}'"
             fail(size.place, cause, "send fewer bytes, or raise the capacity")
-        return Transfer(Type.BOOLEAN, node.place, action, buffer, size, self._timeout(options))
+        return BufferCall(Type.BOOLEAN, node.place, action, buffer, size, self._timeout(options))
 
     def _sleep_until(self, node: syntax.Call) -> Expression:
         given, options = _split_arguments(node, "sleep_until(period)", 1, 1, "first", "from", "missed")
@@ -111,11 +111,13 @@ class RtosCallChecker:
             first = folded_operation(
                 Type.TIME, node.place, "+", self._values.duration(options["from"], "'from'"), period
             )
-        missed = MISSED[0]
+        missed = MISSED_PERIOD_POLICIES[0]
         if (word := options.get("missed")) is not None:
             missed = str(word) if isinstance(word, syntax.Path) else ""
-            if missed not in MISSED:
-                remedy = suggestion(missed, MISSED, f"write one of: {', '.join(MISSED)}")
+            if missed not in MISSED_PERIOD_POLICIES:
+                remedy = suggestion(
+                    missed, MISSED_PERIOD_POLICIES, f"write one of: {', '.join(MISSED_PERIOD_POLICIES)}"
+                )
                 fail(word.place, "'missed' cannot be " + (f"'{missed}'" if missed else "this"), remedy)
         return SleepUntil(Type.BOOLEAN, node.place, period, first, missed)
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.prediction.search.methods._evaluator import Evaluator
-from rtsdsl.simulation import CHOICE, ENDS, EVEN, HIGHEST, LAST, LOWEST, NATURAL, STREAM, TIME
+from rtsdsl.simulation import Bias, TapeRow
 
 # A climb ends when it has gained nothing for this many simulations, plus as many as its last gain took.
 _PATIENCE = 250
-# Successive restarts begin with the best of this many random mixes of leans.
+# Successive restarts begin with the best of this many random mixes of biases.
 _STARTS = (30, 1, 10, 3)
 _MIXES = 32
 
@@ -33,26 +33,30 @@ class _Climber:
         self._share, self._pick = evaluator.random.random, evaluator.random.choice
         roles = [name.rstrip("0123456789 ").rpartition(" ")[2] for name in evaluator.streams]
         self._is_jitter = np.array([role == "jitter" for role in roles])
-        # The heavy lean of a stream gives the most work, at the shortest interarrival times.
-        self._heavy = np.array([LOWEST if role in ("jitter", "offset", "interarrival") else HIGHEST for role in roles])
+        # The heavy bias of a stream gives the most work, at the shortest interarrival times.
+        self._heavy = np.array(
+            [Bias.LOWEST if role in ("jitter", "offset", "interarrival") else Bias.HIGHEST for role in roles]
+        )
         self._mixes = [self._mix() for _ in range(_MIXES)]
-        first: list[np.ndarray | int] = [self._heavy, HIGHEST, LOWEST] if evaluator.number == 0 else []
+        first: list[np.ndarray | int] = [self._heavy, Bias.HIGHEST, Bias.LOWEST] if evaluator.number == 0 else []
         starts = [*first, *self._mixes[: _STARTS[evaluator.number % len(_STARTS)]]]
-        self._current = max((evaluator.evaluate(leans=leans) for leans in starts), key=attrgetter("value"))
+        self._current = max((evaluator.evaluate(biases=biases) for biases in starts), key=attrgetter("value"))
         self._gained_at = evaluator.history.simulations
         self._streams = self._streams_in_use()
         # A stream is listed here once for each time that a change in it was a gain.
         self._fruitful: list[int] = []
 
     def _mix(self) -> np.ndarray:
-        """Picks a lean for each stream, which for some share of them is the heavy one."""
-        others = self._pick([(EVEN,), (ENDS,), (NATURAL, EVEN, ENDS, LOWEST, HIGHEST)])
+        """Picks a bias for each stream, which for some share of them is the heavy one."""
+        others = self._pick(
+            [(Bias.UNIFORM,), (Bias.EXTREMES,), (Bias.NATURAL, Bias.UNIFORM, Bias.EXTREMES, Bias.LOWEST, Bias.HIGHEST)]
+        )
         share = self._pick([0, 0.3, 0.6, 0.9])
-        return np.array([lean if self._share() < share else self._pick(others) for lean in self._heavy], np.uint8)
+        return np.array([bias if self._share() < share else self._pick(others) for bias in self._heavy], np.uint8)
 
     def _streams_in_use(self) -> list[int]:
         current = self._current
-        return np.flatnonzero(np.bincount(current.tape[STREAM, : current.draws_until(current.end)])).tolist()
+        return np.flatnonzero(np.bincount(current.tape[TapeRow.STREAM, : current.draws_until(current.end)])).tolist()
 
     def climb(self) -> None:
         history = self._evaluator.history
@@ -104,7 +108,7 @@ class _Climber:
         """
         stream = self._pick(self._fruitful if self._fruitful and self._share() < 0.3 else self._streams)
         used = self._current.draws_until(self._current.end)
-        return stream, (script[STREAM, :used] == stream).nonzero()[0][::-1]
+        return stream, (script[TapeRow.STREAM, :used] == stream).nonzero()[0][::-1]
 
     def _mutate(self, script: Integers) -> int:
         """Makes one random change to the script, and gives the stream that it picked."""
@@ -117,30 +121,36 @@ class _Climber:
         elif len(rows) and move < 0.45:
             first = self._log_uniform(len(rows)) - 1 if move < 0.3 else 0
             rows = rows[first : first + self._log_uniform(len(rows)) + 1]
-            script[CHOICE, rows] = script[LAST, rows] * self._pick((0, 1, 1, self._share()))
+            script[TapeRow.CHOICE, rows] = script[TapeRow.LAST_CHOICE, rows] * self._pick((0, 1, 1, self._share()))
         elif len(rows):
             row = rows[self._log_uniform(len(rows)) - 1]
-            choice, last = script.item(CHOICE, row), script.item(LAST, row)
+            choice, last = script.item(TapeRow.CHOICE, row), script.item(TapeRow.LAST_CHOICE, row)
             other = self._pick((0, last)) if move < 0.7 else choice
-            script[CHOICE, row] = other if other != choice else (choice + 1 + int(self._share() * last)) % (last + 1)
+            script[TapeRow.CHOICE, row] = (
+                other if other != choice else (choice + 1 + int(self._share() * last)) % (last + 1)
+            )
         return stream
 
     def _align_releases(self, script: Integers) -> None:
         """Sets the jitter so that each job is released as near as it can be to the peak's start: a critical instant."""
-        rows = self._is_jitter[script[STREAM]].nonzero()[0]
+        rows = self._is_jitter[script[TapeRow.STREAM]].nonzero()[0]
         begin = self._current.begin
-        own = rows[script[TIME, rows] + script[CHOICE, rows] * self._evaluator.resolution == begin]
+        own = rows[script[TapeRow.TIME, rows] + script[TapeRow.CHOICE, rows] * self._evaluator.resolution == begin]
         if len(own) and self._share() < 0.5:
-            begin += int(script[LAST, own[0]] - script[CHOICE, own[0]]) * self._evaluator.resolution
-        script[CHOICE, rows] = (begin - script[TIME, rows]) // self._evaluator.resolution
+            begin += (
+                int(script[TapeRow.LAST_CHOICE, own[0]] - script[TapeRow.CHOICE, own[0]]) * self._evaluator.resolution
+            )
+        script[TapeRow.CHOICE, rows] = (begin - script[TapeRow.TIME, rows]) // self._evaluator.resolution
 
     def _maximize_load(self, script: Integers) -> None:
         """Makes every draw heavy, through the peak and for some time before it."""
         current = self._current
         first = current.draws_until(current.begin - 1)
         first -= self._log_uniform(first + 1) - 1
-        rows = first + (~self._is_jitter[script[STREAM, first:]]).nonzero()[0]
-        script[CHOICE, rows] = script[LAST, rows] * (self._heavy[script[STREAM, rows]] == HIGHEST)
+        rows = first + (~self._is_jitter[script[TapeRow.STREAM, first:]]).nonzero()[0]
+        script[TapeRow.CHOICE, rows] = script[TapeRow.LAST_CHOICE, rows] * (
+            self._heavy[script[TapeRow.STREAM, rows]] == Bias.HIGHEST
+        )
 
     def _line_search(self) -> None:
         """Steps one draw, or two together. The step doubles while that gains, and then halves to find the edge."""
@@ -150,13 +160,13 @@ class _Climber:
             stream, rows = self._pick_stream(script)
             if len(rows):
                 back = self._log_uniform(len(rows)) - 1
-                choice, last = script.item(CHOICE, rows[back]), script.item(LAST, rows[back])
+                choice, last = script.item(TapeRow.CHOICE, rows[back]), script.item(TapeRow.LAST_CHOICE, rows[back])
                 sign = 1 if choice == 0 else -1 if choice == last else self._pick((-1, 1))
                 steps.append((stream, len(rows) - 1 - back, sign, last))
         size, has_paid, is_growing = self._log_uniform(min((last for *_, last in steps), default=1)), False, True
         while size:
             for stream, turn, sign, _ in steps:
-                script[CHOICE, (script[STREAM] == stream).nonzero()[0][turn : turn + 1]] += sign * size
+                script[TapeRow.CHOICE, (script[TapeRow.STREAM] == stream).nonzero()[0][turn : turn + 1]] += sign * size
             gain = self._move_to(script)
             if gain > 0 and not has_paid:
                 self._fruitful += [stream for stream, *_ in steps]

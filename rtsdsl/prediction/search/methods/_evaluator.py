@@ -14,10 +14,10 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.defaults import DEFAULT_QUANTILE, DEFAULT_SEED
 from rtsdsl.base.errors import SimulationError
 from rtsdsl.language.model import Aggregate, System
-from rtsdsl.prediction.search._objective import NO_DATA, Gauge
-from rtsdsl.prediction.search._options import AUTO
+from rtsdsl.prediction.search._objective import NO_DATA, PeakReader
+from rtsdsl.prediction.search_options import AUTO
 from rtsdsl.query import needs_relations
-from rtsdsl.simulation import BLANK_TAPE, NATURAL, TIME, SteeredSimulator
+from rtsdsl.simulation import BLANK_TAPE, Bias, SteeredSimulator, TapeRow
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class SearchProblem:
     """Says what is searched, and how. It is all that a worker needs to run any restart."""
 
     system: System
-    goal: Aggregate
+    objective: Aggregate
     method: str = AUTO
     seed: int = DEFAULT_SEED
     quantile: float = DEFAULT_QUANTILE
@@ -69,7 +69,7 @@ class SteeredRun(NamedTuple):
 
     def draws_until(self, time: int) -> int:
         """Counts the draws that were made up to and at this time."""
-        return int(self.tape[TIME].searchsorted(time, "right"))
+        return int(self.tape[TapeRow.TIME].searchsorted(time, "right"))
 
 
 class StopRestart(Exception):
@@ -86,14 +86,14 @@ class Evaluator:
         self.resolution = problem.system.settings.resolution
         self.random = random.Random(f"{purpose} {problem.seed}")
         self._simulator = SteeredSimulator(
-            problem.system, problem.quantile, problem.seed, purpose, needs_relations(problem.goal)
+            problem.system, problem.quantile, problem.seed, purpose, needs_relations(problem.objective)
         )
         self._simulator.cancelled = cancelled or self._simulator.cancelled
         self.streams = [name for name, _ in self._simulator.streams]
-        self._peak_reader = Gauge(problem.system, problem.goal)
+        self._peak_reader = PeakReader(problem.system, problem.objective)
         self._limit, self._bound = restart.limit, problem.bound
 
-    def evaluate(self, script: Integers = BLANK_TAPE, leans: np.ndarray | int = NATURAL) -> SteeredRun:
+    def evaluate(self, script: Integers = BLANK_TAPE, biases: np.ndarray | int = Bias.NATURAL) -> SteeredRun:
         """Simulates one run, which is random if there is no script. It raises `StopRestart` when the restart is over.
 
         A run that stops with an error has no value.
@@ -103,7 +103,7 @@ class Evaluator:
             raise StopRestart
         history.simulations += 1
         try:
-            tape = self._simulator.run(script, leans, history.simulations)
+            tape = self._simulator.run(script, biases, history.simulations)
         except SimulationError as error:
             history.failure = history.failure or (history.simulations, error.with_traceback(None))
             return SteeredRun(NO_DATA, 0, 0, BLANK_TAPE)

@@ -9,7 +9,7 @@ from operator import attrgetter
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.prediction.search.methods._evaluator import Evaluator, SteeredRun
-from rtsdsl.simulation import CHOICE, LAST
+from rtsdsl.simulation import TapeRow
 
 _RUNS_AT_A_TIME = 500
 _POPULATION, _PARENTS, _MUTATIONS = 1250, 12, 104
@@ -61,7 +61,7 @@ def hcrr(evaluator: Evaluator) -> None:
 def _neighbour(evaluator: Evaluator, run: SteeredRun) -> Integers:
     """Changes some of the draws that were made before the worst job ended, as in the paper's Figure 2."""
     script, used, share = run.tape.copy(), run.draws_until(run.end), evaluator.random.random
-    choices, lasts = script[CHOICE], script[LAST]
+    choices, lasts = script[TapeRow.CHOICE], script[TapeRow.LAST_CHOICE]
     for _ in range(math.ceil(_SHARE_CHANGED * len(choices)) if used else 0):
         row = int(share() * used)
         other = int(share() * lasts.item(row))

@@ -9,17 +9,17 @@ from contextlib import suppress
 
 from rtsdsl.base.jit import announcing_compilation
 from rtsdsl.base.progress import SILENT, Progress
-from rtsdsl.prediction.search import _options
+from rtsdsl.prediction import search_options
 from rtsdsl.prediction.search.methods import _published
 from rtsdsl.prediction.search.methods._auto import auto
 from rtsdsl.prediction.search.methods._evaluator import Evaluator, Restart, SearchHistory, SearchProblem, StopRestart
 from rtsdsl.simulation import Workers, workers_for
 
 _METHODS = {
-    _options.AUTO: auto,
-    _options.HCRR: _published.hcrr,
-    _options.MABERA: _published.mabera,
-    _options.MONTE_CARLO: _published.monte_carlo,
+    search_options.AUTO: auto,
+    search_options.HCRR: _published.hcrr,
+    search_options.MABERA: _published.mabera,
+    search_options.MONTE_CARLO: _published.monte_carlo,
 }
 # Each run needs the interpreter for a moment, so more threads than this only wait for each other.
 _MOST_THREADS = 4
@@ -62,7 +62,9 @@ def run_search(
     with announcing_compilation(progress), workers_for(work, threads, cluster, progress) as workers:
         try:
             # MABERA has one population, and never restarts.
-            return _join_restarts(problem, budget, workers, 1 if problem.method == _options.MABERA else most, progress)
+            return _join_restarts(
+                problem, budget, workers, 1 if problem.method == search_options.MABERA else most, progress
+            )
         finally:
             work.cancelled.set()
 

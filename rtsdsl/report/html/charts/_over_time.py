@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rtsdsl.base.phrases import counted
-from rtsdsl.inspection import BLOCKED, PARTLY, RUNNING, WAITING, Timeline, TimeSeries, merged
+from rtsdsl.inspection import Timeline, TimelineState, TimeSeries, merge_stretches
 from rtsdsl.report.html.charts._distributions import SideLabels
 from rtsdsl.report.html.charts._geometry import Axis, Chart, Unit, rounded_axis, stairs
 from rtsdsl.report.wording._figures import format_optional_time, metric_in_words
@@ -15,10 +15,10 @@ from rtsdsl.validation.results import Distribution
 
 # Each state has a name in the legend, and a bar that takes this share of a lane. They are drawn in this order.
 _STATES = {
-    WAITING: ("waiting", 0.07),
-    BLOCKED: ("blocked", 0.34),
-    PARTLY: ("ran for part of this time", 0.56),
-    RUNNING: ("running", 0.56),
+    TimelineState.WAITING: ("waiting", 0.07),
+    TimelineState.BLOCKED: ("blocked", 0.34),
+    TimelineState.PARTLY_RUNNING: ("ran for part of this time", 0.56),
+    TimelineState.RUNNING: ("running", 0.56),
 }
 _LANE_PIXELS, _LONGEST_NAME = 24, 14
 # Gaps narrower than a pixel are closed, which bounds the size of a lane.
@@ -69,7 +69,7 @@ def timeline_chart(timeline: Timeline, title: str, tasks: Sequence[str], side: s
     )
     for state, (name, height) in _STATES.items():
         for lane in (lane for lane in timeline.lanes if state in lane.stretches):
-            stretches, middle = merged(lane.stretches[state], _FINEST * length) - zero, middles[lane.task]
+            stretches, middle = merge_stretches(lane.stretches[state], _FINEST * length) - zero, middles[lane.task]
             chart.bars(state, stretches, (middle - height / 2, middle + height / 2), name)
     for lane in (lane for lane in timeline.lanes if 0 < len(lane.releases) <= _MOST_RELEASES):
         releases, middle = np.column_stack([lane.releases - zero] * 2), middles[lane.task]

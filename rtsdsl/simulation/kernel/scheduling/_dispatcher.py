@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
-from rtsdsl.language.model import Renewal
+from rtsdsl.language.model import SliceRenewal
 from rtsdsl.observation import EventKind
 from rtsdsl.simulation.kernel._constants import (
     LOCKED_TASK,
@@ -40,7 +40,7 @@ def make_ready(s: State, index: int, ticket: int) -> None:
         return
     task.state = TaskState.READY
     task.ticket = ticket
-    if cpu.renewal != Renewal.NEVER:
+    if cpu.renewal != SliceRenewal.NEVER:
         task.slice_left = task.time_slice
     task.urgency = urgency_of(s, task)
     cpu.readied = min(cpu.readied, task.urgency)
@@ -136,7 +136,7 @@ def displace(s: State, cpu: KernelCpu, task: KernelTask, slice_end: int, is_outr
     """Settle the task's time slice and its place among its equals, as another task is to run in its stead."""
     if slice_end <= s.now and not (cpu.has_rings or (is_outranked and cpu.preemption_hides_slice_end)):
         task.ticket = new_ticket(s)
-    if slice_end <= s.now or cpu.renewal == Renewal.AT_A_DISPATCH:
+    if slice_end <= s.now or cpu.renewal == SliceRenewal.AT_A_DISPATCH:
         task.slice_left = task.time_slice
     elif slice_end != NEVER and not task.runtime:
         task.slice_left = slice_end - _last_tick(cpu, s.now)

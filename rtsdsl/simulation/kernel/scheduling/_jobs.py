@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.base.units import LONGEST_TIME
-from rtsdsl.language.model import Renewal
+from rtsdsl.language.model import SliceRenewal
 from rtsdsl.observation import NONE, EventKind, records
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.simulation.kernel._constants import (
@@ -102,7 +102,7 @@ def give_up_core(s: State, task: KernelTask) -> None:
     if task.kind == TaskKind.ENVIRONMENT:
         s.environment = NOBODY
     else:
-        if s.cpus[task.cpu].renewal == Renewal.NEVER:
+        if s.cpus[task.cpu].renewal == SliceRenewal.NEVER:
             displace(s, s.cpus[task.cpu], task, s.cores[task.core].slice_end, False)
         leave_core(s, task)
         task.locked = 0

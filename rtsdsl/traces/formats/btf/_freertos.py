@@ -7,10 +7,10 @@ import re
 import numpy as np
 
 from rtsdsl.observation import MISSING, NONE, QualityIssue, records
-from rtsdsl.observation.builder import RowSink, TraceMetadata
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
 from rtsdsl.observation.records import RecordKind
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats.btf._rows import PREEMPT, RESUME, BtfRows
 from rtsdsl.traces.formats.btf._scanner import EVENT, NOTE, SOURCE, STIMULUS, TARGET, TASK, TIME, TYPE, VALUE
 from rtsdsl.traces.options import ReadOptions
@@ -28,7 +28,7 @@ def is_freertos(sample: bytes) -> bool:
     return bool(_SWITCH.search(sample)) and b",activate" not in sample
 
 
-def read_freertos(source: Source, options: ReadOptions, emit: RowSink, file: BtfRows) -> TraceMetadata:
+def read_freertos(source: TraceSource, options: ReadOptions, emit: RowSink, file: BtfRows) -> TraceMetadata:
     pipeline = RecordPipeline(source, options, emit, tells_waits=False)
     entities: list[tuple[int, int, int]] = []
     meanings: dict[int, tuple[RecordKind, int, int, int]] = {}

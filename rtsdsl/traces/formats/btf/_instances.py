@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from rtsdsl.base.jit import (
 )
 from rtsdsl.observation import NONE, EventKind, QualityIssue
 from rtsdsl.traces.files._limits import MOST_CORES
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats.btf import _rows as btf
 from rtsdsl.traces.formats.btf._scanner import EVENT, INSTANCE, NOTE, SOURCE, TARGET, TIME, TYPE, VALUE
 from rtsdsl.traces.formats.btf._scanner import SEMAPHORE as _SEMAPHORE
@@ -72,7 +71,7 @@ class InstanceTracker:
     `sink` gets an array with a column for each event: its time, kind, task, object, the bits of its value, and core.
     """
 
-    def __init__(self, source: Source, is_own: bool, sink: Callable[[Integers], None]) -> None:
+    def __init__(self, source: TraceSource, is_own: bool, sink: Callable[[Integers], None]) -> None:
         self._source, self._sink = source, sink
         self._states, self._entities, self._nodes = _FileState.array(), _Entity.array(), ListNode.array(256)
         self._state = self._states[0]
@@ -97,7 +96,7 @@ class InstanceTracker:
                     cause = f"more than the limit of {_MOST_WAITING:,} activations wait for their start"
                     raise self._source.error(cause, "export the event 'start' too")
                 self._nodes = grown(self._nodes, 2 * len(self._nodes))
-            at = follow(at, rows, self._states, self._nodes, self._entities, self._out)
+            at = _follow(at, rows, self._states, self._nodes, self._entities, self._out)
             if state.cores > MOST_CORES:
                 raise self._source.error(f"the trace has more than the limit of {MOST_CORES:,} cores", "it is damaged")
             self._sink(self._out[:, : state.events])
@@ -212,7 +211,7 @@ def _task_row(
 
 
 @compiled
-def follow(
+def _follow(
     at: int,
     rows: Integers,
     states: StructArray[_FileState],
@@ -242,9 +241,3 @@ def follow(
                 _emit(state, out, time, kind, source, target, _NO_VALUE, NONE)
         at += 1
     return at
-
-
-# For a caller that drives `follow` itself.
-SHARED: Any = _FileState.array()
-ENTITY: Any = _Entity.array()
-NO_VALUE = _NO_VALUE

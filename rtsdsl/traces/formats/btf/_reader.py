@@ -11,16 +11,17 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.units import LONGEST_TIME
-from rtsdsl.observation import EVENT_NAMES, MISSING, NONE, RUN, EventKind, Events, QualityIssue
-from rtsdsl.observation.builder import NODE, JobBuilder, RowSink, TraceMetadata, grown
-from rtsdsl.traces.decoding._identities import tidy
-from rtsdsl.traces.decoding._ordering import Ordering
-from rtsdsl.traces.files._limits import MOST_CORES, MOST_NAMES
-from rtsdsl.traces.files._source import Source
+from rtsdsl.observation import EVENT_NAMES, MISSING, NONE, RUN_DTYPE, EventKind, Events, QualityIssue
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
+from rtsdsl.observation.builder import JobBuilder
+from rtsdsl.traces.decoding._identities import clean_name
+from rtsdsl.traces.decoding._ordering import ReorderBuffer
+from rtsdsl.traces.files._limits import MOST_NAMES
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats._format import TraceFormat
-from rtsdsl.traces.formats.btf import _instances as machine
 from rtsdsl.traces.formats.btf import _scanner as scanner
 from rtsdsl.traces.formats.btf._freertos import is_freertos, read_freertos
+from rtsdsl.traces.formats.btf._instances import DIRECT, InstanceTracker
 from rtsdsl.traces.formats.btf._rows import WRITE, BtfRows
 from rtsdsl.traces.formats.btf._scanner import EVENT, NOTE, SOURCE, TARGET, TIME, TYPE, VALUE
 from rtsdsl.traces.options import ReadOptions
@@ -32,12 +33,6 @@ _SIGNS = (
 )
 # What BTF has no type for, rtsdsl writes as a stimulus named 'send:QUEUE', 'timeout:OBJECT', 'lost:' and the like.
 _OWN_KINDS = {EVENT_NAMES[kind]: kind for kind in (EventKind.SEND, EventKind.RECV, EventKind.TIMEOUT, EventKind.LOST)}
-_PHRASES = {
-    "refused": QualityIssue.REFUSED,
-    "unstarted": QualityIssue.UNSTARTED,
-    "breaks": QualityIssue.BROKEN_INSTANCES,
-}
-_MOST_WAITING = 2**22
 
 
 def _recognises(head: bytes) -> bool:
@@ -45,7 +40,7 @@ def _recognises(head: bytes) -> bool:
     return any(sign.search(sample) for sign in _SIGNS)
 
 
-def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     file = BtfRows(source, options)
     is_own = file.parameters.get("creator", "").startswith("rtsdsl")
     if not is_own and is_freertos(file.sample):
@@ -54,34 +49,31 @@ def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
 
 
 class _BtfDecoder:
-    def __init__(self, source: Source, emit: RowSink, file: BtfRows, is_own: bool) -> None:
+    def __init__(self, source: TraceSource, emit: RowSink, file: BtfRows, is_own: bool) -> None:
         self._source, self._file, self._is_own = source, file, is_own
         self._builder = JobBuilder(emit)
-        self._shared, self._entities = machine.SHARED.copy(), machine.ENTITY.copy()
-        self._shared["is_own"] = is_own
-        self._nodes = np.empty(256, NODE.dtype)
-        self._out = np.empty((6, 2**15), np.int64)
+        self._instances = InstanceTracker(source, is_own, self._feed)
         self._names: list[str] = []
         self._own: list[tuple[int, int]] = []  # the kind and the object that each entity stands for as a stimulus
         self._first = self._last = MISSING
 
     def read(self) -> TraceMetadata:
-        file, ordering = self._file, Ordering(self._source, len(scanner.COLUMNS))
+        file, ordering = self._file, ReorderBuffer(self._source, len(scanner.COLUMNS))
         types = scanner.TASK, scanner.SEMAPHORE, scanner.SIGNAL, *[scanner.STIMULUS] * self._is_own
         for rows in file.batches(types, lambda target: False):
             self._name_entities()
             self._make_direct(rows)
-            self._follow(ordering.passed(rows))
-        self._follow(ordering.rest())
-        shared = self._shared[0]
+            self._follow(ordering.push(rows))
+        self._follow(ordering.drain())
+        instances = self._instances
         stated = re.fullmatch(
             r"(-?[0-9]{1,18}) ([0-9]{1,19}) ([01]) ([0-9]{1,10})", file.parameters.get("rtsdslrun", "")
         )
-        if not shared["switches"] and not shared["activations"] and not (stated and stated[3] == "1"):
+        if not instances.has_switches and not instances.has_activations and not (stated and stated[3] == "1"):
             raise self._source.error("the trace has no scheduling events", "export the events of tasks (type T) too")
-        self._release_waiting()
+        flaws = instances.finish()
 
-        runs = np.zeros(1, RUN)
+        runs = np.zeros(1, RUN_DTYPE)
         runs["begin"], runs["end"], runs["resolution"] = self._first, self._last + 1, file.timer.resolution
         if stated and self._is_own:
             begin, end, runs["bounded"], runs["resolution"] = map(int, stated.groups())
@@ -94,68 +86,42 @@ class _BtfDecoder:
                 runs["bounded"], file.quality[QualityIssue.UNFINISHED_FILES] = False, 1
         metadata = self._builder.finish(runs)
         quality = file.quality + Counter(metadata.quality)
-        quality.update({phrase: int(shared[name]) for name, phrase in _PHRASES.items()})
+        quality.update(flaws)
         quality[QualityIssue.REORDERED] += ordering.steps_back
-        quality[QualityIssue.NO_REASONS] += bool(shared["switches"] and not shared["activations"])
+        quality[QualityIssue.NO_REASONS] += instances.has_switches and not instances.has_activations
         return replace(metadata, quality=+quality)
 
     def _name_entities(self) -> None:
         entities = self._file.entities
         while len(self._names) < len(entities.known):
             name = entities.known[len(self._names)]
-            self._names.append(tidy(unquote(name) if self._is_own else name))
+            self._names.append(clean_name(unquote(name) if self._is_own else name))
             verb, colon, object = name.partition(":")
             is_direct = self._is_own and colon and verb in _OWN_KINDS
             self._own.append((_OWN_KINDS[verb], entities(object)) if is_direct else (NONE, NONE))
         if len(self._names) > 2 * MOST_NAMES:
             raise self._source.error(f"the trace has more than the limit of {2 * MOST_NAMES:,} entities", "split it")
-        self._entities = grown(self._entities, machine.ENTITY, len(self._names))
 
     def _make_direct(self, rows: Integers) -> None:
         """Signals that are numbers become probes, and rtsdsl's own stimuli what they stand for."""
         at = np.flatnonzero((rows[:, TYPE] == scanner.SIGNAL) & (rows[:, EVENT] == WRITE))
         rows[at, VALUE] = self._file.reals(rows[at])
         at = at[~np.isnan(rows[at, VALUE].view(np.float64))]
-        rows[at, TYPE], rows[at, NOTE], rows[at, SOURCE] = machine.DIRECT, EventKind.PROBE, NONE
+        rows[at, TYPE], rows[at, NOTE], rows[at, SOURCE] = DIRECT, EventKind.PROBE, NONE
         if len(at := np.flatnonzero(rows[:, TYPE] == scanner.STIMULUS)):
             kind, object = np.array(self._own, np.int64)[rows[at, TARGET]].T
             known = (kind != NONE) & ((rows[at, SOURCE] != NONE) | (kind == EventKind.LOST))
             at, kind, object = at[known], kind[known], object[known]
             count = rows[at, VALUE]
             rows[at, VALUE] = np.where((count < 0) | (count > 2**53), np.nan, count).view(np.int64)
-            rows[at, TYPE], rows[at, NOTE], rows[at, TARGET] = machine.DIRECT, kind, object
+            rows[at, TYPE], rows[at, NOTE], rows[at, TARGET] = DIRECT, kind, object
             rows[at[kind == EventKind.LOST], SOURCE] = rows[at[kind == EventKind.LOST], TARGET] = NONE
 
     def _follow(self, rows: Integers) -> None:
         if len(rows):
             self._first = int(rows[0, TIME]) if self._first == MISSING else self._first
             self._last = int(rows[-1, TIME])
-        shared, at = self._shared[0], 0
-        while at < len(rows):
-            if shared["free"] == NONE and shared["nodes"] == len(self._nodes):
-                if len(self._nodes) >= _MOST_WAITING:
-                    cause = f"more than the limit of {_MOST_WAITING:,} activations wait for their start"
-                    raise self._source.error(cause, "export the event 'start' too")
-                self._nodes = np.concatenate([self._nodes, self._nodes])
-            at = machine.follow(at, rows, self._shared, self._nodes, self._entities, self._out)
-            if shared["cores"] > MOST_CORES:
-                raise self._source.error(f"the trace has more than the limit of {MOST_CORES:,} cores", "it is damaged")
-            self._feed(self._out[:, : shared["events"]])
-            shared["events"] = 0
-
-    def _release_waiting(self) -> None:
-        """The jobs that never started are unfinished."""
-        for number in np.flatnonzero(self._entities["oldest"] != NONE).tolist():
-            times, index = [], self._entities["oldest"][number]
-            while index != NONE:
-                index, time, _ = self._nodes[index].tolist()
-                times.append(time)
-            if self._entities["epoch"][number] == self._shared["epoch"][0]:
-                self._feed(
-                    np.stack(np.broadcast_arrays(times, EventKind.RELEASE, number, NONE, machine.NO_VALUE, NONE))
-                )
-            else:
-                self._shared["unstarted"] += len(times)
+        self._instances.follow(rows, len(self._names))
 
     def _feed(self, columns: Integers) -> None:
         time, kind, task, object, bits, cpu = columns

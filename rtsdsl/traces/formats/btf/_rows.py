@@ -12,8 +12,8 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.units import UNITS
 from rtsdsl.observation import MISSING, NONE, QualityIssue
 from rtsdsl.traces.decoding._identities import Numbering
-from rtsdsl.traces.decoding._timer import Timer
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.decoding._timer import TargetTimer
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats.btf import _scanner as scanner
 from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.text._decoding import as_utf8, decode_text, text_blocks
@@ -47,30 +47,30 @@ _FLAGS = {"ringoverflow": QualityIssue.RING_OVERWRITTEN, "truncated": QualityIss
 class BtfRows:
     """Reads rows with their times in nanoseconds. Sources and targets index `entities`, and notes `notes`."""
 
-    def __init__(self, source: Source, options: ReadOptions) -> None:
+    def __init__(self, source: TraceSource, options: ReadOptions) -> None:
         self.entities: Numbering[str] = Numbering()
         self.notes: Numbering[str] = Numbering()
         self.parameters: dict[str, str] = {}
-        self.quality: Counter[str] = Counter()
+        self.quality: Counter[QualityIssue] = Counter()
         self.sample = as_utf8(source.head[: 2**18])
         self._source, self._options = source, options
         self._mapped: dict[tuple[str, str], str] = {}
         self._has_notes: Callable[[str], bool] = bool
         self._text = b""
-        self._timer: Timer | None = None
+        self._timer: TargetTimer | None = None
         for line in re.findall(
             rb"^[ \t]*(#(?:creator|timescale)\b[^\r\n]*)", self.sample, re.MULTILINE | re.IGNORECASE
         ):
             self._other_line(decode_text(line))
 
     @property
-    def timer(self) -> Timer:
+    def timer(self) -> TargetTimer:
         if self._timer is None:
             unit = self.parameters.get("timescale", self._options.time_unit)
             if unit not in _RATES and not self._options.clock_rate:
                 cause = f"the time scale '{unit[:20]}' is unknown" if unit else "the trace states no time scale"
                 raise self._source.error(cause, "begin it with a line such as '#timeScale us': ps, ns, us, ms or s")
-            self._timer = Timer(self._source, self._options, _RATES.get(unit or ""))
+            self._timer = TargetTimer(self._source, self._options, _RATES.get(unit or ""))
         return self._timer
 
     def batches(self, types: tuple[int, ...], has_notes: Callable[[str], bool]) -> Iterator[Integers]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from rtsdsl.base.errors import TraceError
 from rtsdsl.traces.decoding._byte_window import ByteWindow
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats.ctf._types import (
     ArrayType,
     EnumerationType,
@@ -61,7 +61,7 @@ class CtfMetadata:
     streams: dict[int, StreamClass]
 
 
-def read_metadata(source: Source) -> CtfMetadata:
+def read_metadata(source: TraceSource) -> CtfMetadata:
     """Parses the file 'metadata', as plain text or in packets."""
     window = ByteWindow(source.blocks())
     if window.has(_LARGEST):
@@ -73,7 +73,7 @@ def read_metadata(source: Source) -> CtfMetadata:
     return _MetadataParser(source, decode_text(text).removeprefix("\ufeff")).metadata()
 
 
-def _unwrapped(source: Source, data: bytes) -> bytes:
+def _unwrapped(source: TraceSource, data: bytes) -> bytes:
     """Takes the text out of the packets in which LTTng writes it."""
     if data[:4] not in _PACKET_ORDERS:
         return data
@@ -88,7 +88,7 @@ def _unwrapped(source: Source, data: bytes) -> bytes:
 
 
 class _MetadataParser:
-    def __init__(self, source: Source, text: str) -> None:
+    def __init__(self, source: TraceSource, text: str) -> None:
         self._source, self._text = source, text
         self._tokens = (match for match in _TOKEN.finditer(text) if match[1])
         self._token, self._place = "", 0

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from rtsdsl.observation.builder import RowSink, TraceMetadata
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
 from rtsdsl.observation.records import RecordKind
 from rtsdsl.traces.decoding._core_logs import CoreLog, open_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
-from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._discovery import is_skipped
 from rtsdsl.traces.files._multi_file import CTF_METADATA
-from rtsdsl.traces.files._source import Source, opened
+from rtsdsl.traces.files._source import TraceSource, open_trace
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.formats.ctf._metadata import read_metadata
 from rtsdsl.traces.formats.ctf._streams import PACKET_START, StreamReader
@@ -34,7 +34,7 @@ def _recognises(head: bytes) -> bool:
     return bool(is_metadata or PACKET_START.match(head))
 
 
-def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     if not source.others:
         raise source.error(
             "this is only a part of a CTF trace", "give a folder with the file 'metadata' and the streams"
@@ -49,19 +49,19 @@ def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
         take: Callable[[CoreLog, int, str, Fields], None] = zephyr.take if is_zephyr else partial(_take, linux)
 
         def begin(path: Path) -> tuple[int, int]:
-            with opened(path, alone=True) as file:
+            with open_trace(path, alone=True) as file:
                 return streams.begin_of(file)
 
         # The names of a stream's files go round in a ring.
         for path in sorted((path for path in source.others if not is_skipped(path.name)), key=begin):
-            with opened(path, alone=True) as file:
+            with open_trace(path, alone=True) as file:
                 for event in streams.events(file):
                     try:
                         take(*event)
                     except (KeyError, TypeError, ValueError, AttributeError):
                         cause = f"the metadata does not give the event '{event[2]}' its usual fields"
                         raise source.error(cause, "use the metadata of the tracer's version that recorded") from None
-        (zephyr if is_zephyr else linux).pass_on(partial(Timer, source, options, metadata.rate, streams.wrap))
+        (zephyr if is_zephyr else linux).pass_on(partial(TargetTimer, source, options, metadata.rate, streams.wrap))
     return pipeline.finish(_REMEDY)
 
 

@@ -11,7 +11,7 @@ from rtsdsl.observation import NONE, QualityIssue
 from rtsdsl.observation.records import RecordKind
 from rtsdsl.traces.decoding._byte_window import ByteWindow, DamageError
 from rtsdsl.traces.decoding._core_logs import CoreLog, CoreLogs
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats.ctf._metadata import CtfMetadata, StreamClass
 from rtsdsl.traces.formats.ctf._types import STAMP, BitCursor, Fields, TruncatedError
 
@@ -44,7 +44,7 @@ class StreamReader:
         self._progress: dict[CoreLog, _StreamProgress] = {}
         self._cursor = BitCursor(metadata.is_big)
 
-    def begin_of(self, source: Source) -> tuple[int, int]:
+    def begin_of(self, source: TraceSource) -> tuple[int, int]:
         """Returns the time and the number of a file's first packet, with 0 for what it does not state."""
         try:
             _, packet = self._packet(ByteWindow(iter([source.head])))
@@ -52,7 +52,7 @@ class StreamReader:
         except DamageError:
             return 0, 0
 
-    def events(self, source: Source) -> Iterator[CtfEvent]:
+    def events(self, source: TraceSource) -> Iterator[CtfEvent]:
         """Yields the events of one file. Damaged bytes are skipped and counted."""
         window, log = ByteWindow(source.blocks()), None
         while window.has(1):
@@ -114,7 +114,7 @@ class StreamReader:
         return not missing
 
     def _packet_events(
-        self, source: Source, window: ByteWindow, stream: StreamClass, log: CoreLog, packet: Fields, content: int
+        self, source: TraceSource, window: ByteWindow, stream: StreamClass, log: CoreLog, packet: Fields, content: int
     ) -> Iterator[CtfEvent]:
         cursor = self._cursor
         clock, latest = packet.get("timestamp_begin"), _integer(packet, "timestamp_end", 0)
@@ -137,7 +137,9 @@ class StreamReader:
                     raise DamageError
             yield log, stamp, name, fields
 
-    def _bare_events(self, source: Source, window: ByteWindow, stream: StreamClass, log: CoreLog) -> Iterator[CtfEvent]:
+    def _bare_events(
+        self, source: TraceSource, window: ByteWindow, stream: StreamClass, log: CoreLog
+    ) -> Iterator[CtfEvent]:
         """Yields the events of a stream without packets, in which nothing marks where an event begins.
 
         The first event, and one after a long step or after junk, counts only if plausible ones follow.
@@ -168,7 +170,7 @@ class StreamReader:
             yield log, stamp, name, fields
         log.ends_early = junk > 0
 
-    def _goes_on(self, source: Source, stream: StreamClass, stamp: int, after_junk: int) -> bool:
+    def _goes_on(self, source: TraceSource, stream: StreamClass, stamp: int, after_junk: int) -> bool:
         cursor, long_steps = self._cursor, 0
         begin = cursor.at
         try:
@@ -196,7 +198,7 @@ class StreamReader:
         cursor.at, cursor.origin = cursor.at + moved, cursor.origin + moved
         return cursor.at + 7 < cursor.end
 
-    def _event(self, source: Source, stream: StreamClass) -> tuple[str, tuple[int, int], Fields]:
+    def _event(self, source: TraceSource, stream: StreamClass) -> tuple[str, tuple[int, int], Fields]:
         header: Fields = {}
         fields: Fields = {}
         cursor, begin = self._cursor, self._cursor.at

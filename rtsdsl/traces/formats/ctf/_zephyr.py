@@ -11,7 +11,7 @@ from rtsdsl.observation import NONE, QualityIssue
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._byte_window import c_string
 from rtsdsl.traces.decoding._core_logs import BatchSource, CoreLog, CoreLogs, LoggedKind
-from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.formats.ctf._types import Fields, typed_views
 from rtsdsl.traces.kernels.zephyr import _calls as calls
 from rtsdsl.traces.kernels.zephyr._kernel import ZephyrKernel
@@ -64,7 +64,7 @@ class ZephyrCtfDecoder:
             self._entries += event == "isr_enter"
             log.add(time, _INTERRUPTS.get(event, RecordKind.OTHER))
 
-    def pass_on(self, timer: Callable[[], Timer]) -> None:
+    def pass_on(self, timer: Callable[[], TargetTimer]) -> None:
         read_as: dict[LoggedKind, RecordKind] = {}
         if self._entries > 1 and RecordKind.INTERRUPT_EXIT not in self._logs.kinds():
             read_as[RecordKind.INTERRUPT_ENTRY] = RecordKind.OTHER

@@ -13,12 +13,12 @@ import numpy as np
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.units import UNITS
 from rtsdsl.observation import MISSING, NONE, QualityIssue, records
-from rtsdsl.observation.builder import RowSink, TraceMetadata
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
 from rtsdsl.observation.records import TIME, RecordKind
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
-from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._limits import MOST_CORES
-from rtsdsl.traces.files._source import BLOCK, Source, opened
+from rtsdsl.traces.files._source import BLOCK, TraceSource, open_trace
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.formats.ftrace import _scanner as scanner
 from rtsdsl.traces.formats.ftrace._systrace import is_wrapped, trace_lines
@@ -71,15 +71,15 @@ def _recognises(head: bytes) -> bool:
     return is_wrapped(head) or any(sign.search(sample) for sign in _SIGNS)
 
 
-def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     pipeline = linux_pipeline(source, options, emit)
     with ExitStack() as stack:
-        files = [source, *(stack.enter_context(opened(path, alone=True)) for path in source.others)]
+        files = [source, *(stack.enter_context(open_trace(path, alone=True)) for path in source.others)]
         return read_streams(source, options, pipeline, [trace_lines(file, pipeline.quality) for file in files])
 
 
 def read_streams(
-    source: Source, options: ReadOptions, pipeline: RecordPipeline, streams: list[Iterator[bytes]]
+    source: TraceSource, options: ReadOptions, pipeline: RecordPipeline, streams: list[Iterator[bytes]]
 ) -> TraceMetadata:
     """Reads streams of whole lines. There is one for all cores, or one for each."""
     samples = [_first_blocks(stream) for stream in streams]
@@ -98,13 +98,13 @@ def read_streams(
     if len(parts) > 1:
         firsts = [list(itertools.islice(part, 1)) for part in parts]
         begin = max((int(f[0][0, TIME]) for f, lost in zip(firsts, overrun, strict=True) if f and lost), default=begin)
-        parts = [records.merged([itertools.chain(*pair) for pair in zip(firsts, parts, strict=True)])]
+        parts = [records.merge_streams([itertools.chain(*pair) for pair in zip(firsts, parts, strict=True)])]
     for rows in releases.dated(_from(begin, parts[0], pipeline.quality)):
         pipeline.feed(rows)
     return pipeline.finish(REMEDY)
 
 
-def _from(begin: int, batches: Iterable[Integers], quality: Counter[str]) -> Iterator[Integers]:
+def _from(begin: int, batches: Iterable[Integers], quality: Counter[QualityIssue]) -> Iterator[Integers]:
     for rows in batches:
         if rows[0, TIME] < begin:
             quality[QualityIssue.OVERWRITTEN] += int(np.count_nonzero(rows[:, TIME] < begin))
@@ -125,16 +125,16 @@ def _is_overrun(sample: bytes) -> bool:
     return _STARTED in sample or bool(written and int(written[1]) < int(written[2]))
 
 
-def _count_starts(source: Source) -> int:
+def _count_starts(source: TraceSource) -> int:
     """After an overrun, the kernel marks where each core's events begin. Before the last mark a core is missing."""
-    with opened(source.path) as again:
+    with open_trace(source.path) as again:
         return sum(block.count(_STARTED) for block in trace_lines(again, Counter()))
 
 
 class _FtraceDecoder:
     def __init__(
         self,
-        source: Source,
+        source: TraceSource,
         options: ReadOptions,
         pipeline: RecordPipeline,
         text: Callable[[str], int],
@@ -145,7 +145,7 @@ class _FtraceDecoder:
         self._scanner = LineScanner(source, scanner.scan_lines, len(records.COLUMNS), self._word, self._other_line)
         self._lines, self._cores = scanner.FtraceLine.array(), scanner.CoreLocks.array(MOST_CORES)
         self._line = self._lines[0]
-        self._timer: Timer | None = None
+        self._timer: TargetTimer | None = None
         for marker in {rule.marker for rule in options.jobs or () if rule.marker}:
             self._line.has_markers = 1
             self._scanner.spellings.learn(scanner.MARKER, marker.encode(), pipeline.marker(marker))
@@ -189,7 +189,7 @@ class _FtraceDecoder:
                     f"give --time-unit, state 'clock_rate' in {PROJECT_FILE}, or record with the trace_clock 'mono'"
                 )
                 raise self._source.error("the stamps are counts of a clock whose rate the trace does not state", remedy)
-            self._timer = Timer(self._source, self._options, 10**9 // UNITS[unit] if unit else None)
+            self._timer = TargetTimer(self._source, self._options, 10**9 // UNITS[unit] if unit else None)
             self._pipeline.resolution = self._timer.resolution
         return self._timer.nanoseconds(stamps)
 

@@ -7,7 +7,8 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from rtsdsl.traces.files._source import BLOCK, Source
+from rtsdsl.observation import QualityIssue
+from rtsdsl.traces.files._source import BLOCK, TraceSource
 from rtsdsl.traces.text._decoding import text_blocks
 from rtsdsl.traces.text._lines import whole_lines
 
@@ -23,7 +24,7 @@ def is_wrapped(head: bytes) -> bool:
     return bool(_PACKED.match(head) or (_PAGE.match(head.removeprefix(b"\xef\xbb\xbf")) and _SYSTRACE.search(head)))
 
 
-def trace_lines(source: Source, quality: Counter[str]) -> Iterator[bytes]:
+def trace_lines(source: TraceSource, quality: Counter[QualityIssue]) -> Iterator[bytes]:
     """Yields whole lines: of the file, of the trace in a page of systrace, or of what 'atrace -z' packed."""
     if packed := _PACKED.match(source.head):
         return whole_lines(_inflated(source, packed.end()), quality)
@@ -33,7 +34,7 @@ def trace_lines(source: Source, quality: Counter[str]) -> Iterator[bytes]:
     return whole_lines(text_blocks(source), quality)
 
 
-def _inflated(source: Source, skip: int) -> Iterator[bytes]:
+def _inflated(source: TraceSource, skip: int) -> Iterator[bytes]:
     stream, packed, size = zlib.decompressobj(), 0, 0
     for block in source.blocks():
         packed += len(block)

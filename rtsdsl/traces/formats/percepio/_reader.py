@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rtsdsl.observation import QualityIssue
-from rtsdsl.observation.builder import RowSink, TraceMetadata
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
 from rtsdsl.traces.decoding._byte_window import ByteWindow, c_string
 from rtsdsl.traces.decoding._placeholders import PlaceholderLogs, open_placeholder_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
-from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._limits import LARGEST_DUMP
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.formats.percepio._core_decoder import CoreDecoder, HandleNames, ZephyrDecoder
 from rtsdsl.traces.formats.percepio._freertos import FreeRtosDecoder
@@ -40,7 +40,7 @@ def _recognises(head: bytes) -> bool:
     return b"\0" in head and (bool(_HEADER.search(head)) or _SNAPSHOT in head)
 
 
-def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     first = _HEADER.search(source.head)
     if not first:
         remedy = "record with TraceRecorder 4.6 or later and its RingBuffer stream port"
@@ -77,7 +77,7 @@ class _CoreProgress:
 class _RunReader:
     """Reads one run, which lasts from one header to the next."""
 
-    def __init__(self, source: Source, options: ReadOptions, window: ByteWindow, logs: PlaceholderLogs) -> None:
+    def __init__(self, source: TraceSource, options: ReadOptions, window: ByteWindow, logs: PlaceholderLogs) -> None:
         self._source, self._logs, self._quality = source, logs, logs.pipeline.quality
         self._order = "<" if window.has(1) and window.data[window.at] == 0 else ">"
         version, self._platform, flags, cores = self._unpack(window, "4xHHII16x")
@@ -122,7 +122,7 @@ class _RunReader:
         for decoder in self._decoders:
             decoder.finish()
         self._logs.pass_on(
-            lambda: Timer(self._source, options, self._rate, self._wrap, self._timer in (_DOWN, _CUSTOM_DOWN)),
+            lambda: TargetTimer(self._source, options, self._rate, self._wrap, self._timer in (_DOWN, _CUSTOM_DOWN)),
             infers_waits=any(decoder.has_unrecorded_waits for decoder in self._decoders),
             end_together=is_ring,
         )

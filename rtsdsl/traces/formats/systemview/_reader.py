@@ -7,16 +7,16 @@ from collections.abc import Iterator
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import NONE, QualityIssue
-from rtsdsl.observation.builder import RowSink, TraceMetadata
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
 from rtsdsl.observation.records import KIND, TASK, RecordKind, WaitReason
 from rtsdsl.traces.decoding._byte_window import ByteWindow, DamageError, varint
 from rtsdsl.traces.decoding._core_logs import CoreLog
 from rtsdsl.traces.decoding._placeholders import PlaceholderLogs, is_among, open_placeholder_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
-from rtsdsl.traces.decoding._timer import Timer
+from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._limits import LARGEST_CONTENT
 from rtsdsl.traces.files._multi_file import SYSTEMVIEW_START
-from rtsdsl.traces.files._source import Source, opened
+from rtsdsl.traces.files._source import TraceSource, open_trace
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.formats.systemview._freertos_calls import CALLS, FreeRtosCallPort
 from rtsdsl.traces.formats.systemview._freertos_hooks import ESPRESSIF, SEGGER, FreeRtosHookPort
@@ -49,17 +49,17 @@ def _recognises(head: bytes) -> bool:
     return bool(header and b"SystemView" in header[0]) or (b"\0" in head and bool(SYSTEMVIEW_START.search(head)))
 
 
-def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     pipeline = RecordPipeline(source, options, emit)
     with open_placeholder_logs(source, pipeline) as logs:
         readers = list(_read_cores(source, logs, bool(source.others)))
         for path in source.others:
-            with opened(path, alone=True) as other:
+            with open_trace(path, alone=True) as other:
                 readers += _read_cores(other, logs, True)
         _leave_out_idle(logs, readers)
         if RecordKind.SWITCH in (kinds := logs.kinds()):
             infers_waits = RecordKind.WAKE not in kinds or any(reader.kernel.has_unrecorded_waits for reader in readers)
-            logs.pass_on(lambda: Timer(source, options, readers[0].rate), infers_waits=infers_waits)
+            logs.pass_on(lambda: TargetTimer(source, options, readers[0].rate), infers_waits=infers_waits)
     return pipeline.finish("record with the SystemView port of your RTOS, and let the tasks run before you stop")
 
 
@@ -76,7 +76,7 @@ def _leave_out_idle(logs: PlaceholderLogs, readers: list[_CoreReader]) -> None:
     logs.revisions.append(revise)
 
 
-def _read_cores(source: Source, logs: PlaceholderLogs, is_joined: bool) -> Iterator[_CoreReader]:
+def _read_cores(source: TraceSource, logs: PlaceholderLogs, is_joined: bool) -> Iterator[_CoreReader]:
     window, header = ByteWindow(source.blocks()), _HEADER.match(source.head)
     text = window.take(header.end()) if header else b""
     if b"SystemView" not in text or SYSTEMVIEW_START.search(source.head):

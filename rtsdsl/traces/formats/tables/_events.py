@@ -11,13 +11,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from rtsdsl.base.arrays import Flags, Integers
+from rtsdsl.base.arrays import Booleans, Integers
 from rtsdsl.base.errors import suggestion
 from rtsdsl.base.units import format_time
 from rtsdsl.observation import EVENT_NAMES, MISSING, EventKind, Events, QualityIssue
-from rtsdsl.observation.builder import JobBuilder, RowSink, TraceMetadata
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
+from rtsdsl.observation.builder import JobBuilder
 from rtsdsl.traces.files._limits import MOST_CORES, MOST_NAMES, MOST_NAMES_IN_RUNS
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats.tables._header import TableHeader
 from rtsdsl.traces.formats.tables._rows import RowChunk, TableReader
 from rtsdsl.traces.formats.tables._runs import RunSpans
@@ -32,7 +33,7 @@ _IGNORED = len(EVENT_NAMES)
 _TIME, _KIND, _TASK, _OBJECT, _VALUE, _CPU, _LINE = range(7)
 
 
-def read_event_table(source: Source, header: TableHeader, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def read_event_table(source: TraceSource, header: TableHeader, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     tasks, objects, runs = (
         ColumnNames("tasks", MOST_NAMES),
         ColumnNames("objects", MOST_NAMES),
@@ -99,7 +100,7 @@ def _core(cell: str) -> int:
     return int(match[1] or -1)
 
 
-def _checked(chunk: RowChunk) -> Flags:
+def _checked(chunk: RowChunk) -> Booleans:
     """Refuses faulty rows, and returns which rows are events. The others are blank, or only state a span."""
     kind, untimed, taskless, value = chunk["event"], chunk["time"] == MISSING, chunk["task"] < 0, chunk.value
     filled = (kind >= 0) & (kind != _IGNORED)
@@ -132,7 +133,7 @@ def _by_run(run: Integers, rows: Integers) -> Iterator[tuple[int, Integers]]:
         yield int(run[begin]), rows[:, begin:end]
 
 
-def _in_order(source: Source, rows: Integers) -> Integers:
+def _in_order(source: TraceSource, rows: Integers) -> Integers:
     time = rows[_TIME]
     order = np.argsort(time, kind="stable")
     far = np.abs(order - np.arange(len(order))) > _DISORDER

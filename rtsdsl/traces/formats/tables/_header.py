@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from rtsdsl.base.errors import TraceError, suggestion
 from rtsdsl.traces.files._limits import LONGEST_LINE
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.options import PROJECT_FILE, ReadOptions
 from rtsdsl.traces.text._decoding import as_utf8, decode_text
 from rtsdsl.traces.text._numbers import nanoseconds
@@ -67,7 +67,7 @@ def statement(line: str) -> tuple[str, str] | None:
     return (match[1].lower(), match[2].strip()) if match else None
 
 
-def read_header(source: Source, options: ReadOptions) -> TableHeader:
+def read_header(source: TraceSource, options: ReadOptions) -> TableHeader:
     """Finds the first line that names the columns of a table. Titles and comments may stand above it."""
     statements: dict[str, str] = {}
     nearest: tuple[int, int, str, tuple[str, ...]] | None = None
@@ -110,7 +110,7 @@ def _wanted(names: set[str]) -> tuple[str, ...]:
     return _LATENCY_COLUMNS if "chain" in names and names.intersection(CHAIN_TIMES) else ()
 
 
-def line_too_long(source: Source, line: int) -> TraceError:
+def line_too_long(source: TraceSource, line: int) -> TraceError:
     cause = f"the line is longer than the limit of {LONGEST_LINE:,} bytes"
     return source.error(cause, "a table has one row a line; look for a quote that is never closed", line)
 
@@ -136,7 +136,7 @@ def _column(title: str) -> tuple[str, str | None, bool] | None:
 
 
 def _columns(
-    source: Source,
+    source: TraceSource,
     number: int,
     line: str,
     titles: tuple[str, ...],
@@ -169,7 +169,7 @@ def _columns(
     return fields, units
 
 
-def _check_statement(source: Source, number: int, line: str, name: str, value: str) -> None:
+def _check_statement(source: TraceSource, number: int, line: str, name: str, value: str) -> None:
     if name == "unit" and value.casefold() not in _POWERS:
         raise source.error(f"the unit '{value}' is unknown", _UNITS_HINT, number, line)
     if name == "resolution" and _resolution(value) is None:
@@ -183,7 +183,7 @@ def _resolution(value: str) -> int | None:
     return nanoseconds(match[1], _POWERS[match[2]]) if match and match[2] in _POWERS else None
 
 
-def _no_header(source: Source, number: int, line: str, titles: tuple[str, ...]) -> TraceError:
+def _no_header(source: TraceSource, number: int, line: str, titles: tuple[str, ...]) -> TraceError:
     names = {column[0] for column in map(_column, titles) if column}
     remedy = (
         "an event table has the columns time, event and task; "

@@ -6,11 +6,11 @@ from collections import Counter
 
 import numpy as np
 
-from rtsdsl.base.arrays import Flags, Integers
-from rtsdsl.observation import MISSING, Key, QualityIssue
-from rtsdsl.observation.builder import RowBatch, RowSink, TraceMetadata
+from rtsdsl.base.arrays import Booleans, Integers
+from rtsdsl.observation import MISSING, QualityIssue, TableKey
+from rtsdsl.observation.assembly import RowBatch, RowSink, TraceMetadata
 from rtsdsl.traces.files._limits import MOST_NAMES
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats.tables._header import JOB_TIMES, TableHeader
 from rtsdsl.traces.formats.tables._rows import RowChunk, TableReader
 from rtsdsl.traces.formats.tables._runs import RunSpans
@@ -19,10 +19,10 @@ from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.text._names import ColumnNames
 
 
-def read_job_table(source: Source, header: TableHeader, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def read_job_table(source: TraceSource, header: TableHeader, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     tasks, runs = ColumnNames("tasks", MOST_NAMES), RunSpans(source, header)
     table = TableReader(source, header, {"task": tasks, "run": runs.labels})
-    keys: dict[Key, int] = {}
+    keys: dict[TableKey, int] = {}
     running: Counter[int] = Counter()  # by run * MOST_NAMES + task
     filled_runs: set[int] = set()
     tells_ends = "finish" in header.fields or "response" in header.fields
@@ -103,5 +103,5 @@ def _derived(chunk: RowChunk, quality: Counter[QualityIssue]) -> tuple[Integers,
     return release, start, finish, execution, response
 
 
-def _before(first: Integers, second: Integers) -> Flags:
+def _before(first: Integers, second: Integers) -> Booleans:
     return (first != MISSING) & (first < second)

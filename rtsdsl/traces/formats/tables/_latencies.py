@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtsdsl.observation import MISSING, Key, QualityIssue
-from rtsdsl.observation.builder import RowBatch, RowSink, TraceMetadata
+from rtsdsl.observation import MISSING, QualityIssue, TableKey
+from rtsdsl.observation.assembly import RowBatch, RowSink, TraceMetadata
 from rtsdsl.traces.files._limits import MOST_NAMES
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats.tables._header import CHAIN_TIMES, TableHeader
 from rtsdsl.traces.formats.tables._rows import TableReader
 from rtsdsl.traces.formats.tables._runs import RunSpans
@@ -16,10 +16,10 @@ from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.text._names import ColumnNames
 
 
-def read_latency_table(source: Source, header: TableHeader, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def read_latency_table(source: TraceSource, header: TableHeader, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     chains, runs = ColumnNames("chains", MOST_NAMES), RunSpans(source, header)
     table = TableReader(source, header, {"chain": chains, "run": runs.labels})
-    keys: dict[Key, int] = {}
+    keys: dict[TableKey, int] = {}
     filled_runs: set[int] = set()
     timer = TableTimer(source, header, options)
     for chunk in table.chunks():

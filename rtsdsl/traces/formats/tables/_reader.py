@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from rtsdsl.observation.builder import RowSink, TraceMetadata
-from rtsdsl.traces.files._source import Source
+from rtsdsl.observation.assembly import RowSink, TraceMetadata
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.formats.tables._events import read_event_table
 from rtsdsl.traces.formats.tables._header import read_header
@@ -13,7 +13,7 @@ from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.text._decoding import is_text
 
 
-def _read(source: Source, options: ReadOptions, emit: RowSink) -> TraceMetadata:
+def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     header = read_header(source, options)
     if "chain" in header.fields:
         return read_latency_table(source, header, options, emit)

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtsdsl.base.arrays import Flags, Integers, Reals
+from rtsdsl.base.arrays import Booleans, Integers, Reals
 from rtsdsl.base.errors import TraceError
 from rtsdsl.observation import MISSING, QualityIssue
 from rtsdsl.traces.files._limits import LONGEST_LINE
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats.tables._header import TEXT_LINE, TableHeader, line_too_long, statement
 from rtsdsl.traces.text import _csv_scanner
 from rtsdsl.traces.text._decoding import decode_text, text_blocks
@@ -47,7 +47,7 @@ class RowChunk:
     def name(self, column: str) -> Integers:
         return np.maximum(self[column], -1)
 
-    def refuse(self, wrong: Flags, cause: str, remedy: str) -> None:
+    def refuse(self, wrong: Booleans, cause: str, remedy: str) -> None:
         """Raises an error at the first row that is `wrong`, if there is one."""
         if wrong.any():
             raise self.error(int(wrong.argmax()), cause, remedy)
@@ -56,7 +56,7 @@ class RowChunk:
 class TableReader:
     """Reads the rows below a header. `namers` turn the text of the columns that hold names into numbers."""
 
-    def __init__(self, source: Source, header: TableHeader, namers: Mapping[str, Callable[[str], int]]) -> None:
+    def __init__(self, source: TraceSource, header: TableHeader, namers: Mapping[str, Callable[[str], int]]) -> None:
         self.quality: Counter[QualityIssue] = Counter()
         self._source = source
         self._header = header

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtsdsl.base.arrays import Flags, Integers
-from rtsdsl.observation import MISSING, RUN
+from rtsdsl.base.arrays import Booleans, Integers
+from rtsdsl.observation import MISSING, RUN_DTYPE
 from rtsdsl.traces.files._limits import MOST_RUNS
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats.tables._header import SPAN, TableHeader
 from rtsdsl.traces.formats.tables._rows import RowChunk
 from rtsdsl.traces.text._names import ColumnNames
@@ -21,7 +21,7 @@ _UNSEEN = np.array([[MISSING], [MISSING], [0], [_NEVER], [MISSING]], np.int64)
 class RunSpans:
     """Follows the columns run, run_begin and run_end."""
 
-    def __init__(self, source: Source, header: TableHeader) -> None:
+    def __init__(self, source: TraceSource, header: TableHeader) -> None:
         self.labels = ColumnNames("runs", MOST_RUNS)
         self._source = source
         self._header = header
@@ -30,7 +30,7 @@ class RunSpans:
     def __len__(self) -> int:
         return self._spans.shape[1]
 
-    def of(self, chunk: RowChunk, filled: Flags) -> Integers:
+    def of(self, chunk: RowChunk, filled: Booleans) -> Integers:
         """Returns the run of each row. Rows that are not `filled` need none, unless they state a span."""
         run = np.zeros(len(chunk.line), np.int64)
         if "run" in chunk.columns:
@@ -71,7 +71,7 @@ class RunSpans:
         ):
             if wrong.any():
                 raise self._source.error(cause, remedy, int(line[wrong.argmax()]))
-        runs = np.zeros(len(self), RUN)
+        runs = np.zeros(len(self), RUN_DTYPE)
         runs["bounded"] = has_begin & has_end
         known = stamped | runs["bounded"]
         runs["begin"] = np.where(known, np.where(has_begin, begin, first), MISSING)

@@ -8,8 +8,8 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import MISSING
-from rtsdsl.traces.decoding._timer import Timer
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.decoding._timer import TargetTimer
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats.tables._header import TableHeader
 from rtsdsl.traces.formats.tables._rows import RowChunk
 from rtsdsl.traces.options import ReadOptions
@@ -20,10 +20,10 @@ _STAMPS = ("time", "release", "start", "finish")
 class TableTimer:
     """Unwraps a table's timestamps, and converts ticks. A wrap counts in the unit of the timestamps' column."""
 
-    def __init__(self, source: Source, header: TableHeader, options: ReadOptions) -> None:
+    def __init__(self, source: TraceSource, header: TableHeader, options: ReadOptions) -> None:
         self._source, self._header = source, header
         self._stamps = [name for name in _STAMPS if name in header.fields]
-        self._ticks = Timer(source, options, None) if header.in_ticks else None
+        self._ticks = TargetTimer(source, options, None) if header.in_ticks else None
         self._wraps = bool(self._stamps and (options.wrap or options.counts_down))
         if self._wraps and len({(header.powers[name], name in header.in_ticks) for name in self._stamps}) > 1:
             raise source.error("the timer wraps, and the stamps differ in their units", "give them one", header.line)
@@ -31,7 +31,7 @@ class TableTimer:
             wrap = options.wrap and min(options.wrap * 10 ** header.powers[self._stamps[0]], 2**62)
             options = replace(options, clock_rate=10**9, wrap=wrap)
         self._options = options
-        self._timers: dict[int, Timer] = {}
+        self._timers: dict[int, TargetTimer] = {}
 
     def apply(self, chunk: RowChunk) -> None:
         """Makes nanoseconds of the chunk's times, in place."""
@@ -47,7 +47,7 @@ class TableTimer:
     def _unwrap(self, chunk: RowChunk, run: int, rows: Integers) -> None:
         if run not in self._timers:
             # Jobs are not listed strictly by their first stamp, so each is taken to be the nearest to the one before.
-            self._timers[run] = Timer(self._source, self._options, None, is_ordered=self._header.has_events)
+            self._timers[run] = TargetTimer(self._source, self._options, None, is_ordered=self._header.has_events)
         first = np.full(len(rows), MISSING)
         for name in self._stamps:
             first = np.where(first == MISSING, chunk[name][rows], first)

@@ -24,7 +24,7 @@ _NO_SLEEP = np.array([MISSING, MISSING])
 class TimerThreads:
     """Adds a DUE record before each wake-up that a timer thread makes."""
 
-    def __init__(self, quality: Counter[str]) -> None:
+    def __init__(self, quality: Counter[QualityIssue]) -> None:
         self._quality = quality
         self._grids: defaultdict[int, PeriodGrid] = defaultdict(PeriodGrid)
         self._sleeps: dict[int, Integers] = {}  # by thread, at the end of the last window

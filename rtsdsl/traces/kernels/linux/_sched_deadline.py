@@ -51,7 +51,7 @@ class _Steps(NamedTuple):
 class DeadlineThreads:
     """Follows the threads under SCHED_DEADLINE from window to window."""
 
-    def __init__(self, quality: Counter[str]) -> None:
+    def __init__(self, quality: Counter[QualityIssue]) -> None:
         self._quality = quality
         self._threads: dict[int, _DeadlineThread] = {}
         self._has_timer = False
@@ -94,8 +94,8 @@ class DeadlineThreads:
             elif self._has_timer:
                 self._date(window, id, thread, _Steps(*(column[own] for column in steps)))
             else:
-                window.set_reason(indices[own][may_yield[own]], WaitReason.UNTOLD)
-                self._quality[QualityIssue.UNTOLD_YIELDS] += int(np.count_nonzero(may_yield[own]))
+                window.set_reason(indices[own][may_yield[own]], WaitReason.AMBIGUOUS)
+                self._quality[QualityIssue.AMBIGUOUS_YIELDS] += int(np.count_nonzero(may_yield[own]))
 
     def _date(self, window: RecordWindow, id: int, thread: _DeadlineThread, steps: _Steps) -> None:
         """Marks a thread's yields, and adds a wake-up before each return from one."""

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from rtsdsl.observation import MISSING, NONE
-from rtsdsl.observation.builder import RowSink
+from rtsdsl.observation.assembly import RowSink
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._byte_window import c_string
 from rtsdsl.traces.decoding._core_logs import CoreLog, CoreLogs, LoggedKind, ProvisionalKind
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
-from rtsdsl.traces.decoding._timer import Timer
-from rtsdsl.traces.files._source import Source
+from rtsdsl.traces.decoding._timer import TargetTimer
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.kernels.linux._record_window import DEADLINE, MAY_YIELD
 from rtsdsl.traces.kernels.linux._releases import LinuxReleases
 from rtsdsl.traces.kernels.linux._waits import BLOCKS_WITHIN, FUTEX_LOCKS, FUTEX_WAITS, KERNEL_LOCK, reason_value
@@ -86,7 +86,7 @@ class LinuxKernel:
         self._boosted.pop(log, None)
         log.add(time, _FUTEX_END, value=WaitReason.READY)
 
-    def pass_on(self, timer: Callable[[], Timer]) -> None:
+    def pass_on(self, timer: Callable[[], TargetTimer]) -> None:
         kinds = self._logs.kinds()
         read_as: dict[LoggedKind, RecordKind] = {
             _WAKING: RecordKind.OTHER if self._has_wakeups else RecordKind.WAKE,
@@ -99,6 +99,6 @@ class LinuxKernel:
         self._logs.pass_on(timer, read_as=read_as, through=lambda _, batches: self._releases.dated(batches))
 
 
-def linux_pipeline(source: Source, options: ReadOptions, emit: RowSink) -> RecordPipeline:
+def linux_pipeline(source: TraceSource, options: ReadOptions, emit: RowSink) -> RecordPipeline:
     """Returns a pipeline with the traits that all traces of Linux have."""
     return RecordPipeline(source, options, emit, nests_switches=False, wakes_once=True)

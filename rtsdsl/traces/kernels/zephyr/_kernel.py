@@ -76,7 +76,7 @@ class ZephyrKernel:
     """
 
     def __init__(
-        self, text: Callable[[str], int], quality: Counter[str], first_pass: ZephyrKernel | None = None
+        self, text: Callable[[str], int], quality: Counter[QualityIssue], first_pass: ZephyrKernel | None = None
     ) -> None:
         self._text, self._quality, self._is_first_pass = text, quality, first_pass is None
         self._out: list[Integers] = []
@@ -191,7 +191,7 @@ class ZephyrKernel:
         elif not any(outer.is_timer for outer in core.interrupts):
             interrupt.is_timer = self._interrupts.is_timer(interrupt.number, self._time, self._time - core.last_time)
             if not interrupt.is_timer:
-                self._quality[QualityIssue.UNTOLD_INTERRUPTS] += self._interrupts.may_be_timer(interrupt.number)
+                self._quality[QualityIssue.AMBIGUOUS_INTERRUPTS] += self._interrupts.may_be_timer(interrupt.number)
         if interrupt.is_timer or self._is_first_pass:
             interrupt.expired = self._work.expire(self._time)
         core.interrupts.append(interrupt)
