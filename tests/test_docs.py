@@ -16,6 +16,7 @@ import pytest
 from support.paths import ROOT
 
 import rtsdsl
+from rtsdsl.traces.formats import _registry
 
 PAGES = sorted(
     [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.md"), *ROOT.glob("tracers/**/*.md")]
@@ -85,3 +86,20 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_the_source_files_that_a_page_names_exist(page):
+    named = re.findall(r"`((?:rtsdsl|tests|benchmarks|grammar|editors)/[\w/.-]*)`", page.read_text(encoding="utf-8"))
+    assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+def test_the_toy_format_reads_jobs(rtsdsl_command, monkeypatch):
+    ((_, code),) = blocks_of(ROOT / "docs/architecture.md")
+    names = {}
+    exec(code, names)
+    monkeypatch.setattr(_registry, "FORMATS", (names["FORMAT"], *_registry.FORMATS))
+    jobs = [f"{start} wake a\n{start + 200} in a\n{start + 900} sleeps a\n" for start in (1000, 2000, 3000)]
+    Path("run.toy").write_text("TOY\n" + "".join(jobs))
+    (task,) = rtsdsl_command("inspect", "run.toy", "--json").json["tasks"]
+    assert (task["jobs"], task["response"]["max"], task["execution"]["max"]) == (3, 900_000, 700_000)
