@@ -1,4 +1,4 @@
-"""`python -m rtsdsl`."""
+"""Runs the command for `python -m rtsdsl`."""
 
 from rtsdsl.cli._main import main
 

@@ -28,6 +28,7 @@ def imports_of(tree):
         else:
             wanted = [(alias.name, None) for alias in node.names] if isinstance(node, ast.Import) else []
         for module, name in wanted:
+            assert module != "rtsdsl" or name not in PACKAGES, "name the package's door in the import"
             if module.startswith("rtsdsl."):
                 module = module.removeprefix("rtsdsl.")
                 yield (f"{module}.{name}", None) if f"{module}.{name}" in MODULES else (module, name)

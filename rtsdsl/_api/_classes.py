@@ -87,9 +87,9 @@ class Estimate:
 class Runs:
     """This holds simulated or recorded runs in memory. Make them with `simulate` or `read_traces`."""
 
-    def __init__(self, observation: Observation, model: ModelSource | None) -> None:
+    def __init__(self, observation: Observation, terms: ModelSource | None) -> None:
         self._observation = observation
-        self._model = model
+        self._model = terms
 
     def __len__(self) -> int:
         return len(self._observation)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from rtsdsl.base.errors import ModelError
 from rtsdsl.base.progress import Progress
 from rtsdsl.diagnosis._evidence import Candidate
-from rtsdsl.diagnosis._screening import Misfit, Screen
+from rtsdsl.diagnosis._screening import Misfit, MisfitEstimator
 from rtsdsl.diagnosis.candidates._time_units import rescaled
 from rtsdsl.language.editing import Draft, Editor, EditScope, NotEditableError
 from rtsdsl.language.loading import BASELINE
@@ -47,7 +47,7 @@ class EditEvaluator:
     ) -> None:
         self._options, self._only, self._progress = replace(options, with_examples=False), only, progress
         self._recordings = {1.0: recordings}
-        self._screens: dict[tuple[str, float], Screen] = {}
+        self._screens: dict[tuple[str, float], MisfitEstimator] = {}
         self._simulated: list[tuple[object, SimulatedScenario]] = []
         self._checking_work = self._validation_work = 0
         # These scenarios have traces of tasks, and not only latencies.
@@ -81,11 +81,11 @@ class EditEvaluator:
                     self._checking_work += _WORK_OF_CHECKING_A_TASK * sum(len(system.tasks) for system in systems)
                     yield EditedModel(base.draft.edited(editor.replacements), base.time_factor)
 
-    def screen(self, edited: EditedModel, scenario: str) -> Screen:
+    def screen(self, edited: EditedModel, scenario: str) -> MisfitEstimator:
         if (key := (scenario, edited.time_factor)) not in self._screens:
             traced, _ = split_off_latencies(self._recordings_for(edited)[scenario])
             assert traced is not None
-            self._screens[key] = Screen(traced, self._options, self._progress)
+            self._screens[key] = MisfitEstimator(traced, self._options, self._progress)
         return self._screens[key]
 
     def misfit(self, edited: EditedModel, scenario: str) -> Misfit:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Reals
 from rtsdsl.diagnosis._execute_statements import BodyStatistics, body_statistics_of
-from rtsdsl.diagnosis._screening import Misfit, Screen
+from rtsdsl.diagnosis._screening import Misfit, MisfitEstimator
 from rtsdsl.language.editing import Editor
 from rtsdsl.language.model import Cpu, System, Task
 from rtsdsl.observation import MISSING, Observation
@@ -60,7 +60,7 @@ def attribute_candidate(subject: str, kind: str, sentence: str, attribute: str, 
 class Evidence:
     """Says what is known of one scenario: its recording, some runs of the model, and where the two differ."""
 
-    def __init__(self, system: System, result: ScenarioResult, misfit: Misfit, screen: Screen) -> None:
+    def __init__(self, system: System, result: ScenarioResult, misfit: Misfit, screen: MisfitEstimator) -> None:
         self.system = system
         self.recording = screen.recording_for(system)
         self.simulated = screen.simulated(system)

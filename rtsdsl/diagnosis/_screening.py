@@ -44,7 +44,7 @@ class Misfit:
         return sum(self.excess.values())
 
 
-class Screen:
+class MisfitEstimator:
     """Measures the `Misfit` of systems to one recording.
 
     All systems draw the same random numbers, which are not those of the verdict.

@@ -14,9 +14,10 @@ from rtsdsl.query import hops_of
 
 @dataclass(frozen=True)
 class HopTimes:
-    """The times of one hop, which with no part is the wait for the stage.
+    """The time that data spends on one hop of a chain.
 
-    `in_worst` is the hop's time in the chain's longest latency.
+    `stage` is the task or message. `part` is where in it the time passes; None stands for the wait before the stage
+    begins. `in_worst` is the hop's time in the chain's longest latency.
     """
 
     stage: str

@@ -36,6 +36,7 @@ class Anomalies:
 
     @staticmethod
     def joined(parts: Sequence[Anomalies]) -> Anomalies:
+        """Adds up those of several batches of runs."""
         first = next((part.first_deadlock for part in parts if part.deadlocks), "")
         return Anomalies(sum((p.overdue for p in parts), Counter()), sum(p.deadlocks for p in parts), first)
 
@@ -86,6 +87,7 @@ class TimeStatistics:
 
     @staticmethod
     def of(values: Integers) -> TimeStatistics:
+        """Summarises the values, of which there may be none."""
         if not len(values):
             return TimeStatistics()
         total, least, most = map(int, _sum_and_range(values))

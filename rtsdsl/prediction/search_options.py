@@ -12,6 +12,7 @@ _LARGEST_BUDGET = 10**9
 
 
 def is_quantile(value: float) -> bool:
+    """Tells whether a number can serve as `--quantile`, which needs it to lie between 0.5 and 1."""
     return 0.5 < value < 1
 
 

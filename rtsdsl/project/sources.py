@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ModelSource:
-    """A model that a command names comes with the system of the chosen scenario."""
+    """A model that a command was given, with the system of the scenario that was chosen."""
 
     model: CheckedModel
     system: System

@@ -4,8 +4,8 @@
 offers the same threads or cluster for other work.
 
 `SteeredSimulator` is for searches. It takes a script of draws and a `Bias` for the draws after those, and gives the
-run's tape, whose rows are the `TapeRow`s. A run may have MOST_DRAWS draws; a draw's limit above NO_LIMIT is none. A
-`Script` in a `Plan` replays such a run.
+run's tape, whose rows are the `TapeRow`s. A run may have at most MOST_DRAWS draws. Where the tape gives a draw's
+upper limit as more than NO_LIMIT, the draw is unbounded. A `Script` in a `Plan` replays such a run.
 
 Inside, `compiler/` turns the system into bytecode, and `kernel/` executes that.
 """

@@ -17,16 +17,14 @@ from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.base.units import format_time
 from rtsdsl.language.model import System
 from rtsdsl.observation import Events, Observation
-from rtsdsl.simulation import _loader, _tables
+from rtsdsl.simulation import _initial_state, _tables
 from rtsdsl.simulation._faults import error_of
 from rtsdsl.simulation._plan import Plan
 from rtsdsl.simulation._workers import workers_for
 from rtsdsl.simulation.compiler._statements import compile_system, key_of
 from rtsdsl.simulation.kernel import _constants as kernel
 from rtsdsl.simulation.kernel import _engine
-from rtsdsl.simulation.kernel._constants import (
-    Status,
-)
+from rtsdsl.simulation.kernel._constants import KernelStatus
 from rtsdsl.simulation.kernel._state import State
 
 _Result = TypeVar("_Result")
@@ -82,7 +80,7 @@ def simulate_batches(
 
 
 def _batch_size(system: System, plan: Plan, rows_of_first: int) -> int:
-    slots = _loader.slot_count(system)
+    slots = _initial_state.slot_count(system)
     wanted = min(max(_FEWEST_ROWS, _ROWS_PER_SLOT * slots), kernel.OUTPUT_LIMIT * 7 // 8)
     longer = sum(plan.durations) / len(plan.durations) / plan.durations[plan.first_run % len(plan.durations)]
     return int(min(max(wanted / (rows_of_first * longer + slots), 1), kernel.MOST_RUNS))
@@ -97,8 +95,8 @@ class Simulator:
         self._program = compile_system(system, steered=plan.script is not None)
         self._local = threading.local()
         self.cancelled = threading.Event()
-        _loader.check_limits(system, self._program)
-        self._fits_fast_path = _loader.fits_fast_path(system, self._program)
+        _initial_state.check_limits(system, self._program)
+        self._fits_fast_path = _initial_state.fits_fast_path(system, self._program)
         longest = max(plan.durations)
         periods = [task.nominal_period for task in system.scheduled]
         periods += [timer.period for timer in system.timers if timer.first is not None]
@@ -122,9 +120,9 @@ class Simulator:
     def _prepared(self, first_run: int, runs: int) -> StructArray[State]:
         plan = self._plan
         if not hasattr(self._local, "state"):
-            self._local.state = _loader.load(self._system, self._program)
+            self._local.state = _initial_state.load(self._system, self._program)
             if plan.script is not None:
-                _loader.load_script(self._local.state[0], plan.script)
+                _initial_state.load_script(self._local.state[0], plan.script)
         state = self._local.state
         s = state[0]
         s.seed, s.clock = key_of(f"{plan.purpose} {plan.seed}"), plan.clock
@@ -145,7 +143,7 @@ class Simulator:
             with np.errstate(over="ignore"):  # uncompiled, the random streams would warn as they wrap
                 _engine.simulate(state)
             status = int(s.status)
-            if status > Status.DONE:
+            if status > KernelStatus.DONE:
                 raise error_of(s, self._system, self._program)
             outputs = [
                 s.jobs[: s.job_count],
@@ -153,7 +151,7 @@ class Simulator:
                 s.events[: s.event_count],
                 s.records[: s.record_count],
             ]
-            if status == Status.DONE:
+            if status == KernelStatus.DONE:
                 return list(map(np.concatenate, zip(*chunks, outputs, strict=True))) if chunks else outputs
             chunks.append([output.copy() for output in outputs])
             if s.run != run:

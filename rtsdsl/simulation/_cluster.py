@@ -25,7 +25,7 @@ WORKER_TIMEOUT = 60.0
 _POLL = 1.0
 
 
-class Remote:
+class ClusterCaller:
     """Starts calls of one function on a cluster, and turns Dask's failures into errors for the user."""
 
     def __init__(self, client: Any, address: str, function: Callable[..., Any], progress: Progress) -> None:
@@ -94,7 +94,7 @@ class Remote:
 
 
 @contextmanager
-def connected(address: str, function: Callable[..., Any], progress: Progress) -> Iterator[Remote]:
+def connected(address: str, function: Callable[..., Any], progress: Progress) -> Iterator[ClusterCaller]:
     try:
         from distributed import Client
         from distributed.comm import get_address_host_port
@@ -114,7 +114,7 @@ def connected(address: str, function: Callable[..., Any], progress: Progress) ->
     except (TypeError, RuntimeError) as error:  # TLS that is not set up
         _fail(address, f"cannot connect: {printable(str(error))}", remedy)
     with client:
-        yield Remote(client, address, function, progress)
+        yield ClusterCaller(client, address, function, progress)
 
 
 def _fail(address: str, cause: str, remedy: str) -> NoReturn:

@@ -14,7 +14,7 @@ from rtsdsl.language.model import System
 from rtsdsl.observation import TABLES, Observation
 from rtsdsl.simulation import _tables
 from rtsdsl.simulation._batches import Simulator
-from rtsdsl.simulation._loader import object_slot, task_slot
+from rtsdsl.simulation._initial_state import object_slot, task_slot
 from rtsdsl.simulation._plan import Plan, Script
 from rtsdsl.simulation.compiler._statements import object_names
 from rtsdsl.simulation.kernel._constants import HOLDS_SLOT, KEY_MASK, LEVELS_SLOT, UNFINISHED_SLOT, WAITS_SLOT

@@ -11,7 +11,7 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import compiled
 from rtsdsl.language.model import System
 from rtsdsl.observation import NONE, RUN_DTYPE, TABLES, EventKind, Events, Observation, Rows, TableKey, offsets_of
-from rtsdsl.simulation._loader import first_leg_slot, object_slot, task_slot
+from rtsdsl.simulation._initial_state import first_leg_slot, object_slot, task_slot
 from rtsdsl.simulation._message_tables import message_tables
 from rtsdsl.simulation.compiler._statements import object_names
 from rtsdsl.simulation.kernel import _constants as kernel

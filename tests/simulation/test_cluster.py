@@ -75,8 +75,8 @@ def cluster(tmp_path_factory):
 )
 def test_a_command_prints_what_it_does_here(cluster, rtsdsl_command, example, monkeypatch, arguments):
     example("arm")
-    here, replies, reply = rtsdsl_command(*arguments, "--json"), [], _cluster.Remote._reply
-    monkeypatch.setattr(_cluster.Remote, "_reply", lambda *given: replies.append(reply(*given)) or replies[-1])
+    here, replies, reply = rtsdsl_command(*arguments, "--json"), [], _cluster.ClusterCaller._reply
+    monkeypatch.setattr(_cluster.ClusterCaller, "_reply", lambda *given: replies.append(reply(*given)) or replies[-1])
     there = rtsdsl_command(*arguments, "--json", "--cluster", cluster()[0])
     assert (there.code, there.out) == (here.code, here.out) and here.code in (0, 1)
     assert sum(isinstance(each, bytes) for each in replies) > 1

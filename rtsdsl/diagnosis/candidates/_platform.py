@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate
 from rtsdsl.language.editing import time_text
-from rtsdsl.language.model import Action, Cpu, QueueOrSemaphoreCall, find, time_slices
+from rtsdsl.language.model import KERNEL_PROFILES, Action, Cpu, QueueOrSemaphoreCall, find, time_slices
 from rtsdsl.language.writing import rounded_time_text
 from rtsdsl.observation import MISSING, Observation
 from rtsdsl.validation.results import KERNEL, OVERHEAD
@@ -21,7 +21,6 @@ _KERNELS = {
     "ideal": "The kernel of '{}' ends waits as an ideal one does, and not as FreeRTOS.",
 }
 # Loops and timers tell all of them apart.
-_TITLES = {"ideal": "an ideal one", "freertos": "FreeRTOS", "threadx": "ThreadX", "zephyr": "Zephyr", "linux": "Linux"}
 _SCHEDULERS = {"fixed_priority": "by fixed priorities", "edf": "by earliest deadline", "fifo": "in order of release"}
 
 
@@ -31,9 +30,9 @@ def kernel_candidates(evidence: Evidence) -> Iterator[Candidate]:
         bodies = tuple(task.body for task in tasks)
         requests = list(find(QueueOrSemaphoreCall, bodies))
         is_firmware = cpu.kernel not in _KERNELS or any(task.loop or task.is_service for task in tasks)
-        for kernel, title in _TITLES.items() if is_firmware else ():
+        for kernel, profile in KERNEL_PROFILES.items() if is_firmware else ():
             if kernel != cpu.kernel:
-                sentence = f"The kernel of '{name}' behaves as {title} does."
+                sentence = f"The kernel of '{name}' behaves as {profile.title} does."
                 yield attribute_candidate(name, KERNEL, sentence, "kernel", kernel)
         for kernel, sentence in _KERNELS.items():
             if requests and kernel != cpu.kernel and not is_firmware:

@@ -14,6 +14,7 @@ from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate,
 from rtsdsl.diagnosis.candidates._release_times import ReleaseTimes
 from rtsdsl.language.editing import Editor, time_text
 from rtsdsl.language.model import (
+    SIGNALLING_VERBS,
     Assign,
     Constant,
     QueueOrSemaphoreCall,
@@ -32,7 +33,7 @@ from rtsdsl.statistics.rounding import roundest
 from rtsdsl.validation.results import OFFSET, PERIOD
 
 _MOST_TASKS = 4
-_SIGNALS = ("send", "give", "set", "notify", "resume", "activate")
+_SIGNALS = (*SIGNALLING_VERBS, "activate")
 
 
 def period_candidates(evidence: Evidence) -> Iterator[Candidate]:

@@ -14,14 +14,14 @@ _FEW_JOBS = 30
 
 
 @dataclass
-class Omissions:
+class UnknownObjectAttributes:
     """Holds the objects whose capacity or protocol the traces do not tell."""
 
     capacities: list[str] = field(default_factory=list)
     protocols: list[str] = field(default_factory=list)
 
 
-def blind_spots(inferred: InferredSystem, writer: BodyWriter, omissions: Omissions) -> list[str]:
+def blind_spots(inferred: InferredSystem, writer: BodyWriter, omissions: UnknownObjectAttributes) -> list[str]:
     """Gives a sentence for each thing that the model guesses or leaves out. The bodies must be written by now."""
     return [*_of_tasks(inferred), *_of_scheduling(inferred), *_of_bodies(inferred, writer, omissions)]
 
@@ -81,7 +81,7 @@ def _of_scheduling(inferred: InferredSystem) -> Iterator[str]:
         yield "Switches and cores. Priorities and CPUs are inferred from how jobs overlap."
 
 
-def _of_bodies(inferred: InferredSystem, writer: BodyWriter, omissions: Omissions) -> Iterator[str]:
+def _of_bodies(inferred: InferredSystem, writer: BodyWriter, omissions: UnknownObjectAttributes) -> Iterator[str]:
     if not inferred.observation.subjects("timeouts"):
         yield "Queues and semaphores: the traces show none. If there are any, a change may have other effects."
     yield from _about(omissions.capacities, "The capacity of {}: never full, so there is no limit here.")

@@ -15,7 +15,7 @@ from rtsdsl.extraction.inference._job_paths import paths_of
 from rtsdsl.extraction.inference._locks import protocol_of
 from rtsdsl.extraction.inference._system import InferredCpu, InferredSystem, infer_system, recorded_values, run_lengths
 from rtsdsl.extraction.recording import RecordingWithEvents
-from rtsdsl.extraction.writing._blind_spots import Omissions, blind_spots
+from rtsdsl.extraction.writing._blind_spots import UnknownObjectAttributes, blind_spots
 from rtsdsl.extraction.writing._bodies import BodyWriter
 from rtsdsl.language.editing import time_text
 from rtsdsl.language.writing import Identifiers, comment, declaration, rough_time, time_draw_text, trace_attribute
@@ -54,7 +54,7 @@ class _Drafter:
             for n in range(len(inferred.cpus))
         ]
         self._writer = BodyWriter(self._names, inferred.clock_step)
-        self._omissions = Omissions()
+        self._omissions = UnknownObjectAttributes()
 
     def _expressible(self, task: str, job: TracedJob) -> TracedJob:
         """Keeps those of the job's steps that the language lets this task do."""

@@ -36,7 +36,14 @@ from rtsdsl.language.model._expressions import (
     Variable,
     Wait,
 )
-from rtsdsl.language.model._kernel_calls import KernelCall, is_receive, is_verb, kernel_calls_in, objects_of
+from rtsdsl.language.model._kernel_calls import (
+    SIGNALLING_VERBS,
+    KernelCall,
+    is_receive,
+    is_verb,
+    kernel_calls_in,
+    objects_of,
+)
 from rtsdsl.language.model._kernel_profiles import (
     KERNEL_PROFILES,
     Inheritance,
@@ -81,6 +88,7 @@ __all__ = [
     "NETWORK_TASK",
     "PRIORITY_LIMIT",
     "QUEUED_AHEAD_UNIT",
+    "SIGNALLING_VERBS",
     "Action",
     "Aggregate",
     "Assign",

@@ -10,6 +10,8 @@ from rtsdsl.language.model._statements import Action
 from rtsdsl.language.model._traversal import find
 
 KernelCall = Action | QueueOrSemaphoreCall | SleepUntil | Wait | BufferCall
+# The calls by which one task can end another's wait.
+SIGNALLING_VERBS = ("send", "give", "set", "notify", "resume")
 
 
 def kernel_calls_in(*roots: object) -> Iterator[KernelCall]:

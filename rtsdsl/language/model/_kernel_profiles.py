@@ -31,6 +31,9 @@ class SliceRenewal(enum.IntEnum):
 class KernelProfile:
     """The rules of one kernel. The defaults are the ideal kernel's, and rules about the tick need a CPU with one."""
 
+    # What a sentence calls it.
+    title: str = "an ideal one"
+
     # Sleeps, timeouts and timers end on a tick. Otherwise they are exact.
     waits_for_tick: bool = True
     # A relative sleep or timeout lasts this many ticks more than it asks for.
@@ -79,6 +82,7 @@ class KernelProfile:
 KERNEL_PROFILES: Mapping[str, KernelProfile] = {
     "ideal": KernelProfile(),
     "freertos": KernelProfile(
+        title="FreeRTOS",
         wakes_in_order_of_arming=True,
         hands_over=False,
         inheritance=Inheritance.UNTIL_LAST_GIVE,
@@ -93,6 +97,7 @@ KERNEL_PROFILES: Mapping[str, KernelProfile] = {
         timer_trace="Tmr Svc",
     ),
     "threadx": KernelProfile(
+        title="ThreadX",
         wakes_in_order_of_arming=True,
         serves_by_arrival=True,
         inheritance=Inheritance.UNTIL_THAT_GIVE,
@@ -101,6 +106,7 @@ KERNEL_PROFILES: Mapping[str, KernelProfile] = {
         timer_trace="System Timer Thread",
     ),
     "zephyr": KernelProfile(
+        title="Zephyr",
         extra_ticks=1,
         wakes_in_order_of_arming=True,
         inheritance=Inheritance.AS_AT_THE_TAKE,
@@ -113,6 +119,7 @@ KERNEL_PROFILES: Mapping[str, KernelProfile] = {
         timer_trace=None,
     ),
     "linux": KernelProfile(
+        title="Linux",
         waits_for_tick=False,
         has_random_phase=True,
         wakes_in_order_of_arming=True,

@@ -19,7 +19,7 @@ from rtsdsl.observation._visibility import Visibility, is_overhead
 from rtsdsl.observation.assembly import KEY_COLUMNS, EventSink, RowBatch, RowSink, TraceMetadata
 from rtsdsl.observation.builder._deadlocks import cycles
 from rtsdsl.observation.builder._objects import MOST_TAKES
-from rtsdsl.observation.builder._output import PAIR, WIDTH, Table
+from rtsdsl.observation.builder._output import PAIR, WIDTH, TableId
 from rtsdsl.observation.builder._state import (
     UNRELEASED,
     BuilderCore,
@@ -186,7 +186,7 @@ class JobBuilder:
         self._trace.rows = 0
         table_of_row = rows[:, 0].copy()
         for number in np.flatnonzero(np.bincount(table_of_row)).tolist():
-            table = Table(number).name.lower()
+            table = TableId(number).name.lower()
             cells = rows[np.flatnonzero(table_of_row == number), 1 : 1 + len(KEY_COLUMNS) + len(TABLES[table])].T.copy()
             codes = np.unique(cells[1])
             subjects = np.array([self._number(_key_of(table, code)) for code in codes.tolist()], np.int64)

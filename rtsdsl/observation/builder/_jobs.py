@@ -6,7 +6,7 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import NO_NODE, ListNode, StructArray, append_node, helper, remove_node
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING
-from rtsdsl.observation.builder._output import Table, emit
+from rtsdsl.observation.builder._output import TableId, emit
 from rtsdsl.observation.builder._state import (
     RELEASED,
     UNRELEASED,
@@ -31,7 +31,7 @@ def clear_job(task: BuilderTask) -> None:
 def emit_held_job(trace: BuilderTrace, out: Integers, task: BuilderTask, number: int) -> None:
     if task.held:
         task.held = 0
-        row = emit(trace, out, Table.JOBS, number, task.held_release, task.held_start)
+        row = emit(trace, out, TableId.JOBS, number, task.held_release, task.held_start)
         out[row, 6], out[row, 7] = task.held_finish, task.held_execution
         out[row, 8] = task.held_finish - task.held_release
         out[row, 9], out[row, 10] = task.held_blocking, task.held_preemptions

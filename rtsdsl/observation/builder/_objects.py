@@ -6,7 +6,7 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import NO_NODE, ListNode, StructArray, append_node, helper, inlined, remove_node
 from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._rows import MISSING
-from rtsdsl.observation.builder._output import PAIR, Table, emit
+from rtsdsl.observation.builder._output import PAIR, TableId, emit
 from rtsdsl.observation.builder._state import (
     BuilderObject,
     BuilderRun,
@@ -31,7 +31,7 @@ def block(
         holder = nodes[index].tag
         if holder != number and tasks[holder].listed_at != run.position:
             tasks[holder].listed_at = run.position
-            emit(trace, out, Table.BLOCKED, number * PAIR + holder, task.start, 0)
+            emit(trace, out, TableId.BLOCKED, number * PAIR + holder, task.start, 0)
         index = nodes[index].next
 
 
@@ -66,7 +66,7 @@ def give(
     if taken == MISSING:
         semaphore.is_signal = 1
     else:
-        emit(trace, out, Table.HOLDS, object, time, time - taken)
+        emit(trace, out, TableId.HOLDS, object, time, time - taken)
     if semaphore.takes:
         remove_node(trace, nodes, semaphore, before)
         semaphore.takes -= 1
@@ -82,10 +82,10 @@ def end_operation(
     is_its_wait = task.wait_on == object or (task.wait_on == NONE and task.wait == MISSING)
     wait = task.wait if is_its_wait else 0
     if wait != MISSING:
-        emit(trace, out, Table.WAITS, object, time, wait)
+        emit(trace, out, TableId.WAITS, object, time, wait)
     task.wait_on, task.wait = NONE, 0
     if kind == EventKind.TIMEOUT:
-        emit(trace, out, Table.TIMEOUTS, object, time, 0)
+        emit(trace, out, TableId.TIMEOUTS, object, time, 0)
     elif kind == EventKind.TAKE:
         if subject.takes == MOST_TAKES:
             remove_node(trace, nodes, subject, NO_NODE)
@@ -114,4 +114,4 @@ def _note_length(
             queue.first_length = max(0, length - 1 if kind == EventKind.SEND else length + 1)
     queue.used, queue.length = 1, length
     if queue.has_levels:
-        emit(trace, out, Table.LEVELS, object, time, length)
+        emit(trace, out, TableId.LEVELS, object, time, length)

@@ -14,7 +14,7 @@ WIDTH = 11
 PAIR = 2**24
 
 
-class Table(IntEnum):
+class TableId(IntEnum):
     """The tables that get rows while a run goes on. Each is in `TABLES`, under its name in lower case."""
 
     JOBS = 0
@@ -30,7 +30,7 @@ class Table(IntEnum):
 
 
 @helper
-def emit(trace: BuilderTrace, out: Integers, table: Table, subject: int, first: int, second: int) -> int:
+def emit(trace: BuilderTrace, out: Integers, table: TableId, subject: int, first: int, second: int) -> int:
     """Add a row with the table's first two columns, and return its index so that the caller can fill in more."""
     row = trace.rows
     trace.rows = row + 1

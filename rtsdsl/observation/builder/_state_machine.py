@@ -8,7 +8,7 @@ from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observation.builder._jobs import clear_job, emit_held_job, finish, is_in_released_job, release
 from rtsdsl.observation.builder._objects import block, end_operation, end_wait, give
-from rtsdsl.observation.builder._output import Table, emit
+from rtsdsl.observation.builder._output import TableId, emit
 from rtsdsl.observation.builder._state import (
     BuilderCore,
     BuilderObject,
@@ -57,13 +57,13 @@ def advance(
                 _forget_at_gap(trace, out, nodes, tasks, objects, cores, run.gap_from)
             continue
         if run.gap_from != MISSING and time >= run.gap_from:
-            emit(trace, out, Table.GAPS, 0, run.gap_from, time)
+            emit(trace, out, TableId.GAPS, 0, run.gap_from, time)
             run.gap_from = MISSING
         run.last = max(time, run.last)
         if cpu != NONE:
             cores[cpu].named = 1
         if kind == EventKind.PROBE:
-            emit(trace, out, Table.PROBES, object, time, bits)
+            emit(trace, out, TableId.PROBES, object, time, bits)
         if kind == EventKind.PROBE or kind == EventKind.PRIORITY:
             continue
 
@@ -140,7 +140,7 @@ def _forget_at_gap(
         for _ in range(object.takes):
             remove_node(trace, nodes, object, NO_NODE)
         if object.length != MISSING:
-            emit(trace, out, Table.LEVELS, number, time, MISSING)
+            emit(trace, out, TableId.LEVELS, number, time, MISSING)
         object.takes, object.length = 0, MISSING
     for number in range(len(cores)):
         cores[number].task = cores[number].victim = NONE

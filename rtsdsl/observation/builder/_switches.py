@@ -7,7 +7,7 @@ from rtsdsl.base.jit import NO_NODE, ListNode, StructArray, append_node, helper
 from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observation.builder._jobs import is_in_released_job
-from rtsdsl.observation.builder._output import PAIR, Table, emit
+from rtsdsl.observation.builder._output import PAIR, TableId, emit
 from rtsdsl.observation.builder._state import (
     UNRELEASED,
     BuilderCore,
@@ -37,7 +37,7 @@ def switch_in(
             trace.no_switch_out += 1
             task.preemptions += 1
             if task.start != MISSING:
-                emit(trace, out, Table.PREEMPTED, number * PAIR + task.ousted_by, task.start, 0)
+                emit(trace, out, TableId.PREEMPTED, number * PAIR + task.ousted_by, task.start, 0)
         _end_slice(task, number, cores, time if task.ousted_at == MISSING else task.ousted_at)
     if core.task != NONE:
         tasks[core.task].ousted_at, tasks[core.task].ousted_by = time, number
@@ -48,7 +48,7 @@ def switch_in(
     elif core.victim != NONE:
         tasks[core.victim].displaced |= core.victim != number
         if core.victim != number and core.victim_start != MISSING:
-            emit(trace, out, Table.PREEMPTED, core.victim * PAIR + number, core.victim_start, 0)
+            emit(trace, out, TableId.PREEMPTED, core.victim * PAIR + number, core.victim_start, 0)
         core.victim = NONE
     core.task = number
     if task.oldest == NO_NODE:
@@ -96,7 +96,7 @@ def switch_out(
 @helper
 def emit_absence(trace: BuilderTrace, out: Integers, task: BuilderTask, number: int) -> None:
     if task.away_until != MISSING:
-        row = emit(trace, out, Table.ABSENCES, number, task.away_since, task.away_until - task.away_since)
+        row = emit(trace, out, TableId.ABSENCES, number, task.away_since, task.away_until - task.away_since)
         out[row, 6] = task.executed_before
     task.away_since = task.away_until = MISSING
 
@@ -140,6 +140,6 @@ def _preempt(
         task.displaced, task.interrupted, task.overhead_before = task.ousted_at != MISSING, 0, core.overhead
     if task.ousted_at != MISSING:
         if task.start != MISSING:
-            emit(trace, out, Table.PREEMPTED, number * PAIR + task.ousted_by, task.start, 0)
+            emit(trace, out, TableId.PREEMPTED, number * PAIR + task.ousted_by, task.start, 0)
     elif not task.is_overhead:
         core.victim, core.victim_start = number, task.start

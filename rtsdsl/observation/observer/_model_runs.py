@@ -16,11 +16,11 @@ from rtsdsl.observation._observation import MESSAGES, Observation
 from rtsdsl.observation._visibility import Visibility, scheduler_runs, tasks_with_visibility, visibility_of
 from rtsdsl.observation.assembly import RowBatch, observation_of
 from rtsdsl.observation.builder import JobBuilder
-from rtsdsl.observation.observer import _censoring, _jobs
-from rtsdsl.observation.observer._censoring import Censor, CensoredTask, censor_run
+from rtsdsl.observation.observer import _jobs, _tracer_view
 from rtsdsl.observation.observer._observer import EVENTS_AT_A_TIME, events_of, unstarted_jobs
 from rtsdsl.observation.observer._state import Moment, TrackedCore, TrackedName, TrackedObject, TrackedRun, TrackedTask
 from rtsdsl.observation.observer._survey import RECEIVES, SLEEPS
+from rtsdsl.observation.observer._tracer_view import TracedTask, TracerView, records_seen
 from rtsdsl.observation.observer._tracker import follow
 
 # What a recording that marks its jobs sees of a task.
@@ -104,7 +104,7 @@ class ModelObserver:
         """
         batches: list[RowBatch] = []
         builder = JobBuilder(batches.append)
-        edges = np.searchsorted(log[:, _censoring.RUN], np.arange(len(simulated) + 1)).tolist()
+        edges = np.searchsorted(log[:, _tracer_view.RUN], np.arange(len(simulated) + 1)).tolist()
         work = _Workspace(len(self._tasks), len(self._objects), self._cores, int(np.diff(edges).max()))
         for run, begin in enumerate(begins.tolist()):
             work.reset(*self._first_states[(first_run + run) % len(self._first_states)], begin, self._step)
@@ -127,33 +127,33 @@ class ModelObserver:
 
 
 class _Workspace:
-    """Holds the arrays of the censor and the tracker for all runs of a batch: making them takes longer than a run.
+    """Holds the arrays of the tracer's view and of the tracker for a whole batch, since they are slow to make.
 
     Slot n is task n + 1, and object n. The tracker needs a spare task and a spare object.
     """
 
     def __init__(self, tasks: int, objects: int, cores: int, most_rows: int) -> None:
-        self._censors, self._censored = Censor.array(), CensoredTask.array(tasks - 1)
+        self._views, self._traced = TracerView.array(), TracedTask.array(tasks - 1)
         self._runs, self._tasks = TrackedRun.array(), TrackedTask.array(tasks + 1)
         self._objects, self._cores = TrackedObject.array(objects + 1), TrackedCore.array(cores)
-        self._censor, self._run = self._censors[0], self._runs[0]
+        self._view, self._run = self._views[0], self._runs[0]
         self._run.tasks, self._run.objects = tasks, objects
-        arrays = map(as_integers, (self._censors, self._runs, self._tasks, self._objects, self._cores))
+        arrays = map(as_integers, (self._views, self._runs, self._tasks, self._objects, self._cores))
         self._first_values = [(array, array.copy()) for array in arrays]
-        self._censored_values, self._task_values = as_integers(self._censored), as_integers(self._tasks)[1:-1]
+        self._traced_values, self._task_values = as_integers(self._traced), as_integers(self._tasks)[1:-1]
         self._task_of, self._object_of, self._shown = np.arange(1, tasks), np.arange(objects), np.empty(cores, np.int64)
-        self._rows = np.empty((_censoring.MOST_RECORDS * most_rows, len(records.COLUMNS)), np.int64)
+        self._rows = np.empty((_tracer_view.MOST_RECORDS * most_rows, len(records.COLUMNS)), np.int64)
         self._out = np.empty((len(_jobs.EVENT_FIELDS), EVENTS_AT_A_TIME), np.int64)
 
-    def reset(self, censored: Integers, tracked: Integers, begin: int, step: int) -> None:
+    def reset(self, traced: Integers, tracked: Integers, begin: int, step: int) -> None:
         for array, first in self._first_values:
             array[:] = first
-        self._censored_values[:], self._task_values[:], self._shown[:] = censored, tracked, NONE
-        self._censor.begin, self._censor.step, self._run.since = begin, step, begin - begin % step
+        self._traced_values[:], self._task_values[:], self._shown[:] = traced, tracked, NONE
+        self._view.begin, self._view.step, self._run.since = begin, step, begin - begin % step
 
     def events(self, log: Integers, inherits: Integers) -> Iterator[Integers]:
         """Give the events of one run, a buffer at a time."""
-        rows = self._rows[: censor_run(self._censors, log, self._censored, self._shown, inherits, self._rows)]
+        rows = self._rows[: records_seen(self._views, log, self._traced, self._shown, inherits, self._rows)]
         at = 0
         while at < len(rows):
             self._run.events = 0
@@ -168,19 +168,19 @@ class _Workspace:
 def _first_states(
     tasks: Sequence[Task], shown: Sequence[Visibility], visibility: RecordedVisibility
 ) -> tuple[Integers, Integers]:
-    """Return the tasks' structs for the censor and for the tracker at the start of a run, as plain integers."""
-    seen, rules = CensoredTask.array(len(tasks)), TrackedTask.array(len(tasks))
-    for task, shows, censored, rule in zip(tasks, shown, seen, rules, strict=True):
+    """Return the tasks' structs for the tracer's view and for the tracker at the start of a run, as plain integers."""
+    seen, rules = TracedTask.array(len(tasks)), TrackedTask.array(len(tasks))
+    for task, shows, traced, rule in zip(tasks, shown, seen, rules, strict=True):
         # A model may state the tick as a task, or an interrupt that the kernel runs as a thread.
         is_recorded = Visibility.SCHEDULED in shows
-        censored.is_interrupt = Visibility.INTERRUPT in shows if is_recorded else task.kind == "interrupt"
-        censored.is_hidden = visibility.hides(task)
-        censored.wakes = not shows & (Visibility.NO_WAKES | Visibility.SLICES_ONLY)
-        censored.dated_wakes = Visibility.DATED_WAKES in shows
-        censored.calls = Visibility.CALLS in shows
-        censored.dated_calls = Visibility.UNDATED_CALLS not in shows
-        censored.all_locks = Visibility.ALL_LOCKS in shows
-        censored.inheriting_locks = Visibility.INHERITING_LOCKS in shows
+        traced.is_interrupt = Visibility.INTERRUPT in shows if is_recorded else task.kind == "interrupt"
+        traced.is_hidden = visibility.hides(task)
+        traced.wakes = not shows & (Visibility.NO_WAKES | Visibility.SLICES_ONLY)
+        traced.dated_wakes = Visibility.DATED_WAKES in shows
+        traced.calls = Visibility.CALLS in shows
+        traced.dated_calls = Visibility.UNDATED_CALLS not in shows
+        traced.all_locks = Visibility.ALL_LOCKS in shows
+        traced.inheriting_locks = Visibility.INHERITING_LOCKS in shows
         rule.inner_waits = SLEEPS * (Visibility.INNER_SLEEPS in shows) | RECEIVES * (Visibility.INNER_RECEIVES in shows)
         # A loop that begins with a wait is in its set-up until then, and that wait ends a job of the model.
         has_setup = _starts_with_setup(task, shows)

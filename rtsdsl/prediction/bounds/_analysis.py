@@ -97,6 +97,7 @@ class _Analysis:
 
     def _bound(self, task: Task) -> TaskBound:
         try:
+            self._task_set.check_all_analysed()
             figures = [self._bound_wcet_and_blocking(self._task_set.tasks[part.name]) for part in analysed_tasks(task)]
         except Refusal as refusal:
             return TaskBound(task.name, task.deadline, refusal=refusal.problem)

@@ -37,6 +37,12 @@ from rtsdsl.prediction.bounds._refusal import USE_SEARCH, Refusal
 # This says whether it is a task and not an interrupt, and then gives the priority. Lower is more urgent.
 PriorityLevel = tuple[bool, float]
 
+# The verbs of an `Action` whose effects the analysis accounts for. A system with any other gets no bound.
+_ANALYSED = (
+    "execute", "sleep", "give", "activate", "probe", "break", "return", "yield", "priority", "period", "set", "clear",
+    "notify", "suspend", "resume", "start", "stop", "evaluate",
+)  # fmt: skip
+# Those after which another task may be the most urgent.
 _READYING = ("activate", "priority", "set", "notify", "resume", "suspend", "yield")
 
 
@@ -77,6 +83,8 @@ class TaskSet:
             for task, step in self.uses[name]
             if task.name == name and is_verb(step, "suspend")
         }
+        actions = (step for steps in self.steps.values() for step in steps if isinstance(step, Action))
+        self._unknown = next((action for action in actions if action.verb not in _ANALYSED), None)
         self.levels = cache(self._levels)
 
     def cpu(self, task: Task) -> Cpu:
@@ -95,6 +103,11 @@ class TaskSet:
         tick = self.tick(task)
         extra = self.profile(task).extra_ticks if asked and self.cpu(task).tick else 0
         return (-(-asked // tick) + extra) * tick
+
+    def check_all_analysed(self) -> None:
+        """Refuses a statement that the analysis does not know, since it might release or delay any task."""
+        if unknown := self._unknown:
+            raise Refusal(unknown.place, f"the analysis does not cover '{unknown.verb}'", USE_SEARCH)
 
     def check_not_suspended(self, task: Task) -> None:
         for other, step in self.uses[task.name]:

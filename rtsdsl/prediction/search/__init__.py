@@ -5,7 +5,7 @@
 make ready for a replay. `methods/` has the search algorithms.
 """
 
-from rtsdsl.prediction.search._breakdown import ShareState, TimeShare
+from rtsdsl.prediction.search._breakdown import TimeShare, TimeShareKind
 from rtsdsl.prediction.search._fingerprint import digest, fingerprint_of
 from rtsdsl.prediction.search._objective import objective_of
 from rtsdsl.prediction.search._search import SearchResult, find_worst
@@ -15,8 +15,8 @@ from rtsdsl.prediction.search._witness import Witness, check_model, checked_scri
 __all__ = [
     "TAIL_RUNS",
     "SearchResult",
-    "ShareState",
     "TimeShare",
+    "TimeShareKind",
     "Witness",
     "check_model",
     "checked_script",

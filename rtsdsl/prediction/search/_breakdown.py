@@ -18,7 +18,7 @@ _SWITCHES = (EventKind.RUN, EventKind.PREEMPT, EventKind.BLOCK, EventKind.WAKE, 
 _RELEASES_SHOWN = 12
 
 
-class ShareState(StrEnum):
+class TimeShareKind(StrEnum):
     """Says what went on during a `TimeShare`. The values are those of the JSON."""
 
     # The job itself ran, or an earlier job of its task did.
@@ -44,7 +44,7 @@ class TimeShare:
     `by` is None where no task ran. `object` is the queue or semaphore that was waited for.
     """
 
-    state: ShareState
+    state: TimeShareKind
     by: str | None
     time: int
     object: str | None = None
@@ -78,7 +78,7 @@ def breakdown_of(
         worst = int(np.argmax(sum(hop.times for hop in hops)))
         shares = [
             TimeShare(
-                ShareState.IN_STAGE if h.part else ShareState.BEFORE_STAGE, h.part or h.stage, int(h.times[worst])
+                TimeShareKind.IN_STAGE if h.part else TimeShareKind.BEFORE_STAGE, h.part or h.stage, int(h.times[worst])
             )
             for h in hops
         ]
@@ -101,7 +101,7 @@ def _time_running(system: System, events: Events, begin: int, end: int) -> list[
     for task in system.scheduled:
         own = (events.task == events.tasks.index(task.name)) & np.isin(events.kind, _SWITCHES)
         lengths = np.diff(np.r_[events.time[own].clip(begin, end), end])
-        shares.append(TimeShare(ShareState.RAN, task.name, int(lengths[events.kind[own] == EventKind.RUN].sum())))
+        shares.append(TimeShare(TimeShareKind.RAN, task.name, int(lengths[events.kind[own] == EventKind.RUN].sum())))
     return shares
 
 
@@ -114,9 +114,9 @@ def _shares_of_job(system: System, events: Events, name: str, begin: int, end: i
     finishes = events.time[(events.task == own) & (events.kind == EventKind.FINISH)]
     releases = events.time[(events.task == own) & (events.kind == EventKind.RELEASE)]
     job = min(int(np.searchsorted(releases, begin, "right")) - 1, int(np.searchsorted(finishes, end, "right")))
-    times: dict[tuple[ShareState, str | None, str | None], int] = {}
+    times: dict[tuple[TimeShareKind, str | None, str | None], int] = {}
     running: dict[int, None] = {}
-    state, awaited, since, finished, is_between_jobs = ShareState.READY, None, begin, 0, True
+    state, awaited, since, finished, is_between_jobs = TimeShareKind.READY, None, begin, 0, True
     has_switches = any(each.name == cpu and each.context_switch for each in system.cpus)
     columns = (column[rows].tolist() for column in (events.time, events.kind, events.task, events.object))
     for time, kind, task, subject in [*zip(*columns, strict=True), (end, EventKind.WAKE, -1, -1)]:
@@ -124,12 +124,12 @@ def _shares_of_job(system: System, events: Events, name: str, begin: int, end: i
             runners = [name] if own in running else [events.tasks[each] for each in running]
             for place, by in enumerate(runners or [None]):
                 key = (
-                    (ShareState.OWN if finished >= job else ShareState.EARLIER, by, None)
+                    (TimeShareKind.OWN if finished >= job else TimeShareKind.EARLIER, by, None)
                     if own in running
                     else (state, by, awaited)
                 )
-                if key == (ShareState.READY, None, None) and not has_switches:
-                    key = ShareState.HELD, None, None
+                if key == (TimeShareKind.READY, None, None) and not has_switches:
+                    key = TimeShareKind.HELD, None, None
                 times[key] = times.get(key, 0) + (time - since + place) // max(len(runners), 1)
             since = time
         running.pop(task, None)
@@ -141,5 +141,7 @@ def _shares_of_job(system: System, events: Events, name: str, begin: int, end: i
             is_between_jobs = kind == EventKind.FINISH or (is_between_jobs and kind != EventKind.RUN)
             is_blocked = kind == EventKind.BLOCK and not is_between_jobs
             awaited = events.objects[subject] if is_blocked and subject != NONE else None
-            state = ShareState.READY if not is_blocked else ShareState.WAITING if awaited else ShareState.SLEEPING
+            state = (
+                TimeShareKind.READY if not is_blocked else TimeShareKind.WAITING if awaited else TimeShareKind.SLEEPING
+            )
     return [TimeShare(state, by, time, awaited) for (state, by, awaited), time in times.items()]

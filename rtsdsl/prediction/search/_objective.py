@@ -25,7 +25,11 @@ NO_DATA = -math.inf
 
 
 def objective_of(quantity: Expression, anchor: Series) -> Aggregate:
-    """Return an aggregate as it stands; a count for events and conditions; else the series' highest value."""
+    """Give the aggregate that a search maximises.
+
+    An aggregate is taken as it is. A condition, or events such as timeouts, are counted. Of any other series, the
+    search maximises the greatest value.
+    """
     if isinstance(quantity, Aggregate):
         return quantity
     if quantity.type is Type.BOOLEAN or anchor.metric in ("timeouts", "deadlocks"):

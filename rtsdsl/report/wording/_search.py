@@ -53,19 +53,19 @@ def search_facts(result: SearchResult) -> dict[str, str]:
 def share_in_words(share: TimeShare) -> str:
     """Says what took one part of the worst case's time."""
     # This is imported late, so that the other reports need not load the search.
-    from rtsdsl.prediction.search import ShareState
+    from rtsdsl.prediction.search import TimeShareKind
 
     phrases = {
-        ShareState.OWN: "its own work",
-        ShareState.EARLIER: "earlier jobs of {by}",
-        ShareState.READY: "ready, while {by} ran",
-        ShareState.WAITING: "waiting for {object}, while {by} ran",
-        ShareState.SLEEPING: "asleep, while {by} ran",
-        ShareState.HELD: "suspended or out of budget, while {by} ran",
-        ShareState.RAN: "{by} ran",
-        ShareState.IN_STAGE: "in {by}",
-        ShareState.BEFORE_STAGE: "waiting for {by} to start",
+        TimeShareKind.OWN: "its own work",
+        TimeShareKind.EARLIER: "earlier jobs of {by}",
+        TimeShareKind.READY: "ready, while {by} ran",
+        TimeShareKind.WAITING: "waiting for {object}, while {by} ran",
+        TimeShareKind.SLEEPING: "asleep, while {by} ran",
+        TimeShareKind.HELD: "suspended or out of budget, while {by} ran",
+        TimeShareKind.RAN: "{by} ran",
+        TimeShareKind.IN_STAGE: "in {by}",
+        TimeShareKind.BEFORE_STAGE: "waiting for {by} to start",
     }
-    if share.state == ShareState.READY and share.by is None:
+    if share.state == TimeShareKind.READY and share.by is None:
         return "ready, during context switches"
     return phrases[share.state].format(by=share.by or "no task", object=share.object)

@@ -160,6 +160,8 @@ class _Compiler(ExpressionCompiler):
                 self._emit(node.place, ops.MARK, 0, slot, self._value(node.time), self._value(node.number))
             case DispatchPosts():
                 self._dispatch(node)
+            case _:
+                raise NotImplementedError(f"{type(node).__name__} has no instruction")
 
     def _dispatch(self, node: DispatchPosts) -> None:
         self._emit(node.place, ops.NEXT_POST, 0, self._value(node.number), self._value(node.value))
@@ -202,8 +204,10 @@ class _Compiler(ExpressionCompiler):
             self._emit(place, ops.NOTIFY, 0, self._notifications(node.subject))
         elif verb == "yield":
             self._emit(place, ops.YIELD, why=self._why(WaitReason.FOR_PERIOD, node))
-        elif node.value is None:
+        elif verb == "give":
             self._emit(place, ops.GIVE, 0, self._objects[node.subject])
+        elif node.value is None:
+            raise NotImplementedError(f"'{verb}' has no instruction")
         elif verb in ("set", "clear"):
             self._emit(
                 place, ops.SET if verb == "set" else ops.CLEAR, 0, self._flags(node.subject), self._value(node.value)
@@ -217,8 +221,10 @@ class _Compiler(ExpressionCompiler):
             self._value(node.value)
         elif verb == "sleep":
             self._emit(place, ops.SLEEP, 0, self._value(node.value), why=self._why(WaitReason.FOR_TIME, node))
-        else:
+        elif verb == "execute":
             self._emit(place, ops.EXECUTE, 0, self._value(node.value))
+        else:
+            raise NotImplementedError(f"'{verb}' has no instruction")
 
     def _why(self, reason: WaitReason, node: Action | QueueOrSemaphoreCall | SleepUntil | Wait | BufferCall) -> int:
         """Add ENDS_JOB to the reason of a wait that ends a job. An environment has no jobs to end."""

@@ -41,7 +41,7 @@ KEY_BITS = 32
 KEY_MASK = 2**KEY_BITS - 1
 
 
-class Status(IntEnum):
+class KernelStatus(IntEnum):
     """Why the kernel returned. Each one after DONE is a fault, with which the run cannot go on."""
 
     SIMULATING = 0

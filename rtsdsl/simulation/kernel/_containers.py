@@ -3,12 +3,7 @@
 from __future__ import annotations
 
 from rtsdsl.base.jit import StructArray, helper, inlined
-from rtsdsl.simulation.kernel._constants import (
-    MOST_NODES,
-    NEVER,
-    NOBODY,
-    Status,
-)
+from rtsdsl.simulation.kernel._constants import MOST_NODES, NEVER, NOBODY, KernelStatus
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import KernelCpu, KernelTask, State, TreeNode
 
@@ -145,7 +140,7 @@ def new_node(s: State, first: int, second: int, task: int) -> int:
     else:
         node = s.nodes_used
         if node == MOST_NODES:
-            fault(s, Status.OUT_OF_NODES, s.tasks[task].pc, task)
+            fault(s, KernelStatus.OUT_OF_NODES, s.tasks[task].pc, task)
         else:
             s.nodes_used += 1
     s.nodes[node].next = NOBODY

@@ -13,7 +13,7 @@ from rtsdsl.simulation.kernel._constants import (
     RUNNING_SLOT,
     TASK_SLOTS,
     UNFINISHED_SLOT,
-    Status,
+    KernelStatus,
     TaskKind,
     TaskState,
 )
@@ -36,7 +36,7 @@ from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler
 @helper
 def _advance(s: State) -> None:
     """Simulate until the run ends or the status changes. The order of the branches is the order within an instant."""
-    while s.status == Status.SIMULATING:
+    while s.status == KernelStatus.SIMULATING:
         if s.core_tree[1].key == s.now:
             index = _core_due(s, s.core_tree[1].index)
         elif s.environment != NOBODY or s.cpus[ENVIRONMENT_CPU].ready:
@@ -168,20 +168,20 @@ def _end_run(s: State) -> None:
 def simulate(states: StructArray[State]) -> None:
     """Simulate the batch that the one state describes, until its status says why it stopped."""
     s = states[0]
-    s.status = Status.SIMULATING
+    s.status = KernelStatus.SIMULATING
     s.instants = 0
-    while s.status == Status.SIMULATING:
+    while s.status == KernelStatus.SIMULATING:
         if s.run == s.runs:
-            s.status = Status.DONE
+            s.status = KernelStatus.DONE
             return
         if not s.under_way:
             s.under_way = 1
             _begin_run(s)
         _advance(s)
-        if s.status == Status.SIMULATING:
+        if s.status == KernelStatus.SIMULATING:
             record_deadlocks(s)
-        elif s.status == Status.BACKLOG and record_deadlocks(s):  # a result, not a fault: the run ends here
-            s.status = Status.SIMULATING
+        elif s.status == KernelStatus.BACKLOG and record_deadlocks(s):  # a result, not a fault: the run ends here
+            s.status = KernelStatus.SIMULATING
             s.ends[s.run] = s.now + 1
         else:
             return

@@ -11,14 +11,7 @@ import numpy as np
 
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._constants import (
-    ENVIRONMENT_CPU,
-    NEVER,
-    NOBODY,
-    Status,
-    TaskKind,
-    TaskState,
-)
+from rtsdsl.simulation.kernel._constants import ENVIRONMENT_CPU, NEVER, NOBODY, KernelStatus, TaskKind, TaskState
 from rtsdsl.simulation.kernel._containers import goes_before, new_ticket, pop_ready, push_ready, set_leaf
 from rtsdsl.simulation.kernel._interpreter import call_kernel, work_of
 from rtsdsl.simulation.kernel._output import record_job, set_clock
@@ -39,7 +32,7 @@ def run_fast_path(s: State) -> None:
     The running task and its due time are kept at hand as well, since reading them back would wait for other stores.
     """
     running, due = int(s.cores[0].task), s.core_tree[1].key
-    while s.status == Status.SIMULATING:
+    while s.status == KernelStatus.SIMULATING:
         now = min(due, s.timer_tree[1].key)
         if now >= s.end:
             return
@@ -74,7 +67,7 @@ def _interpret(s: State, index: int, now: int) -> int:
     """Take the running job to its next `execute` or its end, if it gets there, and give when the core is due again."""
     task, core = _task(s, index), s.cores[0]
     pc = task.pc
-    while s.status == Status.SIMULATING:
+    while s.status == KernelStatus.SIMULATING:
         i = instruction(s, pc)
         if i.op < ops.HALT:
             pc = compute(s, pc)

@@ -7,13 +7,7 @@ from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.language.model import PRIORITY_LIMIT
 from rtsdsl.observation import EventKind
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._constants import (
-    NEVER,
-    NOBODY,
-    Status,
-    TaskKind,
-    TaskState,
-)
+from rtsdsl.simulation.kernel._constants import NEVER, NOBODY, KernelStatus, TaskKind, TaskState
 from rtsdsl.simulation.kernel._containers import set_alarm, set_timer
 from rtsdsl.simulation.kernel._instructions import Instruction
 from rtsdsl.simulation.kernel._output import add_row, fault, log
@@ -33,7 +27,7 @@ def interpret(s: State, index: int) -> None:
     """Go on until the job needs time, waits, is preempted or ends. After a pause it is simply called again."""
     task = s.tasks[index]
     pc = task.pc
-    while s.status == Status.SIMULATING:
+    while s.status == KernelStatus.SIMULATING:
         i = instruction(s, pc)
         if i.op < ops.HALT:
             pc = compute(s, pc)
@@ -143,7 +137,7 @@ def _extended_call(s: State, index: int, i: Instruction) -> None:
 @inlined
 def _set_priority(s: State, index: int, priority: int, pc: int) -> None:
     if abs(priority) > PRIORITY_LIMIT:
-        fault(s, Status.BAD_PRIORITY, pc, index)
+        fault(s, KernelStatus.BAD_PRIORITY, pc, index)
         return
     s.tasks[index].priority = priority
     if s.tasks[index].kind != TaskKind.ENVIRONMENT:
@@ -156,7 +150,7 @@ def _set_period(s: State, index: int, period: int, pc: int) -> None:
     """The next release is one new period after the last, or at once if that is past."""
     task = s.tasks[index]
     if period <= 0 or period > LONGEST_TIME:
-        fault(s, Status.BAD_PERIOD, pc, index)
+        fault(s, KernelStatus.BAD_PERIOD, pc, index)
         return
     task.period = period
     if task.last_nominal >= 0:

@@ -7,13 +7,7 @@ import numpy as np
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.observation import NONE, EventKind
 from rtsdsl.observation.records import RecordKind, WaitReason
-from rtsdsl.simulation.kernel._constants import (
-    KEY_BITS,
-    NOBODY,
-    OUTPUT_LIMIT,
-    Status,
-    TaskKind,
-)
+from rtsdsl.simulation.kernel._constants import KEY_BITS, NOBODY, OUTPUT_LIMIT, KernelStatus, TaskKind
 from rtsdsl.simulation.kernel._state import KernelTask, State
 
 # The kernel returns this often even with nothing to show, so that Ctrl-C is heard.
@@ -22,8 +16,8 @@ _INSTANTS_AT_A_TIME = 2**22
 
 @inlined
 def pause(s: State) -> None:
-    if s.status == Status.SIMULATING:
-        s.status = Status.PAUSED
+    if s.status == KernelStatus.SIMULATING:
+        s.status = KernelStatus.PAUSED
 
 
 @inlined
@@ -36,9 +30,9 @@ def set_clock(s: State, now: int) -> None:
 
 
 @helper
-def fault(s: State, cause: Status, pc: int, task: int) -> None:
+def fault(s: State, cause: KernelStatus, pc: int, task: int) -> None:
     """End the run. The first cause stands."""
-    if s.status <= Status.DONE:
+    if s.status <= KernelStatus.DONE:
         s.status = cause
         s.fault_pc = pc
         s.fault_task = task

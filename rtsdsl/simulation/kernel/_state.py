@@ -24,9 +24,9 @@ from rtsdsl.simulation.kernel._constants import (
     MOST_RUNS,
     MOST_TASKS,
     OUTPUT_LIMIT,
+    KernelStatus,
     LockProtocol,
     Scheduler,
-    Status,
     TaskKind,
     TaskState,
     WaiterOrder,
@@ -263,7 +263,7 @@ class TreeNode(Struct):
 class State(Struct):
     """The model, the run under way, and the outputs."""
 
-    status: Annotated[Status, np.uint32]
+    status: Annotated[KernelStatus, np.uint32]
     fault_pc: Index
     fault_task: Index
     free_node: Index

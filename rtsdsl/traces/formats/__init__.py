@@ -24,12 +24,14 @@ none if the CPU goes idle. Its value says why the previous task left: READY if i
     return pipeline.finish("turn on the tracing of switches")  # the advice for a trace that has none
 
 `EventKind` is in `rtsdsl.observation`, `RecordKind` and `WaitReason` in `rtsdsl.observation.records`, and the rest
-here. Read text with `text_lines(source)`, and bytes with `source.blocks()`. Raise `source.error(...)` for a file that
-is faulty, and count in `pipeline.quality` what can be passed over. `files/_multi_file.py` groups the files of a trace
-that has several, and `files/_discovery.py` lists the suffixes that a scan of a folder skips.
+here. Read text with `text_lines(source)`. Read bytes through `ByteWindow(source.blocks())`, which holds only a part of
+the file at a time; `c_string` decodes a name. Raise `source.error(...)` for a file that is faulty, and count in
+`pipeline.quality` what can be passed over. `files/_multi_file.py` groups the files of a trace that has several,
+and `files/_discovery.py` lists the suffixes that a scan of a folder skips.
 """
 
 from rtsdsl.observation.assembly import RowSink, TraceMetadata
+from rtsdsl.traces.decoding._byte_window import ByteWindow, c_string
 from rtsdsl.traces.decoding._event_pipeline import EventPipeline
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.files._source import TraceSource
@@ -38,6 +40,7 @@ from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.text._lines import text_lines
 
 __all__ = [
+    "ByteWindow",
     "EventPipeline",
     "ReadOptions",
     "RecordPipeline",
@@ -45,5 +48,6 @@ __all__ = [
     "TraceFormat",
     "TraceMetadata",
     "TraceSource",
+    "c_string",
     "text_lines",
 ]

@@ -11,7 +11,7 @@ from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.observation import Observation
 from rtsdsl.observation.assembly import RowBatch, RowSink, TraceMetadata, observation_of
 from rtsdsl.traces.files._discovery import FoundTrace, find_traces, without_later_parts
-from rtsdsl.traces.files._project_file import with_project_file
+from rtsdsl.traces.files._rtsdsl_toml import with_project_file
 from rtsdsl.traces.files._source import open_trace, unreadable_error
 from rtsdsl.traces.formats._registry import decode
 from rtsdsl.traces.options import DEFAULT_OPTIONS, ReadOptions

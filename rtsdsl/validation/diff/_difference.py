@@ -24,7 +24,7 @@ from rtsdsl.validation._scenarios import ScenarioInput
 from rtsdsl.validation.compare._scenario_verdicts import judge
 from rtsdsl.validation.conditions._conditions import Conditions
 from rtsdsl.validation.conditions._model_runner import JOB_BUDGET, ModelRunner
-from rtsdsl.validation.diff._like_lengths import cut_to_like_length
+from rtsdsl.validation.diff._equal_run_lengths import cut_to_equal_lengths
 from rtsdsl.validation.measures._measures import Measure, measures_for, measures_of
 from rtsdsl.validation.measures._pairing import Pairing
 from rtsdsl.validation.measures._run_statistics import RECORDED_SAMPLE_SIZE, RunStatistics, run_statistics
@@ -157,7 +157,7 @@ def _two_recordings(
     others = dict.fromkeys(name for side in (old, new) for name in side.subjects("timeouts") if name not in queues)
     steps = [stated_clock_step(side) or apparent_clock_step(side) for side in (old, new)]
     is_stated = bool(stated_clock_step(old) or stated_clock_step(new))
-    sides = cut_to_like_length(old, new, lists, options.method == FULL, remarks)
+    sides = cut_to_equal_lengths(old, new, lists, options.method == FULL, remarks)
     # Two recordings end at different events, so the number of jobs is left to the interarrival times.
     measures = measures_for(tasks, queues, list(others), terms.compares if terms else (), options.method, chains)
     measures = [measure for measure in measures if measure.aggregate is not None]

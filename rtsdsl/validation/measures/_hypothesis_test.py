@@ -77,6 +77,7 @@ class HypothesisTest:
         return max(tolerance.amount * scale, self.least_tolerance)
 
     def under(self, tolerance: Tolerance) -> HypothesisTest:
+        """Gives the same test with another general tolerance."""
         padded = self.padded and self.padded.under(tolerance)
         return replace(self, options=replace(self.options, tolerance=tolerance), padded=padded)
 
@@ -132,6 +133,7 @@ class HypothesisTest:
         return [(self.target, self._highest(tolerance)), (self.model, self.target)][: 1 + self.symmetric]
 
     def p(self, tolerance: float) -> float:
+        """Gives the p-value of the difference that is left at this tolerance."""
         if self.is_ks:
             return two_sample.ks_p(self.distance(tolerance), *self.sizes)
         if not self.is_tail:
@@ -171,6 +173,7 @@ class HypothesisTest:
         return digit * (steps + self.rejects(steps * digit, level))
 
     def comparison(self, p: float, differs: bool, level: float, alpha: float) -> Comparison:
+        """Gives the result to report. `p` and `differs` come from the caller, who corrects for the other tests."""
         measure, tolerance = self.measure, self.tolerance
         distance = self.distance(tolerance)
         model, target = (float(x[-1] if self.is_tail else np.median(x)) for x in (self.model, self.target))

@@ -66,7 +66,7 @@ class ObservedRuns:
 
 
 @dataclass(frozen=True)
-class TaskTraces:
+class TaskRuns:
     """The runs that trace tasks."""
 
     observed: ObservedRuns
@@ -84,7 +84,7 @@ class ObservedScenario:
 
     scenario: ScenarioInput
     remarks: Remarks
-    tasks: TaskTraces | None = None
+    tasks: TaskRuns | None = None
     latencies: ObservedRuns | None = None
 
 
@@ -119,7 +119,7 @@ def _observe_latencies(
 
 def _observe_tasks(
     scenario: ScenarioInput, traced: Observation, measured: Sequence[Series], properties: Sequence[Property]
-) -> TaskTraces:
+) -> TaskRuns:
     system, options, remarks = scenario.system, scenario.options, Remarks()
     overhead = overhead_shares(traced)
     named = in_model_terms(traced, system, remarks)
@@ -129,7 +129,7 @@ def _observe_tasks(
     conditions, runs = conditions_of(named, system, options.seed)
     unrecorded = remark_on_visibility(named, system, conditions, overhead, remarks)
     measures = comparable_measures(system, named, options.method, measured, unrecorded)
-    return TaskTraces(_reduce(scenario, runs, measures, properties, conditions, remarks), named, unrecorded, overhead)
+    return TaskRuns(_reduce(scenario, runs, measures, properties, conditions, remarks), named, unrecorded, overhead)
 
 
 def _reduce(

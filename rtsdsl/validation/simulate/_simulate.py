@@ -19,7 +19,7 @@ from rtsdsl.validation.simulate._kernel_call_time import padded, padding_for
 from rtsdsl.validation.simulate._latency_counts import remark_on_counts
 from rtsdsl.validation.simulate._properties import judge_properties
 from rtsdsl.validation.simulate._unmatched_names import remark_on_names
-from rtsdsl.validation.simulate._untraced import Prediction, predict
+from rtsdsl.validation.simulate._without_traces import ModelOnlyResult, predict
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class SimulatedScenario:
     # Both sides, where the scenario has traces.
     pairing: Pairing | None
     # The model's side alone, where it has none or `needs_prediction`.
-    prediction: Prediction | None
+    prediction: ModelOnlyResult | None
 
 
 def simulate(observed: ObservedScenario, progress: Progress = SILENT) -> SimulatedScenario:

@@ -1,12 +1,15 @@
 """Expected bounds are from the oracle, or worked out by hand. Times are microseconds."""
 
 import json
+from dataclasses import replace
 
 import pytest
 from support.bounding import assert_bound_and_worst_case, assert_refused, bounds, section
-from support.modelling import US
+from support.modelling import US, system_of
 from support.paths import ORACLES
 from support.timed_models import bounds_and_search_results
+
+from rtsdsl.prediction.bounds import bounds_of
 
 ORACLE = json.loads((ORACLES / "rta.json").read_text())
 HIGH = "task high(priority = 1, period = 100, offset = uniform(0, 99))"
@@ -154,3 +157,14 @@ def test_no_search_exceeds_a_bound_on_generated_models():
     pairs = [pair for seed in range(60) for pair in bounds_and_search_results(seed, 150)]
     assert [(bound, found) for bound, found in pairs if found > bound] == []
     assert sum(found == bound for bound, found in pairs) > len(pairs) / 4 > 30
+
+
+def test_a_statement_that_the_analysis_does_not_know_prevents_every_bound():
+    system = system_of(
+        "task high(priority = 1, period = 10) { execute 1; }\ntask low(priority = 2, period = 10) { yield; }"
+    )
+    high, low = system.tasks
+    unknown = replace(low, body=tuple(replace(statement, verb="new") for statement in low.body))
+    assert bounds_of(system)[0].bound is not None
+    for found in bounds_of(replace(system, tasks=(high, unknown))):
+        assert (found.bound, found.refusal.cause) == (None, "the analysis does not cover 'new'")

@@ -9,7 +9,7 @@ from support.modelling import US, system_of
 
 from rtsdsl.language.model import Cpu
 from rtsdsl.simulation import Plan, simulate_batches
-from rtsdsl.simulation._loader import fits_fast_path
+from rtsdsl.simulation._initial_state import fits_fast_path
 from rtsdsl.simulation.compiler._statements import compile_system
 
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from rtsdsl.language.model import (
+    SIGNALLING_VERBS,
     Action,
     Assign,
     Constant,
@@ -28,8 +29,6 @@ from rtsdsl.language.model import (
 )
 from rtsdsl.language.model._traversal import copy_with_changes
 
-_SIGNALS = ("send", "give", "set", "notify", "resume")
-
 
 def is_sleep(call: KernelCall) -> bool:
     """Tell whether the call is a `sleep`, other than one of a fixed length of 0."""
@@ -44,7 +43,7 @@ def awaited_by(task: Task) -> set[str]:
 def signalled_in(body: tuple[Statement, ...]) -> set[str]:
     """Return the objects and tasks whose waits these statements can end."""
     calls = (call for call in kernel_calls_in(body) if not isinstance(call, SleepUntil))
-    signals = (call for call in calls if (call.verb if isinstance(call, Action) else call.action) in _SIGNALS)
+    signals = (call for call in calls if (call.verb if isinstance(call, Action) else call.action) in SIGNALLING_VERBS)
     return {name for call in signals for name in objects_of(call)}
 
 

@@ -80,6 +80,8 @@ class RtosCallChecker:
             check_arguments(node, "yield;", 0)
             self._only_in_a_task(node, "yield")
             return Action(place, name)
+        if name not in ("notify", "suspend", "resume"):
+            raise NotImplementedError(f"'{name}' has no check")
         check_arguments(node, f"{name}(task)", 0 if name == "suspend" else 1, 1)
         if not node.arguments:
             self._only_in_a_task(node, "suspend itself")

@@ -10,16 +10,16 @@ from contextlib import suppress
 from rtsdsl.base.jit import announcing_compilation
 from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.prediction import search_options
-from rtsdsl.prediction.search.methods import _published
+from rtsdsl.prediction.search.methods import _bohlin2009
 from rtsdsl.prediction.search.methods._auto import auto
 from rtsdsl.prediction.search.methods._evaluator import Evaluator, Restart, SearchHistory, SearchProblem, StopRestart
 from rtsdsl.simulation import Workers, workers_for
 
 _METHODS = {
     search_options.AUTO: auto,
-    search_options.HCRR: _published.hcrr,
-    search_options.MABERA: _published.mabera,
-    search_options.MONTE_CARLO: _published.monte_carlo,
+    search_options.HCRR: _bohlin2009.hcrr,
+    search_options.MABERA: _bohlin2009.mabera,
+    search_options.MONTE_CARLO: _bohlin2009.monte_carlo,
 }
 # Each run needs the interpreter for a moment, so more threads than this only wait for each other.
 _MOST_THREADS = 4

@@ -6,13 +6,7 @@ The last task, an environment, does nothing but wait for the first post and run 
 from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
-from rtsdsl.simulation.kernel._constants import (
-    MOST_NODES,
-    NEVER,
-    NOBODY,
-    Status,
-    TaskState,
-)
+from rtsdsl.simulation.kernel._constants import MOST_NODES, NEVER, NOBODY, KernelStatus, TaskState
 from rtsdsl.simulation.kernel._containers import new_ticket, set_timer
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import KernelPost, State
@@ -28,7 +22,7 @@ def add_post(s: State, pc: int) -> None:
     i, r = s.code[pc], s.registers
     time, order = r[i.a], r[i.d] if r[i.d] else new_ticket(s)
     if time < s.now or s.post_count == MOST_NODES:
-        fault(s, Status.NEGATIVE_TIME if time < s.now else Status.OUT_OF_POSTS, pc, NOBODY)
+        fault(s, KernelStatus.NEGATIVE_TIME if time < s.now else KernelStatus.OUT_OF_POSTS, pc, NOBODY)
         return
     place = s.post_count
     s.post_count += 1

@@ -7,14 +7,7 @@ from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.observation import EventKind, records
 from rtsdsl.observation.records import WaitReason
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._constants import (
-    HOLDS_SLOT,
-    NEVER,
-    NOBODY,
-    LockProtocol,
-    Status,
-    WaiterOrder,
-)
+from rtsdsl.simulation.kernel._constants import HOLDS_SLOT, NEVER, NOBODY, KernelStatus, LockProtocol, WaiterOrder
 from rtsdsl.simulation.kernel._instructions import Instruction
 from rtsdsl.simulation.kernel._output import add_row, fault, log
 from rtsdsl.simulation.kernel._state import KernelObject, KernelTask, State
@@ -185,7 +178,7 @@ def give(s: State, index: int, which: int) -> None:
         return
     take = latest_take(s, semaphore, index)
     if take == NOBODY and (semaphore.protocol != LockProtocol.NONE or semaphore.recursive):
-        fault(s, Status.NOT_HELD, s.tasks[index].pc, index)
+        fault(s, KernelStatus.NOT_HELD, s.tasks[index].pc, index)
         return
     if semaphore.level >= semaphore.capacity:
         return

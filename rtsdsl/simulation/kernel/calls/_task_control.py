@@ -5,15 +5,7 @@ from __future__ import annotations
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._constants import (
-    LATEST,
-    NEVER,
-    NOBODY,
-    MissedPeriod,
-    Status,
-    TaskKind,
-    TaskState,
-)
+from rtsdsl.simulation.kernel._constants import LATEST, NEVER, NOBODY, KernelStatus, MissedPeriod, TaskKind, TaskState
 from rtsdsl.simulation.kernel._containers import new_ticket, set_alarm, set_timer, withdraw
 from rtsdsl.simulation.kernel._instructions import Instruction
 from rtsdsl.simulation.kernel._output import fault
@@ -42,7 +34,7 @@ def sleep_until(s: State, index: int, i: Instruction) -> None:
     cpu = s.cpus[task.cpu]
     period, tick = s.registers[i.a], max(cpu.tick, 1)
     if period <= 0 or period > LONGEST_TIME:
-        fault(s, Status.BAD_PERIOD, task.pc, index)
+        fault(s, KernelStatus.BAD_PERIOD, task.pc, index)
         return
     period = -(-period // tick) * tick
     point = task.grid + min(period, LATEST - task.grid)

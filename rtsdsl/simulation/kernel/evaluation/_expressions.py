@@ -8,11 +8,7 @@ import numpy as np
 
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._constants import (
-    MOST_STEPS,
-    NOBODY,
-    Status,
-)
+from rtsdsl.simulation.kernel._constants import MOST_STEPS, NOBODY, KernelStatus
 from rtsdsl.simulation.kernel._instructions import Instruction
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import State
@@ -45,7 +41,7 @@ def count_step(s: State, pc: int, task: int) -> None:
     """Count something that could go on for ever without letting time pass."""
     s.steps += 1
     if s.steps > MOST_STEPS:
-        fault(s, Status.ENDLESS_LOOP, pc, task)
+        fault(s, KernelStatus.ENDLESS_LOOP, pc, task)
 
 
 @inlined
@@ -84,7 +80,7 @@ def compute(s: State, pc: int) -> int:
 @helper
 def evaluate(s: State, pc: int) -> None:
     """Run code that belongs to no job: first values, offsets and interarrival times."""
-    while s.code[pc].op != ops.HALT and s.status <= Status.DONE:
+    while s.code[pc].op != ops.HALT and s.status <= KernelStatus.DONE:
         pc = compute(s, pc)
 
 
@@ -98,7 +94,7 @@ def _reading(s: State, op: int, task: int) -> int:
 
 
 @helper
-def _failed(s: State, cause: Status, pc: int) -> int:
+def _failed(s: State, cause: KernelStatus, pc: int) -> int:
     fault(s, cause, pc, NOBODY)
     return 0
 
@@ -107,7 +103,7 @@ def _failed(s: State, cause: Status, pc: int) -> int:
 def _integer(s: State, pc: int, op: int, a: int, b: int) -> int:
     if op == ops.ADD or op == ops.SUBTRACT:
         b = b if op == ops.ADD else -b
-        return a + b if (a <= _LARGEST - b if b > 0 else a >= -_LARGEST - b) else _failed(s, Status.OVERFLOW, pc)
+        return a + b if (a <= _LARGEST - b if b > 0 else a >= -_LARGEST - b) else _failed(s, KernelStatus.OVERFLOW, pc)
     if op == ops.LESS:
         return int(a < b)
     if op == ops.LESS_EQUAL:
@@ -117,10 +113,10 @@ def _integer(s: State, pc: int, op: int, a: int, b: int) -> int:
     if op == ops.NOT_EQUAL:
         return int(a != b)
     if op == ops.MULTIPLY:
-        return a * b if abs(float(a) * float(b)) < _FITS else _failed(s, Status.OVERFLOW, pc)
+        return a * b if abs(float(a) * float(b)) < _FITS else _failed(s, KernelStatus.OVERFLOW, pc)
     if op == ops.DIVIDE or op == ops.REMAINDER:
         if b == 0:
-            return _failed(s, Status.DIVISION_BY_ZERO, pc)
+            return _failed(s, KernelStatus.DIVISION_BY_ZERO, pc)
         quotient = abs(a) // abs(b) * (1 if (a < 0) == (b < 0) else -1)  # toward zero, as in C
         return quotient if op == ops.DIVIDE else a - b * quotient
     if op == ops.MIN:
@@ -134,7 +130,7 @@ def _integer(s: State, pc: int, op: int, a: int, b: int) -> int:
     if op == ops.XOR:
         return a ^ b
     if b < 0 or b > 63 or (op == ops.SHIFT_LEFT and abs(a) > _LARGEST >> b):
-        return _failed(s, Status.OVERFLOW, pc)
+        return _failed(s, KernelStatus.OVERFLOW, pc)
     return a << b if op == ops.SHIFT_LEFT else a >> b
 
 
@@ -144,7 +140,7 @@ def _floating(s: State, pc: int, op: int, first: int, second: int) -> int:
         return _bits(float(first))
     a, b = _real(first), _real(second)
     if op == ops.ROUND:
-        return math.floor(a + 0.5) if abs(a) < _FITS else _failed(s, Status.OVERFLOW, pc)
+        return math.floor(a + 0.5) if abs(a) < _FITS else _failed(s, KernelStatus.OVERFLOW, pc)
     if op == ops.REAL_LESS:
         return int(a < b)
     if op == ops.REAL_LESS_EQUAL:
@@ -161,11 +157,11 @@ def _floating(s: State, pc: int, op: int, first: int, second: int) -> int:
         result = a * b
     elif op == ops.REAL_DIVIDE:
         if b == 0.0:
-            return _failed(s, Status.DIVISION_BY_ZERO, pc)
+            return _failed(s, KernelStatus.DIVISION_BY_ZERO, pc)
         result = a / b
     else:
         result = min(a, b) if op == ops.REAL_MIN else max(a, b)
-    return _bits(result) if math.isfinite(result) else _failed(s, Status.OVERFLOW, pc)
+    return _bits(result) if math.isfinite(result) else _failed(s, KernelStatus.OVERFLOW, pc)
 
 
 @helper
@@ -178,18 +174,18 @@ def _draw(s: State, pc: int, i: Instruction) -> int:
     if op == ops.UNIFORM_TIME:
         least, most, step = r[i.a], r[i.b], r[i.c]
         if least > most or float(most) - float(least) >= _FITS:
-            return _failed(s, Status.BAD_DRAW, pc)
+            return _failed(s, KernelStatus.BAD_DRAW, pc)
         first, last = -(-least // step), most // step
         # With no multiple between the bounds, take the nearest.
         return step * (between(s, i.stream, first, last) if first <= last else (least + step // 2) // step)
     a, b = _real(r[i.a]), _real(r[i.b])
     if op == ops.CHANCE:
-        return int(fraction(s, i.stream) < a) if 0.0 <= a <= 1.0 else _failed(s, Status.BAD_DRAW, pc)
+        return int(fraction(s, i.stream) < a) if 0.0 <= a <= 1.0 else _failed(s, KernelStatus.BAD_DRAW, pc)
     if op == ops.UNIFORM_REAL:
-        return _bits(a + (b - a) * fraction(s, i.stream)) if a <= b else _failed(s, Status.BAD_DRAW, pc)
+        return _bits(a + (b - a) * fraction(s, i.stream)) if a <= b else _failed(s, KernelStatus.BAD_DRAW, pc)
     low, high = _real(r[i.c]), _real(r[i.d])
     if low > high or b < 0.0 or a < 0.0 or (op == ops.LOGNORMAL and a == 0.0) or (op == ops.WEIBULL and b == 0.0):
-        return _failed(s, Status.BAD_DRAW, pc)
+        return _failed(s, KernelStatus.BAD_DRAW, pc)
     return _bits(unbounded(s, i.stream, op, a, b, low, high))
 
 

@@ -10,13 +10,7 @@ import math
 
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.simulation.kernel import _instructions as ops
-from rtsdsl.simulation.kernel._constants import (
-    MOST_DRAWS,
-    NOBODY,
-    REAL_STEPS,
-    Bias,
-    Status,
-)
+from rtsdsl.simulation.kernel._constants import MOST_DRAWS, NOBODY, REAL_STEPS, Bias, KernelStatus
 from rtsdsl.simulation.kernel._instructions import Instruction
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import State
@@ -57,7 +51,7 @@ def steer(s: State, stream: int, drawn: int, last: int) -> int:
         choice = between(s, stream, 0, 1) * last
     choice = min(max(choice, 0), last)
     if s.tape_length == MOST_DRAWS:
-        fault(s, Status.OUT_OF_TAPE, NOBODY, NOBODY)
+        fault(s, KernelStatus.OUT_OF_TAPE, NOBODY, NOBODY)
         return choice
     s.tape[0, s.tape_length] = stream
     s.tape[1, s.tape_length] = choice

@@ -11,8 +11,8 @@ from rtsdsl.simulation.kernel._constants import (
     LONGEST_BACKLOG,
     NEVER,
     NOBODY,
+    KernelStatus,
     Scheduler,
-    Status,
     TaskKind,
     TaskState,
 )
@@ -32,7 +32,7 @@ def checked_time(s: State, time: int, pc: int) -> int:
     """Return the length of time if it can be added to the clock; else end the run with a fault."""
     if 0 <= time <= LONGEST_TIME:
         return time
-    fault(s, Status.NEGATIVE_TIME if time < 0 else Status.OVERFLOW, pc, NOBODY)
+    fault(s, KernelStatus.NEGATIVE_TIME if time < 0 else KernelStatus.OVERFLOW, pc, NOBODY)
     return 0
 
 
@@ -93,7 +93,7 @@ def _add_to_backlog(s: State, index: int, due: int, source: int) -> None:
     task.backlog_tail = node
     task.backlog += 1
     if task.backlog > LONGEST_BACKLOG:
-        fault(s, Status.BACKLOG, NOBODY, index)
+        fault(s, KernelStatus.BACKLOG, NOBODY, index)
 
 
 @helper

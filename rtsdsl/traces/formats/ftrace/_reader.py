@@ -143,7 +143,7 @@ class _FtraceDecoder:
         self.starts_to_come, self._text = 0, text
         self._source, self._options, self._pipeline, self._sample = source, options, pipeline, sample
         self._scanner = LineScanner(source, scanner.scan_lines, len(records.COLUMNS), self._word, self._other_line)
-        self._lines, self._cores = scanner.FtraceLine.array(), scanner.CoreLocks.array(MOST_CORES)
+        self._lines, self._cores = scanner.FtraceLine.array(), scanner.CoreLockWaits.array(MOST_CORES)
         self._line = self._lines[0]
         self._timer: TargetTimer | None = None
         for marker in {rule.marker for rule in options.jobs or () if rule.marker}:

@@ -70,7 +70,7 @@ class FtraceLine(Struct):
     hints: int
 
 
-class CoreLocks(Struct):
+class CoreLockWaits(Struct):
     """What the scanner remembers of the waits for locks on one core."""
 
     boosted: int = MISSING  # when the running task last lent its priority
@@ -198,7 +198,7 @@ def _switch(
     words: Bytes,
     out: Integers,
     line: FtraceLine,
-    core: CoreLocks,
+    core: CoreLockWaits,
 ) -> int:
     at = _named(text, at, end, _PREV_COMM, _PREV_PID, _PREV_STATE, line)
     if at < 0:
@@ -260,7 +260,7 @@ def _print(
 
 @helper
 def _lock(
-    text: Bytes, at: int, end: int, scan: LineScan, out: Integers, line: FtraceLine, core: CoreLocks, event: int
+    text: Bytes, at: int, end: int, scan: LineScan, out: Integers, line: FtraceLine, core: CoreLockWaits, event: int
 ) -> None:
     """Reads one of the events that distinguish a wait for a lock from a sleep."""
     reason, object = NONE, NONE
@@ -297,7 +297,7 @@ def _event(
     words: Bytes,
     out: Integers,
     line: FtraceLine,
-    core: CoreLocks,
+    core: CoreLockWaits,
 ) -> int:
     at = past_spaces(text, at, end)
     period = past_digits(text, at, end)
@@ -351,7 +351,7 @@ def scan_lines(
     words: Bytes,
     out: Integers,
     lines: StructArray[FtraceLine],
-    cores: StructArray[CoreLocks],
+    cores: StructArray[CoreLockWaits],
 ) -> int:
     """Scans from `at`, and returns why it stopped. Every event gives a record, so that the run's span is known."""
     scan, line = scans[0], lines[0]

@@ -11,7 +11,7 @@ from rtsdsl.traces.decoding._placeholders import PlaceholderLogs
 from rtsdsl.traces.formats.percepio._core_decoder import CREATE, READY, SUSPEND, SWITCHES, CoreDecoder, HandleNames
 from rtsdsl.traces.formats.percepio._freertos_objects import EventHandler, ObjectDecoder
 from rtsdsl.traces.kernels.freertos._kernel import FreeRtosKernel
-from rtsdsl.traces.kernels.freertos._periodic_releases import YieldedGrids
+from rtsdsl.traces.kernels.freertos._periodic_releases import GridsFromYields
 from rtsdsl.traces.kernels.freertos._timer_service import TIMER_TASK
 
 _SET_PRIORITY, _INHERIT, _DISINHERIT, _TICK, _DELAY_UNTIL, _DELAY = 0x04, 0x05, 0x06, 0x31, 0x79, 0x7A
@@ -36,7 +36,7 @@ class FreeRtosDecoder(CoreDecoder):
         super().__init__(log, names)
         self._kernel, self._is_soon = FreeRtosKernel(logs, log, is_alone), is_soon
         self._objects = ObjectDecoder(self._kernel, names, self._interrupts, is_soon)
-        self._grids = YieldedGrids(self._kernel)
+        self._grids = GridsFromYields(self._kernel)
         self._deadlines: dict[int, int] = {}
         self._priorities: dict[int, int] = {}  # by task, at its last switch-in
         self._own_priorities: dict[int, int] = {}  # by task, without inheritance

@@ -23,7 +23,7 @@ from rtsdsl.traces.formats.systemview._freertos_queues import (
 )
 from rtsdsl.traces.formats.systemview._ports import SystemViewCore, SystemViewPort, parameters
 from rtsdsl.traces.kernels.freertos._kernel import buffer, event_group, notification
-from rtsdsl.traces.kernels.freertos._periodic_releases import CalledGrid, Overrun
+from rtsdsl.traces.kernels.freertos._periodic_releases import GridFromCalls, Overrun
 
 CALLS = range(150, 333)
 
@@ -61,7 +61,7 @@ class FreeRtosCallPort(SystemViewPort):
         self._interrupt_calls: list[OpenCall] = []
         self._creations: dict[int, list[int]] = {}
         self._queues = QueueLevels(core, self._calls)
-        self._grids: dict[int, CalledGrid] = {}
+        self._grids: dict[int, GridFromCalls] = {}
         self._has_returns = self._sees_tick_interrupt = False
         self._suspensions = self._pended = 0  # how deeply the scheduler is suspended, and the ticks since
         self._is_resuming = False  # it is in xTaskResumeAll, which handles those ticks
@@ -160,8 +160,8 @@ class FreeRtosCallPort(SystemViewPort):
             self._clear_bits(call)
         kernel.wake(time, task, tick)
 
-    def _grid(self, task: int) -> CalledGrid:
-        return self._grids.get(task) or self._grids.setdefault(task, CalledGrid(self._kernel.logs, task))
+    def _grid(self, task: int) -> GridFromCalls:
+        return self._grids.get(task) or self._grids.setdefault(task, GridFromCalls(self._kernel.logs, task))
 
     def _innermost(self) -> OpenCall | None:
         if self._interrupt_calls or self._core.depth:

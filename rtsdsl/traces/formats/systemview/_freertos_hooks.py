@@ -13,7 +13,7 @@ from rtsdsl.observation import NONE
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.formats.systemview._ports import SystemViewCore, SystemViewPort, parameters
 from rtsdsl.traces.kernels.freertos._kernel import buffer, freed, notification
-from rtsdsl.traces.kernels.freertos._periodic_releases import YieldedGrids
+from rtsdsl.traces.kernels.freertos._periodic_releases import GridsFromYields
 
 (
     _DELETE, _DELAY, _DELAY_UNTIL, _SUSPEND, _INHERIT, _MOVE, _STEP_TICK, _NOTIFY, _NOTIFY_TAKE, _NOTIFY_WAIT,
@@ -52,7 +52,7 @@ class FreeRtosHookPort(SystemViewPort):
         self._hooks = hooks
         self._queues: defaultdict[int, _HookQueue] = defaultdict(_HookQueue)
         self._deadlines: dict[int, int] = {}
-        self._grids = YieldedGrids(self._kernel)
+        self._grids = GridsFromYields(self._kernel)
         self._periodic: dict[int, int] = {}  # tasks in xTaskDelayUntil, and the tick of the call
         self._points: dict[int, tuple[int | None, int]] = {}  # by task: the last point of its grid, and the least step
         self._is_provoked = False  # an interrupt has asked for the next switch

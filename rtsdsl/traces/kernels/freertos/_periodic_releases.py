@@ -61,7 +61,7 @@ class _Grid:
             )
 
 
-class CalledGrid(_Grid):
+class GridFromCalls(_Grid):
     """The grid of one task, in a trace that shows every call with its period, and the tick that ends each wait."""
 
     _is_new = False
@@ -182,7 +182,7 @@ class _YieldedGrid(_Grid):
         return (calls, dues) if dues else None
 
 
-class YieldedGrids:
+class GridsFromYields:
     """The grids of all tasks on a core, in a trace that shows an overrun only as a yield."""
 
     def __init__(self, kernel: FreeRtosKernel) -> None:

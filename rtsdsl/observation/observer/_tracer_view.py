@@ -14,8 +14,8 @@ RUN, TIME, KIND, TASK, OBJECT, VALUE, CORE = range(7)
 MOST_RECORDS = 2
 
 
-class Censor(Struct):
-    """The state of the run that is being censored."""
+class TracerView(Struct):
+    """How much of a run the tracer sees, and how far its records have been made."""
 
     begin: int  # earlier rows are not recorded
     step: int = 1  # of the clock
@@ -23,7 +23,7 @@ class Censor(Struct):
     count: int  # of the records so far
 
 
-class CensoredTask(Struct):
+class TracedTask(Struct):
     """What the recording could see of one task, as in `Visibility`, and where the task is."""
 
     is_interrupt: int
@@ -38,19 +38,19 @@ class CensoredTask(Struct):
 
 
 @helper
-def _add(censor: Censor, out: Integers, kind: RecordKind, core: int, task: int, object: int, value: int) -> None:
-    if censor.time >= censor.begin:
-        row = out[censor.count]
-        censor.count += 1
-        row[records.TIME], row[records.KIND] = censor.time - censor.time % censor.step, kind
+def _add(view: TracerView, out: Integers, kind: RecordKind, core: int, task: int, object: int, value: int) -> None:
+    if view.time >= view.begin:
+        row = out[view.count]
+        view.count += 1
+        row[records.TIME], row[records.KIND] = view.time - view.time % view.step, kind
         row[records.CPU], row[records.TASK], row[records.OBJECT] = max(core, 0), task, object
         row[records.VALUE], row[records.NAME] = value, NONE
 
 
 @helper
-def _date_job(censor: Censor, out: Integers, task: int, due: int) -> None:
-    lag = (censor.time // censor.step - due // censor.step) * censor.step
-    _add(censor, out, RecordKind.DUE, 0, task, NONE, lag)
+def _date_job(view: TracerView, out: Integers, task: int, due: int) -> None:
+    lag = (view.time // view.step - due // view.step) * view.step
+    _add(view, out, RecordKind.DUE, 0, task, NONE, lag)
 
 
 @helper
@@ -66,9 +66,9 @@ def _is_taken_at_once(log: Integers, at: int) -> bool:
 
 @helper
 def _switch_core(
-    censor: Censor,
+    view: TracerView,
     out: Integers,
-    tasks: StructArray[CensoredTask],
+    tasks: StructArray[TracedTask],
     shown: Integers,
     core: int,
     task: int,
@@ -77,7 +77,7 @@ def _switch_core(
 ) -> None:
     """Give the core to a task, or with NONE make it idle. The task that was there leaves for the reason `why`."""
     if shown[core] != task:
-        _add(censor, out, RecordKind.SWITCH, core, task, object, why)
+        _add(view, out, RecordKind.SWITCH, core, task, object, why)
         if shown[core] != NONE:
             tasks[shown[core]].core = NONE
         if task != NONE:
@@ -87,23 +87,23 @@ def _switch_core(
 
 @helper
 def _switch_in(
-    censor: Censor, out: Integers, tasks: StructArray[CensoredTask], shown: Integers, core: int, number: int
+    view: TracerView, out: Integers, tasks: StructArray[TracedTask], shown: Integers, core: int, number: int
 ) -> None:
     task = tasks[number]
     if not task.is_interrupt:
         if task.core != NONE and task.core != core:
-            _switch_core(censor, out, tasks, shown, task.core, NONE, WaitReason.READY, NONE)
-        _switch_core(censor, out, tasks, shown, core, number, WaitReason.READY, NONE)
+            _switch_core(view, out, tasks, shown, task.core, NONE, WaitReason.READY, NONE)
+        _switch_core(view, out, tasks, shown, core, number, WaitReason.READY, NONE)
     elif task.core == NONE and not task.is_hidden:
         task.core = core
-        _add(censor, out, RecordKind.INTERRUPT_ENTRY, core, number, NONE, NONE)
+        _add(view, out, RecordKind.INTERRUPT_ENTRY, core, number, NONE, NONE)
 
 
 @helper
 def _switch_out(
-    censor: Censor,
+    view: TracerView,
     out: Integers,
-    tasks: StructArray[CensoredTask],
+    tasks: StructArray[TracedTask],
     shown: Integers,
     inherits: Integers,
     log: Integers,
@@ -114,20 +114,20 @@ def _switch_out(
     if why != WaitReason.READY and not task.is_interrupt:
         is_known = task.all_locks or (task.inheriting_locks and object != NONE and inherits[object])
         reason = WaitReason.FOR_EVENT if why == WaitReason.FOR_LOCK and not is_known else why
-        _switch_core(censor, out, tasks, shown, core, NONE, reason, object)
+        _switch_core(view, out, tasks, shown, core, NONE, reason, object)
         return
     if why != WaitReason.READY and task.core != NONE:
-        _add(censor, out, RecordKind.INTERRUPT_EXIT, task.core, NONE, NONE, NONE)
+        _add(view, out, RecordKind.INTERRUPT_EXIT, task.core, NONE, NONE, NONE)
         task.core = NONE
     if shown[core] != NONE and not _is_taken_at_once(log, at):
-        _switch_core(censor, out, tasks, shown, core, NONE, WaitReason.READY, NONE)
+        _switch_core(view, out, tasks, shown, core, NONE, WaitReason.READY, NONE)
 
 
 @compiled
-def censor_run(
-    censors: StructArray[Censor],
+def records_seen(
+    views: StructArray[TracerView],
     log: Integers,
-    tasks: StructArray[CensoredTask],
+    tasks: StructArray[TracedTask],
     shown: Integers,
     inherits: Integers,
     out: Integers,
@@ -137,30 +137,30 @@ def censor_run(
     `shown` is the task that the records show on each core, at first NONE. `inherits` tells which objects are locks
     with priority inheritance.
     """
-    censor = censors[0]
+    view = views[0]
     for at in range(len(log)):
         kind, number, value, core = log[at, KIND], log[at, TASK], log[at, VALUE], log[at, CORE]
-        censor.time = log[at, TIME]
+        view.time = log[at, TIME]
         task = tasks[number]
         if kind == RecordKind.SWITCH_IN:
-            _switch_in(censor, out, tasks, shown, core, number)
+            _switch_in(view, out, tasks, shown, core, number)
         elif kind == RecordKind.SWITCH_OUT:
-            _switch_out(censor, out, tasks, shown, inherits, log, at)
+            _switch_out(view, out, tasks, shown, inherits, log, at)
         elif kind >= RecordKind.SEND:
-            _add(censor, out, kind, core, NONE if kind == RecordKind.PROBE else number, log[at, OBJECT], value)
+            _add(view, out, kind, core, NONE if kind == RecordKind.PROBE else number, log[at, OBJECT], value)
         elif task.is_interrupt:
             continue
         elif kind == RecordKind.WAKE:
-            if task.wakes and task.dated_wakes and value < censor.time:
-                _date_job(censor, out, number, value)
+            if task.wakes and task.dated_wakes and value < view.time:
+                _date_job(view, out, number, value)
             if task.wakes:
-                _add(censor, out, kind, _waking_core(log, at), number, NONE, NONE)
+                _add(view, out, kind, _waking_core(log, at), number, NONE, NONE)
         elif kind == RecordKind.DUE:
             if task.calls and task.dated_calls:
-                _date_job(censor, out, number, value)
+                _date_job(view, out, number, value)
         elif kind == RecordKind.CREATE or task.calls:
-            _add(censor, out, kind, task.core, number, log[at, OBJECT], value)
-    return censor.count
+            _add(view, out, kind, task.core, number, log[at, OBJECT], value)
+    return view.count
 
 
 @helper

@@ -22,7 +22,7 @@ _RUNS = 200
 
 
 @dataclass(frozen=True)
-class Prediction:
+class ModelOnlyResult:
     """What the model alone says of a scenario. Its verdict is inconclusive."""
 
     result: ScenarioResult
@@ -30,7 +30,7 @@ class Prediction:
     statistics: RunStatistics | None
 
 
-def predict(scenario: ScenarioInput, progress: Progress) -> Prediction:
+def predict(scenario: ScenarioInput, progress: Progress) -> ModelOnlyResult:
     """A simulation that fails is an error in the baseline, and a warning in any other scenario."""
     system, options = scenario.system, scenario.options
     advice = f"There are no traces of this scenario. Record some into traces/{system.scenario}/."
@@ -47,7 +47,7 @@ def predict(scenario: ScenarioInput, progress: Progress) -> Prediction:
             raise
         problem = error.problems[0]
         warning = f"Nothing can be predicted: {problem.place}: {problem.cause}."
-        return Prediction(replace(result, warnings=(warning,)), None)
+        return ModelOnlyResult(replace(result, warnings=(warning,)), None)
     properties = [PropertyResult(p.name, p.text, property_outcome(p, model), None) for p in system.properties]
     warnings = [f"The property '{each.name}' fails in the model." for each in properties if each.model.holds is False]
     is_shown = options.with_examples and scenario.recording is None
@@ -59,4 +59,4 @@ def predict(scenario: ScenarioInput, progress: Progress) -> Prediction:
         model_runs=runs,
         examples=example_runs_of_model(runner, model, measures) if is_shown else (),
     )
-    return Prediction(result, model)
+    return ModelOnlyResult(result, model)

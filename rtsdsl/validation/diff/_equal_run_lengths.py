@@ -21,7 +21,7 @@ from rtsdsl.validation.results._remarks import Remarks
 _LIKE_LENGTHS = 1.1
 
 
-def cut_to_like_length(
+def cut_to_equal_lengths(
     old: Observation, new: Observation, tasks: list[str], may_cut: bool, remarks: Remarks
 ) -> list[tuple[Observation, np.ndarray]]:
     """Gives each side in runs of one length, with the recorded run that each of those is from."""
