@@ -161,7 +161,7 @@ def test_no_search_exceeds_a_bound_on_generated_models():
 
 def test_a_statement_that_the_analysis_does_not_know_prevents_every_bound():
     system = system_of(
-        "task high(priority = 1, period = 10) { execute 1; }\ntask low(priority = 2, period = 10) { yield; }"
+        "task high(priority = 1, period = 10ms) { execute 1ms; }\ntask low(priority = 2, period = 9ms) { yield; }"
     )
     high, low = system.tasks
     unknown = replace(low, body=tuple(replace(statement, verb="new") for statement in low.body))
