@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,13 +64,13 @@ class MisfitEstimator:
         return after_warmup(in_model_terms(self._recording, system, Remarks()), system.settings.warmup)
 
     def simulated(self, system: System) -> Observation:
-        runner, runs = self._runner(system)
-        return runner.first_runs(runs)
+        with self._runner(system) as (runner, runs):
+            return runner.first_runs(runs)
 
     def misfit(self, system: System) -> Misfit:
         target = self._target(system)
-        runner, runs = self._runner(system)
-        tests = target.paired_with(*runner.statistics(target.measures, runs)).tests()
+        with self._runner(system) as (runner, runs):
+            tests = target.paired_with(*runner.statistics(target.measures, runs)).tests()
         self.work += _WORK_OF_A_MEASURE * len(tests)
         excess: defaultdict[str, float] = defaultdict(float)
         mean_distance = 0.0
@@ -82,14 +83,16 @@ class MisfitEstimator:
                 mean_distance += _MOST_MEAN_DISTANCE
         return Misfit(excess, sum(excess.values()) + _WEIGHT_OF_MEANS * mean_distance)
 
-    def _runner(self, system: System) -> tuple[ModelRunner, int]:
+    @contextmanager
+    def _runner(self, system: System) -> Iterator[tuple[ModelRunner, int]]:
         """Gives a runner and the number of runs, which is less for a system with far more jobs than were recorded."""
         conditions = self._target(system).conditions
         jobs = max(self._jobs, sum(map(system.cost_in_jobs, conditions.durations)))
         runs = max(min(self._runs, self._runs * _MOST_SETS * self._jobs // jobs), 2)
         runner = ModelRunner(replace(system, properties=()), conditions, self._options, "explain", self._progress)
+        yield runner, runs
+        # A simulation that fails does so early. Its full cost, for an edit with an absurd rate, would end the search.
         self.work += runner.cost(self._jobs) * runs // len(self._recording)
-        return runner, runs
 
     def _target(self, system: System) -> ObservedRuns:
         """The recording's side changes only with the names and the settings."""
