@@ -1,4 +1,5 @@
-// The page reads without this. It opens what a link points into, and reloads a live page when its file changes.
+// The page reads without this. It opens what a link points into. It reloads a live page when its file changes, and
+// shows there how the daemon is doing.
 (() => {
   const stamp = document.querySelector("meta[name=stamp]").content;
   // A page on disk may not read files, but may load itself in a frame. That copy tells its stamp and stops.
@@ -9,6 +10,9 @@
   }
   const place = history.state?.place;
   const live = document.currentScript.hasAttribute("data-live") || history.state?.live;
+  const heartbeat = document.currentScript.dataset.heartbeat;
+  // In milliseconds. The daemon beats once a second.
+  const SILENCE = 8000;
 
   function reveal() {
     const target = document.getElementById(location.hash.slice(1));
@@ -51,9 +55,44 @@
     }, 2000);
   }
 
+  // Shows the notice for a state of the daemon, or none. An error that the page has on top already is not repeated.
+  function notify(state, error) {
+    const isTold = error && document.querySelector(".stale pre")?.textContent.startsWith(error);
+    const notice = document.getElementById("notices").content.querySelector(`[data-state="${state}"]`)?.cloneNode(true);
+    if (notice && error) notice.append(Object.assign(document.createElement("pre"), { textContent: error }));
+    const shown = document.querySelector(".notice");
+    if (!isTold && shown?.isEqualNode(notice ?? null)) return;
+    shown?.remove();
+    if (notice && !isTold) document.querySelector("header").before(notice);
+  }
+
+  // The daemon's clock may be another machine's, so its time counts only until a beat is seen to follow another.
+  function listen() {
+    let last, heard, looked;
+    window.rtsdslHeartbeat = ({ time, state, error }) => {
+      const now = Date.now();
+      if (time !== last) heard = now - looked < SILENCE ? now : Math.min(now, time);
+      [last, looked] = [time, now];
+      now - heard > SILENCE ? notify("stopped") : notify(state, error);
+    };
+    function look() {
+      if (document.hidden) return;
+      const script = Object.assign(document.createElement("script"), { src: `${heartbeat}?${Date.now()}` });
+      script.onload = () => script.remove();
+      script.onerror = () => {
+        script.remove();
+        if (!document.querySelector(".notice[data-state=stopped]")) notify("unheard");
+      };
+      document.head.append(script);
+    }
+    look();
+    setInterval(look, 1000);
+  }
+
   addEventListener("hashchange", reveal);
   addEventListener("DOMContentLoaded", () => {
     place ? restore() : reveal();
     if (live) watch();
+    if (heartbeat) listen();
   });
 })();

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -80,6 +81,17 @@ def printable(text: str, replacement: str | None = None) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else replacement or ascii(c)[1:-1] for c in text)
+
+
+def error_message(error: Exception) -> str:
+    """Return the message for any exception."""
+    if isinstance(error, RtsdslError):
+        return str(error)
+    if isinstance(error, OSError):
+        return printable(f"{error.filename or 'rtsdsl'}: {error.strerror or error}")
+    if isinstance(error, MemoryError):
+        return "rtsdsl: out of memory\n  take shorter runs, or fewer --jobs"
+    return f"{''.join(traceback.format_exception(error))}rtsdsl: this is a fault in rtsdsl, not in your input"
 
 
 def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:

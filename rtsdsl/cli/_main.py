@@ -7,13 +7,12 @@ import gc
 import io
 import os
 import sys
-import traceback
 from typing import Annotated
 
 import typer
 
 from rtsdsl._version import VERSION
-from rtsdsl.base.errors import RtsdslError, printable
+from rtsdsl.base.errors import RtsdslError, error_message
 from rtsdsl.cli import (
     _estimate_command,
     _extract_command,
@@ -81,17 +80,6 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="rtsdsl")
-    except RtsdslError as error:
-        _exit_with_error(str(error), _BAD_INPUT)
-    except OSError as error:
-        _exit_with_error(printable(f"{error.filename or 'rtsdsl'}: {error.strerror or error}"), _BAD_INPUT)
-    except MemoryError:
-        _exit_with_error("rtsdsl: out of memory\n  take shorter runs, or fewer --jobs", _BAD_INPUT)
-    except Exception:  # Python's own exit code would be 1, which reads as 'invalid'
-        message = f"{traceback.format_exc()}rtsdsl: this is a fault in rtsdsl, not in your input"
-        _exit_with_error(message, _INTERNAL_ERROR)
-
-
-def _exit_with_error(message: str, code: int) -> None:
-    print(message, file=sys.stderr)
-    sys.exit(code)
+    except Exception as error:  # Python's own exit code would be 1, which reads as 'invalid'
+        print(error_message(error), file=sys.stderr)
+        sys.exit(_BAD_INPUT if isinstance(error, RtsdslError | OSError | MemoryError) else _INTERNAL_ERROR)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +9,7 @@ from typer import Argument, Option
 
 from rtsdsl.base.errors import printable
 from rtsdsl.base.phrases import counted
+from rtsdsl.base.shell import command_line
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json
 from rtsdsl.cli._trace_commands import show_summary
@@ -31,9 +31,8 @@ def init(
     if as_json:
         print_json({"model": str(model)})
     else:
-        print(
-            printable(f"Made {model}, with simulated traces beside it. Next: rtsdsl validate {shlex.quote(str(model))}")
-        )
+        command = command_line(["rtsdsl", "validate", str(model)])
+        print(printable(f"Made {model}, with simulated traces beside it. Next: {command}"))
 
 
 @flags.shared("set")

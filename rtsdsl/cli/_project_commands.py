@@ -64,7 +64,8 @@ def status(folder: _Project = Path(), as_json: flags.Json = False) -> None:
     project = layout.existing_project(folder)
     project_status, daemon = survey(project, TerminalProgress()), holder(project)
     if as_json:
-        print_json({"daemon": daemon} | status_json(project_status))
+        skipped = [asdict(each) for each in project_status.skipped]
+        print_json({"daemon": daemon} | status_json(project_status) | {"skipped": skipped})
         return
     who = f" as process {daemon['pid']} on {daemon['host']}" if daemon and daemon["pid"] else ""
     fault = f", but cannot work:\n{daemon['error']}" if daemon and daemon["error"] else "."

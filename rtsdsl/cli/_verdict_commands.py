@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import os
+from collections.abc import Callable, Collection
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from rtsdsl.base.errors import printable
+from rtsdsl.base.errors import RtsdslError, printable
 from rtsdsl.base.phrases import counted
 from rtsdsl.cli import _flags as flags
 from rtsdsl.cli._console import TerminalProgress, print_json, show, warn
+from rtsdsl.cli._junit_file import failing_until_written
+from rtsdsl.project import layout
 
 if TYPE_CHECKING:
+    from rtsdsl.language.loading import CheckedModel
     from rtsdsl.project.options import CommandOptions
     from rtsdsl.validation.results import ScenarioResult, SideNames
 
@@ -30,7 +34,7 @@ def validate(
     traces: Annotated[Path | None, Option(metavar="DIR", help="By default 'traces', beside the model.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="For the report; by default 'reports', beside it.")] = None,
     *,
-    options: CommandOptions,
+    make_options: Callable[[], CommandOptions],
     explain: Annotated[
         bool, Option("--explain", metavar="", help="Find the edits that would repair an invalid model.")
     ] = False,
@@ -44,23 +48,43 @@ def validate(
 
     Example: rtsdsl validate examples/arm/arm.rts
     """
-    options = replace(options, explain=explain)
-    checked = options.load_model(model)
+    with failing_until_written(junit, model.stem):
+        options = replace(make_options(), explain=explain)
+        checked = _load_to_validate(model, traces, out, options)
 
-    from rtsdsl.project.commands.validate import validate_project
-    from rtsdsl.report.json import validation_json
-    from rtsdsl.report.terminal import validation_text
-    from rtsdsl.validation.results import VALIDATION
+        from rtsdsl.project.commands.validate import validate_project
+        from rtsdsl.report.json import validation_json
+        from rtsdsl.report.terminal import validation_text
+        from rtsdsl.validation.results import VALIDATION
 
-    output = validate_project(checked, traces, out, options, TerminalProgress())
+        output = validate_project(checked, traces, out, options, TerminalProgress())
     validation, scenarios = output.validation, output.validation.scenarios.values()
     warn([*output.warnings, *(f"{each.name}: {warning}" for each in scenarios for warning in each.warnings)])
     if as_json:
-        print_json({"report": str(output.report.absolute()), "warnings": output.warnings} | validation_json(validation))
+        about = {
+            "report": str(output.report.absolute()),
+            "warnings": output.warnings,
+            "what_if": output.what_if or None,
+        }
+        print_json(about | validation_json(validation))
     else:
         show(validation_text(validation))
+        if output.what_if:
+            print(printable(f"This is a what-if ({output.what_if}), so the project's own verdict stays as it is."))
         print(printable(f"Report: {output.report.absolute()}"))
-    _exit_with_verdict(validation.verdict, model.stem, scenarios, VALIDATION, junit, require_properties)
+    _exit_with_verdict(validation.verdict, model.stem, scenarios, VALIDATION, junit, require_properties, output.what_if)
+
+
+def _load_to_validate(model: Path, traces: Path | None, out: Path | None, options: CommandOptions) -> CheckedModel:
+    try:
+        return options.load_model(model)
+    except RtsdslError as error:
+        # An error in a model is told without the wait for these imports, unless there are pages to mark.
+        if os.path.isdir(out or layout.reports_folder(model.parent)):
+            from rtsdsl.project.destination import Destination
+
+            Destination.of(model, traces, out, options).mark_failure(error)
+        raise
 
 
 @flags.shared("tolerance", "method", "junit", "require_properties", *flags.SIMULATION, "time_unit")
@@ -70,7 +94,7 @@ def diff(
     out: Annotated[Path, Option(metavar="DIR", help="For the report, diff.html.")] = Path("reports"),
     trace_model: flags.TraceModel = None,
     *,
-    options: CommandOptions,
+    make_options: Callable[[], CommandOptions],
     junit: flags.Junit = None,
     require_properties: flags.RequireProperties = False,
     as_json: flags.Json = False,
@@ -86,7 +110,8 @@ def diff(
     from rtsdsl.report.terminal import difference_text
     from rtsdsl.validation.results import DIFFERENCE
 
-    output = diff_versions(old, new, trace_model, out.absolute(), options, TerminalProgress())
+    with failing_until_written(junit, "diff"):
+        output = diff_versions(old, new, trace_model, out.absolute(), make_options(), TerminalProgress())
     result = output.difference.result
     warn(result.warnings)
     if require_properties and not result.properties:
@@ -106,6 +131,7 @@ def _exit_with_verdict(
     sides: SideNames,
     junit: Path | None,
     require_properties: bool,
+    what_if: str = "",
 ) -> None:
     """Writes the JUnit file, if any, and exits with the code of the verdict.
 
@@ -115,7 +141,7 @@ def _exit_with_verdict(
     from rtsdsl.report.junit import junit_xml
 
     if junit is not None:
-        write_atomically(junit, junit_xml(title, scenarios, sides, require_properties))
+        write_atomically(junit, junit_xml(title, scenarios, sides, require_properties, what_if))
     code = _EXIT_CODES[verdict]
     for scenario in scenarios if require_properties else ():
         for each in scenario.properties:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rtsdsl.base.errors import printable
+from rtsdsl.base.errors import error_message, printable
 from rtsdsl.base.output import write_atomically
 from rtsdsl.base.progress import Progress
 from rtsdsl.daemon.process._log import Log
@@ -26,10 +26,8 @@ class _Dropped(Exception):
 class BackgroundExplanation(Progress):
     """Explains one verdict, and then rewrites its page. Once `drop` has returned, that page is left alone."""
 
-    def __init__(
-        self, validation: Validation, loaded: ValidateInput, page: Path, log: Log, describe: Callable[[Exception], str]
-    ) -> None:
-        self._log, self._describe = log, describe
+    def __init__(self, validation: Validation, loaded: ValidateInput, page: Path, log: Log) -> None:
+        self._log = log
         self._is_dropped = False
         self._writing = threading.Lock()
         self.thread = threading.Thread(
@@ -64,4 +62,4 @@ class BackgroundExplanation(Progress):
                     self._log.note(printable(f"{name}: why: {headline.reason} {headline.next_step}"))
         except Exception as error:
             if not (self._is_dropped or self._log.is_stopping):
-                self._log.note(f"{name}: the verdict stands, but has no explanation\n{self._describe(error)}")
+                self._log.note(f"{name}: the verdict stands, but has no explanation\n{error_message(error)}")

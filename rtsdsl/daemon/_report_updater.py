@@ -2,33 +2,38 @@
 
 from __future__ import annotations
 
-import traceback
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from rtsdsl.base.errors import InputError, RtsdslError, printable
+from rtsdsl.base.errors import InputError, RtsdslError, error_message, printable
 from rtsdsl.base.output import write_atomically
 from rtsdsl.daemon._background_explanation import BackgroundExplanation
+from rtsdsl.daemon._outdating import OutdatedError, UntilOutdated
 from rtsdsl.daemon._simulation_cache import SimulationCache
 from rtsdsl.daemon.process._log import Log
 from rtsdsl.language.loading import CheckedModel
-from rtsdsl.project import layout
+from rtsdsl.project import layout, pages
 from rtsdsl.project.commands.validate import add_to_history, load, render
+from rtsdsl.project.destination import what_if_flags
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.status import (
     ProjectModel,
+    TraceFolder,
+    are_unchanged,
     error_summary,
     inputs_digest,
+    mark_outdated_pages,
+    project_settings,
     project_status,
+    read_history,
     record_verdict,
     skipped_trace_warnings,
     write_index,
 )
-from rtsdsl.report.html import marked_stale
 from rtsdsl.report.wording import validation_headline
-from rtsdsl.store import ReadinessCheck, Store, TraceFile
+from rtsdsl.store import ReadinessCheck, Store
 from rtsdsl.validation.results import INVALID
 from rtsdsl.validation.steps import compare
 
@@ -36,40 +41,51 @@ from rtsdsl.validation.steps import compare
 class ReportUpdater:
     """Validates the models of one project as they change, and writes their pages and the index."""
 
-    def __init__(self, project: Path, store: Store, options: CommandOptions, log: Log, hold: ReadinessCheck) -> None:
+    def __init__(
+        self,
+        project: Path,
+        store: Store,
+        options: CommandOptions,
+        log: Log,
+        hold: ReadinessCheck,
+        clock: Callable[[], float],
+    ) -> None:
         self._project = project
         self._hold = hold
+        self._clock = clock
         self._out = layout.reports_folder(project)
         self._store = store
         self._options = options
         self._log = log
-        # What each model was last judged on, and whether that left a page.
-        self._judged: dict[Path, tuple[object, bool]] = {}
+        # What each model was last judged on, and what that left in its page and its history.
+        self._judged: dict[Path, object] = {}
         self._caches: defaultdict[Path, SimulationCache] = defaultdict(SimulationCache)
         self._warning: str | None = None
         # By page.
         self._explaining: dict[Path, BackgroundExplanation] = {}
 
-    def judge(self, models: Sequence[ProjectModel], files: Sequence[TraceFile]) -> None:
-        """Validates each model whose files or traces have changed, or whose page or history is gone."""
+    def judge(self, models: Sequence[ProjectModel], folder: TraceFolder) -> bool:
+        """Validates each model whose inputs have changed, or whose page or history no longer has this daemon's verdict.
+
+        It returns False if an edit has outdated some of that work, which is then left undone.
+        """
         for gone in self._judged.keys() - {each.path for each in models}:
             self._log.note(f"{printable(gone.name)}: no longer a model of this folder")
-            self._mark(self._page(gone), f"{gone.name} was removed, or is now a part of another model")
+            self._drop_explanation(self._page(gone))
             del self._judged[gone]
             self._caches.pop(gone, None)
+        is_done = True
         for each in models:
-            inputs, page = inputs_digest(each.files, files), self._page(each.path)
-            key = inputs, [file.trace for file in files]  # a file gets a new number when it is read in a new way
-            if self._judged.get(each.path) == (key, page.exists()) and self._store.history(each.path, most=1):
-                continue
-            if error := self._validate(each.model, files) if each.model else each.error:
-                self._log.note(f"{printable(each.path.name)}: error\n{error}")
-                self._mark(page, error)
-                record_verdict(self._store, each.path, error_summary(error, inputs), again=False)
-            self._judged[each.path] = key, page.exists()
+            try:
+                self._judge(each, folder)
+            except OutdatedError:
+                self._log.note(f"{printable(each.path.name)}: edited meanwhile, so its simulation is dropped")
+                self._judged[each.path], is_done = None, False
+        mark_outdated_pages(self._project, models, folder, self._out)
+        return is_done
 
-    def index(self, models: Sequence[ProjectModel], files: Sequence[TraceFile]) -> None:
-        status = project_status(self._project, models, self._store, files, self._out)
+    def index(self, models: Sequence[ProjectModel], folder: TraceFolder) -> None:
+        status = project_status(self._project, models, self._store, folder, self._out)
         warning = write_index(status, self._out, live=True)
         if warning and warning != self._warning:
             self._log.note(f"warning: {warning}")
@@ -77,38 +93,72 @@ class ReportUpdater:
 
     def fail(self, error: str, models: Iterable[Path]) -> None:
         """Puts a fault of the whole project on top of each page that can still be written."""
-        self._judged = dict.fromkeys(self._judged, (None, False))
+        self._judged = dict.fromkeys(self._judged)
         for page in [layout.index_page(self._out), *map(self._page, models)]:
             with suppress(RtsdslError):
                 self._mark(page, error)
 
-    def _validate(self, model: CheckedModel, files: Sequence[TraceFile]) -> str | None:
+    def note_behind(self) -> None:
+        """Says on the index that it does not show the latest changes, until it is next written."""
+        pages.note_daemon(layout.index_page(self._out), "behind")
+
+    def note_stopped(self) -> None:
+        """Says on each live page that nothing keeps it up to date any more."""
+        for page in list(self._explaining):
+            self._drop_explanation(page)
+        for page in self._out.glob("*.html"):
+            pages.note_daemon(page, "stopped")
+
+    def _judge(self, model: ProjectModel, folder: TraceFolder) -> None:
+        inputs = inputs_digest(model.files, folder)
+        # A file gets a new number when it is read in a new way.
+        key = inputs, [file.trace for file in folder.files], [file for file in folder.skipped if file.may_be_trace]
+        if self._judged.get(model.path) == (key, self._results_of(model.path)):
+            return
+        if error := self._validate(model.model, folder) if model.model else model.error:
+            self._log.note(f"{printable(model.path.name)}: error\n{error}")
+            self._mark(self._page(model.path), error)
+            pages.note_daemon(self._page(model.path), None)
+            record_verdict(self._store, model.path, error_summary(error, inputs), again=False)
+        self._judged[model.path] = key, self._results_of(model.path)
+
+    def _results_of(self, model: Path) -> object:
+        """What the page and the history say now. Another process may have written either."""
+        history = read_history(self._store, model, most=1)[-1:]
+        return pages.state_of(self._page(model)), [(each.verdict, each.inputs, each.flags) for each in history]
+
+    def _validate(self, model: CheckedModel, folder: TraceFolder) -> str | None:
         """Gives an error that is this model's alone. One of the store or the disk is raised, and tried again."""
-        page, name = self._page(model.path), printable(model.path.name)
+        page, name, traces = self._page(model.path), printable(model.path.name), layout.traces_folder(self._project)
         self._drop_explanation(page)
+        # New traces drop no work, or a rig that keeps recording would never get a verdict.
+        progress = UntilOutdated(
+            self._log, lambda: are_unchanged(model.files) and project_settings(traces) == folder.settings, self._clock
+        )
         try:
             if (reading := self._options.read_options_for(model.systems.values())).jobs:
                 # The model has its own rules for jobs, so the same files give it other rows.
-                files = self._store.sync(layout.traces_folder(self._project), reading, self._log, self._hold)
-            loaded = load(model, self._store, files, self._options, live=True)
-            simulated = self._caches[model.path].simulated(loaded.scenarios, files, self._log)
+                folder = TraceFolder.synced(self._store, traces, reading, self._log, self._hold)
+            flags = what_if_flags(self._project, None, self._options)
+            loaded = load(model, self._store, folder, self._options, live=True, daemon_flags=flags)
+            simulated = self._caches[model.path].simulated(loaded.scenarios, folder.files, progress)
             validation = compare(model.systems, simulated, loaded.options)
             write_atomically(page, render(validation, loaded))
-            add_to_history(validation, loaded, self._store)
+            add_to_history(validation, loaded, self._store, again=False)  # so that a restart adds no entry
         except InputError as error:
             return str(error)
-        except (RtsdslError, OSError):
+        except (RtsdslError, OSError, OutdatedError):
             raise
         except Exception as error:
             if self._log.is_stopping:
                 raise
             return error_message(error)
-        verdict = validation.verdict + ", but not on all traces" * bool(skipped_trace_warnings(model, files))
+        verdict = validation.verdict + ", but not on all traces" * bool(skipped_trace_warnings(model, folder.files))
         self._log.note(f"{name}: {verdict}. {printable(validation_headline(validation).sentence)}")
-        for warning in loaded.provenance.warnings:
+        for warning in loaded.provenance.all_warnings:
             self._log.note(f"{name}: warning: {printable(warning)}")
         if self._options.explain and validation.verdict == INVALID:
-            self._explaining[page] = BackgroundExplanation(validation, loaded, page, self._log, error_message)
+            self._explaining[page] = BackgroundExplanation(validation, loaded, page, self._log)
         return None
 
     def _drop_explanation(self, page: Path) -> None:
@@ -120,20 +170,4 @@ class ReportUpdater:
 
     def _mark(self, page: Path, error: str) -> None:
         self._drop_explanation(page)
-        try:
-            old = page.read_text("utf-8", errors="replace")
-        except OSError:
-            return
-        if (new := marked_stale(old, error)) != old:
-            write_atomically(page, new)
-
-
-def error_message(error: Exception) -> str:
-    """Gives the message for any exception."""
-    if isinstance(error, RtsdslError):
-        return str(error)
-    if isinstance(error, OSError):
-        return printable(f"{error.filename or 'rtsdsl'}: {error.strerror or error}")
-    if isinstance(error, MemoryError):
-        return "rtsdsl: out of memory\n  take shorter runs, or fewer --jobs"
-    return f"{''.join(traceback.format_exception(error))}rtsdsl: this is a fault in rtsdsl, not in your input"
+        pages.mark_stale(page, error)

@@ -24,12 +24,14 @@ def watch(project: Path, options: CommandOptions, settle: float, poll: bool, log
         scanner.lock.acquire()
         index = layout.index_page(layout.reports_folder(project))
         log.note(printable(f"Watching {project}{' by polling' * poll}. The reports begin at {index}"))
-        while not log.is_stopping:
-            events.arrived = False
-            scanner.scan()
-            poll = poll or not _follows(events, scanner, log)
-            _wait(scanner, events, _POLLING if poll else _WITH_EVENTS)
+        with scanner.heartbeat.beating(lambda: scanner.state):
+            while not log.is_stopping:
+                events.arrived = False
+                scanner.scan()
+                poll = poll or not _follows(events, scanner, log)
+                _wait(scanner, events, _POLLING if poll else _WITH_EVENTS)
     finally:
+        scanner.stop()
         events.close()
         scanner.lock.release()
 

@@ -28,6 +28,16 @@ def lock_file(project: Path) -> Path:
     return project / ".rtsdsl" / "watch.lock"
 
 
+def heartbeat_file(project: Path) -> Path:
+    """Returns the file through which a daemon tells open pages how it is doing. `reports/base.html` names it too."""
+    return project / ".rtsdsl" / "heartbeat.js"
+
+
+def what_if_page(reports: Path, model: Path) -> Path:
+    """Returns the page of a model's last what-if, where the model's own page is taken."""
+    return reports / "what-if" / page_name(model)
+
+
 def index_page(reports: Path) -> Path:
     """Returns the page that lists a project's models and traces."""
     return reports / "index.html"
@@ -35,7 +45,7 @@ def index_page(reports: Path) -> Path:
 
 def temporary_files(project: Path) -> list[Path]:
     """Lists the temporary pages and stores that are being written, or were when a process was killed."""
-    return [*reports_folder(project).glob(".*.html.*.*.tmp"), *store_file(project).parent.glob(".new-*")]
+    return [*reports_folder(project).glob("**/.*.html.*.*.tmp"), *store_file(project).parent.glob(".new-*")]
 
 
 def top_level_files(project: Path) -> list[Path]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -87,11 +87,14 @@ class CommandOptions:
         tolerance = None if has_model or self.tolerance is None else check_tolerance(self.tolerance, "--tolerance")
         return ValidationOptions(self.method, tolerance, self.runs, self.seed, self.jobs, cluster=self.cluster)
 
-    def flags(self) -> list[str]:
-        """Spells the options that bear on a result as the words of a command line."""
+    def flags(self, only: Collection[str] | None = None) -> list[str]:
+        """Spells the options that bear on a result, or `only` those of these fields, as the words of a command line."""
         given = {name: value for name, value in vars(self).items() if name not in ("set", "jobs", "cluster", "explain")}
-        words = [
-            [f"--{name.replace('_', '-')}", str(value)] for name, value in given.items() if value not in (None, FULL)
+        values = [
+            (name, [str(value)])
+            for name, value in given.items()
+            if (name, value) != ("method", FULL) and value is not None
         ]
-        words += [["--set", each] for each in self.set] + [["--explain"]] * self.explain
-        return [word for pair in words for word in pair]
+        values += [("set", [each]) for each in self.set] + [("explain", [])] * self.explain
+        chosen = [(name, words) for name, words in values if only is None or name in only]
+        return [word for name, words in chosen for word in (f"--{name.replace('_', '-')}", *words)]

@@ -53,10 +53,16 @@ def read_recording(
 
     `system` says how jobs are told apart in formats that do not show them. `note` is called for each file.
     """
+    from rtsdsl.report.context import SkippedEntry, skipped_warnings
+    from rtsdsl.traces.files import skipped_files
     from rtsdsl.traces.reading import read_traces  # a command on a model need not wait for the readers
 
     read_options = options.read_options_for([system] if system else [])
-    return read_traces(scenario_paths(paths, options.scenario), read_options, progress, note)
+    paths = scenario_paths(paths, options.scenario)
+    skipped = [SkippedEntry(str(f.path), f.reason, f.may_be_trace) for path in paths for f in skipped_files(path)]
+    for warning in skipped_warnings(skipped):
+        progress.note(f"warning: {warning}")
+    return read_traces(paths, read_options, progress, note)
 
 
 def scenario_paths(paths: Sequence[Path], scenario: str | None) -> list[Path]:

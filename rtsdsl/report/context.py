@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from rtsdsl._version import VERSION
+from rtsdsl.base.phrases import counted, listed
 
 if TYPE_CHECKING:
     from rtsdsl.store import FileState
@@ -30,6 +31,22 @@ class TraceEntry:
 
 
 @dataclass(frozen=True)
+class SkippedEntry:
+    """This is a file in a folder of traces that was passed over. The fields are its keys in `status --json`."""
+
+    path: str
+    reason: str
+    may_be_trace: bool
+
+
+def skipped_warnings(skipped: Sequence[SkippedEntry]) -> list[str]:
+    """Gives one warning that names the files which were passed over but may be traces, if there are any."""
+    names = [each.path for each in skipped if each.may_be_trace]
+    remedy = "A trace among them needs another name to be read."
+    return [f"Passed over {counted(len(names), 'file')}: {listed(names)}. {remedy}"] if names else []
+
+
+@dataclass(frozen=True)
 class Provenance:
     """A report's provenance names its command and its files, which is enough to make it again."""
 
@@ -44,6 +61,16 @@ class Provenance:
     time: datetime = field(default_factory=lambda: datetime.now(UTC))
     # A daemon keeps the page up to date, so an open page looks for a newer file.
     live: bool = False
+    skipped: Sequence[SkippedEntry] = ()
+    # This is the digest of all that a model's verdict was made from.
+    inputs: str = ""
+    # These are the flags that set the verdict apart from the project's own, if any do.
+    what_if: str = ""
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """These are the warnings, with that of the files which were passed over."""
+        return [*self.warnings, *skipped_warnings(self.skipped)]
 
     def place_of_run(self, scenario: str, run: int, runs: int) -> str:
         """Names the file that holds a scenario's run, counted from 0, or the run's number if that is not known."""
@@ -78,6 +105,8 @@ class VerdictSummary:
     # These tell of the traces that were left out.
     warnings: Sequence[str] = field(default_factory=list)
     time: datetime | None = field(default=None, compare=False)
+    # These are the flags with which a daemon replaced the project's own settings.
+    flags: str = ""
 
 
 @dataclass(frozen=True)
@@ -87,11 +116,23 @@ class ModelStatus:
     path: str
     page: str | None
     last: VerdictSummary | None  # the latest entry that is no error
-    # It is stale if the model or the traces have changed since `last`.
-    stale: bool
+    # This clause says why `last` is stale, if it is.
+    stale_since: str | None
     error: str | None
     warnings: Sequence[str]
     history: Sequence[VerdictSummary]
+    what_if_page: str | None = None
+
+    @property
+    def stale(self) -> bool:
+        return self.stale_since is not None
+
+    @property
+    def reservation(self) -> str:
+        """These words follow a verdict that has warnings."""
+        if self.last and self.last.flags:
+            return ", but not with the project's settings"
+        return ", but not on all traces" * bool(self.warnings)
 
 
 @dataclass(frozen=True)
@@ -101,6 +142,7 @@ class ProjectStatus:
     title: str
     models: Sequence[ModelStatus]
     traces: Sequence[TraceEntry]
+    skipped: Sequence[SkippedEntry] = ()
 
     @property
     def counts(self) -> dict[str, Counter[str]]:

@@ -9,11 +9,19 @@ from rtsdsl.base.errors import printable
 from rtsdsl.validation.results import INCONCLUSIVE, INVALID, ScenarioResult, SideNames, broken_by_target, differences
 
 
-def junit_xml(title: str, scenarios: Iterable[ScenarioResult], sides: SideNames, require_properties: bool) -> str:
-    """Returns the XML. An inconclusive verdict is an error and not a skip, so that too little data cannot pass."""
+def junit_xml(
+    title: str, scenarios: Iterable[ScenarioResult], sides: SideNames, require_properties: bool, what_if: str = ""
+) -> str:
+    """Returns the XML. An inconclusive verdict is an error and not a skip, so that too little data cannot pass.
+
+    Each suite of a what-if has its flags as the property `what-if`.
+    """
     root = ElementTree.Element("testsuites", name=printable(title))
     for scenario in scenarios:
         suite = ElementTree.SubElement(root, "testsuite", name=printable(scenario.name))
+        if what_if:
+            properties = ElementTree.SubElement(suite, "properties")
+            ElementTree.SubElement(properties, "property", name="what-if", value=printable(what_if))
         for name, kind, message in _cases(scenario, sides, require_properties):
             owner = printable(f"{title}.{scenario.name}")
             case = ElementTree.SubElement(suite, "testcase", classname=owner, name=printable(name))
@@ -21,8 +29,22 @@ def junit_xml(title: str, scenarios: Iterable[ScenarioResult], sides: SideNames,
                 ElementTree.SubElement(case, kind, message=printable(message)).text = printable(message)
         if scenario.warnings:
             ElementTree.SubElement(suite, "system-out").text = "\n".join(map(printable, scenario.warnings))
-        _set_counts(suite)
-    _set_counts(root)
+    return _document(root)
+
+
+def error_xml(title: str, error: str) -> str:
+    """Returns the XML for a run that gave no verdict: one case, which is an error."""
+    root = ElementTree.Element("testsuites", name=printable(title))
+    suite = ElementTree.SubElement(root, "testsuite", name=printable(title))
+    case = ElementTree.SubElement(suite, "testcase", classname=printable(title), name="verdict")
+    lines = [printable(line) for line in error.split("\n")]
+    ElementTree.SubElement(case, "error", message=lines[0]).text = "\n".join(lines)
+    return _document(root)
+
+
+def _document(root: ElementTree.Element) -> str:
+    for element in (*root, root):
+        _set_counts(element)
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode", xml_declaration=True) + "\n"
 

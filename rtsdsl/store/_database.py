@@ -44,7 +44,8 @@ _IN_USE = threading.RLock()
 class Database:
     """This guards the store's file. Nothing else may open it: closing any other handle drops this process's lock."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, patience: float | None = None) -> None:
+        self._patience = patience
         self.path = path.absolute()
 
     @contextmanager
@@ -150,7 +151,7 @@ class Database:
                 if not any(sign in str(error).lower() for sign in _LOCK_MESSAGES):
                     raise
                 waited = time.monotonic() - began
-                if waited > LOCK_TIMEOUT:
+                if waited > (self._patience or LOCK_TIMEOUT):
                     raise self._error("another process keeps the store open", f"close it: {error}") from None
             if waited > _NOTE_AFTER and not noted:
                 progress.note("Waiting for another process that has the store open")

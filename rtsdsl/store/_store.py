@@ -36,12 +36,13 @@ class PastVerdict:
 class Store:
     """A store is the DuckDB file at `path`, which is made on first use.
 
-    The file is open only during a call, so processes can share it. A failure raises `StoreError`.
+    The file is open only during a call, so processes can share it. A failure raises `StoreError`, and so does a
+    wait for another process of more than `patience` seconds, which is some minutes by default.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, patience: float | None = None) -> None:
         self.path = path
-        self._database = Database(path)
+        self._database = Database(path, patience)
         folder = path.resolve().parent
         self._project = folder.parent if folder.name == ".rtsdsl" else folder
 

@@ -5,18 +5,16 @@ from __future__ import annotations
 import json
 import os
 import platform
-import sys
 import time
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
 from rtsdsl.base.errors import RtsdslError, printable
+from rtsdsl.base.locking import LOCK_FILE_SIZE, try_lock
 from rtsdsl.base.output import explaining_write_errors
 from rtsdsl.project import layout
 
-# The file always has this size, so that a fault can be noted in it when the disk is full.
-_SIZE = 4096
 # `holder` takes the lock for an instant, which must not turn a daemon away.
 _TRIES, _PAUSE = 5, 0.05
 
@@ -40,7 +38,7 @@ class DaemonLock:
             file = os.fdopen(os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666), "r+b", buffering=0)
             self._file = file
             for _ in range(_TRIES):
-                if _took(file):
+                if try_lock(file):
                     self.note(None)
                     return
                 time.sleep(_PAUSE)
@@ -59,13 +57,14 @@ class DaemonLock:
             return False
 
     def note(self, error: str | None) -> None:
+        """The file always has one size, so that a fault can be noted in it when the disk is full."""
         state = {"format": 1, "pid": os.getpid(), "host": platform.node()[:100], "error": error}
-        while len(text := json.dumps(state)) > _SIZE:
+        while len(text := json.dumps(state)) > LOCK_FILE_SIZE:
             state["error"] = error = (error or "")[: len(error or "") // 2]
         if self._file:
             with suppress(OSError):
                 self._file.seek(0)
-                self._file.write(text.ljust(_SIZE).encode())
+                self._file.write(text.ljust(LOCK_FILE_SIZE).encode())
 
     def release(self) -> None:
         if self._file:
@@ -78,27 +77,11 @@ def holder(project: Path) -> dict[str, Any] | None:
     state = {}
     try:
         with layout.lock_file(project).open("rb", buffering=0) as file:
-            if _took(file, shared=True):
+            if try_lock(file, shared=True):
                 return None
             file.seek(0)
             with suppress(ValueError):  # it is being written, or the disk was full from the start
-                state = json.loads(file.read(_SIZE))
+                state = json.loads(file.read(LOCK_FILE_SIZE))
     except OSError:
         return None
     return {key: state.get(key) for key in ("pid", "host", "error")}
-
-
-def _took(file: IO[bytes], shared: bool = False) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            file.seek(_SIZE)  # a locked byte cannot be read
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    return True

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import shlex
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,8 +11,10 @@ from rtsdsl.base.errors import RtsdslError
 from rtsdsl.base.jit import announcing_compilation
 from rtsdsl.base.output import write_atomically
 from rtsdsl.base.progress import Progress
+from rtsdsl.base.shell import command_line
 from rtsdsl.language.model import System
 from rtsdsl.project.options import CommandOptions
+from rtsdsl.project.pages import stale_on_failure
 from rtsdsl.project.sources import ModelSource, model_source, read_recording
 from rtsdsl.report.context import Provenance, TraceEntry
 from rtsdsl.report.html import difference_page
@@ -35,6 +37,14 @@ def diff_versions(
 
     `trace_model` is a model that gives two recordings its names, settings and properties.
     """
+    report = None if out is None else out / "diff.html"
+    with stale_on_failure(report) if report else nullcontext():
+        return _diff(old, new, trace_model, report, options, progress)
+
+
+def _diff(
+    old: Path, new: Path, trace_model: Path | None, report: Path | None, options: CommandOptions, progress: Progress
+) -> DiffOutput:
     source = None if trace_model is None else ModelSource.load(trace_model, options)
     system = source.system if source else None
     before, after, models, files = _load_sides(old, new, options, progress, system)
@@ -42,16 +52,15 @@ def diff_versions(
         if models:
             raise RtsdslError("--model is for two sets of traces\n  leave it out: a model is compared already")
         models = [source]
-    validation_options = replace(options.validation_options(has_model=bool(models)), with_examples=out is not None)
+    validation_options = replace(options.validation_options(has_model=bool(models)), with_examples=report is not None)
     with announcing_compilation(progress):
         found = difference(before, after, validation_options, progress, system)
-    if out is None:
+    if report is None:
         return DiffOutput(found, None)
     model_flag = ["--model", str(trace_model)] if trace_model else []
     words = ["rtsdsl", "diff", str(old), str(new), *model_flag, *options.flags()]
     hashes = {str(path): sha256 for each in models for path, sha256 in each.model.files.items()}
-    report = out / "diff.html"
-    write_atomically(report, difference_page(found, Provenance(f"{old} → {new}", shlex.join(words), hashes, files)))
+    write_atomically(report, difference_page(found, Provenance(f"{old} → {new}", command_line(words), hashes, files)))
     return DiffOutput(found, report)
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rtsdsl.base.output import explaining_write_errors, write_atomically
 from rtsdsl.base.progress import Progress
+from rtsdsl.base.shell import command_line
 from rtsdsl.prediction.search import (
     TAIL_RUNS,
     SearchResult,
@@ -55,8 +55,8 @@ def search_model(
         search_options.quantile, fingerprint_of(system), result.draws,
     )  # fmt: skip
     write_atomically(output.witness, witness_text(witness))
-    command = shlex.join(["rtsdsl", "search", str(model.path), *search_options.flags(), *options.flags()])
-    replay = shlex.join(["rtsdsl", "simulate", str(model.path), "--replay", str(output.witness)])
+    command = command_line(["rtsdsl", "search", str(model.path), *search_options.flags(), *options.flags()])
+    replay = command_line(["rtsdsl", "simulate", str(model.path), "--replay", str(output.witness)])
     title = model.path.name + f", {system.scenario}" * (system.scenario != "baseline")
     provenance = Provenance(title, command, {str(path): sha256 for path, sha256 in model.files.items()})
     write_atomically(output.report, search_page(result, provenance, replay, options.seed))

@@ -6,11 +6,10 @@
 from __future__ import annotations
 
 import os
-import shlex
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,14 +18,16 @@ from rtsdsl.base.jit import announcing_compilation
 from rtsdsl.base.output import write_atomically
 from rtsdsl.base.phrases import counted
 from rtsdsl.base.progress import Progress
+from rtsdsl.base.shell import command_line
 from rtsdsl.extraction.provenance import reused_trace_warnings
 from rtsdsl.language.loading import BASELINE, CheckedModel
 from rtsdsl.observation import Observation
-from rtsdsl.project import layout
+from rtsdsl.project import layout, pages
+from rtsdsl.project.destination import Destination
 from rtsdsl.project.options import CommandOptions
-from rtsdsl.project.status._current import project_status, skipped_trace_warnings, trace_entries, write_index
-from rtsdsl.project.status._history import inputs_digest, record_verdict, verdict_summary
-from rtsdsl.project.status._models import models_of
+from rtsdsl.project.status._current import flags_warning, skipped_entries, skipped_trace_warnings, trace_entries
+from rtsdsl.project.status._history import record_verdict, verdict_summary
+from rtsdsl.project.status._inputs import TraceFolder, inputs_digest
 from rtsdsl.report.context import Provenance
 from rtsdsl.report.html import validation_page
 from rtsdsl.store import Store, TraceFile
@@ -40,12 +41,13 @@ class ValidateInput:
     """A model with its recordings, and what its report says of where they came from."""
 
     model: CheckedModel
-    files: Sequence[TraceFile]
     recordings: Mapping[str, Observation]
     options: ValidationOptions
     # The one scenario to judge, or None for all.
     only: str | None
     provenance: Provenance
+    # The flags with which a daemon replaces the project's settings.
+    daemon_flags: str
 
     @property
     def scenarios(self) -> list[ScenarioInput]:
@@ -59,40 +61,45 @@ class ValidateOutput:
     validation: Validation
     report: Path
     warnings: Sequence[str]
+    # What made it a what-if, or nothing for the project's own verdict.
+    what_if: str
 
 
 def validate_project(
     model: CheckedModel, traces: Path | None, out: Path | None, options: CommandOptions, progress: Progress
 ) -> ValidateOutput:
-    """Judges the model by its project's traces, writes its page and the index, and adds the verdict to the history."""
-    out = out or layout.reports_folder(model.path.parent)
-    report = out / layout.page_name(model.path)
-    _check_flags(model, traces, options)
-    with _store_of(model.path.parent, progress) as store, announcing_compilation(progress):
-        files = _read_into_store(model, store, traces, out, options, progress)
-        loaded = load(model, store, files, options, traces)
+    """Judges the model by its traces, and writes its page and the index. All but a what-if enter the history."""
+    to = Destination.of(model, traces, out, options)
+    report = to.page
+    with to.marking_failure(), _store_of(model.path.parent, progress) as store, announcing_compilation(progress):
+        folder = _read_into_store(model, store, traces, options, progress)
+        loaded = load(model, store, folder, options, traces, live=to.is_live, what_if=to.what_if)
+        _retire_last_verdict(loaded, to, store, progress)
         observed = map(observe, loaded.scenarios)
         simulated = [simulate(each, progress) for each in observed]
         validation = compare(model.systems, simulated, loaded.options)
         write_atomically(report, render(validation, loaded))
         add_to_history(validation, loaded, store)
-        _write_index(model, store, files, out, progress)
+        to.update_index(store, progress, model)
     # Explaining takes long and may be interrupted, so the verdict is written first.
-    if options.explain and (explained := _try_to_explain(validation, loaded, progress)):
-        validation, page = explained
-        write_atomically(report, page)
-    return ValidateOutput(validation, report, loaded.provenance.warnings)
+    if options.explain:
+        validation = _try_to_explain(validation, loaded, report, progress)
+    return ValidateOutput(validation, report, loaded.provenance.all_warnings, to.what_if)
 
 
 def load(
     model: CheckedModel,
     store: Store,
-    files: Sequence[TraceFile],
+    folder: TraceFolder,
     options: CommandOptions,
     traces: Path | None = None,
+    *,
     live: bool = False,
+    what_if: str = "",
+    daemon_flags: str = "",
 ) -> ValidateInput:
     """Takes each scenario's recording from the store. `traces` is --traces, and a `live` page refreshes itself."""
+    files = folder.files
     by_scenario = defaultdict(list)
     for file in files:
         by_scenario[file.scenario].append(file)
@@ -101,16 +108,21 @@ def load(
         recordings = {name: store.load(by_scenario[name]) for name in wanted}
     hashes = {file.sha256 for name in wanted for file in by_scenario[name] if file.runs and file.sha256}
     project, flags = model.path.parent, ["--traces", str(traces)] if traces else []
+    warnings = [flags_warning(daemon_flags)] if daemon_flags else []
+    warnings += reused_trace_warnings(model.texts.values(), hashes) + skipped_trace_warnings(model, files)
     provenance = Provenance(
         title=model.path.name,
-        command=shlex.join(["rtsdsl", "validate", model.path.name, *flags, *options.flags()]),
+        command=command_line(["rtsdsl", "validate", model.path.name, *flags, *options.flags()]),
         model_files={layout.display_path(path, project): sha256 for path, sha256 in model.files.items()},
         traces=trace_entries(files, project),
-        warnings=reused_trace_warnings(model.texts.values(), hashes) + skipped_trace_warnings(model, files),
+        warnings=warnings,
         live=live,
+        skipped=skipped_entries(folder, project),
+        inputs=inputs_digest(model.files, folder),
+        what_if=what_if,
     )
     method = replace(options.validation_options(), with_examples=True)
-    return ValidateInput(model, files, recordings, method, options.scenario, provenance)
+    return ValidateInput(model, recordings, method, options.scenario, provenance, daemon_flags)
 
 
 def explain(validation: Validation, loaded: ValidateInput, progress: Progress) -> Validation:
@@ -126,23 +138,33 @@ def render(validation: Validation, loaded: ValidateInput) -> str:
     return validation_page(validation, loaded.provenance)
 
 
-def add_to_history(validation: Validation, loaded: ValidateInput, store: Store) -> None:
-    """Keeps the verdict in the store. The daemon leaves out a repeat, so that restarting it adds no entry."""
-    model, provenance = loaded.model, loaded.provenance
-    summary = verdict_summary(
-        validation, provenance.command, inputs_digest(model.files, loaded.files), provenance.warnings
-    )
-    record_verdict(store, model.path, summary, again=not provenance.live)
+def add_to_history(validation: Validation, loaded: ValidateInput, store: Store, again: bool = True) -> None:
+    """Keeps the verdict in the store, unless it is a what-if. Without `again`, a repeat is left out too."""
+    if not loaded.provenance.what_if:
+        summary = verdict_summary(validation, loaded.provenance, loaded.daemon_flags)
+        record_verdict(store, loaded.model.path, summary, again)
 
 
-def _try_to_explain(validation: Validation, loaded: ValidateInput, progress: Progress) -> tuple[Validation, str] | None:
-    """Whatever goes wrong here, the verdict and its exit code stand."""
+def _retire_last_verdict(loaded: ValidateInput, to: Destination, store: Store, progress: Progress) -> None:
+    """Marks an outdated page before the long part of the work, which may be interrupted or killed."""
+    last = None if to.what_if else pages.state_of(to.page)
+    if last and last.inputs != loaded.provenance.inputs:
+        to.update_index(store, progress, loaded.model)
+
+
+def _try_to_explain(validation: Validation, loaded: ValidateInput, report: Path, progress: Progress) -> Validation:
+    """Adds the causes to the verdict and its page. Whatever goes wrong in finding them, the verdict stands."""
+    written = pages.state_of(report)
     try:
-        validation = explain(validation, loaded, progress)
-        return validation, render(validation, loaded)
+        explained = explain(validation, loaded, progress)
+        page = render(explained, loaded)
     except Exception as error:
         progress.note(f"warning: the verdict stands, but has no explanation: {error!r}")
-        return None
+        return validation
+    # Meanwhile the page may have been marked, or replaced by a newer verdict.
+    if written and not written.is_marked and pages.state_of(report) == written:
+        write_atomically(report, page)
+    return explained
 
 
 def _check_flags(model: CheckedModel, traces: Path | None, options: CommandOptions) -> None:
@@ -164,32 +186,24 @@ def _store_of(project: Path, progress: Progress) -> Iterator[Store]:
 
 
 def _read_into_store(
-    model: CheckedModel, store: Store, traces: Path | None, out: Path, options: CommandOptions, progress: Progress
-) -> Sequence[TraceFile]:
+    model: CheckedModel, store: Store, traces: Path | None, options: CommandOptions, progress: Progress
+) -> TraceFolder:
     """A trace that cannot be read is an error here, since a verdict that passed over it could be a false one."""
+    _check_flags(model, traces, options)
     reading = options.read_options_for(model.systems.values())
-    files = store.sync(traces or layout.traces_folder(model.path.parent), reading, progress)
+    folder = TraceFolder.synced(store, traces or layout.traces_folder(model.path.parent), reading, progress)
+    files = folder.files
     # Files that lie directly in --traces are the scenario's; those in a folder named 'baseline' are not.
     is_flat = traces is not None and not (traces / BASELINE).is_dir()
     if is_flat and options.scenario and all(file.scenario == BASELINE for file in files):
         files = [replace(file, scenario=options.scenario) for file in files]
     wanted = [options.scenario] if options.scenario else model.systems
     if unread := [file for file in files if file.state in ("rejected", "pending") and file.scenario in wanted]:
-        if layout.index_page(out).exists():
-            with suppress(RtsdslError):
-                _write_index(model, store, files, out, progress)
         raise RtsdslError(_reasons(unread))
-    return files
+    return replace(folder, files=files)
 
 
 def _reasons(unread: Sequence[TraceFile], most: int = 10) -> str:
     """A line for each file. The reason for a rejected file names its place already."""
     lines = [str(f.reason) if f.state == "rejected" else printable(f"{f.path}: {f.reason}") for f in unread[:most]]
     return "\n".join(lines + [f"and {counted(len(unread) - most, 'more file')}"] * (len(unread) > most))
-
-
-def _write_index(model: CheckedModel, store: Store, files: Sequence[TraceFile], out: Path, progress: Progress) -> None:
-    project = model.path.parent
-    status = project_status(project, models_of(project, CommandOptions(), model), store, files, out)
-    if warning := write_index(status, out):
-        progress.note(warning)

@@ -7,16 +7,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from rtsdsl.base.errors import printable, suggestion
+from rtsdsl.base.errors import TraceError, printable, suggestion
 from rtsdsl.base.output import write_atomically
 from rtsdsl.base.phrases import counted
 from rtsdsl.base.progress import Progress
 from rtsdsl.language.loading import CheckedModel
-from rtsdsl.project import layout
+from rtsdsl.project import layout, pages
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.status import _history
+from rtsdsl.project.status._inputs import TraceFolder, inputs_digest, what_changed
 from rtsdsl.project.status._models import ProjectModel, models_of
-from rtsdsl.report.context import ERROR_VERDICT, ModelStatus, ProjectStatus, TraceEntry
+from rtsdsl.report.context import ERROR_VERDICT, ModelStatus, ProjectStatus, SkippedEntry, TraceEntry
 from rtsdsl.report.html import index_page, is_page
 from rtsdsl.store import Store, TraceFile
 
@@ -26,36 +27,69 @@ _HISTORY = 30
 def survey(project: Path, progress: Progress) -> ProjectStatus:
     """Gives the status of the project in this folder, without reading a trace or writing anything."""
     store = Store(layout.store_file(project))
-    files = store.list_files(layout.traces_folder(project), progress)
-    return project_status(project, models_of(project, CommandOptions()), store, files, layout.reports_folder(project))
+    folder = TraceFolder.listed(store, layout.traces_folder(project), progress)
+    return project_status(project, models_of(project, CommandOptions()), store, folder, layout.reports_folder(project))
 
 
 def project_status(
-    project: Path, models: Sequence[ProjectModel], store: Store, files: Sequence[TraceFile], out: Path
+    project: Path, models: Sequence[ProjectModel], store: Store, folder: TraceFolder, out: Path
 ) -> ProjectStatus:
     """Gives the status of these models and traces. `out` is the folder of their pages."""
     with store.snapshot():
-        statuses = [_model_status(each, store, files, out) for each in models]
-    return ProjectStatus(project.resolve().name, statuses, trace_entries(files, project))
+        statuses = [_model_status(each, store, folder, out) for each in models]
+    traces, skipped = trace_entries(folder.files, project), skipped_entries(folder, project)
+    return ProjectStatus(project.resolve().name, statuses, traces, skipped)
 
 
-def _model_status(model: ProjectModel, store: Store, files: Sequence[TraceFile], out: Path) -> ModelStatus:
+def _model_status(model: ProjectModel, store: Store, folder: TraceFolder, out: Path) -> ModelStatus:
     history = _history.read_history(store, model.path, _HISTORY)
     last = next((each for each in reversed(history) if each.verdict != ERROR_VERDICT), None)
-    is_current = bool(history) and history[-1].inputs == _history.inputs_digest(model.files, files)
-    error = model.error
-    if is_current:  # the entry knows of the flags, and of errors in the simulation
+    change = what_changed(history[-1].inputs, inputs_digest(model.files, folder)) if history else None
+    error = _error_of(model, folder)
+    if history and not change:  # the entry knows of the flags, and of errors in the simulation
         error = history[-1].sentence if history[-1].verdict == ERROR_VERDICT else None
-    page = layout.page_name(model.path)
+    own, aside = out / layout.page_name(model.path), layout.what_if_page(out, model.path)
+    state = pages.state_of(own)
+    what_if = aside if aside.exists() else own if state and state.is_what_if else None
+    warnings = [flags_warning(last.flags)] if last and last.flags else []
     return ModelStatus(
         path=model.path.name,
-        page=page if (out / page).exists() else None,
+        page=own.name if state and not state.is_what_if else None,
         last=last,
-        stale=last is not None and (error is not None or not is_current),
+        stale_since=None if last is None else "there is an error" if error else change,
         error=error,
-        warnings=skipped_trace_warnings(model.model, files) if model.model else [],
+        warnings=warnings + (skipped_trace_warnings(model.model, folder.files) if model.model else []),
         history=history,
+        what_if_page=layout.display_path(what_if, out) if what_if else None,
     )
+
+
+def _error_of(model: ProjectModel, folder: TraceFolder) -> str | None:
+    return str(folder.settings) if isinstance(folder.settings, TraceError) else model.error
+
+
+def mark_outdated_pages(project: Path, models: Sequence[ProjectModel], folder: TraceFolder, out: Path) -> None:
+    """Marks each page in `out` whose verdict is not on today's inputs, or whose model is gone."""
+    by_page = {out / layout.page_name(each.path): each for each in models}
+    # Any other folder may hold the pages of other projects too.
+    is_own = out.resolve() == layout.reports_folder(project).resolve()
+    for page in sorted({*by_page, *(out.glob("*.html") if is_own else ())}):
+        state, model = pages.state_of(page), by_page.get(page)
+        if state is None or state.is_what_if or state.is_marked:
+            continue
+        if model is None:
+            pages.mark_stale(page, "Its model was removed or renamed, or is now a part of another model.")
+        elif change := what_changed(state.inputs, inputs_digest(model.files, folder)):
+            pages.mark_stale(page, _error_of(model, folder) or f"Validate the model again, since {change}.")
+
+
+def flags_warning(flags: str) -> str:
+    """Words the warning on a verdict of a daemon whose flags replace the project's settings."""
+    return f"The daemon made this verdict with {flags}, and not with the project's own settings."
+
+
+def skipped_entries(folder: TraceFolder, project: Path) -> list[SkippedEntry]:
+    return [SkippedEntry(layout.display_path(f.path, project), f.reason, f.may_be_trace) for f in folder.skipped]
 
 
 def trace_entries(files: Sequence[TraceFile], project: Path) -> list[TraceEntry]:

@@ -2,34 +2,28 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from rtsdsl.report.context import ERROR_VERDICT, VerdictSummary
+from rtsdsl.report.context import ERROR_VERDICT, Provenance, VerdictSummary
 from rtsdsl.report.wording import validation_headline
-from rtsdsl.store import Store, TraceFile
+from rtsdsl.store import Store
 from rtsdsl.validation.results import Validation
 
 
-def inputs_digest(model_files: Mapping[Path, str], files: Sequence[TraceFile]) -> str:
-    """Gives a digest of the files that a verdict is made from, wherever they lie and however they are read."""
-    traces = [(file.scenario, file.path.name, file.state == "pending", file.sha256) for file in files]
-    return hashlib.sha256(json.dumps([list(model_files.values()), traces]).encode()).hexdigest()
-
-
-def verdict_summary(validation: Validation, command: str, inputs: str, warnings: Sequence[str]) -> VerdictSummary:
+def verdict_summary(validation: Validation, provenance: Provenance, flags: str) -> VerdictSummary:
+    """Gives the entry for a verdict. `flags` are those with which a daemon replaced the project's settings."""
     traced = {name: each for name, each in validation.scenarios.items() if each.has_traces}
     return VerdictSummary(
         validation.verdict,
         validation.robust,
         validation_headline(validation).sentence,
-        inputs,
-        command,
+        provenance.inputs,
+        provenance.command,
         scenarios={name: each.verdict for name, each in traced.items()},
         runs=sum(each.runs for each in traced.values()),
-        warnings=list(warnings),
+        warnings=list(provenance.warnings),
+        flags=flags,
     )
 
 
@@ -42,6 +36,8 @@ def record_verdict(store: Store, model: Path, summary: VerdictSummary, again: bo
     """Adds an entry to the model's history. Without `again`, a repeat of the last entry is left out."""
     if again or read_history(store, model, most=1)[-1:] != [summary]:
         details = {key: value for key, value in vars(summary).items() if key not in ("verdict", "robust", "time")}
+        if not summary.flags:  # earlier releases, which may share the store, do not know this key
+            del details["flags"]
         store.record_verdict(model, summary.verdict, summary.robust, json.dumps(details))
 
 

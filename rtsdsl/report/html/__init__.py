@@ -1,8 +1,19 @@
 """Renders results as HTML pages, from the templates in `reports/`. Each page is one file that needs no other."""
 
 from rtsdsl.report.html._index_page import index_page
-from rtsdsl.report.html._rendering import is_page, marked_stale
+from rtsdsl.report.html._marks import PageState, marked_stale, page_state, with_daemon_notice
+from rtsdsl.report.html._rendering import is_page
 from rtsdsl.report.html._search_page import search_page
 from rtsdsl.report.html._verdict_pages import difference_page, validation_page
 
-__all__ = ["difference_page", "index_page", "is_page", "marked_stale", "search_page", "validation_page"]
+__all__ = [
+    "PageState",
+    "difference_page",
+    "index_page",
+    "is_page",
+    "marked_stale",
+    "page_state",
+    "search_page",
+    "validation_page",
+    "with_daemon_notice",
+]

@@ -18,20 +18,18 @@ from rtsdsl.base.phrases import counted
 from rtsdsl.base.resources import cache_folder, shipped_folder
 from rtsdsl.report.wording import _figures
 
-# Users' text is escaped, so it cannot pass for either of these.
+# Users' text is escaped, so it cannot pass for this.
 _STAMP = re.compile(r'<meta name="stamp" content="\w*">')
-_BANNER = re.compile(r"<!--stale-->.*?<!--/stale-->", re.DOTALL)
 
 
 def render(template: str, **context: Any) -> str:
     """Fills a template, and escapes all text. With `live=True`, an open page reloads itself when its file changes."""
-    return _stamped(_environment().get_template(template).render(context))
+    return stamped(fragment(template, **context))
 
 
-def marked_stale(page: str, error: str) -> str:
-    """Puts on top of a page the error that keeps it from being made anew, in place of any earlier error."""
-    banner = _environment().get_template("parts/stale.html").render(error=error)
-    return _stamped(_BANNER.sub(lambda _: f"<!--stale-->{banner}<!--/stale-->", page, count=1))
+def fragment(template: str, **context: Any) -> str:
+    """Fills a template that is a part of a page."""
+    return _environment().get_template(template).render(context)
 
 
 def is_page(text: str) -> bool:
@@ -48,7 +46,7 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:10]
 
 
-def _stamped(page: str) -> str:
+def stamped(page: str) -> str:
     """Writes a hash of the page into it. An open page compares its own with that of its file."""
     return _STAMP.sub(f'<meta name="stamp" content="{_digest(_STAMP.sub("", page, count=1))}">', page, count=1)
 

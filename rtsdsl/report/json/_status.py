@@ -18,6 +18,7 @@ def status_json(status: ProjectStatus) -> dict[str, Any]:
             "time": each.last and each.last.time and each.last.time.isoformat(),
             "command": each.last and each.last.command,
             "stale": each.stale,
+            "stale_since": each.stale_since,
             "error": each.error,
             "warnings": each.warnings,
         }

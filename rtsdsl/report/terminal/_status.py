@@ -38,14 +38,19 @@ def status_text(status: ProjectStatus) -> Iterator[RenderableType]:
             yield from map(plain, f"{state}: {said}".split("\n"))
         if len(files) > _MOST_FILES:
             yield f"{state}: {counted(len(files) - _MOST_FILES, 'more file')}, which --json lists"
+    skipped = sorted(status.skipped, key=lambda each: not each.may_be_trace)
+    for each in skipped[:_MOST_FILES]:
+        yield plain(f"passed over: {each.path}: {each.reason}")
+    if len(skipped) > _MOST_FILES:
+        yield f"passed over: {counted(len(skipped) - _MOST_FILES, 'more file')}, which --json lists"
 
 
 def _verdict(model: ModelStatus) -> str:
     if model.last is None or model.last.time is None:
         return "error" if model.error else "no verdict yet"
-    verdict = f"{model.last.verdict}{' and robust' * bool(model.last.robust)}"
+    is_robust = bool(model.last.robust) and len(model.last.scenarios) > 1
+    verdict = f"{model.last.verdict}{' and robust' * is_robust}"
     when = f"{model.last.time.astimezone():%Y-%m-%d %H:%M:%S}"
     if model.stale:
-        cause = "there is an error" if model.error else "the model or the traces have changed"
-        return f"stale, since {cause}; it was {verdict} at {when}"
-    return f"{verdict} at {when}{', but not on all traces' * bool(model.warnings)}"
+        return f"stale, since {model.stale_since}; it was {verdict} at {when}"
+    return f"{verdict} at {when}{model.reservation}"

@@ -1,0 +1,51 @@
+"""Reads and changes the marks on pages that are already written. A file that rtsdsl did not make is left alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rtsdsl.base.errors import RtsdslError, error_message
+from rtsdsl.base.output import write_atomically
+from rtsdsl.report.html import PageState, is_page, marked_stale, page_state, with_daemon_notice
+
+
+def state_of(page: Path) -> PageState | None:
+    """Tells what a model's page was made from and whether it is marked, or gives None if there is no such page."""
+    return page_state(_text_of(page))
+
+
+def mark_stale(page: Path, reason: str) -> None:
+    """Puts on top of a page the reason for which it no longer stands."""
+    _change(page, lambda text: marked_stale(text, reason))
+
+
+def note_daemon(page: Path, state: str | None) -> None:
+    """Puts on top of a live page that the daemon is `behind` or `stopped`, or takes that off, if it can be written."""
+    with suppress(RtsdslError):
+        _change(page, lambda text: with_daemon_notice(text, state))
+
+
+@contextmanager
+def stale_on_failure(page: Path) -> Iterator[None]:
+    """Marks the page of an earlier run if the block, which was to replace it, fails."""
+    try:
+        yield
+    except Exception as error:
+        with suppress(RtsdslError):  # the first error is the one to tell
+            mark_stale(page, error_message(error))
+        raise
+
+
+def _change(page: Path, change: Callable[[str], str]) -> None:
+    old = _text_of(page)
+    if is_page(old) and (new := change(old)) != old:
+        write_atomically(page, new)
+
+
+def _text_of(page: Path) -> str:
+    try:
+        return page.read_text("utf-8", errors="replace")
+    except (OSError, ValueError):
+        return ""
