@@ -96,9 +96,7 @@ def validate(
         time_unit=time_unit, cluster=cluster, explain=explain,
     )  # fmt: skip
     output = validate_project(source.model, _as_path(traces), _as_path(out), options, SILENT)
-    details = {"report": str(output.report.absolute()), "warnings": output.warnings} | validation_json(
-        output.validation
-    )
+    details = output.about() | validation_json(output.validation)
     return Verdict(output.validation.verdict, output.validation.robust, output.report, details)
 
 

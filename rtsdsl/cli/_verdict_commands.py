@@ -61,12 +61,7 @@ def validate(
     validation, scenarios = output.validation, output.validation.scenarios.values()
     warn([*output.warnings, *(f"{each.name}: {warning}" for each in scenarios for warning in each.warnings)])
     if as_json:
-        about = {
-            "report": str(output.report.absolute()),
-            "warnings": output.warnings,
-            "what_if": output.what_if or None,
-        }
-        print_json(about | validation_json(validation))
+        print_json(output.about() | validation_json(validation))
     else:
         show(validation_text(validation))
         if output.what_if:

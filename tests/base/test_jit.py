@@ -1,8 +1,11 @@
 """The cache of compiled code, and the structs that such code works on."""
 
+import importlib
+import sys
 import types
 from enum import IntEnum
 
+import numba
 import pytest
 
 from rtsdsl.base.jit import LinkedList, as_integers, column, compiled, grown, helper
@@ -41,6 +44,22 @@ def test_the_fingerprint_is_in_the_key_of_numbas_cache():
 
     dispatcher = compiled(entry)
     assert fingerprint(entry) in dispatcher._cache._index_key((), dispatcher.targetctx.codegen())
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+def test_an_upgrade_that_leaves_the_cache_behind_runs_the_new_code(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    entry = "from rtsdsl.base.jit import compiled\nfrom released_names import COUNT\n@compiled\ndef run(): return COUNT"
+    (tmp_path / "released_entry.py").write_text(entry)
+    seen = []
+    for names in ("ab", "ab", "abc"):
+        (tmp_path / "released_names.py").write_text(f"COUNT = len({names!r})")
+        importlib.invalidate_caches()
+        run = importlib.import_module("released_entry").run
+        seen.append((run(), bool(run.stats.cache_hits)))
+        del sys.modules["released_entry"], sys.modules["released_names"]
+    assert seen == [(2, False), (2, True), (3, False)]
 
 
 def test_structs_inherit_fields_and_keep_their_values_as_they_grow():

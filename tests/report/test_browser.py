@@ -8,9 +8,11 @@ from support.paths import EXAMPLES
 import rtsdsl
 from rtsdsl.base.output import write_atomically
 from rtsdsl.base.progress import SILENT
+from rtsdsl.daemon._heartbeat import Heartbeat
 from rtsdsl.project.commands.diff import diff_versions
 from rtsdsl.project.options import CommandOptions
-from rtsdsl.report.html import marked_stale
+from rtsdsl.report.context import ProjectStatus
+from rtsdsl.report.html import index_page, marked_stale
 from rtsdsl.report.html._rendering import anchor
 
 ARM = EXAMPLES / "arm"
@@ -151,3 +153,22 @@ def test_a_live_page_follows_its_file_and_keeps_the_readers_place(visit, pages, 
         "document.querySelector('.stale')?.innerText.includes('longer') && history.scrollRestoration === 'auto'"
     )
     assert page.evaluate("scrollY") == 0
+
+
+def test_a_live_page_shows_how_the_daemon_is_doing(visit, tmp_path):
+    write_atomically(path := tmp_path / "reports/index.html", index_page(ProjectStatus("rig", [], []), live=True))
+    page = visit(path).page
+    page.clock.install()
+    page.reload()
+
+    def shows(words, seconds=1):
+        page.clock.run_for(seconds * 1000)
+        page.locator(".notice", has_text=words).wait_for(state="visible" if words else "detached")
+
+    shows("cannot be heard")
+    (tmp_path / ".rtsdsl").mkdir()
+    (heartbeat := Heartbeat(tmp_path)).create()
+    for state, words in (("behind", "is behind"), ("failing", MARKUP), ("watching", "")):
+        heartbeat.beat(state, MARKUP * (state == "failing"))
+        shows(words)
+    shows("has stopped", seconds=10)

@@ -64,6 +64,10 @@ class ValidateOutput:
     # What made it a what-if, or nothing for the project's own verdict.
     what_if: str
 
+    def about(self) -> dict[str, object]:
+        """Gives the keys that the command's JSON has beside those of the validation."""
+        return {"report": str(self.report.absolute()), "warnings": self.warnings, "what_if": self.what_if or None}
+
 
 def validate_project(
     model: CheckedModel, traces: Path | None, out: Path | None, options: CommandOptions, progress: Progress
