@@ -75,7 +75,7 @@ def _load_to_validate(model: Path, traces: Path | None, out: Path | None, option
         return options.load_model(model)
     except RtsdslError as error:
         # An error in a model is told without the wait for these imports, unless there are pages to mark.
-        if os.path.isdir(out or layout.reports_folder(model.parent)):
+        if os.path.isdir(layout.reports_folder(model.parent)) or (out and os.path.isdir(out)):
             from rtsdsl.project.destination import Destination
 
             Destination.of(model, traces, out, options).mark_failure(error)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rtsdsl.base.errors import RtsdslError, StoreError, error_message
@@ -83,18 +83,19 @@ class Destination:
 
     def mark_failure(self, error: Exception) -> None:
         """Leaves no passing page unmarked after a run that failed, as far as pages can be written."""
-        index = layout.index_page(self.out)
         with suppress(RtsdslError):
             # A daemon goes on without a file that stops `validate`, and its page says so.
             if not self.is_live:
                 pages.mark_stale(self.page, error_message(error))
-        if not os.path.exists(index):
-            return None
+        project = self.model.parent
+        outs = [out for out in (self.out, layout.reports_folder(project)) if os.path.exists(layout.index_page(out))]
         with suppress(RtsdslError, OSError):
-            if not isinstance(error, StoreError):
-                return self.update_index(Store(layout.store_file(self.model.parent)), SILENT)
-        with suppress(RtsdslError):
-            pages.mark_stale(index, error_message(error))
+            if outs and not isinstance(error, StoreError):
+                replace(self, out=outs[0]).update_index(Store(layout.store_file(project)), SILENT)
+                return
+        for out in outs:
+            with suppress(RtsdslError):
+                pages.mark_stale(layout.index_page(out), error_message(error))
 
     @contextmanager
     def marking_failure(self) -> Iterator[None]:
@@ -116,7 +117,7 @@ def what_if_flags(project: Path, traces: Path | None, options: CommandOptions) -
     `--runs` and `--seed` are not among them, since they only draw another sample for the same question.
     """
     own = layout.traces_folder(project)
-    words: Sequence[str] = [] if traces is None or _is_same(traces, own) else ["--traces", str(traces)]
+    words = [] if traces is None or _is_same(traces, own) else ["--traces", str(traces)]
     settings = project_settings(own)
     stated_unit = settings.time_unit if isinstance(settings, ReadOptions) else None
     asked = ["scenario", "set", "duration", "tolerance", "method"]

@@ -68,6 +68,7 @@ def test_a_failed_run_leaves_nothing_passing(project, validate, tmp_path, monkey
     assert (fails_with("kost", "--set", "kost=1ms"), banner(page)) == (True, "")
     assert fails_with("--method", "--method", "guess")
     junk = put(project / "traces/junk.csv", "hello\n")
+    assert (fails_with("junk.csv:1", "--out", tmp_path / "new"), "have changed" in banner(page)) == (True, True)
     assert (fails_with("junk.csv:1"), "junk.csv:1" in banner(page)) == (True, True)
     junk.unlink()
     put(project / "m.rts", "task")
