@@ -98,6 +98,11 @@ def tail_p(x: Reals, y: Reals, tolerance: float, worth: float = 1) -> float:
     return min(min(chances) * len(skips), 1.0)
 
 
+def exceedance_p(k: int, n: int, m: int) -> float:
+    """Return the chance that at least k of n values lie above all of m others, if all have one distribution."""
+    return _hypergeometric_tail(min(k, n), 0, n, m)
+
+
 def _hypergeometric_tail(k: int, j: int, n: int, m: int) -> float:
     """Return the chance that the top k + j of n + m shuffled values hold at most j of the m."""
     if k == 0:

@@ -11,10 +11,13 @@ from dataclasses import replace
 from rtsdsl.language.loading import BASELINE
 from rtsdsl.language.model import System
 from rtsdsl.validation.compare._impacts import impacts_of
+from rtsdsl.validation.compare._scenario_effects import scenarios_without_effect
 from rtsdsl.validation.compare._scenario_verdicts import judge
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results._results import INCONCLUSIVE, INVALID, VALID, ScenarioResult, Validation
 from rtsdsl.validation.simulate._simulate import SimulatedScenario
+
+_NO_EFFECT = "The scenario changes nothing that is compared in the model, so it shows nothing about robustness."
 
 
 def compare(
@@ -22,15 +25,25 @@ def compare(
 ) -> Validation:
     """Tests all scenarios together, since they share one alpha. It leaves its arguments as they are.
 
-    The model is robust only if every one of its `systems` is among those simulated, and valid.
+    The model is robust only if every one of its `systems` is among those simulated, and valid. If it has
+    scenarios, one of them must also change something.
     """
     settings = systems[BASELINE].settings
     judged = judge([each.pairing for each in simulated if each.pairing], settings.alpha, settings.margin)
+    no_effect = scenarios_without_effect({each.name: each.pairing.model for each in simulated if each.pairing})
+    judged = [
+        replace(each, warnings=(*each.warnings, _NO_EFFECT)) if each.name in no_effect else each for each in judged
+    ]
+    is_untried = 0 < len(no_effect) == len(systems) - 1
     verdicts = [result.verdict for result in judged]
     passing = [result.passing_tolerance for result in judged]
     return Validation(
         verdict=INVALID if INVALID in verdicts else VALID if set(verdicts) == {VALID} else INCONCLUSIVE,
-        robust=False if INVALID in verdicts else True if verdicts.count(VALID) == len(systems) else None,
+        robust=False
+        if INVALID in verdicts
+        else True
+        if verdicts.count(VALID) == len(systems) and not is_untried
+        else None,
         scenarios=_with_impacts(simulated, judged),
         method=options.method,
         alpha=settings.alpha,

@@ -9,6 +9,7 @@ from dataclasses import replace
 from rtsdsl.statistics.two_sample import holm
 from rtsdsl.validation.compare import _sufficiency
 from rtsdsl.validation.compare._remedies import remedy_for
+from rtsdsl.validation.compare._wide_tolerance import wide_tolerance_warnings
 from rtsdsl.validation.measures._alpha import levels
 from rtsdsl.validation.measures._hypothesis_test import HypothesisTest
 from rtsdsl.validation.measures._pairing import Pairing
@@ -25,7 +26,7 @@ def judge(pairings: Sequence[Pairing], alpha: float, margin: float | None) -> li
     pairings = [replace(pairing, remarks=deepcopy(pairing.remarks)) for pairing in pairings]  # judging adds remarks
     tests = [pairing.tests() for pairing in pairings]
     chances = [test.p(test.tolerance) for own in tests for test in own]
-    left, level = levels(pairings, len(chances), alpha)
+    left, level = levels(pairings[0].options.method, any(each.properties for each in pairings), len(chances), alpha)
     rejected = holm(chances, left) if pairings[0].options.method == FULL else [p <= alpha for p in chances]
     tested = iter(zip(chances, rejected, strict=True))
     results = []
@@ -52,11 +53,13 @@ def _result(
         said for task, said in remarks.absent.items() if f"{task}.jobs" in differing and task not in remarks.misnamed
     ]
     doubts = [said for said in remarks.absent.values() if said not in findings] + remarks.doubts
-    findings += _sentences.differences(
-        [c for c in comparisons if c.subject not in {*remarks.absent, *remarks.misnamed}], sides
-    )
+    named = [c for c in comparisons if c.subject not in {*remarks.absent, *remarks.misnamed}]
+    findings += _sentences.differences(named, sides)
+    # The two sides of a diff have too few runs each to tell what is beyond all that the other can do.
+    gross = {} if pairing.symmetric else _sentences.gross_outliers([c for c in named if c.name not in differing], sides)
+    doubts += gross.values()
     findings += remarks.findings
-    outliers = [c for c in comparisons if c.statistic == "tail" and c.distance and c.name not in differing]
+    outliers = [c for c in comparisons if c.statistic == "tail" and c.distance and c.name not in {*differing, *gross}]
     warnings = [f"{_sentences.tail_sentence(each, sides)} That is too few to reject on." for each in outliers]
     saved = [
         comparison
@@ -64,6 +67,7 @@ def _result(
         if test.padded and not comparison.differs and replace(test, padded=None).rejects(test.tolerance, level)
     ]
     warnings += [_sentences.padding_sentence(saved, pairing.model.padding, sides)] if saved else []
+    warnings += wide_tolerance_warnings(tests)
     warnings += target.anomalies.sentences(sides.target) + pairing.model.anomalies.sentences(sides.model)
     return ScenarioResult(
         name=pairing.name,

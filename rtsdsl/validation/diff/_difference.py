@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +26,7 @@ from rtsdsl.validation.compare._scenario_verdicts import judge
 from rtsdsl.validation.conditions._conditions import Conditions
 from rtsdsl.validation.conditions._model_runner import JOB_BUDGET, ModelRunner
 from rtsdsl.validation.diff._equal_run_lengths import cut_to_equal_lengths
+from rtsdsl.validation.diff._regressions import regressions
 from rtsdsl.validation.measures._measures import Measure, measures_for, measures_of
 from rtsdsl.validation.measures._pairing import Pairing
 from rtsdsl.validation.measures._run_statistics import RECORDED_SAMPLE_SIZE, RunStatistics, run_statistics
@@ -49,6 +51,17 @@ def settings_of(*sides: DiffSide | None) -> Settings:
     return next((side.settings for side in sides if isinstance(side, System)), Settings())
 
 
+def deadlines_of(
+    old: DiffSide, new: DiffSide, terms: System | None = None
+) -> tuple[Mapping[str, int], Mapping[str, int]]:
+    """Gives each version's deadlines. A recording takes them from whichever model there is."""
+    before, after = (
+        next((each.deadlines for each in (side, terms, old, new) if isinstance(each, System)), {})
+        for side in (old, new)
+    )
+    return before, after
+
+
 def difference(
     old: DiffSide, new: DiffSide, options: ValidationOptions, progress: Progress = SILENT, terms: System | None = None
 ) -> Difference:
@@ -58,6 +71,7 @@ def difference(
     """
     settings = settings_of(terms, old, new)
     pairing, came, went = pair_versions(old, new, options, progress, terms)
+    pairing.remarks.extend(regressions(pairing, deadlines_of(old, new, terms), settings.alpha))
     (result,) = judge([pairing], settings.alpha, settings.margin)
     tolerance = pairing.options.tolerance
     return Difference(

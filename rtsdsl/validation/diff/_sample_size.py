@@ -11,7 +11,8 @@ from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.language.model import System
 from rtsdsl.validation.compare._scenario_verdicts import judge
 from rtsdsl.validation.compare._sufficiency import is_weak
-from rtsdsl.validation.diff._difference import DiffSide, pair_versions, settings_of
+from rtsdsl.validation.diff._difference import DiffSide, deadlines_of, pair_versions, settings_of
+from rtsdsl.validation.diff._regressions import regressions
 from rtsdsl.validation.measures._alpha import levels
 from rtsdsl.validation.measures._hypothesis_test import HypothesisTest
 from rtsdsl.validation.measures._pairing import Pairing
@@ -44,6 +45,10 @@ def fewest_runs(old: DiffSide, new: DiffSide, options: ValidationOptions, progre
     runs = min(len(side.origin) for side, thin in zip((pairing.model, pairing.target), thinned, strict=True) if thin)
     is_settled = bool(pairing.remarks.findings)  # a task that came or went shows in any run
     verdict = {VALID: SAME, INVALID: DIFFERENT}.get(judge([pairing], alpha, None)[0].verdict, INCONCLUSIVE)
+    regressed = regressions(pairing, deadlines_of(old, new), alpha)
+    if verdict != DIFFERENT and regressed.findings:  # fewer runs may well lack the miss
+        return SampleSize(DIFFERENT, runs, runs, ())
+    verdict = INCONCLUSIVE if verdict == SAME and regressed.doubts else verdict
     if verdict == INCONCLUSIVE or is_settled:
         return SampleSize(verdict, runs, 1 if is_settled else None, ())
     random, tests = np.random.default_rng(abs(options.seed)), pairing.tests()
@@ -87,7 +92,7 @@ def _subsample(
 
 
 def _verdict(pairing: Pairing, tests: list[HypothesisTest], alpha: float) -> str:
-    _, level = levels([pairing], len(tests), alpha)
+    _, level = levels(pairing.options.method, bool(pairing.properties), len(tests), alpha)
     shown = [test for test in tests if len(test.model) and len(test.target)]
     if any(test.rejects(test.tolerance, level) for test in shown):
         return DIFFERENT

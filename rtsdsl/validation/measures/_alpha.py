@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-from rtsdsl.validation.measures._pairing import Pairing
 from rtsdsl.validation.options import FULL
 
 # The part of alpha that goes to the properties, where there are any. Their p-values come from counting data sets,
 # and could not get as small as Holm's correction over all comparisons asks.
 _PROPERTIES_SHARE = 0.2
+# Each KS test comes with a test for outliers, at this share of its level. That still finds three in 30 runs.
+OUTLIERS_SHARE = 0.05
 
 
 def property_level(alpha: float, properties: int, method: str) -> float | None:
@@ -17,9 +16,10 @@ def property_level(alpha: float, properties: int, method: str) -> float | None:
     return alpha * _PROPERTIES_SHARE / properties if properties and method == FULL else None
 
 
-def levels(pairings: Sequence[Pairing], tests: int, alpha: float) -> tuple[float, float]:
+def levels(method: str, has_properties: bool, tests: int, alpha: float) -> tuple[float, float]:
     """Gives the alpha that is left for the comparisons, and the level at which the clearest of them rejects."""
-    if pairings[0].options.method != FULL:
+    if method != FULL:
         return alpha, alpha
-    alpha *= 1 - _PROPERTIES_SHARE * any(pairing.properties for pairing in pairings)
+    alpha *= 1 - _PROPERTIES_SHARE * has_properties
+    alpha /= 1 + OUTLIERS_SHARE
     return alpha, alpha / max(tests, 1)

@@ -12,21 +12,26 @@ import numpy as np
 from rtsdsl.base.arrays import Reals
 from rtsdsl.language.model import Tolerance
 from rtsdsl.statistics import two_sample
+from rtsdsl.validation.measures._alpha import OUTLIERS_SHARE
 from rtsdsl.validation.measures._count_tolerance import STEPS, CountTolerance
 from rtsdsl.validation.measures._measures import Measure
 from rtsdsl.validation.options import FULL, ValidationOptions
-from rtsdsl.validation.results._results import Comparison
+from rtsdsl.validation.results._results import Comparison, Outliers
 
 DEFAULT_TOLERANCE = Tolerance(0.02, relative=True)
 _MOST_SHOWN = 1000
+# A gross outlier is beyond the model's extreme by more than this share of it, and by more than that extreme is from
+# the model's median. Even an exponential tail gives that in under one of a thousand outliers among 2,000 runs.
+_GROSS = 0.25
 
 
 @dataclass(frozen=True)
 class HypothesisTest:
     """The values of one measure on both sides.
 
-    The test is Kolmogorov-Smirnov's; for the statistic `tail` it is an exceedance test, and the other `--method`s bring
-    their own.
+    The test is Kolmogorov-Smirnov's, which hardly sees a minority of runs. So it comes with a test of how many lie
+    beyond all of the model's, in either direction. The statistic `tail` has a finer test of that kind for the longest
+    times alone, and the other `--method`s bring their own.
     """
 
     measure: Measure
@@ -47,6 +52,7 @@ class HypothesisTest:
     # The same test of the model with its jobs padded. It counts at a tolerance of `padding` or more.
     padded: HypothesisTest | None = None
     padding: int = 0
+    unit: str = "run"
 
     @property
     def is_tail(self) -> bool:
@@ -87,13 +93,41 @@ class HypothesisTest:
         """
         if self.is_tail:
             return max(two_sample.count_above(x, y[-1] + tolerance) / len(x) for x, y in self._directions(tolerance))
-        model, target = self._without_count_tolerance
-        if padded := self._padded_at(tolerance):
-            model = _bound(np.minimum, model, padded._without_count_tolerance[0])
-        below, above = (self.target, model), (self._highest(tolerance), target)
+        below, above = self._leads(tolerance)
         return max(
             two_sample.one_sided_distance(*below, tolerance), two_sample.one_sided_distance(*above, tolerance), 0.0
         )
+
+    def _leads(self, tolerance: float) -> tuple[tuple[Reals, Reals], tuple[Reals, Reals]]:
+        """Gives the samples that show whether the target is lower, and whether it is higher: the lower one first."""
+        model, target = self._without_count_tolerance
+        if padded := self._padded_at(tolerance):
+            model = _bound(np.minimum, model, padded._without_count_tolerance[0])
+        return (self.target, model), (self._highest(tolerance), target)
+
+    def outliers(self, tolerance: float) -> Outliers | None:
+        """Gives the target's outliers, if it has any, in the direction in which they are grosser or more."""
+        if not self.is_ks or self.options.method != FULL:
+            return None
+        (low_target, low_model), (high_model, high_target) = self._leads(tolerance)
+        found = []
+        for sign, excess in ((-1, low_model[0] - low_target), (1, high_target - high_model[-1])):
+            if count := int((excess > tolerance).sum()):
+                end = -1 if sign > 0 else 0
+                limit = float(self.model[end])
+                spread = abs(limit - float(np.median(self.model)))
+                is_gross = bool(excess.max() - tolerance > max(spread, _GROSS * abs(limit)))
+                p = 2 * two_sample.exceedance_p(math.ceil(count * self.effective_share), *self.sizes)
+                found.append(Outliers(count, sign > 0, float(self.target[end]), limit, is_gross, min(p, 1.0)))
+        if not found:
+            return None
+        most = max(found, key=lambda each: (each.is_gross, each.count))
+        return replace(most, p=min(each.p for each in found))
+
+    def _outliers_p(self, tolerance: float) -> float:
+        """Is scaled so that it can be held against the level of the KS test."""
+        outliers = self.outliers(tolerance)
+        return outliers.p / OUTLIERS_SHARE if outliers else 1.0
 
     @property
     def _time(self) -> float:
@@ -135,7 +169,7 @@ class HypothesisTest:
     def p(self, tolerance: float) -> float:
         """Gives the p-value of the difference that is left at this tolerance."""
         if self.is_ks:
-            return two_sample.ks_p(self.distance(tolerance), *self.sizes)
+            return min(two_sample.ks_p(self.distance(tolerance), *self.sizes), self._outliers_p(tolerance))
         if not self.is_tail:
             from rtsdsl.statistics.location_tests import location_test_p
 
@@ -151,6 +185,8 @@ class HypothesisTest:
     def rejects(self, tolerance: float, level: float) -> bool:
         """Tells whether `p <= level`, without working out p where the distance settles it."""
         if self.is_ks:
+            if self._outliers_p(tolerance) <= level:
+                return True
             critical, distance = self.detectable(level), self.distance(tolerance)
             if critical is None or abs(distance - critical) > 1e-4:
                 return critical is not None and distance > critical
@@ -177,11 +213,13 @@ class HypothesisTest:
         measure, tolerance = self.measure, self.tolerance
         distance = self.distance(tolerance)
         model, target = (float(x[-1] if self.is_tail else np.median(x)) for x in (self.model, self.target))
+        by_distance = distance >= (self.detectable(level) or math.inf)
         return Comparison(
             measure.subject, measure.metric, measure.statistic, differs, p, distance, measure.is_time, tolerance,
             self.passing_tolerance(level), self.detectable(level),
             two_sample.distance_bound(distance, *self.sizes, alpha), model, target,
             _thinned(self.model), _thinned(self.target), len(self.model), len(self.target),
+            self.unit, self.outliers(tolerance), differs and p == self._outliers_p(tolerance) and not by_distance,
         )  # fmt: skip
 
 

@@ -86,5 +86,6 @@ class Pairing:
                 self.target.count_tolerances[measure].of(orders[1]),
             )
         return HypothesisTest(
-            measure, model, target, self.options, least, effective_share, self.symmetric, count_tolerances, typical_time
-        )
+            measure, model, target, self.options, least, effective_share, self.symmetric, count_tolerances,
+            typical_time, unit="block" if len(self.target.origin) > self.target.runs else "run",
+        )  # fmt: skip

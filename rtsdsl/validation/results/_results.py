@@ -22,6 +22,21 @@ TIMES, PATTERNS, SEMAPHORES, QUEUES = KINDS = ("response and execution times", "
 
 
 @dataclass(frozen=True)
+class Outliers:
+    """The target's runs that lie beyond all of the model's in one direction, by more than the tolerance."""
+
+    count: int
+    is_above: bool
+    # The value of the farthest of them, and the model's extreme in that direction.
+    farthest: float
+    limit: float
+    # Whether the farthest is so far out that no rare run of the model is likely to explain it.
+    is_gross: bool
+    # The chance of so many, if both sides have one distribution.
+    p: float
+
+
+@dataclass(frozen=True)
 class Comparison:
     """The result of testing one measure, such as the `max` of `control.response`.
 
@@ -49,6 +64,11 @@ class Comparison:
     target_values: Reals = field(repr=False, compare=False)
     model_runs: int = 0
     target_runs: int = 0
+    # What each value is taken of: "run", or "block" where few long runs were cut.
+    unit: str = "run"
+    outliers: Outliers | None = None
+    # Whether it differs by its outliers, and not by its KS distance.
+    differs_by_outliers: bool = False
 
     @property
     def name(self) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from rtsdsl.base.phrases import listed
+from rtsdsl.base.phrases import counted, listed
 from rtsdsl.base.units import format_number, format_time
 from rtsdsl.validation.results._remarks import SideNames
 from rtsdsl.validation.results._results import Comparison
@@ -32,12 +32,36 @@ def _gravity(each: Comparison) -> tuple[bool, bool, float, float]:
 def _difference(each: Comparison, sides: SideNames) -> str:
     if each.statistic == "tail":
         return tail_sentence(each, sides)
-    what = f"{each.name}: {_STATISTICS.get(each.statistic, f'the {each.statistic}')} of a run"
+    if each.differs_by_outliers:
+        return _outliers(each, sides)
+    what = _measure(each)
     if abs(each.target - each.model) <= each.tolerance:
         return f"{what} is spread differently {sides.target} than {sides.model} (KS distance {each.distance:.2f})."
     change = f" ({each.target / each.model - 1:+.1%})" if each.model else ""
     target, model = amount(each, each.target), amount(each, each.model)
     return f"{what} is typically {target} {sides.target} and {model} {sides.model}{change}."
+
+
+def _measure(each: Comparison) -> str:
+    return f"{each.name}: {_STATISTICS.get(each.statistic, f'the {each.statistic}')} of a run"
+
+
+def _outliers(each: Comparison, sides: SideNames) -> str:
+    outliers = each.outliers
+    assert outliers
+    side, end = ("higher", "up") if outliers.is_above else ("lower", "down")
+    return (
+        f"{_measure(each)} is {side} in {outliers.count:,} of {counted(each.target_runs, each.unit)} {sides.target} "
+        f"than in all {each.model_runs:,} {sides.model}, {end} to {amount(each, outliers.farthest)} against "
+        f"{amount(each, outliers.limit)}."
+    )
+
+
+def gross_outliers(comparisons: Sequence[Comparison], sides: SideNames) -> dict[str, str]:
+    """Gives a doubt for each series in which a run lies far beyond all of the model's, by the series' name."""
+    advice = "Find out what happened there. Then add it to the model, or remove that run if it does not count."
+    gross = (each for each in reversed(comparisons) if each.outliers and each.outliers.is_gross)
+    return dict(reversed({each.name: f"{_outliers(each, sides)} {advice}" for each in gross}.items()))
 
 
 def tail_sentence(each: Comparison, sides: SideNames) -> str:
@@ -47,7 +71,7 @@ def tail_sentence(each: Comparison, sides: SideNames) -> str:
     if not beyond:
         return f"{each.name}: the longest values come up more often {sides.target} than {sides.model}, or the reverse."
     return (
-        f"{each.name}: {beyond:,} of {runs:,} runs {where} reach further than all {other_runs:,} {elsewhere}, "
+        f"{each.name}: {beyond:,} of {runs:,} {each.unit}s {where} reach further than all {other_runs:,} {elsewhere}, "
         f"up to {amount(each, most)} against {amount(each, reach)}."
     )
 

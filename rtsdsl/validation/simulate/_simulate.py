@@ -14,6 +14,7 @@ from rtsdsl.validation.observe._observe import ObservedRuns, ObservedScenario
 from rtsdsl.validation.options import FULL
 from rtsdsl.validation.results._remarks import VALIDATION, Remarks
 from rtsdsl.validation.simulate._clock_step import remark_on_clock
+from rtsdsl.validation.simulate._drift import remark_on_drift
 from rtsdsl.validation.simulate._example_runs import example_runs
 from rtsdsl.validation.simulate._kernel_call_time import padded, padding_for
 from rtsdsl.validation.simulate._latency_counts import remark_on_counts
@@ -68,6 +69,8 @@ def _pair_runs(target: ObservedRuns, remarks: Remarks, progress: Progress) -> Pa
     pairing = replace(target.paired_with(model, is_rounded), remarks=remarks, properties=properties)
     if target.conditions.visibility and options.method == FULL and scenario.sides == VALIDATION:
         pairing.model = _padded_if_it_differs(pairing, runner, target.runs)
+    if options.method == FULL and scenario.sides == VALIDATION:
+        remark_on_drift(target.runs, runner, remarks)
     pairing.examples = example_runs(pairing, runner, target.runs)
     remark_on_clock(pairing, is_stated=stated_clock_step(target.runs) > 0)
     return pairing

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from rtsdsl.base.phrases import listed
 from rtsdsl.language.model import System, Task
@@ -14,6 +14,8 @@ from rtsdsl.validation.measures._run_statistics import RunStatistics
 from rtsdsl.validation.results._remarks import Remarks
 
 _MOST_NAMED = 10
+# Traced tasks that the model lacks earn a warning from this share of the CPU on.
+_NOTABLE_LOAD = 0.01
 # A name that a target has cut short keeps at least this much.
 _SHORTEST_CUT = 3
 # Two tasks behave alike if their numbers of jobs and their execution times differ by no more than this factor in all.
@@ -54,7 +56,25 @@ def remark_on_names(
         remarks.notes.append(f"The traced task '{other}' is not in the model{share}.")
     if len(others) > _MOST_NAMED:
         remarks.notes.append(f"So are {len(others) - _MOST_NAMED:,} more that take less.")
+    if capacity:
+        _remark_on_load(recording, system, {task: busy[task] / capacity for task in unclaimed}, capacity, remarks)
     _remark_on_objects(recording, system, model, remarks)
+
+
+def _remark_on_load(
+    recording: Observation, system: System, left_out: Mapping[str, float], capacity: float, remarks: Remarks
+) -> None:
+    """`left_out` has the share of the CPU of each traced task that the model lacks, the greatest first."""
+    share = sum(left_out.values())
+    if share < _NOTABLE_LOAD:
+        return
+    modelled = sum(float(recording.rows("running", task.name)["running"].sum()) for task in system.scheduled) / capacity
+    names = listed(list(left_out))
+    said = f"The model leaves out {names}, with {share:.0%} of the CPU; its own tasks take {modelled:.0%}."
+    if share > modelled:
+        remarks.doubts.append(f"{said} That is most of the work, so add it to the model.")
+    else:
+        remarks.warnings.append(f"{said} It cannot predict a change that makes them compete.")
 
 
 def _advice(match: str | None, others: Sequence[str]) -> str:

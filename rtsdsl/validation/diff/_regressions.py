@@ -1,0 +1,64 @@
+"""Finds the deadline misses and broken properties that the earlier version did not have. They are never `same`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rtsdsl.base.phrases import counted
+from rtsdsl.base.units import format_time
+from rtsdsl.statistics.two_sample import exceedance_p
+from rtsdsl.validation.measures._measures import Measure
+from rtsdsl.validation.measures._pairing import Pairing
+from rtsdsl.validation.measures._run_statistics import RunStatistics
+from rtsdsl.validation.results._remarks import Remarks
+
+# A task is taken for periodic if the middle 80% of its interarrival times lie within this share of their median.
+_REGULAR = 0.1
+
+
+def regressions(pairing: Pairing, deadlines: tuple[Mapping[str, int], Mapping[str, int]], alpha: float) -> Remarks:
+    """`deadlines` are those that are known before and after. A periodic task with none has its period for one.
+
+    Misses are a finding if they are too many for chance, by Fisher's exact test, and otherwise a doubt.
+    """
+    remarks = Remarks()
+    for each in pairing.properties:
+        if each.model.holds and each.target is not None and each.target.holds is False:
+            remarks.findings.append(f"The property '{each.name}' holds before, and fails after.")
+    for task in dict.fromkeys(measure.subject for measure in pairing.measures if measure.metric == "response"):
+        sides = zip((pairing.model, pairing.target), deadlines, strict=True)
+        before, after = (_misses(side, task, known.get(task) or _period(side, task)) for side, known in sides)
+        if not after.any() or before.any():
+            continue
+        missed, limit = int(after.sum()), deadlines[1].get(task)
+        what = "misses its deadline" if limit else "outlasts its period"
+        unit = "block" if len(pairing.target.origin) > pairing.target.runs else "run"
+        said = (
+            f"'{task}' {what} of {format_time(limit or _period(pairing.target, task))} in {missed:,} of "
+            f"{counted(len(after), unit)} after, and in none of {len(before):,} before."
+        )
+        if exceedance_p(missed, len(after), len(before)) <= alpha:
+            remarks.findings.append(said)
+        else:
+            remarks.doubts.append(f"{said} That may be chance: record more runs of both versions.")
+    return remarks
+
+
+def _misses(side: RunStatistics, task: str, deadline: float) -> np.ndarray:
+    """Tells for each run or block whether a response of the task exceeds the deadline."""
+    longest = (values for measure, values in side.values.items() if _is_longest_response(measure, task))
+    return next(longest, np.empty(0)) > deadline
+
+
+def _is_longest_response(measure: Measure, task: str) -> bool:
+    return (measure.subject, measure.metric) == (task, "response") and measure.statistic.endswith("max")
+
+
+def _period(side: RunStatistics, task: str) -> float:
+    """Is infinite for a task that is not periodic."""
+    if (sample := side.samples.get((task, "interarrival"))) is None:
+        return np.inf
+    low, median, high = np.quantile(sample.values, [0.1, 0.5, 0.9])
+    return float(median) if median > 0 and high - low <= _REGULAR * median else np.inf
