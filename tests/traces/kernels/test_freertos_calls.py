@@ -322,3 +322,15 @@ def test_tracerecorder_a_command_for_a_timer_is_no_job_and_no_operation(read):
     observation = read(trace)
     assert responses(observation, "Tmr Svc") == [300]
     assert not observation.subjects("levels") and not observation.subjects("timeouts")
+
+
+def test_tracerecorder_a_wait_for_a_buffer_that_was_filled_meanwhile_is_a_new_job(read):
+    wait, got = (0xE2, QUEUE), (0xE1, QUEUE, 0)
+    trace = stream(
+        at(1, RUN_A, wait, IDLE),
+        at(100, (0xE4, QUEUE, 8), (0x30, A), RUN_A, got),
+        at(190, (0xE4, QUEUE, 8)),
+        at(200, wait, got),
+        at(300, wait, IDLE),
+    )
+    assert responses(read(trace)) == [100, 110]

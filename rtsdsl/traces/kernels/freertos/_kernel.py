@@ -52,6 +52,7 @@ class FreeRtosTask:
     woken: int = NONE  # the placeholder for a better date
     moment: int = NONE  # the moment of the post that caused it
     last_moment: int = NONE  # the moment of the last post before it
+    missed: int = NONE  # the moment of a post that was pending when it began its last wait
     woken_by: Hashable = None  # the channel of the last post before it
 
 
@@ -134,7 +135,7 @@ class FreeRtosKernel:
             if task.channel == channel and not task.by_tick:
                 # Another task was quicker to the message, so this wake-up began no job.
                 self.logs.fill(task.woken, (RecordKind.DUE, task.id, NONE, NONE))
-            self.pending.receive(channel, None)
+            task.missed = self.pending.receive(channel, None)
             self.note_waiter(channel)
         task.is_waiting, task.reason, task.channel, task.woken = True, reason, channel, NONE
         task.is_unexplained, task.is_unnamed, task.peeked = False, False, None
@@ -228,6 +229,10 @@ class FreeRtosKernel:
         """A call of the running task has got what was posted at this moment. `may_wait` may be unknown."""
         task = self.running
         is_peeked, task.peeked = task.peeked == channel, channel if peeks else None
+        if self._wait and task.channel == channel:
+            # It was preempted after it had found the channel empty. The post came meanwhile, so it did not wait.
+            self._wait, task.channel, task.is_waiting = None, None, False
+            moment = task.missed if moment == NONE else moment
         if self.returned(channel):
             if NONE != moment < task.moment:
                 self.logs.fill(task.woken, (RecordKind.DUE_AT_MOMENT, task.id, NONE, moment))
