@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from rtsdsl.language.loading import BASELINE
@@ -28,6 +28,8 @@ class ScenarioInput:
     # Whether it is the baseline of such a scenario, and its recorded runs show too little to compute that impact.
     needs_prediction: bool = False
     sides: SideNames = VALIDATION
+    # What messages call each recorded run, if anything.
+    run_names: Sequence[str] = ()
 
 
 def scenarios_of(
@@ -35,6 +37,7 @@ def scenarios_of(
     recordings: Mapping[str, Observation],
     options: ValidationOptions,
     only: str | None = None,
+    run_names: Mapping[str, Sequence[str]] | None = None,
 ) -> list[ScenarioInput]:
     """Gives each scenario its recording, its tolerance and its share of alpha. With `only`, that scenario alone."""
     chosen = {name: system for name, system in systems.items() if only in (None, name)}
@@ -51,6 +54,7 @@ def scenarios_of(
             traced.get(BASELINE),
             # A recorded network shows only the chains that were measured, in runs as long as those measurements.
             needs_prediction=name == BASELINE and name in traced and has_untraced and bool(system.messages),
+            run_names=(run_names or {}).get(name, ()),
         )
         for name, system in chosen.items()
     ]

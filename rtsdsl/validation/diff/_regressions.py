@@ -34,10 +34,9 @@ def regressions(pairing: Pairing, deadlines: tuple[Mapping[str, int], Mapping[st
             continue
         missed, limit = int(after.sum()), deadlines[1].get(task)
         what = "misses its deadline" if limit else "outlasts its period"
-        unit = "block" if len(pairing.target.origin) > pairing.target.runs else "run"
         said = (
             f"'{task}' {what} of {format_time(limit or _period(pairing.target, task))} in {missed:,} of "
-            f"{counted(len(after), unit)} after, and in none of {len(before):,} before."
+            f"{counted(len(after), pairing.unit)} after, and in none of {len(before):,} before."
         )
         if exceedance_p(missed, len(after), len(before)) <= alpha:
             remarks.findings.append(said)

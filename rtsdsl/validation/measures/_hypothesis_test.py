@@ -53,6 +53,8 @@ class HypothesisTest:
     padded: HypothesisTest | None = None
     padding: int = 0
     unit: str = "run"
+    # The names of the target's runs with the lowest and the highest value, where they are known.
+    end_runs: tuple[str, str] = ("", "")
 
     @property
     def is_tail(self) -> bool:
@@ -117,8 +119,12 @@ class HypothesisTest:
                 limit = float(self.model[end])
                 spread = abs(limit - float(np.median(self.model)))
                 is_gross = bool(excess.max() - tolerance > max(spread, _GROSS * abs(limit)))
+                # Where times have two modes, a run's median leaps from one to the other by a single job.
+                is_gross &= self.measure.statistic != "median"
                 p = 2 * two_sample.exceedance_p(math.ceil(count * self.effective_share), *self.sizes)
-                found.append(Outliers(count, sign > 0, float(self.target[end]), limit, is_gross, min(p, 1.0)))
+                found.append(
+                    Outliers(count, sign > 0, float(self.target[end]), limit, is_gross, min(p, 1.0), self.end_runs[end])
+                )
         if not found:
             return None
         most = max(found, key=lambda each: (each.is_gross, each.count))

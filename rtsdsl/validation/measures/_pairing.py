@@ -44,12 +44,19 @@ class Pairing:
     latencies: Pairing | None = None
     # The kinds of property that the model has and `measures` leaves out.
     unseen_kinds: set[str] = field(default_factory=set)
+    # Those of the target's runs, where they are known.
+    run_names: Sequence[str] = ()
     overhead: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def parts(self) -> list[Pairing]:
         """This pairing, and that of its latencies if it has one."""
         return [self] if self.latencies is None else [self, replace(self.latencies, remarks=self.remarks)]
+
+    @property
+    def unit(self) -> str:
+        """What each of the target's values is taken of."""
+        return "block" if len(self.target.origin) > self.target.runs else "run"
 
     @property
     def executions(self) -> list[float]:
@@ -85,7 +92,8 @@ class Pairing:
                 predicted.count_tolerances[measure].of(orders[0]),
                 self.target.count_tolerances[measure].of(orders[1]),
             )
+        low, high = (self.run_names[run] if self.run_names else "" for run in self.target.origin[orders[1][[0, -1]]])
         return HypothesisTest(
             measure, model, target, self.options, least, effective_share, self.symmetric, count_tolerances,
-            typical_time, unit="block" if len(self.target.origin) > self.target.runs else "run",
+            typical_time, unit=self.unit, end_runs=(low, high),
         )  # fmt: skip

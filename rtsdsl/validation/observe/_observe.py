@@ -50,6 +50,11 @@ class ObservedRuns:
     size: int
     remarks: Remarks
 
+    @property
+    def _is_whole(self) -> bool:
+        """Whether these are the scenario's recorded runs, one for one."""
+        return not self.conditions.measured and len(self.runs) == len(self.scenario.run_names)
+
     def paired_with(self, model: RunStatistics, is_rounded: bool) -> Pairing:
         """Sets the model's runs beside these. `is_rounded` says that they had to be rounded to the recorder's clock."""
         return Pairing(
@@ -61,6 +66,7 @@ class ObservedRuns:
             self.scenario.sides,
             step=self.conditions.step,
             is_rounded=is_rounded,
+            run_names=self.scenario.run_names if self._is_whole else (),
             has_exact_ends=bool(self.runs.runs["bounded"].all()) and self.conditions.block_counts is None,
         )
 

@@ -34,6 +34,8 @@ class Outliers:
     is_gross: bool
     # The chance of so many, if both sides have one distribution.
     p: float
+    # The name of the farthest run, or nothing if it is not known.
+    run: str
 
 
 @dataclass(frozen=True)

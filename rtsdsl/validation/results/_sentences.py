@@ -53,13 +53,13 @@ def _outliers(each: Comparison, sides: SideNames) -> str:
     return (
         f"{_measure(each)} is {side} in {outliers.count:,} of {counted(each.target_runs, each.unit)} {sides.target} "
         f"than in all {each.model_runs:,} {sides.model}, {end} to {amount(each, outliers.farthest)} against "
-        f"{amount(each, outliers.limit)}."
+        f"{amount(each, outliers.limit)}" + (f" (in {outliers.run})." if outliers.run else ".")
     )
 
 
 def gross_outliers(comparisons: Sequence[Comparison], sides: SideNames) -> dict[str, str]:
     """Gives a doubt for each series in which a run lies far beyond all of the model's, by the series' name."""
-    advice = "Find out what happened there. Then add it to the model, or remove that run if it does not count."
+    advice = "Add what happened there to the model, or name the run under [exclude] in rtsdsl.toml."
     gross = (each for each in reversed(comparisons) if each.outliers and each.outliers.is_gross)
     return dict(reversed({each.name: f"{_outliers(each, sides)} {advice}" for each in gross}.items()))
 
