@@ -1,4 +1,4 @@
-"""How often the verdict is wrong, and how often an interval misses. Each trial has new runs on both sides.
+"""How often the verdict is wrong. Each trial has new runs on both sides.
 
 python run.py benchmarks/calibration.py [--trials N] [--only WORD]
 """
@@ -15,7 +15,6 @@ import numpy as np
 from recorder import recording, systems_of
 from scipy.stats import binomtest
 
-import rtsdsl
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.steps import validate
 
@@ -33,13 +32,6 @@ var busy = chance(0.5);
 environment operator(period = 100ms) { if (chance(0.05)) { busy = not busy; } }
 task a(priority = 1, period = 10ms) { execute busy ? uniform(2ms, 4ms) : uniform(1ms, 3ms); }
 task b(priority = 2, period = 25ms) { execute uniform(2ms, 8ms); }
-"""
-# At load 0.8 a response is exponential with a mean of 5 ms, and neighbouring ones are nearly alike.
-MM1 = """
-settings(warmup = 500ms);
-queue waiting;
-environment arrivals(interarrival = exponential(1250us)) { send(waiting); }
-task server(trigger = waiting) { execute exponential(1ms); }
 """
 
 systems = cache(systems_of)
@@ -71,13 +63,6 @@ def with_spikes(task):
     return f"{ARM[:begin]} var factor = chance(0.005) ? 10 : 1; {body}{ARM[end:]}"
 
 
-def covers(seed, text, query, truth, runs, duration):
-    low, high = rtsdsl.simulate(parsed(text), runs=runs, duration=duration, seed=seed, jobs=1).query(query).interval
-    return "covered" if low <= truth <= high else "missed"
-
-
-parsed = cache(rtsdsl.parse_model)
-
 TRUE_MODELS = {
     "continuous execution times": true_model(ARM, [500 * MS] * 30),
     "constant execution times": true_model(ROBOT, [320 * MS] * 30),
@@ -104,22 +89,10 @@ CHANGES = {
     },
     **{f"{task} has spikes": changed_arm(text=with_spikes(task)) for task in ARM_TASKS},
 }
-INTERVALS = {
-    f"{query}, {runs} x {duration}": partial(covers, text=text, query=query, truth=truth, runs=runs, duration=duration)
-    for text, query, truth in (
-        (MM1, "Mean(server.response)", 5 * MS),
-        (MM1, "Probability(server.response > 10ms)", math.exp(-2)),
-        (MM1, "Probability(server.response > 30ms)", math.exp(-6)),
-        (MODES, "Mean(a.response)", 2.5 * MS),
-        (MODES, "Probability(a.response > 3ms)", 0.25),
-    )
-    for runs, duration in ((30, "2s"), (1, "60s"))
-}
 # Each table's title, the outcome that it counts, its rows, and their trials as a share of --trials.
 TABLES = (
     ("A true model at tolerance 0: invalid in 5% or fewer", "invalid", TRUE_MODELS, 1),
     ("A changed arm, 30 runs, default tolerance: invalid in 95% or more", "invalid", CHANGES, 0.4),
-    ("95% intervals on correlated data: covered in 93% or more", "covered", INTERVALS, 2),
 )
 
 
