@@ -15,6 +15,7 @@ import numpy as np
 from recorder import recording, systems_of
 from scipy.stats import binomtest
 
+from rtsdsl.observation import Observation
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.steps import validate
 
@@ -33,6 +34,33 @@ environment operator(period = 100ms) { if (chance(0.05)) { busy = not busy; } }
 task a(priority = 1, period = 10ms) { execute busy ? uniform(2ms, 4ms) : uniform(1ms, 3ms); }
 task b(priority = 2, period = 25ms) { execute uniform(2ms, 8ms); }
 """
+
+# Each param switches on one fault of the target.
+QUEUED = """
+param stops = 10s;
+param factor = 1.0;
+param burst = 0;
+param flood = 0;
+param long = 0ms;
+queue requests(capacity = 8);
+queue results(capacity = 4);
+environment sensor(period = 10ms) {
+    if (now < stops) { repeat (now == 200ms ? 1 + burst : 1) { send(requests, timeout = 0); } }
+}
+task sense(priority = 1, period = 2ms) { execute uniform(200us, 400us); }
+task control(priority = 2, trigger = requests) {
+    execute factor * uniform(1500us, 2500us) + (now >= 200ms and now < 210ms ? long : 0ms);
+    repeat (now >= 200ms and now < 210ms ? 1 + flood : 1) { send(results, timeout = 0); }
+}
+task log(priority = 3, period = 25ms) { execute uniform(2ms, 5ms); while (recv(results, timeout = 0)); }
+"""
+FAULTS = {
+    "a task stops": "stops = 100ms",
+    "halved execution": "factor = 0.5",
+    "a burst of four jobs": "burst = 3",
+    "a queue overflows": "flood = 4",
+    "one job three times as long": "long = 4ms",
+}
 
 systems = cache(systems_of)
 
@@ -55,6 +83,16 @@ def changed_arm(*changes, text=ARM):
     return partial(verdict, model=model, target=(text, *changes), durations=[500 * MS] * 30)
 
 
+def in_a_minority(seed, fault, faulty):
+    """The verdict on 30 runs, of which so many have the fault. No model can choose its runs, so two are recorded."""
+    true = systems(QUEUED)["baseline"]
+    runs = [recording(true, seed, [500 * MS] * (30 - faulty))]
+    runs.append(recording(systems(QUEUED, fault)["baseline"], seed + 2**32, [500 * MS] * faulty))
+    return validate(
+        {"baseline": true}, {"baseline": Observation.joined(runs)}, ValidationOptions(seed=seed, workers=1)
+    ).verdict
+
+
 def with_spikes(task):
     """One job in 200 takes ten times as long."""
     begin = ARM.index("{", ARM.index(f"task {task}(")) + 1
@@ -68,6 +106,7 @@ TRUE_MODELS = {
     "constant execution times": true_model(ROBOT, [320 * MS] * 30),
     "a clock of 50 us": true_model(ARM, [250 * MS] * 30, clock=50 * US),
     "runs of unequal length": true_model(ARM, None),
+    "queues and a triggered task": true_model(QUEUED, [500 * MS] * 30),
     "40 tasks": true_model(FORTY, [150 * MS] * 30),
     "four scenarios": true_model(ARM, [250 * MS] * 30, scenarios=tuple(systems(ARM))),
     "one long trace with modes": true_model(MODES, [60_000 * MS]),
@@ -89,10 +128,16 @@ CHANGES = {
     },
     **{f"{task} has spikes": changed_arm(text=with_spikes(task)) for task in ARM_TASKS},
 }
+MINORITIES = {
+    f"{name} in {faulty} of 30 runs": partial(in_a_minority, fault=fault, faulty=faulty)
+    for name, fault in FAULTS.items()
+    for faulty in (1, 3, 9)
+}
 # Each table's title, the outcome that it counts, its rows, and their trials as a share of --trials.
 TABLES = (
     ("A true model at tolerance 0: invalid in 5% or fewer", "invalid", TRUE_MODELS, 1),
     ("A changed arm, 30 runs, default tolerance: invalid in 95% or more", "invalid", CHANGES, 0.4),
+    ("A fault in a few runs, default tolerance: valid in 1% or fewer", "valid", MINORITIES, 0.2),
 )
 
 
@@ -100,8 +145,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=500)
     parser.add_argument("--only", default="", help="the rows or tables whose names hold this")
+    parser.add_argument("--jobs", type=int, help="processes; by default one for each core")
     arguments = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(arguments.jobs) as pool:
         for title, counted, rows, share in TABLES:
             print(title, flush=True)
             trials = math.ceil(arguments.trials * share)

@@ -29,7 +29,8 @@ class SimulationCache:
                 scenario.recording is None,
                 [(file.sha256, file.trace) for file in files if file.scenario == source and file.trace],
             )
-            key = scenario.system, scenario.options, scenario.property_level, scenario.needs_prediction, traces
+            runs = next((each.run_names for each in scenarios if each.system.scenario == source), ())  # less exclusions
+            key = runs, scenario.system, scenario.options, scenario.property_level, scenario.needs_prediction, traces
             if name not in self._kept or self._kept[name][0] != key:
                 self._kept[name] = key, simulate(observe(scenario), progress)
         return [self._kept[name][1] for name in names]

@@ -55,8 +55,12 @@ def test_a_property_that_the_target_breaks_fails_only_when_required(run):
     required = run("validate", "m.rts", "--junit", "j.xml", "--require-properties")
     assert (required.code, failures("j.xml")) == (1, {"m.slower: property quick"})
     lax = ["traces/baseline", "traces/slower", "--tolerance", "200%", "--model", "m.rts", "--junit", "j.xml"]
-    assert (run("diff", *lax).code, failures("j.xml")) == (0, set())
-    assert (run("diff", *lax, "--require-properties").code, failures("j.xml")) == (1, {"diff.baseline: property quick"})
+    assert run("diff", *lax).code == 1  # it held before, so no tolerance makes that the same
+    assert failures("j.xml")
+    broken = ["traces/slower", *lax[1:]]
+    assert (run("diff", *broken).code, failures("j.xml")) == (0, set())
+    required = run("diff", *broken, "--require-properties")
+    assert (required.code, failures("j.xml")) == (1, {"diff.baseline: property quick"})
 
 
 def test_a_small_change_needs_more_runs_than_a_large_one(run):

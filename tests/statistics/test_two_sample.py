@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rtsdsl.statistics.two_sample import critical_distance, holm, ks_distance, ks_p, tail_p
+from rtsdsl.statistics.two_sample import critical_distance, exceedance_p, holm, ks_distance, ks_p, tail_p
 
 
 @pytest.mark.parametrize(("n", "m"), [(1, 1), (2, 2000), (7, 11), (30, 30), (30, 2000), (900, 1000), (20_000, 20_000)])
@@ -42,3 +42,9 @@ def test_the_tails_p_is_the_share_of_orders_that_are_as_extreme():
 def test_holm_stops_at_the_first_test_that_does_not_reject():
     assert holm([0.04, 0.01, 0.03, 0.005], 0.05) == [False, True, False, True]
     assert holm([0.04, 0.01, 0.02, 0.005], 0.05) == [True] * 4
+
+
+def test_the_chance_of_values_above_all_others_is_that_of_drawing_them_first():
+    assert exceedance_p(0, 30, 2000) == 1
+    assert exceedance_p(3, 30, 2000) == pytest.approx(30 * 29 * 28 / (2030 * 2029 * 2028))
+    assert exceedance_p(9, 30, 30) == pytest.approx(stats.fisher_exact([[9, 21], [0, 30]], "greater").pvalue)

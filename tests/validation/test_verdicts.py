@@ -100,11 +100,12 @@ def test_the_advised_number_of_runs_is_enough_and_one_less_is_not():
     assert [judged(target(runs=5 + more - less)).verdict for less in (0, 1)] == ["valid", "inconclusive"]
 
 
-def test_a_traced_task_that_the_model_lacks_is_a_note_with_its_share():
+def test_a_traced_task_that_the_model_lacks_is_told_with_its_share():
     result = judged(target(text=MODEL + "task idle(priority = 9, period = 20ms) { execute 1ms; }"))
     assert result.verdict == "valid"
     # Ten milliseconds of the 196 or so that a run's events span.
     assert "The traced task 'idle' is not in the model, and takes 5.1% of the CPU." in result.notes
+    assert any(each.startswith("The model leaves out 'idle', with 5% of the CPU") for each in result.warnings)
 
 
 def test_a_task_is_found_under_the_name_that_it_has_in_traces():
@@ -113,12 +114,14 @@ def test_a_task_is_found_under_the_name_that_it_has_in_traces():
     assert judged(recorded, 'slow.trace = "worker_*"').verdict == "valid"
 
 
-def test_a_few_runs_beyond_the_models_reach_reject_it_and_one_warns():
+def test_a_few_runs_beyond_the_models_reach_reject_it_and_one_withholds_valid():
     def with_spikes(runs):
         return Observation.joined([target("spike = 0.3", runs=runs), target().of_runs(np.arange(runs, 30))])
 
     assert "slow.execution tail" in differing(judged(with_spikes(3)))
-    assert any("1 of 30 runs on the target reach further" in each for each in judged(with_spikes(1)).warnings)
+    once = judged(with_spikes(1))
+    assert once.verdict == "inconclusive"
+    assert any("higher in 1 of 30 runs on the target" in each for each in once.doubts)
 
 
 def test_the_model_is_rounded_to_a_coarse_clock():

@@ -7,8 +7,7 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,8 +20,8 @@ from rtsdsl.base.progress import Progress
 from rtsdsl.base.shell import command_line
 from rtsdsl.extraction.provenance import reused_trace_warnings
 from rtsdsl.language.loading import BASELINE, CheckedModel
-from rtsdsl.observation import Observation
 from rtsdsl.project import layout, pages
+from rtsdsl.project._recordings import Recordings, load_recordings
 from rtsdsl.project.destination import Destination
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.status._current import flags_warning, skipped_entries, skipped_trace_warnings, trace_entries
@@ -31,6 +30,7 @@ from rtsdsl.project.status._inputs import TraceFolder, inputs_digest
 from rtsdsl.report.context import Provenance
 from rtsdsl.report.html import validation_page
 from rtsdsl.store import Store, TraceFile
+from rtsdsl.traces.files import excluded_runs
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results import Validation
 from rtsdsl.validation.steps import ScenarioInput, compare, observe, scenarios_of, simulate
@@ -41,7 +41,7 @@ class ValidateInput:
     """A model with its recordings, and what its report says of where they came from."""
 
     model: CheckedModel
-    recordings: Mapping[str, Observation]
+    recordings: Recordings
     options: ValidationOptions
     # The one scenario to judge, or None for all.
     only: str | None
@@ -51,7 +51,7 @@ class ValidateInput:
 
     @property
     def scenarios(self) -> list[ScenarioInput]:
-        return scenarios_of(self.model.systems, self.recordings, self.options, self.only)
+        return scenarios_of(self.model.systems, self.recordings.runs, self.options, self.only, self.recordings.names)
 
 
 @dataclass(frozen=True)
@@ -104,13 +104,11 @@ def load(
 ) -> ValidateInput:
     """Takes each scenario's recording from the store. `traces` is --traces, and a `live` page refreshes itself."""
     files = folder.files
-    by_scenario = defaultdict(list)
-    for file in files:
-        by_scenario[file.scenario].append(file)
-    wanted = [name for name in model.systems if name in by_scenario and options.scenario in (None, name)]
-    with store.snapshot():
-        recordings = {name: store.load(by_scenario[name]) for name in wanted}
-    hashes = {file.sha256 for name in wanted for file in by_scenario[name] if file.runs and file.sha256}
+    traced = {file.scenario for file in files}
+    wanted = [name for name in model.systems if name in traced and options.scenario in (None, name)]
+    excluded = excluded_runs(traces or layout.traces_folder(model.path.parent))
+    recordings = load_recordings(store, files, wanted, model.path.parent, excluded)
+    hashes = {file.sha256 for file in files if file.scenario in wanted and file.runs and file.sha256}
     project, flags = model.path.parent, ["--traces", str(traces)] if traces else []
     warnings = [flags_warning(daemon_flags)] if daemon_flags else []
     warnings += reused_trace_warnings(model.texts.values(), hashes) + skipped_trace_warnings(model, files)
@@ -119,7 +117,7 @@ def load(
         command=command_line(["rtsdsl", "validate", model.path.name, *flags, *options.flags()]),
         model_files={layout.display_path(path, project): sha256 for path, sha256 in model.files.items()},
         traces=trace_entries(files, project),
-        warnings=warnings,
+        warnings=warnings + recordings.warnings,
         live=live,
         skipped=skipped_entries(folder, project),
         inputs=inputs_digest(model.files, folder),
@@ -134,7 +132,7 @@ def explain(validation: Validation, loaded: ValidateInput, progress: Progress) -
     from rtsdsl.diagnosis import explain as find_causes  # twenty modules that a plain verdict need not wait for
 
     options = replace(loaded.options, with_examples=False)
-    return find_causes(loaded.model, loaded.recordings, validation, options, progress, loaded.only)
+    return find_causes(loaded.model, loaded.recordings.runs, validation, options, progress, loaded.only)
 
 
 def render(validation: Validation, loaded: ValidateInput) -> str:

@@ -2,7 +2,7 @@
 
 from rtsdsl.traces.files._discovery import FoundTrace, SkippedFile, find_traces, skipped_files
 from rtsdsl.traces.files._multi_file import stat_trace
-from rtsdsl.traces.files._rtsdsl_toml import project_file, with_project_file
+from rtsdsl.traces.files._rtsdsl_toml import excluded_runs, project_file, with_project_file
 from rtsdsl.traces.files._source import TraceSource, UnreadableError, open_trace, unreadable_error
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "SkippedFile",
     "TraceSource",
     "UnreadableError",
+    "excluded_runs",
     "find_traces",
     "open_trace",
     "project_file",

@@ -49,6 +49,12 @@ def with_project_file(path: Path, options: ReadOptions) -> ReadOptions:
     return replace(_ProjectFileReader(file).options(), **given)
 
 
+def excluded_runs(path: Path) -> dict[str, str]:
+    """Returns the names of the runs that the nearest rtsdsl.toml leaves out of verdicts, each with its reason."""
+    file = project_file(path)
+    return {} if file is None else _ProjectFileReader(file).exclusions()
+
+
 class _ProjectFileReader:
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -64,6 +70,19 @@ class _ProjectFileReader:
             )
 
     def options(self) -> ReadOptions:
+        settings = {key: self._checked(key, value) for key, value in self._section("traces").items()}
+        return ReadOptions(**settings)  # type: ignore[arg-type]
+
+    def exclusions(self) -> dict[str, str]:
+        reasons = {}
+        for name, reason in self._section("exclude").items():
+            if not isinstance(reason, str) or not reason.strip():
+                remedy = 'put quotes around both, as in "traces/run07.csv" = "the debugger was attached"'
+                raise self._error(name, "an excluded run needs a name and a reason", remedy)
+            reasons[name.replace("\\", "/").strip()] = reason.strip()
+        return reasons
+
+    def _section(self, name: str) -> dict[str, object]:
         try:
             document = tomllib.loads(self._text)
         except (ValueError, RecursionError) as error:
@@ -71,14 +90,11 @@ class _ProjectFileReader:
                 "", f"this is not TOML: {error}", 'write lines such as time_unit = "us", and put quotes around titles'
             ) from None
         for key, section in document.items():
-            if key != "traces" or not isinstance(section, dict):
+            if key not in ("traces", "exclude") or not isinstance(section, dict):
                 raise self._error(
                     key, f"'{key}' is not a section of this file", "put the settings below a line [traces]"
                 )
-        settings = document.get("traces", {})
-        for key in settings:
-            settings[key] = self._checked(key, settings[key])
-        return ReadOptions(**settings)
+        return document.get(name, {})
 
     def _checked(self, key: str, value: object) -> object:
         if key not in _WANTED:

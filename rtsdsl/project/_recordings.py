@@ -1,0 +1,66 @@
+"""Takes each scenario's runs from the store, names them, and leaves out those that rtsdsl.toml excludes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rtsdsl.base.errors import printable, suggestion
+from rtsdsl.base.phrases import counted
+from rtsdsl.observation import Observation
+from rtsdsl.project import layout
+from rtsdsl.store import Store, TraceFile
+
+
+@dataclass(frozen=True)
+class Recordings:
+    """The runs of each scenario that count, with their names, and a warning for each exclusion."""
+
+    runs: Mapping[str, Observation]
+    names: Mapping[str, Sequence[str]]
+    warnings: list[str]
+
+
+def load_recordings(
+    store: Store, files: Sequence[TraceFile], scenarios: Iterable[str], project: Path, excluded: Mapping[str, str]
+) -> Recordings:
+    """A run is named by its file's path in the project; in a file of several, by that and `#1`, `#2` and so on.
+
+    `excluded` has the reason for each run, or whole file, that is to be left out.
+    """
+    runs, names, counts = {}, {}, dict.fromkeys(excluded, 0)
+    with store.snapshot():
+        for scenario in scenarios:
+            own = [file for file in files if file.scenario == scenario]
+            recording, aliases = store.load(own), _aliases(own, project)
+            is_kept = [excluded.keys().isdisjoint(each) for each in aliases]
+            runs[scenario] = recording if all(is_kept) else recording.of_runs(np.flatnonzero(is_kept))
+            names[scenario] = [each[0] for each, kept in zip(aliases, is_kept, strict=True) if kept]
+            for name in (name for each in aliases for name in excluded.keys() & each):
+                counts[name] += 1
+    known = {name for each in _aliases(files, project) for name in each}
+    warnings = [
+        f"rtsdsl.toml excludes {counted(count, 'run')}, {name}: {excluded[name]}"
+        if count
+        else f"rtsdsl.toml excludes '{name}', which is no run: {suggestion(name, known, 'remove that line.')}"
+        for name, count in counts.items()
+        if count or name not in known
+    ]
+    return Recordings(runs, names, list(map(printable, warnings)))
+
+
+def _aliases(files: Sequence[TraceFile], project: Path) -> list[list[str]]:
+    """Gives all the names of each run, in the order in which the store loads them. Copies of a file share its runs."""
+    copies: dict[int, list[TraceFile]] = {}
+    for file in files:
+        if file.trace is not None:
+            copies.setdefault(file.trace, []).append(file)
+    aliases = []
+    for group in copies.values():
+        paths, count = [layout.display_path(file.path, project) for file in group], max(file.runs for file in group)
+        numbered = ([f"{path}#{number}" for path in paths] for number in range(1, count + 1))
+        aliases += [own + paths if count > 1 else paths + own for own in numbered]
+    return aliases

@@ -1,0 +1,95 @@
+"""Faults in a minority of runs, and what a verdict says that it does not cover."""
+
+import pytest
+from calibration import FAULTS, QUEUED
+from recorder import recording, systems_of
+
+from rtsdsl.observation import Observation
+from rtsdsl.validation.diff import difference
+from rtsdsl.validation.options import ValidationOptions
+from rtsdsl.validation.steps import validate
+
+MS = 1_000_000
+OPTIONS = ValidationOptions(workers=1)
+ONE = "task a(priority = 1, period = 10ms) { execute uniform(1ms, 2ms); }\n"
+
+
+def runs_of(text, *changes, runs=30, seed=1, scenario="baseline", length=250 * MS):
+    return recording(systems_of(text, *changes)[scenario], seed, [length] * runs)
+
+
+def mixed(text, change, faulty):
+    return Observation.joined([runs_of(text, runs=30 - faulty), runs_of(text, change, runs=faulty, seed=2)])
+
+
+def judged(text, recorded, *changes):
+    return validate(systems_of(text, *changes), {"baseline": recorded}, OPTIONS).scenarios["baseline"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [
+        ("a task stops", "control.jobs: the count of a run is lower"),
+        ("halved execution", "control.execution: the m"),
+        ("a queue overflows", "results.timeouts: the count of a run is higher"),
+    ],
+)
+def test_three_runs_outside_the_model_reject_it_and_one_withholds_valid(fault, said):
+    thrice, once = (judged(QUEUED, mixed(QUEUED, FAULTS[fault], faulty)) for faulty in (3, 1))
+    assert (thrice.verdict, once.verdict) == ("invalid", "inconclusive")
+    assert any(each.startswith(said) and " 3 of 30 runs" in each for each in thrice.findings)
+    assert any(each.startswith(said) and " 1 of 30 runs" in each for each in once.doubts)
+
+
+def test_a_true_model_earns_no_remark_and_a_run_just_beyond_it_only_a_warning():
+    true = judged(ONE, runs_of(ONE))
+    assert (true.verdict, true.warnings) == ("valid", ())
+    # The model reaches 2 ms, and a quarter more is 2.5 ms.
+    text = "param longer = 0ms;\n" + ONE.replace(
+        "uniform(1ms, 2ms)", "now == 0ms and longer > 0ms ? longer : uniform(1ms, 2ms)"
+    )
+    near, far = (judged(text, mixed(text, f"longer = {time}", 1)) for time in ("2.4ms", "2.6ms"))
+    assert (near.verdict, far.verdict) == ("valid", "inconclusive")
+    assert any("1 of 30 runs on the target reach further" in each for each in near.warnings)
+
+
+def test_a_model_that_leaves_out_most_of_the_work_is_not_valid():
+    result = judged(ONE, runs_of(ONE + "task hog(priority = 2, period = 10ms) { execute 5ms; }"))
+    assert result.verdict == "inconclusive"
+    assert result.doubts[0].startswith("The model leaves out 'hog'")
+
+
+def test_a_tolerance_of_over_half_a_tasks_time_is_a_warning():
+    narrow, wide = (judged(ONE, runs_of(ONE), f"settings.tolerance = {time}").warnings for time in ("700us", "800us"))
+    assert narrow == ()
+    assert wide[0].startswith("The tolerance is wide beside the execution time of 'a'")
+
+
+def test_a_drift_within_runs_is_a_warning_unless_the_model_has_it():
+    ramp = ONE.replace("uniform(1ms, 2ms)", "now < 125ms ? uniform(1ms, 1.5ms) : uniform(1.5ms, 2ms)")
+    assert any("from the first half of a run" in each for each in judged(ONE, runs_of(ramp)).warnings)
+    assert judged(ramp, runs_of(ramp)).warnings == ()
+
+
+def test_a_drift_across_the_runs_is_a_warning():
+    recorded = Observation.joined([runs_of(ONE, f"a.scale = {scale}", runs=15) for scale in (0.9, 1.1)])
+    assert any("from the first half of the runs" in each for each in judged(ONE, recorded).warnings)
+
+
+@pytest.mark.parametrize(("change", "robust"), [("", None), ("a.priority = 7;", None), ("a.scale = 1.2;", True)])
+def test_only_a_scenario_that_changes_the_timing_earns_robust(change, robust):
+    text = f"{ONE}scenario other {{ {change} }}"
+    systems = systems_of(text)
+    validation = validate(systems, {name: runs_of(text, scenario=name) for name in systems}, OPTIONS)
+    assert (validation.verdict, validation.robust) == ("valid", robust)
+
+
+@pytest.mark.parametrize(("missing", "verdict"), [(9, "different"), (1, "inconclusive")])
+def test_a_new_deadline_miss_is_never_the_same(missing, verdict):
+    text = "param extra = 0ms;\n" + ONE.replace("uniform(1ms, 2ms)", "uniform(1ms, 2ms) + (now == 100ms ? extra : 0ms)")
+    before, after = runs_of(text, seed=3), mixed(text, "extra = 10ms", missing)
+    found = difference(before, after, OPTIONS)
+    assert found.verdict == verdict
+    said = f"'a' outlasts its period of 10ms in {missing} of 30 runs after, and in none of 30 before."
+    assert (*found.result.findings, *found.result.doubts)[0].startswith(said)
+    assert difference(after, before, OPTIONS).verdict == "same"
