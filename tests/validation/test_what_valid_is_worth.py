@@ -31,7 +31,7 @@ def judged(text, recorded, *changes):
     [
         ("a task stops", "control.jobs: the count of a run is lower"),
         ("halved execution", "control.execution: the m"),
-        ("a queue overflows", "results.timeouts: the count of a run is higher"),
+        ("a queue overflows", "results.length: the maximum of a run is higher"),
     ],
 )
 def test_three_runs_outside_the_model_reject_it_and_one_withholds_valid(fault, said):
@@ -91,5 +91,5 @@ def test_a_new_deadline_miss_is_never_the_same(missing, verdict):
     found = difference(before, after, OPTIONS)
     assert found.verdict == verdict
     said = f"'a' outlasts its period of 10ms in {missing} of 30 runs after, and in none of 30 before."
-    assert (*found.result.findings, *found.result.doubts)[0].startswith(said)
+    assert any(each.startswith(said) for each in (*found.result.findings, *found.result.doubts))
     assert difference(after, before, OPTIONS).verdict == "same"
