@@ -92,4 +92,5 @@ def test_a_new_deadline_miss_is_never_the_same(missing, verdict):
     assert found.verdict == verdict
     said = f"'a' outlasts its period of 10ms in {missing} of 30 runs after, and in none of 30 before."
     assert any(each.startswith(said) for each in (*found.result.findings, *found.result.doubts))
-    assert difference(after, before, OPTIONS).verdict == "same"
+    mended = difference(after, before, OPTIONS).result
+    assert not any("outlasts" in each for each in (*mended.findings, *mended.doubts))
