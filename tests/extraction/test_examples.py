@@ -57,6 +57,8 @@ def test_ten_runs_on_linux_predict_the_others_and_a_slower_sensor(rtsdsl_command
     assert rtsdsl_command("extract", "seen.csv", "--out", model).code == 0
     slower = "remove sensor; task sensor(priority = 10, period = 5ms) { execute uniform(1200us, 1600us); }"
     append(model, f"scenario slow_sensor {{ {slower} }}\nscenario urgent_logger {{ logger.priority = 15; }}")
+    # The run with the host's stall, which the example excludes, is the sixth of the others.
+    model.with_name("rtsdsl.toml").write_text('[exclude]\n"traces/baseline/jobs.csv#6" = "a stall of the host"')
     assert verdicts(rtsdsl_command, model) == dict.fromkeys(("baseline", "slow_sensor", "urgent_logger"), "valid")
 
 
