@@ -100,6 +100,7 @@ def test_settings_and_releases_make_a_verdict_stale(project, validate, rtsdsl_co
     assert ("m.rts: valid at" in said, "and robust" in said, "Robust" in said) == (True, False, False)
     for text, since in (
         ('[traces]\ntime_unit = "ms"', "rtsdsl.toml has changed"),
+        ('[traces]\ntime_unit = "us"\n[exclude]\n"traces/a.csv" = "a stall"', "rtsdsl.toml has changed"),
         ("[traces", "there is an error"),
         ('# as before\n[traces]\ntime_unit = "us"', None),
     ):

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rtsdsl.base.errors import RtsdslError, printable
+from rtsdsl.base.errors import RtsdslError, TraceError, printable
 from rtsdsl.base.jit import announcing_compilation
 from rtsdsl.base.output import write_atomically
 from rtsdsl.base.phrases import counted
@@ -30,7 +30,6 @@ from rtsdsl.project.status._inputs import TraceFolder, inputs_digest
 from rtsdsl.report.context import Provenance
 from rtsdsl.report.html import validation_page
 from rtsdsl.store import Store, TraceFile
-from rtsdsl.traces.files import excluded_runs
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results import Validation
 from rtsdsl.validation.steps import ScenarioInput, compare, observe, scenarios_of, simulate
@@ -106,8 +105,9 @@ def load(
     files = folder.files
     traced = {file.scenario for file in files}
     wanted = [name for name in model.systems if name in traced and options.scenario in (None, name)]
-    excluded = excluded_runs(traces or layout.traces_folder(model.path.parent))
-    recordings = load_recordings(store, files, wanted, model.path.parent, excluded)
+    if isinstance(folder.settings, TraceError):
+        raise folder.settings
+    recordings = load_recordings(store, files, wanted, model.path.parent, folder.settings.excluded)
     hashes = {file.sha256 for file in files if file.scenario in wanted and file.runs and file.sha256}
     project, flags = model.path.parent, ["--traces", str(traces)] if traces else []
     warnings = [flags_warning(daemon_flags)] if daemon_flags else []

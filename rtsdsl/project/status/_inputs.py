@@ -14,8 +14,16 @@ from rtsdsl.base.errors import ModelError, TraceError
 from rtsdsl.base.progress import Progress
 from rtsdsl.language.files import ModelFiles
 from rtsdsl.store import ReadinessCheck, Store, TraceFile
-from rtsdsl.traces.files import SkippedFile, skipped_files, with_project_file
+from rtsdsl.traces.files import SkippedFile, excluded_runs, skipped_files, with_project_file
 from rtsdsl.traces.options import DEFAULT_OPTIONS, PROJECT_FILE, READER_VERSION, ReadOptions
+
+
+@dataclass(frozen=True)
+class ProjectSettings:
+    """What rtsdsl.toml states: how to read traces, and the reason for each run that is excluded."""
+
+    reading: ReadOptions
+    excluded: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,7 @@ class TraceFolder:
     files: Sequence[TraceFile]
     skipped: Sequence[SkippedFile]
     # What rtsdsl.toml states, or else its error.
-    settings: ReadOptions | TraceError
+    settings: ProjectSettings | TraceError
 
     @classmethod
     def listed(cls, store: Store, path: Path, progress: Progress) -> TraceFolder:
@@ -42,10 +50,10 @@ class TraceFolder:
         return cls(store.sync(path, reading, progress, hold), skipped_files(path), settings)
 
 
-def project_settings(traces: Path) -> ReadOptions | TraceError:
+def project_settings(traces: Path) -> ProjectSettings | TraceError:
     """Gives what rtsdsl.toml states for a folder of traces, or its error."""
     try:
-        return with_project_file(traces, DEFAULT_OPTIONS)
+        return ProjectSettings(with_project_file(traces, DEFAULT_OPTIONS), excluded_runs(traces))
     except TraceError as error:
         return error
 
@@ -53,7 +61,8 @@ def project_settings(traces: Path) -> ReadOptions | TraceError:
 def inputs_digest(model_files: Mapping[Path, str], folder: TraceFolder) -> str:
     """Gives a digest of the files, one of the settings, and the release. None depends on where the project lies."""
     traces = [(file.scenario, file.path.name, file.state == "pending", file.sha256) for file in folder.files]
-    settings = folder.settings.fingerprint() if isinstance(folder.settings, ReadOptions) else None
+    stated = folder.settings
+    settings = None if isinstance(stated, TraceError) else [stated.reading.fingerprint(), stated.excluded]
     return f"{_sha256([list(model_files.values()), traces])}:{_sha256(settings)[:16]}:{VERSION}/{READER_VERSION}"
 
 
