@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -69,17 +70,22 @@ class _Analysis:
         self._releasing: list[str] = []
 
     def bounds(self, tasks: Sequence[Task]) -> list[TaskBound]:
-        iterations = 0
         while True:
+            known = len(self._responses)
+            bounds = [self._bound(task) for task in tasks]
+            if len(self._responses) == known:
+                return bounds
+            self._settle_responses()  # these bounds met releasing tasks whose responses were still taken to be 0
+
+    def _settle_responses(self) -> None:
+        for iterations in itertools.count():
             self._arrivals, assumed = {}, dict(self._responses)
             if self._in_a_row:  # these counts depend on the responses, and the blocking terms on them
                 self._in_a_row, self._levels = {}, {}
-            bounds = [self._bound(task) for task in tasks]
-            found = {name: self._next_response(name, iterations) for name in list(self._responses)}
+            found = {name: self._next_response(name, iterations) for name in assumed}
             self._responses |= found
             if self._responses == assumed:
-                return bounds
-            iterations += 1
+                return
 
     def _next_response(self, name: str, iterations: int) -> int | Refusal:
         task, assumed = self._task_set.tasks[name], self._responses[name]

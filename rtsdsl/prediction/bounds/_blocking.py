@@ -10,7 +10,7 @@ from rtsdsl.language.model import Action, KernelCall, Section, Task, find, is_ve
 from rtsdsl.prediction.bounds._job_costs import JobCosts
 from rtsdsl.prediction.bounds._locks import BlockingLocks, blocking_locks
 from rtsdsl.prediction.bounds._paths import NO_INTERRUPTS, NO_PREEMPTION, RAISED, LockSet, LockTracking
-from rtsdsl.prediction.bounds._refusal import Refusal
+from rtsdsl.prediction.bounds._refusal import USE_SEARCH, Refusal
 from rtsdsl.prediction.bounds._task_set import PriorityLevel, TaskSet
 
 _KEEPS_ITS_CPU = "keeps its CPU for as long as it has jobs due"
@@ -63,16 +63,13 @@ def blocking_term_of(
     """
     task_set = job_costs.task_set
     locks = blocking_locks(task_set, level, urgent, lower)
-    # Callbacks that run in an interrupt wait for the tick as well.
-    stops_for_tasks = level[0] or (
-        task_set.profile(urgent[0]).sections_hold_the_tick and any(t.is_service for t in urgent)
-    )
+    stops_for_tasks = level[0] or _waits_for_held_tick(task_set, urgent, lower)
     sections, non_preemptive = {}, {}
     # For a loop, `in_a_row` needs the blocking by the tasks below it, so the least urgent come first.
     for task in sorted(lower, key=lambda each: task_set.levels(each.name), reverse=True):
         marks = _section_marks(task, stops_for_tasks)
         if is_non_preemptive := is_non_preemptive_for(task_set, task, level):
-            non_preemptive[task.name] = _longest_non_preemptive(job_costs, task, in_a_row)
+            non_preemptive[task.name] = _longest_non_preemptive(job_costs, task, locks, in_a_row)
         elif marks:
             non_preemptive[task.name] = _longest_section(task_set, task, LockTracking(measured=marks))
         if task_set.locks_of(task.name) & locks.relevant:
@@ -83,7 +80,9 @@ def blocking_term_of(
     switch = task_set.cpu(urgent[0]).context_switch if lower else 0  # a switch to a less urgent task is not cut short
     held = {lock for task in lower for lock in task_set.locks_of(task.name) & locks.relevant}
     protocols = {task_set.semaphores[lock].protocol for lock in (locks.relevant if locks.is_nested and held else held)}
-    if protocols <= {"ceiling"}:
+    for task in (each for each in lower if task_set.locks_of(each.name) & locks.handed_over):
+        sections[task.name] += switch  # it is switched in as it gets the lock
+    if protocols <= {"ceiling"} and not locks.handed_over:
         return BlockingTerm(switch + max([0, *sections.values(), *non_preemptive.values()]))
     maximum = (
         switch + sum(sections.values()) + max([0, *(t for name, t in non_preemptive.items() if name not in sections)])
@@ -91,6 +90,19 @@ def blocking_term_of(
     if locks.is_nested or "ceiling" in protocols or any(task_set.semaphores[x].waiters == "arrival" for x in held):
         return BlockingTerm(maximum)
     return BlockingTerm(maximum, sorted(sections.values(), reverse=True), switch + max([0, *non_preemptive.values()]))
+
+
+def _waits_for_held_tick(task_set: TaskSet, urgent: Sequence[Task], lower: Sequence[Task]) -> bool:
+    """Tells whether a task's `no_preemption` delays a level of interrupts: it does if it holds up their timers."""
+    if not (task_set.profile(urgent[0]).sections_hold_the_tick and any(task.is_service for task in urgent)):
+        return False
+    sections = find(Section, *(task.body for task in lower if task.kind == "task"))
+    section = next((each for each in sections if not each.masks_interrupts), None)
+    for task in lower:
+        if section and task.kind == "interrupt":
+            cause = f"timers wait for the end of this section, which the less urgent '{task.name}' can prolong"
+            raise Refusal(section.place, cause, "use `no_interrupts`, or " + USE_SEARCH)
+    return True
 
 
 def _section_marks(task: Task, stops_for_tasks: bool) -> LockSet:
@@ -117,16 +129,34 @@ def _longest_section(task_set: TaskSet, task: Task, tracking: LockTracking) -> i
     )
 
 
-def _longest_non_preemptive(job_costs: JobCosts, task: Task, in_a_row: Callable[[Task], int]) -> int:
+def _raised_yields(task_set: TaskSet, task: Task, locks: BlockingLocks) -> set[int]:
+    """Gives the `id` of each yield at which a lock may have raised the task, so that it does not let the level in."""
+    found = set()
+
+    def note(step: KernelCall, held: LockSet) -> int:
+        if is_verb(step, "yield") and held & (locks.relevant | {RAISED}):
+            found.add(id(step))
+        return 0
+
+    if task_set.locks_of(task.name) & locks.relevant:
+        task_set.longest_section(task, note, _tracking(task_set, task, locks, frozenset()))
+    return found
+
+
+def _longest_non_preemptive(
+    job_costs: JobCosts, task: Task, locks: BlockingLocks, in_a_row: Callable[[Task], int]
+) -> int:
     """A loop keeps its CPU from one job to the next if that is due already, unless it sleeps or yields."""
     task_set, time = job_costs.task_set, partial(_time, job_costs.task_set, task)
     if task.loop is None:
         return job_costs.cost(task, time).per_job
 
+    raised_yields = _raised_yields(task_set, task, locks)
+
     def is_break(step: KernelCall) -> bool:
         if isinstance(step, Action) and step.verb == "sleep" and step.value:
             return task_set.shortest(step.value) > 0
-        return is_verb(step, "yield")
+        return is_verb(step, "yield") and id(step) not in raised_yields
 
     try:
         return job_costs.longest_between(task, time, is_break)

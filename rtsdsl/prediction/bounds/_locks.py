@@ -24,6 +24,8 @@ class BlockingLocks:
     is_nested: bool
     # The holder of one of these keeps a waiter's priority until it has given all its other locks too.
     restored_late: LockSet
+    # A give on another CPU can hand one of these to a less urgent task, which its ceiling then raises at any time.
+    handed_over: LockSet
 
 
 def blocking_locks(
@@ -65,7 +67,17 @@ def blocking_locks(
         has_ceiling = any(task_set.semaphores[lock].protocol == "ceiling" for lock in task_set.locks_of(task.name))
         if has_ceiling or rule == Inheritance.AS_AT_THE_TAKE:
             _check_one_at_a_time(task_set, task, inner.keys())
-    return BlockingLocks(frozenset(inner), bool(nested), frozenset(restored_late))
+    handed_over = {lock for lock in raising if _is_handed_over(task_set, lock, local, lower_names)}
+    return BlockingLocks(frozenset(inner), bool(nested), frozenset(restored_late), frozenset(handed_over))
+
+
+def _is_handed_over(task_set: TaskSet, lock: str, local: Set[str], lower_names: Set[str]) -> bool:
+    """A ceiling keeps a lock's other users from running only on the holder's own CPU. Elsewhere they queue up."""
+    uses = task_set.uses[lock]
+    return any(task.name not in local for task, _ in uses) and any(
+        task.name in lower_names and task_set.waits_for_lock(step) and task_set.profile(task).hands_over
+        for task, step in uses
+    )
 
 
 def _check_remote_waiters(task_set: TaskSet, level: PriorityLevel, lower: Sequence[Task], local: Set[str]) -> None:

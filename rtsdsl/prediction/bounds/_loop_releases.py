@@ -71,13 +71,34 @@ def loop_releases_of(task_set: TaskSet, task: Task) -> LoopReleases:
         ends = [*find(SleepUntil, setup), *ends]
     first = next(step for step in kernel_calls_in(loop) if not is_verb(step, "evaluate"))
     works_first = not first.ends_job and not any(find(SleepUntil, setup))
-    waits = [step for step in kernel_calls_in(setup) if task_set.suspends(step)]
-    releases = LoopReleases(ends, _around_end(loop, ends), works_first, startup_waits=waits)
+    waits, lateness = _startup_waits_and_lateness(task_set, task, loop, setup)
+    releases = LoopReleases(ends, _around_end(loop, ends), works_first, lateness=lateness, startup_waits=waits)
     return (
         _with_periodic_sleeps(task_set, task, setup, releases)
         if task.job_end == "period"
         else _with_relative_sleeps(task_set, task, releases)
     )
+
+
+def _startup_waits_and_lateness(
+    task_set: TaskSet, task: Task, loop: EndlessLoop, setup: _Block
+) -> tuple[list[KernelCall], int]:
+    """Gives the set-up's waits that are over before the first job is due, and how long before the start that can be."""
+    waits = [step for step in kernel_calls_in(setup) if task_set.suspends(step) or step.ends_job]
+    count = next((index + 1 for index, step in enumerate(waits) if step.ends_job), 0)
+    if not (count or loop.begins_with_job):  # the set-up is part of no job
+        return waits, 0
+    for step in waits[count:]:
+        if isinstance(step, SleepUntil):
+            cause = f"this wait lies inside the first job of '{task.name}', since the set-up may pass it by"
+            raise Refusal(step.place, cause, "take it out of its branch")
+    if not count or isinstance(waits[count - 1], Action):
+        return waits[:count], 0
+    last = waits[count - 1]
+    if isinstance(last, SleepUntil) and task.job_end == "period":  # the grid's first point tells how late it is
+        return [last], 0
+    # What this wait is for may have come at any time since the run began, and the job is due from then.
+    return [last], task_set.longest(task.offset)
 
 
 def _flattened(block: _Block) -> _Block:
@@ -142,7 +163,8 @@ def _with_periodic_sleeps(task_set: TaskSet, task: Task, setup: _Block, releases
         cause = f"the first point of this grid may lie any length of time before '{task.name}' starts"
         raise Refusal(sleeps[leads.index(lead)].place, cause, "give `first` a known limit, or write from = now")
     jitter = max(interarrival * releases.begins_with_job - lead, 0)
-    return replace(releases, interarrival=interarrival, jitter=int(jitter), lateness=int(max(-lead, 0)))
+    lateness = int(max(-lead, releases.lateness))
+    return replace(releases, interarrival=interarrival, jitter=int(jitter), lateness=lateness)
 
 
 def _time_to_first_point(
@@ -150,7 +172,7 @@ def _time_to_first_point(
 ) -> float:
     """Gives the least time from the task's start to the first point of its grid, which may be moved back to a tick."""
     waits = set(map(id, releases.startup_waits))
-    if any(id(end) in waits for end in releases.ends):
+    if waits and any(find(SleepUntil, setup)):
         return -math.inf
     if sleep.first is None:
         return -math.inf if waits else interarrival - _start_after_tick(task_set, task, releases)

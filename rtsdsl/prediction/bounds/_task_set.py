@@ -86,6 +86,10 @@ class TaskSet:
         actions = (step for steps in self.steps.values() for step in steps if isinstance(step, Action))
         self._unknown = next((action for action in actions if action.verb not in _ANALYSED), None)
         self.levels = cache(self._levels)
+        self._locks: dict[str, LockSet] = {}
+        for task in system.tasks:
+            taken = self.locks & {step.object for step in find(QueueOrSemaphoreCall, task.body)}
+            self._locks |= {part.name: taken for part in analysed_tasks(task)}
 
     def cpu(self, task: Task) -> Cpu:
         """An environment task counts as being alone on a CPU of its own."""
@@ -215,6 +219,5 @@ class TaskSet:
         return is_raised or any(self.levels(name)[0] < own or len(self.locks_of(name)) > 1 for name in others)
 
     def locks_of(self, task: str) -> LockSet:
-        return (
-            frozenset(step.object for step in self.steps[task] if isinstance(step, QueueOrSemaphoreCall)) & self.locks
-        )
+        """Gives the locks that a task may hold. A timer has all of its service's, since one task takes them."""
+        return self._locks[task]
