@@ -36,6 +36,11 @@ from rtsdsl.simulation import (
     simulate_batches,
 )
 
+_REFUTED = (
+    "A simulation exceeded the analytic bound, so the search ignored it. This is a bug in rtsdsl: please report it with"
+    " the model, and rely on none of this model's bounds."
+)
+
 
 @dataclass(frozen=True)
 class SearchResult:
@@ -51,6 +56,8 @@ class SearchResult:
     breakdown: PeakBreakdown
     # Only a task's response time can be analysed.
     analysis: TaskBound | None
+    # The analysis gave this bound, but a simulation exceeded it. `analysis` then has none.
+    refuted_bound: int | None
     # Plain runs are simulated without steering, for comparison.
     plain_runs: int
     plain_best: float | None
@@ -93,22 +100,28 @@ def find_worst(
     series = plain_series(objective)
     is_response = series is not None and (series.kind, series.metric) == ("task", "response")
     analysis = bounds_of(system, [objective.anchor.subject])[0] if is_response else None
-    bound = math.inf if analysis is None or analysis.bound is None else analysis.bound
+    claimed = analysis.bound if analysis else None
+    bound = math.inf if claimed is None or (maxima > claimed).any() else claimed
     problem = SearchProblem(system, objective, options.method, plan.seed, options.quantile, bound)
     history = run_search(problem, options.budget, plan.workers, plan.cluster, progress)
+    if history.best > bound:  # it stopped at a bound that is none; the same search now goes further
+        bound = math.inf
+        history = run_search(replace(problem, bound=bound), options.budget, plan.workers, plan.cluster, progress)
     if not history.improvements:
         if history.failure:
             raise history.failure[1]
         cause = f"this has no data in any of {history.simulations:,} simulations"
         raise ModelError(Problem(Place("--maximize", 1, 1, options.maximize), cause, "try a longer --duration"))
-    if history.best > bound or (maxima > bound).any():
-        raise AssertionError(f"a run exceeds the bound of {bound} ns, so the analysis is wrong for this model")
     script = Script(history.tape[TapeRow.STREAM], history.tape[TapeRow.CHOICE], options.quantile)
     replay = Plan(1, (system.duration,), with_events=True, with_relations=True, script=script)
     (batch,) = simulate_batches(system, replay, lambda batch: batch)
     observation = after_warmup(batch.observation, system.settings.warmup)
     breakdown = breakdown_of(system, objective, peak_in(observation, objective), observation, batch.events[0])
     warnings = [*_truncation_warnings(system, options.quantile), *anomalies_in(observation).sentences()]
+    refuted_bound = claimed if math.isinf(bound) else None
+    if analysis and refuted_bound is not None:
+        analysis = _refuted(system, analysis)
+        warnings.insert(0, _REFUTED)
     if history.failure:
         (error,) = history.failure[1].problems
         warnings.append(f"Some simulations could not go on, and do not count. {error.place}: {error.cause}")
@@ -127,11 +140,19 @@ def find_worst(
         draws,
         breakdown,
         analysis,
+        refuted_bound,
         plan.runs,
         plain_best,
         tail,
         warnings,
     )
+
+
+def _refuted(system: System, analysis: TaskBound) -> TaskBound:
+    """Takes the bound away from a task, since a simulation has exceeded it."""
+    place = next(task.place for task in system.tasks if task.name == analysis.name)
+    cause = f"a simulation of '{analysis.name}' exceeded the bound that the analysis gave"
+    return TaskBound(analysis.name, analysis.deadline, refusal=Problem(place, cause, "report this model as a bug"))
 
 
 def _plain_values(system: System, objective: Aggregate, plan: Plan, progress: Progress) -> Reals:

@@ -21,6 +21,9 @@ def search_headline(result: SearchResult) -> Headline:
     sentence = f"{series} can reach {best}."
     if result.bound is not None:
         reason = f"The worst case lies between that and the analytic bound of {format_exact(result.bound, True)}."
+    elif result.refuted_bound is not None:
+        bound = format_exact(result.refuted_bound, True)
+        reason = f"The worst case may be higher. The analytic bound of {bound} is wrong: a simulation exceeded it."
     elif result.analysis and (refusal := result.analysis.refusal):
         reason = f"The worst case may be higher. There is no analytic bound: {refusal.place}: {refusal.cause}."
     else:
