@@ -1,10 +1,9 @@
 """Reproduces Tables 5 and 6 of Bohlin et al. (2009) on examples/worst-case, and measures what a search costs.
 
-python run.py benchmarks/search.py [--samples 100] [--only tables|cost|seeds|fuzz]
+python run.py benchmarks/search.py [--samples 100] [--only tables|cost|seeds]
 """
 
 import argparse
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -114,27 +113,15 @@ def seeds() -> None:
         print(f"{name}: {met} meet the bound of {problem.bound / 1000:.0f}us, within {longest} simulations")
 
 
-def fuzz(models: int) -> None:
-    sys.path.insert(0, str(ROOT / "tests"))
-    from support.timed_models import bounds_and_search_results
-
-    pairs = np.array([pair for seed in range(models) for pair in bounds_and_search_results(seed, 300)])
-    met, exceeded = (pairs[:, 1] == pairs[:, 0]).sum(), (pairs[:, 1] > pairs[:, 0]).sum()
-    print(
-        f"\n{models:,} generated models, {len(pairs):,} bounds: 300 simulations of auto meet {met:,}, exceed {exceeded}"
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=20)
-    parser.add_argument("--models", type=int, default=700, help="how many to generate for the fuzz")
     parser.add_argument("--jobs", type=int, help="processes for the tables")
-    parser.add_argument("--only", choices=["tables", "cost", "seeds", "fuzz"])
+    parser.add_argument("--only", choices=["tables", "cost", "seeds"])
     given = parser.parse_args()
     run_search(problem_for(*MODELS["M2"]), 1)  # compiles the kernel, if need be
     parts = {"tables": lambda: tables(given.samples, given.jobs), "cost": cost, "seeds": seeds}
-    for name, part in (parts | {"fuzz": lambda: fuzz(given.models)}).items():
+    for name, part in parts.items():
         if given.only in (None, name):
             part()
 

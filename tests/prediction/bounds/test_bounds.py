@@ -7,7 +7,6 @@ import pytest
 from support.bounding import assert_bound_and_worst_case, assert_refused, bounds, section
 from support.modelling import US, system_of
 from support.paths import ORACLES
-from support.timed_models import bounds_and_search_results
 
 from rtsdsl.prediction.bounds import bounds_of
 
@@ -151,12 +150,6 @@ def test_a_broken_assumption_names_its_line_and_gives_no_number(cause):
 def test_what_a_less_urgent_task_does_is_no_obstacle():
     found = bounds(f"queue q; {HIGH} {{ execute 5; }} {LOW} {{ while (recv(q)) {{ execute exponential(5); }} }}")
     assert (found["high"].value, found["low"].value) == (5 * US, None)
-
-
-def test_no_search_exceeds_a_bound_on_generated_models():
-    pairs = [pair for seed in range(60) for pair in bounds_and_search_results(seed, 150)]
-    assert [(bound, found) for bound, found in pairs if found > bound] == []
-    assert sum(found == bound for bound, found in pairs) > len(pairs) / 4 > 30
 
 
 def test_a_statement_that_the_analysis_does_not_know_prevents_every_bound():

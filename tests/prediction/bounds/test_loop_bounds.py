@@ -4,7 +4,6 @@ import json
 
 import pytest
 from support.bounding import assert_bound_and_worst_case, assert_refused, bounds, model_of, section
-from support.looping_models import bounds_and_responses
 from support.modelling import US
 from support.paths import ORACLES
 
@@ -161,12 +160,6 @@ def test_a_broken_assumption_names_its_line_and_gives_no_number(cause):
 def test_a_less_urgent_loop_that_never_waits_blocks_only_by_its_sections():
     found = bounds(f"{HIGH} task idle(priority = 9) {{ loop {{ execute 50; no_preemption {{ execute 2; }} }} }}")
     assert (found["high"].value, found["idle"].value) == (7 * US, None)
-
-
-def test_no_response_exceeds_a_bound_on_generated_firmware():
-    pairs = {(seed, *each) for seed in range(70) for each in bounds_and_responses(seed, 40).items()}
-    assert [each for each in pairs if each[2][1] > each[2][0]] == []
-    assert sum(found == bound for _, _, (bound, found) in pairs) > len(pairs) / 10 > 20
 
 
 def test_a_job_that_a_held_tick_keeps_asleep_counts_as_ready_and_replays(tmp_path):

@@ -3,8 +3,8 @@ import pickle
 import numpy as np
 import pytest
 from support.modelling import MS, US
+from support.random_systems import RandomSystem
 from support.searching import WORST_CASE, highest, problem_of
-from support.timed_models import timed_model
 
 from rtsdsl.observation import after_warmup
 from rtsdsl.prediction.search._objective import PeakReader, peak_in
@@ -82,8 +82,8 @@ def test_monte_carlo_draws_as_the_model_says():
 @pytest.mark.parametrize("series", ["t1.response", "t0.execution", "t1.preemptions", "q.length", "s0.wait", "s0.hold"])
 def test_the_short_cut_reads_what_a_query_would(series):
     for seed in range(12):
-        text = timed_model(seed).replace("duration = 1500", f"duration = {300 + seed}, warmup = {seed % 2 * 100}")
-        problem = problem_of(text.replace("speed = 1,", f"speed = {0.2 if seed % 3 else 1},"), series)
+        text = RandomSystem(seed).text.replace("duration = 1500", f"duration = {300 + seed}, warmup = {seed % 2 * 100}")
+        problem = problem_of(text if seed % 3 == 0 else text.replace("execute ", "execute 5 * "), series)
         simulator = SteeredSimulator(problem.system, 0.999, seed, "test", False)
         simulator.run(BLANK_TAPE, Bias.UNIFORM, 1)
         runs = after_warmup(simulator.observation(), problem.system.settings.warmup)
