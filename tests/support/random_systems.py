@@ -71,7 +71,9 @@ class RandomSystem:
         names = ["c0", "c1", "c2"][: pick.choice([2, 2, 2, 3]) if "several CPUs" in has else 1]
         self.kernels = {name: kernel if self._chance(0.7) else pick.choice([*KERNEL_PROFILES]) for name in names}
         self._lines += [self._cpu(name) for name in names]
-        self._locks = [f"s{index}" for index in range(pick.choice([2, 2, 3] if "nested locks" in has else [1, 1, 1, 2]))]
+        self._locks = [
+            f"s{index}" for index in range(pick.choice([2, 2, 3] if "nested locks" in has else [1, 1, 1, 2]))
+        ]
         protocols = ["ceiling"] if "ceilings only" in has else pick.choice(_PROTOCOLS)
         protocols = protocols if self._scheduler == "fixed_priority" else ["inherit"]
         for lock in self._locks:
