@@ -3,7 +3,7 @@
 `ask` does it in one step. For runs that come in batches, `tallies_of` reduces each batch, `joined_tallies` joins the
 results, and `answer` gives the value with its confidence interval. `tally` and `evaluate_tally` do the same for a
 single aggregate, and `operand_values` gives the values themselves. `with_chains`, `hops_of` and `message_rows` follow
-data through chains and networks.
+data through chains and networks. `widened_by` joins an interval with that of other runs, where `has_sampled_interval`.
 """
 
 from rtsdsl.query._answers import (
@@ -13,8 +13,10 @@ from rtsdsl.query._answers import (
     ask,
     blocks_per_run,
     evaluate_by_group,
+    has_sampled_interval,
     joined_tallies,
     tallies_of,
+    widened_by,
 )
 from rtsdsl.query._chains import hops_of, with_chains
 from rtsdsl.query._messages import message_rows
@@ -31,6 +33,7 @@ __all__ = [
     "blocks_per_run",
     "evaluate_by_group",
     "evaluate_tally",
+    "has_sampled_interval",
     "hops_of",
     "joined_tallies",
     "message_rows",
@@ -39,5 +42,6 @@ __all__ = [
     "reduce_groups",
     "tallies_of",
     "tally",
+    "widened_by",
     "with_chains",
 ]

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rtsdsl.base.errors import ModelError, Problem
 from rtsdsl.language.model import Aggregate, Expression, Type, find
 from rtsdsl.observation import Observation
 from rtsdsl.query._columns import Column, evaluate
-from rtsdsl.query._intervals import Interval, interval_of
-from rtsdsl.query._tallies import Tally, evaluate_tally, tally
+from rtsdsl.query._intervals import interval_of
+from rtsdsl.query._tallies import EXTREMES, Tally, evaluate_tally, tally
 
 # With fewer runs than this, each is cut into blocks that serve as the trials for an interval.
 _FEWEST_RUNS, _FEWEST_BLOCKS = 10, 20
@@ -23,12 +24,14 @@ Tallies = Mapping[Aggregate, Tally]
 class Answer:
     """The value of a query, which is None if there are no data. Times are nanoseconds.
 
-    `interval` is the 95% confidence interval, and an end that is None is unbounded.
+    `interval` is the 95% confidence interval, and an end that is None is unbounded. `warnings` say why an interval or
+    an end is missing.
     """
 
     value: bool | int | float | None
     interval: tuple[float | None, float | None] | None
     is_time: bool
+    warnings: tuple[str, ...] = ()
 
 
 def blocks_per_run(runs: int) -> int:
@@ -75,8 +78,32 @@ def answer(query: Expression, tallies: Tallies) -> Answer:
         return Answer(bool(value), None, is_time)
     if query.type in (Type.TIME, Type.INTEGER) and float(value).is_integer():
         value = int(value)
-    interval: Interval | None = interval_of(query, tallies[query], value) if isinstance(query, Aggregate) else None
-    return Answer(value, interval, is_time)
+    if not isinstance(query, Aggregate):
+        return Answer(value, None, is_time)
+    interval = interval_of(query, tallies[query], value)
+    return Answer(value, interval.ends, is_time, (interval.warning,) if interval.warning else ())
+
+
+def has_sampled_interval(query: Expression) -> bool:
+    """Tell whether the query's interval follows from how its values vary, so that more runs can put it to the test."""
+    return isinstance(query, Aggregate) and query.function not in EXTREMES
+
+
+def widened_by(query: Expression, found: Answer, control: Answer, factor: int) -> tuple[Answer, bool]:
+    """Widen an answer's interval to hold that from `factor` times as many other runs, and tell if they clash."""
+    if found.interval is None or control.interval is None:
+        return found, False
+    scale = factor if isinstance(query, Aggregate) and query.function in ("Count", "Sum") else 1
+    lows, highs = (
+        (endless if own is None else own, endless if other is None else other / scale)
+        for own, other, endless in zip(found.interval, control.interval, (-math.inf, math.inf), strict=True)
+    )
+    low, high = (end if math.isfinite(end) else None for end in (min(lows), max(highs)))
+    widened = replace(found, interval=(low, high))
+    if not found.warnings and control.warnings:
+        cause = "even the control runs hold too few of the model's rare values"
+        widened = replace(widened, warnings=(f"The 95% interval lacks an end: {cause}. Take far more runs.",))
+    return widened, max(lows) > min(highs)
 
 
 def ask(observation: Observation, query: Expression) -> Answer:

@@ -3,61 +3,105 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from rtsdsl.language.model import Aggregate
 from rtsdsl.observation import Rows
-from rtsdsl.query._per_run import quantiles, reduce_groups
+from rtsdsl.query._per_run import pooled_quantiles, reduce_groups
 from rtsdsl.query._tallies import EXTREMES, Tally, quantile_level
-from rtsdsl.statistics.ratio_intervals import proportion_interval, quantile_level_margin, ratio_interval
+from rtsdsl.statistics.ratio_intervals import (
+    independent_size,
+    proportion_interval,
+    ratio_interval,
+    share_beyond_end,
+    variance_interval,
+)
 
 CONFIDENCE = 0.95
+_TAIL = (1 - CONFIDENCE) / 2
+# A sample whose outermost values happen to come singly hides that they can come in bursts. So the bursts are also
+# measured further in, where this many times as many values lie beyond.
+_FURTHER_IN = 4
+# Values come in bursts if so many of them are worth one. Bursts differ in size, and the few in a sample mostly lack a
+# large one, so they then count for this much less.
+_BURST, _BURST_DISCOUNT = 3, 1.3
 
-# None is an end that no sample can bound.
-Interval = tuple[float | None, float | None]
+
+@dataclass(frozen=True)
+class Interval:
+    """A confidence interval, in which None is an end that the sample cannot bound."""
+
+    ends: tuple[float | None, float | None] | None
+    # This tells the user why an end, or the whole interval, is missing where more data would give it.
+    warning: str | None = None
 
 
-def interval_of(aggregate: Aggregate, tally: Tally, value: float, confidence: float = CONFIDENCE) -> Interval | None:
-    """Return the interval around the aggregate's value, or None if there are too few trials for one."""
-    function, tail = aggregate.function, (1 - confidence) / 2
+def interval_of(aggregate: Aggregate, tally: Tally, value: float) -> Interval:
+    """Return the interval around the aggregate's value, or as much of it as the trials bear."""
+    function = aggregate.function
     if function in EXTREMES:
-        return (None, value) if function == "Min" else (value, aggregate.parameter or None)
+        return Interval((None, value) if function == "Min" else (value, aggregate.parameter or None))
     filled = tally.weight > 0
     weight, total, trials = tally.weight[filled], tally.total[filled].astype(float), int(filled.sum())
     counts_rows = aggregate.anchor.metric != "length"
     if function == "Probability":
-        return proportion_interval(total, weight, value, tail, counts_rows, tally.are_blocks)
+        return Interval(proportion_interval(total, weight, value, _TAIL, counts_rows, tally.are_blocks))
     if function == "Count" and value == 0:
-        return 0, -math.log(tail)
+        return Interval((0, -math.log(_TAIL)))
     if function in ("Count", "Sum"):
         # A run with no values adds nothing, and that is part of how much the total varies.
         trials, total = len(tally.total), tally.total.astype(float)
         weight = np.full(trials, 1 / trials)
     if trials < 2:
-        return None
+        return Interval(None, "There is no 95% interval: all the values lie in one part of one run. Take more runs.")
     if tally.values is not None:
-        return _quantile_interval(tally.values, tally, quantile_level(aggregate), value, tail, counts_rows)
+        return _quantile_interval(tally.values, tally, quantile_level(aggregate))
     if function == "Std":
         squares = tally.squares[filled] + weight * (total / weight - total.sum() / weight.sum()) ** 2
-        low, high = ratio_interval(squares, weight, value**2, tail, tally.are_blocks)
-        return math.sqrt(max(low, 0)), math.sqrt(high)
-    low, high = ratio_interval(total, weight, value, tail, tally.are_blocks)
-    return max(low, 0) if total.min() >= 0 else low, high
+        low, high = map(math.sqrt, variance_interval(squares, weight, value**2, _TAIL, tally.are_blocks))
+        if math.isinf(high):
+            cause = "most of the spread comes from a few stretches of the runs"
+            return Interval((low, None), f"The 95% interval has no upper end: {cause}. Take more, or longer, runs.")
+        return Interval((low, high))
+    low, high = ratio_interval(total, weight, value, _TAIL, tally.are_blocks)
+    return Interval((max(low, 0) if total.min() >= 0 else low, high))
 
 
-def _quantile_interval(
-    rows: Rows, tally: Tally, level: float, value: float, tail: float, counts_rows: bool
-) -> Interval:
-    """Apply Woodruff's method: an interval for the share of values below the quantile is read back as quantiles."""
-    weight, filled = tally.weight, tally.weight > 0
-    error = math.sqrt(level * (1 - level) / weight.sum()) if counts_rows else 0.0
-    weights = rows.columns.get("weight", 1.0)
+def _as_level(share: float, count: float) -> float:
+    """Return the level, as `quantiles` counts it, of the value that has this share below it on average."""
+    return max(share * (count + 1) - 1, 0) / max(count - 1, 1)
+
+
+def _quantile_interval(rows: Rows, tally: Tally, level: float) -> Interval:
+    """Take the order statistics that enclose the quantile, among as many independent values as these are worth."""
+    filled, outer = tally.weight > 0, min(level, 1 - level)
+    weight, weights, values = tally.weight[filled], rows.columns.get("weight", 1.0), rows["value"]
+    inner = min(_FURTHER_IN * outer, 0.5)
+    at_level = pooled_quantiles(rows)
     below = [
         reduce_groups(np.add, rows.offsets, is_below * weights * 1.0)[filled]
-        for is_below in (rows["value"] <= value, rows["value"] < value)
+        for limit in map(at_level, (level, inner if level < 0.5 else 1 - inner))
+        for is_below in (values <= limit, values < limit)
     ]
-    margin = quantile_level_margin(below, weight[filled], error, tail, tally.are_blocks)
-    pooled = Rows(rows.offsets[[0, -1]], rows.columns)
-    low, high = (float(quantiles(pooled, end)[0]) if 0 < end < 1 else None for end in (level - margin, level + margin))
-    return low, high
+    size = independent_size(below, weight, float(weight.sum()), _TAIL, tally.are_blocks)
+    has_bursts = size * _BURST < weight.sum()
+    size /= _BURST_DISCOUNT if has_bursts else 1
+    under, over = share_beyond_end(level, size, _TAIL), share_beyond_end(1 - level, size, _TAIL)
+    low = None if under is None else at_level(min(_as_level(under, weight.sum()), level))
+    high = None if over is None else at_level(max(1 - _as_level(over, weight.sum()), level))
+    if over is not None and high is not None and has_bursts and level > 0.5 and inner < 0.5:
+        # Without a large burst the sample's tail breaks off early, so it is also carried on as an exponential one.
+        slope = (at_level(level) - at_level(1 - inner)) / math.log(_FURTHER_IN)
+        high = max(high, at_level(level) + slope * math.log(outer / over))
+    ends = low, high
+    if None not in ends or not outer:
+        return Interval(ends)
+    missing = "upper end" if under is not None else "lower end" if over is not None else "ends"
+    factor = math.ceil(2 * math.log(_TAIL) / math.log1p(-outer) / size)
+    return Interval(
+        ends,
+        f"The 95% interval has no {missing}: too few independent values lie beyond this percentile. "
+        f"Take at least {factor:,} times as many runs.",
+    )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -46,6 +48,22 @@ def quantiles(rows: Rows, level: float) -> Reals:
     below, above = values[first + np.floor(position).astype(int)], values[first + np.ceil(position).astype(int)]
     result[filled] = below + (above - below) * (position % 1)
     return result
+
+
+def pooled_quantiles(rows: Rows) -> Callable[[float], float]:
+    """Sort the values of all runs together, and return a function that gives their quantile at any level."""
+    if "weight" not in rows.columns:
+        values = np.sort(rows["value"])
+
+        def interpolated(level: float) -> float:
+            position = level * (len(values) - 1)
+            below, above = float(values[math.floor(position)]), float(values[math.ceil(position)])
+            return below + (above - below) * (position % 1)
+
+        return interpolated
+    order = np.argsort(rows["value"])
+    values, reached = rows["value"][order], np.cumsum(rows["weight"][order], dtype=float)
+    return lambda level: float(values[np.searchsorted(reached, max(level * reached[-1], 0.5))])
 
 
 def most_in_window(rows: Rows, size: int) -> Integers:

@@ -1,86 +1,120 @@
-"""Extrapolates from a sample of maxima, with a generalised extreme value (GEV) distribution."""
+"""Extrapolates from a sample of maxima to the value that a maximum rarely exceeds.
+
+A value that is exceeded with probability p lies at the Gumbel variate -log(-log(1 - p)). Against that variate, a
+generalised extreme value (GEV) distribution has the slope exp(a + shape * variate). The spacings of the sorted sample
+are nearly independent and exponential, with means in proportion to that slope. So a regression on the upper spacings
+fits the upper part alone, whatever lies below it.
+
+The maxima of finitely many values only approach a GEV distribution, and their shape drifts towards 0 further out: those
+of a normal time seem to have an upper end, and have none. The interval therefore spans both a shape that lasts and a
+shape of 0. A second mode may only just show, so it also spans a straight line through the topmost values alone.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from rtsdsl.base.arrays import Reals
 
-_RESAMPLES, _RESAMPLED_AT_ONCE = 1000, 2**21
+# The fit takes the first of these upper shares of the sample that passes its test, and needs so many spacings.
+_SHARES, _FEWEST_SPACINGS = (0.9, 0.5, 0.25, 0.1), 50
+# The extrapolation starts at the value of this rank from the top.
+_ANCHOR = 10
+_DRAWS = 4000
+# The best guess lets a shape halve over this many units of the variate, as that of a normal time does.
+_FADING = 9.0
+# Below this shape the maxima crowd against an upper end, as those of a uniform time do, and the shape lasts.
+_BOUNDED = -0.5
 
 
 @dataclass(frozen=True)
 class ReturnLevel:
-    """Holds the value that a maximum exceeds with some small probability, by a fitted GEV distribution."""
+    """Holds the value that a maximum exceeds with some small probability."""
 
     value: float
     # The value's confidence interval.
     interval: tuple[float, float]
-    # Below 0 the distribution has an upper end; above 0 its tail is heavy.
+    # Below 0 the maxima thin out faster than an exponential time does; above 0 their tail is heavy.
     shape: float
-    # These are the p-values of the Anderson-Darling test of the fit, and of a binomial test of whether more of the
-    # maxima exceed the value than its probability allows. If either is small, the value means nothing.
+    # This is the p-value of the test of the fit. If it is small, the value means nothing.
     fit_p: float
-    exceedance_p: float
 
 
 def return_level(maxima: Reals, probability: float, alpha: float, seed: int) -> ReturnLevel:
-    """Fits the distribution to the maxima, which must be many and have few ties.
+    """Fits the upper part of the maxima, and gives the level with its 1 - `alpha` interval.
 
-    The test of the fit and the 1 - `alpha` interval come from a parametric bootstrap: samples of the fitted
-    distribution, each fitted anew.
+    The maxima must be a hundred or more, and have few ties.
     """
-    count, least = len(maxima), float(maxima.min())
-    sample = np.sort(maxima)[None, :] - least
-    fit, random = _Fits.of(sample), np.random.default_rng(seed % 2**64)
-    distances, levels, rows = [], [], max(_RESAMPLED_AT_ONCE // count, 1)
-    for done in range(0, _RESAMPLES, rows):
-        resamples = np.sort(fit.exceeded_with(random.uniform(1e-300, 1, (min(rows, _RESAMPLES - done), count))))
-        refit = _Fits.of(resamples)
-        distances.append(refit.anderson_darling(resamples))
-        levels.append(refit.exceeded_with(probability))
-    fit_p = float(1 + (np.concatenate(distances) >= fit.anderson_darling(sample)).sum()) / (1 + _RESAMPLES)
-    value = fit.exceeded_with(probability).item() + least
-    exceedance_p = float(special.bdtrc(int((maxima > value).sum()) - 1, count, probability))
-    with np.errstate(invalid="ignore"):  # a bad fit may give infinite levels
-        low, high = (np.quantile(np.concatenate(levels), [alpha / 2, 1 - alpha / 2]) + least).tolist()
-    return ReturnLevel(value, (low, high), -fit.k.item(), fit_p, exceedance_p)
+    falling, count = np.sort(maxima)[::-1], len(maxima)
+    for size in dict.fromkeys(max(int(share * count), _FEWEST_SPACINGS) for share in _SHARES):
+        fit = _Fit.of(falling, size)
+        if fit.p >= alpha:
+            break
+    random = np.random.default_rng(seed % 2**64)
+    shape, slope = fit.draws(random)
+    rank = max(_ANCHOR, round(probability * count))
+    # The chance of exceeding the value of a given rank has this distribution, whatever that of the maxima.
+    start = _variate(random.beta(rank, count + 1 - rank, _DRAWS))
+    slope, reach = slope * np.exp(shape * (start - fit.centre)), _variate(probability) - start
+    lasting, straight = slope * reach * special.exprel(shape * reach), slope * reach
+    rises = [lasting, straight]
+    if rank == _ANCHOR:
+        rises.append(fit.slopes[:_ANCHOR].sum() / random.gamma(_ANCHOR, size=_DRAWS) * reach)
+    # A negative shape has half faded between the bulk of the sample and the anchor.
+    power = 1 + np.maximum(shape, shape / 2) * _FADING
+    fading = slope * _FADING * special.boxcox(1 + np.maximum(reach, 0) / _FADING, power)
+    anchor, ends = float(falling[rank - 1]), np.quantile(rises, [alpha / 2, 1 - alpha / 2], axis=1)
+    value = anchor + float(np.median(np.where((reach > 0) & (shape > _BOUNDED), fading, lasting)))
+    return ReturnLevel(value, (anchor + float(ends[0].min()), anchor + float(ends[1].max())), fit.shape, fit.p)
+
+
+def _variate(probability: Reals | float) -> Reals:
+    return np.asarray(-np.log(-np.log1p(-probability)))
 
 
 @dataclass(frozen=True)
-class _Fits:
-    """Holds GEV distributions, with a row for each sample. `k` is Hosking's shape, the negative of the usual one."""
+class _Fit:
+    """Holds the regression of the upper spacings on their variates."""
 
-    location: Reals
-    scale: Reals
-    k: Reals
+    # Each spacing, from the top down, is scaled so that its mean is the slope at its variate.
+    slopes: Reals
+    # The variates are measured from their mean, which is `centre`.
+    variates: Reals
+    centre: float
+    shape: float
 
     @staticmethod
-    def of(samples: Reals) -> _Fits:
-        """Fits each sorted row by L-moments (Hosking, Wallis and Wood, 1985)."""
-        count = samples.shape[1]
-        rank = np.arange(count)
-        weights = np.ones(count), rank / (count - 1), rank * (rank - 1) / ((count - 1) * (count - 2))
-        b0, b1, b2 = ((samples * weight).mean(axis=1, keepdims=True) for weight in weights)
-        wanted = (3 * b2 - b0) / (2 * b1 - b0)
-        low, high = np.full_like(wanted, -0.999), np.full_like(wanted, 20.0)
-        for _ in range(50):
-            k = (low + high) / 2
-            is_low = special.boxcox(3, -k) / special.boxcox(2, -k) > wanted
-            low, high = np.where(is_low, k, low), np.where(is_low, high, k)
-        scale = (2 * b1 - b0) / (special.gamma(1 + k) * special.boxcox(2, -k))
-        return _Fits(b0 + scale * np.expm1(special.gammaln(1 + k)) / k, scale, k)
+    def of(falling: Reals, size: int) -> _Fit:
+        rank = np.arange(1, size + 1)
+        share = (rank + 0.5) / (len(falling) + 1)
+        slopes = (falling[:size] - falling[1 : size + 1]) * rank * (1 - share) * -np.log1p(-share) / share
+        variates = _variate(share)
+        centre = float(variates.mean())
+        variates = variates - centre
+        # The likelihood is greatest where the slopes, once they are carried to the centre, have the least sum.
+        best = optimize.minimize_scalar(
+            lambda shape: slopes @ np.exp(-shape * variates), bounds=(-5, 5), method="bounded"
+        )
+        return _Fit(slopes, variates, centre, float(best.x))
 
-    def exceeded_with(self, probability: Reals | float) -> Reals:
-        return self.location - self.scale * special.boxcox(-np.log1p(-probability), self.k)
+    @property
+    def p(self) -> float:
+        """Tests whether the top 1, 3, 9, ... spacings are as wide as the fit says, with Bonferroni's correction."""
+        size = len(self.slopes)
+        residuals = np.cumsum(self.slopes * np.exp(-self.shape * self.variates))
+        tops = 3 ** np.arange(int(math.log(size / 2, 3)) + 1)
+        below = special.betainc(tops, size - tops, residuals[tops - 1] / residuals[-1])
+        return min(2 * len(tops) * float(np.minimum(below, 1 - below).min()), 1)
 
-    def anderson_darling(self, samples: Reals) -> Reals:
-        """Gives the statistic of each sorted row. A value outside the fitted range counts as a very rare one."""
-        count = samples.shape[1]
-        base = np.maximum(1 - self.k * (samples - self.location) / self.scale, 1e-300)
-        with np.errstate(over="ignore"):
-            below = np.clip(np.exp(-(base ** (1 / self.k))), 1e-12, 1 - 1e-12)
-        return -count - ((2 * np.arange(count) + 1) * (np.log(below) + np.log1p(-below[:, ::-1]))).mean(axis=1)
+    def draws(self, random: np.random.Generator) -> tuple[Reals, Reals]:
+        """Draws shapes, and slopes at the centre, in proportion to their likelihood."""
+        size = len(self.slopes)
+        shapes = self.shape + np.linspace(-6, 6, 121) / math.sqrt(self.variates @ self.variates)
+        sums = np.array([self.slopes @ np.exp(-shape * self.variates) for shape in shapes])
+        likelihood = (sums.min() / sums) ** size
+        chosen = random.choice(len(shapes), _DRAWS, p=likelihood / likelihood.sum())
+        return shapes[chosen], sums[chosen] / random.gamma(size, size=_DRAWS)

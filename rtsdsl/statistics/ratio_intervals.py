@@ -12,9 +12,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from rtsdsl.base.arrays import Reals
+
+# A sample that lacks its rare large values shows too little skew, and that is just when its interval misses. So the
+# first term of the Edgeworth expansion, which would do for a known skew, is taken this many times.
+_SKEW_FACTOR = 3
 
 
 @dataclass(frozen=True)
@@ -23,32 +27,59 @@ class _SamplingError:
 
     error: float
     skew: float
-    # These are Satterthwaite's degrees of freedom, less one. They are few where a few trials make most of the error.
+    # These are Student's degrees of freedom, which a correlation between blocks lessens.
     freedom: float
+    # These are Satterthwaite's degrees of freedom, less one. They are few where a few trials make most of the error.
+    burst_freedom: float
 
     @staticmethod
     def of(total: Reals, weight: Reals, are_blocks: bool) -> _SamplingError:
-        """Estimate it from the trials' residuals. A correlation between neighbouring blocks adds to the error."""
+        """Estimate it from the trials' residuals. Blocks are taken as an autoregressive series of the first order."""
         errors = (total - total.sum() / weight.sum() * weight) / weight.sum()
         count, squares = len(errors), float((errors**2).sum())
-        if squares == 0:
-            return _SamplingError(0, 0, count - 1)
+        if math.sqrt(squares) <= 1e-13 * abs(total.sum() / weight.sum()):  # only rounding is left
+            return _SamplingError(0, 0, count - 1, count - 1)
         errors = errors / math.sqrt(squares)
-        correlation = max(float((errors[1:] * errors[:-1]).sum()) + 1 / count, 0) if are_blocks else 0
+        seen = float((errors[1:] * errors[:-1]).sum())
+        correlation = min(max(seen + (1 + 3 * seen) / count, 0), 0.9) if are_blocks else 0  # less Kendall's bias
+        freedom = max((count - 1) * (1 - correlation**2) / (1 + correlation**2), 1)
         peak = max(count * float((errors**4).sum()) - (count - 3) / (count - 1), 1e-9)
         return _SamplingError(
-            math.sqrt(squares * count / (count - 1) * (1 + 2 * correlation)),
+            math.sqrt(squares * count / (count - 1) * (1 + correlation) / (1 - correlation)),
             float((errors**3).sum()),
-            min(count - 1, max(2 * count / peak - 1, 1)),
+            freedom,
+            min(freedom, max(2 * count / peak - 1, 1)),
         )
 
 
+def skew_allowance(skew: float, t: float) -> float:
+    """Return how many standard errors to add to Student's `t`, for a mean whose distribution has this skew."""
+    return _SKEW_FACTOR * abs(skew) * (2 * t * t + 1) / 6
+
+
 def ratio_interval(total: Reals, weight: Reals, value: float, tail: float, are_blocks: bool) -> tuple[float, float]:
-    """Return Student's interval around `value`, widened on the side of a skew by the first Edgeworth term."""
+    """Return Student's interval around `value`, widened on the side of a skew."""
     spread = _SamplingError.of(total, weight, are_blocks)
-    t = float(special.stdtrit(len(total) - 1, 1 - tail))
-    shift = spread.skew * (2 * t * t + 1) / 6
-    return value - (t - min(shift, 0)) * spread.error, value + (t + max(shift, 0)) * spread.error
+    t = float(special.stdtrit(spread.freedom, 1 - tail))
+    far = t + skew_allowance(spread.skew, t)
+    below, above = (far, t) if spread.skew < 0 else (t, far)
+    return value - below * spread.error, value + above * spread.error
+
+
+def variance_interval(
+    squares: Reals, weight: Reals, value: float, tail: float, are_blocks: bool
+) -> tuple[float, float]:
+    """Return the interval of a variance, from each trial's sum of squared distances from the common mean.
+
+    The error of a variance grows with the variance itself, so the upper end takes the error that it would have there.
+    That end is infinite if no variance is too large for the data.
+    """
+    spread = _SamplingError.of(squares, weight, are_blocks)
+    if not spread.error:
+        return value, value
+    low, high = ratio_interval(squares, weight, value, tail, are_blocks)
+    share = float(special.stdtrit(spread.freedom, 1 - tail)) * spread.error / value
+    return max(low, 0), value + (high - value) / (1 - share) if share < 1 else math.inf
 
 
 def proportion_interval(
@@ -63,7 +94,7 @@ def proportion_interval(
     if not 0 < share < 1 or trials == 1:
         return _clopper_pearson(share, trials, tail)
     spread = _SamplingError.of(hits, weight, are_blocks)
-    margin = spread.error * float(special.stdtrit(spread.freedom, 1 - tail)) / (share * (1 - share))
+    margin = spread.error * float(special.stdtrit(spread.burst_freedom, 1 - tail)) / (share * (1 - share))
     size = float(special.ndtri(1 - tail) / margin) ** 2 / (share * (1 - share)) if margin else math.inf
     low, high = _clopper_pearson(share, min(size, float(weight.sum()) if weights_are_counts else 1e12), tail)
     least = _clopper_pearson(float(weight[hits == weight].sum() / weight.sum()), trials, tail)[0]
@@ -78,13 +109,35 @@ def _clopper_pearson(share: float, size: float, tail: float) -> tuple[float, flo
     return min(float(low), share), max(float(high), share)
 
 
-def quantile_level_margin(
-    below: Iterable[Reals], weight: Reals, least_error: float, tail: float, are_blocks: bool
-) -> float:
-    """Return how far the share of values below a quantile may be off, as Woodruff's interval needs it.
+def independent_size(hits: Iterable[Reals], weight: Reals, most: float, tail: float, are_blocks: bool) -> float:
+    """Return how many independent values the trials are worth, which is at most `most`.
 
-    Each array in `below` has each trial's weight below the quantile, for one way of counting ties. The greatest
-    standard error among them counts, or `least_error` if that is greater.
+    Each array in `hits` has each trial's weight for which some condition holds, and the least size among them counts.
     """
-    error = max(least_error, *(_SamplingError.of(hits, weight, are_blocks).error for hits in below))
-    return error * float(special.stdtrit(len(weight) - 1, 1 - tail))
+    sizes = [most]
+    for each in hits:
+        spread, share = _SamplingError.of(each, weight, are_blocks), float(each.sum() / weight.sum())
+        if spread.error:
+            widening = special.stdtrit(spread.freedom, 1 - tail) / special.ndtri(1 - tail)
+            sizes.append(share * (1 - share) / float(spread.error * widening) ** 2)
+    return min(sizes)
+
+
+def share_beyond_end(share: float, size: float, tail: float) -> float | None:
+    """Return the share of a sample beyond the outer end of a quantile's interval, by the binomial distribution.
+
+    The quantile has `share` of all values beyond it. The result is None if `size` values may well all fall short of it.
+    """
+    if (1 - share) ** size > tail:
+        return None
+    if share == 1:
+        return 1.0
+    size = min(size, 1e9)
+
+    def excess(count: float) -> float:
+        """Return how far the chance of at most so many values beyond the quantile exceeds the tail."""
+        return float(special.betainc(size - count, count + 1, 1 - share)) - tail
+
+    most = max(share * size - 1, 0)
+    count = most if excess(most) <= 0 else 0 if excess(0) >= 0 else optimize.brentq(excess, 0, most)
+    return min((float(count) + 1) / (size + 1), share)

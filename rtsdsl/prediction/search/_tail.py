@@ -13,6 +13,8 @@ from rtsdsl.statistics.extreme_values import return_level
 TAIL_RUNS = 1000
 _FEWEST_RUNS, _FEWEST_VALUES, _MOST_TIED = 100, 30, 0.05
 _ALPHA = 0.05
+# An interval says nothing once it is this many times as wide as the range of all the runs.
+_WIDEST = 100
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class TailEstimate:
     interval: tuple[float, float] | None = None
     # Below 0 the distribution has an upper end; above 0 its tail is heavy.
     shape: float | None = None
-    # This is the p-value of the Anderson-Darling test of the fit.
+    # This is the p-value of the test of the fit.
     p: float | None = None
     refusal: str | None = None
 
@@ -45,7 +47,10 @@ def estimate_tail(maxima: Reals, probability: float, seed: int) -> TailEstimate:
     level = return_level(maxima, probability, _ALPHA, seed)
     fitted = TailEstimate(probability, runs, shape=level.shape, p=level.fit_p)
     if level.fit_p < _ALPHA:
-        return replace(fitted, refusal=f"the distribution does not fit the runs (p = {level.fit_p:.2g})")
-    if level.exceedance_p < _ALPHA:
-        return replace(fitted, refusal="more of the runs exceed the estimate than it allows")
+        return replace(
+            fitted, refusal=f"the distribution does not fit the runs (p = {level.fit_p:.2g}): take more --runs"
+        )
+    if level.interval[1] - level.interval[0] > _WIDEST * np.ptp(maxima):
+        cause = "the highest runs lie too far apart to tell, as with a rare second mode"
+        return replace(fitted, refusal=f"{cause}: take more --runs, or a greater probability")
     return replace(fitted, value=level.value, interval=level.interval)

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Reals
 from rtsdsl.base.defaults import DEFAULT_RUNS
-from rtsdsl.base.errors import ModelError, Place, Problem, RtsdslError, printable
+from rtsdsl.base.errors import ModelError, Place, Problem, RtsdslError, SimulationError, printable
 from rtsdsl.base.phrases import counted
 from rtsdsl.base.progress import Progress
 from rtsdsl.base.units import format_time
@@ -22,7 +22,11 @@ from rtsdsl.observation import Observation, after_warmup, lacks_timestamps
 from rtsdsl.prediction.estimates import (
     LARGEST_WARMUP_SHARE,
     Replications,
+    control_plan,
+    counts_events,
     estimate_warnings,
+    failed_control_warning,
+    row_count,
     run_values,
     time_profile_sums,
     warmup_share,
@@ -109,19 +113,33 @@ def estimate_model(
 
     warmup, warnings = _warmup(estimate_options, source, system.settings.warmup, system.duration, pilot)
 
-    def reduce(runs: Observation) -> tuple[Reals, Anomalies]:
+    def reduce(runs: Observation) -> tuple[Reals, Anomalies, int]:
         runs = after_warmup(runs, warmup)
-        return run_values(runs, query), anomalies_in(runs)
+        return run_values(runs, query), anomalies_in(runs), row_count(runs)
 
-    batches: list[tuple[Reals, Anomalies]] = []
+    def replications_of(batches: list[tuple[Reals, Anomalies, int]]) -> Replications:
+        return Replications(np.concatenate([values for values, _, _ in batches]), confidence, counts_events(query))
+
+    def runs_wanted(replications: Replications) -> int:
+        """Adds runs in steps, since the first ones tell the spread only roughly."""
+        done, needed = len(replications.values), precision and replications.runs_for(precision)
+        if needed and done < needed <= MOST_RUNS:
+            return min(max(needed, done + done // 10), 4 * done, MOST_RUNS)
+        return done
+
+    batches: list[tuple[Reals, Anomalies, int]] = []
     done, wanted = 0, plan.runs if precision is None else max(plan.runs, _FEWEST_TO_STOP)
     while done < wanted:
         batches += simulate_and_reduce(replace(plan, first_run=done, runs=wanted - done), reduce)
-        replications, done = Replications(np.concatenate([values for values, _ in batches]), confidence), wanted
-        needed = precision and replications.runs_for(precision)
-        if needed and done < needed <= MOST_RUNS:  # in steps, since the first runs tell the spread only roughly
-            wanted = min(max(needed, done + done // 10), 4 * done, MOST_RUNS)
-    warnings += Anomalies.joined([anomalies for _, anomalies in batches]).sentences()
+        replications, done = replications_of(batches), wanted
+        control = control_plan(system, replace(plan, runs=done), sum(rows for _, _, rows in batches))
+        if control and done > 1 and runs_wanted(replications) == done:
+            try:
+                replications = replace(replications, control=replications_of(simulate_and_reduce(control, reduce)))
+            except SimulationError as error:
+                warnings.append(failed_control_warning(error))
+        wanted = runs_wanted(replications)
+    warnings += Anomalies.joined([anomalies for _, anomalies, _ in batches]).sentences()
     advice = f"the limit is {MOST_RUNS:,}. Make the runs longer, or ask for less"
     return _output_of(replications, query, warmup, precision, advice, warnings)
 
@@ -148,7 +166,7 @@ def estimate_runs(
         )
     runs = after_warmup(observation, warmup)
     warnings += anomalies_in(runs).sentences() + quality_sentences(runs.quality)
-    replications = Replications(run_values(runs, query), confidence)
+    replications = Replications(run_values(runs, query), confidence, counts_events(query))
     return _output_of(replications, query, warmup, precision, "record more", warnings)
 
 
@@ -163,6 +181,9 @@ def _output_of(
     mean, half_width, known = replications.mean, replications.half_width, replications.known
     runs, is_precise = len(replications.values), None
     warnings = estimate_warnings(replications, query) + warnings
+    interval = None if mean is None or half_width is None else (mean - half_width, mean + half_width)
+    if interval and replications.counts_events:
+        interval = max(interval[0], 0.0), interval[1]
     if precision is not None:
         needed = replications.runs_for(precision)
         is_precise = needed is not None and needed <= runs
@@ -172,7 +193,7 @@ def _output_of(
             warnings.append(f"The precision is not reached. It takes about {counted(needed, 'run')}: {advice}.")
     return EstimateOutput(
         value=mean,
-        interval=None if mean is None or half_width is None else (mean - half_width, mean + half_width),
+        interval=interval,
         confidence=replications.confidence,
         runs=runs,
         warmup=warmup,

@@ -6,21 +6,34 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rtsdsl.base.errors import RtsdslError, printable
-from rtsdsl.base.progress import Progress
+from rtsdsl.base.errors import RtsdslError, SimulationError, printable
+from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.inspection import Anomalies, anomalies_in, quality_sentences
 from rtsdsl.language.loading import check_query, trace_vocabulary
 from rtsdsl.language.model import Expression, System
 from rtsdsl.observation import Observation, after_warmup
+from rtsdsl.prediction.estimates import control_plan, failed_control_warning, missed_mode_warning, row_count
 from rtsdsl.project.commands.simulate import plan_for, reduce_batches
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.sources import ModelSource, model_source, read_recording
-from rtsdsl.query import Answer, Tallies, answer, ask, blocks_per_run, joined_tallies, needs_relations, tallies_of
+from rtsdsl.query import (
+    Answer,
+    Tallies,
+    answer,
+    ask,
+    blocks_per_run,
+    has_sampled_interval,
+    joined_tallies,
+    needs_relations,
+    tallies_of,
+    widened_by,
+)
+from rtsdsl.simulation import Plan
 
 
 @dataclass(frozen=True)
 class QueryOutput:
-    """A query gives its answer, the number of runs behind it, and the warnings about those runs."""
+    """A query gives its answer, the number of runs behind it, and the warnings about both."""
 
     answer: Answer
     runs: int
@@ -71,17 +84,39 @@ def query_model(text: str, source: ModelSource, options: CommandOptions, progres
     plan = replace(plan_for(source.system, options), with_relations=needs_relations(query))
     parts = blocks_per_run(plan.runs)
     batches = reduce_batches(
-        source.system, plan, lambda runs: (tallies_of(runs, [query], parts), anomalies_in(runs)), progress
+        source.system,
+        plan,
+        lambda runs: (tallies_of(runs, [query], parts), anomalies_in(runs), row_count(runs)),
+        progress,
     )
-    anomalies = []
+    anomalies, rows = [], []
 
     def tallies() -> Iterator[Tallies]:
-        for batch_tallies, batch_anomalies in batches:
+        for batch_tallies, batch_anomalies, batch_rows in batches:
+            rows.append(batch_rows)
             anomalies.append(batch_anomalies)
             yield batch_tallies
 
     found = answer(query, joined_tallies(tallies()))
-    return QueryOutput(found, plan.runs, Anomalies.joined(anomalies).sentences())
+    found = _controlled(query, found, source.system, plan, sum(rows), progress)
+    return QueryOutput(found, plan.runs, [*Anomalies.joined(anomalies).sentences(), *found.warnings])
+
+
+def _controlled(query: Expression, found: Answer, system: System, plan: Plan, rows: int, progress: Progress) -> Answer:
+    """Widens the interval from the plan's runs to hold that from control runs, if the model may have a rare mode."""
+    control = control_plan(system, plan, rows) if has_sampled_interval(query) and found.interval else None
+    if control is None:
+        return found
+    control = replace(control, with_relations=needs_relations(query))
+    parts = blocks_per_run(control.runs)
+    try:
+        tallies = joined_tallies(
+            reduce_batches(system, control, lambda runs: tallies_of(runs, [query], parts), progress)
+        )
+    except SimulationError as error:
+        return replace(found, warnings=(*found.warnings, failed_control_warning(error)))
+    found, clash = widened_by(query, found, answer(query, tallies), control.runs // plan.runs)
+    return replace(found, warnings=(missed_mode_warning(control.runs), *found.warnings)) if clash else found
 
 
 def checked_query(text: str, observation: Observation, trace_model: ModelSource | None) -> Expression:
@@ -92,8 +127,13 @@ def checked_query(text: str, observation: Observation, trace_model: ModelSource 
     return check_query(text, trace_vocabulary(*names))
 
 
-def query_runs(text: str, observation: Observation, trace_model: ModelSource | None) -> QueryOutput:
-    """Answers a query on the given runs."""
+def query_runs(
+    text: str, observation: Observation, trace_model: ModelSource | None, plan: Plan | None = None
+) -> QueryOutput:
+    """Answers a query on the given runs. If they were simulated from `trace_model`, `plan` is how."""
     query = checked_query(text, observation, trace_model)
+    found = ask(observation, query)
+    if trace_model and plan:
+        found = _controlled(query, found, trace_model.system, plan, row_count(observation), SILENT)
     warnings = anomalies_in(observation).sentences() + quality_sentences(observation.quality)
-    return QueryOutput(ask(observation, query), len(observation), warnings)
+    return QueryOutput(found, len(observation), [*warnings, *found.warnings])
