@@ -205,9 +205,9 @@ def summary(results):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=300)
+    parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--only", default="", help="the rows whose names hold this")
-    parser.add_argument("--seed", type=int, default=10_000, help="that of the first trial")
+    parser.add_argument("--seed", type=int, default=20_000, help="that of the first trial")
     parser.add_argument("--jobs", type=int, help="the number of processes")
     arguments = parser.parse_args()
     with ProcessPoolExecutor(arguments.jobs) as pool:

@@ -18,6 +18,8 @@ from rtsdsl.statistics.ratio_intervals import skew_allowance
 
 # There is a warning once skew could add this much to the chance that the interval misses on one side.
 _SKEW_TOLERATED = 0.03
+# The skew of fewer values is mostly noise, and counts only if it exceeds its standard error.
+_FEWEST_FOR_SKEW = 10
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Replications:
         return abs(control.mean - mean) > own + control.half_width and not math.isclose(control.mean, mean)
 
     def _own_half_width(self) -> float | None:
-        """Gives Student's half-width, and more if the values are skewed beyond the standard error of a skew."""
+        """Gives Student's half-width, and more if the values are skewed."""
         known, count = self.known, len(self.known)
         if count < 2:
             return None
@@ -64,7 +66,7 @@ class Replications:
             # This is the greatest share of runs with an event that may well leave all of these without one.
             return 1 - ((1 - self.confidence) / 2) ** (1 / count) if self.counts_events and not known[0] else 0.0
         t, skew = float(special.stdtrit(count - 1, (1 + self.confidence) / 2)), _skew(known)
-        if abs(skew) > math.sqrt(6 / count):
+        if count >= _FEWEST_FOR_SKEW or abs(skew) > math.sqrt(6 / count):
             t += skew_allowance(skew / math.sqrt(count), t)
         return t * float(known.std(ddof=1)) / math.sqrt(count)
 
