@@ -61,9 +61,9 @@ def interval_of(aggregate: Aggregate, tally: Tally, value: float) -> Interval:
     if function == "Std":
         squares = tally.squares[filled] + weight * (total / weight - total.sum() / weight.sum()) ** 2
         least, most = variance_interval(squares, weight, value**2, _TAIL, tally.are_blocks)
-        # The distances are from the sample's mean, and those from the true mean are greater by how far that is off.
-        most += max(map(abs, ratio_interval(total, weight, 0, _TAIL, tally.are_blocks))) ** 2
-        low, high = math.sqrt(least), math.sqrt(most)
+        # Squared distances from the sample's mean exceed the variance by the square of how far that mean is off.
+        least -= max(map(abs, ratio_interval(total, weight, 0, _TAIL, tally.are_blocks))) ** 2
+        low, high = math.sqrt(max(least, 0)), math.sqrt(most)
         if math.isinf(high):
             cause = "most of the spread comes from a few stretches of the runs"
             return Interval((low, None), f"The 95% interval has no upper end: {cause}. Take more, or longer, runs.")
