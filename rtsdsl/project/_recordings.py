@@ -49,6 +49,8 @@ def load_recordings(
         for name, count in counts.items()
         if count or name not in known
     ]
+    emptied = [name for name in runs if not names[name] and any(f.runs for f in files if f.scenario == name)]
+    warnings += [f"rtsdsl.toml excludes all runs of '{name}', so it counts as having no traces." for name in emptied]
     return Recordings(runs, names, list(map(printable, warnings)))
 
 

@@ -62,7 +62,8 @@ def is_model(path: Path) -> bool:
 
 def display_path(path: Path, project: Path) -> str:
     """Spells a path for a report: relative to the project if it lies inside."""
-    return (path.relative_to(project) if path.is_relative_to(project) else path).as_posix()
+    whole, folder = Path(os.path.abspath(path)), os.path.abspath(project)
+    return (whole.relative_to(folder) if whole.is_relative_to(folder) else path).as_posix()
 
 
 def existing_project(project: Path) -> Path:

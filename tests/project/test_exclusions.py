@@ -35,6 +35,17 @@ def test_the_doubt_names_the_run_and_excluding_it_is_told_with_its_reason(valida
 def test_excluding_every_run_leaves_no_verdict(validate):
     result = validate('[exclude]\n"traces/many.csv" = "a bad day"')
     assert (result.code, result.json["scenarios"]["baseline"]["has_traces"]) == (3, False)
+    assert "excludes all runs of 'baseline'" in result.json["warnings"][-1]
+
+
+def test_a_name_holds_however_paths_are_spelt_and_a_move_makes_the_verdict_stale(validate, rtsdsl_command):
+    Path("traces/baseline/x").mkdir(parents=True)
+    Path("traces/many.csv").rename("traces/baseline/x/many.csv")
+    assert validate('[exclude]\n"./traces/baseline/x/many.csv#7" = "stall"').code == 0
+    assert rtsdsl_command("validate", "m.rts", "--traces", Path("traces").absolute()).code == 0
+    assert not rtsdsl_command("status", ".", "--json").json["models"][0]["stale"]
+    Path("traces/baseline/x").rename("traces/baseline/y")
+    assert rtsdsl_command("status", ".", "--json").json["models"][0]["stale"]
 
 
 def test_a_name_that_is_no_run_is_a_warning(validate):

@@ -50,6 +50,7 @@ def test_a_true_model_earns_no_remark_and_a_run_just_beyond_it_only_a_warning():
     )
     near, far = (judged(text, mixed(text, f"longer = {time}", 1)) for time in ("2.4ms", "2.6ms"))
     assert (near.verdict, far.verdict) == ("valid", "inconclusive")
+    assert far.passing_tolerance == pytest.approx(100_000, abs=2000)
     assert any("1 of 30 runs on the target reach further" in each for each in near.warnings)
 
 
@@ -94,3 +95,17 @@ def test_a_new_deadline_miss_is_never_the_same(missing, verdict):
     assert any(each.startswith(said) for each in (*found.result.findings, *found.result.doubts))
     mended = difference(after, before, OPTIONS).result
     assert not any("outlasts" in each for each in (*mended.findings, *mended.doubts))
+
+
+def test_a_miss_in_the_part_of_a_run_that_is_cut_off_counts():
+    late = ONE.replace("uniform(1ms, 2ms)", "uniform(1ms, 2ms) + (now == 300ms ? 10ms : 0ms)")
+    found = difference(runs_of(ONE), runs_of(late, length=370 * MS), OPTIONS)
+    assert "'a' outlasts its period of 10ms in 30 of 30 runs after, and in none of 30 before." in found.result.findings
+
+
+def test_a_property_that_a_model_rarely_breaks_is_no_change_from_a_recording():
+    rare = ONE.replace("uniform(1ms, 2ms)", "chance(0.0002) ? 2.2ms : uniform(1ms, 2ms)")
+    model = systems_of(f"{rare}property quick: Max(a.response) < 2.1ms;")["baseline"]
+    found = difference(runs_of(ONE), model, OPTIONS)
+    assert found.verdict == "inconclusive"
+    assert any("holds before, but fails after over more runs" in each for each in found.result.warnings)

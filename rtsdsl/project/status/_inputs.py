@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ class ProjectSettings:
 class TraceFolder:
     """A folder of traces, as it was at one time."""
 
+    path: Path
     files: Sequence[TraceFile]
     skipped: Sequence[SkippedFile]
     # What rtsdsl.toml states, or else its error.
@@ -38,7 +40,7 @@ class TraceFolder:
     @classmethod
     def listed(cls, store: Store, path: Path, progress: Progress) -> TraceFolder:
         """Lists the folder, without reading a trace or writing anything."""
-        return cls(store.list_files(path, progress), skipped_files(path), project_settings(path))
+        return cls(path, store.list_files(path, progress), skipped_files(path), project_settings(path))
 
     @classmethod
     def synced(
@@ -47,7 +49,7 @@ class TraceFolder:
         """Reads what is new in the folder into the store."""
         # The settings are noted first, so that an edit during the sync leaves the verdict stale.
         settings = project_settings(path)
-        return cls(store.sync(path, reading, progress, hold), skipped_files(path), settings)
+        return cls(path, store.sync(path, reading, progress, hold), skipped_files(path), settings)
 
 
 def project_settings(traces: Path) -> ProjectSettings | TraceError:
@@ -60,7 +62,8 @@ def project_settings(traces: Path) -> ProjectSettings | TraceError:
 
 def inputs_digest(model_files: Mapping[Path, str], folder: TraceFolder) -> str:
     """Gives a digest of the files, one of the settings, and the release. None depends on where the project lies."""
-    traces = [(file.scenario, file.path.name, file.state == "pending", file.sha256) for file in folder.files]
+    # The whole path within the folder counts, since rtsdsl.toml excludes runs by it.
+    traces = [(f.scenario, os.path.relpath(f.path, folder.path), f.state == "pending", f.sha256) for f in folder.files]
     stated = folder.settings
     settings = None if isinstance(stated, TraceError) else [stated.reading.fingerprint(), stated.excluded]
     return f"{_sha256([list(model_files.values()), traces])}:{_sha256(settings)[:16]}:{VERSION}/{READER_VERSION}"

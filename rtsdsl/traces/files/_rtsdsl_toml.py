@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import posixpath
 import re
 import tomllib
 from dataclasses import fields, replace
@@ -79,7 +80,7 @@ class _ProjectFileReader:
             if not isinstance(reason, str) or not reason.strip():
                 remedy = 'put quotes around both, as in "traces/run07.csv" = "the debugger was attached"'
                 raise self._error(name, "an excluded run needs a name and a reason", remedy)
-            reasons[name.replace("\\", "/").strip()] = reason.strip()
+            reasons[posixpath.normpath(name.replace("\\", "/").strip())] = reason.strip()
         return reasons
 
     def _section(self, name: str) -> dict[str, object]:

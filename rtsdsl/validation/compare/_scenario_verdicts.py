@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -101,7 +102,9 @@ def _passing_tolerance(tests: Sequence[HypothesisTest], comparisons: Sequence[Co
     needed = 0.0
     for test, comparison in zip(tests, comparisons, strict=True):
         if test.measure.is_time and test.measure.within is None:
-            needed = max(needed, comparison.passing_tolerance)
+            outliers = None if test.symmetric else test.outliers(test.least_tolerance)
+            gross = math.ceil(test.least_tolerance + outliers.gross_by) if outliers and outliers.is_gross else 0
+            needed = max(needed, comparison.passing_tolerance, gross)
         elif (time := test.passing_time(level)) is None:
             return None
         else:

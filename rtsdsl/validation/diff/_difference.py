@@ -34,7 +34,7 @@ from rtsdsl.validation.observe._latencies import split_off_latencies
 from rtsdsl.validation.observe._name_matching import in_model_terms
 from rtsdsl.validation.observe._observe import observe
 from rtsdsl.validation.options import FULL, ValidationOptions
-from rtsdsl.validation.results._remarks import DIFFERENCE, Remarks
+from rtsdsl.validation.results._remarks import DIFFERENCE, Remarks, SideNames
 from rtsdsl.validation.results._results import DIFFERENT, INCONCLUSIVE, INVALID, SAME, VALID, Difference, PropertyResult
 from rtsdsl.validation.simulate._clock_step import remark_on_clock
 from rtsdsl.validation.simulate._example_runs import example_runs
@@ -44,6 +44,8 @@ from rtsdsl.validation.simulate._simulate import simulate
 DiffSide = System | Observation
 
 _MODEL_RUNS = 1000
+# So many tell a task's period.
+_INTERARRIVALS = 10_000
 _VERDICTS = {VALID: SAME, INVALID: DIFFERENT, INCONCLUSIVE: INCONCLUSIVE}
 
 
@@ -142,7 +144,8 @@ def _one_of_each(
 ) -> tuple[Pairing, list[str], list[str]]:
     system, recording = (old, new) if isinstance(old, System) else (new, old)
     assert isinstance(system, System) and isinstance(recording, Observation)
-    pairing = simulate(observe(ScenarioInput(system, recording, options, sides=DIFFERENCE)), progress).pairing
+    sides = DIFFERENCE if system is old else SideNames(DIFFERENCE.target, DIFFERENCE.model)
+    pairing = simulate(observe(ScenarioInput(system, recording, options, sides=sides)), progress).pairing
     assert pairing
     compared = {measure.subject for measure in pairing.measures}
     named = in_model_terms(recording, system, Remarks())
@@ -154,6 +157,7 @@ def _one_of_each(
         return pairing, modelled, traced
     for part in filter(None, (pairing, pairing.latencies)):
         part.model, part.target, part.examples = part.target, part.model, part.examples[::-1]
+        part.sides = DIFFERENCE
     pairing.properties = [PropertyResult(p.name, p.text, p.target or p.model, p.model) for p in pairing.properties]
     return pairing, traced, modelled
 
@@ -182,9 +186,15 @@ def _two_recordings(
     )  # fmt: skip
     pairing.examples = example_runs(pairing, old, new)
     remark_on_clock(pairing, is_stated)
+    longest = [each for each in measures if each.metric in ("response", "interarrival") and "max" in each.statistic]
+    properties = terms.properties if terms else ()
+    whole_before, whole_after = (
+        run_statistics(side, longest, properties, _INTERARRIVALS, parts=blocks_per_run(len(side)))
+        for side in (old, new)
+    )
+    pairing.uncut = whole_before, whole_after
     if terms is not None:
-        whole = [run_statistics(side, (), terms.properties, 0, parts=blocks_per_run(len(side))) for side in (old, new)]
-        pairing.properties = _properties(terms, *whole)
+        pairing.properties = _properties(terms, whole_before, whole_after)
     return pairing
 
 

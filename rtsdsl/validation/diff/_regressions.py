@@ -24,19 +24,25 @@ def regressions(pairing: Pairing, deadlines: tuple[Mapping[str, int], Mapping[st
     Misses are a finding if they are too many for chance, by Fisher's exact test, and otherwise a doubt.
     """
     remarks = Remarks()
+    earlier, later = pairing.uncut or (pairing.model, pairing.target)
     for each in pairing.properties:
         if each.model.holds and each.target is not None and each.target.holds is False:
-            remarks.findings.append(f"The property '{each.name}' holds before, and fails after.")
+            said = f"The property '{each.name}' holds before, and fails after."
+            if later.runs > 2 * earlier.runs:  # as where a model follows a recording
+                remarks.doubts.append(f"{said} The {counted(earlier.runs, 'run')} before may be too few to show it.")
+            else:
+                remarks.findings.append(said)
     for task in dict.fromkeys(measure.subject for measure in pairing.measures if measure.metric == "response"):
-        sides = zip((pairing.model, pairing.target), deadlines, strict=True)
+        sides = zip((earlier, later), deadlines, strict=True)
         before, after = (_misses(side, task, known.get(task) or _period(side, task)) for side, known in sides)
         if not after.any() or before.any():
             continue
         missed, limit = int(after.sum()), deadlines[1].get(task)
         what = "misses its deadline" if limit else "outlasts its period"
+        unit = "run" if pairing.uncut else pairing.unit
         said = (
-            f"'{task}' {what} of {format_time(limit or _period(pairing.target, task))} in {missed:,} of "
-            f"{counted(len(after), pairing.unit)} after, and in none of {len(before):,} before."
+            f"'{task}' {what} of {format_time(limit or _period(later, task))} in {missed:,} of "
+            f"{counted(len(after), unit)} after, and in none of {len(before):,} before."
         )
         if exceedance_p(missed, len(after), len(before)) <= alpha:
             remarks.findings.append(said)

@@ -118,12 +118,12 @@ class HypothesisTest:
                 end = -1 if sign > 0 else 0
                 limit = float(self.model[end])
                 spread = abs(limit - float(np.median(self.model)))
-                is_gross = bool(excess.max() - tolerance > max(spread, _GROSS * abs(limit)))
+                gross_by = max(float(excess.max()) - tolerance - max(spread, _GROSS * abs(limit)), 0)
                 # Where times have two modes, a run's median leaps from one to the other by a single job.
-                is_gross &= self.measure.statistic != "median"
+                gross_by *= self.measure.statistic != "median"
                 p = 2 * two_sample.exceedance_p(math.ceil(count * self.effective_share), *self.sizes)
                 found.append(
-                    Outliers(count, sign > 0, float(self.target[end]), limit, is_gross, min(p, 1.0), self.end_runs[end])
+                    Outliers(count, sign > 0, float(self.target[end]), limit, gross_by, min(p, 1.0), self.end_runs[end])
                 )
         if not found:
             return None

@@ -46,6 +46,8 @@ class Pairing:
     unseen_kinds: set[str] = field(default_factory=set)
     # Those of the target's runs, where they are known.
     run_names: Sequence[str] = ()
+    # In a diff of two recordings, which cuts their runs to one length: both sides' runs whole.
+    uncut: tuple[RunStatistics, RunStatistics] | None = None
     overhead: Mapping[str, float] = field(default_factory=dict)
 
     @property

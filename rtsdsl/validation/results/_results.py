@@ -30,12 +30,16 @@ class Outliers:
     # The value of the farthest of them, and the model's extreme in that direction.
     farthest: float
     limit: float
-    # Whether the farthest is so far out that no rare run of the model is likely to explain it.
-    is_gross: bool
+    # By how much the farthest is beyond what a rare run of the model is likely to explain, or else 0.
+    gross_by: float
     # The chance of so many, if both sides have one distribution.
     p: float
     # The name of the farthest run, or nothing if it is not known.
     run: str
+
+    @property
+    def is_gross(self) -> bool:
+        return self.gross_by > 0
 
 
 @dataclass(frozen=True)
