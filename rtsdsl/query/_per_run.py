@@ -58,7 +58,7 @@ def pooled_quantiles(rows: Rows) -> Callable[[float], float]:
         def interpolated(level: float) -> float:
             position = level * (len(values) - 1)
             below, above = float(values[math.floor(position)]), float(values[math.ceil(position)])
-            return below + (above - below) * (position % 1)
+            return float(below + (above - below) * (position % 1))
 
         return interpolated
     order = np.argsort(rows["value"])
