@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rtsdsl.observation import Observation
     from rtsdsl.project.options import CommandOptions
     from rtsdsl.project.sources import ModelSource
+    from rtsdsl.simulation import Plan
 
 
 class Model:
@@ -61,11 +62,13 @@ class Model:
 class Answer:
     """An answer holds the value of a query, which is None for no data. Times are nanoseconds.
 
-    `interval` is the 95% confidence interval, in which an end of None is unbounded.
+    `interval` is the 95% confidence interval, in which an end of None is unbounded. `warnings` say why an end
+    is missing, and what else may be wrong with the runs.
     """
 
     value: bool | int | float | None
     interval: tuple[float | None, float | None] | None
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -87,9 +90,10 @@ class Estimate:
 class Runs:
     """This holds simulated or recorded runs in memory. Make them with `simulate` or `read_traces`."""
 
-    def __init__(self, observation: Observation, terms: ModelSource | None) -> None:
+    def __init__(self, observation: Observation, terms: ModelSource | None, plan: Plan | None = None) -> None:
         self._observation = observation
         self._model = terms
+        self._plan = plan
 
     def __len__(self) -> int:
         return len(self._observation)
@@ -129,8 +133,8 @@ class Runs:
         """Answer one query over all runs, such as `Probability(control.response < 2ms)`."""
         from rtsdsl.project.commands.query import query_runs
 
-        answer = query_runs(text, self._observation, self._model).answer
-        return Answer(answer.value, answer.interval)
+        found = query_runs(text, self._observation, self._model, self._plan)
+        return Answer(found.answer.value, found.answer.interval, tuple(found.warnings))
 
     def summary(self) -> dict[str, Any]:
         """Return what `rtsdsl inspect --json` prints."""

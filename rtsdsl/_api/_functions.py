@@ -55,7 +55,8 @@ def simulate(
 
         source, plan = prepare_replay(Path(replay), model._reload, options, SILENT)
     plan = replace(plan, with_relations=True)
-    return Runs(Observation.joined(list(reduce_batches(source.system, plan, lambda batch: batch, SILENT))), source)
+    batches = list(reduce_batches(source.system, plan, lambda batch: batch, SILENT))
+    return Runs(Observation.joined(batches), source, plan)
 
 
 def read_traces(*paths: _Location, time_unit: str | None = None, model: Model | None = None) -> Runs:

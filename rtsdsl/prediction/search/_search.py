@@ -129,8 +129,14 @@ def find_worst(
     if plain_best is not None and plain_best > history.best:
         warnings.append("A plain run gave more than the search did: raise --budget, or --quantile if draws are cut.")
     tail = None if options.tail is None else estimate_tail(maxima.astype(float), options.tail, plan.seed)
-    if tail and tail.value is not None and tail.value > bound:
-        tail = replace(tail, value=None, interval=None, refusal="the fitted distribution reaches past the bound")
+    if tail and tail.value is not None and tail.interval:
+        value, (low, high) = tail.value, tail.interval
+        if low > bound:
+            tail = replace(tail, value=None, interval=None, refusal="the fitted distribution reaches past the bound")
+        else:
+            tail = replace(tail, value=min(value, bound), interval=(low, min(high, bound)))
+    if tail and tail.refusal:
+        warnings.append(f"There is no tail estimate: {tail.refusal}.")
     draws = draws_by_stream(history.tape, simulator.streams)
     return SearchResult(
         options,
