@@ -1,4 +1,4 @@
-"""The cost of a message in the EtherNet/IP example and in a large plant, and the coverage of estimate's intervals.
+"""The cost of a message in the EtherNet/IP example and in a large plant.
 
 python run.py benchmarks/network.py
 """
@@ -13,7 +13,6 @@ from rtsdsl.project.options import CommandOptions
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "ethernet-ip" / "plant.rts"
 INTERVALS = (7, 10, 20, 25, 35, 55, 80, 110, 200, 350)
-TRIALS = 2000
 
 
 def large_plant(controllers: int = 5, racks: int = 45, transactions: int = 250) -> str:
@@ -51,20 +50,11 @@ def cost(title: str, text: str, runs: int) -> float:
     return seconds / sent
 
 
-def coverage() -> float:
-    """An M/M/1 queue at a load of a half, whose mean response is 2ms."""
-    model = rtsdsl.parse_model("task server(interarrival = exponential(2ms)) { execute exponential(1ms); }")
-    options = {"runs": 30, "duration": "4s", "warmup": "100ms", "jobs": 1}
-    intervals = (rtsdsl.estimate("Mean(server.response)", model, seed=s, **options).interval for s in range(TRIALS))
-    return sum(low <= 2e6 <= high for low, high in intervals) / TRIALS
-
-
 def main() -> None:
     rtsdsl.estimate("Max(t1.latency)", rtsdsl.load_model(EXAMPLE), runs=2)  # loads the kernel
     small = cost("The example", EXAMPLE.read_text(encoding="utf-8"), 61)
     large = cost("50 nodes and 500 connections", large_plant(), 5)
     print(f"A message in the large plant costs {large / small:.2f} times as much.")
-    print(f"{coverage():.1%} of {TRIALS:,} intervals at 95% hold the mean of an M/M/1 queue.")
 
 
 if __name__ == "__main__":
