@@ -41,7 +41,7 @@ def load_recordings(
             names[scenario] = [each[0] for each, kept in zip(aliases, is_kept, strict=True) if kept]
             for name in (name for each in aliases for name in excluded.keys() & each):
                 counts[name] += 1
-    known = {name for each in _aliases(files, project) for name in each}
+    known = {name for each in _aliases(files, project) for name in each} if excluded else set()
     warnings = [
         f"rtsdsl.toml excludes {counted(count, 'run')}, {name}: {excluded[name]}"
         if count

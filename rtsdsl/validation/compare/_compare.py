@@ -36,14 +36,11 @@ def compare(
     ]
     is_untried = 0 < len(no_effect) == len(systems) - 1
     verdicts = [result.verdict for result in judged]
+    is_robust = verdicts.count(VALID) == len(systems) and not is_untried
     passing = [result.passing_tolerance for result in judged]
     return Validation(
         verdict=INVALID if INVALID in verdicts else VALID if set(verdicts) == {VALID} else INCONCLUSIVE,
-        robust=False
-        if INVALID in verdicts
-        else True
-        if verdicts.count(VALID) == len(systems) and not is_untried
-        else None,
+        robust=False if INVALID in verdicts else True if is_robust else None,
         scenarios=_with_impacts(simulated, judged),
         method=options.method,
         alpha=settings.alpha,

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from rtsdsl.base.arrays import Reals
 from rtsdsl.language.loading import BASELINE
 from rtsdsl.statistics.two_sample import ks_distance, ks_p
@@ -27,12 +25,8 @@ def _are_alike(baseline: RunStatistics, scenario: RunStatistics) -> bool:
         return False
     # The number of jobs follows the length of the recorded runs, and the interarrival times show the same changes.
     measures = [measure for measure in baseline.values if measure.aggregate is not None]
-    pairs = ((_known(baseline.values[measure]), _known(scenario.values[measure])) for measure in measures)
+    pairs = ([side.values[each][side.known_in_order(each)] for side in (baseline, scenario)] for each in measures)
     return all(_p(x, y) > _ALPHA / len(measures) for x, y in pairs)
-
-
-def _known(values: Reals) -> Reals:
-    return np.sort(values[~np.isnan(values)])
 
 
 def _p(x: Reals, y: Reals) -> float:

@@ -44,7 +44,7 @@ from rtsdsl.validation.simulate._simulate import simulate
 DiffSide = System | Observation
 
 _MODEL_RUNS = 1000
-# So many tell a task's period.
+# This many interarrival times are enough to tell a task's period.
 _INTERARRIVALS = 10_000
 _VERDICTS = {VALID: SAME, INVALID: DIFFERENT, INCONCLUSIVE: INCONCLUSIVE}
 

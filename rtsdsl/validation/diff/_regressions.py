@@ -62,7 +62,7 @@ def _is_longest_response(measure: Measure, task: str) -> bool:
 
 
 def _period(side: RunStatistics, task: str) -> float:
-    """Is infinite for a task that is not periodic."""
+    """Gives the task's period, or infinity if it is not periodic."""
     if (sample := side.samples.get((task, "interarrival"))) is None:
         return np.inf
     low, median, high = np.quantile(sample.values, [0.1, 0.5, 0.9])

@@ -131,7 +131,7 @@ class HypothesisTest:
         return replace(most, p=min(each.p for each in found))
 
     def _outliers_p(self, tolerance: float) -> float:
-        """Is scaled so that it can be held against the level of the KS test."""
+        """Gives the outliers' p-value, scaled so that it can be compared with the level of the KS test."""
         outliers = self.outliers(tolerance)
         return outliers.p / OUTLIERS_SHARE if outliers else 1.0
 
