@@ -18,7 +18,7 @@ import numpy as np
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import NONE, QualityIssue, is_idle_task, records
 from rtsdsl.observation.notes import Note
-from rtsdsl.observation.records import COLUMNS, DAMAGED, KIND, TASK, TIME, VALUE, RecordKind
+from rtsdsl.observation.records import COLUMNS, CPU, DAMAGED, KIND, TASK, TIME, VALUE, RecordKind
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.decoding._wait_inference import with_inferred_waits
@@ -50,6 +50,8 @@ class CoreLog:
         self.starts_late = self.ends_early = False
         self.lost: int | None = None  # how many events were lost since the last record, if any were
         self._cells: list[int] = []  # row after row, since a flat list becomes an array several times faster
+        self._parts: list[Integers] = []  # the records of this batch that come before those in `_cells`
+        self._room = _BATCH_CELLS  # how many cells the batch takes beside the parts
         self._store = store
 
     def add(
@@ -60,7 +62,7 @@ class CoreLog:
             self._cells += time, RecordKind.LOST, self.cpu, NONE, NONE, self.lost, NONE
             self.lost = None
         self._cells += time, kind, self.cpu, task, object, value, name
-        if len(self._cells) >= _BATCH_CELLS:
+        if len(self._cells) >= self._room:
             self.flush()
 
     def note(self, time: int, note: Note, task: int = NONE, object: int = NONE, value: int = NONE) -> None:
@@ -75,7 +77,33 @@ class CoreLog:
         """
         self.lost = count
 
+    def extend(self, rows: Integers) -> None:
+        """Appends a copy of an array of records, as `add` would one by one. The log fills in the column of the core."""
+        if self.lost is not None and len(rows):
+            rows = np.concatenate([records.records(rows[:1, TIME], RecordKind.LOST, value=self.lost), rows])
+            self.lost = None
+        self._pack_cells()
+        while len(rows):
+            count = self._room // len(COLUMNS)
+            # As in `add`, a LOST record stays with the record that follows it.
+            count += count < len(rows) and int(rows[count - 1, KIND]) == RecordKind.LOST
+            part, rows = np.array(rows[:count], np.int64, order="C"), rows[count:]
+            part[:, CPU] = self.cpu
+            self._parts.append(part)
+            self._room -= part.size
+            if self._room <= 0:
+                self.flush()
+
     def flush(self) -> None:
+        """Ends the batch that is being filled."""
+        self._pack_cells()
+        if self._parts:
+            rows = np.concatenate(self._parts) if len(self._parts) > 1 else self._parts[0]
+            self.kinds.update(np.unique(rows[:, KIND]).tolist())
+            self.batches.append(self._store(rows))
+            self._parts, self._room = [], _BATCH_CELLS
+
+    def _pack_cells(self) -> None:
         if self._cells:
             rows = np.empty((len(self._cells) // len(COLUMNS), len(COLUMNS)), np.int64)
             layout = struct.Struct(f"{rows.size}q")
@@ -85,9 +113,8 @@ class CoreLog:
                 layout.pack_into(
                     rows.data, 0, *(cell if abs(cell) <= _NEVER else cell & _NEVER for cell in self._cells)
                 )
-            self.kinds.update(np.unique(rows[:, KIND]).tolist())
-            self.batches.append(self._store(rows))
-            self._cells = []
+            self._parts.append(rows)
+            self._cells, self._room = [], self._room - rows.size
 
 
 class CoreLogs:
