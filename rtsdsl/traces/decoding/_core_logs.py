@@ -77,8 +77,8 @@ class CoreLog:
         """
         self.lost = count
 
-    def extend(self, rows: Integers) -> None:
-        """Appends a copy of an array of records, as `add` would one by one. The log fills in the column of the core."""
+    def extend(self, rows: Integers, has_cores: bool = False) -> None:
+        """Appends copies of records, as `add` would one by one. Unless the array `has_cores`, they get the log's."""
         if self.lost is not None and len(rows):
             rows = np.concatenate([records.records(rows[:1, TIME], RecordKind.LOST, value=self.lost), rows])
             self.lost = None
@@ -88,7 +88,8 @@ class CoreLog:
             # As in `add`, a LOST record stays with the record that follows it.
             count += count < len(rows) and int(rows[count - 1, KIND]) == RecordKind.LOST
             part, rows = np.array(rows[:count], np.int64, order="C"), rows[count:]
-            part[:, CPU] = self.cpu
+            if not has_cores:
+                part[:, CPU] = self.cpu
             self._parts.append(part)
             self._room -= part.size
             if self._room <= 0:

@@ -18,8 +18,9 @@ from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._limits import LARGEST_DUMP
 from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats._format import TraceFormat
-from rtsdsl.traces.kernels.threadx._events import CONTEXT, CORE, ID, STAMP
+from rtsdsl.traces.kernels.threadx._events import BATCH, COLUMNS, CONTEXT, CORE, ID, STAMP
 from rtsdsl.traces.kernels.threadx._kernel import ThreadXKernel
+from rtsdsl.traces.kernels.threadx._state import MOST_CORES
 from rtsdsl.traces.options import ReadOptions
 
 # The mark of the byte order, and later reserved words with fixed values. Words are of 32 bits, or in some ports 64.
@@ -27,7 +28,6 @@ _WIDE = rb"BTXT\0{4}(?=.{64}\xaa{4}\0{4}\xbb{4})|\0{4}TXTB(?=.{68}\xaa{4}\0{4}\x
 _HEADER = re.compile(_WIDE + rb"|\A(?:BTXT|TXTB)(?=.{0,28}\0)|(?:BTXT|TXTB).{32}\xaa{4}\xbb{4}", re.DOTALL)
 _HEADER_WORDS, _EVENT_WORDS = 12, 8
 _INVALID = 0xFFFFFFFF
-_MOST_CORES = 32
 # Of fewer events than these, the stamps may be evenly spaced, or a core's all the same, by chance.
 _FEWEST_EVENTS = 32
 
@@ -66,7 +66,7 @@ def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMeta
     if len(events) >= _FEWEST_EVENTS and 0 < steps.min() == steps.max():
         pipeline.quality[QualityIssue.COUNTED_STAMPS] += 1
     with open_logs(source, pipeline) as logs:
-        kernel = ThreadXKernel(logs, layout.word)
+        kernel = ThreadXKernel(source, logs, layout.word)
         # The compiler aligns the words that follow the four bytes, and pads the name to whole words.
         words = "4x3Q" if layout.word == 8 else "3I"
         entry = struct.Struct(f"{layout.order}xB2x{words}{layout.name_size}s{-layout.name_size % layout.word}x")
@@ -107,23 +107,29 @@ def _events(data: bytes, layout: _Layout, quality: Counter[str]) -> np.ndarray:
     events = np.frombuffer(data, f"{layout.order}u{layout.word}", len(data) // size * _EVENT_WORDS)
     events = events.reshape(-1, _EVENT_WORDS)
     newest, oldest = np.split(events, [(layout.current - layout.begin) // size])
+    parts = [events]
     if len(data) < layout.end - layout.begin:
         quality[QualityIssue.UNFINISHED_FILES] += 1
-        events = newest if len(newest) else oldest
+        parts = [newest if len(newest) else oldest]
     elif len(oldest) and oldest[0, CONTEXT]:
         quality[QualityIssue.RING_OVERWRITTEN] += 1
-        events = np.concatenate([oldest, newest])
-    events = events[(events[:, CONTEXT] != 0) & (events[:, ID] != _INVALID)]
-    events = np.column_stack([events, events[:, ID] >> 24])
-    events[:, ID] &= 2**24 - 1
-    events[:, STAMP] &= layout.mask
-    return events
+        parts = [oldest, newest]
+    rows, count = np.zeros((len(events), len(COLUMNS)), f"u{layout.word}"), 0
+    # In batches, since a buffer may have a quarter of a gigabyte.
+    for batch in (part[at : at + BATCH] for part in parts for at in range(0, len(part), BATCH)):
+        used = batch.compress((batch[:, CONTEXT] != 0) & (batch[:, ID] != _INVALID), axis=0)
+        new = rows[count : count + len(used)]
+        new[:, :_EVENT_WORDS] = used
+        new[:, CORE], new[:, ID] = np.divmod(new[:, ID], 2**24)
+        new[:, STAMP] &= layout.mask
+        count += len(used)
+    return rows[:count]
 
 
 def _check_cores(source: TraceSource, events: np.ndarray) -> None:
-    cores = np.unique(events[:, CORE]).tolist()
-    if cores and cores[-1] >= _MOST_CORES:
-        cause = f"an event is of core {cores[-1]:,}, and ThreadX has at most {_MOST_CORES}"
+    cores = np.unique(events[:, CORE]).tolist() if events[:, CORE].any() else []
+    if cores and cores[-1] >= MOST_CORES:
+        cause = f"an event is of core {cores[-1]:,}, and ThreadX has at most {MOST_CORES}"
         raise source.error(cause, "the file is damaged; halt the target, and dump the buffer again")
     for core in cores if len(cores) > 1 else ():
         stamps = events[events[:, CORE] == core, STAMP]

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
+from rtsdsl.base.jit import Struct, StructArray, helper
+
 # The columns of an array of events. The reader moves the core, which shares a word with the id, to a column of its own.
-CONTEXT, URGENCY, ID, STAMP, FIRST, SECOND, THIRD, FOURTH, CORE = range(9)
+COLUMNS = CONTEXT, URGENCY, ID, STAMP, FIRST, SECOND, THIRD, FOURTH, CORE, NEXT_CONTEXT = range(10)
 # The contexts that are no thread.
 IN_INTERRUPT, IN_START_UP = 0xFFFFFFFF, 0xF0F0F0F0
 
@@ -20,12 +23,19 @@ SLEEP, SUSPEND_CALL = 112, 114
 MUTEX_CREATE, TIMER_ACTIVATE, TIMER_CREATE, TIMER_DEACTIVATE = 50, 122, 124, 125
 
 # A thread's states. For a change of priority, the kernel suspends it and resumes it at once.
-SUSPENDED, ASLEEP, ON_QUEUE, ON_SEMAPHORE, ON_FLAGS, ON_BLOCKS, ON_BYTES = range(3, 10)
+COMPLETED, TERMINATED, SUSPENDED, ASLEEP, ON_QUEUE, ON_SEMAPHORE, ON_FLAGS, ON_BLOCKS, ON_BYTES = range(1, 10)
 ON_MUTEX, CHANGES_PRIORITY = 13, 14
 
+# The bits of an option for flags.
+CLEARS, NEEDS_ALL = 1, 2
 
-class ThreadXEvent(NamedTuple):
-    """One row of an array of events, and the context of the next event on its core, or 0 after the last."""
+BATCH = 2**13
+# Records have signed cells.
+WORD_MASK = 2**63 - 1
+
+
+class ThreadXEvent(Struct):
+    """One row of an array of events."""
 
     context: int
     urgency: int  # in a thread's event, its preemption-threshold and its priority
@@ -36,13 +46,17 @@ class ThreadXEvent(NamedTuple):
     third: int
     fourth: int
     core: int
-    next_context: int
+    next_context: int  # that of the next event on its core, or 0 after the last
 
 
-def next_contexts(events: np.ndarray) -> np.ndarray:
-    """Return for each event the context of the next on its core, or 0."""
-    following = np.zeros(len(events), events.dtype)
-    order = np.argsort(events[:, CORE], kind="stable")
-    is_followed = events[order[1:], CORE] == events[order[:-1], CORE]
-    following[order[:-1][is_followed]] = events[order[1:][is_followed], CONTEXT]
-    return following
+def in_batches(events: np.ndarray) -> Iterator[StructArray[ThreadXEvent]]:
+    """Gives the rows of an array of events as structs."""
+    for at in range(0, len(events), BATCH):
+        rows = events[at : at + BATCH].astype(np.int64)
+        rows &= WORD_MASK
+        yield cast("StructArray[ThreadXEvent]", rows.ravel().view(ThreadXEvent.layout))
+
+
+@helper
+def is_thread(context: int) -> bool:
+    return context != IN_INTERRUPT and context != IN_START_UP

@@ -2,53 +2,55 @@
 
 from __future__ import annotations
 
+from rtsdsl.base.jit import helper
 from rtsdsl.observation import NONE
-from rtsdsl.observation.notes import Note, flags_wait
-from rtsdsl.traces.decoding._core_logs import CoreLog
+from rtsdsl.observation.notes import KEEPS_FLAGS, NEEDS_ALL, Note
+from rtsdsl.traces.decoding._record_buffer import RecordBuffer, note
 from rtsdsl.traces.kernels.threadx import _events as tx
 
 # The top bit of a thread's event says that the threshold and the priority follow.
 _IS_STATED, _FOR_EVER = 2**31, 2**32 - 1
-_CLEAR, _AND = 1, 2
-_TIMEOUTS = {
-    **dict.fromkeys((tx.SEND, tx.FRONT_SEND, tx.RECEIVE), tx.THIRD),
-    **dict.fromkeys((tx.SEMAPHORE_GET, tx.MUTEX_GET), tx.SECOND),
-}
 
 
-def note_event(log: CoreLog, event: tx.ThreadXEvent) -> bool:
+@helper
+def note_event(log: RecordBuffer, event: tx.ThreadXEvent) -> bool:
     """Writes the event's notes, and returns whether one is of the object in its first word."""
-    time, id, object = event.stamp, event.id, event.first
+    id, object = event.id, event.first
     if id == tx.SUSPEND and event.context == object and event.urgency & _IS_STATED:
-        log.note(time, Note.PRIORITY, object, value=event.urgency % 2**16)
-        log.note(time, Note.THRESHOLD, object, value=event.urgency % _IS_STATED >> 16)
+        note(log, Note.PRIORITY, object, NONE, event.urgency % 2**16)
+        note(log, Note.THRESHOLD, object, NONE, event.urgency % _IS_STATED >> 16)
     elif id == tx.CREATE:
-        log.note(time, Note.PRIORITY, object, value=event.second)
+        note(log, Note.PRIORITY, object, NONE, event.second)
     elif id == tx.PRIORITY_CHANGE:
-        log.note(time, Note.SET_PRIORITY, object, value=event.second)
-    elif id in _TIMEOUTS:
-        ticks = event[_TIMEOUTS[id]]
-        log.note(time, Note.TIMEOUT_TICKS, NONE, object, ticks if ticks < _FOR_EVER else NONE)
-    elif call := _call(event):
-        log.note(time, call[0], NONE, object, call[1])
-        if id == tx.TIMER_CREATE and event.fourth:
-            log.note(time, Note.START_TIMER, NONE, object)
-        return True
+        note(log, Note.SET_PRIORITY, object, NONE, event.second)
+    elif id in (tx.SEND, tx.FRONT_SEND, tx.RECEIVE, tx.SEMAPHORE_GET, tx.MUTEX_GET):
+        ticks = event.second if id == tx.SEMAPHORE_GET or id == tx.MUTEX_GET else event.third
+        note(log, Note.TIMEOUT_TICKS, NONE, object, ticks if ticks < _FOR_EVER else NONE)
+    else:
+        return _note_call(log, event)
     return False
 
 
-def _call(event: tx.ThreadXEvent) -> tuple[Note, int] | None:
-    match event.id:
-        case tx.FLAGS_GET:
-            return Note.WAIT_FLAGS, flags_wait(event.second, bool(event.fourth & _AND), bool(event.fourth & _CLEAR))
-        case tx.FLAGS_SET:
-            return (Note.CLEAR_FLAGS, ~event.second % 2**32) if event.third & _AND else (Note.SET_FLAGS, event.second)
-        case tx.MUTEX_CREATE:
-            return Note.INHERITS, event.second != 0
-        case tx.TIMER_CREATE:
-            return Note.TIMER_PERIOD, event.third or event.second
-        case tx.TIMER_ACTIVATE:
-            return Note.START_TIMER, NONE
-        case tx.TIMER_DEACTIVATE:
-            return Note.STOP_TIMER, NONE
-    return None
+@helper
+def _note_call(log: RecordBuffer, event: tx.ThreadXEvent) -> bool:
+    id, object = event.id, event.first
+    if id == tx.FLAGS_GET:
+        options = NEEDS_ALL * (event.fourth & tx.NEEDS_ALL != 0) + KEEPS_FLAGS * (event.fourth & tx.CLEARS == 0)
+        note(log, Note.WAIT_FLAGS, NONE, object, event.second % 2**32 + options)
+    elif id == tx.FLAGS_SET and event.third & tx.NEEDS_ALL:
+        note(log, Note.CLEAR_FLAGS, NONE, object, ~event.second % 2**32)
+    elif id == tx.FLAGS_SET:
+        note(log, Note.SET_FLAGS, NONE, object, event.second)
+    elif id == tx.MUTEX_CREATE:
+        note(log, Note.INHERITS, NONE, object, min(event.second, 1))
+    elif id == tx.TIMER_CREATE:
+        note(log, Note.TIMER_PERIOD, NONE, object, event.third or event.second)
+        if event.fourth:
+            note(log, Note.START_TIMER, NONE, object, NONE)
+    elif id == tx.TIMER_ACTIVATE:
+        note(log, Note.START_TIMER, NONE, object, NONE)
+    elif id == tx.TIMER_DEACTIVATE:
+        note(log, Note.STOP_TIMER, NONE, object, NONE)
+    else:
+        return False
+    return True

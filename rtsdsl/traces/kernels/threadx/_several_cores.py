@@ -7,12 +7,14 @@ that the most urgent ready threads run, and from where each thread is *seen* nex
 from __future__ import annotations
 
 import heapq
+from array import array
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from rtsdsl.base.arrays import Integers
+from rtsdsl.base.jit import as_integers
 from rtsdsl.observation import QualityIssue
 from rtsdsl.traces.kernels.threadx import _events as tx
 from rtsdsl.traces.kernels.threadx._quality import ThreadXIssue
@@ -43,25 +45,40 @@ class _Thread:
             self.priority, self.threshold = self.urgencies[0] & 0xFFFF, self.urgencies[0] >> 16 & 0x7FFF
 
 
-class SeveralCoresScheduler:
-    """Calls `switch` with the core and the thread, or 0 for none, at each switch. It must be given all `events`."""
+def place_switches(events: np.ndarray, wakes: np.ndarray, quality: Counter[str]) -> Integers:
+    """Returns a row for each switch: when it comes, its core, and the thread, or 0 for none.
 
-    def __init__(self, switch: Callable[[int, int], None], events: np.ndarray, quality: Counter[str]) -> None:
-        self._on_switch, self._quality = switch, quality
+    It comes at twice the position of an event, plus one if it follows that event. `wakes` tells which events make the
+    thread in their first word ready.
+    """
+    scheduler = _Scheduler(events, quality)
+    for event, is_wake in zip((event for batch in tx.in_batches(events) for event in batch), wakes, strict=True):
+        scheduler.before(event)
+        if is_wake:
+            scheduler.wake(event.first)
+        scheduler.after(event)
+    return np.array(scheduler.switches, np.int64).reshape(-1, 3)
+
+
+class _Scheduler:
+    """Follows which thread runs on each core, from event to event."""
+
+    def __init__(self, events: np.ndarray, quality: Counter[str]) -> None:
+        self.switches, self._quality = array("q"), quality
         self._threads: defaultdict[int, _Thread] = defaultdict(_Thread)
         self._running: dict[int, int] = {}  # by core
         self._core_of: dict[int, int] = {}
         self._ready: set[int] = set()
         self._promised: dict[int, int] = {}  # by core: the thread that is to run when its present one lets it
         self._owner = 0  # of the mutex that was last asked for
-        self._position = 0
+        self._position = self._when = 0
         self._early = self._survey(events)
 
     def _survey(self, events: np.ndarray) -> dict[int, int]:
         """Note all sightings. Return the thread of each core that must have run since before the trace."""
         firsts: dict[int, int] = {}
-        for position, row in enumerate(events):
-            context, urgency, id, _, first, _, _, fourth, core = row.tolist()
+        for position, row in enumerate(row for batch in tx.in_batches(events) for row in as_integers(batch).tolist()):
+            context, urgency, id, _, first, _, _, fourth, core, _ = row
             acts = context not in (tx.IN_INTERRUPT, tx.IN_START_UP)
             if acts:
                 firsts.setdefault(core, 0 if context in self._threads else context)
@@ -79,7 +96,7 @@ class SeveralCoresScheduler:
         self._threads[thread].sightings.append(sighting)
         self._threads[thread].cores.add(sighting.core)
 
-    def runs(self, thread: int) -> bool:
+    def _runs(self, thread: int) -> bool:
         return thread in self._core_of
 
     def wake(self, thread: int) -> None:
@@ -88,21 +105,22 @@ class SeveralCoresScheduler:
 
     def before(self, event: tx.ThreadXEvent) -> None:
         """Take a thread's event for proof that it runs on that core."""
+        self._when = 2 * self._position
         if event.context == tx.IN_START_UP:
             return
         while self._early:
             self._put(*self._early.popitem())
         if event.context != tx.IN_INTERRUPT:
-            self._quality[QualityIssue.UNSEEN_SWITCHES] += not self.runs(event.context)
+            self._quality[QualityIssue.UNSEEN_SWITCHES] += not self._runs(event.context)
             self._threads[event.context].look_ahead()
             self._threads[event.context].urgencies.popleft()
             if self._running.get(event.core) != event.context:
                 self._put(event.core, event.context)
                 self._fill(event.core)
 
-    def after(self, event: tx.ThreadXEvent, is_in_interrupt: bool) -> None:
+    def after(self, event: tx.ThreadXEvent) -> None:
         """Make the switches that an event causes. The observer puts off those inside an interrupt until its exit."""
-        self._position += 1
+        self._position, self._when = self._position + 1, self._when + 1
         if event.id == tx.MUTEX_GET:
             self._owner = event.third
         elif event.id in (tx.MUTEX_PUT, tx.PRIORITY_CHANGE, tx.PREEMPTION_CHANGE):
@@ -111,7 +129,7 @@ class SeveralCoresScheduler:
             if event.second == tx.ON_MUTEX:
                 self._threads[self._owner].look_ahead()
             self._ready.discard(event.first)
-            if self.runs(event.first):
+            if self._runs(event.first):
                 self._put(self._core_of[event.first], 0)
         if event.context == tx.IN_START_UP:
             if event.next_context != tx.IN_START_UP:
@@ -163,7 +181,7 @@ class SeveralCoresScheduler:
             if other.threshold < other.priority and other.threshold <= own.priority:
                 return True
             # Nor does a thread with such a threshold start beside a more urgent one that it would keep off.
-            if own.threshold <= other.priority < own.priority and not self.runs(thread):
+            if own.threshold <= other.priority < own.priority and not self._runs(thread):
                 return True
         return False
 
@@ -202,4 +220,4 @@ class SeveralCoresScheduler:
             self._ready.add(thread)
             if self._promised.get(core) == thread:
                 del self._promised[core]
-        self._on_switch(core, thread)
+        self.switches.extend((self._when, core, thread))
