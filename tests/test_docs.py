@@ -16,6 +16,7 @@ import pytest
 from support.paths import ROOT
 
 import rtsdsl
+from rtsdsl.store._schema import MIGRATIONS
 from rtsdsl.traces.formats import _registry
 
 PAGES = sorted(
@@ -109,3 +110,7 @@ def test_the_toy_format_reads_jobs(rtsdsl_command, monkeypatch):
     Path("run.toy").write_text("TOY\n" + "".join(jobs))
     (task,) = rtsdsl_command("inspect", "run.toy", "--json").json["tasks"]
     assert (task["jobs"], task["response"]["max"], task["execution"]["max"]) == (3, 900_000, 700_000)
+
+
+def test_the_page_of_the_store_names_its_format():
+    assert f"has version {len(MIGRATIONS)}." in (ROOT / "docs/store.md").read_text(encoding="utf-8")

@@ -25,7 +25,7 @@ def imported_by(*arguments):
     return {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
 
 
-def test_a_read_only_wheel_compiles_once_and_runs_every_example(tmp_path, example):
+def test_a_read_only_wheel_compiles_once_and_runs_every_example(tmp_path):
     python("-m", "build", "--no-isolation", "--outdir", tmp_path)  # the wheel is built from the source archive
     (wheel,) = tmp_path.glob("*.whl")
     shutil.unpack_archive(wheel, tmp_path / "site", "zip")
@@ -33,11 +33,14 @@ def test_a_read_only_wheel_compiles_once_and_runs_every_example(tmp_path, exampl
     for package in (tmp_path / "site").glob("**/__init__.py"):
         (package.parent / "__pycache__").touch()
     elsewhere = {
-        "cwd": example("arm"),
+        "cwd": tmp_path,
         "PYTHONPATH": str(tmp_path / "site"),
         "XDG_CACHE_HOME": str(tmp_path / "cache"),
     }
     assert python("-c", "import rtsdsl; print(rtsdsl.__file__)", **elsewhere).stdout.startswith(str(tmp_path))
+    models = json.loads(python("-m", "rtsdsl", "examples", tmp_path / "out", "--json", **elsewhere).stdout)["models"]
+    assert len(models) == len(list(ROOT.glob("examples/*/*.rts")))
+    elsewhere["cwd"] = tmp_path / "out/arm"
     for run in sorted(elsewhere["cwd"].glob("traces/*/*"))[2:]:
         run.unlink()
     # The reader of tables stands for all compiled code, since the simulator would take a minute.
@@ -49,7 +52,6 @@ for path in sys.argv[1:]:
     model = rtsdsl.load_model(path, set={"settings.warmup": "0ms"})
     print(len(rtsdsl.simulate(model, runs=2, duration="5ms")))
 print(rtsdsl.validate("arm.rts", scenario="baseline", runs=2).verdict)"""
-    models = sorted(ROOT.glob("examples/*/*.rts"))
     *runs, verdict = python("-c", script, *models, **elsewhere, NUMBA_DISABLE_JIT="1").stdout.split()
     assert (runs, verdict) == (["2"] * len(models), "inconclusive")
     assert "control.response" in (elsewhere["cwd"] / "reports/arm.html").read_text(encoding="utf-8")

@@ -17,6 +17,7 @@ from rtsdsl._version import VERSION
 from rtsdsl.base.errors import RtsdslError, error_message
 from rtsdsl.cli import (
     _estimate_command,
+    _examples_command,
     _extract_command,
     _import_command,
     _lsp_command,
@@ -59,6 +60,7 @@ def _top_level_flags(
 
 for _command in (
     _extract_command.init,
+    _examples_command.examples,
     _model_commands.check,
     _model_commands.simulate,
     _trace_commands.tracer,
