@@ -19,7 +19,7 @@ def examples(
 ) -> None:
     """Copy out the example models and recordings that the docs use.
 
-    Example: rtsdsl examples
+    Example: rtsdsl examples demos
     """
     from rtsdsl.project.commands.examples import copy_examples
 
