@@ -87,7 +87,7 @@ class MisfitEstimator:
     def misfit(self, system: System) -> Misfit:
         target = self._target(system)
         with self._runner(system) as (runner, runs):
-            tests = target.paired_with(*runner.statistics(target.measures, runs)).tests()
+            tests = target.paired_with(*runner.statistics(target.measures, runs, with_samples=False)).tests()
         self.work += _WORK_OF_A_MEASURE * len(tests)
         excess: defaultdict[str, float] = defaultdict(float)
         rest, differing = 0.0, set()

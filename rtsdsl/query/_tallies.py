@@ -128,7 +128,8 @@ def evaluate_tally(aggregate: Aggregate, tally: Tally, size: int | None = None) 
     known = weight > 0
     if tally.values is not None:
         edges = tally.values.offsets[: groups * size + 1 : size]
-        return Column(quantiles(tally.values.slices(edges[:-1], edges[1:]), quantile_level(aggregate)), known)
+        rows = Rows(edges, {name: column[: edges[-1]] for name, column in tally.values.columns.items()})
+        return Column(quantiles(rows, quantile_level(aggregate)), known)
     if function in EXTREMES:
         neutral = (np.min if function != "Min" else np.max)(totals, initial=0)
         return Column(EXTREMES[function].reduce(np.where(weights > 0, totals, neutral), axis=1), known)

@@ -27,7 +27,17 @@ def ks_distance(x: Reals, y: Reals, tolerance: float = 0) -> float:
 
 def one_sided_distance(x: Reals, y: Reals, tolerance: float) -> float:
     """Return sup F(v) - G(v + d), which says how far x lies below y."""
-    return float((np.arange(1, len(x) + 1) / len(x) - np.searchsorted(y, x + tolerance, "right") / len(y)).max())
+    # The supremum lies at a step of F, and also just before a step of G. The smaller sample has fewer.
+    if len(x) <= len(y):
+        gaps = _shares(len(x))[1:] - y.searchsorted(x + tolerance, "right") / len(y)
+    else:
+        gaps = (x + tolerance).searchsorted(y) / len(x) - _shares(len(y))[:-1]
+    return float(gaps[gaps.argmax()])
+
+
+@functools.lru_cache(maxsize=16)
+def _shares(size: int) -> Reals:
+    return np.arange(size + 1) / size
 
 
 @compiled
@@ -49,13 +59,18 @@ def _share_of_paths_outside(n: int, m: int, bound: int, outside: Reals) -> float
     return outside[m]
 
 
+@functools.lru_cache(maxsize=4096)
+def _exact_ks_p(n: int, m: int, bound: int) -> float:
+    return min(_share_of_paths_outside(n, m, bound, np.empty(m + 1)), 1.0)
+
+
 def ks_p(distance: float, n: int, m: int) -> float:
     """Return the chance of this KS distance or more between samples of one distribution. Ties make it too large."""
     bound = math.ceil(distance * n * m - 1e-6)
     if bound <= 0:
         return 1.0
     if max(n, m) <= _EXACT_UP_TO:
-        return min(_share_of_paths_outside(min(n, m), max(n, m), bound, np.empty(max(n, m) + 1)), 1.0)
+        return _exact_ks_p(min(n, m), max(n, m), bound)
     from scipy.stats import kstwo
 
     return float(kstwo.sf(distance, max(round(n * m / (n + m)), 1)))
@@ -81,7 +96,7 @@ def distance_bound(distance: float, n: int, m: int, alpha: float) -> float:
 
 def count_above(x: Reals, limit: float) -> int:
     """Count the values that are greater than the limit."""
-    return len(x) - int(np.searchsorted(x, limit, "right"))
+    return len(x) - int(x.searchsorted(limit, "right"))
 
 
 def tail_p(x: Reals, y: Reals, tolerance: float, worth: float = 1) -> float:
@@ -103,6 +118,7 @@ def exceedance_p(k: int, n: int, m: int) -> float:
     return _hypergeometric_tail(min(k, n), 0, n, m)
 
 
+@functools.lru_cache(maxsize=4096)
 def _hypergeometric_tail(k: int, j: int, n: int, m: int) -> float:
     """Return the chance that the top k + j of n + m shuffled values hold at most j of the m."""
     if k == 0:

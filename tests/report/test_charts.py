@@ -9,7 +9,7 @@ from rtsdsl.report.html.charts._geometry import Axis, Chart, rounded_axis, stair
 from rtsdsl.report.wording import format_value
 from rtsdsl.report.wording._figures import format_change, format_exact_ms, format_percent
 from rtsdsl.statistics.two_sample import ks_distance
-from rtsdsl.validation.measures._samples import describe, sample_of
+from rtsdsl.validation.measures._samples import sample_of, sample_parts
 from rtsdsl.validation.results import Distribution
 
 
@@ -51,7 +51,7 @@ def rows_of(values):
 
 
 def test_a_histogram_has_nothing_between_two_modes():
-    side = describe(sample_of(rows_of([1000, 1000, 1000, 9000]), 100))
+    side = sample_of(sample_parts(rows_of([1000, 1000, 1000, 9000]), 1, 100)).described
     chart = histogram_chart(Distribution("a", "response", True, None, side), SideLabels("model", "target"))
     # The axis ends at 81%: bars of 75% and 25%.
     assert chart.paths == [("area target", "M37 1000v-926h26v926h874v-309h26v309z")]

@@ -25,7 +25,7 @@ def _are_alike(baseline: RunStatistics, scenario: RunStatistics) -> bool:
         return False
     # The number of jobs follows the length of the recorded runs, and the interarrival times show the same changes.
     measures = [measure for measure in baseline.values if measure.aggregate is not None]
-    pairs = ([side.values[each][side.known_in_order(each)] for side in (baseline, scenario)] for each in measures)
+    pairs = ([side.in_order(each) for side in (baseline, scenario)] for each in measures)
     return all(_p(x, y) > _ALPHA / len(measures) for x, y in pairs)
 
 

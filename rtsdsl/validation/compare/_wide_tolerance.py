@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from rtsdsl.base.phrases import listed
 from rtsdsl.base.units import format_time
 from rtsdsl.validation.measures._hypothesis_test import HypothesisTest
@@ -17,7 +15,7 @@ _WIDE = 0.5
 def wide_tolerance_warnings(tests: Sequence[HypothesisTest]) -> list[str]:
     """Gives one warning that names all such tasks, if there are any. A coarse clock has a warning of its own."""
     means = (test for test in tests if (test.measure.metric, test.measure.statistic) == ("execution", "mean"))
-    times = [(float(np.median(test.model)), test) for test in means if test.tolerance > test.least_tolerance]
+    times = [(test.medians[0], test) for test in means if test.tolerance > test.least_tolerance]
     wide = sorted(((time, test) for time, test in times if test.tolerance > _WIDE * time), key=lambda each: -each[0])
     if not wide:
         return []

@@ -19,7 +19,7 @@ from rtsdsl.validation.conditions._conditions import Conditions
 from rtsdsl.validation.conditions._logged_stuffing import with_stuffing
 from rtsdsl.validation.conditions._phases import with_phases
 from rtsdsl.validation.measures._measures import Measure
-from rtsdsl.validation.measures._run_statistics import RunStatistics, run_statistics
+from rtsdsl.validation.measures._run_statistics import ReducedBatch, Reduction, RunStatistics
 from rtsdsl.validation.options import ValidationOptions
 
 # With this many simulated runs, three recorded runs beyond them all are a difference, and one earns a warning.
@@ -68,23 +68,24 @@ class ModelRunner:
         stretch = 1 + (sum(lead_ins) / len(lead_ins) * len(durations) / sum(durations) if lead_ins else 0)
         return round(jobs * stretch * (_COST_OF_OBSERVING if self.conditions.visibility else 1))
 
-    def statistics(self, measures: Sequence[Measure], runs: int, first_run: int = 0) -> tuple[RunStatistics, bool]:
+    def statistics(
+        self, measures: Sequence[Measure], runs: int, first_run: int = 0, with_samples: bool = True
+    ) -> tuple[RunStatistics, bool]:
         """Simulates and reduces the runs. Also tells whether rounding to the recorder's clock changed them."""
         system, conditions = self.system, self.conditions
         queries = [each.condition for each in system.properties] + [measure.aggregate for measure in measures]
         plan = replace(self._plan(runs, first_run, needs_relations(*queries)), cluster=self.options.cluster)
-        recorded = self._recorder()
+        recorded, reduction = self._recorder(), Reduction(measures, system.properties)
 
-        def reduce(batch: Batch) -> tuple[RunStatistics, bool]:
+        def reduce(batch: Batch) -> tuple[ReducedBatch, bool]:
             observation, counts = recorded(batch)
-            size = math.ceil(_SAMPLE_SIZE * len(observation) / runs)
-            statistics = run_statistics(observation, measures, system.properties, size, counts)
-            return statistics, conditions.step > 1 and is_finer_than(
+            size = math.ceil(_SAMPLE_SIZE * len(observation) / runs) if with_samples else 0
+            return reduction.of_batch(observation, size, counts), conditions.step > 1 and is_finer_than(
                 conditions.with_measured(batch.observation), conditions.step
             )
 
         parts, finer = zip(*simulate_batches(self._phased, plan, reduce, self.progress), strict=True)
-        return RunStatistics.joined(parts), any(finer)
+        return reduction.joined(parts), any(finer)
 
     def first_runs(self, runs: int) -> Observation:
         """Gives the first of the runs that `statistics` reduces, whole. They are never simulated on a cluster."""

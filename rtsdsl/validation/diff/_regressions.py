@@ -65,5 +65,4 @@ def _period(side: RunStatistics, task: str) -> float:
     """Gives the task's period, or infinity if it is not periodic."""
     if (sample := side.samples.get((task, "interarrival"))) is None:
         return np.inf
-    low, median, high = np.quantile(sample.values, [0.1, 0.5, 0.9])
-    return float(median) if median > 0 and high - low <= _REGULAR * median else np.inf
+    return sample.median if sample.median > 0 and sample.high - sample.low <= _REGULAR * sample.median else np.inf

@@ -13,14 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsdsl.base.arrays import Integers, Reals
-from rtsdsl.observation import MISSING, Observation, first_row_from, lacks_timestamps
-from rtsdsl.query import operand_values
+from rtsdsl.observation import MISSING, Observation, Rows, first_row_from, lacks_timestamps
+from rtsdsl.query import operand_values, reduce_groups
 from rtsdsl.validation.measures._measures import Measure
 
 # The tolerances that this is worked out for: 0.1 us to 80 ms. One between two steps counts as the lower.
 STEPS = np.outer(10 ** np.arange(1, 7), [10, 15, 20, 25, 30, 40, 50, 60, 70, 80]).ravel()
 _FAR = 2**62
-# Steps are kept in single precision. A value that is wholly excused must leave no rounding error above 0.
+# Steps are worked out in single precision. A value that is wholly excused must leave no rounding error above 0.
 _ROUNDED_UP = 1 + 1e-6
 
 
@@ -29,27 +29,44 @@ class CountTolerance:
     """The part of each run's value that a tolerance accounts for: so much for each nanosecond, or by steps."""
 
     rate: Reals | None = None
+    # A row for each run, and a column for each of STEPS. Counts have the narrowest type that holds them.
     steps: np.ndarray | None = None
+    # Where the value is a mean, the number that each run's steps are still to be divided by.
+    divisors: np.ndarray | None = None
+    # The runs that `at` gives, in that order.
+    runs: Integers | None = None
 
     @staticmethod
     def joined(parts: Sequence[CountTolerance]) -> CountTolerance:
-        rates, steps = ([x for part in parts if (x := getattr(part, name)) is not None] for name in ("rate", "steps"))
-        return CountTolerance(np.concatenate(rates) if rates else None, np.concatenate(steps) if steps else None)
+        columns = zip(*((part.rate, part.steps, part.divisors) for part in parts), strict=True)
+        rate, steps, divisors = (None if own[0] is None else np.concatenate(own) for own in columns)
+        return CountTolerance(rate, steps, divisors)
 
-    def of(self, runs: np.ndarray) -> CountTolerance:
-        return CountTolerance(*(None if each is None else each[runs] for each in (self.rate, self.steps)))
+    def part(self, runs: slice) -> CountTolerance:
+        return CountTolerance(
+            *(None if each is None else each[runs] for each in (self.rate, self.steps, self.divisors))
+        )
+
+    def of(self, runs: Integers) -> CountTolerance:
+        return CountTolerance(self.rate, self.steps, self.divisors, runs)
 
     def at(self, tolerance: float) -> Reals | float:
         if self.rate is not None:
-            return self.rate * tolerance
-        step = int(np.searchsorted(STEPS, tolerance, "right"))
-        return self.steps[:, step - 1].astype(float) * _ROUNDED_UP if step and self.steps is not None else 0.0
+            excused = self.rate * tolerance
+        elif self.steps is not None and (step := int(STEPS.searchsorted(tolerance, "right"))):
+            steps = self.steps[:, step - 1]
+            excused = (steps if self.divisors is None else steps / self.divisors).astype(float) * _ROUNDED_UP
+        else:
+            return 0.0
+        return excused if self.runs is None else excused[self.runs]
 
 
-def count_tolerance_of(observation: Observation, measure: Measure, values: Reals) -> CountTolerance | None:
-    """Gives None for a time, and for what a model's own `compare` asks."""
+def count_tolerance_of(
+    observation: Observation, measure: Measure, values: Reals, subjects: int = 1, memo: dict[object, Rows] | None = None
+) -> CountTolerance | None:
+    """Gives None for a time, and for what a model's own `compare` asks. The runs may be a stack of several subjects."""
     name, kind = measure.subject, (measure.metric, measure.statistic)
-    if measure.within is not None or lacks_timestamps(observation):
+    if measure.within is not None or measure.is_time or lacks_timestamps(observation):
         return None
     span = np.maximum(observation.runs["end"] - observation.runs["begin"], 1)
     if measure.drifts:  # each time from one job to the next may be off
@@ -63,17 +80,25 @@ def count_tolerance_of(observation: Observation, measure: Measure, values: Reals
     if kind == ("length", "mean"):  # and each message's stay
         return CountTolerance(observation.rows("levels", name).counts / 2 / span)
     if kind == ("length", "max") and measure.aggregate is not None:
-        return _brief_levels(observation, measure)
+        return _brief_levels(operand_values(observation, measure.aggregate, memo))
     if kind == ("preemptions", "mean"):
-        return _near_preemptions(observation, name)
+        return _near_preemptions(observation, name, subjects)
     return _near_timeouts(observation, name) if kind == ("timeouts", "count") else None
 
 
 def _by_steps(runs: int, run: Integers, margin: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
     """For each run and step, the weight of the things whose margin is no more than that step."""
-    width = len(STEPS) + 1
-    cells = np.bincount(run * width + np.searchsorted(STEPS, margin), weight, runs * width)
-    return np.cumsum(cells.reshape(runs, width)[:, :-1], axis=1, dtype=np.float32)
+    width, has_any = len(STEPS) + 1, np.bincount(run, minlength=runs) > 0
+    row = (np.cumsum(has_any) - 1)[run]
+    cells = np.bincount(row * width + np.searchsorted(STEPS, margin), weight, has_any.sum() * width)
+    steps = np.zeros((runs, len(STEPS)), np.float32)
+    steps[has_any] = np.cumsum(cells.reshape(-1, width)[:, :-1], axis=1, dtype=np.float32)
+    return steps
+
+
+def _narrowed(counts: np.ndarray) -> np.ndarray:
+    """The counts must not fall from one step to the next."""
+    return counts.astype(np.min_scalar_type(int(counts[:, -1].max(initial=0))))
 
 
 def _brief_work(observation: Observation, task: str, span: Integers) -> CountTolerance:
@@ -84,16 +109,15 @@ def _brief_work(observation: Observation, task: str, span: Integers) -> CountTol
     return CountTolerance(steps=(_by_steps(runs, jobs.run, work, work) + longer * STEPS) / span[:, None])
 
 
-def _near_preemptions(observation: Observation, task: str) -> CountTolerance:
+def _near_preemptions(observation: Observation, task: str, subjects: int) -> CountTolerance:
     """A preemption's margin is the least of its length, and of the job's execution before it and after it."""
     jobs = observation.rows("jobs", task)
-    counts = np.maximum(np.bincount(jobs.run[jobs["preemptions"] != MISSING], minlength=len(observation)), 1)
+    counts = np.maximum(reduce_groups(np.add, jobs.offsets, jobs["preemptions"] != MISSING), 1)
     jobs, absences = jobs.where(jobs["preemptions"] > 0), observation.rows("absences", task)
     if len(absences) and len(jobs):
-        run = absences.run
-        job = np.minimum(
-            first_row_from(jobs.offsets, jobs["finish"], run, absences["time"] + absences["length"]), len(jobs) - 1
-        )
+        run, runs = absences.run, len(observation) // subjects
+        last = jobs.offsets[(run // runs + 1) * runs] - 1  # of the subject's jobs
+        job = np.minimum(first_row_from(jobs.offsets, jobs["finish"], run, absences["time"] + absences["length"]), last)
         inside = (job >= jobs.offsets[run]) & (job < jobs.offsets[run + 1]) & (jobs["start"][job] <= absences["time"])
         after = jobs["execution"][job] - absences["executed"]
         margin = np.minimum.reduce([absences["length"], absences["executed"], after])
@@ -103,19 +127,19 @@ def _near_preemptions(observation: Observation, task: str) -> CountTolerance:
         away = jobs["finish"] - jobs["start"] - execution - np.maximum(jobs["blocking"], 0)
         margin = np.where(jobs["start"] == MISSING, _FAR, np.minimum(away // count, execution // (count + 1)))
         steps = _by_steps(len(observation), jobs.run, margin, count)
-    return CountTolerance(steps=steps / counts[:, None].astype(np.float32))
+    return CountTolerance(steps=_narrowed(steps), divisors=counts.astype(np.float32))
 
 
-def _brief_levels(observation: Observation, measure: Measure) -> CountTolerance:
+def _brief_levels(levels: Rows) -> CountTolerance:
     """A length's margin is the longest time for which the queue stayed at it."""
-    assert measure.aggregate is not None
-    rows = operand_values(observation, measure.aggregate)
-    run, length = rows.run, rows["value"]
+    length, width = levels["value"], len(STEPS) + 1
     # For each step, the greatest length that was held for longer.
-    held = np.zeros((len(observation), len(STEPS) + 1), np.float32)
-    np.maximum.at(held, (run, np.searchsorted(STEPS, rows["weight"])), length.astype(np.float32))
+    held = np.zeros((len(levels.counts), width), np.float32)
+    np.maximum.at(
+        held.ravel(), levels.run * width + np.searchsorted(STEPS, levels["weight"]), length.astype(np.float32)
+    )
     held = np.maximum.accumulate(held[:, ::-1], axis=1)[:, ::-1]
-    return CountTolerance(steps=held[:, :1] - held[:, 1:])
+    return CountTolerance(steps=_narrowed(held[:, :1] - held[:, 1:]))
 
 
 def _near_timeouts(observation: Observation, name: str) -> CountTolerance:
@@ -128,4 +152,4 @@ def _near_timeouts(observation: Observation, name: str) -> CountTolerance:
             following = first_row_from(changes.offsets, changes["time"], run, time)
             later = changes["time"][np.minimum(following, len(changes) - 1)] - time
             margin = np.minimum(margin, np.where(following < changes.offsets[run + 1], later, _FAR))
-    return CountTolerance(steps=_by_steps(len(observation), run, margin))
+    return CountTolerance(steps=_narrowed(_by_steps(len(observation), run, margin)))

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from rtsdsl.base.arrays import Reals
+from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.language.model import Tolerance
 from rtsdsl.statistics import two_sample
 from rtsdsl.validation.measures._alpha import OUTLIERS_SHARE
@@ -66,14 +66,19 @@ class HypothesisTest:
     def is_ks(self) -> bool:
         return self.options.method in (FULL, "statival", "ttval") and not self.is_tail
 
-    @property
+    @cached_property
     def sizes(self) -> tuple[int, int]:
         """The effective numbers of independent values on the target and in the model."""
         return max(round(len(self.target) * self.effective_share), 1), max(
             round(len(self.model) * self.effective_share), 1
         )
 
-    @property
+    @cached_property
+    def medians(self) -> tuple[float, float]:
+        """Those of the model's values and of the target's."""
+        return _median(self.model), _median(self.target)
+
+    @cached_property
     def tolerance(self) -> float:
         """The tolerance in the unit of the values. For a count or a level, a time other than 0 gives the default
         percentage.
@@ -83,7 +88,7 @@ class HypothesisTest:
         tolerance = self.measure.within or self.options.tolerance or DEFAULT_TOLERANCE
         if not (self.measure.within or self.measure.is_time or tolerance.relative or tolerance.amount == 0):
             tolerance = DEFAULT_TOLERANCE
-        scale = abs(float(np.median(self.model))) if tolerance.relative else 1
+        scale = abs(self.medians[0]) if tolerance.relative else 1
         return max(tolerance.amount * scale, self.least_tolerance)
 
     def under(self, tolerance: Tolerance) -> HypothesisTest:
@@ -105,9 +110,8 @@ class HypothesisTest:
     def _leads(self, tolerance: float) -> tuple[tuple[Reals, Reals], tuple[Reals, Reals]]:
         """Gives the samples that show whether the target is lower, and whether it is higher: the lower one first."""
         model, target = self._without_count_tolerance
-        if padded := self._padded_at(tolerance):
-            model = _bound(np.minimum, model, padded._without_count_tolerance[0])
-        return (self.target, model), (self._highest(tolerance), target)
+        lowest, highest = self._with_padded if self._padded_at(tolerance) else (model, self.model)
+        return (self.target, lowest), (highest, target)
 
     def outliers(self, tolerance: float) -> Outliers | None:
         """Gives the target's outliers, if it has any, in the direction in which they are grosser or more."""
@@ -115,12 +119,12 @@ class HypothesisTest:
             return None
         (low_target, low_model), (high_model, high_target) = self._leads(tolerance)
         found = []
-        for sign, excess in ((-1, low_model[0] - low_target), (1, high_target - high_model[-1])):
-            if count := int((excess > tolerance).sum()):
-                end = -1 if sign > 0 else 0
+        for sign, end, values, extreme in ((-1, 0, low_target, low_model[0]), (1, -1, high_target, high_model[-1])):
+            if (excess := float(sign * (values[end] - extreme))) > tolerance:
+                count = int(np.count_nonzero(sign * (values - extreme) > tolerance))
                 limit = float(self.model[end])
-                spread = abs(limit - float(np.median(self.model)))
-                gross_by = max(float(excess.max()) - tolerance - max(spread, _GROSS * abs(limit)), 0)
+                spread = abs(limit - self.medians[0])
+                gross_by = max(excess - tolerance - max(spread, _GROSS * abs(limit)), 0)
                 # Where times have two modes, a run's median leaps from one to the other by a single job.
                 gross_by *= self.measure.statistic != "median"
                 p = 2 * two_sample.exceedance_p(math.ceil(count * self.effective_share), *self.sizes)
@@ -165,9 +169,12 @@ class HypothesisTest:
             self.padded if self.padded and (tolerance if self.measure.is_time else self._time) >= self.padding else None
         )
 
-    def _highest(self, tolerance: float) -> Reals:
-        padded = self._padded_at(tolerance)
-        return _bound(np.maximum, self.model, padded.model) if padded else self.model
+    @cached_property
+    def _with_padded(self) -> tuple[Reals, Reals]:
+        """The lower and the higher of the model's values with padding and without."""
+        assert self.padded
+        lowest = _bound(np.minimum, self._without_count_tolerance[0], self.padded._without_count_tolerance[0])
+        return lowest, _bound(np.maximum, self.model, self.padded.model)
 
     def passing_time(self, level: float) -> float | None:
         """For a count or a level, gives the smallest tolerance in time that finds nothing, if any does."""
@@ -183,7 +190,8 @@ class HypothesisTest:
         return times[first] if (first := bisect_left(times, True, key=passes)) < len(times) else None
 
     def _directions(self, tolerance: float) -> list[tuple[Reals, Reals]]:
-        return [(self.target, self._highest(tolerance)), (self.model, self.target)][: 1 + self.symmetric]
+        highest = self._with_padded[1] if self._padded_at(tolerance) else self.model
+        return [(self.target, highest), (self.model, self.target)][: 1 + self.symmetric]
 
     def p(self, tolerance: float) -> float:
         """Gives the p-value of the difference that is left at this tolerance."""
@@ -241,7 +249,7 @@ class HypothesisTest:
         """Gives the result to report. `p` and `differs` come from the caller, who corrects for the other tests."""
         measure, tolerance = self.measure, self.tolerance
         distance = self.distance(tolerance)
-        model, target = (float(x[-1] if self.is_tail else np.median(x)) for x in (self.model, self.target))
+        model, target = (float(self.model[-1]), float(self.target[-1])) if self.is_tail else self.medians
         by_distance = distance >= (self.detectable(level) or math.inf)
         outliers, bound = self.outliers(tolerance), self.passed_bound(tolerance)
         by_outliers = outliers is not None and (p == self._outliers_p(tolerance) or bound is not None)
@@ -256,8 +264,18 @@ class HypothesisTest:
 
 def _bound(pick: np.ufunc, values: Reals, others: Reals) -> Reals:
     """The lower or the higher of two sorted samples, quantile by quantile."""
-    return pick(values, others[np.linspace(0, len(others) - 1, len(values)).round().astype(int)])
+    return pick(values, others[_evenly(len(others), len(values))])
 
 
 def _thinned(values: Reals) -> Reals:
-    return values[np.linspace(0, len(values) - 1, min(len(values), _MOST_SHOWN)).round().astype(int)]
+    return values[_evenly(len(values), min(len(values), _MOST_SHOWN))]
+
+
+@lru_cache(maxsize=16)
+def _evenly(size: int, count: int) -> Integers:
+    """So many indexes, spread evenly from the first to the last."""
+    return np.linspace(0, size - 1, count).round().astype(np.int64)
+
+
+def _median(ordered: Reals) -> float:
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2

@@ -67,7 +67,7 @@ class Pairing:
     def executions(self) -> list[float]:
         """The mean execution time of each task on the target; or where there are no jobs, the mean slice."""
         samples = (sample for (_, metric), sample in self.target.samples.items() if metric in ("execution", "slice"))
-        return [sample.total / float(sample.weights.sum()) for sample in samples]
+        return [sample.described.mean for sample in samples]
 
     def tests(self) -> list[HypothesisTest]:
         """Gives a test for each measure that both sides show."""
@@ -81,24 +81,23 @@ class Pairing:
         return tests + (self.latencies.tests() if self.latencies else [])
 
     def _test(self, measure: Measure, predicted: RunStatistics, typical_time: float) -> HypothesisTest | None:
-        sides = [(side.values[measure], side.origin, side.runs) for side in (predicted, self.target)]
-        orders = [side.known_in_order(measure) for side in (predicted, self.target)]
-        model, target = (values[order] for (values, _, _), order in zip(sides, orders, strict=True))
-        if not len(model) or not len(target):
+        model, order = predicted.in_order(measure), self.target.known_in_order(measure)
+        if not len(model) or not len(order):
             return None
         least = self.step if measure.is_time and self.is_rounded else 0
         if measure.aggregate is None and not self.has_exact_ends:
             least = _JOBS_AT_THE_ENDS
-        cut = [] if self.is_replayed else [(values, origin) for values, origin, runs in sides if len(origin) > runs]
-        effect = max((design_effect(*side) for side in cut), default=1)
+        cut = [] if self.is_replayed else [side for side in (predicted, self.target) if len(side.origin) > side.runs]
+        effect = max((design_effect(side.values[measure], side.origin) for side in cut), default=1)
         effective_share = max(1 / effect, self.target.runs / len(self.target.origin))
         count_tolerances = None
         if measure in predicted.count_tolerances and measure in self.target.count_tolerances:
             count_tolerances = (
-                predicted.count_tolerances[measure].of(orders[0]),
-                self.target.count_tolerances[measure].of(orders[1]),
+                predicted.count_tolerances[measure].of(predicted.known_in_order(measure)),
+                self.target.count_tolerances[measure].of(order),
             )
-        low, high = (self.run_names[run] if self.run_names else "" for run in self.target.origin[orders[1][[0, -1]]])
+        low, high = (self.run_names[self.target.origin[order[end]]] if self.run_names else "" for end in (0, -1))
+        target = self.target.values[measure][order]
         return HypothesisTest(
             measure, model, target, self.options, least, effective_share, self.symmetric, count_tolerances,
             typical_time, unit=self.unit, end_runs=(low, high), bound=predicted.bounds.get(measure),

@@ -15,7 +15,8 @@ from rtsdsl.observation import Observation, Rows, lacks_timestamps, split_into_b
 from rtsdsl.query import Tallies, evaluate_tally, joined_tallies, operand_values, tallies_of, tally
 from rtsdsl.validation.measures._count_tolerance import CountTolerance, count_tolerance_of
 from rtsdsl.validation.measures._measures import Measure
-from rtsdsl.validation.measures._samples import Sample, describe, sample_of
+from rtsdsl.validation.measures._samples import Sample, SamplePart, sample_of, sample_parts
+from rtsdsl.validation.measures._stacks import Stack, families_of, stacks_of
 from rtsdsl.validation.results._results import Distribution
 
 # How many values of each recorded series are kept for its quantiles.
@@ -47,27 +48,116 @@ class RunStatistics:
 
     def known_in_order(self, measure: Measure, among: Integers | None = None) -> Integers:
         """Gives the runs or blocks that have a value of this measure, from the lowest value up."""
-        runs = np.arange(len(self.origin)) if among is None else among
-        runs = runs[~np.isnan(self.values[measure][runs])]
-        return runs[np.argsort(self.values[measure][runs])]
+        values = self.values[measure]
+        runs = (~np.isnan(values)).nonzero()[0] if among is None else among[~np.isnan(values[among])]
+        return runs[values[runs].argsort()]
 
-    @staticmethod
-    def joined(parts: Sequence[RunStatistics]) -> RunStatistics:
-        firsts = np.cumsum([0, *(part.runs for part in parts)])
-        series = dict.fromkeys(name for part in parts for name in part.samples)
+    def in_order(self, measure: Measure) -> Reals:
+        """Gives the values of this measure, from the lowest up."""
+        values = self.values[measure]
+        known = values[~np.isnan(values)]
+        known.sort()
+        return known
+
+
+@dataclass(frozen=True)
+class ReducedBatch:
+    """What is kept of one batch of runs until the last is in. `Reduction` knows the order of its lists."""
+
+    runs: int
+    origin: Integers
+    # A row for each measure, and a column for each run or block.
+    values: Reals
+    count_tolerances: list[CountTolerance | None]
+    samples: list[SamplePart | None]
+    tallies: Tallies
+    jobs: Counter[str]
+    running: Counter[str]
+    anomalies: Anomalies
+
+
+class Reduction:
+    """Takes some measures and properties of runs that come in batches."""
+
+    def __init__(self, measures: Sequence[Measure], properties: Sequence[Property]) -> None:
+        self._conditions = [each.condition for each in properties]
+        # A tail is a test of the maxima, so it has no values of its own.
+        maxima = {(each.subject, each.metric): each for each in measures if each.statistic == "max"}
+        self._sources = {
+            each: maxima.get((each.subject, each.metric), each) if each.statistic == "tail" else each
+            for each in measures
+        }
+        self._rows = {each: row for row, each in enumerate(dict.fromkeys(self._sources.values()))}
+        self._families = families_of(self._rows)
+        # The first measure of each series gives its sample.
+        sampled = {(each.subject, each.metric): row for each, row in reversed(self._rows.items()) if _is_series(each)}
+        self._sampled = {row: series for series, row in sorted(sampled.items(), key=lambda item: item[1])}
+
+    def of_batch(
+        self, observation: Observation, sample_size: int, block_counts: Integers | None = None, parts: int = 1
+    ) -> ReducedBatch:
+        """Properties are judged on whole runs, also where the measures are taken of blocks.
+
+        It keeps up to `sample_size` values of each series. With 0, there are no samples.
+        """
+        cut = observation if block_counts is None else split_into_blocks(observation, block_counts)
+        tasks = observation.subjects("jobs")
+        batch = ReducedBatch(
+            runs=len(observation),
+            origin=np.repeat(np.arange(len(observation)), 1 if block_counts is None else block_counts),
+            values=np.empty((len(self._rows), len(cut))),
+            count_tolerances=[None] * len(self._rows),
+            samples=[None] * len(self._rows),
+            tallies=tallies_of(observation, self._conditions, parts),
+            jobs=Counter({task: len(observation.rows("jobs", task)) for task in tasks}),
+            running=Counter({task: int(observation.rows("running", task)["running"].sum()) for task in tasks}),
+            anomalies=anomalies_in(observation),
+        )
+        for family in self._families:
+            for stack in stacks_of(cut, family):
+                self._fill(batch, stack, sample_size)
+        return batch
+
+    def _fill(self, batch: ReducedBatch, stack: Stack, sample_size: int) -> None:
+        memo: dict[object, Rows] = {}
+        subjects, runs = len(stack.members), len(batch.origin)
+        for alike in zip(*stack.members, strict=True):
+            measure, rows = alike[0], [self._rows[each] for each in alike]
+            values = _per_run(stack.observation, measure, memo)
+            batch.values[rows] = values.reshape(subjects, runs)
+            if count_tolerance := count_tolerance_of(stack.observation, measure, values, subjects, memo):
+                for number, row in enumerate(rows):
+                    batch.count_tolerances[row] = count_tolerance.part(slice(number * runs, (number + 1) * runs))
+            if sample_size and measure.aggregate and rows[0] in self._sampled:
+                series = operand_values(stack.observation, measure.aggregate, memo)
+                for row, part in zip(rows, sample_parts(series, subjects, sample_size), strict=True):
+                    batch.samples[row] = part
+
+    def joined(self, batches: Sequence[ReducedBatch]) -> RunStatistics:
+        """Puts the batches' runs one after another. It empties their samples, to free that memory first."""
+        samples = {}
+        for row, series in self._sampled.items():
+            if parts := [part for batch in batches if (part := batch.samples[row])]:
+                samples[series] = sample_of(parts)
+        for batch in batches:
+            batch.samples.clear()
+        firsts = np.cumsum([0, *(batch.runs for batch in batches)])
+        values = list(np.concatenate([batch.values for batch in batches], axis=1))
+        by_row = zip(self._rows, zip(*(batch.count_tolerances for batch in batches), strict=True), strict=True)
+        jobs, running = Counter[str](), Counter[str]()
+        for batch in batches:
+            jobs.update(batch.jobs)
+            running.update(batch.running)
         return RunStatistics(
             runs=int(firsts[-1]),
-            values={measure: np.concatenate([part.values[measure] for part in parts]) for measure in parts[0].values},
-            origin=np.concatenate([part.origin + first for part, first in zip(parts, firsts, strict=False)]),
-            samples={name: Sample.joined([p.samples[name] for p in parts if name in p.samples]) for name in series},
-            tallies=joined_tallies(part.tallies for part in parts),
-            jobs=sum((part.jobs for part in parts), Counter()),
-            running=sum((part.running for part in parts), Counter()),
-            anomalies=Anomalies.joined([part.anomalies for part in parts]),
-            count_tolerances={
-                each: CountTolerance.joined([part.count_tolerances[each] for part in parts])
-                for each in parts[0].count_tolerances
-            },
+            values={measure: values[self._rows[source]] for measure, source in self._sources.items()},
+            origin=np.concatenate([batch.origin + first for batch, first in zip(batches, firsts, strict=False)]),
+            samples=samples,
+            tallies=batches[0].tallies if len(batches) == 1 else joined_tallies(batch.tallies for batch in batches),
+            jobs=jobs,
+            running=running,
+            anomalies=Anomalies.joined([batch.anomalies for batch in batches]),
+            count_tolerances={measure: CountTolerance.joined(own) for measure, own in by_row if own[0]},
         )
 
 
@@ -79,44 +169,14 @@ def run_statistics(
     block_counts: Integers | None = None,
     parts: int = 1,
 ) -> RunStatistics:
-    """Reduces the runs. Properties are judged on whole runs, also where the measures are taken of blocks."""
-    cut = observation if block_counts is None else split_into_blocks(observation, block_counts)
-    values: dict[Measure, Reals] = {}
-    samples = {}
-    memo: dict[object, Rows] = {}
-    subject = None
-    for measure in measures:
-        if measure.subject != subject:
-            subject, memo = measure.subject, {}
-        aggregate = measure.aggregate
-        twin = Measure(measure.subject, measure.metric, "max", "", None)
-        values[measure] = (
-            values[twin] if measure.statistic == "tail" and twin in values else _per_run(cut, measure, memo)
-        )
-        is_series = (
-            aggregate is not None and aggregate.function != "Count" and aggregate.operand.type is not Type.BOOLEAN
-        )
-        if aggregate is not None and is_series and (measure.subject, measure.metric) not in samples:
-            rows = operand_values(cut, aggregate, memo)
-            if len(rows):
-                samples[measure.subject, measure.metric] = sample_of(rows, sample_size)
-    return RunStatistics(
-        runs=len(observation),
-        values=values,
-        origin=np.repeat(np.arange(len(observation)), 1 if block_counts is None else block_counts),
-        samples=samples,
-        tallies=tallies_of(observation, [each.condition for each in properties], parts),
-        jobs=Counter({task: len(observation.rows("jobs", task)) for task in observation.subjects("jobs")}),
-        running=Counter(
-            {t: int(observation.rows("running", t)["running"].sum()) for t in observation.subjects("jobs")}
-        ),
-        anomalies=anomalies_in(observation),
-        count_tolerances={
-            each: count_tolerance
-            for each in measures
-            if (count_tolerance := count_tolerance_of(cut, each, values[each]))
-        },
-    )
+    """Reduces runs that are all at hand."""
+    reduction = Reduction(measures, properties)
+    return reduction.joined([reduction.of_batch(observation, sample_size, block_counts, parts)])
+
+
+def _is_series(measure: Measure) -> bool:
+    aggregate = measure.aggregate
+    return aggregate is not None and aggregate.function != "Count" and aggregate.operand.type is not Type.BOOLEAN
 
 
 def _per_run(observation: Observation, measure: Measure, memo: dict[object, Rows]) -> Reals:
@@ -138,7 +198,7 @@ def distributions(
     described = []
     for series, is_time in {(m.subject, m.metric): m.is_time for m in measures}.items():
         sides = [
-            describe(side.samples[series]) if side and series in side.samples else None for side in (model, target)
+            side.samples[series].described if side and series in side.samples else None for side in (model, target)
         ]
         if any(sides):
             described.append(Distribution(*series, is_time, *sides))

@@ -4,66 +4,122 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from rtsdsl.base.arrays import Reals
+from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.observation import Rows
+from rtsdsl.query import reduce_groups
 from rtsdsl.validation.results._results import SeriesStatistics
 
 _LEVELS = np.linspace(0, 1, 1001)
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
-@dataclass(frozen=True)
-class Sample:
-    """The exact count, total and range of a series, with some of its values and their weights."""
+class SamplePart(NamedTuple):
+    """The exact size, total and range of a series in one batch of runs, with some of its values."""
 
-    count: int
+    size: int
+    # The number of values, or the time that they cover; and their sum with those weights.
+    weight: float
     total: float
     least: float
     most: float
-    values: Reals
-    weights: Reals
+    values: np.ndarray
+    # The weight of each of those, where they have any.
+    weights: np.ndarray | None
 
-    @staticmethod
-    def joined(parts: Sequence[Sample]) -> Sample:
-        return Sample(
-            sum(part.count for part in parts),
-            sum(part.total for part in parts),
-            min(part.least for part in parts),
-            max(part.most for part in parts),
-            np.concatenate([part.values for part in parts]),
-            np.concatenate([part.weights for part in parts]),
+
+@dataclass(frozen=True)
+class Sample:
+    """What is kept of a series once all runs are in. The values themselves are not."""
+
+    total: float
+    described: SeriesStatistics
+    # The quantiles of the kept values at 0.1, 0.5 and 0.9, whatever their weights.
+    low: float
+    median: float
+    high: float
+
+    @property
+    def count(self) -> int:
+        return self.described.count
+
+
+def sample_parts(rows: Rows, subjects: int, most_kept: int) -> list[SamplePart | None]:
+    """Gives a part for each of the subjects whose runs follow each other in the rows, or None for one with no value."""
+    if not len(rows):
+        return [None] * subjects
+    values, weights = rows["value"], rows["weight"].astype(float) if "weight" in rows.columns else None
+    edges = rows.offsets[:: (len(rows.offsets) - 1) // subjects]
+    sizes = np.diff(edges)
+    wholes = sizes if weights is None else reduce_groups(np.add, edges, weights)
+    totals = reduce_groups(np.add, edges, values * (1.0 if weights is None else weights))
+    least, most = (reduce_groups(extreme, edges, values) for extreme in (np.minimum, np.maximum))
+    # The samples of a thousand tasks are a hundred million values, and most fit into one byte or four.
+    narrow = np.min_scalar_type(most.max()) if values.dtype.kind == "i" and least.min() >= 0 else values.dtype
+    parts: list[SamplePart | None] = []
+    for first, size, *figures in zip(*(x.tolist() for x in (edges, sizes, wholes, totals, least, most)), strict=False):
+        own = slice(first, first + size)
+        kept = _spread(size, most_kept) if size > most_kept else slice(None)
+        shares = None if weights is None else weights[own][kept].copy()
+        weight, total, low, high = map(float, figures)
+        parts.append(
+            SamplePart(size, weight, total, low, high, values[own][kept].astype(narrow), shares) if size else None
         )
+    return parts
 
 
-def sample_of(rows: Rows, size: int) -> Sample:
-    values = rows["value"]
-    weights = rows["weight"].astype(float) if "weight" in rows.columns else None
-    total = float(values.sum(dtype=float) if weights is None else (values * weights).sum())
-    whole = float(len(values) if weights is None else weights.sum())
-    kept = np.arange(min(len(values), size))
-    if len(values) > size:  # by the golden ratio, since every nth job could fall in step with a period
-        kept = (np.modf(kept * _GOLDEN_RATIO)[0] * len(values)).astype(np.int64)
-    shares = np.ones(len(kept)) if weights is None else weights[kept] + 1e-9
-    scaled = shares * (max(whole, 1e-9) / shares.sum())
-    return Sample(len(values), total, float(values.min()), float(values.max()), values[kept].astype(float), scaled)
+@lru_cache(maxsize=4)
+def _spread(size: int, kept: int) -> Integers:
+    """Picks so many of the indexes by the golden ratio, since every nth job could fall in step with a period."""
+    turns = np.arange(kept) * _GOLDEN_RATIO
+    return ((turns - np.floor(turns)) * size).astype(np.int64)
 
 
-def describe(sample: Sample) -> SeriesStatistics:
-    order = np.argsort(sample.values)
-    values, weights = sample.values[order], sample.weights[order]
-    if np.allclose(weights, weights[0]):
-        quantiles = np.interp(_LEVELS * (len(values) - 1), np.arange(len(values)), values)
+def sample_of(parts: Sequence[SamplePart]) -> Sample:
+    """Describes a series from its parts, of which there must be some."""
+    values, weights = _in_order(parts)
+    if weights is None:
+        quantiles, below = _interpolated(values, _LEVELS), np.arange(len(values) + 1.0)
     else:
-        below = np.cumsum(weights)
-        quantiles = values[np.searchsorted(below, _LEVELS * below[-1]).clip(max=len(values) - 1)]
-    quantiles[[0, -1]] = sample.least, sample.most
+        below = np.concatenate([[0], np.cumsum(weights)])
+        quantiles = values[np.searchsorted(below[1:], _LEVELS * below[-1]).clip(max=len(values) - 1)]
+    least, most = min(part.least for part in parts), max(part.most for part in parts)
+    quantiles[[0, -1]] = least, most
     q1, median, q3 = quantiles[[250, 500, 750]].tolist()
     inner, outer = ((q1 - reach * (q3 - q1), q3 + reach * (q3 - q1)) for reach in (1.5, 3))
-    outside = [float(weights[(values < low) | (values > high)].sum() / weights.sum()) for low, high in (inner, outer)]
-    mean = sample.total / float(weights.sum())
-    return SeriesStatistics(
-        sample.count, mean, sample.least, q1, median, q3, sample.most, inner, outer, outside[0], outside[1], quantiles
+    outside_inner, outside_outer = (
+        float((below[values.searchsorted(low)] + (below[-1] - below[values.searchsorted(high, "right")])) / below[-1])
+        for low, high in (inner, outer)
     )
+    count, total = sum(part.size for part in parts), sum(part.total for part in parts)
+    mean = total / sum(max(part.weight, 1e-9) for part in parts)
+    described = SeriesStatistics(
+        count, mean, least, q1, median, q3, most, inner, outer, outside_inner, outside_outer, quantiles
+    )
+    return Sample(total, described, *_interpolated(values, np.array([0.1, 0.5, 0.9])).tolist())
+
+
+def _in_order(parts: Sequence[SamplePart]) -> tuple[Reals, Reals | None]:
+    """Sorts the values, and gives the weight that each stands for unless all stand for the same."""
+    values = np.concatenate([part.values for part in parts], dtype=float)
+    if parts[0].weights is None:
+        sizes = [len(part.values) for part in parts]
+        weights = np.repeat([part.weight / size for part, size in zip(parts, sizes, strict=True)], sizes)
+    else:
+        shares = [(part.weights + 1e-9, max(part.weight, 1e-9)) for part in parts if part.weights is not None]
+        weights = np.concatenate([own * (whole / own.sum()) for own, whole in shares])
+    if np.ptp(weights) <= 1e-8 + 1e-5 * weights[0]:
+        return np.sort(values), None
+    order = np.argsort(values)
+    return values[order], weights[order]
+
+
+def _interpolated(ordered: Reals, levels: Reals) -> Reals:
+    positions = levels * (len(ordered) - 1)
+    whole = positions.astype(np.int64)
+    below, above = ordered[whole], ordered[np.minimum(whole + 1, len(ordered) - 1)]
+    return below + (above - below) * (positions - whole)

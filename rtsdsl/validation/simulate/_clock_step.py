@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from rtsdsl.base.phrases import counted
 from rtsdsl.base.units import format_time
 from rtsdsl.validation.measures._pairing import Pairing
@@ -17,7 +15,7 @@ def remark_on_clock(pairing: Pairing, is_stated: bool) -> None:
         return
     step, remarks, tolerance = format_time(pairing.step), pairing.remarks, pairing.options.tolerance
     typical = {
-        name: float(np.median(sample.values))
+        name: sample.median
         for (name, metric), sample in pairing.target.samples.items()
         if metric in ("response", "execution", "latency", "age")
     }

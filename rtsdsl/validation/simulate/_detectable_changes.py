@@ -102,7 +102,7 @@ def _scaled_model_differs(
 
 
 def _differing(runner: ModelRunner, target: ObservedRuns, runs: int, level: float) -> list[HypothesisTest]:
-    pairing = target.paired_with(*runner.statistics(target.measures, runs))
+    pairing = target.paired_with(*runner.statistics(target.measures, runs, with_samples=False))
     differing = [test for test in pairing.tests() if test.differs(level)]
     if not differing or any(test.measure.metric in _SCALING for test in differing):
         return differing

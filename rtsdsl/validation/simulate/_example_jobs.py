@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from rtsdsl.inspection import (
     JobSpan,
     JobTimeline,
@@ -120,7 +118,7 @@ def _differences(tests: Sequence[HypothesisTest]) -> Iterator[tuple[_Key, _Extre
         test = tests[number]
         measure, outliers = test.measure, test.outliers(test.tolerance)
         if measure.aggregate and (p <= _SUSPECT or (outliers and outliers.is_gross)):
-            is_lower = np.median(test.target) < np.median(test.model)
+            is_lower = test.medians[1] < test.medians[0]
             # A few runs that are too low show in their least value. If all are lower, the worst jobs tell more.
             are_few_low = outliers and not outliers.is_above and 2 * outliers.count < len(test.target)
             is_low = measure.statistic == "min" or (measure.metric == "interarrival" and is_lower)

@@ -19,7 +19,7 @@ def padded_if_it_differs(pairing: Pairing, runner: ModelRunner, target: Observed
     if not (padding := padding_for(system, target.runs, model, pairing.target, pairing.options.tolerance)):
         return pairing
     longer = replace(padded(system, target.runs, padding.times), properties=())
-    statistics, _ = replace(runner, system=longer).statistics(pairing.measures, model.runs)
+    statistics, _ = replace(runner, system=longer).statistics(pairing.measures, model.runs, with_samples=False)
     if model.bounds:
         statistics = with_bounds(statistics, longer, target)
     return replace(pairing, model=replace(model, padded=statistics, padding=padding.least_tolerance))
