@@ -105,16 +105,17 @@ def merge_streams(streams: Iterable[Iterable[Integers]]) -> Iterator[Integers]:
     """Merge streams of arrays of records, such as one for each core, in order of time. It holds one array of each."""
     sources = {number: filter(len, stream) for number, stream in enumerate(streams)}
     held = {number: rows for number, source in sources.items() if (rows := next(source, None)) is not None}
+    # A stream's own order is kept, so that a step back in it is still seen afterwards.
+    reached = {number: np.maximum.accumulate(rows[:, TIME]) for number, rows in held.items()}
     while held:
-        # A stream's own order is kept, so that a step back in it is still seen afterwards.
-        reached = {number: np.maximum.accumulate(rows[:, TIME]) for number, rows in held.items()}
         horizon = min(times[-1] for times in reached.values())
         counts = {number: int(np.searchsorted(times, horizon, "right")) for number, times in reached.items()}
         order = np.argsort(np.concatenate([reached[n][:count] for n, count in counts.items()]), kind="stable")
-        yield np.concatenate([held[number][:count] for number, count in counts.items()])[order]
+        yield np.concatenate([held[number][:count] for number, count in counts.items()]).take(order, axis=0)
         for number, count in counts.items():
-            rest = held[number][count:] if count < len(held[number]) else next(sources[number], None)
-            if rest is None:
-                del held[number]
+            if count < len(held[number]):
+                held[number], reached[number] = held[number][count:], reached[number][count:]
+            elif (rows := next(sources[number], None)) is None:
+                del held[number], reached[number]
             else:
-                held[number] = rest
+                held[number], reached[number] = rows, np.maximum.accumulate(rows[:, TIME])

@@ -26,4 +26,4 @@ def test_arrays_of_records_give_the_same_batches_as_single_records():
     other.flush()
     assert at_once == singly
     assert len(singly) == 3
-    assert other.kinds == {RecordKind.WAKE, RecordKind.LOST, RecordKind.SWITCH}
+    assert other.kinds == {RecordKind.WAKE: 17192, RecordKind.LOST: 2, RecordKind.SWITCH: 1}

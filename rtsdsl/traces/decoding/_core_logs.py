@@ -6,12 +6,11 @@ only when all have been read.
 
 from __future__ import annotations
 
-import os
 import struct
-import tempfile
-from collections.abc import Callable, Container, Hashable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import IO, NewType
+from collections import Counter
+from collections.abc import Callable, Collection, Container, Hashable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from typing import Any, NewType
 
 import numpy as np
 
@@ -19,15 +18,18 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import NONE, QualityIssue, is_idle_task, records
 from rtsdsl.observation.notes import Note
 from rtsdsl.observation.records import COLUMNS, CPU, DAMAGED, KIND, TASK, TIME, VALUE, RecordKind
+from rtsdsl.traces.decoding._coverage import Coverage, Span
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
+from rtsdsl.traces.decoding._scratch import Kept, Scratch
 from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.decoding._wait_inference import with_inferred_waits
 from rtsdsl.traces.decoding._wraps import Wraps, survey_wraps
 from rtsdsl.traces.files._limits import MOST_CORES
-from rtsdsl.traces.files._source import TraceSource, unreadable_error
+from rtsdsl.traces.files._source import TraceSource
 
 _BATCH_CELLS = 2**13 * len(COLUMNS)
-_IN_MEMORY = 2**25
+# Up to so many ids are sought one by one, which is quicker than a search for all.
+_FEW_IDS = 8
 _NEVER = 2**63 - 1
 # The task id for an operation in an interrupt whose entry was not recorded.
 UNSEEN_INTERRUPT = -2
@@ -42,10 +44,10 @@ BatchSource = Callable[[], Iterator[Integers]]
 class CoreLog:
     """The records of one core, or of one of its streams, in the target's order and with its timestamps."""
 
-    def __init__(self, cpu: int, store: Callable[[Integers], tuple[int, int]], wants_notes: bool = False) -> None:
+    def __init__(self, cpu: int, store: Callable[[Integers], Kept], wants_notes: bool = False) -> None:
         self.cpu, self.wants_notes = cpu, wants_notes
-        self.batches: list[tuple[int, int]] = []  # the offset and size of each in the scratch file
-        self.kinds: set[LoggedKind] = set()
+        self.batches: list[Kept] = []
+        self.kinds: Counter[LoggedKind] = Counter()  # of the records in those
         # Whether its oldest or its newest records are missing. The other cores' records of that time are left out.
         self.starts_late = self.ends_early = False
         self.lost: int | None = None  # how many events were lost since the last record, if any were
@@ -100,7 +102,9 @@ class CoreLog:
         self._pack_cells()
         if self._parts:
             rows = np.concatenate(self._parts) if len(self._parts) > 1 else self._parts[0]
-            self.kinds.update(np.unique(rows[:, KIND]).tolist())
+            least = int(rows[:, KIND].min())
+            counts: Iterator[tuple[Any, int]] = enumerate(np.bincount(rows[:, KIND] - least).tolist(), least)
+            self.kinds.update({kind: count for kind, count in counts if count})
             self.batches.append(self._store(rows))
             self._parts, self._room = [], _BATCH_CELLS
 
@@ -121,10 +125,10 @@ class CoreLog:
 class CoreLogs:
     """The logs of all cores in one run. A reader fills them, and then calls `pass_on`."""
 
-    def __init__(self, source: TraceSource, pipeline: RecordPipeline, file: IO[bytes]) -> None:
-        self.pipeline = pipeline
+    def __init__(self, source: TraceSource, pipeline: RecordPipeline, scratch: Scratch) -> None:
+        self.pipeline, self.scratch = pipeline, scratch
         self.by_core: dict[tuple[int, Hashable], CoreLog] = {}
-        self._source, self._file = source, file
+        self._source = source
         self._idle: set[int] = set()
         self._wraps = Wraps()
         self._breaks: dict[CoreLog, Integers] = {}
@@ -135,7 +139,7 @@ class CoreLogs:
             if not 0 <= cpu < MOST_CORES or len(self.by_core) == MOST_CORES:
                 cause = f"the trace has more than the limit of {MOST_CORES:,} cores"
                 raise self._source.error(cause, "if it should have few, it is damaged")
-            self.by_core[cpu, stream] = CoreLog(cpu, self._store, self.pipeline.wants_notes)
+            self.by_core[cpu, stream] = CoreLog(cpu, self.scratch.keep, self.pipeline.wants_notes)
         return self.by_core[cpu, stream]
 
     def task_name(self, task: int, name: str) -> int:
@@ -152,12 +156,8 @@ class CoreLogs:
 
     def count(self, *kinds: LoggedKind) -> int:
         """Returns how many records so far are of these kinds."""
-        if self.kinds().isdisjoint(kinds):
-            return 0
-        batches = (rows for log in self.by_core.values() for rows in self._stored(log))
-        count = sum(int(np.isin(rows[:, KIND], kinds).sum()) for rows in batches)
-        self._file.seek(0, os.SEEK_END)
-        return count
+        self.kinds()
+        return sum(log.kinds[kind] for log in self.by_core.values() for kind in set(kinds))
 
     def pass_on(
         self,
@@ -185,18 +185,21 @@ class CoreLogs:
         clock = timer()
         self._survey_wraps(logs, clock)
         clock.wrap = self._wraps.wrap or clock.wrap
-        spans = [self._span(log, timer()) for log in logs]
-        anchors = [last if end_together else first for first, last, _ in spans]
-        shifts = [round((anchors[0] - anchor) / clock.wrap) * clock.wrap if clock.wrap else 0 for anchor in anchors]
-        coverage = _Coverage(logs, spans, shifts)
+        coverage, shifts, end = None, [0], 0
+        if len(logs) > 1:
+            spans = [self._span(log, timer()) for log in logs]
+            anchors = [span.last if end_together else span.first for span in spans]
+            shifts = [round((anchors[0] - at) / clock.wrap) * clock.wrap if clock.wrap else 0 for at in anchors]
+            coverage = Coverage([span.shifted(by) for span, by in zip(spans, shifts, strict=True)])
 
         def merged() -> Iterator[Integers]:
-            coverage.before = coverage.after = 0
+            nonlocal end
             streams = [self._in_ticks(log, timer(), shift) for log, shift in zip(logs, shifts, strict=True)]
-            for rows in records.merge_streams([[coverage.losses()], *streams]) if len(logs) > 1 else streams[0]:
+            for rows in coverage.merged(streams) if coverage else streams[0]:
+                end = coverage.end if coverage else int(rows[-1, TIME])
                 for old, new in (read_as or {}).items():
                     rows[rows[:, KIND] == old, KIND] = new
-                rows = self._without_idle(coverage.covered(rows) if len(logs) > 1 else rows)
+                self._leave_out_idle(rows)
                 rows[:, TIME] = clock.lengths(rows[:, TIME])
                 yield rows
 
@@ -208,23 +211,15 @@ class CoreLogs:
         for rows in through(merged, batches) if through else batches:
             self.pipeline.feed(rows)
         if lost := [log.lost for log in logs if log.lost is not None]:
-            self.pipeline.add(int(clock.lengths(np.array([coverage.end]))[0]), RecordKind.LOST, value=lost[0])
-        self.pipeline.quality[QualityIssue.OVERWRITTEN] += coverage.before
-        self.pipeline.quality[QualityIssue.OUTLASTING] += coverage.after
-
-    def _store(self, rows: Integers) -> tuple[int, int]:
-        try:
-            return self._file.tell(), self._file.write(rows.tobytes())
-        except OSError as error:
-            raise unreadable_error(self._source.path, error) from None
+            self.pipeline.add(int(clock.lengths(np.array([end]))[0]), RecordKind.LOST, value=lost[0])
+        self.pipeline.quality[QualityIssue.OVERWRITTEN] += coverage.before if coverage else 0
+        self.pipeline.quality[QualityIssue.OUTLASTING] += coverage.after if coverage else 0
 
     def _stored(self, log: CoreLog) -> Iterator[Integers]:
-        for offset, size in log.batches:
-            self._file.seek(offset)
-            yield np.frombuffer(self._file.read(size), np.int64).reshape(-1, len(COLUMNS))
+        return map(self.scratch.get, log.batches)
 
     def _survey_wraps(self, logs: list[CoreLog], timer: TargetTimer) -> None:
-        self._wraps = survey_wraps(timer, ((rows[:, TIME] for rows in self._stored(log)) for log in logs))
+        self._wraps = survey_wraps(timer, ((rows[:, TIME].copy() for rows in self._stored(log)) for log in logs))
         self._breaks = dict(zip(logs, self._wraps.breaks, strict=False))
         self.pipeline.quality[QualityIssue.INFERRED_WRAPS] += self._wraps.inferred
         self.pipeline.quality[QualityIssue.UNKNOWN_WRAPS] += sum(map(len, self._wraps.breaks))
@@ -232,11 +227,11 @@ class CoreLogs:
     def _in_ticks(self, log: CoreLog, timer: TargetTimer, shift: int = 0) -> Iterator[Integers]:
         timer.wrap = self._wraps.wrap or timer.wrap
         breaks, first = self._breaks.get(log, np.empty(0, np.int64)), None
-        for stored in self._stored(log):
-            rows, first = stored.copy(), int(stored[0, TIME]) if first is None else first
-            rows[:, TIME] = ticks = timer.ticks(self._wraps.folded(rows[:, TIME], first)) + shift
-            if timer.wrap:
-                # One wrong timestamp looks like a whole wrap of the timer in two steps.
+        for rows in self._stored(log):
+            first = int(rows[0, TIME]) if first is None else first
+            rows[:, TIME] = ticks = timer.ticks(self._wraps.folded(rows[:, TIME].copy(), first)) + shift
+            # One wrong timestamp looks like a whole wrap of the timer in two steps.
+            if timer.wrap and 2 * int(np.diff(ticks).max(initial=0)) >= timer.wrap:
                 distinct = ticks[np.flatnonzero(np.diff(ticks, prepend=ticks[0] - 1))]
                 wrong = np.isin(ticks, distinct[1:-1][distinct[2:] - distinct[:-2] >= timer.wrap])
                 rows[wrong, KIND], rows[wrong, TASK:], rows[wrong, VALUE] = RecordKind.LOST, NONE, DAMAGED
@@ -246,70 +241,40 @@ class CoreLogs:
                 rows = np.insert(rows, here, gaps, axis=0)
             yield rows
 
-    def _span(self, log: CoreLog, timer: TargetTimer) -> tuple[int, int, Integers]:
-        """Returns a log's first and last tick; and the ticks on both sides of each gap, with its record's value."""
+    def _span(self, log: CoreLog, timer: TargetTimer) -> Span:
         first = last = None
         gaps = []
         for rows in self._in_ticks(log, timer):
             ticks = rows[:, TIME]
             first = int(ticks[0]) if first is None else first
-            lost = rows[:, KIND] == RecordKind.LOST
-            before = np.append(first if last is None else last, ticks[:-1])
-            gaps.append(np.stack([before[lost], ticks[lost], rows[lost, VALUE]]))
-            log.starts_late |= last is None and bool(lost[0])
+            (lost,) = np.nonzero(rows[:, KIND] == RecordKind.LOST)
+            before = np.where(lost, ticks[lost - 1], first if last is None else last)
+            gaps.append(np.stack([before, ticks[lost], rows[lost, VALUE]]))
+            log.starts_late |= last is None and 0 in lost
             last = int(ticks[-1])
         assert first is not None and last is not None
-        return first, last, np.concatenate(gaps, axis=1)
+        return Span(first, last, np.concatenate(gaps, axis=1), log.starts_late, log.ends_early or log.lost is not None)
 
-    def _without_idle(self, rows: Integers) -> Integers:
-        if self._idle:
-            kind = rows[:, KIND]
-            is_idle = np.isin(rows[:, TASK], list(self._idle)) & (kind != RecordKind.INTERRUPT_ENTRY)
-            rows[is_idle & ((kind < RecordKind.SWITCH_OUT) | (kind > RecordKind.SWITCH)), KIND] = RecordKind.OTHER
-            rows[is_idle, TASK] = rows[is_idle, records.NAME] = NONE
-        return rows
+    def _leave_out_idle(self, rows: Integers) -> None:
+        (idle,) = np.nonzero(is_among(rows[:, TASK], self._idle))
+        idle = idle[rows[idle, KIND] != RecordKind.INTERRUPT_ENTRY]
+        kind = rows[idle, KIND]
+        rows[idle[(kind < RecordKind.SWITCH_OUT) | (kind > RecordKind.SWITCH)], KIND] = RecordKind.OTHER
+        rows[idle, TASK] = rows[idle, records.NAME] = NONE
 
 
-class _Coverage:
-    """The times at which every core was recorded. At any other time, a task may have run or been woken unseen."""
-
-    def __init__(self, logs: list[CoreLog], spans: list[tuple[int, int, Integers]], shifts: list[int]) -> None:
-        self.before = self.after = 0  # how many records were left out at each end
-        edges = [(first + shift, last + shift) for (first, last, _), shift in zip(spans, shifts, strict=True)]
-        self.begin = max(
-            (first for log, (first, _) in zip(logs, edges, strict=True) if log.starts_late), default=-_NEVER
-        )
-        self.end = min(
-            (last for log, (_, last) in zip(logs, edges, strict=True) if log.ends_early or log.lost is not None),
-            default=max(last for _, last in edges),
-        )
-        shifted = (gaps + np.array([[by], [by], [0]]) for (_, _, gaps), by in zip(spans, shifts, strict=True))
-        gaps = np.concatenate(list(shifted), axis=1)
-        gaps = gaps[:, np.argsort(gaps[0], kind="stable")]
-        lasting = gaps[:, gaps[0] < gaps[1]]
-        self._ends, firsts = np.unique(lasting[1], return_index=True)
-        self._causes = lasting[2, firsts]
-        self._from, self._until = np.append(-_NEVER, gaps[0]), np.maximum.accumulate(np.append(-_NEVER, gaps[1]))
-
-    def losses(self) -> Integers:
-        """Returns a LOST record at the end of each gap, to stand before the other cores' records of that instant."""
-        return records.records(self._ends, RecordKind.LOST, value=self._causes)
-
-    def covered(self, rows: Integers) -> Integers:
-        """Returns the records that lie within the covered times."""
-        time, acts = rows[:, TIME], rows[:, KIND] >= RecordKind.SWITCH_OUT
-        early, late = time < self.begin, time > self.end
-        hidden = time < self._until[np.maximum(np.searchsorted(self._from, time) - 1, 0)]
-        self.before += int(np.count_nonzero(early & acts))
-        self.after += int(np.count_nonzero(late & acts))
-        # Names and creations still hold.
-        rows = rows[~(late | ((early | hidden) & acts))]
-        rows[:, TIME] = np.maximum(rows[:, TIME], self.begin)
-        return rows
+def is_among(column: Integers, ids: Collection[int]) -> np.ndarray:
+    """Returns which cells of a column of records hold one of these ids."""
+    if len(ids) > _FEW_IDS:
+        return np.isin(column, list(ids))
+    found = np.zeros(len(column), np.bool_)
+    for id in ids:
+        found |= column == id
+    return found
 
 
 @contextmanager
 def open_logs(source: TraceSource, pipeline: RecordPipeline) -> Iterator[CoreLogs]:
     """Opens logs that spill into a temporary file, so that memory does not grow with the trace."""
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
-        yield CoreLogs(source, pipeline, file)
+    with closing(Scratch(source)) as scratch:
+        yield CoreLogs(source, pipeline, scratch)

@@ -7,11 +7,9 @@ reader reserves a *placeholder* at the switch, and fills it with a WAIT record a
 from __future__ import annotations
 
 import itertools
-import tempfile
 from array import array
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import IO
+from contextlib import closing, contextmanager
 
 import numpy as np
 
@@ -20,13 +18,13 @@ from rtsdsl.observation import NONE
 from rtsdsl.observation.records import KIND, OBJECT, TASK, VALUE, RecordKind
 from rtsdsl.traces.decoding._core_logs import CoreLog, CoreLogs, ProvisionalKind
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
+from rtsdsl.traces.decoding._scratch import Scratch
 from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._source import TraceSource
 
 PartialRecord = tuple[RecordKind, int, int, int]  # a record's kind, task, object and value
 
 _PLACEHOLDER = ProvisionalKind(-1)
-_IN_MEMORY = 2**25
 _LOW_BITS = 2**63 - 1
 
 
@@ -36,8 +34,8 @@ class PlaceholderLogs(CoreLogs):
     Each record that fills one takes 48 bytes of memory.
     """
 
-    def __init__(self, source: TraceSource, pipeline: RecordPipeline, file: IO[bytes]) -> None:
-        super().__init__(source, pipeline, file)
+    def __init__(self, source: TraceSource, pipeline: RecordPipeline, scratch: Scratch) -> None:
+        super().__init__(source, pipeline, scratch)
         # Each rewrites a batch of records, with what is known once the whole run is read.
         self.revisions: list[Callable[[Integers], None]] = []
         self._placeholders, self._fillings = itertools.count(), itertools.count()
@@ -92,5 +90,5 @@ def is_among(column: Integers, ids: set[int]) -> np.ndarray:
 @contextmanager
 def open_placeholder_logs(source: TraceSource, pipeline: RecordPipeline) -> Iterator[PlaceholderLogs]:
     """Opens logs with placeholders, which spill into a temporary file."""
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
-        yield PlaceholderLogs(source, pipeline, file)
+    with closing(Scratch(source)) as scratch:
+        yield PlaceholderLogs(source, pipeline, scratch)

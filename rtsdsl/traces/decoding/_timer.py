@@ -56,7 +56,8 @@ class TargetTimer:
         stamp, ticks = self._last or (int(stamps[0]), 0 if self.counts_down else int(stamps[0]))
         steps = np.diff(stamps, prepend=stamp) * (-1 if self.counts_down else 1)
         if self.wrap:
-            steps = (steps + self.slip) % self.wrap - self.slip
+            (beyond,) = np.nonzero((steps < -self.slip) | (steps >= self.wrap - self.slip))
+            steps[beyond] = (steps[beyond] + self.slip) % self.wrap - self.slip
         self._check(ticks + float(steps.sum(dtype=np.float64)))
         unwrapped: Integers = ticks + np.cumsum(steps)
         self._last = int(stamps[-1]), int(unwrapped[-1])
@@ -68,10 +69,12 @@ class TargetTimer:
 
     def lengths(self, ticks: Integers) -> Integers:
         """Converts numbers of ticks to nanoseconds, rounded down."""
-        self._check(max(int(ticks.max(initial=0)), -int(ticks.min(initial=0))))
+        self._check(largest := max(int(ticks.max(initial=0)), -int(ticks.min(initial=0))))
         times, per = self._tick.numerator, self._tick.denominator
         if per == 1:
             return ticks * times
+        if max(largest * times, per) < 2**63:
+            return ticks * times // per
         if times * per >= 2**63:
             return np.array([count * times // per for count in ticks.tolist()], np.int64)
         return ticks // per * times + ticks % per * times // per

@@ -111,9 +111,9 @@ class ZephyrKernel:
         out, self._out = self._out, []
         return out
 
-    def _keep(self, rows: Integers) -> tuple[int, int]:
+    def _keep(self, rows: Integers) -> Integers:
         self._out.append(rows)
-        return 0, 0
+        return rows
 
     def _take_record(self, core: ZephyrCore, kind: RecordKind, task: int, object: int, value: int, name: int) -> None:
         if kind == RecordKind.SWITCH_IN:
