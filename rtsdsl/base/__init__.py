@@ -7,5 +7,5 @@
 - `spreadsheets`: what a failed formula leaves in a cell.
 - `shell`, `locking`: spelling a command for this system's shell, and locking a file.
 - `progress`: how long work reports to whoever waits for it.
-- `arrays`, `jit`: the types of numpy arrays, and the compilation of hot loops.
+- `arrays`, `scratch`, `jit`: the types of numpy arrays, arrays in temporary files, and the compilation of hot loops.
 """

@@ -17,7 +17,7 @@ from rtsdsl.inspection.timelines._job_timelines import JobSpan, JobTimeline, Par
 from rtsdsl.inspection.timelines._timeline import Timeline, covered, merge_stretches, no_rows
 from rtsdsl.inspection.timelines._windows import rows_in_run, timeline_of, window_around
 from rtsdsl.language.model import Aggregate, Series, Type
-from rtsdsl.observation import MISSING, Observation, is_idle_task, stated_clock_step
+from rtsdsl.observation import MISSING, Observation, Rows, is_idle_task, stated_clock_step
 from rtsdsl.query import message_rows, operand_values
 
 _LEVELS = np.linspace(0, 1, 1001)
@@ -35,9 +35,10 @@ class Quantiles:
     quantiles: Reals
 
     @staticmethod
-    def of(values: Integers) -> Quantiles:
+    def of(rows: Rows) -> Quantiles:
+        values = rows.in_order("value")
         ranks = np.ceil(np.round(_LEVELS * len(values), 6)).astype(np.int64).clip(1) - 1
-        return Quantiles(len(values), np.sort(values)[ranks].astype(float))
+        return Quantiles(len(values), values[ranks].astype(float))
 
 
 @dataclass(frozen=True)
@@ -100,9 +101,8 @@ def overview_of(observation: Observation, run: int | None = None, window: tuple[
         jobs = _longest_first(longest_slice(observation, name) for name in names)
     timeline, view, focus = _window(observation, jobs, run, window)
     busy = {task.name for task in tasks if not task.is_idle}
-    chains = {key[1:]: rows["span"] for key, rows in observation.tables.items() if key[0] == "chains" and len(rows)}
-    frames = {(name, "interarrival"): message_rows(observation, name, "interarrival") for name in summary.frames}
-    chains |= {key: rows["value"] for key, rows in frames.items() if len(rows)}
+    chains = {key[1:]: rows.select(value="span") for key, rows in observation.tables.items() if key[0] == "chains"}
+    chains |= {(name, "interarrival"): message_rows(observation, name, "interarrival") for name in summary.frames}
     return Overview(
         summary,
         sum(lengths.tolist()),
@@ -110,7 +110,7 @@ def overview_of(observation: Observation, run: int | None = None, window: tuple[
         int(runs["cores"].max(initial=1)),
         stated_clock_step(observation),
         tasks,
-        {".".join(name): Quantiles.of(spans) for name, spans in chains.items()},
+        {".".join(name): Quantiles.of(spans) for name, spans in chains.items() if len(spans)},
         [job_timeline(observation, job, job.view()) for job in jobs[:_MOST_JOBS]],
         timeline,
         view,
@@ -122,17 +122,15 @@ def overview_of(observation: Observation, run: int | None = None, window: tuple[
 
 def _task(observation: Observation, summary: Summary, name: str, capacity: float) -> TaskOverview:
     jobs, figures = observation.rows("jobs", name), summary.tasks[name]
-    values = {metric: jobs[metric][jobs[metric] != MISSING] for metric in ("response", "execution")}
+    values = {metric: jobs.select(value=metric).having("value") for metric in ("response", "execution")}
     series = Series(Type.TIME, Place("inspect"), "task", name, "interarrival")
-    values["interarrival"] = operand_values(observation, Aggregate(Type.TIME, series.place, "Mean", series, series))[
-        "value"
-    ]
+    values["interarrival"] = operand_values(observation, Aggregate(Type.TIME, series.place, "Mean", series, series))
     known = figures.running if figures.running.count else figures.execution
     running: float | None = known.sum if known.count else None
     if slices := observation.schedule.get(("slices", name)):
-        lengths = slices["until"] - slices["time"]
+        lengths = slices.with_columns(lambda piece: {"value": piece["until"] - piece["time"]})
         # Unlike the running time, they include one that the run's end cuts, as of a task that hangs in a loop.
-        running = float(lengths.sum(dtype=float))
+        running = sum(float(piece["value"].sum(dtype=float)) for piece in lengths.pieces())
         if not len(jobs):
             values["slice"] = lengths
     return TaskOverview(
@@ -210,6 +208,6 @@ def _load_over_time(observation: Observation, run: int, tasks: Collection[str]) 
     busy = np.zeros_like(edges)
     for key, rows in observation.schedule.items():
         if key[0] == "slices" and key[1] in tasks:
-            busy += covered(rows_in_run(rows, run), edges)
+            busy += sum(covered(rows_in_run(piece, 0), edges) for piece in rows.of_run(run).pieces())
     recorded = edges - covered(_gaps(observation, run), edges)
     return np.diff(busy) / np.diff(recorded).clip(1) / max(cores, 1)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtsdsl.base.arrays import Integers
+from rtsdsl.base.arrays import Booleans, Integers
 from rtsdsl.base.phrases import counted, listed
 from rtsdsl.base.units import format_time
 from rtsdsl.observation import (
@@ -71,16 +71,25 @@ def _stopped_clock(recording: Observation, jobs: dict[str, Rows], lengths: Integ
         return f"all events have the same stamp{_in_runs(recording, is_still)}"
     step = 0
     for task, rows in jobs.items():
-        finish = rows["finish"]
-        repeats = np.flatnonzero((finish[1:] == finish[:-1]) & (finish[1:] != MISSING))
+        repeats = np.flatnonzero(rows.with_columns(_repeated_finishes, margin=1)["repeats"])
         if len(repeats) + 1 < _FEWEST_AT_ONCE:
             continue
-        repeats = repeats[rows.run[repeats] == rows.run[repeats + 1]]
+        repeats = repeats[~np.isin(repeats, rows.offsets)]
         most = int(np.unique(repeats - np.arange(len(repeats)), return_counts=True)[1].max(initial=0)) + 1
         step = step or stated_clock_step(recording) or apparent_clock_step(recording)
         if most >= max(_FEWEST_AT_ONCE, step // _SHORTEST_JOB):
             return f"{most:,} jobs of '{task}' in a row end at the same stamp"
     return ""
+
+
+def _repeated_finishes(jobs: Rows) -> dict[str, Booleans]:
+    finish, repeats = jobs["finish"], np.zeros(len(jobs), bool)
+    repeats[1:] = (finish[1:] == finish[:-1]) & (finish[1:] != MISSING)
+    return {"repeats": repeats}
+
+
+def _lasts_long(jobs: Rows) -> Booleans:
+    return (jobs["response"] >= _SHORTEST_JUMP) & (jobs["finish"] != MISSING)
 
 
 def _jumps(recording: Observation, jobs: dict[str, Rows]) -> Iterator[str]:
@@ -90,7 +99,7 @@ def _jumps(recording: Observation, jobs: dict[str, Rows]) -> Iterator[str]:
             f"The clock falls back {counted(wraps, 'time')} by an unknown amount, so the runs' lengths are not known. "
             "State 'wrap' in rtsdsl.toml."
         )
-    long = [rows.where((rows["response"] >= _SHORTEST_JUMP) & (rows["finish"] != MISSING)) for rows in jobs.values()]
+    long = [rows.select(release="release", finish="finish").where(rows.flags(_lasts_long)) for rows in jobs.values()]
     for run in sorted({run for rows in long for run in rows.run.tolist()}):
         parts = (rows[name][rows.offsets[run] : rows.offsets[run + 1]] for rows in jobs.values() for name in _STAMPS)
         stamps = np.unique(np.concatenate(list(parts)))
@@ -125,9 +134,13 @@ def _instant_tasks(recording: Observation, jobs: dict[str, Rows]) -> Iterator[st
     overhead = tasks_with_visibility(recording, Visibility.OVERHEAD)
     shares = {}
     for task, rows in jobs.items():
-        times = np.where(rows["execution"] == MISSING, rows["response"], rows["execution"])
-        if task not in overhead and (known := np.count_nonzero(times != MISSING)) >= _FEWEST_INSTANT:
-            shares[task] = np.count_nonzero(times == 0) / known
+        known = instant_jobs = 0
+        for piece in rows.pieces():
+            times = np.where(piece["execution"] == MISSING, piece["response"], piece["execution"])
+            known += int(np.count_nonzero(times != MISSING))
+            instant_jobs += int(np.count_nonzero(times == 0))
+        if task not in overhead and known >= _FEWEST_INSTANT:
+            shares[task] = instant_jobs / known
     instant = [task for task, share in shares.items() if share >= _NEARLY_ALL]
     if not instant:
         return
@@ -157,7 +170,7 @@ def _overload(recording: Observation, jobs: dict[str, Rows], lengths: Integers, 
         busy += _running(recording, task)
         # A table rounds each job by itself, and a run with no finishes ends before its last jobs do.
         allowed += rows.counts * runs["resolution"] * ~runs["has_events"]
-        allowed += rows["execution"][rows["finish"] == MISSING].max(initial=0)
+        allowed += max(piece["execution"][piece["finish"] == MISSING].max(initial=0) for piece in rows.pieces())
     counts = np.maximum(runs["cores"], cores)
     capacity = np.maximum(lengths, 1).astype(float) * counts
     if (is_over := (lengths > 0) & (busy > _ROUNDING * capacity + allowed)).any():
@@ -173,10 +186,13 @@ def _overload(recording: Observation, jobs: dict[str, Rows], lengths: Integers, 
 def _overfull_jobs(recording: Observation, jobs: dict[str, Rows]) -> Iterator[str]:
     step, counts = max(stated_clock_step(recording), _FINE_STEP), {}
     for task, rows in jobs.items():
-        longer = rows.where((rows["execution"] > rows["response"]) & (rows["response"] != MISSING))
-        count = np.count_nonzero(longer["execution"] > _ROUNDING * longer["response"] + step)
+        count = 0
+        for piece in rows.pieces():
+            execution, response = piece["execution"], piece["response"]
+            longer = (execution > response) & (response != MISSING)
+            count += int(np.count_nonzero(execution[longer] > _ROUNDING * response[longer] + step))
         if count > _FEW * len(rows):
-            counts[task] = int(count)
+            counts[task] = count
     if counts:
         yield (
             f"In {counted(sum(counts.values()), 'job')} of {listed(list(counts))}, the execution time is longer than "

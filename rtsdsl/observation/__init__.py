@@ -42,6 +42,7 @@ from rtsdsl.observation.operations._cutting import (
     list_names,
     listed_rows,
     split_into_blocks,
+    with_job_times,
 )
 from rtsdsl.observation.operations._overdue import overdue_jobs
 from rtsdsl.observation.operations._renaming import rename_subjects
@@ -86,4 +87,5 @@ __all__ = [
     "stated_clock_step",
     "tasks_with_visibility",
     "visibility_of",
+    "with_job_times",
 ]

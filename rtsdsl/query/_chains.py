@@ -28,7 +28,7 @@ class Hop:
 def chain_rows(observation: Observation, series: Series) -> Rows:
     """Return a `value` for each read of the first stage or write of the last, with its job's release as `time`."""
     if (known := observation.tables.get(("chains", series.subject, series.metric))) is not None:
-        return Rows(known.offsets, {"time": known["release"], "value": known["span"]})
+        return known.select(time="release", value="span")
     return _Flow(observation, series.stages).rows(series.metric)
 
 

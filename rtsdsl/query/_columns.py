@@ -39,12 +39,13 @@ class Column:
             return Column(values, values != MISSING)
         return Column(values)
 
-    def at(self, index: NDArray[np.int64], valid: Booleans) -> Column:
-        """Return the values in these rows, which are unknown where the index is not valid."""
-        if not len(self.values):
-            return Column(np.zeros(len(index), self.values.dtype), np.zeros(len(index), bool))
-        index = np.where(valid, index, 0)
-        return Column(self.values[index], valid & (self.known[index] if self.known.ndim else self.known))  # type: ignore[index]
+    @staticmethod
+    def at(values: NDArray[Any], index: NDArray[np.int64], valid: Booleans) -> Column:
+        """Return these rows of a column of an observation, which are unknown where the index is not valid."""
+        if not len(values):
+            return Column(np.zeros(len(index), values.dtype), np.zeros(len(index), bool))
+        found = Column.of(values[np.where(valid, index, 0)])
+        return Column(found.values, valid & found.known)
 
 
 def evaluate(node: Expression, leaf: Callable[[Expression], Column], lenient: Booleans | bool = False) -> Column:

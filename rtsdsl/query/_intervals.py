@@ -10,7 +10,7 @@ import numpy as np
 
 from rtsdsl.language.model import Aggregate
 from rtsdsl.observation import Rows
-from rtsdsl.query._per_run import pooled_quantiles, reduce_groups
+from rtsdsl.query._per_run import pooled_quantiles, reduce_runs, weights_of
 from rtsdsl.query._rare_modes import barely_shown_warning, rare_mode, stretches_that_move_mean
 from rtsdsl.query._tallies import EXTREMES, Tally, quantile_level
 from rtsdsl.statistics.ratio_intervals import (
@@ -93,16 +93,15 @@ def _as_level(share: float, count: float) -> float:
 def _quantile_interval(rows: Rows, tally: Tally, level: float) -> Interval:
     """Take the order statistics that enclose the quantile, among as many independent values as these are worth."""
     filled, outer = tally.weight > 0, min(level, 1 - level)
-    weight, weights, values = tally.weight[filled], rows.columns.get("weight", 1.0), rows["value"]
+    weight = tally.weight[filled]
     inner = min(_FURTHER_IN * outer, 0.5)
     at_level = pooled_quantiles(rows)
 
+    def weight_below(limit: float, is_below: np.ufunc) -> np.ndarray:
+        return reduce_runs(np.add, rows, lambda each: is_below(each["value"], limit) * weights_of(each) * 1.0)[filled]
+
     def size_at(*levels: float) -> float:
-        below = [
-            reduce_groups(np.add, rows.offsets, is_below * weights * 1.0)[filled]
-            for limit in map(at_level, set(levels))
-            for is_below in (values <= limit, values < limit)
-        ]
+        below = [weight_below(limit, each) for limit in map(at_level, set(levels)) for each in (np.less_equal, np.less)]
         return independent_size(below, weight, float(weight.sum()), _TAIL, tally.are_blocks)
 
     size = size_at(level, inner if level < 0.5 else 1 - inner)

@@ -20,7 +20,7 @@ def message_rows(observation: Observation, name: str, metric: str) -> Rows:
     `interarrival` is between the ends of its frames on its first CAN bus, or with none, between its arrivals.
     """
     if (known := observation.tables.get(("chains", name, metric))) is not None and metric not in ("latency", "lost"):
-        return Rows(known.offsets, {"time": known["release"], "value": known["span"]})
+        return known.select(time="release", value="span")
     if metric == "interarrival" and ("frames", name) in observation.tables:
         return _steps(observation, observation.rows("frames", name))
     rows = observation.tables.get((MESSAGES, name))
@@ -28,14 +28,17 @@ def message_rows(observation: Observation, name: str, metric: str) -> Rows:
         return Rows.empty(("time", "value"), len(observation))
     if metric == "interarrival" and "arrival of frame" in rows.columns:
         return _steps(observation, _arrived(rows, "arrival of frame"))
-    ends = np.array([times for column, times in rows.columns.items() if column.startswith("arrival at ")])
-    has_come, is_lost = ends.min(axis=0) >= 0, ((ends < 0) & (ends != MISSING)).any(axis=0)
-    if metric == "lost":
-        return Rows(rows.offsets, {"time": rows["time"], "value": is_lost}).where(has_come | is_lost)
-    if metric == "interarrival":
-        return _steps(observation, Rows(rows.offsets, {"time": ends.max(axis=0)}).where(has_come))
-    latency = np.where(has_come, ends.max(axis=0), 0) - rows["time"]
-    return Rows(rows.offsets, {"time": rows["time"], "value": latency}).where(has_come)
+
+    def outcome(piece: Rows) -> dict[str, np.ndarray]:
+        ends = np.array([times for column, times in piece.columns.items() if column.startswith("arrival at ")])
+        has_come, is_lost = ends.min(axis=0) >= 0, ((ends < 0) & (ends != MISSING)).any(axis=0)
+        if metric == "lost":
+            return {"value": is_lost, "is_known": has_come | is_lost}
+        arrival = np.where(has_come, ends.max(axis=0), 0)
+        return {"value": arrival if metric == "interarrival" else arrival - piece["time"], "is_known": has_come}
+
+    known = _known(rows.with_columns(outcome))
+    return _steps(observation, known.select(time="value")) if metric == "interarrival" else known
 
 
 def frame_series(subject: str, metric: str = "interarrival", bus: str | None = None, *messages: str) -> Series:
@@ -52,9 +55,7 @@ def with_frame_series(observation: Observation, wanted: Iterable[Series]) -> Obs
             rows = _steps(observation, _frames_on(observation, bus, messages))
         else:
             rows = message_rows(observation, series.subject, series.metric)
-        tables["chains", series.subject, series.metric] = Rows(
-            rows.offsets, {"release": rows["time"], "span": rows["value"]}
-        )
+        tables["chains", series.subject, series.metric] = rows.select(release="time", span="value")
     return replace(observation, tables=tables)
 
 
@@ -71,12 +72,20 @@ def _frames_on(observation: Observation, bus: str, messages: Iterable[str]) -> R
 
 
 def _arrived(sendings: Rows, column: str) -> Rows:
-    return Rows(sendings.offsets, {"time": sendings[column]}).where(sendings[column] >= 0)
+    return sendings.select(time=column).where(sendings.flags(lambda piece: piece[column] >= 0))
 
 
 def _steps(observation: Observation, rows: Rows) -> Rows:
     """Return the time since the row before, where that is in the same run and no gap lies between."""
-    run, time = rows.run, rows["time"]
-    before = np.roll(time, 1)
-    is_known = (np.arange(len(time)) > rows.offsets[run]) & ~spans_gap(observation, run, before, time)
-    return Rows(rows.offsets, {"time": time, "value": time - before}).where(is_known)
+
+    def steps(piece: Rows) -> dict[str, np.ndarray]:
+        run, time = piece.run, piece["time"]
+        before = np.roll(time, 1)
+        is_known = (np.arange(len(time)) > piece.offsets[run]) & ~spans_gap(observation, run, before, time)
+        return {"value": time - before, "is_known": is_known}
+
+    return _known(rows.with_columns(steps, margin=1))
+
+
+def _known(rows: Rows) -> Rows:
+    return rows.select(time="time", value="value").where(rows["is_known"])

@@ -23,11 +23,33 @@ def reduce_groups(function: np.ufunc, offsets: Integers, values: NDArray[Any]) -
     return result
 
 
+def reduce_runs(
+    function: np.ufunc, rows: Rows, values: Callable[[Rows], NDArray[Any]], overlap: int = 0
+) -> NDArray[Any]:
+    """Reduce what `values` gives for each piece of a table to one value for each run, as `reduce_groups` does."""
+    pieces = iter(rows.pieces(overlap))
+    last = next(pieces)
+    result = reduce_groups(function, last.offsets, values(last))
+    for piece in pieces:
+        own, filled = reduce_groups(function, piece.offsets, values(piece)), piece.counts > 0
+        result = np.where(filled, np.where(last.counts > 0, function(result, own), own), result)
+        last = piece
+    return result
+
+
+def weights_of(rows: Rows) -> NDArray[Any] | float:
+    """Return the weight of each value, or 1 for all."""
+    return rows.columns.get("weight", 1.0)
+
+
 def quantiles(rows: Rows, level: float) -> Reals:
     """Return a quantile of each run's values, or NaN for an empty run. Values without weights are interpolated."""
     counts, result = rows.counts, np.full(len(rows.counts), np.nan)
     filled = counts > 0
     if not len(rows):
+        return result
+    if rows.is_stored:
+        result[filled] = [pooled_quantiles(rows.of_run(run))(level) for run in np.flatnonzero(filled).tolist()]
         return result
     first, size, values = rows.offsets[:-1][filled], counts[filled], rows["value"]
     if "weight" in rows.columns:
@@ -53,7 +75,7 @@ def quantiles(rows: Rows, level: float) -> Reals:
 def pooled_quantiles(rows: Rows) -> Callable[[float], float]:
     """Sort the values of all runs together, and return a function that gives their quantile at any level."""
     if "weight" not in rows.columns:
-        values = np.sort(rows["value"])
+        values = rows.in_order("value")
 
         def interpolated(level: float) -> float:
             position = level * (len(values) - 1)
@@ -61,14 +83,26 @@ def pooled_quantiles(rows: Rows) -> Callable[[float], float]:
             return float(below + (above - below) * (position % 1))
 
         return interpolated
-    order = np.argsort(rows["value"])
-    values, reached = rows["value"][order], np.cumsum(rows["weight"][order], dtype=float)
-    return lambda level: float(values[np.searchsorted(reached, max(level * reached[-1], 0.5))])
+    parts = [_distinct(piece["value"], piece["weight"]) for piece in rows.pieces()]
+    values, weights = parts[0] if len(parts) == 1 else _distinct(*map(np.concatenate, zip(*parts, strict=True)))
+    reached = np.cumsum(weights)
+    return lambda level: float(values[min(np.searchsorted(reached, max(level * reached[-1], 0.5)), len(values) - 1)])
+
+
+def _distinct(values: NDArray[Any], weights: NDArray[Any]) -> tuple[NDArray[Any], Reals]:
+    """Return the distinct values from the lowest up, and the weight of each. A queue has few distinct lengths."""
+    order = np.argsort(values)
+    values = values[order]
+    firsts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
+    return values[firsts], np.add.reduceat(weights[order], firsts, dtype=float)
 
 
 def most_in_window(rows: Rows, size: int) -> Integers:
     """Return the most true values in any `size` consecutive rows of each run."""
-    hits = offsets_of(rows["value"] != 0)
-    ends = np.arange(1, len(rows) + 1)
-    begins = np.maximum(ends - min(size, len(rows)), rows.offsets[rows.run])
-    return reduce_groups(np.maximum, rows.offsets, hits[ends] - hits[begins])
+    size = min(size, len(rows))
+
+    def hits_in_windows(piece: Rows) -> Integers:
+        hits, ends = offsets_of(piece["value"] != 0), np.arange(1, len(piece) + 1)
+        return hits[ends] - hits[np.maximum(ends - size, piece.offsets[piece.run])]
+
+    return reduce_runs(np.maximum, rows, hits_in_windows, overlap=size)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rtsdsl.base.arrays import Reals
 from rtsdsl.observation import Rows
-from rtsdsl.query._per_run import reduce_groups
+from rtsdsl.query._per_run import reduce_runs, weights_of
 from rtsdsl.query._tallies import Tally
 from rtsdsl.statistics.ratio_intervals import outlying_trials, ratio_interval
 
@@ -52,14 +52,20 @@ class RareMode:
 def rare_mode(rows: Rows, tally: Tally, sign: int, tail: float) -> RareMode | None:
     """Return the barely shown mode among the values, if there is one."""
     filled = tally.weight > 0
-    weight, weights, values = tally.weight[filled], rows.columns.get("weight", 1.0), sign * rows["value"].astype(float)
-    is_outlying = outlying_trials(reduce_groups(np.add, rows.offsets, values * weights)[filled], weight)
+    weight = tally.weight[filled]
+
+    def values(piece: Rows) -> Reals:
+        return sign * piece["value"].astype(float)
+
+    is_outlying = outlying_trials(
+        reduce_runs(np.add, rows, lambda each: values(each) * weights_of(each))[filled], weight
+    )
     if not is_outlying.any():
         return None
-    is_beyond = values > reduce_groups(np.maximum, rows.offsets, values)[filled][~is_outlying].max()
-    if reduce_groups(np.add, rows.offsets, is_beyond).max() < _FEWEST_VALUES:
+    limit = reduce_runs(np.maximum, rows, values)[filled][~is_outlying].max()
+    if reduce_runs(np.add, rows, lambda each: values(each) > limit).max() < _FEWEST_VALUES:
         return None
-    beyond = reduce_groups(np.add, rows.offsets, is_beyond * weights * 1.0)[filled]
+    beyond = reduce_runs(np.add, rows, lambda each: (values(each) > limit) * weights_of(each) * 1.0)[filled]
     share = float(beyond.sum() / weight.sum())
     sightings = _stretches(beyond > 0) if tally.are_blocks else int(np.count_nonzero(beyond))
     if tally.are_blocks and sightings < _FEWEST_STRETCHES and share > _NEGLIGIBLE:

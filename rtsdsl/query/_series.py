@@ -8,7 +8,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Booleans, Integers
 from rtsdsl.language.model import Expression, Operation, Series, find
-from rtsdsl.observation import MISSING, TABLES, Observation, Rows, first_row_from, job_times, overdue_jobs
+from rtsdsl.observation import MISSING, TABLES, Observation, Rows, first_row_from, overdue_jobs, with_job_times
 from rtsdsl.query._chains import chain_rows, spans_gap
 from rtsdsl.query._columns import Column, evaluate
 from rtsdsl.query._messages import message_rows
@@ -33,17 +33,30 @@ def values_of(
     counts in a condition that its age settles, and with its age in anything else.
     """
     used = list(find(Series, node, given))
-    evaluator = _RowEvaluator(observation, anchor, _anchor_rows(observation, anchor, used))
+    rows = _anchor_rows(observation, anchor, used)
     if overdue and any(series.metric == "response" for series in used):
-        evaluator = _with_overdue(evaluator)
-    value, keep = evaluator.values(node, given)
-    if evaluator.late is not False and value.dtype == bool:
-        columns = {**evaluator.rows.columns, "response": evaluator.rows["response"] + _FOR_EVER * evaluator.late}
-        eventual, known = replace(evaluator, rows=Rows(evaluator.rows.offsets, columns)).values(node, given)
-        keep = keep & known & (eventual == value)
-    weight = {"weight": evaluator.rows["weight"]} if "weight" in evaluator.rows.columns else {}
-    rows = Rows(evaluator.rows.offsets, {"value": value, "time": evaluator.rows["time"], **weight})
-    return rows if keep.all() else rows.where(np.broadcast_to(keep, value.shape))
+        rows = _with_overdue(rows, overdue_jobs(observation, anchor.subject))
+    preceding = {series.members[0] for series in used if series.metric == "precedes"}
+    finishing = frozenset(task for task in preceding if _all_finish(observation.rows("jobs", task)))
+
+    def evaluated(piece: Rows) -> dict[str, np.ndarray]:
+        evaluator = _RowEvaluator(observation, anchor, piece, finishing, piece.columns.get("late", False))
+        value, keep = evaluator.values(node, given)
+        if evaluator.late is not False and value.dtype == bool:
+            columns = {**piece.columns, "response": piece["response"] + _FOR_EVER * evaluator.late}
+            eventual, known = replace(evaluator, rows=Rows(piece.offsets, columns)).values(node, given)
+            keep = keep & known & (eventual == value)
+        return {"value": value, "keep": np.broadcast_to(keep, value.shape) if rows.is_stored else keep}
+
+    # An interarrival time looks one row back, and each `previous` one more.
+    margin = 1 + sum(each.operator == "previous" for each in find(Operation, node, given)) if rows.is_stored else 0
+    found = rows.with_columns(evaluated, margin)
+    values = found.select(**{name: name for name in ("value", "time", "weight") if name in found.columns})
+    return values if (keep := found["keep"]).all() else values.where(np.broadcast_to(keep, len(values)))
+
+
+def _all_finish(jobs: Rows) -> bool:
+    return len(jobs) > 0 and bool(jobs.flags(lambda piece: piece["finish"] != MISSING).all())
 
 
 def shows_events(observation: Observation, series: Series) -> Booleans:
@@ -56,8 +69,7 @@ def shows_events(observation: Observation, series: Series) -> Booleans:
 def _anchor_rows(observation: Observation, anchor: Series, used: list[Series]) -> Rows:
     """Return the rows to evaluate on, with their `time`."""
     if anchor.kind == "task":
-        jobs = observation.rows("jobs", anchor.subject)
-        return Rows(jobs.offsets, {**jobs.columns, "time": job_times(jobs)})
+        return with_job_times(observation.rows("jobs", anchor.subject))
     if anchor.kind == "chain":
         return chain_rows(observation, anchor)
     if anchor.kind == "message":
@@ -70,10 +82,9 @@ def _anchor_rows(observation: Observation, anchor: Series, used: list[Series]) -
         return _queue_levels(observation, list(dict.fromkeys(series.subject for series in used)))
     if anchor.metric in _TABLES:
         table, column = _TABLES[anchor.metric]
-        rows = observation.rows(table, anchor.subject)
-        return Rows(rows.offsets, {"time": rows["time"], "value": rows[column]})
+        return observation.rows(table, anchor.subject).select(time="time", value=column)
     rows = observation.rows("deadlocks") if anchor.kind == "system" else observation.rows("timeouts", anchor.subject)
-    return Rows(rows.offsets, {"time": rows["time"], "value": np.ones(len(rows), np.int64)})
+    return rows.with_columns(lambda piece: {"value": np.ones(len(piece), np.int64)})
 
 
 def _load(observation: Observation, cpu: Series) -> Rows:
@@ -92,26 +103,28 @@ def _queue_levels(observation: Observation, queues: list[str]) -> Rows:
     """Return a row for each stretch of time in which none of these queues changes."""
     rows = observation.rows("levels", queues[0])
     if len(queues) == 1:
-        columns = {"time": rows["time"], "value": rows["length"]}
+        rows = rows.select(time="time", value="length")
     else:
         for queue in queues[1:]:
             rows = rows.followed_by(observation.rows("levels", queue))
-        columns = {"time": rows["time"][np.lexsort((rows["time"], rows.run))]}
-    until = np.roll(columns["time"], -1)
-    filled = rows.counts > 0
-    until[rows.offsets[1:][filled] - 1] = observation.runs["end"][filled]
-    return Rows(rows.offsets, {**columns, "weight": until - columns["time"]})
+        rows = Rows(rows.offsets, {"time": rows["time"][np.lexsort((rows["time"], rows.run))]})
+
+    def weights(piece: Rows) -> dict[str, Integers]:
+        until, filled = np.roll(piece["time"], -1), piece.counts > 0
+        until[piece.offsets[1:][filled] - 1] = observation.runs["end"][filled]
+        return {"weight": until - piece["time"]}
+
+    return rows.with_columns(weights, margin=1)
 
 
-def _with_overdue(evaluator: _RowEvaluator) -> _RowEvaluator:
-    late = overdue_jobs(evaluator.observation, evaluator.anchor.subject)
+def _with_overdue(jobs: Rows, late: Rows) -> Rows:
+    """Add the overdue jobs to the finished ones, and mark them in the column `late`."""
     if not len(late):
-        return evaluator
+        return jobs
     columns = dict.fromkeys(TABLES["jobs"], np.full(len(late), MISSING))
     columns |= {"release": late["release"], "time": late["release"], "response": late["age"]}
-    finished = Rows(evaluator.rows.offsets, {**evaluator.rows.columns, "late": np.zeros(len(evaluator.rows), bool)})
-    rows = finished.followed_by(Rows(late.offsets, {**columns, "late": np.ones(len(late), bool)}))
-    return replace(evaluator, rows=rows, late=rows["late"])
+    finished = jobs.with_columns(lambda piece: {"late": np.zeros(len(piece), bool)})
+    return finished.followed_by(Rows(late.offsets, {**columns, "late": np.ones(len(late), bool)}))
 
 
 @dataclass(frozen=True)
@@ -121,6 +134,8 @@ class _RowEvaluator:
     observation: Observation
     anchor: Series
     rows: Rows
+    # Of the tasks that `precedes` asks about, these have jobs, and a finish for each.
+    finishing: frozenset[str]
     late: Booleans | bool = False
 
     def values(self, node: Expression, given: Expression | None) -> tuple[np.ndarray, Booleans]:
@@ -143,7 +158,7 @@ class _RowEvaluator:
         table, name = ("probes", "value") if node.kind == "probe" else ("levels", "length")
         rows, run = self.observation.rows(table, node.subject), self.rows.run
         latest = first_row_from(rows.offsets, rows["time"], run, self.rows["time"] + 1) - 1
-        return Column.of(rows[name]).at(latest, latest >= rows.offsets[run])
+        return Column.at(rows[name], latest, latest >= rows.offsets[run])
 
     def _previous(self, column: Column) -> Column:
         """Shift a column by one row. The result is unknown in a run's first row, and in the first after a gap."""
@@ -165,20 +180,22 @@ class _RowEvaluator:
             return Column(later.values - earlier.values, later.known & earlier.known)
         run = jobs.run
         if metric == "precedes":
-            return self._preceded(self.observation.rows("jobs", series.members[0]), run, start)
+            return self._preceded(series.members[0], run, start)
         hits = self.observation.rows(
             "preempted" if metric == "preempts" else "blocked", series.subject, *series.members
         )
         found = first_row_from(hits.offsets, hits["start"], run, start.values)
-        hit = (found < hits.offsets[run + 1]) & (np.append(hits["start"], 0)[found] == start.values)
+        hit_start = Column.at(hits["start"], found, found < hits.offsets[run + 1])
+        hit = hit_start.known & (hit_start.values == start.values)
         # A job of no length shares its start with the next, which is the one that was hit.
         hit &= (jobs["preemptions"] > 0) if metric == "preempts" else (jobs["finish"] > start.values)
         known = self.observation.runs["has_events"][run] & (("jobs", series.members[0]) in self.observation.tables)
         return Column(hit, known & start.known)
 
-    def _preceded(self, other: Rows, run: Integers, start: Column) -> Column:
+    def _preceded(self, task: str, run: Integers, start: Column) -> Column:
         """Tell whether a job of the other task finished after the previous job started, and before this one did."""
+        other = self.observation.rows("jobs", task)
         done = first_row_from(other.offsets, other["finish"], run, start.values + 1)
         before = self._previous(Column(done))
-        known = start.known & bool(len(other) and other["finish"].min() != MISSING)
+        known = start.known & (task in self.finishing)
         return Column(done > np.where(before.known, before.values, other.offsets[run]), known)

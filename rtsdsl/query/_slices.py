@@ -13,18 +13,22 @@ def slice_rows(observation: Observation, task: str, metric: str) -> Rows:
 
     Each length is weighted by itself, so that the very short ones that a kernel's calls add hardly move a mean.
     """
-    absences = observation.rows("absences", task)
-    time, length, run = absences["time"], absences["length"], absences.run
-    # A run's first absence may be the one from a task's set-up to its first job.
-    is_later = np.arange(len(run)) > absences.offsets[run]
-    if metric == "absence":
-        return Rows(absences.offsets, {"time": time, "value": length, "weight": length}).where(is_later)
-    began, executed = np.roll(time + length, 1), np.diff(absences["executed"], prepend=0)
-    is_whole = is_later & ~spans_gap(observation, run, began, time)
-    slices = Rows(absences.offsets, {"time": began, "value": executed, "weight": executed}).where(is_whole)
-    if metric == "slice":
-        return slices
+
+    def judged(piece: Rows) -> dict[str, np.ndarray]:
+        time, run = piece["time"], piece.run
+        # A run's first absence may be the one from a task's set-up to its first job.
+        is_later = np.arange(len(run)) > piece.offsets[run]
+        if metric == "absence":
+            return {"counts": is_later}
+        began, executed = np.roll(time + piece["length"], 1), np.diff(piece["executed"], prepend=0)
+        return {"time": began, "length": executed, "counts": is_later & ~spans_gap(observation, run, began, time)}
+
+    stretches = observation.rows("absences", task).with_columns(judged, margin=1)
+    stretches = stretches.select(time="time", value="length").where(stretches["counts"])
+    if metric != "load":
+        return stretches.select(time="time", value="value", weight="value")
     runs = observation.runs
-    load = np.bincount(slices.run, slices["value"], len(runs)) / np.maximum(runs["end"] - runs["begin"], 1)
+    executed = sum(np.bincount(piece.run, piece["value"], len(runs)) for piece in stretches.pieces())
+    load = executed / np.maximum(runs["end"] - runs["begin"], 1)
     is_whole = observation.rows("gaps").counts == 0
     return Rows(np.arange(len(runs) + 1), {"time": runs["begin"], "value": load}).where(is_whole)

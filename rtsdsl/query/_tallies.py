@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 
-from rtsdsl.base.arrays import Integers, Reals
+from rtsdsl.base.arrays import Booleans, Integers, Reals
 from rtsdsl.language.model import Aggregate, Type
 from rtsdsl.observation import Observation, Rows, first_row_from, lacks_timestamps
 from rtsdsl.query._columns import Column
-from rtsdsl.query._per_run import most_in_window, quantiles, reduce_groups
+from rtsdsl.query._per_run import most_in_window, quantiles, reduce_runs, weights_of
 from rtsdsl.query._series import shows_events, values_of
 
 # These aggregates keep the least or the greatest of their values, with this function.
@@ -67,43 +68,47 @@ def tally(
         rows = Rows(_block_offsets(observation, rows, blocks), rows.columns)
     if aggregate.anchor.metric in ("timeouts", "deadlocks"):
         shown = np.repeat(shows_events(observation, aggregate.anchor), blocks).astype(float)
-        return Tally(
-            shown, reduce_groups(np.add, rows.offsets, rows["value"] != 0), np.zeros(len(shown)), None, blocks > 1
-        )
+        return Tally(shown, reduce_runs(np.add, rows, _holds), np.zeros(len(shown)), None, blocks > 1)
     whole = _tally_of_values(rows, aggregate)
     return replace(whole, are_blocks=True) if blocks > 1 else whole
 
 
 def _tally_of_values(rows: Rows, aggregate: Aggregate) -> Tally:
-    function, offsets, values = aggregate.function, rows.offsets, rows["value"]
-    counts = rows.counts.astype(float)
+    function, counts = aggregate.function, rows.counts.astype(float)
     nothing = np.zeros(len(counts))
     if function == "Window":
         return Tally(counts, most_in_window(rows, int(aggregate.parameter)), nothing)
     if function in EXTREMES:
-        return Tally(counts, reduce_groups(EXTREMES[function], offsets, values), nothing)
+        return Tally(counts, reduce_runs(EXTREMES[function], rows, itemgetter("value")), nothing)
     if function == "Count":
         return Tally(counts, _count(rows) if aggregate.operand.type is Type.BOOLEAN else rows.counts, nothing)
-    weights = rows["weight"].astype(float) if "weight" in rows.columns else None
-    weight = counts if weights is None else reduce_groups(np.add, offsets, weights)
+    weight = reduce_runs(np.add, rows, lambda each: each["weight"] * 1.0) if "weight" in rows.columns else counts
     if function in QUANTILES:
-        kept = {name: column.copy() for name, column in rows.columns.items() if name != "time"}
-        return Tally(weight, nothing, nothing, Rows(offsets, kept))
-    total = reduce_groups(np.add, offsets, values * (1.0 if weights is None else weights))
+        kept = rows.select(**{name: name for name in rows.columns if name != "time"})
+        if not kept.is_stored:  # a view would keep all of a batch's rows
+            kept = Rows(kept.offsets, {name: column.copy() for name, column in kept.columns.items()})
+        return Tally(weight, nothing, nothing, kept)
+    total = reduce_runs(np.add, rows, lambda each: each["value"] * (1.0 * weights_of(each)))
     if function != "Std":
         return Tally(weight, total, nothing)
-    distances = values - (total / np.maximum(weight, 1))[rows.run]
-    return Tally(weight, total, reduce_groups(np.add, offsets, distances**2 * (1.0 if weights is None else weights)))
+    means = total / np.maximum(weight, 1)
+    squares = reduce_runs(np.add, rows, lambda each: (each["value"] - means[each.run]) ** 2 * weights_of(each))
+    return Tally(weight, total, squares)
+
+
+def _holds(rows: Rows) -> Booleans:
+    return rows["value"] != 0
 
 
 def _count(rows: Rows) -> Integers:
     """Count the rows in which a condition holds. For a value over time, count how often it comes to hold."""
-    holds = rows["value"] != 0
-    if "weight" in rows.columns:
-        before = np.roll(holds, 1)
-        before[rows.offsets[:-1][rows.counts > 0]] = False
-        holds = holds & ~before
-    return reduce_groups(np.add, rows.offsets, holds)
+
+    def comes_to_hold(piece: Rows) -> dict[str, Booleans]:
+        before = np.roll(holds := _holds(piece), 1)
+        before[piece.offsets[:-1][piece.counts > 0]] = False
+        return {"value": holds & ~before}
+
+    return reduce_runs(np.add, rows.with_columns(comes_to_hold, margin=1) if "weight" in rows.columns else rows, _holds)
 
 
 def _block_offsets(observation: Observation, rows: Rows, blocks: int) -> Integers:

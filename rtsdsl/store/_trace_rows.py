@@ -11,10 +11,13 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import ALL_TABLES, MISSING, RUN_DTYPE, TABLES, Observation, TableKey
-from rtsdsl.observation.assembly import KEY_COLUMNS, TraceMetadata, assemble_tables
+from rtsdsl.observation.assembly import KEY_COLUMNS, RowBatch, RowSpool, TraceMetadata
 from rtsdsl.store._database import Connection, insert_text_rows
 from rtsdsl.store._traces import trace_filter
 from rtsdsl.traces.options import READER_VERSION
+
+# These are two of DuckDB's row groups.
+ROWS_AT_A_TIME = 2 * 122_880
 
 
 def insert_traces(
@@ -90,20 +93,26 @@ def load_observation(
     for table, into in (("quality", quality), ("task_ids", ids)):
         for trace, name, number in connection.execute(f"SELECT * FROM {table} {where}").fetchall():
             into[trace][name] = number
-    metadata = [
-        TraceMetadata(np.array(runs[trace], RUN_DTYPE), keys[trace], quality[trace], ids[trace]) for trace in traces
-    ]
-    order = np.argsort(traces)
-    ascending = np.array(traces, np.int64)[order]
+    spool, lowest = RowSpool(), min(traces, default=0)
+    for table in {key[0] for listed in keys.values() for key in listed if with_schedule or key[0] in TABLES}:
+        for trace, batch in _batches(connection, table, where):
+            spool.add(trace - lowest, batch)
+    metadata = {t - lowest: TraceMetadata(np.array(runs[t], RUN_DTYPE), keys[t], quality[t], ids[t]) for t in traces}
+    return spool.observation(metadata, duplicates)
 
-    def tables() -> Iterator[tuple[str, Integers, list[Integers]]]:
-        for table in {key[0] for listed in keys.values() for key in listed if with_schedule or key[0] in TABLES}:
-            values = (name if name == "value" else _missing_for_null(name) for name in ALL_TABLES[table])
-            found = connection.execute(f"SELECT trace, {', '.join((*KEY_COLUMNS, *values))} FROM raw.{table} {where}")
-            trace, *cells = (np.asarray(column).view(np.int64) for column in found.fetchnumpy().values())
-            yield table, order[np.searchsorted(ascending, trace)], cells
 
-    return assemble_tables(metadata, tables(), duplicates)
+def _batches(connection: Connection, table: str, where: str) -> Iterator[tuple[Integers, RowBatch]]:
+    """Yields some rows of a table at a time, with the trace of each. DuckDB gives them in the order of their ids."""
+    values = (name if name == "value" else _missing_for_null(name) for name in ALL_TABLES[table])
+    query = f"SELECT rowid, trace, {', '.join((*KEY_COLUMNS, *values))} FROM raw.{table} {where}"
+    first = 0
+    while True:
+        found = connection.execute(f"{query} AND rowid >= {first} LIMIT {ROWS_AT_A_TIME}").fetchnumpy()
+        rowid, trace, *cells = (np.asarray(column).view(np.int64) for column in found.values())
+        yield trace, RowBatch(table, np.stack(cells))
+        if len(rowid) < ROWS_AT_A_TIME:
+            return
+        first = int(rowid[-1]) + 1
 
 
 def _missing_for_null(column: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.inspection.timelines._timeline import merge_stretches
-from rtsdsl.observation import MISSING, Observation, Rows
+from rtsdsl.observation import MISSING, Observation
 
 # With more jobs than this, slices are too short to be seen, and only uninterrupted jobs count as known.
 _MOST_SOLVED = 5000
@@ -71,21 +71,17 @@ def _tolerance(jobs: _Jobs) -> np.ndarray:
     return np.where(jobs.execution == MISSING, -1, _KERNEL_SHARE * jobs.execution)
 
 
-def _of_run(rows: Rows, run: int) -> dict[str, Integers]:
-    return {name: values[rows.offsets[run] : rows.offsets[run + 1]] for name, values in rows.columns.items()}
-
-
 def _jobs_between(observation: Observation, run: int, begin: int, end: int) -> _Jobs:
     """Return the jobs that are under way between two times. One without a start may have run from its release."""
     parts = []
     for number, task in enumerate(observation.subjects("jobs")):
-        own = _of_run(observation.rows("jobs", task), run)
-        release, finish = own["release"], own["finish"]
-        start = np.where(own["start"] == MISSING, release, own["start"])
-        earliest = np.where(release == MISSING, start, release)
-        kept = np.flatnonzero((finish >= begin) & (start != MISSING) & (earliest <= end))
-        columns = start, finish, own["execution"]
-        parts.append([np.full(len(kept), number), *(values[kept] for values in columns)])
+        for own in observation.rows("jobs", task).of_run(run).pieces():
+            release, finish = own["release"], own["finish"]
+            start = np.where(own["start"] == MISSING, release, own["start"])
+            earliest = np.where(release == MISSING, start, release)
+            kept = np.flatnonzero((finish >= begin) & (start != MISSING) & (earliest <= end))
+            columns = start, finish, own["execution"]
+            parts.append([np.full(len(kept), number), *(values[kept] for values in columns)])
     return _Jobs(*map(np.concatenate, zip(*parts, strict=True)))
 
 

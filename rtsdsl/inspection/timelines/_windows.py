@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 
-from rtsdsl.base.arrays import Integers
+from rtsdsl.base.arrays import Booleans, Integers
 from rtsdsl.inspection.timelines._inferred_slices import inferred_slices
 from rtsdsl.inspection.timelines._timeline import JOB_COLUMNS, Timeline, TimelineLane, merge_stretches, no_rows
 from rtsdsl.inspection.timelines._wakers import with_wakes
@@ -45,6 +45,15 @@ def rows_in_run(rows: Rows, run: int, columns: Sequence[str] = ()) -> Integers:
     return np.column_stack([rows[name][first:last] for name in columns or rows.columns])
 
 
+def rows_where(rows: Rows, run: int, test: Callable[[Rows], Booleans], columns: Sequence[str] = ()) -> Integers:
+    """Return those of `rows_in_run` that pass a test, in little memory however long the run is."""
+    parts = []
+    for piece in rows.of_run(run).pieces():
+        kept = test(piece).nonzero()[0]
+        parts.append(np.array([piece[name][kept] for name in columns or rows.columns]).T)
+    return np.concatenate(parts)
+
+
 def has_slices(observation: Observation, run: int) -> bool:
     """Tell whether the observation has the slices of that run, and not only its jobs."""
     return any(
@@ -56,33 +65,59 @@ def window_around(
     observation: Observation, run: int, view: tuple[int, int], moment: int, least: int, most: int
 ) -> tuple[int, int]:
     """Widen a view until it holds `least` jobs, slices and operations; or cut it to the `most` nearest to `moment`."""
-    tables = [(rows, rows["time"]) for key, rows in observation.schedule.items() if key[0] != "held"]
-    tables += [(rows, job_times(rows)) for key, rows in observation.tables.items() if key[0] == "jobs"]
-    times = np.concatenate(
-        [np.empty(0, np.int64), *(each[rows.offsets[run] : rows.offsets[run + 1]] for rows, each in tables)]
-    )
-    times = times[times != MISSING]
     first, last = (int(observation.runs[edge][run]) for edge in ("begin", "end"))
     begin, end = view
-    outside = np.maximum(begin - times, times - end)
-    if len(inside := times[outside <= 0]) > most:
-        reach = max(int(np.partition(np.maximum(inside - moment, _AHEAD * (moment - inside)), most)[most]), 1)
+    # These keep the least distances: from the moment for rows inside the view, and from the view for all.
+    near_moment = near_view = np.empty(0, np.int64)
+    for times in _row_times(observation, run):
+        outside = np.maximum(begin - times, times - end)
+        inside = times[outside <= 0]
+        near_moment = _least(near_moment, np.maximum(inside - moment, _AHEAD * (moment - inside)), most + 1)
+        near_view = _least(near_view, outside, least + 1)
+    if len(near_moment) > most:
+        reach = max(int(near_moment.max()), 1)
         begin, end = max(begin, moment - reach // _AHEAD), min(end, moment + reach)
     else:
-        reach = last - first if len(times) <= least else max(int(np.partition(outside, least)[least]), 0) * bool(least)
+        reach = last - first if len(near_view) <= least else max(int(near_view.max()), 0) * bool(least)
         begin, end = begin - reach, end + reach
     begin = min(max(begin, first), moment)
     return begin, max(min(end, last), begin + 1)
 
 
+def _row_times(observation: Observation, run: int) -> Iterator[Integers]:
+    """Give the known times of a run's jobs, slices, blocks and operations: of all short tables together."""
+    tables = [rows for key, rows in observation.schedule.items() if key[0] != "held"]
+    tables += [rows for key, rows in observation.tables.items() if key[0] == "jobs"]
+    short = [np.empty(0, np.int64)]
+    for rows in tables:
+        if not rows.is_stored:
+            short.append(_times(rows)[rows.offsets[run] : rows.offsets[run + 1]])
+            continue
+        for times in map(_times, rows.of_run(run).pieces()):
+            yield times[times != MISSING]
+    times = np.concatenate(short)
+    yield times[times != MISSING]
+
+
+def _times(rows: Rows) -> Integers:
+    return rows["time"] if "time" in rows.columns else job_times(rows)
+
+
+def _least(kept: Integers, more: Integers, count: int) -> Integers:
+    values = np.concatenate([kept, more[more < kept.max()] if len(kept) == count else more])
+    return values if len(values) <= count else np.partition(values, count - 1)[:count]
+
+
 def timeline_of(observation: Observation, run: int, begin: int, end: int, interrupts: Collection[str] = ()) -> Timeline:
     """Take the timeline of a window of a run. `interrupts` names those that the observation does not tell as such."""
     found: defaultdict[tuple[str, str], dict[str, Integers]] = defaultdict(dict)
+
+    def touches(rows: Rows) -> Booleans:
+        return (rows["time"] <= end) & (rows["until" if "until" in rows.columns else "time"] >= begin)
+
     for (table, task, *object), rows in observation.schedule.items():
-        if rows.offsets[run + 1] > rows.offsets[run]:
-            own = rows_in_run(rows, run)
-            if len(own := own[(own[:, 0] <= end) & (own[:, int(table != "operations")] >= begin)]):
-                found[table, task]["".join(object)] = own
+        if rows.offsets[run + 1] > rows.offsets[run] and len(own := rows_where(rows, run, touches)):
+            found[table, task]["".join(object)] = own
     is_inferred = not has_slices(observation, run)
     inferred = inferred_slices(observation, run, begin, end) if is_inferred else {}
     handlers = {*interrupts, *tasks_with_visibility(observation, Visibility.INTERRUPT)}
@@ -110,9 +145,11 @@ def timeline_of(observation: Observation, run: int, begin: int, end: int, interr
 
 
 def _jobs_between(observation: Observation, task: str, run: int, begin: int, end: int) -> Integers:
-    jobs = rows_in_run(observation.rows("jobs", task), run, JOB_COLUMNS)
-    earliest = np.where(jobs[:, 0] == MISSING, jobs[:, 1], jobs[:, 0])
-    jobs = jobs[(earliest != MISSING) & (earliest <= end) & (jobs[:, 2] >= begin)]
+    def touches(jobs: Rows) -> Booleans:
+        earliest = np.where(jobs["release"] == MISSING, jobs["start"], jobs["release"])
+        return (earliest != MISSING) & (earliest <= end) & (jobs["finish"] >= begin)
+
+    jobs = rows_where(observation.rows("jobs", task), run, touches, JOB_COLUMNS)
     releases = rows_in_run(observation.rows("unfinished", task), run)[:, 0]
     unfinished = np.full(((releases <= end).sum(), len(JOB_COLUMNS)), MISSING)
     unfinished[:, 0] = releases[releases <= end]
@@ -132,8 +169,8 @@ def _locks(observation: Observation, held: dict[str, dict[str, Integers]]) -> di
 def _queues(observation: Observation, run: int, begin: int, end: int) -> dict[str, Integers]:
     queues = {}
     for queue in observation.subjects("levels"):
-        levels = rows_in_run(observation.rows("levels", queue), run)
-        first, last = np.searchsorted(levels[:, 0], [begin, end], "right")
-        if len(levels := levels[max(first - 1, 0) : last]):
-            queues[queue] = levels
+        levels = observation.rows("levels", queue).of_run(run)
+        first, last = np.searchsorted(levels["time"], [begin, end], "right")
+        if len(shown := np.column_stack([values[max(first - 1, 0) : last] for values in levels.columns.values()])):
+            queues[queue] = shown
     return queues

@@ -1,7 +1,8 @@
 """Offers the form in which a trace's rows leave its reader, and assembles such rows into an `Observation`.
 
 A reader passes `RowBatch`es to a `RowSink` as they arise, and returns a `TraceMetadata` at the end. `observation_of`
-joins those of many traces, and `assemble_tables` does the same for rows that come back from the store.
+joins those of many traces, and `assemble_tables` those that are gathered by table. A `RowSpool` takes the rows of
+traces of any length, and joins them in bounded memory.
 """
 
 from rtsdsl.observation.assembly._assembly import assemble_tables, observation_of
@@ -15,6 +16,7 @@ from rtsdsl.observation.assembly._row_batches import (
     WithoutSchedule,
     merge_batches,
 )
+from rtsdsl.observation.assembly._spool import RowSpool
 
 __all__ = [
     "KEY_COLUMNS",
@@ -22,6 +24,7 @@ __all__ = [
     "RecordSink",
     "RowBatch",
     "RowSink",
+    "RowSpool",
     "TraceMetadata",
     "WithoutSchedule",
     "assemble_tables",

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,12 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.observation._data_quality import QualityIssue
 from rtsdsl.observation._observation import ALL_TABLES, RUN_DTYPE, TABLES, Observation, TableKey
 from rtsdsl.observation._rows import Rows, offsets_of
+from rtsdsl.observation._stored_columns import StoredColumns
+from rtsdsl.observation.assembly._long_tables import Chunk, sorted_by_group
 from rtsdsl.observation.assembly._row_batches import RowBatch, TraceMetadata, merge_batches
+
+# Each call gives all rows of a table in chunks: the index of each row's trace, and the cells as in a `RowBatch`.
+_Chunks = Callable[[], Iterable[tuple[Integers, Integers]]]
 
 
 def observation_of(traces: Sequence[tuple[TraceMetadata, list[RowBatch]]], duplicates: int) -> Observation:
@@ -26,17 +32,20 @@ def observation_of(traces: Sequence[tuple[TraceMetadata, list[RowBatch]]], dupli
         for batch in batches:
             by_table[batch.table].append((number, batch))
         batches.clear()
-    joined = ((table, *merge_batches(by_table.pop(table))) for table in list(by_table))
-    tables = ((table, trace, list(cells)) for table, trace, cells in joined)
+    tables = ((table, *merge_batches(by_table.pop(table))) for table in list(by_table))
     return assemble_tables([metadata for metadata, _ in traces], tables, duplicates)
 
 
 def assemble_tables(
-    traces: Sequence[TraceMetadata], tables: Iterable[tuple[str, Integers, Sequence[Integers]]], duplicates: int
+    traces: Sequence[TraceMetadata],
+    tables: Iterable[tuple[str, Integers, Integers]],
+    duplicates: int,
+    long_tables: Iterable[tuple[str, _Chunks]] = (),
 ) -> Observation:
     """Join traces whose rows are already gathered by table. `duplicates` counts the files left out as copies.
 
-    Each table comes once: its name, the index in `traces` of each row's trace, and its columns as in a `RowBatch`.
+    Each table comes once: its name, the index in `traces` of each row's trace, and its cells as in a `RowBatch`.
+    Or it comes among the `long_tables`, and is stored.
     """
     runs = np.concatenate([np.empty(0, RUN_DTYPE), *(metadata.runs for metadata in traces)])
     first_run = offsets_of(np.array([len(metadata.runs) for metadata in traces], np.int64))
@@ -62,6 +71,15 @@ def assemble_tables(
             part = slice(edges[number], edges[number + 1])
             found[number] = Rows.by_run(run[part], len(runs), {name: column[part] for name, column in columns.items()})
 
+    def grouped(chunks: _Chunks, ranks: Integers) -> Iterator[Chunk]:
+        for trace, cells in chunks():
+            yield ranks[first_key[trace] + cells[1]] * len(runs) + first_run[trace] + cells[0], cells[2:]
+
+    for table, chunks in long_tables:
+        own = [number for key, number in numbers.items() if key[0] == table]
+        subjects = _stored(table, partial(grouped, chunks, np.searchsorted(own, number_of)), len(own), len(runs))
+        found |= {number: rows for number, rows in zip(own, subjects, strict=True) if len(rows)}
+
     quality: Counter[str] = Counter({QualityIssue.DUPLICATE_FILES: duplicates})
     for metadata in traces:
         quality.update(metadata.quality)
@@ -76,6 +94,17 @@ def assemble_tables(
         quality={issue: count for issue, count in sorted(quality.items()) if count},
         schedule={key: found[n] for key, n in numbers.items() if key[0] not in TABLES and n in found},
     )
+
+
+def _stored(table: str, chunks: Callable[[], Iterable[Chunk]], subjects: int, runs: int) -> Iterator[Rows]:
+    """Give the stored table of each subject, from rows whose group is their subject times `runs`, plus their run."""
+    names = ALL_TABLES[table]
+    within = ("position", "release") if names[0] == "release" else ("position",)
+    offsets, arrays = sorted_by_group(chunks, subjects * runs, ("position", *names), within)
+    columns = StoredColumns({name: arrays[name].view(np.float64 if name == "value" else np.int64) for name in names})
+    for subject in range(subjects):
+        own = offsets[subject * runs : (subject + 1) * runs + 1]
+        yield Rows(own - own[0], columns.part(own[0], own[-1]))
 
 
 def _order(group: Integers, within: tuple[Integers, ...]) -> Integers:

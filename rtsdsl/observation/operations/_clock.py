@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.observation._observation import Observation, TableKey
-from rtsdsl.observation._rows import MISSING, Rows
+from rtsdsl.observation._observation import Observation
+from rtsdsl.observation._rows import Rows
 
 _STAMPS = ("release", "start", "finish", "time")
 _LENGTHS = ("execution", "response", "blocking", "wait", "hold", "span")
@@ -28,42 +31,59 @@ def apparent_clock_step(observation: Observation) -> int:
     for task in observation.subjects("jobs"):
         jobs = observation.rows("jobs", task)
         for column in ("response", "execution"):
-            lengths.append(jobs[column][jobs[column] != MISSING])
-            step = np.gcd.reduce(lengths[-1], initial=step)
-        finished = jobs.where(jobs["finish"] != MISSING)
-        step = np.gcd.reduce(np.diff(finished["finish"])[np.diff(finished.run) == 0], initial=step)
-        if step == 1:
+            lengths.append(jobs.select(length=column).having("length"))
+            if (step := _divisor((piece["length"] for piece in lengths[-1].pieces()), step)) == 1:
+                return 1
+        finished = jobs.select(finish="finish").having("finish").pieces(overlap=1)
+        if (step := _divisor((np.diff(piece["finish"])[np.diff(piece.run) == 0] for piece in finished), step)) == 1:
             return 1
     for spans in _spans(observation):
         lengths.append(spans)
-        step = np.gcd.reduce(spans, initial=step)
-    return int(step) if any((np.diff(np.sort(values)) == step).any() for values in lengths) and step else 1
+        step = _divisor((piece["length"] for piece in spans.pieces()), step)
+    return step if step and any(_differ_by(rows, step) for rows in lengths) else 1
+
+
+def _divisor(parts: Iterable[Integers], step: int) -> int:
+    for values in parts:
+        if (step := int(np.gcd.reduce(values, initial=step))) == 1:
+            break
+    return step
+
+
+def _differ_by(lengths: Rows, step: int) -> bool:
+    """Tell whether two of the lengths, all of which are multiples of the step, differ by just that."""
+    if lengths.is_stored and _differ_by(next(iter(lengths.pieces())), step):
+        return True
+    return bool((np.diff(lengths.in_order("length")) == step).any())
 
 
 def is_finer_than(observation: Observation, step: int) -> bool:
     """Tell whether rounding simulated runs to this step would change them."""
-    tables = (observation.rows("jobs", task) for task in observation.subjects("jobs"))
-    times = (*(jobs[column] for jobs in tables for column in ("finish", "release")), *_spans(observation))
-    return step > 1 and any((each % step).any() for each in times)
+    tables = (piece for task in observation.subjects("jobs") for piece in observation.rows("jobs", task).pieces())
+    times = (jobs[column] for jobs in tables for column in ("finish", "release"))
+    spans = (piece["length"] for rows in _spans(observation) for piece in rows.pieces())
+    return step > 1 and any((each % step).any() for each in chain(times, spans))
 
 
-def _spans(observation: Observation) -> list[Integers]:
-    return [rows["span"] for key, rows in observation.tables.items() if key[0] == "chains"]
+def _spans(observation: Observation) -> list[Rows]:
+    return [rows.select(length="span") for key, rows in observation.tables.items() if key[0] == "chains"]
 
 
 def round_to_clock(observation: Observation, step: int) -> Observation:
     """Return simulated runs as a clock with this step would record them."""
     if step == 1:
         return observation
-    tables: dict[TableKey, Rows] = {}
-    for key, rows in observation.tables.items():
-        columns = dict(rows.columns)
+
+    def rounded(table: str, rows: Rows) -> dict[str, Integers]:
+        columns = {}
         for name, values in rows.columns.items():
             if name in _STAMPS or name in _LENGTHS:
                 columns[name] = (values + (step // 2 if name in _LENGTHS else 0)) // step * step
             elif name.startswith("arrival"):
                 columns[name] = np.where(values < 0, values, values - values % step)
-        if key[0] == "jobs":
+        if table == "jobs":
             columns["response"] = columns["finish"] - columns["release"]
-        tables[key] = Rows(rows.offsets, columns)
+        return columns
+
+    tables = {key: rows.with_columns(partial(rounded, key[0])) for key, rows in observation.tables.items()}
     return replace(observation, tables=tables)

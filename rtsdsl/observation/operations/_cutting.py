@@ -19,11 +19,20 @@ def lacks_timestamps(observation: Observation) -> bool:
 
 def job_times(jobs: Rows) -> Integers:
     """Return each job's release, or failing that its earliest known time. Within a run, these never decrease."""
+    if jobs.is_stored:
+        return with_job_times(jobs)["time"]
     time = jobs["release"]
     for column in ("start", "finish"):
         if len(time) and time.min() == MISSING:
             time = np.where(time == MISSING, jobs[column], time)
     return time
+
+
+def with_job_times(jobs: Rows) -> Rows:
+    """Add `job_times` as the column `time`."""
+    if jobs.is_stored and jobs.flags(lambda piece: piece["release"] != MISSING).all():
+        return jobs.select(**{name: name for name in jobs.columns}, time="release")
+    return jobs.with_columns(lambda piece: {"time": job_times(piece)})
 
 
 def list_names(observation: Observation) -> list[str]:
@@ -100,9 +109,9 @@ def cut_to_windows(observation: Observation, source: Integers, begin: Integers, 
             first = first - earlier
         tables[key] = cut = rows.slices(first, last)
         if key[0] == "levels":
-            np.maximum(cut["time"], begin[cut.run], out=cut["time"])
+            tables[key] = cut.with_columns(lambda piece: {"time": np.maximum(piece["time"], begin[piece.run])})
         elif key[0] == "jobs":
-            work = offsets_of(np.maximum(cut["execution"], 0))[cut.offsets]
+            work = sum(offsets_of(np.maximum(piece["execution"], 0))[piece.offsets] for piece in cut.pieces())
             tables["running", key[1]] = Rows(np.arange(len(runs) + 1), {"running": np.diff(work)})
             start = (
                 np.where(first > rows.offsets[source], rows["start"][first - 1], MISSING) if len(rows) else begin - 1
@@ -117,12 +126,15 @@ def cut_to_windows(observation: Observation, source: Integers, begin: Integers, 
 def _times(observation: Observation, key: TableKey, rows: Rows) -> Integers:
     if key[0] == "jobs":
         return job_times(rows)
-    time = rows["time" if key[0] in (MESSAGES, CARRIED) else TABLES[key[0]][0]]
     if key[0] not in ("preempted", "blocked"):
-        return time
+        return rows["time" if key[0] in (MESSAGES, CARRIED) else TABLES[key[0]][0]]
     jobs = observation.rows("jobs", key[1])
-    job = first_row_from(jobs.offsets, jobs["start"], rows.run, time)
-    finished = job < jobs.offsets[rows.run + 1]
-    time = time.copy()
-    time[finished] = jobs["release"][job[finished]]
-    return time
+
+    def releases(piece: Rows) -> dict[str, Integers]:
+        run, time = piece.run, piece["start"].copy()
+        job = first_row_from(jobs.offsets, jobs["start"], run, time)
+        finished = job < jobs.offsets[run + 1]
+        time[finished] = jobs["release"][job[finished]]
+        return {"time": time}
+
+    return rows.with_columns(releases)["time"]

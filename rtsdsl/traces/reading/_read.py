@@ -9,7 +9,7 @@ from rtsdsl.base.errors import Place, Problem, TraceError
 from rtsdsl.base.jit import announcing_compilation
 from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.observation import Observation
-from rtsdsl.observation.assembly import RowBatch, RowSink, TraceMetadata, WithoutSchedule, observation_of
+from rtsdsl.observation.assembly import RowSink, RowSpool, TraceMetadata, WithoutSchedule
 from rtsdsl.traces.files._discovery import FoundTrace, find_traces, without_later_parts
 from rtsdsl.traces.files._rtsdsl_toml import with_project_file
 from rtsdsl.traces.files._source import open_trace, unreadable_error
@@ -34,23 +34,22 @@ def read_traces(
     `with_schedule` keeps what timelines need.
     """
     files = trace_files(paths, options)
-    traces: dict[tuple[str, ReadOptions], tuple[TraceMetadata, list[RowBatch]]] = {}
+    traces: dict[tuple[str, ReadOptions], tuple[int, TraceMetadata]] = {}
+    spool = RowSpool()
     with (
         announcing_compilation(progress),
         progress.stage("Reading traces", sum(file.size for file, _ in files)) as advance,
     ):
-        for file, reading in files:
-            batches: list[RowBatch] = []
+        for number, (file, reading) in enumerate(files):
+            emit = spool.sink(number)
             with open_trace(file.path, advance) as source:
-                metadata = decode(
-                    source, reading, tap(batches.append if with_schedule else WithoutSchedule(batches.append))
-                )
+                metadata = decode(source, reading, tap(emit if with_schedule else WithoutSchedule(emit)))
                 sha256 = source.sha256()
             if (sha256, reading) not in traces:
-                traces[sha256, reading] = metadata, batches
+                traces[sha256, reading] = number, metadata
                 if on_trace:
                     on_trace(file.path, sha256, len(metadata.runs))
-    return observation_of(list(traces.values()), duplicates=len(files) - len(traces))
+    return spool.observation(dict(traces.values()), duplicates=len(files) - len(traces))
 
 
 def trace_files(paths: Sequence[Path], options: ReadOptions) -> list[tuple[FoundTrace, ReadOptions]]:
