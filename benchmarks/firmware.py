@@ -8,6 +8,7 @@ RECORDINGS has a folder for each model in benchmarks/firmware, with `traces` and
 import argparse
 import functools
 import json
+import os
 import random
 import re
 import shutil
@@ -158,7 +159,7 @@ def inspected(path, folder):
 
 
 @functools.cache
-def warm_validate(model, project):
+def validate_time(model, project):
     """The lesser of two times, on a copy."""
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copytree(project / "traces", Path(scratch, "traces"))
@@ -176,7 +177,7 @@ def warm_validate(model, project):
 
 def cost(path, folder):
     arm = MODELS.parent.parent / "examples" / "arm"
-    ratio = warm_validate(path, folder) / warm_validate(arm / "arm.rts", arm)
+    ratio = validate_time(path, folder) / validate_time(arm / "arm.rts", arm)
     print(f"{path.stem:24} {ratio:.2f} times examples/arm", flush=True)
     return Counter(["within 3 times" if ratio <= 3 else "more than 3 times"])
 
@@ -189,6 +190,7 @@ if __name__ == "__main__":
     parser.add_argument("--tables", default=",".join(TABLES))
     parser.add_argument("--only", default="")
     arguments = parser.parse_args()
+    os.environ["RTSDSL_CACHE_MB"] = "0"  # or `cost` would time a look-up
     for table in arguments.tables.split(","):
         print(f"\n== {table}")
         models = [path for path in sorted(MODELS.glob("*.rts")) if re.search(arguments.only, path.stem)]

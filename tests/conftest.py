@@ -13,6 +13,8 @@ from rtsdsl.cli._main import main
 
 # As in the command. The collector would take a seventh of the tests' time, in going over numba's and pytest's objects.
 gc.set_threshold(100_000)
+# One test must not get the results of another. Those that test the cache have the fixture `result_cache`.
+os.environ["RTSDSL_CACHE_MB"] = "0"
 # These folders hold over half of the tests, and few that need the simulator.
 WITHOUT_SIMULATOR = ("traces", "tracers", "lsp", "statistics", "store", "language")
 
@@ -85,3 +87,12 @@ def example(tmp_path, example_store):
         return project
 
     return copy
+
+
+@pytest.fixture
+def result_cache(monkeypatch, tmp_path_factory):
+    """Turns the cache of results on, and gives its folder, which is empty."""
+    folder = tmp_path_factory.mktemp("cache")
+    monkeypatch.delenv("RTSDSL_CACHE_MB")
+    monkeypatch.setattr("rtsdsl.base.cache._entries.results_folder", lambda: folder)
+    return folder

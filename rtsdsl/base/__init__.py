@@ -6,6 +6,12 @@
 - `encoding`, `output`, `resources`: decoding users' files, writing our own, and finding those that ship with rtsdsl.
 - `spreadsheets`: what a failed formula leaves in a cell.
 - `shell`, `locking`: spelling a command for this system's shell, and locking a file.
+- `cache`: results that are kept from one process to the next.
 - `progress`: how long work reports to whoever waits for it.
 - `arrays`, `scratch`, `jit`: the types of numpy arrays, arrays in temporary files, and the compilation of hot loops.
 """
+
+import time
+
+# A file of the program that has changed since then may not hold the code that is running.
+IMPORTED_AT = time.time_ns()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import copy
 import gc
 import io
 import os
@@ -86,9 +87,13 @@ for _command in (
 
 
 @cache
-def _parser() -> Callable[..., object]:
-    """Typer would read every command's signature again for each call in one process."""
-    return typer.main.get_command(app)
+def _parser(name: str | None) -> Callable[..., object]:
+    """It has only the command of this name, if there is one, since Typer takes long to read their signatures."""
+    chosen = copy.copy(app)
+    chosen.registered_commands = [
+        each for each in app.registered_commands if each.name == name
+    ] or app.registered_commands
+    return typer.main.get_command(chosen)
 
 
 def main() -> None:
@@ -102,7 +107,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        _parser()(prog_name="rtsdsl")
+        _parser(next(iter(sys.argv[1:]), None))(prog_name="rtsdsl")
     except SystemExit as stop:
         if stop.code == _BAD_INPUT:  # Typer has refused the command line, so no command has run
             fail_for_usage(sys.argv[1:])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,12 +10,11 @@ from rtsdsl.base.errors import InputError, RtsdslError, error_message, printable
 from rtsdsl.base.output import write_atomically
 from rtsdsl.daemon._background_explanation import BackgroundExplanation
 from rtsdsl.daemon._outdating import OutdatedError, UntilOutdated
-from rtsdsl.daemon._simulation_cache import SimulationCache
 from rtsdsl.daemon.process._log import Log
 from rtsdsl.language.loading import CheckedModel
 from rtsdsl.project import layout, pages
 from rtsdsl.project.commands.inspect import page_of_project_traces
-from rtsdsl.project.commands.validate import add_to_history, load, render
+from rtsdsl.project.commands.validate import add_to_history, judge, load
 from rtsdsl.project.destination import what_if_flags
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.status import (
@@ -36,7 +34,6 @@ from rtsdsl.project.status import (
 from rtsdsl.report.wording import validation_headline
 from rtsdsl.store import ReadinessCheck, Store
 from rtsdsl.validation.results import INVALID
-from rtsdsl.validation.steps import compare
 
 
 class ReportUpdater:
@@ -60,7 +57,6 @@ class ReportUpdater:
         self._log = log
         # What each model was last judged on, and what that left in its page and its history.
         self._judged: dict[Path, object] = {}
-        self._caches: defaultdict[Path, SimulationCache] = defaultdict(SimulationCache)
         # What the page of the traces was made from, and whether it was there afterwards.
         self._described: object = None
         self._warning: str | None = None
@@ -76,7 +72,6 @@ class ReportUpdater:
             self._log.note(f"{printable(gone.name)}: no longer a model of this folder")
             self._drop_explanation(self._page(gone))
             del self._judged[gone]
-            self._caches.pop(gone, None)
         self._describe_traces(models, folder)
         is_done = True
         for each in models:
@@ -172,9 +167,8 @@ class ReportUpdater:
                 folder = TraceFolder.synced(self._store, traces, reading, self._log, self._hold)
             flags = what_if_flags(self._project, None, self._options)
             loaded = load(model, self._store, folder, self._options, live=True, daemon_flags=flags)
-            simulated = self._caches[model.path].simulated(loaded.scenarios, folder.files, progress)
-            validation = compare(model.systems, simulated, loaded.options)
-            write_atomically(page, render(validation, loaded))
+            validation, text = judge(loaded, progress)
+            write_atomically(page, text)
             add_to_history(validation, loaded, self._store, again=False)  # so that a restart adds no entry
         except InputError as error:
             return str(error)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from pathlib import Path
@@ -27,6 +27,36 @@ class Recordings:
     copied: Mapping[str, int]
 
 
+class _StoredRuns(Mapping[str, Observation]):
+    """The runs of each scenario, from its files and whether each run counts. They are loaded when first wanted."""
+
+    def __init__(self, store: Store, chosen: Mapping[str, tuple[Sequence[TraceFile], Sequence[bool]]]) -> None:
+        self._store = store
+        self._chosen = chosen
+        self._loaded: dict[str, Observation] = {}
+
+    def __getitem__(self, scenario: str) -> Observation:
+        if scenario in self._chosen and not self._loaded:
+            with self._store.snapshot():
+                self._loaded = {name: self._load(*each) for name, each in self._chosen.items()}
+        return self._loaded[scenario]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._chosen)
+
+    def __len__(self) -> int:
+        return len(self._chosen)
+
+    def cache_key(self) -> Iterator[object]:
+        """The store never changes a trace's rows, so their identity stands for them."""
+        for name, (files, is_kept) in self._chosen.items():
+            yield name, [file.identity for file in files], is_kept
+
+    def _load(self, files: Sequence[TraceFile], is_kept: Sequence[bool]) -> Observation:
+        recording = self._store.load(files, with_schedule=True)
+        return recording if all(is_kept) else recording.of_runs(np.flatnonzero(is_kept))
+
+
 def load_recordings(
     store: Store, files: Sequence[TraceFile], scenarios: Iterable[str], project: Path, excluded: Mapping[str, str]
 ) -> Recordings:
@@ -34,21 +64,20 @@ def load_recordings(
 
     `excluded` has the reason for each run, or whole file, that is to be left out.
     """
-    runs, names, counts = {}, {}, dict.fromkeys(excluded, 0)
+    chosen, names, counts = {}, {}, dict.fromkeys(excluded, 0)
     copied, seen = {}, set[int | None]()
-    with store.snapshot():
-        for scenario in scenarios:
-            own = [file for file in files if file.scenario == scenario]
-            recording, aliases = store.load(own, with_schedule=True), _aliases(own, project)
-            is_kept = [excluded.keys().isdisjoint(each) for each in aliases]
-            runs[scenario] = recording if all(is_kept) else recording.of_runs(np.flatnonzero(is_kept))
-            names[scenario] = [each[0] for each in compress(aliases, is_kept)]
-            traces = [group[0].trace for group in _copies(own) for _ in range(max(file.runs for file in group))]
-            kept_traces = list(compress(traces, is_kept))
-            copied[scenario] = sum(trace in seen for trace in kept_traces)
-            seen.update(kept_traces)
-            for name in (name for each in aliases for name in excluded.keys() & each):
-                counts[name] += 1
+    for scenario in scenarios:
+        own = [file for file in files if file.scenario == scenario]
+        aliases = _aliases(own, project)
+        is_kept = [excluded.keys().isdisjoint(each) for each in aliases]
+        chosen[scenario] = own, is_kept
+        names[scenario] = [each[0] for each in compress(aliases, is_kept)]
+        traces = [group[0].trace for group in _copies(own) for _ in range(max(file.runs for file in group))]
+        kept_traces = list(compress(traces, is_kept))
+        copied[scenario] = sum(trace in seen for trace in kept_traces)
+        seen.update(kept_traces)
+        for name in (name for each in aliases for name in excluded.keys() & each):
+            counts[name] += 1
     known = {name for each in _aliases(files, project) for name in each} if excluded else set()
     warnings = [
         f"rtsdsl.toml excludes {counted(count, 'run')}, {name}: {excluded[name]}"
@@ -57,9 +86,9 @@ def load_recordings(
         for name, count in counts.items()
         if count or name not in known
     ]
-    emptied = [name for name in runs if not names[name] and any(f.runs for f in files if f.scenario == name)]
+    emptied = [name for name in names if not names[name] and any(f.runs for f in files if f.scenario == name)]
     warnings += [f"rtsdsl.toml excludes all runs of '{name}', so it counts as having no traces." for name in emptied]
-    return Recordings(runs, names, list(map(printable, warnings)), copied)
+    return Recordings(_StoredRuns(store, chosen), names, list(map(printable, warnings)), copied)
 
 
 def _copies(files: Sequence[TraceFile]) -> list[list[TraceFile]]:

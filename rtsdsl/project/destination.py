@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +16,7 @@ from rtsdsl.language.loading import CheckedModel
 from rtsdsl.project import layout, pages
 from rtsdsl.project.options import CommandOptions
 from rtsdsl.project.status import (
+    ProjectModel,
     TraceFolder,
     are_unchanged,
     mark_outdated_pages,
@@ -63,10 +64,18 @@ class Destination:
     def update_index(self, store: Store, progress: Progress, model: CheckedModel | None = None) -> None:
         """Writes the index for today's files, and marks each page that they outdate. `model` saves loading it again."""
         project = self.model.parent
-        folder = TraceFolder.listed(store, layout.traces_folder(project), progress)
         models = models_of(
             project, CommandOptions(), model if model and not self.what_if and _is_on_disk(model) else None
         )
+        with store.snapshot(progress):
+            self._write_indexes(
+                store, TraceFolder.listed(store, layout.traces_folder(project), progress), models, progress
+            )
+
+    def _write_indexes(
+        self, store: Store, folder: TraceFolder, models: Sequence[ProjectModel], progress: Progress
+    ) -> None:
+        project = self.model.parent
         reports = layout.reports_folder(project)
         for out in (self.out, reports):
             try:

@@ -12,8 +12,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # it loads each of its parts on first use, and they take long
 from numpy.typing import NDArray
-from scipy import optimize, special
 
 from rtsdsl.base.arrays import Reals
 
@@ -81,8 +81,8 @@ def ratio_interval(total: Reals, weight: Reals, value: float, tail: float, are_b
     freedom as they give.
     """
     spread = _SamplingError.of(total, weight, are_blocks)
-    t = float(special.stdtrit(spread.freedom, 1 - tail))
-    few, all_trials = special.stdtrit([spread.burst_freedom, spread.freedom], 1 - max(tail, _USUAL_TAIL)).tolist()
+    t = float(scipy.special.stdtrit(spread.freedom, 1 - tail))
+    few, all_trials = scipy.special.stdtrit([spread.burst_freedom, spread.freedom], 1 - max(tail, _USUAL_TAIL)).tolist()
     far = t * few / all_trials + skew_allowance(spread.skew, t)
     below, above = (far, t) if spread.skew < 0 else (t, far)
     return value - below * spread.error, value + above * spread.error
@@ -112,7 +112,7 @@ def variance_interval(
     if not spread.error:
         return value, value
     low, high = ratio_interval(squares, weight, value, tail, are_blocks)
-    share = float(special.stdtrit(spread.freedom, 1 - tail)) * spread.error / value
+    share = float(scipy.special.stdtrit(spread.freedom, 1 - tail)) * spread.error / value
     return max(low, 0), value + (high - value) / (1 - share) if share < 1 else math.inf
 
 
@@ -128,18 +128,18 @@ def proportion_interval(
     if not 0 < share < 1 or trials == 1:
         return _clopper_pearson(share, trials, tail)
     spread = _SamplingError.of(hits, weight, are_blocks)
-    margin = spread.error * float(special.stdtrit(spread.burst_freedom, 1 - tail)) / (share * (1 - share))
-    size = float(special.ndtri(1 - tail) / margin) ** 2 / (share * (1 - share)) if margin else math.inf
+    margin = spread.error * float(scipy.special.stdtrit(spread.burst_freedom, 1 - tail)) / (share * (1 - share))
+    size = float(scipy.special.ndtri(1 - tail) / margin) ** 2 / (share * (1 - share)) if margin else math.inf
     low, high = _clopper_pearson(share, min(size, float(weight.sum()) if weights_are_counts else 1e12), tail)
     least = _clopper_pearson(float(weight[hits == weight].sum() / weight.sum()), trials, tail)[0]
     most = _clopper_pearson(float(weight[hits > 0].sum() / weight.sum()), trials, tail)[1]
-    below, above = special.expit(special.logit(share) + np.array([-margin, margin])).tolist()
+    below, above = scipy.special.expit(scipy.special.logit(share) + np.array([-margin, margin])).tolist()
     return min(low, max(below, least)), max(high, min(above, most))
 
 
 def _clopper_pearson(share: float, size: float, tail: float) -> tuple[float, float]:
-    low = special.betaincinv(share * size, (1 - share) * size + 1, tail) if share > 0 else 0
-    high = special.betaincinv(share * size + 1, (1 - share) * size, 1 - tail) if share < 1 else 1
+    low = scipy.special.betaincinv(share * size, (1 - share) * size + 1, tail) if share > 0 else 0
+    high = scipy.special.betaincinv(share * size + 1, (1 - share) * size, 1 - tail) if share < 1 else 1
     return min(float(low), share), max(float(high), share)
 
 
@@ -152,7 +152,7 @@ def independent_size(hits: Iterable[Reals], weight: Reals, most: float, tail: fl
     for each in hits:
         spread, share = _SamplingError.of(each, weight, are_blocks), float(each.sum() / weight.sum())
         if spread.error:
-            widening = special.stdtrit(spread.freedom, 1 - tail) / special.ndtri(1 - tail)
+            widening = scipy.special.stdtrit(spread.freedom, 1 - tail) / scipy.special.ndtri(1 - tail)
             sizes.append(share * (1 - share) / float(spread.error * widening) ** 2)
     return min(sizes)
 
@@ -170,8 +170,8 @@ def share_beyond_end(share: float, size: float, tail: float) -> float | None:
 
     def excess(count: float) -> float:
         """Return how far the chance of at most so many values beyond the quantile exceeds the tail."""
-        return float(special.betainc(size - count, count + 1, 1 - share)) - tail
+        return float(scipy.special.betainc(size - count, count + 1, 1 - share)) - tail
 
     most = max(share * size - 1, 0)
-    count = most if excess(most) <= 0 else 0 if excess(0) >= 0 else optimize.brentq(excess, 0, most)
+    count = most if excess(most) <= 0 else 0 if excess(0) >= 0 else scipy.optimize.brentq(excess, 0, most)
     return min((float(count) + 1) / (size + 1), share)

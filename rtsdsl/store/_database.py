@@ -47,6 +47,8 @@ class Database:
     def __init__(self, path: Path, patience: float | None = None) -> None:
         self._patience = patience
         self.path = path.absolute()
+        # The file as it was when its format was last found to be the current one.
+        self._checked: tuple[int, ...] | None = None
 
     @contextmanager
     def reading(self, progress: Progress = SILENT) -> Iterator[Connection]:
@@ -54,6 +56,7 @@ class Database:
         with self._guarded():
             with self._connect(read_only=True, progress=progress) as connection:
                 if self._format(connection) == len(_schema.MIGRATIONS):
+                    self._checked = self._stamp()
                     yield connection
                     return
             with self.writing(progress) as connection:
@@ -64,8 +67,9 @@ class Database:
         """Opens the store for one transaction, which is committed unless the block raises an exception."""
         with self._guarded():
             # Opening a file for writing may change it, so a foreign or newer one is turned away before that.
-            with self._connect(read_only=True, progress=progress) as connection:
-                self._format(connection)
+            if self._checked != self._stamp():
+                with self._connect(read_only=True, progress=progress) as connection:
+                    self._format(connection)
             with self._connect(read_only=False, progress=progress) as connection:
                 _migrate(connection, self._format(connection))
                 connection.begin()
@@ -158,6 +162,11 @@ class Database:
                 noted = True
             time.sleep(pause * random.uniform(0.5, 1.5))
             pause = min(2 * pause, 0.2)
+
+    def _stamp(self) -> tuple[int, ...]:
+        """It changes with the file, and with the log in which a killed writer may have left its changes."""
+        status, log = self.path.stat(), self.path.with_name(f"{self.path.name}.wal")
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns, log.exists()
 
     def _format(self, connection: Connection) -> int:
         match connection.execute("SELECT format FROM rtsdsl").fetchall():

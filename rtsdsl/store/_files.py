@@ -32,6 +32,8 @@ class TraceFile:
     runs: int = 0
     # The store knows the content by this number.
     trace: int | None = field(default=None, compare=False)
+    # This tells its rows from any others, in any store: it says of what content they were made, how, and when.
+    identity: str | None = field(default=None, compare=False)
 
 
 class FileRow(NamedTuple):

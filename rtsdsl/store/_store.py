@@ -70,9 +70,9 @@ class Store:
         return FolderSync(self._database, traces, self._key(traces), DEFAULT_OPTIONS, progress).list_files()
 
     @contextmanager
-    def snapshot(self) -> Iterator[None]:
+    def snapshot(self, progress: Progress = SILENT) -> Iterator[None]:
         """Keeps the store open, so that a series of reads sees one state of it. Nothing inside may write."""
-        with self._database.reading() if self.path.exists() else nullcontext():
+        with self._database.reading(progress) if self.path.exists() else nullcontext():
             yield
 
     def load(self, files: Sequence[TraceFile], with_schedule: bool = False) -> Observation:

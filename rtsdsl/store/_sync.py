@@ -52,12 +52,12 @@ class FolderSync:
         self._parsed: dict[str, tuple[int, TraceMetadata]] = {}  # the traces in staging, by hash
         self._old_rows: dict[str, FileRow] = {}
         self._stored: dict[str, _traces.StoredTrace] = {}
-        self._runs: dict[int | None, int] = {}  # by trace
+        self._by_number: dict[int | None, _traces.StoredTrace] = {}
         if database.path.exists():
             with database.reading(progress) as connection:
                 self._old_rows = {row.path: row for row in _files.read_rows(connection, folder)}
                 self._stored = _traces.stored_traces(connection, self._fingerprint)
-                self._runs = dict(connection.execute("SELECT trace, runs FROM traces").fetchall())
+                self._by_number = _traces.traces_by_number(connection)
         self._files = [self._file_of(found) for found in find_traces(root) if not self._is_gone(found)]
 
     def list_files(self) -> list[TraceFile]:
@@ -68,8 +68,8 @@ class FolderSync:
             if isinstance(status, OSError):
                 listing.append(TraceFile(path, file.scenario, "rejected", file.error))
             elif old and (old.state == "pending" or (old.stamp or "").removeprefix(_UNSURE) == _files.stamp(status)):
-                runs = self._runs.get(old.trace, 0)
-                listing.append(TraceFile(path, file.scenario, old.state, old.reason, old.sha256, runs, old.trace))
+                content = self._by_number.get(old.trace) or ()
+                listing.append(TraceFile(path, file.scenario, old.state, old.reason, old.sha256, *content))
             else:
                 listing.append(TraceFile(path, file.scenario, "pending", file.pending_reason))
         return listing
@@ -206,8 +206,7 @@ class FolderSync:
                 state, reason = "duplicate", f"it has the same content as {printable(original.name)}"
             else:
                 state, reason = "ingested", None
-            trace, runs = content or (None, 0)
-            listing.append(TraceFile(file.found.path, file.scenario, state, reason, file.sha256, runs, trace))
+            listing.append(TraceFile(file.found.path, file.scenario, state, reason, file.sha256, *(content or ())))
         return listing
 
     def _file_rows(self) -> Sequence[FileRow]:

@@ -10,19 +10,27 @@ from rtsdsl.traces.options import READER_VERSION
 
 # These have a column `trace`, as has every table in the schema `raw`.
 _MAIN_TABLES = ("traces", "runs", "quality", "task_ids")
+_STORED_TRACE = "runs, trace, concat_ws(' ', sha256, options, reader, ingested)"
 
 
 class StoredTrace(NamedTuple):
     """The store knows the content of a trace by a number, and holds so many runs of it."""
 
-    trace: int
     runs: int
+    trace: int
+    # See `TraceFile.identity`.
+    identity: str
 
 
 def stored_traces(connection: Connection, options: str) -> dict[str, StoredTrace]:
     """Returns, by hash, the traces that this version of the readers has read with these options."""
-    query = "SELECT sha256, trace, runs FROM traces WHERE options = ? AND reader = ?"
+    query = f"SELECT sha256, {_STORED_TRACE} FROM traces WHERE options = ? AND reader = ?"
     return {row[0]: StoredTrace(*row[1:]) for row in connection.execute(query, [options, READER_VERSION]).fetchall()}
+
+
+def traces_by_number(connection: Connection) -> dict[int | None, StoredTrace]:
+    """Returns all traces, however they were read."""
+    return {row[1]: StoredTrace(*row) for row in connection.execute(f"SELECT {_STORED_TRACE} FROM traces").fetchall()}
 
 
 def read_by_another_release(connection: Connection) -> dict[str, int]:

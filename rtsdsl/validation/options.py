@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rtsdsl.base.defaults import DEFAULT_SEED
@@ -28,3 +29,9 @@ class ValidationOptions:
     cluster: str | None = None
     # Whether to find the smallest error in each execution time that the first scenario's recording would reveal.
     with_detectable_changes: bool = False
+    # Whether to keep the model's runs in the cache, and take them from there.
+    with_cache: bool = False
+
+    def cache_key(self) -> Iterator[object]:
+        """No result depends on the number of workers."""
+        yield vars(self) | {"workers": None}

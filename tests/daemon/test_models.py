@@ -19,7 +19,7 @@ def test_an_edit_to_the_model_or_to_what_it_includes(project, start, tmp_path):
     assert [verdict for verdict, _ in rig.wait().history] == ["valid", "invalid", "valid"]
 
 
-def test_only_what_a_change_touches_is_simulated_again(project, start):
+def test_only_what_a_change_touches_is_simulated_again(project, start, result_cache):
     put(project / "traces/slow/a.csv", HEADER + rows(range(30), cost=2000))
     put(project / "other.rts", MODEL)
     rig = start(project)

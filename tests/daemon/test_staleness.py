@@ -78,7 +78,7 @@ def test_a_failed_run_leaves_nothing_passing(project, validate, tmp_path, monkey
     put(project / "m.rts", MODEL)
     assert (validate("--junit", junit).code, banner(page)) == (0, "")
     put(project / "m.rts", MODEL.replace("cost = 1ms", "cost = 3ms"))
-    monkeypatch.setattr(validating, "simulate", lambda *_: sys.exit(137))  # as a kill, it passes every handler
+    monkeypatch.setattr(validating, "judge", lambda *_: sys.exit(137))  # as a kill, it passes every handler
     assert validate("--junit", junit).code == 137
     assert "have changed" in banner(page)
     assert ElementTree.parse(junit).getroot().get("errors") == "1"

@@ -1,6 +1,6 @@
 """The main job: a model and a folder of traces become a verdict and its report.
 
-`validate_project` is the whole way. The daemon takes the same steps itself, since it keeps their results for later.
+`validate_project` is the whole way. The daemon takes the same steps itself, since it goes on past a bad trace.
 """
 
 from __future__ import annotations
@@ -8,12 +8,12 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from rtsdsl.base.cache import CachedCall
 from rtsdsl.base.errors import RtsdslError, TraceError, printable
-from rtsdsl.base.jit import announcing_compilation
 from rtsdsl.base.output import write_atomically
 from rtsdsl.base.phrases import counted
 from rtsdsl.base.progress import Progress
@@ -21,6 +21,7 @@ from rtsdsl.base.shell import command_line
 from rtsdsl.extraction.provenance import reused_trace_warnings
 from rtsdsl.language.loading import BASELINE, CheckedModel
 from rtsdsl.project import layout, pages
+from rtsdsl.project._judging import page_of, verdict_on
 from rtsdsl.project._recordings import Recordings, load_recordings
 from rtsdsl.project.destination import Destination
 from rtsdsl.project.options import CommandOptions
@@ -32,7 +33,6 @@ from rtsdsl.report.html import validation_page
 from rtsdsl.store import Store, TraceFile
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.results import Validation
-from rtsdsl.validation.steps import ScenarioInput, compare, observe, scenarios_of, simulate
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,9 @@ class ValidateInput:
     # The flags with which a daemon replaces the project's settings.
     daemon_flags: str
 
-    @property
-    def scenarios(self) -> list[ScenarioInput]:
-        recordings = self.recordings
-        scenarios = scenarios_of(self.model.systems, recordings.runs, self.options, self.only, recordings.names)
-        return [replace(each, copied_runs=recordings.copied.get(each.system.scenario, 0)) for each in scenarios]
+    def verdict(self, progress: Progress) -> CachedCall[Validation]:
+        """Gives the call that reaches the verdict."""
+        return CachedCall(verdict_on, self.model.systems, self.recordings, self.options, self.only, progress)
 
 
 @dataclass(frozen=True)
@@ -76,19 +74,19 @@ def validate_project(
     """Judges the model by its traces, and writes its page and the index. All but a what-if enter the history."""
     to = Destination.of(model, traces, out, options)
     report = to.page
-    with to.marking_failure(), _store_of(model.path.parent, progress) as store, announcing_compilation(progress):
-        folder = _read_into_store(model, store, traces, options, progress)
-        loaded = load(model, store, folder, options, traces, live=to.is_live, what_if=to.what_if)
-        _retire_last_verdict(loaded, to, store, progress)
-        observed = map(observe, loaded.scenarios)
-        simulated = [simulate(each, progress) for each in observed]
-        validation = compare(model.systems, simulated, loaded.options)
-        write_atomically(report, render(validation, loaded))
-        add_to_history(validation, loaded, store)
-        to.update_index(store, progress, model)
-    # Explaining takes long and may be interrupted, so the verdict is written first.
-    if options.explain:
-        validation = _try_to_explain(validation, loaded, report, progress)
+    with ExitStack() as keeping_store:
+        with to.marking_failure():
+            store = keeping_store.enter_context(_store_of(model.path.parent, progress))
+            folder = _read_into_store(model, store, traces, options, progress)
+            loaded = load(model, store, folder, options, traces, live=to.is_live, what_if=to.what_if)
+            _retire_last_verdict(loaded, to, store, progress)
+            validation, page = judge(loaded, progress)
+            write_atomically(report, page)
+            add_to_history(validation, loaded, store)
+            to.update_index(store, progress, model)
+        # Explaining takes long and may be interrupted, so the verdict is written first.
+        if options.explain:
+            validation = _try_to_explain(validation, loaded, report, progress)
     return ValidateOutput(validation, report, loaded.provenance.all_warnings, to.what_if)
 
 
@@ -125,15 +123,21 @@ def load(
         inputs=inputs_digest(model.files, folder),
         what_if=what_if,
     )
-    method = replace(options.validation_options(), with_examples=True, with_detectable_changes=True)
+    method = replace(options.validation_options(), with_examples=True, with_detectable_changes=True, with_cache=True)
     return ValidateInput(model, recordings, method, options.scenario, provenance, daemon_flags)
+
+
+def judge(loaded: ValidateInput, progress: Progress) -> tuple[Validation, str]:
+    """Gives the verdict and its page."""
+    verdict = loaded.verdict(progress)
+    return verdict.result(), page_of(verdict, loaded.provenance)
 
 
 def explain(validation: Validation, loaded: ValidateInput, progress: Progress) -> Validation:
     """Adds the causes to each scenario that is invalid."""
     from rtsdsl.diagnosis import explain as find_causes  # twenty modules that a plain verdict need not wait for
 
-    options = replace(loaded.options, with_examples=False, with_detectable_changes=False)
+    options = replace(loaded.options, with_examples=False, with_detectable_changes=False, with_cache=False)
     return find_causes(loaded.model, loaded.recordings.runs, validation, options, progress, loaded.only)
 
 

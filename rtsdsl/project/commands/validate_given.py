@@ -22,7 +22,6 @@ from rtsdsl.project.options import CommandOptions
 from rtsdsl.report.context import Provenance, TraceEntry
 from rtsdsl.traces.files import excluded_runs
 from rtsdsl.validation.results import Validation
-from rtsdsl.validation.steps import compare, observe, simulate
 
 WHAT_IF = "traces given in Python"
 
@@ -62,9 +61,11 @@ def validate_given(
     files = {str(path): sha256 for path, sha256 in model.files.items()}
     provenance = Provenance(model.path.name, "rtsdsl.validate(...)", files, traces, warnings, what_if=WHAT_IF)
     recordings = Recordings({name: each.observation for name, each in given.items()}, {}, [], _copied_runs(traces))
-    method = replace(options.validation_options(), with_examples=out is not None, with_detectable_changes=True)
+    method = replace(
+        options.validation_options(), with_examples=out is not None, with_detectable_changes=True, with_cache=True
+    )
     loaded = ValidateInput(model, recordings, method, options.scenario, provenance, "")
-    validation = compare(model.systems, [simulate(observe(each), progress) for each in loaded.scenarios], method)
+    validation = loaded.verdict(progress).result()
     if options.explain:
         validation = explain(validation, loaded, progress)
     report = None if out is None else Destination(model.path, out, WHAT_IF).page

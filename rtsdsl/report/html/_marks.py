@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import re
 from dataclasses import dataclass
+from datetime import datetime
 
 from rtsdsl.report.html._rendering import fragment, stamped
 
@@ -29,6 +30,11 @@ def page_state(page: str) -> PageState | None:
         return None
     name, inputs = stated.groups() if stated else ("inputs", "")
     return PageState(html.unescape(inputs), name == "what-if", bool(banner[1]))
+
+
+def dated(page: str, time: datetime) -> str:
+    """Gives a page another time of making."""
+    return stamped(_filled(page, "time", fragment("parts/time.html", time=time)))
 
 
 def marked_stale(page: str, reason: str) -> str:

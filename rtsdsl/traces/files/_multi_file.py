@@ -35,7 +35,7 @@ _SPLIT_PSF = re.compile(rb"\0FSP.{8}([\x02-\x09])\x02|PSF\0.{10}\x02([\x02-\x09]
 
 def _ctf(path: Path) -> list[Path]:
     """Finds the metadata of a CTF folder, and then its streams."""
-    names = ("metadata", *(f"metadata.{suffix}" for suffix in ("gz", "xz", "zst", "bz2"))) if path.is_dir() else ()
+    names = ("metadata", *(f"metadata.{suffix}" for suffix in ("gz", "xz", "zst", "bz2")))
     metadata = next((path / name for name in names if (path / name).is_file()), None)
     if not metadata or not CTF_METADATA.match(head_of(metadata)):
         return []
@@ -99,21 +99,23 @@ def _tracerecorder(path: Path) -> list[Path]:
 
 
 # Each takes a folder or a first file, and returns all files of that trace, or none if it is of another kind.
-_KINDS: tuple[Callable[[Path], list[Path]], ...] = (_ctf, _ros_session, _per_cpu, _rt_app, _systemview, _tracerecorder)
+_FOLDER_KINDS: tuple[Callable[[Path], list[Path]], ...] = (_ctf, _ros_session, _per_cpu)
+_FILE_KINDS: tuple[Callable[[Path], list[Path]], ...] = (_rt_app, _systemview, _tracerecorder)
 
 
-def files_of_trace(path: Path) -> list[Path]:
+def files_of_trace(path: Path, own: os.stat_result | None = None) -> list[Path]:
     """Returns the files of a trace that has several, first the one that shows its format.
 
-    For any other file or folder the list is empty.
+    For any other file or folder the list is empty. Its `own` status, if known, saves asking for it.
     """
-    return next((parts for kind in _KINDS if (parts := kind(path))), [])
+    is_folder = stat.S_ISDIR(own.st_mode) if own else path.is_dir()
+    return next((parts for kind in (_FOLDER_KINDS if is_folder else _FILE_KINDS) if (parts := kind(path))), [])
 
 
 def stat_trace(path: Path) -> os.stat_result:
     """Works as `stat` does. A trace of several files counts as one file, which changes whenever one of them does."""
     own = path.stat()
-    parts = [part.stat() for part in files_of_trace(path)]
+    parts = [part.stat() for part in files_of_trace(path, own)]
     if not parts:
         return own
     times = {name: max(getattr(each, name) for each in (own, *parts)) for name in ("st_mtime_ns", "st_ctime_ns")}

@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.progress import Progress
-from rtsdsl.language.model import System
+from rtsdsl.language.model import Property, Settings, System
 from rtsdsl.observation import Events, Observation, is_finer_than
 from rtsdsl.observation.observer import ModelObserver
 from rtsdsl.query import needs_relations
 from rtsdsl.simulation import Batch, Plan, object_names, simulate_batches
+from rtsdsl.validation.conditions._cached_runs import cached_statistics
 from rtsdsl.validation.conditions._conditions import Conditions
 from rtsdsl.validation.conditions._logged_stuffing import with_stuffing
 from rtsdsl.validation.conditions._phases import with_phases
@@ -72,10 +74,31 @@ class ModelRunner:
         self, measures: Sequence[Measure], runs: int, first_run: int = 0, with_samples: bool = True
     ) -> tuple[RunStatistics, bool]:
         """Simulates and reduces the runs. Also tells whether rounding to the recorder's clock changed them."""
-        system, conditions = self.system, self.conditions
-        queries = [each.condition for each in system.properties] + [measure.aggregate for measure in measures]
-        plan = replace(self._plan(runs, first_run, needs_relations(*queries)), cluster=self.options.cluster)
-        recorded, reduction = self._recorder(), Reduction(measures, system.properties)
+        properties, runner = self.system.properties, self._without_judging
+        queries = [each.condition for each in properties] + [measure.aggregate for measure in measures]
+        reduced = partial(runner._reduced, runs, first_run, needs_relations(*queries), with_samples)
+        return (partial(cached_statistics, reduced) if self.options.with_cache else reduced)(measures, properties)
+
+    @property
+    def _without_judging(self) -> ModelRunner:
+        """It lacks what only says how runs are judged, so that an edit of that leaves them in the cache."""
+        settings = replace(self.system.settings, tolerance=None, alpha=Settings.alpha, margin=None)
+        options = ValidationOptions(seed=self.options.seed, workers=self.options.workers, cluster=self.options.cluster)
+        return replace(
+            self, system=replace(self.system, settings=settings, properties=(), compares=()), options=options
+        )
+
+    def _reduced(
+        self,
+        runs: int,
+        first_run: int,
+        with_relations: bool,
+        with_samples: bool,
+        measures: Sequence[Measure],
+        properties: Sequence[Property],
+    ) -> tuple[RunStatistics, bool]:
+        plan = replace(self._plan(runs, first_run, with_relations), cluster=self.options.cluster)
+        conditions, recorded, reduction = self.conditions, self._recorder(), Reduction(measures, properties)
 
         def reduce(batch: Batch) -> tuple[ReducedBatch, bool]:
             observation, counts = recorded(batch)
