@@ -82,7 +82,8 @@ class CoreLog:
     def extend(self, rows: Integers, has_cores: bool = False) -> None:
         """Appends copies of records, as `add` would one by one. Unless the array `has_cores`, they get the log's."""
         if self.lost is not None and len(rows):
-            rows = np.concatenate([records.records(rows[:1, TIME], RecordKind.LOST, value=self.lost), rows])
+            loss = records.records(rows[:1, TIME], RecordKind.LOST, rows[:1, CPU], value=self.lost)
+            rows = np.concatenate([loss, rows])
             self.lost = None
         self._pack_cells()
         while len(rows):

@@ -19,7 +19,7 @@ _MODULES = (
     "can_logs",
     "_trace_cmd",
     "ctf",
-    "_perfetto",
+    "perfetto",
     "_tracex",
     "percepio",
     "systemview",

@@ -155,7 +155,7 @@ def test_perfetto_with_zstd(tmp_path):
 
 
 def test_a_packet_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("rtsdsl.traces.formats._perfetto._LARGEST_PACKET", 2**20)
+    monkeypatch.setattr("rtsdsl.traces.formats.perfetto._reader._LARGEST_PACKET", 2**20)
     with pytest.raises(TraceError, match="more than the limit of 1 MiB"):
         read(tmp_path, perfetto.packet((133, zstandard.compress(bytes(2**22)))))
 

@@ -9,6 +9,7 @@ from traces.tables import plain, rows
 from rtsdsl.base.errors import TraceError
 from rtsdsl.observation import QualityIssue
 from rtsdsl.traces.decoding._core_logs import CoreLog, open_logs
+from rtsdsl.traces.decoding._identities import Numbering
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.files import open_trace
 from rtsdsl.traces.formats.ctf._metadata import read_metadata
@@ -65,16 +66,16 @@ def test_percepio(entry):
 
 @of_formats("ctf")
 def test_ctf_events(entry, monkeypatch):
-    counts, lost = Counter(), []
+    counts, lost, names = Counter(), [], Numbering()
     monkeypatch.setattr(CoreLog, "lose", lambda _, count: lost.append(["events", count]))
     with (
         open_trace(PUBLIC / entry["file"]) as source,
         open_logs(source, RecordPipeline(source, ReadOptions(), print)) as logs,
     ):
-        streams = StreamReader(read_metadata(source), logs)
+        streams = StreamReader(source, read_metadata(source), logs, lambda name, _: {1: names(name)})
         for path in source.others:
             with open_trace(path, alone=True) as file:
-                counts.update(name for _, _, name, _ in streams.events(file))
+                counts.update(names.known[row[1]] for _, events in streams.events(file) for row in events)
     assert lost == entry["expected"]["discarded"]
     # Where in its packet a loss lies is not known, so that packet's 17 events are passed over.
     assert counts + Counter(lttng_test_filter_event=17 * len(lost)) == entry["expected"]["event_counts"]

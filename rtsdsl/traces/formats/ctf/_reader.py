@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from rtsdsl.base.arrays import Integers
 from rtsdsl.observation.assembly import RowSink, TraceMetadata
 from rtsdsl.traces.decoding._core_logs import CoreLog, open_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
@@ -22,7 +23,6 @@ from rtsdsl.traces.formats.ctf._metadata import read_metadata
 from rtsdsl.traces.formats.ctf._quality import CtfIssue
 from rtsdsl.traces.formats.ctf._ros2 import RosCtfDecoder, is_of_ros
 from rtsdsl.traces.formats.ctf._streams import PACKET_START, StreamReader
-from rtsdsl.traces.formats.ctf._types import Fields
 from rtsdsl.traces.formats.ctf._zephyr import ZephyrCtfDecoder
 from rtsdsl.traces.formats.ctf._zephyr_layouts import mend_layouts
 from rtsdsl.traces.kernels.linux._scheduler import linux_pipeline
@@ -56,9 +56,9 @@ def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMeta
         folder = source.others[0].resolve().parent
         pipeline.quality[CtfIssue.BESIDE_ROS] += folder.name == "kernel" and bool(ros_traces(folder.parent))
     with open_logs(source, pipeline) as logs:
-        streams = StreamReader(metadata, logs)
         decoder = ZephyrCtfDecoder(metadata, logs) if is_zephyr else LinuxCtfDecoder(logs)
-        _decode(source, source.others, streams, decoder.take)
+        streams = StreamReader(source, metadata, logs, decoder.columns)
+        _decode(source.others, streams, decoder.take)
         decoder.pass_on(partial(TargetTimer, source, options, metadata.clock.rate, streams.wrap))
     return pipeline.finish(_REMEDY_FOR_ZEPHYR if is_zephyr else _REMEDY_FOR_LINUX)
 
@@ -68,13 +68,14 @@ def _read_ros(source: TraceSource, metadata: CtfMetadata, options: ReadOptions, 
     with open_logs(source, RecordPipeline(source, options, emit)) as logs:
         decoder, folder = RosCtfDecoder(source, metadata, logs), source.others[0].parent
         own = (path for path in source.others if path.parent == folder)
-        _decode(source, own, StreamReader(metadata, logs), decoder.take)
+        _decode(own, StreamReader(source, metadata, logs, decoder.columns), decoder.take)
         if files := _kernel_files(folder):
             with open_trace(files[0], alone=True) as file:
                 kernel = read_metadata(file)
             # Stamps can be compared only if they count from the same start of the same machine.
             if (kernel.clock.rate, kernel.clock.identity) == (metadata.clock.rate, metadata.clock.identity):
-                _decode(source, files[1:], StreamReader(kernel, logs, "kernel"), decoder.take_of_kernel)
+                streams = StreamReader(source, kernel, logs, decoder.columns_of_kernel, "kernel")
+                _decode(files[1:], streams, decoder.take_of_kernel)
         return decoder.finish(partial(TargetTimer, source, options, metadata.clock.rate), emit)
 
 
@@ -85,9 +86,7 @@ def _kernel_files(user_space: Path) -> list[Path]:
         raise unreadable_error(Path(error.filename or user_space), error) from None
 
 
-def _decode(
-    source: TraceSource, paths: Iterable[Path], streams: StreamReader, take: Callable[[CoreLog, int, str, Fields], None]
-) -> None:
+def _decode(paths: Iterable[Path], streams: StreamReader, take: Callable[[CoreLog, Integers], None]) -> None:
     """Passes the events of some stream files to `take`."""
 
     def begin(path: Path) -> tuple[int, int]:
@@ -97,12 +96,8 @@ def _decode(
     # The names of a stream's files go round in a ring.
     for path in sorted((path for path in paths if not is_skipped(path.name)), key=begin):
         with open_trace(path, alone=True) as file:
-            for event in streams.events(file):
-                try:
-                    take(*event)
-                except (KeyError, TypeError, ValueError, AttributeError):
-                    cause = f"the metadata does not give the event '{event[2]}' its usual fields"
-                    raise source.error(cause, "use the metadata of the tracer's version that recorded") from None
+            for log, rows in streams.events(file):
+                take(log, rows)
 
 
 FORMAT = TraceFormat("CTF of LTTng, perf, Zephyr and ROS 2", _recognises, _read)

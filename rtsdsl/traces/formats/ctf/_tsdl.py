@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import islice
 
 from rtsdsl.base.errors import TraceError
 from rtsdsl.traces.files._source import TraceSource
@@ -28,12 +29,13 @@ from rtsdsl.traces.formats.ctf._types import (
     VariantType,
 )
 
-_TOKEN = re.compile(r'/\*.*?(?:\*/|\Z)|//[^\n]*|("(?:[^"\\\n]|\\.)*+"?|\w+|:=|\.\.\.|[^\s\0])', re.DOTALL)
+_TOKEN = re.compile(r'/\*.*?(?:\*/|\Z)|//[^\n]*|(\w+|"(?:[^"\\\n]|\\.)*+"?|:=|\.\.\.|[^\s\0])', re.DOTALL)
 _NUMBER = re.compile(r"(0[xX][0-9a-fA-F]{1,16}|0[0-7]{0,22}|[1-9][0-9]{0,19})[uUlL]*")
 _BLOCKS = ("trace", "env", "clock", "stream", "event", "callsite")
 # The entries between a pair of braces.
 _Block = dict[str, int | str | FieldType]
 _EMPTY = StructureType()
+_LONGEST_NUMBER_TYPE = 40  # in tokens; a longer one is parsed each time
 
 
 class TsdlParser:
@@ -41,9 +43,9 @@ class TsdlParser:
 
     def __init__(self, source: TraceSource, text: str) -> None:
         self._source, self._text = source, text
-        self._tokens = (match for match in _TOKEN.finditer(text) if match[1])
-        self._token, self._place = "", 0
-        self._next()
+        self._tokens: list[str] = [*filter(None, _TOKEN.findall(text)), ""]
+        self._token, self._place = self._tokens[0], 0
+        self._number_types: dict[tuple[str, ...], IntegerType] = {}  # by their tokens
         self._scopes: list[dict[str, FieldType]] = [{}]
 
     def metadata(self) -> CtfMetadata:
@@ -128,7 +130,7 @@ class TsdlParser:
         """Parses a type if it begins with a keyword."""
         self._accept("const")
         if self._token in ("integer", "floating_point"):
-            return self._number_type(self._next())
+            return self._known_number_type()
         if self._accept("string"):
             if self._token == "{":
                 self._block()
@@ -150,6 +152,19 @@ class TsdlParser:
             members = self._members()
             type = StructureType(members, self._alignment(self._reference("(", ")")) if self._accept("align") else 1)
         self._scopes[-1][name or "(unnamed)"] = self._checked(type)
+        return type
+
+    def _known_number_type(self) -> IntegerType:
+        """LTTng spells out a few such types thousands of times, so each is parsed once."""
+        begin, ahead = self._place, self._tokens[self._place : self._place + _LONGEST_NUMBER_TYPE]
+        spelling = tuple(ahead[: ahead.index("}") + 1]) if "}" in ahead else ()
+        if type := self._number_types.get(spelling):
+            self._place += len(spelling) - 1
+            self._next()
+            return type
+        type = self._number_type(self._next())
+        if self._place == begin + len(spelling) and ":=" not in spelling:
+            self._number_types[spelling] = type
         return type
 
     def _number_type(self, keyword: str) -> IntegerType:
@@ -273,9 +288,8 @@ class TsdlParser:
             raise self._error(f"it nests past the limit of {DEEPEST} levels")
 
     def _next(self) -> str:
-        match = next(self._tokens, None)
-        token, self._token = self._token, match[1] if match else ""
-        self._place = match.start() if match else len(self._text)
+        self._place += self._place + 1 < len(self._tokens)
+        token, self._token = self._token, self._tokens[self._place]
         return token
 
     def _accept(self, token: str) -> bool:
@@ -289,4 +303,6 @@ class TsdlParser:
         return self._error(f"{wanted} is expected, not " + (f"'{self._token[:40]}'" if self._token else "its end"))
 
     def _error(self, cause: str) -> TraceError:
-        return metadata_error(self._source, self._text.count("\n", 0, self._place) + 1, cause)
+        starts = (match.start() for match in _TOKEN.finditer(self._text) if match[1])
+        start = next(islice(starts, self._place, None), len(self._text))
+        return metadata_error(self._source, self._text.count("\n", 0, start) + 1, cause)

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.observation import NONE, QualityIssue
-from rtsdsl.observation.records import RecordKind, WaitReason
+from rtsdsl.observation import MISSING, NONE, QualityIssue, is_idle_task
+from rtsdsl.observation.records import COLUMNS, CPU, KIND, NAME, OBJECT, TASK, VALUE, RecordKind, WaitReason
 from rtsdsl.traces.decoding._byte_window import c_string
 from rtsdsl.traces.decoding._core_logs import BatchSource, CoreLog, CoreLogs, LoggedKind
 from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.decoding._wait_inference import with_inferred_waits
 from rtsdsl.traces.formats.ctf._classes import CtfMetadata
-from rtsdsl.traces.formats.ctf._types import Fields, typed_views
+from rtsdsl.traces.formats.ctf._program import Columns, Number, Text
 from rtsdsl.traces.kernels.zephyr import _calls as calls
 from rtsdsl.traces.kernels.zephyr._kernel import ZephyrKernel
 from rtsdsl.traces.kernels.zephyr._overflows import TRACING_THREAD, with_overflows
@@ -44,7 +45,9 @@ _INTERRUPTS = {
     "isr_enter": RecordKind.INTERRUPT_ENTRY,
     **dict.fromkeys(("isr_exit", "isr_exit_to_scheduler"), RecordKind.INTERRUPT_EXIT),
 }
-_SWITCHES = RecordKind.SWITCH_OUT, RecordKind.SWITCH_IN
+# Further columns of an event's row: whether a WAIT follows it; its phase, if it is one of the EARLY_EVENTS; and the id
+# of such a call, or the last of the `words` of another.
+_WAITS, _EARLY_PHASE, _DETAIL = range(len(COLUMNS), len(COLUMNS) + 3)
 
 
 class ZephyrCtfDecoder:
@@ -52,41 +55,37 @@ class ZephyrCtfDecoder:
 
     def __init__(self, metadata: CtfMetadata, logs: CoreLogs) -> None:
         self._logs, self._pipeline = logs, logs.pipeline
-        self._name = lru_cache(2**12)(self._thread_name)
+        self._idle_names: dict[int, str] = {}
         self._of_threads = _OF_EARLY_THREADS if metadata.event("start_call") else _OF_THREADS
         self._tracer = NONE  # the name of the thread of asynchronous tracing, once it is seen
         self._overlaps = OverlapEvidence()
         self._stated_cores: set[int] = set()
         self._lacks_cores = False  # some event does not state its own
 
-    def take(self, log: CoreLog, time: int, event: str, fields: Fields) -> None:
-        numbers, names = typed_views(fields)
-        if "cpu_id" in fields:
-            log.cpu = int(numbers["cpu_id"])
-            self._stated_cores.add(log.cpu)
-            del fields["cpu_id"]
-        else:
-            self._lacks_cores = True
-        if "thread_id" in fields:
-            kind, reason = self._of_threads.get(event, _NO_MEANING)
-            thread = int(numbers["thread_id"])
-            # The metadata of 2.4 and 2.5 has the name of this event in the wrong place.
-            name = NONE if event == "thread_priority_set" else self._name(thread, names.get("name", b""))
-            log.add(time, kind, thread, value=reason, name=name)
-            if kind in _SWITCHES:
-                self._overlaps.switch(thread, kind == RecordKind.SWITCH_IN)
-        elif event in calls.NOTES:
-            log.add(time, calls.NOTES[event], NONE, *calls.words(event, [int(word) for word in numbers.values()]))
-            if event in calls.CERTAIN_WAITS:
-                log.add(time, RecordKind.WAIT)
-        elif event in calls.EARLY_EVENTS:
-            log.add(time, calls.early_note(event, numbers["id"]) or RecordKind.OTHER)
-        elif event == "named_event":
-            log.add(
-                time, RecordKind.PROBE, value=int(numbers["arg0"]), name=self._pipeline.text(c_string(names["name"]))
-            )
-        else:
-            log.add(time, _INTERRUPTS.get(event, RecordKind.OTHER))
+    def columns(self, event: str, fields: Sequence[str]) -> Columns:
+        """An event's row begins like its record."""
+        plain = {
+            **dict.fromkeys((TASK, OBJECT, VALUE, NAME), NONE),
+            CPU: Number("cpu_id") if "cpu_id" in fields else MISSING,
+            _WAITS: event in calls.CERTAIN_WAITS and "thread_id" not in fields,
+            _EARLY_PHASE: NONE,
+        }
+        return {**plain, **self._meaning(event, [field for field in fields if field != "cpu_id"])}
+
+    def take(self, log: CoreLog, rows: Integers) -> None:
+        kind, task = rows[:, KIND], rows[:, TASK]
+        self._complete_calls(rows)
+        self._fill_cores(log, rows[:, CPU])
+        for name, text in self._idle_names.items():
+            for thread in np.unique(task[(rows[:, NAME] == name) & (task != NONE)]).tolist():
+                self._logs.task_name(thread, text)
+        switches = np.flatnonzero((kind == RecordKind.SWITCH_OUT) | (kind == RecordKind.SWITCH_IN))
+        self._overlaps.follow(task[switches], kind[switches] == RecordKind.SWITCH_IN)
+        logged = np.repeat(rows[:, : len(COLUMNS)], 1 + rows[:, _WAITS], axis=0)
+        waits = np.flatnonzero(rows[:, _WAITS])
+        waits += np.arange(1, len(waits) + 1)
+        logged[waits, KIND], logged[waits, TASK:] = RecordKind.WAIT, NONE
+        log.extend(logged, has_cores=True)
 
     def pass_on(self, timer: Callable[[], TargetTimer]) -> None:
         read_as: dict[LoggedKind, RecordKind] = {}
@@ -96,11 +95,52 @@ class ZephyrCtfDecoder:
             self._pipeline.quality[QualityIssue.EXITLESS_INTERRUPTS] += entries
         self._logs.pass_on(timer, read_as=read_as, infers_waits=True, through=self._interpreted)
 
-    def _thread_name(self, thread: int, field: bytes) -> int:
+    def _meaning(self, event: str, fields: list[str]) -> Columns:
+        if "thread_id" in fields:
+            kind, reason = self._of_threads.get(event, _NO_MEANING)
+            # The metadata of 2.4 and 2.5 has the name of this event in the wrong place.
+            name = Text("name", self._thread_name) if "name" in fields and event != "thread_priority_set" else NONE
+            return {KIND: kind, TASK: Number("thread_id"), VALUE: reason, NAME: name}
+        if event in calls.NOTES:
+            words = calls.words(event, [Number(field) for field in fields])
+            return {KIND: calls.NOTES[event], **dict(zip((OBJECT, VALUE, NAME, _DETAIL), words, strict=True))}
+        if event in calls.EARLY_EVENTS:
+            id = calls.EARLY_LOCK if event == "mutex_lock" else Number("id")
+            return {KIND: RecordKind.OTHER, _EARLY_PHASE: calls.EARLY_EVENTS[event], _DETAIL: id}
+        if event == "named_event":
+            return {KIND: RecordKind.PROBE, VALUE: Number("arg0"), NAME: Text("name", self._probe_name)}
+        return {KIND: _INTERRUPTS.get(event, RecordKind.OTHER)}
+
+    def _complete_calls(self, rows: Integers) -> None:
+        kind, detail = rows[:, KIND], rows[:, _DETAIL]
+        sleeps = np.flatnonzero((kind >= calls.SLEEP) & (kind <= calls.SLEEP + calls.EXIT))
+        rows[sleeps, VALUE] = rows[sleeps, VALUE] % 2**32 * detail[sleeps]
+        rows[(kind == calls.EVENT_WAIT + calls.ENTRY) & (detail == 0), NAME] |= calls.NO_WAIT
+        early = np.flatnonzero(rows[:, _EARLY_PHASE] != NONE)
+        for id, verb in calls.EARLY_CALLS.items():
+            of_verb = early[detail[early] == id]
+            kind[of_verb] = verb + rows[of_verb, _EARLY_PHASE]
+
+    def _fill_cores(self, log: CoreLog, cores: Integers) -> None:
+        """An event that does not state its core has that of the one before."""
+        is_stated = cores != MISSING
+        stated = cores[is_stated]
+        self._lacks_cores |= len(stated) < len(cores)
+        if len(self._stated_cores) < 2:
+            self._stated_cores.update(np.unique(stated).tolist())
+        cores[:] = np.append(log.cpu, stated)[np.cumsum(is_stated)]
+        log.cpu = int(cores[-1])
+
+    def _probe_name(self, field: bytes) -> int:
+        return self._pipeline.text(c_string(field))
+
+    def _thread_name(self, field: bytes) -> int:
         if (text := c_string(field)) in ("", "unknown"):
             return NONE
-        name = self._logs.task_name(thread, text)
+        name = self._pipeline.text(text)
         self._tracer = name if text == TRACING_THREAD else self._tracer
+        if is_idle_task(text):
+            self._idle_names[name] = text
         return name
 
     def _interpreted(self, logged: BatchSource, batches: Iterator[Integers]) -> Iterator[Integers]:

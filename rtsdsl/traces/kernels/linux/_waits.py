@@ -32,15 +32,21 @@ def _reason_of(state: str) -> WaitReason | None:
         return WaitReason.FOR_TIME
     if not state.isascii() or not state.isdecimal():
         return _STATES.get(state[0], WaitReason.FOR_EVENT) if re.fullmatch(r"[A-Za-z](\|[A-Za-z])*\+?", state) else None
-    bits = int(state)
+    return WaitReason(reason_of_bits(int(state)))
+
+
+def reason_of_bits(bits: int) -> int:
+    """Returns the `WaitReason` for the kernel's bits of a state, or NONE. Compiled code calls this too."""
+    if bits < 0:
+        return NONE
     # A preempted task has one high bit, which differs between kernels.
     if not bits & 255:
-        return WaitReason.READY
+        return WaitReason.READY.value
     if bits & (16 | 32 | 64):
-        return WaitReason.FOR_EVER
+        return WaitReason.FOR_EVER.value
     if bits & 2 and bits != _IDLE_WORKER:
-        return WaitReason.FOR_DEVICE
-    return WaitReason.FOR_EVENT if bits & (4 | 8) else WaitReason.FOR_TIME
+        return WaitReason.FOR_DEVICE.value
+    return WaitReason.FOR_EVENT.value if bits & (4 | 8) else WaitReason.FOR_TIME.value
 
 
 def reason_value(state: str, is_shifted: bool = False) -> int:

@@ -38,9 +38,9 @@ _ID_BITS = 31
 _DEEPEST = 64
 
 
-def thread_id(process: int, thread: int) -> int:
-    """Returns one number for a thread and its process."""
-    return process % 2**_ID_BITS << _ID_BITS | thread % 2**_ID_BITS
+def thread_ids(processes: Integers, threads: Integers) -> Integers:
+    """Returns one number for each thread and its process."""
+    return processes % 2**_ID_BITS << _ID_BITS | threads % 2**_ID_BITS
 
 
 @dataclass(slots=True)

@@ -5,7 +5,9 @@ A note has three words, in the columns of the object, the value and the name.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from rtsdsl.observation import NONE
 from rtsdsl.traces.decoding._core_logs import ProvisionalKind
@@ -67,9 +69,13 @@ NOTES = {
 CERTAIN_WAITS = frozenset(
     f"{name}_blocking" for name in ("semaphore_take", "mutex_lock", "msgq_put", "timer_status_sync", "event_wait")
 )
-# Up to 2.5, these mark calls. The id of the first two says which: here the lock of a mutex, and a sleep.
-EARLY_EVENTS = frozenset({"start_call", "end_call", "mutex_lock"})
-_EARLY_CALLS = {35: ALLOCATE, 39: SLEEP}
+# Up to 2.5, these mark the phases of calls. The id of the first two says which: here the lock of a mutex, and a sleep.
+# They state no result, so they tell only why a thread waits.
+EARLY_EVENTS = {"start_call": ENTRY, "end_call": EXIT, "mutex_lock": ENTRY}
+EARLY_LOCK = 35
+EARLY_CALLS = {EARLY_LOCK: ALLOCATE, 39: SLEEP}
+
+_Field = TypeVar("_Field")
 
 
 @dataclass(slots=True)
@@ -85,23 +91,19 @@ class ZephyrCall:
     done: bool = False  # its operation is recorded
 
 
-def words(event: str, fields: list[int]) -> tuple[int, int, int]:
-    """Returns the words of a note. Fields go by their position, since their names differ between versions."""
-    first, second, third, fourth, *_ = *fields, NONE, NONE, NONE, NONE
+def words(event: str, fields: Sequence[_Field]) -> Sequence[_Field | int]:
+    """Returns the three words of a note, and a fourth that completes them. Each is one of the fields, or a constant.
+
+    Fields go by their position, since their names differ between versions. The fourth word is the factor for the
+    length of a sleep, and the timeout of a wait for events.
+    """
+    padded: list[_Field | int] = [*fields, NONE, NONE, NONE, NONE]
     call, phase = divmod(NOTES[event] - TAKE, 3)
     verb = TAKE + 3 * call
     if verb == SLEEP:
         # The length, and the nanoseconds of its unit where that is known.
-        return NONE, first % 2**32 * (1000 if "msleep" in event else 1), 0 if "ticks" in event else 1000
-    if verb == EVENT_WAIT and phase == ENTRY:
-        return first, second, third | NO_WAIT * (fourth == 0)
+        return NONE, padded[0], 0 if "ticks" in event else 1000, 1000 if "msleep" in event else 1
     if verb <= MAIL and phase == EXIT:
         # The object, the word after it, and the result.
-        return first, second, fields[-1] if len(fields) > 1 else 0
-    return first, second, third
-
-
-def early_note(event: str, id: int) -> ProvisionalKind | None:
-    """Returns the note for one of EARLY_EVENTS. They state no result, so they tell only why a thread waits."""
-    verb = ALLOCATE if event == "mutex_lock" else _EARLY_CALLS.get(id)
-    return None if verb is None else ProvisionalKind(verb + (EXIT if event == "end_call" else ENTRY))
+        return padded[0], padded[1], fields[-1] if len(fields) > 1 else 0, NONE
+    return padded[:4]

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtsdsl.base.arrays import Integers
-from rtsdsl.observation import NONE
+from rtsdsl.base.arrays import Booleans, Integers
+from rtsdsl.observation import MISSING, NONE
 from rtsdsl.observation.records import DAMAGED, RecordKind
 from rtsdsl.traces.decoding._core_logs import LoggedKind
+from rtsdsl.traces.kernels.linux._record_window import by_thread
 from rtsdsl.traces.kernels.zephyr import _calls as calls
 
 _MOST_CORES = 12  # the limit of CONFIG_MP_MAX_NUM_CPUS
@@ -25,17 +26,26 @@ class OverlapEvidence:
 
     def __init__(self) -> None:
         self._runs: dict[int, bool] = {}
-        self._latest: tuple[bool, int] | None = None
+        self._latest = MISSING, False  # the thread of the last switch, and whether it entered
         self._last_in = NONE
         self._overlaps = self._faults = 0
 
-    def switch(self, thread: int, is_in: bool) -> None:
-        if (is_in, thread) != self._latest:
-            runs = self._runs.get(thread)
-            self._faults += runs == is_in
-            self._overlaps += bool(runs) and not is_in and thread != self._last_in
-            self._runs[thread], self._latest = is_in, (is_in, thread)
-            self._last_in = thread if is_in else self._last_in
+    def follow(self, threads: Integers, is_in: Booleans) -> None:
+        """Takes the next switches. One that only repeats the last does not count."""
+        thread, entered = self._latest
+        is_new = (threads != np.append(thread, threads)[:-1]) | (is_in != np.append(entered, is_in)[:-1])
+        threads, is_in = threads[is_new], is_in[is_new]
+        if not len(threads):
+            return
+        last_in = np.append(self._last_in, threads[is_in])[np.cumsum(is_in)]
+        leaves_beside = ~is_in & (threads != last_in)
+        self._latest, self._last_in = (int(threads[-1]), bool(is_in[-1])), int(last_in[-1])
+        for thread, own in by_thread(threads):
+            # A thread's first switch is neither a fault nor an overlap.
+            ran = np.append(self._runs.get(thread, NONE), is_in[own[:-1]])
+            self._faults += int(np.count_nonzero(ran == is_in[own]))
+            self._overlaps += int(np.count_nonzero((ran == 1) & leaves_beside[own]))
+            self._runs[thread] = bool(is_in[own[-1]])
 
     @property
     def shows_several_cores(self) -> bool:

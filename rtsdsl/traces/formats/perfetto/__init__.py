@@ -1,0 +1,5 @@
+"""Reads the events of the Linux scheduler in a Perfetto trace."""
+
+from rtsdsl.traces.formats.perfetto._reader import FORMAT
+
+__all__ = ["FORMAT"]
