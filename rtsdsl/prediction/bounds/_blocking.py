@@ -67,8 +67,11 @@ def blocking_term_of(
     locks = blocking_locks(task_set, level, urgent, lower)
     stops_for_tasks = level[0] or _waits_for_held_tick(task_set, urgent, lower)
     sections, non_preemptive = {}, {}
+    holding_up = [
+        each for each in lower if not task_set.is_unguarded(each) or is_non_preemptive_for(task_set, each, level)
+    ]
     # For a loop, `in_a_row` needs the blocking by the tasks below it, so the least urgent come first.
-    for task in sorted(lower, key=lambda each: task_set.levels(each.name), reverse=True):
+    for task in sorted(holding_up, key=lambda each: task_set.levels(each.name), reverse=True):
         marks = _section_marks(task_set, task, stops_for_tasks)
         if is_non_preemptive := is_non_preemptive_for(task_set, task, level):
             non_preemptive[task.name] = _longest_non_preemptive(job_costs, task, locks, in_a_row)
@@ -80,9 +83,9 @@ def blocking_term_of(
         if is_non_preemptive or task.name in sections:
             task_set.check_not_suspended(task)
     switch = task_set.cpu(urgent[0]).context_switch if lower else 0  # a switch to a less urgent task is not cut short
-    held = {lock for task in lower for lock in task_set.locks_of(task.name) & locks.relevant}
+    held = {lock for task in holding_up for lock in task_set.locks_of(task.name) & locks.relevant}
     protocols = {task_set.semaphores[lock].protocol for lock in (locks.relevant if locks.is_nested and held else held)}
-    for task in (each for each in lower if task_set.locks_of(each.name) & locks.handed_over):
+    for task in (each for each in holding_up if task_set.locks_of(each.name) & locks.handed_over):
         sections[task.name] += switch  # it is switched in as it gets the lock
     if protocols <= {"ceiling"} and not locks.handed_over:
         return BlockingTerm(switch + max([0, *sections.values(), *non_preemptive.values()]))
@@ -126,9 +129,10 @@ def _time(task_set: TaskSet, task: Task, step: KernelCall) -> int:
 
 
 def _longest_section(task_set: TaskSet, task: Task, tracking: LockTracking) -> int:
-    return task_set.longest_section(
-        task, lambda step, held: _time(task_set, task, step) if held & tracking.measured else 0, tracking
-    )
+    def time(step: KernelCall, held: LockSet) -> int:
+        return _time(task_set, task, step) if held & tracking.measured else 0
+
+    return task_set.walked(("section", task.name, tracking), lambda: task_set.longest_section(task, time, tracking))
 
 
 def _raised_yields(task_set: TaskSet, task: Task, locks: BlockingLocks) -> set[int]:
@@ -151,7 +155,7 @@ def _longest_non_preemptive(
     """A loop keeps its CPU from one job to the next if that is due already, unless it sleeps or yields."""
     task_set, time = job_costs.task_set, partial(_time, job_costs.task_set, task)
     if task.loop is None:
-        return job_costs.cost(task, time).per_job
+        return task_set.walked(("job", task.name), lambda: job_costs.cost(task, time).per_job)
 
     raised_yields = _raised_yields(task_set, task, locks)
 

@@ -26,7 +26,7 @@ class Ties(enum.Enum):
     TURNS = enum.auto()
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Stream:
     """Represents the jobs that one source gives a task, each with the `time` and the `waits` for locks that it adds."""
 
@@ -62,9 +62,12 @@ class Senders:
 
 
 def groups_of(streams: Sequence[Stream], senders: Senders, ties: Ties) -> list[Group]:
-    """Divides the streams of a window into groups that are independent of each other."""
+    """Divides the streams of a window into groups that are independent of each other.
+
+    Those that bear on no other are put together, in a group with one case.
+    """
     if ties is Ties.NONE:
-        return [Group([each], [[each.source.pattern]]) for each in streams]
+        return [_untied(streams)]
     by_source = {each.source: each for each in streams}
     for each in streams:
         each.parent = None if each.may_be_late or not each.source.parent else by_source.get(each.source.parent)
@@ -73,17 +76,25 @@ def groups_of(streams: Sequence[Stream], senders: Senders, ties: Ties) -> list[G
     keys: dict[Stream, Hashable] = {}
     for each in sorted(streams, key=lambda stream: stream.source.depth if stream.parent else 0):
         if each.parent:
-            keys[each] = keys[each.parent]
+            key = keys[each.parent]
         elif each.task.name not in has_other_senders and not each.task.loop:
-            keys[each] = _FROM_BELOW
+            key = _FROM_BELOW
         else:
-            keys[each] = _key(each, senders, ties)
-        members[keys[each]].append(each)
-    groups = []
+            key = _key(each, senders, ties)
+        keys[each] = key
+        members[key].append(each)
+    groups, alone = [], []
     for key, group in members.items():
-        heads = [each.source for each in group if not each.parent]
-        groups.append(Group(group, [_with_descendants(group, case) for case in _cases(key, heads)]))
-    return groups
+        if len(group) == 1 and key != _FROM_BELOW:
+            alone += group
+        else:
+            heads = [each.source for each in group if not each.parent]
+            groups.append(Group(group, [_with_descendants(group, case) for case in _cases(key, heads)]))
+    return [*groups, _untied(alone)]
+
+
+def _untied(streams: Sequence[Stream]) -> Group:
+    return Group(streams, [[each.source.pattern for each in streams]])
 
 
 def _key(head: Stream, senders: Senders, ties: Ties) -> Hashable:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import graphlib
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
+from functools import partial
 
 from rtsdsl.language.model import Inheritance, KernelCall, QueueOrSemaphoreCall, Task
 from rtsdsl.prediction.bounds._paths import RAISED, LockSet, LockTracking
@@ -50,9 +51,9 @@ def blocking_locks(
             if rule == Inheritance.UNTIL_LAST_GIVE and task_set.semaphores[lock].protocol == "inherit":
                 restored_late.add(lock)
             for task in {task.name: task for task, _ in task_set.uses[lock]}.values():
-                inside, afterwards = _waits_inside(
-                    task_set, task, lock, lock in restored_late and task.name in lower_names
-                )
+                is_late = lock in restored_late and task.name in lower_names
+                walk = partial(_waits_inside, task_set, task, lock, is_late)
+                inside, afterwards = task_set.walked(("waits inside", task.name, lock, is_late), walk)
                 inner[lock] |= inside
                 nested += [(task, request) for request in (*inside.values(), *afterwards.values())]
                 pending += [*inside, *afterwards]

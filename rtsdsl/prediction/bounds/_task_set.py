@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cache
+from typing import Any, TypeVar
 
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.language.model import (
@@ -37,6 +39,7 @@ from rtsdsl.prediction.bounds._refusal import USE_SEARCH, Refusal
 
 # This says whether it is a task and not an interrupt, and then gives the priority. Lower is more urgent.
 PriorityLevel = tuple[bool, float]
+_Result = TypeVar("_Result")
 
 # The verbs of an `Action` whose effects the analysis accounts for. A system with any other gets no bound.
 _ANALYSED = (
@@ -97,10 +100,21 @@ class TaskSet:
             self._on_cpu[task.cpu].append(task)
         self.sections = {task.name: list(find(Section, task.body)) for task in self.tasks.values()}
         self.states_offsets = any(map(self.fixed_offset, system.tasks))
+        self._walks: dict[Hashable, Any] = {}
         self._locks: dict[str, LockSet] = {}
         for task in system.tasks:
             taken = self.locks & {step.object for step in find(QueueOrSemaphoreCall, task.body)}
             self._locks |= {part.name: taken for part in analysed_tasks(task)}
+        self._guarded = {
+            name for name, task in self.tasks.items() if task.is_service or self._locks[name] or self.sections[name]
+        }
+
+    def walked(self, key: Hashable, walk: Callable[[], _Result]) -> _Result:
+        """Gives the result of a walk through a task's body. It is kept, since each priority level asks for it again."""
+        if key not in self._walks:
+            self._walks[key] = walk()
+        found: _Result = self._walks[key]
+        return found
 
     def cpu(self, task: Task) -> Cpu:
         """An environment task counts as being alone on a CPU of its own."""
@@ -116,7 +130,7 @@ class TaskSet:
 
     def is_unguarded(self, task: Task) -> bool:
         """Tells whether the task has no lock or section by which it could keep the CPU from a more urgent one."""
-        return not (task.is_service or self.locks_of(task.name) or self.sections[task.name])
+        return task.name not in self._guarded
 
     def _has_free_locks(self, cpu: str | None) -> bool:
         """Tells whether ceilings keep the CPU's tasks from finding a lock taken, or losing their turn at a give."""
