@@ -53,14 +53,16 @@ def _result(
     findings = [
         said for task, said in remarks.absent.items() if f"{task}.jobs" in differing and task not in remarks.misnamed
     ]
-    doubts = [said for said in remarks.absent.values() if said not in findings] + remarks.doubts
-    named = [c for c in comparisons if c.subject not in {*remarks.absent, *remarks.misnamed}]
+    found = set(findings)
+    doubts = [said for said in remarks.absent.values() if said not in found] + remarks.doubts
+    named = [c for c in comparisons if c.subject not in remarks.absent and c.subject not in remarks.misnamed]
     findings += _sentences.differences(named, sides)
     # The two sides of a diff have too few runs each to tell what is beyond all that the other can do.
     gross = {} if pairing.symmetric else _sentences.gross_outliers([c for c in named if c.name not in differing], sides)
     doubts += gross.values()
     findings += remarks.findings
-    outliers = [c for c in comparisons if c.statistic == "tail" and c.distance and c.name not in {*differing, *gross}]
+    told = {*differing, *gross}
+    outliers = [c for c in comparisons if c.statistic == "tail" and c.distance and c.name not in told]
     warnings = [f"{_sentences.tail_sentence(each, sides)} That is too few to reject on." for each in outliers]
     saved = [
         comparison

@@ -40,7 +40,7 @@ def recorded_phases(recording: Observation, system: System) -> dict[str, tuple[i
     condition of the run.
     """
     tasks = [task for task in system.scheduled if _has_any_phase(task) and len(recording.rows("jobs", task.name))]
-    if len(tasks) < 2 or any(task not in tasks for task in system.scheduled if task.nominal_period):
+    if len(tasks) < 2 or {task.name for task in system.scheduled if task.nominal_period} - {t.name for t in tasks}:
         return {}
     firsts = np.array([first_releases(recording, task.name) for task in tasks])
     firsts = firsts[:, ~np.isnan(firsts).any(axis=0)].astype(np.int64)

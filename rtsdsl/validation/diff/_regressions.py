@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from rtsdsl.base.arrays import Reals
 from rtsdsl.base.phrases import counted
 from rtsdsl.base.units import format_time
 from rtsdsl.statistics.two_sample import exceedance_p
-from rtsdsl.validation.measures._measures import Measure
 from rtsdsl.validation.measures._pairing import Pairing
 from rtsdsl.validation.measures._run_statistics import RunStatistics
 from rtsdsl.validation.results._remarks import Remarks
@@ -32,9 +32,11 @@ def regressions(pairing: Pairing, deadlines: tuple[Mapping[str, int], Mapping[st
                 remarks.doubts.append(f"{said} The {counted(earlier.runs, 'run')} before may be too few to show it.")
             else:
                 remarks.findings.append(said)
+    sides = list(zip((earlier, later), map(_longest_responses, (earlier, later)), deadlines, strict=True))
     for task in dict.fromkeys(measure.subject for measure in pairing.measures if measure.metric == "response"):
-        sides = zip((earlier, later), deadlines, strict=True)
-        before, after = (_misses(side, task, known.get(task) or _period(side, task)) for side, known in sides)
+        before, after = (
+            longest.get(task, np.empty(0)) > (known.get(task) or _period(side, task)) for side, longest, known in sides
+        )
         if not after.any() or before.any():
             continue
         missed, limit = int(after.sum()), deadlines[1].get(task)
@@ -51,14 +53,10 @@ def regressions(pairing: Pairing, deadlines: tuple[Mapping[str, int], Mapping[st
     return remarks
 
 
-def _misses(side: RunStatistics, task: str, deadline: float) -> np.ndarray:
-    """Tells for each run or block whether a response of the task exceeds the deadline."""
-    longest = (values for measure, values in side.values.items() if _is_longest_response(measure, task))
-    return next(longest, np.empty(0)) > deadline
-
-
-def _is_longest_response(measure: Measure, task: str) -> bool:
-    return (measure.subject, measure.metric) == (task, "response") and measure.statistic.endswith("max")
+def _longest_responses(side: RunStatistics) -> dict[str, Reals]:
+    """Gives each task's longest response in each run or block."""
+    maxima = [each for each in side.values if each.metric == "response" and each.statistic.endswith("max")]
+    return {measure.subject: side.values[measure] for measure in reversed(maxima)}
 
 
 def _period(side: RunStatistics, task: str) -> float:

@@ -43,9 +43,8 @@ class CountTolerance:
         return CountTolerance(rate, steps, divisors)
 
     def part(self, runs: slice) -> CountTolerance:
-        return CountTolerance(
-            *(None if each is None else each[runs] for each in (self.rate, self.steps, self.divisors))
-        )
+        rate, steps, divisors = (None if x is None else x[runs] for x in (self.rate, self.steps, self.divisors))
+        return CountTolerance(rate, steps, divisors)
 
     def of(self, runs: Integers) -> CountTolerance:
         return CountTolerance(self.rate, self.steps, self.divisors, runs)

@@ -80,8 +80,8 @@ def measures_of(system: System, method: str, traced_only: bool = True, sliced: C
     with_jobs = [task for task in tasks if task not in sliced]
     of_slices = [measure for task in tasks if task in sliced for measure in _of_slices(task)]
     measures = measures_for(with_jobs, queues, semaphores, system.compares, method, chains)
-    drifting = [task.name for task in system.scheduled if task.job_end == "sleep"]
-    drifting += [task.name for task in system.scheduled if drifting and (task.job_end == "message" or task.trigger)]
+    drifting = {task.name for task in system.scheduled if task.job_end == "sleep"}
+    drifting |= {task.name for task in system.scheduled if drifting and (task.job_end == "message" or task.trigger)}
     return [
         replace(m, drifts=True) if m.metric == "jobs" and m.subject in drifting else m for m in measures
     ] + of_slices

@@ -83,18 +83,15 @@ def sample_of(parts: Sequence[SamplePart]) -> Sample:
     """Describes a series from its parts, of which there must be some."""
     values, weights = _in_order(parts)
     if weights is None:
-        quantiles, below = _interpolated(values, _LEVELS), np.arange(len(values) + 1.0)
+        quantiles = _interpolated(values, _LEVELS)
     else:
-        below = np.concatenate([[0], np.cumsum(weights)])
-        quantiles = values[np.searchsorted(below[1:], _LEVELS * below[-1]).clip(max=len(values) - 1)]
+        below = np.cumsum(weights)
+        quantiles = values[np.searchsorted(below, _LEVELS * below[-1]).clip(max=len(values) - 1)]
     least, most = min(part.least for part in parts), max(part.most for part in parts)
     quantiles[[0, -1]] = least, most
     q1, median, q3 = quantiles[[250, 500, 750]].tolist()
     inner, outer = ((q1 - reach * (q3 - q1), q3 + reach * (q3 - q1)) for reach in (1.5, 3))
-    outside_inner, outside_outer = (
-        float((below[values.searchsorted(low)] + (below[-1] - below[values.searchsorted(high, "right")])) / below[-1])
-        for low, high in (inner, outer)
-    )
+    outside_inner, outside_outer = (_share_outside(values, weights, *fences) for fences in (inner, outer))
     count, total = sum(part.size for part in parts), sum(part.total for part in parts)
     mean = total / sum(max(part.weight, 1e-9) for part in parts)
     described = SeriesStatistics(
@@ -116,6 +113,13 @@ def _in_order(parts: Sequence[SamplePart]) -> tuple[Reals, Reals | None]:
         return np.sort(values), None
     order = np.argsort(values)
     return values[order], weights[order]
+
+
+def _share_outside(ordered: Reals, weights: Reals | None, low: float, high: float) -> float:
+    first, last = int(ordered.searchsorted(low)), int(ordered.searchsorted(high, "right"))
+    if weights is None:
+        return (first + len(ordered) - last) / len(ordered)
+    return float((weights[:first].sum() + weights[last:].sum()) / weights.sum())
 
 
 def _interpolated(ordered: Reals, levels: Reals) -> Reals:

@@ -25,7 +25,7 @@ def comparable_measures(
     without_load = set(endless).difference(sliced)
     return loads + [
         measure
-        for measure in measures_of(system, method, sliced=sliced + endless)
+        for measure in measures_of(system, method, sliced={*sliced, *endless})
         if measure.subject not in unseen
         and not (measure.metric == "load" and measure.subject in without_load)
         and not _hides_its_jobs(recording, measure)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -43,14 +44,17 @@ def _matches(
 ) -> dict[str, str]:
     """The name that each traced name gets. One that is not matched must not pass for a modelled one."""
     traced = dict.fromkeys(recording.subjects(table))
+    # A reader numbers the tasks that share a name.
+    namesakes = defaultdict[str, list[str]](list)
+    for each in traced:
+        for plain in {each, re.sub(r"#[0-9]+\Z", "", each)}:
+            namesakes[plain].append(each)
     names: dict[str, str] = {}
     for name, pattern in sorted(patterns.items(), key=lambda item: item[1] not in traced):
         if pattern is None:
             continue
         is_glob = pattern not in traced and any(mark in pattern for mark in "*?[")
-        # A reader numbers the tasks that share a name.
-        namesake = re.compile(rf"{re.escape(pattern)}(#[0-9]+)?").fullmatch
-        found = [each for each in traced if (fnmatchcase(each, pattern) if is_glob else namesake(each))]
+        found = [each for each in traced if fnmatchcase(each, pattern)] if is_glob else namesakes[pattern]
         taken = [each for each in found if each in names]
         if taken and taken == found:
             advice = "If the traces do not tell them apart, write trace = none for both."

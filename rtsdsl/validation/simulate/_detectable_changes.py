@@ -44,7 +44,9 @@ def detectable_changes(pairing: Pairing, runner: ModelRunner, target: ObservedRu
     is_lost = (test.differs(level) or (test.measure.essential and test.is_weak(level)) for test in tests)
     if pairing.remarks.findings or pairing.remarks.doubts or any(is_lost):
         return {}
-    compared = {test.measure.subject for test in tests}
+    compared: dict[str, list[HypothesisTest]] = {}
+    for test in tests:
+        compared.setdefault(test.measure.subject, []).append(test)
     tasks = [task for task in system.scheduled if task.name in compared and not task.is_overhead]
     runs = min(_DATA_SETS * pairing.target.runs, pairing.model.runs)
     # Each direction of each task takes a simulation, and seldom more.
@@ -53,7 +55,7 @@ def detectable_changes(pairing: Pairing, runner: ModelRunner, target: ObservedRu
     is_affordable = runs <= most_runs
     changes = {}
     for task in tasks:
-        scaling = [test for test in tests if test.measure.subject == task.name and test.measure.metric in _SCALING]
+        scaling = [test for test in compared[task.name] if test.measure.metric in _SCALING]
         found = []
         for sign, steps in ((1, _LONGER), (-1, _SHORTER)):
             factors = [1 + sign * step for step in steps]
