@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 from support.modelling import system_of
 
+from rtsdsl.language.loading import load_model
 from rtsdsl.report.context import Provenance, TraceEntry
-from rtsdsl.report.html import marked_stale, validation_page
+from rtsdsl.report.html import _panels, _verdict_pages, marked_stale, validation_page
 from rtsdsl.traces.reading import read_traces
 from rtsdsl.validation.options import ValidationOptions
 from rtsdsl.validation.steps import validate
@@ -167,6 +168,26 @@ def test_a_broken_property_shows_the_job_that_breaks_it(tmp_path, condition, res
     page = validation_page(result, Provenance("m.rts", ""))
     (link,) = re.findall(r'href="#(\w+)">Show the job', page.partition('<h2 id="properties">')[2])
     assert re.search(rf'id="{link}"[^>]*>\s*<summary>[^\n]*target: b responds in {response};', page)
+
+
+def test_a_page_without_room_keeps_what_differs_and_counts_the_rest(tmp_path, monkeypatch):
+    monkeypatch.setattr(_panels, "_MOST_LISTED", 1)
+    monkeypatch.setattr(_verdict_pages, "_MOST_ROWS", 2)
+    monkeypatch.setattr(_verdict_pages, "_FEWEST_ROWS", 1)
+    record(tmp_path / "t", 30)
+    text = """task a(priority = 1, period = 10ms) { execute 2ms; } task b(priority = 2, period = 10ms) { execute 3ms; }
+              scenario slow { b.scale = 2; }"""
+    systems = load_model(Path("m.rts"), text=text).systems
+    result = validate(systems, {"baseline": read_traces([tmp_path / "t"])}, ValidationOptions(runs=30))
+    page = validation_page(result, Provenance("m.rts", ""))
+    matrix, impact, panels = (
+        text_of("<body>" + page.partition(f'<h2 id="{name}">')[2].partition("<h2")[0])
+        for name in ("matrix", "impact", "charts")
+    )
+    assert re.search(r"b response time ✕ [^✕]* 1 more are left out", matrix)
+    assert re.search(r"b maximum 5ms → 8ms [^→]* 3 more are left out", impact)
+    assert re.search(r"b task ✕ differs .* 1 more are left out.* slow .* 2 more are left out", panels)
+    assert all(f'id="{link}"' in page for link in re.findall(r'<a href="#(\w+)">\s*<span class="mark', page))
 
 
 def test_a_deadlock_that_the_model_lacks_stands_beside_the_models_job_of_that_task(tmp_path):

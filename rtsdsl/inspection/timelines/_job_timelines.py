@@ -137,10 +137,15 @@ def _preemptions(timeline: Timeline, own: TimelineLane, ready: Integers) -> Iter
     if not len(own.slices) and any(lane.slices[:, 2].any() for lane in timeline.lanes):
         return
     cores = _awaited_cores(own.slices, ready) if len(own.slices) else np.zeros(len(ready), np.int64)
-    by_core = {core: ready[cores == core] for core in set(cores.tolist())}
-    for lane in (lane for lane in timeline.lanes if lane is not own):
-        time = sum(_overlap(lane.slices[lane.slices[:, 2] == core], rows) for core, rows in by_core.items())
-        yield ResponsePart(PartKind.PREEMPTED, time, lane.task)
+    slices = np.concatenate([lane.slices for lane in timeline.lanes])
+    owners = np.repeat(np.arange(len(timeline.lanes)), [len(lane.slices) for lane in timeline.lanes])
+    times = np.zeros(len(timeline.lanes), np.int64)
+    for core in set(cores.tolist()):
+        is_there = slices[:, 2] == core
+        np.add.at(times, owners[is_there], np.diff(covered(ready[cores == core], slices[is_there, :2]))[:, 0])
+    for lane, time in zip(timeline.lanes, times.tolist(), strict=True):
+        if lane is not own:
+            yield ResponsePart(PartKind.PREEMPTED, time, lane.task)
 
 
 def _awaited_cores(slices: Integers, ready: Integers) -> Integers:

@@ -42,14 +42,21 @@ class TimelineLane:
     def releases(self) -> Integers:
         return self.jobs[self.jobs[:, 0] != MISSING, 0]
 
+    @property
+    def begins(self) -> Integers:
+        """Each job's release, or its start where that is not known."""
+        return np.where(self.jobs[:, 0] == MISSING, self.jobs[:, 1], self.jobs[:, 0])
+
     def open_jobs(self, end: int) -> Integers:
         """Return a stretch for each job from its release on. An unfinished one lasts until `end`."""
-        release, start, finish, _ = self.jobs.T
-        return np.column_stack([np.where(release == MISSING, start, release), np.where(finish == MISSING, end, finish)])
+        finish = self.jobs[:, 2]
+        return np.column_stack([self.begins, np.where(finish == MISSING, end, finish)])
 
     def running(self, begin: int, end: int) -> int:
         """Return for how long the task ran, or may have, between two times."""
-        return sum(int(np.diff(rows[:, :2].clip(begin, end)).sum()) for rows in (self.slices, self.partly))
+        # Most lanes have a few rows, for which numpy's calls would take longer than the work.
+        rows = self.slices[:, :2].tolist() + self.partly.tolist()
+        return sum(min(last, end) - max(first, begin) for first, last in rows if first < end and begin < last)
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,7 @@ def merge_stretches(rows: Integers, within: float = 0) -> Integers:
     if not len(rows):
         return no_rows(2)
     rows = rows[np.argsort(rows[:, 0])]
-    firsts = np.flatnonzero(np.r_[True, rows[1:, 0] - np.maximum.accumulate(rows[:-1, 1]) > within])
+    firsts = np.flatnonzero(np.concatenate([[True], rows[1:, 0] - np.maximum.accumulate(rows[:-1, 1]) > within]))
     return np.column_stack([rows[firsts, 0], np.maximum.reduceat(rows[:, 1], firsts)])
 
 

@@ -83,7 +83,9 @@ def with_wakes(
         for object, times, by in found:
             for waker in set(by.tolist()) - {NONE, number}:
                 wakes[names[waker], object].append(times[by == waker])
-        yield replace(lane, wakes={key: np.sort(np.concatenate(each)) for key, each in wakes.items()})
+        yield (
+            replace(lane, wakes={key: np.sort(np.concatenate(each)) for key, each in wakes.items()}) if wakes else lane
+        )
 
 
 def _is_usual(by: Integers, operations: int | None = None) -> bool:

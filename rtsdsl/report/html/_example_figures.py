@@ -27,9 +27,12 @@ class ExampleFigures:
         self._labels, self._provenance, self._has_scenarios = labels, provenance, len(scenarios) > 1
         self._by_jobs: dict[object, TimelineFigure] = {}
         self._by_key: dict[tuple[str, _Key], TimelineFigure] = {}
+        self._series = {
+            s.name: {each.name: (each.subject, each.metric) for each in reversed(s.comparisons)} for s in scenarios
+        }
         for scenario in sorted(scenarios, key=lambda each: not each.findings):
             remarks = (*scenario.findings, *scenario.doubts, *scenario.warnings)
-            keys = [key for remark in remarks for key in _keys_of_remark(scenario, remark)]
+            keys = [key for remark in remarks for key in self._keys_of_remark(scenario, remark)]
             self._add(scenario, keys + [key for each in scenario.properties for key in _keys_of(each)])
         self.linked = len(self._by_jobs)
         for scenario in scenarios:
@@ -46,10 +49,22 @@ class ExampleFigures:
 
     def of_remark(self, scenario: ScenarioResult, remark: str) -> TimelineFigure | None:
         """Gives the figure of the series or the property that a finding, a doubt or a warning speaks of."""
-        return self._first(scenario, _keys_of_remark(scenario, remark))
+        return self._first(scenario, self._keys_of_remark(scenario, remark))
 
     def of_property(self, scenario: ScenarioResult, result: PropertyResult) -> TimelineFigure | None:
         return self._first(scenario, _keys_of(result))
+
+    def _keys_of_remark(self, scenario: ScenarioResult, remark: str) -> list[_Key]:
+        """A series that no one job shows, such as the number of jobs, falls back on its task's worst job."""
+        for result in scenario.properties:
+            if remark.startswith(f"The property '{result.name}'"):
+                return _keys_of(result)
+        # A name may have colons of its own.
+        names = (remark[:place] for place, character in enumerate(remark) if character == ":")
+        if series := next(filter(None, map(self._series[scenario.name].get, names)), None):
+            keys = [(series[0], metric) for metric in (series[1], *_ROUTINE)]
+            return [key for key in keys if any(key in examples.timelines for examples in scenario.examples)][:1]
+        return []
 
     def _first(self, scenario: ScenarioResult, keys: Iterable[_Key]) -> TimelineFigure | None:
         return next(filter(None, (self._by_key.get((scenario.name, key)) for key in keys)), None)
@@ -87,15 +102,3 @@ class ExampleFigures:
 def _keys_of(result: PropertyResult) -> list[_Key]:
     is_broken = any(side and side.holds is False for side in (result.model, result.target))
     return [("", text) for text in result.model.aggregates] if is_broken else []
-
-
-def _keys_of_remark(scenario: ScenarioResult, remark: str) -> list[_Key]:
-    """A series that no one job shows, such as the number of jobs, falls back on its task's worst job."""
-    for result in scenario.properties:
-        if remark.startswith(f"The property '{result.name}'"):
-            return _keys_of(result)
-    for each in scenario.comparisons:
-        if remark.startswith(f"{each.name}:"):
-            keys = [(each.subject, metric) for metric in (each.metric, *_ROUTINE)]
-            return [key for key in keys if any(key in examples.timelines for examples in scenario.examples)][:1]
-    return []

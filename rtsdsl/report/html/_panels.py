@@ -13,8 +13,8 @@ from rtsdsl.validation.results import DETECTABLE, Comparison, Distribution, Scen
 
 # These are drawn even where they agree.
 _ALWAYS_DRAWN = ("response", "execution", "wait", "length", "timeouts", "latency", "reaction", "age", "")
-# To bound a page's size, only so many panels have statistics and charts. Those that differ come first.
-_MOST_TABULATED, _MOST_DRAWN = 500, 200
+# To bound a page's size, only so many panels are listed, tabulated and drawn. Those that differ come first.
+_MOST_LISTED, _MOST_TABULATED, _MOST_DRAWN = 2000, 500, 200
 _MOST_OPEN = 2
 
 
@@ -57,6 +57,7 @@ class Panel:
 
     subject: str
     series: dict[str, PanelSeries] = field(default_factory=dict)
+    is_listed: bool = False
     is_tabulated: bool = False
     is_drawn: bool = False
     is_open: bool = False
@@ -96,6 +97,8 @@ def panels_of(scenarios: Sequence[ScenarioResult], labels: SideLabels) -> dict[s
     panels = {scenario.name: _panels_by_subject(scenario) for scenario in scenarios}
     ranked = [(scenario, panel) for scenario in scenarios for panel in panels[scenario.name].values()]
     ranked.sort(key=lambda pair: -2 if pair[1].differing else -pair[1].response_distance)
+    for _, panel in ranked[:_MOST_LISTED]:
+        panel.is_listed = True
     for _, panel in ranked[:_MOST_TABULATED]:
         panel.is_tabulated = True
     for scenario, panel in ranked[:_MOST_DRAWN]:
@@ -138,7 +141,8 @@ def _panels_by_subject(scenario: ScenarioResult) -> dict[str, Panel]:
     panels: dict[str, Panel] = {}
 
     def series(subject: str, metric: str) -> PanelSeries:
-        return panels.setdefault(subject, Panel(subject)).series.setdefault(metric, PanelSeries(subject, metric))
+        panel = panels.get(subject) or panels.setdefault(subject, Panel(subject))
+        return panel.series.get(metric) or panel.series.setdefault(metric, PanelSeries(subject, metric))
 
     for comparison in scenario.comparisons:
         series(comparison.subject, comparison.metric).comparisons.append(comparison)

@@ -121,7 +121,8 @@ class _Lanes:
     def chart(
         self, timeline: Timeline, view: tuple[int, int], zero: int, job: JobSpan | None, style: str, is_recorded: bool
     ) -> Chart:
-        still = [task for task in self._order if task in self._in_view[:_MOST_STILL_LANES]]
+        most_bearing = set(self._in_view[:_MOST_STILL_LANES])
+        still = [task for task in self._order if task in most_bearing]
         chart = still_timeline(timeline, view, zero, still, job)
         chart.style = f"timeline {style}"
         chart.schedule = packed_timeline(timeline, view, zero, self._order, self._colours, job, is_recorded)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,9 +20,11 @@ from rtsdsl.report.wording._headlines import (
     tolerance_in_words,
     validation_headline,
 )
-from rtsdsl.validation.results import DETECTABLE, Difference, ScenarioResult, Validation
+from rtsdsl.validation.results import DETECTABLE, Difference, Impact, ScenarioResult, Validation
 
 _MOST_BREAKDOWNS = 300
+# The scenarios share so many rows of each list, such as that of findings, unless that leaves each too few.
+_MOST_ROWS, _FEWEST_ROWS = 5000, 50
 
 
 def validation_page(validation: Validation, provenance: Provenance) -> str:
@@ -29,7 +32,7 @@ def validation_page(validation: Validation, provenance: Provenance) -> str:
     scenarios = list(validation.scenarios.values())
     context = _shared_context(validation, scenarios, provenance, SideLabels("model", "target"))
     context |= {"cause_groups": cause_groups(validation), "leading_group": leading_group(validation)}
-    context |= {"edit_location": edit_location, "diff_lines": diff_lines}
+    context |= {"edit_location": edit_location, "diff_lines": diff_lines, "greatest_impacts": _greatest_impacts}
     context |= {"detectable_changes": detectable_changes_sentence(validation)}
     return render("validation.html", headline=validation_headline(validation), **context)
 
@@ -61,10 +64,22 @@ def _shared_context(
         "detectable": DETECTABLE,
         "breakdowns": _chain_breakdowns(scenarios, labels),
         "most_breakdowns": _MOST_BREAKDOWNS // len(scenarios) + 1,
+        "most_rows": max(_MOST_ROWS // len(scenarios), _FEWEST_ROWS),
         "labels": labels,
         "change_in_words": change_in_words,
         "statistic_in_words": statistic_in_words,
     }
+
+
+def _greatest_impacts(impacts: Sequence[Impact], most: int) -> list[Impact]:
+    """Picks those with the greatest change on either side, in their order. One that comes or goes is among them."""
+
+    def change(impact: Impact) -> float:
+        pairs = [pair for pair in (impact.predicted, impact.observed) if pair and pair[0] != pair[1]]
+        return max((abs(after / before - 1) if before and after else math.inf for before, after in pairs), default=0)
+
+    greatest = set(sorted(impacts, key=change, reverse=True)[:most])
+    return [impact for impact in impacts if impact in greatest]
 
 
 def _chain_breakdowns(scenarios: Sequence[ScenarioResult], labels: SideLabels) -> dict[str, tuple[ChainBreakdown, ...]]:
@@ -79,5 +94,8 @@ def _chain_breakdowns(scenarios: Sequence[ScenarioResult], labels: SideLabels) -
 
 def _notes(scenarios: Sequence[ScenarioResult]) -> dict[str, list[str]]:
     """Returns each note with the scenarios that it applies to."""
-    notes = dict.fromkeys(note for each in scenarios for note in each.notes)
-    return {note: [each.name for each in scenarios if note in each.notes] for note in notes}
+    notes: dict[str, list[str]] = {}
+    for scenario in scenarios:
+        for note in dict.fromkeys(scenario.notes):
+            notes.setdefault(note, []).append(scenario.name)
+    return notes

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from rtsdsl.base.arrays import Reals
+from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.base.phrases import counted
 from rtsdsl.report.html.charts._geometry import FINE_GRID, PERCENT_AXIS, Chart, Unit, rounded_axis, stairs
 from rtsdsl.report.html.charts._packing import packed, steps
@@ -75,12 +76,14 @@ def cumulative_chart(comparison: Comparison, labels: SideLabels) -> Chart:
     )
 
     def curve(values: Reals) -> tuple[Reals, Reals]:
-        kept = np.unique(np.linspace(0, len(values) - 1, _MOST_STEPS).round().astype(int))
-        return stairs(np.r_[x.low, values[kept], x.high], np.r_[0, (kept + 1) / len(values)])
+        kept, shares = _steps_of_curve(len(values))
+        return stairs(np.concatenate([[x.low], values[kept], [x.high]]), shares)
 
     if tolerance:
         (left, up), (right, down) = curve(model - tolerance), curve(model + tolerance)
-        chart.area("band", np.r_[left, right[::-1]], np.r_[up, down[::-1]], f"±{format_value(tolerance, is_time)}")
+        chart.area(
+            "band", np.append(left, right[::-1]), np.append(up, down[::-1]), f"±{format_value(tolerance, is_time)}"
+        )
     chart.line("target", *curve(target), labels.target)
     chart.line("model", *curve(model), labels.model)
     if is_tail:
@@ -106,6 +109,13 @@ def cumulative_chart(comparison: Comparison, labels: SideLabels) -> Chart:
     else:
         chart.caption = "The curves agree within the tolerance." if tolerance else "The curves are the same."
     return chart
+
+
+@lru_cache(maxsize=16)
+def _steps_of_curve(size: int) -> tuple[Integers, Reals]:
+    """Picks the values at which a curve is drawn, and gives its height before the first and after each."""
+    kept = np.unique(np.linspace(0, size - 1, _MOST_STEPS).round().astype(int))
+    return kept, np.append(0, (kept + 1) / size)
 
 
 def _mark_outliers(chart: Chart, comparison: Comparison, outliers: Outliers, labels: SideLabels) -> None:
@@ -159,7 +169,11 @@ def histogram(title: str, sides: Mapping[str, HistogramSide], is_time: bool, is_
         chart.quantiles = packed({"step": step, "styles": styles})
     for style, heights in shares.items():
         draw = chart.area if style == "target" else chart.line
-        draw(style, *stairs(np.r_[edges[0], edges, edges[-1]], np.r_[0, heights, 0]), sides[style].name)
+        draw(
+            style,
+            *stairs(np.concatenate([edges[:1], edges, edges[-1:]]), np.concatenate([[0], heights, [0]])),
+            sides[style].name,
+        )
     said = [
         f"{side.name.capitalize()}: " * bool(side.name)
         + f"{counted(side.count, 'value')}, up to {format_value(side.quantiles[-1], is_time)}."

@@ -40,7 +40,7 @@ class Axis:
     unit: Unit | None = None
 
     def fraction(self, values: ArrayLike) -> Reals:
-        return np.clip((np.asarray(values, float) - self.low) / (self.high - self.low), 0, 1)
+        return np.minimum(np.maximum((np.asarray(values, float) - self.low) / (self.high - self.low), 0), 1)
 
     def percent(self, value: float, digits: int = 2) -> float:
         return round(100 * min(max((float(value) - self.low) / (self.high - self.low), 0), 1), digits)
@@ -114,14 +114,14 @@ class Chart:
         self._path(f"area {style}", _svg_path(self._points(x, y)) + "z", name)
 
     def dots(self, style: str, x: ArrayLike, y: ArrayLike, name: str = "") -> None:
-        points = dict.fromkeys(map(tuple, self._points(x, y).tolist()))
+        points = dict.fromkeys(zip(*self._points(x, y).T.tolist(), strict=True))
         self._path(f"dots {style}", "".join(f"M{x} {y}h{_DASH if style == 'model' else 0.1}" for x, y in points), name)
 
     def bars(self, style: str, x: Integers | Reals, y: tuple[float, float], name: str = "") -> None:
         """Draws a bar for each row of `x`, from its first value to its second. None is too short to be seen."""
-        left, right = self._points(x[:, 0], [y[0]] * len(x)), self._points(x[:, 1], [y[1]] * len(x))
-        corners = dict.fromkeys(zip(*left.T.tolist(), *right.T.tolist(), strict=True))
-        path = "".join(f"M{a} {b}H{max(c, a + 1)}V{d}H{a}z" for a, b, c, d in corners)
+        bottom, top = (round(GRID * (1 - each)) for each in self.y.fraction(y).tolist())
+        ends = dict.fromkeys(zip(*np.rint(self.x_grid * self.x.fraction(x)).astype(int).T.tolist(), strict=True))
+        path = "".join(f"M{left} {bottom}H{max(right, left + 1)}V{top}H{left}z" for left, right in ends)
         self._path(f"bars {style}", path, name)
 
     def rule(self, style: str, x: tuple[float, float], y: tuple[float, float]) -> None:
@@ -136,7 +136,7 @@ class Chart:
         return Overlay(style, self.x.percent(x[0], 4), top, self.x.percent(x[1], 4), bottom, text)
 
     def _points(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
-        return np.rint(np.column_stack([self.x_grid * self.x.fraction(x), GRID * (1 - self.y.fraction(y))])).astype(int)
+        return np.rint([self.x_grid * self.x.fraction(x), GRID * (1 - self.y.fraction(y))]).astype(int).T
 
     def _path(self, style: str, path: str, name: str) -> None:
         self.paths.append((style, path))
@@ -146,7 +146,7 @@ class Chart:
 
 def stairs(x: ArrayLike, y: ArrayLike) -> tuple[Reals, Reals]:
     """Returns the corners of a line that holds `y[i]` from `x[i]` to `x[i + 1]`."""
-    return np.repeat(np.asarray(x, float), 2)[1:-1], np.repeat(np.asarray(y, float), 2)
+    return np.asarray(x, float).repeat(2)[1:-1], np.asarray(y, float).repeat(2)
 
 
 def _svg_path(points: np.ndarray) -> str:
@@ -155,7 +155,7 @@ def _svg_path(points: np.ndarray) -> str:
     moves = moves[moves.any(axis=1)]
     if len(moves):
         direction = np.sign(moves)
-        turns = np.r_[True, (direction[1:] != direction[:-1]).any(axis=1) | moves[1:].all(axis=1)]
+        turns = np.concatenate([[True], (direction[1:] != direction[:-1]).any(axis=1) | moves[1:].all(axis=1)])
         moves = np.add.reduceat(moves, np.flatnonzero(turns))
-    steps = (f"h{x}" if not y else f"v{y}" if not x else f"l{x} {y}" for x, y in moves.tolist())
+    steps = [f"h{x}" if not y else f"v{y}" if not x else f"l{x} {y}" for x, y in zip(*moves.T.tolist(), strict=True)]
     return f"M{points[0, 0]} {points[0, 1]}" + "".join(steps)

@@ -9,8 +9,6 @@ import base64
 import json
 import zlib
 
-import numpy as np
-
 from rtsdsl.base.arrays import Integers
 
 
@@ -21,4 +19,5 @@ def packed(data: object) -> str:
 
 def steps(values: Integers, zero: int = 0) -> list[int]:
     """Gives each value less the one before, row by row. Such small numbers pack well."""
-    return np.diff(values.ravel(), prepend=zero).tolist()
+    flat = values.ravel()
+    return [int(flat[0]) - zero, *(flat[1:] - flat[:-1]).tolist()] if len(flat) else []

@@ -82,7 +82,7 @@ def packed_timeline(
             "isRecorded": is_recorded,
             "isInferred": timeline.is_inferred,
             "focus": job and {"task": printable(job.task), "span": [job.release - zero, job.end - zero]},
-            "cores": sorted({core for lane in timeline.lanes for core in np.unique(lane.slices[:, 2]).tolist()}),
+            "cores": sorted({core for lane in timeline.lanes for core in set(lane.slices[:, 2].tolist())}),
             "lanes": [_lane(lanes[task], zero) | {"colour": colours[task]} for task in order if task in lanes],
             "locks": [[printable(lock), _by_name(held, zero)] for lock, held in timeline.locks.items()],
             "queues": [
@@ -95,8 +95,8 @@ def packed_timeline(
 
 
 def _lane(lane: TimelineLane, zero: int) -> dict[str, object]:
-    begins, (_, _, finish, execution) = lane.open_jobs(0)[:, 0], lane.jobs.T
-    order = np.argsort(begins, kind="stable")
+    begins, finish, execution = lane.begins, lane.jobs[:, 2], lane.jobs[:, 3]
+    order = begins.argsort(kind="stable")
     return {
         "name": printable(lane.task),
         "isInterrupt": lane.is_interrupt,
@@ -105,7 +105,7 @@ def _lane(lane: TimelineLane, zero: int) -> dict[str, object]:
             "hasReleases": len(lane.releases) == len(begins),
             "begins": steps(begins[order], zero),
             "responses": np.where(finish == MISSING, -1, finish - begins)[order].tolist(),
-            "executions": execution.clip(-1)[order].tolist(),
+            "executions": np.maximum(execution, -1)[order].tolist(),
         },
         "slices": steps(lane.slices[:, :2], zero),
         "cores": lane.slices[:, 2].tolist(),
