@@ -1,4 +1,5 @@
 import gc
+import inspect
 import json
 import os
 import shutil
@@ -9,6 +10,8 @@ from dataclasses import dataclass
 import pytest
 from support.paths import EXAMPLES
 
+from rtsdsl.base.jit._entry_points import EntryPoint
+from rtsdsl.base.jit._signatures import example_arguments
 from rtsdsl.cli._main import main
 
 # As in the command. The collector would take a seventh of the tests' time, in going over numba's and pytest's objects.
@@ -27,6 +30,27 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def only_declared_signatures():
+    """A call with other types than an entry point declares would have to be compiled after `rtsdsl compile`."""
+    call = EntryPoint._call_with_other_types
+
+    def refuse(entry_point, arguments):
+        if not entry_point.__module__.startswith("rtsdsl."):
+            return call(entry_point, arguments)
+        import numba
+
+        names = inspect.signature(entry_point.py_func).parameters
+        declared = map(numba.typeof, example_arguments(entry_point.py_func))
+        types = zip(names, declared, map(numba.typeof, arguments), strict=True)
+        wrong = [f"'{name}' is declared as {ours}, and is {given}" for name, ours, given in types if ours != given]
+        pytest.fail(f"{entry_point.name}: {'; '.join(wrong)}. See Matrix, ReadOnly and Strided in rtsdsl.base.jit.")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(EntryPoint, "_call_with_other_types", refuse)
+        yield
 
 
 @dataclass

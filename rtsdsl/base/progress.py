@@ -17,5 +17,10 @@ class Progress:
         """Announce work of `total` steps, or 0 if that is not known. Call what this yields with each number done."""
         yield lambda steps: None
 
+    @contextmanager
+    def compilation(self, title: str, total: int) -> Iterator[Callable[[int], None]]:
+        """Like `stage`, for a compilation. That may begin in any stage, on any thread, and is no part of it."""
+        yield lambda steps: None
+
 
 SILENT = Progress()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from rtsdsl.base.progress import Progress
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
+    from rich.progress import Progress as Bars
 
 # A command that Ctrl-C has cut short prints what it has, and exits as the shell expects.
 INTERRUPTED = 130
@@ -39,6 +41,10 @@ def warn(warnings: Iterable[str]) -> None:
 class TerminalProgress(Progress):
     """Prints notes on standard error, and draws progress bars there if it is a terminal."""
 
+    def __init__(self) -> None:
+        self._bars: Bars | None = None  # stages that overlap share one display
+        self._lock = threading.Lock()
+
     def note(self, message: str) -> None:
         print(printable(message), file=sys.stderr, flush=True)
 
@@ -47,15 +53,30 @@ class TerminalProgress(Progress):
         if not sys.stderr.isatty():
             yield lambda steps: None
             return
-        from rich import progress
-        from rich.console import Console
-
-        columns = (
-            progress.TextColumn("{task.description}", markup=False),
-            progress.BarColumn(),
-            progress.TaskProgressColumn(),
-            progress.TimeRemainingColumn(),
-        )
-        with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+        with self._lock:
+            bars = self._bars = self._bars or _progress_bars()
             bar = bars.add_task(printable(title), total=total or None)
+            bars.start()
+        try:
             yield lambda steps: bars.advance(bar, steps)
+        finally:
+            with self._lock:
+                if len(bars.tasks) == 1:
+                    bars.stop()
+                    self._bars = None
+                bars.remove_task(bar)
+
+    compilation = stage
+
+
+def _progress_bars() -> Bars:
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    return progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)

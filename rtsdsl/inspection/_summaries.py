@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import compiled
+from rtsdsl.base.jit import ReadOnly, compiled
 from rtsdsl.base.phrases import counted, listed
 from rtsdsl.base.units import format_time
 from rtsdsl.inspection._plausibility import implausibilities
@@ -74,7 +74,7 @@ def anomalies_in(observation: Observation) -> Anomalies:
 
 
 @compiled
-def _sum_and_range(values: Integers) -> tuple[int, int, int]:
+def _sum_and_range(values: ReadOnly[Integers]) -> tuple[int, int, int]:
     """Return the sum, the least and the greatest value in one pass. The sum may wrap."""
     total, least, most = 0, values[0], values[0]
     for index in range(len(values)):

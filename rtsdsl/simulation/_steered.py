@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.errors import Place
-from rtsdsl.base.jit import column, compiled
+from rtsdsl.base.jit import Matrix, column, compiled
 from rtsdsl.language.model import System
 from rtsdsl.observation import TABLES, Observation
 from rtsdsl.simulation import _tables
@@ -151,7 +151,7 @@ def _in_slot(rows: Integers, slot: int) -> Integers:
 
 
 @compiled
-def _highest(rows: Integers, slot: int, column: int, since: int, sign: int) -> int:
+def _highest(rows: Matrix[Integers], slot: int, column: int, since: int, sign: int) -> int:
     """Return the first of the slot's rows with the highest value, or the lowest for a sign of -1; -1 if it has none."""
     best = -1
     for row in range(len(rows)):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import compiled
+from rtsdsl.base.jit import Matrix, compiled
 from rtsdsl.language.model import System
 from rtsdsl.observation import NONE, RUN_DTYPE, TABLES, EventKind, Events, Observation, Rows, TableKey, offsets_of
 from rtsdsl.simulation._initial_state import first_leg_slot, object_slot, task_slot
@@ -25,7 +25,7 @@ from rtsdsl.simulation.kernel._state import State
 def _sorter(width: int) -> Callable[[Integers, Integers, Integers], None]:
     """The width is fixed at compilation, so that the loop over the columns is unrolled."""
 
-    def sort_by_key(rows: Integers, offsets: Integers, columns: Integers) -> None:
+    def sort_by_key(rows: Matrix[Integers], offsets: Integers, columns: Matrix[Integers]) -> None:
         """Sort on the first field, and turn the others into columns. With ranks, no row waits for the one before."""
         place = offsets[rows[0, 0] & KEY_MASK]
         for row in range(len(rows)):

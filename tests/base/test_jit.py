@@ -4,11 +4,27 @@ import importlib
 import sys
 import types
 from enum import IntEnum
+from typing import Annotated
 
 import numba
+import numpy as np
 import pytest
 
-from rtsdsl.base.jit import LinkedList, as_integers, column, compiled, grown, helper
+from rtsdsl.base.arrays import Integers, Reals
+from rtsdsl.base.jit import (
+    LinkedList,
+    Matrix,
+    ReadOnly,
+    Strided,
+    Struct,
+    StructArray,
+    as_integers,
+    column,
+    compiled,
+    grown,
+    helper,
+    store_integer,
+)
 from rtsdsl.base.jit._fingerprint import fingerprint
 
 HELPERS = """
@@ -38,28 +54,111 @@ def test_a_change_in_another_module_changes_the_fingerprint(old, new):
     assert fingerprint(entry_point_over(HELPERS.replace(old, new))) != before
 
 
-def test_the_fingerprint_is_in_the_key_of_numbas_cache():
-    def entry(x):
-        return x
-
-    dispatcher = compiled(entry)
-    assert fingerprint(entry) in dispatcher._cache._index_key((), dispatcher.targetctx.codegen())
-
-
-@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
-def test_an_upgrade_that_leaves_the_cache_behind_runs_the_new_code(tmp_path, monkeypatch):
+@pytest.fixture
+def release(tmp_path, monkeypatch):
+    """Installs a release whose entry point returns a number from another file. Gives it, and whether it was cached."""
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "user"))
     entry = "from rtsdsl.base.jit import compiled\nfrom released_names import COUNT\n@compiled\ndef run(): return COUNT"
     (tmp_path / "released_entry.py").write_text(entry)
-    seen = []
-    for names in ("ab", "ab", "abc"):
+
+    def run(names):
         (tmp_path / "released_names.py").write_text(f"COUNT = len({names!r})")
         importlib.invalidate_caches()
         run = importlib.import_module("released_entry").run
-        seen.append((run(), bool(run.stats.cache_hits)))
+        outcome = run(), bool(run.load().stats.cache_hits)
         del sys.modules["released_entry"], sys.modules["released_names"]
-    assert seen == [(2, False), (2, True), (3, False)]
+        return outcome
+
+    return run
+
+
+def test_an_upgrade_that_leaves_the_cache_behind_runs_the_new_code(release, tmp_path):
+    assert [release(names) for names in ("ab", "ab", "abc")] == [(2, False), (2, True), (3, False)]
+    assert len(list(tmp_path.rglob("*.nbc"))) == 1
+
+
+def test_a_numba_that_ignores_the_locator_gets_no_cache(release, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_LOCATOR_CLASSES", "")
+    njit = numba.njit
+
+    def ignoring(*arguments, **options):
+        numba.config.CACHE_LOCATOR_CLASSES = ""
+        return njit(*arguments, **options)
+
+    monkeypatch.setattr(numba, "njit", ignoring)
+    assert [release(names) for names in ("ab", "abc")] == [(2, False), (3, False)]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_made_anew(release, tmp_path, suffix):
+    release("ab")
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(path.read_bytes()[:50])
+    assert [release("ab"), release("ab")] == [(2, False), (2, True)]
+
+
+def test_a_cache_serves_after_it_was_moved_to_where_nothing_can_be_written(release, tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "built"))
+    release("ab")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str((tmp_path / "built").rename(tmp_path / "image")))
+    monkeypatch.setattr("rtsdsl.base.jit._cache._is_writable", lambda folder: False)  # permissions would not stop root
+    assert [release("ab"), release("abc")] == [(2, True), (3, False)]
+
+
+class Grid(Struct):
+    small: Annotated[int, np.uint32]
+    cells: Annotated[Integers, (np.int32, (3, 5))]
+    lists: Annotated[StructArray[LinkedList], (LinkedList.layout, 4)]
+
+
+@helper
+def one_less(number):
+    return number - 1
+
+
+def test_compiled_code_indexes_as_python_does():
+    def scatter(grids: StructArray[Grid], numbers: ReadOnly[Matrix[Integers]], out: Reals, back: int) -> int:
+        grid = grids[-1]
+        grid.cells[back, grid.small + 3] = numbers[back, np.uint8(1)]
+        grid.cells[1, back] = len(grid.lists) * grid.cells.shape[1]
+        grid.lists[back].oldest = grid.cells[-1][3]
+        grid.lists[0] = grid.lists[back]
+        out[back] = numbers[1, back]
+        store_integer(numbers[0, 0], back)
+        return one_less(grid.small)  # as an unsigned number it would wrap around
+
+    outcomes = []
+    for function in (scatter, compiled(scatter)):
+        grids, out, target = Grid.array(2), np.zeros(3), np.zeros(1, np.int64)
+        numbers = np.arange(12).reshape(3, 4)
+        numbers[0, 0] = target.ctypes.data
+        with np.errstate(over="ignore"):
+            returned = function(grids, numbers, out, -1)
+        outcomes.append((grids.tobytes(), out.tolist(), target.tolist()))
+    assert outcomes[0] == outcomes[1]
+    assert (returned, grids[1].lists[0]["oldest"], out[2], target[0]) == (-1, 9, 7, -1)
+
+
+def test_arguments_that_the_annotations_did_not_foresee_still_give_the_result():
+    def last(numbers: Integers) -> int:
+        return numbers[-1]
+
+    def last_of_any(numbers: ReadOnly[Strided[Integers]]) -> int:
+        return numbers[-1]
+
+    for function in map(compiled, (last, last_of_any)):
+        assert [function(np.arange(6)), function(np.arange(6)[::2])] == [5, 4]
+    assert function.load()(np.arange(6)[::2]) == 4
+
+
+def test_an_entry_point_must_declare_its_types():
+    def vague(numbers: np.ndarray) -> None: ...
+
+    with pytest.raises(TypeError, match="vague cannot be compiled ahead: annotate 'numbers'"):
+        compiled(vague)(np.arange(2))
 
 
 def test_structs_inherit_fields_and_keep_their_values_as_they_grow():

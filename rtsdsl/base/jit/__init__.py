@@ -5,7 +5,9 @@ code cannot allocate, so its state lives in arrays of `Struct`s that Python make
 `LinkedList`s whose nodes come from one such array.
 """
 
-from rtsdsl.base.jit._decorators import announcing_compilation, compiled, helper, inlined
+from rtsdsl.base.jit._addresses import store_integer
+from rtsdsl.base.jit._announcing import announcing_compilation
+from rtsdsl.base.jit._decorators import compiled, helper, inlined
 from rtsdsl.base.jit._linked_lists import (
     NO_NODE,
     LinkedList,
@@ -16,13 +18,17 @@ from rtsdsl.base.jit._linked_lists import (
     nodes_from,
     remove_node,
 )
+from rtsdsl.base.jit._signatures import Matrix, ReadOnly, Strided
 from rtsdsl.base.jit._structs import Struct, StructArray, as_integers, column, grown
 
 __all__ = [
     "NO_NODE",
     "LinkedList",
     "ListNode",
+    "Matrix",
     "NodePool",
+    "ReadOnly",
+    "Strided",
     "Struct",
     "StructArray",
     "announcing_compilation",
@@ -36,4 +42,5 @@ __all__ = [
     "is_exhausted",
     "nodes_from",
     "remove_node",
+    "store_integer",
 ]

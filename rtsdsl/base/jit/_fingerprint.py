@@ -14,25 +14,39 @@ from types import CodeType, FunctionType, ModuleType
 
 import numpy as np
 
+from rtsdsl.base.jit._helpers import Helper
+
 _CONSTANTS = (int, float, str, bytes, tuple, np.generic)
-# This package decides how everything is compiled.
-_OWN_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+# These modules decide how everything is compiled.
+_OWN_SOURCES = b"".join(Path(__file__).with_name(name).read_bytes() for name in ("_compiler.py", "_shortcuts.py"))
 
 
 def fingerprint(entry_point: FunctionType) -> str:
     """A hash of the function's code, that of all helpers it can reach, and the values of the globals they name."""
-    functions, hash = [entry_point], hashlib.sha256(_OWN_SOURCES)
-    for function in functions:
-        for part in _parts(function.__code__, function.__globals__, functions):
-            hash.update(repr(part).encode())
+    hash = hashlib.sha256(_OWN_SOURCES)
+    for part in _all_parts(entry_point, []):
+        hash.update(repr(part).encode())
     return hash.hexdigest()
 
 
-def _parts(code: CodeType, scope: dict[str, object], functions: list[FunctionType]) -> Iterator[object]:
-    """Also adds the helpers that the code names to `functions`."""
+def helpers_of(entry_point: FunctionType) -> list[Helper]:
+    """All helpers that the function can reach."""
+    helpers: list[Helper] = []
+    list(_all_parts(entry_point, helpers))
+    return helpers
+
+
+def _all_parts(entry_point: FunctionType, helpers: list[Helper]) -> Iterator[object]:
+    yield from _parts(entry_point.__code__, entry_point.__globals__, helpers)
+    for helper in helpers:
+        yield from _parts(helper.py_func.__code__, helper.py_func.__globals__, helpers)
+
+
+def _parts(code: CodeType, scope: dict[str, object], helpers: list[Helper]) -> Iterator[object]:
+    """Also adds the helpers that the code names to `helpers`."""
     yield code.co_code, code.co_names
     for constant in code.co_consts:
-        yield from _parts(constant, scope, functions) if isinstance(constant, CodeType) else (constant,)
+        yield from _parts(constant, scope, helpers) if isinstance(constant, CodeType) else (constant,)
     # Names of globals and of attributes are listed together, so each is looked up in every module that is named.
     scopes = [scope]
     for each in scopes:
@@ -47,10 +61,10 @@ def _parts(code: CodeType, scope: dict[str, object], functions: list[FunctionTyp
             elif isinstance(value, ModuleType):
                 if value.__name__.startswith(_own_package(scope)) and not any(vars(value) is seen for seen in scopes):
                     scopes.append(vars(value))
-            elif helper := getattr(value, "py_func", None):
-                if helper not in functions:
-                    functions.append(helper)
-                yield name, functions.index(helper), getattr(value, "targetoptions", None), helper.__defaults__
+            elif isinstance(value, Helper):
+                if value not in helpers:
+                    helpers.append(value)
+                yield name, helpers.index(value), value.is_inlined, value.py_func.__defaults__
 
 
 def _own_package(scope: dict[str, object]) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rtsdsl.base.arrays import Integers, Reals
-from rtsdsl.base.jit import NO_NODE, ListNode, StructArray, compiled, helper, remove_node
+from rtsdsl.base.jit import NO_NODE, ListNode, Matrix, StructArray, compiled, helper, remove_node
 from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observation.builder._jobs import clear_job, emit_held_job, finish, is_in_released_job, release
@@ -37,7 +37,7 @@ def advance(
     tasks: StructArray[BuilderTask],
     objects: StructArray[BuilderObject],
     cores: StructArray[BuilderCore],
-    out: Integers,
+    out: Matrix[Integers],
     room: int,
 ) -> int:
     """Handle events from `at` on, and return the index of the first that is left.

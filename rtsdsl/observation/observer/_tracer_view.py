@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import Struct, StructArray, compiled, helper
+from rtsdsl.base.jit import Matrix, Struct, StructArray, compiled, helper
 from rtsdsl.observation import records
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation.records import RecordKind, WaitReason
@@ -126,11 +126,11 @@ def _switch_out(
 @compiled
 def records_seen(
     views: StructArray[TracerView],
-    log: Integers,
+    log: Matrix[Integers],
     tasks: StructArray[TracedTask],
     shown: Integers,
     inherits: Integers,
-    out: Integers,
+    out: Matrix[Integers],
 ) -> int:
     """Write the records of one run's log to `out`, and return their number.
 

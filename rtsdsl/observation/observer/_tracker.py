@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import StructArray, compiled, helper
+from rtsdsl.base.jit import Matrix, StructArray, compiled, helper
 from rtsdsl.observation import records
 from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._rows import MISSING
@@ -122,7 +122,7 @@ def _date_job(task: TrackedTask, due: int) -> None:
 @compiled
 def follow(
     at: int,
-    rows: Integers,
+    rows: Matrix[Integers],
     names: StructArray[TrackedName],
     task_of: Integers,
     object_of: Integers,
@@ -131,7 +131,7 @@ def follow(
     objects: StructArray[TrackedObject],
     cores: StructArray[TrackedCore],
     moments: StructArray[Moment],
-    out: Integers,
+    out: Matrix[Integers],
 ) -> int:
     """Handle records from `at` on while there is room for events, tasks and objects; return the first that is left.
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import Struct, StructArray, column, compiled, grown, helper
+from rtsdsl.base.jit import Matrix, Struct, StructArray, column, compiled, grown, helper
 from rtsdsl.observation import NONE, QualityIssue
 from rtsdsl.observation.records import COLUMNS, CPU, KIND, TASK, TIME, VALUE, RecordKind, WaitReason, records
 
@@ -150,11 +150,11 @@ def _cut(rows: Integers, notes: Integers, cores: StructArray[_Core], entries: In
 
 @compiled
 def _pair(
-    rows: Integers,
-    notes: Integers,
+    rows: Matrix[Integers],
+    notes: Matrix[Integers],
     first: int,
     cores: StructArray[_Core],
-    entries: Integers,
+    entries: Matrix[Integers],
     nests_switches: bool,
     is_last: bool,
 ) -> None:

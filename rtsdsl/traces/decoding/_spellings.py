@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import StructArray, compiled, helper
+from rtsdsl.base.jit import Matrix, ReadOnly, StructArray, compiled, helper
 from rtsdsl.observation import MISSING
 from rtsdsl.traces.text._words import Bytes, Scan, WordSlots, WordTable, known_name
 
@@ -56,7 +56,12 @@ class Spellings:
 
 @compiled
 def _number_known(
-    data: Bytes, rows: Integers, scans: StructArray[Scan], slots: WordSlots, words: Bytes, of_empty: Integers
+    data: ReadOnly[Bytes],
+    rows: Matrix[Integers],
+    scans: StructArray[Scan],
+    slots: WordSlots,
+    words: Bytes,
+    of_empty: Integers,
 ) -> bool:
     """Goes on from the scan's row. Returns False if it stops at a new name."""
     scan, last = scans[0], rows.shape[1] - 1

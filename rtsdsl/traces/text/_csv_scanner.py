@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import StructArray, compiled, inlined
+from rtsdsl.base.jit import Matrix, ReadOnly, StructArray, compiled, inlined
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.observation import MISSING
 from rtsdsl.traces.text._words import Bytes, Scan, WordSlots, known_name
@@ -73,14 +73,14 @@ def _number(text: Bytes, begin: int, end: int, power: int, mark: int) -> int:
 
 @compiled
 def scan_rows(
-    text: Bytes,
+    text: ReadOnly[Bytes],
     scans: StructArray[CsvScan],
     kinds: Integers,
     targets: Integers,
     slots: WordSlots,
     spellings: Bytes,
-    cells: Integers,
-    unusual: Integers,
+    cells: Matrix[Integers],
+    unusual: Matrix[Integers],
 ) -> int:
     """Scans whole rows of `text`, which ends with a line end, from `at`. Returns why it stopped.
 

@@ -9,7 +9,6 @@ from rtsdsl.base.jit import Struct, StructArray, as_integers, column, inlined
 from rtsdsl.observation import MISSING
 
 Bytes = NDArray[np.uint8]
-WordSlots = StructArray["WordSlot"]
 
 
 class WordSlot(Struct):
@@ -20,6 +19,9 @@ class WordSlot(Struct):
     begin: int  # in the table's text
     length: int
     number: int
+
+
+WordSlots = StructArray[WordSlot]
 
 
 class Scan(Struct):
@@ -37,7 +39,7 @@ def hash_of(field: int, spelling: bytes) -> int:
     """Returns the hash that the scanners give a spelling."""
     scan = Scan.array()[0]
     text = np.frombuffer(spelling, np.uint8)
-    getattr(known_name, "py_func", known_name)(text, 0, len(text), field, WordSlot.array(), text, scan)
+    known_name(text, 0, len(text), field, WordSlot.array(), text, scan)
     return int(scan.hash)
 
 

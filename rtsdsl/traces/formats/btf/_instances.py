@@ -11,6 +11,7 @@ from rtsdsl.base.jit import (
     NO_NODE,
     LinkedList,
     ListNode,
+    Matrix,
     NodePool,
     StructArray,
     append_node,
@@ -216,11 +217,11 @@ def _task_row(
 @compiled
 def _follow(
     at: int,
-    rows: Integers,
+    rows: Matrix[Integers],
     states: StructArray[_FileState],
     nodes: StructArray[ListNode],
     entities: StructArray[_Entity],
-    out: Integers,
+    out: Matrix[Integers],
 ) -> int:
     """Handle rows from `at` on while there is room for events and nodes, and return the first that is left."""
     state = states[0]

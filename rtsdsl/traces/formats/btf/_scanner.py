@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import StructArray, compiled, helper
+from rtsdsl.base.jit import Matrix, ReadOnly, StructArray, compiled, helper
 from rtsdsl.observation import MISSING, NONE
 from rtsdsl.traces.text._lines import (
     LF,
@@ -58,11 +58,11 @@ def _number(text: Bytes, edges: Integers, index: int) -> int:
 
 @compiled
 def scan_lines(
-    text: Bytes,
+    text: ReadOnly[Bytes],
     scans: StructArray[LineScan],
     slots: WordSlots,
     words: Bytes,
-    out: Integers,
+    out: Matrix[Integers],
     edges: Integers,
     wanted: int,
 ) -> int:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import StructArray, compiled, helper, inlined
+from rtsdsl.base.jit import Matrix, ReadOnly, StructArray, compiled, helper, inlined
 from rtsdsl.traces.decoding._spellings import span
 from rtsdsl.traces.formats.ctf._instructions import (
     BEGIN,
@@ -247,12 +247,12 @@ def _run(
 
 @compiled
 def interpret(
-    data: Bytes,
+    data: ReadOnly[Bytes],
     cursors: StructArray[Cursor],
     code: StructArray[Instruction],
     fields: _Fields,
     entries: StructArray[Entry],
-    out: Integers,
+    out: Matrix[Integers],
     start: int,
     is_packet: bool,
 ) -> int:

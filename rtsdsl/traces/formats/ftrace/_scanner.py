@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import Struct, StructArray, compiled, helper
+from rtsdsl.base.jit import Matrix, ReadOnly, Struct, StructArray, compiled, helper
 from rtsdsl.observation import MISSING, NONE
 from rtsdsl.observation.notes import LINUX_PRIORITY_BASE, Note
 from rtsdsl.observation.records import RecordKind, WaitReason
@@ -233,11 +233,11 @@ def _event(
 
 @compiled
 def scan_lines(
-    text: Bytes,
+    text: ReadOnly[Bytes],
     scans: StructArray[LineScan],
     slots: WordSlots,
     words: Bytes,
-    out: Integers,
+    out: Matrix[Integers],
     lines: StructArray[FtraceLine],
     cores: StructArray[CoreLockWaits],
 ) -> int:

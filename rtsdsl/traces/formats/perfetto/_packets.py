@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import Struct, StructArray, compiled, helper
+from rtsdsl.base.jit import Matrix, ReadOnly, Struct, StructArray, compiled, helper
 from rtsdsl.observation import NONE
 from rtsdsl.traces.formats.perfetto._events import PacketScan, read_compact, read_event
 from rtsdsl.traces.formats.perfetto._protobuf import BROKEN, INTEGER, next_field, varint
@@ -81,7 +81,11 @@ def _read_packet(data: Bytes, scan: PacketScan, packet: Packet, events: Integers
 
 @compiled
 def scan_packets(
-    data: Bytes, scans: StructArray[PacketScan], packets: StructArray[Packet], events: Integers, largest: int
+    data: ReadOnly[Bytes],
+    scans: StructArray[PacketScan],
+    packets: StructArray[Packet],
+    events: Matrix[Integers],
+    largest: int,
 ) -> None:
     """Scans from `at`, until the output is full or no whole packet of at most the `largest` size follows."""
     scan = scans[0]

@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import Annotated
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import Struct, StructArray, compiled, helper
+from rtsdsl.base.jit import Matrix, Struct, StructArray, compiled, helper
 from rtsdsl.observation import MISSING, NONE
 from rtsdsl.observation.notes import LINUX_PRIORITY_BASE, Note
 from rtsdsl.observation.records import RecordKind, WaitReason
@@ -120,7 +120,7 @@ def _take(state: LinuxState, core: LinuxCore, event: Integers) -> None:
 
 
 @compiled
-def take_events(states: StructArray[LinuxState], cores: StructArray[LinuxCore], events: Integers) -> int:
+def take_events(states: StructArray[LinuxState], cores: StructArray[LinuxCore], events: Matrix[Integers]) -> int:
     """Writes the records of one core's events until the buffer is filled. Returns how many events it took."""
     state, taken = states[0], 0
     while taken < len(events) and not is_filled(state.out):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import StructArray, compiled
+from rtsdsl.base.jit import Matrix, StructArray, compiled
 from rtsdsl.observation import NONE, QualityIssue
 from rtsdsl.traces.decoding._byte_window import c_string
 from rtsdsl.traces.decoding._core_logs import CoreLogs
@@ -101,7 +101,7 @@ class ThreadXKernel:
 
 
 @compiled
-def _learn(kernels: StructArray[ThreadXState], facts: Integers) -> None:
+def _learn(kernels: StructArray[ThreadXState], facts: Matrix[Integers]) -> None:
     kernel = kernels[0]
     for at in range(len(facts)):
         fact, address, value = facts[at, 0], facts[at, 1], facts[at, 2]

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import StructArray, compiled, helper
+from rtsdsl.base.arrays import Booleans, Integers
+from rtsdsl.base.jit import Matrix, StructArray, compiled, helper
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._record_buffer import add, add_value, is_filled
@@ -33,8 +31,8 @@ def follow(
     kernels: StructArray[ThreadXState],
     events: StructArray[tx.ThreadXEvent],
     first: int,
-    switches: Integers,
-    wakes: np.ndarray,
+    switches: Matrix[Integers],
+    wakes: Booleans,
 ) -> int:
     """Logs the events from `first` on until the log is filled, and returns where to go on.
 
