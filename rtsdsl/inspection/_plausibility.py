@@ -18,6 +18,7 @@ from rtsdsl.observation import (
     apparent_clock_step,
     stated_clock_step,
     tasks_with_visibility,
+    time_windows,
 )
 
 # No CPU gets through a job in less than this, and few jobs are shorter than the step of a fine clock.
@@ -101,25 +102,36 @@ def _jumps(recording: Observation, jobs: dict[str, Rows]) -> Iterator[str]:
         )
     long = [rows.select(release="release", finish="finish").where(rows.flags(_lasts_long)) for rows in jobs.values()]
     for run in sorted({run for rows in long for run in rows.run.tolist()}):
-        parts = (rows[name][rows.offsets[run] : rows.offsets[run + 1]] for rows in jobs.values() for name in _STAMPS)
-        stamps = np.unique(np.concatenate(list(parts)))
-        stamps = stamps[stamps != MISSING]
-        silences = np.diff(stamps)
-        is_long = silences >= _SHORTEST_JUMP
-        others, begins = silences[~is_long], stamps[:-1][is_long]
-        if not 0 < _JUMP_RARITY * len(begins) <= len(others) or silences[is_long].min() < _JUMP_RATIO * others.max():
+        begins, silences, others, longest_other = _silences([rows.of_run(run) for rows in jobs.values()])
+        if not 0 < _JUMP_RARITY * len(begins) <= others or silences.min() < _JUMP_RATIO * longest_other:
             continue
         for task, rows in zip(jobs, long, strict=True):
             first, end = (np.searchsorted(begins, rows[name][rows.run == run]) for name in ("release", "finish"))
             if (first < end).any():
-                jump = silences[is_long][first[first < end][0]]
+                jump = silences[first[first < end][0]]
                 yield (
                     f"The clock seems to jump: nothing happens for {format_time(jump)} inside a job of '{task}', "
-                    f"and otherwise never for more than {format_time(others.max())}. "
+                    f"and otherwise never for more than {format_time(longest_other)}. "
                     "If the timer wraps, state 'wrap' in rtsdsl.toml; if a debugger halted the target or the clock "
                     "was set, record again."
                 )
                 return
+
+
+def _silences(jobs: list[Rows]) -> tuple[Integers, Integers, int, int]:
+    """Return the beginning and the length of each long time without a stamp, and the others' count and longest."""
+    begins, lengths, others, longest_other = [], [], 0, 0
+    stamps = np.empty(0, np.int64)
+    for window in time_windows(jobs, _STAMPS):
+        columns = (rows[name] for rows in window.parts for name in _STAMPS)
+        stamps = np.sort(np.concatenate([stamps[-1:], *(times[window.holds(times)] for times in columns)]))
+        silences = np.diff(stamps)
+        is_long = silences >= _SHORTEST_JUMP
+        begins.append(stamps[:-1][is_long])
+        lengths.append(silences[is_long])
+        others += int(np.count_nonzero(silences[~is_long]))
+        longest_other = int(silences[~is_long].max(initial=longest_other))
+    return np.concatenate(begins), np.concatenate(lengths), others, longest_other
 
 
 def _unseen_switches(recording: Observation, jobs: dict[str, Rows]) -> Iterator[str]:

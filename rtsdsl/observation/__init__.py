@@ -47,6 +47,7 @@ from rtsdsl.observation.operations._cutting import (
 from rtsdsl.observation.operations._overdue import overdue_jobs
 from rtsdsl.observation.operations._renaming import rename_subjects
 from rtsdsl.observation.operations._time_lookup import first_row_from
+from rtsdsl.observation.operations._windows import time_windows
 
 __all__ = [
     "ALL_TABLES",
@@ -86,6 +87,7 @@ __all__ = [
     "split_into_blocks",
     "stated_clock_step",
     "tasks_with_visibility",
+    "time_windows",
     "visibility_of",
     "with_job_times",
 ]

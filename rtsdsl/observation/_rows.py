@@ -41,6 +41,11 @@ class Rows:
         return Rows(np.searchsorted(run, np.arange(runs + 1)).astype(np.int64), columns)
 
     @staticmethod
+    def stored(offsets: Integers, pieces: Iterable[Mapping[str, NDArray[Any]]]) -> Rows:
+        """Make a stored table from the columns of its pieces, of which there is at least one."""
+        return Rows(offsets, StoredColumns.of_pieces(pieces, offsets[-1]))
+
+    @staticmethod
     def joined(parts: Sequence[Rows]) -> Rows:
         """Join the runs of all parts, one after another."""
         offsets = offsets_of(np.concatenate([part.counts for part in parts]))
@@ -48,7 +53,7 @@ class Rows:
             return Rows(offsets, {name: np.concatenate([part[name] for part in parts]) for name in parts[0].columns})
         filled = [part for part in parts if len(part)] or parts[:1]
         pieces = (piece.columns for part in filled for piece in part.pieces())
-        return Rows(offsets, filled[0].columns if len(filled) == 1 else StoredColumns.of_pieces(pieces, offsets[-1]))
+        return Rows(offsets, filled[0].columns) if len(filled) == 1 else Rows.stored(offsets, pieces)
 
     def __getitem__(self, column: str) -> NDArray[Any]:
         return self.columns[column]
@@ -84,7 +89,8 @@ class Rows:
             return self.columns.part(first, last)
         return {name: values[first:last] for name, values in self.columns.items()}
 
-    def _piece(self, first: int, last: int) -> Rows:
+    def piece(self, first: int, last: int) -> Rows:
+        """Load the rows from `first` up to `last`, as far as there are any, as a table with the same runs."""
         first, last = max(first, 0), min(last, len(self))
         return Rows(self.offsets.clip(first, last) - first, dict(self._columns_between(first, last)))
 
@@ -95,7 +101,7 @@ class Rows:
         """
         if not self.is_stored:
             return (self,)
-        return (self._piece(first - overlap, first + PIECE) for first in range(0, len(self) or 1, PIECE))
+        return (self.piece(first - overlap, first + PIECE) for first in range(0, len(self) or 1, PIECE))
 
     def with_columns(self, make: Callable[[Rows], Mapping[str, NDArray[Any]]], margin: int = 0) -> Rows:
         """Add or replace the columns that `make` gives for each piece. It sees so many more rows on either side."""
@@ -103,7 +109,7 @@ class Rows:
             return Rows(self.offsets, {**self.columns, **make(self)})
 
         def made(first: int) -> Mapping[str, NDArray[Any]]:
-            columns = make(self._piece(first - margin, first + PIECE + margin))
+            columns = make(self.piece(first - margin, first + PIECE + margin))
             return {name: values[min(first, margin) :][:PIECE] for name, values in columns.items()}
 
         new = StoredColumns.of_pieces(map(made, range(0, len(self) or 1, PIECE)), len(self))
@@ -124,7 +130,7 @@ class Rows:
         if not self.is_stored:
             return self[column][rows]
         values, piece = np.empty(len(rows), self[column].dtype), rows // PIECE
-        order = np.argsort(piece, kind="stable")
+        order = np.argsort(piece.astype(np.min_scalar_type(len(self) // PIECE)), kind="stable")
         for own in np.split(order, np.flatnonzero(np.diff(piece[order])) + 1):
             values[own] = self[column][rows[own]]
         return values
@@ -155,12 +161,23 @@ class Rows:
             {name: values[part] for name, values in piece.columns.items()}
             for piece, part in zip(self.pieces(), parts, strict=True)
         )
-        return Rows(np.asarray(offsets), StoredColumns.of_pieces(kept, int(np.count_nonzero(keep))))
+        return Rows.stored(np.asarray(offsets), kept)
 
     def having(self, column: str) -> Rows:
         """Keep the rows in which this column is not MISSING."""
         known = self.flags(lambda piece: piece[column] != MISSING)
         return self if known.all() else self.where(known)
+
+    def steps(self, column: str) -> Rows:
+        """Make a table of the `value` by which a column rises from each row to the next of its run."""
+
+        def rises(piece: Rows) -> dict[str, NDArray[Any]]:
+            values, follows = piece[column], np.ones(len(piece) + 1, bool)
+            follows[piece.offsets] = False
+            return {"value": values - np.concatenate([values[:1], values[:-1]]), "follows": follows[:-1]}
+
+        found = self.with_columns(rises, margin=1)
+        return found.select(value="value").where(found["follows"])
 
     def followed_by(self, other: Rows) -> Rows:
         """Put the other table's rows after these, in each run."""
@@ -191,7 +208,7 @@ class Rows:
             return Rows(offsets, self._columns_between(filled[0], filled[0] + offsets[-1]))
         edges = pairwise([*range(0, offsets[-1], PIECE), offsets[-1]])
         pieces = (piece(begin, np.diff(offsets.clip(begin, end)), end) for begin, end in edges)
-        return Rows(offsets, StoredColumns.of_pieces(pieces, offsets[-1]))
+        return Rows.stored(offsets, pieces)
 
 
 def offsets_of(counts: NDArray[Any]) -> Integers:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsdsl.base.errors import Place
 from rtsdsl.language.model import Series, Type
-from rtsdsl.observation import MESSAGES, MISSING, Observation, Rows
+from rtsdsl.observation import MESSAGES, MISSING, Observation, Rows, time_windows
 from rtsdsl.query._chains import spans_gap
 
 
@@ -66,6 +66,12 @@ def _frames_on(observation: Observation, bus: str, messages: Iterable[str]) -> R
         else observation.rows("frames", name, bus)
         for name in messages
     ]
+    if any(part.is_stored for part in parts):
+        runs = ([part.select(time="time").of_run(run) for part in parts] for run in range(len(observation)))
+        windows = (window for own in runs for window in time_windows(own, ["time"]))
+        merged = (np.concatenate([part["time"][each.holds(part["time"])] for part in each.parts]) for each in windows)
+        offsets = np.sum([part.offsets for part in parts], axis=0)
+        return Rows.stored(offsets, ({"time": np.sort(times)} for times in merged))
     run, time = np.concatenate([part.run for part in parts]), np.concatenate([part["time"] for part in parts])
     order = np.lexsort((time, run))
     return Rows.by_run(run[order], len(observation), {"time": time[order]})

@@ -74,8 +74,9 @@ def rescaled(recording: Observation, factor: float) -> Observation:
     for name in ("begin", "end", "resolution"):
         runs[name] = scaled(runs[name])
     runs["end"] += ~runs["bounded"] & (runs["end"] != MISSING)
-    tables = {
-        key: Rows(rows.offsets, {name: v if name in _NOT_TIMES else scaled(v) for name, v in rows.columns.items()})
-        for key, rows in recording.tables.items()
-    }
+
+    def scaled_times(rows: Rows) -> dict[str, Integers]:
+        return {name: scaled(values) for name, values in rows.columns.items() if name not in _NOT_TIMES}
+
+    tables = {key: rows.with_columns(scaled_times) for key, rows in recording.tables.items()}
     return replace(recording, runs=runs, tables=tables)

@@ -92,32 +92,28 @@ def _periodic(runs: Sequence[Sequence[Integers]], intervals: Integers, tie_margi
     typical = float(np.median(intervals))
     if typical <= 0:
         return None
-    turns = np.round(intervals / typical)
-    # A job that the trace lacks leaves a whole number of periods.
-    skips = bool((turns == 1).mean() >= 0.9 and (np.abs(intervals / typical - turns) < 0.25).mean() >= 0.99)
+    skips = _has_whole_turns(intervals / typical)
     stretches = [stretch for run in runs for stretch in run]
     counts = [
         np.cumsum(np.round(np.diff(s, prepend=s[0]) / typical)) if skips else np.arange(float(len(s)))
         for s in stretches
     ]
-    k, time = (np.concatenate([part - part.mean() for part in parts]) for parts in (counts, stretches))
-    slope = float(k @ time / (k @ k))
-    scatter = float(np.square(time - slope * k).sum()) / max(len(k) - len(stretches) - 1, 1)
-    slips = np.concatenate([np.diff(s) - slope * np.diff(c) for s, c in zip(stretches, counts, strict=True)])
-    spread = float(np.square(slips).mean())
+    (slope, scatter, squares), releases = _fitted_grid(counts, stretches), sum(map(len, stretches))
+    slips = (np.diff(s) - slope * np.diff(c) for s, c in zip(stretches, counts, strict=True))
+    spread = float(np.square(np.concatenate(list(slips))).mean())
     # A few intervals lie on some grid by chance, unless they are much alike.
     is_sure = len(intervals) >= 30 or math.sqrt(spread) < 0.15 * slope
     if math.sqrt(spread) > _STEADY * slope and not (scatter <= _SCATTER * spread and is_sure):
         return None
     longest = max(float(count[-1]) for count in counts)
-    slack = max(3 * math.sqrt(scatter / float(k @ k)), tie_margin / longest / 2, slope / 10**6 * bool(scatter))
+    slack = max(3 * math.sqrt(scatter / squares), tie_margin / longest / 2, slope / 10**6 * bool(scatter))
     period = roundest_time(slope, min(slack, slope / 20))
     lateness = [stretch - period * count for stretch, count in zip(stretches, counts, strict=True)]
     # A uniform jitter of J moves an interval by J / sqrt(6). The range tells J better, but one late release skews it.
     several = [each for each in lateness if len(each) > 1]
     widths = [float(np.ptp(each)) * (len(each) + 1) / (len(each) - 1) for each in several]
-    width, each_has = float(np.average(widths, weights=list(map(len, several)))), len(k) / len(stretches)
-    is_even = abs(width - math.sqrt(6 * spread)) <= 3 * width / math.sqrt(len(k))
+    width, each_has = float(np.average(widths, weights=list(map(len, several)))), releases / len(stretches)
+    is_even = abs(width - math.sqrt(6 * spread)) <= 3 * width / math.sqrt(releases)
     width = width if is_even else math.sqrt(6 * spread)
     jitter = roundest_time(width, 2 * width / each_has / math.sqrt(len(stretches))) if width > tie_margin else 0
     middles = [float(each.min() + each.max()) / 2 if is_even else float(np.median(each)) for each in lateness]
@@ -125,6 +121,20 @@ def _periodic(runs: Sequence[Sequence[Integers]], intervals: Integers, tie_margi
     phases = [middles[first] - jitter / 2 if run else math.nan for run, first in zip(runs, firsts, strict=True)]
     error = tie_margin + (2 * jitter / each_has if is_even else jitter / math.sqrt(each_has))
     return ArrivalPattern(max(period, 1), jitter, phases=phases, error=error)
+
+
+def _has_whole_turns(lengths: Reals) -> bool:
+    """A job that the trace lacks leaves a whole number of periods. `lengths` are the intervals, in usual ones."""
+    turns = np.round(lengths)
+    return bool((turns == 1).mean() >= 0.9 and (np.abs(lengths - turns) < 0.25).mean() >= 0.99)
+
+
+def _fitted_grid(counts: Sequence[Reals], stretches: Sequence[Integers]) -> tuple[float, float, float]:
+    """Gives the slope of times over their counts, the variance around it, and the counts' sum of squares."""
+    k, time = (np.concatenate([part - part.mean() for part in parts]) for parts in (counts, stretches))
+    slope = float(k @ time / (k @ k))
+    time -= slope * k
+    return slope, float(np.square(time).sum()) / max(len(k) - len(stretches) - 1, 1), float(k @ k)
 
 
 def with_offsets(arrivals: Mapping[str, ArrivalPattern]) -> tuple[dict[str, ArrivalPattern], list[str]]:

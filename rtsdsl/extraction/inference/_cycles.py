@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ class Cycle:
     """Gives each job one of `length` states. They follow in turn, unless there are chances to leave each of two."""
 
     length: int
-    states: Sequence[int]
+    states: Integers
     changes: tuple[float, float] | None = None
     # This is how often the cycle went round, or the mode changed.
     turns: int = 0
@@ -35,7 +35,16 @@ def cycle_of(jobs: Sequence[TracedJob]) -> Cycle | None:
     if len(jobs) < _FEWEST_JOBS or any(job.place is None for job in jobs):
         return None
     stretch, index = np.array([job.place for job in jobs]).T
-    work = np.log(np.array([job.execution for job in jobs], float).clip(1))
+    return cycle_of_work(np.array([job.execution for job in jobs]), stretch, index, jobs)
+
+
+def cycle_of_work(
+    executions: Integers, stretch: Integers, index: Integers, jobs: Sequence[TracedJob] = ()
+) -> Cycle | None:
+    """Does the same from each job's execution time and place. The `jobs` are needed only if they have steps."""
+    if len(executions) < _FEWEST_JOBS:
+        return None
+    work = np.log(executions.astype(float).clip(1))
     work = work.clip(*np.percentile(work, [0.3, 99.7]))  # a stray job must not hide the pattern of the others
     found = [(lag, each) for each in _features(jobs, work) if (lag := _period(each, stretch, index))]
     if not found:
@@ -44,7 +53,7 @@ def cycle_of(jobs: Sequence[TracedJob]) -> Cycle | None:
     length = math.lcm(*(lag for lag, _ in found))
     length = length if length <= _LONGEST else max(lag for lag, _ in found)
     states = _aligned(np.stack([each for _, each in found], axis=1), stretch, index, length)
-    return Cycle(length, states.tolist(), turns=len(jobs) // length)
+    return Cycle(length, states, turns=len(work) // length)
 
 
 def _features(jobs: Sequence[TracedJob], work: Reals) -> Iterator[Reals]:
@@ -60,11 +69,14 @@ def _features(jobs: Sequence[TracedJob], work: Reals) -> Iterator[Reals]:
 def _period(values: Reals, stretch: Integers, index: Integers) -> int:
     """Gives the shortest lag at which the values agree about as well as at any, and much better than at some before."""
     scores, errors = [], []
+    is_unbroken = bool((stretch == stretch[0]).all() and (np.diff(index) == 1).all())
     for lag in range(1, min(_LONGEST, int(np.bincount(stretch).max()) // 2) + 2):
-        same = (stretch[lag:] == stretch[:-lag]) & (index[lag:] - index[:-lag] == lag)
-        if (count := int(same.sum())) < _FEWEST_JOBS // 2:
+        later, earlier = values[lag:], values[:-lag]
+        if not is_unbroken:
+            same = (stretch[lag:] == stretch[:-lag]) & (index[lag:] - index[:-lag] == lag)
+            later, earlier = later[same], earlier[same]
+        if (count := len(later)) < _FEWEST_JOBS // 2:
             break
-        later, earlier = values[lag:][same], values[:-lag][same]
         scores.append(float(later @ earlier) / max(math.sqrt(float(later @ later) * float(earlier @ earlier)), 1e-9))
         errors.append(1 / math.sqrt(count))
     best = max(scores[1:], default=0)
@@ -88,20 +100,25 @@ def _aligned(features: Reals, stretch: Integers, index: Integers, length: int) -
     return np.asarray(states)
 
 
+def _border(work: Reals) -> float | None:
+    """Gives the distance from the mean that best parts the work, if two clusters explain most of its variance."""
+    ordered, sizes = np.sort(work - work.mean()), np.arange(1, len(work))
+    sizes *= len(work) - sizes
+    explained = np.square(ordered.cumsum()[:-1]) / sizes
+    return None if explained.max() < 0.8 * work.var() else float(ordered[explained.argmax()])
+
+
 def _modes(work: Reals, stretch: Integers) -> Cycle | None:
     """Splits the work into two clusters. They are modes if a job is far likelier to be in that of the one before."""
-    ordered, sizes = np.sort(work - work.mean()), np.arange(1, len(work))
-    explained = np.square(ordered.cumsum()[:-1]) / (sizes * (len(work) - sizes))
-    if explained.max() < 0.8 * work.var():
+    if (border := _border(work)) is None:
         return None
-    states = (work - work.mean() > ordered[explained.argmax()]).astype(int)
+    states = (work - work.mean() > border).astype(int)
     if 2 * states[np.flatnonzero(np.diff(stretch, prepend=-1))].sum() > len(np.unique(stretch)):
         states = 1 - states  # the model begins in mode 0
-    pairs: defaultdict[int, list[int]] = defaultdict(list)
-    for before, after in np.stack([states[:-1], states[1:]], axis=1)[np.diff(stretch) == 0].tolist():
-        pairs[before].append(before != after)
-    if len(pairs) < 2 or min(map(len, pairs.values())) < _FEWEST_JOBS:
+    follows, changed = np.diff(stretch) == 0, states[1:] != states[:-1]
+    pairs = [changed[follows & (states[:-1] == before)] for before in (0, 1)]
+    if min(map(len, pairs)) < _FEWEST_JOBS:
         return None
-    changes, turns = (float(np.mean(pairs[0])), float(np.mean(pairs[1]))), sum(pairs[0]) + sum(pairs[1])
+    changes, turns = (float(pairs[0].mean()), float(pairs[1].mean())), int(pairs[0].sum() + pairs[1].sum())
     is_lasting = 1 - sum(changes) > max(_SURE / math.sqrt(len(work)), 0.25)
-    return Cycle(2, states.tolist(), changes, turns) if is_lasting and turns else None
+    return Cycle(2, states, changes, turns) if is_lasting and turns else None

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from rtsdsl.base.arrays import Integers
+from rtsdsl.base.arrays import Booleans, Integers
 from rtsdsl.extraction.inference._priorities import CpuContests
-from rtsdsl.observation import MISSING, Observation, job_times, offsets_of
+from rtsdsl.observation import MISSING, Observation, Rows, job_times, offsets_of, time_windows
 
 # Only this many jobs of a task are used where all tasks are compared in pairs.
 _MOST_COMPARED = 20_000
@@ -22,33 +23,50 @@ _SIDE_BY_SIDE = 0.02
 class JobIntervals:
     """Holds the finished jobs of a task, with the runs laid end to end. A time that is not recorded has a stand-in."""
 
-    due: Integers  # the release, or else the start
-    start: Integers  # or else the release
-    finish: Integers
-    execution: Integers | None
+    rows: Rows
+    is_timed: bool
 
     def __len__(self) -> int:
-        return len(self.due)
+        return len(self.rows)
+
+    @property
+    def due(self) -> Integers:
+        """The release, or else the start."""
+        return self.rows["due"]
+
+    @property
+    def start(self) -> Integers:
+        """The start, or else the release."""
+        return self.rows["start"]
+
+    @property
+    def finish(self) -> Integers:
+        return self.rows["finish"]
+
+    @property
+    def execution(self) -> Integers | None:
+        return self.rows["execution"] if self.is_timed else None
 
 
 def job_intervals_of(observation: Observation, task: str) -> JobIntervals:
-    jobs = observation.rows("jobs", task)
-    due, finish = job_times(jobs), jobs["finish"]
-    known = (due != MISSING) & (finish != MISSING) & ((jobs["release"] != MISSING) | (jobs["start"] != MISSING))
     begin, end = observation.runs["begin"], observation.runs["end"]
-    shift = (offsets_of(2 * (end - begin))[:-1] - begin)[jobs.run[known]]
-    due, start, execution = due[known], jobs["start"][known], jobs["execution"][known]
-    is_timed = (execution != MISSING).any()
-    start = np.where(start == MISSING, due, start)
-    return JobIntervals(due + shift, start + shift, finish[known] + shift, execution.clip(0) if is_timed else None)
+    shifts = offsets_of(2 * (end - begin))[:-1] - begin
+
+    def is_known(jobs: Rows) -> Booleans:
+        return (jobs["finish"] != MISSING) & ((jobs["release"] != MISSING) | (jobs["start"] != MISSING))
+
+    def shifted(jobs: Rows) -> dict[str, Integers]:
+        due, shift = job_times(jobs), shifts[jobs.run]
+        times = {"due": due, "start": np.where(jobs["start"] == MISSING, due, jobs["start"]), "finish": jobs["finish"]}
+        return {name: values + shift for name, values in times.items()} | {"execution": jobs["execution"].clip(0)}
+
+    jobs = observation.rows("jobs", task).select(**{name: name for name in ("release", "start", "finish", "execution")})
+    jobs = jobs.where(jobs.flags(is_known))
+    return JobIntervals(jobs.with_columns(shifted), bool(jobs.flags(lambda each: each["execution"] != MISSING).any()))
 
 
 def _first_jobs(intervals: JobIntervals) -> JobIntervals:
-    own = slice(_MOST_COMPARED)
-    execution = None if intervals.execution is None else intervals.execution[own]
-    return replace(
-        intervals, due=intervals.due[own], start=intervals.start[own], finish=intervals.finish[own], execution=execution
-    )
+    return replace(intervals, rows=intervals.rows.piece(0, _MOST_COMPARED))
 
 
 def groups_by_cpu(intervals: Mapping[str, JobIntervals], clock_step: int) -> list[list[str]]:
@@ -108,9 +126,9 @@ def inferred_executions(own: JobIntervals, above: Sequence[JobIntervals]) -> Int
     start = np.minimum(np.maximum(own.start, np.concatenate([own.start[:1], own.finish[:-1]])), own.finish)
     if not sum(map(len, above)):
         return own.finish - start
-    begins, ends, _ = merge_intervals(
-        np.concatenate([s.start for s in above]), np.concatenate([s.finish for s in above])
-    )
+    edges = [(each.begins, each.ends) for each in busy_periods(above, "start")]
+    begins, ends = map(np.concatenate, zip(*edges, strict=True))
+    del edges
     before = offsets_of(ends - begins)
 
     def taken(until: Integers) -> Integers:
@@ -120,11 +138,32 @@ def inferred_executions(own: JobIntervals, above: Sequence[JobIntervals]) -> Int
     return own.finish - start - (taken(own.finish) - taken(start))
 
 
-def merge_intervals(begins: Integers, ends: Integers) -> tuple[Integers, Integers, Integers]:
-    """Gives the beginnings and ends of the stretches that some intervals cover, and the stretch of each interval."""
-    order = np.argsort(begins, kind="stable")
-    reach = np.maximum.accumulate(ends[order])
-    opens = np.concatenate([[True], begins[order][1:] > reach[:-1]])
-    stretch = np.empty(len(order), np.int64)
-    stretch[order] = np.cumsum(opens) - 1
-    return begins[order][opens], reach[np.roll(opens, -1)], stretch
+class BusyPeriods(NamedTuple):
+    """Holds some stretches that jobs cover without a break, with the first start, the jobs and the work in each."""
+
+    begins: Integers
+    ends: Integers
+    starts: Integers
+    jobs: Integers
+    work: Integers
+
+
+def busy_periods(tasks: Sequence[JobIntervals], since: str = "due") -> Iterator[BusyPeriods]:
+    """Yields the periods in order, some at a time. A job counts from its time in the column `since` to its finish."""
+    last = np.empty((len(BusyPeriods._fields), 0), np.int64)
+    for window in time_windows([task.rows for task in tasks], [since]):
+        # The last period so far may go on, so it takes part like a job.
+        parts = [last]
+        for rows in window.parts:
+            columns = rows[since], rows["finish"], rows["start"], np.ones(len(rows), np.int64), rows["execution"]
+            parts.append(np.stack(columns).compress(window.holds(rows[since]), axis=1))
+        cells = np.concatenate(parts, axis=1)
+        if cells.size:
+            begin, finish, start, jobs, work = cells[:, np.argsort(cells[0], kind="stable")]
+            reach = np.maximum.accumulate(finish)
+            firsts = np.flatnonzero(np.concatenate([[True], begin[1:] > reach[:-1]]))
+            ends, starts = reach[np.append(firsts[1:], 0) - 1], np.minimum.reduceat(start, firsts)
+            found = np.stack([begin[firsts], ends, starts, *(np.add.reduceat(each, firsts) for each in (jobs, work))])
+            yield BusyPeriods(*(column[:-1].copy() for column in found))
+            last = found[:, -1:]
+    yield BusyPeriods(*last)

@@ -84,8 +84,7 @@ class InferredSystem:
 
 def recorded_values(observation: Observation, task: str, column: str) -> Integers:
     """Gives one column of the task's jobs, without the values that the trace lacks."""
-    values = observation.rows("jobs", task)[column]
-    return np.asarray(values[values != MISSING])
+    return observation.rows("jobs", task).select(value=column).having("value")["value"]
 
 
 def run_lengths(observation: Observation) -> Integers:
@@ -186,6 +185,7 @@ def _arrival_pattern(
     if not any(runs):
         period = duration / jobs.counts.max()
         return ArrivalPattern(max(roundest_time(period, period / 100), 1), phases=[0] * len(runs), is_guessed=True)
+    del due, own, times  # the fit needs the room
     found = arrival_pattern_of(runs, run_lengths(observation), clock_step, tie_margin)
     if found.period and not len(recorded_values(observation, task, "release")):
         # Starts are late by the wait for a CPU, which the model adds by itself.

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from rtsdsl.base.arrays import Booleans, Integers
 from rtsdsl.extraction.inference._job_paths import JobPath, PartKey, PathPart, commonest, differ
 from rtsdsl.extraction.inference._steps import SECTIONS, JobStep, Verb
 from rtsdsl.extraction.writing._calls import WAITS, CallWriter
@@ -49,37 +51,39 @@ class BodyWriter:
         shapes = {path.shape for path in kept}
         return self._block([*kept, *(_bare(path) for path in paths if path.shape not in shapes)])
 
-    def execute(self, work_times: Sequence[float], more: str = "") -> list[str]:
-        if not any(work_times) or (np.mean(work_times) < self.slight / 10 and max(work_times) < 3 * self.slight):
+    def execute(self, times: ArrayLike, more: str = "") -> list[str]:
+        work_times = np.asarray(times)
+        if not work_times.any() or (work_times.mean() < self.slight / 10 and work_times.max() < 3 * self.slight):
             return []
-        if np.percentile(work_times, 98) < self.slight and max(work_times) < 3 * self.slight:
+        if work_times.max() < 3 * self.slight and np.percentile(work_times, 98) < self.slight:
             return [f"execute {rough_time(float(np.mean(work_times)))}{more};"]
         line = f"execute {time_draw_text(work_times, max(self._clock_step, round(self.slight / 3)))}{more};"
         return guess([line], times_seen(len(work_times)) * (len(work_times) < FEW))
 
     def _work(self, paths: Sequence[JobPath]) -> list[str]:
-        times = [path.work_times[0] for path in paths]
         if slope := _time_per_byte(paths, self.slight):
             rests = [path.work_times[0] - slope * path.bytes for path in paths if path.bytes]
             return self.execute(rests, f" + message * {time_text(slope)}")
-        least = max(self.slight, 2 * self._clock_step)
-        return self._by_state(paths, times, least, lambda own: self.execute([times[at] for at in own]))
+        return self.work(np.array([path.work_times[0] for path in paths]), _states(paths))
+
+    def work(self, times: Integers, states: Integers) -> list[str]:
+        """Writes a stretch of work that took these times, in jobs that were in these states."""
+        return self._by_state(
+            states, times, max(self.slight, 2 * self._clock_step), lambda own: self.execute(times[own])
+        )
 
     def _by_state(
-        self, paths: Sequence[JobPath], values: Sequence[float], least: float, write: Callable[[list[int]], list[str]]
+        self, states: Integers, values: Integers, least: float, write: Callable[[Booleans], list[str]]
     ) -> list[str]:
-        """Writes a branch for each group of states with like values. `write` gets the numbers of a branch's paths."""
-        states = [path.state for path in paths]
-        groups = self.state.groups(states, values, least) if self.state and len(set(values)) > 1 else []
+        """Writes a branch for each group of states with like values. `write` is told which jobs take the branch."""
+        groups = self.state.groups(states, values, least) if self.state and (values != values[:1]).any() else []
         branches: list[tuple[str, set[int]]] = []
         for at, group in enumerate(groups):
             assert self.state
             branches.append((self.state.among(group, set().union(*groups[at:])) if groups[at + 1 :] else "else", group))
         if len(groups) < 2 or not all(condition for condition, _ in branches):
-            return write(list(range(len(paths))))
-        return _branching(
-            [(text, write([at for at, s in enumerate(states) if s in group])) for text, group in branches]
-        )
+            return write(np.ones(len(states), bool))
+        return _branching([(text, write(np.isin(states, list(group)))) for text, group in branches])
 
     def _block(self, paths: Sequence[JobPath]) -> list[str]:
         if not any(path.parts for path in paths):
@@ -101,8 +105,9 @@ class BodyWriter:
         timeout = self.calls.timeout(_steps(parts)) if first.paces and first.verb in WAITS else ""
         if timeout and all(step.succeeded for step in _steps(parts)):
             return guess(block(f"if ({self.calls.text(_steps(parts))})", rest), "what follows a timeout; none ran out")
-        values = [part.steps[0].value or len(part.work_times) for part in parts]
-        return self._by_state(after, values, 0, lambda own: self._with_repeats([parts[at] for at in own])) + rest
+        values = np.array([part.steps[0].value or len(part.work_times) for part in parts])
+        call = self._by_state(_states(after), values, 0, lambda own: self._with_repeats(list(compress(parts, own))))
+        return call + rest
 
     def _condition(self, taken: Sequence[JobPath], others: Sequence[JobPath]) -> str:
         return self.state.condition(*([path.state for path in own] for own in (taken, others))) if self.state else ""
@@ -238,6 +243,10 @@ class BodyWriter:
 
     def _differ(self, some: Sequence[float] | np.ndarray, others: Sequence[float]) -> bool:
         return differ(some, others, max(self._clock_step, self.slight))
+
+
+def _states(paths: Sequence[JobPath]) -> Integers:
+    return np.array([path.state for path in paths], np.int64)
 
 
 def _steps(parts: Sequence[PathPart]) -> list[JobStep]:

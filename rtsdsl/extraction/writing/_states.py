@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import groupby, pairwise
 
 import numpy as np
 
+from rtsdsl.base.arrays import Integers
 from rtsdsl.extraction.inference._cycles import Cycle
 from rtsdsl.extraction.writing._guesses import FEW, guess, times_seen
 from rtsdsl.language.writing import share_text
@@ -70,11 +71,10 @@ class StateWriter:
         self.is_used = True
         return " || ".join(terms)
 
-    def groups(self, states: Sequence[int], values: Sequence[float], least: float) -> list[set[int]]:
+    def groups(self, states: Integers, values: Integers, least: float) -> list[set[int]]:
         """Sorts the states into those with like values, the rarest first. Smaller differences than `least` are none."""
-        by_state = defaultdict(list)
-        for state, value in zip(states, values, strict=True):
-            by_state[state].append(value)
+        known, firsts = np.unique(states, return_index=True)
+        by_state = {state: values[states == state] for state in known[np.argsort(firsts)].tolist()}
         if len(values) < 2 * len(by_state):
             return []
         groups = sorted((({state}, np.array(own, float)) for state, own in by_state.items()), key=lambda g: g[1].mean())

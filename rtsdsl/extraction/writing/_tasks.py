@@ -7,9 +7,9 @@ import numpy as np
 from rtsdsl.base.phrases import counted
 from rtsdsl.base.units import format_time
 from rtsdsl.extraction.inference._arrival_patterns import ArrivalPattern
-from rtsdsl.extraction.inference._cycles import cycle_of
+from rtsdsl.extraction.inference._cycles import Cycle, cycle_of, cycle_of_work
 from rtsdsl.extraction.inference._job_paths import paths_of
-from rtsdsl.extraction.inference._steps import SECTIONS, TracedJob, Verb
+from rtsdsl.extraction.inference._steps import SECTIONS, Verb
 from rtsdsl.extraction.inference._system import InferredSystem, recorded_values
 from rtsdsl.extraction.inference.mechanisms._loops import Loop
 from rtsdsl.extraction.inference.mechanisms._timers import Timer
@@ -19,7 +19,6 @@ from rtsdsl.extraction.writing._guesses import FEW, guess, times_seen
 from rtsdsl.extraction.writing._states import StateWriter
 from rtsdsl.language.editing import time_text
 from rtsdsl.language.writing import block, comment, declaration, time_draw_text, trace_attribute
-from rtsdsl.observation import MISSING
 
 # Between two calls in a scheduler's trace, work up to this long and this share of a job is the calls' own.
 _CALLS_OWN, _CALLS_SHARE = 25_000, 0.05
@@ -101,29 +100,27 @@ class TaskWriter:
         above = [self._names.tasks.get(one) for one, two in cpu.tasks.guessed if two == traced and is_ranked]
         return attributes, [f"its priority, since it never competed with {name}" for name in above if name]
 
-    def _jobs(self, traced: str) -> list[TracedJob]:
-        """A task with no steps gets its jobs from the tables, which hold all of a long recording."""
-        jobs, inferred = self._cast.jobs[traced], self._inferred
-        if traced in self._firmware.loops or traced in self._cast.sources or any(job.steps for job in jobs):
-            return jobs
-        rows, executions = inferred.observation.rows("jobs", traced), inferred.executions[traced].tolist()
-        if len(rows) != len(executions) or (rows["execution"] == MISSING).any():
-            return [TracedJob([], execution) for execution in executions]
-        places = zip(rows.run.tolist(), (np.arange(len(rows)) - rows.offsets[rows.run]).tolist(), strict=True)
-        return [TracedJob([], execution, place) for execution, place in zip(executions, places, strict=True)]
+    def _cycle_in_tables(self, traced: str) -> Cycle | None:
+        rows, executions = self._inferred.observation.rows("jobs", traced), self._inferred.executions[traced]
+        if len(rows) != len(executions) or len(rows.select(execution="execution").having("execution")) < len(rows):
+            return None
+        return cycle_of_work(executions, rows.run, np.arange(len(rows)) - rows.offsets[rows.run])
 
     def _body(self, traced: str, is_loop: bool) -> tuple[list[str], list[str], list[str]]:
         """Gives what must be declared before the task, its set-up, and the statements of one job."""
-        bodies, firmware = self._bodies, self._firmware
-        if not (jobs := self._jobs(traced)):
+        bodies, firmware, jobs = self._bodies, self._firmware, self._cast.jobs[traced]
+        # A task with no steps gets its work from the tables, which hold all of a long recording.
+        has_steps = traced in firmware.loops or traced in self._cast.sources or any(job.steps for job in jobs)
+        executions = np.array([job.execution for job in jobs]) if has_steps else self._inferred.executions[traced]
+        if not len(executions):
             return [], [], []
-        cycle, bodies.state = cycle_of(jobs), None
+        cycle, bodies.state = cycle_of(jobs) if has_steps else self._cycle_in_tables(traced), None
         if cycle:
             word = "mode" if cycle.changes else "count"
             is_local = is_loop and word not in (*self._names.tasks.values(), *self._names.objects.values())
             name = word if is_local else self._names.fresh(f"{self._names.tasks[traced]}_{word}", "var")
             bodies.state = StateWriter(cycle, name)
-        mean = sum(job.execution for job in jobs) / len(jobs)
+        mean = float(executions.sum(dtype=float)) / len(executions)
         bodies.slight = (
             min(_CALLS_OWN, max(_CALLS_SHARE * mean, min(_CALLS_OWN / 3, mean / 3))) if firmware.loops else 0
         )
@@ -131,9 +128,11 @@ class TaskWriter:
         for section in SECTIONS:
             if probes := firmware.sections.probes.get((traced, section)):
                 bodies.guesses[section] = f"its place and length, from a delay {times_seen(probes)}"
-        body = bodies.body(
-            paths_of(jobs, self._inferred.locks, cycle.states if cycle else [0] * len(jobs), bodies.slight)
-        )
+        states = cycle.states if cycle else np.zeros(len(executions), np.int64)
+        if has_steps:
+            body = bodies.body(paths_of(jobs, self._inferred.locks, states.tolist(), bodies.slight))
+        else:
+            body = bodies.work(executions, states)
         state = bodies.state.declaration() if bodies.state else []
         # A loop is divided into jobs at a sleep that ends it.
         end = len(body) - (bool(body) and body[-1].startswith("sleep"))

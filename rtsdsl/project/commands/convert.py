@@ -16,7 +16,7 @@ from rtsdsl.base.jit import announcing_compilation
 from rtsdsl.base.output import explaining_write_errors
 from rtsdsl.base.progress import Progress
 from rtsdsl.inspection import quality_sentences
-from rtsdsl.observation.assembly import RowBatch, observation_of
+from rtsdsl.observation.assembly import WithoutSchedule
 from rtsdsl.traces.files import TraceSource, open_trace, without_packed_suffix
 from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.reading import decode, trace_files
@@ -108,8 +108,7 @@ def _run_writers(
 
     With `may_write_jobs`, a trace without events gives a table of jobs where one of events was implied.
     """
-    batches: list[RowBatch] = spool.row_batches
-    summary = decode(source, read_options, spool if output_format.write else batches.append)
+    summary = decode(source, read_options, spool if output_format.write else WithoutSchedule(spool.rows.sink()))
     if any(key[0] == "chains" for key in summary.keys):
         raise source.error("a table of latencies has no jobs or events to convert", "leave it out")
     if any(key[0] == "frames" for key in summary.keys):
@@ -119,7 +118,7 @@ def _run_writers(
         for run, span in enumerate(summary.runs):
             yield partial(output_format.write, run_events=spool.run_events(run, run + 1, span))
         return
-    whole = observation_of([(summary, batches)], duplicates=0)
+    whole = spool.rows.observation({0: summary})
     for run in range(len(whole)):
         observation = whole.of_runs(np.array([run]))
         if not output_format.write or (output_format is OUTPUT_FORMATS["events"] and may_write_jobs):

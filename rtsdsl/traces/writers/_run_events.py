@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsdsl.observation import MISSING, NONE, EventKind, Events, Observation
+from rtsdsl.base.arrays import Integers
+from rtsdsl.observation import MISSING, NONE, EventKind, Events, Observation, Rows, time_windows
 
 _BATCH = 2**16
 _KINDS = tuple(EventKind)
+_DRAWN_TIMES = ("release", "start", "finish")
 
 
 class EventLists(NamedTuple):
@@ -60,21 +62,41 @@ def events_from_jobs(observation: Observation, label: int) -> RunEvents | None:
     Returns None if no job has both a beginning and an end.
     """
     tasks = observation.subjects("jobs")
-    parts = [np.empty((3, 0), np.int64)]
-    for number, task in enumerate(tasks):
-        jobs = observation.rows("jobs", task)
-        release = np.where(jobs["release"] == MISSING, jobs["start"], jobs["release"])
-        known = (release != MISSING) & (jobs["finish"] != MISSING)
-        release, start, finish = release[known], jobs["start"][known], np.maximum.accumulate(jobs["finish"][known])
-        start = np.maximum.reduce([release, start, np.concatenate([[MISSING], finish])[:-1]])
-        times = np.stack([release, start, finish], axis=1).ravel()
-        kinds = np.tile([EventKind.RELEASE, EventKind.RUN, EventKind.FINISH], len(start))
-        unfinished = observation.rows("unfinished", task)["release"]
-        parts.append(np.stack(np.broadcast_arrays(times, kinds, number)))
-        parts.append(np.stack(np.broadcast_arrays(unfinished, EventKind.RELEASE, number)))
-    columns = np.concatenate(parts, axis=1)
-    time, kind, owner = columns[:, np.argsort(columns[0], kind="stable")]
-    if not (kind == EventKind.FINISH).any():
+    drawn = [_as_drawn(observation.rows("jobs", task)) for task in tasks]
+    if not any(map(len, drawn)):
         return None
-    events = Events(time, kind, owner, np.full(len(time), NONE), np.full(len(time), np.nan), owner, tasks, ())
-    return RunEvents.of(events, label, int(observation.runs["begin"][0]), int(observation.runs["end"][0]))
+    unfinished = [observation.rows("unfinished", task)["release"] for task in tasks]
+
+    def batches() -> Iterator[Events]:
+        # Unfinished jobs are few, and count for no window's size.
+        for window in time_windows(drawn, _DRAWN_TIMES):
+            parts = []
+            for number, (jobs, releases) in enumerate(zip(window.parts, unfinished, strict=True)):
+                times = np.stack([jobs[name] for name in _DRAWN_TIMES], axis=1).ravel()
+                kinds = np.tile([EventKind.RELEASE, EventKind.RUN, EventKind.FINISH], len(jobs))
+                for columns in ((times, kinds, number), (releases, EventKind.RELEASE, number)):
+                    parts.append(np.stack(np.broadcast_arrays(*columns)).compress(window.holds(columns[0]), axis=1))
+            rows = np.concatenate(parts, axis=1)
+            time, kind, owner = rows[:, np.argsort(rows[0], kind="stable")]
+            yield Events(time, kind, owner, np.full(len(time), NONE), np.full(len(time), np.nan), owner, tasks, ())
+
+    cores = 1 + max(number for number in range(len(tasks)) if len(drawn[number]) or len(unfinished[number]))
+    begin, end = (int(observation.runs[edge][0]) for edge in ("begin", "end"))
+    return RunEvents(batches, tasks, (), cores, label, begin, end)
+
+
+def _as_drawn(jobs: Rows) -> Rows:
+    """Keeps the jobs that have both a beginning and an end, and lets none start before the one before has finished."""
+    reached = MISSING
+
+    def in_turn(piece: Rows) -> dict[str, Integers]:
+        nonlocal reached
+        finish = np.maximum.accumulate(np.concatenate([[reached], piece["finish"]]))
+        reached = int(finish[-1])
+        return {"start": np.maximum.reduce([piece["release"], piece["start"], finish[:-1]]), "finish": finish[1:]}
+
+    jobs = jobs.select(**{name: name for name in _DRAWN_TIMES}).having("finish")
+    jobs = jobs.with_columns(
+        lambda each: {"release": np.where(each["release"] == MISSING, each["start"], each["release"])}
+    )
+    return jobs.having("release").with_columns(in_turn)

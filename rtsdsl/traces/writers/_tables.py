@@ -53,7 +53,8 @@ def write_jobs(path: Path, observation: Observation, run: int) -> None:
 
     tasks = dict.fromkeys([*observation.subjects("jobs"), *observation.subjects("unfinished")])
     # A column that was not observed is left out, since an empty finish or response means an unfinished job.
-    names = [c for c in _JOB_TIMES if any((observation.rows("jobs", task)[c] != MISSING).any() for task in tasks)]
+    tables = [observation.rows("jobs", task) for task in tasks]
+    names = [c for c in _JOB_TIMES if any((each[c] != MISSING).any() for jobs in tables for each in jobs.pieces())]
     if not names or any(len(observation.rows("unfinished", task)) for task in tasks):
         names = list(_JOB_TIMES)
 

@@ -6,13 +6,13 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.language.model import Constant, Series, System
 from rtsdsl.observation import (
-    MISSING,
     Observation,
     Rows,
     after_warmup,
@@ -23,7 +23,7 @@ from rtsdsl.observation import (
     round_to_clock,
 )
 from rtsdsl.observation.observer import RecordedVisibility, recorded_visibility
-from rtsdsl.query import reduce_groups, with_chains, with_frame_series
+from rtsdsl.query import reduce_runs, with_chains, with_frame_series
 from rtsdsl.validation.conditions._phases import recorded_phases
 from rtsdsl.validation.conditions._run_start import begins_in_mid_operation, first_release, from_first_job, lead_ins
 
@@ -132,13 +132,16 @@ def _with_spans(recording: Observation, quiet: int, durations: tuple[int, ...]) 
     runs["begin"] -= quiet * ~runs["bounded"]
     open_jobs = sum(recording.rows("unfinished", task).counts for task in recording.subjects("unfinished"))
     runs["end"] = np.where(open_jobs, runs["end"], runs["begin"] + durations)
+
+    def from_begin(levels: Rows) -> dict[str, Integers]:
+        time, run = levels["time"].copy(), np.flatnonzero(levels.counts)
+        run = run[time[levels.offsets[run]] == recording.runs["begin"][run]]
+        time[levels.offsets[run]] = runs["begin"][run]
+        return {"time": time}
+
     tables = dict(recording.tables)
     for queue in recording.subjects("levels"):
-        levels = recording.rows("levels", queue)
-        run, time = levels.run, levels["time"].copy()
-        is_first = (np.arange(len(time)) == levels.offsets[run]) & (time == recording.runs["begin"][run])
-        time[is_first] = runs["begin"][run[is_first]]
-        tables["levels", queue] = Rows(levels.offsets, {**levels.columns, "time": time})
+        tables["levels", queue] = recording.rows("levels", queue).with_columns(from_begin, margin=1)
     return replace(recording, runs=runs, tables=tables)
 
 
@@ -146,11 +149,9 @@ def _longest_silence(recording: Observation, system: System) -> Integers:
     """Gives for each run a time in which some job always finished; in one too short to tell, the shortest period."""
     silence = np.full(len(recording), np.iinfo(np.int64).max)
     for task in recording.subjects("jobs"):
-        jobs = recording.rows("jobs", task)
-        jobs = jobs.where(jobs["finish"] != MISSING)
-        gaps = np.diff(jobs["finish"], prepend=0)
-        gaps[jobs.offsets[:-1][jobs.counts > 0]] = 0
-        silence = np.where(jobs.counts > 1, np.minimum(silence, reduce_groups(np.maximum, jobs.offsets, gaps)), silence)
+        gaps = recording.rows("jobs", task).select(finish="finish").having("finish").steps("finish")
+        longest = reduce_runs(np.maximum, gaps, itemgetter("value")).clip(0)
+        silence = np.where(gaps.counts > 0, np.minimum(silence, longest), silence)
     period = min((task.nominal_period for task in system.scheduled if task.nominal_period), default=0)
     return np.where(silence == np.iinfo(np.int64).max, period, silence)
 

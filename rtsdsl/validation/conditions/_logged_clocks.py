@@ -11,7 +11,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.language.model import NETWORK_TASK, CanFrame, PostToHandler, Series, System, find
-from rtsdsl.observation import Observation
+from rtsdsl.observation import Observation, offsets_of
 from rtsdsl.validation.conditions._logged_stuffing import bus_of, message_of, time_saved
 from rtsdsl.validation.conditions._phases import MOST_PHASES, is_drawn_from_period
 
@@ -82,8 +82,10 @@ def _fitted(starts: Integers, steps: Integers, period: int, largest_drift: float
     """
     if not len(starts):
         return _Clock(0, period)
-    apart = np.diff(starts)
-    cycles = np.cumsum([0, *np.where(apart == steps[1:], 1, np.maximum(np.round(apart / period), 1))]).astype(np.int64)
+    cycles = np.diff(starts)
+    is_next = cycles == steps[1:]
+    cycles[~is_next], cycles[is_next] = np.maximum(np.round(cycles[~is_next] / period), 1), 1
+    cycles = offsets_of(cycles)
     drift = _slope_of_floor(cycles, starts - period * cycles)
     period += round(drift) if abs(drift) <= largest_drift else 0
     return _Clock(int((starts - period * cycles).min()), period)
@@ -111,7 +113,7 @@ def _slope_of_floor(x: Integers, y: Integers) -> float:
     A frame can only be held up, so least squares would take a stretch of long waits for a slow clock.
     """
     hull: list[tuple[int, int]] = []
-    for c, d in zip(x.tolist(), y.tolist(), strict=True):
+    for c, d in zip(map(int, x), map(int, y), strict=True):
         while len(hull) > 1:
             (a0, b0), (a1, b1) = hull[-2:]
             if (b1 - b0) * (c - a0) < (d - b0) * (a1 - a0):

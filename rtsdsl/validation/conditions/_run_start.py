@@ -14,10 +14,10 @@ from rtsdsl.observation import (
     QualityIssue,
     Rows,
     Visibility,
-    job_times,
     lacks_timestamps,
     scheduler_runs,
     tasks_with_visibility,
+    with_job_times,
 )
 
 # At a random moment, the middle 80% of a task's first releases spread over 0.8 of its cycle. From boot, over none.
@@ -67,20 +67,23 @@ def _activations(recording: Observation, task: Task) -> Rows:
 
 
 def _is_regular(jobs: Rows) -> bool:
-    gaps = np.diff(job_times(jobs))[np.diff(jobs.run) == 0]
-    return len(gaps) > 1 and bool(np.ptp(np.quantile(gaps, [0.1, 0.9])) <= 0.1 * np.median(gaps))
+    if len(gaps := _timed(jobs).steps("time")["value"]) < 2:
+        return False
+    low, median, high = np.quantile(gaps, [0.1, 0.5, 0.9], overwrite_input=True)
+    return bool(high - low <= 0.1 * median)
 
 
 def _firsts(recording: Observation, rows: Rows) -> Reals:
     """Gives the first row's time since each run's beginning, or NaN where the run has none."""
-    firsts = rows["time"][np.minimum(rows.offsets[:-1], len(rows) - 1)] - recording.runs["begin"]
+    firsts = rows.take("time", np.minimum(rows.offsets[:-1], len(rows) - 1)) - recording.runs["begin"]
     return np.where(rows.counts > 0, firsts, np.nan)
 
 
 def _cycle(rows: Rows) -> float:
     """The usual time from one activation to the next, with each weighted by itself, so that bursts do not count."""
-    gaps = np.diff(rows["time"])[np.diff(rows.run) == 0].astype(float)
-    return float((gaps**2).sum() / gaps.sum()) if gaps.sum() > 0 else math.inf
+    gaps = (piece["value"].astype(float) for piece in rows.steps("time").pieces())
+    total, squares = np.sum([(each.sum(), (each**2).sum()) for each in gaps], axis=0)
+    return float(squares / total) if total > 0 else math.inf
 
 
 def lead_ins(system: System, durations: tuple[int, ...], seed: int) -> tuple[int, ...]:
@@ -131,9 +134,9 @@ def from_first_job(recording: Observation, system: System) -> Observation:
     runs, trimmed = recording.runs.copy(), dict(recording.tables)
     runs["begin"] += np.nan_to_num(np.fmin.reduce(firsts)).astype(np.int64).clip(0) * scheduler_runs(recording)
     for queue in recording.subjects("levels"):
-        levels = recording.rows("levels", queue)
-        time = np.maximum(levels["time"], runs["begin"][levels.run])
-        trimmed["levels", queue] = Rows(levels.offsets, {**levels.columns, "time": time})
+        trimmed["levels", queue] = recording.rows("levels", queue).with_columns(
+            lambda levels: {"time": np.maximum(levels["time"], runs["begin"][levels.run])}
+        )
     return replace(recording, runs=runs, tables=trimmed)
 
 
@@ -143,4 +146,4 @@ def first_releases(recording: Observation, task: str) -> Reals:
 
 
 def _timed(jobs: Rows) -> Rows:
-    return Rows(jobs.offsets, {"time": job_times(jobs)})
+    return with_job_times(jobs).select(time="time")

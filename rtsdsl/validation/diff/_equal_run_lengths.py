@@ -6,6 +6,7 @@ import numpy as np
 
 from rtsdsl.base.units import format_time
 from rtsdsl.observation import (
+    MISSING,
     Observation,
     cut_to_windows,
     keep_first_jobs,
@@ -71,9 +72,12 @@ def _of_like_count(
 def _remark_on_loss(whole: Observation, cut: Observation, tasks: list[str], remarks: Remarks) -> None:
     """What is left over is not compared, which must not hide the worst job."""
     for task in tasks:
-        all_jobs, kept = (side.rows("jobs", task)["response"] for side in (whole, cut))
-        if len(kept) and all_jobs.max() > kept.max():
-            worst = format_time(all_jobs.max())
+        longest, kept = (
+            max(piece["response"].max(initial=MISSING) for piece in side.rows("jobs", task).pieces())
+            for side in (whole, cut)
+        )
+        if len(cut.rows("jobs", task)) and longest > kept:
+            worst = format_time(longest)
             remarks.warnings.append(
                 f"The longest response of '{task}', {worst}, lies in the rest of a run that was cut."
             )

@@ -7,14 +7,14 @@ exceeds the other only by what is left without that part.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.observation import MISSING, Observation, Rows, first_row_from, lacks_timestamps
-from rtsdsl.query import operand_values, reduce_groups
+from rtsdsl.query import operand_values, reduce_runs
 from rtsdsl.validation.measures._measures import Measure
 
 # The tolerances that this is worked out for: 0.1 us to 80 ms. One between two steps counts as the lower.
@@ -95,6 +95,12 @@ def _by_steps(runs: int, run: Integers, margin: np.ndarray, weight: np.ndarray |
     return steps
 
 
+def _summed(rows: Rows, steps: Callable[[Rows], np.ndarray]) -> np.ndarray:
+    """Adds up what `_by_steps` gives for each piece of a table."""
+    parts = list(map(steps, rows.pieces()))
+    return parts[0] if len(parts) == 1 else np.sum(parts, axis=0, dtype=float).astype(np.float32)
+
+
 def _narrowed(counts: np.ndarray) -> np.ndarray:
     """The counts must not fall from one step to the next."""
     return counts.astype(np.min_scalar_type(int(counts[:, -1].max(initial=0))))
@@ -103,52 +109,61 @@ def _narrowed(counts: np.ndarray) -> np.ndarray:
 def _brief_work(observation: Observation, task: str, span: Integers) -> CountTolerance:
     """For a task's load, the tolerance accounts for that much of each job's execution."""
     jobs, runs = observation.rows("jobs", task), len(observation)
-    work = np.maximum(jobs["execution"], 0)
-    longer = jobs.counts[:, None] - _by_steps(runs, jobs.run, work)
-    return CountTolerance(steps=(_by_steps(runs, jobs.run, work, work) + longer * STEPS) / span[:, None])
+    brief = _summed(jobs, lambda each: _by_steps(runs, each.run, each["execution"]))
+    work = _summed(jobs, lambda each: _by_steps(runs, each.run, each["execution"], each["execution"].clip(0)))
+    return CountTolerance(steps=(work + (jobs.counts[:, None] - brief) * STEPS) / span[:, None])
 
 
 def _near_preemptions(observation: Observation, task: str, subjects: int) -> CountTolerance:
     """A preemption's margin is the least of its length, and of the job's execution before it and after it."""
     jobs = observation.rows("jobs", task)
-    counts = np.maximum(reduce_groups(np.add, jobs.offsets, jobs["preemptions"] != MISSING), 1)
-    jobs, absences = jobs.where(jobs["preemptions"] > 0), observation.rows("absences", task)
-    if len(absences) and len(jobs):
+    counts = np.maximum(reduce_runs(np.add, jobs, lambda piece: piece["preemptions"] != MISSING), 1)
+    jobs = jobs.where(jobs.flags(lambda piece: piece["preemptions"] > 0))
+
+    def of_absences(absences: Rows) -> np.ndarray:
         run, runs = absences.run, len(observation) // subjects
         last = jobs.offsets[(run // runs + 1) * runs] - 1  # of the subject's jobs
         job = np.minimum(first_row_from(jobs.offsets, jobs["finish"], run, absences["time"] + absences["length"]), last)
         inside = (job >= jobs.offsets[run]) & (job < jobs.offsets[run + 1]) & (jobs["start"][job] <= absences["time"])
         after = jobs["execution"][job] - absences["executed"]
         margin = np.minimum.reduce([absences["length"], absences["executed"], after])
-        steps = _by_steps(len(observation), run[inside], margin[inside])
-    else:  # a table of jobs does not say where in a job they fell, so they are taken to be evenly spread
+        return _by_steps(len(observation), run[inside], margin[inside])
+
+    def of_jobs(jobs: Rows) -> np.ndarray:
+        """A table of jobs does not say where in a job they fell, so they are taken to be evenly spread."""
         count, execution = jobs["preemptions"], jobs["execution"]
         away = jobs["finish"] - jobs["start"] - execution - np.maximum(jobs["blocking"], 0)
         margin = np.where(jobs["start"] == MISSING, _FAR, np.minimum(away // count, execution // (count + 1)))
-        steps = _by_steps(len(observation), jobs.run, margin, count)
+        return _by_steps(len(observation), jobs.run, margin, count)
+
+    absences = observation.rows("absences", task)
+    steps = _summed(absences, of_absences) if len(absences) and len(jobs) else _summed(jobs, of_jobs)
     return CountTolerance(steps=_narrowed(steps), divisors=counts.astype(np.float32))
 
 
 def _brief_levels(levels: Rows) -> CountTolerance:
     """A length's margin is the longest time for which the queue stayed at it."""
-    length, width = levels["value"], len(STEPS) + 1
+    width = len(STEPS) + 1
     # For each step, the greatest length that was held for longer.
     held = np.zeros((len(levels.counts), width), np.float32)
-    np.maximum.at(
-        held.ravel(), levels.run * width + np.searchsorted(STEPS, levels["weight"]), length.astype(np.float32)
-    )
+    for piece in levels.pieces():
+        cells = piece.run * width + np.searchsorted(STEPS, piece["weight"])
+        np.maximum.at(held.ravel(), cells, piece["value"].astype(np.float32))
     held = np.maximum.accumulate(held[:, ::-1], axis=1)[:, ::-1]
     return CountTolerance(steps=_narrowed(held[:, :1] - held[:, 1:]))
 
 
 def _near_timeouts(observation: Observation, name: str) -> CountTolerance:
     """A timeout's margin is the time until the object next changed, which might have come first."""
-    timeouts = observation.rows("timeouts", name)
-    run, time = timeouts.run, timeouts["time"]
-    margin = np.full(len(time), _FAR)
-    for changes in (observation.rows(table, name) for table in ("levels", "holds")):
-        if len(changes) and len(time):
-            following = first_row_from(changes.offsets, changes["time"], run, time)
-            later = changes["time"][np.minimum(following, len(changes) - 1)] - time
-            margin = np.minimum(margin, np.where(following < changes.offsets[run + 1], later, _FAR))
-    return CountTolerance(steps=_narrowed(_by_steps(len(observation), run, margin)))
+
+    def of_timeouts(timeouts: Rows) -> np.ndarray:
+        run, time = timeouts.run, timeouts["time"]
+        margin = np.full(len(time), _FAR)
+        for changes in (observation.rows(table, name) for table in ("levels", "holds")):
+            if len(changes) and len(time):
+                following = first_row_from(changes.offsets, changes["time"], run, time)
+                later = changes.take("time", np.minimum(following, len(changes) - 1)) - time
+                margin = np.minimum(margin, np.where(following < changes.offsets[run + 1], later, _FAR))
+        return _by_steps(len(observation), run, margin)
+
+    return CountTolerance(steps=_narrowed(_summed(observation.rows("timeouts", name), of_timeouts)))

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.observation import Rows
-from rtsdsl.query import reduce_groups
+from rtsdsl.query import reduce_runs
 from rtsdsl.validation.results._results import SeriesStatistics
 
 _LEVELS = np.linspace(0, 1, 1001)
@@ -52,23 +53,23 @@ def sample_parts(rows: Rows, subjects: int, most_kept: int) -> list[SamplePart |
     """Gives a part for each of the subjects whose runs follow each other in the rows, or None for one with no value."""
     if not len(rows):
         return [None] * subjects
-    values, weights = rows["value"], rows["weight"].astype(float) if "weight" in rows.columns else None
-    edges = rows.offsets[:: (len(rows.offsets) - 1) // subjects]
-    sizes = np.diff(edges)
-    wholes = sizes if weights is None else reduce_groups(np.add, edges, weights)
-    totals = reduce_groups(np.add, edges, values * (1.0 if weights is None else weights))
-    least, most = (reduce_groups(extreme, edges, values) for extreme in (np.minimum, np.maximum))
+    edges, is_weighted = rows.offsets[:: (len(rows.offsets) - 1) // subjects], "weight" in rows.columns
+    rows, sizes = Rows(edges, rows.columns), np.diff(edges)
+    wholes = reduce_runs(np.add, rows, lambda each: each["weight"] * 1.0) if is_weighted else sizes
+    totals = reduce_runs(np.add, rows, lambda each: each["value"] * (1.0 * each.columns.get("weight", 1.0)))
+    least, most = (reduce_runs(extreme, rows, itemgetter("value")) for extreme in (np.minimum, np.maximum))
     # The samples of a thousand tasks are a hundred million values, and most fit into one byte or four.
-    narrow = np.min_scalar_type(most.max()) if values.dtype.kind == "i" and least.min() >= 0 else values.dtype
+    narrow = np.min_scalar_type(most.max()) if most.dtype.kind == "i" and least.min() >= 0 else most.dtype
+
+    def kept(column: str, first: int, size: int) -> np.ndarray:
+        return rows.take(column, first + _spread(size, most_kept)) if size > most_kept else rows[column][first:][:size]
+
     parts: list[SamplePart | None] = []
     for first, size, *figures in zip(*(x.tolist() for x in (edges, sizes, wholes, totals, least, most)), strict=False):
-        own = slice(first, first + size)
-        kept = _spread(size, most_kept) if size > most_kept else slice(None)
-        shares = None if weights is None else weights[own][kept].copy()
+        shares = kept("weight", first, size).astype(float) if is_weighted else None
         weight, total, low, high = map(float, figures)
-        parts.append(
-            SamplePart(size, weight, total, low, high, values[own][kept].astype(narrow), shares) if size else None
-        )
+        values = kept("value", first, size).astype(narrow)
+        parts.append(SamplePart(size, weight, total, low, high, values, shares) if size else None)
     return parts
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rtsdsl.language.model import System
-from rtsdsl.observation import MISSING, Observation
+from rtsdsl.observation import Observation
 
 # How closely the tasks' factors must agree, and how far from 1 they must be: of several tasks, and of one alone.
 _AGREEMENT, _LEAST, _LEAST_ALONE = 1.03, 1.1, 5.0
@@ -15,11 +15,9 @@ def clock_warnings(recording: Observation, system: System) -> list[str]:
     """A warning if the periods of all periodic tasks are off by one factor. The recording has the model's names."""
     factors = []
     for task in system.scheduled:
-        jobs = recording.rows("jobs", task.name)
-        jobs = jobs.where(jobs["release"] != MISSING)
-        intervals = np.diff(jobs["release"])[np.diff(jobs.run) == 0]
+        intervals = recording.rows("jobs", task.name).select(release="release").having("release").steps("release")
         if task.nominal_period and len(intervals) >= 2:
-            factors.append(float(np.median(intervals)) / task.nominal_period)
+            factors.append(float(np.median(intervals["value"], overwrite_input=True)) / task.nominal_period)
     if not factors or not 0 < max(factors) <= _AGREEMENT * min(factors):
         return []
     factor = float(np.median(factors))

@@ -8,7 +8,8 @@ import numpy as np
 
 from rtsdsl.base.arrays import Reals
 from rtsdsl.base.units import format_time
-from rtsdsl.observation import MISSING, Observation
+from rtsdsl.observation import Observation, Rows, offsets_of
+from rtsdsl.query import reduce_runs
 from rtsdsl.validation.conditions._model_runner import ModelRunner
 from rtsdsl.validation.results._remarks import Remarks
 
@@ -34,11 +35,10 @@ def remark_on_drift(recording: Observation, runner: ModelRunner, remarks: Remark
 
 def _halves(runs: Observation, task: str) -> tuple[Reals, Reals]:
     """Gives the mean execution time of the earlier and of the later jobs, in each run that has both."""
-    jobs = runs.rows("jobs", task)
-    jobs = jobs.where(jobs["execution"] != MISSING)
-    run = jobs.run
-    half = 2 * run + (2 * (np.arange(len(jobs)) - jobs.offsets[run]) >= jobs.counts[run])
-    sums, counts = (np.bincount(half, each, 2 * len(runs)).reshape(-1, 2) for each in (jobs["execution"], None))
+    jobs = runs.rows("jobs", task).select(execution="execution").having("execution")
+    counts = np.column_stack([(jobs.counts + 1) // 2, jobs.counts // 2])
+    halves = Rows(offsets_of(counts.ravel()), jobs.columns)
+    sums = reduce_runs(np.add, halves, lambda piece: piece["execution"].astype(float)).reshape(-1, 2)
     has_both = counts.all(axis=1)
     means = sums[has_both] / counts[has_both]
     return means[:, 0], means[:, 1]

@@ -94,7 +94,7 @@ class Capture:
 
     def finish(self) -> None:
         """Ends the capture, and counts its flaws."""
-        edges = [np.array(times, np.int64) for times in self._edges.values()]
+        edges = [np.frombuffer(times, np.int64) for times in self._edges.values()]
         if not self._count:
             cause = f"no pin of a task ever changes: {listed(list(self._numbers))}"
             raise self._source.error(cause, f"check the wires, and the pins' names in {PROJECT_FILE}")
@@ -106,9 +106,10 @@ class Capture:
     def pulses(self, name: str, is_active_low: bool) -> Pulses:
         """Returns the pulses of a task's pin. Its first known level counts from the capture's begin."""
         pin = self._numbers[name]
-        times = [BEFORE] * (self._first[pin] == (LOW if is_active_low else HIGH)) + self._edges[pin].tolist()
-        edges = np.array(times + [AFTER] * (len(times) % 2), np.int64)
-        return Pulses(edges[::2], edges[1::2])
+        before, times = int(self._first[pin] == (LOW if is_active_low else HIGH)), self._edges[pin]
+        ends = (before, (before + len(times)) % 2)
+        edges = np.pad(np.frombuffer(times, np.int64), ends, constant_values=(BEFORE, AFTER))
+        return Pulses(edges[::2].copy(), edges[1::2].copy())  # a search would copy them each time
 
     def _number(self, pin: str, task: str) -> int:
         if self._names.count(pin) > 1:

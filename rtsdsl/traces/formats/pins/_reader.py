@@ -41,12 +41,14 @@ def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMeta
         capture = read_pin_table(source, options)
     capture.finish()
     tasks = task_steps(source, capture, options.pins or ())
-    time, kind, task = events_of(tasks, capture.begin, capture.quality)
-    cpu = np.array([each.pins.cpu for each in tasks])[task]
-    if not len(time):
+    builder, names, count = JobBuilder(emit), [each.pins.task for each in tasks], 0
+    cores = np.array([each.pins.cpu for each in tasks])
+    for time, kind, task in events_of(tasks, capture.begin, capture.quality):
+        objects, values = np.full(len(time), NONE), np.full(len(time), np.nan)
+        builder.feed(0, Events(time, kind, task, objects, values, cores[task], names, ()))
+        count += len(time)
+    if not count:
         raise source.error("no task runs in the capture", "check the pins and 'active_low' of the tasks")
-    builder, names = JobBuilder(emit), [each.pins.task for each in tasks]
-    builder.feed(0, Events(time, kind, task, np.full(len(time), NONE), np.full(len(time), np.nan), cpu, names, ()))
     builder.set_visibility(0, {number: each.visibility for number, each in enumerate(tasks)})
     runs = np.zeros(1, RUN_DTYPE)
     runs["begin"], runs["end"], runs["resolution"] = capture.begin, capture.time + 1, _resolution(capture, tasks)
