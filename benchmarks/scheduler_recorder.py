@@ -12,7 +12,7 @@ from rtsdsl.extraction.recording import RecordingWithEvents
 from rtsdsl.observation import NONE
 from rtsdsl.observation.assembly import observation_of
 from rtsdsl.observation.notes import Note
-from rtsdsl.observation.observer._tracer_view import MOST_RECORDS, TracedTask, TracerView, records_seen
+from rtsdsl.observation.observer._tracer_view import TracedRun, TracedTask, TracerView, records_seen
 from rtsdsl.observation.records import COLUMNS, ENDS_JOB, RecordKind, WaitReason
 from rtsdsl.simulation import Plan, object_names, simulate_batches
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
@@ -47,9 +47,11 @@ def _seen(system, log):
         seen.is_interrupt, seen.calls, seen.all_locks = task.kind == "interrupt", not is_linux, not is_linux
     inheriting = {each.name for each in system.semaphores if each.protocol == "inherit"}
     inherits = np.array([name in inheriting for name in object_names(system)], np.int64)
-    rows = np.empty((MOST_RECORDS * len(log), len(COLUMNS)), np.int64)
+    rows = np.empty((2 * len(log) + 3, len(COLUMNS)), np.int64)
     log = np.ascontiguousarray(log[np.array([task.kind != "environment" for task in system.tasks])[log[:, 3]]])
-    return rows[: records_seen(views, log, tasks, np.full(1, NONE), inherits, rows)]
+    log[:, 0] = 0
+    count = records_seen(views, log, True, TracedRun.array(), tasks, tasks.copy(), np.full(1, NONE), inherits, rows)
+    return rows[1 : count - 1]
 
 
 def _name(task, kernel):

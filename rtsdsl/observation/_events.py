@@ -33,6 +33,9 @@ EVENT_NAMES = tuple(kind.name.lower() for kind in EventKind)
 # No task, no object or no core.
 NONE = -1
 
+# Kinds of events and of records that no trace has. They let one call of compiled code pass through many short runs.
+RUN_BEGINS, RUN_ENDS = -1, -2
+
 
 @dataclass(frozen=True)
 class Events:

@@ -122,3 +122,10 @@ def test_any_records_give_sound_jobs():
     found = [job for task in observation.subjects("jobs") for job in jobs(observation, task)]
     assert len(found) > 100
     assert all(release <= finish and execution <= finish - release for release, _, finish, execution in found)
+
+
+def test_more_jobs_wait_at_the_end_than_one_buffer_of_events_holds():
+    log = "0 SWITCH a;" + ";".join(f"{task} WAKE {task}" for task in range(1, 33_000))
+    observation = inferred(log)
+    assert [rows(observation, "unfinished", str(task)) for task in (1, 32_999)] == [[(1,)], [(32_999,)]]
+    assert len(observation.subjects("unfinished")) == 32_999

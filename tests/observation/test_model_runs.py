@@ -10,7 +10,7 @@ from support.paths import ROOT
 from traces.tables import rows
 
 from rtsdsl.observation import Visibility
-from rtsdsl.observation.observer import ModelObserver, RecordedVisibility
+from rtsdsl.observation.observer import ModelObserver, RecordedVisibility, _model_runs
 from rtsdsl.observation.observer._model_runs import TRUE_JOBS
 from rtsdsl.simulation import Plan, object_names, simulate_batches
 
@@ -56,6 +56,36 @@ def test_the_direct_path_and_the_observer_agree_on_generated_models():
                 )
                 compared += len(times(direct, task.name))
     assert compared > 2000
+
+
+DEADLOCKING = """semaphore m; semaphore n; queue q(capacity = 4);
+task a(priority = 1, period = 3ms) {
+    execute uniform(0, 1ms); take(m); take(n); give(n); give(m); send(q, timeout = 0);
+}
+task b(priority = 2, period = 7ms) { take(n); execute uniform(0, 2ms); take(m); give(m); give(n); }
+task c(priority = 3) { loop { recv(q); execute 3ms; } }"""
+
+
+def test_a_run_is_observed_in_a_batch_as_it_is_alone(monkeypatch):
+    system, runs = system_of(DEADLOCKING), 20
+    visibility = RecordedVisibility(3, {"a": [TRUE_JOBS, Visibility.NO_WAKES, Visibility.SLICES_ONLY]})
+    observer = ModelObserver(system, object_names(system), visibility, US)
+
+    def observed(batch):
+        begins = (batch.first_run + np.arange(len(batch.observation))) % 4 * 1234567 // 2
+        whole = observer.observe(batch.observation, batch.records, batch.first_run, begins)
+        each = (whole.of_runs(np.array([run])) for run in range(len(whole)))
+        return [{key: found for key in run.tables if (found := rows(run, *key))} for run in each]
+
+    def simulated(count, first):
+        plan = Plan(count, (25 * MS, 2 * MS), first_run=first, with_records=True, workers=1)
+        return [run for batch in simulate_batches(system, plan, observed) for run in batch]
+
+    alone = [simulated(1, run)[0] for run in range(runs)]
+    assert 0 < sum(("deadlocks",) in run for run in alone) < runs / 2
+    monkeypatch.setattr(_model_runs, "_RECORDS_AT_A_TIME", 5)
+    monkeypatch.setattr(_model_runs, "_ROWS_AT_A_TIME", 30)
+    assert simulated(runs, 0) == alone
 
 
 SEEN_BY_WAITS = Visibility.SCHEDULED | Visibility.ALL_LOCKS

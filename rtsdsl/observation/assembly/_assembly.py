@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -52,24 +52,13 @@ def assemble_tables(
     first_key = offsets_of(np.array([len(metadata.keys) for metadata in traces], np.int64))
     numbers: dict[TableKey, int] = {}
     number_of = np.array([numbers.setdefault(key, len(numbers)) for each in traces for key in each.keys], np.int64)
+    # The rows of one key and run are a group. This is the first of each key of each trace.
+    first_group = number_of * len(runs) + np.repeat(first_run[:-1], np.diff(first_key))
 
     found: dict[int, Rows] = {}
     for table, trace, (local_run, subject, position, *values) in tables:
-        run = first_run[trace] + local_run
-        key = number_of[first_key[trace] + subject]
-        # A job table may list its jobs in any order.
-        within = (position, values[0]) if ALL_TABLES[table][0] == "release" else (position,)
-        order = _order(key * len(runs) + run, within)
-        key, run = key[order], run[order]
-        columns: dict[str, NDArray[Any]] = {
-            n: column[order] for n, column in zip(ALL_TABLES[table], values, strict=True)
-        }
-        if table == "probes":
-            columns["value"] = columns["value"].view(np.float64)
-        edges = np.searchsorted(key, np.arange(len(numbers) + 1))
-        for number in np.flatnonzero(np.diff(edges)).tolist():
-            part = slice(edges[number], edges[number + 1])
-            found[number] = Rows.by_run(run[part], len(runs), {name: column[part] for name, column in columns.items()})
+        group = first_group.take(subject if len(traces) == 1 else first_key[trace] + subject) + local_run
+        found.update(_by_key(table, group, position, values, len(runs)))
 
     def grouped(chunks: _Chunks, ranks: Integers) -> Iterator[Chunk]:
         for trace, cells in chunks():
@@ -83,13 +72,10 @@ def assemble_tables(
     quality: Counter[str] = Counter({QualityIssue.DUPLICATE_FILES: duplicates})
     for metadata in traces:
         quality.update(metadata.quality)
+    empty = cache(lambda table: Rows.empty(TABLES[table], len(runs)))
     return Observation(
         runs=runs,
-        tables={
-            key: found[n] if n in found else Rows.empty(TABLES[key[0]], len(runs))
-            for key, n in numbers.items()
-            if key[0] in TABLES
-        },
+        tables={key: found[n] if n in found else empty(key[0]) for key, n in numbers.items() if key[0] in TABLES},
         ids={name: id for metadata in reversed(traces) for name, id in metadata.ids.items()},
         quality={issue: count for issue, count in sorted(quality.items()) if count},
         schedule={key: found[n] for key, n in numbers.items() if key[0] not in TABLES and n in found},
@@ -107,12 +93,36 @@ def _stored(table: str, chunks: Callable[[], Iterable[Chunk]], subjects: int, ru
         yield Rows(own - own[0], columns.part(own[0], own[-1]))
 
 
-def _order(group: Integers, within: tuple[Integers, ...]) -> Integers:
-    """Sort by group, then by `within`, last column first. Most rows are in order within their group already."""
-    order = np.argsort(group, kind="stable")
-    same_group = np.diff(group[order]) == 0
-    for column in within:
-        values = column[order]
-        if (same_group & (values[1:] < values[:-1])).any():
-            return np.lexsort((*within, group))
+def _by_key(
+    table: str, group: Integers, position: Integers, values: Sequence[Integers], runs: int
+) -> Iterator[tuple[int, Rows]]:
+    """Give the number of each key that has rows, and those rows."""
+    names = ALL_TABLES[table]
+    # A job table may list its jobs in any order. The first length of a queue comes last, with a negative position.
+    within = (position, values[0]) if names[0] == "release" else (position,)
+    order = _order(2 * group + (position >= 0) if table == "levels" else group, within)
+    if order is not None:
+        group, values = group.take(order), [column.take(order) for column in values]
+    columns: dict[str, NDArray[Any]] = dict(zip(names, map(np.ascontiguousarray, values), strict=True))
+    if table == "probes":
+        columns["value"] = columns["value"].view(np.float64)
+    if len(group):
+        keys = np.arange(group[0] // runs, group[-1] // runs + 2)
+        keys = keys[np.diff(group.searchsorted(keys * runs)).nonzero()]
+        edges = group.searchsorted(keys[:, None] * runs + np.arange(runs + 1))
+        parts = map(slice, edges[:, 0].tolist(), edges[:, -1].tolist())
+        for key, offsets, part in zip(keys.tolist(), edges - edges[:, :1], parts, strict=True):
+            yield key, Rows(offsets, {name: column[part] for name, column in columns.items()})
+
+
+def _order(group: Integers, within: tuple[Integers, ...]) -> Integers | None:
+    """Sort by group, then by `within`, last column first. Most rows are in order within their group already.
+
+    It is None if all rows are in order.
+    """
+    order = np.argsort(group, kind="stable") if (group[1:] < group[:-1]).any() else None
+    groups, *columns = (each if order is None else each.take(order) for each in (group, *within))
+    same_group = groups[1:] == groups[:-1]
+    if any((same_group & (values[1:] < values[:-1])).any() for values in columns):
+        return np.lexsort((*within, group))
     return order

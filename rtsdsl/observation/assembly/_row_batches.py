@@ -79,4 +79,5 @@ class TraceMetadata:
 def merge_batches(batches: Sequence[tuple[int, RowBatch]]) -> tuple[Integers, Integers]:
     """Join batches of one table, each given with its trace's number. Return the trace and the cells of each row."""
     trace = np.repeat([number for number, _ in batches], [batch.cells.shape[1] for _, batch in batches])
-    return trace.astype(np.int64, copy=False), np.concatenate([batch.cells for _, batch in batches], axis=1)
+    cells = batches[0][1].cells if len(batches) == 1 else np.concatenate([batch.cells for _, batch in batches], axis=1)
+    return trace.astype(np.int64, copy=False), cells

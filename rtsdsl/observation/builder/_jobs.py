@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import NO_NODE, ListNode, StructArray, append_node, helper, remove_node
+from rtsdsl.base.jit import NO_NODE, ListNode, StructArray, append_node, helper, inlined, remove_node
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation._rows import MISSING
-from rtsdsl.observation.builder._output import TableId, emit
+from rtsdsl.observation.builder._output import Output, TableId, emit
 from rtsdsl.observation.builder._state import (
     RELEASED,
     UNRELEASED,
@@ -16,9 +15,9 @@ from rtsdsl.observation.builder._state import (
 )
 
 
-@helper
+@inlined
 def is_in_released_job(task: BuilderTask, nodes: StructArray[ListNode]) -> bool:
-    return task.oldest != NO_NODE and nodes[task.oldest].tag != UNRELEASED
+    return task.oldest >= 0 and nodes[task.oldest].tag != UNRELEASED
 
 
 @helper
@@ -27,19 +26,18 @@ def clear_job(task: BuilderTask) -> None:
     task.start = MISSING
 
 
-@helper
-def emit_held_job(trace: BuilderTrace, out: Integers, task: BuilderTask, number: int) -> None:
+@inlined
+def emit_held_job(trace: BuilderTrace, out: Output, task: BuilderTask, number: int) -> None:
     if task.held:
         task.held = 0
         row = emit(trace, out, TableId.JOBS, number, task.held_release, task.held_start)
-        out[row, 6], out[row, 7] = task.held_finish, task.held_execution
-        out[row, 8] = task.held_finish - task.held_release
-        out[row, 9], out[row, 10] = task.held_blocking, task.held_preemptions
+        row.third, row.execution, row.response = task.held_finish, task.held_execution, task.held_finish - row.first
+        row.blocking, row.preemptions = task.held_blocking, task.held_preemptions
 
 
-@helper
+@inlined
 def release(
-    trace: BuilderTrace, out: Integers, nodes: StructArray[ListNode], task: BuilderTask, number: int, time: int
+    trace: BuilderTrace, out: Output, nodes: StructArray[ListNode], task: BuilderTask, number: int, time: int
 ) -> None:
     if task.oldest == NO_NODE:
         emit_held_job(trace, out, task, number)
@@ -51,10 +49,10 @@ def release(
     append_node(trace, nodes, task, time, RELEASED)
 
 
-@helper
+@inlined
 def finish(
     trace: BuilderTrace,
-    out: Integers,
+    out: Output,
     nodes: StructArray[ListNode],
     run: BuilderRun,
     task: BuilderTask,

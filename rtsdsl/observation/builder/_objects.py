@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import NO_NODE, ListNode, StructArray, append_node, helper, inlined, remove_node
 from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._rows import MISSING
-from rtsdsl.observation.builder._output import PAIR, TableId, emit, emit_of_object
+from rtsdsl.observation.builder._output import PAIR, Output, TableId, emit, emit_of_object
 from rtsdsl.observation.builder._state import (
     BuilderObject,
     BuilderRun,
@@ -20,7 +19,7 @@ MOST_TAKES = 1024
 
 @inlined
 def block(
-    trace: BuilderTrace, out: Integers, nodes: StructArray[ListNode], run: BuilderRun, tasks: StructArray[BuilderTask],
+    trace: BuilderTrace, out: Output, nodes: StructArray[ListNode], run: BuilderRun, tasks: StructArray[BuilderTask],
     objects: StructArray[BuilderObject], number: int, object: int, time: int,
 ) -> None:  # fmt: skip
     """Begin the task's wait, and add a row for each other task that holds the object."""
@@ -36,7 +35,7 @@ def block(
 
 
 @helper
-def end_wait(trace: BuilderTrace, out: Integers, task: BuilderTask, number: int, time: int) -> None:
+def end_wait(trace: BuilderTrace, out: Output, task: BuilderTask, number: int, time: int) -> None:
     emit_of_object(trace, out, TableId.BLOCKS, number, task.blocked_on, task.blocked_since, time)
     if task.blocked_on != NONE:
         task.blocking += time - task.blocked_since
@@ -50,7 +49,7 @@ def end_wait(trace: BuilderTrace, out: Integers, task: BuilderTask, number: int,
 @helper
 def give(
     trace: BuilderTrace,
-    out: Integers,
+    out: Output,
     nodes: StructArray[ListNode],
     semaphore: BuilderObject,
     object: int,
@@ -76,7 +75,7 @@ def give(
 
 @inlined
 def end_operation(
-    trace: BuilderTrace, out: Integers, nodes: StructArray[ListNode], run: BuilderRun, task: BuilderTask, number: int,
+    trace: BuilderTrace, out: Output, nodes: StructArray[ListNode], run: BuilderRun, task: BuilderTask, number: int,
     subject: BuilderObject, object: int, kind: EventKind, value: float, time: int,
 ) -> None:  # fmt: skip
     """Handle a `send`, `recv`, `take` or `timeout`, each of which may have had to wait."""
@@ -101,7 +100,7 @@ def end_operation(
 @helper
 def _note_length(
     trace: BuilderTrace,
-    out: Integers,
+    out: Output,
     run: BuilderRun,
     queue: BuilderObject,
     object: int,

@@ -1,5 +1,9 @@
 """What the job builder knows between two events. All of it is in arrays, so that it can stop at any event and go on."""
 
+from typing import Annotated
+
+import numpy as np
+
 from rtsdsl.base.jit import LinkedList, NodePool, Struct
 from rtsdsl.observation._data_quality import QualityIssue
 from rtsdsl.observation._events import NONE
@@ -12,11 +16,12 @@ RELEASED, UNRELEASED = -1, -2
 class BuilderTrace(NodePool):
     """The state that all runs of one trace share."""
 
-    rows: int  # in the output buffer
+    rows: Annotated[int, np.uint32]  # in the output buffer
     run: int  # of the current event
     position: int  # of the current event in its run
     with_schedule: int
     shows_all_tasks: int  # the events come from a scheduler's trace, so nothing runs unseen
+    may_be_deadlocked: int  # the loop has stopped before the end of a run, for its state to be searched
 
     # How often each flaw of the data was met.
     losses: int
@@ -28,6 +33,7 @@ class BuilderTrace(NodePool):
     no_switch_out: int
     overlaps: int
     no_wake: int
+    open_slices: int
 
     def quality(self) -> dict[QualityIssue, int]:
         return {
@@ -40,6 +46,7 @@ class BuilderTrace(NodePool):
             QualityIssue.NO_SWITCH_OUT: self.no_switch_out,
             QualityIssue.OVERLAPS: self.overlaps,
             QualityIssue.NO_WAKE: self.no_wake,
+            QualityIssue.OPEN_SLICES: self.open_slices,
         }
 
 
@@ -51,13 +58,16 @@ class BuilderRun(Struct):
     gaps: int
     gap_from: int = MISSING  # when the gap began that no event has followed yet
     has_jobs: int
+    has_switches: int
+    has_visibility: int
+    begin: int
 
 
 class BuilderTask(LinkedList):
     """The state of one task in one run. Its list has its open jobs, oldest first."""
 
     is_task: int  # it was released or ran, and did more than operate on objects
-    has_run: int
+    shows: int = NONE  # its `Visibility`, if that was stated
     is_overhead: int
     running: int  # the sum of its slices
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from rtsdsl.base.arrays import Integers, Reals
-from rtsdsl.base.jit import NO_NODE, ListNode, Matrix, StructArray, compiled, helper, remove_node
-from rtsdsl.observation._events import NONE, EventKind
+from rtsdsl.base.jit import NO_NODE, ListNode, StructArray, compiled, helper, remove_node
+from rtsdsl.observation._events import NONE, RUN_BEGINS, RUN_ENDS, EventKind
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observation.builder._jobs import clear_job, emit_held_job, finish, is_in_released_job, release
 from rtsdsl.observation.builder._objects import block, end_operation, end_wait, give
-from rtsdsl.observation.builder._output import TableId, emit, emit_of_object, emit_slice
+from rtsdsl.observation.builder._output import Output, TableId, emit, emit_of_object, emit_slice
+from rtsdsl.observation.builder._run_ends import end_run, may_be_deadlocked
 from rtsdsl.observation.builder._state import (
     BuilderCore,
     BuilderObject,
@@ -28,7 +31,6 @@ def advance(
     task_of: Integers,
     object_of: Integers,
     values: Reals,
-    value_bits: Integers,
     cpus: Integers,
     overhead_flags: Integers,
     traces: StructArray[BuilderTrace],
@@ -37,20 +39,30 @@ def advance(
     tasks: StructArray[BuilderTask],
     objects: StructArray[BuilderObject],
     cores: StructArray[BuilderCore],
-    out: Matrix[Integers],
+    out: Output,
     room: int,
 ) -> int:
     """Handle events from `at` on, and return the index of the first that is left.
 
-    It stops when `out` has more than `room` rows, or the nodes are used up.
+    It stops when `out` has more than `room` rows, when the nodes are used up, and once before the end of a run that
+    may be deadlocked.
     """
-    trace, run = traces[0], runs[0]
+    trace, run, at = traces[0], runs[0], max(at, 0)
     while at < len(times) and trace.rows <= room and (trace.free != NO_NODE or trace.nodes < len(nodes)):
         time, kind, number, object, value = times[at], kinds[at], task_of[at], object_of[at], values[at]
-        cpu, bits, is_overhead = cpus[at], value_bits[at], overhead_flags[at]
+        cpu, is_overhead = cpus[at], overhead_flags[at]
         at += 1
         trace.position = run.position
         run.position += 1
+        if kind == RUN_BEGINS:
+            run.begin = time
+            continue
+        if kind == RUN_ENDS:
+            trace.may_be_deadlocked = not trace.may_be_deadlocked and may_be_deadlocked(nodes, tasks, objects)
+            if trace.may_be_deadlocked:
+                return at - 1
+            end_run(trace, out, nodes, runs, tasks, objects, cores, time)
+            continue
         if kind == EventKind.LOST:
             if value != 0 and run.gap_from == MISSING:
                 run.gap_from = time if run.last == MISSING else run.last
@@ -63,17 +75,16 @@ def advance(
             emit(trace, out, TableId.GAPS, 0, run.gap_from, time)
             run.gap_from = MISSING
         run.last = max(time, run.last)
-        if cpu != NONE:
+        if cpu >= 0:
             cores[cpu].named = 1
         if kind == EventKind.PROBE:
-            emit(trace, out, TableId.PROBES, object, time, bits)
+            emit(trace, out, TableId.PROBES, object, time, np.float64(value).view(np.int64))  # type: ignore[arg-type]
         if kind == EventKind.PROBE or kind == EventKind.PRIORITY:
             continue
 
         task = tasks[number]
-        run.has_jobs |= kind in (EventKind.RELEASE, EventKind.BLOCK, EventKind.FINISH)
         if kind == EventKind.RELEASE:
-            task.is_task = 1
+            task.is_task = run.has_jobs = 1
             release(trace, out, nodes, task, number, time)
             continue
         if task.blocked_since != MISSING:
@@ -88,16 +99,17 @@ def advance(
                 task.wait_on = object
         if kind == EventKind.WAKE:
             continue
-        if object != NONE and (kind == EventKind.BLOCK or kind >= EventKind.SEND):
+        if object >= 0 and (kind == EventKind.BLOCK or kind >= EventKind.SEND):
             objects[object].known = 1
             if kind != EventKind.BLOCK:
                 emit_of_object(trace, out, TableId.OPERATIONS, number, object, time, kind)
 
         if kind == EventKind.RUN:
             task.is_task, task.is_overhead = 1, is_overhead
-            switch_in(trace, out, nodes, tasks, cores, number, max(cpu, 0), time)
+            switch_in(trace, out, nodes, run, tasks, cores, number, max(cpu, 0), time)
         elif kind == EventKind.PREEMPT or kind == EventKind.BLOCK or kind == EventKind.FINISH:
             switch_out(trace, out, nodes, task, number, cores, kind, time, is_overhead != 0)
+            run.has_jobs |= kind != EventKind.PREEMPT
             if kind == EventKind.BLOCK:
                 block(trace, out, nodes, run, tasks, objects, number, object, time)
             else:
@@ -116,7 +128,7 @@ def advance(
 @helper
 def _forget_at_gap(
     trace: BuilderTrace,
-    out: Integers,
+    out: Output,
     nodes: StructArray[ListNode],
     tasks: StructArray[BuilderTask],
     objects: StructArray[BuilderObject],

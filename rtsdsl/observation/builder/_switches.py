@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import NO_NODE, ListNode, StructArray, append_node, helper
+from rtsdsl.base.jit import NO_NODE, ListNode, StructArray, append_node, inlined
 from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observation.builder._jobs import is_in_released_job
-from rtsdsl.observation.builder._output import PAIR, TableId, emit, emit_slice
+from rtsdsl.observation.builder._output import PAIR, Output, TableId, emit, emit_slice
 from rtsdsl.observation.builder._state import (
     UNRELEASED,
     BuilderCore,
+    BuilderRun,
     BuilderTask,
     BuilderTrace,
 )
@@ -19,11 +19,12 @@ from rtsdsl.observation.builder._state import (
 _LONGEST_SWITCH = 100_000
 
 
-@helper
+@inlined
 def switch_in(
     trace: BuilderTrace,
-    out: Integers,
+    out: Output,
     nodes: StructArray[ListNode],
+    run: BuilderRun,
     tasks: StructArray[BuilderTask],
     cores: StructArray[BuilderCore],
     number: int,
@@ -38,9 +39,10 @@ def switch_in(
             task.preemptions += 1
             if task.start != MISSING:
                 emit(trace, out, TableId.PREEMPTED, number * PAIR + task.ousted_by, task.start, 0)
-        _end_slice(trace, out, task, number, cores, time if task.ousted_at == MISSING else task.ousted_at)
+        _end_slice(trace, out, task, number, cores[task.core], time if task.ousted_at == MISSING else task.ousted_at)
     if core.task != NONE:
-        tasks[core.task].ousted_at, tasks[core.task].ousted_by = time, number
+        ousted = tasks[core.task]
+        ousted.ousted_at, ousted.ousted_by = time, number
     if task.away_since != MISSING and task.away_until == MISSING:
         _come_back(trace, task, nodes, core, number, time)
     if core.victim != NONE and core.victim != number and task.is_overhead:
@@ -56,13 +58,13 @@ def switch_in(
     if not task.started and is_in_released_job(task, nodes):
         task.start = time
     task.core, task.since = on, time
-    task.started = task.was_seen_running = task.has_run = 1
+    task.started = task.was_seen_running = run.has_switches = 1
 
 
-@helper
+@inlined
 def switch_out(
     trace: BuilderTrace,
-    out: Integers,
+    out: Output,
     nodes: StructArray[ListNode],
     task: BuilderTask,
     number: int,
@@ -74,12 +76,13 @@ def switch_out(
     """Handle the end of a slice: a `preempt`, `block` or `finish`."""
     if kind != EventKind.PREEMPT:
         emit_absence(trace, out, task, number)
-    if task.core != NONE:
+    if task.core >= 0:
+        core = cores[task.core]
         if task.ousted_at != MISSING and task.ousted_at < time:
             trace.overlaps += 1
         if kind == EventKind.PREEMPT:
-            _preempt(trace, out, task, number, cores[task.core], time, continues)
-        _end_slice(trace, out, task, number, cores, time)
+            _preempt(trace, out, task, number, core, time, continues)
+        _end_slice(trace, out, task, number, core, time)
     else:
         if not task.was_seen_running:
             task.acted_before_running = 1
@@ -93,28 +96,26 @@ def switch_out(
     task.moved_at = time
 
 
-@helper
-def emit_absence(trace: BuilderTrace, out: Integers, task: BuilderTask, number: int) -> None:
+@inlined
+def emit_absence(trace: BuilderTrace, out: Output, task: BuilderTask, number: int) -> None:
     if task.away_until != MISSING:
         row = emit(trace, out, TableId.ABSENCES, number, task.away_since, task.away_until - task.away_since)
-        out[row, 6] = task.executed_before
+        row.third = task.executed_before
     task.away_since = task.away_until = MISSING
 
 
-@helper
-def _end_slice(
-    trace: BuilderTrace, out: Integers, task: BuilderTask, number: int, cores: StructArray[BuilderCore], time: int
-) -> None:
+@inlined
+def _end_slice(trace: BuilderTrace, out: Output, task: BuilderTask, number: int, core: BuilderCore, time: int) -> None:
     emit_slice(trace, out, task, number, time)
     task.execution += time - task.since
     task.running += time - task.since
-    cores[task.core].overhead += (time - task.since) * task.is_overhead
-    if cores[task.core].task == number:
-        cores[task.core].task = NONE
+    core.overhead += (time - task.since) * task.is_overhead
+    if core.task == number:
+        core.task = NONE
     task.core, task.ousted_at = NONE, MISSING
 
 
-@helper
+@inlined
 def _come_back(
     trace: BuilderTrace, task: BuilderTask, nodes: StructArray[ListNode], core: BuilderCore, number: int, time: int
 ) -> None:
@@ -129,9 +130,9 @@ def _come_back(
         task.away_until, task.displaced = time, 1
 
 
-@helper
+@inlined
 def _preempt(
-    trace: BuilderTrace, out: Integers, task: BuilderTask, number: int, core: BuilderCore, time: int, continues: bool
+    trace: BuilderTrace, out: Output, task: BuilderTask, number: int, core: BuilderCore, time: int, continues: bool
 ) -> None:
     """With `continues`, the task was back from an interrupt only for the kernel to switch it out."""
     if continues and task.away_until != MISSING:

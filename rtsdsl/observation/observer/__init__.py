@@ -7,10 +7,11 @@
 """
 
 from rtsdsl.observation.observer._model_runs import ModelObserver, RecordedVisibility, recorded_visibility
-from rtsdsl.observation.observer._observer import FormatTraits, Lifetime, NameRule, Observer, RunReport
+from rtsdsl.observation.observer._observer import Extent, FormatTraits, Lifetime, NameRule, Observer, RunReport
 from rtsdsl.observation.observer._state import JobSeparation
 
 __all__ = [
+    "Extent",
     "FormatTraits",
     "JobSeparation",
     "Lifetime",

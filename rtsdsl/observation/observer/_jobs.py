@@ -5,10 +5,10 @@ An argument called `why` is a `WaitReason`, to which a simulation's log may have
 
 from __future__ import annotations
 
-from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import helper
+from rtsdsl.base.jit import helper, inlined
 from rtsdsl.observation._events import NONE, EventKind
 from rtsdsl.observation._rows import MISSING
+from rtsdsl.observation.observer._event_buffer import EventBuffer, emit
 from rtsdsl.observation.observer._state import (
     UNDATABLE,
     JobSeparation,
@@ -23,25 +23,13 @@ from rtsdsl.observation.records import (
     WaitReason,
 )
 
-# The rows of the output, which has a column for each event.
-EVENT_FIELDS = TIME, KIND, TASK, OBJECT, VALUE, CPU, IS_OVERHEAD = range(7)
 # A wake this shortly before a task leaves its CPU may be meant for the wait that it is about to begin.
 EARLY_WAKE_WINDOW = 100_000
 
 
-@helper
-def emit(run: TrackedRun, out: Integers, kind: EventKind, task: int, object: int) -> int:
-    """Add an event, and return its column so that the caller can fill in more."""
-    at = run.events
-    run.events = at + 1
-    out[TIME, at], out[KIND, at], out[TASK, at], out[OBJECT, at] = run.time, kind, task, object
-    out[VALUE, at], out[CPU, at], out[IS_OVERHEAD, at] = MISSING, run.cpu, 0
-    return at
-
-
-@helper
-def emit_run(run: TrackedRun, out: Integers, task: TrackedTask, number: int) -> None:
-    out[IS_OVERHEAD, emit(run, out, EventKind.RUN, number, NONE)] = task.is_overhead
+@inlined
+def emit_run(run: TrackedRun, out: EventBuffer, task: TrackedTask, number: int) -> None:
+    out.is_overhead[emit(run, out, EventKind.RUN, number, NONE)] = task.is_overhead
 
 
 @helper
@@ -74,7 +62,7 @@ def has_jobs(run: TrackedRun, task: TrackedTask) -> bool:
     return run.tells_waits != 0 and not task.has_no_jobs
 
 
-@helper
+@inlined
 def release(task: TrackedTask, time: int) -> None:
     if time == UNDATABLE:
         task.phase, task.release = TaskPhase.UNRELEASED, MISSING
@@ -86,21 +74,29 @@ def release(task: TrackedTask, time: int) -> None:
     task.phase, task.release, task.received, task.started = TaskPhase.IN_JOB, time, 0, 0
 
 
-@helper
-def _start(run: TrackedRun, out: Integers, task: TrackedTask, number: int) -> None:
+@inlined
+def _start(run: TrackedRun, out: EventBuffer, task: TrackedTask, number: int) -> None:
     """A release is passed on only when its job shows itself, since until then it may prove void or earlier."""
     if task.phase == TaskPhase.IN_JOB and not task.started:
         at = emit(run, out, EventKind.RELEASE, number, NONE)
         # Tasks that are made before the scheduler starts are all due when it does.
-        out[TIME, at] = max(task.release, run.first_switch) if task.is_starting else task.release
-        out[CPU, at] = NONE
+        out.time[at] = max(task.release, run.first_switch) if task.is_starting else task.release
+        out.cpu[at] = NONE
     task.started = 1
 
 
-@helper
-def _finish(run: TrackedRun, out: Integers, task: TrackedTask, number: int, is_at_call: bool) -> None:
+@inlined
+def _finish(run: TrackedRun, out: EventBuffer, task: TrackedTask, number: int, is_at_call: bool) -> None:
     """End the task's job. With `is_at_call`, the trace would have shown this end even if the task had not waited."""
     emit(run, out, EventKind.FINISH, number, NONE)
+    if not run.is_simulated:
+        _count_job(run, task, is_at_call)
+    task.phase, task.is_running = TaskPhase.BETWEEN_JOBS, 0
+
+
+@helper
+def _count_job(run: TrackedRun, task: TrackedTask, is_at_call: bool) -> None:
+    """Count how the job that ends was found, and what is doubtful of it."""
     # Set-up, and work before a task's first marker, is no job that the trace's start has cut.
     is_setup = (task.is_starting or run.boots) and task.phase != TaskPhase.IN_JOB
     run.not_cut += (is_setup or is_marked(task) or task.is_overhead) and not task.has_finished_a_job and not run.epoch
@@ -119,11 +115,10 @@ def _finish(run: TrackedRun, out: Integers, task: TrackedTask, number: int, is_a
         if not is_at_call and task.rule != JobSeparation.BY_MARKER:
             run.overruns += 0 < task.period < run.time - task.release
             run.batches += task.received > 1
-    task.phase, task.is_running = TaskPhase.BETWEEN_JOBS, 0
 
 
 @helper
-def resume(run: TrackedRun, out: Integers, task: TrackedTask, number: int) -> None:
+def resume(run: TrackedRun, out: EventBuffer, task: TrackedTask, number: int) -> None:
     """Put a task on its CPU."""
     if task.phase == TaskPhase.BETWEEN_JOBS and not is_marked(task) and has_jobs(run, task):
         if begins_at_switch_in(task):
@@ -140,7 +135,7 @@ def resume(run: TrackedRun, out: Integers, task: TrackedTask, number: int) -> No
     task.is_running, task.since, task.blocked, task.early_wake_at = 1, run.time, 0, MISSING
 
 
-@helper
+@inlined
 def _ends_job(task: TrackedTask, reason: int, object: int, is_own_end: bool) -> bool:
     if reason == WaitReason.FOR_LOCK:
         return False
@@ -154,7 +149,7 @@ def _ends_job(task: TrackedTask, reason: int, object: int, is_own_end: bool) -> 
     ):
         return True
     if task.rule == JobSeparation.BY_SLEEP:
-        return reason in (WaitReason.FOR_TIME, WaitReason.FOR_PERIOD)
+        return reason == WaitReason.FOR_TIME or reason == WaitReason.FOR_PERIOD
     if reason == WaitReason.FOR_TIME and task.sleep != NONE and task.sleep < task.shortest_last_sleep:
         return False
     if task.job_queue != NONE:
@@ -169,19 +164,20 @@ def _charge(run: TrackedRun, task: TrackedTask) -> None:
 
 
 @helper
-def stop(run: TrackedRun, out: Integers, task: TrackedTask, number: int, why: int, object: int) -> None:
+def stop(run: TrackedRun, out: EventBuffer, task: TrackedTask, number: int, why: int, object: int) -> None:
     """Take a task off its CPU: as preempted, as blocked inside its job, or at the end of its job."""
     reason = why & ~ENDS_JOB
     _start(run, out, task, number)
     _charge(run, task)
     task.ambiguous_waits += reason == WaitReason.AMBIGUOUS
-    if reason in (WaitReason.READY, WaitReason.AMBIGUOUS) or not run.tells_waits or task.has_no_jobs:
+    if reason == WaitReason.READY or reason == WaitReason.AMBIGUOUS or not run.tells_waits or task.has_no_jobs:
         emit(run, out, EventKind.PREEMPT, number, NONE)
         task.is_running, task.early_wake_at = 0, MISSING
         if reason != WaitReason.READY:
             task.wait_reason = task.cause = NONE
         return
-    note_wait(run, task, reason, object if object == task.named_queue else NONE)
+    if not run.is_simulated:
+        note_wait(run, task, reason, object if object == task.named_queue else NONE)
     if reason == WaitReason.FOR_EVER or _ends_job(task, reason, object, why != reason):
         run.at_devices += reason == WaitReason.FOR_DEVICE and task.phase == TaskPhase.IN_JOB
         is_at_call = task.rule != JobSeparation.BY_WAIT and (
@@ -189,7 +185,7 @@ def stop(run: TrackedRun, out: Integers, task: TrackedTask, number: int, why: in
         )
         _finish(run, out, task, number, is_at_call)
         task.trigger, task.woken_at = (
-            object if reason in (WaitReason.FOR_EVENT, WaitReason.FOR_MESSAGE) else NONE,
+            object if reason == WaitReason.FOR_EVENT or reason == WaitReason.FOR_MESSAGE else NONE,
             MISSING,
         )
         if task.is_starting and task.hides_setup:
@@ -206,7 +202,7 @@ def stop(run: TrackedRun, out: Integers, task: TrackedTask, number: int, why: in
 
 
 @helper
-def _next_job(run: TrackedRun, out: Integers, task: TrackedTask, number: int, due: int) -> None:
+def _next_job(run: TrackedRun, out: EventBuffer, task: TrackedTask, number: int, due: int) -> None:
     """End what the running task was doing, and begin a job that was due then; with MISSING, begin none."""
     _charge(run, task)
     _finish(run, out, task, number, True)
@@ -219,7 +215,7 @@ def _next_job(run: TrackedRun, out: Integers, task: TrackedTask, number: int, du
 
 
 @helper
-def pass_through(run: TrackedRun, out: Integers, task: TrackedTask, number: int, why: int, object: int) -> None:
+def pass_through(run: TrackedRun, out: EventBuffer, task: TrackedTask, number: int, why: int, object: int) -> None:
     """Handle a call in which the running task did not have to wait, and which may end its job all the same."""
     reason, due = why & ~ENDS_JOB, task.due
     task.due = MISSING
@@ -234,7 +230,7 @@ def pass_through(run: TrackedRun, out: Integers, task: TrackedTask, number: int,
     if task.is_starting > 1 and why == reason:
         task.is_starting -= 1
         return
-    is_chosen = is_marked(task) or task.rule in (JobSeparation.BY_WAIT, JobSeparation.BY_RUN)
+    is_chosen = is_marked(task) or task.rule == JobSeparation.BY_WAIT or task.rule == JobSeparation.BY_RUN
     if not is_chosen and _ends_job(task, reason, object, why != reason):
         _next_job(run, out, task, number, run.time if due == MISSING else due)
     task.is_starting = 0
@@ -242,7 +238,7 @@ def pass_through(run: TrackedRun, out: Integers, task: TrackedTask, number: int,
 
 @helper
 def handle_boundary(
-    run: TrackedRun, out: Integers, task: TrackedTask, number: int, kind: RecordKind, marker: int
+    run: TrackedRun, out: EventBuffer, task: TrackedTask, number: int, kind: RecordKind, marker: int
 ) -> None:
     """Handle a boundary between jobs that the running task itself states, or the kernel for a timer's callback."""
     if kind == RecordKind.NEXT_JOB:

@@ -8,19 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import as_integers
+from rtsdsl.base.jit import StructArray, column
 from rtsdsl.language.model import Action, Constant, System, Task, find
 from rtsdsl.observation import records
-from rtsdsl.observation._events import NONE, EventKind
+from rtsdsl.observation._events import Events
 from rtsdsl.observation._observation import MESSAGES, Observation
 from rtsdsl.observation._visibility import Visibility, scheduler_runs, tasks_with_visibility, visibility_of
-from rtsdsl.observation.assembly import RowBatch, WithoutSchedule, observation_of
+from rtsdsl.observation.assembly import RowSpool, WithoutSchedule
 from rtsdsl.observation.builder import JobBuilder
-from rtsdsl.observation.observer import _jobs, _tracer_view
-from rtsdsl.observation.observer._observer import EVENTS_AT_A_TIME, events_of, unstarted_jobs
+from rtsdsl.observation.observer._event_buffer import drain, new_buffer
 from rtsdsl.observation.observer._state import Moment, TrackedCore, TrackedName, TrackedObject, TrackedRun, TrackedTask
 from rtsdsl.observation.observer._survey import RECEIVES, SLEEPS
-from rtsdsl.observation.observer._tracer_view import TracedTask, TracerView, records_seen
+from rtsdsl.observation.observer._tracer_view import TracedRun, TracedTask, TracerView, records_seen
 from rtsdsl.observation.observer._tracker import follow
 
 # What a recording that marks its jobs sees of a task.
@@ -33,6 +32,10 @@ TRUE_JOBS = (
 )
 _NO_NAMES, _NO_MOMENTS = TrackedName.array(), Moment.array()
 _ANY_NUMBER = 2**31
+# So many records stay in the processor's cache with their events, and yet outweigh the Python work between two steps.
+_RECORDS_AT_A_TIME = 2**14
+# The rows of a usual batch leave the job builder at once, and so need no second sort.
+_ROWS_AT_A_TIME = 2**18
 
 
 @dataclass(frozen=True)
@@ -88,108 +91,84 @@ class ModelObserver:
 
     def __init__(self, system: System, objects: Sequence[str], visibility: RecordedVisibility, step: int) -> None:
         """`objects` names the objects in the simulation's log, and `step` is that of the recorder's clock."""
-        self._step, self._has_probes = step, bool(system.probes)
+        self._step = step
         self._tasks, self._objects = ["(unknown)", *(task.name for task in system.tasks)], objects
         inheriting = {each.name for each in system.semaphores if each.protocol == "inherit"}
         self._inherits = np.array([name in inheriting for name in objects], np.int64)
         self._cores = sum(cpu.cores for cpu in system.cpus)
         seen = [tuple(visibility.of(task, run) for task in system.tasks) for run in range(visibility.runs)]
-        distinct = {shows: _first_states(system.tasks, shows, visibility) for shows in set(seen)}
-        self._first_states = [distinct[shows] for shows in seen]
+        ways = {shows: number for number, shows in enumerate(dict.fromkeys(seen))}
+        # For each way of seeing the tasks, their states at the start of a run. Task n is task n + 1 to the tracker.
+        count = len(self._tasks)
+        self._traced, self._tracked = TracedTask.array(len(ways) * count), TrackedTask.array(len(ways) * count)
+        for shown, way in ways.items():
+            for at, (task, shows) in enumerate(zip(system.tasks, shown, strict=True), way * count):
+                _set_first_state(task, shows, visibility, self._traced[at], self._tracked[at + 1])
+        self._first_tasks = np.array([ways[shows] for shows in seen]) * count
 
     def observe(self, simulated: Observation, log: Integers, first_run: int, begins: Integers) -> Observation:
         """Observe the runs of a batch from its `log`, each from its time in `begins` on.
 
         `simulated` has the same runs with their true jobs. Their spans and the tables of messages come from it.
         """
-        batches: list[RowBatch] = []
-        builder = JobBuilder(WithoutSchedule(batches.append))
-        edges = np.searchsorted(log[:, _tracer_view.RUN], np.arange(len(simulated) + 1)).tolist()
-        work = _Workspace(len(self._tasks), len(self._objects), self._cores, int(np.diff(edges).max()))
-        for run, begin in enumerate(begins.tolist()):
-            work.reset(*self._first_states[(first_run + run) % len(self._first_states)], begin, self._step)
-            for columns in work.events(log[edges[run] : edges[run + 1]], self._inherits):
-                if columns.size:
-                    self._feed(builder, run, columns)
-        runs = simulated.runs.copy()
-        runs["begin"] = begins
-        observed = observation_of([(builder.finish(runs), batches)], 0)
+        runs, traced = simulated.runs.copy(), TracedRun.array(len(simulated))
+        runs["begin"] = column(traced, TracedRun.begin)[:] = begins
+        column(traced, TracedRun.end)[:] = runs["end"]
+        column(traced, TracedRun.first_task)[:] = self._first_tasks.take(first_run + np.arange(len(runs)), mode="wrap")
+        spool = RowSpool()
+        builder = JobBuilder(WithoutSchedule(spool.sink()), _ROWS_AT_A_TIME)
+        for events in self._events(self._records(log, traced)):
+            builder.feed_runs(events)
+        observed = spool.observation({0: builder.finish(runs)})
         messages = {key: rows for key, rows in simulated.tables.items() if key[0] == MESSAGES}
         return replace(simulated, runs=runs, tables={**observed.tables, **messages})
 
-    def _feed(self, builder: JobBuilder, run: int, columns: Integers) -> None:
-        events = events_of(columns, self._tasks, self._objects)
-        # The log has a probe's value as the bits of a real number.
-        if self._has_probes:
-            is_probe = events.kind == EventKind.PROBE
-            events.value[is_probe] = columns[_jobs.VALUE, is_probe].view(np.float64)
-        builder.feed(run, events)
+    def _records(self, log: Integers, runs: StructArray[TracedRun]) -> Iterator[Integers]:
+        """Give the records that a tracer would have made of the runs, in one array that is used again."""
+        views, tasks = TracerView.array(), TracedTask.array(len(self._tasks) - 1)
+        shown, rows = np.empty(self._cores, np.int64), np.empty((_RECORDS_AT_A_TIME, len(records.COLUMNS)), np.int64)
+        views[0].step = self._step
+        while count := records_seen(views, log, True, runs, self._traced, tasks, shown, self._inherits, rows):
+            yield rows[:count]
+
+    def _events(self, parts: Iterator[Integers]) -> Iterator[Events]:
+        """Give the events of the records. The tracker needs a spare task and a spare object."""
+        runs, cores, out = TrackedRun.array(), TrackedCore.array(self._cores), new_buffer()
+        tasks, objects = TrackedTask.array(len(self._tasks) + 1), TrackedObject.array(len(self._objects) + 1)
+        task_of, object_of = np.arange(1, len(self._tasks)), np.arange(len(self._objects))
+        runs[0].tasks, runs[0].objects, runs[0].is_simulated = len(self._tasks), len(self._objects), True
+        for rows in parts:
+            at = 0
+            while at < len(rows):
+                at = follow(
+                    at, rows, _NO_NAMES, task_of, object_of,
+                    runs, tasks, objects, cores, _NO_MOMENTS, self._tracked, out,
+                )  # fmt: skip
+                yield drain(out, self._tasks, self._objects)
 
 
-class _Workspace:
-    """Holds the arrays of the tracer's view and of the tracker for a whole batch, since they are slow to make.
-
-    Slot n is task n + 1, and object n. The tracker needs a spare task and a spare object.
-    """
-
-    def __init__(self, tasks: int, objects: int, cores: int, most_rows: int) -> None:
-        self._views, self._traced = TracerView.array(), TracedTask.array(tasks - 1)
-        self._runs, self._tasks = TrackedRun.array(), TrackedTask.array(tasks + 1)
-        self._objects, self._cores = TrackedObject.array(objects + 1), TrackedCore.array(cores)
-        self._view, self._run = self._views[0], self._runs[0]
-        self._run.tasks, self._run.objects = tasks, objects
-        arrays = map(as_integers, (self._views, self._runs, self._tasks, self._objects, self._cores))
-        self._first_values = [(array, array.copy()) for array in arrays]
-        self._traced_values, self._task_values = as_integers(self._traced), as_integers(self._tasks)[1:-1]
-        self._task_of, self._object_of, self._shown = np.arange(1, tasks), np.arange(objects), np.empty(cores, np.int64)
-        self._rows = np.empty((_tracer_view.MOST_RECORDS * most_rows, len(records.COLUMNS)), np.int64)
-        self._out = np.empty((len(_jobs.EVENT_FIELDS), EVENTS_AT_A_TIME), np.int64)
-
-    def reset(self, traced: Integers, tracked: Integers, begin: int, step: int) -> None:
-        for array, first in self._first_values:
-            array[:] = first
-        self._traced_values[:], self._task_values[:], self._shown[:] = traced, tracked, NONE
-        self._view.begin, self._view.step, self._run.since = begin, step, begin - begin % step
-
-    def events(self, log: Integers, inherits: Integers) -> Iterator[Integers]:
-        """Give the events of one run, a buffer at a time."""
-        rows = self._rows[: records_seen(self._views, log, self._traced, self._shown, inherits, self._rows)]
-        at = 0
-        while at < len(rows):
-            self._run.events = 0
-            at = follow(
-                at, rows, _NO_NAMES, self._task_of, self._object_of,
-                self._runs, self._tasks, self._objects, self._cores, _NO_MOMENTS, self._out,
-            )  # fmt: skip
-            yield self._out[:, : self._run.events]
-        yield unstarted_jobs(self._tasks, 0)[0]
-
-
-def _first_states(
-    tasks: Sequence[Task], shown: Sequence[Visibility], visibility: RecordedVisibility
-) -> tuple[Integers, Integers]:
-    """Return the tasks' structs for the tracer's view and for the tracker at the start of a run, as plain integers."""
-    seen, rules = TracedTask.array(len(tasks)), TrackedTask.array(len(tasks))
-    for task, shows, traced, rule in zip(tasks, shown, seen, rules, strict=True):
-        # A model may state the tick as a task, or an interrupt that the kernel runs as a thread.
-        is_recorded = Visibility.SCHEDULED in shows
-        traced.is_interrupt = Visibility.INTERRUPT in shows if is_recorded else task.kind == "interrupt"
-        traced.is_hidden = visibility.hides(task)
-        traced.wakes = not shows & (Visibility.NO_WAKES | Visibility.SLICES_ONLY)
-        traced.dated_wakes = Visibility.DATED_WAKES in shows
-        traced.calls = Visibility.CALLS in shows
-        traced.dated_calls = Visibility.UNDATED_CALLS not in shows
-        traced.all_locks = Visibility.ALL_LOCKS in shows
-        traced.inheriting_locks = Visibility.INHERITING_LOCKS in shows
-        rule.inner_waits = SLEEPS * (Visibility.INNER_SLEEPS in shows) | RECEIVES * (Visibility.INNER_RECEIVES in shows)
-        # A loop that begins with a wait is in its set-up until then, and that wait ends a job of the model.
-        has_setup = _starts_with_setup(task, shows)
-        rule.setup_waits = 0 if not has_setup else 1 if task.loop and task.loop.begins_with_job else _ANY_NUMBER
-        rule.hides_setup = has_setup and not shows & (Visibility.CREATED | Visibility.SETUP)
-        rule.by_switch_in = Visibility.NO_WAKES in shows
-        rule.has_no_jobs = Visibility.SLICES_ONLY in shows
-        rule.is_overhead = Visibility.OVERHEAD in shows
-    return as_integers(seen), as_integers(rules)
+def _set_first_state(
+    task: Task, shows: Visibility, visibility: RecordedVisibility, traced: TracedTask, rule: TrackedTask
+) -> None:
+    """Set the task's structs for the tracer's view and for the tracker as they are at the start of a run."""
+    # A model may state the tick as a task, or an interrupt that the kernel runs as a thread.
+    is_recorded = Visibility.SCHEDULED in shows
+    traced.is_interrupt = Visibility.INTERRUPT in shows if is_recorded else task.kind == "interrupt"
+    traced.is_hidden = visibility.hides(task)
+    traced.wakes = not shows & (Visibility.NO_WAKES | Visibility.SLICES_ONLY)
+    traced.dated_wakes = Visibility.DATED_WAKES in shows
+    traced.calls = Visibility.CALLS in shows
+    traced.dated_calls = Visibility.UNDATED_CALLS not in shows
+    traced.all_locks = Visibility.ALL_LOCKS in shows
+    traced.inheriting_locks = Visibility.INHERITING_LOCKS in shows
+    rule.inner_waits = SLEEPS * (Visibility.INNER_SLEEPS in shows) | RECEIVES * (Visibility.INNER_RECEIVES in shows)
+    # A loop that begins with a wait is in its set-up until then, and that wait ends a job of the model.
+    has_setup = _starts_with_setup(task, shows)
+    rule.setup_waits = 0 if not has_setup else 1 if task.loop and task.loop.begins_with_job else _ANY_NUMBER
+    rule.hides_setup = has_setup and not shows & (Visibility.CREATED | Visibility.SETUP)
+    rule.by_switch_in = Visibility.NO_WAKES in shows
+    rule.has_no_jobs = Visibility.SLICES_ONLY in shows
+    rule.is_overhead = Visibility.OVERHEAD in shows
 
 
 def _starts_with_setup(task: Task, shows: Visibility) -> bool:

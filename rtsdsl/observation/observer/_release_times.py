@@ -17,7 +17,7 @@ from rtsdsl.observation.records import RecordKind
 @helper
 def note_moment(run: TrackedRun, moments: StructArray[Moment], number: int) -> None:
     moment = moments[number % MOST_MOMENTS]
-    moment.number, moment.time = number, run.time
+    moment.ordinal, moment.time = number + 1, run.time
 
 
 @helper
@@ -41,7 +41,7 @@ def due_time(run: TrackedRun, moments: StructArray[Moment], kind: RecordKind, va
     if kind == RecordKind.DUE:
         due = run.time - max(value, 0)
     elif kind == RecordKind.DUE_AT_MOMENT:
-        if moments[value % MOST_MOMENTS].number != value:
+        if moments[value % MOST_MOMENTS].ordinal != value + 1:
             return UNDATABLE
         due = moments[value % MOST_MOMENTS].time
     elif run.tick == MISSING or value > run.tick:

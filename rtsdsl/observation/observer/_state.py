@@ -41,14 +41,15 @@ class TaskPhase(IntEnum):
 class TrackedRun(Struct):
     """The state of the run as a whole."""
 
-    # How many events, tasks and objects are in use.
-    events: int
+    # How many tasks and objects are in use.
     tasks: int = 1
     objects: int
 
     # What the format can show, as in `FormatTraits`.
     tells_waits: int = 1
     wakes_once: int
+    # A simulation's rules are given, so that no evidence is gathered. Its probes' values are the bits of real numbers.
+    is_simulated: int
 
     # The current record. `epoch` counts the gaps, and `since` is when the latest ended, or else when the run began.
     time: int
@@ -246,7 +247,7 @@ class TrackedCore(Struct):
 class Moment(Struct):
     """A MOMENT record, kept so that a later job can be dated by it."""
 
-    number: int = NONE
+    ordinal: int  # its number plus 1, so that zeroed memory has none
     time: int
 
 

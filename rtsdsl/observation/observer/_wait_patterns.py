@@ -22,7 +22,7 @@ def note_wait(run: TrackedRun, task: TrackedTask, reason: int, queue: int) -> No
     run.waits += 1
     run.lock_waits += reason == WaitReason.FOR_LOCK
     run.named_waits += reason == WaitReason.FOR_TIME or reason >= WaitReason.FOR_PERIOD
-    if reason in (WaitReason.FOR_LOCK, WaitReason.FOR_EVER):
+    if reason == WaitReason.FOR_LOCK or reason == WaitReason.FOR_EVER:
         return
     length, task.activation = task.activation, 0
     if task.first_wait == NONE:

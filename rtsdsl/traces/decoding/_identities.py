@@ -8,9 +8,6 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Generic, TypeVar
 
-import numpy as np
-
-from rtsdsl.base.arrays import Integers
 from rtsdsl.traces.files._limits import LONGEST_NAME
 
 _Id = TypeVar("_Id", bound=Hashable)
@@ -28,13 +25,6 @@ class Numbering(Generic[_Id]):
         if number == len(self.known):
             self.known.append(id)
         return number
-
-
-def numbers_of_ids(numbering: Numbering[tuple[int, int]], ids: Integers, space: int) -> Integers:
-    """Returns the number of each id. The same id in another `space` gets another number."""
-    distinct = np.unique(ids)
-    numbers = np.array([numbering((id, space)) for id in distinct.tolist()], np.int64)
-    return numbers[np.searchsorted(distinct, ids)]
 
 
 def clean_name(name: str) -> str:

@@ -47,15 +47,13 @@ class InterruptPairing:
         self._cores = _Core.array(0)
         self._entries = np.empty((0, _DEEPEST_NESTING), np.int64)  # by core: where its open entries are held
 
-    def push(self, rows: Integers, is_last: bool = False) -> Integers:
+    def push(self, rows: Integers, cores: int, is_last: bool) -> Integers:
         """Take the next records, in order of time, and return those that no later record can change."""
         seen = len(self._held)
-        if not seen and not (rows[:, KIND] == RecordKind.INTERRUPT_ENTRY).any():
-            return rows
         rows = np.concatenate([self._held, rows]) if seen else rows
         notes = np.zeros((len(rows), len(_NOTES)), np.int64)
         notes[:seen] = self._notes
-        self._cores = grown(self._cores, int(rows[:, CPU].max()) + 1)
+        self._cores = grown(self._cores, cores)
         if more := len(self._cores) - len(self._entries):
             self._entries = np.concatenate([self._entries, np.zeros((more, _DEEPEST_NESTING), np.int64)])
         _pair(rows, notes, seen, self._cores, self._entries, self._nests_switches, is_last)

@@ -15,12 +15,13 @@ from rtsdsl.observation.assembly import RecordSink, RowSink, TraceMetadata
 from rtsdsl.observation.builder import JobBuilder
 from rtsdsl.observation.notes import RunRecords, is_note
 from rtsdsl.observation.observer import FormatTraits, JobSeparation, Lifetime, NameRule, Observer, RunReport
-from rtsdsl.observation.records import COLUMNS, CPU, KIND, NAME, OBJECT, TASK, TIME, VALUE, RecordKind
-from rtsdsl.traces.decoding._identities import Numbering, clean_name, distinct_names, numbers_of_ids
+from rtsdsl.observation.records import COLUMNS, TIME, RecordKind
+from rtsdsl.traces.decoding._identities import Numbering, clean_name, distinct_names
 from rtsdsl.traces.decoding._interrupt_pairing import InterruptPairing
 from rtsdsl.traces.decoding._ordering import ReorderBuffer
+from rtsdsl.traces.decoding._record_slots import PLAIN, RecordSlots
 from rtsdsl.traces.decoding._timer import TargetTimer
-from rtsdsl.traces.files._limits import MOST_CORES, MOST_NAMES, MOST_NAMES_IN_RUNS, MOST_TEXTS
+from rtsdsl.traces.files._limits import MOST_NAMES, MOST_NAMES_IN_RUNS, MOST_TEXTS
 from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.options import ReadOptions
 
@@ -33,8 +34,6 @@ _RULES = {
     "sleep": JobSeparation.BY_SLEEP,
     "run": JobSeparation.BY_RUN,
 }
-# Ids are numbered within a space. That of an interrupt is its core, since one handler may run on two at once.
-_PLAIN, _PROBES = -1, -2
 
 
 class RecordPipeline:
@@ -118,28 +117,12 @@ class RecordPipeline:
 
     def end_run(self) -> None:
         """Begin another run, as when the target has restarted. The caller sets a new `timer` for it."""
-        self._flush()
-        self._follow(self._ordering.drain(), is_last=True)
-        report = self._observer.finish()
-        self.quality[QualityIssue.REORDERED] += self._ordering.steps_back
-        self.quality.update(self._pairing.quality)
-        self.quality.update(report.quality)
-        if not report.is_empty:
-            self._switches += report.switches
-            self._runs_without_waits += not report.shows_waits
-            visibility = {self._first_task + number: shows for number, shows in report.visibility.items()}
-            self._builder.set_visibility(len(self._runs), visibility)
-            self._runs.append((self._first, self._last + 1, self._resolution))
-            self._reserve_names()
-            self._name_tasks(report.tasks[1:])
-            self._name_objects(report.objects)
-            if self._record_sink and self._kept:
-                self._record_sink.take_records(len(self._runs) - 1, self._run_records(report))
+        self._end_run()
         self._begin_run()
 
     def finish(self, remedy: str) -> TraceMetadata:
         """End the trace. If it has no switches, raise an error whose `remedy` says how to record them."""
-        self.end_run()
+        self._end_run()
         if not self._switches:
             raise self._source.error("the trace has no scheduling events", remedy)
         runs = np.zeros(len(self._runs), RUN_DTYPE)
@@ -166,12 +149,31 @@ class RecordPipeline:
         self._ordering = ReorderBuffer(self._source, len(COLUMNS))
         self._pairing = InterruptPairing(self._nests_switches)
         self._observer = Observer(self._traits, self._pass_on, self._check_counts)
-        self._task_slots: Numbering[tuple[int, int]] = Numbering()
-        self._object_slots: Numbering[tuple[int, int]] = Numbering()
+        self._slots = RecordSlots(keeps_interrupts=self._options.interrupts is not False)
         self._first = self._last = MISSING
         self._kept: list[Integers] = []
         self._room = self._record_sink.room_for_records if self._record_sink else 0
         self._first_task, self._first_object = len(self._task_names), len(self._object_names)
+
+    def _end_run(self) -> None:
+        self._flush()
+        self._follow(self._ordering.drain(), is_last=True)
+        report = self._observer.finish()
+        self.quality[QualityIssue.REORDERED] += self._ordering.steps_back
+        self._uncounted_losses += self._slots.uncounted_losses
+        self.quality.update(self._pairing.quality)
+        self.quality.update(report.quality)
+        if not report.is_empty:
+            self._switches += report.switches
+            self._runs_without_waits += not report.shows_waits
+            visibility = {self._first_task + number: shows for number, shows in report.visibility.items()}
+            self._builder.set_visibility(len(self._runs), visibility)
+            self._runs.append((self._first, self._last + 1, self._resolution))
+            self._reserve_names()
+            self._name_tasks(report.tasks[1:])
+            self._name_objects(report.objects)
+            if self._record_sink and self._kept:
+                self._record_sink.take_records(len(self._runs) - 1, self._run_records(report))
 
     def _flush(self) -> None:
         if self._added:
@@ -186,55 +188,30 @@ class RecordPipeline:
         if len(rows):
             self._first = int(rows[0, TIME]) if self._first == MISSING else self._first
             self._last = int(rows[-1, TIME])
-            rows = self._with_slots(rows)
-            self._uncounted_losses += int(np.count_nonzero(rows[rows[:, KIND] == RecordKind.LOST, VALUE] == NONE))
-        rows = self._pairing.push(rows, is_last)
+            rows = self._slots.applied(rows, len(self._texts.known), self._too_many)
+        extent = self._slots.extent
+        if self._slots.has_interrupts:
+            rows = self._pairing.push(rows, extent.cores, is_last)
         if self._record_sink:
             if self._room > 0:
                 self._kept.append(rows[: self._room].copy())
                 self._room -= len(rows)
             rows = rows[~is_note(rows)]
         self._rules[-1:-1] = map(self._rule_for, self._texts.known[len(self._rules) - 1 :])
-        self._observer.follow(rows, self._rules, self._resolution)
+        self._observer.follow(rows, extent, self._rules, self._resolution)
 
     def _run_records(self, report: RunReport) -> RunRecords:
         used = [(task.slot, number) for number, task in enumerate(report.tasks) if number]
         lives = Counter(task.slot for task in report.tasks[1:] if task.is_used)
         used.sort(key=lambda each: report.tasks[each[1]].is_used)
         tasks = {slot: self._task_names[self._first_task + number] for slot, number in used if lives[slot] <= 1}
-        objects = {slot: f"{id % 2**64:#x}" for slot, (id, _) in enumerate(self._object_slots.known)}
+        objects = {slot: f"{id % 2**64:#x}" for slot, (id, _) in enumerate(self._slots.objects)}
         objects |= {each.slot: self._object_names[self._first_object + n] for n, each in enumerate(report.objects)}
         return RunRecords(np.concatenate(self._kept), tasks, objects, self.kernel)
 
     def _check_counts(self, tasks: int, objects: int) -> None:
-        if max(tasks, objects) > MOST_NAMES:
+        if max(tasks - 1, objects) > MOST_NAMES:  # task 0 is none of the trace's
             raise self._too_many(MOST_NAMES, "tasks or objects")
-
-    def _with_slots(self, rows: Integers) -> Integers:
-        """Drop the records that tell nothing, and put slots for ids. Compiled code checks no index, so this does."""
-        kind, task = rows[:, KIND], rows[:, TASK]
-        is_void = ((kind == RecordKind.OTHER) & (rows[:, NAME] == NONE)) | (
-            (kind >= RecordKind.SEND) & (kind <= RecordKind.TIMEOUT) & (rows[:, OBJECT] == NONE)
-        )
-        is_void |= (kind == RecordKind.PROBE) & ((rows[:, NAME] == NONE) | (rows[:, VALUE] == MISSING))
-        if self._options.interrupts is False:
-            is_void |= (kind == RecordKind.INTERRUPT_ENTRY) | (kind == RecordKind.INTERRUPT_EXIT)
-        rows = rows[~is_void] if is_void.any() else np.ascontiguousarray(rows)
-        kind, task, object, cpu = rows[:, KIND], rows[:, TASK], rows[:, OBJECT], rows[:, CPU]
-        if len(rows) and not 0 <= cpu.min() <= cpu.max() < MOST_CORES:
-            raise self._too_many(MOST_CORES, "cores")
-        assert rows[:, NAME].max(initial=NONE) < len(self._texts.known)
-
-        enters, is_probe = kind == RecordKind.INTERRUPT_ENTRY, kind == RecordKind.PROBE
-        task[(kind == RecordKind.INTERRUPT_EXIT) | (kind == RecordKind.OBJECT_NAME) | is_probe] = NONE
-        for ids, numbering, own in ((task, self._task_slots, enters), (object, self._object_slots, is_probe)):
-            plain = np.flatnonzero((ids != NONE) & ~own)
-            ids[plain] = numbers_of_ids(numbering, ids[plain], _PLAIN)
-        for core in np.unique(cpu[enters]).tolist():
-            here = np.flatnonzero(enters & (cpu == core))
-            task[here] = numbers_of_ids(self._task_slots, task[here], core)
-        object[is_probe] = numbers_of_ids(self._object_slots, rows[is_probe, NAME], _PROBES)
-        return rows
 
     def _rule_for(self, name: str) -> NameRule:
         rules = self._options.jobs or ()
@@ -260,8 +237,9 @@ class RecordPipeline:
             raise self._too_many(MOST_NAMES_IN_RUNS, "runs times tasks and objects")
 
     def _name_tasks(self, tasks: Sequence[Lifetime]) -> None:
-        ids = [self._task_slots.known[task.slot] for task in tasks]
-        cores_of = Counter(id for id, space in ids if space != _PLAIN)
+        known = self._slots.tasks
+        ids = [known[task.slot] for task in tasks]
+        cores_of = Counter(id for id, space in ids if space != PLAIN)
         names = []
         for (id, space), (_, text, _) in zip(ids, tasks, strict=True):
             name = self._texts.known[text] if text != NONE else f"task {_format_id(id)}" if space < 0 else f"irq {id}"
@@ -273,19 +251,20 @@ class RecordPipeline:
                 names[index] += " (never ran)"
         names, namesakes = distinct_names(["(unknown)", *names], [(0, 0), *ids])
         self._task_names[self._first_task :] = names
-        self._ids |= {name: id % 2**64 for name, (id, space) in zip(names[1:], ids, strict=True) if space == _PLAIN}
+        self._ids |= {name: id % 2**64 for name, (id, space) in zip(names[1:], ids, strict=True) if space == PLAIN}
         self.quality[QualityIssue.NAMESAKES] += namesakes
         self.quality[QualityIssue.UNNAMED] += sum(
-            space == _PLAIN and task.name == NONE and task.is_used for (_, space), task in zip(ids, tasks, strict=True)
+            space == PLAIN and task.name == NONE and task.is_used for (_, space), task in zip(ids, tasks, strict=True)
         )
 
     def _name_objects(self, objects: Sequence[Lifetime]) -> None:
-        ids = [self._object_slots.known[each.slot] for each in objects]
+        known = self._slots.objects
+        ids = [known[each.slot] for each in objects]
         names = [
             self._texts.known[each.name] if each.name != NONE else f"{id % 2**64:#x}"
             for (id, _), each in zip(ids, objects, strict=True)
         ]
-        used = [index for index, each in enumerate(objects) if each.is_used and ids[index][1] == _PLAIN]
+        used = [index for index, each in enumerate(objects) if each.is_used and ids[index][1] == PLAIN]
         apart, _ = distinct_names([names[index] for index in used], [ids[index] for index in used])
         for index, name in zip(used, apart, strict=True):
             names[index] = name
