@@ -80,16 +80,18 @@ def simulate(
     return Runs(Observation.joined(batches), source, plan)
 
 
-def read_traces(*paths: TracesLike, time_unit: str | None = None, model: ModelLike | None = None) -> Runs:
+def read_traces(
+    *paths: TracesLike, time_unit: str | None = None, model: ModelLike | None = None, jobs: int | None = None
+) -> Runs:
     """Read files, folders of runs or data frames, alone or in lists.
 
-    With a `model`, they get its names, and queries can use its params and chains.
+    With a `model`, they get its names, and queries can use its params and chains. `jobs` limits the cores.
     """
     from rtsdsl.project.commands.query import in_terms_of
 
     traces = as_traces(paths, "read_traces", time_unit)
     source = None if model is None else as_model(model)._with_options()[0]
-    given = traces.read(source.system if source else None)
+    given = traces.read(source.system if source else None, jobs=jobs)
     runs = Runs(in_terms_of(given.observation, source.system) if source else given.observation, source)
     runs._traces = traces.as_read([trace.sha256 for trace in given.traces])
     return runs
@@ -121,7 +123,7 @@ def estimate(
     writes the witness of a typical miss into the folder `out`, or else into the project's reports.
 
     `Runs` have lost their model's warm-up already, and are taken as they are. `scenario` also chooses the subfolder
-    of a folder of traces, and the arguments from `runs` to `cluster` are for a model.
+    of a folder of traces, and `runs`, `duration`, `seed` and `cluster` are for a model.
     """
     from rtsdsl.project import layout
     from rtsdsl.project.commands.estimate import EstimateOptions, estimate_model, estimate_runs
@@ -142,7 +144,7 @@ def estimate(
     if isinstance(taken, Runs):
         found = estimate_runs(query, taken._observation, taken._model, estimate_options)
     elif isinstance(taken, Traces):
-        found = estimate_runs(query, taken.read(None, scenario).observation, None, estimate_options)
+        found = estimate_runs(query, taken.read(None, scenario, jobs=jobs).observation, None, estimate_options)
     else:
         model, options = taken._with_options(
             scenario=scenario, runs=runs, duration=as_time(duration, "duration"), seed=seed, jobs=jobs, cluster=cluster
@@ -239,7 +241,7 @@ def extract(
         scenario=scenario, time_unit=traces.time_unit, tolerance=as_time(tolerance, "tolerance"), **counts
     )
     if traces.hashes is not None:
-        traces.read(None)  # this refuses runs whose files have changed
+        traces.read(None, jobs=options.jobs)  # this refuses runs whose files have changed
     with traces.as_paths() as places:
         output = extract_from_traces(places, None, False, options, WARNINGS_ONLY, names)
     found = output.model

@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from rtsdsl._api._model import with_whole_numbers
 from rtsdsl.base.errors import Problem, RtsdslError, TraceError
 from rtsdsl.base.progress import Progress
 
@@ -60,17 +61,20 @@ class Traces:
             except TraceError as error:
                 raise TraceError(*(_without_folder(each, folder) for each in error.problems)) from None
 
-    def read(self, system: System | None, scenario: str | None = None, with_schedule: bool = False) -> GivenRuns:
+    def read(
+        self, system: System | None, scenario: str | None = None, with_schedule: bool = False, jobs: int | None = None
+    ) -> GivenRuns:
         """Reads the runs, with the system's rules for their jobs. Of a folder, `scenario` chooses the subfolder.
 
-        `with_schedule` keeps what timelines need.
+        `with_schedule` keeps what timelines need, and `jobs` limits the processes.
         """
         from rtsdsl.project.commands.validate_given import GivenRuns
         from rtsdsl.project.options import CommandOptions
         from rtsdsl.project.sources import read_recording
         from rtsdsl.report.context import TraceEntry
 
-        options = CommandOptions(time_unit=self.time_unit, scenario=scenario if self.hashes is None else None)
+        counts = with_whole_numbers({"jobs": jobs})
+        options = CommandOptions(time_unit=self.time_unit, scenario=scenario if self.hashes is None else None, **counts)
         entries, files = [], []
         with self.as_paths() as paths:
             frames = {path for path, item in zip(paths, self.items, strict=True) if isinstance(item, bytes)}

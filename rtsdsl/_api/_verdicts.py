@@ -112,7 +112,11 @@ def diff(
         if isinstance(side, Model):
             versions.append(systems[side])
         else:
-            versions.append(side._observation if isinstance(side, Runs) else side.read(system, scenario).observation)
+            versions.append(
+                side._observation
+                if isinstance(side, Runs)
+                else side.read(system, scenario, jobs=options.jobs).observation
+            )
     found = difference(versions[0], versions[1], options.validation_options(has_model=bool(systems)))
     verdict = Verdict(found.verdict, None, None, difference_json(found), difference_headline(found).reason)
     return verdict._shown_by(difference_html, found)
@@ -140,7 +144,8 @@ def _given(
     from rtsdsl.simulation import simulate_batches
 
     if not (isinstance(traces, Runs) and traces._model and traces._plan):
-        return as_traces(traces, "traces", options.time_unit).read(model.system(scenario), scenario, with_schedule)
+        given = as_traces(traces, "traces", options.time_unit)
+        return given.read(model.system(scenario), scenario, with_schedule, options.jobs)
     observation, system = traces._observation, traces._model.system
     if system.settings.warmup:
         batches = simulate_batches(system, traces._plan, lambda batch: batch.observation, WARNINGS_ONLY)

@@ -7,6 +7,7 @@
 - `spreadsheets`: what a failed formula leaves in a cell.
 - `shell`, `locking`: spelling a command for this system's shell, and locking a file.
 - `cache`: results that are kept from one process to the next.
+- `cores`: how many there are to work on.
 - `progress`: how long work reports to whoever waits for it.
 - `arrays`, `scratch`, `jit`: the types of numpy arrays, arrays in temporary files, and the compilation of hot loops.
 """

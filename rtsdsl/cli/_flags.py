@@ -61,7 +61,9 @@ def _shared_flags(
     ] = DEFAULT_SEED,
     jobs: Annotated[
         int | None,
-        Option(metavar="N", help="Worker threads; the result does not depend on it.", rich_help_panel=_SIMULATION),
+        Option(
+            metavar="N", help="The cores to work on; the result does not depend on it.", rich_help_panel=_SIMULATION
+        ),
     ] = None,
     cluster: Annotated[
         str | None,

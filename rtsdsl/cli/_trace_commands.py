@@ -31,7 +31,7 @@ def show_summary(summary: Summary, as_json: bool, report: Path | None = None) ->
             print(printable(f"Report: {report.absolute()}"))
 
 
-@flags.shared("time_unit")
+@flags.shared("jobs", "time_unit")
 def inspect(
     traces: Annotated[list[Path], Argument(metavar="TRACE...", help="Files, or folders of runs.")],
     report: Annotated[Path | None, Option(metavar="FILE", help="Also write a page with charts and a timeline.")] = None,

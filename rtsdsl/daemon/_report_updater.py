@@ -164,7 +164,7 @@ class ReportUpdater:
         try:
             if (reading := self._options.read_options_for(model.systems.values())).jobs:
                 # The model has its own rules for jobs, so the same files give it other rows.
-                folder = TraceFolder.synced(self._store, traces, reading, self._log, self._hold)
+                folder = TraceFolder.synced(self._store, traces, reading, self._log, self._hold, self._options.jobs)
             flags = what_if_flags(self._project, None, self._options)
             loaded = load(model, self._store, folder, self._options, live=True, daemon_flags=flags)
             validation, text = judge(loaded, progress)

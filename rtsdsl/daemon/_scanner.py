@@ -149,7 +149,8 @@ class ProjectScanner:
         if self._is_behind and not self._fault:
             self._reports.note_behind()
         traces = layout.traces_folder(self._project)
-        folder = TraceFolder.synced(self._store, traces, self._options.read_options, self._log, self._settling.hold)
+        reading, jobs = self._options.read_options, self._options.jobs
+        folder = TraceFolder.synced(self._store, traces, reading, self._log, self._settling.hold, jobs)
         self._log.changes(self._files, folder.files, self._project)
         self._files = folder.files
         settling = self._settling.settling_times(after=began)

@@ -74,7 +74,7 @@ def read_recording(
     skipped = [SkippedEntry(str(f.path), f.reason, f.may_be_trace) for path in paths for f in skipped_files(path)]
     for warning in skipped_warnings(skipped):
         progress.note(f"warning: {warning}")
-    return read_traces(paths, read_options, progress, note, with_schedule=with_schedule)
+    return read_traces(paths, read_options, progress, note, with_schedule=with_schedule, jobs=options.jobs)
 
 
 def scenario_paths(paths: Sequence[Path], scenario: str | None) -> list[Path]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -11,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+from rtsdsl.base.cores import usable_cores
 from rtsdsl.base.progress import Progress
 
 _Result = TypeVar("_Result")
@@ -56,7 +56,7 @@ def workers_for(
         with connected(cluster, function, progress) as remote:
             yield Workers(remote.start, remote.threads)
         return
-    count = threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    count = threads or usable_cores()
     pool = ThreadPoolExecutor(count)
 
     def result_of(call: Future[_Result]) -> _Result:

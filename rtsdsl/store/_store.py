@@ -52,16 +52,18 @@ class Store:
         options: ReadOptions = DEFAULT_OPTIONS,
         progress: Progress = SILENT,
         why_not_ready: ReadinessCheck | None = None,
+        jobs: int | None = None,
     ) -> list[TraceFile]:
         """Ingests what is new in a folder or file, forgets what has left, and lists the files in name order.
 
         A folder that does not exist has no files. A file stays pending while it is open for writing, or not ready.
+        At most `jobs` processes read the files, by default one for each core.
         """
         from rtsdsl.store._sync import FolderSync
         from rtsdsl.traces.files import with_project_file
 
         options = with_project_file(traces, options)
-        return FolderSync(self._database, traces, self._key(traces), options, progress).run(why_not_ready)
+        return FolderSync(self._database, traces, self._key(traces), options, progress).run(why_not_ready, jobs)
 
     def list_files(self, traces: Path, progress: Progress = SILENT) -> list[TraceFile]:
         """Lists the files as `sync` does, but reads none and writes nothing."""

@@ -17,6 +17,7 @@ from rtsdsl.store._files import FileRow, FileState, ReadinessCheck, TraceFile
 from rtsdsl.store._open_files import writing_processes
 from rtsdsl.store._staging import Staging
 from rtsdsl.store._trace_rows import insert_traces
+from rtsdsl.traces.ahead import ReadAhead
 from rtsdsl.traces.files import FoundTrace, UnreadableError, find_traces, open_trace, stat_trace, unreadable_error
 from rtsdsl.traces.options import READER_VERSION, ReadOptions
 
@@ -34,6 +35,8 @@ class _File:
     sha256: str | None = None
     error: str | None = None
     stamp: str | None = None
+    # Whether a change after the reading began is sure to change the stamp.
+    is_settled: bool = False
     pending_reason: str = "it has not been read yet"
 
 
@@ -74,17 +77,12 @@ class FolderSync:
                 listing.append(TraceFile(path, file.scenario, "pending", file.pending_reason))
         return listing
 
-    def run(self, why_not_ready: ReadinessCheck | None) -> list[TraceFile]:
-        """Reads the new and changed files into the store, and lists all files."""
+    def run(self, why_not_ready: ReadinessCheck | None, jobs: int | None) -> list[TraceFile]:
+        """Reads the new and changed files into the store, and lists all files. `jobs` limits the processes."""
         self._database.ensure()
         try:
             if unread := self._files_to_read(why_not_ready):
-                # Hashing and parsing each go over a file once.
-                with self._progress.stage("Reading traces", 2 * sum(file.found.size for file in unread)) as advance:
-                    for file in unread:
-                        self._read(file, advance)
-                        if self._staging.rows > ROWS_PER_COMMIT and file is not unread[-1]:
-                            self._commit(last=False)
+                self._read_all(unread, jobs)
             if self._parse_count or set(self._file_rows()) != set(self._old_rows.values()):
                 self._commit(last=True)
         except OSError as error:  # from the staging file
@@ -109,6 +107,7 @@ class FolderSync:
             if reason:
                 file.pending_reason = reason
             else:
+                file.is_settled = not _files.is_fresh(file.found.status)
                 ready.append(file)
         return ready
 
@@ -135,11 +134,23 @@ class FolderSync:
     def _reader_key(self) -> tuple[str, int]:
         return self._fingerprint, READER_VERSION
 
-    def _read(self, file: _File, advance: Callable[[int], None]) -> None:
+    def _read_all(self, files: Sequence[_File], jobs: int | None) -> None:
+        with (
+            # Hashing and parsing each go over a file once.
+            self._progress.stage("Reading traces", 2 * sum(file.found.size for file in files)) as advance,
+            ReadAhead([(file.found, self._options) for file in files], jobs, self._progress, advance) as reader,
+        ):
+            for index, file in enumerate(files):
+                self._read(file, index, reader, advance)
+                if self._staging.rows > ROWS_PER_COMMIT and file is not files[-1]:
+                    self._commit(last=False)
+
+    def _read(self, file: _File, index: int, reader: ReadAhead, advance: Callable[[int], None]) -> None:
         path, status = file.found.path, file.found.status
         assert not isinstance(status, OSError)
-        is_sure, parse = not _files.is_fresh(status), None
+        is_sure, parse = file.is_settled, None
         try:
+            file.sha256 = file.sha256 or reader.known_hash(index)
             if file.sha256:
                 advance(file.found.size)
             else:
@@ -148,7 +159,8 @@ class FolderSync:
             if file.sha256 in self._stored or file.sha256 in self._parsed:
                 advance(file.found.size)
             else:
-                parse = self._parse(path, advance)
+                self._parse_count += 1
+                parse = reader.decode(index, partial(self._staging.add, self._parse_count))
         except TraceError as error:
             file.error = str(error)
             is_sure &= not isinstance(error, UnreadableError)
@@ -167,16 +179,6 @@ class FolderSync:
             file.pending_reason = "it is still being written"
         elif parse:
             self._parsed[parse[0]] = self._parse_count, parse[1]
-
-    def _parse(self, path: Path, advance: Callable[[int], None]) -> tuple[str, TraceMetadata]:
-        # The readers of all formats take long to import, and a sync without new files needs none.
-        from rtsdsl.base.jit import announcing_compilation
-        from rtsdsl.traces.reading import decode
-
-        self._parse_count += 1
-        with announcing_compilation(self._progress), open_trace(path, advance) as source:
-            metadata = decode(source, self._options, partial(self._staging.add, self._parse_count))
-            return source.sha256(), metadata
 
     def _commit(self, last: bool) -> None:
         with self._database.writing(self._progress) as connection:

@@ -9,7 +9,7 @@ from itertools import pairwise
 import pytest
 from support.daemon_rig import HEADER, make_project, put, rows, sql, status
 
-from rtsdsl.traces import reading
+from rtsdsl.traces.formats import _registry
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc, or names of any bytes")
 
@@ -110,8 +110,8 @@ def test_a_bad_file_is_named_everywhere_stops_nothing_and_heals(rig, project):
 
 
 def test_a_fault_in_a_reader_rejects_that_file_alone(rig, project, monkeypatch):
-    decode = reading.decode
-    monkeypatch.setattr(reading, "decode", lambda s, *rest: [][0] if s.path.stem == "a" else decode(s, *rest))
+    decode = _registry.decode
+    monkeypatch.setattr(_registry, "decode", lambda s, *rest: [][0] if s.path.stem == "a" else decode(s, *rest))
     for number, name in enumerate("ab"):
         put(project / f"traces/{name}.csv", HEADER + rows([number]))
     assert rig.wait().states == {"a.csv": "rejected", "b.csv": "ingested", "first.csv": "ingested"}

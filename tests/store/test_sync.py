@@ -14,8 +14,8 @@ from traces.tables import plain
 from rtsdsl.base.errors import StoreError
 from rtsdsl.observation import TABLES
 from rtsdsl.store import Store, _files, _staging, _sync, _trace_rows, _traces
-from rtsdsl.traces import reading
 from rtsdsl.traces.files import _source
+from rtsdsl.traces.formats import _registry
 from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.reading import read_traces
 
@@ -36,11 +36,11 @@ def traces(tmp_path):
 def calls(monkeypatch):
     """The names of the files that were opened, and of those that were parsed."""
     seen = {"opened": [], "parsed": []}
-    opened, decode = _sync.open_trace, reading.decode
+    opened, decode = _sync.open_trace, _registry.decode
     monkeypatch.setattr(
         _sync, "open_trace", lambda path, *rest: seen["opened"].append(path.name) or opened(path, *rest)
     )
-    monkeypatch.setattr(reading, "decode", lambda s, *rest: seen["parsed"].append(s.path.name) or decode(s, *rest))
+    monkeypatch.setattr(_registry, "decode", lambda s, *rest: seen["parsed"].append(s.path.name) or decode(s, *rest))
     monkeypatch.setattr(_files, "is_fresh", lambda status: False)
     return seen
 
@@ -182,9 +182,9 @@ def test_fault_late_in_a_file_leaves_none_of_its_rows(store, traces, monkeypatch
 
 
 def test_file_that_grows_while_it_is_read_is_pending(store, traces, monkeypatch):
-    path, decode = put(traces / "a.csv", 1), reading.decode
+    path, decode = put(traces / "a.csv", 1), _registry.decode
     with monkeypatch.context() as patch:
-        patch.setattr(reading, "decode", lambda *arguments: put(path, "1\na,2") and decode(*arguments))
+        patch.setattr(_registry, "decode", lambda *arguments: put(path, "1\na,2") and decode(*arguments))
         assert [file.state for file in store.sync(traces)] == ["pending"]
     assert responses(store, traces) == [1, 2]
 

@@ -150,7 +150,7 @@ def _support_of_traces(
 
     try:
         store, reading = Store(layout.store_file(project)), options.read_options_for(source.model.systems.values())
-        files = store.sync(layout.traces_folder(project), reading, progress)
+        files = store.sync(layout.traces_folder(project), reading, progress, jobs=options.jobs)
         files = [file for file in files if file.scenario == system.scenario and file.trace is not None]
         jobs = with_names_of(store.load(files), system).rows("jobs", miss.task) if files else None
     except RtsdslError as error:

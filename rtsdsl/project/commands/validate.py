@@ -199,7 +199,8 @@ def _read_into_store(
     """A trace that cannot be read is an error here, since a verdict that passed over it could be a false one."""
     _check_flags(model, traces, options)
     reading = options.read_options_for(model.systems.values())
-    folder = TraceFolder.synced(store, traces or layout.traces_folder(model.path.parent), reading, progress)
+    path = traces or layout.traces_folder(model.path.parent)
+    folder = TraceFolder.synced(store, path, reading, progress, jobs=options.jobs)
     files = folder.files
     # Files that lie directly in --traces are the scenario's; those in a folder named 'baseline' are not.
     is_flat = traces is not None and not (traces / BASELINE).is_dir()

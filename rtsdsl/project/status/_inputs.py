@@ -44,12 +44,18 @@ class TraceFolder:
 
     @classmethod
     def synced(
-        cls, store: Store, path: Path, reading: ReadOptions, progress: Progress, hold: ReadinessCheck | None = None
+        cls,
+        store: Store,
+        path: Path,
+        reading: ReadOptions,
+        progress: Progress,
+        hold: ReadinessCheck | None = None,
+        jobs: int | None = None,
     ) -> TraceFolder:
         """Reads what is new in the folder into the store."""
         # The settings are noted first, so that an edit during the sync leaves the verdict stale.
         settings = project_settings(path)
-        return cls(path, store.sync(path, reading, progress, hold), skipped_files(path), settings)
+        return cls(path, store.sync(path, reading, progress, hold, jobs), skipped_files(path), settings)
 
 
 def project_settings(traces: Path) -> ProjectSettings | TraceError:

@@ -1,5 +1,6 @@
 """Finds, groups and opens trace files, whatever their format."""
 
+from rtsdsl.traces.files._archives import unpacked_path
 from rtsdsl.traces.files._compression import Content, PackingError, without_packed_suffix
 from rtsdsl.traces.files._copying import copy_trace
 from rtsdsl.traces.files._discovery import (
@@ -28,6 +29,7 @@ __all__ = [
     "scenario_folders",
     "skipped_files",
     "stat_trace",
+    "unpacked_path",
     "unreadable_error",
     "with_project_file",
     "without_packed_suffix",

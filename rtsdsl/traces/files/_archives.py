@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 
 from rtsdsl.base.errors import Place, Problem, TraceError
@@ -94,7 +95,7 @@ _lock = threading.Lock()
 
 def archive_of(path: Path, status: os.stat_result | None = None) -> Archive | None:
     """Returns the archive that a path names or leads into, if there is one. A known `status` saves asking for it."""
-    for place in (path, *path.parents):
+    for place in chain([path], path.parents):
         try:
             status = status or place.stat()
             archive = Archive(place, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
@@ -111,6 +112,14 @@ def archive_of(path: Path, status: os.stat_result | None = None) -> Archive | No
 @lru_cache(maxsize=2**14)
 def _is_archive(archive: Archive) -> bool:
     return is_archive(archive.path)
+
+
+def unpacked_path(path: Path) -> Path | None:
+    """Returns where a trace is on the disk now, or None if it is in an archive of which there is no copy."""
+    if (archive := archive_of(path)) is None:
+        return path
+    with _lock:
+        return _copies[archive].on_disk(path) if archive in _copies else None
 
 
 def copy_of(archive: Archive) -> ArchiveCopy:

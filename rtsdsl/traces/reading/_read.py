@@ -6,14 +6,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rtsdsl.base.errors import Place, Problem, TraceError
-from rtsdsl.base.jit import announcing_compilation
 from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.observation import Observation
 from rtsdsl.observation.assembly import RowSink, RowSpool, TraceMetadata, WithoutSchedule
+from rtsdsl.traces.ahead import ReadAhead
 from rtsdsl.traces.files._discovery import FoundTrace, find_traces, without_later_parts
 from rtsdsl.traces.files._rtsdsl_toml import with_project_file
-from rtsdsl.traces.files._source import open_trace, unreadable_error
-from rtsdsl.traces.formats._registry import decode
+from rtsdsl.traces.files._source import unreadable_error
 from rtsdsl.traces.options import DEFAULT_OPTIONS, ReadOptions
 
 # Is called with a trace's path, its SHA-256 and its number of runs.
@@ -25,26 +24,25 @@ def read_traces(
     options: ReadOptions = DEFAULT_OPTIONS,
     progress: Progress = SILENT,
     on_trace: TraceCallback | None = None,
-    tap: Callable[[RowSink], RowSink] = lambda emit: emit,
+    tap: Callable[[RowSink], RowSink] | None = None,
     with_schedule: bool = False,
+    jobs: int | None = None,
 ) -> Observation:
     """Reads files and folders into one observation, each folder in name order. Files of the same content count once.
 
     `on_trace` is called for each trace that counts. `tap` can put a sink of its own before each trace's rows.
-    `with_schedule` keeps what timelines need.
+    `with_schedule` keeps what timelines need. `jobs` limits the processes, and with a `tap` there is only this one.
     """
     files = trace_files(paths, options)
     traces: dict[tuple[str, ReadOptions], tuple[int, TraceMetadata]] = {}
     spool = RowSpool()
     with (
-        announcing_compilation(progress),
         progress.stage("Reading traces", sum(file.size for file, _ in files)) as advance,
+        ReadAhead(files, 1 if tap else jobs, progress, advance, with_schedule) as reader,
     ):
         for number, (file, reading) in enumerate(files):
-            emit = spool.sink(number)
-            with open_trace(file.path, advance) as source:
-                metadata = decode(source, reading, tap(emit if with_schedule else WithoutSchedule(emit)))
-                sha256 = source.sha256()
+            emit = spool.sink(number) if with_schedule else WithoutSchedule(spool.sink(number))
+            sha256, metadata = reader.decode(number, tap(emit) if tap else emit)
             if (sha256, reading) not in traces:
                 traces[sha256, reading] = number, metadata
                 if on_trace:

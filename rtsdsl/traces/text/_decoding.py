@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 
 from rtsdsl.base.encoding import detect_encoding
 from rtsdsl.traces.files._source import TraceSource
@@ -13,6 +14,7 @@ from rtsdsl.traces.text._console import without_console_marks
 _SAMPLE = 4096
 
 
+@lru_cache(maxsize=1)  # many formats ask this of one file
 def is_text(head: bytes) -> bool:
     """Returns whether a file's first block is text, in any encoding that is read."""
     sample = as_utf8(head[:_SAMPLE]).rstrip(b"\0")

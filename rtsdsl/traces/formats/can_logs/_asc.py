@@ -24,7 +24,7 @@ _LOSS = re.compile(r"overrun|overflow|data lost", _FLAGS)
 
 
 def is_asc(lines: Sequence[str]) -> bool:
-    return any(_BASE.fullmatch(line) for line in lines[:20])
+    return any(_BASE.fullmatch(line) for line in lines)
 
 
 def read_asc(source: TraceSource, frames: FrameCollector) -> None:

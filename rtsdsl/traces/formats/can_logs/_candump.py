@@ -31,8 +31,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 def is_candump(lines: Sequence[str]) -> bool:
-    """A few other lines may come first, such as the command that was typed."""
-    return any(_LOGGED.fullmatch(line) or _SHOWN.fullmatch(line) for line in lines[:20])
+    return any(_LOGGED.fullmatch(line) or _SHOWN.fullmatch(line) for line in lines)
 
 
 def read_candump(source: TraceSource, frames: FrameCollector) -> None:

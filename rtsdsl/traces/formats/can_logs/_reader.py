@@ -12,11 +12,12 @@ from rtsdsl.traces.formats.can_logs._frames import FrameCollector
 from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.text._decoding import as_utf8, decode_text
 
-_SEARCHED = 2**14
+# A few other lines may come first, such as the command that was typed.
+_SEARCHED, _LINES = 2**14, 20
 
 
 def _first_lines(head: bytes) -> list[str]:
-    return [decode_text(line).strip() for line in as_utf8(head[:_SEARCHED]).splitlines()]
+    return [decode_text(line).strip() for line in as_utf8(head[:_SEARCHED]).splitlines()[:_LINES]]
 
 
 def _recognises(head: bytes) -> bool:

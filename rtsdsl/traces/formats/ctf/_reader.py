@@ -37,7 +37,7 @@ _REMEDY_FOR_ZEPHYR = "set CONFIG_TRACING_THREAD, and use the metadata of the ver
 
 def _recognises(head: bytes) -> bool:
     # The title of a table may have one of the metadata's words, but hardly its operator too.
-    is_metadata = CTF_METADATA.match(head, 0, 4096) and (b":=" in head or b"\0" in head or b"\x1e" in head[:4])
+    is_metadata = (b":=" in head or b"\0" in head or b"\x1e" in head[:4]) and CTF_METADATA.match(head, 0, 4096)
     return bool(is_metadata or PACKET_START.match(head))
 
 
