@@ -16,6 +16,7 @@ from typing import Any
 
 import duckdb
 
+from rtsdsl.base.cores import usable_cores
 from rtsdsl.base.errors import StoreError, printable
 from rtsdsl.base.progress import SILENT, Progress
 from rtsdsl.store import _schema
@@ -26,14 +27,15 @@ Connection = duckdb.DuckDBPyConnection
 LOCK_TIMEOUT = 300.0
 _NOTE_AFTER = 2.0
 
+# Each thread holds row groups of its own, which must fit the limit on memory.
+_THREADS = min(4, usable_cores())
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     # Without the pin, a store made by a new DuckDB is closed to the oldest that rtsdsl accepts.
     "storage_compatibility_version": "v1.2.0",
     "memory_limit": "384MB",
-    # Each thread holds row groups of its own, which must fit the limit.
-    "threads": min(4, os.cpu_count() or 1),
+    "threads": _THREADS,
 }
 _LOCK_MESSAGES = ("could not set lock", "conflicting lock", "used by another process", "already open in")
 
@@ -63,8 +65,11 @@ class Database:
                 yield connection
 
     @contextmanager
-    def writing(self, progress: Progress = SILENT) -> Iterator[Connection]:
-        """Opens the store for one transaction, which is committed unless the block raises an exception."""
+    def writing(self, progress: Progress = SILENT, jobs: int | None = None) -> Iterator[Connection]:
+        """Opens the store for one transaction, which is committed unless the block raises an exception.
+
+        DuckDB works on at most `jobs` threads.
+        """
         with self._guarded():
             # Opening a file for writing may change it, so a foreign or newer one is turned away before that.
             if self._checked != self._stamp():
@@ -72,6 +77,7 @@ class Database:
                     self._format(connection)
             with self._connect(read_only=False, progress=progress) as connection:
                 _migrate(connection, self._format(connection))
+                connection.execute(f"SET threads = {min(jobs or _THREADS, _THREADS)}")
                 connection.begin()
                 yield connection
                 connection.commit()

@@ -84,7 +84,7 @@ class FolderSync:
             if unread := self._files_to_read(why_not_ready):
                 self._read_all(unread, jobs)
             if self._parse_count or set(self._file_rows()) != set(self._old_rows.values()):
-                self._commit(last=True)
+                self._commit(jobs, last=True)
         except OSError as error:  # from the staging file
             raise self._database.store_error(error) from error
         finally:
@@ -143,7 +143,7 @@ class FolderSync:
             for index, file in enumerate(files):
                 self._read(file, index, reader, advance)
                 if self._staging.rows > ROWS_PER_COMMIT and file is not files[-1]:
-                    self._commit(last=False)
+                    self._commit(jobs, last=False)
 
     def _read(self, file: _File, index: int, reader: ReadAhead, advance: Callable[[int], None]) -> None:
         path, status = file.found.path, file.found.status
@@ -180,8 +180,8 @@ class FolderSync:
         elif parse:
             self._parsed[parse[0]] = self._parse_count, parse[1]
 
-    def _commit(self, last: bool) -> None:
-        with self._database.writing(self._progress) as connection:
+    def _commit(self, jobs: int | None, last: bool) -> None:
+        with self._database.writing(self._progress, jobs) as connection:
             # Another process may have ingested the same files meanwhile.
             stored = _traces.stored_traces(connection, self._fingerprint)
             new = {number: (sha, metadata) for sha, (number, metadata) in self._parsed.items() if sha not in stored}
