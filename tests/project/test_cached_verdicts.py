@@ -129,7 +129,7 @@ def test_the_next_process_writes_the_same_page_without_the_simulator_or_the_stat
         [sys.executable, "-c", script, project.folder / "m.rts"], text=True
     ).split()
     assert (verdict, "rtsdsl.store" in modules) == ("valid", True)
-    assert not {"rtsdsl.simulation", "rtsdsl.traces.formats", "scipy.special", "scipy.stats"} & set(modules)
+    assert not {"numba", "rtsdsl.simulation", "rtsdsl.traces.formats", "scipy.special", "scipy.stats"} & set(modules)
     pages.append(report.read_text("utf-8"))
     old, new = (re.search('<time datetime="(.*?)"', page)[1] for page in pages)
     assert "2025" < old < new

@@ -173,7 +173,8 @@ class ReadAhead:
             while (first := self._turn + 1) < len(self._files):
                 end = bisect_right(self._weights, self._weights[first] + self._processes * _WINDOW) - 1
                 end = min(max(end, first + 2 * self._processes), len(self._files))
-                free, taken, weight = [index for index in range(first, end) if index not in self._jobs], {}, 0
+                free = [index for index in range(first, end) if index not in self._jobs]
+                taken, weight = dict[int, _Job](), 0
                 # Towards the end it takes fewer, so that all processes finish together.
                 for index in free[::-1][: len(free) // (2 * self._processes) + 1]:
                     weight += (own := self._weight(index, index + 1))
