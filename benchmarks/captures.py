@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtsdsl.traces.formats.systemview._packets import read_packet
+from rtsdsl.traces.formats.systemview._packets import read_packets
 
 
 @dataclass
@@ -61,8 +61,7 @@ def _varint(number: int) -> bytes:
 def _systemview(data: bytes, choose: Choice) -> bytes:
     at = data.index(bytes(10)) + 10
     head, events, time = data[:at], [], 0
-    while at < len(data):
-        (id, _, _), delta, after = read_packet(data, at)
+    for (id, _, _), delta, after in read_packets(data, at, len(data)):
         time += delta
         events.append(Event(time, data[at : after - len(_varint(delta))], id in (4, 5, 17), id in (9, 10, 14, 24)))
         at = after

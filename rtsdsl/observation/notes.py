@@ -13,6 +13,7 @@ from enum import IntEnum
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
+from rtsdsl.base.jit import helper
 from rtsdsl.observation._events import NONE
 from rtsdsl.observation.records import KIND, NAME, RecordKind
 
@@ -76,6 +77,7 @@ def is_note(rows: Integers) -> np.ndarray:
     return np.asarray((rows[:, KIND] == RecordKind.OTHER) & (rows[:, NAME] < NONE))
 
 
+@helper
 def flags_wait(mask: int, needs_all: bool, clears: bool) -> int:
     """Return the value of the note of a wait for flags."""
     return mask % 2**32 + NEEDS_ALL * needs_all + KEEPS_FLAGS * (not clears)

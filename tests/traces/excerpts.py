@@ -5,8 +5,7 @@ import struct
 
 from traces.encoders import systemview
 
-from rtsdsl.traces.formats.systemview._packets import read_packet
-from rtsdsl.traces.formats.systemview._ports import parameters
+from rtsdsl.traces.formats.systemview._packets import read_numbers, read_packets
 
 # Both tracers' clocks run at 25 MHz.
 MILLISECOND = 25_000
@@ -37,8 +36,7 @@ def _percepio(data, start, without, lost):
 
 def _systemview(data, start, without, lost):
     parts, at, time, written, has_lost = [bytes(10)], 10, 0, 0, False
-    while at < len(data):
-        (id, _, _), delta, end = read_packet(data, at)
+    for (id, _, _), delta, end in read_packets(data, at, len(data)):
         time += delta
         if time in lost:
             has_lost = True
@@ -56,11 +54,11 @@ def _systemview(data, start, without, lost):
 def as_version_10(path):
     """A recording by SEGGER's port to V11, with the packets that its port to V10 has in their places."""
     data = gzip.decompress(path.read_bytes())
-    packets, at, time = [], 10, 0
-    while at < len(data):
-        (id, numbers, payload), delta, at = read_packet(data, at)
+    packets, time = [], 0
+    for (id, numbers, payload), delta, _ in read_packets(data, 10, len(data)):
         time += delta
-        packets.append((time, id, parameters(payload) if id > 27 else numbers, payload))
+        given = read_numbers(payload, sum(byte < 128 for byte in payload))[0] + [0] * 5 if id > 27 else numbers
+        packets.append((time, id, given, payload))
     written, calls, running, null = [], {}, None, 2**32 - 0x10000000
     for index, (time, id, numbers, payload) in enumerate(packets):
         moves = id in (246, 247) and packets[index + 1][1] == 285

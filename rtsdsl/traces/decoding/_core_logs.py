@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import struct
 from collections import Counter
-from collections.abc import Callable, Collection, Container, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import Any, NewType
 
@@ -129,7 +129,7 @@ class CoreLogs:
     def __init__(self, source: TraceSource, pipeline: RecordPipeline, scratch: Scratch) -> None:
         self.pipeline, self.scratch = pipeline, scratch
         self.by_core: dict[tuple[int, Hashable], CoreLog] = {}
-        self._source = source
+        self.source = source
         self._idle: set[int] = set()
         self._wraps = Wraps()
         self._breaks: dict[CoreLog, Integers] = {}
@@ -139,15 +139,19 @@ class CoreLogs:
         if (cpu, stream) not in self.by_core:
             if not 0 <= cpu < MOST_CORES or len(self.by_core) == MOST_CORES:
                 cause = f"the trace has more than the limit of {MOST_CORES:,} cores"
-                raise self._source.error(cause, "if it should have few, it is damaged")
+                raise self.source.error(cause, "if it should have few, it is damaged")
             self.by_core[cpu, stream] = CoreLog(cpu, self.scratch.keep, self.pipeline.wants_notes)
         return self.by_core[cpu, stream]
 
     def task_name(self, task: int, name: str) -> int:
         """Returns the number of a task's name. An RTOS's idle task is known by its name, and is left out."""
         if is_idle_task(name):
-            self._idle.add(task & _NEVER)
+            self.leave_out(task)
         return self.pipeline.text(name)
+
+    def leave_out(self, task: int) -> None:
+        """Notes that a task is an idle task."""
+        self._idle.add(task & _NEVER)
 
     def kinds(self) -> set[LoggedKind]:
         """Returns the kinds of all records so far."""
@@ -166,7 +170,7 @@ class CoreLogs:
         *,
         read_as: Mapping[LoggedKind, RecordKind] | None = None,
         infers_waits: bool = False,
-        beside_idle: Container[int] = (),
+        beside_idle: Collection[int] = (),
         end_together: bool = False,
         through: Callable[[BatchSource, Iterator[Integers]], Iterator[Integers]] | None = None,
     ) -> None:
@@ -208,7 +212,7 @@ class CoreLogs:
             infers_waits = False
             self.pipeline.quality[QualityIssue.NO_REASONS] += 1
         self.pipeline.resolution = clock.resolution
-        batches = with_inferred_waits(merged, beside_idle) if infers_waits else merged()
+        batches = with_inferred_waits(self.source, merged, beside_idle) if infers_waits else merged()
         for rows in through(merged, batches) if through else batches:
             self.pipeline.feed(rows)
         if lost := [log.lost for log in logs if log.lost is not None]:

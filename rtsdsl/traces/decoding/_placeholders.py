@@ -1,90 +1,188 @@
-"""Lets a reader reserve a position in a log for records that only later events reveal.
+"""Lets a compiled reader reserve a position in a log for a record that only later events reveal.
 
 For example, a task leaves its CPU, and only the call that returns afterwards shows that it waited for a queue. The
-reader reserves a *placeholder* at the switch, and fills it with a WAIT record at the return.
+reader reserves a *placeholder* at the switch, and fills it with a WAIT record at the return. The last filling counts,
+and a placeholder with none vanishes.
 """
 
 from __future__ import annotations
 
-import itertools
-from array import array
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from typing import Annotated
 
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
+from rtsdsl.base.jit import Struct, StructArray, as_integers, helper
 from rtsdsl.observation import NONE
+from rtsdsl.observation.notes import is_note
 from rtsdsl.observation.records import KIND, OBJECT, TASK, VALUE, RecordKind
 from rtsdsl.traces.decoding._core_logs import CoreLog, CoreLogs, ProvisionalKind
+from rtsdsl.traces.decoding._record_buffer import RecordBuffer, add_value, drain
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
-from rtsdsl.traces.decoding._scratch import Scratch
+from rtsdsl.traces.decoding._scratch import Kept, Scratch
 from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._source import TraceSource
 
-PartialRecord = tuple[RecordKind, int, int, int]  # a record's kind, task, object and value
+_UNFILLED = ProvisionalKind(-1)
+NO_DATE = RecordKind.OTHER
+NO_PROOF = 0
+# A reader pauses once it has made so many fillings. One event of a trace may give as many as the margin holds.
+MANY_FILLINGS, _MARGIN = 2**12, 2**13
+# The fillings of so many placeholders in a row are kept together.
+_PAGE = 2**12
 
-_PLACEHOLDER = ProvisionalKind(-1)
-_LOW_BITS = 2**63 - 1
+
+class Filling(Struct):
+    """The record for a placeholder. With a `date_kind`, a record that tells when the task was due stands before it.
+
+    One with a `proof` counts only if the reader has found that proof when the run ends.
+    """
+
+    placeholder: int
+    kind: int
+    task: int
+    object: int
+    value: int
+    date_kind: int
+    date: int
+    proof: int
+
+
+_COLUMNS = _PLACEHOLDER, _KIND, _TASK, _OBJECT, _VALUE, _DATE_KIND, _DATE, _PROOF = range(8)
+
+
+class Fillings(Struct):
+    """Collects the fillings of one log, until Python moves them."""
+
+    placeholders: int  # how many were reserved
+    count: int
+    made: Annotated[StructArray[Filling], (Filling.layout, MANY_FILLINGS + _MARGIN)]
+
+
+@helper
+def reserve(fillings: Fillings, buffer: RecordBuffer) -> int:
+    """Appends a placeholder to the records, and returns its number."""
+    add_value(buffer, _UNFILLED, NONE, fillings.placeholders)
+    fillings.placeholders += 1
+    return fillings.placeholders - 1
+
+
+@helper
+def fill(fillings: Fillings, placeholder: int, kind: int, task: int, object: int, value: int) -> Filling:
+    """Puts a record at a placeholder, unless that is NONE. The caller may add a date or a proof to the result."""
+    new = fillings.made[min(fillings.count, MANY_FILLINGS + _MARGIN - 1)]
+    new.placeholder, new.kind, new.task, new.object, new.value = placeholder, kind, task, object, value
+    new.date_kind = new.proof = 0
+    fillings.count += placeholder != NONE
+    return new
+
+
+class LogWriter:
+    """Moves what a compiled reader has written into a core's log, and keeps the fillings until that is read."""
+
+    def __init__(self, logs: PlaceholderLogs, log: CoreLog, buffer: RecordBuffer, fillings: Fillings) -> None:
+        self.log, self._scratch, self._buffer, self._fillings = log, logs.scratch, buffer, fillings
+        # Each may rewrite the records as they are moved.
+        self.completions: list[Callable[[Integers], None]] = []
+        self._pages = logs.pages[log]
+        self._cells: list[int] = []
+        self._unproven: list[Integers] = []
+        buffer.wants_notes = log.wants_notes
+
+    def drain_records(self) -> CoreLog:
+        """Moves the records, and returns the log, to which the caller may then add."""
+        if self._buffer.count:
+            rows = drain(self._buffer)
+            for complete in self.completions:
+                complete(rows)
+            if self.log.lost is not None:
+                rows = rows[np.logical_and.accumulate(is_note(rows)).sum() :]  # a note does not end a gap
+            self.log.extend(rows)
+        return self.log
+
+    def drain(self) -> None:
+        """Moves the records and the fillings."""
+        self.drain_records()
+        self._keep_cells()
+        if count := self._fillings.count:
+            assert count <= len(self._fillings.made)
+            made, self._fillings.count = as_integers(self._fillings.made)[:count], 0
+            if (is_unproven := made[:, _PROOF] != NO_PROOF).any():
+                self._unproven.append(made[is_unproven])
+                made = made[~is_unproven]
+            self._keep(made)
+
+    def fill(self, placeholder: int, kind: int, task: int, value: int, date_kind: int = NO_DATE, date: int = 0) -> None:
+        """Fills a placeholder from Python, with a record that has no object. It must follow a `drain`."""
+        self._cells += placeholder, kind, task, NONE, value, date_kind, date, NO_PROOF
+        if len(self._cells) >= MANY_FILLINGS * len(_COLUMNS):
+            self._keep_cells()
+
+    def empty(self, placeholder: int) -> None:
+        """Takes back what a placeholder was filled with."""
+        self.fill(placeholder, _UNFILLED, NONE, NONE)
+
+    def finish(self, proofs: Integers) -> None:
+        """Ends the run, in which these proofs were found."""
+        self.drain()
+        for made in self._unproven:
+            self._keep(made[np.isin(made[:, _PROOF], proofs)])
+
+    def _keep_cells(self) -> None:
+        if self._cells:
+            self._keep(np.array(self._cells, np.int64).reshape(-1, len(_COLUMNS)))
+            self._cells = []
+
+    def _keep(self, made: Integers) -> None:
+        pages = made[:, _PLACEHOLDER] // _PAGE
+        for page in np.flatnonzero(np.bincount(pages)).tolist():
+            self._pages[page].append(self._scratch.keep(made.compress(pages == page, axis=0)))
 
 
 class PlaceholderLogs(CoreLogs):
-    """Logs that can hold placeholders. One that is never filled vanishes.
-
-    Each record that fills one takes 48 bytes of memory.
-    """
+    """Logs that can hold placeholders. Each is written through a `LogWriter`."""
 
     def __init__(self, source: TraceSource, pipeline: RecordPipeline, scratch: Scratch) -> None:
         super().__init__(source, pipeline, scratch)
         # Each rewrites a batch of records, with what is known once the whole run is read.
         self.revisions: list[Callable[[Integers], None]] = []
-        self._placeholders, self._fillings = itertools.count(), itertools.count()
-        self._filled = array("q")  # for each record: its placeholder, the number of the call of `fill`, and itself
-        self._table: Integers | None = None
-
-    def reserve(self, log: CoreLog, time: int) -> int:
-        """Appends a placeholder to a log, and returns its number."""
-        placeholder = next(self._placeholders)
-        log.add(time, _PLACEHOLDER, value=placeholder)
-        return placeholder
-
-    def fill(self, placeholder: int, *records: PartialRecord) -> None:
-        """Puts records at a placeholder, replacing any that were put there before. NONE takes no records."""
-        if placeholder != NONE:
-            filling = next(self._fillings)
-            for record in records:
-                self._filled.extend(
-                    (placeholder, filling, *(cell if cell < 0 else cell & _LOW_BITS for cell in record))
-                )
+        # By log and page, the fillings in the order in which they were made.
+        self.pages: defaultdict[CoreLog, defaultdict[int, list[Kept]]] = defaultdict(lambda: defaultdict(list))
 
     def _in_ticks(self, log: CoreLog, timer: TargetTimer, shift: int = 0) -> Iterator[Integers]:
         for batch in super()._in_ticks(log, timer, shift):
-            if len(rows := self._filled_in(batch)):
+            if len(rows := self._filled_in(log, batch)):
                 for revise in self.revisions:
                     revise(rows)
                 yield rows
 
-    def _filled_in(self, rows: Integers) -> Integers:
-        if self._table is None:
-            table = np.array(self._filled, np.int64).reshape(-1, 6)
-            table = table[np.argsort(table[:, 0], kind="stable")]
-            newest = table[np.searchsorted(table[:, 0], table[:, 0], "right") - 1, 1]
-            self._table = np.asfortranarray(table[table[:, 1] == newest])
-        is_placeholder = rows[:, KIND] == _PLACEHOLDER
-        first, end = (
-            np.searchsorted(self._table[:, 0], rows[is_placeholder, VALUE], side) for side in ("left", "right")
-        )
-        sizes, repeats = end - first, np.ones(len(rows), np.int64)
-        repeats[is_placeholder] = sizes
-        rows = np.repeat(rows, repeats, axis=0)
-        chosen = np.repeat(end - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
-        rows[np.ix_(rows[:, KIND] == _PLACEHOLDER, np.array([KIND, TASK, OBJECT, VALUE]))] = self._table[chosen, 2:]
+    def _filled_in(self, log: CoreLog, rows: Integers) -> Integers:
+        (places,) = np.nonzero(rows[:, KIND] == _UNFILLED)
+        if not len(places):
+            return rows
+        repeats = np.ones(len(rows), np.int64)
+        repeats[places] = 0
+        is_filled, made = self._last_fillings(log, rows[places, VALUE])
+        places, is_dated = places[is_filled], made[:, _DATE_KIND] != NO_DATE
+        repeats[places] = np.where(made[:, _KIND] == _UNFILLED, 0, 1 + is_dated)
+        rows[places, KIND], rows[places, TASK : VALUE + 1] = made[:, _KIND], made[:, _TASK : _VALUE + 1]
+        rows = rows.take(np.repeat(np.arange(len(rows)), repeats), axis=0)
+        dates, made = np.cumsum(repeats)[places[is_dated]] - 2, made[is_dated]
+        rows[dates, KIND], rows[dates, OBJECT], rows[dates, VALUE] = made[:, _DATE_KIND], NONE, made[:, _DATE]
         return rows
 
-
-def is_among(column: Integers, ids: set[int]) -> np.ndarray:
-    """Returns which cells of a column of records hold one of these ids."""
-    return np.isin(column, [id & _LOW_BITS for id in ids])
+    def _last_fillings(self, log: CoreLog, placeholders: Integers) -> tuple[np.ndarray, Integers]:
+        """Returns which of these ascending placeholders were filled, and the last filling of each."""
+        pages = range(placeholders[0] // _PAGE, placeholders[-1] // _PAGE + 1)
+        parts = [self.scratch.get(part) for page in pages for part in self.pages[log].get(page, ())]
+        made = np.concatenate([np.empty((0, len(_COLUMNS)), np.int64), *parts])
+        last = np.full(len(pages) * _PAGE, NONE)
+        np.maximum.at(last, made[:, _PLACEHOLDER] - pages[0] * _PAGE, np.arange(len(made)))
+        chosen = last[placeholders - pages[0] * _PAGE]
+        return chosen != NONE, made.take(chosen[chosen != NONE], axis=0)
 
 
 @contextmanager

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import os
+import pickle
 import tempfile
-from typing import IO, Any, NamedTuple
+from collections.abc import Iterator
+from typing import IO, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from rtsdsl.traces.files._source import TraceSource, unreadable_error
 
+_Item = TypeVar("_Item")
+
 _IN_MEMORY = 2**25
+_SPOOLED_FROM = 2**12
 
 
 class _Spilled(NamedTuple):
@@ -56,3 +61,26 @@ class Scratch:
     def close(self) -> None:
         if self._file:
             self._file.close()
+
+
+class Spool(Generic[_Item]):
+    """A list to which items are only appended. All but the newest lie in a `Scratch`."""
+
+    def __init__(self, scratch: Scratch) -> None:
+        self._scratch = scratch
+        self._older: list[Kept] = []
+        self._newest: list[_Item] = []
+        self._weight = 0
+
+    def append(self, item: _Item, weight: int = 1) -> None:
+        """Appends an item that takes as much memory as `weight` small objects."""
+        self._newest.append(item)
+        self._weight += weight
+        if self._weight >= _SPOOLED_FROM:
+            self._older.append(self._scratch.keep(np.frombuffer(pickle.dumps(self._newest), np.uint8)))
+            self._newest, self._weight = [], 0
+
+    def __iter__(self) -> Iterator[_Item]:
+        for kept in self._older:
+            yield from pickle.loads(self._scratch.get(kept).data)
+        yield from self._newest

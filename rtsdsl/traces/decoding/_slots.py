@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import mmap
-from typing import Annotated, TypeVar, cast
+from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import Struct, StructArray, helper
+from rtsdsl.base.jit import Struct, StructArray, column, helper
 from rtsdsl.traces.files._limits import MOST_NAMES
 from rtsdsl.traces.files._source import TraceSource
 
@@ -39,10 +39,26 @@ class Slots(Struct):
     entries: Annotated[StructArray[_Entry], (_Entry.layout, SLOTS)]
 
 
-def zeroed(kind: type[_State]) -> StructArray[_State]:
-    """Returns an array of one struct that is all zeros, whatever its defaults. Only the pages in use take memory."""
-    memory = mmap.mmap(-1, kind.layout.itemsize, access=mmap.ACCESS_COPY)
+def zeroed(kind: type[_State], count: int = 1) -> StructArray[_State]:
+    """Returns an array of structs that are all zeros, whatever their defaults. Only the pages in use take memory."""
+    memory = mmap.mmap(-1, count * kind.layout.itemsize, access=mmap.ACCESS_COPY)
     return cast("StructArray[_State]", np.frombuffer(memory, kind.layout))
+
+
+def sliced(structs: StructArray[_State], first: int, end: int) -> StructArray[_State]:
+    """Returns a view of a part of an array."""
+    return cast(Any, structs)[first:end]
+
+
+def in_use(slots: Slots, values: Any) -> Any:
+    """Returns a view of an array that slots index, from NO_SLOT up to the newest."""
+    return values[: slots.count + 1]
+
+
+def keys_of(slots: Slots, flags: Integers) -> list[int]:
+    """Returns the first number in the key of each slot whose flag is set."""
+    keys: list[int] = column(slots.entries, _Entry.first)[1 + np.flatnonzero(flags[1:])].tolist()
+    return keys
 
 
 def check_room(source: TraceSource, *tables: Slots) -> None:

@@ -160,7 +160,9 @@ class ZephyrCtfDecoder:
 
         if is_shared or has_overflows:
             batches = (
-                with_inferred_waits(mended) if self._logs.kinds() & {RecordKind.WAKE, RecordKind.WAIT} else mended()
+                with_inferred_waits(self._logs.source, mended)
+                if self._logs.kinds() & {RecordKind.WAKE, RecordKind.WAIT}
+                else mended()
             )
         first_pass = ZephyrKernel(lambda name: NONE, Counter())
         for rows in mended():

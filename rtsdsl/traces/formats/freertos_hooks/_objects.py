@@ -2,26 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-
+from rtsdsl.base.jit import helper
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._core_logs import UNSEEN_INTERRUPT
-from rtsdsl.traces.formats.freertos_hooks._quality import HookIssue
-from rtsdsl.traces.kernels._event_flags import EventFlags
-from rtsdsl.traces.kernels.freertos._kernel import (
-    FreeRtosKernel,
-    FreeRtosTask,
-    buffer,
-    event_group,
-    freed,
-    is_buffer,
-    notification,
+from rtsdsl.traces.decoding._placeholders import fill
+from rtsdsl.traces.decoding._record_buffer import add
+from rtsdsl.traces.formats.freertos_hooks._state import Hook, Row, Run, own_state
+from rtsdsl.traces.kernels._posts import (
+    SAME_FLAGS,
+    clear_flags,
+    flags_set_by,
+    level_of,
+    log_moment,
+    receive_all,
+    receive_leaving,
+    set_flags,
+    take_flags,
 )
-
-OBJECT_HOOKS = (
-    *("q_send", "q_recv", "q_peek", "q_wait", "q_room", "q_fail", "q_front", "n_send", "n_wait", "n_recv"),
-    *("e_set", "e_clear", "e_wait", "e_recv", "e_fail", "b_send", "b_recv", "b_wait", "b_room", "b_fail"),
+from rtsdsl.traces.kernels.freertos._messages import UNSTATED, note_freed, note_lock, received, returned, send
+from rtsdsl.traces.kernels.freertos._scheduling import redate, wait
+from rtsdsl.traces.kernels.freertos._state import (
+    NO_CHANNEL,
+    Kernel,
+    Task,
+    Variety,
+    channel_at,
+    running,
+    task_slot,
+    variety_of,
 )
 
 # The flags in a detail, as rtsdsl_freertos.h has them. Above them stands the number of a group, buffer or notification.
@@ -30,214 +39,226 @@ _SEMAPHORE, _MUTEX, _TO_FRONT, _OVERWRITES, _TO_SET = 4, 8, 16, 32, 64
 _POLLS, _CLEARS, _NEEDS_ALL, _IS_FIRST = 1, 4, 8, 8
 
 
-class ObjectHooks:
-    """Has a method for each of OBJECT_HOOKS, which takes the row's time, subject, detail and value."""
+@helper
+def after_wake(run: Run, task: Task) -> None:
+    kernel, state = run.kernel, run.tasks[task.slot]
+    if state.is_triggered and not task.by_tick:
+        fill(kernel.fillings, task.woken, RecordKind.DUE_AT_MOMENT, task.id, NONE, state.trigger)
+    state.is_triggered = False
+    # The call that sets the bits also clears them, before the task that they wake runs.
+    if state.awaits_bits and not task.by_tick and _are_set(kernel, state.bits_detail, state.bits):
+        state.awaits_bits = False
+        _take_bits(kernel, task.id, state.bits_detail, state.bits)
 
-    def __init__(self, kernel: FreeRtosKernel, interrupts: list[int]) -> None:
-        self._kernel, self._log, self._pending, self._interrupts = kernel, kernel.log, kernel.pending, interrupts
-        self._pipeline, self._flags = kernel.logs.pipeline, EventFlags(kernel.pending)
-        self._named: set[int] = {NONE}
-        self._to_front = NONE  # the queue to whose front an interrupt is about to send
-        self._counted: set[Hashable] = set()  # notifications that are taken one by one
-        self._bit_waits: dict[int, tuple[int, int]] = {}  # by task: the detail and mask of its wait for bits
-        # A buffer waits through a notification. By task: why and for which buffer, and the moment of the notification.
-        self._buffer_waits: dict[int, tuple[WaitReason, Hashable]] = {}
-        self._triggers: dict[int, int] = {}
 
-    def create(self, task: int) -> None:
-        for known in (self._bit_waits, self._buffer_waits, self._triggers):
-            known.pop(task, None)
+@helper
+def log_name(run: Run, queue: int) -> None:
+    channel = channel_at(run.kernel, queue, Variety.QUEUE)
+    if queue != NONE and not run.is_named[channel]:
+        run.is_named[channel] = True
+        add(run.kernel.log, RecordKind.OBJECT_NAME, NONE, queue, NONE, queue)
 
-    def forget(self) -> None:
-        self._to_front = NONE
-        for known in (self._bit_waits, self._buffer_waits, self._triggers):
-            known.clear()
 
-    def wake(self, task: FreeRtosTask) -> None:
-        """Must be called after the kernel's method of the same name."""
-        if (moment := self._triggers.pop(task.id, NONE)) != NONE and not task.by_tick:
-            self._kernel.logs.fill(task.woken, (RecordKind.DUE_AT_MOMENT, task.id, NONE, moment))
-        # The call that sets the bits also clears them, before the task that they wake runs.
-        if task.id in self._bit_waits and not task.by_tick and self._are_set(*self._bit_waits[task.id]):
-            self._take_bits(task.id, *self._bit_waits.pop(task.id))
+@helper
+def _is_from_interrupt(run: Run, detail: int) -> bool:
+    is_from_interrupt = detail & _IN_INTERRUPT != 0
+    run.unseen_interrupts += is_from_interrupt and not run.interrupts.depth
+    return is_from_interrupt
 
-    def name(self, time: int, queue: int) -> None:
-        if queue not in self._named:
-            self._named.add(queue)
-            self._log.add(time, RecordKind.OBJECT_NAME, object=queue, name=queue)
 
-    def _is_from_interrupt(self, detail: int) -> bool:
-        if detail & _IN_INTERRUPT and not self._interrupts:
-            self._pipeline.quality[HookIssue.UNSEEN_INTERRUPTS] += 1
-        return bool(detail & _IN_INTERRUPT)
+@helper
+def _write(run: Run, row: Row, kind: int, level: int) -> None:
+    log_name(run, row.subject)
+    is_unseen = (_is_from_interrupt(run, row.detail) or running(run.kernel).id == NONE) and not run.interrupts.depth
+    add(run.kernel.log, kind, UNSEEN_INTERRUPT if is_unseen else NONE, row.subject, level, NONE)
 
-    def _write(self, time: int, kind: RecordKind, queue: int, detail: int, level: int = NONE) -> None:
-        self.name(time, queue)
-        if (self._is_from_interrupt(detail) or self._kernel.running.id == NONE) and not self._interrupts:
-            self._log.add(time, kind, UNSEEN_INTERRUPT, queue, level, self._pipeline.text("interrupt"))
-        else:
-            self._log.add(time, kind, NONE, queue, level)
 
-    def _goes_to_front(self, queue: int, detail: int) -> bool:
-        if detail & _IN_INTERRUPT and queue == self._to_front:
-            self._to_front = NONE
-            return True
-        return bool(detail & _TO_FRONT)
+@helper
+def _goes_to_front(run: Run, row: Row) -> bool:
+    if row.detail & _IN_INTERRUPT and row.subject == run.to_front:
+        run.to_front = NONE
+        return True
+    return row.detail & _TO_FRONT != 0
 
-    def _received(self, time: int, channel: Hashable, moment: int, detail: int, peeks: bool = False) -> None:
-        task = self._kernel.running
-        if task.is_unexplained and not task.by_tick:
-            # Its wait began in a gap. The wake-up may have come long after the post, or the post be lost.
-            self._kernel.logs.fill(task.woken, (RecordKind.DUE_AT_MOMENT, task.id, NONE, moment))
-        self._kernel.received(time, channel, moment, bool(detail & _MAY_WAIT), peeks)
 
-    def q_front(self, time: int, queue: int, detail: int, value: int) -> None:
-        self._to_front = queue
+@helper
+def _received(kernel: Kernel, channel: int, moment: int, detail: int, peeks: bool) -> None:
+    task = running(kernel)
+    if task.is_unexplained and not task.by_tick:
+        # Its wait began in a gap. The wake-up may have come long after the post, or the post be lost.
+        redate(kernel, RecordKind.DUE_AT_MOMENT, moment)
+    received(kernel, channel, moment, detail & _MAY_WAIT, peeks)
 
-    def q_send(self, time: int, queue: int, detail: int, level: int) -> None:
-        kernel, to_front = self._kernel, self._goes_to_front(queue, detail)
-        if detail & _MUTEX:
-            kernel.last_post = freed(queue)
-        elif not detail & _OVERWRITES:
-            self._pending.receive(queue, 0, max(level - 1, 0))  # a reset has no hook
-            kernel.post(time, queue, to_front=to_front)
-        if detail & _TO_SET:
-            kernel.internal.add(queue)
-            return
-        if detail & _SEMAPHORE:
-            self._write(time, RecordKind.GIVE, queue, detail)
-        else:
-            self._write(time, RecordKind.SEND, queue, detail, level)
+
+@helper
+def use_queue(run: Run, row: Row) -> None:
+    kernel, hook, queue, detail, level = run.kernel, row.hook, row.subject, row.detail, row.value
+    channel = channel_at(kernel, queue, Variety.QUEUE)
+    if hook == Hook.Q_FRONT:
+        run.to_front = queue
+    elif hook == Hook.Q_SEND:
+        _send(run, row, channel)
+    elif hook == Hook.Q_RECV:
+        _receive(run, row, channel)
+    elif hook == Hook.Q_FAIL:
+        _goes_to_front(run, row)
         if not detail & _IN_INTERRUPT:
-            kernel.returned(None)
-
-    def q_recv(self, time: int, queue: int, detail: int, level: int) -> None:
-        kernel = self._kernel
-        if detail & _MUTEX:
-            kernel.note_lock()
+            returned(kernel, NO_CHANNEL)
+        _write(run, row, RecordKind.TIMEOUT, NONE)
+    else:
+        log_name(run, queue)
+        if hook == Hook.Q_PEEK:
+            moment = receive_leaving(kernel.posts, channel, 0, level)
+            if level:
+                _received(kernel, channel, moment, detail, True)
+            returned(kernel, NO_CHANNEL)
         else:
-            moment = self._pending.receive(queue, left=level)
-            if not detail & _IN_INTERRUPT:
-                self.name(time, queue)
-                self._received(time, queue, moment, detail)
+            wait(
+                kernel,
+                WaitReason.FOR_LOCK if hook == Hook.Q_ROOM or detail & _MUTEX else WaitReason.FOR_MESSAGE,
+                channel,
+            )
+
+
+@helper
+def _send(run: Run, row: Row, channel: int) -> None:
+    kernel, detail, to_front = run.kernel, row.detail, _goes_to_front(run, row)
+    if detail & _MUTEX:
+        note_freed(kernel, row.subject)
+    elif not detail & _OVERWRITES:
+        receive_leaving(kernel.posts, channel, 0, max(row.value - 1, 0))  # a reset has no hook
+        send(kernel, channel, 1, to_front)
+    if detail & _TO_SET:
+        kernel.is_internal[channel] = True
+        return
+    if detail & _SEMAPHORE:
+        _write(run, row, RecordKind.GIVE, NONE)
+    else:
+        _write(run, row, RecordKind.SEND, row.value)
+    if not detail & _IN_INTERRUPT:
+        returned(kernel, NO_CHANNEL)
+
+
+@helper
+def _receive(run: Run, row: Row, channel: int) -> None:
+    kernel, detail = run.kernel, row.detail
+    if detail & _MUTEX:
+        note_lock(kernel)
+        kernel.last_post = NO_CHANNEL
+    else:
+        moment = receive_leaving(kernel.posts, channel, 1, row.value)
         if not detail & _IN_INTERRUPT:
-            kernel.returned(None)
-        kernel.last_post = None if detail & _MUTEX else freed(queue)
-        if detail & _SEMAPHORE:
-            self._write(time, RecordKind.TAKE, queue, detail)
+            log_name(run, row.subject)
+            _received(kernel, channel, moment, detail, False)
+        note_freed(kernel, row.subject)
+    if not detail & _IN_INTERRUPT:
+        returned(kernel, NO_CHANNEL)
+    if detail & _SEMAPHORE:
+        _write(run, row, RecordKind.TAKE, NONE)
+    else:
+        _write(run, row, RecordKind.RECV, row.value)
+
+
+@helper
+def use_notification(run: Run, row: Row) -> None:
+    kernel, task, detail, count = run.kernel, running(run.kernel), row.detail, row.value
+    id = row.subject if row.hook == Hook.N_SEND else task.id
+    state, channel = (
+        run.tasks[task_slot(kernel, id)],
+        channel_at(kernel, id, Variety.NOTIFICATION + (detail >> _FLAG_BITS)),
+    )
+    if row.hook == Hook.N_WAIT:
+        if variety_of(kernel, task.channel) == Variety.BUFFER:
+            task.channel = NO_CHANNEL  # no other task reads the buffer, so none was quicker to it
+        wait(kernel, state.buffer_reason if state.buffer else WaitReason.FOR_MESSAGE.value, state.buffer or channel)
+    elif state.buffer != NO_CHANNEL:
+        if row.hook == Hook.N_SEND:
+            state.is_triggered, state.trigger = True, log_moment(kernel.posts, kernel.log)
         else:
-            self._write(time, RecordKind.RECV, queue, detail, level)
-
-    def q_peek(self, time: int, queue: int, detail: int, level: int) -> None:
-        self.name(time, queue)
-        moment = self._pending.receive(queue, 0, level)
-        if level:
-            self._received(time, queue, moment, detail, peeks=True)
-        self._kernel.returned(None)
-
-    def q_wait(self, time: int, queue: int, detail: int, value: int) -> None:
-        self.name(time, queue)
-        self._kernel.wait(time, WaitReason.FOR_LOCK if detail & _MUTEX else WaitReason.FOR_MESSAGE, queue)
-
-    def q_room(self, time: int, queue: int, detail: int, value: int) -> None:
-        self.name(time, queue)
-        self._kernel.wait(time, WaitReason.FOR_LOCK, queue)
-
-    def q_fail(self, time: int, queue: int, detail: int, value: int) -> None:
-        self._goes_to_front(queue, detail)
-        if not detail & _IN_INTERRUPT:
-            self._kernel.returned(None)
-        self._write(time, RecordKind.TIMEOUT, queue, detail)
-
-    def n_send(self, time: int, task: int, detail: int, value: int) -> None:
-        channel = notification(task, detail >> _FLAG_BITS)
-        if task in self._buffer_waits:
-            self._triggers[task] = self._pending.moment(self._log, time)
-            return
-        self._is_from_interrupt(detail)
-        if detail & _IS_FIRST and channel not in self._counted:
-            self._pending.receive(channel, None)  # xTaskNotifyStateClear has no hook
-        self._kernel.post(time, channel)
-
-    def n_wait(self, time: int, subject: int, detail: int, value: int) -> None:
-        task = self._kernel.running
-        own = WaitReason.FOR_MESSAGE, notification(task.id, detail >> _FLAG_BITS)
-        if is_buffer(task.channel):
-            task.channel = None  # no other task reads the buffer, so none was quicker to it
-        self._kernel.wait(time, *self._buffer_waits.get(task.id, own))
-
-    def n_recv(self, time: int, subject: int, detail: int, count: int) -> None:
-        kernel, task = self._kernel, self._kernel.running.id
-        channel = notification(task, detail >> _FLAG_BITS)
-        if self._buffer_waits.pop(task, None):
-            self._triggers.pop(task, None)
-            return
+            state.is_triggered, state.buffer = False, NO_CHANNEL
+    elif row.hook == Hook.N_SEND:
+        _is_from_interrupt(run, detail)
+        if detail & _IS_FIRST and not run.is_counted[channel]:
+            receive_all(kernel.posts, channel)  # xTaskNotifyStateClear has no hook
+        send(kernel, channel, 1, False)
+    else:
         if detail & _CLEARS or not count:
-            moment = self._pending.receive(channel, None)
+            moment = receive_all(kernel.posts, channel)
         else:
-            self._counted.add(channel)
-            moment = self._pending.receive(channel, 1, count - 1)
-        may_be_buffers = kernel.running.is_unexplained  # a gap may hide that the wait was a buffer's
+            run.is_counted[channel], moment = True, receive_leaving(kernel.posts, channel, 1, count - 1)
+        may_be_buffers = task.is_unexplained  # a gap may hide that the wait was a buffer's
         if count:
-            self._received(time, channel, moment, detail)
+            _received(kernel, channel, moment, detail, False)
         if not (count and may_be_buffers):
-            kernel.returned(None)
+            returned(kernel, NO_CHANNEL)
 
-    def _are_set(self, detail: int, mask: int) -> bool:
-        channel, bits = event_group(detail >> _FLAG_BITS), (1 << bit for bit in range(mask.bit_length()))
-        are_set = (self._pending.bits_met(channel, bit, True) != NONE for bit in bits if bit & mask)
-        return all(are_set) if detail & _NEEDS_ALL else any(are_set)
 
-    def _take_bits(self, task: int, detail: int, mask: int) -> int | None:
-        return self._flags.take(task, detail >> _FLAG_BITS, mask, bool(detail & _NEEDS_ALL), bool(detail & _CLEARS))
+@helper
+def _group(kernel: Kernel, detail: int) -> int:
+    return channel_at(kernel, detail >> _FLAG_BITS, Variety.EVENT_GROUP)
 
-    def e_set(self, time: int, subject: int, detail: int, mask: int) -> None:
-        self._pending.set_bits(self._log, time, event_group(detail >> _FLAG_BITS), mask)
 
-    def e_clear(self, time: int, subject: int, detail: int, mask: int) -> None:
-        self._pending.clear_bits(event_group(detail >> _FLAG_BITS), mask)
+@helper
+def _are_set(kernel: Kernel, detail: int, mask: int) -> bool:
+    flags = mask & flags_set_by(kernel.posts, _group(kernel, detail), kernel.posts.moments)
+    return flags == mask if detail & _NEEDS_ALL else flags != 0
 
-    def e_wait(self, time: int, subject: int, detail: int, mask: int) -> None:
-        self._bit_waits[self._kernel.running.id] = detail, mask
-        self._kernel.wait(time, WaitReason.FOR_MESSAGE, event_group(detail >> _FLAG_BITS))
 
-    def e_recv(self, time: int, subject: int, detail: int, mask: int) -> None:
-        kernel, task, channel = self._kernel, self._kernel.running, event_group(detail >> _FLAG_BITS)
-        self._bit_waits.pop(task.id, None)
-        moment = NONE if task.channel == channel else self._take_bits(task.id, detail, mask)
-        if moment is not None:
-            # Kernels before V11 do not tell whether the call might have waited.
-            kernel.received(time, channel, moment, bool(detail & _MAY_WAIT) if detail & (_MAY_WAIT | _POLLS) else None)
-        kernel.returned(None)
+@helper
+def _take_bits(kernel: Kernel, task: int, detail: int, mask: int) -> int:
+    # No bits are ever set in this channel, so a wait that passes gets no date.
+    channel = channel_at(kernel, detail >> _FLAG_BITS, Variety.QUEUE)
+    return take_flags(kernel.posts, task, channel, mask, detail & _NEEDS_ALL != 0, detail & _CLEARS != 0)
 
-    def e_fail(self, time: int, subject: int, detail: int, mask: int) -> None:
-        task = self._kernel.running.id
-        # Bits that were set between the timeout and the return are taken all the same.
-        if self._bit_waits.pop(task, None) and self._are_set(detail, mask):
-            self._take_bits(task, detail, mask)
-        self._kernel.returned(None)
 
-    def b_send(self, time: int, subject: int, detail: int, level: int) -> None:
-        channel, task = buffer(detail >> _FLAG_BITS), self._kernel.running
-        if task.is_notified and not detail & _IN_INTERRUPT:
+@helper
+def use_bits(run: Run, row: Row) -> None:
+    kernel, task, state, detail, mask = run.kernel, running(run.kernel), own_state(run), row.detail, row.value
+    channel = _group(kernel, detail)
+    if row.hook == Hook.E_SET:
+        set_flags(kernel.posts, kernel.log, channel, mask)
+    elif row.hook == Hook.E_CLEAR:
+        clear_flags(kernel.posts, channel, mask)
+    elif row.hook == Hook.E_WAIT:
+        state.awaits_bits, state.bits_detail, state.bits = True, detail, mask
+        wait(kernel, WaitReason.FOR_MESSAGE, channel)
+    else:
+        if row.hook == Hook.E_RECV:
+            moment = NONE if task.channel == channel else _take_bits(kernel, task.id, detail, mask)
+            if moment != SAME_FLAGS:
+                # Kernels before V11 do not tell whether the call might have waited.
+                received(
+                    kernel, channel, moment, detail & _MAY_WAIT if detail & (_MAY_WAIT | _POLLS) else UNSTATED, False
+                )
+        elif state.awaits_bits and _are_set(kernel, detail, mask):
+            # Bits that were set between the timeout and the return are taken all the same.
+            _take_bits(kernel, task.id, detail, mask)
+        state.awaits_bits = False
+        returned(kernel, NO_CHANNEL)
+
+
+@helper
+def use_buffer(run: Run, row: Row) -> None:
+    kernel, detail, level = run.kernel, row.detail, row.value
+    channel = channel_at(kernel, detail >> _FLAG_BITS, Variety.BUFFER)
+    growth = level - level_of(kernel.posts, channel)
+    if row.hook == Hook.B_SEND:
+        if running(kernel).is_notified and not detail & _IN_INTERRUPT:
             # It has waited for room, in a job that began in a gap.
-            self._kernel.logs.fill(task.woken, (RecordKind.DUE, task.id, NONE, NONE))
-        if (amount := level - self._pending.level(channel)) > 0:
-            self._kernel.post(time, channel, amount)
-        if not self._is_from_interrupt(detail):
-            self._kernel.returned(None)
-
-    def b_recv(self, time: int, subject: int, detail: int, level: int) -> None:
-        channel = buffer(detail >> _FLAG_BITS)
-        moment = self._pending.receive(channel, max(self._pending.level(channel) - level, 1), level)
-        if not self._is_from_interrupt(detail):
-            self._kernel.received(time, channel, moment, bool(detail & _MAY_WAIT))
-
-    def b_wait(self, time: int, subject: int, detail: int, level: int) -> None:
-        self._buffer_waits[self._kernel.running.id] = WaitReason.FOR_MESSAGE, buffer(detail >> _FLAG_BITS)
-
-    def b_room(self, time: int, subject: int, detail: int, level: int) -> None:
-        self._buffer_waits[self._kernel.running.id] = WaitReason.FOR_LOCK, buffer(detail >> _FLAG_BITS)
-
-    def b_fail(self, time: int, subject: int, detail: int, level: int) -> None:
-        self._kernel.returned(None)
+            redate(kernel, RecordKind.DUE, NONE)
+        if growth > 0:
+            send(kernel, channel, growth, False)
+        if not _is_from_interrupt(run, detail):
+            returned(kernel, NO_CHANNEL)
+    elif row.hook == Hook.B_RECV:
+        moment = receive_leaving(kernel.posts, channel, max(-growth, 1), level)
+        if not _is_from_interrupt(run, detail):
+            received(kernel, channel, moment, detail & _MAY_WAIT, False)
+    elif row.hook == Hook.B_FAIL:
+        returned(kernel, NO_CHANNEL)
+    else:
+        state = own_state(run)
+        state.buffer, state.buffer_reason = (
+            channel,
+            WaitReason.FOR_MESSAGE if row.hook == Hook.B_WAIT else WaitReason.FOR_LOCK,
+        )

@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 import struct
 from dataclasses import dataclass
-from enum import IntEnum
 
 from rtsdsl.traces.decoding._byte_window import ByteWindow, c_string
 from rtsdsl.traces.files._source import TraceSource
-from rtsdsl.traces.formats.percepio._core_decoder import HandleNames
+from rtsdsl.traces.formats.percepio._events import MOST_CORES, TimerKind
+from rtsdsl.traces.formats.percepio._names import HandleNames
 from rtsdsl.traces.formats.percepio._platforms import check_stream_platform
 
 # The mark of the byte order, and a version below 256.
@@ -18,19 +18,8 @@ ENTRY_TABLE_SINCE, _NEWEST = 10, 14
 # By version, the bytes between the options and the sizes of the tables.
 _OLD_FIELDS = {2: 0, 4: 0, 6: 4, 8: 20, 9: 24}
 _IS_64_BIT, _HAS_STREAM_FOR_EACH_CORE = 8, 2
-_MOST_CORES, _LONGEST_SLOT = 16, 2**10
+_LONGEST_SLOT = 2**10
 _TIMER_EVENT = 0x02
-
-
-class TimerKind(IntEnum):
-    """What stamps the events: a timer of 32 bits, that of the kernel's tick, or one with a period of its own."""
-
-    UP = 1
-    DOWN = 2
-    TICK_UP = 3
-    TICK_DOWN = 4
-    CUSTOM_UP = 5
-    CUSTOM_DOWN = 6
 
 
 @dataclass(frozen=True)
@@ -80,7 +69,7 @@ def read_header(source: TraceSource, window: ByteWindow, names: HandleNames) -> 
         _read_names(window, names, slots, f"{order}{1 + states}{word}4x{length}s")
         is_split = cores >> 8 == _HAS_STREAM_FOR_EACH_CORE
         header = StreamHeader(order, word, version, platform, cores & 255, is_split, timer, rate, period)
-    _check(source, 0 < header.cores <= _MOST_CORES and TimerKind.UP <= header.timer <= TimerKind.CUSTOM_DOWN)
+    _check(source, 0 < header.cores <= MOST_CORES and TimerKind.UP <= header.timer <= TimerKind.CUSTOM_DOWN)
     return header
 
 
@@ -114,9 +103,9 @@ def _read_names(window: ByteWindow, names: HandleNames, slots: int, layout: str)
     slot = struct.Struct(layout)
     for _ in range(slots):
         address, *states, name = slot.unpack(window.take(slot.size))
-        if states:
-            names.capacities[address] = states[0]  # if it is a queue's
-        names.add(address, c_string(name))
+        if address or any(name) or any(states):
+            handle = names.add(address, c_string(name))
+            handle.capacity = states[0] % 2**63 if states else 0  # if it is a queue's
 
 
 def _check(source: TraceSource, is_sound: bool) -> None:

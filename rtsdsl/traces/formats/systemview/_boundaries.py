@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 from rtsdsl.traces.decoding._byte_window import DamageError, varint
 from rtsdsl.traces.formats.systemview import _packets as packets
-from rtsdsl.traces.formats.systemview._packets import Packet, read_packet
+from rtsdsl.traces.formats.systemview._packets import PacketParts, read_packets
 
 # How far a boundary is sought, in bytes, and how many packets are tried: in all, and from one position.
 REACH = 2**16
@@ -29,18 +29,18 @@ _OF_TASKS = (packets.RUN, packets.READY, packets.NOT_READY, packets.TASK_INFO)
 _SYNCHRONISATION = bytes(10)
 
 
-def likely_packets(data: bytes, at: int, end: int) -> Iterator[tuple[Packet, int, int]]:
-    """Yields what `read_packet` gives, up to `end` or to the first packet that no recorder would write."""
+def likely_packets(data: bytes, at: int, end: int) -> Iterator[tuple[PacketParts, int, int]]:
+    """Yields what `read_packets` gives, up to `end` or to the first packet that no recorder would write."""
     while at < end:
         if data.startswith(_SYNCHRONISATION, at):
             at += len(_SYNCHRONISATION)
-        try:
-            packet, delta, at = read_packet(data, at)
-        except (IndexError, DamageError):
+        begin = at
+        for packet, delta, at in read_packets(data, begin, end):
+            if not packets.NOP < packet[0] < _HIGHEST_ID or len(packet[2]) > _LONGEST_PAYLOAD:
+                return
+            yield packet, delta, at
+        if at == begin:
             return
-        if at > end or not packets.NOP < packet[0] < _HIGHEST_ID or len(packet[2]) > _LONGEST_PAYLOAD:
-            return
-        yield packet, delta, at
 
 
 def is_whole(data: bytes, at: int, end: int) -> bool:
@@ -50,6 +50,9 @@ def is_whole(data: bytes, at: int, end: int) -> bool:
 
 def find_boundary(data: bytes, at: int, end: int) -> int | None:
     """Returns the first position at which a packet is shown to begin, or None if there is none within reach."""
+    # Text has none of the packets that pair up, and need not wait for the compiler.
+    if all(data.find(id, at, end) < 0 for id in (packets.ISR_ENTER, packets.READY, packets.END_CALL)):
+        return None
     budget = iter(range(_MOST_TRIED))
     for anchor in _ANCHOR.finditer(data, at, min(end, at + REACH)):
         trial = itertools.islice(likely_packets(data, first := anchor.start(), end), _LONGEST_TRIAL)
@@ -63,7 +66,7 @@ def find_boundary(data: bytes, at: int, end: int) -> int | None:
     return first if id == packets.TASK_INFO and _NAME.fullmatch(text) else ahead[-1][2]
 
 
-def _pairs_up(trial: Iterator[Packet]) -> bool:
+def _pairs_up(trial: Iterator[PacketParts]) -> bool:
     first, recurs, pairs = None, False, 0
     opened: set[tuple[int, int]] = set()
     for packet in trial:
@@ -87,7 +90,7 @@ def _pairs_up(trial: Iterator[Packet]) -> bool:
     return False
 
 
-def _subject(packet: Packet) -> tuple[int, int] | None:
+def _subject(packet: PacketParts) -> tuple[int, int] | None:
     """Returns the interrupt, task or call that a packet is about, as a kind and a number."""
     id, numbers, payload = packet
     if id == packets.ISR_ENTER:

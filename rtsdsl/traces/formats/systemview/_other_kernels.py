@@ -2,107 +2,171 @@
 
 from __future__ import annotations
 
+from enum import IntEnum
+
+from rtsdsl.base.jit import Struct, StructArray, compiled, helper
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import WaitReason
-from rtsdsl.traces.formats.systemview._ports import SystemViewCore, SystemViewPort
+from rtsdsl.traces.formats.systemview import _packets as packets
+from rtsdsl.traces.formats.systemview._packets import Packet
+from rtsdsl.traces.formats.systemview._ports import (
+    MOST_HELD,
+    Core,
+    Port,
+    address,
+    enter_interrupt,
+    exit_interrupt,
+    facts_of,
+    must_pause,
+    not_ready,
+    ready,
+    take_event,
+)
+from rtsdsl.traces.kernels.freertos._core import FreeRtosCore
+from rtsdsl.traces.kernels.freertos._scheduling import wake
+from rtsdsl.traces.kernels.freertos._state import running, task_of
 
-_EMBOS_STATE = 0xFC
-# Delayed; waiting for a mutex; and waiting for room in a mailbox. The last two may have a timeout.
-_EMBOS_REASONS = {0: WaitReason.READY, 4: WaitReason.FOR_TIME, **dict.fromkeys((16, 20, 56, 60), WaitReason.FOR_LOCK)}
-# Ready, completed, terminated, asleep, and waiting for a mutex.
-_THREADX_REASONS = {0: WaitReason.READY, 1: WaitReason.FOR_EVER, 2: WaitReason.FOR_EVER, 4: WaitReason.FOR_TIME}
-_THREADX_REASONS |= {13: WaitReason.FOR_LOCK}
 # Timers are numbered above all interrupts.
-_FIRST_TIMER = 2**32
+FIRST_TIMER = 2**32
+
+_EMBOS_STATE, _EMBOS_TIMEOUT, _EMBOS_MUTEX, _EMBOS_ROOM_IN_MAILBOX = 0xFC, 4, 16, 56
+_THREADX_COMPLETED, _THREADX_TERMINATED, _THREADX_ASLEEP, _THREADX_MUTEX = 1, 2, 4, 13
 
 
-class EmbosPort(SystemViewPort):
-    """States why a task waits. Software timers run outside any task, like interrupts."""
+class Rtos(IntEnum):
+    """The kernel of a port."""
 
-    def _reason(self, cause: int) -> WaitReason:
-        return _EMBOS_REASONS.get(cause & _EMBOS_STATE, WaitReason.FOR_EVENT)
-
-    def enter_timer(self, time: int, timer: int) -> None:
-        address = self._core.address(timer)
-        self._core.interrupts.setdefault(_FIRST_TIMER + address, f"timer {address:#x}")
-        self.enter_interrupt(time, _FIRST_TIMER + address)
-
-    def exit_timer(self, time: int) -> None:
-        self.exit_interrupt(time, False)
+    UNKNOWN = 0
+    EMBOS = 1  # states why a task waits; its software timers run outside any task, like interrupts
+    THREADX = 2  # writes 'not ready' with the thread's state at every switch, even for a preemption
+    ZEPHYR = 3  # ends each slice with a packet of its own
+    # These write 'not ready' also when a task only moves to another priority, which the next packet shows. Each has
+    # the id of its call that takes a mutex. The two that begin and end an inheritance follow it.
+    UCOS_II = 43
+    UCOS_III = 44
 
 
-class ThreadXPort(SystemViewPort):
-    """Writes 'not ready' with the thread's state at every switch, even for a preemption."""
-
-    def _reason(self, cause: int) -> WaitReason:
-        return _THREADX_REASONS.get(cause, WaitReason.FOR_EVENT)
-
-    def ready(self, time: int, task: int) -> None:
-        # Every wait is recorded, so this only moves a thread to another priority.
-        state = self._kernel.task(task)
-        if state.is_waiting or not state.has_run:
-            super().ready(time, task)
+class _State(Struct):
+    rtos: Rtos
+    has_stopped: bool
+    # In uC/OS: the task and time of the last packet, if that was 'not ready'.
+    unready: int = NONE
+    unready_at: int
+    locker: int = NONE  # the task that is about to take a mutex
 
 
-class ZephyrPort(SystemViewPort):
-    """Ends each slice with a packet of its own."""
+class SchedulingPort(Port):
+    """A port of which only the scheduling is read. That of an unknown kernel suits any."""
 
-    _has_stopped = False
-
-    def switch(self, time: int, task: int) -> None:
-        # A k_stack_pop that blocks is written as a switch to the stack.
-        if task == NONE or task in self._core.priorities or self._kernel.running.id == NONE or not self._has_stopped:
-            super().switch(time, task)
-
-    def stop(self, time: int) -> None:
-        self._has_stopped = True
-        super().stop(time)
-
-
-class MicriumPort(SystemViewPort):
-    """Writes 'not ready' also when a task only moves to another priority, which the next packet shows.
-
-    `pend` is the id of the call that takes a mutex. The two that begin and end an inheritance follow it.
-    """
-
-    def __init__(self, core: SystemViewCore, pend: int) -> None:
-        super().__init__(core)
-        self._pend = pend
-        self._unready: tuple[int, int] | None = None  # the time and task of the last packet, if that was 'not ready'
-        self._locker = NONE  # the task that is about to take a mutex
+    def __init__(self, cores: StructArray[Core], freertos: FreeRtosCore, rtos: Rtos) -> None:
+        super().__init__(cores, freertos)
+        self.rtos, self._states = rtos, _State.array()
+        self.kernel = {Rtos.THREADX: "threadx", Rtos.ZEPHYR: "zephyr"}.get(rtos, "")
+        self._states[0].rtos = rtos
 
     @property
     def held_since(self) -> int | None:
-        return self._unready[0] if self._unready else super().held_since
+        return super().held_since if self._states[0].unready == NONE else int(self._states[0].unready_at)
 
-    def call(self, time: int, id: int, payload: bytes) -> None:
-        if id - self._pend in (1, 2):
-            self._unready = None
-        self.flush()
-        if id == self._pend:
-            self._locker = self._kernel.running.id
-
-    def end_call(self, time: int, payload: bytes) -> None:
-        self.flush()
-        if not self._core.depth:
-            self._locker = NONE
-
-    def not_ready(self, time: int, task: int, cause: int) -> None:
-        self._unready = time, task
-
-    def ready(self, time: int, task: int) -> None:
-        if self._unready and self._unready[1] == task:
-            self._unready = None
-        else:
-            self.flush()
-            super().ready(time, task)
+    def take(self, packets: StructArray[Packet], at: int) -> int:
+        return _take_all(self._cores, self._states, packets, at)
 
     def flush(self) -> None:
-        if self._unready:
-            (time, task), self._unready = self._unready, None
-            super().not_ready(time, task, NONE)
-            self._locker = NONE
-        super().flush()
+        _flush(self._core, self._states[0])
 
-    def _reason(self, cause: int) -> WaitReason:
-        return WaitReason.FOR_LOCK if self._locker == self._kernel.running.id else WaitReason.FOR_EVENT
+
+@compiled
+def _take_all(cores: StructArray[Core], states: StructArray[_State], batch: StructArray[Packet], first: int) -> int:
+    core = cores[0]
+    for index in range(first, len(batch)):
+        if index > first and must_pause(core, batch[index]):
+            return index
+        _take(core, states[0], batch[index])
+    return len(batch)
+
+
+@helper
+def _take(core: Core, port: _State, packet: Packet) -> None:
+    kernel, id, is_ucos = core.kernel, packet.id, port.rtos >= Rtos.UCOS_II
+    kernel.log.time = packet.time
+    if id == packets.READY:
+        _ready(core, port, packet.first)
+        return
+    if is_ucos and port.rtos < id <= port.rtos + 2:
+        port.unready = NONE
+    _flush(core, port)
+    if id == packets.END_CALL:
+        if not core.depth:
+            port.locker = NONE
+    elif id > packets.EXTENDED:
+        if is_ucos and id == port.rtos:
+            port.locker = running(kernel).id
+    elif id == packets.NOT_READY:
+        if is_ucos:
+            port.unready, port.unready_at = packet.first, packet.time
+        elif _reason(port, packet.second) != WaitReason.READY:
+            not_ready(kernel, packet.first, _reason(port, packet.second))
+    elif port.rtos == Rtos.EMBOS and id == packets.TIMER_ENTER:
+        enter_interrupt(core, FIRST_TIMER + address(core, packet.first))
+    elif port.rtos == Rtos.EMBOS and id == packets.TIMER_EXIT:
+        exit_interrupt(core)
+    elif id == packets.RUN and _is_stack(core, port, packet.first):
+        facts_of(core, packet.first).has_run = True
+    else:
+        port.has_stopped |= id == packets.STOP
+        take_event(core, packet)
+
+
+@helper
+def _is_stack(core: Core, port: _State, id: int) -> bool:
+    """In Zephyr, a k_stack_pop that blocks is written as a switch to the stack."""
+    is_in_slice = port.rtos == Rtos.ZEPHYR and port.has_stopped != 0 and running(core.kernel).id != NONE
+    return is_in_slice and not facts_of(core, id).is_described
+
+
+@helper
+def _ready(core: Core, port: _State, id: int) -> None:
+    if id == port.unready:
+        port.unready = NONE
+        return
+    if port.rtos >= Rtos.UCOS_II or core.held == MOST_HELD:
+        _flush(core, port)
+    task = task_of(core.kernel, id)
+    # ThreadX records every wait, so for a thread that does not wait this is only a move to another priority.
+    if port.rtos != Rtos.THREADX or task.is_waiting or not task.has_run:
+        ready(core, id)
+
+
+@helper
+def _reason(port: _State, cause: int) -> int:
+    """Returns what the cause of a 'not ready' stands for."""
+    reason = WaitReason.FOR_EVENT
+    if port.rtos == Rtos.EMBOS:
+        state = cause & _EMBOS_STATE & ~_EMBOS_TIMEOUT
+        if not state:
+            reason = WaitReason.FOR_TIME if cause & _EMBOS_TIMEOUT else WaitReason.READY
+        elif state == _EMBOS_MUTEX or state == _EMBOS_ROOM_IN_MAILBOX:
+            reason = WaitReason.FOR_LOCK
+    elif port.rtos == Rtos.THREADX:
+        if cause <= _THREADX_TERMINATED:
+            reason = WaitReason.FOR_EVER if cause >= _THREADX_COMPLETED else WaitReason.READY
+        elif cause == _THREADX_ASLEEP:
+            reason = WaitReason.FOR_TIME
+        elif cause == _THREADX_MUTEX:
+            reason = WaitReason.FOR_LOCK
+    return reason
+
+
+@helper
+def _flush(core: Core, port: _State) -> None:
+    kernel, time = core.kernel, core.kernel.log.time
+    if port.unready != NONE:
+        kernel.log.time = port.unready_at
+        reason = WaitReason.FOR_LOCK if port.locker == running(kernel).id else WaitReason.FOR_EVENT
+        not_ready(kernel, port.unready, reason)
+        port.unready = port.locker = NONE
+    for index in range(core.held):
+        held = core.wakes[index]
+        kernel.log.time = held.time
+        wake(kernel, task_of(kernel, held.task), held.tick, NONE)
+    core.held, kernel.log.time = 0, time

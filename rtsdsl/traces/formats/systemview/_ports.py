@@ -1,164 +1,227 @@
-"""Decodes SystemView's scheduling packets, which are alike on any kernel. The ports to FreeRTOS add its calls."""
+"""Decodes SystemView's scheduling packets, which are alike on any kernel.
+
+A *port* is the glue between SystemView and a kernel. Each has a compiled loop over packets, which handles what is its
+own, and leaves the rest to `take_event`. So only the ports that are met are ever compiled.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from typing import Annotated
 
-from rtsdsl.observation import NONE
-from rtsdsl.observation.records import RecordKind, WaitReason
-from rtsdsl.traces.decoding._byte_window import varint
-from rtsdsl.traces.kernels.freertos._kernel import FreeRtosKernel
+import numpy as np
+
+from rtsdsl.base.arrays import Booleans
+from rtsdsl.base.jit import Struct, StructArray, helper
+from rtsdsl.observation import MISSING, NONE
+from rtsdsl.observation.records import RecordKind
+from rtsdsl.traces.decoding._record_buffer import add_value
+from rtsdsl.traces.decoding._slots import SLOTS
+from rtsdsl.traces.formats.systemview import _packets as packets
+from rtsdsl.traces.formats.systemview._packets import Packet
+from rtsdsl.traces.kernels.freertos._core import FreeRtosCore
+from rtsdsl.traces.kernels.freertos._memos import Step, leave_memo
+from rtsdsl.traces.kernels.freertos._scheduling import (
+    before_interrupt,
+    create_task,
+    log_tick,
+    suspend,
+    switch_out,
+    switch_to,
+    wait_unnamed,
+)
+from rtsdsl.traces.kernels.freertos._state import Kernel, must_drain, running, task_of, task_slot
+
+# All ids from this on are alike to the reader.
+LAST_PAUSE = 511
+# When so many wake-ups in a row are held, they are logged.
+MOST_HELD = 2048
 
 
-@dataclass
-class SystemViewCore:
+class TaskFacts(Struct):
+    """What the packets have told of an id, in the whole recording."""
+
+    is_described: bool
+    priority: int
+    is_created: bool
+    has_run: bool
+
+
+class HeldWake(Struct):
+    """A wake-up that later packets may still void or date."""
+
+    time: int
+    task: int
+    tick: int  # the one that caused it, or MISSING
+
+
+class Core(Struct):
     """What is known of one core. It outlives a change of the port that reads it."""
 
-    kernel: FreeRtosKernel
-    base: int = 0  # an id is an address less this, and shifted right
-    shift: int = 0
-    depth: int = 0  # how deeply interrupts are nested
-    tick_interrupt: int = NONE
-    ticks: int = 0
-    priorities: dict[int, int] = field(default_factory=dict)
-    interrupts: dict[int, str] = field(default_factory=dict)  # their names
-    # With several cores: the time and task of each 'ready' that was only a move to another priority.
-    moves: list[tuple[int, int]] = field(default_factory=list)
-    # The time and count of a tick, and those of the latest. They tell how many were lost with other events.
-    ticked: list[tuple[int, int]] = field(default_factory=list)
-
-    def address(self, id: int) -> int:
-        return ((id << self.shift) + self.base) % 2**32
-
-    def tick(self, time: int) -> None:
-        self.ticks += 1
-        if self.kernel.now is None and len(self.ticked) == 2:
-            (first_time, first), (last_time, last) = self.ticked
-            self.ticks = last + max(1, round((time - last_time) * (last - first) / max(last_time - first_time, 1)))
-        self.ticked[1:] = [(time, self.ticks)]
-        self.kernel.tick(time, self.ticks)
-
-    def skip_ticks(self, count: int) -> None:
-        """Adds the ticks that the kernel has slept through."""
-        self.ticks += count
-        if self.kernel.now is not None:
-            self.kernel.now = self.ticks
+    base: int  # an id is an address less this, and shifted right
+    shift: int
+    depth: int  # how deeply interrupts are nested
+    tick_interrupt: int
+    ticking: int  # the depth of interrupts at which the kernel is handling a tick
+    moved: int  # a task that is about to go to another ready list, which looks like a wake-up
+    ticks: int
+    # The time and count of the first tick, and those of the latest. They tell how many were lost with other events.
+    seen_ticks: int
+    first_tick_at: int
+    first_tick: int
+    last_tick_at: int
+    last_tick: int
+    is_damaged: bool  # the last packet breaks the format
+    held: int
+    wakes: Annotated[StructArray[HeldWake], (HeldWake.layout, MOST_HELD)]
+    pauses: Annotated[Booleans, (np.uint8, LAST_PAUSE + 1)]  # by id: the reader must see such a packet first
+    facts: Annotated[StructArray[TaskFacts], (TaskFacts.layout, SLOTS)]
+    kernel: Annotated[Kernel, Kernel.layout]
 
 
-class SystemViewPort:
-    """Decodes the packets of one core. A port is the glue between SystemView and a kernel, and this one suits any."""
+class Port(ABC):
+    """Holds the state of a port, and runs its compiled code."""
 
-    def __init__(self, core: SystemViewCore) -> None:
-        self._core, self._kernel, self._log = core, core.kernel, core.kernel.log
-        # Wake-ups that later packets may still void or date: a time, a task, and the tick that caused it.
-        self.queued_wakes: list[tuple[int, int, int | None]] = []
-        self._ticking = NONE  # the depth of interrupts at which the kernel is handling a tick
-        self._moved = NONE  # a task that is about to go to another ready list, which looks like a wake-up
-        self._names: dict[str, int] = {}  # the numbers of interrupts' names
+    kernel = ""  # the name of the kernel's profile
+
+    def __init__(self, cores: StructArray[Core], freertos: FreeRtosCore) -> None:
+        self._cores, self._core, self._freertos = cores, cores[0], freertos
+        self._core.ticking = self._core.moved = NONE
 
     @property
     def held_since(self) -> int | None:
         """The time of the oldest packet that has not been logged, since the next may yet change its meaning."""
-        return self.queued_wakes[0][0] if self.queued_wakes else None
+        return int(self._core.wakes[0].time) if self._core.held else None
 
-    def call(self, time: int, id: int, payload: bytes) -> None:
-        """Handles a packet that the port defines."""
-        self.flush()
+    @abstractmethod
+    def take(self, packets: StructArray[Packet], at: int) -> int:
+        """Takes the packet at an index and those after it, until it `must_pause`. Returns the index of the next."""
 
-    def end_call(self, time: int, payload: bytes) -> None:
-        self.flush()
-
-    def create(self, time: int, task: int) -> None:
-        self._kernel.create(time, task)
-
-    def switch(self, time: int, task: int) -> None:
-        # The depth must not drift where exits are missing.
-        self._core.depth, self._ticking, self._moved = 0, NONE, NONE
-        self._kernel.switch(time, task)
-
-    def stop(self, time: int) -> None:
-        if self._kernel.running.id != NONE:
-            self._kernel.switch_out(time)
-
-    def ready(self, time: int, task: int) -> None:
-        if task == self._moved and not self._kernel.task(task).is_dormant:
-            self._note_move(time, task)
-        else:
-            self.queued_wakes.append((time, task, self._kernel.now if self._ticking == self._core.depth else None))
-        self._moved = NONE
-
-    def not_ready(self, time: int, task: int, cause: int) -> None:
-        if (reason := self._reason(cause)) == WaitReason.READY:
-            return
-        if task != self._kernel.running.id:
-            self._kernel.suspend(time, task)
-        elif not self._kernel.running.is_waiting:
-            self._kernel.wait_unnamed(time, reason)
-
-    def enter_interrupt(self, time: int, number: int) -> None:
-        self._log_entry(time, number)
-
-    def exit_interrupt(self, time: int, asks_for_switch: bool) -> None:
-        self._log.add(time, RecordKind.INTERRUPT_EXIT)
-        if self._ticking == self._core.depth:
-            self._ticking = NONE
-        self._core.depth = max(self._core.depth - 1, 0)
-
-    def enter_timer(self, time: int, timer: int) -> None:
-        """Handles a timer's callback. Most kernels run it in a task or an interrupt, which has its time."""
-        self._log.add(time, RecordKind.OTHER)
-
-    def exit_timer(self, time: int) -> None:
-        self._log.add(time, RecordKind.OTHER)
-
+    @abstractmethod
     def flush(self) -> None:
         """Logs the packets that are held."""
-        if self.queued_wakes:
-            queued_wakes, self.queued_wakes = self.queued_wakes, []
-            for time, task, tick in queued_wakes:
-                self._wake(time, task, tick)
+
+    def name_interrupts(self, names: dict[int, str]) -> None:  # noqa: B027
+        """Is told the names of all interrupts, whenever they change."""
 
     def forget(self) -> None:
         """Forgets all state, after a loss of events."""
         self.flush()
-        self._kernel.forget()
-        self._core.depth, self._ticking, self._moved = 0, NONE, NONE
+        self._freertos.forget()
+        self._core.depth, self._core.ticking, self._core.moved = 0, NONE, NONE
 
     def finish(self) -> None:
-        self.forget()
-        self._kernel.finish()
-
-    def _reason(self, cause: int) -> WaitReason:
-        """Returns what the cause of a 'not ready' stands for."""
-        return WaitReason.FOR_EVENT
-
-    def _log_entry(self, time: int, number: int) -> None:
-        name = self._core.interrupts.get(number, "")
-        if name and name not in self._names:
-            self._names[name] = self._kernel.logs.pipeline.text(f"irq:{name}")
-        self._kernel.interrupt(time)
-        self._log.add(time, RecordKind.INTERRUPT_ENTRY, number, name=self._names.get(name, NONE))
-        self._core.depth += 1
-        self._moved = NONE
-
-    def _note_move(self, time: int, task: int) -> None:
-        if not self._kernel.is_alone:
-            self._core.moves.append((time, task))
-
-    def _wake(self, time: int, task: int, tick: int | None) -> None:
-        self._kernel.wake(time, task, tick)
-
-    def _task(self, id: int) -> int:
-        """Returns the task that a call's parameter names. A null handle stands for the caller."""
-        return id if self._core.address(id) else self._kernel.running.id
+        self.flush()
+        self._freertos.finish()
 
 
-def parameters(payload: bytes) -> list[int]:
-    """Returns the numbers of a call, padded with zeros, since versions of a port differ in how many they give."""
-    if payload.isascii():
-        return [*payload, 0, 0, 0, 0, 0]
-    numbers, at = [], 0
-    while at < len(payload):
-        number, at = (payload[at], at + 1) if payload[at] < 128 else varint(payload, at)
-        numbers.append(number % 2**32)
-    return [*numbers, 0, 0, 0, 0, 0]
+@helper
+def must_pause(core: Core, following: Packet) -> bool:
+    """Returns whether a port must return to the reader before this packet."""
+    is_plain = following.id == packets.EXTENDED and following.first != packets.NAME_MARKER
+    return (
+        core.is_damaged != 0 or must_drain(core.kernel) or (core.pauses[min(following.id, LAST_PAUSE)] and not is_plain)
+    )
+
+
+@helper
+def address(core: Core, id: int) -> int:
+    return ((id << core.shift) + core.base) & 0xFFFFFFFF
+
+
+@helper
+def facts_of(core: Core, task: int) -> TaskFacts:
+    return core.facts[task_slot(core.kernel, task)]
+
+
+@helper
+def take_event(core: Core, packet: Packet) -> None:
+    """Takes a packet of the scheduler or a marker, other than 'ready' and 'not ready'."""
+    kernel, id = core.kernel, packet.id
+    if id == packets.ISR_ENTER:
+        enter_interrupt(core, packet.first)
+    elif id == packets.ISR_EXIT or id == packets.ISR_TO_SCHEDULER:
+        exit_interrupt(core)
+    elif id == packets.RUN or id == packets.IDLE:
+        # The depth must not drift where exits are missing.
+        core.depth, core.ticking, core.moved = 0, NONE, NONE
+        switch_to(kernel, packet.first if id == packets.RUN else NONE, NONE)
+        core.facts[kernel.running].has_run = True
+    elif id == packets.STOP:
+        if running(kernel).id != NONE:
+            switch_out(kernel)
+    elif id == packets.CREATE:
+        facts_of(core, packet.first).is_created = True
+        create_task(kernel, packet.first, NONE)
+    elif id == packets.MARK_START:
+        add_value(kernel.log, RecordKind.MARK_BEGIN, NONE, packet.first)
+    elif id == packets.MARK_STOP:
+        add_value(kernel.log, RecordKind.MARK_END, NONE, packet.first)
+    else:
+        # Most kernels run a timer's callback in a task or an interrupt, which has its time.
+        add_value(kernel.log, RecordKind.OTHER, NONE, NONE)
+
+
+@helper
+def enter_interrupt(core: Core, number: int) -> None:
+    before_interrupt(core.kernel)
+    add_value(core.kernel.log, RecordKind.INTERRUPT_ENTRY, number, NONE)
+    core.depth += 1
+    core.moved = NONE
+
+
+@helper
+def exit_interrupt(core: Core) -> None:
+    add_value(core.kernel.log, RecordKind.INTERRUPT_EXIT, NONE, NONE)
+    if core.ticking == core.depth:
+        core.ticking = NONE
+    core.depth = max(core.depth - 1, 0)
+
+
+@helper
+def ready(core: Core, task: int) -> None:
+    """Holds a wake-up. The port sees to it that there is room."""
+    kernel = core.kernel
+    if task == core.moved and not task_of(kernel, task).is_dormant:
+        note_move(kernel, task, kernel.log.time)
+    else:
+        held = core.wakes[min(core.held, MOST_HELD - 1)]
+        held.time, held.task, held.tick = kernel.log.time, task, kernel.now if core.ticking == core.depth else MISSING
+        core.held = min(core.held + 1, MOST_HELD)
+    core.moved = NONE
+
+
+@helper
+def note_move(kernel: Kernel, task: int, time: int) -> None:
+    if not kernel.is_alone:
+        leave_memo(kernel.memos, Step.MOVE, task, time)
+
+
+@helper
+def not_ready(kernel: Kernel, task: int, reason: int) -> None:
+    if task != running(kernel).id:
+        suspend(kernel, task, NONE)
+    elif not running(kernel).is_waiting:
+        wait_unnamed(kernel, reason)
+
+
+@helper
+def count_tick(core: Core) -> None:
+    time = core.kernel.log.time
+    core.ticks += 1
+    if core.kernel.now == MISSING and core.seen_ticks > 1:
+        length = max(core.last_tick_at - core.first_tick_at, 1)
+        passed = (time - core.last_tick_at) * 1.0 * (core.last_tick - core.first_tick) / length
+        core.ticks = core.last_tick + max(1, round(passed))
+    if not core.seen_ticks:
+        core.first_tick_at, core.first_tick = time, core.ticks
+    core.seen_ticks, core.last_tick_at, core.last_tick = core.seen_ticks + 1, time, core.ticks
+    log_tick(core.kernel, core.ticks)
+
+
+@helper
+def skip_ticks(core: Core, count: int) -> None:
+    """Adds the ticks that the kernel has slept through."""
+    core.ticks += count
+    if core.kernel.now != MISSING:
+        core.kernel.now = core.ticks

@@ -13,7 +13,8 @@ from rtsdsl.observation import NONE, QualityIssue
 from rtsdsl.observation.assembly import RowSink, TraceMetadata
 from rtsdsl.observation.records import KIND, TASK, TIME, RecordKind
 from rtsdsl.traces.decoding._byte_window import ByteWindow
-from rtsdsl.traces.decoding._placeholders import PlaceholderLogs, is_among, open_placeholder_logs
+from rtsdsl.traces.decoding._core_logs import is_among
+from rtsdsl.traces.decoding._placeholders import PlaceholderLogs, open_placeholder_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._limits import LARGEST_CONTENT
@@ -21,7 +22,8 @@ from rtsdsl.traces.files._multi_file import SYSTEMVIEW_START
 from rtsdsl.traces.files._source import BLOCK, TraceSource, open_trace
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.formats.systemview._boundaries import find_boundary, likely_packets
-from rtsdsl.traces.formats.systemview._core_reader import CoreReader
+from rtsdsl.traces.formats.systemview._core_decoder import CoreDecoder, CoreSummary
+from rtsdsl.traces.formats.systemview._core_reader import read_core
 from rtsdsl.traces.formats.systemview._dumps import in_order, rtt_buffer
 from rtsdsl.traces.formats.systemview._hex_records import from_hex_records
 from rtsdsl.traces.formats.systemview._quality import SystemViewIssue
@@ -46,15 +48,15 @@ def _recognises(head: bytes) -> bool:
 def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     pipeline = RecordPipeline(source, options, emit)
     with open_placeholder_logs(source, pipeline) as logs:
-        readers = list(_read_cores(source, logs, bool(source.others)))
+        cores = list(_read_cores(source, logs, bool(source.others)))
         for path in source.others:
             with open_trace(path, alone=True) as other:
-                readers += _read_cores(other, logs, True)
-        _leave_out_idle(logs, readers)
-        _leave_out_moves(logs, readers)
-        pipeline.quality[SystemViewIssue.ONE_CORE] += len(readers) == 1 and readers[0].has_sibling
-        kinds, rate = logs.kinds(), next((reader.rate for reader in readers if reader.rate), None)
-        if start := readers[0].inferred_start:
+                cores += _read_cores(other, logs, True)
+        _leave_out_idle(logs, cores)
+        _leave_out_moves(logs, cores)
+        pipeline.quality[SystemViewIssue.ONE_CORE] += len(cores) == 1 and cores[0].has_sibling
+        kinds, rate = logs.kinds(), next((core.rate for core in cores if core.rate), None)
+        if start := cores[0].inferred_start:
             if RecordKind.SWITCH not in kinds:
                 cause = "the SystemView capture lacks its start, and no task is switched in all that it holds"
                 raise source.error(cause, "call SEGGER_SYSVIEW_Start once the capture runs, and let the tasks run")
@@ -66,54 +68,59 @@ def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMeta
             remedy = "record until the tasks take turns; if they did, include your RTOS's SystemView port in its build"
             raise source.error(cause, remedy)
         if RecordKind.SWITCH in kinds:
-            infers_waits = RecordKind.WAKE not in kinds or any(reader.kernel.has_unrecorded_waits for reader in readers)
+            infers_waits = RecordKind.WAKE not in kinds or any(core.has_unrecorded_waits for core in cores)
             # With no wake-ups, an idle core is the only sign of a wait.
-            beside_idle = {task for reader in readers for task in reader.beside_idle() if RecordKind.WAKE in kinds}
+            beside_idle = {task for core in cores for task in core.beside_idle if RecordKind.WAKE in kinds}
             logs.pass_on(lambda: TargetTimer(source, options, rate), infers_waits=infers_waits, beside_idle=beside_idle)
     return pipeline.finish("record with the SystemView port of your RTOS, and let the tasks run before you stop")
 
 
-def _leave_out_idle(logs: PlaceholderLogs, readers: list[CoreReader]) -> None:
+def _leave_out_idle(logs: PlaceholderLogs, cores: list[CoreSummary]) -> None:
     """The ports to FreeRTOS tell that the idle task is created and ready, but never its name or that it runs."""
-    idle = {task for reader in readers for task in reader.created} - {
-        task for reader in readers for task in reader.shown
-    }
+    idle = {task for core in cores for task in core.created} - {task for core in cores for task in core.shown}
 
     def revise(rows: Integers) -> None:
-        is_idle = is_among(rows[:, TASK], idle) & (rows[:, KIND] != RecordKind.INTERRUPT_ENTRY)
-        rows[is_idle, KIND], rows[is_idle, TASK] = RecordKind.OTHER, NONE
+        (of_idle,) = np.nonzero(is_among(rows[:, TASK], idle))
+        of_idle = of_idle[rows[of_idle, KIND] != RecordKind.INTERRUPT_ENTRY]
+        rows[of_idle, KIND], rows[of_idle, TASK] = RecordKind.OTHER, NONE
+
+    if idle:
+        logs.revisions.append(revise)
+
+
+def _leave_out_moves(logs: PlaceholderLogs, cores: list[CoreSummary]) -> None:
+    """Each 'ready' is in the files of both cores, but only one has the call which shows that it is no wake-up."""
+    if not (parts := [part for core in cores for part in core.moves]):
+        return
+    moves = np.concatenate(parts)
+    times, tasks = moves[np.argsort(moves[:, 0])].T.copy()
+
+    def revise(rows: Integers) -> None:
+        (wakes,) = np.nonzero(is_among(rows[:, KIND], _OF_WAKES))
+        first, end = (np.searchsorted(times, rows[wakes, TIME], side) for side in ("left", "right"))
+        while (is_left := first < end).any():
+            wakes, first, end = wakes[is_left], first[is_left], end[is_left]
+            moved = wakes[rows[wakes, TASK] == tasks[first]]
+            rows[moved, KIND], rows[moved, TASK:] = RecordKind.OTHER, NONE
+            first += 1
 
     logs.revisions.append(revise)
 
 
-def _leave_out_moves(logs: PlaceholderLogs, readers: list[CoreReader]) -> None:
-    """Each 'ready' is in the files of both cores, but only one has the call which shows that it is no wake-up."""
-    moves = {move for reader in readers for move in reader.core.moves}
-    times = np.array([time for time, _ in moves], np.int64)
-
-    def revise(rows: Integers) -> None:
-        for row in np.flatnonzero(np.isin(rows[:, KIND], _OF_WAKES) & np.isin(rows[:, TIME], times)).tolist():
-            if (rows[row, TIME], rows[row, TASK]) in moves:
-                rows[row, KIND], rows[row, TASK:] = RecordKind.OTHER, NONE
-
-    if moves:
-        logs.revisions.append(revise)
-
-
-def _read_cores(source: TraceSource, logs: PlaceholderLogs, is_joined: bool) -> Iterator[CoreReader]:
+def _read_cores(source: TraceSource, logs: PlaceholderLogs, is_joined: bool) -> Iterator[CoreSummary]:
     header = _HEADER.match(source.head)
     text = header[0] if header and b"SystemView" in header[0] else b""
     window = ByteWindow(source.blocks() if text else _content(source, logs))
     window.skip(len(text))
     ends = [*(len(text) + int(offset) for offset in _OFFSET.findall(text)[1:]), LARGEST_CONTENT]
     for end in ends:
-        reader = CoreReader(logs, logs.of_core(len(logs.by_core)), len(ends) == 1 and not is_joined)
+        decoder = CoreDecoder(logs, logs.of_core(len(logs.by_core)), len(ends) == 1 and not is_joined)
         if window.has(BLOCK - len(text)) or window.has(1):
-            _find_beginning(window, end, logs, reader)
+            _find_beginning(window, end, logs, decoder)
         else:
             logs.pipeline.quality[QualityIssue.UNFINISHED_FILES] += 1
-        reader.read(window, end)
-        yield reader
+        read_core(window, end, decoder, logs.pipeline.quality)
+        yield decoder.finish()
 
 
 def _content(source: TraceSource, logs: PlaceholderLogs) -> Iterator[bytes]:
@@ -133,7 +140,7 @@ def _content(source: TraceSource, logs: PlaceholderLogs) -> Iterator[bytes]:
     return iter([content])
 
 
-def _find_beginning(window: ByteWindow, end: int, logs: PlaceholderLogs, reader: CoreReader) -> None:
+def _find_beginning(window: ByteWindow, end: int, logs: PlaceholderLogs, decoder: CoreDecoder) -> None:
     """Moves to the first start, unless there is none or there are many packets before it."""
     data, at, quality = window.data, window.at, logs.pipeline.quality
     limit = min(len(data), at + end - window.offset)
@@ -145,7 +152,7 @@ def _find_beginning(window: ByteWindow, end: int, logs: PlaceholderLogs, reader:
         quality[SystemViewIssue.RING_ENDS] += window.seek(SYSTEMVIEW_START)
         quality[QualityIssue.RING_OVERWRITTEN] = 1
     else:
-        reader.assume(infer_start(data, first))
+        decoder.assume(infer_start(data, first))
         quality[SystemViewIssue.NO_START] += 1
         quality[QualityIssue.FOREIGN_BYTES] += window.skip(first - at)
 

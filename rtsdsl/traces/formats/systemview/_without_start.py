@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from rtsdsl.traces.decoding._byte_window import DamageError
 from rtsdsl.traces.formats.systemview import _packets as packets
 from rtsdsl.traces.formats.systemview._boundaries import likely_packets
-from rtsdsl.traces.formats.systemview._packets import Packet, read_numbers
+from rtsdsl.traces.formats.systemview._packets import PacketParts, read_numbers
 from rtsdsl.traces.options import PROJECT_FILE
 from rtsdsl.traces.text._decoding import decode_text
 
@@ -54,7 +54,7 @@ def infer_start(data: bytes, at: int) -> InferredStart:
     return InferredStart(description, *_base_and_shift(found), _tick_length(sample))
 
 
-def _is_freertos(found: list[Packet]) -> bool:
+def _is_freertos(found: list[PacketParts]) -> bool:
     for (id, _, given), (next_id, numbers, payload) in itertools.pairwise(found):
         is_delay = _DELAYS.get(id) == sum(byte < 128 for byte in given)
         if next_id == packets.NOT_READY and (numbers[1] == _SUSPENDED or (is_delay and numbers[1] == _DELAYED)):
@@ -64,7 +64,7 @@ def _is_freertos(found: list[Packet]) -> bool:
     return False
 
 
-def _base_and_shift(found: list[Packet]) -> tuple[int, int]:
+def _base_and_shift(found: list[PacketParts]) -> tuple[int, int]:
     """A null pointer is written as its distance from the base, modulo 32 bits, and shifted. So it shows both."""
     nulls: Counter[int] = Counter()
     for id, _, payload in found:
@@ -81,7 +81,7 @@ def _base_and_shift(found: list[Packet]) -> tuple[int, int]:
     return 2**32 - (null << shift), shift
 
 
-def _tick_length(sample: list[tuple[Packet, int]]) -> int | None:
+def _tick_length(sample: list[tuple[PacketParts, int]]) -> int | None:
     entries: defaultdict[int, list[int]] = defaultdict(list)
     for ((id, numbers, _), _), time in zip(sample, itertools.accumulate(delta for _, delta in sample), strict=True):
         if id == packets.ISR_ENTER:

@@ -7,20 +7,23 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import RecordKind, WaitReason
-from rtsdsl.traces.decoding._placeholders import PlaceholderLogs
-from rtsdsl.traces.kernels.freertos._kernel import FreeRtosKernel
-from rtsdsl.traces.kernels.freertos._quality import FreeRtosIssue
+from rtsdsl.traces.decoding._placeholders import LogWriter
+from rtsdsl.traces.decoding._scratch import Scratch, Spool
+from rtsdsl.traces.kernels.freertos._memos import Memo, Memos, Step, read_memos
 
 # A task that never waits would gather calls without end.
 _MOST_CALLS = 4096
+# The commonest steps. Looking a member up in its enum would be too slow for the loops over memos.
+_WAIT, _YIELD, _BACK, _WAKE = Step.WAIT.value, Step.YIELD.value, Step.BACK.value, Step.WAKE.value
 
 
 @dataclass(slots=True)
-class Overrun:
+class _Overrun:
     """A call of xTaskDelayUntil that did not wait, because the next period had already begun."""
 
     placeholder: int
@@ -30,13 +33,13 @@ class Overrun:
 
 
 class _Grid:
-    def __init__(self, logs: PlaceholderLogs, task: int) -> None:
-        self._logs, self._task = logs, task
-        self._calls: list[Overrun] = []
+    def __init__(self, writer: LogWriter, task: int) -> None:
+        self._writer, self._task = writer, task
+        self._calls: list[_Overrun] = []
         self._last: int | None = None  # the point of the grid from which those calls count
         self._restarts = False  # the task was seen to begin a new grid after a miss
 
-    def _dated(self, calls: Sequence[Overrun], start: int, end: int | None) -> list[int] | None:
+    def _dated(self, calls: Sequence[_Overrun], start: int, end: int | None) -> list[int] | None:
         """Returns when each call's job was due, or None if nothing fits.
 
         `start` is the point of the grid before the calls, and `end` that of the last.
@@ -53,17 +56,13 @@ class _Grid:
             self._restarts = fits_anew
         return anew if fits_anew and (self._restarts or not fits) else caught_up if fits else None
 
-    def _write(self, calls: Sequence[Overrun], dues: Sequence[int | None]) -> None:
+    def _write(self, calls: Sequence[_Overrun], dues: Sequence[int | None]) -> None:
         for call, due in zip(calls, dues, strict=True):
             kind, value = (RecordKind.DUE, NONE) if due is None else (RecordKind.DUE_AT_TICK, min(due, call.now))
-            self._logs.fill(
-                call.placeholder,
-                (kind, self._task, NONE, value),
-                (RecordKind.PASS, self._task, NONE, WaitReason.FOR_PERIOD),
-            )
+            self._writer.fill(call.placeholder, RecordKind.PASS, self._task, WaitReason.FOR_PERIOD, kind, value)
 
 
-class GridFromCalls(_Grid):
+class _CalledGrid(_Grid):
     """The grid of one task, in a trace that shows every call with its period, and the tick that ends each wait."""
 
     _is_new = False
@@ -78,7 +77,7 @@ class GridFromCalls(_Grid):
         if self._is_new:
             self._last, self._is_new = tick, False
 
-    def overrun(self, call: Overrun) -> None:
+    def overrun(self, call: _Overrun) -> None:
         self._is_new = False
         if len(self._calls) == _MOST_CALLS:
             self.settle()
@@ -91,7 +90,8 @@ class GridFromCalls(_Grid):
     def wake(self, tick: int | None, period: int) -> None:
         """Notes that a wait has ended: at its tick, or early if that is None."""
         self._is_new = False
-        self.settle(None if tick is None else tick - period)
+        if self._calls:
+            self.settle(None if tick is None else tick - period)
         self._last = tick if tick is not None or self._last is None else self._last + period
 
     def settle(self, end: int | None = None) -> None:
@@ -106,13 +106,40 @@ class GridFromCalls(_Grid):
             self._last = dues[-1] if dues else None
 
 
-@dataclass(frozen=True)
-class _Interval:
+class GridsFromCalls:
+    """The grids of all tasks on a core, in a trace that shows every call."""
+
+    def __init__(self, writer: LogWriter) -> None:
+        self._writer = writer
+        self._grids: dict[int, _CalledGrid] = {}
+
+    def follow(self, memos: Memos) -> None:
+        for step, task, tick, placeholder, period in read_memos(
+            memos, Step.SEEN, Step.WAKE, Memo.placeholder, Memo.period
+        ):
+            grid = self._grids.get(task) or self._grids.setdefault(task, _CalledGrid(self._writer, task))
+            if step == _WAKE:
+                grid.wake(tick, period)
+            elif step == Step.OVERRUN:
+                grid.overrun(_Overrun(placeholder, tick, tick, period))
+            elif step == Step.RETURN:
+                grid.resume(tick)
+            elif step == Step.ASK:
+                grid.ask(tick)
+            else:
+                grid.begin(tick)
+
+    def forget(self) -> None:
+        for grid in self._grids.values():
+            grid.settle()
+        self._grids.clear()
+
+
+class _Interval(NamedTuple):
     """The time from a point of the grid to the next call that waits."""
 
     starts: tuple[int, ...]  # what the point may be
-    is_sure: bool
-    yields: list[Overrun]
+    yields: list[_Overrun]
     now: int | None
     wake: int | None  # None if the trace ends or breaks before
 
@@ -124,19 +151,21 @@ class _YieldedGrid(_Grid):
     they explain a greater distance.
     """
 
-    def __init__(self, logs: PlaceholderLogs, task: int) -> None:
-        super().__init__(logs, task)
+    def __init__(self, writer: LogWriter, task: int, scratch: Scratch) -> None:
+        super().__init__(writer, task)
         self.origins: tuple[int, ...] = ()  # what may have begun the grid, while no wait has been seen
         self._is_periodic = False
-        self._intervals: list[_Interval] = []
+        # The intervals with yields: those of which both ends are known, and the others.
+        self._closed, self._open = Spool[_Interval](scratch), Spool[_Interval](scratch)
+        self._closed_gaps: set[int] = set()  # the distances of their ticks
         # For the intervals with no yield, by the distance of their ticks: the longest time until the call.
         self._plain: dict[int, int] = {}
 
-    def add_yield(self, call: Overrun) -> None:
+    def add_yield(self, call: _Overrun) -> None:
         if len(self._calls) < _MOST_CALLS:
             self._calls.append(call)
 
-    def drop_yield(self, call: Overrun) -> None:
+    def drop_yield(self, call: _Overrun) -> None:
         """Takes back a yield that proved to be a wait."""
         if self._calls and self._calls[-1] is call:
             self._calls.pop()
@@ -146,96 +175,102 @@ class _YieldedGrid(_Grid):
         last = self._last
         self._is_periodic |= wake is not None
         if self._calls:
-            starts = self.origins if last is None else (last,)
-            self._intervals.append(_Interval(starts, last is not None, self._calls, now, wake))
+            interval, self._calls = _Interval(self.origins if last is None else (last,), self._calls, now, wake), []
+            if last is None or wake is None:
+                self._open.append(interval, len(interval.yields))
+            else:
+                self._closed.append(interval, len(interval.yields))
+                self._closed_gaps.add(wake - last)
         elif last is not None and wake is not None:
             taken = (wake - 1 if now is None else now) - last
-            self._plain[wake - last] = max(taken, self._plain.get(wake - last, taken))
-        self._last, self._calls, self.origins = wake, [], ()
+            if taken >= self._plain.get(wake - last, taken):
+                self._plain[wake - last] = taken
+        self._last, self.origins = wake, ()
 
     def finish(self) -> bool:
         """Logs the overruns. If some cannot be found it logs none, and returns False."""
         self.wait(None, None)
-        closed = [each.wake - each.starts[0] for each in self._intervals if each.is_sure and each.wake is not None]
-        period = min([*self._plain, *closed], default=0)
+        period = min([*self._plain, *self._closed_gaps], default=0)
         if not self._is_periodic or period <= 0:
-            return not (self._is_periodic and closed)
+            return not (self._is_periodic and self._closed_gaps)
         # Where every interval has a yield, each may be an overrun of a shorter period.
         if period not in self._plain or any(taken >= period != gap for gap, taken in self._plain.items()):
             return False
-        found = []
         # Those with both ends come first, since they tell what the task does after a miss.
-        for interval in sorted(self._intervals, key=lambda each: not each.is_sure or each.wake is None):
-            fits = (fit for start in interval.starts if (fit := self._explained(interval, start, period)))
-            if fit := next(fits, None):
-                found.append(fit)
-            elif interval.is_sure and interval.wake is not None:
-                return False
-        for calls, dues in found:
-            self._write(calls, dues)
+        if not all(self._explain(interval, period) for interval in self._closed):
+            for call in (call for interval in self._closed for call in interval.yields):
+                self._writer.empty(call.placeholder)
+            return False
+        for interval in self._open:
+            self._explain(interval, period)
         return True
 
-    def _explained(self, interval: _Interval, start: int, period: int) -> tuple[list[Overrun], list[int]] | None:
-        calls = [replace(call, period=period) for call in interval.yields if call.now >= start + period]
-        if not calls:
-            is_early = interval.now is not None and interval.now < start + period
-            return ([], []) if is_early or interval.wake == start + period else None
-        dues = self._dated(calls, start, None if interval.wake is None else interval.wake - period)
-        return (calls, dues) if dues else None
+    def _explain(self, interval: _Interval, period: int) -> bool:
+        """Logs the overruns in an interval, and returns whether anything fits."""
+        for start in interval.starts:
+            late = (call for call in interval.yields if call.now >= start + period)
+            if calls := [_Overrun(call.placeholder, call.now, call.resumed, period) for call in late]:
+                if dues := self._dated(calls, start, None if interval.wake is None else interval.wake - period):
+                    self._write(calls, dues)
+                    return True
+            elif interval.wake == start + period or (interval.now is not None and interval.now < start + period):
+                return True
+        return False
 
 
 class GridsFromYields:
     """The grids of all tasks on a core, in a trace that shows an overrun only as a yield."""
 
-    def __init__(self, kernel: FreeRtosKernel) -> None:
-        self._kernel = kernel
+    def __init__(self, writer: LogWriter, scratch: Scratch) -> None:
+        self._writer, self._scratch = writer, scratch
         self._grids: dict[int, _YieldedGrid] = {}
-        self._yields: dict[int, Overrun] = {}  # by task: its last switch-out, if nothing provoked it
+        self._yields: dict[int, _Overrun] = {}  # by task: its last switch-out, if nothing provoked it
+        self._early: set[int] = set()  # tasks that were created before the scheduler started
+        self._unexplained: list[int] = []
 
-    def create(self, task: int, now: int) -> None:
-        self._finish(task)
-        self._of(task).origins = (now,)
-
-    def note_yield(self, time: int) -> None:
-        """Notes that the running task gives way to itself or an equal, though nothing has made it."""
-        kernel, task = self._kernel, self._kernel.running.id
-        if task == kernel.timers.task:
-            kernel.timers.note_yield()
-        elif kernel.now is not None and kernel.is_alone:
-            self._yields[task] = call = Overrun(kernel.logs.reserve(kernel.log, time), kernel.now, kernel.now)
-            self._of(task).add_yield(call)
-
-    def switch(self, task: int) -> None:
-        """Notes a switch. Like `wake`, it must be called before the kernel's method of the same name."""
-        if (now := self._kernel.now) is not None:
-            if call := self._yields.pop(task, None):
-                call.resumed = now
-            if (state := self._kernel.task(task)).is_new and not state.has_run:
-                self._of(task).origins += (now,)
-
-    def wake(self, task: int, tick: int | None) -> None:
-        state = self._kernel.task(task)
-        if not state.is_dormant and (call := self._yields.pop(task, None)):
-            self._of(task).drop_yield(call)
-        if tick is not None and not state.has_run:
-            self._of(task).origins = (tick,)
-
-    def wait(self, task: int, now: int | None, wake: int | None) -> None:
-        self._of(task).wait(now, wake)
+    def follow(self, memos: Memos) -> None:
+        for step, task, tick, placeholder, due in read_memos(
+            memos, Step.CREATED, Step.WAIT, Memo.placeholder, Memo.due
+        ):
+            if step == _WAIT:
+                self._of(task).wait(tick, due)
+            elif step == _YIELD:
+                self._yields[task] = _Overrun(placeholder, tick, tick)
+                self._of(task).add_yield(self._yields[task])
+            elif step == _BACK:
+                self._yields.pop(task).resumed = tick
+            elif step == Step.NO_YIELD:
+                self._of(task).drop_yield(self._yields.pop(task))
+            elif step == Step.FIRST_RUN:
+                self._of(task).origins += (tick,)
+            elif step == Step.FIRST_WAKE:
+                self._of(task).origins = (tick,)
+            elif step == Step.STARTED:
+                while self._early:
+                    self._create(self._early.pop(), tick)
+            elif tick is None:
+                self._early.add(task)
+            else:
+                self._create(task, tick)
 
     def forget(self) -> None:
         for grid in self._grids.values():
             grid.wait(None, None)
         self._yields.clear()
 
-    def finish(self) -> None:
+    def finish(self) -> list[int]:
+        """Logs the overruns. Returns the id of each task that may have others, which the trace hides."""
         for task in list(self._grids):
             self._finish(task)
+        return self._unexplained
 
     def _of(self, task: int) -> _YieldedGrid:
-        return self._grids.get(task) or self._grids.setdefault(task, _YieldedGrid(self._kernel.logs, task))
+        return self._grids.get(task) or self._grids.setdefault(task, _YieldedGrid(self._writer, task, self._scratch))
+
+    def _create(self, task: int, now: int) -> None:
+        self._finish(task)
+        self._of(task).origins = (now,)
 
     def _finish(self, task: int) -> None:
         if task in self._grids and not self._grids.pop(task).finish():
-            self._kernel.weakened_reasons.setdefault((WaitReason.FOR_PERIOD, WaitReason.FOR_TIME), set()).add(task)
-            self._kernel.logs.pipeline.quality[FreeRtosIssue.HIDDEN_OVERRUNS] += 1
+            self._unexplained.append(task)

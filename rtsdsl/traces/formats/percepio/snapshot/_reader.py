@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from rtsdsl.observation import QualityIssue
+from typing import cast
+
+import numpy as np
+
+from rtsdsl.base.jit import StructArray
+from rtsdsl.observation import NONE, QualityIssue
 from rtsdsl.observation.assembly import TraceMetadata
 from rtsdsl.traces.decoding._byte_window import ByteWindow
 from rtsdsl.traces.decoding._identities import clean_name
 from rtsdsl.traces.decoding._placeholders import open_placeholder_logs
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
+from rtsdsl.traces.decoding._slots import sliced
 from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._source import TraceSource
-from rtsdsl.traces.formats.percepio._core_decoder import SWITCHES, HandleNames, soon_test
-from rtsdsl.traces.formats.percepio._freertos import FreeRtosDecoder
+from rtsdsl.traces.formats.percepio._core_decoder import SWITCHES
+from rtsdsl.traces.formats.percepio._events import Event
+from rtsdsl.traces.formats.percepio._names import HandleNames
 from rtsdsl.traces.formats.percepio._quality import TraceRecorderIssue
-from rtsdsl.traces.formats.percepio.snapshot._events import unpack_events
+from rtsdsl.traces.formats.percepio.freertos import FreeRtosDecoder
+from rtsdsl.traces.formats.percepio.snapshot._events import StreamEvent, unpack_events
 from rtsdsl.traces.formats.percepio.snapshot._layout import Snapshot, read_layout
 from rtsdsl.traces.formats.percepio.snapshot._translation import translate
 from rtsdsl.traces.options import ReadOptions
@@ -36,18 +44,26 @@ def read_snapshot(
     quality[QualityIssue.UNFINISHED_FILES] += snapshot.is_cut
     quality[TraceRecorderIssue.RECORDER_ERRORS] += bool(snapshot.error)
     with open_placeholder_logs(source, pipeline) as logs:
-        names, is_soon = HandleNames(logs), soon_test(options.clock_rate or snapshot.rate, _WRAP)
-        decoder = FreeRtosDecoder(logs, logs.of_core(0), names, True, is_soon)
-        for event in events:
+        names, packed, taken = HandleNames(logs), _packed(events), 0
+        decoder = FreeRtosDecoder(logs, names, 1, options.clock_rate or snapshot.rate, _WRAP)
+        for index, event in enumerate(events):
             if event.name is not None:
-                names.texts.pop(event.parameters[0], None)
-                names.add(event.parameters[0], event.name)
-            decoder.take(event.time % _WRAP, event.id, event.parameters, b"")
-        decoder.finish()
-        logs.pass_on(
-            lambda: TargetTimer(source, options, snapshot.rate, _WRAP), infers_waits=decoder.has_unrecorded_waits
-        )
+                decoder.take(sliced(packed, taken, index))
+                names.add(event.parameters[0], event.name, replaces=True)
+                taken = index
+        decoder.take(sliced(packed, taken, len(packed)))
+        has_unrecorded_waits = decoder.finish()
+        names.leave_out_idle()
+        logs.pass_on(lambda: TargetTimer(source, options, snapshot.rate, _WRAP), infers_waits=has_unrecorded_waits)
     return pipeline.finish(_why_empty(snapshot))
+
+
+def _packed(events: list[StreamEvent]) -> StructArray[Event]:
+    cells: list[int] = []
+    for event in events:
+        given = event.parameters or (NONE,)
+        cells += event.time % _WRAP, 0, event.id, len(event.parameters), given[0], given[:2][-1], given[-1], 0, 0
+    return cast("StructArray[Event]", np.array(cells, np.int64).view(Event.layout))
 
 
 def _why_empty(snapshot: Snapshot) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 
 from rtsdsl.traces.formats.percepio._core_decoder import CREATE, MARKS, READY, SWITCHES
-from rtsdsl.traces.formats.percepio._freertos import IDLE_TASK
+from rtsdsl.traces.formats.percepio._names import IDLE_TASK
 from rtsdsl.traces.formats.percepio.snapshot._events import StreamEvent
 
 _SWITCH, _TICK, _INTERRUPTS, _FIRST_CALL = SWITCHES[-1], 0x31, (0x33, 0x34), 0x50

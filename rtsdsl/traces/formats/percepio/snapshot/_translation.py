@@ -6,12 +6,12 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from rtsdsl.traces.formats.percepio._core_decoder import CREATE, READY, SUSPEND, SWITCHES
-from rtsdsl.traces.formats.percepio._freertos_objects import UNSTATED
 from rtsdsl.traces.formats.percepio._quality import TraceRecorderIssue
 from rtsdsl.traces.formats.percepio.snapshot._events import CLOSINGS, ObjectClass, SnapshotEvent, StreamEvent
 from rtsdsl.traces.formats.percepio.snapshot._layout import Snapshot, object_name
 from rtsdsl.traces.formats.percepio.snapshot._levels import ADDS, FINDS_EMPTY, LOOKS, TAKES, find_levels
 from rtsdsl.traces.formats.percepio.snapshot._switches import restore_switches
+from rtsdsl.traces.kernels.freertos._messages import UNSTATED
 
 _QUEUE, _SEMAPHORE, _MUTEX, _TASK, _INTERRUPT, _TIMER, _EVENT_GROUP, _STREAM_BUFFER, _MESSAGE_BUFFER = ObjectClass
 _SWITCH, _PRIORITY_CHANGES, _LAST_PRIORITY = SWITCHES[-1], (0x04, 0x05, 0x06), 0x13

@@ -1,0 +1,48 @@
+"""Lists the ids of the events that are read, and the sets of those that are treated alike."""
+
+from rtsdsl.traces.decoding._traits import Traits
+from rtsdsl.traces.formats.percepio._core_decoder import END_OF_IDS, MARKS
+
+SET_PRIORITY, INHERIT, _DISINHERIT, TICK, DELAY_UNTIL, DELAY = 0x04, 0x05, 0x06, 0x31, 0x79, 0x7A
+CREATE_QUEUE, CREATE_BINARY_SEMAPHORE, CREATE_TIMER, EXPIRED = 0x11, 0x12, 0x14, 0xD2
+QUEUE_SEND, QUEUE_RECEIVE, QUEUE_RECEIVE_FAILED = 0x50, 0x60, 0x63
+NOTIFIED, AWAIT_NOTIFICATION, NOT_NOTIFIED = 0xCA, 0xCB, 0xCC
+SYNC, CLEAR_BITS, SET_BITS, AWAIT_SYNC = 0xB0, 0xB2, 0xB4, 0xB6
+FIRST_MARK = MARKS[0]
+
+_set_of = Traits(END_OF_IDS)
+TRAITS = _set_of.table
+
+DELAYS, MOVES, MARKS_OWN = _set_of(DELAY, DELAY_UNTIL), _set_of(SET_PRIORITY, _DISINHERIT), _set_of(*MARKS)
+SETS_PERIOD, STOPS_TIMER = _set_of(0xA3, 0xA7), _set_of(0xA2, 0xA6)
+OF_TIMERS = (
+    SETS_PERIOD | STOPS_TIMER | _set_of(CREATE_TIMER, EXPIRED, 0xA0, 0xA1, 0xA4, 0xA5)
+)  # the last four start one
+
+CREATES_MUTEX, DELETES = _set_of(0x13, 0x17), _set_of(0x21, 0x22, 0x23)
+CREATES = CREATES_MUTEX | _set_of(CREATE_QUEUE, CREATE_BINARY_SEMAPHORE, 0x16)
+SENDS_TO_FRONT, GIVES_MUTEX = _set_of(0xC0, 0xC3), _set_of(0x52, 0xC5)
+SENDS, GIVES = SENDS_TO_FRONT | _set_of(QUEUE_SEND, 0x59), GIVES_MUTEX | _set_of(0x51, 0x5A)
+RECEIVES, TAKES_MUTEX, PEEKS = _set_of(QUEUE_RECEIVE, 0x69), _set_of(0x62, 0xC7), _set_of(0x70, 0x71)
+TAKES = TAKES_MUTEX | _set_of(0x61, 0x6A)
+FAILS_TO_PEEK = _set_of(0x73, 0x74)
+FAILS = FAILS_TO_PEEK | _set_of(0x53, 0x5C, 0xC1, 0xC4, QUEUE_RECEIVE_FAILED, 0x64, 0x65, 0x6C, 0x6D, 0xC8)
+# A wait for room in a queue is no end of a job, and so counts as one for a lock.
+AWAITS_MESSAGE, AWAITS_LOCK = _set_of(0x66, 0x67, 0x76, 0x77), _set_of(0x56, 0x57, 0x58, 0x68, 0x78, 0xC2, 0xF6)
+
+NOTIFIES = _set_of(0xC9, 0xCD)
+OF_NOTIFICATIONS = NOTIFIES | _set_of(NOTIFIED, AWAIT_NOTIFICATION, NOT_NOTIFIED)
+GETS_BITS, AWAITS_BITS = _set_of(SYNC, 0xB1), _set_of(AWAIT_SYNC, 0xB7)
+OF_EVENT_GROUPS = GETS_BITS | AWAITS_BITS | _set_of(CLEAR_BITS, SET_BITS, 0xB8, 0xB9)  # the last two have failed
+
+CREATES_BUFFER, RESETS_BUFFER = _set_of(0x18, 0x19), _set_of(0xDD, 0xE8)
+WRITES, AWAITS_ROOM, FAILS_TO_WRITE = _set_of(0xD3, 0xD9, 0xDE, 0xE4), _set_of(0xD4, 0xDF), _set_of(0xD5, 0xE0)
+READS, AWAITS_BYTES, FAILS_TO_READ = _set_of(0xD6, 0xDB, 0xE1, 0xE6), _set_of(0xD7, 0xE2), _set_of(0xD8, 0xE3)
+OF_BUFFERS = (
+    CREATES_BUFFER | RESETS_BUFFER | WRITES | AWAITS_ROOM | FAILS_TO_WRITE | READS | AWAITS_BYTES | FAILS_TO_READ
+)
+OF_MESSAGE_BUFFER = _set_of(0x19, *range(0xDE, 0xE9))
+
+FROM_ISR = _set_of(0x59, 0x5A, 0x5C, 0x69, 0x6A, 0x6C, 0x6D, 0xC3, 0xC4, 0xD9, 0xDB, 0xE4, 0xE6)
+OF_QUEUES = CREATES | DELETES | SENDS | GIVES | RECEIVES | TAKES | PEEKS | FAILS | AWAITS_MESSAGE | AWAITS_LOCK
+CALLS = DELAYS | MOVES | MARKS_OWN | OF_TIMERS | OF_QUEUES | OF_NOTIFICATIONS | OF_EVENT_GROUPS | OF_BUFFERS
