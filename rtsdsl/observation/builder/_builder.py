@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -47,12 +47,12 @@ class JobBuilder:
     """Turns the events of one trace into rows, which it passes to `emit` in batches.
 
     Call `feed` as events arise, and `finish` once. Memory grows with tasks, runs and open jobs, but not with events.
+    A larger number of `rows_at_a_time` gives fewer batches.
     """
 
     def __init__(self, emit: RowSink, rows_at_a_time: int | None = None) -> None:
         self._emit, self._room = emit, rows_at_a_time or _ROWS
         self._states: defaultdict[int, _RunState] = defaultdict(_RunState)
-        self._reused_state = _RunState()
         self._traces = BuilderTrace.array()
         self._trace = self._traces[0]
         self._trace.with_schedule = not isinstance(emit, WithoutSchedule)
@@ -102,6 +102,10 @@ class JobBuilder:
         keys = self._sorter.keys(self._tasks, self._objects)
         keys += self._emit_deadlocks(len(keys))
         return TraceMetadata(runs, keys, {issue: int(count) for issue, count in self._trace.quality().items() if count})
+
+    @cached_property
+    def _reused_state(self) -> _RunState:
+        return _RunState()
 
     def _feed(self, state: _RunState, events: Events) -> None:
         self._tasks, self._objects = events.tasks, events.objects

@@ -1,7 +1,8 @@
 """Finds the jobs in a scheduler's records. Recorded and simulated runs pass through the same code.
 
 `Observer` takes the records of one recorded run, and gives events and at the end a `RunReport`. It needs the
-`FormatTraits` of the trace, and a `NameRule` for each name, which says by which `JobSeparation` to find the jobs.
+`FormatTraits` of the trace, the `Extent` of its records, and a `NameRule` for each name, which says by which
+`JobSeparation` to find the jobs.
 
 `ModelObserver` observes simulated runs as a recording was observed. `recorded_visibility` tells what that could see.
 """

@@ -14,7 +14,7 @@ from rtsdsl.observation._data_quality import QualityIssue
 from rtsdsl.observation._events import NONE, RUN_ENDS, Events
 from rtsdsl.observation._rows import MISSING
 from rtsdsl.observation.observer import _survey
-from rtsdsl.observation.observer._event_buffer import EventBuffer, drain, new_buffer
+from rtsdsl.observation.observer._event_buffer import EventBuffer, drain, is_filled, new_buffer
 from rtsdsl.observation.observer._state import (
     MOST_MOMENTS,
     JobSeparation,
@@ -156,7 +156,8 @@ class Observer:
     def _follow(self, rows: Integers) -> None:
         for _ in self._pass.steps(rows, self._extent, self._names):
             self._check_counts(*self.counts)
-            self._pass_on()
+            if is_filled(self._out[0]):
+                self._pass_on()
 
     def _pass_on(self) -> None:
         if self._out[0].count:
@@ -210,7 +211,7 @@ class _Pass:
         self._task_of = self._object_of = np.empty(0, np.int64)
 
     def steps(self, rows: Integers, extent: Extent, names: StructArray[TrackedName]) -> Iterator[None]:
-        """Follow the records, and yield whenever the events must be taken out of the buffer."""
+        """Follow the records, and yield after each stretch, so that a filled buffer can be emptied."""
         run, at = self.run, 0
         if run.since == MISSING and len(rows):
             run.since = rows[0, TIME]

@@ -43,6 +43,8 @@ class Columns:
 def tick_period(parts: Sequence[Integers]) -> int:
     """Return the usual time from one tick to the next, or 0 if the records have too few ticks."""
     ticks = np.concatenate([rows.compress(rows[:, records.KIND] == RecordKind.TICK.value, axis=0) for rows in parts])
+    if len(ticks) < 2:
+        return 0
     times, counts = np.diff(ticks[:, records.TIME]), np.diff(ticks[:, records.VALUE])
     return round(float(np.median(times[counts > 0] / counts[counts > 0]))) if (counts > 0).any() else 0
 
