@@ -36,12 +36,12 @@ class RowSorter:
     def batches(self, rows: Integers, numbers_by_subject: bool) -> Iterator[RowBatch]:
         """Give the rows of each table, sorted by subject and otherwise in their order. `rows` is changed.
 
-        New keys are numbered as they first appear, or else in the order of their tables and subjects.
+        New keys are numbered as they first appear, or else by table and subject, with the empty tables last.
         """
         groups = np.empty((len(rows) + 1, len(_OF_A_GROUP)), np.int64)
         keys, counts, _ = groups[1 : _group(rows, np.zeros(len(rows) | 1, np.int32), groups) + 1].T
         tables, numbers = keys % TABLE_IDS, self._numbers
-        order = np.lexsort((keys, tables)) if numbers_by_subject else np.arange(len(keys))
+        order = np.lexsort((keys, tables, counts == 0)) if numbers_by_subject else np.arange(len(keys))
         subjects = np.empty(len(keys), np.int64)
         subjects[order] = [numbers.setdefault(key, len(numbers)) for key in keys[order].tolist()]
 
