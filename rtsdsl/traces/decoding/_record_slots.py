@@ -26,6 +26,7 @@ class _Seen(Struct):
     keeps_interrupts: int
     has_interrupts: int
     uncounted_losses: int
+    lowest_kind: int
     lowest_core: int
     highest_core: int
     highest_name: int  # plus 1
@@ -69,7 +70,7 @@ class RecordSlots:
             raise too_many(MOST_CORES, "cores")
         if seen.tasks.is_full or seen.objects.is_full:
             raise too_many(MOST_NAMES, "tasks or objects")
-        assert seen.highest_name <= names
+        assert seen.highest_name <= names and seen.lowest_kind >= 0
         self.extent = Extent(int(seen.highest_core) + 1, int(seen.tasks.count), int(seen.objects.count))
         return rows
 
@@ -98,7 +99,7 @@ def _put_slots(states: StructArray[_Seen], rows: Matrix[Integers]) -> int:
         ):
             continue
         seen.lowest_core, seen.highest_core = min(seen.lowest_core, cpu), max(seen.highest_core, cpu)
-        seen.highest_name = max(seen.highest_name, name + 1)
+        seen.highest_name, seen.lowest_kind = max(seen.highest_name, name + 1), min(seen.lowest_kind, kind)
         seen.has_interrupts |= enters
         seen.uncounted_losses += kind == RecordKind.LOST and row[VALUE] == NONE
         if exits or is_probe or kind == RecordKind.OBJECT_NAME:
