@@ -6,12 +6,12 @@ of a latency. `implausibilities` says what cannot be true of a recording.
 """
 
 from rtsdsl.inspection._chain_breakdown import ChainBreakdown, chain_breakdowns
+from rtsdsl.inspection._figures import TimeStatistics
 from rtsdsl.inspection._overview import Overview, Quantiles, overview_of
 from rtsdsl.inspection._plausibility import implausibilities
 from rtsdsl.inspection._summaries import (
     Anomalies,
     Summary,
-    TimeStatistics,
     anomalies_in,
     joined_summaries,
     quality_sentences,

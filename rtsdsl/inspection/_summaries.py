@@ -6,14 +6,12 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import ReadOnly, compiled
 from rtsdsl.base.phrases import counted, listed
 from rtsdsl.base.units import format_time
+from rtsdsl.inspection._figures import NO_TIMES, TaskSummaries, TimeStatistics
 from rtsdsl.inspection._plausibility import implausibilities
 from rtsdsl.observation import (
     MESSAGES,
-    MISSING,
     Observation,
     Visibility,
     overdue_jobs,
@@ -73,80 +71,13 @@ def anomalies_in(observation: Observation) -> Anomalies:
     return Anomalies(+Counter(late), len(deadlocks), first, frozenset(late.keys() - observation.deadlines.keys()))
 
 
-@compiled
-def _sum_and_range(values: ReadOnly[Integers]) -> tuple[int, int, int]:
-    """Return the sum, the least and the greatest value in one pass. The sum may wrap."""
-    total, least, most = 0, values[0], values[0]
-    for index in range(len(values)):
-        total += values[index]
-        least, most = min(least, values[index]), max(most, values[index])
-    return total, least, most
-
-
-@dataclass(frozen=True)
-class TimeStatistics:
-    """The count, sum and range of the known values of a column. With no values, the range and the mean are None."""
-
-    count: int = 0
-    sum: int = 0
-    min: int | None = None
-    max: int | None = None
-
-    @staticmethod
-    def of(values: Integers) -> TimeStatistics:
-        """Summarises the values, of which there may be none."""
-        if not len(values):
-            return TimeStatistics()
-        total, least, most = map(int, _sum_and_range(values))
-        if least == MISSING:
-            return TimeStatistics.of(values[values != MISSING])
-        if max(most, -least) * len(values) >= 2**63:
-            total = sum(values.tolist())
-        return TimeStatistics(len(values), total, least, most)
-
-    def __add__(self, other: TimeStatistics) -> TimeStatistics:
-        if self.min is None or self.max is None or other.min is None or other.max is None:
-            return self if self.count else other
-        return TimeStatistics(
-            self.count + other.count, self.sum + other.sum, min(self.min, other.min), max(self.max, other.max)
-        )
-
-    @property
-    def mean(self) -> float | None:
-        return self.sum / self.count if self.count else None
-
-
-@dataclass(frozen=True)
-class TaskSummary:
-    """The figures of one task. `id` is its number in the trace, and `running` its time on a CPU in each run."""
-
-    id: int | None = None
-    jobs: int = 0
-    unfinished: int = 0
-    running: TimeStatistics = TimeStatistics()
-    response: TimeStatistics = TimeStatistics()
-    execution: TimeStatistics = TimeStatistics()
-    preemptions: TimeStatistics = TimeStatistics()
-
-    def __add__(self, other: TaskSummary) -> TaskSummary:
-        return TaskSummary(
-            None,
-            self.jobs + other.jobs,
-            self.unfinished + other.unfinished,
-            self.running + other.running,
-            self.response + other.response,
-            self.execution + other.execution,
-            self.preemptions + other.preemptions,
-        )
-
-
 @dataclass(frozen=True)
 class ObjectSummary:
     """The figures of one queue or semaphore."""
 
     operations: int = 0
     timeouts: int = 0
-    length: TimeStatistics = TimeStatistics()
+    length: TimeStatistics = NO_TIMES
 
     def __add__(self, other: ObjectSummary) -> ObjectSummary:
         return ObjectSummary(
@@ -160,7 +91,7 @@ class MessageSummary:
 
     sent: int = 0
     lost: int = 0
-    latency: TimeStatistics = TimeStatistics()
+    latency: TimeStatistics = NO_TIMES
 
     def __add__(self, other: MessageSummary) -> MessageSummary:
         return MessageSummary(self.sent + other.sent, self.lost + other.lost, self.latency + other.latency)
@@ -180,7 +111,7 @@ class Summary:
     """The figures of all tasks, objects, chains and messages in some runs, with what may be wrong with the runs."""
 
     runs: int
-    tasks: Mapping[str, TaskSummary]
+    tasks: TaskSummaries
     objects: Mapping[str, ObjectSummary]
     anomalies: Anomalies
     quality: Counter[str]
@@ -210,12 +141,7 @@ def quality_sentences(quality: Mapping[str, int]) -> list[str]:
 def summary_of(observation: Observation, is_recorded: bool = True) -> Summary:
     """Summarise all runs of an observation. Only recorded ones are checked for plausibility."""
     rows = observation.rows
-    tasks = {}
-    for task in observation.subjects("jobs"):
-        jobs = rows("jobs", task)
-        columns = rows("running", task)["running"], jobs["response"], jobs["execution"], jobs["preemptions"]
-        counts = len(jobs), len(rows("unfinished", task))
-        tasks[task] = TaskSummary(observation.ids.get(task), *counts, *map(TimeStatistics.of, columns))
+    tasks = TaskSummaries.of(observation)
     objects = {
         name: ObjectSummary(
             len(rows("waits", name)), len(rows("timeouts", name)), TimeStatistics.of(rows("levels", name)["length"])
@@ -258,7 +184,7 @@ def joined_summaries(parts: Iterable[Summary]) -> Summary:
     for part in batches:
         whole = Summary(
             whole.runs + part.runs,
-            {name: task + part.tasks[name] for name, task in whole.tasks.items()},
+            whole.tasks + part.tasks,
             {name: item + part.objects[name] for name, item in whole.objects.items()},
             Anomalies.joined([whole.anomalies, part.anomalies]),
             whole.quality + part.quality,

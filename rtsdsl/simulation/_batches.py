@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from rtsdsl.base.arrays import Integers
+from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.base.errors import Problem, SimulationError
 from rtsdsl.base.jit import StructArray, announcing_compilation
 from rtsdsl.base.progress import SILENT, Progress
@@ -20,6 +20,7 @@ from rtsdsl.language.model import System
 from rtsdsl.observation import Events, Observation
 from rtsdsl.simulation import _initial_state, _tables
 from rtsdsl.simulation._faults import error_of
+from rtsdsl.simulation._outputs import BatchSpace, LogSpace
 from rtsdsl.simulation._plan import Plan
 from rtsdsl.simulation._workers import workers_for
 from rtsdsl.simulation.compiler._statements import compile_system, key_of
@@ -35,6 +36,7 @@ MOST_ROWS_IN_A_RUN = 20_000_000
 _MOST_INSTANTS_IN_A_RUN = 10**9
 # A batch should stay in the processor's cache, yet outweigh the Python work for each of its tables.
 _FEWEST_ROWS, _ROWS_PER_SLOT = 2**18, 2**12
+_NO_RECORDS = np.empty((0, kernel.LOG_COLUMNS), np.int64)
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Batch:
     events: list[Events]
     # The scheduler log, in order. Its columns are run (from 0 in each batch), time, kind, task, object, value and core.
     # Kinds and reasons are those of `observation.records`, but the value of a DUE or a WAKE is a point in time.
-    records: Integers = field(default_factory=lambda: np.empty((0, 7), np.int64))
+    records: Integers = field(default_factory=lambda: _NO_RECORDS)
 
 
 def simulate_batches(
@@ -90,6 +92,16 @@ def _batch_size(system: System, plan: Plan, rows_of_first: int) -> int:
     return int(min(max(wanted / (rows_of_first * longer + slots), 1), kernel.MOST_RUNS))
 
 
+class _Sizes(NamedTuple):
+    """The rows that a batch took in each table and in the scheduler log. They tell how much room the next one needs."""
+
+    runs: int
+    time: float
+    jobs: Reals
+    rows: Reals
+    records: int
+
+
 class Simulator:
     """Runs the kernel on one system. Threads may share it, since each gets a state of its own."""
 
@@ -100,7 +112,7 @@ class Simulator:
         self._local = threading.local()
         self.cancelled = threading.Event()
         _initial_state.check_limits(system, self._program)
-        self._fits_fast_path = _initial_state.fits_fast_path(system, self._program)
+        self._latest: _Sizes | None = None
         longest = max(plan.durations)
         periods = [task.nominal_period for task in system.scheduled]
         periods += [timer.period for timer in system.timers if timer.first is not None]
@@ -115,11 +127,17 @@ class Simulator:
     def batch(self, first_run: int, runs: int, paused: Callable[[], None] | None = None) -> tuple[Batch, int]:
         """Simulate these runs, and call `paused` now and then. Also return the number of rows that they took."""
         state = self._prepared(first_run, runs)
-        jobs, table_rows, events, records = self._outputs(state, paused)
-        observation = _tables.observation_of(self._system, state[0], jobs, table_rows)
+        s, latest = state[0], self._latest
+        time = s.ends[:runs].sum(dtype=float)
+        scale = max(runs / latest.runs, time / latest.time) if latest else 0.0
+        space = BatchSpace(s, scale * latest.jobs, scale * latest.rows) if latest else BatchSpace(s)
+        *spilled, events, records = self._outputs(state, paused, scale * latest.records if latest else None)
+        jobs, rows = space.filled(*spilled)
+        self._latest = _Sizes(runs, time, jobs.sizes.astype(float), rows.sizes.astype(float), len(records))
+        observation = _tables.observation_of(self._system, s.ends[:runs], jobs, rows)
         streams = _tables.events_of(self._system, events, runs) if self._plan.with_events else []
-        own = records if records.flags.owndata else records.copy()  # the next batch overwrites the state
-        return Batch(first_run, observation, streams, own), len(jobs) + len(table_rows) + len(events) + len(records)
+        size = int(jobs.sizes.sum() + rows.sizes.sum()) + len(events) + len(records)
+        return Batch(first_run, observation, streams, records), size
 
     def _prepared(self, first_run: int, runs: int) -> StructArray[State]:
         plan = self._plan
@@ -132,37 +150,39 @@ class Simulator:
         s.seed, s.clock = key_of(f"{plan.purpose} {plan.seed}"), plan.clock
         s.logs_events, s.logs_relations = plan.with_events, plan.with_relations
         s.logs_records, s.logs = plan.with_records, plan.with_events or plan.with_records
-        s.uses_fast_path = self._fits_fast_path and not (s.logs or plan.with_relations)
         s.first_run, s.runs, s.run, s.under_way = first_run, runs, 0, 0
         s.ends[:runs] = np.array(plan.durations)[np.arange(first_run, first_run + runs) % len(plan.durations)]
         return state
 
-    def _outputs(self, state: StructArray[State], paused: Callable[[], None] | None = None) -> list[Integers]:
-        """Run the kernel to the batch's end, and return its jobs, table rows, events and records."""
+    def _outputs(
+        self, state: StructArray[State], paused: Callable[[], None] | None = None, expected_records: float | None = None
+    ) -> list[Integers]:
+        """Run the kernel to the batch's end, and return the jobs and rows that it spilled, its events and records."""
         s = state[0]
         chunks: list[list[Integers]] = []
         run = rows = instants = 0
         while not self.cancelled.is_set():
-            s.job_count = s.table_row_count = s.event_count = s.record_count = 0
+            s.spilled_job_count = s.spilled_row_count = s.event_count = 0
+            log = LogSpace(s, None if chunks else expected_records) if self._plan.with_records else None
             with np.errstate(over="ignore"):  # uncompiled, the random streams would warn as they wrap
                 _engine.simulate(state)
             status = int(s.status)
             if status > KernelStatus.DONE:
                 raise error_of(s, self._system, self._program)
             outputs = [
-                s.jobs[: s.job_count],
-                s.table_rows[: s.table_row_count],
+                s.spilled_jobs[: s.spilled_job_count],
+                s.spilled_rows[: s.spilled_row_count],
                 s.events[: s.event_count],
-                s.records[: s.record_count],
+                log.filled() if log else _NO_RECORDS,
             ]
             if status == KernelStatus.DONE:
                 return list(map(np.concatenate, zip(*chunks, outputs, strict=True))) if chunks else outputs
             if paused:
                 paused()
-            chunks.append([output.copy() for output in outputs])
+            chunks.append([*(output.copy() for output in outputs[:3]), outputs[3]])  # the kernel uses those again
             if s.run != run:
                 run, rows, instants = s.run, 0, 0
-            rows, instants = rows + sum(map(len, outputs)), instants + s.instants
+            rows, instants = rows + sum(map(len, outputs)), instants + kernel.INSTANTS_AT_A_TIME - s.instants_left
             if rows > MOST_ROWS_IN_A_RUN or instants > _MOST_INSTANTS_IN_A_RUN:
                 raise self._too_long(int(s.end))
         raise CancelledError

@@ -13,12 +13,10 @@ from rtsdsl.base.errors import Problem, SimulationError
 from rtsdsl.base.jit import Struct, StructArray, column
 from rtsdsl.language.model import (
     KERNEL_PROFILES,
-    Action,
     Cpu,
     Inheritance,
     System,
     Task,
-    find,
     in_whole_ticks,
     time_slices,
 )
@@ -26,6 +24,7 @@ from rtsdsl.simulation._plan import Script
 from rtsdsl.simulation.compiler._program import Program
 from rtsdsl.simulation.compiler._statements import key_of, object_names
 from rtsdsl.simulation.kernel import _constants as kernel
+from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import (
     LockProtocol,
     Scheduler,
@@ -61,29 +60,18 @@ def check_limits(system: System, program: Program) -> None:
             raise SimulationError(Problem(system.place, cause, "make the model smaller"))
 
 
-def fits_fast_path(system: System, program: Program) -> bool:
-    """Tell whether the system is plain enough for the kernel's fast path."""
-    cpu, *others = system.cpus
-    is_plain = cpu.cores == 1 and not (others or cpu.context_switch or (_has_rings(cpu) and _may_have_equals(system)))
-    is_extended = any(task.loop or task.is_service for task in system.tasks) or program.has_extended_calls
-    is_sliced = any(time_slices(cpu, system.tasks).values())
-    return is_plain and not (is_extended or is_sliced) and not any(map(_locks_its_core, system.tasks))
-
-
 def _locks_its_core(task: Task) -> bool:
     return not task.preemptible or (task.threshold is not None and task.threshold < task.priority)
 
 
-def _has_rings(cpu: Cpu) -> bool:
-    return KERNEL_PROFILES[cpu.kernel].rotates_equals and cpu.cores == 1 and cpu.scheduler == "fixed_priority"
-
-
-def _may_have_equals(system: System) -> bool:
-    """Tell whether two tasks may have the same priority, other than through inheritance."""
-    priorities = [task.priority for task in system.tasks if task.kind == "task"]
-    has_ceilings = any(semaphore.protocol == "ceiling" for semaphore in system.semaphores)
-    can_change = any(action.verb == "priority" for action in find(Action, *(task.body for task in system.tasks)))
-    return len(set(priorities)) < len(priorities) or has_ceilings or can_change
+def _may_have_equals(system: System, program: Program, cpu: Cpu, own: list[Task]) -> bool:
+    """Tell whether the rules for equally urgent tasks can ever apply on this CPU, whose tasks are `own`."""
+    priorities = [task.priority for task in own if task.kind == "task"]
+    if cpu.cores > 1 or cpu.scheduler != "fixed_priority" or len(set(priorities)) < len(priorities):
+        return True
+    has_protocols = any(semaphore.protocol != "none" for semaphore in system.semaphores)
+    is_raised = any(_locks_its_core(task) or task.reservation for task in own)
+    return has_protocols or is_raised or bool(program.operations & {ops.SET_PRIORITY, ops.ENTER})
 
 
 def task_slot(index: int) -> int:
@@ -123,11 +111,11 @@ def load(system: System, program: Program) -> StructArray[State]:
         slot_count=slot_count(system),
         alarm_count=len(system.tasks) + len(system.timers),
         waitable_count=program.waitable_count,
-        timer_leaves=_leaves(len(system.tasks) + len(system.timers)),
-        core_leaves=_leaves(cores),
-        cpu_leaves=_leaves(len(system.cpus)),
+        is_plain=cores == 1,
         resolution=system.settings.resolution,
     )
+    s.timer_tree.leaves = _leaves(len(system.tasks) + len(system.timers))
+    s.core_tree.leaves, s.cpu_tree.leaves = _leaves(cores), _leaves(len(system.cpus))
     _load_cpus(s, system, program, cpus)
     _load_tasks(s, system, program, cpus)
     _load_objects(s, system, program)
@@ -140,7 +128,7 @@ def _memory() -> mmap.mmap:
     fields = State.layout.fields
     assert fields is not None
     with suppress(AttributeError, OSError):  # only Linux has them, and not always
-        for name in ("jobs", "table_rows"):
+        for name in ("spilled_jobs", "spilled_rows"):
             dtype, offset, *_ = fields[name]
             memory.madvise(mmap.MADV_HUGEPAGE, offset + -offset % mmap.PAGESIZE, dtype.itemsize)
     return memory
@@ -161,6 +149,13 @@ def _set(struct: Struct, **fields: float) -> None:
         cast(np.void, struct)[name] = value  # unlike an attribute, this fails for an unknown name
 
 
+def _set_each(structs: StructArray[Struct], first: int, fields: list[dict[str, float]]) -> None:
+    """Set the same fields of consecutive structs. To do that a field at a time is far faster."""
+    own = np.asarray(structs)[first : first + len(fields)]
+    for name in fields[0] if fields else ():
+        own[name] = [each[name] for each in fields]
+
+
 def _leaves(count: int) -> int:
     return 1 << max(count - 1, 0).bit_length()
 
@@ -168,9 +163,20 @@ def _leaves(count: int) -> int:
 def _load_cpus(s: State, system: System, program: Program, cpus: dict[int, Cpu]) -> None:
     first_core = heap = 0
     for index, cpu in cpus.items():
-        profile, has_rings = KERNEL_PROFILES[cpu.kernel], _has_rings(cpu)
+        profile = KERNEL_PROFILES[cpu.kernel]
         own = [task for task in system.tasks if (task.cpu or "") == cpu.name]
-        is_sliced = any(time_slices(cpu, own).values())
+        rules = {name: getattr(profile, name) for name in PROFILE_FIELDS}
+        # Slices and rings cost time at every tick, and decide nothing where no two tasks are equals.
+        has_equals = _may_have_equals(system, program, cpu, own)
+        rules["requeues_at_new_priority"] &= has_equals
+        rotates_equals = profile.rotates_equals and cpu.cores == 1 and cpu.scheduler == "fixed_priority"
+        has_rings, is_sliced = has_equals and rotates_equals, has_equals and any(time_slices(cpu, own).values())
+        has_reservations = any(task.reservation for task in own)
+        has_turns = is_sliced or has_rings or has_reservations or (has_equals and ops.YIELD in program.operations)
+        evicts = has_reservations or ops.SUSPEND in program.operations
+        has_rules = has_turns or evicts or rules["requeues_at_new_priority"] or any(map(_locks_its_core, own))
+        if has_rules or cpu.context_switch:
+            s.is_plain = False
         counts_ticks = profile.counts_slices_in_ticks and cpu.tick > 0
         _set(
             s.cpus[index],
@@ -182,11 +188,12 @@ def _load_cpus(s: State, system: System, program: Program, cpus: dict[int, Cpu])
             tick=cpu.tick * profile.waits_for_tick,
             slice_tick=cpu.tick if counts_ticks else 1,
             phase_register=program.phases.get(cpu.name, kernel.NOBODY),
-            has_turns=is_sliced or has_rings or program.has_extended_calls or any(task.reservation for task in own),
+            has_turns=has_turns,
             has_rings=has_rings,
+            rotates_equals=rotates_equals,
             keeps_current=has_rings or (cpu.cores == 1 and is_sliced and profile.counts_slices_in_ticks),
-            evicts=program.suspends or any(task.reservation for task in own),
-            **{name: getattr(profile, name) for name in PROFILE_FIELDS},
+            evicts=evicts,
+            **rules,
         )
         column(s.cores, KernelCore.cpu)[first_core : first_core + cpu.cores] = index
         first_core += cpu.cores
@@ -196,15 +203,15 @@ def _load_cpus(s: State, system: System, program: Program, cpus: dict[int, Cpu])
 def _load_tasks(s: State, system: System, program: Program, cpus: dict[int, Cpu]) -> None:
     numbers = {cpu.name: index for index, cpu in cpus.items()}
     slices = {name: length for cpu in system.cpus for name, length in time_slices(cpu, system.tasks).items()}
-    timers = len(system.tasks)
+    ticks = {number: int(s.cpus[number].slice_tick) for number in cpus}
+    tasks, timers = [], []
     for index, task in enumerate(system.tasks):
         number = numbers[task.cpu or ""]
-        cpu, loop, tick = cpus[number], task.loop, int(s.cpus[number].slice_tick)
-        is_plain = task.kind != "interrupt" and not (
-            _locks_its_core(task) or task.reservation or program.has_extended_calls
+        cpu, loop, tick = cpus[number], task.loop, ticks[number]
+        is_unraised = task.kind != "interrupt" and not (
+            _locks_its_core(task) or task.reservation or ops.ENTER in program.operations
         )
-        _set(
-            s.tasks[index],
+        fields = dict(
             kind=_KINDS[task.kind],
             cpu=number,
             first_priority=task.priority,
@@ -213,8 +220,10 @@ def _load_tasks(s: State, system: System, program: Program, cpus: dict[int, Cpu]
             deadline=task.deadline or 0,
             preemptible=not _locks_its_core(task),
             threshold=task.threshold if task.preemptible and task.threshold is not None else kernel.LOCKED_TASK,
-            is_plain=is_plain and (KERNEL_PROFILES[cpu.kernel].inheritance != Inheritance.AS_AT_THE_TAKE),
+            is_unraised=is_unraised and (KERNEL_PROFILES[cpu.kernel].inheritance != Inheritance.AS_AT_THE_TAKE),
+            is_punctual=bool(task.period) and not (task.jitter or loop),
             time_slice=-(-slices.get(task.name, 0) // tick) * tick,
+            is_scaled=task.is_service or task.scale / cpu.speed != 1,
             scale=task.scale / cpu.speed,
             is_service=task.is_service,
             is_loop=loop is not None,
@@ -223,9 +232,9 @@ def _load_tasks(s: State, system: System, program: Program, cpus: dict[int, Cpu]
             cycle=task.reservation.period if task.reservation else 0,
             **vars(program.tasks[index]),
         )
+        tasks.append(fields)
         for timer in task.timers:
-            _set(
-                s.tasks[timers],
+            fields = dict(
                 kind=TaskKind.TIMER,
                 cpu=number,
                 service=index,
@@ -233,7 +242,9 @@ def _load_tasks(s: State, system: System, program: Program, cpus: dict[int, Cpu]
                 scale=timer.scale / cpu.speed,
                 **vars(program.timers[timer.name]),
             )
-            timers += 1
+            timers.append(fields)
+    _set_each(s.tasks, 0, tasks)
+    _set_each(s.tasks, len(tasks), timers)
 
 
 def _load_objects(s: State, system: System, program: Program) -> None:

@@ -15,11 +15,11 @@ from rtsdsl.observation import TABLES, Observation
 from rtsdsl.simulation import _tables
 from rtsdsl.simulation._batches import Simulator
 from rtsdsl.simulation._initial_state import object_slot, task_slot
+from rtsdsl.simulation._outputs import BatchSpace
 from rtsdsl.simulation._plan import Plan, Script
 from rtsdsl.simulation.compiler._statements import object_names
 from rtsdsl.simulation.kernel._constants import (
     HOLDS_SLOT,
-    KEY_MASK,
     LEVELS_SLOT,
     TIMEOUTS_SLOT,
     UNFINISHED_SLOT,
@@ -27,7 +27,7 @@ from rtsdsl.simulation.kernel._constants import (
 )
 from rtsdsl.simulation.kernel._state import State
 
-# The kernel's rows begin with their key, which in a single run is their slot, and then have the columns of their table.
+# The tables get no room, so the kernel spills all rows. Each has its slot, and then the columns of its table.
 _JOB_COLUMNS = {name: index for index, name in enumerate(TABLES["jobs"], 1)}
 _TIME, _VALUE, _FINISH = 1, 2, _JOB_COLUMNS["finish"]
 _OBJECT_SLOTS = {"length": LEVELS_SLOT, "wait": WAITS_SLOT, "hold": HOLDS_SLOT}
@@ -103,7 +103,8 @@ class SteeredSimulator(Simulator):
 
     def observation(self) -> Observation:
         """Make the tables of the run."""
-        return _tables.observation_of(self._system, self._state[0], self._jobs, self._table_rows)
+        tables = BatchSpace(self._state[0]).filled(self._jobs, self._table_rows)
+        return _tables.observation_of(self._system, self._ends[:1], *tables)
 
     def job_maximum(self, task: str, metric: str, since: int) -> Maximum | None:
         """Find the first job with the highest value in a column of the table "jobs", of those released from `since`."""
@@ -147,7 +148,7 @@ class SteeredSimulator(Simulator):
 
 
 def _in_slot(rows: Integers, slot: int) -> Integers:
-    return rows[rows[:, 0] & KEY_MASK == slot]
+    return rows[rows[:, 0] == slot]
 
 
 @compiled
@@ -155,7 +156,7 @@ def _highest(rows: Matrix[Integers], slot: int, column: int, since: int, sign: i
     """Return the first of the slot's rows with the highest value, or the lowest for a sign of -1; -1 if it has none."""
     best = -1
     for row in range(len(rows)):
-        counts = rows[row, 0] & KEY_MASK == slot and rows[row, _TIME] >= since
+        counts = rows[row, 0] == slot and rows[row, _TIME] >= since
         if counts and (best < 0 or sign * rows[row, column] > sign * rows[best, column]):
             best = row
     return best

@@ -1,76 +1,29 @@
-"""Sorts the kernel's rows, which are in the order in which they arose, into the tables of an observation."""
+"""Names the kernel's tables as those of an observation, and splits its event log into runs."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import Matrix, compiled
 from rtsdsl.language.model import System
-from rtsdsl.observation import NONE, RUN_DTYPE, TABLES, EventKind, Events, Observation, Rows, TableKey, offsets_of
-from rtsdsl.simulation._initial_state import first_leg_slot, object_slot, task_slot
+from rtsdsl.observation import NONE, RUN_DTYPE, TABLES, EventKind, Events, Observation, Rows, TableKey
+from rtsdsl.simulation._initial_state import first_leg_slot, object_slot, slot_count, task_slot
 from rtsdsl.simulation._message_tables import message_tables
+from rtsdsl.simulation._outputs import FilledTables
 from rtsdsl.simulation.compiler._statements import object_names
 from rtsdsl.simulation.kernel import _constants as kernel
-from rtsdsl.simulation.kernel._constants import (
-    KEY_BITS,
-    KEY_MASK,
-)
-from rtsdsl.simulation.kernel._state import State
 
 
-def _sorter(width: int) -> Callable[[Integers, Integers, Integers], None]:
-    """The width is fixed at compilation, so that the loop over the columns is unrolled."""
-
-    def sort_by_key(rows: Matrix[Integers], offsets: Integers, columns: Matrix[Integers]) -> None:
-        """Sort on the first field, and turn the others into columns. With ranks, no row waits for the one before."""
-        place = offsets[rows[0, 0] & KEY_MASK]
-        for row in range(len(rows)):
-            head = rows[np.uint64(min(row + 1, len(rows) - 1)), 0]
-            following = offsets[np.uint64(head & KEY_MASK)] + (head >> KEY_BITS)
-            for column in range(width):
-                columns[column, np.uint64(place)] = rows[row, column + 1]
-            place = following
-
-    return compiled(sort_by_key)
-
-
-_SORTERS = {width: _sorter(width) for width in (2, 7)}
-
-
-def _sorted(rows: Integers, counts: NDArray[np.uint32]) -> tuple[Integers, Integers]:
-    """Return where each run of each slot begins in the sorted columns, and those columns."""
-    offsets = offsets_of(counts)
-    columns = np.empty((rows.shape[1] - 1, len(rows)), np.int64)
-    if len(rows):
-        _SORTERS[len(columns)](rows, offsets, columns)
-    return offsets, columns
-
-
-def _by_slot(offsets: Integers, columns: Integers, runs: int) -> Callable[[int, Sequence[str]], Rows]:
-    edges, whole = offsets[::runs].tolist(), list(columns)
-
-    def table(slot: int, names: Sequence[str]) -> Rows:
-        first, last = edges[slot : slot + 2]
-        own = {name: column[first:last] for name, column in zip(names, whole, strict=False)}
-        return Rows(offsets[slot * runs : (slot + 1) * runs + 1] - first, own)
-
-    return table
-
-
-def observation_of(system: System, s: State, job_rows: Integers, other_rows: Integers) -> Observation:
-    """Make the observation of the batch that the kernel has just finished."""
-    ends = s.ends[: s.runs]
+def observation_of(system: System, ends: Integers, job_tables: FilledTables, other_tables: FilledTables) -> Observation:
+    """Make the observation of a batch whose runs ended at these times."""
     runs = np.zeros(len(ends), RUN_DTYPE)
     runs["end"], runs["bounded"], runs["has_events"] = ends, True, True
     runs["cores"] = sum(cpu.cores for cpu in system.cpus)
-    jobs = _by_slot(*_sorted(job_rows, s.job_counts[: len(system.tasks) * len(runs)]), len(runs))
-    offsets, columns = _sorted(other_rows, s.table_row_counts[: s.slot_count * len(runs)])
-    table_rows = _by_slot(offsets, columns, len(runs))
-    tables = message_tables(system.messages, offsets[first_leg_slot(system) * len(runs) :], columns, len(runs))
+    jobs, table_rows = job_tables.table, other_tables.table
+    legs = (table_rows(slot, ("time", "number")) for slot in range(first_leg_slot(system), slot_count(system)))
+    tables = message_tables(system.messages, legs)
     for index, task in enumerate(system.tasks):
         if task.kind != "environment":
             slot = task_slot(index)

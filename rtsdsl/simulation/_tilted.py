@@ -108,23 +108,23 @@ class TiltedSimulator(Simulator):
     def most_runs(self, most_draws: int) -> int:
         """Return how many runs fit into a batch, if each may make so many draws."""
         return min(
-            kernel.MOST_RUNS, kernel.MOST_KEYS // slot_count(self._system), kernel.MOST_TILTED_DRAWS // most_draws
+            kernel.MOST_RUNS, kernel.MOST_SLOTS // slot_count(self._system), kernel.MOST_TILTED_DRAWS // most_draws
         )
 
     def run(self, tilt: Reals, first_run: int, spans: Spans, most_draws: int) -> TiltedRuns:
         """Simulate a run for each span. Its draws depend on the tilt, the seed and its number alone."""
         s, runs = self._state[0], len(spans.origins)
         jobs, rows = self._simulated(tilt, first_run, spans, most_draws, keeps_tape=False)
-        done = (jobs[:, 0] & kernel.KEY_MASK) - self._task * runs
-        late = (rows[:, 0] & kernel.KEY_MASK) - (task_slot(self._task) + kernel.UNFINISHED_SLOT) * runs
-        own, open_ = (np.flatnonzero((run >= 0) & (run < runs)) for run in (done, late))
+        slot = task_slot(self._task) + kernel.UNFINISHED_SLOT
+        own, open_ = jobs[jobs[:, 0] & kernel.SLOT_MASK == self._task], rows[rows[:, 0] & kernel.SLOT_MASK == slot]
+        done, late = own[:, 0] >> kernel.SLOT_BITS, open_[:, 0] >> kernel.SLOT_BITS
         return TiltedRuns(
             s.drawn_offsets[: runs + 1].copy(),
             s.drawn_bins[: s.drawn_count].copy(),
             s.faults[:runs] > 0,
-            np.concatenate([done[own], late[open_]]),
-            np.concatenate([jobs[own, _RELEASE], rows[open_, 1]]),
-            np.concatenate([jobs[own, _RESPONSE], s.ends[late[open_]] - rows[open_, 1]]),
+            np.concatenate([done, late]),
+            np.concatenate([own[:, _RELEASE], open_[:, 1]]),
+            np.concatenate([own[:, _RESPONSE], s.ends[late] - open_[:, 1]]),
             np.arange(len(own) + len(open_)) >= len(own),
             len(jobs),
         )

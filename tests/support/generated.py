@@ -8,7 +8,8 @@ from support.reference import Cpu, Queue, Reference, Semaphore, Task
 class Generated:
     """Holds a random model. `text` is its source, and `reference_log` runs it on the reference simulator."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, is_plain=False):
+        """A plain model has one core that switches at no cost, no time slices, and only preemptible tasks."""
         self.random = pick = random.Random(seed)
         scheduler = pick.choice(["fixed_priority"] * 6 + ["edf", "edf", "fifo"])
         self.cpus = [
@@ -23,6 +24,10 @@ class Generated:
         ]
         for cpu in self.cpus:
             cpu.time_slice = cpu.time_slice or pick.choice([0, None, None])
+        if is_plain:
+            first = self.cpus[0]
+            self.cpus = [Cpu(first.name, 1, scheduler, first.kernel, first.tick, 0)]
+        self._is_plain = is_plain
         protocols = ["none", "inherit", "inherit"] + ["ceiling"] * (scheduler == "fixed_priority")
         self.locks = [Semaphore(f"s{index}", 1, pick.choice(protocols)) for index in range(pick.randint(1, 3))]
         self.locks += [Semaphore("pool", 2, "none")] * pick.randint(0, 1)
@@ -36,6 +41,16 @@ class Generated:
             lock.ceiling = min((task.priority for task in self.tasks if _takes(task.body, lock)), default=0)
         self.text = self._text()
 
+    def without_equals(self):
+        """Give each task a priority of its own, which nothing changes."""
+        for index, task in enumerate(self.tasks):
+            task.priority, task.preemptible = 10 * task.priority + index, True
+            task.body = _without_new_priorities(task.body)
+        for lock in self.locks:
+            lock.protocol = "none"
+        self.text = self._text()
+        return self
+
     def reference_log(self, duration):
         return Reference(self.cpus, self.tasks, [*self.locks, self.signal]).run(duration)
 
@@ -47,7 +62,7 @@ class Generated:
             task.cpu, task.deadline, task.preemptible = (
                 pick.choice(self.cpus),
                 pick.randint(10, 60),
-                pick.random() < 0.9,
+                pick.random() < 0.9 or self._is_plain,
             )
         if index == 2 and pick.random() < 0.5:
             task.trigger = self.inbox
@@ -103,6 +118,11 @@ class Generated:
 
 def _takes(body, lock):
     return any(each[0] == "take" and (each[1] is lock or _takes(each[3], lock)) for each in body)
+
+
+def _without_new_priorities(body):
+    kept = (statement for statement in body if statement[0] != "priority")
+    return [tuple(_without_new_priorities(part) if type(part) is list else part for part in each) for each in kept]
 
 
 def _attributes(owner, names):

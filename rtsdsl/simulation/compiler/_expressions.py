@@ -33,7 +33,7 @@ _BINARY = {
 _MIRRORED = {">": "<", ">=": "<="}
 _UNBOUNDED = {"normal": ops.NORMAL, "lognormal": ops.LOGNORMAL, "exponential": ops.EXPONENTIAL, "weibull": ops.WEIBULL}
 _READINGS = {"now": ops.NOW, "message": ops.MESSAGE, "priority": ops.GET_PRIORITY, "period": ops.GET_PERIOD}
-TO = 1
+OP, TO = 0, 1
 
 
 def _bits(constant: Constant) -> int:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from rtsdsl.base.errors import Place
-from rtsdsl.simulation.kernel import _instructions as ops
 
 
 @dataclass(frozen=True)
@@ -39,10 +38,6 @@ class Program:
     object_fields: dict[int, dict[str, int]] = field(default_factory=dict)
 
     @cached_property
-    def has_extended_calls(self) -> bool:
-        """Whether it calls the kernel for more than sleeps, queues, semaphores, activations and probes."""
-        return any(op >= ops.SLEEP_UNTIL or ops.TAKE < op <= ops.READ for op, *_ in self.code)
-
-    @cached_property
-    def suspends(self) -> bool:
-        return any(op == ops.SUSPEND for op, *_ in self.code)
+    def operations(self) -> frozenset[int]:
+        """The kinds of instruction that it has."""
+        return frozenset(instruction[0] for instruction in self.code)

@@ -6,13 +6,16 @@ import hashlib
 import itertools
 from collections.abc import Iterable
 
+from rtsdsl.base.errors import Place
 from rtsdsl.language.model import (
     MISSED_PERIOD_POLICIES,
     Action,
     Assign,
     BufferCall,
     Callback,
+    Constant,
     DispatchPosts,
+    Draw,
     EndlessLoop,
     Expression,
     If,
@@ -36,7 +39,7 @@ from rtsdsl.language.model import (
 )
 from rtsdsl.observation import records
 from rtsdsl.observation.records import WaitReason
-from rtsdsl.simulation.compiler._expressions import TO, ExpressionCompiler
+from rtsdsl.simulation.compiler._expressions import OP, TO, ExpressionCompiler
 from rtsdsl.simulation.compiler._program import Program, TaskCode
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import (
@@ -228,9 +231,21 @@ class _Compiler(ExpressionCompiler):
         elif verb == "sleep":
             self._emit(place, ops.SLEEP, 0, self._value(node.value), why=self._why(WaitReason.FOR_TIME, node))
         elif verb == "execute":
-            self._emit(place, ops.EXECUTE, 0, self._value(node.value))
+            self._execute(place, node.value)
         else:
             raise NotImplementedError(f"'{verb}' has no instruction")
+
+    def _execute(self, place: Place, time: Expression) -> None:
+        """Fuse the commonest draw with its `execute`. In a steered program a STEER stands between them."""
+        register, program = self._value(time), self._program
+        if isinstance(time, Draw) and program.code[-1][OP] == ops.UNIFORM:
+            _, _, *operands, _, stream, _ = program.code[-1]
+            first, last, step = (program.registers[operand] for operand in operands)
+            if first >= 0 and max(last, step) < NOBODY:
+                del program.code[-1], program.places[-1]
+                self._emit(place, ops.EXECUTE_UNIFORM, 0, first, last - first + 1, step, stream=stream)
+                return
+        self._emit(place, ops.EXECUTE, 0, register)
 
     def _why(self, reason: WaitReason, node: Action | QueueOrSemaphoreCall | SleepUntil | Wait | BufferCall) -> int:
         """Add ENDS_JOB to the reason of a wait that ends a job. An environment has no jobs to end."""
@@ -245,7 +260,8 @@ class _Compiler(ExpressionCompiler):
         assert isinstance(node, QueueOrSemaphoreCall | Wait | BufferCall)
         op, subject, *others = self._request(node)
         is_for_lock = node.action == "send" or (isinstance(node, QueueOrSemaphoreCall) and node.object in self._locks)
-        why = self._why(WaitReason.FOR_LOCK if is_for_lock else WaitReason.FOR_MESSAGE, node)
+        is_poll = isinstance(node.timeout, Constant) and node.timeout.value == 0
+        why = 0 if is_poll else self._why(WaitReason.FOR_LOCK if is_for_lock else WaitReason.FOR_MESSAGE, node)
         return self._result(node.place, op, subject, self._optional(node.timeout), *others, why=why)
 
     def _request(self, node: QueueOrSemaphoreCall | Wait | BufferCall) -> tuple[int, ...]:

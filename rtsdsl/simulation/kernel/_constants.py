@@ -20,6 +20,12 @@ LONGEST_BACKLOG = 100_000
 MOST_STEPS = 1_000_000  # at one instant
 # The kernel pauses when one of its outputs has this many rows.
 OUTPUT_LIMIT = 2**20
+# It also pauses after this many instants with nothing to show, so that Ctrl-C is heard.
+INSTANTS_AT_A_TIME = 2**22
+# The rows that one more step can add to a log.
+LOG_RESERVE = 8 * MOST_TASKS + 8 * MOST_CORES
+JOB_COLUMNS, ROW_COLUMNS, LOG_COLUMNS = 7, 2, 7
+INTEGER_SIZE = 8
 
 NEVER = 2**63 - 1
 # No wait ends later than this.
@@ -33,16 +39,15 @@ ENVIRONMENT_CPU = MOST_CORES
 # A steered real number is one of this many equal steps above its lowest value.
 REAL_STEPS = 2**40
 
-# The rows of all tables but that of jobs share one output. A row's slot tells its table and its subject. First come
-# the slots that exist once, then two for each task, four for each object, one for each probe, and one for each leg of
-# a message.
+# A task's jobs have a table of their own. Any other table is known by its slot. First come the slots that exist once,
+# then two for each task, four for each object, one for each probe, and one for each leg of a message.
 PREEMPTED_SLOT, BLOCKED_SLOT, STUCK_SLOT, DEADLOCKS_SLOT, FIRST_TASK_SLOT = range(5)
 UNFINISHED_SLOT, RUNNING_SLOT, TASK_SLOTS = range(3)
 LEVELS_SLOT, WAITS_SLOT, TIMEOUTS_SLOT, HOLDS_SLOT, OBJECT_SLOTS = range(5)
-# A row begins with its slot and run as one key, and above those bits, its rank among the rows of that key.
-MOST_KEYS = 2 * MOST_INSTRUCTIONS
-KEY_BITS = 32
-KEY_MASK = 2**KEY_BITS - 1
+MOST_SLOTS = 2 * MOST_INSTRUCTIONS  # in all runs of a batch together
+# A spilled row begins with its key: its slot or task, and above those bits, its run.
+SLOT_BITS = 32
+SLOT_MASK = 2**SLOT_BITS - 1
 
 
 class KernelStatus(IntEnum):

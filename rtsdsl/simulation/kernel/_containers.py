@@ -2,47 +2,83 @@
 
 from __future__ import annotations
 
-from rtsdsl.base.jit import StructArray, helper, inlined
-from rtsdsl.simulation.kernel._constants import MOST_NODES, NEVER, NOBODY, KernelStatus
+import numpy as np
+
+from rtsdsl.base.jit import helper, inlined
+from rtsdsl.simulation.kernel._constants import MOST_NODES, MOST_TASKS, NEVER, NOBODY, KernelStatus
+from rtsdsl.simulation.kernel._lookups import cpu_at, node_at, task_at
 from rtsdsl.simulation.kernel._output import fault
-from rtsdsl.simulation.kernel._state import KernelCpu, KernelTask, State, TreeNode
+from rtsdsl.simulation.kernel._state import KernelCpu, KernelTask, State, Tree
 
-_FEW_LEAVES = 16
+INDEX_BITS = (MOST_TASKS - 1).bit_length()
+# A tree cannot tell apart times that are this long after its origin, or longer. It is 13 days.
+TREE_SPAN = NEVER >> INDEX_BITS
+
+
+@helper
+def clear_tree(tree: Tree) -> None:
+    for index in range(tree.leaves):
+        tree.times[index] = NEVER
+    move_origin(tree, 0)
+    tree.time = NEVER
+
+
+@helper
+def move_origin(tree: Tree, origin: int) -> None:
+    """Count the tree's times from a new origin, before which it has none."""
+    nodes, leaves = tree.nodes, int(tree.leaves)
+    tree.origin = origin
+    for place in range(2 * leaves - 1, 0, -1):
+        if place < leaves:
+            nodes[place] = min(nodes[2 * place], nodes[2 * place + 1])
+        else:
+            nodes[place] = _leaf(tree, place - leaves, tree.times[place - leaves])
+    _crown(tree, nodes[1])
 
 
 @inlined
-def clear_tree(tree: StructArray[TreeNode], leaves: int) -> None:
-    for node in range(2 * leaves - 1, 0, -1):
-        tree[node].key = NEVER
-        tree[node].index = node - leaves if node >= leaves else tree[2 * node].index
+def _leaf(tree: Tree, index: int, time: int) -> int:
+    return min(time - tree.origin, TREE_SPAN) << INDEX_BITS | index
 
 
 @inlined
-def set_leaf(tree: StructArray[TreeNode], leaves: int, index: int, key: int) -> None:
-    """Set a leaf's key. Node 1 then has the least key; of equals, that with the lowest index."""
-    node = leaves + index
-    tree[node].key = key
-    while node > 1:
-        other = tree[node ^ 1]
-        other_key, other_index = other.key, other.index
-        # A sibling on the left wins a tie. The processor learns the turns of a few tasks; for many, a mask is faster.
-        wins = (other_key - (node & 1) - key) >> 63
-        if leaves > _FEW_LEAVES:
-            index, key = index ^ ((index ^ other_index) & wins), key ^ ((key ^ other_key) & wins)
-        elif wins:
-            index, key = other_index, other_key
-        node >>= 1
-        tree[node].key = key
-        tree[node].index = index
+def _crown(tree: Tree, node: int) -> None:
+    tree.time, tree.index = tree.origin + (node >> INDEX_BITS), node & (MOST_TASKS - 1)
+
+
+@inlined
+def _play_up(tree: Tree, index: int, time: int) -> None:
+    """Set a leaf's time, and the winners above it."""
+    nodes, place, node = tree.nodes, int(np.uint32(tree.leaves + index)), _leaf(tree, index, time)
+    tree.times[np.uint32(index)] = time
+    while place > 1:
+        nodes[place] = node
+        node = min(node, nodes[place ^ 1])
+        place >>= 1
+    _crown(tree, node)
+
+
+@helper
+def _set_one_of_many(tree: Tree, index: int, time: int) -> None:
+    _play_up(tree, index, time)
+
+
+@inlined
+def set_leaf(tree: Tree, index: int, time: int, is_plain: bool) -> None:
+    """Set the time of a core or a CPU. Where there is only one, the nodes are not kept."""
+    if is_plain or tree.leaves == 1:
+        tree.time = time
+    else:
+        _set_one_of_many(tree, index, time)
 
 
 @inlined
 def set_timer(s: State, index: int) -> None:
-    task = s.tasks[index]
+    task = task_at(s, index)
     due = min(task.next_nominal, task.wake_at)
     if task.delayed != NOBODY:
-        due = min(due, s.nodes[task.delayed].first)
-    set_leaf(s.timer_tree, s.timer_leaves, index, due)
+        due = min(due, node_at(s, task.delayed).first)
+    _play_up(s.timer_tree, index, due)
 
 
 @inlined
@@ -54,7 +90,7 @@ def new_ticket(s: State) -> int:
 @helper
 def set_alarm(s: State, index: int, due: int) -> None:
     """Set the alarm that ends a task's wait, or that of a timer. NEVER cancels it."""
-    task = s.tasks[index]
+    task = task_at(s, index)
     task.due, task.wake_at, task.armed = due, max(due, s.now), new_ticket(s)
     set_timer(s, index)
 
@@ -65,16 +101,22 @@ def goes_before(a: KernelTask, b: KernelTask) -> bool:
 
 
 @inlined
-def _put(s: State, cpu: KernelCpu, place: int, index: int) -> None:
-    s.heaps[cpu.heap + place] = index
-    s.tasks[index].heap_place = place
+def ready_at(s: State, cpu: KernelCpu, place: int) -> int:
+    """Return the task at this place of the CPU's heap. The one at 0 is the first in line."""
+    return s.heaps[np.uint32(cpu.heap + place)]
 
 
 @inlined
-def sift_up(s: State, cpu: KernelCpu, place: int, index: int) -> None:
+def _put(s: State, cpu: KernelCpu, place: int, index: int) -> None:
+    s.heaps[np.uint32(cpu.heap + place)] = index
+    task_at(s, index).heap_place = place
+
+
+@inlined
+def _sift_up(s: State, cpu: KernelCpu, place: int, index: int) -> None:
     while place > 0:
-        parent = s.heaps[cpu.heap + ((place - 1) >> 1)]
-        if not goes_before(s.tasks[index], s.tasks[parent]):
+        parent = ready_at(s, cpu, (place - 1) >> 1)
+        if not goes_before(task_at(s, index), task_at(s, parent)):
             break
         _put(s, cpu, place, parent)
         place = (place - 1) >> 1
@@ -82,14 +124,14 @@ def sift_up(s: State, cpu: KernelCpu, place: int, index: int) -> None:
 
 
 @inlined
-def sift_down(s: State, cpu: KernelCpu, place: int, index: int) -> None:
+def _sift_down(s: State, cpu: KernelCpu, place: int, index: int) -> None:
     while 2 * place + 1 < cpu.ready:
         below = 2 * place + 1
-        child = s.heaps[cpu.heap + below]
-        if below + 1 < cpu.ready and goes_before(s.tasks[s.heaps[cpu.heap + below + 1]], s.tasks[child]):
+        child = ready_at(s, cpu, below)
+        if below + 1 < cpu.ready and goes_before(task_at(s, ready_at(s, cpu, below + 1)), task_at(s, child)):
             below += 1
-            child = s.heaps[cpu.heap + below]
-        if not goes_before(s.tasks[child], s.tasks[index]):
+            child = ready_at(s, cpu, below)
+        if not goes_before(task_at(s, child), task_at(s, index)):
             break
         _put(s, cpu, place, child)
         place = below
@@ -100,34 +142,36 @@ def sift_down(s: State, cpu: KernelCpu, place: int, index: int) -> None:
 def push_ready(s: State, cpu: KernelCpu, index: int) -> None:
     place = cpu.ready
     cpu.ready += 1
-    sift_up(s, cpu, place, index)
+    _sift_up(s, cpu, place, index)
 
 
 @inlined
 def pop_ready(s: State, cpu: KernelCpu) -> int:
-    first = s.heaps[cpu.heap]
+    index = ready_at(s, cpu, 0)
     cpu.ready -= 1
     if cpu.ready:
-        sift_down(s, cpu, 0, s.heaps[cpu.heap + cpu.ready])
-    return first
+        _sift_down(s, cpu, 0, ready_at(s, cpu, cpu.ready))
+    return index
 
 
 @helper
 def reorder_ready(s: State, index: int) -> None:
     """Move a ready task whose urgency or ticket has changed."""
-    task = s.tasks[index]
-    sift_up(s, s.cpus[task.cpu], task.heap_place, index)
-    sift_down(s, s.cpus[task.cpu], task.heap_place, index)
+    task = task_at(s, index)
+    cpu = cpu_at(s, task.cpu)
+    _sift_up(s, cpu, task.heap_place, index)
+    _sift_down(s, cpu, task.heap_place, index)
 
 
 @helper
 def withdraw(s: State, index: int) -> None:
     """Take a ready task out of the heap."""
-    cpu, place = s.cpus[s.tasks[index].cpu], s.tasks[index].heap_place
+    task = task_at(s, index)
+    cpu = cpu_at(s, task.cpu)
     cpu.ready -= 1
-    if place < cpu.ready:
-        last = s.heaps[cpu.heap + cpu.ready]
-        _put(s, cpu, place, last)
+    if task.heap_place < cpu.ready:
+        last = ready_at(s, cpu, cpu.ready)
+        _put(s, cpu, task.heap_place, last)
         reorder_ready(s, last)
 
 
@@ -136,23 +180,22 @@ def new_node(s: State, first: int, second: int, task: int) -> int:
     """When none is left this ends the run, and gives a spare so that the caller need not check."""
     node = s.free_node
     if node != NOBODY:
-        s.free_node = s.nodes[node].next
+        s.free_node = node_at(s, node).next
     else:
         node = s.nodes_used
         if node == MOST_NODES:
-            fault(s, KernelStatus.OUT_OF_NODES, s.tasks[task].pc, task)
+            fault(s, KernelStatus.OUT_OF_NODES, task_at(s, task).pc, task)
         else:
             s.nodes_used += 1
-    s.nodes[node].next = NOBODY
-    s.nodes[node].first = first
-    s.nodes[node].second = second
+    own = node_at(s, node)
+    own.next, own.first, own.second = NOBODY, first, second
     return node
 
 
 @inlined
 def free_node(s: State, node: int) -> int:
     """Free the node, and return the one that followed it."""
-    following = s.nodes[node].next
-    s.nodes[node].next = s.free_node
-    s.free_node = node
+    own = node_at(s, node)
+    following = own.next
+    own.next, s.free_node = s.free_node, node
     return following

@@ -7,7 +7,9 @@ from rtsdsl.observation import records
 from rtsdsl.simulation.kernel._constants import (
     ENVIRONMENT_CPU,
     FIRST_TASK_SLOT,
+    INSTANTS_AT_A_TIME,
     LEVELS_SLOT,
+    LOCKED_TASK,
     NEVER,
     NOBODY,
     RUNNING_SLOT,
@@ -17,9 +19,17 @@ from rtsdsl.simulation.kernel._constants import (
     TaskKind,
     TaskState,
 )
-from rtsdsl.simulation.kernel._containers import clear_tree, pop_ready, set_alarm, set_timer
-from rtsdsl.simulation.kernel._fast_path import run_fast_path
+from rtsdsl.simulation.kernel._containers import (
+    TREE_SPAN,
+    clear_tree,
+    move_origin,
+    pop_ready,
+    push_ready,
+    set_alarm,
+    set_timer,
+)
 from rtsdsl.simulation.kernel._interpreter import interpret
+from rtsdsl.simulation.kernel._lookups import core_at, cpu_at, node_at, object_at, task_at
 from rtsdsl.simulation.kernel._output import add_row, set_clock
 from rtsdsl.simulation.kernel._state import State
 from rtsdsl.simulation.kernel.calls._deadlocks import record_deadlocks
@@ -28,50 +38,65 @@ from rtsdsl.simulation.kernel.evaluation._expressions import evaluate
 from rtsdsl.simulation.kernel.evaluation._random import seed_streams
 from rtsdsl.simulation.kernel.evaluation._steering import link_script
 from rtsdsl.simulation.kernel.scheduling._blocking import end_of_wait
-from rtsdsl.simulation.kernel.scheduling._dispatcher import begin_running, pause_core, schedule
-from rtsdsl.simulation.kernel.scheduling._jobs import begin_loop_job, checked_time, release_due, start_loop
-from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler
+from rtsdsl.simulation.kernel.scheduling._cores import end_switch, pause_core
+from rtsdsl.simulation.kernel.scheduling._dispatcher import schedule
+from rtsdsl.simulation.kernel.scheduling._jobs import begin_loop_job, checked_time, release_due
 
 
 @helper
-def _advance(s: State) -> None:
-    """Simulate until the run ends or the status changes. The order of the branches is the order within an instant."""
-    while s.status == KernelStatus.SIMULATING:
-        if s.core_tree[1].key == s.now:
-            index = _core_due(s, s.core_tree[1].index)
-        elif s.environment != NOBODY or s.cpus[ENVIRONMENT_CPU].ready:
-            if s.environment == NOBODY:
-                s.environment = pop_ready(s, s.cpus[ENVIRONMENT_CPU])
-                s.tasks[s.environment].state = TaskState.RUNNING
-            index = s.environment
-        elif s.timer_tree[1].key == s.now:
-            _timer_due(s, s.timer_tree[1].index)
-            continue
-        elif s.cpu_tree[1].key != NEVER:
-            schedule(s, s.cpu_tree[1].index)
-            continue
-        else:
-            now = min(s.core_tree[1].key, s.timer_tree[1].key)
-            if now >= s.end:
-                return
-            if s.uses_fast_path and not s.inheritor_count and s.cpus[0].interrupted == NOBODY:
-                run_fast_path(s)
-            else:
-                set_clock(s, now)
-            continue
-        if index != NOBODY:
-            interpret(s, index)
+def _advance_plainly(s: State) -> None:
+    _advance(s, True)
+
+
+@helper
+def _advance_in_general(s: State) -> None:
+    _advance(s, False)
 
 
 @inlined
-def _core_due(s: State, number: int) -> int:
+def _advance(s: State, is_plain: bool) -> None:
+    """Simulate up to the horizon, or until the status changes. The branches come in their order within an instant."""
+    cores, timers, cpus = s.core_tree, s.timer_tree, s.cpu_tree
+    environments = cpu_at(s, ENVIRONMENT_CPU)
+    while s.status == KernelStatus.SIMULATING:
+        if cores.time == s.now:
+            index = _core_due(s, 0 if is_plain else cores.index, is_plain)
+            if not is_plain and index == NOBODY:
+                continue
+        elif environments.ready:
+            index = s.environment = pop_ready(s, environments)
+            task_at(s, index).state = TaskState.RUNNING
+        else:
+            if timers.time == s.now:
+                _timer_due(s, timers.index, is_plain)
+                if timers.time == s.now or environments.ready or s.status != KernelStatus.SIMULATING:
+                    continue
+            if cpus.time == 0:
+                schedule(s, 0 if is_plain else cpus.index, is_plain)
+            elif min(cores.time, timers.time) < s.horizon:
+                set_clock(s, min(cores.time, timers.time))
+            else:
+                return
+            continue
+        interpret(s, index, is_plain)
+
+
+@inlined
+def _move_horizon(s: State) -> None:
+    """Go on beyond the times that the trees can tell, since the run is longer."""
+    move_origin(s.timer_tree, s.horizon)
+    if s.core_count > 1:
+        move_origin(s.core_tree, s.horizon)
+    s.horizon = min(s.horizon + TREE_SPAN, s.end)
+
+
+@inlined
+def _core_due(s: State, number: int, is_plain: bool) -> int:
     """Return the task whose `execute` has ended; or nobody, if it was a context switch or a time slice that did."""
-    core = s.cores[number]
-    if core.switching:
-        core.switching = 0
-        begin_running(s, number)
-        ask_scheduler(s, core.cpu)
-    elif core.due == s.now:
+    core = core_at(s, number)
+    if not is_plain and core.switching:
+        end_switch(s, number)
+    elif is_plain or core.due == s.now:
         return core.task
     else:
         pause_core(s, number)
@@ -79,51 +104,52 @@ def _core_due(s: State, number: int) -> int:
 
 
 @inlined
-def _timer_due(s: State, index: int) -> None:
-    if s.tasks[index].wake_at == s.now:
+def _timer_due(s: State, index: int, is_plain: bool) -> None:
+    if task_at(s, index).wake_at == s.now:
         alarm_due(s, index)
-        return
-    if s.tasks[index].is_loop:
-        start_loop(s, index)
     else:
-        release_due(s, index)
-    set_timer(s, index)
+        release_due(s, index, is_plain)
+        set_timer(s, index)
 
 
 @helper
 def _begin_run(s: State) -> None:
-    s.now = s.steps = s.tickets = s.nodes_used = s.post_count = s.inheritor_count = 0
+    s.now = s.steps = s.tickets = s.nodes_used = s.post_count = 0
     s.free_node = s.environment = NOBODY
     s.end = s.ends[s.run]
-    clear_tree(s.timer_tree, s.timer_leaves)
-    clear_tree(s.core_tree, s.core_leaves)
-    clear_tree(s.cpu_tree, s.cpu_leaves)
-    for slot in range(s.slot_count):
-        s.ranks[slot] = 0
+    s.horizon = min(TREE_SPAN, s.end)
+    clear_tree(s.timer_tree)
+    clear_tree(s.core_tree)
+    clear_tree(s.cpu_tree)
+    if not s.run:
+        for slot in range(s.slot_count):
+            s.tables[slot].rows = 0
+        for index in range(s.task_count):
+            task_at(s, index).rows = 0
     seed_streams(s)
     if s.steered:
         link_script(s)
     evaluate(s, 0)
-    s.cpus[ENVIRONMENT_CPU].ready = 0
+    cpu_at(s, ENVIRONMENT_CPU).ready = 0
     for which in range(s.cpu_count):
-        cpu = s.cpus[which]
-        cpu.ready = cpu.tick_holds = cpu.has_deferred = 0
+        cpu = cpu_at(s, which)
+        cpu.ready = cpu.tick_holds = cpu.has_deferred = cpu.has_paused = 0
         cpu.interrupted = NOBODY
         cpu.phase = 0 if cpu.phase_register == NOBODY else s.registers[cpu.phase_register]
     for number in range(s.core_count):
-        core = s.cores[number]
+        core = core_at(s, number)
         core.task = NOBODY
         core.switching = core.paused = 0
         core.slice_end = NEVER
     for which in range(s.waitable_count):
-        subject = s.objects[which]
+        subject = object_at(s, which)
         subject.level = subject.first_level
         subject.head = subject.waiters = NOBODY
         subject.items = subject.depth = 0
         if subject.is_queue:
             add_row(s, subject.slot + LEVELS_SLOT, 0, 0)
     for index in range(s.alarm_count):
-        task = s.tasks[index]
+        task = task_at(s, index)
         task.state = TaskState.IDLE
         task.priority = task.level = task.first_priority
         task.period = task.first_period
@@ -133,7 +159,7 @@ def _begin_run(s: State) -> None:
         task.last_nominal = task.due_by = -1
         task.delayed = task.core = task.held = task.awaited = task.selected = NOBODY
         task.backlog = task.remaining = task.locked = task.message = task.running = task.release = 0
-        task.waited = task.retrying = task.lending = task.finished = task.has_timed_out = task.wrapped = 0
+        task.waited = task.retrying = task.lending = task.has_timed_out = task.wrapped = 0
         task.sections = task.masks = task.between_jobs = task.has_grid = task.why = 0
         task.suspended = task.awaits_resume = task.has_unlogged_wake = 0
         if task.offset != NOBODY and task.kind == TaskKind.TIMER:
@@ -150,8 +176,8 @@ def _end_run(s: State) -> None:
     if s.tilted:
         s.drawn_offsets[s.run + 1] = s.drawn_count
     for index in range(s.task_count):
-        task = s.tasks[index]
-        s.job_counts[index * s.runs + s.run] = task.finished
+        task = task_at(s, index)
+        s.job_ends[index * s.runs + s.run] = task.rows
         if task.kind == TaskKind.ENVIRONMENT:
             continue
         slot = FIRST_TASK_SLOT + index * TASK_SLOTS
@@ -162,10 +188,10 @@ def _end_run(s: State) -> None:
             add_row(s, slot + UNFINISHED_SLOT, task.release, 0)
         node = task.backlog_head
         for _ in range(task.backlog):
-            add_row(s, slot + UNFINISHED_SLOT, s.nodes[node].first, 0)
-            node = s.nodes[node].next
+            add_row(s, slot + UNFINISHED_SLOT, node_at(s, node).first, 0)
+            node = node_at(s, node).next
     for slot in range(s.slot_count):
-        s.table_row_counts[slot * s.runs + s.run] = s.ranks[slot]
+        s.row_ends[slot * s.runs + s.run] = s.tables[slot].rows
 
 
 @compiled
@@ -173,7 +199,10 @@ def simulate(states: StructArray[State]) -> None:
     """Simulate the batch that the one state describes, until its status says why it stopped."""
     s = states[0]
     s.status = KernelStatus.SIMULATING
-    s.instants = 0
+    s.instants_left = INSTANTS_AT_A_TIME
+    if s.under_way and s.environment != NOBODY:  # the pause came in the middle of its code, so it goes before all
+        task_at(s, s.environment).urgency = LOCKED_TASK
+        push_ready(s, cpu_at(s, ENVIRONMENT_CPU), s.environment)
     while s.status == KernelStatus.SIMULATING:
         if s.run == s.runs:
             s.status = KernelStatus.DONE
@@ -181,7 +210,13 @@ def simulate(states: StructArray[State]) -> None:
         if not s.under_way:
             s.under_way = 1
             _begin_run(s)
-        _advance(s)
+        if s.is_plain:
+            _advance_plainly(s)
+        else:
+            _advance_in_general(s)
+        if s.status == KernelStatus.SIMULATING and s.horizon < s.end:
+            _move_horizon(s)
+            continue
         if s.status == KernelStatus.SIMULATING:
             record_deadlocks(s)
         elif s.status == KernelStatus.BACKLOG and record_deadlocks(s):  # a result, not a fault: the run ends here

@@ -20,7 +20,7 @@ class Instruction(Struct):
     c: Index
     d: Index
     stream: Index  # of a draw
-    why: Index  # the reason that the scheduler log gives for a wait here
+    why: Index  # the reason that the scheduler log gives for a wait here; 0 if it cannot wait
 
 
 # Instructions below HALT only compute. They put their result in `to`, or jump to the address `to`.
@@ -48,6 +48,7 @@ class Instruction(Struct):
     STEER,  # replaces the result of the draw before it
     HALT,  # ends code that runs outside any job
     EXECUTE,
+    EXECUTE_UNIFORM,  # for one of the b whole numbers from a on, times c; all three are numbers, not registers
     FINISH,  # of a task that object number a triggers, if any does
     SLEEP,
     SEND, RECV, TAKE,  # on object number a, with timeout b unless that is FOREVER; send has the value c
@@ -71,7 +72,7 @@ class Instruction(Struct):
     SUSPEND, RESUME,  # task number a
     START, STOP,  # timer number a, to expire after b
     JOIN_LINE, LEAVE_LINE,  # the waiting line that is object number a, with a message's number b and value c
-) = range(83)  # fmt: skip
+) = range(84)  # fmt: skip
 
 # In place of the register of a timeout.
 FOREVER = 2**32 - 1

@@ -4,14 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.jit import helper, inlined, store_integer
 from rtsdsl.observation import NONE, EventKind
-from rtsdsl.observation.records import RecordKind, WaitReason
-from rtsdsl.simulation.kernel._constants import KEY_BITS, NOBODY, OUTPUT_LIMIT, KernelStatus, TaskKind
+from rtsdsl.observation.records import RecordKind
+from rtsdsl.simulation.kernel._constants import (
+    INTEGER_SIZE,
+    JOB_COLUMNS,
+    LOG_COLUMNS,
+    NOBODY,
+    OUTPUT_LIMIT,
+    SLOT_BITS,
+    KernelStatus,
+    TaskKind,
+)
+from rtsdsl.simulation.kernel._lookups import task_at
 from rtsdsl.simulation.kernel._state import KernelTask, State
-
-# The kernel returns this often even with nothing to show, so that Ctrl-C is heard.
-_INSTANTS_AT_A_TIME = 2**22
 
 
 @inlined
@@ -24,8 +31,8 @@ def pause(s: State) -> None:
 def set_clock(s: State, now: int) -> None:
     s.now = now
     s.steps = 0
-    s.instants += 1
-    if s.instants > _INSTANTS_AT_A_TIME:
+    s.instants_left -= 1
+    if not s.instants_left:
         pause(s)
 
 
@@ -40,76 +47,84 @@ def fault(s: State, cause: KernelStatus, pc: int, task: int) -> None:
 
 @inlined
 def record_job(s: State, index: int, task: KernelTask) -> None:
-    row = s.jobs[s.job_count]
-    row[0] = (task.finished << KEY_BITS) + index * s.runs + s.run
-    task.finished += 1
-    row[1] = task.release
-    row[2] = task.start
-    row[3] = s.now
-    row[4] = task.execution
-    row[5] = s.now - task.release
-    row[6] = task.blocking
-    row[7] = task.preemptions
-    s.job_count += 1
-    if s.job_count >= OUTPUT_LIMIT:
+    job = task.release, task.start, s.now, task.execution, s.now - task.release, task.blocking, task.preemptions
+    row, room, address = task.rows, task.room, task.address
+    task.rows = row + 1
+    if row < room:
+        for column in range(JOB_COLUMNS):
+            store_integer(address + (column * room + row) * INTEGER_SIZE, job[column])
+        return
+    spilled = s.spilled_jobs[s.spilled_job_count]
+    spilled[0] = (s.run << SLOT_BITS) + index
+    for column in range(JOB_COLUMNS):
+        spilled[1 + column] = job[column]
+    s.spilled_job_count += 1
+    if s.spilled_job_count >= OUTPUT_LIMIT:
         pause(s)
 
 
 @inlined
 def add_row(s: State, slot: int, first: int, second: int) -> None:
     """Add a row to the table that the slot stands for."""
-    row = s.table_rows[s.table_row_count]
-    rank = s.ranks[np.uint32(slot)]
-    s.ranks[np.uint32(slot)] = rank + 1
-    row[0] = (int(rank) << KEY_BITS) + slot * s.runs + s.run
-    row[1] = first
-    row[2] = second
-    s.table_row_count += 1
-    if s.table_row_count >= OUTPUT_LIMIT:
+    table = s.tables[np.uint32(slot)]
+    row, room, address = table.rows, table.room, table.address
+    table.rows = row + 1
+    if row < room:
+        store_integer(address + row * INTEGER_SIZE, first)
+        store_integer(address + (room + row) * INTEGER_SIZE, second)
+    else:
+        _spill_row(s, slot, first, second)
+
+
+@helper
+def _spill_row(s: State, slot: int, first: int, second: int) -> None:
+    spilled = s.spilled_rows[s.spilled_row_count]
+    spilled[0] = (s.run << SLOT_BITS) + slot
+    spilled[1] = first
+    spilled[2] = second
+    s.spilled_row_count += 1
+    if s.spilled_row_count >= OUTPUT_LIMIT:
         pause(s)
 
 
 @inlined
-def log(s: State, kind: EventKind, task: int, subject: int, value: int) -> None:
-    """Log an event, if any log is kept. A release has its time as its value."""
+def log_event(s: State, kind: EventKind, task: int, subject: int, value: int) -> None:
+    """Log an event of the task's job, if events are kept. A release has its time as its value."""
+    if s.logs_events and not task_at(s, task).between_jobs:
+        add_event(s, kind, task, subject, value)
+
+
+@inlined
+def log_operation(s: State, kind: EventKind, task: int, subject: int, value: int) -> None:
+    """Log an operation, from a send on, in each log that is kept. It shows even outside a job."""
     if s.logs:
-        _log(s, kind, task, subject, value)
+        _log_operation(s, kind, task, subject, value)
 
 
 @helper
-def _log(s: State, kind: EventKind, task: int, subject: int, value: int) -> None:
-    if s.logs_records:
-        if kind == EventKind.RUN:
-            _add_record(s, RecordKind.SWITCH_IN, task, NOBODY, NONE)
-        elif kind == EventKind.PREEMPT:
-            _add_record(s, RecordKind.SWITCH_OUT, task, NOBODY, WaitReason.READY)
-        elif kind >= EventKind.SEND and kind != EventKind.PRIORITY:
-            has_value = kind <= EventKind.RECV or kind == EventKind.PROBE
-            _add_record(s, kind - EventKind.SEND + RecordKind.SEND, task, subject, value if has_value else NONE)
-    # Events tell of jobs, so what a task does outside any shows only in its operations.
-    if s.logs_events and (kind >= EventKind.SEND or not s.tasks[task].between_jobs):
+def _log_operation(s: State, kind: EventKind, task: int, subject: int, value: int) -> None:
+    if s.logs_records and kind != EventKind.PRIORITY:
+        has_value = kind <= EventKind.RECV or kind == EventKind.PROBE
+        _add_record(s, kind - EventKind.SEND + RecordKind.SEND, task, subject, value if has_value else NONE)
+    if s.logs_events:
         add_event(s, kind, task, subject, value)
 
 
 @inlined
 def log_record(s: State, kind: RecordKind, task: int, subject: int, value: int) -> None:
-    """Add a row that no event stands for to the scheduler log, if that is kept."""
-    if s.logs_records and s.tasks[task].kind != TaskKind.ENVIRONMENT:
+    """Add a step of the scheduler to its log, if that is kept."""
+    if s.logs_records and task_at(s, task).kind != TaskKind.ENVIRONMENT:
         _add_record(s, kind, task, subject, value)
 
 
 @helper
 def _add_record(s: State, kind: int, task: int, subject: int, value: int) -> None:
-    row, core = s.records[s.record_count], s.tasks[task].core
-    row[0] = s.run
-    row[1] = s.now
-    row[2] = kind
-    row[3] = task
-    row[4] = NONE if subject == NOBODY else subject
-    row[5] = value
-    row[6] = NONE if core == NOBODY else core
-    s.record_count += 1
-    if s.record_count >= OUTPUT_LIMIT:
+    address, core = s.next_record, task_at(s, task).core
+    record = s.run, s.now, kind, task, NONE if subject == NOBODY else subject, value, NONE if core == NOBODY else core
+    for column in range(LOG_COLUMNS):
+        store_integer(address + column * INTEGER_SIZE, record[column])
+    s.next_record = address + LOG_COLUMNS * INTEGER_SIZE
+    if s.next_record >= s.record_limit:
         pause(s)
 
 
@@ -122,7 +137,7 @@ def add_event(s: State, kind: EventKind, task: int, subject: int, value: int) ->
     row[3] = task
     row[4] = subject
     row[5] = value
-    row[6] = s.tasks[task].core
+    row[6] = task_at(s, task).core
     s.event_count += 1
     if s.event_count >= OUTPUT_LIMIT:
         pause(s)

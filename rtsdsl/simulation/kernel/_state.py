@@ -14,19 +14,23 @@ from rtsdsl.base.arrays import Integers, Reals
 from rtsdsl.base.jit import Struct, StructArray
 from rtsdsl.language.model import Inheritance, SliceRenewal
 from rtsdsl.simulation.kernel._constants import (
+    JOB_COLUMNS,
+    LOG_COLUMNS,
+    LOG_RESERVE,
     MOST_CORES,
     MOST_DRAWS,
     MOST_ENTRIES,
     MOST_ERAS,
     MOST_INSTRUCTIONS,
-    MOST_KEYS,
     MOST_NODES,
     MOST_OBJECTS,
     MOST_RUNS,
+    MOST_SLOTS,
     MOST_TASKS,
     MOST_TILTED_BINS,
     MOST_TILTED_DRAWS,
     OUTPUT_LIMIT,
+    ROW_COLUMNS,
     KernelStatus,
     LockProtocol,
     Scheduler,
@@ -38,11 +42,18 @@ from rtsdsl.simulation.kernel._instructions import Index, Instruction
 
 # Beyond OUTPUT_LIMIT, an output needs room for what one step, or a run's end, can add.
 _TABLE_ROOM = OUTPUT_LIMIT + MOST_NODES + 8 * MOST_TASKS
-_LOG_ROOM = OUTPUT_LIMIT + 8 * MOST_TASKS + 8 * MOST_CORES
 
 
-class KernelTask(Struct):
-    """A task, an interrupt, an environment or a timer."""
+class KernelTable(Struct):
+    """Where the rows of one table go. Those for which there is no room are spilled to a list that all tables share."""
+
+    address: int  # of the first column, which the others follow
+    room: int  # the length of each column
+    rows: int  # so far in this batch
+
+
+class KernelTask(KernelTable):
+    """A task, an interrupt, an environment or a timer, with the table of its jobs."""
 
     kind: Annotated[TaskKind, np.uint32]
     cpu: Index
@@ -69,7 +80,8 @@ class KernelTask(Struct):
     jitter: int
     deadline: int
     preemptible: int
-    is_plain: int  # its urgency is its own, unless it holds a lock
+    is_unraised: int  # its urgency is its own, unless it holds a lock
+    is_punctual: int  # it is released by its period, with no jitter
 
     # Its releases. Nominal ones are those before jitter.
     priority: int
@@ -77,7 +89,6 @@ class KernelTask(Struct):
     next_nominal: int
     last_nominal: int
     backlog: int
-    finished: int
 
     # Its oldest open job.
     release: int
@@ -136,6 +147,7 @@ class KernelTask(Struct):
     budget: int
     due_by: int
 
+    is_scaled: int  # its scale may be other than 1
     scale: float  # of its execution times
 
 
@@ -165,11 +177,13 @@ class KernelCpu(Struct):
     phase: int
     has_turns: int  # a task may have to let an equal run
     has_rings: int  # equals take turns as in FreeRTOS's ready lists
+    rotates_equals: int  # it yields where that kernel does, even if no task has an equal
     keeps_current: int  # the kernel does not see a task leave for an interrupt
     evicts: int  # a task may have to leave its core though no other is ready
     slice_end: int  # that of the interrupted task
     tick_holds: int  # how many open sections hold the tick back
     has_deferred: int  # an alarm fell into such a section
+    has_paused: int  # one of its cores may be paused
 
     # The PROFILE_FIELDS, which `KernelProfile` explains.
     extra_ticks: int
@@ -246,6 +260,13 @@ class TableEntry(Struct):
     up_to: float
 
 
+class Stream(Struct):
+    """The random numbers of one draw."""
+
+    counter: Annotated[int, np.uint64]
+    fraction: float  # the next of them
+
+
 class TiltedStream(Struct):
     """How a stream draws in a tilted run."""
 
@@ -273,11 +294,16 @@ class KernelPost(Struct):
     value: int
 
 
-class TreeNode(Struct):
-    """A node of a winner tree: the least key below it, and the index of the leaf that has that key."""
+class Tree(Struct):
+    """A winner tree, which knows the earliest `time` of its leaves and the lowest `index` of those that have it."""
 
+    time: int
     index: Index
-    key: int
+    leaves: Index
+    origin: int
+    # A node has the time since the origin above the index, so that one comparison decides by both.
+    nodes: Annotated[Integers, (np.int64, 2 * MOST_TASKS)]
+    times: Annotated[Integers, (np.int64, MOST_TASKS)]  # of the leaves
 
 
 class State(Struct):
@@ -289,13 +315,11 @@ class State(Struct):
     free_node: Index
     nodes_used: Index
     environment: Index  # the one that is running
-    timer_leaves: Index
-    core_leaves: Index
-    cpu_leaves: Index
-    job_count: Index
-    table_row_count: Index
+    spilled_job_count: Index
+    spilled_row_count: Index
     event_count: Index
-    record_count: Index
+    # There is one core. It switches at no cost, may preempt any task, evicts none, and serves equals as they come.
+    is_plain: Annotated[bool, np.bool_]
 
     # The size of the model.
     task_count: int
@@ -311,8 +335,9 @@ class State(Struct):
     # The run under way, and its batch.
     now: int
     end: int
+    horizon: int  # the end, or before it the latest time that the trees can tell
     steps: int  # at this instant
-    instants: int  # since the kernel last returned
+    instants_left: int  # until the kernel pauses
     tickets: int
     run: int
     runs: int
@@ -324,8 +349,8 @@ class State(Struct):
     logs_events: int
     logs_records: int
     logs_relations: int
-    uses_fast_path: int
-    inheritor_count: int  # the tasks that have an `inherited` urgency
+    next_record: int  # an address, like the one at which the kernel pauses
+    record_limit: int
     post_count: int
     steered: int
     script_length: int
@@ -344,30 +369,27 @@ class State(Struct):
     tasks: Annotated[StructArray[KernelTask], (KernelTask.layout, MOST_TASKS)]
     objects: Annotated[StructArray[KernelObject], (KernelObject.layout, MOST_OBJECTS)]
     # What is due next: a task's release or alarm, a core's `execute` or slice, and a CPU's scheduler.
-    timer_tree: Annotated[StructArray[TreeNode], (TreeNode.layout, 2 * MOST_TASKS)]
-    core_tree: Annotated[StructArray[TreeNode], (TreeNode.layout, 2 * MOST_CORES)]
-    cpu_tree: Annotated[StructArray[TreeNode], (TreeNode.layout, 2 * MOST_CORES)]
+    timer_tree: Annotated[Tree, Tree.layout]
+    core_tree: Annotated[Tree, Tree.layout]
+    cpu_tree: Annotated[Tree, Tree.layout]
     heaps: Annotated[NDArray[np.uint32], (np.uint32, MOST_TASKS)]
     ends: Annotated[Integers, (np.int64, MOST_RUNS)]
     code: Annotated[StructArray[Instruction], (Instruction.layout, MOST_INSTRUCTIONS)]
     registers: Annotated[Integers, (np.int64, 4 * MOST_INSTRUCTIONS)]
     stream_keys: Annotated[NDArray[np.uint64], (np.uint64, MOST_INSTRUCTIONS)]
-    streams: Annotated[NDArray[np.uint64], (np.uint64, MOST_INSTRUCTIONS)]
+    streams: Annotated[StructArray[Stream], (Stream.layout, MOST_INSTRUCTIONS)]
     entries: Annotated[StructArray[TableEntry], (TableEntry.layout, MOST_ENTRIES)]
     nodes: Annotated[StructArray[KernelNode], (KernelNode.layout, MOST_NODES + 1)]
     posts: Annotated[StructArray[KernelPost], (KernelPost.layout, MOST_NODES)]
 
     # The outputs.
-    jobs: Annotated[Integers, (np.int64, (OUTPUT_LIMIT + 8, 8))]
-    table_rows: Annotated[Integers, (np.int64, (_TABLE_ROOM, 3))]
-    events: Annotated[Integers, (np.int64, (_LOG_ROOM, 7))]
-    records: Annotated[Integers, (np.int64, (_LOG_ROOM, 7))]
-    # The numbers of rows so far in this run, by slot; and those of the finished runs, by key.
-    ranks: Annotated[NDArray[np.uint32], (np.uint32, MOST_KEYS)]
-    job_counts: Annotated[NDArray[np.uint32], (np.uint32, MOST_KEYS)]
-    table_row_counts: Annotated[NDArray[np.uint32], (np.uint32, MOST_KEYS)]
-
-    fractions: Annotated[Reals, (np.float64, MOST_INSTRUCTIONS)]  # each stream's next random number
+    tables: Annotated[StructArray[KernelTable], (KernelTable.layout, MOST_SLOTS)]
+    spilled_jobs: Annotated[Integers, (np.int64, (OUTPUT_LIMIT + 8, 1 + JOB_COLUMNS))]
+    spilled_rows: Annotated[Integers, (np.int64, (_TABLE_ROOM, 1 + ROW_COLUMNS))]
+    events: Annotated[Integers, (np.int64, (OUTPUT_LIMIT + LOG_RESERVE, LOG_COLUMNS))]
+    # How many rows each table had at the end of each run, by task or slot, and then by run.
+    job_ends: Annotated[Integers, (np.int64, MOST_SLOTS)]
+    row_ends: Annotated[Integers, (np.int64, MOST_SLOTS)]
 
     # For steered runs. A stream's cursor is its next row of the script, and a row's link is the one after that.
     biases: Annotated[NDArray[np.uint8], (np.uint8, MOST_INSTRUCTIONS)]

@@ -17,7 +17,8 @@ from rtsdsl.simulation.kernel._constants import (
 )
 from rtsdsl.simulation.kernel._containers import free_node, new_node, new_ticket
 from rtsdsl.simulation.kernel._instructions import Instruction
-from rtsdsl.simulation.kernel._output import add_row, log
+from rtsdsl.simulation.kernel._lookups import node_at, object_at, task_at
+from rtsdsl.simulation.kernel._output import add_row, log_operation
 from rtsdsl.simulation.kernel._state import KernelObject, State
 from rtsdsl.simulation.kernel.scheduling._jobs import release_by_statement
 from rtsdsl.simulation.kernel.scheduling._locks import is_held_by, open_take
@@ -29,9 +30,9 @@ BITS = 64
 def add_item(s: State, subject: KernelObject, value: int, time: int, index: int) -> None:
     node = new_node(s, value, time, index)
     if subject.keeps_times:
-        s.nodes[node].third = new_ticket(s)
+        node_at(s, node).third = new_ticket(s)
     if subject.items:
-        s.nodes[subject.newest].next = node
+        node_at(s, subject.newest).next = node
     else:
         subject.oldest = node
     subject.newest = node
@@ -51,15 +52,15 @@ def _oldest(s: State, subject: KernelObject) -> tuple[int, int]:
         return NEVER, NEVER
     if subject.items < subject.level:
         return 0, 0
-    return s.nodes[subject.oldest].second, s.nodes[subject.oldest].third
+    return node_at(s, subject.oldest).second, node_at(s, subject.oldest).third
 
 
 @helper
 def possible_since(s: State, index: int) -> int:
     """Return since when the task's request could have succeeded, or NEVER if it cannot succeed now."""
-    task = s.tasks[index]
+    task = task_at(s, index)
     i, r = s.code[task.pc], s.registers
-    subject = s.objects[i.a]
+    subject = object_at(s, i.a)
     if i.op == ops.SEND:
         return s.now if subject.level < subject.capacity else NEVER
     if i.op == ops.WRITE:
@@ -68,14 +69,14 @@ def possible_since(s: State, index: int) -> int:
         needed = r[i.c] + subject.overhead if subject.has_messages else least
         return s.now if r[i.c] > 0 and 0 < needed <= subject.capacity - subject.level else NEVER
     if i.op == ops.READ:
-        return s.nodes[subject.oldest].second if subject.items else NEVER
+        return node_at(s, subject.oldest).second if subject.items else NEVER
     if i.op == ops.WAIT_ALL or i.op == ops.WAIT_ANY:
         return _met_since(s, subject, r[i.c], i.op == ops.WAIT_ALL)
     if i.op == ops.SELECT:
         since = first = NEVER
         task.selected = NOBODY
         for register in range(i.c, i.c + i.d):
-            time, rank = _oldest(s, s.objects[r[register]])
+            time, rank = _oldest(s, object_at(s, r[register]))
             if rank < first:
                 since, first, task.selected = time, rank, r[register]
         return since
@@ -95,40 +96,55 @@ def _met_since(s: State, flags: KernelObject, bits: int, needs_all: bool) -> int
 
 
 @inlined
-def apply_request(s: State, index: int, i: Instruction, succeeded: bool, waited: int) -> None:
-    """Apply the effect of a send, recv or take, and add its rows to the tables."""
-    subject = s.objects[i.a]
+def _note_outcome(s: State, index: int, i: Instruction, succeeded: bool, waited: int) -> None:
+    """Give the task the result of its send, recv or take, and add the rows for its wait."""
+    slot = object_at(s, i.a).slot
     s.registers[i.to] = int(succeeded)
-    if i.op == ops.TAKE and is_held_by(s, subject, index):
-        subject.depth += 1
-        return
-    add_row(s, subject.slot + WAITS_SLOT, s.now, waited)
+    add_row(s, slot + WAITS_SLOT, s.now, waited)
     if not succeeded:
-        add_row(s, subject.slot + TIMEOUTS_SLOT, s.now, 0)
-        log(s, EventKind.TIMEOUT, index, i.a, 0)
+        add_row(s, slot + TIMEOUTS_SLOT, s.now, 0)
+        log_operation(s, EventKind.TIMEOUT, index, i.a, 0)
+
+
+@inlined
+def apply_to_queue(s: State, index: int, i: Instruction, succeeded: bool, waited: int) -> None:
+    """Apply the effect of a send or recv, and add its rows to the tables."""
+    queue, sends = object_at(s, i.a), i.op == ops.SEND
+    _note_outcome(s, index, i, succeeded, waited)
+    if not succeeded:
         return
-    if i.op == ops.SEND:
-        add_item(s, subject, s.registers[i.c], s.now, index)
-        subject.level += 1
+    if sends:
+        add_item(s, queue, s.registers[i.c], s.now, index)
     else:
-        if i.op == ops.RECV:
-            s.tasks[index].message = s.nodes[subject.oldest].first
-        if i.op == ops.RECV or subject.items == subject.level:
-            _drop_item(s, subject)
-        subject.level -= 1
-    if i.op == ops.TAKE:
-        open_take(s, index, i.a)
+        task_at(s, index).message = node_at(s, queue.oldest).first
+        _drop_item(s, queue)
+    queue.level = level = queue.items
+    add_row(s, queue.slot + LEVELS_SLOT, s.now, level)
+    log_operation(s, EventKind.SEND if sends else EventKind.RECV, index, i.a, level)
+    if sends and queue.trigger != NOBODY:
+        release_by_statement(s, queue.trigger, task_at(s, index).pc)
+
+
+@inlined
+def apply_take(s: State, index: int, i: Instruction, succeeded: bool, waited: int) -> None:
+    """Apply the effect of a take, and add its rows to the tables."""
+    semaphore = object_at(s, i.a)
+    if is_held_by(s, semaphore, index):
+        s.registers[i.to] = int(succeeded)
+        semaphore.depth += 1
         return
-    add_row(s, subject.slot + LEVELS_SLOT, s.now, subject.level)
-    log(s, EventKind.SEND if i.op == ops.SEND else EventKind.RECV, index, i.a, subject.level)
-    if i.op == ops.SEND and subject.trigger != NOBODY:
-        release_by_statement(s, subject.trigger, s.tasks[index].pc)
+    _note_outcome(s, index, i, succeeded, waited)
+    if succeeded:
+        if semaphore.items == semaphore.level:
+            _drop_item(s, semaphore)
+        semaphore.level -= 1
+        open_take(s, index, i.a)
 
 
 @helper
 def apply_unlogged_request(s: State, index: int, i: Instruction, succeeded: bool) -> None:
     """Apply the effect of any other request. What the task sees goes into its `message`."""
-    task, subject = s.tasks[index], s.objects[i.a]
+    task, subject = task_at(s, index), object_at(s, i.a)
     s.registers[i.to] = int(succeeded)
     if i.op == ops.WRITE:
         if succeeded:
@@ -153,7 +169,7 @@ def _read(s: State, buffer: KernelObject, most: int) -> int:
     """Take up to `most` bytes, and return their number. A message that is longer stays where it is."""
     count = 0
     while buffer.items and count < most:
-        node = s.nodes[buffer.oldest]
+        node = node_at(s, buffer.oldest)
         if node.first > most - count:
             if not buffer.has_messages:
                 node.first -= most - count

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import LATEST, NEVER, NOBODY, KernelStatus, MissedPeriod, TaskKind, TaskState
-from rtsdsl.simulation.kernel._containers import new_ticket, set_alarm, set_timer, withdraw
+from rtsdsl.simulation.kernel._containers import INDEX_BITS, new_ticket, set_alarm, set_timer, withdraw
 from rtsdsl.simulation.kernel._instructions import Instruction
+from rtsdsl.simulation.kernel._lookups import core_at, cpu_at, task_at
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import State
 from rtsdsl.simulation.kernel.calls._requests import time_out
 from rtsdsl.simulation.kernel.scheduling._blocking import delist, sleep, wake
-from rtsdsl.simulation.kernel.scheduling._dispatcher import (
-    end_of_slice,
-    end_turn,
-    make_ready,
-    pause_core,
-    update_accounts,
-)
-from rtsdsl.simulation.kernel.scheduling._jobs import checked_time, log_wake, release
+from rtsdsl.simulation.kernel.scheduling._cores import end_of_slice, end_turn, pause_core, quotient, update_accounts
+from rtsdsl.simulation.kernel.scheduling._dispatcher import make_ready_again
+from rtsdsl.simulation.kernel.scheduling._jobs import checked_time, log_wake, release_by_other
 from rtsdsl.simulation.kernel.scheduling._reservations import next_period, replenish
 from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler, update_urgency
 
@@ -27,16 +25,17 @@ from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler, update_u
 _DEFERRED = NEVER - 1
 
 
-@helper
+@inlined
 def sleep_until(s: State, index: int, i: Instruction) -> None:
     """Wait for the next point of the task's period. Its `grid` is the last such point, and at first its start."""
-    task = s.tasks[index]
-    cpu = s.cpus[task.cpu]
+    task = task_at(s, index)
+    cpu = cpu_at(s, task.cpu)
     period, tick = s.registers[i.a], max(cpu.tick, 1)
     if period <= 0 or period > LONGEST_TIME:
         fault(s, KernelStatus.BAD_PERIOD, task.pc, index)
         return
-    period = -(-period // tick) * tick
+    if tick > 1:
+        period = quotient(period + tick - 1, tick) * tick
     point = task.grid + min(period, LATEST - task.grid)
     if not task.has_grid:
         task.has_grid = 1
@@ -49,36 +48,36 @@ def sleep_until(s: State, index: int, i: Instruction) -> None:
         point = s.now // tick * tick
     task.grid = point + (s.now - point) // period * period if is_late and i.c == MissedPeriod.DROP else point
     sleep(s, index, i.why, point)
-    if is_late and cpu.has_rings and task.state == TaskState.RUNNING:  # the call yields even if it does not wait
+    if is_late and cpu.rotates_equals and task.state == TaskState.RUNNING:  # the call yields even if it does not wait
         end_turn(s, task)
 
 
 @helper
 def yield_core(s: State, index: int, why: int) -> None:
     """Let equals run. A task that has a reservation gives up the rest of its budget."""
-    task = s.tasks[index]
+    task = task_at(s, index)
     task.locked = 0
     if not task.runtime:
-        if not s.cpus[task.cpu].has_rings:
+        if not cpu_at(s, task.cpu).has_rings:
             task.ticket = new_ticket(s)
         update_urgency(s, index)
         end_turn(s, task)
         return
-    update_accounts(s, task)
+    update_accounts(s, task, core_at(s, task.core), s.is_plain)
     task.budget = min(task.budget, 0)
     sleep(s, index, why, next_period(task))
     if task.state == TaskState.RUNNING:
         replenish(s, index)
         update_urgency(s, index)
-        s.cores[task.core].slice_end = end_of_slice(s, s.cpus[task.cpu], task)
+        core_at(s, task.core).slice_end = end_of_slice(s, cpu_at(s, task.cpu), task)
         pause_core(s, task.core)
 
 
 @helper
 def cross_section(s: State, index: int, masks: int, step: int) -> None:
     """Enter a section with a step of 1, or leave it with -1. A slice that ends inside is noticed at the end."""
-    task = s.tasks[index]
-    cpu, core = s.cpus[task.cpu], s.cores[task.core]
+    task = task_at(s, index)
+    cpu, core = cpu_at(s, task.cpu), core_at(s, task.core)
     if not task.sections:
         task.slice_end, core.slice_end = core.slice_end, NEVER
     task.sections += step
@@ -93,16 +92,16 @@ def cross_section(s: State, index: int, masks: int, step: int) -> None:
     if cpu.has_deferred and not cpu.tick_holds:
         cpu.has_deferred = 0
         for other in range(s.alarm_count):
-            if s.tasks[other].wake_at == _DEFERRED and s.tasks[other].cpu == task.cpu:
-                s.tasks[other].wake_at = s.now
+            if task_at(s, other).wake_at == _DEFERRED and task_at(s, other).cpu == task.cpu:
+                task_at(s, other).wake_at = s.now
                 set_timer(s, other)
     pause_core(s, task.core)
 
 
 @helper
 def suspend(s: State, index: int, caller: int, why: int) -> None:
-    task = s.tasks[index]
-    cpu = s.cpus[task.cpu]
+    task = task_at(s, index)
+    cpu = cpu_at(s, task.cpu)
     was_suspended, task.suspended = task.suspended, 1
     if index == caller:
         task.awaits_resume = 1
@@ -110,7 +109,7 @@ def suspend(s: State, index: int, caller: int, why: int) -> None:
     elif was_suspended:
         return
     elif task.state == TaskState.RUNNING:
-        ask_scheduler(s, task.cpu)
+        ask_scheduler(s, task.cpu, s.is_plain)
     elif task.state == TaskState.READY and not task.sections:
         withdraw(s, index)
         task.state = TaskState.SUSPENDED
@@ -126,7 +125,7 @@ def suspend(s: State, index: int, caller: int, why: int) -> None:
 @helper
 def resume(s: State, index: int) -> None:
     """Resume a task. That has no effect on one that is not suspended."""
-    task = s.tasks[index]
+    task = task_at(s, index)
     task.suspended = 0
     if task.awaits_resume:
         task.awaits_resume = 0
@@ -134,14 +133,14 @@ def resume(s: State, index: int) -> None:
     elif task.state == TaskState.SUSPENDED:
         if task.has_unlogged_wake:
             log_wake(s, index, task.ready_since)
-        make_ready(s, index, new_ticket(s))
+        make_ready_again(s, index, new_ticket(s))
 
 
 @helper
 def alarm_due(s: State, index: int) -> None:
     """Handle the end of a sleep, a timeout, a throttling or a timer."""
-    task = s.tasks[index]
-    cpu = s.cpus[task.cpu]
+    task = task_at(s, index)
+    cpu = cpu_at(s, task.cpu)
     if cpu.tick_holds:
         cpu.has_deferred = 1
         task.wake_at = _DEFERRED
@@ -149,14 +148,14 @@ def alarm_due(s: State, index: int) -> None:
         return
     if cpu.wakes_in_order_of_arming or task.due < s.now:
         index = _first_armed(s, index)
-        task = s.tasks[index]
+        task = task_at(s, index)
     due = min(task.due, s.now)
     if task.kind == TaskKind.TIMER:
         set_alarm(s, index, due + task.period if task.period else NEVER)
-        release(s, task.service, due, index)
+        release_by_other(s, task.service, due, index)
     elif task.state == TaskState.THROTTLED:
         set_alarm(s, index, NEVER)
-        make_ready(s, index, new_ticket(s))
+        make_ready_again(s, index, new_ticket(s))
     elif task.awaited != NOBODY:
         time_out(s, index)
     elif task.suspended:
@@ -169,16 +168,16 @@ def alarm_due(s: State, index: int) -> None:
 @inlined
 def _first_armed(s: State, index: int) -> int:
     """Return the alarm that was set first, of those on this CPU that are due now. Only their branches are walked."""
-    node = 1
+    tree, node = s.timer_tree, 1
     while node:
-        if s.timer_tree[node].key == s.now:
-            if node < s.timer_leaves:
+        if node == 1 or tree.nodes[np.uint32(node)] >> INDEX_BITS == s.now - tree.origin:
+            if node < tree.leaves:
                 node *= 2
                 continue
-            first, other = s.tasks[index], s.tasks[node - s.timer_leaves]
+            first, other = task_at(s, index), task_at(s, node - tree.leaves)
             is_before = other.due < first.due or (other.due == first.due and other.armed < first.armed)
             if other.wake_at == s.now and other.cpu == first.cpu and is_before:
-                index = node - s.timer_leaves
+                index = node - tree.leaves
         while node & 1:
             node >>= 1
         node += int(node > 0)

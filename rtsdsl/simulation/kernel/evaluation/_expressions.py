@@ -10,6 +10,7 @@ from rtsdsl.base.jit import helper, inlined
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import MOST_STEPS, NOBODY, KernelStatus
 from rtsdsl.simulation.kernel._instructions import Instruction
+from rtsdsl.simulation.kernel._lookups import task_at
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import State
 from rtsdsl.simulation.kernel.evaluation._random import between, fraction, table_at, unbounded
@@ -47,7 +48,10 @@ def count_step(s: State, pc: int, task: int) -> None:
 
 @inlined
 def compute(s: State, pc: int) -> int:
-    """Carry out one instruction, and give the address of the next. The most frequent ones are here."""
+    """Carry out an instruction that only computes, and give the address of the next; for any other, give -1.
+
+    The most frequent ones are tested for one by one, so that they all share one table of jumps with the caller's.
+    """
     i = instruction(s, pc)
     op, r = i.op, s.registers
     if op == ops.UNIFORM:
@@ -67,15 +71,25 @@ def compute(s: State, pc: int) -> int:
         r[i.to] = r[i.a]
     elif op == ops.SWITCH:
         return pc + 1 + r[i.a]
-    elif op <= ops.GET_PERIOD:
-        r[i.to] = _reading(s, op, i.a)
-    elif op <= ops.SHIFT_RIGHT:
-        r[i.to] = _integer(s, pc, op, r[i.a], r[i.b])
-    elif op <= ops.ROUND:
-        r[i.to] = _floating(s, pc, op, r[i.a], r[i.b])
+    elif op == ops.LESS:
+        r[i.to] = int(r[i.a] < r[i.b])
+    elif op == ops.EQUAL:
+        r[i.to] = int(r[i.a] == r[i.b])
+    elif op < ops.HALT:
+        r[i.to] = _result(s, pc, i)
     else:
-        r[i.to] = _draw(s, pc, i)
+        return -1
     return pc + 1
+
+
+@helper
+def _result(s: State, pc: int, i: Instruction) -> int:
+    op, r = i.op, s.registers
+    if op <= ops.GET_PERIOD:
+        return _reading(s, op, i.a)
+    if op <= ops.SHIFT_RIGHT:
+        return _integer(s, pc, op, r[i.a], r[i.b])
+    return _floating(s, pc, op, r[i.a], r[i.b]) if op <= ops.ROUND else _draw(s, pc, i)
 
 
 @helper
@@ -90,8 +104,8 @@ def _reading(s: State, op: int, task: int) -> int:
     if op == ops.NOW:
         return s.now
     if op == ops.MESSAGE:
-        return s.tasks[task].message
-    return s.tasks[task].priority if op == ops.GET_PRIORITY else s.tasks[task].period
+        return task_at(s, task).message
+    return task_at(s, task).priority if op == ops.GET_PRIORITY else task_at(s, task).period
 
 
 @helper
@@ -100,17 +114,13 @@ def _failed(s: State, cause: KernelStatus, pc: int) -> int:
     return 0
 
 
-@helper
+@inlined
 def _integer(s: State, pc: int, op: int, a: int, b: int) -> int:
     if op == ops.ADD or op == ops.SUBTRACT:
         b = b if op == ops.ADD else -b
         return a + b if (a <= _LARGEST - b if b > 0 else a >= -_LARGEST - b) else _failed(s, KernelStatus.OVERFLOW, pc)
-    if op == ops.LESS:
-        return int(a < b)
     if op == ops.LESS_EQUAL:
         return int(a <= b)
-    if op == ops.EQUAL:
-        return int(a == b)
     if op == ops.NOT_EQUAL:
         return int(a != b)
     if op == ops.MULTIPLY:
@@ -118,8 +128,8 @@ def _integer(s: State, pc: int, op: int, a: int, b: int) -> int:
     if op == ops.DIVIDE or op == ops.REMAINDER:
         if b == 0:
             return _failed(s, KernelStatus.DIVISION_BY_ZERO, pc)
-        quotient = abs(a) // abs(b) * (1 if (a < 0) == (b < 0) else -1)  # toward zero, as in C
-        return quotient if op == ops.DIVIDE else a - b * quotient
+        whole = abs(a) // abs(b) * (1 if (a < 0) == (b < 0) else -1)  # toward zero, as in C
+        return whole if op == ops.DIVIDE else a - b * whole
     if op == ops.MIN:
         return min(a, b)
     if op == ops.MAX:

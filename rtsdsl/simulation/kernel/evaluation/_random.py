@@ -28,16 +28,17 @@ def seed_streams(s: State) -> None:
     """A stream depends on the seed, the run's number and the draw's place in its task, and on nothing else."""
     run_key = _mix(s.seed + np.uint64(s.first_run + s.run) * _GOLDEN_GAMMA)
     for stream in range(s.stream_count):
-        s.streams[stream] = _mix(run_key ^ s.stream_keys[stream])
+        s.streams[stream].counter = _mix(run_key ^ s.stream_keys[stream])
         fraction(s, stream)
 
 
 @inlined
 def fraction(s: State, stream: int) -> float:
     """Draw uniformly from [0, 1). Each is worked out one draw ahead, so that the processor need not wait for it."""
-    drawn = s.fractions[stream]
-    s.streams[stream] += _GOLDEN_GAMMA
-    s.fractions[stream] = float(np.int64(_mix(s.streams[stream]) >> np.uint64(11))) * 2.0**-53
+    own = s.streams[stream]
+    drawn = own.fraction
+    own.counter += _GOLDEN_GAMMA  # type: ignore[assignment]
+    own.fraction = float(np.int64(_mix(own.counter) >> np.uint64(11))) * 2.0**-53
     return drawn
 
 

@@ -1,0 +1,123 @@
+"""Gives the kernel the memory for a batch's tables and scheduler log, and takes them from it afterwards."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtsdsl.base.arrays import Integers, Reals
+from rtsdsl.base.jit import Matrix, StructArray, column, compiled
+from rtsdsl.observation import Rows, offsets_of
+from rtsdsl.simulation.kernel._constants import (
+    INTEGER_SIZE,
+    JOB_COLUMNS,
+    LOG_COLUMNS,
+    LOG_RESERVE,
+    OUTPUT_LIMIT,
+    ROW_COLUMNS,
+    SLOT_MASK,
+)
+from rtsdsl.simulation.kernel._state import KernelTable, State
+
+_INTEGERS_IN_A_CACHE_LINE = 8
+
+
+def _room_for(expected: Reals) -> Integers:
+    """Leave room for chance. With an odd number of cache lines, a table's columns do not evict each other."""
+    lines = (1.03 * expected + 4 * np.sqrt(expected)).astype(np.int64) // _INTEGERS_IN_A_CACHE_LINE
+    return (lines + 1 | 1) * _INTEGERS_IN_A_CACHE_LINE
+
+
+class BatchSpace:
+    """The memory for the tables of the batch that the state is prepared for. It must live until that has ended."""
+
+    def __init__(self, s: State, expected_jobs: Reals | None = None, expected_rows: Reals | None = None) -> None:
+        self._s = s
+        self._jobs = _TableSpace(s.tasks, s.task_count, JOB_COLUMNS, expected_jobs)
+        self._rows = _TableSpace(s.tables, s.slot_count, ROW_COLUMNS, expected_rows)
+
+    def filled(self, spilled_jobs: Integers, spilled_rows: Integers) -> tuple[FilledTables, FilledTables]:
+        """Take the tables of jobs, and the others."""
+        s = self._s
+        return self._jobs.filled(s.job_ends, s.runs, spilled_jobs), self._rows.filled(s.row_ends, s.runs, spilled_rows)
+
+
+class _TableSpace:
+    """The columns of one batch's tables of one width. The kernel writes each row straight into its place.
+
+    Each table gets room for about the rows that are `expected` of it, and the kernel spills any more. Where nothing is
+    known to expect, or too much, it spills them all.
+    """
+
+    def __init__(self, tables: StructArray[KernelTable], count: int, width: int, expected: Reals | None) -> None:
+        self._width = width
+        if expected is None or expected.sum() > 2 * OUTPUT_LIMIT:
+            self._rooms = np.zeros(count, np.int64)
+        else:
+            self._rooms = _room_for(expected)
+        self._firsts = offsets_of(width * self._rooms)
+        self._memory = np.empty(self._firsts[-1], np.int64)
+        column(tables, KernelTable.address)[:count] = self._memory.ctypes.data + INTEGER_SIZE * self._firsts[:-1]
+        column(tables, KernelTable.room)[:count] = self._rooms
+
+    def filled(self, ends: Integers, runs: int, spilled: Integers) -> FilledTables:
+        """Take the tables of a finished batch. `ends` has the size of each table at the end of each run."""
+        offsets = np.zeros((len(self._rooms), runs + 1), np.int64)
+        offsets[:, 1:] = ends[: len(offsets) * runs].reshape(-1, runs)
+        sizes = offsets[:, -1]
+        edges = offsets_of(np.maximum(sizes - self._rooms, 0))
+        rest = np.empty((self._width, len(spilled)), np.int64)
+        _sort_by_slot(spilled, edges.copy(), rest)
+        return FilledTables(offsets, self._memory, self._firsts, self._rooms, rest, edges)
+
+
+class FilledTables:
+    """A batch's tables of one width, by task or slot. `sizes` has the number of rows of each."""
+
+    def __init__(
+        self, offsets: Integers, memory: Integers, firsts: Integers, rooms: Integers, spilled: Integers, edges: Integers
+    ) -> None:
+        """Each table begins in `memory` at one of `firsts`, and goes on in `spilled` between two of `edges`."""
+        self.sizes = offsets[:, -1]
+        self._offsets, self._memory, self._spilled = offsets, memory, list(spilled)
+        self._firsts, self._rooms, self._sizes, self._edges = (a.tolist() for a in (firsts, rooms, self.sizes, edges))
+
+    def table(self, slot: int, names: Sequence[str]) -> Rows:
+        """Return a table, whose first columns get these names."""
+        memory, first, room, size = self._memory, self._firsts[slot], self._rooms[slot], self._sizes[slot]
+        columns = {}
+        for index, name in enumerate(names):
+            if size <= room:
+                columns[name] = memory[first : first + size]
+            else:
+                rest = self._spilled[index][self._edges[slot] : self._edges[slot + 1]]
+                columns[name] = np.concatenate([memory[first : first + room], rest]) if room else rest
+            first += room
+        return Rows(self._offsets[slot], columns)
+
+
+@compiled
+def _sort_by_slot(rows: Matrix[Integers], places: Integers, columns: Matrix[Integers]) -> None:
+    """Turn spilled rows into columns. `places` tells where the rows of each slot go, and is used up."""
+    for row in range(len(rows)):
+        slot = np.uint32(rows[row, 0] & SLOT_MASK)
+        place = np.uint64(places[slot])
+        places[slot] += 1
+        for index in range(len(columns)):
+            columns[index, place] = rows[row, index + 1]
+
+
+class LogSpace:
+    """The memory for the scheduler log, from one call of the kernel up to its next pause."""
+
+    def __init__(self, s: State, expected: float | None) -> None:
+        room = OUTPUT_LIMIT if expected is None else min(int(_room_for(np.array(expected))), OUTPUT_LIMIT)
+        self._s, self._memory = s, np.empty((room + LOG_RESERVE, LOG_COLUMNS), np.int64)
+        s.next_record = self._memory.ctypes.data
+        s.record_limit = s.next_record + room * LOG_COLUMNS * INTEGER_SIZE
+
+    def filled(self) -> Integers:
+        """Take the records. A few are copied, so that they do not keep much memory alive."""
+        records = self._memory[: (self._s.next_record - self._memory.ctypes.data) // (LOG_COLUMNS * INTEGER_SIZE)]
+        return records if 4 * len(records) > len(self._memory) else records.copy()
