@@ -44,7 +44,7 @@ def cost_of_an_observed_job(system, runs, duration):
     def reduce(batch):
         began = time.thread_time()
         begins = np.zeros(len(batch.observation), np.int64)
-        observed = observer.observe(batch.observation, batch.records, batch.first_run, begins)
+        observed = observer.observe(batch.observation, batch.record_log.parts(), batch.first_run, begins)
         own = time.thread_time() - began
         return own, sum(task.jobs for task in summary_of(observed, is_recorded=False).tasks.values())
 

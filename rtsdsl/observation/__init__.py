@@ -47,7 +47,7 @@ from rtsdsl.observation.operations._cutting import (
 from rtsdsl.observation.operations._overdue import overdue_jobs
 from rtsdsl.observation.operations._renaming import rename_subjects
 from rtsdsl.observation.operations._time_lookup import first_row_from
-from rtsdsl.observation.operations._windows import time_windows
+from rtsdsl.observation.operations._windows import TimeWindow, time_windows
 
 __all__ = [
     "ALL_TABLES",
@@ -65,6 +65,7 @@ __all__ = [
     "QualityIssue",
     "Rows",
     "TableKey",
+    "TimeWindow",
     "Visibility",
     "after_warmup",
     "apparent_clock_step",

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -20,6 +20,7 @@ from rtsdsl.language.model import System
 from rtsdsl.observation import Events, Observation
 from rtsdsl.simulation import _initial_state, _tables
 from rtsdsl.simulation._faults import error_of
+from rtsdsl.simulation._logs import NO_ROWS, KernelLog
 from rtsdsl.simulation._outputs import BatchSpace, LogSpace
 from rtsdsl.simulation._plan import Plan
 from rtsdsl.simulation._workers import workers_for
@@ -31,12 +32,11 @@ from rtsdsl.simulation.kernel._state import State
 
 _Result = TypeVar("_Result")
 
-# A run is held in memory whole: this many rows take about 3 GB at the peak.
-MOST_ROWS_IN_A_RUN = 20_000_000
+# A run that has given more rows than this goes on into scratch files.
+MOST_ROWS_HELD = kernel.OUTPUT_LIMIT * 3 // 2
 _MOST_INSTANTS_IN_A_RUN = 10**9
 # A batch should stay in the processor's cache, yet outweigh the Python work for each of its tables.
 _FEWEST_ROWS, _ROWS_PER_SLOT = 2**18, 2**12
-_NO_RECORDS = np.empty((0, kernel.LOG_COLUMNS), np.int64)
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,27 @@ class Batch:
 
     first_run: int
     observation: Observation
-    events: list[Events]
+    _system: System
+    _event_log: KernelLog
     # The scheduler log, in order. Its columns are run (from 0 in each batch), time, kind, task, object, value and core.
     # Kinds and reasons are those of `observation.records`, but the value of a DUE or a WAKE is a point in time.
-    records: Integers = field(default_factory=lambda: _NO_RECORDS)
+    record_log: KernelLog
+
+    @cached_property
+    def events(self) -> list[Events]:
+        """All events of each run."""
+        return _tables.events_of(self._system, self._event_log.whole(), len(self.observation))
+
+    @property
+    def records(self) -> Integers:
+        """All rows of the scheduler log."""
+        return self.record_log.whole()
+
+    def events_in_parts(self, run: int) -> Iterable[Events]:
+        """Give the events of one of these runs, counted from 0, in little memory however long it is."""
+        if not self._event_log.is_stored:
+            return [self.events[run]]
+        return (_tables.events_of(self._system, rows, 1)[0] for rows in self._event_log.parts())
 
 
 def simulate_batches(
@@ -75,10 +92,12 @@ def simulate_batches(
             result, _, rows = work(*first, still_working) if plan.cluster is None else workers.start(first)()
         size, end = _batch_size(system, plan, rows), plan.first_run + plan.runs
         spans = ((start, min(size, end - start)) for start in range(plan.first_run + 1, end, size))
+        is_alone = plan.spares_memory and rows > kernel.OUTPUT_LIMIT and plan.workers is None and plan.cluster is None
+        results = (work(*span, still_working) for span in spans) if is_alone else workers.results(spans)
         try:
             advance(1)
             yield result
-            for result, runs, _ in workers.results(spans):
+            for result, runs, _ in results:
                 yield result
                 advance(runs)
         finally:
@@ -118,7 +137,7 @@ class Simulator:
         periods += [timer.period for timer in system.timers if timer.first is not None]
         periodic = sum(longest // period for period in periods if period)
         periodic += sum(longest // each.period * len(each.legs) for each in system.messages if each.period)
-        if periodic > MOST_ROWS_IN_A_RUN:
+        if periodic > plan.most_rows:
             raise self._too_long(longest)
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -131,13 +150,21 @@ class Simulator:
         time = s.ends[:runs].sum(dtype=float)
         scale = max(runs / latest.runs, time / latest.time) if latest else 0.0
         space = BatchSpace(s, scale * latest.jobs, scale * latest.rows) if latest else BatchSpace(s)
-        *spilled, events, records = self._outputs(state, paused, scale * latest.records if latest else None)
-        jobs, rows = space.filled(*spilled)
+        events, records = KernelLog(), KernelLog()
+
+        def store(chunk: list[Integers]) -> None:
+            space.store(*chunk[:2])
+            events.store(chunk[2])
+            records.store(chunk[3])
+
+        last = self._outputs(state, paused, scale * latest.records if latest else None, store)
+        jobs, rows = space.filled(*last[:2])
+        events.end_with(last[2].copy())  # the kernel uses that buffer again
+        records.end_with(last[3])
         self._latest = _Sizes(runs, time, jobs.sizes.astype(float), rows.sizes.astype(float), len(records))
         observation = _tables.observation_of(self._system, s.ends[:runs], jobs, rows)
-        streams = _tables.events_of(self._system, events, runs) if self._plan.with_events else []
         size = int(jobs.sizes.sum() + rows.sizes.sum()) + len(events) + len(records)
-        return Batch(first_run, observation, streams, records), size
+        return Batch(first_run, observation, self._system, events, records), size
 
     def _prepared(self, first_run: int, runs: int) -> StructArray[State]:
         plan = self._plan
@@ -155,15 +182,22 @@ class Simulator:
         return state
 
     def _outputs(
-        self, state: StructArray[State], paused: Callable[[], None] | None = None, expected_records: float | None = None
+        self,
+        state: StructArray[State],
+        paused: Callable[[], None] | None = None,
+        expected_records: float | None = None,
+        store: Callable[[list[Integers]], None] | None = None,
     ) -> list[Integers]:
-        """Run the kernel to the batch's end, and return the jobs and rows that it spilled, its events and records."""
+        """Run the kernel to the batch's end, and return the jobs and rows that it spilled, its events and records.
+
+        Of a long run, all but the last of them go to `store`, if there is one.
+        """
         s = state[0]
         chunks: list[list[Integers]] = []
         run = rows = instants = 0
         while not self.cancelled.is_set():
             s.spilled_job_count = s.spilled_row_count = s.event_count = 0
-            log = LogSpace(s, None if chunks else expected_records) if self._plan.with_records else None
+            log = LogSpace(s, None if rows or instants else expected_records) if self._plan.with_records else None
             with np.errstate(over="ignore"):  # uncompiled, the random streams would warn as they wrap
                 _engine.simulate(state)
             status = int(s.status)
@@ -173,20 +207,25 @@ class Simulator:
                 s.spilled_jobs[: s.spilled_job_count],
                 s.spilled_rows[: s.spilled_row_count],
                 s.events[: s.event_count],
-                log.filled() if log else _NO_RECORDS,
+                log.filled() if log else NO_ROWS,
             ]
             if status == KernelStatus.DONE:
                 return list(map(np.concatenate, zip(*chunks, outputs, strict=True))) if chunks else outputs
             if paused:
                 paused()
-            chunks.append([*(output.copy() for output in outputs[:3]), outputs[3]])  # the kernel uses those again
             if s.run != run:
                 run, rows, instants = s.run, 0, 0
             rows, instants = rows + sum(map(len, outputs)), instants + kernel.INSTANTS_AT_A_TIME - s.instants_left
-            if rows > MOST_ROWS_IN_A_RUN or instants > _MOST_INSTANTS_IN_A_RUN:
+            if rows > self._plan.most_rows or instants > _MOST_INSTANTS_IN_A_RUN:
                 raise self._too_long(int(s.end))
+            if store and s.runs == 1 and rows > MOST_ROWS_HELD:
+                while chunks:
+                    store(chunks.pop(0))
+                store(outputs)
+            else:
+                chunks.append([*(output.copy() for output in outputs[:3]), outputs[3]])  # the kernel uses those again
         raise CancelledError
 
     def _too_long(self, duration: int) -> SimulationError:
-        cause = f"a run of {format_time(duration)} is too long: the limit is {MOST_ROWS_IN_A_RUN:,} jobs and events"
+        cause = f"a run of {format_time(duration)} is too long: the limit is {self._plan.most_rows:,} jobs and events"
         return SimulationError(Problem(self._system.place, cause, "shorten the duration, and take more runs"))

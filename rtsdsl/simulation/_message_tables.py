@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from rtsdsl.base.arrays import Integers
 from rtsdsl.language.model import LOST_MESSAGE_TIME, QUEUED_AHEAD_UNIT, Message
-from rtsdsl.observation import MESSAGES, MISSING, Rows, TableKey
+from rtsdsl.observation import MESSAGES, MISSING, Rows, TableKey, TimeWindow, time_windows
 
 
 def message_tables(messages: Sequence[Message], legs: Iterator[Rows]) -> dict[TableKey, Rows]:
@@ -16,10 +17,27 @@ def message_tables(messages: Sequence[Message], legs: Iterator[Rows]) -> dict[Ta
 
 
 def _table(message: Message, passed: Sequence[Rows]) -> Rows:
-    legs, sent = message.legs, passed[0].offsets
-    # The message that each row tells of. Its number counts from its run's first.
-    sendings = [np.repeat(sent[:-1], rows.counts) + (rows["number"] & (QUEUED_AHEAD_UNIT - 1)) for rows in passed]
-    times = np.full((len(legs), sent[-1]), MISSING)
+    sent = passed[0].offsets
+
+    def sendings(rows: Rows) -> dict[str, Integers]:
+        """Give the message that each row tells of. Its number counts from its run's first."""
+        return {"sending": np.repeat(sent[:-1], rows.counts) + (rows["number"] & (QUEUED_AHEAD_UNIT - 1))}
+
+    passed = [rows.with_columns(sendings) for rows in passed]
+    if not any(rows.is_stored for rows in passed):
+        return Rows(sent, _columns(message, passed, 0, sent[-1]))
+
+    def piece(window: TimeWindow) -> dict[str, Integers]:
+        parts = [rows.where(window.holds(rows["sending"])) for rows in window.parts]
+        return _columns(message, parts, max(window.begin, 0), min(window.end, sent[-1]))
+
+    return Rows.stored(sent, map(piece, time_windows(passed, ["sending"])))
+
+
+def _columns(message: Message, passed: Sequence[Rows], first: int, last: int) -> dict[str, Integers]:
+    """Make the rows of the sendings from `first` up to `last`, from the legs that they passed."""
+    legs, sendings = message.legs, [rows["sending"] - first if first else rows["sending"] for rows in passed]
+    times = np.full((len(legs), last - first), MISSING)
     for own, sending, rows in zip(times, sendings, passed, strict=True):
         own[sending] = rows["time"]
     columns = {"time": times[0]}
@@ -31,6 +49,6 @@ def _table(message: Message, passed: Sequence[Rows]) -> Rows:
         if has_losses:
             times[index, times[leg.parent] == LOST_MESSAGE_TIME] = LOST_MESSAGE_TIME
         if leg.is_into_queue:
-            ahead = columns[f"ahead in {leg.part}"] = np.zeros(sent[-1], np.int64)
+            ahead = columns[f"ahead in {leg.part}"] = np.zeros(last - first, np.int64)
             ahead[sendings[index]] = passed[index]["number"] // QUEUED_AHEAD_UNIT
-    return Rows(sent, columns | {f"arrival at {name}": times[leg] for name, leg in message.ends.items()})
+    return columns | {f"arrival at {name}": times[leg] for name, leg in message.ends.items()}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -37,6 +37,11 @@ class BatchSpace:
         self._jobs = _TableSpace(s.tasks, s.task_count, JOB_COLUMNS, expected_jobs)
         self._rows = _TableSpace(s.tables, s.slot_count, ROW_COLUMNS, expected_rows)
 
+    def store(self, spilled_jobs: Integers, spilled_rows: Integers) -> None:
+        """Put what a long run has spilled so far into scratch files. Its tables will then be stored ones."""
+        self._jobs.store(spilled_jobs)
+        self._rows.store(spilled_rows)
+
     def filled(self, spilled_jobs: Integers, spilled_rows: Integers) -> tuple[FilledTables, FilledTables]:
         """Take the tables of jobs, and the others."""
         s = self._s
@@ -52,6 +57,8 @@ class _TableSpace:
 
     def __init__(self, tables: StructArray[KernelTable], count: int, width: int, expected: Reals | None) -> None:
         self._width = width
+        # Each of these has the columns by their number, and the rows of each table in place of a run.
+        self._stored: list[Rows] = []
         if expected is None or expected.sum() > 2 * OUTPUT_LIMIT:
             self._rooms = np.zeros(count, np.int64)
         else:
@@ -61,31 +68,47 @@ class _TableSpace:
         column(tables, KernelTable.address)[:count] = self._memory.ctypes.data + INTEGER_SIZE * self._firsts[:-1]
         column(tables, KernelTable.room)[:count] = self._rooms
 
+    def store(self, spilled: Integers) -> None:
+        if len(spilled):
+            edges = offsets_of(np.bincount(spilled[:, 0] & SLOT_MASK, minlength=len(self._rooms)))
+            columns = np.empty((self._width, len(spilled)), np.int64)
+            _sort_by_slot(spilled, edges.copy(), columns)
+            self._stored.append(Rows.stored(edges, [{str(number): each for number, each in enumerate(columns)}]))
+
     def filled(self, ends: Integers, runs: int, spilled: Integers) -> FilledTables:
         """Take the tables of a finished batch. `ends` has the size of each table at the end of each run."""
         offsets = np.zeros((len(self._rooms), runs + 1), np.int64)
         offsets[:, 1:] = ends[: len(offsets) * runs].reshape(-1, runs)
         sizes = offsets[:, -1]
-        edges = offsets_of(np.maximum(sizes - self._rooms, 0))
+        edges = offsets_of(np.maximum(sizes - self._rooms, 0) - sum(each.counts for each in self._stored))
         rest = np.empty((self._width, len(spilled)), np.int64)
         _sort_by_slot(spilled, edges.copy(), rest)
-        return FilledTables(offsets, self._memory, self._firsts, self._rooms, rest, edges)
+        return FilledTables(offsets, self._memory, self._firsts, self._rooms, rest, edges, self._stored)
 
 
 class FilledTables:
     """A batch's tables of one width, by task or slot. `sizes` has the number of rows of each."""
 
     def __init__(
-        self, offsets: Integers, memory: Integers, firsts: Integers, rooms: Integers, spilled: Integers, edges: Integers
+        self,
+        offsets: Integers,
+        memory: Integers,
+        firsts: Integers,
+        rooms: Integers,
+        spilled: Integers,
+        edges: Integers,
+        stored: Sequence[Rows],
     ) -> None:
-        """Each table begins in `memory` at one of `firsts`, and goes on in `spilled` between two of `edges`."""
+        """Each table begins in `memory` at one of `firsts`, and goes on in `stored` and in `spilled` from its edge."""
         self.sizes = offsets[:, -1]
-        self._offsets, self._memory, self._spilled = offsets, memory, list(spilled)
+        self._offsets, self._memory, self._spilled, self._stored = offsets, memory, list(spilled), stored
         self._firsts, self._rooms, self._sizes, self._edges = (a.tolist() for a in (firsts, rooms, self.sizes, edges))
 
     def table(self, slot: int, names: Sequence[str]) -> Rows:
         """Return a table, whose first columns get these names."""
         memory, first, room, size = self._memory, self._firsts[slot], self._rooms[slot], self._sizes[slot]
+        if self._stored and size > room + self._edges[slot + 1] - self._edges[slot]:
+            return Rows.stored(self._offsets[slot], self._pieces(slot, names))
         columns = {}
         for index, name in enumerate(names):
             if size <= room:
@@ -95,6 +118,14 @@ class FilledTables:
                 columns[name] = np.concatenate([memory[first : first + room], rest]) if room else rest
             first += room
         return Rows(self._offsets[slot], columns)
+
+    def _pieces(self, slot: int, names: Sequence[str]) -> Iterator[dict[str, Integers]]:
+        """Give a long run's table in the order in which it arose: in its own room, stored, and spilled last."""
+        first, room, last = self._firsts[slot], self._rooms[slot], slice(*self._edges[slot : slot + 2])
+        yield {name: self._memory[first + index * room :][:room] for index, name in enumerate(names)}
+        for part in (each.of_run(slot) for each in self._stored):
+            yield {name: part[str(index)] for index, name in enumerate(names)}
+        yield {name: self._spilled[index][last] for index, name in enumerate(names)}
 
 
 @compiled

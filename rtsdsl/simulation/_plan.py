@@ -10,6 +10,9 @@ from rtsdsl.base.defaults import DEFAULT_QUANTILE, DEFAULT_SEED
 if TYPE_CHECKING:
     from rtsdsl.base.arrays import Integers
 
+# This ends a model that runs away. Only where a longer run is asked for is the limit higher.
+MOST_ROWS_IN_A_RUN = 20_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Script:
@@ -47,3 +50,7 @@ class Plan:
     script: Script | None = None
     # The scheduler log, as `Batch.records`.
     with_records: bool = False
+    # A run with more jobs and events than this is an error.
+    most_rows: int = MOST_ROWS_IN_A_RUN
+    # Unless `workers` are given, long runs are simulated one at a time.
+    spares_memory: bool = False

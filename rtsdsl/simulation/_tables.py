@@ -37,7 +37,7 @@ def observation_of(system: System, ends: Integers, job_tables: FilledTables, oth
             tables[table, name] = table_rows(object_slot(system, index) + slot, TABLES[table])
     for slot, name in enumerate(system.probes, object_slot(system, len(objects))):
         rows = table_rows(slot, TABLES["probes"])
-        tables["probes", name] = Rows(rows.offsets, {"time": rows["time"], "value": rows["value"].view(np.float64)})
+        tables["probes", name] = rows.with_columns(lambda piece: {"value": piece["value"].view(np.float64)})
     tables["deadlocks",] = table_rows(kernel.DEADLOCKS_SLOT, TABLES["deadlocks"])
     _add_relations(tables, table_rows, [task.name for task in system.tasks], objects)
     return Observation(runs, tables, deadlines=system.deadlines)

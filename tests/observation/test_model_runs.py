@@ -24,7 +24,7 @@ def both_ways(text, duration, shows=TRUE_JOBS, begin=0, unrecorded=()):
     observer = ModelObserver(system, [*object_names(system), *system.probes], visibility, 1)
 
     def both(batch):
-        return batch.observation, observer.observe(batch.observation, batch.records, 0, np.array([begin]))
+        return batch.observation, observer.observe(batch.observation, [batch.records], 0, np.array([begin]))
 
     ((direct, observed),) = simulate_batches(system, Plan(1, (duration,), with_records=True), both)
     return direct, observed
@@ -73,7 +73,7 @@ def test_a_run_is_observed_in_a_batch_as_it_is_alone(monkeypatch):
 
     def observed(batch):
         begins = (batch.first_run + np.arange(len(batch.observation))) % 4 * 1234567 // 2
-        whole = observer.observe(batch.observation, batch.records, batch.first_run, begins)
+        whole = observer.observe(batch.observation, [batch.records], batch.first_run, begins)
         each = (whole.of_runs(np.array([run])) for run in range(len(whole)))
         return [{key: found for key in run.tables if (found := rows(run, *key))} for run in each]
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -106,8 +107,8 @@ class ModelObserver:
                 _set_first_state(task, shows, visibility, self._traced[at], self._tracked[at + 1])
         self._first_tasks = np.array([ways[shows] for shows in seen]) * count
 
-    def observe(self, simulated: Observation, log: Integers, first_run: int, begins: Integers) -> Observation:
-        """Observe the runs of a batch from its `log`, each from its time in `begins` on.
+    def observe(self, simulated: Observation, log: Iterable[Integers], first_run: int, begins: Integers) -> Observation:
+        """Observe the runs of a batch from the parts of its `log`, each from its time in `begins` on.
 
         `simulated` has the same runs with their true jobs. Their spans and the tables of messages come from it.
         """
@@ -123,13 +124,15 @@ class ModelObserver:
         messages = {key: rows for key, rows in simulated.tables.items() if key[0] == MESSAGES}
         return replace(simulated, runs=runs, tables={**observed.tables, **messages})
 
-    def _records(self, log: Integers, runs: StructArray[TracedRun]) -> Iterator[Integers]:
+    def _records(self, log: Iterable[Integers], runs: StructArray[TracedRun]) -> Iterator[Integers]:
         """Give the records that a tracer would have made of the runs, in one array that is used again."""
         views, tasks = TracerView.array(), TracedTask.array(len(self._tasks) - 1)
         shown, rows = np.empty(self._cores, np.int64), np.empty((_RECORDS_AT_A_TIME, len(records.COLUMNS)), np.int64)
         views[0].step = self._step
-        while count := records_seen(views, log, True, runs, self._traced, tasks, shown, self._inherits, rows):
-            yield rows[:count]
+        for part, is_last in chain(zip(log, repeat(False)), [(rows[:0], True)]):
+            views[0].at = 0
+            while count := records_seen(views, part, is_last, runs, self._traced, tasks, shown, self._inherits, rows):
+                yield rows[:count]
 
     def _events(self, parts: Iterator[Integers]) -> Iterator[Events]:
         """Give the events of the records. The tracker needs a spare task and a spare object."""

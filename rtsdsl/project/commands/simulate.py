@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -22,6 +23,9 @@ from rtsdsl.simulation import Batch, Plan, simulate_batches
 from rtsdsl.traces.writers import OutputFormat, RunEvents, output_format_named, write_jobs
 
 _Result = TypeVar("_Result")
+
+# A run with so many jobs and events takes some 30 GB in the temporary folder.
+_MOST_ROWS = 400_000_000
 
 
 def plan_for(system: System, options: CommandOptions) -> Plan:
@@ -46,7 +50,7 @@ def simulate_system(
     With `out`, it also writes a file for each run. The files hold the warm-up too, as a recording would.
     """
     output_format = output_format_named(format)
-    plan = plan or plan_for(system, options)
+    plan = plan or replace(plan_for(system, options), most_rows=_MOST_ROWS)
 
     def summarise(runs: Observation) -> Summary:
         return summary_of(with_chains(runs, system.chains, ["reaction"]), is_recorded=False)
@@ -63,7 +67,7 @@ def simulate_system(
             number = batch.first_run + index + 1
             path = out / _file_name(number, plan.runs, output_format)
             if output_format.write:
-                output_format.write(path, RunEvents.of(batch.events[index], number, 0, end))
+                output_format.write(path, RunEvents.in_parts(partial(batch.events_in_parts, index), number, 0, end))
             else:
                 write_jobs(path, batch.observation.of_runs(np.array([index])), number)
         return summarise(after_warmup(batch.observation, system.settings.warmup))

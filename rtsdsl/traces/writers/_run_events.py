@@ -44,8 +44,15 @@ class RunEvents:
     @staticmethod
     def of(events: Events, label: int, begin: int, end: int) -> RunEvents:
         """Wraps the events of a run that are all in memory. `label` is the number that the run gets in a table."""
-        cores = int(events.cpu.max(initial=0)) + 1
-        return RunEvents(lambda: [events], events.tasks, events.objects, cores, label, begin, end)
+        return RunEvents.in_parts(lambda: [events], label, begin, end)
+
+    @staticmethod
+    def in_parts(batches: Callable[[], Iterable[Events]], label: int, begin: int, end: int) -> RunEvents:
+        """Wraps the events of a run that come in at least one part. All parts have the same names."""
+        cores = 1
+        for events in batches():
+            cores = max(cores, int(events.cpu.max(initial=0)) + 1)
+        return RunEvents(batches, events.tasks, events.objects, cores, label, begin, end)
 
     def as_lists(self) -> Iterator[EventLists]:
         """Yields the events as plain lists, a limited number at a time."""

@@ -24,11 +24,14 @@ from rtsdsl.observation import (
 )
 from rtsdsl.observation.observer import RecordedVisibility, recorded_visibility
 from rtsdsl.query import reduce_runs, with_chains, with_frame_series
+from rtsdsl.simulation import Plan
 from rtsdsl.validation.conditions._phases import recorded_phases
 from rtsdsl.validation.conditions._run_start import begins_in_mid_operation, first_release, from_first_job, lead_ins
 
 # Fewer runs than this are cut into about so many blocks, each with at least so many jobs of every task.
 _FEW_RUNS, _BLOCKS, _JOBS_IN_A_BLOCK = 25, 40, 20
+# A model's run may have so many jobs, records and legs of messages for each row in the tables of a recorded one.
+_ROWS_FOR_A_RECORDED_ONE = 10
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ class Conditions:
     stuffing: Mapping[str, float] = field(default_factory=dict)
     # For a scheduler's traces, what they could see.
     visibility: RecordedVisibility | None = None
+    # A simulated run with more jobs and events than this has run away.
+    most_rows: int = Plan.most_rows
 
     @property
     def simulated_durations(self) -> tuple[int, ...]:
@@ -65,6 +70,11 @@ class Conditions:
     def begins(self, first_run: int, runs: int) -> Integers:
         """Gives the time at which the recording of each simulated run begins."""
         return np.array(self.lead_ins or [0]).take(np.arange(first_run, first_run + runs), mode="wrap")
+
+    def with_room_for(self, recording: Observation) -> Conditions:
+        """Raises the limit on a simulated run, where a recorded one is so long that a like one would exceed it."""
+        rows = int(np.max(sum(rows.counts for rows in recording.tables.values()), initial=0))
+        return replace(self, most_rows=max(self.most_rows, _ROWS_FOR_A_RECORDED_ONE * rows))
 
     def with_measured(self, simulated: Observation) -> Observation:
         """Adds a table for each measured series."""

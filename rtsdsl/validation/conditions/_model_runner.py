@@ -138,7 +138,7 @@ class ModelRunner:
             runs = batch.observation
             if observer:
                 begins = np.minimum(conditions.begins(batch.first_run, len(runs)), runs.runs["end"])
-                runs = observer.observe(runs, batch.records, batch.first_run, begins)
+                runs = observer.observe(runs, batch.record_log.parts(), batch.first_run, begins)
             return conditions.applied(runs, batch.first_run)
 
         return recorded
@@ -154,4 +154,6 @@ class ModelRunner:
             with_relations=with_relations,
             with_records=self.conditions.visibility is not None,
             workers=self.options.workers,
+            most_rows=self.conditions.most_rows,
+            spares_memory=True,
         )

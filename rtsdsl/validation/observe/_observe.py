@@ -174,6 +174,7 @@ def _reduce(
     )
     step = stated_clock_step(runs) or apparent_clock_step(runs)
     conditions = replace(conditions, step=step, block_counts=blocks, job_counts=job_counts(runs, names))
+    conditions = conditions.with_room_for(runs)
     statistics = run_statistics(runs, measures, properties, RECORDED_SAMPLE_SIZE, blocks, blocks_per_run(len(runs)))
     size = max(statistics.jobs.total(), sum(len(runs.rows("absences", name)) for name in names))
     return ObservedRuns(scenario, runs, measures, properties, conditions, statistics, size, remarks)
