@@ -197,13 +197,19 @@ class CoreLogs:
             shifts = [round((anchors[0] - at) / clock.wrap) * clock.wrap if clock.wrap else 0 for at in anchors]
             coverage = Coverage([span.shifted(by) for span, by in zip(spans, shifts, strict=True)])
 
+        def replaced(log: CoreLog, shift: int) -> Iterator[Integers]:
+            """Kinds are replaced first, since they decide what a gap hides."""
+            for rows in self._in_ticks(log, timer(), shift):
+                for old, new in (read_as or {}).items():
+                    if log.kinds[old]:
+                        rows[rows[:, KIND] == old, KIND] = new
+                yield rows
+
         def merged() -> Iterator[Integers]:
             nonlocal end
-            streams = [self._in_ticks(log, timer(), shift) for log, shift in zip(logs, shifts, strict=True)]
+            streams = [replaced(log, shift) for log, shift in zip(logs, shifts, strict=True)]
             for rows in coverage.merged(streams) if coverage else streams[0]:
                 end = coverage.end if coverage else int(rows[-1, TIME])
-                for old, new in (read_as or {}).items():
-                    rows[rows[:, KIND] == old, KIND] = new
                 self._leave_out_idle(rows)
                 rows[:, TIME] = clock.lengths(rows[:, TIME])
                 yield rows

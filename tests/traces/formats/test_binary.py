@@ -328,6 +328,18 @@ def test_perfetto_a_quiet_core_does_not_prolong_a_loss(read):
     assert flaws(observation) == {QualityIssue.GAPS: 1}
 
 
+def test_perfetto_a_waking_in_the_gap_of_another_core_is_left_out(read):
+    before, after = bundle(*perfetto_events("1 ->-")), bundle(*perfetto_events("50 ->-"), more=[(3, 1)])
+    hidden = bundle(perfetto.event(20_000, 20, "c", 13), *perfetto_events("60 ->-"), cpu=1)
+    rest = [perfetto.event(100_000, 20, "a", 11), *perfetto_events("110 ->a; 130 a>- sleep")]
+    assert flaws(read(before + after + hidden + bundle(*rest))) == {QualityIssue.GAPS: 1}
+
+
+def test_perfetto_a_bundle_may_have_any_number_of_events(read, monkeypatch):
+    monkeypatch.setattr("rtsdsl.traces.formats.perfetto._reader._EVENTS", 1)
+    assert_plain(read(bundle(*perfetto_events(PLAIN))))
+
+
 def test_a_table_whose_title_has_a_word_of_ctf_stays_a_table(read):
     assert jobs(read("trace {3}\ntask,response_us,execution_us\na,2,1\n"), "a") == [(2, 1)]
 
