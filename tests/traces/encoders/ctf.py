@@ -26,7 +26,7 @@ stream { event.header := struct { u32 timestamp; integer { size = 16; } id; }; }
 
 def zephyr_stream(events):
     """Events are a stamp, a name, and numbers or threads."""
-    data = b""
+    data = bytearray()
     for stamp, name, *parts in events:
         data += struct.pack("<IH", stamp, 16 + list(ZEPHYR_EVENTS).index(name))
         for part in parts:
@@ -36,7 +36,7 @@ def zephyr_stream(events):
                 if is_thread
                 else struct.pack("<I", part)
             )
-    return data
+    return bytes(data)
 
 
 def _zephyr_events(steps):
@@ -106,7 +106,7 @@ def lttng_metadata(order="<"):
 
 def lttng_packet(events, number, cpu=0, discarded=0, order="<"):
     """Events are a stamp, a name, and numbers or bytes."""
-    body, last = b"", events[0][0] if events else 0
+    body, last = bytearray(), events[0][0] if events else 0
     for stamp, name, *parts in events:
         id = LTTNG_EVENTS[name][0]
         if id < 31 and stamp - last < 2**27:

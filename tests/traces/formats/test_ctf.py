@@ -39,6 +39,34 @@ def test_the_metadata_of_ctf_2_may_come_in_packets(read, header, order):
     assert_plain(read(plain_trace(packets, order)))
 
 
+@pytest.mark.parametrize("order", ["le", "be"])
+@pytest.mark.parametrize(
+    ("before", "size", "value"), [(3, 5, -13), (7, 27, 2**25 + 1), (1, 63, -(2**62)), (5, 64, 2**62), (5, 64, -3)]
+)
+def test_an_integer_may_lie_at_any_bit(read, order, before, size, value):
+    """The probe's id has the low bits of a switch's, so that the two share a place in the decoder's cache."""
+    probe, after = 16 + 2**12, 80 - before - size
+    layout = f"integer {{ size = {before}; align = 8; }} a; integer {{ size = {size}; align = 1; signed = 1; }} arg0;"
+    layout += f"integer {{ size = {after}; align = 1; }} b;"
+    layout = layout.replace("align", f"byte_order = {order}; align")
+    event = f"event {{ name = named_event; id = {probe}; fields := struct {{ text name[2]; {layout} }}; }};"
+    shift = before if order == "le" else after
+    # Its neighbours are all ones.
+    bits = 2**80 - 1 - (2**size - 1 - value % 2**size << shift)
+    field = bits.to_bytes(10, "little" if order == "le" else "big")
+    switches = ((10, "thread_switched_in"), (30, "thread_switched_out"), (40, "thread_switched_in"))
+    first, *rest = (ctf.zephyr_stream([(time, name, Thread(11, "a"))]) for time, name in switches)
+    stream = first + struct.pack("<IH2s", 20, probe, b"p") + field + b"".join(rest)
+    observation = read({"metadata": ctf.ZEPHYR + event, "channel0_0": stream})
+    assert observation.rows("probes", "p")["value"].tolist() == [value]
+
+
+@pytest.mark.parametrize("encoder", ctf.ENCODERS, ids=lambda encoder: encoder.name)
+def test_a_stream_is_decoded_in_batches(encoder, tmp_path, monkeypatch):
+    monkeypatch.setattr("rtsdsl.traces.formats.ctf._decoder._BATCH", 2)
+    assert_plain(encoder.read(encoder.written(tmp_path, story(PLAIN))))
+
+
 def test_fields_of_ctf_2_that_depend_on_others(read):
     byte, boolean = ctf2.integer(8), ctf2.integer(8) | {"type": "fixed-length-boolean"}
     payload = ctf2.structure(

@@ -56,7 +56,7 @@ def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMeta
         folder = source.others[0].resolve().parent
         pipeline.quality[CtfIssue.BESIDE_ROS] += folder.name == "kernel" and bool(ros_traces(folder.parent))
     with open_logs(source, pipeline) as logs:
-        decoder = ZephyrCtfDecoder(metadata, logs) if is_zephyr else LinuxCtfDecoder(logs)
+        decoder = ZephyrCtfDecoder(source, metadata, logs) if is_zephyr else LinuxCtfDecoder(logs)
         streams = StreamReader(source, metadata, logs, decoder.columns)
         _decode(source.others, streams, decoder.take)
         decoder.pass_on(partial(TargetTimer, source, options, metadata.clock.rate, streams.wrap))

@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation import MISSING, NONE, QualityIssue, is_idle_task
-from rtsdsl.observation.records import COLUMNS, CPU, KIND, NAME, OBJECT, TASK, VALUE, RecordKind, WaitReason
+from rtsdsl.observation.records import (
+    COLUMNS,
+    CPU,
+    KIND,
+    NAME,
+    OBJECT,
+    TASK,
+    TIME,
+    VALUE,
+    RecordKind,
+    WaitReason,
+    records,
+)
 from rtsdsl.traces.decoding._byte_window import c_string
 from rtsdsl.traces.decoding._core_logs import BatchSource, CoreLog, CoreLogs, LoggedKind
 from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.decoding._wait_inference import with_inferred_waits
+from rtsdsl.traces.files._source import TraceSource
 from rtsdsl.traces.formats.ctf._classes import CtfMetadata
 from rtsdsl.traces.formats.ctf._program import Columns, Number, Text
 from rtsdsl.traces.kernels.zephyr import _calls as calls
@@ -53,12 +65,13 @@ _WAITS, _EARLY_PHASE, _DETAIL = range(len(COLUMNS), len(COLUMNS) + 3)
 class ZephyrCtfDecoder:
     """Logs the events of a Zephyr trace, and then has `ZephyrKernel` interpret its calls."""
 
-    def __init__(self, metadata: CtfMetadata, logs: CoreLogs) -> None:
-        self._logs, self._pipeline = logs, logs.pipeline
-        self._idle_names: dict[int, str] = {}
+    def __init__(self, source: TraceSource, metadata: CtfMetadata, logs: CoreLogs) -> None:
+        self._source, self._logs, self._pipeline = source, logs, logs.pipeline
+        self._idle_names: set[int] = set()
         self._of_threads = _OF_EARLY_THREADS if metadata.event("start_call") else _OF_THREADS
         self._tracer = NONE  # the name of the thread of asynchronous tracing, once it is seen
         self._overlaps = OverlapEvidence()
+        self._entries = 0  # of interrupts
         self._stated_cores: set[int] = set()
         self._lacks_cores = False  # some event does not state its own
 
@@ -73,26 +86,25 @@ class ZephyrCtfDecoder:
         return {**plain, **self._meaning(event, [field for field in fields if field != "cpu_id"])}
 
     def take(self, log: CoreLog, rows: Integers) -> None:
-        kind, task = rows[:, KIND], rows[:, TASK]
         self._complete_calls(rows)
         self._fill_cores(log, rows[:, CPU])
-        for name, text in self._idle_names.items():
-            for thread in np.unique(task[(rows[:, NAME] == name) & (task != NONE)]).tolist():
-                self._logs.task_name(thread, text)
+        kind, task, logged = rows[:, KIND].copy(), rows[:, TASK].copy(), rows[:, : len(COLUMNS)]
+        for name in self._idle_names:
+            for thread in set(task[rows[:, NAME] == name].tolist()) - {NONE}:
+                self._logs.leave_out(thread)
+        self._entries += int(np.count_nonzero(kind == RecordKind.INTERRUPT_ENTRY))
         switches = np.flatnonzero((kind == RecordKind.SWITCH_OUT) | (kind == RecordKind.SWITCH_IN))
         self._overlaps.follow(task[switches], kind[switches] == RecordKind.SWITCH_IN)
-        logged = np.repeat(rows[:, : len(COLUMNS)], 1 + rows[:, _WAITS], axis=0)
-        waits = np.flatnonzero(rows[:, _WAITS])
-        waits += np.arange(1, len(waits) + 1)
-        logged[waits, KIND], logged[waits, TASK:] = RecordKind.WAIT, NONE
+        if len(waits := np.flatnonzero(rows[:, _WAITS])):
+            logged = np.insert(logged, waits + 1, records(rows[waits, TIME], RecordKind.WAIT, rows[waits, CPU]), axis=0)
         log.extend(logged, has_cores=True)
 
     def pass_on(self, timer: Callable[[], TargetTimer]) -> None:
         read_as: dict[LoggedKind, RecordKind] = {}
         has_exits = RecordKind.INTERRUPT_EXIT in self._logs.kinds()
-        if not has_exits and (entries := self._logs.count(RecordKind.INTERRUPT_ENTRY)) > 1:
+        if not has_exits and self._entries > 1:
             read_as[RecordKind.INTERRUPT_ENTRY] = RecordKind.OTHER
-            self._pipeline.quality[QualityIssue.EXITLESS_INTERRUPTS] += entries
+            self._pipeline.quality[QualityIssue.EXITLESS_INTERRUPTS] += self._entries
         self._logs.pass_on(timer, read_as=read_as, infers_waits=True, through=self._interpreted)
 
     def _meaning(self, event: str, fields: list[str]) -> Columns:
@@ -140,7 +152,7 @@ class ZephyrCtfDecoder:
         name = self._pipeline.text(text)
         self._tracer = name if text == TRACING_THREAD else self._tracer
         if is_idle_task(text):
-            self._idle_names[name] = text
+            self._idle_names.add(name)
         return name
 
     def _interpreted(self, logged: BatchSource, batches: Iterator[Integers]) -> Iterator[Integers]:
@@ -164,14 +176,10 @@ class ZephyrCtfDecoder:
                 if self._logs.kinds() & {RecordKind.WAKE, RecordKind.WAIT}
                 else mended()
             )
-        first_pass = ZephyrKernel(lambda name: NONE, Counter())
-        for rows in mended():
-            first_pass.follow(rows)
-        kernel = ZephyrKernel(self._pipeline.text, quality, first_pass, self._pipeline.wants_notes)
+        kernel = ZephyrKernel(self._source, self._pipeline, self._entries)
+        kernel.survey(mended())
         self._pipeline.kernel = "zephyr"
-        kernel.tracer = self._tracer
-        for rows in batches:
-            yield from kernel.follow(rows)
+        yield from kernel.records(batches, self._tracer)
         if is_shared:
             quality[ZephyrIssue.INFERRED_CORES] += not is_stated
             # The calls may well be traced.

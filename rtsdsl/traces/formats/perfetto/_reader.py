@@ -37,7 +37,7 @@ from rtsdsl.traces.formats.perfetto._packets import (
     Packet,
     scan_packets,
 )
-from rtsdsl.traces.formats.perfetto._protobuf import LOW_BITS
+from rtsdsl.traces.formats.perfetto._protobuf import BROKEN, CUT_SHORT, INTEGER, LOW_BITS, next_field
 from rtsdsl.traces.kernels.linux._atrace import marker_record
 from rtsdsl.traces.kernels.linux._events import EVENT, ID, NAME, STAMP, VALUE, LinuxEvent
 from rtsdsl.traces.kernels.linux._scheduler import LinuxKernel, linux_pipeline
@@ -74,24 +74,16 @@ def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMeta
 def _fields(data: bytes, cut: bool = False) -> Iterator[tuple[int, int | bytes]]:
     """Yields the number of each field of a message, and its integer or bytes.
 
-    With `cut`, the last may be incomplete. This needs no compiled code, since every file is tried for the format.
+    With `cut`, the last may be incomplete.
     """
-    at, end = 0, len(data)
-    try:
-        while at < end:
-            tag, at = varint(data, at)
-            if tag & 7 in (0, 2):
-                value, at = varint(data, at)
-            if tag < 8 or tag & 7 not in (0, 1, 2, 5):
-                raise DamageError
-            if tag & 7:
-                begin, at = at, at + (value if tag & 7 == 2 else 8 if tag & 7 == 1 else 4)
-                if at > end:
-                    raise IndexError
-            yield tag >> 3, data[begin:at] if tag & 7 else value
-    except IndexError:
-        if not cut:
-            raise DamageError from None
+    at, view = 0, np.frombuffer(data, np.uint8)
+    while at < len(data):
+        number, value, begin, at = next_field(view, at, len(data))
+        if at == BROKEN:
+            if cut and value == CUT_SHORT:
+                return
+            raise DamageError
+        yield number, value if begin == INTEGER else data[begin:at]
 
 
 def _as_bytes(value: int | bytes) -> bytes:
@@ -166,9 +158,10 @@ class _PerfettoDecoder:
     def _take_packets(self, window: ByteWindow, is_outer: bool) -> None:
         """Takes the packet that lies ahead, and some that follow it."""
         packets, events = self._scan(window)
+        *_, firsts, lasts = packets.T
         # The times of the first and the last event of each packet that has any.
         stamps = np.append(events[:, STAMP], 0)
-        spans = zip(stamps[packets[:, -2]].tolist(), stamps[packets[:, -1] - 1].tolist(), strict=True)
+        spans = zip(stamps[firsts].tolist(), stamps[lasts - 1].tolist(), strict=True)
         for packet, span in zip(packets.tolist(), spans, strict=True):
             begin, message, end, sequence, is_whole, cpu, has_lost, previous_end, first, last = packet
             try:
@@ -197,15 +190,18 @@ class _PerfettoDecoder:
         while scan.at == window.at:
             events = np.empty((self._room, WIDTH), np.int64)
             scan_packets(data, self._scans, self._packets, events, _LARGEST_PACKET)
-            self._room *= 4 if scan.at == window.at else 1
+            self._room *= 4 if scan.at == window.at else 1  # The first packet did not fit.
         window.at = int(scan.at)
         packets, events = as_integers(self._packets)[: scan.packets].copy(), events[: scan.events]
         self._spellings.number(data, events)
         if len(markers := np.flatnonzero(events[:, EVENT] == LinuxEvent.MARKER)):
             texts = (window.data[begin:end] for begin, end in events[markers[:, None], [ID, VALUE]].tolist())
             events[markers[:, None], [ID, VALUE, NAME]] = list(map(self._marker, texts))
-        stamps = events[:, STAMP].view(np.uint64)
-        packet_of = np.repeat(np.arange(len(packets), dtype=np.int16), packets[:, -1] - packets[:, -2])
+        *_, firsts, lasts = packets.T
+        stamps, packet_of = (
+            events[:, STAMP].view(np.uint64),
+            np.arange(len(packets), dtype=np.int16).repeat(lasts - firsts),
+        )
         if ((stamps[1:] < stamps[:-1]) & (packet_of[1:] == packet_of[:-1])).any():
             events = events.take(np.lexsort((stamps, packet_of)), axis=0)
         events[:, STAMP] &= LOW_BITS

@@ -22,7 +22,6 @@ NO_PRIORITY = 140
 WAKING, FUTEX, FUTEX_END = range(-4, -1)
 
 _LOCAL_TIMER = -2
-_reason_of_bits = helper(reason_of_bits)
 
 
 class LinuxEvent(IntEnum):
@@ -70,7 +69,7 @@ def _switch(state: LinuxState, core: LinuxCore, event: Integers) -> None:
     was_deadline = event[OLD_PRIORITY] < 0 if names_old else core.runs_deadline != 0 and not follows_loss
     core.runs_deadline = priority < 0
     # A thread that is preempted in the kernel has a bit of its state set.
-    reason, object = _reason_of_bits(event[VALUE]), NONE - MAY_YIELD * (was_deadline and not event[VALUE])
+    reason, object = reason_of_bits(event[VALUE]), NONE - MAY_YIELD * (was_deadline and not event[VALUE])
     arrival = DEADLINE * (priority < 0)
     if WaitReason.READY < reason < WaitReason.FOR_EVER and out.time - BLOCKS_WITHIN <= core.boosted:
         reason, object = WaitReason.FOR_LOCK.value, KERNEL_LOCK

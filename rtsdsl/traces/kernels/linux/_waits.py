@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from rtsdsl.base.jit import helper
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import WaitReason
 
@@ -35,8 +36,9 @@ def _reason_of(state: str) -> WaitReason | None:
     return WaitReason(reason_of_bits(int(state)))
 
 
+@helper
 def reason_of_bits(bits: int) -> int:
-    """Returns the `WaitReason` for the kernel's bits of a state, or NONE. Compiled code calls this too."""
+    """Returns the `WaitReason` for the kernel's bits of a state, or NONE."""
     if bits < 0:
         return NONE
     # A preempted task has one high bit, which differs between kernels.

@@ -6,9 +6,9 @@ A note has three words, in the columns of the object, the value and the name.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TypeVar
 
+from rtsdsl.base.jit import helper
 from rtsdsl.observation import NONE
 from rtsdsl.traces.decoding._core_logs import ProvisionalKind
 
@@ -22,6 +22,8 @@ ENTRY, BLOCKING, EXIT = range(3)
 TIMER_START, TIMER_STOP, YIELD, EMPTY, PREPEND, CANCEL, RAISE, RESUME, SUSPEND = map(ProvisionalKind, range(200, 209))
 LOCK_SCHEDULER, UNLOCK_SCHEDULER = map(ProvisionalKind, range(209, 211))
 
+# Events state a timeout in microseconds, in 32 bits. One that is absolute or endless is negative.
+NEGATIVE, WORD = 2**31, 2**32
 # The options of a wait for events. The last is no option of the kernel, but stands for a timeout of zero.
 WAIT_ALL, RESET, CLEAR, NO_WAIT = 1, 2, 4, 8
 
@@ -78,17 +80,19 @@ EARLY_CALLS = {EARLY_LOCK: ALLOCATE, 39: SLEEP}
 _Field = TypeVar("_Field")
 
 
-@dataclass(slots=True)
-class ZephyrCall:
-    """A call that a thread or an interrupt is in."""
+def _verbs(*verbs: int) -> int:
+    return sum(1 << verb - TAKE for verb in verbs)
 
-    verb: int
-    object: int
-    first: int  # mostly the timeout
-    second: int
-    since: int
-    blocked: bool = False
-    done: bool = False  # its operation is recorded
+
+# Sets of verbs, for `is_one_of`.
+PUTS, RECEIVES = _verbs(PUT, PUT_FRONT), _verbs(TAKE, GET, FIFO_GET)
+SUBMISSIONS, SLEEPS = _verbs(SUBMIT, SCHEDULE, RESCHEDULE), _verbs(SYNC, SLEEP)
+WITH_TIMEOUT = RECEIVES | PUTS | _verbs(LOCK)
+
+
+@helper
+def is_one_of(verb: int, verbs: int) -> bool:
+    return TAKE <= verb <= MAIL and verbs >> verb - TAKE & 1 != 0
 
 
 def words(event: str, fields: Sequence[_Field]) -> Sequence[_Field | int]:

@@ -1,96 +1,91 @@
-"""Counts what Zephyr's queues, semaphores and mutexes hold, which its events do not state."""
+"""Counts what Zephyr's queues, semaphores and mutexes hold, which its events do not state.
+
+What an object held at first, and a semaphore's limit, come from the first pass, which saw the whole trace.
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from dataclasses import dataclass
-
+from rtsdsl.base.jit import helper
 from rtsdsl.observation import NONE
-from rtsdsl.traces.decoding._core_logs import CoreLog
-from rtsdsl.traces.kernels._pending_messages import PendingMessages
+from rtsdsl.traces.kernels._posts import post, receive_all, receive_leaving
+from rtsdsl.traces.kernels.zephyr._hindsight import learn, recall
+from rtsdsl.traces.kernels.zephyr._state import Object, ZephyrState
 
 
-@dataclass(slots=True)
-class _Level:
-    """A queue or a semaphore, between two losses of events."""
+@helper
+def _object(state: ZephyrState, channel: int) -> Object:
+    object = state.objects[channel]
+    if object.era != state.era:
+        object.era, object.count, object.is_exact, object.run, object.depth = state.era, 0, False, 0, 0
+        if state.is_second_pass:
+            initial = recall(state.hindsight, object.initial, state.losses)
+            object.count, object.is_exact = initial.value, initial.is_certain
+    return object
 
-    count: int = 0
-    is_exact: bool = False  # else it holds at least the count
-    # What it held when it was first seen, and whether that is exact.
-    initial: int = 0
-    initial_is_exact: bool = False
-    run: int = 0  # receives since the last post
+
+@helper
+def length_of(state: ZephyrState, channel: int) -> int:
+    """Returns how many messages a queue holds, or NONE."""
+    object = _object(state, channel)
+    return object.count if object.is_exact else NONE
 
 
-class ObjectLevels:
-    """Counts what each object holds.
+@helper
+def send(state: ZephyrState, channel: int, to_front: bool) -> None:
+    object = _object(state, channel)
+    object.count, object.run = object.count + 1, 0
+    post(state.posts, state.out, channel, 1, to_front)
 
-    What it held at first, and a semaphore's limit, come from `first_pass`, which saw the whole trace.
-    """
 
-    def __init__(self, pending: PendingMessages, first_pass: ObjectLevels | None) -> None:
-        self._pending, self._first_pass = pending, first_pass
-        self._losses = 0
-        self._levels: dict[tuple[int, int], _Level] = {}
-        self._longest_runs: defaultdict[int, int] = defaultdict(lambda: 1)
-        self._overflowed: set[int] = set()  # found empty though it had more posts than receives
-        self._locks: dict[int, tuple[int, int]] = {}  # by mutex: its owner, and how often that has locked it
+@helper
+def give(state: ZephyrState, channel: int) -> None:
+    """Adds a signal. A semaphore that has overflowed is taken to hold no more than it was ever seen to."""
+    object = _object(state, channel)
+    if not (state.is_second_pass and object.has_overflowed and object.count >= max(object.longest_run, 1)):
+        send(state, channel, False)
 
-    def forget(self) -> None:
-        self._losses += 1
-        self._locks.clear()
 
-    def send(self, log: CoreLog, time: int, queue: int, to_front: bool) -> int:
-        """Adds a message, and returns the queue's length afterwards, or NONE."""
-        level = self._level(queue)
-        level.count, level.run = level.count + 1, 0
-        self._pending.post(log, time, queue, to_front=to_front)
-        return level.count if level.is_exact else NONE
+@helper
+def receive(state: ZephyrState, channel: int) -> int:
+    """Returns the moment of the post, or NONE."""
+    object = _object(state, channel)
+    object.run += 1
+    if not state.is_second_pass:
+        object.longest_run = max(object.longest_run, object.run)
+        if not object.count and not object.is_exact:
+            learn(state.hindsight, object.initial, state.losses).value += 1
+    object.count = max(object.count - 1, 0)
+    return receive_leaving(state.posts, channel, 1, object.count)
 
-    def give(self, log: CoreLog, time: int, semaphore: int) -> None:
-        """Adds a signal. A semaphore that has overflowed is taken to hold no more than it was ever seen to."""
-        first_pass = self._first_pass
-        has_limit = first_pass is not None and semaphore in first_pass._overflowed
-        if not (first_pass and has_limit and self._level(semaphore).count >= first_pass._longest_runs[semaphore]):
-            self.send(log, time, semaphore, to_front=False)
 
-    def receive(self, object: int) -> tuple[int, int]:
-        """Returns the moment of the post, and the length afterwards. Each is NONE if it is not known."""
-        level = self._level(object)
-        level.initial += not level.count and not level.is_exact
-        level.count, level.run = max(level.count - 1, 0), level.run + 1
-        self._longest_runs[object] = max(self._longest_runs[object], level.run)
-        return self._pending.receive(object, 1, level.count), level.count if level.is_exact else NONE
+@helper
+def found_empty(state: ZephyrState, channel: int) -> None:
+    object = _object(state, channel)
+    if not state.is_second_pass and object.count:
+        object.has_overflowed = True
+    elif not state.is_second_pass and not object.is_exact:
+        learn(state.hindsight, object.initial, state.losses).is_certain = True
+    empty(state, channel)
 
-    def found_empty(self, object: int) -> None:
-        level = self._level(object)
-        if level.count:
-            self._overflowed.add(object)
-        level.initial_is_exact |= not level.is_exact and not level.count
-        self.empty(object)
 
-    def empty(self, object: int) -> None:
-        level = self._level(object)
-        level.count, level.is_exact = 0, True
-        self._pending.receive(object, None)
+@helper
+def empty(state: ZephyrState, channel: int) -> None:
+    object = _object(state, channel)
+    object.count, object.is_exact = 0, True
+    receive_all(state.posts, channel)
 
-    def lock(self, mutex: int, thread: int) -> bool:
-        """Notes a lock, and returns whether it is the outermost."""
-        owner, depth = self._locks.get(mutex, (thread, 0))
-        self._locks[mutex] = thread, depth + 1 if owner == thread else 1
-        return self._locks[mutex][1] == 1
 
-    def unlock(self, mutex: int, thread: int) -> bool:
-        """Notes an unlock, and returns whether it frees the mutex."""
-        owner, depth = self._locks.pop(mutex, (thread, 1))
-        if owner == thread and depth > 1:
-            self._locks[mutex] = owner, depth - 1
-            return False
-        return True
+@helper
+def lock(state: ZephyrState, channel: int, thread: int) -> bool:
+    """Notes a lock, and returns whether it is the outermost."""
+    mutex = _object(state, channel)
+    mutex.owner, mutex.depth = thread, mutex.depth + 1 if mutex.owner == thread else 1
+    return mutex.depth == 1
 
-    def _level(self, object: int) -> _Level:
-        key = self._losses, object
-        if key not in self._levels:
-            learned = self._first_pass._levels.get(key) if self._first_pass else None
-            self._levels[key] = _Level(learned.initial, learned.initial_is_exact) if learned else _Level()
-        return self._levels[key]
+
+@helper
+def unlock(state: ZephyrState, channel: int, thread: int) -> bool:
+    """Notes an unlock, and returns whether it frees the mutex."""
+    mutex = _object(state, channel)
+    mutex.depth = max(mutex.depth - 1, 0) if mutex.owner == thread else 0
+    return not mutex.depth

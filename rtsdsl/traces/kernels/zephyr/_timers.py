@@ -1,95 +1,102 @@
-"""Works out when Zephyr's timers expired, which no event states. Times are in nanoseconds."""
+"""Works out when Zephyr's timers expired, which no event states.
+
+The period and the phase of one whose start was not seen come from the first pass, which saw all wake-ups.
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from dataclasses import dataclass
 from statistics import median_low
 
-_SAMPLES = 64
-# Events state a timeout in microseconds, in 32 bits. One that is absolute or endless is negative.
-NEGATIVE = 2**31
+from rtsdsl.base.jit import helper
+from rtsdsl.observation import MISSING
+from rtsdsl.traces.decoding._slots import slot_of
+from rtsdsl.traces.kernels.zephyr._calls import NEGATIVE
+from rtsdsl.traces.kernels.zephyr._hindsight import learn, recall, values_of
+from rtsdsl.traces.kernels.zephyr._state import PERIODS, Timer, ZephyrState
+
 # An interrupt is late only if it is later than its entry's jitter, and than two clocks can differ in a period.
 _JITTER, _DRIFT = 5_000, 1 / 2000
 
 
-@dataclass(slots=True)
-class _KernelTimer:
-    starts: int = 0
-    period: int | None = None  # as its start states; 0 if it expires once
-    next: int | None = None  # the first expiry that no thread has counted
-    is_exact: bool = False
-    woke: int | None = None  # when it last woke a thread
-    counted: int = 0  # expiries since then
+def settle_timers(state: ZephyrState) -> None:
+    """Makes the timers ready for the second pass."""
+    for slot in range(1, state.timer_slots.count + 1):
+        timer = state.timers[slot]
+        timer.period = median_low([*values_of(state.hindsight, timer.intervals)] or [0])
+        timer.starts, timer.is_exact, timer.counted = 0, False, 0
 
 
-class TimerExpiries:
-    """Follows the expiries of each timer.
+@helper
+def timer_of(state: ZephyrState, id: int) -> Timer:
+    timer = state.timers[slot_of(state.timer_slots, id, 0)]
+    if timer.era != state.era:
+        timer.era, timer.next, timer.woke = state.era, MISSING, MISSING
+    return timer
 
-    The period and the phase of one whose start was not seen come from `first_pass`, which saw all wake-ups.
-    """
 
-    def __init__(self, first_pass: TimerExpiries | None) -> None:
-        self._first_pass = first_pass
-        self._timers: defaultdict[int, _KernelTimer] = defaultdict(_KernelTimer)
-        self._losses = 0
-        self._periods: defaultdict[int, list[int]] = defaultdict(list)
-        self._first_wakes: dict[tuple[int, int, int], int] = {}  # by timer, its starts and the losses before
-        self.stated_periods: set[int] = set()
+@helper
+def start_timer(state: ZephyrState, timer: Timer, duration: int, period: int) -> None:
+    timer.starts += 1
+    timer.period = 1000 * period if 0 < period < NEGATIVE else 0
+    timer.next = state.out.time + 1000 * duration if 0 <= duration < NEGATIVE else MISSING
+    timer.is_exact, timer.woke, timer.counted = False, MISSING, 0
+    is_new = timer.period > 0 and state.stated_count < PERIODS
+    for index in range(state.stated_count):
+        is_new &= state.stated_periods[index] != timer.period
+    if is_new:
+        state.stated_periods[state.stated_count] = timer.period
+        state.stated_count += 1
 
-    def forget(self) -> None:
-        self._losses += 1
-        for timer in self._timers.values():
-            timer.next = timer.woke = None
 
-    def start(self, id: int, time: int, duration: int, period: int) -> None:
-        period = 1000 * period if 0 < period < NEGATIVE else 0
-        first = time + 1000 * duration if 0 <= duration < NEGATIVE else None
-        self._timers[id] = _KernelTimer(self._timers[id].starts + 1, period, first)
-        if period and len(self.stated_periods) < _SAMPLES:
-            self.stated_periods.add(period)
+@helper
+def is_periodic(timer: Timer) -> bool:
+    return timer.period != 0 or not timer.starts
 
-    def is_periodic(self, id: int) -> bool:
-        return self._timers[id].period != 0
 
-    def wake(self, id: int, entry: int, waits_since: int, was_idle: bool) -> int:
-        """Returns the time of the expiry for which an interrupt wakes a thread. Only a busy core can hold that up."""
-        timer, period = self._timers[id], self._period(id)
-        if timer.period is None and timer.woke is not None and timer.counted and len(self._periods[id]) < _SAMPLES:
-            self._periods[id].append((entry - timer.woke) // timer.counted)
-        if timer.next is None:
-            self._first_wakes.setdefault((id, timer.starts, self._losses), entry)
-        is_late = (
-            timer.next is not None
-            and timer.is_exact
-            and not was_idle
-            and waits_since - _JITTER <= timer.next < entry - _JITTER - period * _DRIFT
-        )
-        due = timer.next if timer.next is not None and is_late else entry
-        timer.next, timer.is_exact, timer.woke, timer.counted = due, True, entry, 0
-        return due
+@helper
+def expiry_for_wake(state: ZephyrState, timer: Timer, entry: int, waits_since: int, was_idle: bool) -> int:
+    """Returns the time of the expiry for which an interrupt wakes a thread. Only a busy core can hold that up."""
+    if not state.is_second_pass:
+        _learn_wake(state, timer, entry)
+    is_late = (
+        timer.next != MISSING
+        and timer.is_exact
+        and not was_idle
+        and waits_since - _JITTER <= timer.next < entry - _JITTER - timer.period * _DRIFT
+    )
+    timer.next = timer.next if is_late else entry
+    timer.is_exact, timer.woke, timer.counted = True, entry, 0
+    return timer.next
 
-    def oldest_expiry(self, id: int, time: int, count: int) -> int | None:
-        """Returns the time of the oldest of `count` expiries that no thread has counted, or None if it is not known."""
-        timer, period = self._timers[id], self._period(id)
-        learned = self._first_pass._first_wakes.get((id, timer.starts, self._losses)) if self._first_pass else None
-        known = learned if timer.next is None else timer.next
-        if known is None or (not period and timer.period is None):
-            return None
-        # A call of k_timer_status_get counts expiries unseen.
-        if period and (timer.next is None or time - known > (count + 0.5) * period):
-            known = time - (time - known) % period - (count - 1) * period
-        timer.next = min(known, time)
-        return timer.next
 
-    def count(self, id: int, count: int) -> None:
-        """A thread has learned of so many expiries."""
-        timer, period = self._timers[id], self._period(id)
-        timer.counted += count
-        timer.next = timer.next + count * period if timer.next is not None and period else None
+@helper
+def _learn_wake(state: ZephyrState, timer: Timer, entry: int) -> None:
+    if not timer.starts and timer.woke != MISSING and timer.counted and timer.interval_count < PERIODS:
+        learn(state.hindsight, timer.intervals, timer.interval_count).value = (entry - timer.woke) // timer.counted
+        timer.interval_count += 1
+    if timer.next == MISSING:
+        first = learn(state.hindsight, timer.first_wakes, timer.starts + state.losses)
+        first.value, first.is_certain = first.value if first.is_certain else entry, True
 
-    def _period(self, id: int) -> int:
-        period = self._timers[id].period
-        if period is None and self._first_pass and (samples := self._first_pass._periods.get(id)):
-            return median_low(samples)
-        return period or 0
+
+@helper
+def oldest_expiry(state: ZephyrState, timer: Timer, count: int) -> int:
+    """Returns the time of the oldest of `count` expiries that no thread has counted, or MISSING."""
+    time, known, period = state.out.time, timer.next, timer.period
+    if known == MISSING and state.is_second_pass:
+        first = recall(state.hindsight, timer.first_wakes, timer.starts + state.losses)
+        known = first.value if first.is_certain else MISSING
+    if known == MISSING or not (period or timer.starts):
+        return MISSING
+    # A call of k_timer_status_get counts expiries unseen.
+    if period and (timer.next == MISSING or time - known > (count + 0.5) * period):
+        known = time - (time - known) % period - (count - 1) * period
+    timer.next = min(known, time)
+    return timer.next
+
+
+@helper
+def count_expiries(timer: Timer, count: int) -> None:
+    """A thread has learned of so many expiries."""
+    timer.counted += count
+    timer.next = timer.next + count * timer.period if timer.next != MISSING and timer.period else MISSING

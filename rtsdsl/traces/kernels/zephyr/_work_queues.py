@@ -1,83 +1,181 @@
-"""Follows the items of Zephyr's work queues. Events show submissions, but not who runs an item, or when."""
+"""Follows the items of Zephyr's work queues. Events show submissions, but not who runs an item, or when.
+
+Which thread serves which queue comes from the first pass, which saw whom the submissions woke.
+"""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from typing import Annotated
+
+import numpy as np
+
+from rtsdsl.base.arrays import Integers
+from rtsdsl.base.jit import Struct, StructArray, helper
+from rtsdsl.observation import MISSING, NONE
+from rtsdsl.observation.notes import Note
+from rtsdsl.traces.decoding._record_buffer import RecordBuffer, note
+from rtsdsl.traces.decoding._slots import NO_SLOT, SLOTS, Slots, clear_slots, find_slot, slot_of
 
 # A timeout can fall this much before the time that the stamp of its call suggests.
 _EARLY = 10_000
+# In the place of a queue, for the items that wait for the end of a delay; and of an item, for the head of a ring.
+_DELAYED = _HEAD = MISSING
+_MOST_FRESH = 2**12
 
 
-class WorkQueues:
-    """Follows the items in each work queue.
+class WorkItem(Struct):
+    """An item in one queue, or the head of that queue's ring. One that is in no ring is its own neighbour."""
 
-    Which thread serves which queue comes from `first_pass`, which saw whom the submissions woke.
-    """
+    slot: int
+    id: int
+    queue: int  # for a delayed item, the one that it will enter
+    time: int  # of its submission, if that was seen; or the end of its delay
+    next: int
+    previous: int
+    next_head: int
 
-    def __init__(self, first_pass: WorkQueues | None) -> None:
-        self._woken: defaultdict[int, Counter[int]] = defaultdict(Counter)
-        self.queue_of = {
-            woken.most_common(1)[0][0]: queue for queue, woken in (first_pass._woken if first_pass else {}).items()
-        }
-        # By queue, in order: its items, each with the time of its submission if that was seen.
-        self._items: defaultdict[int, dict[int, int | None]] = defaultdict(dict)
-        self._delayed: dict[int, tuple[int, int]] = {}  # by item: its queue, and the end of its delay
-        self.fresh: list[tuple[int, int]] = []  # the queue and item of each submission, until the kernel notes it
 
-    def forget(self) -> None:
-        self._items.clear()
-        self._delayed.clear()
+class WorkQueues(Struct):
+    """The items of all queues, by queue and id."""
 
-    def note_wake(self, queue: int, thread: int) -> None:
-        self._woken[queue][thread] += 1
+    slots: Annotated[Slots, Slots.layout]
+    items: Annotated[StructArray[WorkItem], (WorkItem.layout, SLOTS)]
+    first_head: int
+    # By queue and thread: how often a submission to the one woke the other.
+    pairs: Annotated[Slots, Slots.layout]
+    wakes: Annotated[Integers, (np.int64, SLOTS)]
+    # The queue and item of each submission, until it is noted.
+    fresh_count: int
+    fresh: Annotated[Integers, (np.int64, (_MOST_FRESH, 2))]
 
-    def submit(self, queue: int, item: int, time: int) -> bool:
-        """Queues an item, and returns whether it is new. One that is queued already keeps its position."""
-        is_new = item not in self._items[queue]
-        self._items[queue].setdefault(item, time)
-        self.fresh.append((queue, item))
-        return is_new
 
-    def submitted(self, queue: int, item: int, result: int, was_new: bool) -> None:
-        """The call's result comes only after the queue may have run the item. It corrects what was assumed."""
-        if was_new and item in self._items[queue]:
-            if result == 0:
-                self._items[queue][item] = None
-            elif result % 2**32 > 2:
-                del self._items[queue][item]
+def served_queues(work: WorkQueues) -> dict[int, int]:
+    """Returns the queue of each thread that serves one."""
+    woken: defaultdict[int, Counter[int]] = defaultdict(Counter)
+    for slot in range(1, work.pairs.count + 1):
+        pair = work.pairs.entries[slot]
+        woken[pair.first][pair.second] = work.wakes[slot]
+    return {threads.most_common(1)[0][0]: queue for queue, threads in woken.items()}
 
-    def schedule(self, queue: int, item: int, time: int, delay: int, replaces: bool) -> None:
-        if replaces or not (item in self._delayed or item in self._items[queue]):
-            self._delayed.pop(item, None)
-            if delay:
-                self._delayed[item] = queue, time + delay
-            else:
-                self.submit(queue, item, time)
 
-    def cancel(self, item: int) -> None:
-        self._delayed.pop(item, None)
-        for items in self._items.values():
-            items.pop(item, None)
+@helper
+def count_wake(work: WorkQueues, queue: int, thread: int) -> None:
+    work.wakes[slot_of(work.pairs, queue, thread)] += 1
 
-    def expire(self, time: int) -> int | None:
-        """Submits the items whose delay is over, as the timer's interrupt does. Returns the queue of the first."""
-        over = sorted((end, item, queue) for item, (queue, end) in self._delayed.items() if end - _EARLY <= time)
-        for _, item, queue in over:
-            del self._delayed[item]
-            self.submit(queue, item, time)
-        return over[0][2] if over else None
 
-    def waiting(self, queue: int) -> int:
-        return len(self._items[queue])
+@helper
+def forget_work(work: WorkQueues) -> None:
+    clear_slots(work.slots)
+    work.first_head = NO_SLOT
 
-    def first(self, queue: int) -> int:
-        return next(iter(self._items[queue]))
 
-    def take(self, queue: int) -> int | None:
-        """Removes the first item, and returns the time of its submission."""
-        items = self._items[queue]
-        return items.pop(next(iter(items))) if items else None
+@helper
+def _item(work: WorkQueues, queue: int, id: int) -> WorkItem:
+    known = work.slots.count
+    slot = slot_of(work.slots, queue, id)
+    item = work.items[slot]
+    if slot > known:
+        item.slot, item.id, item.next, item.previous = slot, id, slot, slot
+        if id == _HEAD:
+            item.queue, item.next_head, work.first_head = queue, work.first_head, slot
+    return item
 
-    def drain(self, queue: int) -> int:
-        """Empties a queue whose thread waits, since all its items have run. Returns how many did so unseen."""
-        return len(self._items.pop(queue, ()))
+
+@helper
+def _is_linked(item: WorkItem) -> bool:
+    return item.next != item.slot
+
+
+@helper
+def _link(work: WorkQueues, item: WorkItem, before: WorkItem) -> None:
+    if not work.slots.is_full:
+        item.previous, item.next = before.slot, before.next
+        work.items[before.next].previous = before.next = item.slot
+
+
+@helper
+def _unlink(work: WorkQueues, item: WorkItem) -> None:
+    work.items[item.previous].next, work.items[item.next].previous = item.next, item.previous
+    item.next = item.previous = item.slot
+
+
+@helper
+def submit(work: WorkQueues, queue: int, id: int, time: int) -> bool:
+    """Queues an item, and returns whether it is new. One that is queued already keeps its position."""
+    item = _item(work, queue, id)
+    if work.fresh_count < _MOST_FRESH:
+        work.fresh[work.fresh_count, 0], work.fresh[work.fresh_count, 1] = queue, id
+        work.fresh_count += 1
+    if _is_linked(item):
+        return False
+    item.time = time
+    _link(work, item, work.items[_item(work, queue, _HEAD).previous])
+    return True
+
+
+@helper
+def note_submissions(work: WorkQueues, out: RecordBuffer) -> None:
+    for index in range(work.fresh_count):
+        note(out, Note.SUBMIT, NONE, work.fresh[index, 0], work.fresh[index, 1])
+    work.fresh_count = 0
+
+
+@helper
+def correct_submission(work: WorkQueues, queue: int, id: int, result: int) -> None:
+    """The call's result comes only after the queue may have run the item. It corrects that the item was new."""
+    item = _item(work, queue, id)
+    if result == 0:
+        item.time = MISSING
+    elif result & 0xFFFFFFFF > 2:
+        _unlink(work, item)
+
+
+@helper
+def schedule(work: WorkQueues, queue: int, id: int, time: int, delay: int, replaces: bool) -> None:
+    item = _item(work, _DELAYED, id)
+    if not replaces and (_is_linked(item) or _is_linked(_item(work, queue, id))):
+        return
+    _unlink(work, item)
+    if not delay:
+        submit(work, queue, id, time)
+        return
+    item.queue, item.time = queue, time + delay
+    before = work.items[_item(work, _DELAYED, _HEAD).previous]
+    while before.id != _HEAD and not work.slots.is_full and (before.time, before.id) > (item.time, id):
+        before = work.items[before.previous]
+    _link(work, item, before)
+
+
+@helper
+def cancel(work: WorkQueues, id: int) -> None:
+    head = work.first_head
+    while head != NO_SLOT:
+        _unlink(work, work.items[find_slot(work.slots, work.items[head].queue, id)])
+        head = work.items[head].next_head
+
+
+@helper
+def expire(work: WorkQueues, time: int) -> int:
+    """Submits the items whose delay is over, as the timer's interrupt does. Returns the first's queue, or MISSING."""
+    head, first = _item(work, _DELAYED, _HEAD), MISSING
+    while _is_linked(head) and work.items[head.next].time - _EARLY <= time:
+        item = work.items[head.next]
+        _unlink(work, item)
+        if item.queue != _DELAYED:
+            submit(work, item.queue, item.id, time)
+        first = item.queue if first == MISSING else first
+    return first
+
+
+@helper
+def has_items(work: WorkQueues, queue: int) -> bool:
+    return _is_linked(_item(work, queue, _HEAD))
+
+
+@helper
+def take_item(work: WorkQueues, queue: int) -> WorkItem:
+    """Removes the first item of a queue that has one."""
+    item = work.items[_item(work, queue, _HEAD).next]
+    _unlink(work, item)
+    return item
