@@ -23,14 +23,21 @@ def explaining_write_errors(path: Path) -> Iterator[None]:
 
 def write_atomically(path: Path, text: str | bytes) -> None:
     """Write a file and any missing folders. A reader sees the old file or the new one, never a part."""
+    with replacing(path) as temporary:
+        if isinstance(text, bytes):
+            temporary.write_bytes(text)
+        else:
+            temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give the path of a temporary file to write, which takes the place of `path` unless the block fails."""
     temporary = path.with_name(f".{path.name[:100]}.{os.getpid()}.{threading.get_ident()}.tmp")
     with explaining_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            if isinstance(text, bytes):
-                temporary.write_bytes(text)
-            else:
-                temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
+            yield temporary
             temporary.replace(path)
         finally:
             with suppress(OSError):

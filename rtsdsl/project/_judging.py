@@ -37,11 +37,15 @@ def verdict_on(
     from rtsdsl.base.jit import announcing_compilation
     from rtsdsl.validation.steps import compare, scenarios_of
 
-    simulated = []
+    scenarios = [
+        replace(each, copied_runs=recordings.copied.get(each.system.scenario, 0))
+        for each in scenarios_of(systems, recordings.runs, options, only, recordings.names)
+    ]
     with announcing_compilation(progress):
-        for each in scenarios_of(systems, recordings.runs, options, only, recordings.names):
-            scenario = replace(each, copied_runs=recordings.copied.get(each.system.scenario, 0))
-            simulated.append(CachedCall(_simulated, scenario, progress).result())
+        if len(scenarios) == 1:  # it changes whenever the verdict does, so to keep it too would gain nothing
+            simulated = [_simulated(scenarios[0], progress)]
+        else:
+            simulated = [CachedCall(_simulated, each, progress).result() for each in scenarios]
     return compare(systems, simulated, options)
 
 

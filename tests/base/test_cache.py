@@ -47,6 +47,12 @@ def test_values_that_equality_or_repr_would_confuse_have_different_keys():
     assert len(set(map(digest, values))) == len(values)
 
 
+def test_arrays_come_back_in_any_layout():
+    table = np.arange(30_000).reshape(100, -1)
+    Entry(1).write(arrays := [table.T, table[::2, ::3], np.zeros((0, 3))])
+    assert digest(Entry(1).read()) == digest(arrays) != digest([table.reshape(-1, 100), *arrays[1:]])
+
+
 def test_a_key_depends_on_neither_identity_nor_the_order_of_a_set():
     part = Part(1)
     assert digest([part, part]) == digest([Part(1), Part(1)])
@@ -85,7 +91,7 @@ def test_the_size_is_bounded_and_what_is_in_use_stays(result_cache, monkeypatch)
         os.utime(result_cache / Entry(number).name, (number, number))
         assert Entry(0).read()
     assert [number for number in range(12) if Entry(number).read()] == [0, 7, 8, 9, 10, 11]
-    Entry("large").write(np.zeros(30_000))
+    Entry("large").write(np.zeros(50_000))
     assert Entry("large").read() is None
 
 

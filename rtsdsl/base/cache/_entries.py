@@ -1,6 +1,6 @@
 """Reads and writes the cache's files, and keeps their size within a limit.
 
-A file is a pickle and then its checksum. Loading a pickle runs code, so it lies in the user's own folder, and never in
+A file is a checksum and then a pickle. Loading a pickle runs code, so it lies in the user's own folder, and never in
 a project, which may have come from someone else.
 """
 
@@ -11,20 +11,21 @@ import io
 import os
 import pickle
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from rtsdsl.base.cache._keys import digest
 from rtsdsl.base.cache._program import program_digest
 from rtsdsl.base.errors import RtsdslError, printable
-from rtsdsl.base.output import write_atomically
+from rtsdsl.base.output import replacing
 from rtsdsl.base.resources import cache_folder
 
 _Value = TypeVar("_Value")
 
-_SETTING, _DEFAULT_MB = "RTSDSL_CACHE_MB", 500
+_SETTING, _DEFAULT_MB = "RTSDSL_CACHE_MB", 1000
 # One entry may take this share of the cache. A small one counts as larger, so that there are never very many.
-_LARGEST_SHARE, _SMALLEST_SHARE = 1 / 5, 1 / 2000
+_LARGEST_SHARE, _SMALLEST_SHARE = 1 / 3, 1 / 2000
 _CHECKSUM_SIZE = 32
 
 
@@ -47,49 +48,50 @@ class Entry(Generic[_Value]):
         """Gives a copy of the value, if there is one."""
         if self._path is None:
             return None
-        try:
-            content = memoryview(self._path.read_bytes())
-        except OSError:
-            return None
-        pickled = content[:-_CHECKSUM_SIZE]
-        if content[-_CHECKSUM_SIZE:] != self._checksum(pickled):
-            return None
-        with suppress(OSError):
-            os.utime(self._path)
-        return pickle.loads(pickled)
+        with suppress(OSError), self._path.open("rb") as file:
+            if file.read(_CHECKSUM_SIZE) == self._checksum(file):
+                with suppress(OSError):
+                    os.utime(self._path)
+                file.seek(_CHECKSUM_SIZE)
+                return pickle.load(file)
+        return None
 
     def write(self, value: _Value) -> None:
         """Keeps the value unless it is too large, and drops the entries that were not used for longest."""
         if self._path is None:
             return
-        buffer = _BoundedBuffer(int(self._limit * _LARGEST_SHARE))
         with suppress(_TooLarge, RecursionError, RtsdslError, OSError):
-            pickle.dump(value, buffer, protocol=5)
-            buffer.write(self._checksum(buffer.getvalue()))
             self._path.parent.mkdir(0o700, exist_ok=True)
-            write_atomically(self._path, buffer.getvalue())
+            with replacing(self._path) as temporary, temporary.open("w+b") as file:
+                file.seek(_CHECKSUM_SIZE)
+                pickle.dump(value, _Bounded(file, self._limit * _LARGEST_SHARE), protocol=5)
+                file.seek(_CHECKSUM_SIZE)
+                checksum = self._checksum(file)
+                file.seek(0)
+                file.write(checksum)
             _trim(self._path.parent, self._limit)
 
-    def _checksum(self, pickled: bytes | memoryview) -> bytes:
-        """It covers the name too, so that no file can pass for another."""
-        hash = hashlib.sha256(str(self.name).encode())
-        hash.update(pickled)
-        return hash.digest()
+    def _checksum(self, file: io.BufferedIOBase) -> bytes:
+        """That of the rest of the file. It covers the name too, so that no file can pass for another."""
+        return hashlib.file_digest(file, lambda: hashlib.sha256(str(self.name).encode())).digest()
 
 
 class _TooLarge(Exception):
     pass
 
 
-class _BoundedBuffer(io.BytesIO):
-    def __init__(self, size: int) -> None:
-        super().__init__()
-        self._size = size
+@dataclass
+class _Bounded:
+    """Writes into a file for as long as there is room."""
 
-    def write(self, data: Any) -> int:
-        if self.tell() + memoryview(data).nbytes > self._size:
+    file: io.BufferedIOBase
+    room: float
+
+    def write(self, data: Any) -> None:
+        self.room -= memoryview(data).nbytes
+        if self.room < 0:
             raise _TooLarge
-        return super().write(data)
+        self.file.write(data.raw() if isinstance(data, pickle.PickleBuffer) else data)  # it may be in Fortran order
 
 
 def results_folder() -> Path | None:

@@ -6,6 +6,8 @@ import hashlib
 import pickle
 from types import SimpleNamespace
 
+import numpy as np
+
 from rtsdsl.base.progress import Progress
 
 _PLAIN = frozenset((bool, int, float, str, bytes, tuple, list, dict, type(None), type))
@@ -30,6 +32,10 @@ class _KeyPickler(pickle.Pickler):
     def persistent_id(self, value: object) -> object:
         if type(value) in _PLAIN:
             return None
+        if type(value) is np.ndarray and value.dtype.kind in "biuf":  # its pickle is slow, and tells of its layout
+            hash = hashlib.sha256(f"{value.dtype.str}{value.shape}".encode())
+            hash.update(np.ascontiguousarray(value).data)
+            return hash.digest()
         if isinstance(value, (Progress, *self._ignoring)):
             return "ignored"
         if isinstance(value, set | frozenset):  # its order differs from one process to the next
