@@ -35,7 +35,7 @@ _PACE_KNOWN = 0.1
 # A trace's weight is its size plus so many bytes, which stand for the work that any file takes.
 _WEIGHT_OF_A_FILE = 2**17
 # The weight that a process takes at a time, and that the window holds for each process.
-_AT_A_TIME, _WINDOW = 2**21, 2**24
+_AT_A_TIME, _WINDOW = 2**22, 2**24
 _SECONDS_A_WAIT = 0.1
 _ORDINARY = stat.S_IFREG, stat.S_IFDIR
 

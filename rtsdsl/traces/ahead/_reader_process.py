@@ -12,12 +12,11 @@ import os
 import pickle
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
@@ -33,6 +32,8 @@ _GREETING = VERSION, READER_VERSION
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 # Rows travel in chunks of at least so many bytes, which wait in a scratch file. Only a last, shorter one is in memory.
 _CHUNK = 2**18
+# The first process must take the GIL for each delivery. So answers gather for a while, and the pipe has room for them.
+_PIPE_SIZE, _SECONDS_A_DELIVERY = 2**20, 0.1
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,13 @@ class ReaderProcess:
         command = [sys.executable, "-P", "-c", _PROGRAM, *map(str, sys.path)]
         environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
         self._process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment
+            command,
+            bufsize=_CHUNK,
+            pipesize=_PIPE_SIZE,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=environment,
         )
         assert self._process.stdin and self._process.stdout
         self._requests, self._answers = self._process.stdin, self._process.stdout
@@ -81,7 +88,8 @@ class ReaderProcess:
         return bool(pickle.load(self._answers) == _GREETING)
 
     def send(self, requests: Sequence[Request]) -> None:
-        _send(self._requests, requests)
+        pickle.dump(requests, self._requests, protocol=5)
+        self._requests.flush()
 
     def receive(self, answer: Answer) -> tuple[str, TraceMetadata] | None:
         """Gathers the answer to the next request, and returns its result."""
@@ -106,17 +114,27 @@ class ReaderProcess:
 def serve() -> None:
     """Answers requests until the pipe closes. This is all that the process does."""
     gc.set_threshold(100_000)
-    answers = os.fdopen(os.dup(1), "wb")
+    answers = os.fdopen(os.dup(1), "wb", _PIPE_SIZE)
     os.dup2(2, 1)  # what a library prints must not get among the answers
     from rtsdsl.traces.formats._registry import decode
 
-    _send(answers, _GREETING)
+    delivered = time.monotonic()
+
+    def send(message: object) -> None:
+        nonlocal delivered
+        pickle.dump(message, answers, protocol=5)
+        if time.monotonic() > delivered + _SECONDS_A_DELIVERY:
+            answers.flush()
+            delivered = time.monotonic()
+
+    send(_GREETING)
     while True:
+        answers.flush()
         for request in pickle.load(sys.stdin.buffer):
             result = None
             with suppress(Exception):  # the trace is then read again by the process that can report the error
-                result = _decoded(request, decode, partial(_send, answers))
-            _send(answers, result)
+                result = _decoded(request, decode, send)
+            send(result)
 
 
 def _decoded(
@@ -138,8 +156,3 @@ def _decoded(
         sha256 = source.sha256()
     send(bytes(chunk))
     return sha256, metadata
-
-
-def _send(pipe: IO[bytes], message: object) -> None:
-    pickle.dump(message, pipe, protocol=5)
-    pipe.flush()
