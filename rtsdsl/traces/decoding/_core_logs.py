@@ -103,9 +103,10 @@ class CoreLog:
         self._pack_cells()
         if self._parts:
             rows = np.concatenate(self._parts) if len(self._parts) > 1 else self._parts[0]
-            least = int(rows[:, KIND].min())
-            counts: Iterator[tuple[Any, int]] = enumerate(np.bincount(rows[:, KIND] - least).tolist(), least)
-            self.kinds.update({kind: count for kind, count in counts if count})
+            kind = rows[:, KIND].copy()
+            least = int(kind.min())
+            counts: Iterator[tuple[Any, int]] = enumerate(np.bincount(kind - least).tolist(), least)
+            self.kinds.update({each: count for each, count in counts if count})
             self.batches.append(self._store(rows))
             self._parts, self._room = [], _BATCH_CELLS
 
@@ -211,7 +212,7 @@ class CoreLogs:
             for rows in coverage.merged(streams) if coverage else streams[0]:
                 end = coverage.end if coverage else int(rows[-1, TIME])
                 self._leave_out_idle(rows)
-                rows[:, TIME] = clock.lengths(rows[:, TIME])
+                rows[:, TIME] = clock.lengths(rows[:, TIME].copy())
                 yield rows
 
         if infers_waits and not kinds & {RecordKind.WAKE, RecordKind.WAIT}:
@@ -226,11 +227,9 @@ class CoreLogs:
         self.pipeline.quality[QualityIssue.OVERWRITTEN] += coverage.before if coverage else 0
         self.pipeline.quality[QualityIssue.OUTLASTING] += coverage.after if coverage else 0
 
-    def _stored(self, log: CoreLog) -> Iterator[Integers]:
-        return map(self.scratch.get, log.batches)
-
     def _survey_wraps(self, logs: list[CoreLog], timer: TargetTimer) -> None:
-        self._wraps = survey_wraps(timer, ((rows[:, TIME].copy() for rows in self._stored(log)) for log in logs))
+        stamps = ((self.scratch.view(batch)[:, TIME].copy() for batch in log.batches) for log in logs)
+        self._wraps = survey_wraps(timer, stamps)
         self._breaks = dict(zip(logs, self._wraps.breaks, strict=False))
         self.pipeline.quality[QualityIssue.INFERRED_WRAPS] += self._wraps.inferred
         self.pipeline.quality[QualityIssue.UNKNOWN_WRAPS] += sum(map(len, self._wraps.breaks))
@@ -238,7 +237,7 @@ class CoreLogs:
     def _in_ticks(self, log: CoreLog, timer: TargetTimer, shift: int = 0) -> Iterator[Integers]:
         timer.wrap = self._wraps.wrap or timer.wrap
         breaks, first = self._breaks.get(log, np.empty(0, np.int64)), None
-        for rows in self._stored(log):
+        for rows in map(self.scratch.get, log.batches):
             first = int(rows[0, TIME]) if first is None else first
             rows[:, TIME] = ticks = timer.ticks(self._wraps.folded(rows[:, TIME].copy(), first)) + shift
             # One wrong timestamp looks like a whole wrap of the timer in two steps.

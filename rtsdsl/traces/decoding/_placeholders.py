@@ -7,6 +7,7 @@ and a placeholder with none vanishes.
 
 from __future__ import annotations
 
+from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -15,10 +16,10 @@ from typing import Annotated
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import Struct, StructArray, as_integers, helper
+from rtsdsl.base.jit import Matrix, Struct, StructArray, as_integers, compiled, helper, inlined
 from rtsdsl.observation import NONE
 from rtsdsl.observation.notes import is_note
-from rtsdsl.observation.records import KIND, OBJECT, TASK, VALUE, RecordKind
+from rtsdsl.observation.records import COLUMNS, KIND, OBJECT, TASK, VALUE, RecordKind
 from rtsdsl.traces.decoding._core_logs import CoreLog, CoreLogs, ProvisionalKind
 from rtsdsl.traces.decoding._record_buffer import RecordBuffer, add_value, drain
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
@@ -32,7 +33,8 @@ NO_PROOF = 0
 # A reader pauses once it has made so many fillings. One event of a trace may give as many as the margin holds.
 MANY_FILLINGS, _MARGIN = 2**12, 2**13
 # The fillings of so many placeholders in a row are kept together.
-_PAGE = 2**12
+_PAGE = 2**11
+_WIDTH = len(COLUMNS)
 
 
 class Filling(Struct):
@@ -133,7 +135,7 @@ class LogWriter:
 
     def _keep_cells(self) -> None:
         if self._cells:
-            self._keep(np.array(self._cells, np.int64).reshape(-1, len(_COLUMNS)))
+            self._keep(np.frombuffer(array("q", self._cells), np.int64).reshape(-1, len(_COLUMNS)))
             self._cells = []
 
     def _keep(self, made: Integers) -> None:
@@ -163,26 +165,45 @@ class PlaceholderLogs(CoreLogs):
         (places,) = np.nonzero(rows[:, KIND] == _UNFILLED)
         if not len(places):
             return rows
-        repeats = np.ones(len(rows), np.int64)
-        repeats[places] = 0
-        is_filled, made = self._last_fillings(log, rows[places, VALUE])
-        places, is_dated = places[is_filled], made[:, _DATE_KIND] != NO_DATE
-        repeats[places] = np.where(made[:, _KIND] == _UNFILLED, 0, 1 + is_dated)
-        rows[places, KIND], rows[places, TASK : VALUE + 1] = made[:, _KIND], made[:, _TASK : _VALUE + 1]
-        rows = rows.take(np.repeat(np.arange(len(rows)), repeats), axis=0)
-        dates, made = np.cumsum(repeats)[places[is_dated]] - 2, made[is_dated]
-        rows[dates, KIND], rows[dates, OBJECT], rows[dates, VALUE] = made[:, _DATE_KIND], NONE, made[:, _DATE]
-        return rows
-
-    def _last_fillings(self, log: CoreLog, placeholders: Integers) -> tuple[np.ndarray, Integers]:
-        """Returns which of these ascending placeholders were filled, and the last filling of each."""
-        pages = range(placeholders[0] // _PAGE, placeholders[-1] // _PAGE + 1)
-        parts = [self.scratch.get(part) for page in pages for part in self.pages[log].get(page, ())]
+        first, last = rows[places[[0, -1]], VALUE].tolist()
+        pages = (self.pages[log].get(page, ()) for page in range(first // _PAGE, last // _PAGE + 1))
+        parts = [self.scratch.view(part) for page in pages for part in page]
         made = np.concatenate([np.empty((0, len(_COLUMNS)), np.int64), *parts])
-        last = np.full(len(pages) * _PAGE, NONE)
-        np.maximum.at(last, made[:, _PLACEHOLDER] - pages[0] * _PAGE, np.arange(len(made)))
-        chosen = last[placeholders - pages[0] * _PAGE]
-        return chosen != NONE, made.take(chosen[chosen != NONE], axis=0)
+        filled = np.empty((len(rows) + len(places), _WIDTH), np.int64)
+        return filled[: _fill_in(rows, made, first, np.full(last - first + 1, NONE, np.int64), filled)]
+
+
+@compiled
+def _fill_in(rows: Matrix[Integers], made: Matrix[Integers], first: int, chosen: Integers, filled: Matrix[Integers]) -> int:
+    """Copies the records with their fillings, and returns how many that gives.
+
+    `chosen` has NONE for each of their placeholders, which count up from `first`.
+    """
+    for filling in range(len(made)):
+        if 0 <= made[filling, _PLACEHOLDER] - first < len(chosen):
+            chosen[made[filling, _PLACEHOLDER] - first] = filling
+    count = 0
+    for row in range(len(rows)):
+        if rows[row, KIND] != _UNFILLED:
+            count = _copy(rows, row, filled, count)
+            continue
+        filling = chosen[rows[row, VALUE] - first]
+        if filling != NONE and made[filling, _KIND] != _UNFILLED:
+            rows[row, TASK] = made[filling, _TASK]
+            if made[filling, _DATE_KIND] != NO_DATE:
+                rows[row, KIND], rows[row, VALUE] = made[filling, _DATE_KIND], made[filling, _DATE]
+                count = _copy(rows, row, filled, count)
+            rows[row, KIND], rows[row, OBJECT] = made[filling, _KIND], made[filling, _OBJECT]
+            rows[row, VALUE] = made[filling, _VALUE]
+            count = _copy(rows, row, filled, count)
+    return count
+
+
+@inlined
+def _copy(rows: Integers, row: int, filled: Integers, count: int) -> int:
+    for column in range(_WIDTH):
+        filled[count, column] = rows[row, column]
+    return count + 1
 
 
 @contextmanager

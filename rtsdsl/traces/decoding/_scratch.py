@@ -50,8 +50,12 @@ class Scratch:
 
     def get(self, kept: Kept) -> np.ndarray:
         """Returns a copy of an array."""
+        return self.view(kept) if isinstance(kept, _Spilled) else kept.copy()
+
+    def view(self, kept: Kept) -> np.ndarray:
+        """Returns an array, which must not be changed."""
         if not isinstance(kept, _Spilled):
-            return kept.copy()
+            return kept
         array = np.empty(kept.shape, kept.dtype)
         assert self._file
         self._file.seek(kept.offset)
@@ -82,5 +86,5 @@ class Spool(Generic[_Item]):
 
     def __iter__(self) -> Iterator[_Item]:
         for kept in self._older:
-            yield from pickle.loads(self._scratch.get(kept).data)
+            yield from pickle.loads(self._scratch.view(kept).data)
         yield from self._newest

@@ -47,7 +47,8 @@ class _Layout(NamedTuple):
 
 
 def _recognises(head: bytes) -> bool:
-    return b"\0" in head and bool(_HEADER.search(head))
+    # The pattern has no fixed beginning, which makes its search slow.
+    return b"\0" in head and b"TXT" in head and bool(_HEADER.search(head))
 
 
 def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:

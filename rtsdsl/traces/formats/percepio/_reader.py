@@ -13,19 +13,19 @@ from rtsdsl.traces.files._source import TraceSource, open_trace
 from rtsdsl.traces.formats._format import TraceFormat
 from rtsdsl.traces.formats.percepio._ring import RING_MARK
 from rtsdsl.traces.formats.percepio._stream import RunReader
-from rtsdsl.traces.formats.percepio._stream_header import HEADER
+from rtsdsl.traces.formats.percepio._stream_header import find_headers
 from rtsdsl.traces.formats.percepio.snapshot import SNAPSHOT_MARK, find_snapshot, read_snapshot
 from rtsdsl.traces.options import ReadOptions
 
 
 def _recognises(head: bytes) -> bool:
-    return b"\0" in head and (bool(HEADER.search(head)) or SNAPSHOT_MARK in head)
+    return b"\0" in head and (bool(find_headers(head)) or SNAPSHOT_MARK in head)
 
 
 def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMetadata:
     pipeline, window = RecordPipeline(source, options, emit), ByteWindow(source.blocks())
     # A dump of all memory may hold the short mark of a stream by chance, so the long marks go first.
-    headers = [header.start() for header in HEADER.finditer(source.head)]
+    headers = find_headers(source.head)
     rings = [at for at in headers if source.head.endswith(RING_MARK, 0, at)]
     snapshot = None if rings else find_snapshot(source.head)
     if snapshot is not None or not headers:

@@ -14,6 +14,8 @@ from rtsdsl.traces.formats.percepio._platforms import check_stream_platform
 
 # The mark of the byte order, and a version below 256.
 HEADER = re.compile(rb"\0FSP[\x01-\xff]\0|PSF\0\0[\x01-\xff]")
+# The same. With a fixed beginning, each is sought many times faster.
+_LITTLE_ENDIAN, _BIG_ENDIAN = re.compile(rb"FSP(?<=\0FSP)[\x01-\xff]\0"), re.compile(rb"PSF\0\0[\x01-\xff]")
 ENTRY_TABLE_SINCE, _NEWEST = 10, 14
 # By version, the bytes between the options and the sizes of the tables.
 _OLD_FIELDS = {2: 0, 4: 0, 6: 4, 8: 20, 9: 24}
@@ -45,6 +47,12 @@ class StreamHeader:
             # Some ports state the timer's highest value.
             return self.period + (self.period & (self.period + 1) == 0)
         return 2**32
+
+
+def find_headers(data: bytes) -> list[int]:
+    """Returns where a header may begin."""
+    little, big = ([found.start() for found in order.finditer(data)] for order in (_LITTLE_ENDIAN, _BIG_ENDIAN))
+    return sorted([at - 1 for at in little] + big)
 
 
 def read_header(source: TraceSource, window: ByteWindow, names: HandleNames) -> StreamHeader:

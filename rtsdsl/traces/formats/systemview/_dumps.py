@@ -55,8 +55,10 @@ def in_order(ring: bytes) -> bytes:
     Somewhere the newest packet meets the oldest. The system's time at each start shows between which two that is, and
     all between those two is left out.
     """
+    if len(ring) % _RING_SIZE_STEP:
+        return ring
     starts = [start.start() for start in SYSTEMVIEW_START.finditer(ring)]
-    if len(ring) % _RING_SIZE_STEP or len(starts) < 2 or not ring[: starts[0]].strip(b"\0"):
+    if len(starts) < 2 or not ring[: starts[0]].strip(b"\0"):
         return ring
     if ring.endswith(bytes(10)) or find_boundary(ring, 0, len(ring)) is None:
         return ring

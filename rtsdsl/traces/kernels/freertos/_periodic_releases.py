@@ -8,7 +8,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import RecordKind, WaitReason
@@ -135,13 +134,10 @@ class GridsFromCalls:
         self._grids.clear()
 
 
-class _Interval(NamedTuple):
-    """The time from a point of the grid to the next call that waits."""
-
-    starts: tuple[int, ...]  # what the point may be
-    yields: list[_Overrun]
-    now: int | None
-    wake: int | None  # None if the trace ends or breaks before
+# The time from a point of the grid to the next call that waits: what the point may be; the placeholder and the two ticks
+# of each yield; the tick of the call; and that to wake at, or None if the trace ends or breaks before. Plain tuples are
+# spooled several times faster than objects.
+_Interval = tuple[tuple[int, ...], list[tuple[int, int, int]], int | None, int | None]
 
 
 class _YieldedGrid(_Grid):
@@ -175,11 +171,11 @@ class _YieldedGrid(_Grid):
         last = self._last
         self._is_periodic |= wake is not None
         if self._calls:
-            interval, self._calls = _Interval(self.origins if last is None else (last,), self._calls, now, wake), []
+            yields, self._calls = [(call.placeholder, call.now, call.resumed) for call in self._calls], []
             if last is None or wake is None:
-                self._open.append(interval, len(interval.yields))
+                self._open.append((self.origins if last is None else (last,), yields, now, wake), len(yields))
             else:
-                self._closed.append(interval, len(interval.yields))
+                self._closed.append(((last,), yields, now, wake), len(yields))
                 self._closed_gaps.add(wake - last)
         elif last is not None and wake is not None:
             taken = (wake - 1 if now is None else now) - last
@@ -198,8 +194,9 @@ class _YieldedGrid(_Grid):
             return False
         # Those with both ends come first, since they tell what the task does after a miss.
         if not all(self._explain(interval, period) for interval in self._closed):
-            for call in (call for interval in self._closed for call in interval.yields):
-                self._writer.empty(call.placeholder)
+            for _, yields, _, _ in self._closed:
+                for placeholder, _, _ in yields:
+                    self._writer.empty(placeholder)
             return False
         for interval in self._open:
             self._explain(interval, period)
@@ -207,13 +204,13 @@ class _YieldedGrid(_Grid):
 
     def _explain(self, interval: _Interval, period: int) -> bool:
         """Logs the overruns in an interval, and returns whether anything fits."""
-        for start in interval.starts:
-            late = (call for call in interval.yields if call.now >= start + period)
-            if calls := [_Overrun(call.placeholder, call.now, call.resumed, period) for call in late]:
-                if dues := self._dated(calls, start, None if interval.wake is None else interval.wake - period):
+        starts, yields, now, wake = interval
+        for start in starts:
+            if calls := [_Overrun(at, tick, resumed, period) for at, tick, resumed in yields if tick >= start + period]:
+                if dues := self._dated(calls, start, None if wake is None else wake - period):
                     self._write(calls, dues)
                     return True
-            elif interval.wake == start + period or (interval.now is not None and interval.now < start + period):
+            elif wake == start + period or (now is not None and now < start + period):
                 return True
         return False
 
