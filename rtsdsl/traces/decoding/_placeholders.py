@@ -130,6 +130,7 @@ class LogWriter:
     def finish(self, proofs: Integers) -> None:
         """Ends the run, in which these proofs were found."""
         self.drain()
+        self.completions.clear()  # they may refer to the reader, whose memory would then wait for the collector
         for made in self._unproven:
             self._keep(made[np.isin(made[:, _PROOF], proofs)])
 

@@ -16,6 +16,8 @@ from rtsdsl.traces.kernels.freertos._messages import UNSTATED, note_freed, recei
 from rtsdsl.traces.kernels.freertos._state import NO_CHANNEL, address_of
 
 _TO_FRONT, _OVERWRITE = 1, 2
+# The sends that one receive can reveal, since their records must fit into the buffer.
+_MOST_SENDERS = 1024
 
 
 @helper
@@ -89,10 +91,11 @@ def _send(core: Core, port: Calls, call: OpenCall) -> None:
 def _receive(core: Core, port: Calls, call: OpenCall) -> None:
     kernel, queue, peeks, call.is_done = core.kernel, port.queues[call.channel], call.id == ids.QUEUE_PEEK, True
     if queue.is_counted and not queue.level:
-        sender = _preempted_sender(core, port, call.channel)
-        while sender != NO_SLOT:
-            _send(core, port, port.callers[sender].call)
+        for _ in range(_MOST_SENDERS):
             sender = _preempted_sender(core, port, call.channel)
+            if sender == NO_SLOT:
+                break
+            _send(core, port, port.callers[sender].call)
     if peeks:
         moment = oldest_moment(kernel.posts, call.channel)
     else:
