@@ -19,19 +19,20 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import Matrix, Struct, StructArray, as_integers, compiled, helper, inlined
 from rtsdsl.observation import NONE
 from rtsdsl.observation.notes import is_note
-from rtsdsl.observation.records import COLUMNS, KIND, OBJECT, TASK, VALUE, RecordKind
+from rtsdsl.observation.records import COLUMNS, KIND, OBJECT, TASK, TIME, VALUE, RecordKind, records
 from rtsdsl.traces.decoding._core_logs import CoreLog, CoreLogs, ProvisionalKind
 from rtsdsl.traces.decoding._record_buffer import RecordBuffer, add_value, drain
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._scratch import Kept, Scratch
+from rtsdsl.traces.decoding._slots import SLOTS
 from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._source import TraceSource
 
-_UNFILLED = ProvisionalKind(-1)
+_UNFILLED, _GAP = ProvisionalKind(-1), ProvisionalKind(-2)
 NO_DATE = RecordKind.OTHER
 NO_PROOF = 0
-# A reader pauses once it has made so many fillings. One event of a trace may give as many as the margin holds.
-MANY_FILLINGS, _MARGIN = 2**12, 2**13
+# A reader pauses once it has made so many fillings. One event of a trace may give one more for each task.
+MANY_FILLINGS, _MARGIN = 2**12, SLOTS
 # The fillings of so many placeholders in a row are kept together.
 _PAGE = 2**11
 _WIDTH = len(COLUMNS)
@@ -82,6 +83,12 @@ def fill(fillings: Fillings, placeholder: int, kind: int, task: int, object: int
     return new
 
 
+@helper
+def log_gap(buffer: RecordBuffer, count: int) -> None:
+    """Notes that so many events are missing before the next record."""
+    add_value(buffer, _GAP, NONE, count)
+
+
 class LogWriter:
     """Moves what a compiled reader has written into a core's log, and keeps the fillings until that is read."""
 
@@ -100,10 +107,25 @@ class LogWriter:
             rows = drain(self._buffer)
             for complete in self.completions:
                 complete(rows)
-            if self.log.lost is not None:
-                rows = rows[np.logical_and.accumulate(is_note(rows)).sum() :]  # a note does not end a gap
-            self.log.extend(rows)
+            if self.log.lost is None and not (rows[:, KIND] == _GAP).any():
+                self.log.extend(rows)
+            else:
+                self._extend_with_gaps(rows)
         return self.log
+
+    def _extend_with_gaps(self, rows: Integers) -> None:
+        """A gap lasts until the next record that is no note, and has that record's time."""
+        if self.log.lost is not None:
+            rows = np.concatenate([records(rows[:1, TIME], _GAP, value=self.log.lost), rows])
+        is_gap, places = rows[:, KIND] == _GAP, np.arange(len(rows))
+        gap = np.maximum.accumulate(np.where(is_gap, places, NONE))
+        is_inside = gap > np.maximum.accumulate(np.where(is_gap | is_note(rows), NONE, places))
+        (ends,) = np.nonzero(is_inside[:-1] & ~is_inside[1:])
+        rows[ends] = records(rows[ends + 1, TIME], RecordKind.LOST, value=rows[gap[ends], VALUE])
+        is_inside[ends], self.log.lost = False, None
+        self.log.extend(rows[~is_inside])
+        if is_inside[-1]:
+            self.log.lose(int(rows[gap[-1], VALUE]))
 
     def drain(self) -> None:
         """Moves the records and the fillings."""
@@ -175,7 +197,9 @@ class PlaceholderLogs(CoreLogs):
 
 
 @compiled
-def _fill_in(rows: Matrix[Integers], made: Matrix[Integers], first: int, chosen: Integers, filled: Matrix[Integers]) -> int:
+def _fill_in(
+    rows: Matrix[Integers], made: Matrix[Integers], first: int, chosen: Integers, filled: Matrix[Integers]
+) -> int:
     """Copies the records with their fillings, and returns how many that gives.
 
     `chosen` has NONE for each of their placeholders, which count up from `first`.

@@ -5,8 +5,12 @@ import json
 import pytest
 from support.paths import SHARED
 from traces.excerpts import as_version_10, excerpt
+from traces.tables import plain
 
+from rtsdsl.traces.decoding import _core_logs, _placeholders, _scratch
+from rtsdsl.traces.formats.percepio import _stream
 from rtsdsl.traces.formats.percepio._quality import TraceRecorderIssue
+from rtsdsl.traces.formats.systemview import _core_reader
 from rtsdsl.traces.formats.systemview._quality import SystemViewIssue
 from rtsdsl.traces.kernels.freertos._quality import FreeRtosIssue
 from rtsdsl.traces.reading import read_traces
@@ -124,3 +128,15 @@ def test_a_give_that_ends_an_inheritance_is_dated_before_the_preemption_that_it_
     observation = read_traces([first_run("nested_mutex").with_name("run14.SVDat.gz")])
     gives = observation.rows("holds", "0x2014e560")["time"].tolist()
     assert [time < 836_990_000 for time in gives if 836_900_000 < time < 837_200_000] == [True]
+
+
+@pytest.mark.parametrize("application", ["event_group", "overrun", "queue_set", "sw_timers"])
+def test_it_does_not_matter_where_reading_pauses_or_what_goes_to_a_file(application, monkeypatch):
+    whole = plain(read_traces([first_run(application)]))
+    monkeypatch.setattr(_core_reader, "_PACKETS_AT_A_TIME", 97)
+    monkeypatch.setattr(_stream, "_EVENTS_AT_A_TIME", 97)
+    monkeypatch.setattr(_core_logs, "_BATCH_CELLS", 7 * 331)
+    monkeypatch.setattr(_placeholders, "_PAGE", 13)
+    monkeypatch.setattr(_scratch, "_IN_MEMORY", 0)
+    monkeypatch.setattr(_scratch, "_SPOOLED_FROM", 2)
+    assert plain(read_traces([first_run(application)])) == whole

@@ -33,7 +33,7 @@ class HookDecoder:
         logs.pipeline.kernel = "freertos"
         self._run = run = self._runs[0]
         run.count, run.polled, run.released, run.to_front = MISSING, NONE, NONE, NONE
-        self._freertos = FreeRtosCore(logs, self._log, run.kernel, is_alone=True)
+        self._freertos = FreeRtosCore(logs, self._log, self._runs, is_alone=True)
         # The grids' own advice is for other tracers.
         self._freertos.hidden_overruns = HookIssue.UNDATED_OVERRUNS
         self._ids: dict[str, int] = {"": NONE}
@@ -90,6 +90,7 @@ class HookDecoder:
     def _lose(self, count: int) -> None:
         self._decode()
         self._freertos.forget()
+        self._freertos.writer.drain_records()
         # The gap begins after the last row, though that may have given no record.
         if self._log.lost is None:
             self._log.add(self._time, RecordKind.OTHER)

@@ -18,14 +18,14 @@ SWITCHES = FIRST_SWITCH, _, LAST_SWITCH = 0x35, 0x36, 0x37
 _FINISHED_NOW = 0x3D
 MARKS = _INTERVAL_START, _INTERVAL_STOP, _RUNNABLE_START, _RUNNABLE_STOP, _COUNTER = 0xF0, 0xF7, 0xFA, 0xFB, 0xF4
 END_OF_IDS = 0x100  # of those that are read
+# No stream has this id. It tells a decoder that as many events as the first parameter says are missing.
+LOSS = 0x1000
 
 
 class Decoder(Protocol):
     """Turns the events of all cores of one run into records. The ports to each kernel add their own events."""
 
     def take(self, events: StructArray[Event]) -> None: ...
-
-    def lose(self, cpu: int, count: int) -> None: ...
 
     def finish(self) -> bool:
         """Ends the run, and returns whether some of its waits were not recorded."""

@@ -11,17 +11,26 @@ from typing import Annotated
 import numpy as np
 
 from rtsdsl.base.arrays import Booleans
-from rtsdsl.base.jit import Struct, StructArray, column, compiled, helper
+from rtsdsl.base.jit import Struct, StructArray, compiled, helper
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._open_interrupts import OpenInterrupts
-from rtsdsl.traces.decoding._placeholders import MANY_FILLINGS, Fillings, LogWriter, PlaceholderLogs, fill, reserve
+from rtsdsl.traces.decoding._placeholders import (
+    MANY_FILLINGS,
+    Fillings,
+    LogWriter,
+    PlaceholderLogs,
+    fill,
+    log_gap,
+    reserve,
+)
 from rtsdsl.traces.decoding._record_buffer import RecordBuffer, add, add_value, is_filled
-from rtsdsl.traces.decoding._slots import NO_SLOT, SLOTS, Slots, check_room, find_slot, in_use, slot_of, zeroed
+from rtsdsl.traces.decoding._slots import NO_SLOT, SLOTS, Slots, check_room, find_slot, slot_of, zeroed
 from rtsdsl.traces.formats.percepio._core_decoder import (
     END_OF_IDS,
     FIRST_SWITCH,
     LAST_SWITCH,
+    LOSS,
     READY,
     is_mark,
     take_event,
@@ -100,13 +109,6 @@ class OtherDecoder:
         while (at := _take_all(self._cores, self._names.tables, events, at)) < len(events):
             self._drain(events[at].cpu)
 
-    def lose(self, cpu: int, count: int) -> None:
-        core = self._cores[cpu]
-        core.running, core.interrupts.depth = NO_SLOT, 0
-        in_use(core.threads, column(core.waits, _Wait.ended_by))[:] = 0
-        in_use(core.operations, core.is_moved)[:] = False
-        self._writers[cpu].drain_records().lose(count)
-
     def finish(self) -> bool:
         for cpu in range(len(self._cores)):
             self._drain(cpu)
@@ -127,7 +129,9 @@ def _take_all(cores: StructArray[_Core], tables: StructArray[Names], events: Str
         if is_filled(core.log) or core.fillings.count >= MANY_FILLINGS:
             return index
         core.log.time = event.time
-        if id < END_OF_IDS and core.calls[id].kind:
+        if id == LOSS:
+            _lose(core, event.first)
+        elif id < END_OF_IDS and core.calls[id].kind:
             _take_call(core, names, core.calls[id], event)
         elif core.has_marks and is_mark(id):
             take_mark(core.log, names, event)
@@ -140,6 +144,16 @@ def _take_all(cores: StructArray[_Core], tables: StructArray[Names], events: Str
                     wait.waker, wait.placeholder = core.running, reserve(core.fillings, core.log)
             take_event(core.log, core.interrupts, names, event)
     return len(events)
+
+
+@helper
+def _lose(core: _Core, count: int) -> None:
+    core.running, core.interrupts.depth = NO_SLOT, 0
+    for thread in range(1, core.threads.count + 1):
+        core.waits[thread].ended_by = 0
+    for operation in range(1, core.operations.count + 1):
+        core.is_moved[operation] = False
+    log_gap(core.log, count)
 
 
 @helper

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import struct
+from typing import Any
 
 import numpy as np
 
-from rtsdsl.base.jit import StructArray, column
+from rtsdsl.base.jit import StructArray, as_integers, column
 from rtsdsl.observation import NONE, QualityIssue
 from rtsdsl.traces.decoding._byte_window import ByteWindow, c_string
 from rtsdsl.traces.decoding._placeholders import PlaceholderLogs
 from rtsdsl.traces.decoding._slots import sliced
 from rtsdsl.traces.decoding._timer import TargetTimer
 from rtsdsl.traces.files._source import TraceSource
-from rtsdsl.traces.formats.percepio._core_decoder import DEFINE_ISR, NAME, Decoder
+from rtsdsl.traces.formats.percepio._core_decoder import DEFINE_ISR, LOSS, NAME, Decoder
 from rtsdsl.traces.formats.percepio._events import (
     LOOKAHEAD,
     MOST_CORES,
@@ -100,25 +101,31 @@ class RunReader:
         self._quality[QualityIssue.FOREIGN_BYTES] += int(scan.skipped)
 
     def _take(self, events: StructArray[Event], data: bytes) -> None:
-        """Passes events to the decoder, and stops for losses and names."""
+        """Passes events to the decoder, and stops for names."""
         ids, counts = column(events, Event.id), column(events, Event.count)
         ids[:] = self._ids[ids]
         if self._is_old_freertos:
             # It names no timer, but its callback and the id that the application gave it.
             first, expired = column(events, Event.first), np.flatnonzero((ids == EXPIRED) & (counts == 2))
             first[expired] = (first[expired] & 2**31 - 1) << 32 | column(events, Event.second)[expired]
-        is_name = ((ids == NAME) | (ids == DEFINE_ISR)) & (counts > 0)
-        taken = 0
-        for index in np.flatnonzero(is_name | (column(events, Event.lost) > 0)).tolist():
-            event = events[index]
-            if event.lost:
-                self._decoder.take(sliced(events, taken, index))
-                taken = index
-                for cpu in range(self._header.cores) if self._is_old else [event.cpu]:
-                    self._decoder.lose(cpu, int(event.lost))
-            if is_name[index]:
-                self._decoder.take(sliced(events, taken, index + 1))
-                taken, word = index + 1, self._scans[0].word
-                text = data[event.at + word * (1 + (event.id == DEFINE_ISR)) : event.at + word * event.count]
-                self._names.add(int(event.first), c_string(text))
+        if column(events, Event.lost).any():
+            events = self._with_losses(events)
+        ids, counts, taken, word = column(events, Event.id), column(events, Event.count), 0, self._scans[0].word
+        for index in np.flatnonzero(((ids == NAME) | (ids == DEFINE_ISR)) & (counts > 0)).tolist():
+            self._decoder.take(sliced(events, taken, index + 1))
+            taken, event = index + 1, events[index]
+            text = data[event.at + word * (1 + (event.id == DEFINE_ISR)) : event.at + word * event.count]
+            self._names.add(int(event.first), c_string(text))
         self._decoder.take(sliced(events, taken, len(events)))
+
+    def _with_losses(self, events: StructArray[Event]) -> StructArray[Event]:
+        """Returns the events with one more for each loss, and each core that it may concern."""
+        cores = self._header.cores if self._is_old else 1
+        places = np.flatnonzero(column(events, Event.lost)).repeat(cores)
+        losses = Event.array(len(places))
+        column(losses, Event.id)[:], column(losses, Event.first)[:] = LOSS, column(events, Event.lost)[places]
+        column(losses, Event.cpu)[:] = (
+            np.arange(len(places)) % cores if self._is_old else column(events, Event.cpu)[places]
+        )
+        merged: Any = np.insert(as_integers(events), places, as_integers(losses), axis=0)
+        return merged.view(Event.layout)[:, 0]

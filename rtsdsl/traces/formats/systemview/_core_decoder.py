@@ -67,7 +67,7 @@ class CoreDecoder:
     def __init__(self, logs: PlaceholderLogs, log: CoreLog, is_alone: bool) -> None:
         self._logs, self._pipeline, self._cores = logs, logs.pipeline, zeroed(Core)
         self._core = self._cores[0]
-        self._freertos = FreeRtosCore(logs, log, self._core.kernel, is_alone)
+        self._freertos = FreeRtosCore(logs, log, self._cores, is_alone)
         self._freertos.writer.completions.append(self._add_names)
         self._port: Port = SchedulingPort(self._cores, self._freertos, Rtos.UNKNOWN)
         self._core.tick_interrupt, self._core.pauses[[*_DESCRIPTIVE, *_RARE]] = NONE, True

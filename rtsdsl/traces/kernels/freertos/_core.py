@@ -4,37 +4,42 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from rtsdsl.base.arrays import Integers
-from rtsdsl.base.jit import Struct, StructArray, column
+from rtsdsl.base.jit import Struct, StructArray, column, compiled
 from rtsdsl.observation import MISSING, NONE
 from rtsdsl.observation.records import KIND, NAME, OBJECT, TASK, VALUE, RecordKind, WaitReason
 from rtsdsl.traces.decoding._core_logs import UNSEEN_INTERRUPT, CoreLog, is_among
 from rtsdsl.traces.decoding._placeholders import LogWriter, PlaceholderLogs
 from rtsdsl.traces.decoding._slots import Slots, check_room, in_use, keys_of
-from rtsdsl.traces.kernels._posts import forget_posts
-from rtsdsl.traces.kernels.freertos._memos import Step, read_memos
+from rtsdsl.traces.kernels.freertos._memos import Step, leave_memo, read_memos
 from rtsdsl.traces.kernels.freertos._periodic_releases import GridsFromCalls, GridsFromYields
 from rtsdsl.traces.kernels.freertos._quality import FreeRtosIssue
+from rtsdsl.traces.kernels.freertos._scheduling import forget
 from rtsdsl.traces.kernels.freertos._state import (
-    DETACHED,
-    NO_CHANNEL,
     PROVEN,
     Kernel,
     Task,
     TaskHistory,
     TimerTask,
+    must_drain,
     task_slot,
 )
 from rtsdsl.traces.kernels.freertos._timer_dates import TimerDates
 
 
 class FreeRtosCore:
-    """Sets up a `Kernel` that is all zeros, and turns what is written into it into a core's log."""
+    """Sets up a `Kernel`, and turns what is written into it into a core's log.
 
-    def __init__(self, logs: PlaceholderLogs, log: CoreLog, kernel: Kernel, is_alone: bool) -> None:
+    `state` holds one struct of a reader's, which is all zeros and has the field `kernel`.
+    """
+
+    def __init__(self, logs: PlaceholderLogs, log: CoreLog, state: StructArray[Struct], is_alone: bool) -> None:
+        self._kernels: StructArray[Kernel] = cast(Any, state)["kernel"]
+        kernel = self._kernels[0]
         self.kernel, self.writer = kernel, LogWriter(logs, log, kernel.log, kernel.fillings)
         # The reader adds its own.
         self.tables: list[Slots] = [kernel.task_slots, kernel.proofs, kernel.posts.channels_by_key, kernel.posts.takers]
@@ -47,7 +52,7 @@ class FreeRtosCore:
         kernel.is_alone, kernel.has_unrecorded_waits = is_alone, not is_alone
         kernel.nobody, kernel.timer_task = Task.array()[0], TimerTask.array()[0]
         kernel.nobody.slot = task_slot(kernel, NONE)
-        self._forget_tasks()
+        forget(kernel)
 
     def drain(self) -> None:
         """Empties the kernel's buffers."""
@@ -56,7 +61,8 @@ class FreeRtosCore:
         if (memos := self.kernel.memos).count:
             for dates in (self._timers, self._called, self._yielded):
                 dates.follow(memos)
-            if moves := [(time, task) for _, task, time in read_memos(memos, Step.MOVE, Step.MOVE)]:
+            told = read_memos(memos, Step.MOVE, Step.MOVE) if not self.kernel.is_alone else ()
+            if moves := [(time, task) for step, task, time in told if step == Step.MOVE]:
                 self.moves.append(np.array(moves, np.int64))
             memos.count = 0
 
@@ -66,16 +72,10 @@ class FreeRtosCore:
         self._yielded = GridsFromYields(self.writer, self._logs.scratch)
 
     def forget(self) -> None:
-        """Forgets all state, after a loss of events."""
-        self.drain()
-        timer_task = self.kernel.timer_task
-        self._timers.forget(int(timer_task.id))
-        self._called.forget()
-        self._yielded.forget()
-        timer_task.earliest, timer_task.drained, timer_task.woken = MISSING, NONE, NONE
-        timer_task.in_callback = timer_task.is_first = False
-        forget_posts(self.kernel.posts)
-        self._forget_tasks()
+        """Forgets all state, after a loss of events that Python has found."""
+        _forget(self._kernels)
+        if must_drain(self.kernel):
+            self.drain()
 
     def of_tasks(self, states: StructArray[Struct], field: int) -> Integers:
         """Returns a view of a field, for all slots of tasks."""
@@ -91,7 +91,8 @@ class FreeRtosCore:
 
     def finish(self, hidden_receivers: Collection[int] = ()) -> None:
         """Ends the run. The `hidden_receivers` are tasks whose receives the trace does not show unless they wait."""
-        self.forget()
+        leave_memo(self.kernel.memos, Step.FORGET, self.kernel.timer_task.id, MISSING)
+        self.drain()
         kernel, channels = self.kernel, self.kernel.posts.channels_by_key
         overrunning = self._yielded.finish()
         self.quality[self.hidden_overruns] += len(overrunning)
@@ -106,13 +107,10 @@ class FreeRtosCore:
             if tasks:
                 self._logs.revisions.append(partial(_weaken, reason, weaker, tasks))
 
-    def _forget_tasks(self) -> None:
-        kernel = self.kernel
-        self.of_tasks(kernel.tasks, Task.is_known)[:] = False
-        for flag in (TaskHistory.is_preempted, TaskHistory.has_yielded):
-            self.of_tasks(kernel.histories, flag)[:] = False
-        kernel.tasks[DETACHED], kernel.running, kernel.preempted = kernel.nobody, DETACHED, 0
-        kernel.now, kernel.last_post, kernel.wait_reason = MISSING, NO_CHANNEL, NONE
+
+@compiled
+def _forget(kernels: StructArray[Kernel]) -> None:
+    forget(kernels[0])
 
 
 def _name_unseen_interrupts(logs: PlaceholderLogs, rows: Integers) -> None:

@@ -43,6 +43,8 @@ class Step(IntEnum):
     CALLBACK = 15  # timer or NONE, tick, placeholder, due at the earliest, and the last three fields
     # With several cores, a 'ready' that was only a move to another priority. The tick is the time of its record.
     MOVE = 16
+    # Events were lost, or the run ends. This concerns all. The task is the timer task.
+    FORGET = 17
 
 
 class Memo(Struct):
@@ -73,10 +75,13 @@ def leave_memo(memos: Memos, step: int, task: int, tick: int) -> Memo:
 
 
 def read_memos(memos: Memos, first: Step, last: Step, *fields: int) -> Iterator[tuple[Any, ...]]:
-    """Yields the step, the task, the tick and these fields of each memo in a range of steps, with None for MISSING."""
+    """Yields the step, the task, the tick and these fields of each memo in a range of steps, and of each FORGET.
+
+    None stands for MISSING.
+    """
     assert memos.count <= len(memos.left)
     steps = column(memos.left, Memo.step)[: memos.count]
-    if not len(chosen := np.flatnonzero((first <= steps) & (steps <= last))):
+    if not len(chosen := np.flatnonzero((first <= steps) & (steps <= last) | (steps == Step.FORGET))):
         return iter(())
     columns = (column(memos.left, field)[chosen] for field in (Memo.step, Memo.task, Memo.tick, *fields))
     return zip(*(_with_none(cells) for cells in columns), strict=True)

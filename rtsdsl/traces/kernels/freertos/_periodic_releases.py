@@ -18,7 +18,7 @@ from rtsdsl.traces.kernels.freertos._memos import Memo, Memos, Step, read_memos
 # A task that never waits would gather calls without end.
 _MOST_CALLS = 4096
 # The commonest steps. Looking a member up in its enum would be too slow for the loops over memos.
-_WAIT, _YIELD, _BACK, _WAKE = Step.WAIT.value, Step.YIELD.value, Step.BACK.value, Step.WAKE.value
+_WAIT, _YIELD, _BACK, _WAKE, _FORGET = map(int, (Step.WAIT, Step.YIELD, Step.BACK, Step.WAKE, Step.FORGET))
 
 
 @dataclass(slots=True)
@@ -116,6 +116,9 @@ class GridsFromCalls:
         for step, task, tick, placeholder, period in read_memos(
             memos, Step.SEEN, Step.WAKE, Memo.placeholder, Memo.period
         ):
+            if step == _FORGET:
+                self._forget()
+                continue
             grid = self._grids.get(task) or self._grids.setdefault(task, _CalledGrid(self._writer, task))
             if step == _WAKE:
                 grid.wake(tick, period)
@@ -128,15 +131,15 @@ class GridsFromCalls:
             else:
                 grid.begin(tick)
 
-    def forget(self) -> None:
+    def _forget(self) -> None:
         for grid in self._grids.values():
             grid.settle()
         self._grids.clear()
 
 
-# The time from a point of the grid to the next call that waits: what the point may be; the placeholder and the two ticks
-# of each yield; the tick of the call; and that to wake at, or None if the trace ends or breaks before. Plain tuples are
-# spooled several times faster than objects.
+# The time from a point of the grid to the next call that waits: what the point may be; the placeholder and the two
+# ticks of each yield; the tick of the call; and that to wake at, or None if the trace ends or breaks before. Plain
+# tuples are spooled several times faster than objects.
 _Interval = tuple[tuple[int, ...], list[tuple[int, int, int]], int | None, int | None]
 
 
@@ -236,6 +239,8 @@ class GridsFromYields:
                 self._of(task).add_yield(self._yields[task])
             elif step == _BACK:
                 self._yields.pop(task).resumed = tick
+            elif step == _FORGET:
+                self._forget()
             elif step == Step.NO_YIELD:
                 self._of(task).drop_yield(self._yields.pop(task))
             elif step == Step.FIRST_RUN:
@@ -250,7 +255,7 @@ class GridsFromYields:
             else:
                 self._create(task, tick)
 
-    def forget(self) -> None:
+    def _forget(self) -> None:
         for grid in self._grids.values():
             grid.wait(None, None)
         self._yields.clear()

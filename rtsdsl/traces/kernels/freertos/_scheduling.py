@@ -8,7 +8,8 @@ from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._placeholders import fill
 from rtsdsl.traces.decoding._record_buffer import add, add_value
 from rtsdsl.traces.decoding._slots import slot_of
-from rtsdsl.traces.kernels._posts import log_moment, newest_moment, receive_all
+from rtsdsl.traces.kernels._posts import forget_posts, log_moment, newest_moment, receive_all
+from rtsdsl.traces.kernels.freertos._memos import Step, leave_memo
 from rtsdsl.traces.kernels.freertos._state import (
     DETACHED,
     NO_CHANNEL,
@@ -23,6 +24,21 @@ from rtsdsl.traces.kernels.freertos._state import (
     task_slot,
     variety_of,
 )
+
+
+@helper
+def forget(kernel: Kernel) -> None:
+    """Forgets all state, after a loss of events."""
+    timer_task = kernel.timer_task
+    leave_memo(kernel.memos, Step.FORGET, timer_task.id, MISSING)
+    timer_task.earliest, timer_task.drained, timer_task.woken = MISSING, NONE, NONE
+    timer_task.in_callback = timer_task.is_first = False
+    for slot in range(1, kernel.task_slots.count + 1):
+        history = kernel.histories[slot]
+        kernel.tasks[slot].is_known = history.is_preempted = history.has_yielded = False
+    kernel.tasks[DETACHED], kernel.running, kernel.preempted = kernel.nobody, DETACHED, 0
+    kernel.now, kernel.last_post, kernel.wait_reason = MISSING, NO_CHANNEL, NONE
+    forget_posts(kernel.posts)
 
 
 @helper

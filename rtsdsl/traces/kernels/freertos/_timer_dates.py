@@ -17,7 +17,7 @@ from rtsdsl.traces.kernels.freertos._timer_expiries import CallbackBurst, find_g
 # So many bursts are searched for grids together.
 _MOST_BURSTS = 1024
 # Looking a member up in its enum would be too slow for the loop over memos.
-_CREATE_TIMER, _CALLBACK = Step.CREATE_TIMER.value, Step.CALLBACK.value
+_CREATE_TIMER, _CALLBACK, _FORGET = Step.CREATE_TIMER.value, Step.CALLBACK.value, Step.FORGET.value
 _CALLBACK_BEGIN, _DUE_AT_TICK = RecordKind.CALLBACK_BEGIN.value, RecordKind.DUE_AT_TICK.value
 
 
@@ -44,6 +44,9 @@ class TimerDates:
         fields = Memo.timer, Memo.period, Memo.placeholder, Memo.due, Memo.is_first, Memo.waited_at, Memo.moment
         for memo in read_memos(memos, Step.CREATE_TIMER, Step.CALLBACK, *fields):
             step, self._task, now, timer, period, placeholder, earliest, is_first, waited_at, woken = memo
+            if step == _FORGET:
+                self._forget()
+                continue
             state = self._timers[timer]
             if step != _CALLBACK:
                 self._settle(state)
@@ -68,9 +71,8 @@ class TimerDates:
                 state.since, state.undated = None, state.undated or Spool(self._scratch)
                 state.undated.append((placeholder, earliest, now))
 
-    def forget(self, task: int) -> None:
-        """Dates the open callbacks of the timer task and forgets all state, after a loss of events and at the end."""
-        self._task = task
+    def _forget(self) -> None:
+        """Dates the open callbacks and forgets all state, after a loss of events and at the end."""
         for state in self._timers.values():
             self._settle(state)
             state.since = state.anchor = None

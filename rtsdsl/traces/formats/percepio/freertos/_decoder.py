@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from rtsdsl.base.jit import StructArray, column, compiled
 from rtsdsl.observation import NONE
-from rtsdsl.observation.records import RecordKind
 from rtsdsl.traces.decoding._placeholders import PlaceholderLogs
-from rtsdsl.traces.decoding._slots import in_use, zeroed
+from rtsdsl.traces.decoding._slots import sliced, zeroed
+from rtsdsl.traces.formats.percepio._core_decoder import LOSS
 from rtsdsl.traces.formats.percepio._events import Event
 from rtsdsl.traces.formats.percepio._names import HandleNames, Names
 from rtsdsl.traces.formats.percepio._quality import TraceRecorderIssue
-from rtsdsl.traces.formats.percepio.freertos._scheduler import log_wake, take
-from rtsdsl.traces.formats.percepio.freertos._state import Core, Object, Receiver, Scheduled
+from rtsdsl.traces.formats.percepio.freertos._scheduler import lose, take
+from rtsdsl.traces.formats.percepio.freertos._state import Core, Receiver
 from rtsdsl.traces.kernels.freertos._core import FreeRtosCore
 from rtsdsl.traces.kernels.freertos._state import must_drain
 
@@ -28,7 +26,7 @@ class FreeRtosDecoder:
         logs.pipeline.kernel = "freertos"
         self._names, self._quality, self._cores = names, logs.pipeline.quality, zeroed(Core, cores)
         self._freertos = [
-            FreeRtosCore(logs, logs.of_core(cpu), core.kernel, cores == 1) for cpu, core in enumerate(self._cores)
+            FreeRtosCore(logs, logs.of_core(cpu), sliced(self._cores, cpu, cpu + 1), cores == 1) for cpu in range(cores)
         ]
         for core, freertos in zip(self._cores, self._freertos, strict=True):
             core.soon, core.wrap = max(2, round(rate * _SOON)), wrap
@@ -40,33 +38,14 @@ class FreeRtosDecoder:
         while (at := _take_all(self._cores, self._names.tables, events, at)) < len(events):
             self._freertos[events[at].cpu].drain()
 
-    def lose(self, cpu: int, count: int) -> None:
-        self._forget(self._cores[cpu], self._freertos[cpu])
-        self._freertos[cpu].writer.log.lose(count)
-
     def finish(self) -> bool:
+        ends = Event.array(len(self._cores))
+        column(ends, Event.id)[:], column(ends, Event.cpu)[:] = LOSS, range(len(ends))
+        self.take(ends)
         lacking = [self._finish(core, freertos) for core, freertos in zip(self._cores, self._freertos, strict=True)]
         return any(lacking)
 
-    def _forget(self, core: Core, freertos: FreeRtosCore) -> None:
-        if core.woken != NONE:
-            log_wake(core, self._names.names)
-        freertos.forget()
-        for slot in np.flatnonzero(freertos.of_tasks(core.scheduled, Scheduled.is_beside_idle)):
-            task = core.scheduled[slot]
-            task.is_beside_idle = False
-            # One that was ready would have had its turn.
-            if core.idle_ticks > task.idle_ticks + 1:
-                freertos.writer.fill(int(task.left), RecordKind.OTHER, NONE, NONE)
-        freertos.of_tasks(core.scheduled, Scheduled.has_deadline)[:] = False
-        freertos.of_tasks(core.receivers, Receiver.spare)[:] = 0
-        for field in (Object.has_level, Object.set_level):
-            in_use(core.kernel.posts.channels_by_key, column(core.objects, field))[:] = 0
-        core.ticked = core.moved = core.sent = NONE
-        core.interrupts.depth = 0
-
     def _finish(self, core: Core, freertos: FreeRtosCore) -> bool:
-        self._forget(core, freertos)
         awaiting, notified, selecting = (
             freertos.tasks_with(core.receivers, flag)
             for flag in (Receiver.has_awaited, Receiver.was_notified, Receiver.selects)
@@ -91,5 +70,8 @@ def _take_all(cores: StructArray[Core], tables: StructArray[Names], events: Stru
         core = cores[event.cpu]
         if must_drain(core.kernel):
             return index
-        take(core, tables[0], event)
+        if event.id == LOSS:
+            lose(core, tables[0], event.first)
+        else:
+            take(core, tables[0], event)
     return len(events)

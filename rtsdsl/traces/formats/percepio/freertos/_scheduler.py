@@ -7,7 +7,7 @@ from rtsdsl.observation import MISSING, NONE
 from rtsdsl.observation.notes import Note
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.traces.decoding._open_interrupts import exit_to
-from rtsdsl.traces.decoding._placeholders import fill
+from rtsdsl.traces.decoding._placeholders import fill, log_gap
 from rtsdsl.traces.decoding._record_buffer import add_value, note
 from rtsdsl.traces.formats.percepio._core_decoder import (
     CREATE,
@@ -37,6 +37,7 @@ from rtsdsl.traces.kernels.freertos._memos import Step, leave_memo
 from rtsdsl.traces.kernels.freertos._scheduling import (
     before_interrupt,
     create_task,
+    forget,
     log_tick,
     sleep,
     suspend,
@@ -81,6 +82,28 @@ def take(core: Core, names: Names, event: Event) -> None:
         before_interrupt(kernel)
         take_event(kernel.log, core.interrupts, names, event)
     core.ticked = core.moved = NONE
+
+
+@helper
+def lose(core: Core, names: Names, count: int) -> None:
+    """Forgets all state, after a loss of so many events. At the end of the run, none are lost."""
+    kernel = core.kernel
+    if core.woken != NONE:
+        _log_wake(core, names)
+    forget(kernel)
+    for slot in range(1, kernel.task_slots.count + 1):
+        task = core.scheduled[slot]
+        # One that was ready would have had its turn.
+        if task.is_beside_idle and core.idle_ticks > task.idle_ticks + 1:
+            fill(kernel.fillings, task.left, RecordKind.OTHER, NONE, NONE, NONE)
+        task.is_beside_idle, task.has_deadline, core.receivers[slot].spare = False, False, 0
+    for channel in range(1, kernel.posts.channels_by_key.count + 1):
+        object = core.objects[channel]
+        object.has_level, object.set_level = False, 0
+    core.ticked = core.moved = core.sent = NONE
+    core.interrupts.depth = 0
+    if count:
+        log_gap(kernel.log, count)
 
 
 @helper
@@ -176,11 +199,11 @@ def _settle_wake(core: Core, names: Names, event: Event) -> None:
         elif event.id == ids.INHERIT:
             core.woken = NONE
     if core.woken != NONE:
-        log_wake(core, names)
+        _log_wake(core, names)
 
 
 @helper
-def log_wake(core: Core, names: Names) -> None:
+def _log_wake(core: Core, names: Names) -> None:
     kernel = core.kernel
     task, kernel.log.time, core.woken = task_of(kernel, core.woken), core.woken_at, NONE
     scheduled = core.scheduled[task.slot]
