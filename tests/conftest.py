@@ -3,12 +3,13 @@ import inspect
 import json
 import os
 import shutil
+import subprocess
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
 
 import pytest
-from support.paths import EXAMPLES
+from support.paths import EXAMPLES, ROOT
 
 from rtsdsl.base.jit._entry_points import EntryPoint
 from rtsdsl.base.jit._signatures import example_arguments
@@ -18,14 +19,13 @@ from rtsdsl.cli._main import main
 gc.set_threshold(100_000)
 # One test must not get the results of another. Those that test the cache have the fixture `result_cache`.
 os.environ["RTSDSL_CACHE_MB"] = "0"
-# These folders hold over half of the tests, and few that need the simulator.
-WITHOUT_SIMULATOR = ("traces", "tracers", "lsp", "statistics", "store", "language")
 
 
-def pytest_collection_modifyitems(items):
-    # Each worker starts on its own part of the list, so one compiles the simulator while the other compiles readers.
-    places = {folder: place for place, folder in enumerate(WITHOUT_SIMULATOR, 1)}
-    items.sort(key=lambda item: places.get(item.nodeid.removeprefix("tests/").partition("/")[0], 0))
+def pytest_sessionstart(session):
+    # Workers that compiled as they went would each compile much the same.
+    config = session.config
+    if config.getoption("numprocesses", None) and config.args_source == config.ArgsSource.TESTPATHS:
+        subprocess.run([sys.executable, "-m", "rtsdsl", "compile"], cwd=ROOT, stdout=subprocess.DEVNULL)
 
 
 def pytest_collection_finish():

@@ -50,7 +50,7 @@ class TerminalProgress(Progress):
 
     @contextmanager
     def stage(self, title: str, total: int) -> Iterator[Callable[[int], None]]:
-        if not sys.stderr.isatty():
+        if self._bars is None and not sys.stderr.isatty():  # while there are bars, rich stands in for the stream
             yield lambda steps: None
             return
         with self._lock:

@@ -17,6 +17,7 @@ import typer
 from rtsdsl._version import VERSION
 from rtsdsl.base.errors import RtsdslError, error_message
 from rtsdsl.cli import (
+    _compile_command,
     _estimate_command,
     _examples_command,
     _extract_command,
@@ -82,6 +83,7 @@ for _command in (
     _extract_command.extract,
     _import_command.import_,
     _lsp_command.lsp,
+    _compile_command.compile_,
 ):
     app.command(_command.__name__.rstrip("_").replace("_", "-"))(_command)
 

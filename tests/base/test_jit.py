@@ -1,8 +1,11 @@
 """The cache of compiled code, and the structs that such code works on."""
 
 import importlib
+import os
 import sys
 import types
+from collections import Counter
+from contextlib import contextmanager
 from enum import IntEnum
 from typing import Annotated
 
@@ -18,14 +21,17 @@ from rtsdsl.base.jit import (
     Strided,
     Struct,
     StructArray,
+    announcing_compilation,
     as_integers,
     column,
     compiled,
+    compiling_meanwhile,
     grown,
     helper,
     store_integer,
 )
 from rtsdsl.base.jit._fingerprint import fingerprint
+from rtsdsl.base.progress import Progress
 
 HELPERS = """
 LIMIT = 5
@@ -172,3 +178,36 @@ def test_structs_inherit_fields_and_keep_their_values_as_they_grow():
     assert as_integers(accounts).tolist() == [[-1, -1, 2, 7], [-1, -1, 0, 7]]
     assert column(accounts, Account.count).tolist() == [2, 0]
     assert accounts[1].limit == 7
+
+
+class Watching(Progress):
+    def __init__(self):
+        self.steps = Counter()
+
+    @contextmanager
+    def compilation(self, title, total):
+        yield lambda steps: self.steps.update({title: steps})
+
+
+@pytest.mark.parametrize("other_process_works", [True, False])
+def test_what_is_needed_later_is_compiled_meanwhile(tmp_path, monkeypatch, other_process_works):
+    name = f"meanwhile_{other_process_works}"
+    source = f"""import os
+from rtsdsl.base.jit import compiled, helper
+assert {other_process_works} or os.getpid() == {os.getpid()}
+@helper
+def twice(number): return 2 * number
+@compiled
+def run(number: int): return twice(number)
+"""
+    for package in ("reading", "simulating"):
+        (tmp_path / name / package).mkdir(parents=True)
+        (tmp_path / name / package / "__init__.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("rtsdsl.base.jit._ahead.usable_cores", lambda: 2)
+    with announcing_compilation(progress := Watching()), compiling_meanwhile(f"{name}.simulating", None):
+        assert importlib.import_module(f"{name}.reading").run(2) == 4
+        later = importlib.import_module(f"{name}.simulating").run
+        assert later(3) == 6
+    assert bool(later.load().stats.cache_hits) == other_process_works
+    assert progress.steps == {"Compiling reading.run": 1, "Compiling simulating.run": 1}

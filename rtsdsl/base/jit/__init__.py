@@ -3,9 +3,13 @@
 `compiled` marks a function that Python calls, and `helper` or `inlined` one that only compiled code calls. Compiled
 code cannot allocate, so its state lives in arrays of `Struct`s that Python makes and grows, and its queues are
 `LinkedList`s whose nodes come from one such array.
+
+Importing this loads no numba. `_compiler` gives functions to it, `_cache` names their files, and `_shortcuts` has all
+that uses its inner parts. `compile_package` and `compiling_meanwhile` compile entry points before they are called.
 """
 
 from rtsdsl.base.jit._addresses import store_integer
+from rtsdsl.base.jit._ahead import Compilation, compile_package, compiling_meanwhile
 from rtsdsl.base.jit._announcing import announcing_compilation
 from rtsdsl.base.jit._decorators import compiled, helper, inlined
 from rtsdsl.base.jit._linked_lists import (
@@ -23,6 +27,7 @@ from rtsdsl.base.jit._structs import Struct, StructArray, as_integers, column, g
 
 __all__ = [
     "NO_NODE",
+    "Compilation",
     "LinkedList",
     "ListNode",
     "Matrix",
@@ -35,7 +40,9 @@ __all__ = [
     "append_node",
     "as_integers",
     "column",
+    "compile_package",
     "compiled",
+    "compiling_meanwhile",
     "grown",
     "helper",
     "inlined",

@@ -43,6 +43,13 @@ class CacheFiles:
         self.exist = filled is not None
         self.folder = filled or next(filter(_is_writable, self._folders()), None)
 
+    @property
+    def root(self) -> Path | None:
+        """The folder, or for files that lie beside their source, that of the whole package."""
+        if self.folder == self._beside_source:
+            return Path(sys.modules[self._function.__module__.partition(".")[0]].__file__ or "").parent
+        return self.folder
+
     def _folders(self) -> Iterator[Path]:
         yield Path(numba.config.CACHE_DIR) / "rtsdsl" if numba.config.CACHE_DIR else self._beside_source
         if own := cache_folder():
@@ -106,6 +113,11 @@ class CacheFiles:
         return self._key
 
 
+def processor_name() -> str:
+    """LLVM's name for the type of processor that numba compiles for."""
+    return str(numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name())
+
+
 def _target() -> tuple[object, ...]:
     """The processor that numba compiles for, and the setting that makes it check indexes."""
     config, llvm = numba.config, llvmlite.binding
@@ -113,7 +125,7 @@ def _target() -> tuple[object, ...]:
     if features is None:
         with suppress(RuntimeError):  # LLVM cannot tell them on every system
             features = llvm.get_host_cpu_features().flatten()
-    processor = (llvm.get_process_triple(), config.CPU_NAME or llvm.get_host_cpu_name(), features, config.ENABLE_AVX)
+    processor = (llvm.get_process_triple(), processor_name(), features, config.ENABLE_AVX)
     return _PYTHON, *processor, bool(config.BOUNDSCHECK)
 
 

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rtsdsl.base.jit._helpers import Helper
 from rtsdsl.base.jit._signatures import example_arguments
+
+if TYPE_CHECKING:
+    from rtsdsl.base.jit._cache import CacheFiles
 
 
 class EntryPoint(Helper):
@@ -16,6 +19,7 @@ class EntryPoint(Helper):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function, is_inlined=False)
         self._code: Callable[..., Any] | None = None
+        self.wait: Callable[[], None] | None = None  # for another process that is compiling it
         ENTRY_POINTS.append(self)
 
     @property
@@ -24,9 +28,22 @@ class EntryPoint(Helper):
         packages = [part for part in self.py_func.__module__.split(".")[1:] if not part.startswith("_")]
         return ".".join([*packages, self.py_func.__name__.lstrip("_")])
 
+    @property
+    def is_loaded(self) -> bool:
+        """Whether this process has the machine code."""
+        return self._code is not None
+
+    def cache_files(self) -> CacheFiles:
+        """Look where the code for the declared types is kept, or would be."""
+        from rtsdsl.base.jit._compiler import cache_files
+
+        return cache_files(self.py_func, example_arguments(self.py_func))
+
     def load(self) -> Callable[..., Any]:
         """Give the machine code for the types that the annotations declare."""
         if self._code is None:
+            if wait := self.wait:
+                wait()
             self._code = self._code_for(example_arguments(self.py_func))
         return self._code
 

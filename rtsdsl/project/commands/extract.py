@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rtsdsl.base.errors import RtsdslError
-from rtsdsl.base.jit import announcing_compilation
+from rtsdsl.base.jit import announcing_compilation, compiling_meanwhile
 from rtsdsl.base.output import write_atomically
 from rtsdsl.base.progress import Progress
 from rtsdsl.extraction.extract import ExtractedModel, extract_model
@@ -53,9 +53,9 @@ def extract_from_traces(
         raise RtsdslError("there is no trace to extract from\n  name a file, or a folder of runs")
     if out is not None:
         check_new_model_path(out, replace)
-    runs = read_scenario(paths, options, progress)
-    recording, tolerance = with_wanted_tasks(runs.recording, tasks), _tolerance_text(validation_options.tolerance)
-    with announcing_compilation(progress):
+    with announcing_compilation(progress), compiling_meanwhile("rtsdsl.simulation", options.jobs):
+        runs = read_scenario(paths, options, progress)
+        recording, tolerance = with_wanted_tasks(runs.recording, tasks), _tolerance_text(validation_options.tolerance)
         model = extract_model(recording, runs.hashes, tolerance, validation_options, progress)
     if out is not None:
         check_new_model_path(out, replace)

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from rtsdsl.base.cache import CachedCall
 from rtsdsl.base.errors import RtsdslError, TraceError, printable
+from rtsdsl.base.jit import compiling_meanwhile
 from rtsdsl.base.output import write_atomically
 from rtsdsl.base.phrases import counted
 from rtsdsl.base.progress import Progress
@@ -74,7 +75,7 @@ def validate_project(
     """Judges the model by its traces, and writes its page and the index. All but a what-if enter the history."""
     to = Destination.of(model, traces, out, options)
     report = to.page
-    with ExitStack() as keeping_store:
+    with ExitStack() as keeping_store, compiling_meanwhile("rtsdsl.simulation", options.jobs):
         with to.marking_failure():
             store = keeping_store.enter_context(_store_of(model.path.parent, progress))
             folder = _read_into_store(model, store, traces, options, progress)

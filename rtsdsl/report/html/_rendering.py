@@ -70,6 +70,12 @@ class _TemplateCache(FileSystemBytecodeCache):
             super().dump_bytecode(bucket)
 
 
+def compile_templates() -> None:
+    """Puts all templates into the cache, so that no page has to wait for that."""
+    for name in _environment().list_templates(["html"]):
+        _environment().get_template(name)
+
+
 @functools.cache
 def _environment() -> Environment:
     folder = shipped_folder("reports")
