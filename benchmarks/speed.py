@@ -1,6 +1,6 @@
 """Each speed and memory figure beside its baseline, in one run. Needs a C compiler, pip's index, and a quiet machine.
 
-python run.py benchmarks/speed.py [simulator | others | cores | memory | validate | compilation | ingest]...
+python run.py benchmarks/speed.py [simulator | others | cores | memory | validate | ingest]...
 """
 
 import os
@@ -122,17 +122,12 @@ def validate(folder):
     show("check examples/arm", f"{best_of(partial(elapsed, *RTSDSL, 'check', folder / 'arm' / 'arm.rts'))[0]:.2f} s")
 
 
-def compilation(folder):
-    first = elapsed(*RTSDSL, "validate", copy_of_arm(folder), NUMBA_CACHE_DIR=str(folder / "cache"))
-    show("The first validate, compilation included", f"{first:.1f} s")
-
-
 def ingest(folder):
     subprocess.run([sys.executable, HERE / "ingest.py", "--files", "0", "--no-load"], check=True)
 
 
 def main():
-    parts = {part.__name__: part for part in (simulator, others, cores, memory, validate, compilation, ingest)}
+    parts = {part.__name__: part for part in (simulator, others, cores, memory, validate, ingest)}
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does

@@ -73,7 +73,8 @@ def main():
         checkouts = {"now": ROOT} | {commit: checked_out(commit, Path(folder)) for commit in given.against}
         compare(checkouts, given.example, flags, given.rounds)
         if not given.no_compile:
-            print("rtsdsl compile {:.1f} s ({:.1f} CPU-seconds)".format(*timed(ROOT, f"{folder}/all", "compile", *flags)))
+            clock, cpu = timed(ROOT, Path(folder, "all"), "compile", *flags)
+            print(f"rtsdsl compile takes {clock:.1f} s ({cpu:.1f} CPU-seconds)")
 
 
 if __name__ == "__main__":

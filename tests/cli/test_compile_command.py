@@ -1,18 +1,17 @@
 """`compile`. That no call has other types than its entry point declares is checked in all tests: see conftest.py."""
 
 import ast
-import importlib
+import inspect
 import io
-import pkgutil
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from support.paths import EXAMPLES, ROOT
 
-import rtsdsl
 from rtsdsl.base.jit._ahead import entry_points_of
-from rtsdsl.base.jit._entry_points import ENTRY_POINTS
 from rtsdsl.cli._console import TerminalProgress
 from rtsdsl.language.syntax import _parser
 from rtsdsl.report.html import _rendering
@@ -47,21 +46,19 @@ def test_nothing_is_compiled_after_it(rtsdsl_command, monkeypatch, tmp_path):
 
 
 def test_it_finds_every_entry_point():
-    for module in pkgutil.walk_packages(rtsdsl.__path__, "rtsdsl."):
-        if module.name != "rtsdsl.__main__" and module.name != "rtsdsl.simulation._cluster":
-            importlib.import_module(module.name)
-    assert set(entry_points_of("rtsdsl")) == {each for each in ENTRY_POINTS if each.__module__.startswith("rtsdsl.")}
-
-
-def test_no_code_is_compiled_where_it_would_not_be_found():
-    """That would be by numba itself, or by an entry point that is made only when some function runs."""
+    """It could miss one that numba is given directly, or that is made only when some function runs."""
+    declared = set()
     for path in (ROOT / "rtsdsl").rglob("*.py"):
         source = path.read_text("utf-8")
-        if path.parent.name != "jit" and ("base.jit" in source or "numba" in source):
+        if path.parent.name == "jit":
+            continue
+        assert not re.search(r"^ *(import|from) numba", source, re.M), path
+        if "base.jit" in source and "compiled" in source:
             tree = ast.parse(source)
-            uses = {node for node in ast.walk(tree) if isinstance(node, ast.Name) and node.id in ("compiled", "numba")}
-            assert uses <= {each for node in tree.body for each in getattr(node, "decorator_list", ())}, path
-            assert "import numba" not in source and "from numba" not in source, path
+            decorated = {each: node.name for node in tree.body for each in getattr(node, "decorator_list", ())}
+            uses = [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node.id == "compiled"]
+            declared |= {(path, decorated.get(use, "not at the top level")) for use in uses}
+    assert {(Path(inspect.getfile(each.py_func)), each.__name__) for each in entry_points_of("rtsdsl")} == declared
 
 
 def test_it_says_so_if_the_code_cannot_be_kept(rtsdsl_command, monkeypatch, tmp_path):

@@ -16,7 +16,7 @@ from rtsdsl.base.jit._entry_points import ENTRY_POINTS, EntryPoint
 from rtsdsl.base.jit._fingerprint import helpers_of
 from rtsdsl.base.progress import Progress
 
-# The simulator alone is a quarter of the work, so more would only take memory.
+# The simulator alone is a fifth of the work, so more would only take memory.
 _MOST_PROCESSES = 4
 # What an entry point takes whatever its size, in the unit of `_size`.
 _OVERHEAD = 1000
@@ -33,12 +33,12 @@ class Compilation:
 
 
 def entry_points_of(package: str) -> list[EntryPoint]:
-    """Find all in the package and below, the largest first. Only modules that may have one are imported."""
+    """Find all in the package and below, the largest first. Only the modules that have one are imported."""
     folder = Path(importlib.import_module(package).__path__[0])
     modules = [
         ".".join([package, *path.relative_to(folder).with_suffix("").parts]).removesuffix(".__init__")
         for path in sorted(folder.rglob("*.py"))
-        if b"@compiled" in (source := path.read_bytes()) or b" compiled(" in source
+        if b"\n@compiled" in path.read_bytes()
     ]
     for module in modules:
         importlib.import_module(module)
@@ -68,20 +68,22 @@ def compile_package(package: str, processes: int | None, progress: Progress) -> 
     note = f"Compiling {len(missing)} of the {len(entry_points)} compiled parts. All of them take a minute or so."
     with ExitStack() as stack:
         stack.enter_context(announcing_compilation(progress, note))
-        advance = stack.enter_context(progress.stage("Compiling", sum(map(_size, missing))))
         for share in filter(None, others):
             stack.enter_context(compiled_elsewhere(share))
-        for each in [*own, *entry_points]:  # loading also finds a damaged file, and makes it anew
-            is_new = not each.is_loaded and each in missing
+        # The shares are about equal, so this one's progress stands for all.
+        with progress.stage("Compiling", sum(map(_size, own))) as advance:
+            for each in own:
+                each.load()
+                advance(_size(each))
+        for each in entry_points:  # loading waits for the other processes, and makes a damaged file anew
             each.load()
-            advance(_size(each) * is_new)
     folders = set()
     for files in (each.cache_files() for each in entry_points):
         if not files.exist or files.root is None:
             raise RtsdslError(f"{files.folder}: compiled code could not be written\n  see that its disk has room")
         folders.add(files.root)
-    names = [sorted(each.name for each in entry_points if (each in missing) == is_new) for is_new in (True, False)]
-    return Compilation(*names, sorted(folders), processor_name())
+    cached = [each.name for each in entry_points if each not in missing]
+    return Compilation(sorted(each.name for each in missing), sorted(cached), sorted(folders), processor_name())
 
 
 def _shares(entry_points: list[EntryPoint], count: int) -> list[list[EntryPoint]]:

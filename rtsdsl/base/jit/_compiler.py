@@ -23,9 +23,9 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 _shortcuts: Callable[[], AbstractContextManager[None]] = nullcontext
 # The shortcuts rely on numba's inner parts, so any other release compiles in the ordinary way, to the same effect.
 if numba.__version__.startswith("0.68."):
-    from rtsdsl.base.jit._shortcuts import Pipeline, remembering
+    from rtsdsl.base.jit._shortcuts import Pipeline, replacing_slow_methods
 
-    _OPTIONS["pipeline_class"], _shortcuts = Pipeline, remembering
+    _OPTIONS["pipeline_class"], _shortcuts = Pipeline, replacing_slow_methods
 
 _Signature = tuple[Any, ...]
 _lock = threading.RLock()

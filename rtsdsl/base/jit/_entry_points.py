@@ -28,11 +28,6 @@ class EntryPoint(Helper):
         packages = [part for part in self.py_func.__module__.split(".")[1:] if not part.startswith("_")]
         return ".".join([*packages, self.py_func.__name__.lstrip("_")])
 
-    @property
-    def is_loaded(self) -> bool:
-        """Whether this process has the machine code."""
-        return self._code is not None
-
     def cache_files(self) -> CacheFiles:
         """Look where the code for the declared types is kept, or would be."""
         from rtsdsl.base.jit._compiler import cache_files

@@ -1,4 +1,4 @@
-"""Spares numba work that rtsdsl's code does not need, which is over half of the time that it takes to compile.
+"""Spares numba work that rtsdsl's code does not need, which is half of the time that it takes to compile.
 
 This is the only module that uses numba's inner parts, and it is used only with the release that it was tested with.
 Nothing here changes what the code does.
@@ -12,11 +12,22 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from numba import types
-from numba.core import cgutils, codegen, compiler, compiler_machinery, lowering, typed_passes
+from numba.core import (
+    cgutils,
+    codegen,
+    compiler,
+    compiler_lock,
+    compiler_machinery,
+    ir,
+    lowering,
+    transforms,
+    typed_passes,
+)
+from numba.core.postproc import PostProcessor, VariableLifetime
 from numba.np import arrayobj
 
 # They serve closures, expressions on whole arrays, and the release of allocated memory.
-_NEEDLESS_PASSES = {"inline_closure_likes", "nopython_rewrites", "ir_legalization"}
+_NEEDLESS = {"inline_closure_likes", "nopython_rewrites", "ir_legalization"}
 # The places of some members in numba's structure for an array.
 _DATA, _SHAPE = 4, 5
 
@@ -26,11 +37,8 @@ class Pipeline(compiler.Compiler):  # type: ignore[misc]
 
     def define_pipelines(self) -> list[Any]:
         (manager,) = super().define_pipelines()
-        manager.passes = [
-            (_LoweringPass if each is typed_passes.NativeLowering else each, description)
-            for each, description in manager.passes
-            if each.name() not in _NEEDLESS_PASSES
-        ]
+        own = {typed_passes.NopythonTypeInference: _TypingPass, typed_passes.NativeLowering: _LoweringPass}
+        manager.passes = [(own.get(each, each), text) for each, text in manager.passes if each.name() not in _NEEDLESS]
         manager.finalize()
         library = _HelperLibrary if self.state.flags.no_cpython_wrapper else _EntryPointLibrary
         self.state.library = library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
@@ -39,22 +47,49 @@ class Pipeline(compiler.Compiler):  # type: ignore[misc]
 
 
 @contextmanager
-def remembering() -> Iterator[None]:
-    """Keep numba from finding the type of each `+` anew, and from spelling out a struct for messages that it drops."""
-    resolve, spell = types.BaseFunction.get_call_type, types.Record.__repr__
-    known: dict[object, Any] = {}
+def replacing_slow_methods() -> Iterator[None]:
+    """Replace three of numba's methods by quicker ones, while no other thread can compile."""
+    with compiler_lock.global_compiler_lock:
+        resolve, analyse, spell = types.BaseFunction.get_call_type, PostProcessor.run, types.Record.__repr__
+        known: dict[object, Any] = {}
 
-    def remembered(function: Any, context: Any, arguments: Any, named: Any) -> Any:
-        key = (function, context, tuple(arguments), tuple(dict(named).items()))
-        if key not in known:
-            known[key] = resolve(function, context, arguments, named)
-        return known[key]
+        def remembered(function: Any, context: Any, arguments: Any, named: Any) -> Any:
+            """Numba would try all its rules anew for each `+`."""
+            key = (function, context, tuple(arguments), tuple(dict(named).items()))
+            if key not in known:
+                known[key] = resolve(function, context, arguments, named)
+            return known[key]
 
-    types.BaseFunction.get_call_type, types.Record.__repr__ = remembered, types.Type.__repr__
-    try:
-        yield
-    finally:
-        types.BaseFunction.get_call_type, types.Record.__repr__ = resolve, spell
+        def analyse_lazily(processor: Any, emit_dels: bool = False, extend_lifetimes: bool = False) -> None:
+            """Numba would find each variable's lifetime after each pass. Only generators and `del` need it."""
+            code = processor.func_ir
+            if code.is_generator or emit_dels:
+                analyse(processor, emit_dels, extend_lifetimes)
+            else:
+                code.blocks = transforms.canonicalize_cfg(code.blocks)
+                code.variable_lifetime, code.generator_info = VariableLifetime(code.blocks), None
+
+        types.BaseFunction.get_call_type, PostProcessor.run = remembered, analyse_lazily
+        types.Record.__repr__ = types.Type.__repr__  # numba spells out whole structs, for messages that it drops
+        try:
+            yield
+        finally:
+            types.BaseFunction.get_call_type, PostProcessor.run, types.Record.__repr__ = resolve, analyse, spell
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _TypingPass(typed_passes.NopythonTypeInference):  # type: ignore[misc]
+    """First removes the call of `bool` that numba puts before each branch, which converts its condition anyway."""
+
+    _name = "rtsdsl_typing"
+
+    def run_pass(self, state: Any) -> Any:
+        for block in state.func_ir.blocks.values():
+            match block.body[-3:]:
+                case [ir.Assign() as load, ir.Assign() as call, ir.Branch() as branch]:
+                    if load.target.name.startswith("$bool") and branch.cond == call.target:
+                        block.body[-3:] = [ir.Branch(call.value.args[0], branch.truebr, branch.falsebr, branch.loc)]
+        return super().run_pass(state)
 
 
 class _Lowering(lowering.Lower):  # type: ignore[misc]
