@@ -28,6 +28,7 @@ from rtsdsl.base.jit import (
     compiling_meanwhile,
     grown,
     helper,
+    prefetch,
     store_integer,
 )
 from rtsdsl.base.jit._fingerprint import fingerprint
@@ -133,6 +134,7 @@ def test_compiled_code_indexes_as_python_does():
         grid.lists[back].oldest = grid.cells[-1][3]
         grid.lists[0] = grid.lists[back]
         out[back] = numbers[1, back]
+        prefetch(0)
         store_integer(numbers[0, 0], back)
         return one_less(grid.small)  # as an unsigned number it would wrap around
 

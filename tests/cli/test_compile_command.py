@@ -50,7 +50,7 @@ def test_it_finds_every_entry_point():
     declared = set()
     for path in (ROOT / "rtsdsl").rglob("*.py"):
         source = path.read_text("utf-8")
-        if path.parent.name == "jit":
+        if "jit" in path.relative_to(ROOT).parts:
             continue
         assert not re.search(r"^ *(import|from) numba", source, re.M), path
         if "base.jit" in source and "compiled" in source:

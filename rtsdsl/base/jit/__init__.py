@@ -4,11 +4,11 @@
 code cannot allocate, so its state lives in arrays of `Struct`s that Python makes and grows, and its queues are
 `LinkedList`s whose nodes come from one such array.
 
-Importing this loads no numba. `_compiler` gives functions to it, `_cache` names their files, and `_shortcuts` has all
+Importing this loads no numba. `_compiler` gives functions to it, `_cache` names their files, and `shortcuts` has all
 that uses its inner parts. `compile_package` and `compiling_meanwhile` compile entry points before they are called.
 """
 
-from rtsdsl.base.jit._addresses import store_integer
+from rtsdsl.base.jit._addresses import prefetch, store_integer
 from rtsdsl.base.jit._ahead import Compilation, compile_package, compiling_meanwhile
 from rtsdsl.base.jit._announcing import announcing_compilation
 from rtsdsl.base.jit._decorators import compiled, helper, inlined
@@ -48,6 +48,7 @@ __all__ = [
     "inlined",
     "is_exhausted",
     "nodes_from",
+    "prefetch",
     "remove_node",
     "store_integer",
 ]

@@ -6,26 +6,20 @@ import functools
 import gc
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from types import FunctionType
 from typing import Any
 
 import numba
 from numba import extending, types
 
-from rtsdsl.base.jit._addresses import store_integer
+from rtsdsl.base.jit import _intrinsics, shortcuts  # noqa: F401  # importing the first registers them
 from rtsdsl.base.jit._announcing import announced
 from rtsdsl.base.jit._cache import CacheFiles
 from rtsdsl.base.jit._fingerprint import helpers_of
 from rtsdsl.base.jit._helpers import Helper
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_shortcuts: Callable[[], AbstractContextManager[None]] = nullcontext
-# The shortcuts rely on numba's inner parts, so any other release compiles in the ordinary way, to the same effect.
-if numba.__version__.startswith("0.68."):
-    from rtsdsl.base.jit._shortcuts import Pipeline, replacing_slow_methods
-
-    _OPTIONS["pipeline_class"], _shortcuts = Pipeline, replacing_slow_methods
 
 _Signature = tuple[Any, ...]
 _lock = threading.RLock()
@@ -58,7 +52,12 @@ def _from_cache(files: CacheFiles, signature: _Signature) -> Any:
         return None
     dispatcher = files.dispatcher(nogil=True, **_OPTIONS)
     try:
-        dispatcher.compile(signature)
+        with ExitStack() as stack:
+            if shortcuts.ARE_TESTED:
+                from rtsdsl.base.jit.shortcuts.loading import without_the_compiler
+
+                stack.enter_context(without_the_compiler())
+            dispatcher.compile(signature)
     except Exception:  # a damaged file can raise nearly anything when it is unpickled
         files.discard()
         return None
@@ -67,9 +66,13 @@ def _from_cache(files: CacheFiles, signature: _Signature) -> Any:
 
 def _compile(function: FunctionType, name: str, files: CacheFiles, signature: _Signature) -> Any:
     helpers = set(helpers_of(function)) - _reached
-    dispatcher = files.dispatcher(nogil=True, **_OPTIONS)
+    dispatcher = files.dispatcher(nogil=True, **_options_to_compile())
     # The last third of the time goes to making machine code of all functions together.
-    with announced(name, len(helpers) * 3 // 2 + 1) as advance, _shortcuts():
+    with announced(name, len(helpers) * 3 // 2 + 1) as advance, ExitStack() as stack:
+        if shortcuts.ARE_TESTED:
+            from rtsdsl.base.jit.shortcuts.compiling import replacing_slow_methods
+
+            stack.enter_context(replacing_slow_methods())
         _awaited.update(dict.fromkeys(helpers, advance))
         try:
             dispatcher.compile(signature)
@@ -80,6 +83,14 @@ def _compile(function: FunctionType, name: str, files: CacheFiles, signature: _S
             _awaited.clear()
     files.discard_outdated()
     return dispatcher
+
+
+def _options_to_compile() -> dict[str, Any]:
+    if not shortcuts.ARE_TESTED:
+        return _OPTIONS
+    from rtsdsl.base.jit.shortcuts.compiling import Pipeline
+
+    return {**_OPTIONS, "pipeline_class": Pipeline}
 
 
 @contextmanager
@@ -99,7 +110,8 @@ class _HelperType(types.Dispatcher):  # type: ignore[misc]
 
     def __init__(self, helper: Helper) -> None:
         self._helper = helper
-        self._kept = numba.njit(helper.py_func, forceinline=helper.is_inlined, no_cpython_wrapper=True, **_OPTIONS)
+        options = {"forceinline": helper.is_inlined, "no_cpython_wrapper": True, **_options_to_compile()}
+        self._kept = numba.njit(helper.py_func, **options)  # the type refers to it only weakly
         super().__init__(self._kept)
 
     def get_call_type(self, context: Any, arguments: _Signature, named: dict[str, Any]) -> Any:
@@ -119,14 +131,3 @@ def _widened(type: Any) -> Any:
 _type_of = functools.cache(_HelperType)
 extending.register_model(_HelperType)(extending.models.OpaqueModel)
 extending.typeof_impl.register(Helper)(lambda helper, context: _type_of(helper))
-
-
-def _store_integer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    typed = zip(arguments, signature.args, strict=True)
-    address, value = (context.cast(builder, each, type, types.int64) for each, type in typed)
-    builder.store(value, builder.inttoptr(address, value.type.as_pointer()))
-    return context.get_dummy_value()
-
-
-extending.type_callable(store_integer)(lambda context: lambda address, value: types.none)
-extending.lower_builtin(store_integer, types.Any, types.Any)(_store_integer)

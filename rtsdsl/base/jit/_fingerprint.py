@@ -18,7 +18,8 @@ from rtsdsl.base.jit._helpers import Helper
 
 _CONSTANTS = (int, float, str, bytes, tuple, np.generic)
 # These modules decide how everything is compiled.
-_OWN_SOURCES = b"".join(Path(__file__).with_name(name).read_bytes() for name in ("_compiler.py", "_shortcuts.py"))
+_OWN_MODULES = ("_compiler.py", "_intrinsics.py", "shortcuts/compiling.py")
+_OWN_SOURCES = b"".join((Path(__file__).parent / name).read_bytes() for name in _OWN_MODULES)
 
 
 def fingerprint(entry_point: FunctionType) -> str:

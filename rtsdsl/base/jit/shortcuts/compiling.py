@@ -1,8 +1,4 @@
-"""Spares numba work that rtsdsl's code does not need, which is half of the time that it takes to compile.
-
-This is the only module that uses numba's inner parts, and it is used only with the release that it was tested with.
-Nothing here changes what the code does.
-"""
+"""Halves the time that numba takes to compile."""
 
 from __future__ import annotations
 
