@@ -93,8 +93,9 @@ class MisfitEstimator:
         rest, differing = 0.0, set()
         for test in tests:
             measure, distance = test.measure, test.distance(test.tolerance)
-            excess[measure.subject] += (beyond := _excess(test, distance))
-            rest += _WEIGHT_OF_MEANS * _mean_distance(test)
+            means = float(test.model.sum()) / len(test.model), float(test.target.sum()) / len(test.target)
+            excess[measure.subject] += (beyond := _excess(test, distance, *means))
+            rest += _WEIGHT_OF_MEANS * _mean_distance(test, *means)
             # The verdict has shown these differences to be no chance, however slight they are.
             rest += distance * ((measure.subject, measure.metric, measure.statistic) in self._focus)
             if beyond:
@@ -158,18 +159,19 @@ def _excerpt(recording: Observation) -> Observation:
     return replace(cut, tables=tables)
 
 
-def _excess(test: HypothesisTest, distance: float) -> float:
+def _excess(test: HypothesisTest, distance: float, model: float, target: float) -> float:
+    """`model` and `target` are the means of the two sides."""
     recorded, simulated = test.sizes[0], max(test.sizes)
     noise = 3 / recorded if test.is_tail else _NOISE * math.sqrt(1 / recorded + 1 / simulated)
-    model, target = float(test.model.mean()), float(test.target.mean())
     difference = abs(model - target) / max(abs(model), abs(target), 1e-9)
     return max(distance - min(noise, 0.8), 0) * (1 + difference)
 
 
-def _mean_distance(test: HypothesisTest) -> float:
+def _mean_distance(test: HypothesisTest, model: float, target: float) -> float:
     """Gives a number that grows slowly with the distance between the means, in standard errors."""
     if test.is_tail:
         return 0
     recorded, simulated = test.sizes
-    variance = test.target.var() / recorded + test.model.var() / simulated + (0.1 * test.tolerance) ** 2 + 1e-9
-    return min(math.log1p((test.target.mean() - test.model.mean()) ** 2 / variance), _MOST_MEAN_DISTANCE)
+    own, theirs = (float(np.square(x - mean).sum()) / len(x) for x, mean in ((test.model, model), (test.target, target)))
+    variance = theirs / recorded + own / simulated + (0.1 * test.tolerance) ** 2 + 1e-9
+    return min(math.log1p((target - model) ** 2 / variance), _MOST_MEAN_DISTANCE)

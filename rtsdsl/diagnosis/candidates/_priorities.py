@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
 from rtsdsl.base.arrays import Reals
 from rtsdsl.base.phrases import listed
 from rtsdsl.diagnosis._evidence import Candidate, Evidence, attribute_candidate
+from rtsdsl.inspection import merge_stretches
 from rtsdsl.language.editing import Editor
 from rtsdsl.language.loading import BASELINE
 from rtsdsl.language.model import Cpu, Task
-from rtsdsl.observation import MISSING, Observation, offsets_of
+from rtsdsl.observation import MISSING, Observation, Rows, offsets_of
 from rtsdsl.validation.results import PRIORITY
 
 _MOST_MOVES, _MOST_SWAPS, _MOST_GUESSES = 5, 2, 12
@@ -31,7 +32,8 @@ class Overtaking:
         moved = offsets_of(runs["end"] - runs["begin"])[:-1] - runs["begin"]
         starts = np.concatenate([jobs["start"] + moved[jobs.run] for jobs in tables])
         order = np.argsort(starts)
-        starts, starters = starts[order], np.repeat(np.arange(len(tasks)), list(map(len, tables)))[order]
+        starts, owners = starts[order], np.repeat(np.arange(len(tasks)), list(map(len, tables)))[order]
+        starters = Rows(np.array([0, len(starts)]), {"task": owners})
         self.is_shown = bool(len(starts))
         # The rows are the tasks that waited, and the columns those that started: after the first was released, and
         # after it had started.
@@ -41,9 +43,9 @@ class Overtaking:
             ends = np.searchsorted(starts, jobs["finish"] + moved[jobs.run])
             released = np.where(jobs["release"] == MISSING, jobs["start"], jobs["release"])
             for counts, since in ((self._passed, released), (self._interrupted, jobs["start"])):
-                begins = np.searchsorted(starts, since + moved[jobs.run])
-                edges = np.bincount(begins, minlength=len(starts) + 1) - np.bincount(ends, minlength=len(starts) + 1)
-                counts[index] = np.bincount(starters[np.cumsum(edges)[:-1] > 0], minlength=len(tasks)) / len(runs)
+                begins = np.minimum(np.searchsorted(starts, since + moved[jobs.run]), ends)
+                meanwhile = starters.slices(*merge_stretches(np.column_stack([begins, ends])).T)
+                counts[index] = np.bincount(meanwhile["task"], minlength=len(tasks)) / len(runs)
                 counts[index, index] = 0
 
     def evidence_against(self, index: int, priority: float, priorities: Reals) -> float:
@@ -57,15 +59,21 @@ class Overtaking:
 
     def best_places(self, index: int, priorities: Reals) -> list[float]:
         """Gives the priorities that the runs contradict least. One that lies between two others ends in a half."""
-        places = places_among(np.delete(priorities, index))
-        costs = [self.evidence_against(index, place, priorities) for place in places]
-        return [place for place, cost in zip(places, costs, strict=True) if cost <= min(costs) + 1e-9]
+        others = np.delete(priorities, index)
+        level = np.unique(others, return_inverse=True)[1]
+        counts = self._passed[index], self._passed[:, index], self._interrupted[index] + self._interrupted[:, index]
+        passed, passing, equal = (np.bincount(level, np.delete(each, index)) for each in counts)
+        # These sum what `evidence_against` counts, over the levels after and before each place between two.
+        after, before = np.append(np.cumsum(passed[::-1])[::-1], 0), np.append(0, np.cumsum(passing))
+        costs = np.empty(2 * len(equal) + 1)
+        costs[::2], costs[1::2] = after + before, after[1:] + before[:-1] + equal
+        return list(compress(places_among(others), costs <= costs.min() + 1e-9))
 
 
 def places_among(priorities: Reals) -> list[float]:
     """Lists the places before, with and after each priority."""
-    levels = np.unique(priorities).tolist()
-    return [levels[0] - 0.5, *(level + half for level in levels for half in (0, 0.5))] if levels else [1]
+    levels = np.unique(priorities)
+    return np.append(levels[0] - 0.5, np.add.outer(levels, [0, 0.5])).tolist() if len(levels) else [1]
 
 
 def integer_priorities(name: str, place: float, others: Mapping[str, int]) -> dict[str, int]:
@@ -92,7 +100,7 @@ def priority_candidates(evidence: Evidence) -> Iterator[Candidate]:
 
 def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candidate]:
     names, priorities = [task.name for task in tasks], np.array([float(task.priority) for task in tasks])
-    recorded, simulated = (Overtaking(side, names) for side in (evidence.recording, evidence.simulated))
+    recorded = Overtaking(evidence.recording, names)
     contradictions = recorded.evidence_against_all(priorities)
     # Whoever wrote only negative priorities has turned the target's round already. To mirror three is then a swap.
     may_be_mirrored = len(tasks) > (3 if tasks[-1].priority < 0 else 2)
@@ -118,13 +126,13 @@ def _orders(evidence: Evidence, cpu: Cpu, tasks: list[Task]) -> Iterator[Candida
     yield from _swaps(recorded, [task for _, task, _ in gains[:_MOST_MOVES]], tasks)
     # Where the model contradicts its own priorities, as with sleeps and inheritance, the order tells less.
     # Tasks that meet only while one waits for a lock show no order either.
-    if not gains or simulated.evidence_against_all(priorities) > contradictions / 2 > 0:
+    if not gains or 0 < contradictions / 2 < Overtaking(evidence.simulated, names).evidence_against_all(priorities):
         suspects = evidence.worst([task for task in tasks if evidence.differs(task.name, "response")], 3)
         moves = [
-            (abs(rank - tasks.index(task)), task, place)
-            for task in suspects
-            for rank, place in enumerate(places_among(np.delete(priorities, tasks.index(task)))[::2])
-            if rank != tasks.index(task)
+            (abs(rank - index), tasks[index], place)
+            for index in map(tasks.index, suspects)
+            for rank, place in enumerate(places_among(np.delete(priorities, index))[::2])
+            if rank != index
         ]
         for _, task, place in sorted(moves, key=lambda move: move[0])[: _MOST_GUESSES // (1 + 2 * recorded.is_shown)]:
             yield replace(_move(task, place, tasks), is_guess=recorded.is_shown)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -55,14 +56,17 @@ def section_candidates(evidence: Evidence) -> Iterator[Candidate]:
     for cpu in (cpu for cpu in evidence.system.cpus if cpu.scheduler == "fixed_priority" and cpu.cores == 1):
         tasks = [task for task in evidence.tasks_on(cpu) if task.kind == "task" and not task.reservation]
         delayed = {task.name for task in evidence.worst(tasks, _MOST_WAITERS)}
+        waiters = [task for task in tasks if task.name in delayed]
         for task in (task for task in tasks if task.preemptible and not task.is_service):
-            urgent = [other for other in tasks if other.priority < task.priority and other.name in delayed]
+            urgent = [other for other in waiters if other.priority < task.priority]
             if not any(evidence.differs(each.name, "response", "preemptions") for each in [task, *urgent]):
                 continue
             sides = evidence.timeline, evidence.simulated_timeline
-            recorded, simulated = (_Inversions.of(side, task, urgent) for side in sides)
-            ours, theirs = recorded.lengths.sum() / sides[0].run_count, simulated.lengths.sum() / sides[1].run_count
-            if len(recorded.lengths) > 2 and ours > 1.3 * theirs:
+            recorded = _Inversions.of(sides[0], task, urgent)
+            ours, theirs = recorded.lengths.sum() / sides[0].run_count, math.inf
+            if len(recorded.lengths) > 2:
+                theirs = _Inversions.of(sides[1], task, urgent).lengths.sum() / sides[1].run_count
+            if ours > 1.3 * theirs:
                 shown.append((ours - theirs, task, recorded))
             elif urgent and _is_preempted_less(evidence, task):
                 suspects.append(task)

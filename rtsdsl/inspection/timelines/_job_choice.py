@@ -9,6 +9,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.inspection.timelines._job_timelines import JobSpan
+from rtsdsl.inspection.timelines._timeline import no_rows
 from rtsdsl.inspection.timelines._windows import rows_in_run, rows_where
 from rtsdsl.language.model import Aggregate, Type
 from rtsdsl.observation import MISSING, Observation, Rows, first_row_from, with_job_times
@@ -75,7 +76,8 @@ def _responses(observation: Observation, jobs: Rows, runs: Integers, releases: I
 def job_released_at(observation: Observation, task: str, run: int, time: int) -> JobSpan | None:
     """Return the task's job, finished or not, that was released at that time."""
     columns = "release", "response", "start", "finish"
-    jobs = rows_where(observation.rows("jobs", task), run, lambda each: each["release"] == time, columns)
+    own = {task: observation.rows("jobs", task)}
+    jobs = rows_where(own, run, lambda each: each["release"] == time, columns).get(task, no_rows(len(columns)))
     if len(jobs := jobs[jobs[:, 3] != MISSING]):
         return JobSpan(task, run, *jobs[jobs[:, 1].argmax(), :3].tolist())
     if time in rows_in_run(observation.rows("unfinished", task), run):

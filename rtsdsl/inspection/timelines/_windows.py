@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from rtsdsl.inspection.timelines._wakers import with_wakes
 from rtsdsl.observation import (
     MISSING,
     RUN_DTYPE,
+    SCHEDULE_TABLES,
+    TableKey,
+    offsets_of,
     Events,
     Observation,
     Rows,
@@ -26,6 +30,8 @@ from rtsdsl.observation.assembly import RowBatch, observation_of
 
 # Where a window must be cut short, the time after the moment that matters gets this many times the room of that before.
 _AHEAD = 8
+
+_Key = TypeVar("_Key")
 
 
 def observation_of_events(events: Events, end: int) -> Observation:
@@ -45,13 +51,34 @@ def rows_in_run(rows: Rows, run: int, columns: Sequence[str] = ()) -> Integers:
     return np.column_stack([rows[name][first:last] for name in columns or rows.columns])
 
 
-def rows_where(rows: Rows, run: int, test: Callable[[Rows], Booleans], columns: Sequence[str] = ()) -> Integers:
-    """Return those of `rows_in_run` that pass a test, in little memory however long the run is."""
-    parts = []
-    for piece in rows.of_run(run).pieces():
-        kept = test(piece).nonzero()[0]
-        parts.append(np.array([piece[name][kept] for name in columns or rows.columns]).T)
-    return np.concatenate(parts)
+def rows_where(
+    tables: Mapping[_Key, Rows], run: int, test: Callable[[Rows], Booleans], columns: Sequence[str]
+) -> dict[_Key, Integers]:
+    """Return those of each table's rows in a run that pass a test of these columns, if it has any.
+
+    It takes little memory however long the run is, and little time however many the tables are.
+    """
+    found = defaultdict[_Key, list[Integers]](list)
+    for keys, rows in _pieces(tables, run, columns):
+        kept = rows.where(test(rows))
+        whole, edges = np.column_stack([kept[name] for name in columns]), kept.offsets.tolist()
+        for key, first, last in zip(keys, edges, edges[1:], strict=False):
+            if first < last:
+                found[key].append(whole[first:last])
+    return {key: parts[0] if len(parts) == 1 else np.concatenate(parts) for key, parts in found.items()}
+
+
+def _pieces(tables: Mapping[_Key, Rows], run: int, columns: Sequence[str]) -> Iterator[tuple[list[_Key], Rows]]:
+    """Give a run's rows of all short tables as one table, with a run for each; and a stored table piece by piece."""
+    spans = {}
+    for key, rows in tables.items():
+        if rows.is_stored:
+            yield from (([key], piece) for piece in rows.of_run(run).pieces())
+        else:
+            spans[key] = slice(*rows.offsets[run : run + 2].tolist())
+    if spans:
+        joined = {name: np.concatenate([tables[key][name][own] for key, own in spans.items()]) for name in columns}
+        yield list(spans), Rows(offsets_of(np.array([own.stop - own.start for own in spans.values()])), joined)
 
 
 def has_slices(observation: Observation, run: int) -> bool:
@@ -115,21 +142,26 @@ def timeline_of(observation: Observation, run: int, begin: int, end: int, interr
     def touches(rows: Rows) -> Booleans:
         return (rows["time"] <= end) & (rows["until" if "until" in rows.columns else "time"] >= begin)
 
-    for (table, task, *object), rows in observation.schedule.items():
-        if rows.offsets[run + 1] > rows.offsets[run] and len(own := rows_where(rows, run, touches)):
-            found[table, task]["".join(object)] = own
+    shown: dict[TableKey, Integers] = {}
+    for table, columns in SCHEDULE_TABLES.items():
+        own = {key: rows for key, rows in observation.schedule.items() if key[0] == table}
+        shown |= rows_where(own, run, touches, columns)
+    for key in filter(shown.__contains__, observation.schedule):
+        found[key[0], key[1]]["".join(key[2:])] = shown[key]
     is_inferred = not has_slices(observation, run)
     inferred = inferred_slices(observation, run, begin, end) if is_inferred else {}
     handlers = {*interrupts, *tasks_with_visibility(observation, Visibility.INTERRUPT)}
-    lanes = []
+    lanes, jobs_by_task = [], _jobs_between(observation, run, begin, end)
     for task in observation.subjects("jobs"):
         slices, partly = inferred.get(task) or (found["slices", task].get("", no_rows(3)), no_rows(2))
-        jobs, blocks = _jobs_between(observation, task, run, begin, end), found["blocks", task]
+        jobs, blocks = jobs_by_task.get(task, no_rows(len(JOB_COLUMNS))), found["blocks", task]
         if len(jobs) or len(slices) or blocks:
             is_interrupt, deadline = task in handlers or task.startswith("irq:"), observation.deadlines.get(task)
             lanes.append(TimelineLane(task, is_interrupt, deadline, jobs, slices, partly, blocks))
     operations = {task: own for (table, task), own in found.items() if table == "operations"}
-    shows = {lane.task: Visibility(int(visibility_of(observation, lane.task)[run])) for lane in lanes}
+    shows = {lane.task: Visibility(0) for lane in lanes}
+    for task in shows.keys() & observation.subjects("visibility"):
+        shows[task] = Visibility(int(visibility_of(observation, task)[run]))
     gaps = rows_in_run(observation.rows("gaps"), run)
     return Timeline(
         run,
@@ -144,16 +176,19 @@ def timeline_of(observation: Observation, run: int, begin: int, end: int, interr
     )
 
 
-def _jobs_between(observation: Observation, task: str, run: int, begin: int, end: int) -> Integers:
+def _jobs_between(observation: Observation, run: int, begin: int, end: int) -> dict[str, Integers]:
     def touches(jobs: Rows) -> Booleans:
         earliest = np.where(jobs["release"] == MISSING, jobs["start"], jobs["release"])
         return (earliest != MISSING) & (earliest <= end) & (jobs["finish"] >= begin)
 
-    jobs = rows_where(observation.rows("jobs", task), run, touches, JOB_COLUMNS)
-    releases = rows_in_run(observation.rows("unfinished", task), run)[:, 0]
-    unfinished = np.full(((releases <= end).sum(), len(JOB_COLUMNS)), MISSING)
-    unfinished[:, 0] = releases[releases <= end]
-    return np.concatenate([jobs, unfinished])
+    finished, unfinished = (
+        {task: observation.tables[table, task] for task in observation.subjects(table)} for table in ("jobs", "unfinished")
+    )
+    jobs = rows_where(finished, run, touches, JOB_COLUMNS)
+    for task, releases in rows_where(unfinished, run, lambda rows: rows["release"] <= end, ["release"]).items():
+        rest = np.full((len(releases), len(JOB_COLUMNS) - 1), MISSING)
+        jobs[task] = np.concatenate([jobs.get(task, no_rows(len(JOB_COLUMNS))), np.hstack([releases, rest])])
+    return jobs
 
 
 def _locks(observation: Observation, held: dict[str, dict[str, Integers]]) -> dict[str, dict[str, Integers]]:
