@@ -66,7 +66,8 @@ class EditEvaluator:
     ) -> None:
         """`validation` is that of the model without edits."""
         self.effort, self._validation = effort, validation
-        self._options, self._only, self._progress = replace(options, with_examples=False), only, progress
+        self._options = replace(options, with_examples=False, with_quantiles=False)
+        self._only, self._progress = only, progress
         self._recordings = {1.0: recordings}
         self._screens: dict[tuple[str, float], MisfitEstimator] = {}
         self._simulated: list[tuple[object, SimulatedScenario]] = []

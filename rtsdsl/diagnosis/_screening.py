@@ -172,6 +172,8 @@ def _mean_distance(test: HypothesisTest, model: float, target: float) -> float:
     if test.is_tail:
         return 0
     recorded, simulated = test.sizes
-    own, theirs = (float(np.square(x - mean).sum()) / len(x) for x, mean in ((test.model, model), (test.target, target)))
+    own, theirs = (
+        float(np.square(x - mean).sum()) / len(x) for x, mean in ((test.model, model), (test.target, target))
+    )
     variance = theirs / recorded + own / simulated + (0.1 * test.tolerance) ** 2 + 1e-9
     return min(math.log1p((target - model) ** 2 / variance), _MOST_MEAN_DISTANCE)

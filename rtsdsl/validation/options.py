@@ -31,6 +31,8 @@ class ValidationOptions:
     with_detectable_changes: bool = False
     # Whether to keep the model's runs in the cache, and take them from there.
     with_cache: bool = False
+    # Whether the quantiles of the model's series are wanted. No verdict depends on them.
+    with_quantiles: bool = True
 
     def cache_key(self) -> Iterator[object]:
         """No result depends on the number of workers."""

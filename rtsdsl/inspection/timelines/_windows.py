@@ -16,13 +16,13 @@ from rtsdsl.observation import (
     MISSING,
     RUN_DTYPE,
     SCHEDULE_TABLES,
-    TableKey,
-    offsets_of,
     Events,
     Observation,
     Rows,
+    TableKey,
     Visibility,
     job_times,
+    offsets_of,
     tasks_with_visibility,
     visibility_of,
 )
@@ -182,7 +182,8 @@ def _jobs_between(observation: Observation, run: int, begin: int, end: int) -> d
         return (earliest != MISSING) & (earliest <= end) & (jobs["finish"] >= begin)
 
     finished, unfinished = (
-        {task: observation.tables[table, task] for task in observation.subjects(table)} for table in ("jobs", "unfinished")
+        {task: observation.tables[table, task] for task in observation.subjects(table)}
+        for table in ("jobs", "unfinished")
     )
     jobs = rows_where(finished, run, touches, JOB_COLUMNS)
     for task, releases in rows_where(unfinished, run, lambda rows: rows["release"] <= end, ["release"]).items():

@@ -76,7 +76,9 @@ class ModelRunner:
         """Simulates and reduces the runs. Also tells whether rounding to the recorder's clock changed them."""
         properties, runner = self.system.properties, self._without_judging
         queries = [each.condition for each in properties] + [measure.aggregate for measure in measures]
-        reduced = partial(runner._reduced, runs, first_run, needs_relations(*queries), with_samples)
+        # A sample of one value still has the exact count, total and range.
+        sample_size = (_SAMPLE_SIZE if self.options.with_quantiles else 1) if with_samples else 0
+        reduced = partial(runner._reduced, runs, first_run, needs_relations(*queries), sample_size)
         return (partial(cached_statistics, reduced) if self.options.with_cache else reduced)(measures, properties)
 
     @property
@@ -93,7 +95,7 @@ class ModelRunner:
         runs: int,
         first_run: int,
         with_relations: bool,
-        with_samples: bool,
+        sample_size: int,
         measures: Sequence[Measure],
         properties: Sequence[Property],
     ) -> tuple[RunStatistics, bool]:
@@ -102,7 +104,7 @@ class ModelRunner:
 
         def reduce(batch: Batch) -> tuple[ReducedBatch, bool]:
             observation, counts = recorded(batch)
-            size = math.ceil(_SAMPLE_SIZE * len(observation) / runs) if with_samples else 0
+            size = math.ceil(sample_size * len(observation) / runs)
             return reduction.of_batch(observation, size, counts), conditions.step > 1 and is_finer_than(
                 conditions.with_measured(batch.observation), conditions.step
             )
