@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import ReadOnly, compiled
-from rtsdsl.observation import MISSING, Observation
+from rtsdsl.observation import MISSING, Observation, Rows
 
 # A column's figures are its count, sum, least and greatest value. Any value replaces the range of an empty one.
 _OF_NO_VALUES = (0, 0, 2**63 - 1, -(2**63))
@@ -37,6 +37,13 @@ def _figures_of(values: Integers) -> tuple[int, int, int, int]:
     return count, total if count * least > -(2**63) and count * most < 2**63 else sum(values.tolist()), least, most
 
 
+def _figures_in(rows: Rows, column: str) -> tuple[int, int, int, int]:
+    if not rows.is_stored:
+        return _figures_of(rows[column])
+    counts, totals, least, most = zip(*(_figures_of(piece[column]) for piece in rows.pieces()), strict=True)
+    return sum(counts), sum(totals), min(least), max(most)
+
+
 def _statistics(count: int, total: int, least: int, most: int) -> TimeStatistics:
     return TimeStatistics(count, total, least, most) if count else NO_TIMES
 
@@ -51,9 +58,9 @@ class TimeStatistics:
     max: int | None = None
 
     @staticmethod
-    def of(values: Integers) -> TimeStatistics:
-        """Summarises the values, of which there may be none."""
-        return _statistics(*_figures_of(values))
+    def of(rows: Rows, column: str) -> TimeStatistics:
+        """Summarises a column, which may have no values."""
+        return _statistics(*_figures_in(rows, column))
 
     def __add__(self, other: TimeStatistics) -> TimeStatistics:
         if self.min is None or self.max is None or other.min is None or other.max is None:
@@ -100,8 +107,9 @@ class TaskSummaries(Mapping[str, TaskSummary]):
         for task in places:
             jobs = rows("jobs", task)
             counts += len(jobs), len(rows("unfinished", task))
-            for values in (rows("running", task)["running"], jobs["response"], jobs["execution"], jobs["preemptions"]):
-                figures += _figures_of(values)
+            figures += _figures_of(rows("running", task)["running"])
+            for column in ("response", "execution", "preemptions"):
+                figures += _figures_in(jobs, column)
         arrays = np.array(counts, np.int64).reshape(-1, 2), np.array(figures, object).reshape(-1, 4, len(_OF_NO_VALUES))
         return TaskSummaries(places, observation.ids, *arrays)
 

@@ -144,26 +144,26 @@ def summary_of(observation: Observation, is_recorded: bool = True) -> Summary:
     tasks = TaskSummaries.of(observation)
     objects = {
         name: ObjectSummary(
-            len(rows("waits", name)), len(rows("timeouts", name)), TimeStatistics.of(rows("levels", name)["length"])
+            len(rows("waits", name)), len(rows("timeouts", name)), TimeStatistics.of(rows("levels", name), "length")
         )
         for name in observation.subjects("timeouts")
     }
     chains = {
-        key[1:]: TimeStatistics.of(table["span"]) for key, table in observation.tables.items() if key[0] == "chains"
+        key[1:]: TimeStatistics.of(table, "span") for key, table in observation.tables.items() if key[0] == "chains"
     }
     messages = {
         name: MessageSummary(
             len(rows(MESSAGES, name)),
             int(message_rows(observation, name, "lost")["value"].sum()),
-            TimeStatistics.of(message_rows(observation, name, "latency")["value"]),
+            TimeStatistics.of(message_rows(observation, name, "latency"), "value"),
         )
         for name in observation.subjects(MESSAGES)
     }
     frames = {
         name: FrameSummary(
             len(rows("frames", name)),
-            int(rows("frames", name)["size"].max(initial=0)),
-            TimeStatistics.of(message_rows(observation, name, "interarrival")["value"]),
+            TimeStatistics.of(rows("frames", name), "size").max or 0,
+            TimeStatistics.of(message_rows(observation, name, "interarrival"), "value"),
         )
         for name in sorted(set(observation.subjects("frames")))
     }
