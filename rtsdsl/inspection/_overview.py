@@ -17,7 +17,7 @@ from rtsdsl.inspection.timelines._job_timelines import JobSpan, JobTimeline, Par
 from rtsdsl.inspection.timelines._timeline import Timeline, covered, merge_stretches, no_rows
 from rtsdsl.inspection.timelines._windows import rows_in_run, timeline_of, window_around
 from rtsdsl.language.model import Aggregate, Series, Type
-from rtsdsl.observation import MISSING, Observation, Rows, is_idle_task, stated_clock_step
+from rtsdsl.observation import MISSING, Observation, Rows, in_order, is_idle_task, stated_clock_step
 from rtsdsl.query import message_rows, operand_values
 
 _LEVELS = np.linspace(0, 1, 1001)
@@ -36,9 +36,8 @@ class Quantiles:
 
     @staticmethod
     def of(rows: Rows) -> Quantiles:
-        values = rows.in_order("value")
-        ranks = np.ceil(np.round(_LEVELS * len(values), 6)).astype(np.int64).clip(1) - 1
-        return Quantiles(len(values), values[ranks].astype(float))
+        ranks = np.ceil(np.round(_LEVELS * len(rows), 6)).astype(np.int64).clip(1) - 1
+        return Quantiles(len(rows), in_order(rows).take("value", ranks).astype(float))
 
 
 @dataclass(frozen=True)

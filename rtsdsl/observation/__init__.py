@@ -1,7 +1,7 @@
 """The one shape that recordings and simulations share, and the steps that bring both into it.
 
-This module offers `Observation`, which holds runs as tables of `Rows`, with the functions that cut, round and rename
-it. It also offers `Events`, `QualityIssue` and `Visibility`. Neither it nor `assembly` loads numba.
+This module offers `Observation`, which holds runs as tables of `Rows`, with the functions that cut, round, sort and
+rename it. It also offers `Events`, `QualityIssue` and `Visibility`. Neither it nor `assembly` loads numba.
 
 - `records`: what a scheduler did, as a trace reader or the simulator tells it.
 - `notes`: what else a trace states, from which a model is extracted.
@@ -46,6 +46,7 @@ from rtsdsl.observation.operations._cutting import (
 )
 from rtsdsl.observation.operations._overdue import overdue_jobs
 from rtsdsl.observation.operations._renaming import rename_subjects
+from rtsdsl.observation.operations._sorting import in_order
 from rtsdsl.observation.operations._time_lookup import first_row_from
 from rtsdsl.observation.operations._windows import TimeWindow, time_windows
 
@@ -71,6 +72,7 @@ __all__ = [
     "apparent_clock_step",
     "cut_to_windows",
     "first_row_from",
+    "in_order",
     "is_finer_than",
     "is_idle_task",
     "is_overhead",

@@ -135,12 +135,6 @@ class Rows:
             values[own] = self[column][rows[own]]
         return values
 
-    def in_order(self, column: str) -> NDArray[Any]:
-        """Return the values of a column from the lowest up, all runs together."""
-        values = self[column] if self.is_stored else self[column].copy()
-        values.sort()
-        return values
-
     def select(self, **names: str) -> Rows:
         """Keep some columns under new names, as in `select(value="wait")`."""
         if type(self.columns) is StoredColumns:

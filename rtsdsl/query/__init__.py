@@ -21,7 +21,7 @@ from rtsdsl.query._answers import (
 )
 from rtsdsl.query._chains import chain_warnings, hops_of, longest_span, with_chains
 from rtsdsl.query._messages import frame_series, message_rows, with_frame_series
-from rtsdsl.query._per_run import reduce_groups, reduce_runs
+from rtsdsl.query._per_run import pooled_quantiles, reduce_groups, reduce_runs
 from rtsdsl.query._series import needs_relations
 from rtsdsl.query._tallies import EXTREMES, evaluate_tally, operand_values, tally
 
@@ -43,6 +43,7 @@ __all__ = [
     "message_rows",
     "needs_relations",
     "operand_values",
+    "pooled_quantiles",
     "reduce_groups",
     "reduce_runs",
     "tallies_of",

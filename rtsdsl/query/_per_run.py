@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtsdsl.base.arrays import Integers, Reals
-from rtsdsl.observation import Rows, offsets_of
+from rtsdsl.observation import Rows, in_order, offsets_of
 
 
 def reduce_groups(function: np.ufunc, offsets: Integers, values: NDArray[Any]) -> NDArray[Any]:
@@ -75,10 +75,11 @@ def quantiles(rows: Rows, level: float) -> Reals:
 def pooled_quantiles(rows: Rows) -> Callable[[float], float]:
     """Sort the values of all runs together, and return a function that gives their quantile at any level."""
     if "weight" not in rows.columns:
-        values = rows.in_order("value")
+        ordered = in_order(rows)
 
         def interpolated(level: float) -> float:
-            position = level * (len(values) - 1)
+            position = level * (len(ordered) - 1)
+            values = ordered["value"]
             below, above = float(values[math.floor(position)]), float(values[math.ceil(position)])
             return float(below + (above - below) * (position % 1))
 

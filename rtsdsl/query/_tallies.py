@@ -133,8 +133,8 @@ def evaluate_tally(aggregate: Aggregate, tally: Tally, size: int | None = None) 
     known = weight > 0
     if tally.values is not None:
         edges = tally.values.offsets[: groups * size + 1 : size]
-        rows = Rows(edges, {name: column[: edges[-1]] for name, column in tally.values.columns.items()})
-        return Column(quantiles(rows, quantile_level(aggregate)), known)
+        rows = Rows(edges[[0, -1]], tally.values.columns).of_run(0)  # without the entries of no whole group
+        return Column(quantiles(Rows(edges, rows.columns), quantile_level(aggregate)), known)
     if function in EXTREMES:
         neutral = (np.min if function != "Min" else np.max)(totals, initial=0)
         return Column(EXTREMES[function].reduce(np.where(weights > 0, totals, neutral), axis=1), known)

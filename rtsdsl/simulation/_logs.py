@@ -46,7 +46,8 @@ class KernelLog:
             yield self._held
             return
         for window in time_windows(self._stored, ["time"]):
-            columns = {name: np.concatenate([part[name] for part in window.parts]) for name in _COLUMNS}
+            parts = list(window.parts)
+            columns = {name: np.concatenate([part[name] for part in parts]) for name in _COLUMNS}
             own = np.flatnonzero(window.holds(columns["time"]))
             own = own[np.argsort(columns["time"][own], kind="stable")]
             yield np.column_stack([values[own] for values in columns.values()])

@@ -13,12 +13,15 @@ from support.paths import EXAMPLES
 
 from rtsdsl.base import scratch
 from rtsdsl.base.errors import RtsdslError
+from rtsdsl.extraction.inference._job_intervals import busy_periods, job_intervals_of
 from rtsdsl.inspection import overview_of
 from rtsdsl.observation import _rows, after_warmup, apparent_clock_step, round_to_clock, split_into_blocks
 from rtsdsl.observation.assembly import _spool
+from rtsdsl.observation.operations import _sorting, _windows
 from rtsdsl.project.commands.query import query_runs
 from rtsdsl.store import Store, _trace_rows
 from rtsdsl.traces.reading import read_traces
+from rtsdsl.traces.writers import events_from_jobs
 
 RUNS = sorted((EXAMPLES / "arm/traces/slow_logger").iterdir())[:2]
 
@@ -33,6 +36,9 @@ def tiny_limits(whole, monkeypatch):
     monkeypatch.setattr(_rows, "PIECE", 97)
     monkeypatch.setattr(_spool, "MOST_CELLS", 0)
     monkeypatch.setattr(_spool, "_CHUNK", 500)
+    monkeypatch.setattr(_sorting, "MOST_SORTED", 0)
+    monkeypatch.setattr(_windows, "BLOCK", 8)
+    monkeypatch.setattr(_windows, "BLOCKS_IN_A_WINDOW", 9)
     monkeypatch.setattr(_trace_rows, "ROWS_AT_A_TIME", 700)
 
 
@@ -81,6 +87,8 @@ def test_jobs_in_no_order_are_sorted_within_their_runs(tiny_limits, tmp_path):
 def test_queries_look_across_the_edges_of_pieces(whole, stored):
     for query in (
         "Percentile(sample.response, 90)",
+        "Percentile(sample.interarrival, 30)",
+        "Percentile(bus.wait, 90)",
         "Median(readings.length)",
         "Std(readings.length)",
         "Count(readings.length > 3)",
@@ -102,6 +110,20 @@ def test_the_overview_and_its_timelines_are_the_same(whole, stored):
         np.testing.assert_equal(*([asdict(each) for each in getattr(side, part)] for side in (found, expected)))
     np.testing.assert_equal(asdict(found.timeline), asdict(expected.timeline))
     assert (found.view, found.load_over_time.tolist()) == (expected.view, expected.load_over_time.tolist())
+
+
+def test_windows_of_time_lose_and_repeat_nothing(whole, stored):
+    def periods(runs):
+        parts = list(busy_periods([job_intervals_of(runs, task) for task in runs.subjects("jobs")]))
+        return len(parts), np.concatenate(parts, axis=1).tolist()
+
+    def drawn(runs):
+        parts = list(events_from_jobs(runs.of_runs(np.array([1])), 1).batches())
+        return len(parts), np.concatenate([(each.time, each.kind, each.task) for each in parts], axis=1).tolist()
+
+    for merged in (periods, drawn):
+        (windows, found), (_, expected) = merged(stored), merged(whole)
+        assert windows > 2 and found == expected
 
 
 def test_a_full_disk_is_told_with_its_remedy(tiny_limits, monkeypatch):

@@ -12,6 +12,7 @@ import numpy as np
 from rtsdsl.base.arrays import Integers
 from rtsdsl.observation._observation import Observation
 from rtsdsl.observation._rows import Rows
+from rtsdsl.observation.operations._sorting import in_order
 
 _STAMPS = ("release", "start", "finish", "time")
 _LENGTHS = ("execution", "response", "blocking", "wait", "hold", "span")
@@ -54,7 +55,7 @@ def _differ_by(lengths: Rows, step: int) -> bool:
     """Tell whether two of the lengths, all of which are multiples of the step, differ by just that."""
     if lengths.is_stored and _differ_by(next(iter(lengths.pieces())), step):
         return True
-    return bool((np.diff(lengths.in_order("length")) == step).any())
+    return any((np.diff(each["value"]) == step).any() for each in in_order(lengths, "length").pieces(overlap=1))
 
 
 def is_finer_than(observation: Observation, step: int) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,11 +17,14 @@ BLOCK, BLOCKS_IN_A_WINDOW = 2**10, 2**8
 
 
 class TimeWindow(NamedTuple):
-    """The times from `begin` up to `end`. `parts` has a part of each table, with at least the rows that have one."""
+    """The times from `begin` up to `end`.
+
+    `parts` loads a part of each table in turn, with at least the rows that have such a time. It can be used once.
+    """
 
     begin: int
     end: int
-    parts: Sequence[Rows]
+    parts: Iterable[Rows]
 
     def holds(self, times: Integers) -> Booleans:
         """Tell which of these times lie in the window. MISSING lies in none."""
@@ -41,13 +44,14 @@ def time_windows(tables: Sequence[Rows], columns: Sequence[str]) -> Iterator[Tim
     # For each block, these are the least time from it on, and the greatest up to it.
     bounds = [(np.minimum.accumulate(least[::-1])[::-1], np.maximum.accumulate(most)) for _, least, most in ranges]
     firsts = [np.r_[0, np.cumsum(sizes)] for sizes, _, _ in ranges]
-    for begin, end in pairwise(np.unique([MISSING + 1, *edges, _NEVER]).tolist()):
-        blocks = ((np.searchsorted(most, begin), np.searchsorted(least, end)) for least, most in bounds)
-        parts = [
-            rows.piece(own[first], own[max(first, last)])
-            for rows, own, (first, last) in zip(tables, firsts, blocks, strict=True)
+    # A time that fills a whole window gets one of its own.
+    alone = edges[1:][(edges[1:] == edges[:-1]) & (edges[1:] < _NEVER)] + 1
+    for begin, end in pairwise(np.unique([MISSING + 1, *edges, *alone, _NEVER]).tolist()):
+        blocks = [(most.searchsorted(begin), least.searchsorted(end)) for least, most in bounds]
+        spans = [
+            (int(own[first]), int(own[max(first, last)])) for own, (first, last) in zip(firsts, blocks, strict=True)
         ]
-        yield TimeWindow(begin, end, parts)
+        yield TimeWindow(begin, end, (rows.piece(*span) for rows, span in zip(tables, spans, strict=True)))
 
 
 def _ranges(rows: Rows, columns: Sequence[str]) -> Integers:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtsdsl.base.arrays import Integers, Reals
+from rtsdsl.base.arrays import Reals
 from rtsdsl.language.model import (
     NETWORK_TASK,
     CanFrame,
@@ -25,7 +25,7 @@ from rtsdsl.language.model import (
     Type,
     leg_handler,
 )
-from rtsdsl.observation import Observation, Rows
+from rtsdsl.observation import Observation, Rows, in_order
 
 # With fewer frames that follow another at once, the model keeps its worst case.
 _FEWEST_FRAMES = 20
@@ -42,19 +42,19 @@ def logged_stuffing(recording: Observation, system: System, measured: Sequence[S
                     message_of(series, system).frames[bus],
                     recording.rows("chains", series.subject, series.metric),
                 )
-                found.append(_shares_of(frame, own.in_order("release"), spacing))
+                found.append(_shares_of(frame, in_order(own, "release"), spacing))
         if sum(map(len, found)) >= _FEWEST_FRAMES:
             shares[bus] = float(np.median(np.concatenate(found), overwrite_input=True))
     return shares
 
 
-def _shares_of(frame: CanFrame, ends: Integers, spacing: Rows) -> Reals:
+def _shares_of(frame: CanFrame, ends: Rows, spacing: Rows) -> Reals:
     """Gives the share of each frame that ended at one of these times, and followed another at once."""
     found = []
     for piece in spacing.pieces():
         fits = (frame.shortest <= piece["span"]) & (piece["span"] <= frame.longest)
         times, lengths = piece["release"][fits], piece["span"][fits]
-        found.append(lengths[ends.searchsorted(times) < ends.searchsorted(times, "right")])
+        found.append(lengths[ends["value"].searchsorted(times) < ends["value"].searchsorted(times, "right")])
     return (np.concatenate(found) - frame.shortest) / (frame.longest - frame.shortest)
 
 

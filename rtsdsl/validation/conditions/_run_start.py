@@ -19,6 +19,7 @@ from rtsdsl.observation import (
     tasks_with_visibility,
     with_job_times,
 )
+from rtsdsl.query import pooled_quantiles
 
 # At a random moment, the middle 80% of a task's first releases spread over 0.8 of its cycle. From boot, over none.
 _WIDEST_SPREAD = 0.4
@@ -67,10 +68,10 @@ def _activations(recording: Observation, task: Task) -> Rows:
 
 
 def _is_regular(jobs: Rows) -> bool:
-    if len(gaps := _timed(jobs).steps("time")["value"]) < 2:
+    if len(gaps := _timed(jobs).steps("time")) < 2:
         return False
-    low, median, high = np.quantile(gaps, [0.1, 0.5, 0.9], overwrite_input=True)
-    return bool(high - low <= 0.1 * median)
+    low, median, high = map(pooled_quantiles(gaps), (0.1, 0.5, 0.9))
+    return high - low <= 0.1 * median
 
 
 def _firsts(recording: Observation, rows: Rows) -> Reals:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rtsdsl.language.model import System
 from rtsdsl.observation import Observation
+from rtsdsl.query import pooled_quantiles
 
 # How closely the tasks' factors must agree, and how far from 1 they must be: of several tasks, and of one alone.
 _AGREEMENT, _LEAST, _LEAST_ALONE = 1.03, 1.1, 5.0
@@ -17,7 +18,7 @@ def clock_warnings(recording: Observation, system: System) -> list[str]:
     for task in system.scheduled:
         intervals = recording.rows("jobs", task.name).select(release="release").having("release").steps("release")
         if task.nominal_period and len(intervals) >= 2:
-            factors.append(float(np.median(intervals["value"], overwrite_input=True)) / task.nominal_period)
+            factors.append(pooled_quantiles(intervals)(0.5) / task.nominal_period)
     if not factors or not 0 < max(factors) <= _AGREEMENT * min(factors):
         return []
     factor = float(np.median(factors))

@@ -16,6 +16,7 @@ import numpy as np
 
 from rtsdsl.language.model import Action, Constant, Statement, System, Task, Tolerance, Type
 from rtsdsl.observation import Observation, Visibility, overhead_shares, tasks_with_visibility
+from rtsdsl.query import pooled_quantiles
 from rtsdsl.validation.measures._measures import Measure
 from rtsdsl.validation.measures._run_statistics import RunStatistics
 
@@ -82,8 +83,10 @@ def _latency(recording: Observation) -> float:
     unfit = tasks_with_visibility(recording, Visibility.INTERRUPT | Visibility.OVERHEAD | Visibility.NO_WAKES)
     tables = (recording.rows("jobs", task) for task in recording.subjects("jobs") if task not in unfit)
     started = (jobs.select(start="start", release="release").having("start") for jobs in tables)
-    waits = (jobs.with_columns(lambda each: {"wait": each["start"] - each["release"]}) for jobs in started if len(jobs))
-    return min((float(np.quantile(each["wait"], 0.25, overwrite_input=True)) for each in waits), default=_USUAL_LATENCY)
+    waits = (
+        jobs.with_columns(lambda each: {"value": each["start"] - each["release"]}) for jobs in started if len(jobs)
+    )
+    return min((pooled_quantiles(each)(0.25) for each in waits), default=_USUAL_LATENCY)
 
 
 def padded(system: System, recording: Observation, times: Mapping[str, int]) -> System:
