@@ -1,10 +1,9 @@
 """Each speed and memory figure beside its baseline, in one run. Needs a C compiler, pip's index, and a quiet machine.
 
-python run.py benchmarks/speed.py [simulator | others | cores | memory | validate | ingest]...
+python run.py benchmarks/speed.py [simulator | others | cores | memory | check | ingest]...
 """
 
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -107,19 +106,9 @@ def memory(folder):
         show(f"Peak memory, {runs:,} runs of the robot", f"{int(peak) / 1e6:.0f} MB")
 
 
-def copy_of_arm(folder):
-    leftovers = shutil.ignore_patterns(".rtsdsl", "reports")
-    return shutil.copytree(HERE.parent / "examples" / "arm", folder / "arm", ignore=leftovers) / "arm.rts"
-
-
-def validate(folder):
-    ours, imports = best_of(
-        partial(elapsed, *RTSDSL, "validate", copy_of_arm(folder)),
-        partial(elapsed, sys.executable, "-c", "import numba, scipy.stats, duckdb"),
-    )
-    show("Importing numba, scipy.stats and duckdb", f"{imports:.2f} s")
-    show("validate examples/arm, caches warm", f"{ours:.2f} s", f"{ours / imports:.1f} times that")
-    show("check examples/arm", f"{best_of(partial(elapsed, *RTSDSL, 'check', folder / 'arm' / 'arm.rts'))[0]:.2f} s")
+def check(folder):
+    (seconds,) = best_of(partial(elapsed, *RTSDSL, "check", HERE.parent / "examples" / "arm" / "arm.rts"))
+    show("check examples/arm", f"{seconds:.2f} s")
 
 
 def ingest(folder):
@@ -127,7 +116,7 @@ def ingest(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (simulator, others, cores, memory, validate, ingest)}
+    parts = {part.__name__: part for part in (simulator, others, cores, memory, check, ingest)}
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
