@@ -71,9 +71,9 @@ def simulator(folder):
         partial(cost_of_a_job, folder / "many.rts", runs=40, duration="10s"),
     )
     show_rate("workload_w.c", limit)
-    show_rate("Workload W", w, f"1/{w / limit:.1f} of workload_w.c")
-    show_rate("The robot", robot, f"{robot / w:.1f} times W's cost a job")
-    show_rate("1,000 tasks", many, f"{many / w:.1f} times W's cost a job")
+    show_rate("Workload W", w, f"1/{w / limit:.1f} of workload_w.c (goal: 1/5)")
+    show_rate("The robot", robot, f"{robot / w:.1f} times W's cost a job (goal: 4)")
+    show_rate("1,000 tasks", many, f"{many / w:.1f} times W's cost a job (goal: 3)")
 
 
 def others(folder):

@@ -11,37 +11,53 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import ReadOnly, compiled
 from rtsdsl.observation import MISSING, Observation, Rows
 
-# A column's figures are its count, sum, least and greatest value. Any value replaces the range of an empty one.
-_OF_NO_VALUES = (0, 0, 2**63 - 1, -(2**63))
-_MIN, _MAX = 2, 3
+# The figures of a column. Any value replaces the range of an empty one.
+_COUNT, _SUM, _MIN, _MAX, _FIGURES = range(5)
+# The tables and columns that a `TaskSummary` has statistics of.
+_COLUMNS = (("running", "running"), ("jobs", "response"), ("jobs", "execution"), ("jobs", "preemptions"))
 
 
 @compiled
-def _sum_and_range(values: ReadOnly[Integers]) -> tuple[int, int, int]:
-    """Return the sum, the least and the greatest value in one pass. The sum may wrap."""
-    total, least, most = 0, values[0], values[0]
+def _note_figures(values: ReadOnly[Integers], figures: Integers, at: int) -> None:
+    """Write the figures of the values, found in one pass, from `at` on. The sum may wrap, and MISSING counts too."""
+    total, least, most = 0, 2**63 - 1, MISSING
     for index in range(len(values)):
         total += values[index]
         least, most = min(least, values[index]), max(most, values[index])
-    return total, least, most
+    figures[at], figures[at + _SUM], figures[at + _MIN], figures[at + _MAX] = len(values), total, least, most
 
 
-def _figures_of(values: Integers) -> tuple[int, int, int, int]:
-    """Return the count, the sum, the least and the greatest of the known values."""
-    count = len(values)
-    if not count:
-        return _OF_NO_VALUES
-    total, least, most = map(int, _sum_and_range(values))
+def _figures_of(values: Integers) -> list[int]:
+    """Return the exact figures of the known values."""
+    figures = np.empty(_FIGURES, np.int64)
+    _note_figures(values, figures, 0)
+    count, total, least, most = figures.tolist()
     if least == MISSING:
         return _figures_of(values[values != MISSING])
-    return count, total if count * least > -(2**63) and count * most < 2**63 else sum(values.tolist()), least, most
+    return [count, total if count * max(most, -least) < 2**63 else sum(values.tolist()), least, most]
 
 
-def _figures_in(rows: Rows, column: str) -> tuple[int, int, int, int]:
+def _figures_in(rows: Rows, column: str) -> list[int]:
     if not rows.is_stored:
         return _figures_of(rows[column])
     counts, totals, least, most = zip(*(_figures_of(piece[column]) for piece in rows.pieces()), strict=True)
-    return sum(counts), sum(totals), min(least), max(most)
+    return [sum(counts), sum(totals), min(least), max(most)]
+
+
+def _figures_in_each(tables: list[Rows], columns: list[str]) -> np.ndarray:
+    """Return the figures of a column of each table, as Python's integers. Most take one compiled call and no more."""
+    flat, stored = np.zeros(len(tables) * _FIGURES, np.int64), []
+    for index, rows in enumerate(tables):
+        if rows.is_stored:
+            stored.append(index)
+        else:
+            _note_figures(rows.columns[columns[index]], flat, index * _FIGURES)
+    rough = flat.reshape(-1, _FIGURES)
+    figures, largest = rough.astype(object), np.abs(rough[:, _MIN:].astype(float)).max(axis=1)
+    inexact = np.flatnonzero(rough[:, _COUNT] * largest >= 2**62)  # the sum may have wrapped, or a value is MISSING
+    for index in (*stored, *inexact):
+        figures[index] = _figures_in(tables[index], columns[index])
+    return figures
 
 
 def _statistics(count: int, total: int, least: int, most: int) -> TimeStatistics:
@@ -103,15 +119,13 @@ class TaskSummaries(Mapping[str, TaskSummary]):
     def of(observation: Observation) -> TaskSummaries:
         """Summarise each task that has a table of jobs."""
         places = {task: place for place, task in enumerate(observation.subjects("jobs"))}
-        rows, counts, figures = observation.rows, list[int](), list[int]()
-        for task in places:
-            jobs = rows("jobs", task)
-            counts += len(jobs), len(rows("unfinished", task))
-            figures += _figures_of(rows("running", task)["running"])
-            for column in ("response", "execution", "preemptions"):
-                figures += _figures_in(jobs, column)
-        arrays = np.array(counts, np.int64).reshape(-1, 2), np.array(figures, object).reshape(-1, 4, len(_OF_NO_VALUES))
-        return TaskSummaries(places, observation.ids, *arrays)
+        tables = {name: [observation.rows(name, task) for task in places] for name in ("jobs", "unfinished", "running")}
+        counts = np.array([[rows.offsets[-1] for rows in tables[name]] for name in ("jobs", "unfinished")], np.int64).T
+        figures = _figures_in_each(
+            [rows for name, _ in _COLUMNS for rows in tables[name]], [column for _, column in _COLUMNS for _ in places]
+        )
+        by_task = figures.reshape(len(_COLUMNS), len(places), _FIGURES).swapaxes(0, 1)
+        return TaskSummaries(places, observation.ids, counts, by_task)
 
     def __add__(self, other: TaskSummaries) -> TaskSummaries:
         """Add the figures of other runs of the same tasks."""

@@ -23,6 +23,7 @@ from rtsdsl.simulation._faults import error_of
 from rtsdsl.simulation._logs import NO_ROWS, KernelLog
 from rtsdsl.simulation._outputs import BatchSpace, LogSpace
 from rtsdsl.simulation._plan import Plan
+from rtsdsl.simulation._recycling import Recycler
 from rtsdsl.simulation._workers import workers_for
 from rtsdsl.simulation.compiler._statements import compile_system, key_of
 from rtsdsl.simulation.kernel import _constants as kernel
@@ -122,13 +123,14 @@ class _Sizes(NamedTuple):
 
 
 class Simulator:
-    """Runs the kernel on one system. Threads may share it, since each gets a state of its own."""
+    """Runs the kernel on one system. Threads may share it, since each batch under way has a state of its own."""
 
     def __init__(self, system: System, plan: Plan) -> None:
         self._system = system
         self._plan = plan
         self._program = compile_system(system, steered=plan.script is not None)
-        self._local = threading.local()
+        self._idle_states: list[StructArray[State]] = []
+        self._recyclers = Recycler(), Recycler()
         self.cancelled = threading.Event()
         _initial_state.check_limits(system, self._program)
         self._latest: _Sizes | None = None
@@ -149,7 +151,7 @@ class Simulator:
         s, latest = state[0], self._latest
         time = s.ends[:runs].sum(dtype=float)
         scale = max(runs / latest.runs, time / latest.time) if latest else 0.0
-        space = BatchSpace(s, scale * latest.jobs, scale * latest.rows) if latest else BatchSpace(s)
+        space = BatchSpace(s, scale * latest.jobs, scale * latest.rows, self._recyclers) if latest else BatchSpace(s)
         events, records = KernelLog(), KernelLog()
 
         def store(chunk: list[Integers]) -> None:
@@ -164,15 +166,17 @@ class Simulator:
         self._latest = _Sizes(runs, time, jobs.sizes.astype(float), rows.sizes.astype(float), len(records))
         observation = _tables.observation_of(self._system, s.ends[:runs], jobs, rows)
         size = int(jobs.sizes.sum() + rows.sizes.sum()) + len(events) + len(records)
+        self._idle_states.append(state)
         return Batch(first_run, observation, self._system, events, records), size
 
     def _prepared(self, first_run: int, runs: int) -> StructArray[State]:
         plan = self._plan
-        if not hasattr(self._local, "state"):
-            self._local.state = _initial_state.load(self._system, self._program)
+        try:
+            state = self._idle_states.pop()
+        except IndexError:
+            state = _initial_state.load(self._system, self._program)
             if plan.script is not None:
-                _initial_state.load_script(self._local.state[0], plan.script)
-        state = self._local.state
+                _initial_state.load_script(state[0], plan.script)
         s = state[0]
         s.seed, s.clock = key_of(f"{plan.purpose} {plan.seed}"), plan.clock
         s.logs_events, s.logs_relations = plan.with_events, plan.with_relations

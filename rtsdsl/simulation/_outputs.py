@@ -7,9 +7,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rtsdsl.base.arrays import Integers, Reals
-from rtsdsl.base.jit import Matrix, StructArray, column, compiled
+from rtsdsl.base.jit import Matrix, StructArray, column, compiled, prefetch
 from rtsdsl.observation import Rows, offsets_of
+from rtsdsl.simulation._recycling import Recycler
 from rtsdsl.simulation.kernel._constants import (
+    CACHE_LINE,
     INTEGER_SIZE,
     JOB_COLUMNS,
     LOG_COLUMNS,
@@ -20,22 +22,31 @@ from rtsdsl.simulation.kernel._constants import (
 )
 from rtsdsl.simulation.kernel._state import KernelTable, State
 
-_INTEGERS_IN_A_CACHE_LINE = 8
+# To write to more columns at once would push the kernel's own state out of the cache, and cost more than a sort.
+_MOST_COLUMNS = 1024
+_ROWS_AHEAD = 16
 
 
 def _room_for(expected: Reals) -> Integers:
     """Leave room for chance. With an odd number of cache lines, a table's columns do not evict each other."""
-    lines = (1.03 * expected + 4 * np.sqrt(expected)).astype(np.int64) // _INTEGERS_IN_A_CACHE_LINE
-    return (lines + 1 | 1) * _INTEGERS_IN_A_CACHE_LINE
+    lines = (1.03 * expected + 4 * np.sqrt(expected)).astype(np.int64) // CACHE_LINE
+    return (lines + 1 | 1) * CACHE_LINE
 
 
 class BatchSpace:
     """The memory for the tables of the batch that the state is prepared for. It must live until that has ended."""
 
-    def __init__(self, s: State, expected_jobs: Reals | None = None, expected_rows: Reals | None = None) -> None:
+    def __init__(
+        self,
+        s: State,
+        expected_jobs: Reals | None = None,
+        expected_rows: Reals | None = None,
+        recyclers: tuple[Recycler, Recycler] | None = None,
+    ) -> None:
         self._s = s
-        self._jobs = _TableSpace(s.tasks, s.task_count, JOB_COLUMNS, expected_jobs)
-        self._rows = _TableSpace(s.tables, s.slot_count, ROW_COLUMNS, expected_rows)
+        for_jobs, for_rows = recyclers or (Recycler(), Recycler())
+        self._jobs = _TableSpace(s.tasks, s.task_count, JOB_COLUMNS, expected_jobs, for_jobs)
+        self._rows = _TableSpace(s.tables, s.slot_count, ROW_COLUMNS, expected_rows, for_rows)
 
     def store(self, spilled_jobs: Integers, spilled_rows: Integers) -> None:
         """Put what a long run has spilled so far into scratch files. Its tables will then be stored ones."""
@@ -55,16 +66,18 @@ class _TableSpace:
     known to expect, or too much, it spills them all.
     """
 
-    def __init__(self, tables: StructArray[KernelTable], count: int, width: int, expected: Reals | None) -> None:
-        self._width = width
+    def __init__(
+        self, tables: StructArray[KernelTable], count: int, width: int, expected: Reals | None, recycler: Recycler
+    ) -> None:
+        self._width, self._recycler = width, recycler
         # Each of these has the columns by their number, and the rows of each table in place of a run.
         self._stored: list[Rows] = []
-        if expected is None or expected.sum() > 2 * OUTPUT_LIMIT:
+        if expected is None or expected.sum() > 2 * OUTPUT_LIMIT or width * np.count_nonzero(expected) > _MOST_COLUMNS:
             self._rooms = np.zeros(count, np.int64)
         else:
             self._rooms = _room_for(expected)
         self._firsts = offsets_of(width * self._rooms)
-        self._memory = np.empty(self._firsts[-1], np.int64)
+        self._memory = recycler.array(int(self._firsts[-1]))
         column(tables, KernelTable.address)[:count] = self._memory.ctypes.data + INTEGER_SIZE * self._firsts[:-1]
         column(tables, KernelTable.room)[:count] = self._rooms
 
@@ -81,7 +94,7 @@ class _TableSpace:
         offsets[:, 1:] = ends[: len(offsets) * runs].reshape(-1, runs)
         sizes = offsets[:, -1]
         edges = offsets_of(np.maximum(sizes - self._rooms, 0) - sum(each.counts for each in self._stored))
-        rest = np.empty((self._width, len(spilled)), np.int64)
+        rest = self._recycler.array(self._width * len(spilled)).reshape(self._width, len(spilled))
         _sort_by_slot(spilled, edges.copy(), rest)
         return FilledTables(offsets, self._memory, self._firsts, self._rooms, rest, edges, self._stored)
 
@@ -131,12 +144,18 @@ class FilledTables:
 @compiled
 def _sort_by_slot(rows: Matrix[Integers], places: Integers, columns: Matrix[Integers]) -> None:
     """Turn spilled rows into columns. `places` tells where the rows of each slot go, and is used up."""
+    order, last = columns[len(columns) - 1], len(rows) - 1  # until a place is filled, its last column names its row
     for row in range(len(rows)):
         slot = np.uint32(rows[row, 0] & SLOT_MASK)
-        place = np.uint64(places[slot])
+        order[np.uint64(places[slot])] = row
         places[slot] += 1
+    # Reads from all over the memory overlap, as writes would not.
+    address, size = rows.ctypes.data, rows.strides[0]
+    for place in range(len(rows)):
+        prefetch(int(address) + order[np.uint64(min(place + _ROWS_AHEAD, last))] * size)
+        own = np.uint64(order[place])
         for index in range(len(columns)):
-            columns[index, place] = rows[row, index + 1]
+            columns[index, place] = rows[own, index + 1]
 
 
 class LogSpace:

@@ -65,3 +65,16 @@ def test_the_summaries_of_batches_add_up_beyond_64_bits():
     response = tasks["long"].response
     assert (tasks["long"].jobs, response.sum, response.min) == (20, 200_000 * DAY, 10_000 * DAY)
     assert (tasks["never"].jobs, tasks["never"].response.max, tasks["never"].running.count) == (0, None, 20)
+
+
+@pytest.mark.parametrize("tasks", [4, 200])
+def test_a_column_that_is_kept_is_not_overwritten_by_later_batches(tasks):
+    lines = (f"task t{n}(priority = {n}, period = {tasks}ms) {{ execute uniform(1us, 900us); }}" for n in range(tasks))
+    system, plan = system_of("\n".join(lines)), Plan(9, (400_000 * MS,), workers=1)
+
+    def keep_some(batch):
+        column = batch.observation.rows("jobs", "t1")["execution"]
+        return (column[:50], column[:50].copy()) if batch.first_run % 3 == 1 else None
+
+    kept = [pair for pair in simulate_batches(system, plan, keep_some) if pair]
+    assert len(kept) > 1 and all((view == copy).all() for view, copy in kept)

@@ -1,4 +1,4 @@
-"""Compiles the expressions that only compute to bytecode."""
+"""Compiles the expressions that only compute to bytecode, and fuses them with the statements that take their values."""
 
 from __future__ import annotations
 
@@ -7,9 +7,21 @@ import struct
 from collections.abc import Iterator
 
 from rtsdsl.base.errors import Place
-from rtsdsl.language.model import Choice, Constant, Draw, Expression, Operation, RuntimeValue, System, Type, Variable
+from rtsdsl.language.model import (
+    Assign,
+    Choice,
+    Constant,
+    Draw,
+    Expression,
+    Operation,
+    RuntimeValue,
+    System,
+    Type,
+    Variable,
+)
 from rtsdsl.simulation.compiler._program import Program
 from rtsdsl.simulation.kernel import _instructions as ops
+from rtsdsl.simulation.kernel._constants import NOBODY
 
 # The instruction for integers, and that for reals.
 _BINARY = {
@@ -117,6 +129,26 @@ class ExpressionCompiler:
             case Operation():
                 return self._operation(node)
         return self._call(node)
+
+    def _assign(self, node: Assign) -> None:
+        """Have arithmetic put its result straight into the variable."""
+        variable, value, code = self._register(node.variable.name), self._value(node.value), self._program.code
+        if isinstance(node.value, Operation) and ops.ADD <= code[-1][OP] <= ops.ROUND:
+            code[-1][TO] = variable
+        else:
+            self._emit(node.place, ops.MOVE, variable, value)
+
+    def _execute(self, place: Place, time: Expression) -> None:
+        """Fuse the commonest draw with its `execute`. In a steered program a STEER stands between them."""
+        register, program = self._value(time), self._program
+        if isinstance(time, Draw) and program.code[-1][OP] == ops.UNIFORM:
+            _, _, *operands, _, stream, _ = program.code[-1]
+            first, last, step = (program.registers[operand] for operand in operands)
+            if first >= 0 and max(last, step) < NOBODY:
+                del program.code[-1], program.places[-1]
+                self._emit(place, ops.EXECUTE_UNIFORM, 0, first, last - first + 1, step, stream=stream)
+                return
+        self._emit(place, ops.EXECUTE, 0, register)
 
     def _operation(self, node: Operation) -> int:
         place, operator, operands = node.place, node.operator, node.operands

@@ -6,7 +6,6 @@ import hashlib
 import itertools
 from collections.abc import Iterable
 
-from rtsdsl.base.errors import Place
 from rtsdsl.language.model import (
     MISSED_PERIOD_POLICIES,
     Action,
@@ -15,7 +14,6 @@ from rtsdsl.language.model import (
     Callback,
     Constant,
     DispatchPosts,
-    Draw,
     EndlessLoop,
     Expression,
     If,
@@ -39,7 +37,7 @@ from rtsdsl.language.model import (
 )
 from rtsdsl.observation import records
 from rtsdsl.observation.records import WaitReason
-from rtsdsl.simulation.compiler._expressions import OP, TO, ExpressionCompiler
+from rtsdsl.simulation.compiler._expressions import TO, ExpressionCompiler
 from rtsdsl.simulation.compiler._program import Program, TaskCode
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import (
@@ -134,7 +132,7 @@ class _Compiler(ExpressionCompiler):
     def _statement(self, node: Statement) -> None:
         match node:
             case Assign():
-                self._emit(node.place, ops.MOVE, self._register(node.variable.name), self._value(node.value))
+                self._assign(node)
             case If():
                 skip = self._emit(node.place, ops.JUMP_UNLESS, 0, self._value(node.condition))
                 self._statements(node.then)
@@ -183,16 +181,16 @@ class _Compiler(ExpressionCompiler):
         self._aim_here(*ends)
 
     def _loop(self, node: Loop | EndlessLoop) -> None:
-        top, exits = len(self._program.code), []
+        top, exits, again, counter = len(self._program.code), [], ops.LOOP, 0
         if isinstance(node, Loop) and node.control.type is Type.BOOLEAN:
             exits.append(self._emit(node.place, ops.JUMP_UNLESS, 0, self._value(node.control)))
         elif isinstance(node, Loop):
             counter = self._result(node.place, ops.MOVE, self._value(node.control))
-            top = self._emit(node.place, ops.COUNT_DOWN, 0, counter)
-            exits.append(top)
+            exits.append(self._emit(node.place, ops.COUNT_DOWN, 0, counter))
+            top, again = len(self._program.code), ops.REPEAT
         outer, self._breaks = self._breaks, (exits, len(self._sections))
         self._statements(node.body)
-        self._emit(node.place, ops.LOOP, top)
+        self._emit(node.place, again, top, counter)
         self._aim_here(*self._breaks[0])
         self._breaks = outer
 
@@ -234,18 +232,6 @@ class _Compiler(ExpressionCompiler):
             self._execute(place, node.value)
         else:
             raise NotImplementedError(f"'{verb}' has no instruction")
-
-    def _execute(self, place: Place, time: Expression) -> None:
-        """Fuse the commonest draw with its `execute`. In a steered program a STEER stands between them."""
-        register, program = self._value(time), self._program
-        if isinstance(time, Draw) and program.code[-1][OP] == ops.UNIFORM:
-            _, _, *operands, _, stream, _ = program.code[-1]
-            first, last, step = (program.registers[operand] for operand in operands)
-            if first >= 0 and max(last, step) < NOBODY:
-                del program.code[-1], program.places[-1]
-                self._emit(place, ops.EXECUTE_UNIFORM, 0, first, last - first + 1, step, stream=stream)
-                return
-        self._emit(place, ops.EXECUTE, 0, register)
 
     def _why(self, reason: WaitReason, node: Action | QueueOrSemaphoreCall | SleepUntil | Wait | BufferCall) -> int:
         """Add ENDS_JOB to the reason of a wait that ends a job. An environment has no jobs to end."""

@@ -26,6 +26,7 @@ INSTANTS_AT_A_TIME = 2**22
 LOG_RESERVE = 8 * MOST_TASKS + 8 * MOST_CORES
 JOB_COLUMNS, ROW_COLUMNS, LOG_COLUMNS = 7, 2, 7
 INTEGER_SIZE = 8
+CACHE_LINE = 8  # in integers
 
 NEVER = 2**63 - 1
 # No wait ends later than this.

@@ -6,7 +6,6 @@ import numpy as np
 
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.simulation.kernel._constants import MOST_NODES, MOST_TASKS, NEVER, NOBODY, KernelStatus
-from rtsdsl.simulation.kernel._lookups import cpu_at, node_at, task_at
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import KernelCpu, KernelTask, State, Tree
 
@@ -58,6 +57,15 @@ def _play_up(tree: Tree, index: int, time: int) -> None:
     _crown(tree, node)
 
 
+@inlined
+def has_tie(tree: Tree) -> bool:
+    """Tell whether another leaf has the winner's time."""
+    place = int(np.uint32(tree.leaves + tree.index))
+    while place > 1 and tree.nodes[place ^ 1] >> INDEX_BITS != tree.time - tree.origin:
+        place >>= 1
+    return place > 1
+
+
 @helper
 def _set_one_of_many(tree: Tree, index: int, time: int) -> None:
     _play_up(tree, index, time)
@@ -74,11 +82,17 @@ def set_leaf(tree: Tree, index: int, time: int, is_plain: bool) -> None:
 
 @inlined
 def set_timer(s: State, index: int) -> None:
-    task = task_at(s, index)
+    task = s.tasks[index]
     due = min(task.next_nominal, task.wake_at)
     if task.delayed != NOBODY:
-        due = min(due, node_at(s, task.delayed).first)
+        due = min(due, s.nodes[task.delayed].first)
     _play_up(s.timer_tree, index, due)
+
+
+@helper
+def reset_timer(s: State, index: int) -> None:
+    """This is `set_timer` for its rarer callers, which share one copy of its code."""
+    set_timer(s, index)
 
 
 @inlined
@@ -90,7 +104,7 @@ def new_ticket(s: State) -> int:
 @helper
 def set_alarm(s: State, index: int, due: int) -> None:
     """Set the alarm that ends a task's wait, or that of a timer. NEVER cancels it."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     task.due, task.wake_at, task.armed = due, max(due, s.now), new_ticket(s)
     set_timer(s, index)
 
@@ -109,14 +123,14 @@ def ready_at(s: State, cpu: KernelCpu, place: int) -> int:
 @inlined
 def _put(s: State, cpu: KernelCpu, place: int, index: int) -> None:
     s.heaps[np.uint32(cpu.heap + place)] = index
-    task_at(s, index).heap_place = place
+    s.tasks[index].heap_place = place
 
 
 @inlined
 def _sift_up(s: State, cpu: KernelCpu, place: int, index: int) -> None:
     while place > 0:
         parent = ready_at(s, cpu, (place - 1) >> 1)
-        if not goes_before(task_at(s, index), task_at(s, parent)):
+        if not goes_before(s.tasks[index], s.tasks[parent]):
             break
         _put(s, cpu, place, parent)
         place = (place - 1) >> 1
@@ -128,10 +142,10 @@ def _sift_down(s: State, cpu: KernelCpu, place: int, index: int) -> None:
     while 2 * place + 1 < cpu.ready:
         below = 2 * place + 1
         child = ready_at(s, cpu, below)
-        if below + 1 < cpu.ready and goes_before(task_at(s, ready_at(s, cpu, below + 1)), task_at(s, child)):
+        if below + 1 < cpu.ready and goes_before(s.tasks[ready_at(s, cpu, below + 1)], s.tasks[child]):
             below += 1
             child = ready_at(s, cpu, below)
-        if not goes_before(task_at(s, child), task_at(s, index)):
+        if not goes_before(s.tasks[child], s.tasks[index]):
             break
         _put(s, cpu, place, child)
         place = below
@@ -157,8 +171,8 @@ def pop_ready(s: State, cpu: KernelCpu) -> int:
 @helper
 def reorder_ready(s: State, index: int) -> None:
     """Move a ready task whose urgency or ticket has changed."""
-    task = task_at(s, index)
-    cpu = cpu_at(s, task.cpu)
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
     _sift_up(s, cpu, task.heap_place, index)
     _sift_down(s, cpu, task.heap_place, index)
 
@@ -166,8 +180,8 @@ def reorder_ready(s: State, index: int) -> None:
 @helper
 def withdraw(s: State, index: int) -> None:
     """Take a ready task out of the heap."""
-    task = task_at(s, index)
-    cpu = cpu_at(s, task.cpu)
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
     cpu.ready -= 1
     if task.heap_place < cpu.ready:
         last = ready_at(s, cpu, cpu.ready)
@@ -180,14 +194,14 @@ def new_node(s: State, first: int, second: int, task: int) -> int:
     """When none is left this ends the run, and gives a spare so that the caller need not check."""
     node = s.free_node
     if node != NOBODY:
-        s.free_node = node_at(s, node).next
+        s.free_node = s.nodes[node].next
     else:
         node = s.nodes_used
         if node == MOST_NODES:
-            fault(s, KernelStatus.OUT_OF_NODES, task_at(s, task).pc, task)
+            fault(s, KernelStatus.OUT_OF_NODES, s.tasks[task].pc, task)
         else:
             s.nodes_used += 1
-    own = node_at(s, node)
+    own = s.nodes[node]
     own.next, own.first, own.second = NOBODY, first, second
     return node
 
@@ -195,7 +209,7 @@ def new_node(s: State, first: int, second: int, task: int) -> int:
 @inlined
 def free_node(s: State, node: int) -> int:
     """Free the node, and return the one that followed it."""
-    own = node_at(s, node)
+    own = s.nodes[node]
     following = own.next
     own.next, s.free_node = s.free_node, node
     return following

@@ -25,11 +25,11 @@ from rtsdsl.simulation.kernel._containers import (
     move_origin,
     pop_ready,
     push_ready,
+    reset_timer,
     set_alarm,
     set_timer,
 )
 from rtsdsl.simulation.kernel._interpreter import interpret
-from rtsdsl.simulation.kernel._lookups import core_at, cpu_at, node_at, object_at, task_at
 from rtsdsl.simulation.kernel._output import add_row, set_clock
 from rtsdsl.simulation.kernel._state import State
 from rtsdsl.simulation.kernel.calls._deadlocks import record_deadlocks
@@ -45,6 +45,7 @@ from rtsdsl.simulation.kernel.scheduling._jobs import begin_loop_job, checked_ti
 
 @helper
 def _advance_plainly(s: State) -> None:
+    """With a constant for `is_plain`, each of these two copies of the loop has only the code that it needs."""
     _advance(s, True)
 
 
@@ -57,7 +58,7 @@ def _advance_in_general(s: State) -> None:
 def _advance(s: State, is_plain: bool) -> None:
     """Simulate up to the horizon, or until the status changes. The branches come in their order within an instant."""
     cores, timers, cpus = s.core_tree, s.timer_tree, s.cpu_tree
-    environments = cpu_at(s, ENVIRONMENT_CPU)
+    environments = s.cpus[ENVIRONMENT_CPU]
     while s.status == KernelStatus.SIMULATING:
         if cores.time == s.now:
             index = _core_due(s, 0 if is_plain else cores.index, is_plain)
@@ -65,18 +66,20 @@ def _advance(s: State, is_plain: bool) -> None:
                 continue
         elif environments.ready:
             index = s.environment = pop_ready(s, environments)
-            task_at(s, index).state = TaskState.RUNNING
+            s.tasks[index].state = TaskState.RUNNING
         else:
+            if timers.time != s.now and cpus.time != 0:  # nothing is left to do at this instant
+                if min(cores.time, timers.time) >= s.horizon:
+                    return
+                set_clock(s, min(cores.time, timers.time))
+                if cores.time == s.now:
+                    continue
             if timers.time == s.now:
                 _timer_due(s, timers.index, is_plain)
                 if timers.time == s.now or environments.ready or s.status != KernelStatus.SIMULATING:
                     continue
             if cpus.time == 0:
                 schedule(s, 0 if is_plain else cpus.index, is_plain)
-            elif min(cores.time, timers.time) < s.horizon:
-                set_clock(s, min(cores.time, timers.time))
-            else:
-                return
             continue
         interpret(s, index, is_plain)
 
@@ -93,7 +96,7 @@ def _move_horizon(s: State) -> None:
 @inlined
 def _core_due(s: State, number: int, is_plain: bool) -> int:
     """Return the task whose `execute` has ended; or nobody, if it was a context switch or a time slice that did."""
-    core = core_at(s, number)
+    core = s.cores[number]
     if not is_plain and core.switching:
         end_switch(s, number)
     elif is_plain or core.due == s.now:
@@ -105,7 +108,7 @@ def _core_due(s: State, number: int, is_plain: bool) -> int:
 
 @inlined
 def _timer_due(s: State, index: int, is_plain: bool) -> None:
-    if task_at(s, index).wake_at == s.now:
+    if s.tasks[index].wake_at == s.now:
         alarm_due(s, index)
     else:
         release_due(s, index, is_plain)
@@ -125,31 +128,31 @@ def _begin_run(s: State) -> None:
         for slot in range(s.slot_count):
             s.tables[slot].rows = 0
         for index in range(s.task_count):
-            task_at(s, index).rows = 0
+            s.tasks[index].rows = 0
     seed_streams(s)
     if s.steered:
         link_script(s)
     evaluate(s, 0)
-    cpu_at(s, ENVIRONMENT_CPU).ready = 0
+    s.cpus[ENVIRONMENT_CPU].ready = 0
     for which in range(s.cpu_count):
-        cpu = cpu_at(s, which)
+        cpu = s.cpus[which]
         cpu.ready = cpu.tick_holds = cpu.has_deferred = cpu.has_paused = 0
         cpu.interrupted = NOBODY
         cpu.phase = 0 if cpu.phase_register == NOBODY else s.registers[cpu.phase_register]
     for number in range(s.core_count):
-        core = core_at(s, number)
+        core = s.cores[number]
         core.task = NOBODY
         core.switching = core.paused = 0
         core.slice_end = NEVER
     for which in range(s.waitable_count):
-        subject = object_at(s, which)
+        subject = s.objects[which]
         subject.level = subject.first_level
         subject.head = subject.waiters = NOBODY
         subject.items = subject.depth = 0
         if subject.is_queue:
             add_row(s, subject.slot + LEVELS_SLOT, 0, 0)
     for index in range(s.alarm_count):
-        task = task_at(s, index)
+        task = s.tasks[index]
         task.state = TaskState.IDLE
         task.priority = task.level = task.first_priority
         task.period = task.first_period
@@ -168,7 +171,7 @@ def _begin_run(s: State) -> None:
             task.next_nominal = checked_time(s, s.registers[task.offset], task.interarrival_code)
             if s.tilted and s.strides[index] and task.next_nominal < s.begins[s.run]:
                 task.next_nominal -= (task.next_nominal - s.begins[s.run]) // s.strides[index] * s.strides[index]
-        set_timer(s, index)
+        reset_timer(s, index)
 
 
 @helper
@@ -176,7 +179,7 @@ def _end_run(s: State) -> None:
     if s.tilted:
         s.drawn_offsets[s.run + 1] = s.drawn_count
     for index in range(s.task_count):
-        task = task_at(s, index)
+        task = s.tasks[index]
         s.job_ends[index * s.runs + s.run] = task.rows
         if task.kind == TaskKind.ENVIRONMENT:
             continue
@@ -188,8 +191,8 @@ def _end_run(s: State) -> None:
             add_row(s, slot + UNFINISHED_SLOT, task.release, 0)
         node = task.backlog_head
         for _ in range(task.backlog):
-            add_row(s, slot + UNFINISHED_SLOT, node_at(s, node).first, 0)
-            node = node_at(s, node).next
+            add_row(s, slot + UNFINISHED_SLOT, s.nodes[node].first, 0)
+            node = s.nodes[node].next
     for slot in range(s.slot_count):
         s.row_ends[slot * s.runs + s.run] = s.tables[slot].rows
 
@@ -201,8 +204,8 @@ def simulate(states: StructArray[State]) -> None:
     s.status = KernelStatus.SIMULATING
     s.instants_left = INSTANTS_AT_A_TIME
     if s.under_way and s.environment != NOBODY:  # the pause came in the middle of its code, so it goes before all
-        task_at(s, s.environment).urgency = LOCKED_TASK
-        push_ready(s, cpu_at(s, ENVIRONMENT_CPU), s.environment)
+        s.tasks[s.environment].urgency = LOCKED_TASK
+        push_ready(s, s.cpus[ENVIRONMENT_CPU], s.environment)
     while s.status == KernelStatus.SIMULATING:
         if s.run == s.runs:
             s.status = KernelStatus.DONE
@@ -210,10 +213,10 @@ def simulate(states: StructArray[State]) -> None:
         if not s.under_way:
             s.under_way = 1
             _begin_run(s)
-        if s.is_plain:
-            _advance_plainly(s)
-        else:
+        if not s.is_plain:
             _advance_in_general(s)
+        else:
+            _advance_plainly(s)
         if s.status == KernelStatus.SIMULATING and s.horizon < s.end:
             _move_horizon(s)
             continue

@@ -30,6 +30,7 @@ class Instruction(Struct):
     JUMP_UNLESS,  # a
     LOOP,  # a jump backwards, which counts as a step without time
     COUNT_DOWN,  # jump unless a is positive; else take one from it
+    REPEAT,  # a LOOP that jumps only if a is positive, and then takes one from it
     SWITCH,  # jump over a instructions
     NOW,
     MESSAGE,  # of task number a
@@ -72,7 +73,7 @@ class Instruction(Struct):
     SUSPEND, RESUME,  # task number a
     START, STOP,  # timer number a, to expire after b
     JOIN_LINE, LEAVE_LINE,  # the waiting line that is object number a, with a message's number b and value c
-) = range(84)  # fmt: skip
+) = range(85)  # fmt: skip
 
 # In place of the register of a timeout.
 FOREVER = 2**32 - 1

@@ -8,9 +8,8 @@ from rtsdsl.language.model import PRIORITY_LIMIT
 from rtsdsl.observation import EventKind
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import ENVIRONMENT_CPU, NEVER, NOBODY, KernelStatus, TaskKind, TaskState
-from rtsdsl.simulation.kernel._containers import set_alarm, set_timer
+from rtsdsl.simulation.kernel._containers import reset_timer, set_alarm
 from rtsdsl.simulation.kernel._instructions import Instruction
-from rtsdsl.simulation.kernel._lookups import core_at, cpu_at, object_at, task_at
 from rtsdsl.simulation.kernel._output import add_row, fault, log_operation, set_clock
 from rtsdsl.simulation.kernel._state import KernelTask, State
 from rtsdsl.simulation.kernel.calls._objects import add_item
@@ -29,46 +28,48 @@ from rtsdsl.simulation.kernel.scheduling._urgency import update_urgency
 @inlined
 def interpret(s: State, index: int, is_plain: bool) -> None:
     """Go on until the job needs time, waits, is preempted or ends. After a pause it is simply called again."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     pc = task.pc
     while s.status == KernelStatus.SIMULATING:
         i = instruction(s, pc)
+        if i.op < ops.HALT:
+            pc = compute(s, pc)
+            continue
         if i.op == ops.EXECUTE_UNIFORM:
             work = (int(i.a) + int(fraction(s, i.stream) * i.b)) * int(i.c)
-        elif i.op == ops.EXECUTE:
-            work = s.registers[i.a]
         elif i.op == ops.FINISH:
             finish(s, index, i, is_plain)
             return
+        elif i.op == ops.EXECUTE:
+            work = s.registers[i.a]
         else:
-            following = compute(s, pc)
-            if following < 0:
-                task.pc = pc
-                if ops.SEND <= i.op <= ops.RECV and try_uncontended(s, index, i):
-                    following = pc + 1
-                elif _call_kernel(s, index):
-                    following = task.pc
-                else:
-                    return
-            pc = following
+            task.pc = pc
+            if is_plain and ops.SEND <= i.op <= ops.RECV and try_uncontended(s, index, i):
+                pc += 1
+            elif _call_kernel(s, index):
+                pc = task.pc
+            else:
+                return
             continue
         work = _work_of(s, task, work, pc)
         pc += 1
         if work:
             due = s.now + work
             arm_core(s, 0 if is_plain else task.core, due, is_plain)
-            if not (is_plain and _comes_next(s, due)):
+            if not _comes_next(s, due, is_plain):
                 break
             set_clock(s, due)
     task.pc = pc
 
 
 @inlined
-def _comes_next(s: State, due: int) -> bool:
-    """Tell whether the event loop would do nothing else before it comes back to the only core, at that time."""
-    if due > s.timer_tree.time or due >= s.horizon:
+def _comes_next(s: State, due: int, is_plain: bool) -> bool:
+    """Tell whether the event loop would do nothing else before it comes back to the running task, at that time."""
+    if not is_plain and (s.core_count > 1 or due > s.cores[0].slice_end):
         return False
-    return s.cpu_tree.time != 0 and not cpu_at(s, ENVIRONMENT_CPU).ready
+    if due >= s.horizon or s.cpu_tree.time == 0 or s.cpus[ENVIRONMENT_CPU].ready:
+        return False
+    return due <= s.timer_tree.time
 
 
 @inlined
@@ -82,8 +83,8 @@ def _work_of(s: State, task: KernelTask, work: int, pc: int) -> int:
 @helper
 def _call_kernel(s: State, index: int) -> bool:
     """Carry out a statement that concerns the kernel, and tell whether the job may go on."""
-    task = task_at(s, index)
-    cpu = cpu_at(s, task.cpu)
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
     pc = task.pc
     i = s.code[pc]
     urgency = task.urgency
@@ -126,7 +127,7 @@ def _call_kernel(s: State, index: int) -> bool:
         end_turn(s, task)
     elif (is_lowered or cpu.readied < task.urgency) and would_lose_core(s, task):
         pause_core(s, task.core)
-    return not core_at(s, task.core).paused
+    return not s.cores[task.core].paused
 
 
 @helper
@@ -134,13 +135,13 @@ def _rarer_call(s: State, index: int, i: Instruction) -> None:
     """Carry out one of the rarer calls: on flags, notifications, sections, timers and the like."""
     op, r = i.op, s.registers
     if op == ops.SELECTED:
-        r[i.to] = int(task_at(s, index).selected == i.a)
+        r[i.to] = int(s.tasks[index].selected == i.a)
     elif op == ops.SET:
-        set_flags(s, object_at(s, i.a), r[i.b])
+        set_flags(s, s.objects[i.a], r[i.b])
     elif op == ops.CLEAR:
-        object_at(s, i.a).level &= ~r[i.b]
+        s.objects[i.a].level &= ~r[i.b]
     elif op == ops.NOTIFY:
-        signal(s, index, object_at(s, i.a), ops.WAIT_NOTIFY)
+        signal(s, index, s.objects[i.a], ops.WAIT_NOTIFY)
     elif op == ops.YIELD:
         yield_core(s, index, i.why)
     elif op == ops.ENTER or op == ops.LEAVE:
@@ -150,11 +151,11 @@ def _rarer_call(s: State, index: int, i: Instruction) -> None:
     elif op == ops.RESUME:
         resume(s, i.a)
     elif op == ops.JOIN_LINE:
-        add_item(s, object_at(s, i.a), r[i.b], r[i.c], index)
+        add_item(s, s.objects[i.a], r[i.b], r[i.c], index)
     elif op == ops.LEAVE_LINE:
         leave_line(s, i)
     elif op == ops.START:
-        set_alarm(s, i.a, end_of_wait(s, task_at(s, i.a), max(checked_time(s, r[i.b], task_at(s, index).pc), 1), 0))
+        set_alarm(s, i.a, end_of_wait(s, s.tasks[i.a], max(checked_time(s, r[i.b], s.tasks[index].pc), 1), 0))
     else:
         set_alarm(s, i.a, NEVER)
 
@@ -164,8 +165,8 @@ def _set_priority(s: State, index: int, priority: int, pc: int) -> None:
     if abs(priority) > PRIORITY_LIMIT:
         fault(s, KernelStatus.BAD_PRIORITY, pc, index)
         return
-    task_at(s, index).priority = priority
-    if task_at(s, index).kind != TaskKind.ENVIRONMENT:
+    s.tasks[index].priority = priority
+    if s.tasks[index].kind != TaskKind.ENVIRONMENT:
         log_operation(s, EventKind.PRIORITY, index, NOBODY, priority)
     update_urgency(s, index)
 
@@ -173,11 +174,11 @@ def _set_priority(s: State, index: int, priority: int, pc: int) -> None:
 @inlined
 def _set_period(s: State, index: int, period: int, pc: int) -> None:
     """The next release is one new period after the last, or at once if that is past."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     if period <= 0 or period > LONGEST_TIME:
         fault(s, KernelStatus.BAD_PERIOD, pc, index)
         return
     task.period = period
     if task.last_nominal >= 0:
         task.next_nominal = max(s.now, task.last_nominal + period)
-        set_timer(s, index)
+        reset_timer(s, index)

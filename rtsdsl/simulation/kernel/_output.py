@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtsdsl.base.jit import helper, inlined, store_integer
+from rtsdsl.base.jit import helper, inlined, prefetch, store_integer
 from rtsdsl.observation import NONE, EventKind
 from rtsdsl.observation.records import RecordKind
 from rtsdsl.simulation.kernel._constants import (
+    CACHE_LINE,
     INTEGER_SIZE,
     JOB_COLUMNS,
     LOG_COLUMNS,
@@ -17,8 +18,10 @@ from rtsdsl.simulation.kernel._constants import (
     KernelStatus,
     TaskKind,
 )
-from rtsdsl.simulation.kernel._lookups import task_at
 from rtsdsl.simulation.kernel._state import KernelTask, State
+
+# The processor does not foresee writes to so many columns, and would wait for each line in turn.
+_AHEAD = 2 * CACHE_LINE
 
 
 @inlined
@@ -32,7 +35,7 @@ def set_clock(s: State, now: int) -> None:
     s.now = now
     s.steps = 0
     s.instants_left -= 1
-    if not s.instants_left:
+    if s.instants_left <= 0:
         pause(s)
 
 
@@ -50,17 +53,18 @@ def record_job(s: State, index: int, task: KernelTask) -> None:
     job = task.release, task.start, s.now, task.execution, s.now - task.release, task.blocking, task.preemptions
     row, room, address = task.rows, task.room, task.address
     task.rows = row + 1
-    if row < room:
+    if row >= room:
+        spilled = s.spilled_jobs[s.spilled_job_count]
+        spilled[0] = (s.run << SLOT_BITS) + index
         for column in range(JOB_COLUMNS):
-            store_integer(address + (column * room + row) * INTEGER_SIZE, job[column])
+            spilled[1 + column] = job[column]
+        s.spilled_job_count += 1
+        if s.spilled_job_count >= OUTPUT_LIMIT:
+            pause(s)
         return
-    spilled = s.spilled_jobs[s.spilled_job_count]
-    spilled[0] = (s.run << SLOT_BITS) + index
+    prefetch(address + ((row & (CACHE_LINE - 1)) * room + row + _AHEAD) * INTEGER_SIZE)  # each column in turn
     for column in range(JOB_COLUMNS):
-        spilled[1 + column] = job[column]
-    s.spilled_job_count += 1
-    if s.spilled_job_count >= OUTPUT_LIMIT:
-        pause(s)
+        store_integer(address + (column * room + row) * INTEGER_SIZE, job[column])
 
 
 @inlined
@@ -69,11 +73,13 @@ def add_row(s: State, slot: int, first: int, second: int) -> None:
     table = s.tables[np.uint32(slot)]
     row, room, address = table.rows, table.room, table.address
     table.rows = row + 1
-    if row < room:
-        store_integer(address + row * INTEGER_SIZE, first)
-        store_integer(address + (room + row) * INTEGER_SIZE, second)
-    else:
+    if row >= room:
         _spill_row(s, slot, first, second)
+        return
+    prefetch(address + (row + _AHEAD) * INTEGER_SIZE)
+    prefetch(address + (room + row + _AHEAD) * INTEGER_SIZE)
+    store_integer(address + row * INTEGER_SIZE, first)
+    store_integer(address + (room + row) * INTEGER_SIZE, second)
 
 
 @helper
@@ -90,7 +96,7 @@ def _spill_row(s: State, slot: int, first: int, second: int) -> None:
 @inlined
 def log_event(s: State, kind: EventKind, task: int, subject: int, value: int) -> None:
     """Log an event of the task's job, if events are kept. A release has its time as its value."""
-    if s.logs_events and not task_at(s, task).between_jobs:
+    if s.logs_events and not s.tasks[task].between_jobs:
         add_event(s, kind, task, subject, value)
 
 
@@ -113,13 +119,13 @@ def _log_operation(s: State, kind: EventKind, task: int, subject: int, value: in
 @inlined
 def log_record(s: State, kind: RecordKind, task: int, subject: int, value: int) -> None:
     """Add a step of the scheduler to its log, if that is kept."""
-    if s.logs_records and task_at(s, task).kind != TaskKind.ENVIRONMENT:
+    if s.logs_records and s.tasks[task].kind != TaskKind.ENVIRONMENT:
         _add_record(s, kind, task, subject, value)
 
 
 @helper
 def _add_record(s: State, kind: int, task: int, subject: int, value: int) -> None:
-    address, core = s.next_record, task_at(s, task).core
+    address, core = s.next_record, s.tasks[task].core
     record = s.run, s.now, kind, task, NONE if subject == NOBODY else subject, value, NONE if core == NOBODY else core
     for column in range(LOG_COLUMNS):
         store_integer(address + column * INTEGER_SIZE, record[column])
@@ -137,7 +143,7 @@ def add_event(s: State, kind: EventKind, task: int, subject: int, value: int) ->
     row[3] = task
     row[4] = subject
     row[5] = value
-    row[6] = task_at(s, task).core
+    row[6] = s.tasks[task].core
     s.event_count += 1
     if s.event_count >= OUTPUT_LIMIT:
         pause(s)

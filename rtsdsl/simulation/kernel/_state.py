@@ -2,7 +2,7 @@
 
 One struct is one pointer in compiled code, so calls cost nothing and every array lies at a fixed offset. The arrays
 have their largest size; the operating system gives memory only to the part that a model touches. In each struct the
-32-bit fields come first, so that it needs no padding.
+32-bit fields stand together, so that it needs little padding.
 """
 
 from typing import Annotated
@@ -55,33 +55,21 @@ class KernelTable(Struct):
 class KernelTask(KernelTable):
     """A task, an interrupt, an environment or a timer, with the table of its jobs."""
 
+    # What every job needs comes first, so that with many tasks it takes few lines of the cache.
     kind: Annotated[TaskKind, np.uint32]
     cpu: Index
     entry: Index  # the address of a job's code
-    interarrival_code: Index  # the address of the code that draws the next interarrival time
-    interarrival_register: Index
-    offset: Index  # the register that holds it
     pc: Index
     state: Annotated[TaskState, np.uint32]
     core: Index
     heap_place: Index
     delayed: Index  # the first node of the releases that jitter holds back
-    backlog_head: Index
-    backlog_tail: Index
     held: Index  # the first of the semaphores with a protocol that it holds
-    awaited: Index  # the object that it waits for
-    next_waiter: Index
-    selected: Index  # the object that its `select` chose
-    service: Index  # the task that runs a timer's callback
-
-    # As declared.
-    first_priority: int
-    first_period: int
-    jitter: int
-    deadline: int
-    preemptible: int
-    is_unraised: int  # its urgency is its own, unless it holds a lock
-    is_punctual: int  # it is released by its period, with no jitter
+    is_unraised: Index  # its urgency is its own, unless it holds a lock
+    is_punctual: Index  # it is released by its period, with no jitter
+    is_scaled: Index  # its scale may be other than 1
+    between_jobs: Index  # it is a loop that has no job open
+    preemptible: Index
 
     # Its releases. Nominal ones are those before jitter.
     priority: int
@@ -101,27 +89,44 @@ class KernelTask(KernelTable):
     ticket: int  # among equal urgencies, the lowest runs first
     running: int  # its time on a CPU in the whole run
     message: int  # the last value that it received
-    locked: int  # it has begun to run, and is not preemptible or has a threshold
-    slice_left: int
 
     # Its wait.
-    why: int  # a `WaitReason`, plus ENDS_JOB if the wait ends a job
+    ready_since: int
+    wake_at: int  # when the kernel handles its `due` time
     due: int  # when its time is up
-    wake_at: int  # when the kernel handles that
     armed: int  # the ticket of that alarm
+    why: int  # a `WaitReason`, plus ENDS_JOB if the wait ends a job
     called_at: int
     gives_up_at: int
     has_timed_out: int
-    ready_since: int
     blocked_at: int
     waited: int  # the sum of the waits of one request
     retrying: int  # a request is under way
     lending: int  # a lock's holder may have inherited from it
     stuck: int
+    awaited: Index  # the object that it waits for
+    next_waiter: Index
+    selected: Index  # the object that its `select` chose
+
+    # The nodes of its backlog.
+    backlog_head: Index
+    backlog_tail: Index
+
+    # As declared.
+    interarrival_code: Index  # the address of the code that draws the next interarrival time
+    interarrival_register: Index
+    offset: Index  # the register that holds it
+    service: Index  # the task that runs a timer's callback
+    first_priority: int
+    first_period: int
+    jitter: int
+    deadline: int
 
     # How it holds other tasks off.
+    locked: int  # it has begun to run, and is not preemptible or has a threshold
     threshold: int
     time_slice: int
+    slice_left: int
     inherited: int  # an urgency, or NEVER
     sections: int  # how many it is inside
     masks: int  # how many of those mask interrupts
@@ -133,7 +138,6 @@ class KernelTask(KernelTable):
     is_service: int
     is_loop: int
     begins_with_job: int
-    between_jobs: int
     grid: int  # the point that its periodic wait last waited for
     has_grid: int
 
@@ -147,7 +151,6 @@ class KernelTask(KernelTable):
     budget: int
     due_by: int
 
-    is_scaled: int  # its scale may be other than 1
     scale: float  # of its execution times
 
 
@@ -368,6 +371,8 @@ class State(Struct):
     cores: Annotated[StructArray[KernelCore], (KernelCore.layout, MOST_CORES)]
     tasks: Annotated[StructArray[KernelTask], (KernelTask.layout, MOST_TASKS)]
     objects: Annotated[StructArray[KernelObject], (KernelObject.layout, MOST_OBJECTS)]
+    # This output stands here so that each of its rows is one line of the cache.
+    spilled_jobs: Annotated[Integers, (np.int64, (OUTPUT_LIMIT + 8, 1 + JOB_COLUMNS))]
     # What is due next: a task's release or alarm, a core's `execute` or slice, and a CPU's scheduler.
     timer_tree: Annotated[Tree, Tree.layout]
     core_tree: Annotated[Tree, Tree.layout]
@@ -384,7 +389,6 @@ class State(Struct):
 
     # The outputs.
     tables: Annotated[StructArray[KernelTable], (KernelTable.layout, MOST_SLOTS)]
-    spilled_jobs: Annotated[Integers, (np.int64, (OUTPUT_LIMIT + 8, 1 + JOB_COLUMNS))]
     spilled_rows: Annotated[Integers, (np.int64, (_TABLE_ROOM, 1 + ROW_COLUMNS))]
     events: Annotated[Integers, (np.int64, (OUTPUT_LIMIT + LOG_RESERVE, LOG_COLUMNS))]
     # How many rows each table had at the end of each run, by task or slot, and then by run.

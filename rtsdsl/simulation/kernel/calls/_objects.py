@@ -17,7 +17,6 @@ from rtsdsl.simulation.kernel._constants import (
 )
 from rtsdsl.simulation.kernel._containers import free_node, new_node, new_ticket
 from rtsdsl.simulation.kernel._instructions import Instruction
-from rtsdsl.simulation.kernel._lookups import node_at, object_at, task_at
 from rtsdsl.simulation.kernel._output import add_row, log_operation
 from rtsdsl.simulation.kernel._state import KernelObject, State
 from rtsdsl.simulation.kernel.scheduling._jobs import release_by_statement
@@ -30,9 +29,9 @@ BITS = 64
 def add_item(s: State, subject: KernelObject, value: int, time: int, index: int) -> None:
     node = new_node(s, value, time, index)
     if subject.keeps_times:
-        node_at(s, node).third = new_ticket(s)
+        s.nodes[node].third = new_ticket(s)
     if subject.items:
-        node_at(s, subject.newest).next = node
+        s.nodes[subject.newest].next = node
     else:
         subject.oldest = node
     subject.newest = node
@@ -52,15 +51,15 @@ def _oldest(s: State, subject: KernelObject) -> tuple[int, int]:
         return NEVER, NEVER
     if subject.items < subject.level:
         return 0, 0
-    return node_at(s, subject.oldest).second, node_at(s, subject.oldest).third
+    return s.nodes[subject.oldest].second, s.nodes[subject.oldest].third
 
 
 @helper
 def possible_since(s: State, index: int) -> int:
     """Return since when the task's request could have succeeded, or NEVER if it cannot succeed now."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     i, r = s.code[task.pc], s.registers
-    subject = object_at(s, i.a)
+    subject = s.objects[i.a]
     if i.op == ops.SEND:
         return s.now if subject.level < subject.capacity else NEVER
     if i.op == ops.WRITE:
@@ -69,14 +68,14 @@ def possible_since(s: State, index: int) -> int:
         needed = r[i.c] + subject.overhead if subject.has_messages else least
         return s.now if r[i.c] > 0 and 0 < needed <= subject.capacity - subject.level else NEVER
     if i.op == ops.READ:
-        return node_at(s, subject.oldest).second if subject.items else NEVER
+        return s.nodes[subject.oldest].second if subject.items else NEVER
     if i.op == ops.WAIT_ALL or i.op == ops.WAIT_ANY:
         return _met_since(s, subject, r[i.c], i.op == ops.WAIT_ALL)
     if i.op == ops.SELECT:
         since = first = NEVER
         task.selected = NOBODY
         for register in range(i.c, i.c + i.d):
-            time, rank = _oldest(s, object_at(s, r[register]))
+            time, rank = _oldest(s, s.objects[r[register]])
             if rank < first:
                 since, first, task.selected = time, rank, r[register]
         return since
@@ -98,7 +97,7 @@ def _met_since(s: State, flags: KernelObject, bits: int, needs_all: bool) -> int
 @inlined
 def _note_outcome(s: State, index: int, i: Instruction, succeeded: bool, waited: int) -> None:
     """Give the task the result of its send, recv or take, and add the rows for its wait."""
-    slot = object_at(s, i.a).slot
+    slot = s.objects[i.a].slot
     s.registers[i.to] = int(succeeded)
     add_row(s, slot + WAITS_SLOT, s.now, waited)
     if not succeeded:
@@ -109,26 +108,26 @@ def _note_outcome(s: State, index: int, i: Instruction, succeeded: bool, waited:
 @inlined
 def apply_to_queue(s: State, index: int, i: Instruction, succeeded: bool, waited: int) -> None:
     """Apply the effect of a send or recv, and add its rows to the tables."""
-    queue, sends = object_at(s, i.a), i.op == ops.SEND
+    queue, sends = s.objects[i.a], i.op == ops.SEND
     _note_outcome(s, index, i, succeeded, waited)
     if not succeeded:
         return
     if sends:
         add_item(s, queue, s.registers[i.c], s.now, index)
     else:
-        task_at(s, index).message = node_at(s, queue.oldest).first
+        s.tasks[index].message = s.nodes[queue.oldest].first
         _drop_item(s, queue)
     queue.level = level = queue.items
     add_row(s, queue.slot + LEVELS_SLOT, s.now, level)
     log_operation(s, EventKind.SEND if sends else EventKind.RECV, index, i.a, level)
-    if sends and queue.trigger != NOBODY:
-        release_by_statement(s, queue.trigger, task_at(s, index).pc)
+    if queue.trigger != NOBODY and sends:
+        release_by_statement(s, queue.trigger, s.tasks[index].pc)
 
 
 @inlined
 def apply_take(s: State, index: int, i: Instruction, succeeded: bool, waited: int) -> None:
     """Apply the effect of a take, and add its rows to the tables."""
-    semaphore = object_at(s, i.a)
+    semaphore = s.objects[i.a]
     if is_held_by(s, semaphore, index):
         s.registers[i.to] = int(succeeded)
         semaphore.depth += 1
@@ -144,7 +143,7 @@ def apply_take(s: State, index: int, i: Instruction, succeeded: bool, waited: in
 @helper
 def apply_unlogged_request(s: State, index: int, i: Instruction, succeeded: bool) -> None:
     """Apply the effect of any other request. What the task sees goes into its `message`."""
-    task, subject = task_at(s, index), object_at(s, i.a)
+    task, subject = s.tasks[index], s.objects[i.a]
     s.registers[i.to] = int(succeeded)
     if i.op == ops.WRITE:
         if succeeded:
@@ -169,7 +168,7 @@ def _read(s: State, buffer: KernelObject, most: int) -> int:
     """Take up to `most` bytes, and return their number. A message that is longer stays where it is."""
     count = 0
     while buffer.items and count < most:
-        node = node_at(s, buffer.oldest)
+        node = s.nodes[buffer.oldest]
         if node.first > most - count:
             if not buffer.has_messages:
                 node.first -= most - count

@@ -7,9 +7,8 @@ from __future__ import annotations
 
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.simulation.kernel._constants import MOST_NODES, NEVER, NOBODY, KernelStatus, TaskState
-from rtsdsl.simulation.kernel._containers import free_node, new_ticket, set_timer
+from rtsdsl.simulation.kernel._containers import free_node, new_ticket, reset_timer
 from rtsdsl.simulation.kernel._instructions import Instruction
-from rtsdsl.simulation.kernel._lookups import node_at, object_at, task_at
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import KernelPost, State
 
@@ -33,16 +32,16 @@ def add_post(s: State, pc: int) -> None:
         place = (place - 1) >> 1
     post = s.posts[place]
     post.address, post.time, post.order, post.number, post.value = i.to, time, order, r[i.b], r[i.c]
-    carrier = task_at(s, s.task_count - 1)
+    carrier = s.tasks[s.task_count - 1]
     if carrier.state == TaskState.WAITING and time < carrier.wake_at:
         carrier.wake_at = time
-        set_timer(s, s.task_count - 1)
+        reset_timer(s, s.task_count - 1)
 
 
 @helper
 def take_post(s: State, index: int) -> int:
     """Go to the code of the first post if it is due. Return its time, for the task to sleep until if it is not."""
-    task, first = task_at(s, index), s.posts[0]
+    task, first = s.tasks[index], s.posts[0]
     if not s.post_count or first.time > s.now:
         return first.time if s.post_count else NEVER
     i = s.code[task.pc]
@@ -66,8 +65,8 @@ def take_post(s: State, index: int) -> int:
 @inlined
 def leave_line(s: State, i: Instruction) -> None:
     """Take the oldest message out of a waiting line, where messages stay while their time is not yet known."""
-    line = object_at(s, i.a)
-    s.registers[i.b] = node_at(s, line.oldest).first
-    s.registers[i.c] = node_at(s, line.oldest).second
+    line = s.objects[i.a]
+    s.registers[i.b] = s.nodes[line.oldest].first
+    s.registers[i.c] = s.nodes[line.oldest].second
     line.oldest = free_node(s, line.oldest)
     line.items -= 1

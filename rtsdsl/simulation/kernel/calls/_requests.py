@@ -9,7 +9,6 @@ from rtsdsl.observation.records import WaitReason
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import HOLDS_SLOT, NEVER, NOBODY, KernelStatus, LockProtocol, WaiterOrder
 from rtsdsl.simulation.kernel._instructions import Instruction
-from rtsdsl.simulation.kernel._lookups import cpu_at, node_at, object_at, task_at
 from rtsdsl.simulation.kernel._output import add_row, fault, log_operation
 from rtsdsl.simulation.kernel._state import KernelObject, KernelTask, State
 from rtsdsl.simulation.kernel.calls._objects import (
@@ -34,11 +33,12 @@ from rtsdsl.simulation.kernel.scheduling._locks import (
 @inlined
 def try_uncontended(s: State, index: int, i: Instruction) -> bool:
     """Carry out a send or recv if it neither waits nor concerns another task, and tell whether it was so."""
-    queue = object_at(s, i.a)
-    if queue.waiters != NOBODY or queue.trigger != NOBODY or queue.selectors != NOBODY or task_at(s, index).retrying:
+    queue = s.objects[i.a]
+    concerns_others = queue.waiters & queue.trigger & queue.selectors != NOBODY  # that has all bits set
+    if concerns_others or s.tasks[index].retrying:
         return False
     succeeds = queue.level < queue.capacity if i.op == ops.SEND else queue.level > 0
-    if i.why and (not succeeds or i.why & records.ENDS_JOB or s.logs_records):  # only a poll has no reason to wait
+    if i.why and (not succeeds or i.why & records.ENDS_JOB or s.logs_records):  # a poll has no reason
         return False
     apply_to_queue(s, index, i, succeeds, 0)
     return True
@@ -47,9 +47,9 @@ def try_uncontended(s: State, index: int, i: Instruction) -> bool:
 @inlined
 def request(s: State, index: int) -> None:
     """Try the task's request: for the first time, or again after it was woken."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     i = s.code[task.pc]
-    subject = object_at(s, i.a)
+    subject = s.objects[i.a]
     is_first = not task.retrying
     if is_first:
         _call(s, index, i)
@@ -76,13 +76,13 @@ def request(s: State, index: int) -> None:
 @inlined
 def _call(s: State, index: int, i: Instruction) -> None:
     """Begin a request. With a timeout of 0 it is a poll, which ends no job."""
-    task, subject = task_at(s, index), object_at(s, i.a)
+    task, subject = s.tasks[index], s.objects[i.a]
     task.retrying = 1
     task.called_at = s.now
     task.why = i.why
     task.gives_up_at = NEVER
     if i.b != ops.FOREVER and s.registers[i.b] > 0:
-        task.gives_up_at = end_of_wait(s, task, min(s.registers[i.b], LONGEST_TIME), cpu_at(s, task.cpu).extra_ticks)
+        task.gives_up_at = end_of_wait(s, task, min(s.registers[i.b], LONGEST_TIME), s.cpus[task.cpu].extra_ticks)
     elif i.b != ops.FOREVER:
         task.gives_up_at = s.now
         task.why = 0
@@ -97,7 +97,7 @@ def _call(s: State, index: int, i: Instruction) -> None:
 @helper
 def _conclude(s: State, index: int, succeeded: bool) -> None:
     """End the task's request, whether the task is running or was just woken."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     i = s.code[task.pc]
     if task.why & records.ENDS_JOB:
         begin_loop_job(s, index, task.ready_since)
@@ -116,16 +116,16 @@ def _conclude(s: State, index: int, succeeded: bool) -> None:
 @inlined
 def _is_decided_on_waking(s: State, task: KernelTask) -> bool:
     """Tell whether the kernel settles the request as it wakes the task. If not, the task retries when it runs."""
-    return cpu_at(s, task.cpu).hands_over != 0 and s.code[task.pc].op < ops.SELECT
+    return s.cpus[task.cpu].hands_over != 0 and s.code[task.pc].op < ops.SELECT
 
 
 @helper
 def time_out(s: State, index: int) -> None:
-    task = task_at(s, index)
+    task = s.tasks[index]
     delist(s, index)
     wake(s, index, task.due)
     if _is_decided_on_waking(s, task):
-        if task.lending and cpu_at(s, task.cpu).disinherits_late:
+        if task.lending and s.cpus[task.cpu].disinherits_late:
             task.has_timed_out = 1
         else:
             _conclude(s, index, False)
@@ -135,14 +135,14 @@ def time_out(s: State, index: int) -> None:
 def _next_served(s: State, subject: KernelObject, op: int) -> int:
     best, waiter = NOBODY, subject.waiters
     while waiter != NOBODY:
-        task = task_at(s, waiter)
+        task = s.tasks[waiter]
         if s.code[task.pc].op == op and (op != ops.SELECT or possible_since(s, waiter) != NEVER):
             is_default = subject.order == WaiterOrder.AS_THE_KERNEL and subject.protocol == LockProtocol.NONE
             if best == NOBODY and (
-                subject.order == WaiterOrder.BY_ARRIVAL or (is_default and cpu_at(s, task.cpu).serves_by_arrival)
+                subject.order == WaiterOrder.BY_ARRIVAL or (is_default and s.cpus[task.cpu].serves_by_arrival)
             ):
                 return waiter
-            if best == NOBODY or task.urgency < task_at(s, best).urgency:
+            if best == NOBODY or task.urgency < s.tasks[best].urgency:
                 best = waiter
         waiter = task.next_waiter
     return best
@@ -156,14 +156,14 @@ def _serve(s: State, subject: KernelObject, op: int) -> None:
         if best == NOBODY:
             break
         _wake_waiter(s, best)
-        if not _is_decided_on_waking(s, task_at(s, best)):
+        if not _is_decided_on_waking(s, s.tasks[best]):
             break
         _conclude(s, best, True)
         if op >= ops.TAKE:
             break
         op = ops.RECV if op == ops.SEND else ops.SEND
     if subject.selectors != NOBODY:
-        best = _next_served(s, object_at(s, subject.selectors), ops.SELECT)
+        best = _next_served(s, s.objects[subject.selectors], ops.SELECT)
         if best != NOBODY:
             _wake_waiter(s, best)
 
@@ -176,18 +176,18 @@ def _wake_waiter(s: State, index: int) -> None:
 
 @helper
 def give(s: State, index: int, which: int) -> None:
-    semaphore = object_at(s, which)
+    semaphore = s.objects[which]
     if semaphore.depth and is_held_by(s, semaphore, index):
         semaphore.depth -= 1
         return
     take = latest_take(s, semaphore, index)
     if take == NOBODY and (semaphore.protocol != LockProtocol.NONE or semaphore.recursive):
-        fault(s, KernelStatus.NOT_HELD, task_at(s, index).pc, index)
+        fault(s, KernelStatus.NOT_HELD, s.tasks[index].pc, index)
         return
     if semaphore.level >= semaphore.capacity:
         return
     if take != NOBODY:
-        add_row(s, semaphore.slot + HOLDS_SLOT, s.now, s.now - node_at(s, take).second)
+        add_row(s, semaphore.slot + HOLDS_SLOT, s.now, s.now - s.nodes[take].second)
     close_take(s, semaphore, take)
     log_operation(s, EventKind.GIVE, index, which, 0)
     if semaphore.protocol != LockProtocol.NONE:
@@ -213,7 +213,7 @@ def set_flags(s: State, flags: KernelObject, bits: int) -> None:
     seen = kept = flags.level | bits
     waiter = flags.waiters
     while waiter != NOBODY:
-        following = task_at(s, waiter).next_waiter
+        following = s.tasks[waiter].next_waiter
         flags.level = seen
         if possible_since(s, waiter) != NEVER:
             _wake_waiter(s, waiter)

@@ -8,9 +8,15 @@ from rtsdsl.base.jit import helper, inlined
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import LATEST, NEVER, NOBODY, KernelStatus, MissedPeriod, TaskKind, TaskState
-from rtsdsl.simulation.kernel._containers import INDEX_BITS, new_ticket, set_alarm, set_timer, withdraw
+from rtsdsl.simulation.kernel._containers import (
+    INDEX_BITS,
+    has_tie,
+    new_ticket,
+    reset_timer,
+    set_alarm,
+    withdraw,
+)
 from rtsdsl.simulation.kernel._instructions import Instruction
-from rtsdsl.simulation.kernel._lookups import core_at, cpu_at, task_at
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import State
 from rtsdsl.simulation.kernel.calls._requests import time_out
@@ -28,8 +34,8 @@ _DEFERRED = NEVER - 1
 @inlined
 def sleep_until(s: State, index: int, i: Instruction) -> None:
     """Wait for the next point of the task's period. Its `grid` is the last such point, and at first its start."""
-    task = task_at(s, index)
-    cpu = cpu_at(s, task.cpu)
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
     period, tick = s.registers[i.a], max(cpu.tick, 1)
     if period <= 0 or period > LONGEST_TIME:
         fault(s, KernelStatus.BAD_PERIOD, task.pc, index)
@@ -55,29 +61,29 @@ def sleep_until(s: State, index: int, i: Instruction) -> None:
 @helper
 def yield_core(s: State, index: int, why: int) -> None:
     """Let equals run. A task that has a reservation gives up the rest of its budget."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     task.locked = 0
     if not task.runtime:
-        if not cpu_at(s, task.cpu).has_rings:
+        if not s.cpus[task.cpu].has_rings:
             task.ticket = new_ticket(s)
         update_urgency(s, index)
         end_turn(s, task)
         return
-    update_accounts(s, task, core_at(s, task.core), s.is_plain)
+    update_accounts(s, task, s.cores[task.core], False)
     task.budget = min(task.budget, 0)
     sleep(s, index, why, next_period(task))
     if task.state == TaskState.RUNNING:
         replenish(s, index)
         update_urgency(s, index)
-        core_at(s, task.core).slice_end = end_of_slice(s, cpu_at(s, task.cpu), task)
+        s.cores[task.core].slice_end = end_of_slice(s, s.cpus[task.cpu], task)
         pause_core(s, task.core)
 
 
 @helper
 def cross_section(s: State, index: int, masks: int, step: int) -> None:
     """Enter a section with a step of 1, or leave it with -1. A slice that ends inside is noticed at the end."""
-    task = task_at(s, index)
-    cpu, core = cpu_at(s, task.cpu), core_at(s, task.core)
+    task = s.tasks[index]
+    cpu, core = s.cpus[task.cpu], s.cores[task.core]
     if not task.sections:
         task.slice_end, core.slice_end = core.slice_end, NEVER
     task.sections += step
@@ -92,16 +98,16 @@ def cross_section(s: State, index: int, masks: int, step: int) -> None:
     if cpu.has_deferred and not cpu.tick_holds:
         cpu.has_deferred = 0
         for other in range(s.alarm_count):
-            if task_at(s, other).wake_at == _DEFERRED and task_at(s, other).cpu == task.cpu:
-                task_at(s, other).wake_at = s.now
-                set_timer(s, other)
+            if s.tasks[other].wake_at == _DEFERRED and s.tasks[other].cpu == task.cpu:
+                s.tasks[other].wake_at = s.now
+                reset_timer(s, other)
     pause_core(s, task.core)
 
 
 @helper
 def suspend(s: State, index: int, caller: int, why: int) -> None:
-    task = task_at(s, index)
-    cpu = cpu_at(s, task.cpu)
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
     was_suspended, task.suspended = task.suspended, 1
     if index == caller:
         task.awaits_resume = 1
@@ -109,7 +115,7 @@ def suspend(s: State, index: int, caller: int, why: int) -> None:
     elif was_suspended:
         return
     elif task.state == TaskState.RUNNING:
-        ask_scheduler(s, task.cpu, s.is_plain)
+        ask_scheduler(s, task.cpu, False)
     elif task.state == TaskState.READY and not task.sections:
         withdraw(s, index)
         task.state = TaskState.SUSPENDED
@@ -125,7 +131,7 @@ def suspend(s: State, index: int, caller: int, why: int) -> None:
 @helper
 def resume(s: State, index: int) -> None:
     """Resume a task. That has no effect on one that is not suspended."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     task.suspended = 0
     if task.awaits_resume:
         task.awaits_resume = 0
@@ -139,16 +145,16 @@ def resume(s: State, index: int) -> None:
 @helper
 def alarm_due(s: State, index: int) -> None:
     """Handle the end of a sleep, a timeout, a throttling or a timer."""
-    task = task_at(s, index)
-    cpu = cpu_at(s, task.cpu)
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
     if cpu.tick_holds:
         cpu.has_deferred = 1
         task.wake_at = _DEFERRED
-        set_timer(s, index)
+        reset_timer(s, index)
         return
-    if cpu.wakes_in_order_of_arming or task.due < s.now:
+    if (cpu.wakes_in_order_of_arming or task.due < s.now) and has_tie(s.timer_tree):
         index = _first_armed(s, index)
-        task = task_at(s, index)
+        task = s.tasks[index]
     due = min(task.due, s.now)
     if task.kind == TaskKind.TIMER:
         set_alarm(s, index, due + task.period if task.period else NEVER)
@@ -174,7 +180,7 @@ def _first_armed(s: State, index: int) -> int:
             if node < tree.leaves:
                 node *= 2
                 continue
-            first, other = task_at(s, index), task_at(s, node - tree.leaves)
+            first, other = s.tasks[index], s.tasks[node - tree.leaves]
             is_before = other.due < first.due or (other.due == first.due and other.armed < first.armed)
             if other.wake_at == s.now and other.cpu == first.cpu and is_before:
                 index = node - tree.leaves

@@ -10,7 +10,6 @@ from rtsdsl.base.jit import helper, inlined
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import MOST_STEPS, NOBODY, KernelStatus
 from rtsdsl.simulation.kernel._instructions import Instruction
-from rtsdsl.simulation.kernel._lookups import task_at
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import State
 from rtsdsl.simulation.kernel.evaluation._random import between, fraction, table_at, unbounded
@@ -48,10 +47,7 @@ def count_step(s: State, pc: int, task: int) -> None:
 
 @inlined
 def compute(s: State, pc: int) -> int:
-    """Carry out an instruction that only computes, and give the address of the next; for any other, give -1.
-
-    The most frequent ones are tested for one by one, so that they all share one table of jumps with the caller's.
-    """
+    """Carry out one instruction, and give the address of the next. The most frequent ones are here."""
     i = instruction(s, pc)
     op, r = i.op, s.registers
     if op == ops.UNIFORM:
@@ -67,18 +63,23 @@ def compute(s: State, pc: int) -> int:
         if r[i.a] <= 0:
             return i.to
         r[i.a] -= 1
+    elif op == ops.REPEAT:
+        count_step(s, pc, NOBODY)
+        if r[i.a] > 0:
+            r[i.a] -= 1
+            return i.to
     elif op == ops.MOVE:
         r[i.to] = r[i.a]
     elif op == ops.SWITCH:
         return pc + 1 + r[i.a]
+    elif op == ops.ADD:
+        r[i.to] = _sum(s, pc, r[i.a], r[i.b])
     elif op == ops.LESS:
         r[i.to] = int(r[i.a] < r[i.b])
     elif op == ops.EQUAL:
         r[i.to] = int(r[i.a] == r[i.b])
-    elif op < ops.HALT:
-        r[i.to] = _result(s, pc, i)
     else:
-        return -1
+        r[i.to] = _result(s, pc, i)
     return pc + 1
 
 
@@ -104,8 +105,8 @@ def _reading(s: State, op: int, task: int) -> int:
     if op == ops.NOW:
         return s.now
     if op == ops.MESSAGE:
-        return task_at(s, task).message
-    return task_at(s, task).priority if op == ops.GET_PRIORITY else task_at(s, task).period
+        return s.tasks[task].message
+    return s.tasks[task].priority if op == ops.GET_PRIORITY else s.tasks[task].period
 
 
 @helper
@@ -115,10 +116,14 @@ def _failed(s: State, cause: KernelStatus, pc: int) -> int:
 
 
 @inlined
+def _sum(s: State, pc: int, a: int, b: int) -> int:
+    return _failed(s, KernelStatus.OVERFLOW, pc) if (a > _LARGEST - b if b > 0 else a < -_LARGEST - b) else a + b
+
+
+@inlined
 def _integer(s: State, pc: int, op: int, a: int, b: int) -> int:
-    if op == ops.ADD or op == ops.SUBTRACT:
-        b = b if op == ops.ADD else -b
-        return a + b if (a <= _LARGEST - b if b > 0 else a >= -_LARGEST - b) else _failed(s, KernelStatus.OVERFLOW, pc)
+    if op == ops.SUBTRACT:
+        return _sum(s, pc, a, -b)
     if op == ops.LESS_EQUAL:
         return int(a <= b)
     if op == ops.NOT_EQUAL:

@@ -12,7 +12,6 @@ import math
 from rtsdsl.base.jit import helper, inlined
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import NOBODY, TILT_BINS, KernelStatus
-from rtsdsl.simulation.kernel._lookups import task_at
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import State
 from rtsdsl.simulation.kernel.evaluation._random import fraction, from_variates
@@ -25,8 +24,8 @@ def tilted_point(s: State, stream: int) -> tuple[float, float]:
     """Draw a point of the stream's distribution under the tilt of the present era."""
     own = s.tilted_streams[stream]
     time = s.now
-    if own.task != NOBODY and not task_at(s, own.task).between_jobs:
-        time = task_at(s, own.task).release
+    if own.task != NOBODY and not s.tasks[own.task].between_jobs:
+        time = s.tasks[own.task].release
     era = 0
     while not own.is_initial and s.era_ends[era] <= time - s.origins[s.run]:
         era += 1

@@ -13,7 +13,6 @@ from rtsdsl.simulation.kernel._constants import (
     TaskState,
 )
 from rtsdsl.simulation.kernel._containers import new_ticket, set_alarm
-from rtsdsl.simulation.kernel._lookups import cpu_at, object_at, task_at
 from rtsdsl.simulation.kernel._output import log_event, log_record
 from rtsdsl.simulation.kernel._state import KernelObject, KernelTask, State
 from rtsdsl.simulation.kernel.scheduling._cores import quotient
@@ -26,7 +25,7 @@ from rtsdsl.simulation.kernel.scheduling._urgency import inheritor_of, update_ur
 @helper
 def end_of_wait(s: State, task: KernelTask, length: int, extra_ticks: int) -> int:
     """With a tick, a wait of n ticks ends at the nth boundary; part of a tick counts as one."""
-    tick = cpu_at(s, task.cpu).tick
+    tick = s.cpus[task.cpu].tick
     if tick:
         return min(quotient(s.now, tick) - (-length // tick) + extra_ticks, quotient(LATEST, tick)) * tick
     return s.now + min(length, LATEST - s.now)
@@ -41,7 +40,7 @@ def logged_object(s: State, subject: int) -> int:
 @helper
 def block(s: State, index: int, subject: int, until: int) -> None:
     """Wait for an object; or, with none, sleep. The task's `why` has the reason."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     shown = logged_object(s, subject)
     if s.logs_events and (shown != NOBODY or task.kind != TaskKind.ENVIRONMENT):
         log_event(s, EventKind.BLOCK, index, shown, 0)
@@ -57,37 +56,37 @@ def block(s: State, index: int, subject: int, until: int) -> None:
     if until != NEVER:
         set_alarm(s, index, until)
     if subject != NOBODY:
-        _enlist(s, index, object_at(s, subject))
+        _enlist(s, index, s.objects[subject])
         if inheritor != NOBODY:
             update_urgency(s, inheritor)
         is_in_job = task.kind != TaskKind.ENVIRONMENT and not task.between_jobs
-        if s.logs_relations and shown != NOBODY and not object_at(s, subject).is_queue and is_in_job:
-            record_holders(s, index, object_at(s, subject))
+        if s.logs_relations and shown != NOBODY and not s.objects[subject].is_queue and is_in_job:
+            record_holders(s, index, s.objects[subject])
 
 
 @inlined
 def _enlist(s: State, index: int, subject: KernelObject) -> None:
-    task_at(s, index).next_waiter = NOBODY
+    s.tasks[index].next_waiter = NOBODY
     if subject.waiters == NOBODY:
         subject.waiters = index
         return
     last = subject.waiters
-    while task_at(s, last).next_waiter != NOBODY:
-        last = task_at(s, last).next_waiter
-    task_at(s, last).next_waiter = index
+    while s.tasks[last].next_waiter != NOBODY:
+        last = s.tasks[last].next_waiter
+    s.tasks[last].next_waiter = index
 
 
 @helper
 def delist(s: State, index: int) -> None:
-    task = task_at(s, index)
-    subject = object_at(s, task.awaited)
+    task = s.tasks[index]
+    subject = s.objects[task.awaited]
     if subject.waiters == index:
         subject.waiters = task.next_waiter
     else:
         before = subject.waiters
-        while task_at(s, before).next_waiter != index:
-            before = task_at(s, before).next_waiter
-        task_at(s, before).next_waiter = task.next_waiter
+        while s.tasks[before].next_waiter != index:
+            before = s.tasks[before].next_waiter
+        s.tasks[before].next_waiter = task.next_waiter
     inheritor = inheritor_of(s, task.awaited)
     if inheritor != NOBODY:
         update_urgency(s, inheritor)
@@ -96,7 +95,7 @@ def delist(s: State, index: int) -> None:
 @helper
 def wake(s: State, index: int, due: int) -> None:
     """End the wait of a task that is in no object's list."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     is_logged = task.awaited < s.object_count
     if is_logged and not task.between_jobs:
         task.waited += s.now - task.blocked_at
@@ -115,13 +114,13 @@ def wake(s: State, index: int, due: int) -> None:
 def log_pass(s: State, index: int, subject: int, due: int) -> None:
     """Log that the running task need not wait."""
     log_record(s, RecordKind.DUE, index, NOBODY, due)
-    log_record(s, RecordKind.PASS, index, logged_object(s, subject), task_at(s, index).why)
+    log_record(s, RecordKind.PASS, index, logged_object(s, subject), s.tasks[index].why)
 
 
 @helper
 def sleep(s: State, index: int, why: int, until: int) -> None:
     """Wait for a point in time, which may be past."""
-    task_at(s, index).why = why
+    s.tasks[index].why = why
     if why & records.ENDS_JOB:
         end_loop_job(s, index)
     if until > s.now:

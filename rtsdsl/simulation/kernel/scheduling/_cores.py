@@ -16,7 +16,6 @@ from rtsdsl.simulation.kernel._containers import (
     new_ticket,
     set_leaf,
 )
-from rtsdsl.simulation.kernel._lookups import core_at, cpu_at, task_at
 from rtsdsl.simulation.kernel._output import log_event, log_record
 from rtsdsl.simulation.kernel._state import KernelCore, KernelCpu, KernelTask, State
 from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler
@@ -31,24 +30,24 @@ def quotient(time: int, step: int) -> int:
 @inlined
 def arm_core(s: State, number: int, due: int, is_plain: bool) -> None:
     """Have the core looked at when its `execute` is due to end, or before if its time slice does."""
-    core = core_at(s, number)
+    core = s.cores[number]
     core.due = due
     set_leaf(s.core_tree, number, due if is_plain else min(due, core.slice_end), is_plain)
 
 
 @helper
 def pause_core(s: State, number: int) -> None:
-    core = core_at(s, number)
-    core.paused = cpu_at(s, core.cpu).has_paused = 1
-    set_leaf(s.core_tree, number, NEVER, s.is_plain)
-    ask_scheduler(s, core.cpu, s.is_plain)
+    core = s.cores[number]
+    core.paused = s.cpus[core.cpu].has_paused = 1
+    set_leaf(s.core_tree, number, NEVER, False)
+    ask_scheduler(s, core.cpu, False)
 
 
 @inlined
 def end_turn(s: State, task: KernelTask) -> None:
     """Have the scheduler choose again, as if the running task had used up its slice."""
-    if cpu_at(s, task.cpu).has_turns:
-        core_at(s, task.core).slice_end = s.now
+    if s.cpus[task.cpu].has_turns:
+        s.cores[task.core].slice_end = s.now
     pause_core(s, task.core)
 
 
@@ -69,7 +68,7 @@ def update_accounts(s: State, task: KernelTask, core: KernelCore, is_plain: bool
 @inlined
 def leave_core(s: State, task: KernelTask, is_plain: bool) -> None:
     number = 0 if is_plain else task.core
-    core = core_at(s, number)
+    core = s.cores[number]
     update_accounts(s, task, core, is_plain)
     core.task = task.core = NOBODY
     core.paused = 0
@@ -95,12 +94,12 @@ def end_of_slice(s: State, cpu: KernelCpu, task: KernelTask) -> int:
 @inlined
 def begin_slice(s: State, cpu: KernelCpu, core: KernelCore) -> None:
     if cpu.has_turns:
-        core.slice_end = end_of_slice(s, cpu, task_at(s, core.task))
+        core.slice_end = end_of_slice(s, cpu, s.tasks[core.task])
 
 
 @inlined
 def begin_running(s: State, number: int, index: int, is_plain: bool) -> None:
-    core, task, now = core_at(s, number), task_at(s, index), s.now
+    core, task, now = s.cores[number], s.tasks[index], s.now
     core.since = now
     if task.start < 0:
         task.start = now
@@ -114,11 +113,11 @@ def begin_running(s: State, number: int, index: int, is_plain: bool) -> None:
 @helper
 def end_switch(s: State, number: int) -> None:
     """Let the core's task run, as the context switch to it is over."""
-    core = core_at(s, number)
+    core = s.cores[number]
     core.switching = 0
-    begin_slice(s, cpu_at(s, core.cpu), core)
-    begin_running(s, number, core.task, s.is_plain)
-    ask_scheduler(s, core.cpu, s.is_plain)
+    begin_slice(s, s.cpus[core.cpu], core)
+    begin_running(s, number, core.task, False)
+    ask_scheduler(s, core.cpu, False)
 
 
 @helper

@@ -25,7 +25,6 @@ from rtsdsl.simulation.kernel._containers import (
     set_leaf,
     withdraw,
 )
-from rtsdsl.simulation.kernel._lookups import core_at, cpu_at, task_at
 from rtsdsl.simulation.kernel._output import add_row, log_event, log_record
 from rtsdsl.simulation.kernel._state import KernelCore, KernelCpu, KernelTask, State
 from rtsdsl.simulation.kernel.scheduling._cores import (
@@ -43,9 +42,9 @@ from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler, join_rin
 
 @inlined
 def make_ready(s: State, index: int, ticket: int, is_plain: bool) -> None:
-    task = task_at(s, index)
+    task = s.tasks[index]
     which = task.cpu
-    cpu = cpu_at(s, which)
+    cpu = s.cpus[which]
     if not is_plain and cpu.evicts and not _may_run(s, index):
         return
     task.urgency = urgency = urgency_of(s, task)
@@ -66,7 +65,7 @@ def make_ready_again(s: State, index: int, ticket: int) -> None:
 @helper
 def _may_run(s: State, index: int) -> bool:
     """Tell whether the task may be ready. If not, it is suspended or throttled from now on."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     if task.suspended:
         task.state = TaskState.SUSPENDED
         return False
@@ -76,7 +75,7 @@ def _may_run(s: State, index: int) -> bool:
 @inlined
 def _join_equals(s: State, cpu: KernelCpu, index: int) -> None:
     """Settle the time slice of a task that has become ready, and its place among its equals."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     if cpu.renewal != SliceRenewal.NEVER:
         task.slice_left = task.time_slice
     if cpu.has_rings and task.kind == TaskKind.TASK:
@@ -89,7 +88,7 @@ def _join_equals(s: State, cpu: KernelCpu, index: int) -> None:
 def _preempt(s: State, cpu: KernelCpu, core: KernelCore, successor: int, is_plain: bool) -> None:
     """Take the core from its task. With nobody as its successor, the task is suspended or has run out of budget."""
     index = core.task
-    task = task_at(s, index)
+    task = s.tasks[index]
     if s.logs:
         log_record(s, RecordKind.SWITCH_OUT, index, NOBODY, WaitReason.READY)
         log_event(s, EventKind.PREEMPT, index, NOBODY, 0)
@@ -106,12 +105,12 @@ def _preempt(s: State, cpu: KernelCpu, core: KernelCore, successor: int, is_plai
 @helper
 def _settle_preempted(s: State, cpu: KernelCpu, slice_end: int, index: int, successor: int) -> bool:
     """Settle the slice and the budget of a task that has lost its core. Tell whether it simply queues up again."""
-    task = task_at(s, index)
-    by_interrupt = successor != NOBODY and task_at(s, successor).kind == TaskKind.INTERRUPT
+    task = s.tasks[index]
+    by_interrupt = successor != NOBODY and s.tasks[successor].kind == TaskKind.INTERRUPT
     if by_interrupt and cpu.keeps_current and task.kind == TaskKind.TASK and not task.runtime:
         cpu.interrupted, cpu.slice_end = index, slice_end
     elif cpu.has_turns:
-        displace(s, cpu, task, slice_end, successor != NOBODY and task_at(s, successor).urgency < task.urgency)
+        displace(s, cpu, task, slice_end, successor != NOBODY and s.tasks[successor].urgency < task.urgency)
     if task.suspended and not task.sections:
         task.state = TaskState.SUSPENDED
     elif task.runtime and task.budget <= 0 and (slice_end <= s.now or not by_interrupt):
@@ -133,7 +132,7 @@ def _lock(s: State, task: KernelTask) -> None:
 @inlined
 def _dispatch(s: State, cpu: KernelCpu, number: int, index: int, is_chosen: bool, is_plain: bool) -> None:
     """Give the core to a task that has been taken out of the heap."""
-    core, task = core_at(s, number), task_at(s, index)
+    core, task = s.cores[number], s.tasks[index]
     if core.task != NOBODY:
         _preempt(s, cpu, core, index, is_plain)
     task.state = TaskState.RUNNING
@@ -156,11 +155,11 @@ def _dispatch(s: State, cpu: KernelCpu, number: int, index: int, is_chosen: bool
 def _core_to_take(s: State, cpu: KernelCpu, is_plain: bool) -> int:
     """Choose a core for the first ready task: an idle one, else the least urgent, else an equal's whose slice is up."""
     number = 0 if is_plain else cpu.first_core if cpu.cores == 1 else _least_needed_core(s, cpu)
-    core = core_at(s, number)
+    core = s.cores[number]
     if core.task == NOBODY:
         return number
-    waiting = task_at(s, ready_at(s, cpu, 0))
-    if waiting.urgency < task_at(s, core.task).urgency:
+    waiting = s.tasks[ready_at(s, cpu, 0)]
+    if waiting.urgency < s.tasks[core.task].urgency:
         return number if is_plain or not core.switching else NOBODY
     return _core_after_its_turn(s, cpu, waiting) if not is_plain and cpu.has_paused else NOBODY
 
@@ -169,9 +168,9 @@ def _core_to_take(s: State, cpu: KernelCpu, is_plain: bool) -> int:
 def _least_needed_core(s: State, cpu: KernelCpu) -> int:
     last = int(cpu.first_core)
     for number in range(cpu.first_core, cpu.first_core + cpu.cores):
-        if core_at(s, number).task == NOBODY:
+        if s.cores[number].task == NOBODY:
             return number
-        if goes_before(task_at(s, core_at(s, last).task), task_at(s, core_at(s, number).task)):
+        if goes_before(s.tasks[s.cores[last].task], s.tasks[s.cores[number].task]):
             last = number
     return last
 
@@ -179,8 +178,8 @@ def _least_needed_core(s: State, cpu: KernelCpu) -> int:
 @helper
 def _core_after_its_turn(s: State, cpu: KernelCpu, waiting: KernelTask) -> int:
     for number in range(cpu.first_core, cpu.first_core + cpu.cores):
-        core = core_at(s, number)
-        running = task_at(s, core.task)
+        core = s.cores[number]
+        running = s.tasks[core.task]
         is_next = waiting.urgency == running.urgency and (waiting.ticket < running.ticket or not cpu.has_rings)
         if core.paused and core.slice_end <= s.now and is_next:
             return number
@@ -191,9 +190,9 @@ def _core_after_its_turn(s: State, cpu: KernelCpu, waiting: KernelTask) -> int:
 def _evict(s: State, cpu: KernelCpu) -> None:
     """Take off their cores the tasks that may not go on, whether or not another is ready."""
     for number in range(cpu.first_core, cpu.first_core + cpu.cores):
-        core = core_at(s, number)
+        core = s.cores[number]
         if core.task != NOBODY and not core.switching:
-            task = task_at(s, core.task)
+            task = s.tasks[core.task]
             if (task.suspended and not task.sections) or (task.runtime and core.slice_end <= s.now):
                 _preempt(s, cpu, core, NOBODY, False)
 
@@ -201,11 +200,11 @@ def _evict(s: State, cpu: KernelCpu) -> None:
 @helper
 def _return_from_interrupts(s: State, cpu: KernelCpu) -> int:
     """Return the interrupted task, taken out of the heap, if it simply goes on: the kernel never saw it leave."""
-    first = task_at(s, ready_at(s, cpu, 0))
-    if core_at(s, cpu.first_core).task != NOBODY or first.kind == TaskKind.INTERRUPT:
+    first = s.tasks[ready_at(s, cpu, 0)]
+    if s.cores[cpu.first_core].task != NOBODY or first.kind == TaskKind.INTERRUPT:
         return NOBODY
     index = cpu.interrupted
-    task = task_at(s, index)
+    task = s.tasks[index]
     cpu.interrupted = NOBODY
     if cpu.slice_end <= s.now or first.urgency < task.urgency:
         displace(s, cpu, task, cpu.slice_end, first.urgency < task.urgency)
@@ -220,7 +219,7 @@ def _return_from_interrupts(s: State, cpu: KernelCpu) -> int:
 @helper
 def _renew_turn(s: State, cpu: KernelCpu, core: KernelCore) -> None:
     """Give the running task a new turn, since its last is over and no other task takes its core."""
-    task = task_at(s, core.task)
+    task = s.tasks[core.task]
     task.slice_left = task.time_slice
     core.slice_end = end_of_slice(s, cpu, task)
     if cpu.has_rings:
@@ -234,7 +233,7 @@ def _resume_cores(s: State, cpu: KernelCpu) -> None:
     """Let the paused cores go on, now that the scheduler has decided."""
     cpu.has_paused = 0
     for number in range(cpu.first_core, cpu.first_core + cpu.cores):
-        core = core_at(s, number)
+        core = s.cores[number]
         if core.paused:
             core.paused = 0
             if core.slice_end <= s.now:
@@ -244,7 +243,7 @@ def _resume_cores(s: State, cpu: KernelCpu) -> None:
 
 @inlined
 def schedule(s: State, which: int, is_plain: bool) -> None:
-    cpu, resumed = cpu_at(s, which), NOBODY
+    cpu, resumed = s.cpus[which], NOBODY
     if not is_plain:
         if cpu.evicts:
             _evict(s, cpu)
@@ -265,14 +264,14 @@ def schedule(s: State, which: int, is_plain: bool) -> None:
 @helper
 def would_lose_core(s: State, task: KernelTask) -> bool:
     """Tell whether more urgent tasks are ready than there are other cores for them to take."""
-    cpu = cpu_at(s, task.cpu)
+    cpu = s.cpus[task.cpu]
     spare = 0
     for number in range(cpu.first_core, cpu.first_core + cpu.cores):
-        other = core_at(s, number).task
-        if other == NOBODY or goes_before(task, task_at(s, other)):
+        other = s.cores[number].task
+        if other == NOBODY or goes_before(task, s.tasks[other]):
             spare += 1
     for place in range(cpu.ready):
-        if task_at(s, ready_at(s, cpu, place)).urgency < task.urgency:
+        if s.tasks[ready_at(s, cpu, place)].urgency < task.urgency:
             spare -= 1
             if spare < 0:
                 return True

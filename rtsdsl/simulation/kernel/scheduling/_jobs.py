@@ -18,7 +18,6 @@ from rtsdsl.simulation.kernel._constants import (
 )
 from rtsdsl.simulation.kernel._containers import free_node, new_node, new_ticket
 from rtsdsl.simulation.kernel._instructions import Instruction
-from rtsdsl.simulation.kernel._lookups import core_at, cpu_at, node_at, task_at
 from rtsdsl.simulation.kernel._output import add_event, fault, log_event, log_record, record_job
 from rtsdsl.simulation.kernel._state import KernelTask, State
 from rtsdsl.simulation.kernel.evaluation._expressions import count_step, evaluate
@@ -33,10 +32,10 @@ from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler, update_u
 @inlined
 def checked_time(s: State, time: int, pc: int) -> int:
     """Return the length of time if it can be added to the clock; else end the run with a fault."""
-    if (time >= 0) & (time <= LONGEST_TIME):
-        return time
-    fault(s, KernelStatus.NEGATIVE_TIME if time < 0 else KernelStatus.OVERFLOW, pc, NOBODY)
-    return 0
+    if (time < 0) | (time > LONGEST_TIME):
+        fault(s, KernelStatus.NEGATIVE_TIME if time < 0 else KernelStatus.OVERFLOW, pc, NOBODY)
+        return 0
+    return time
 
 
 @inlined
@@ -50,17 +49,17 @@ def open_job(task: KernelTask, released: int) -> None:
 @inlined
 def _open_from(s: State, index: int, released: int, source: int) -> None:
     """The job runs the code of its source: the task itself, or a timer that it serves."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     open_job(task, released)
     if source != index:
-        timer = task_at(s, source)
+        timer = s.tasks[source]
         task.pc, task.scale = timer.entry, timer.scale
 
 
 @inlined
 def log_wake(s: State, index: int, due: int) -> None:
     """Log that a waiting or idle task becomes ready. For a suspended one, that is put off until it is resumed."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     task.ready_since = due
     if s.logs_records:
         task.has_unlogged_wake = task.suspended
@@ -70,15 +69,15 @@ def log_wake(s: State, index: int, due: int) -> None:
 
 @inlined
 def release(s: State, index: int, due: int, source: int, is_plain: bool) -> None:
-    task = task_at(s, index)
+    task = s.tasks[index]
     if s.logs_events and task.kind != TaskKind.ENVIRONMENT:
         log_event(s, EventKind.RELEASE, index, NOBODY, due)
-    if task.state == TaskState.IDLE:
-        _open_from(s, index, due, source)
-        log_wake(s, index, due)
-        make_ready(s, index, new_ticket(s), is_plain)
-    else:
+    if task.state != TaskState.IDLE:
         _add_to_backlog(s, index, due, source)
+        return
+    _open_from(s, index, due, source)
+    log_wake(s, index, due)
+    make_ready(s, index, new_ticket(s), is_plain)
 
 
 @helper
@@ -96,11 +95,11 @@ def release_by_statement(s: State, index: int, pc: int) -> None:
 @helper
 def _add_to_backlog(s: State, index: int, due: int, source: int) -> None:
     """The job takes its ticket now: among equals it is served in the order of release."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     node = new_node(s, due, new_ticket(s), index)
-    node_at(s, node).third = source
+    s.nodes[node].third = source
     if task.backlog:
-        node_at(s, task.backlog_tail).next = node
+        s.nodes[task.backlog_tail].next = node
     else:
         task.backlog_head = node
     task.backlog_tail = node
@@ -116,11 +115,11 @@ def give_up_core(s: State, task: KernelTask, is_plain: bool) -> None:
         s.environment = NOBODY
         return
     which = 0 if is_plain else task.cpu
-    cpu = cpu_at(s, which)
+    cpu = s.cpus[which]
     if not is_plain:
         task.locked = 0
         if cpu.has_turns and cpu.renewal == SliceRenewal.NEVER:
-            displace(s, cpu, task, core_at(s, task.core).slice_end, False)
+            displace(s, cpu, task, s.cores[task.core].slice_end, False)
     leave_core(s, task, is_plain)
     if cpu.ready:
         ask_scheduler(s, which, is_plain)
@@ -128,7 +127,7 @@ def give_up_core(s: State, task: KernelTask, is_plain: bool) -> None:
 
 @inlined
 def finish(s: State, index: int, i: Instruction, is_plain: bool) -> None:
-    task = task_at(s, index)
+    task = s.tasks[index]
     if task.backlog:
         _finish_with_backlog(s, index, i)
         return
@@ -145,14 +144,14 @@ def finish(s: State, index: int, i: Instruction, is_plain: bool) -> None:
 @helper
 def _finish_with_backlog(s: State, index: int, i: Instruction) -> None:
     """A service goes straight on to its next callback. Any other task queues up again."""
-    task = task_at(s, index)
-    node = node_at(s, task.backlog_head)
+    task = s.tasks[index]
+    node = s.nodes[task.backlog_head]
     released, ticket, source = node.first, node.second, node.third
     task.backlog_head = free_node(s, task.backlog_head)
     task.backlog -= 1
     if task.kind != TaskKind.ENVIRONMENT:
         log_event(s, EventKind.FINISH, index, NOBODY, 0)
-        update_accounts(s, task, core_at(s, task.core), s.is_plain)
+        update_accounts(s, task, s.cores[task.core], False)
         record_job(s, index, task)
     _open_from(s, index, released, source)
     if task.kind == TaskKind.TASK:
@@ -168,7 +167,7 @@ def _finish_with_backlog(s: State, index: int, i: Instruction) -> None:
         NOBODY if task.kind == TaskKind.TASK else i.a,
         WaitReason.READY.value if task.kind == TaskKind.TASK else i.why,
     )
-    give_up_core(s, task, s.is_plain)
+    give_up_core(s, task, False)
     if task.kind != TaskKind.TASK:
         log_wake(s, index, released)
     make_ready_again(s, index, ticket)
@@ -177,14 +176,14 @@ def _finish_with_backlog(s: State, index: int, i: Instruction) -> None:
 @inlined
 def _start_at_once(s: State, index: int) -> None:
     """The job begins with no switch, so the scheduler log has nothing to say."""
-    task_at(s, index).start = s.now
+    s.tasks[index].start = s.now
     if s.logs_events:
         add_event(s, EventKind.RUN, index, NOBODY, 0)
 
 
 @helper
 def _start_loop(s: State, index: int) -> None:
-    task = task_at(s, index)
+    task = s.tasks[index]
     task.next_nominal = NEVER
     task.pc, task.grid = task.entry, s.now
     task.between_jobs = int(task.kind != TaskKind.ENVIRONMENT)
@@ -195,11 +194,11 @@ def _start_loop(s: State, index: int) -> None:
     make_ready_again(s, index, new_ticket(s))
 
 
-@inlined
+@helper
 def end_loop_job(s: State, index: int) -> None:
     """End a loop's job, as it has come to a wait that ends one. Just after its set-up it has none open."""
-    task = task_at(s, index)
-    update_accounts(s, task, core_at(s, task.core), s.is_plain)
+    task = s.tasks[index]
+    update_accounts(s, task, s.cores[task.core], s.is_plain)
     if not task.between_jobs:
         log_event(s, EventKind.FINISH, index, NOBODY, 0)
         record_job(s, index, task)
@@ -209,32 +208,33 @@ def end_loop_job(s: State, index: int) -> None:
 @helper
 def begin_loop_job(s: State, index: int, due: int) -> None:
     """Begin a loop's next job. Jobs are kept in order of release, so none is released before the last."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     pc = task.pc
     open_job(task, max(due, task.release))
     task.pc, task.between_jobs = pc, 0
     log_event(s, EventKind.RELEASE, index, NOBODY, task.release)
     if task.state == TaskState.RUNNING:
         _start_at_once(s, index)
-    if cpu_at(s, task.cpu).scheduler == Scheduler.EDF:
+    if s.cpus[task.cpu].scheduler == Scheduler.EDF:
         update_urgency(s, index)
 
 
 @inlined
 def release_due(s: State, index: int, is_plain: bool) -> None:
     """Handle the task's timer for a release, or for the start of its loop."""
-    task, now = task_at(s, index), s.now
-    if task.is_punctual:
+    task, now = s.tasks[index], s.now
+    if not task.is_punctual:
+        if not _is_released_now(s, index):
+            return
+    else:
         task.last_nominal, task.next_nominal = now, now + task.period
-    elif not _is_released_now(s, index):
-        return
     release(s, index, now, index, is_plain)
 
 
 @helper
 def _is_released_now(s: State, index: int) -> bool:
     """Move on the timer of a task that is not punctual, and tell whether it stood for a release."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     if task.is_loop:
         _start_loop(s, index)
         return False
@@ -250,7 +250,7 @@ def _is_released_now(s: State, index: int) -> bool:
 
 @helper
 def _interarrival(s: State, index: int) -> int:
-    task = task_at(s, index)
+    task = s.tasks[index]
     count_step(s, task.interarrival_code, index)
     evaluate(s, task.interarrival_code)
     return checked_time(s, s.registers[task.interarrival_register], task.interarrival_code)
@@ -259,7 +259,7 @@ def _interarrival(s: State, index: int) -> int:
 @inlined
 def _delay_by_jitter(s: State, index: int) -> None:
     """Jitter may exceed the period, so delayed releases are kept in order of time."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     last = quotient(task.jitter, s.resolution)
     steps = between(s, index, 0, last)
     if s.tilted:
@@ -268,10 +268,10 @@ def _delay_by_jitter(s: State, index: int) -> None:
     due = s.now + (steer(s, index, steps, last) if s.steered else steps) * s.resolution
     node = new_node(s, due, 0, index)
     before, after = NOBODY, task.delayed
-    while after != NOBODY and node_at(s, after).first <= due:
-        before, after = after, node_at(s, after).next
-    node_at(s, node).next = after
+    while after != NOBODY and s.nodes[after].first <= due:
+        before, after = after, s.nodes[after].next
+    s.nodes[node].next = after
     if before == NOBODY:
         task.delayed = node
     else:
-        node_at(s, before).next = node
+        s.nodes[before].next = node

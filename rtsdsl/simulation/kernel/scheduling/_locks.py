@@ -17,7 +17,6 @@ from rtsdsl.simulation.kernel._constants import (
     LockProtocol,
 )
 from rtsdsl.simulation.kernel._containers import free_node, new_node
-from rtsdsl.simulation.kernel._lookups import cpu_at, node_at, object_at, task_at
 from rtsdsl.simulation.kernel._output import add_row, log_operation
 from rtsdsl.simulation.kernel._state import KernelObject, KernelTask, State
 from rtsdsl.simulation.kernel.scheduling._urgency import inheritor_of, level_of, most_urgent_waiting, update_urgency
@@ -26,32 +25,32 @@ from rtsdsl.simulation.kernel.scheduling._urgency import inheritor_of, level_of,
 @inlined
 def latest_take(s: State, semaphore: KernelObject, index: int) -> int:
     node = semaphore.head
-    while node != NOBODY and node_at(s, node).first != index:
-        node = node_at(s, node).next
+    while node != NOBODY and s.nodes[node].first != index:
+        node = s.nodes[node].next
     return node
 
 
 @inlined
 def is_held_by(s: State, semaphore: KernelObject, index: int) -> bool:
     """Tell whether this is a recursive lock that the task holds."""
-    return semaphore.recursive != 0 and semaphore.head != NOBODY and node_at(s, semaphore.head).first == index
+    return semaphore.recursive != 0 and semaphore.head != NOBODY and s.nodes[semaphore.head].first == index
 
 
 @helper
 def record_holders(s: State, index: int, semaphore: KernelObject) -> None:
     node = semaphore.head
     while node != NOBODY:
-        holder = node_at(s, node).first
+        holder = s.nodes[node].first
         if holder != index and latest_take(s, semaphore, holder) == node:
-            add_row(s, BLOCKED_SLOT, task_at(s, index).start, index * MOST_TASKS + holder)
-        node = node_at(s, node).next
+            add_row(s, BLOCKED_SLOT, s.tasks[index].start, index * MOST_TASKS + holder)
+        node = s.nodes[node].next
 
 
 @helper
 def open_take(s: State, index: int, which: int) -> None:
-    task, semaphore = task_at(s, index), object_at(s, which)
+    task, semaphore = s.tasks[index], s.objects[which]
     node = new_node(s, index, s.now, index)
-    node_at(s, node).next = semaphore.head
+    s.nodes[node].next = semaphore.head
     semaphore.head = node
     log_operation(s, EventKind.TAKE, index, which, 0)
     if semaphore.protocol != LockProtocol.NONE:
@@ -68,21 +67,21 @@ def close_take(s: State, semaphore: KernelObject, take: int) -> None:
     before, node = NOBODY, semaphore.head
     if node == NOBODY:
         return
-    while node != take and node_at(s, node).next != NOBODY:
-        before, node = node, node_at(s, node).next
+    while node != take and s.nodes[node].next != NOBODY:
+        before, node = node, s.nodes[node].next
     if before == NOBODY:
         semaphore.head = free_node(s, node)
     else:
-        node_at(s, before).next = free_node(s, node)
+        s.nodes[before].next = free_node(s, node)
 
 
 @helper
 def lend_priority(s: State, waiter: KernelTask, which: int) -> None:
     """Let the holder inherit from the running task, which is about to wait for its lock."""
-    index, semaphore, level = inheritor_of(s, which), object_at(s, which), level_of(s, waiter)
-    holder = task_at(s, index)
+    index, semaphore, level = inheritor_of(s, which), s.objects[which], level_of(s, waiter)
+    holder = s.tasks[index]
     waiter.lending = 1
-    if cpu_at(s, holder.cpu).inheritance != Inheritance.WHILE_WAITED_FOR:
+    if s.cpus[holder.cpu].inheritance != Inheritance.WHILE_WAITED_FOR:
         semaphore.lent = min(semaphore.lent, level)
         if level < level_of(s, holder):
             holder.inherited = level
@@ -92,11 +91,11 @@ def lend_priority(s: State, waiter: KernelTask, which: int) -> None:
 @helper
 def revoke_inheritance(s: State, which: int) -> None:
     """Lower what the holder has inherited, as a task that waited for this lock has given up."""
-    index, semaphore = inheritor_of(s, which), object_at(s, which)
+    index, semaphore = inheritor_of(s, which), s.objects[which]
     if index == NOBODY:
         return
-    holder = task_at(s, index)
-    rule = cpu_at(s, holder.cpu).inheritance
+    holder = s.tasks[index]
+    rule = s.cpus[holder.cpu].inheritance
     if rule == Inheritance.AS_AT_THE_TAKE:
         holder.inherited = min(semaphore.inherited_before, most_urgent_waiting(s, semaphore))
     elif rule == Inheritance.UNTIL_LAST_GIVE and _inheriting(s, holder)[0] == 1:
@@ -109,25 +108,25 @@ def _inheriting(s: State, task: KernelTask) -> tuple[int, int]:
     """Return how many inheriting locks the task holds, and the most urgent that was lent through them."""
     count, lent, held = 0, NEVER, task.held
     while held != NOBODY:
-        if object_at(s, held).protocol == LockProtocol.INHERIT:
-            count, lent = count + 1, min(lent, object_at(s, held).lent)
-        held = object_at(s, held).next_held
+        if s.objects[held].protocol == LockProtocol.INHERIT:
+            count, lent = count + 1, min(lent, s.objects[held].lent)
+        held = s.objects[held].next_held
     return count, lent
 
 
 @helper
 def drop_held_lock(s: State, index: int, which: int) -> None:
     """Update the urgency of a task that has given a semaphore with a protocol."""
-    task, semaphore = task_at(s, index), object_at(s, which)
+    task, semaphore = s.tasks[index], s.objects[which]
     if task.held == which:
         task.held = semaphore.next_held
     else:
         before = task.held
-        while object_at(s, before).next_held != which:
-            before = object_at(s, before).next_held
-        object_at(s, before).next_held = semaphore.next_held
+        while s.objects[before].next_held != which:
+            before = s.objects[before].next_held
+        s.objects[before].next_held = semaphore.next_held
     if semaphore.protocol == LockProtocol.INHERIT:
-        rule = cpu_at(s, task.cpu).inheritance
+        rule = s.cpus[task.cpu].inheritance
         count, lent = _inheriting(s, task)
         if rule == Inheritance.AS_AT_THE_TAKE:
             task.inherited = semaphore.inherited_before

@@ -7,7 +7,6 @@ from rtsdsl.simulation.kernel._constants import (
     TaskState,
 )
 from rtsdsl.simulation.kernel._containers import set_alarm
-from rtsdsl.simulation.kernel._lookups import task_at
 from rtsdsl.simulation.kernel._state import KernelTask, State
 
 
@@ -19,7 +18,7 @@ def next_period(task: KernelTask) -> int:
 @helper
 def replenish(s: State, index: int) -> bool:
     """Update the budget of a task that is to be ready, and tell whether it may run. If not, it is throttled."""
-    task = task_at(s, index)
+    task = s.tasks[index]
     is_too_fast = False
     if task.budget > 0:
         # What is left of the budget may not be spent faster than the reservation allows.

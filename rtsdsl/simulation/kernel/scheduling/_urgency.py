@@ -18,7 +18,6 @@ from rtsdsl.simulation.kernel._constants import (
     TaskState,
 )
 from rtsdsl.simulation.kernel._containers import new_ticket, ready_at, reorder_ready, set_leaf
-from rtsdsl.simulation.kernel._lookups import core_at, cpu_at, node_at, object_at, task_at
 from rtsdsl.simulation.kernel._state import KernelObject, KernelTask, State
 
 # Bands of urgency above every priority and deadline, on either side of LOCKED_TASK.
@@ -35,21 +34,17 @@ def ask_scheduler(s: State, cpu: int, is_plain: bool) -> None:
 
 @inlined
 def _own_urgency(s: State, task: KernelTask) -> int:
-    scheduler = cpu_at(s, task.cpu).scheduler
-    return (
-        task.priority
-        if scheduler == Scheduler.FIXED_PRIORITY
-        else task.release + task.deadline
-        if scheduler == Scheduler.EDF
-        else 0
-    )
+    scheduler = s.cpus[task.cpu].scheduler
+    if scheduler != Scheduler.FIXED_PRIORITY:
+        return task.release + task.deadline if scheduler == Scheduler.EDF else 0
+    return task.priority
 
 
 @inlined
 def urgency_of(s: State, task: KernelTask) -> int:
-    if task.is_unraised and task.held == NOBODY:
-        return _own_urgency(s, task)
-    return _raised_urgency(s, task)
+    if not task.is_unraised or task.held != NOBODY:
+        return _raised_urgency(s, task)
+    return _own_urgency(s, task)
 
 
 @helper
@@ -70,10 +65,10 @@ def level_of(s: State, task: KernelTask) -> int:
     urgency = _RESERVED + min(task.due_by, _LATEST_DEADLINE) if task.runtime else _own_urgency(s, task)
     held = task.held
     while held != NOBODY:
-        semaphore = object_at(s, held)
+        semaphore = s.objects[held]
         if semaphore.protocol == LockProtocol.CEILING:
             urgency = min(urgency, semaphore.ceiling)
-        elif cpu_at(s, task.cpu).inheritance == Inheritance.WHILE_WAITED_FOR:
+        elif s.cpus[task.cpu].inheritance == Inheritance.WHILE_WAITED_FOR:
             urgency = min(urgency, most_urgent_waiting(s, semaphore))
         held = semaphore.next_held
     return min(urgency, task.inherited)
@@ -83,29 +78,25 @@ def level_of(s: State, task: KernelTask) -> int:
 def most_urgent_waiting(s: State, subject: KernelObject) -> int:
     urgency, waiter = NEVER, subject.waiters
     while waiter != NOBODY:
-        urgency = min(urgency, task_at(s, waiter).urgency)
-        waiter = task_at(s, waiter).next_waiter
+        urgency = min(urgency, s.tasks[waiter].urgency)
+        waiter = s.tasks[waiter].next_waiter
     return urgency
 
 
 @inlined
 def inheritor_of(s: State, subject: int) -> int:
     """Return the task that inherits from those who wait for the object."""
-    if (
-        subject == NOBODY
-        or object_at(s, subject).protocol != LockProtocol.INHERIT
-        or object_at(s, subject).head == NOBODY
-    ):
+    if subject == NOBODY or s.objects[subject].protocol != LockProtocol.INHERIT or s.objects[subject].head == NOBODY:
         return NOBODY
-    return node_at(s, object_at(s, subject).head).first
+    return s.nodes[s.objects[subject].head].first
 
 
 @helper
 def update_urgency(s: State, index: int) -> None:
     """Work out a task's urgency anew, and pass a change along the holders that it waits for."""
     while index != NOBODY:
-        task = task_at(s, index)
-        cpu = cpu_at(s, task.cpu)
+        task = s.tasks[index]
+        cpu = s.cpus[task.cpu]
         is_queued = (cpu.has_rings or cpu.requeues_at_new_priority) and (
             task.state == TaskState.READY or task.state == TaskState.RUNNING
         )
@@ -121,7 +112,7 @@ def update_urgency(s: State, index: int) -> None:
         elif moves:
             task.level = level_of(s, task)
             _send_to_back(s, index)
-        ask_scheduler(s, task.cpu, s.is_plain)
+        ask_scheduler(s, task.cpu, False)
         index = inheritor_of(s, task.awaited) if task.state == TaskState.WAITING else NOBODY
 
 
@@ -133,15 +124,15 @@ def update_urgency(s: State, index: int) -> None:
 @helper
 def join_ring(s: State, index: int) -> None:
     """Put a ready or running task just before the pointer."""
-    task = task_at(s, index)
-    cpu = cpu_at(s, task.cpu)
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
     task.level = level_of(s, task)
     last = NOBODY
     for place in range(cpu.ready + 1):
-        other = ready_at(s, cpu, place) if place < cpu.ready else core_at(s, cpu.first_core).task
-        if other == NOBODY or not task_at(s, other).wrapped or task_at(s, other).level != task.level:
+        other = ready_at(s, cpu, place) if place < cpu.ready else s.cores[cpu.first_core].task
+        if other == NOBODY or not s.tasks[other].wrapped or s.tasks[other].level != task.level:
             continue
-        if other != index and (last == NOBODY or task_at(s, other).ticket > task_at(s, last).ticket):
+        if other != index and (last == NOBODY or s.tasks[other].ticket > s.tasks[last].ticket):
             last = other
     task.wrapped = int(last != NOBODY)
     _send_to_back(s, index)
@@ -151,19 +142,19 @@ def join_ring(s: State, index: int) -> None:
 
 @helper
 def _send_to_back(s: State, index: int) -> None:
-    task_at(s, index).ticket = new_ticket(s)
-    if task_at(s, index).state == TaskState.READY:
+    s.tasks[index].ticket = new_ticket(s)
+    if s.tasks[index].state == TaskState.READY:
         reorder_ready(s, index)
 
 
 @helper
 def turn_ring(s: State, index: int) -> None:
     """Move the pointer on to this task, which has just been chosen to run."""
-    task = task_at(s, index)
-    cpu = cpu_at(s, task.cpu)
+    task = s.tasks[index]
+    cpu = s.cpus[task.cpu]
     if task.wrapped:  # the pointer passes the marker
         for place in range(cpu.ready):
-            other = task_at(s, ready_at(s, cpu, place))
+            other = s.tasks[ready_at(s, cpu, place)]
             if other.level == task.level:
                 other.wrapped = 0
     task.wrapped = 1
