@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from rtsdsl.base.scratch import ScratchArray
 
+_HASHED_AT_A_TIME = 2**20
+
 
 class StoredColumns(Mapping[str, NDArray[Any]]):
     """Columns in scratch files. Each look-up loads one anew, so it takes memory only while it is held."""
@@ -47,6 +49,13 @@ class StoredColumns(Mapping[str, NDArray[Any]]):
 
     def __reduce__(self) -> tuple[object, ...]:
         return dict, (dict(self),)
+
+    def cache_key(self) -> Iterator[object]:
+        """Give the columns in pieces, so that their hash takes little memory."""
+        for name, array in self.arrays.items():
+            yield name
+            for first in range(0, array.length, _HASHED_AT_A_TIME):
+                yield array.part(first, min(first + _HASHED_AT_A_TIME, array.length)).load()
 
     def part(self, first: int, last: int) -> StoredColumns:
         """Return the rows from `first` up to `last`, which stay where they are."""
