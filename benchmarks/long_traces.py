@@ -134,5 +134,6 @@ def write_trace(folder: Path, format: Format, events: int, first_second: int = 1
         for number in range(first_second, first_second + min(events, format.most) // len(lines)):
             file.write(second.replace(b"@", b"%d" % number))
     if text != path:
+        duckdb.execute("SET enable_progress_bar = false")
         duckdb.read_csv(str(text)).write_parquet(str(path))
         text.unlink()

@@ -49,6 +49,7 @@ _SYSTICK, _TICK_HANDLER = 15, re.compile(rb"\w+_(timerisr|mtimer_interrupt)")
 # Cores stamp a note before they store it, so the time may step back by a little.
 _LONGEST_STEP_BACK = 10**7
 _COARSE = 10**6
+_RECORDS_AT_A_TIME = 2**17
 
 
 def _recognises(head: bytes) -> bool:
@@ -69,7 +70,9 @@ def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMeta
     if unseen:
         # To leave out just these jobs would hide the very ones that were kept waiting.
         options = replace(options, jobs=(*(JobRule(name, "run") for name in unseen), *rules))
+        del decoder
         decoder = _DumpDecoder(source, options, emit, blocks)
+    del blocks
     pipeline = decoder.pipeline
     pipeline.quality += skipped
     pipeline.quality[NuttxIssue.UNSEEN_RELEASES] += unseen.total()
@@ -77,7 +80,8 @@ def _read(source: TraceSource, options: ReadOptions, emit: RowSink) -> TraceMeta
     for rows in filter(len, (run.records() for run in decoder.runs)):
         pipeline.resolution = max(int(np.gcd.reduce(rows[:, TIME])), 1)
         pipeline.quality[NuttxIssue.COARSE_CLOCK] += pipeline.resolution >= _COARSE
-        pipeline.feed(rows)
+        for first in range(0, len(rows), _RECORDS_AT_A_TIME):
+            pipeline.feed(rows[first : first + _RECORDS_AT_A_TIME])
         pipeline.end_run()
     return pipeline.finish(_REMEDY)
 
