@@ -84,7 +84,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--events", type=int, default=10_000_000, help="events in the large table; 0 skips it")
     parser.add_argument("--files", type=int, default=5000, help="small gzipped files; 0 skips them")
-    parser.add_argument("--no-load", action="store_true", help="do not load the large table, which takes memory")
     arguments = parser.parse_args()
     if arguments.events:
         with tempfile.TemporaryDirectory() as name:
@@ -95,8 +94,7 @@ def main() -> None:
             print(f"One table of {arguments.events:,} events")
             bare = measured("read_csv into a table", read_csv, folder)
             ours = measured("ingest", ingest, folder)
-            if not arguments.no_load:
-                measured("sync again, and load", load, folder)
+            measured("sync again, and load", load, folder)
             print("  ingest takes {:.2f} times as long as read_csv, and {:.2f} times its CPU".format(*ours / bare))
     if arguments.files:
         with tempfile.TemporaryDirectory() as name:

@@ -31,10 +31,6 @@ class StoredColumns(Mapping[str, NDArray[Any]]):
             length += max(map(len, piece.values()), default=0)
         return StoredColumns(arrays).part(0, length)
 
-    def cache_key(self) -> Iterator[object]:
-        """Yield one column at a time, so that they are not all in memory at once."""
-        yield from self.items()
-
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.arrays[name].load()
 
