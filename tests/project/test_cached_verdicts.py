@@ -64,6 +64,7 @@ CHANGES = {
     "a task": (("m.rts", "10ms)", "11ms)"), BOTH),
     "an included file": (("costs.rts", "1ms", "1100us"), ["baseline"]),
     "an empirical sample": (("extra.csv", "2", "3"), BOTH),
+    "an empirical weight": (("extra.csv", "2", "2\n2"), BOTH),
     "a scenario": (("m.rts", "2ms", "3ms"), ["slow"]),
     "the warm-up": (("m.rts", "settings(", "settings(warmup = 10ms, "), BOTH),
     "the tolerance": (("m.rts", "10us", "1us"), []),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -89,6 +90,12 @@ class Choice(Expression):
 
     options: tuple[Expression, ...]
     weights: tuple[float, ...]
+
+    def cache_key(self) -> Iterator[object]:
+        """A table may have very many values, so they are hashed as one text. No result depends on their places."""
+        constants = [(each.value, each.text) for each in self.options if type(each) is Constant]
+        options = repr(constants) if len(constants) == len(self.options) else self.options
+        yield vars(self) | {"options": options, "weights": repr(self.weights)}
 
 
 @dataclass(frozen=True)
