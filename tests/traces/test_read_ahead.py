@@ -1,10 +1,12 @@
 """Other processes change nothing but who decodes a trace."""
 
 import shutil
+import tempfile
 import time
 import zipfile
 from contextlib import contextmanager
 
+import duckdb
 import pytest
 from support.daemon_rig import HEADER, put, rows
 from traces.tables import plain
@@ -13,6 +15,7 @@ from rtsdsl.base.progress import Progress
 from rtsdsl.store import Store
 from rtsdsl.traces.ahead import ReadAhead, _read_ahead, _reader_process
 from rtsdsl.traces.formats import _registry
+from rtsdsl.traces.options import DEFAULT_OPTIONS
 from rtsdsl.traces.reading import read_traces
 
 
@@ -91,6 +94,23 @@ def test_an_interruption_ends_the_processes(traces, processes):
     with pytest.raises(KeyboardInterrupt):
         read_traces([traces], on_trace=interrupt, jobs=2)
     assert [each._process.poll() is not None for each in processes] == [True]
+
+
+def test_a_killed_process_leaves_no_copy_of_its_trace(tmp_path, monkeypatch):
+    trace, temporary = tmp_path / "long.parquet", tmp_path / "temporary"
+    table = "SELECT 'a' AS task, 10 * i AS release_us, 1 AS response_us FROM range(200000) AS numbers(i)"
+    duckdb.sql(table).write_parquet(str(trace))
+    temporary.mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
+    monkeypatch.setattr(tempfile, "tempdir", str(temporary))
+    process = _reader_process.ReaderProcess()
+    # It cannot finish, since its rows fill the pipe.
+    process.send([_reader_process.Request(trace, trace.stat(), DEFAULT_OPTIONS, False)])
+    until = time.monotonic() + 300
+    while not (copies := list(temporary.rglob("*.parquet"))) and time.monotonic() < until:
+        time.sleep(0.02)
+    process.close()
+    assert (len(copies), list(temporary.iterdir())) == (1, [])
 
 
 def test_a_few_small_files_start_no_process(traces, monkeypatch):

@@ -1,4 +1,4 @@
-"""Decodes traces in another process, which writes nowhere but into its pipe, and ends when that closes.
+"""Decodes traces in another process, which answers through a pipe, and ends when that closes.
 
 Requests and answers are pickles. For each trace, the answers are numbers of bytes read and chunks of pickled rows, and
 last its hash with its metadata, or None if anything went wrong.
@@ -12,6 +12,7 @@ import os
 import pickle
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -70,7 +71,9 @@ class ReaderProcess:
     def __init__(self) -> None:
         # With -P, no file of the current folder is taken for a module.
         command = [sys.executable, "-P", "-c", _PROGRAM, *map(str, sys.path)]
-        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+        # Some readers copy their trace, and a process that is killed cannot remove the copy.
+        self._temporary = tempfile.TemporaryDirectory(prefix="rtsdsl-", ignore_cleanup_errors=True)
+        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "TMPDIR": self._temporary.name}
         self._process = subprocess.Popen(
             command,
             bufsize=_CHUNK,
@@ -109,6 +112,7 @@ class ReaderProcess:
         self.kill()
         with suppress(OSError), self._process:  # which closes the pipes, and waits
             pass
+        self._temporary.cleanup()
 
 
 def serve() -> None:
