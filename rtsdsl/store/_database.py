@@ -127,6 +127,10 @@ class Database:
                 yield
             except (duckdb.Error, OSError) as error:
                 raise self.store_error(error) from error
+            except RuntimeError as error:
+                if str(error) == "Query interrupted":  # this is what DuckDB makes of Ctrl-C
+                    raise KeyboardInterrupt from None
+                raise
 
     @contextmanager
     def _temporary_file(self) -> Iterator[Path]:
