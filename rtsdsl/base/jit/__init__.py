@@ -12,6 +12,7 @@ from rtsdsl.base.jit._addresses import prefetch, store_integer
 from rtsdsl.base.jit._ahead import Compilation, compile_package, compiling_meanwhile
 from rtsdsl.base.jit._announcing import announcing_compilation
 from rtsdsl.base.jit._decorators import compiled, helper, inlined
+from rtsdsl.base.jit._hints import rarely
 from rtsdsl.base.jit._linked_lists import (
     NO_NODE,
     LinkedList,
@@ -49,6 +50,7 @@ __all__ = [
     "is_exhausted",
     "nodes_from",
     "prefetch",
+    "rarely",
     "remove_node",
     "store_integer",
 ]

@@ -1,4 +1,4 @@
-"""Gives numba the machine instructions for the functions of `_addresses`."""
+"""Gives numba the machine instructions for the functions of `_addresses` and `_hints`."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba import extending, types
 
 from rtsdsl.base.jit._addresses import prefetch, store_integer
+from rtsdsl.base.jit._hints import rarely
 
 
 def _store_integer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -32,3 +33,13 @@ def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 
 extending.type_callable(prefetch)(lambda context: lambda address: types.none)
 extending.lower_builtin(prefetch, types.Any)(_prefetch)
+
+
+def _rarely(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    truth = context.cast(builder, arguments[0], signature.args[0], types.boolean)
+    type = ir.FunctionType(truth.type, [truth.type, truth.type])
+    return builder.call(builder.module.declare_intrinsic("llvm.expect", [truth.type], type), [truth, truth.type(0)])
+
+
+extending.type_callable(rarely)(lambda context: lambda condition: types.boolean)
+extending.lower_builtin(rarely, types.Any)(_rarely)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.jit import helper, inlined, rarely
 from rtsdsl.simulation.kernel._constants import MOST_NODES, MOST_TASKS, NEVER, NOBODY, KernelStatus
 from rtsdsl.simulation.kernel._output import fault
 from rtsdsl.simulation.kernel._state import KernelCpu, KernelTask, State, Tree
@@ -84,7 +84,7 @@ def set_leaf(tree: Tree, index: int, time: int, is_plain: bool) -> None:
 def set_timer(s: State, index: int) -> None:
     task = s.tasks[index]
     due = min(task.next_nominal, task.wake_at)
-    if task.delayed != NOBODY:
+    if rarely(task.delayed != NOBODY):
         due = min(due, s.nodes[task.delayed].first)
     _play_up(s.timer_tree, index, due)
 
@@ -197,7 +197,7 @@ def new_node(s: State, first: int, second: int, task: int) -> int:
         s.free_node = s.nodes[node].next
     else:
         node = s.nodes_used
-        if node == MOST_NODES:
+        if rarely(node == MOST_NODES):
             fault(s, KernelStatus.OUT_OF_NODES, s.tasks[task].pc, task)
         else:
             s.nodes_used += 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rtsdsl.base.jit import StructArray, compiled, helper, inlined
+from rtsdsl.base.jit import StructArray, compiled, helper, inlined, rarely
 from rtsdsl.observation import records
 from rtsdsl.simulation.kernel._constants import (
     ENVIRONMENT_CPU,
@@ -64,19 +64,19 @@ def _advance(s: State, is_plain: bool) -> None:
             index = _core_due(s, 0 if is_plain else cores.index, is_plain)
             if not is_plain and index == NOBODY:
                 continue
-        elif environments.ready:
+        elif rarely(environments.ready):
             index = s.environment = pop_ready(s, environments)
             s.tasks[index].state = TaskState.RUNNING
         else:
             if timers.time != s.now and cpus.time != 0:  # nothing is left to do at this instant
-                if min(cores.time, timers.time) >= s.horizon:
+                if rarely(min(cores.time, timers.time) >= s.horizon):
                     return
                 set_clock(s, min(cores.time, timers.time))
                 if cores.time == s.now:
                     continue
             if timers.time == s.now:
                 _timer_due(s, timers.index, is_plain)
-                if timers.time == s.now or environments.ready or s.status != KernelStatus.SIMULATING:
+                if timers.time == s.now or rarely(environments.ready) or rarely(s.status != KernelStatus.SIMULATING):
                     continue
             if cpus.time == 0:
                 schedule(s, 0 if is_plain else cpus.index, is_plain)
@@ -108,7 +108,7 @@ def _core_due(s: State, number: int, is_plain: bool) -> int:
 
 @inlined
 def _timer_due(s: State, index: int, is_plain: bool) -> None:
-    if s.tasks[index].wake_at == s.now:
+    if rarely(s.tasks[index].wake_at == s.now):
         alarm_due(s, index)
     else:
         release_due(s, index, is_plain)
@@ -210,10 +210,11 @@ def simulate(states: StructArray[State]) -> None:
         if s.run == s.runs:
             s.status = KernelStatus.DONE
             return
-        if not s.under_way:
+        # What is called rarely is not merged into this function, and several small ones compile faster than one large.
+        if rarely(not s.under_way):
             s.under_way = 1
             _begin_run(s)
-        if not s.is_plain:
+        if rarely(not s.is_plain):
             _advance_in_general(s)
         else:
             _advance_plainly(s)

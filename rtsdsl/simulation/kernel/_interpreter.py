@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.jit import helper, inlined, rarely
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.language.model import PRIORITY_LIMIT
 from rtsdsl.observation import EventKind
@@ -67,7 +67,7 @@ def _comes_next(s: State, due: int, is_plain: bool) -> bool:
     """Tell whether the event loop would do nothing else before it comes back to the running task, at that time."""
     if not is_plain and (s.core_count > 1 or due > s.cores[0].slice_end):
         return False
-    if due >= s.horizon or s.cpu_tree.time == 0 or s.cpus[ENVIRONMENT_CPU].ready:
+    if rarely(due >= s.horizon) or rarely(s.cpu_tree.time == 0) or rarely(s.cpus[ENVIRONMENT_CPU].ready):
         return False
     return due <= s.timer_tree.time
 
@@ -75,7 +75,7 @@ def _comes_next(s: State, due: int, is_plain: bool) -> bool:
 @inlined
 def _work_of(s: State, task: KernelTask, work: int, pc: int) -> int:
     """Return the time that an `execute` of this length takes on the task's CPU."""
-    if task.is_scaled and task.scale != 1.0 and work > 0:
+    if rarely(task.is_scaled) and task.scale != 1.0 and work > 0:
         work = int(min(work * task.scale + 0.5, 2.0**62))
     return checked_time(s, work, pc)
 

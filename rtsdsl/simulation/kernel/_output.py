@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtsdsl.base.jit import helper, inlined, prefetch, store_integer
+from rtsdsl.base.jit import helper, inlined, prefetch, rarely, store_integer
 from rtsdsl.observation import NONE, EventKind
 from rtsdsl.observation.records import RecordKind
 from rtsdsl.simulation.kernel._constants import (
@@ -35,7 +35,7 @@ def set_clock(s: State, now: int) -> None:
     s.now = now
     s.steps = 0
     s.instants_left -= 1
-    if s.instants_left <= 0:
+    if rarely(s.instants_left <= 0):
         pause(s)
 
 
@@ -53,7 +53,7 @@ def record_job(s: State, index: int, task: KernelTask) -> None:
     job = task.release, task.start, s.now, task.execution, s.now - task.release, task.blocking, task.preemptions
     row, room, address = task.rows, task.room, task.address
     task.rows = row + 1
-    if row >= room:
+    if rarely(row >= room):
         spilled = s.spilled_jobs[s.spilled_job_count]
         spilled[0] = (s.run << SLOT_BITS) + index
         for column in range(JOB_COLUMNS):
@@ -73,7 +73,7 @@ def add_row(s: State, slot: int, first: int, second: int) -> None:
     table = s.tables[np.uint32(slot)]
     row, room, address = table.rows, table.room, table.address
     table.rows = row + 1
-    if row >= room:
+    if rarely(row >= room):
         _spill_row(s, slot, first, second)
         return
     prefetch(address + (row + _AHEAD) * INTEGER_SIZE)
@@ -96,14 +96,14 @@ def _spill_row(s: State, slot: int, first: int, second: int) -> None:
 @inlined
 def log_event(s: State, kind: EventKind, task: int, subject: int, value: int) -> None:
     """Log an event of the task's job, if events are kept. A release has its time as its value."""
-    if s.logs_events and not s.tasks[task].between_jobs:
+    if rarely(s.logs_events) and not s.tasks[task].between_jobs:
         add_event(s, kind, task, subject, value)
 
 
 @inlined
 def log_operation(s: State, kind: EventKind, task: int, subject: int, value: int) -> None:
     """Log an operation, from a send on, in each log that is kept. It shows even outside a job."""
-    if s.logs:
+    if rarely(s.logs):
         _log_operation(s, kind, task, subject, value)
 
 
@@ -119,7 +119,7 @@ def _log_operation(s: State, kind: EventKind, task: int, subject: int, value: in
 @inlined
 def log_record(s: State, kind: RecordKind, task: int, subject: int, value: int) -> None:
     """Add a step of the scheduler to its log, if that is kept."""
-    if s.logs_records and s.tasks[task].kind != TaskKind.ENVIRONMENT:
+    if rarely(s.logs_records) and s.tasks[task].kind != TaskKind.ENVIRONMENT:
         _add_record(s, kind, task, subject, value)
 
 
@@ -130,7 +130,7 @@ def _add_record(s: State, kind: int, task: int, subject: int, value: int) -> Non
     for column in range(LOG_COLUMNS):
         store_integer(address + column * INTEGER_SIZE, record[column])
     s.next_record = address + LOG_COLUMNS * INTEGER_SIZE
-    if s.next_record >= s.record_limit:
+    if rarely(s.next_record >= s.record_limit):
         pause(s)
 
 

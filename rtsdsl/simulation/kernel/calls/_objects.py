@@ -5,7 +5,7 @@ An object's items are nodes: a value or a size, the time at which it came, and i
 
 from __future__ import annotations
 
-from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.jit import helper, inlined, rarely
 from rtsdsl.observation import EventKind
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import (
@@ -28,7 +28,7 @@ BITS = 64
 @inlined
 def add_item(s: State, subject: KernelObject, value: int, time: int, index: int) -> None:
     node = new_node(s, value, time, index)
-    if subject.keeps_times:
+    if rarely(subject.keeps_times):
         s.nodes[node].third = new_ticket(s)
     if subject.items:
         s.nodes[subject.newest].next = node
@@ -100,7 +100,7 @@ def _note_outcome(s: State, index: int, i: Instruction, succeeded: bool, waited:
     slot = s.objects[i.a].slot
     s.registers[i.to] = int(succeeded)
     add_row(s, slot + WAITS_SLOT, s.now, waited)
-    if not succeeded:
+    if rarely(not succeeded):
         add_row(s, slot + TIMEOUTS_SLOT, s.now, 0)
         log_operation(s, EventKind.TIMEOUT, index, i.a, 0)
 
@@ -110,7 +110,7 @@ def apply_to_queue(s: State, index: int, i: Instruction, succeeded: bool, waited
     """Apply the effect of a send or recv, and add its rows to the tables."""
     queue, sends = s.objects[i.a], i.op == ops.SEND
     _note_outcome(s, index, i, succeeded, waited)
-    if not succeeded:
+    if rarely(not succeeded):
         return
     if sends:
         add_item(s, queue, s.registers[i.c], s.now, index)
@@ -120,7 +120,7 @@ def apply_to_queue(s: State, index: int, i: Instruction, succeeded: bool, waited
     queue.level = level = queue.items
     add_row(s, queue.slot + LEVELS_SLOT, s.now, level)
     log_operation(s, EventKind.SEND if sends else EventKind.RECV, index, i.a, level)
-    if queue.trigger != NOBODY and sends:
+    if rarely(queue.trigger != NOBODY) and sends:
         release_by_statement(s, queue.trigger, s.tasks[index].pc)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.jit import helper, inlined, rarely
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.observation import EventKind, records
 from rtsdsl.observation.records import WaitReason
@@ -35,10 +35,10 @@ def try_uncontended(s: State, index: int, i: Instruction) -> bool:
     """Carry out a send or recv if it neither waits nor concerns another task, and tell whether it was so."""
     queue = s.objects[i.a]
     concerns_others = queue.waiters & queue.trigger & queue.selectors != NOBODY  # that has all bits set
-    if concerns_others or s.tasks[index].retrying:
+    if rarely(concerns_others) or rarely(s.tasks[index].retrying):
         return False
     succeeds = queue.level < queue.capacity if i.op == ops.SEND else queue.level > 0
-    if i.why and (not succeeds or i.why & records.ENDS_JOB or s.logs_records):  # a poll has no reason
+    if rarely(i.why) and (not succeeds or i.why & records.ENDS_JOB or s.logs_records):  # a poll has no reason
         return False
     apply_to_queue(s, index, i, succeeds, 0)
     return True

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.jit import helper, inlined, rarely
 from rtsdsl.simulation.kernel import _instructions as ops
 from rtsdsl.simulation.kernel._constants import MOST_STEPS, NOBODY, KernelStatus
 from rtsdsl.simulation.kernel._instructions import Instruction
@@ -41,7 +41,7 @@ def instruction(s: State, pc: int) -> Instruction:
 def count_step(s: State, pc: int, task: int) -> None:
     """Count something that could go on for ever without letting time pass."""
     s.steps += 1
-    if s.steps > MOST_STEPS:
+    if rarely(s.steps > MOST_STEPS):
         fault(s, KernelStatus.ENDLESS_LOOP, pc, task)
 
 
@@ -117,7 +117,7 @@ def _failed(s: State, cause: KernelStatus, pc: int) -> int:
 
 @inlined
 def _sum(s: State, pc: int, a: int, b: int) -> int:
-    return _failed(s, KernelStatus.OVERFLOW, pc) if (a > _LARGEST - b if b > 0 else a < -_LARGEST - b) else a + b
+    return _failed(s, KernelStatus.OVERFLOW, pc) if rarely(a > _LARGEST - b if b > 0 else a < -_LARGEST - b) else a + b
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.jit import helper, inlined, rarely
 from rtsdsl.observation import EventKind, records
 from rtsdsl.observation.records import RecordKind, WaitReason
 from rtsdsl.simulation.kernel._constants import (
@@ -60,7 +60,7 @@ def block(s: State, index: int, subject: int, until: int) -> None:
         if inheritor != NOBODY:
             update_urgency(s, inheritor)
         is_in_job = task.kind != TaskKind.ENVIRONMENT and not task.between_jobs
-        if s.logs_relations and shown != NOBODY and not s.objects[subject].is_queue and is_in_job:
+        if rarely(s.logs_relations) and shown != NOBODY and not s.objects[subject].is_queue and is_in_job:
             record_holders(s, index, s.objects[subject])
 
 

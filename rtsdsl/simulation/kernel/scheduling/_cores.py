@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.jit import helper, inlined, rarely
 from rtsdsl.language.model import SliceRenewal
 from rtsdsl.observation import NONE, EventKind
 from rtsdsl.observation.records import RecordKind
@@ -58,7 +58,7 @@ def update_accounts(s: State, task: KernelTask, core: KernelCore, is_plain: bool
     length = now - since
     if not is_plain:
         task.budget -= length
-    if s.clock > 1:  # as a recorder with that clock would measure it
+    if rarely(s.clock > 1):  # as a recorder with that clock would measure it
         length = (quotient(now, s.clock) - quotient(since, s.clock)) * s.clock
     task.execution += length
     task.running += length
@@ -105,7 +105,7 @@ def begin_running(s: State, number: int, index: int, is_plain: bool) -> None:
         task.start = now
     arm_core(s, number, now + task.remaining, is_plain)
     task.remaining = 0
-    if s.logs:
+    if rarely(s.logs):
         log_record(s, RecordKind.SWITCH_IN, index, NOBODY, NONE)
         log_event(s, EventKind.RUN, index, NOBODY, 0)
 

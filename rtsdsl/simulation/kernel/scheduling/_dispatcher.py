@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.jit import helper, inlined, rarely
 from rtsdsl.language.model import SliceRenewal
 from rtsdsl.observation import EventKind
 from rtsdsl.observation.records import RecordKind, WaitReason
@@ -45,7 +45,7 @@ def make_ready(s: State, index: int, ticket: int, is_plain: bool) -> None:
     task = s.tasks[index]
     which = task.cpu
     cpu = s.cpus[which]
-    if not is_plain and cpu.evicts and not _may_run(s, index):
+    if not is_plain and rarely(cpu.evicts) and not _may_run(s, index):
         return
     task.urgency = urgency = urgency_of(s, task)
     task.state, task.ticket = TaskState.READY, ticket
@@ -89,10 +89,10 @@ def _preempt(s: State, cpu: KernelCpu, core: KernelCore, successor: int, is_plai
     """Take the core from its task. With nobody as its successor, the task is suspended or has run out of budget."""
     index = core.task
     task = s.tasks[index]
-    if s.logs:
+    if rarely(s.logs):
         log_record(s, RecordKind.SWITCH_OUT, index, NOBODY, WaitReason.READY)
         log_event(s, EventKind.PREEMPT, index, NOBODY, 0)
-    if s.logs_relations and successor != NOBODY and not task.between_jobs:
+    if rarely(s.logs_relations) and successor != NOBODY and not task.between_jobs:
         add_row(s, PREEMPTED_SLOT, task.start, index * MOST_TASKS + successor)
     task.remaining = core.due - s.now
     task.preemptions += 1
@@ -245,7 +245,7 @@ def _resume_cores(s: State, cpu: KernelCpu) -> None:
 def schedule(s: State, which: int, is_plain: bool) -> None:
     cpu, resumed = s.cpus[which], NOBODY
     if not is_plain:
-        if cpu.evicts:
+        if rarely(cpu.evicts):
             _evict(s, cpu)
         if cpu.interrupted != NOBODY:
             resumed = _return_from_interrupts(s, cpu)
@@ -257,7 +257,7 @@ def schedule(s: State, which: int, is_plain: bool) -> None:
         _dispatch(s, cpu, number, pop_ready(s, cpu) if resumed == NOBODY else resumed, resumed == NOBODY, is_plain)
         if is_plain or cpu.cores == 1:
             break
-    if cpu.has_paused:
+    if rarely(cpu.has_paused):
         _resume_cores(s, cpu)
 
 

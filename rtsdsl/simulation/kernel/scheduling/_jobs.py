@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.jit import helper, inlined, rarely
 from rtsdsl.base.units import LONGEST_TIME
 from rtsdsl.language.model import SliceRenewal
 from rtsdsl.observation import NONE, EventKind, records
@@ -32,7 +32,7 @@ from rtsdsl.simulation.kernel.scheduling._urgency import ask_scheduler, update_u
 @inlined
 def checked_time(s: State, time: int, pc: int) -> int:
     """Return the length of time if it can be added to the clock; else end the run with a fault."""
-    if (time < 0) | (time > LONGEST_TIME):
+    if rarely((time < 0) | (time > LONGEST_TIME)):
         fault(s, KernelStatus.NEGATIVE_TIME if time < 0 else KernelStatus.OVERFLOW, pc, NOBODY)
         return 0
     return time
@@ -61,7 +61,7 @@ def log_wake(s: State, index: int, due: int) -> None:
     """Log that a waiting or idle task becomes ready. For a suspended one, that is put off until it is resumed."""
     task = s.tasks[index]
     task.ready_since = due
-    if s.logs_records:
+    if rarely(s.logs_records):
         task.has_unlogged_wake = task.suspended
         if not task.suspended:
             log_record(s, RecordKind.WAKE, index, NOBODY, due)
@@ -70,9 +70,9 @@ def log_wake(s: State, index: int, due: int) -> None:
 @inlined
 def release(s: State, index: int, due: int, source: int, is_plain: bool) -> None:
     task = s.tasks[index]
-    if s.logs_events and task.kind != TaskKind.ENVIRONMENT:
+    if rarely(s.logs_events) and task.kind != TaskKind.ENVIRONMENT:
         log_event(s, EventKind.RELEASE, index, NOBODY, due)
-    if task.state != TaskState.IDLE:
+    if rarely(task.state != TaskState.IDLE):
         _add_to_backlog(s, index, due, source)
         return
     _open_from(s, index, due, source)
@@ -111,7 +111,7 @@ def _add_to_backlog(s: State, index: int, due: int, source: int) -> None:
 @inlined
 def give_up_core(s: State, task: KernelTask, is_plain: bool) -> None:
     """Take a task off its core, which it leaves of its own accord."""
-    if task.kind == TaskKind.ENVIRONMENT:
+    if rarely(task.kind == TaskKind.ENVIRONMENT):
         s.environment = NOBODY
         return
     which = 0 if is_plain else task.cpu
@@ -128,15 +128,15 @@ def give_up_core(s: State, task: KernelTask, is_plain: bool) -> None:
 @inlined
 def finish(s: State, index: int, i: Instruction, is_plain: bool) -> None:
     task = s.tasks[index]
-    if task.backlog:
+    if rarely(task.backlog):
         _finish_with_backlog(s, index, i)
         return
     has_jobs = task.kind != TaskKind.ENVIRONMENT
-    if s.logs and has_jobs:
+    if rarely(s.logs) and has_jobs:
         log_event(s, EventKind.FINISH, index, NOBODY, 0)
         log_record(s, RecordKind.SWITCH_OUT, index, i.a, i.why & ~records.ENDS_JOB if task.between_jobs else i.why)
     give_up_core(s, task, is_plain)
-    if has_jobs and not task.between_jobs:
+    if has_jobs and not rarely(task.between_jobs):
         record_job(s, index, task)
     task.state = TaskState.IDLE
 
@@ -223,7 +223,7 @@ def begin_loop_job(s: State, index: int, due: int) -> None:
 def release_due(s: State, index: int, is_plain: bool) -> None:
     """Handle the task's timer for a release, or for the start of its loop."""
     task, now = s.tasks[index], s.now
-    if not task.is_punctual:
+    if rarely(not task.is_punctual):
         if not _is_released_now(s, index):
             return
     else:

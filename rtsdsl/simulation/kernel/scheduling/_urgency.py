@@ -5,7 +5,7 @@ Urgency is the one number that every scheduler orders by, lowest first: a priori
 
 from __future__ import annotations
 
-from rtsdsl.base.jit import helper, inlined
+from rtsdsl.base.jit import helper, inlined, rarely
 from rtsdsl.language.model import Inheritance
 from rtsdsl.simulation.kernel._constants import (
     ENVIRONMENT_CPU,
@@ -35,14 +35,14 @@ def ask_scheduler(s: State, cpu: int, is_plain: bool) -> None:
 @inlined
 def _own_urgency(s: State, task: KernelTask) -> int:
     scheduler = s.cpus[task.cpu].scheduler
-    if scheduler != Scheduler.FIXED_PRIORITY:
+    if rarely(scheduler != Scheduler.FIXED_PRIORITY):
         return task.release + task.deadline if scheduler == Scheduler.EDF else 0
     return task.priority
 
 
 @inlined
 def urgency_of(s: State, task: KernelTask) -> int:
-    if not task.is_unraised or task.held != NOBODY:
+    if rarely(not task.is_unraised) or rarely(task.held != NOBODY):
         return _raised_urgency(s, task)
     return _own_urgency(s, task)
 
