@@ -64,7 +64,7 @@ def keys_of(slots: Slots, flags: Integers) -> list[int]:
 def check_room(source: TraceSource, *tables: Slots) -> None:
     """Refuses a trace that has filled any of these tables."""
     if any(table.is_full for table in tables):
-        cause = f"the trace has more than the limit of {MOST_NAMES:,} tasks or objects"
+        cause = f"the trace has more than the limit of {MOST_NAMES:,} tasks or objects, or {SLOTS - 1:,} pairs of them"
         raise source.error(cause, "split it into several files; if it should have few, it is damaged")
 
 

@@ -1,4 +1,4 @@
-"""Sets the limits on what one trace file may hold. docs/traces.md states the same figures."""
+"""Sets the limits on what one trace file may hold. docs/traces.md and docs/binary-formats.md state the figures."""
 
 LARGEST_CONTENT = 64 * 2**30
 # Recordings pack 5 to 20 times. A file far beyond that is refused early, not after gigabytes.
@@ -24,3 +24,6 @@ MOST_RUNS = 100_000
 MOST_CORES = 4096
 MOST_NAMES_IN_RUNS = 2_000_000  # tasks and objects, times runs: each pair has a state of its own
 MOST_TEXTS = 500_000  # all names that tasks and objects ever have
+
+MOST_PENDING_POSTS = 2_000_000  # of all objects together
+MOST_FACTS = 2_000_000  # that the first pass over a Zephyr trace keeps for the second

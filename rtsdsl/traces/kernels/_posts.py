@@ -15,10 +15,13 @@ from rtsdsl.base.jit import Struct, StructArray, helper
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import RecordKind
 from rtsdsl.traces.decoding._record_buffer import RecordBuffer, add_value
-from rtsdsl.traces.decoding._slots import SLOTS, Slots, slot_of
+from rtsdsl.traces.decoding._slots import SLOTS, Slots, check_room, slot_of
+from rtsdsl.traces.files._limits import MOST_PENDING_POSTS
+from rtsdsl.traces.files._source import TraceSource
 
 # An object whose receives are not traced would gather posts without end. The oldest are forgotten.
 _MOST_POSTS = 4096
+# It is above MOST_PENDING_POSTS by more than a `RecordBuffer` holds, so `check_posts` refuses a trace before it is full.
 _MOST_POSTS_IN_ALL = 2**21
 _FLAG_BITS = 63
 _NO_POST = 0
@@ -56,6 +59,14 @@ class Posts(Struct):
     set_since: Annotated[Integers, (np.int64, (SLOTS + 1, _FLAG_BITS))]  # the moment of each flag that is set
     takers: Annotated[Slots, Slots.layout]  # by thread and channel
     taken: Annotated[Integers, (np.int64, SLOTS)]  # the moment that last met that thread's wait, less SAME_FLAGS
+
+
+def check_posts(source: TraceSource, posts: Posts) -> None:
+    """Refuses a trace that there is no room for. The reader calls this whenever it empties its buffer."""
+    check_room(source, posts.channels_by_key, posts.takers)
+    if posts.used > MOST_PENDING_POSTS:
+        cause = f"more than the limit of {MOST_PENDING_POSTS:,} messages and signals are sent and not yet received"
+        raise source.error(cause, "record the calls that receive them too, or split the trace into several files")
 
 
 @helper

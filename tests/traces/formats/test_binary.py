@@ -360,6 +360,11 @@ def test_a_number_of_64_bits_leaves_the_other_records_alone(read):
     assert jobs(read(bundle(*events, perfetto.event(140_000, 20, "b", 2**64 - 5))), "a") == [(30, 20)]
 
 
+def test_perfetto_an_interrupt_without_a_name_goes_by_its_number(read):
+    interrupt = perfetto.event(500_000, 36, 5), perfetto.event(501_000, 37, 5)
+    assert "irq 5" in read(bundle(*perfetto_events(PLAIN), *interrupt)).subjects("jobs")
+
+
 def test_perfetto_markers_and_counters(read):
     texts = (112, "B|11|cycle\n"), (113, "C|11|speed|-4\n"), (114, "B|11|inner\n"), (115, "E|11\n"), (120, "E\n")
     marks = (perfetto.event(1000 * time, 3, 0, text) for time, text in texts)

@@ -4,6 +4,7 @@ import pytest
 from traces.encoders.tracex import INTERRUPT, buffer
 from traces.formats.test_contract import flaws
 
+from rtsdsl.base.errors import TraceError
 from rtsdsl.observation import QualityIssue
 from rtsdsl.traces.options import ReadOptions
 from rtsdsl.traces.reading import read_traces
@@ -114,3 +115,21 @@ def test_a_nested_interrupt_does_not_turn_a_message_into_a_timeout(read):
     events = [*waits(1, ON_QUEUE, *wait), outer[0], send, *inner, resume, outer[1], *waits(90, ON_QUEUE, *wait)]
     observation = read(events)
     assert (spans(observation), observation.rows("timeouts", "queue")["time"].tolist()) == ([(10, 90)], [])
+
+
+@pytest.mark.parametrize(
+    "event",
+    [lambda n: (n, A, FLAGS_SET, 100 + n, 1), lambda n: (n, 100 + n // 400, FLAGS_GET, 1000 + n % 400, 1, 1)],
+    ids=["objects", "pairs"],
+)
+def test_too_many_ids_are_refused(read, event):
+    with pytest.raises(TraceError, match="131,071 pairs"):
+        read(map(event, range(2**17)))
+
+
+def test_too_many_pending_messages_are_refused(read, monkeypatch):
+    monkeypatch.setattr("rtsdsl.traces.kernels._posts.MOST_PENDING_POSTS", 2)
+    send, receive = (1, A, SEND, QUEUE, 0, 0, 0), (1, A, RECEIVE, QUEUE, 0, 0, 2)
+    read([send, send, receive, send])
+    with pytest.raises(TraceError, match="not yet received"):
+        read([send, send, send])

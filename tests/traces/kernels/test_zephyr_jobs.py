@@ -5,9 +5,12 @@ import struct
 import pytest
 from traces.kernels.test_threadx_jobs import spans
 
+from rtsdsl.base.errors import TraceError
 from rtsdsl.observation import QualityIssue
+from rtsdsl.observation.notes import Note
+from rtsdsl.observation.records import NAME, VALUE
 from rtsdsl.traces.kernels.zephyr._quality import ZephyrIssue
-from rtsdsl.traces.reading import read_traces
+from rtsdsl.traces.reading import EventCollector, read_traces
 
 THREADS = {"idle": 1, "a": 11, "b": 12}
 # K_FOREVER, at 10,000 ticks a second.
@@ -34,8 +37,8 @@ def _events(entry):
 def read(tmp_path):
     """Reads entries between semicolons: a time and an event with its fields, 'a>b', 'ready a' or 'pend a'."""
 
-    def reading(log):
-        layouts, stream = {}, b""
+    def reading(log, **arguments):
+        layouts, stream = {}, bytearray()
         for time, name, words in (event for entry in log.split(";") if entry.strip() for event in _events(entry)):
             if words and words[0] in THREADS:
                 layout, data = (
@@ -53,7 +56,7 @@ def read(tmp_path):
         )
         (tmp_path / "metadata").write_text(HEAD + "".join(events))
         (tmp_path / "channel0_0").write_bytes(stream)
-        return read_traces([tmp_path])
+        return read_traces([tmp_path], **arguments)
 
     return reading
 
@@ -243,3 +246,27 @@ def test_devices_that_post_to_different_objects_are_told_apart(read):
     observation = read(log)
     devices = [name for name in observation.subjects("jobs") if name.startswith("irq:0x")]
     assert ("irq:0x6" in devices, [len(observation.rows("jobs", name)) for name in devices]) == (True, [10, 10])
+
+
+def test_any_number_of_delayed_items_may_be_submitted_at_once(read):
+    items, collector = list(range(20_000)), EventCollector()
+    log = at(1, "idle>b", *(f"work_schedule_for_queue_enter 8 {item} 900" for item in items))
+    read(log + at(60, "k_sleep_enter 5000", "b>idle") + interrupt(5100, "ready b"), tap=collector.wrap)
+    collector.accept(1)
+    rows = collector.records[0].rows
+    assert rows[rows[:, NAME] == Note.SUBMIT, VALUE].tolist() == items
+
+
+def test_too_many_pairs_of_a_thread_and_flags_are_refused(read, monkeypatch):
+    waits = at(1, *(f"event_wait_exit {group} 1 1" for group in range(2**9)))
+    for id in range(100, 100 + 2**8):
+        monkeypatch.setitem(THREADS, f"t{id}", id)
+    with pytest.raises(TraceError, match="131,071 pairs"):
+        read("".join(at(1, f"t{id - 1}>t{id}" if id > 100 else "a>t100") + waits for id in range(100, 100 + 2**8)))
+
+
+def test_more_unknown_states_than_are_kept_are_reported(read, monkeypatch):
+    monkeypatch.setattr("rtsdsl.traces.kernels.zephyr._kernel.MOST_FACTS", 1)
+    log = at(1, "idle>a", "semaphore_take_exit 6 0 0")
+    assert ZephyrIssue.TOO_MANY_UNKNOWNS not in read(log).quality
+    assert ZephyrIssue.TOO_MANY_UNKNOWNS in read(log + at(2, "semaphore_take_exit 7 0 0")).quality

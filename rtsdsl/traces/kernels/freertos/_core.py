@@ -15,6 +15,7 @@ from rtsdsl.observation.records import KIND, NAME, OBJECT, TASK, VALUE, RecordKi
 from rtsdsl.traces.decoding._core_logs import UNSEEN_INTERRUPT, CoreLog, is_among
 from rtsdsl.traces.decoding._placeholders import LogWriter, PlaceholderLogs
 from rtsdsl.traces.decoding._slots import Slots, check_room, in_use, keys_of
+from rtsdsl.traces.kernels._posts import check_posts
 from rtsdsl.traces.kernels.freertos._memos import Step, leave_memo, read_memos
 from rtsdsl.traces.kernels.freertos._periodic_releases import GridsFromCalls, GridsFromYields
 from rtsdsl.traces.kernels.freertos._quality import FreeRtosIssue
@@ -42,7 +43,7 @@ class FreeRtosCore:
         kernel = self._kernels[0]
         self.kernel, self.writer = kernel, LogWriter(logs, log, kernel.log, kernel.fillings)
         # The reader adds its own.
-        self.tables: list[Slots] = [kernel.task_slots, kernel.proofs, kernel.posts.channels_by_key, kernel.posts.takers]
+        self.tables: list[Slots] = [kernel.task_slots, kernel.proofs]
         self.moves: list[Integers] = []  # the time and task of each memo of a MOVE
         self.hidden_overruns: str = FreeRtosIssue.HIDDEN_OVERRUNS  # the flaw as which they are counted
         self.quality, self._logs = logs.pipeline.quality, logs
@@ -57,6 +58,7 @@ class FreeRtosCore:
     def drain(self) -> None:
         """Empties the kernel's buffers."""
         check_room(self._logs.source, *self.tables)
+        check_posts(self._logs.source, self.kernel.posts)
         self.writer.drain()
         if (memos := self.kernel.memos).count:
             for dates in (self._timers, self._called, self._yielded):

@@ -14,6 +14,7 @@ from rtsdsl.traces.decoding._core_logs import CoreLogs
 from rtsdsl.traces.decoding._record_buffer import drain
 from rtsdsl.traces.decoding._slots import check_room, slot_of, zeroed
 from rtsdsl.traces.files._source import TraceSource
+from rtsdsl.traces.kernels._posts import check_posts
 from rtsdsl.traces.kernels.threadx import _events as tx
 from rtsdsl.traces.kernels.threadx._several_cores import place_switches
 from rtsdsl.traces.kernels.threadx._state import ThreadXState, object_at, thread_at
@@ -70,11 +71,8 @@ class ThreadXKernel:
             at = 0
             while at < len(batch):
                 at = follow(kernels, batch, at, switches, wakes)
-                check_room(
-                    self._source,
-                    *(kernel.thread_slots, kernel.last_call_slots, kernel.flag_waiters),
-                    *(kernel.posts.channels_by_key, kernel.posts.takers),
-                )
+                check_room(self._source, kernel.thread_slots, kernel.last_call_slots, kernel.flag_waiters)
+                check_posts(self._source, kernel.posts)
                 yield drain(kernel.log)
 
     def _survey(self, events: np.ndarray) -> None:

@@ -7,9 +7,9 @@ from typing import Annotated
 
 from rtsdsl.base.jit import Struct, StructArray, helper
 
-# Past so many, the second pass knows no more than the first did.
-_MOST_FACTS = 2**21
-_BLANK, _SPARE = 0, _MOST_FACTS + 1
+# Past so many facts, the second pass knows no more than the first did. The warning comes earlier, at MOST_FACTS.
+_ROOM = 2**21
+_BLANK, _SPARE = 0, _ROOM + 1
 
 
 class Fact(Struct):
@@ -41,7 +41,7 @@ def learn(hindsight: Hindsight, facts: Facts, stretch: int) -> Fact:
     newest = hindsight.facts[facts.newest]
     if facts.newest != _BLANK and newest.stretch == stretch:
         return newest
-    if hindsight.used == _MOST_FACTS:
+    if hindsight.used == _ROOM:
         return hindsight.facts[_SPARE]
     hindsight.used += 1
     if facts.newest == _BLANK:

@@ -12,7 +12,9 @@ from rtsdsl.observation.records import KIND, NAME, TASK, TIME, RecordKind
 from rtsdsl.traces.decoding._record_buffer import drain
 from rtsdsl.traces.decoding._record_pipeline import RecordPipeline
 from rtsdsl.traces.decoding._slots import check_room, zeroed
+from rtsdsl.traces.files._limits import MOST_CORES, MOST_FACTS
 from rtsdsl.traces.files._source import TraceSource
+from rtsdsl.traces.kernels._posts import check_posts
 from rtsdsl.traces.kernels.zephyr._interrupts import NOTHING, settle_groups
 from rtsdsl.traces.kernels.zephyr._quality import ZephyrIssue
 from rtsdsl.traces.kernels.zephyr._records import BY_DEVICE, follow_rows
@@ -64,15 +66,23 @@ class ZephyrKernel:
         quality[ZephyrIssue.AMBIGUOUS_INTERRUPTS] += int(state.ambiguous_interrupts)
         quality[ZephyrIssue.JOINED_WORK] += int(state.joined_work)
         quality[ZephyrIssue.UNTRACED_CALLS] += int(state.untraced_calls)
+        quality[ZephyrIssue.TOO_MANY_UNKNOWNS] += int(state.hindsight.used > MOST_FACTS)
 
     def _follow(self, rows: Integers) -> Iterator[Integers]:
         """Yields views of the records, which the next ones overwrite."""
         state, rows = self._state, np.ascontiguousarray(rows)
-        while len(rows):
+        while len(rows) or state.work.fresh_count:
             rows = rows[follow_rows(self._states, rows, self._groups) :]
-            check_room(self._source, state.thread_slots, state.timer_slots, state.posts.channels_by_key)
-            check_room(self._source, state.work.slots, state.work.pairs)
+            self._check_limits()
             yield drain(state.out)
+
+    def _check_limits(self) -> None:
+        source, state = self._source, self._state
+        check_room(source, state.thread_slots, state.timer_slots, state.work.slots, state.work.pairs)
+        check_posts(source, state.posts)
+        if state.core_slots.count > MOST_CORES:
+            cause = f"the trace has more than the limit of {MOST_CORES:,} cores"
+            raise source.error(cause, "if it should have few, it is damaged")
 
     def _with_names(self, records: Integers) -> Integers:
         """Returns a copy in which the interrupts have their names."""

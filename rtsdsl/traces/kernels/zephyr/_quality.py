@@ -15,6 +15,10 @@ class ZephyrIssue(StrEnum):
         "interrupts may be the system timer's, and were counted as a device's; "
         "record with a clock finer than the tick, and with CONFIG_TRACING_TIMER"
     )
+    TOO_MANY_UNKNOWNS = (
+        "traces leave the state of a queue, a semaphore or a timer unknown too often to work it out each time, so "
+        "later releases may be misdated; record shorter runs"
+    )
     INFERRED_CORES = (
         "traces have several cores in one stream that names none, so the cores were inferred from the switches; "
         "their numbers and who preempted whom may be wrong"

@@ -147,6 +147,7 @@ def _take_items_elsewhere(state: ZephyrState, cpu: int, time: int) -> None:
 def follow_rows(states: StructArray[ZephyrState], rows: Matrix[Integers], numbers: GroupNumbers) -> int:
     """Follows rows until the buffer is filled, and returns how many it took. The first pass fills in `numbers`."""
     state, taken = states[0], 0
+    note_submissions(state.work, state.out)
     while taken < len(rows) and not is_filled(state.out):
         row = rows[taken]
         time, kind, cpu = row[TIME], row[KIND], row[CPU]

@@ -14,14 +14,13 @@ from rtsdsl.base.arrays import Integers
 from rtsdsl.base.jit import Struct, StructArray, helper
 from rtsdsl.observation import MISSING, NONE
 from rtsdsl.observation.notes import Note
-from rtsdsl.traces.decoding._record_buffer import RecordBuffer, note
+from rtsdsl.traces.decoding._record_buffer import RecordBuffer, is_filled, note
 from rtsdsl.traces.decoding._slots import NO_SLOT, SLOTS, Slots, clear_slots, find_slot, slot_of
 
 # A timeout can fall this much before the time that the stamp of its call suggests.
 _EARLY = 10_000
 # In the place of a queue, for the items that wait for the end of a delay; and of an item, for the head of a ring.
 _DELAYED = _HEAD = MISSING
-_MOST_FRESH = 2**12
 
 
 class WorkItem(Struct):
@@ -45,9 +44,10 @@ class WorkQueues(Struct):
     # By queue and thread: how often a submission to the one woke the other.
     pairs: Annotated[Slots, Slots.layout]
     wakes: Annotated[Integers, (np.int64, SLOTS)]
-    # The queue and item of each submission, until it is noted.
+    # The queue and item of each submission, until all are noted. One event submits each slot once at most.
     fresh_count: int
-    fresh: Annotated[Integers, (np.int64, (_MOST_FRESH, 2))]
+    noted: int
+    fresh: Annotated[Integers, (np.int64, (SLOTS, 2))]
 
 
 def served_queues(work: WorkQueues) -> dict[int, int]:
@@ -104,7 +104,7 @@ def _unlink(work: WorkQueues, item: WorkItem) -> None:
 def submit(work: WorkQueues, queue: int, id: int, time: int) -> bool:
     """Queues an item, and returns whether it is new. One that is queued already keeps its position."""
     item = _item(work, queue, id)
-    if work.fresh_count < _MOST_FRESH:
+    if work.fresh_count < SLOTS:
         work.fresh[work.fresh_count, 0], work.fresh[work.fresh_count, 1] = queue, id
         work.fresh_count += 1
     if _is_linked(item):
@@ -116,9 +116,13 @@ def submit(work: WorkQueues, queue: int, id: int, time: int) -> bool:
 
 @helper
 def note_submissions(work: WorkQueues, out: RecordBuffer) -> None:
-    for index in range(work.fresh_count):
-        note(out, Note.SUBMIT, NONE, work.fresh[index, 0], work.fresh[index, 1])
-    work.fresh_count = 0
+    """Notes the submissions of the event at hand. Once the buffer is filled, the rest is left for the next call."""
+    while work.noted < work.fresh_count:
+        if is_filled(out):
+            return
+        note(out, Note.SUBMIT, NONE, work.fresh[work.noted, 0], work.fresh[work.noted, 1])
+        work.noted += 1
+    work.fresh_count = work.noted = 0
 
 
 @helper
