@@ -21,7 +21,7 @@ from rtsdsl.traces.files._source import TraceSource
 
 # An object whose receives are not traced would gather posts without end. The oldest are forgotten.
 _MOST_POSTS = 4096
-# It is above MOST_PENDING_POSTS by more than a `RecordBuffer` holds, so `check_posts` refuses a trace before it is full.
+# This is above MOST_PENDING_POSTS by more than a `RecordBuffer` holds, so `check_posts` refuses a trace in time.
 _MOST_POSTS_IN_ALL = 2**21
 _FLAG_BITS = 63
 _NO_POST = 0
