@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -109,8 +109,15 @@ class ModelRunner:
                 conditions.with_measured(batch.observation), conditions.step
             )
 
-        parts, finer = zip(*simulate_batches(self._phased, plan, reduce, self.progress), strict=True)
-        return reduction.joined(parts), any(finer)
+        def batches() -> Iterator[ReducedBatch]:
+            for batch, is_finer in simulate_batches(self._phased, plan, reduce, self.progress):
+                finer.append(is_finer)
+                yield batch
+
+        finer: list[bool] = []
+        counts = conditions.block_counts
+        blocks = runs if counts is None else int(counts[np.arange(first_run, first_run + runs) % len(counts)].sum())
+        return reduction.joined(batches(), blocks), any(finer)
 
     def first_runs(self, runs: int) -> Observation:
         """Gives the first of the runs that `statistics` reduces, whole. They are never simulated on a cluster."""

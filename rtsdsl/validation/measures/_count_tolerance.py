@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtsdsl.base.arrays import Integers, Reals
+from rtsdsl.base.arrays import Booleans, Integers, Reals
 from rtsdsl.observation import MISSING, Observation, Rows, first_row_from, lacks_timestamps
 from rtsdsl.query import operand_values, reduce_runs
 from rtsdsl.validation.measures._measures import Measure
@@ -33,27 +33,36 @@ class CountTolerance:
     steps: np.ndarray | None = None
     # Where the value is a mean, the number that each run's steps are still to be divided by.
     divisors: np.ndarray | None = None
+    # With this, only these runs have a row of steps. The others have nothing to excuse.
+    has_steps: Booleans | None = None
     # The runs that `at` gives, in that order.
     runs: Integers | None = None
 
     @staticmethod
     def joined(parts: Sequence[CountTolerance]) -> CountTolerance:
-        columns = zip(*((part.rate, part.steps, part.divisors) for part in parts), strict=True)
-        rate, steps, divisors = (None if own[0] is None else np.concatenate(own) for own in columns)
-        return CountTolerance(rate, steps, divisors)
+        columns = zip(*((part.rate, part.steps, part.divisors, part.has_steps) for part in parts), strict=True)
+        rate, steps, divisors, has_steps = (None if own[0] is None else np.concatenate(own) for own in columns)
+        return CountTolerance(rate, steps, divisors, has_steps)
 
     def part(self, runs: slice) -> CountTolerance:
+        """Gives some runs of one that has a row for each, and leaves out their empty rows."""
         rate, steps, divisors = (None if x is None else x[runs] for x in (self.rate, self.steps, self.divisors))
-        return CountTolerance(rate, steps, divisors)
+        if steps is None:
+            return CountTolerance(rate)
+        has_steps = steps[:, -1] != 0
+        return CountTolerance(None, steps[has_steps], divisors, has_steps)
 
     def of(self, runs: Integers) -> CountTolerance:
-        return CountTolerance(self.rate, self.steps, self.divisors, runs)
+        return CountTolerance(self.rate, self.steps, self.divisors, self.has_steps, runs)
 
     def at(self, tolerance: float) -> Reals | float:
         if self.rate is not None:
             excused = self.rate * tolerance
         elif self.steps is not None and (step := int(STEPS.searchsorted(tolerance, "right"))):
             steps = self.steps[:, step - 1]
+            if self.has_steps is not None:
+                steps = np.zeros(len(self.has_steps), steps.dtype)
+                steps[self.has_steps] = self.steps[:, step - 1]
             excused = (steps if self.divisors is None else steps / self.divisors).astype(float) * _ROUNDED_UP
         else:
             return 0.0

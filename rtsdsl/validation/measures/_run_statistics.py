@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -133,16 +133,20 @@ class Reduction:
                 for row, part in zip(rows, sample_parts(series, subjects, sample_size), strict=True):
                     batch.samples[row] = part
 
-    def joined(self, batches: Sequence[ReducedBatch]) -> RunStatistics:
-        """Puts the batches' runs one after another. It empties their samples, to free that memory first."""
+    def joined(self, coming: Iterable[ReducedBatch], size: int) -> RunStatistics:
+        """Puts the batches' runs one after another. They have so many runs in all, or so many blocks."""
+        table, filled, batches = np.empty((len(self._rows), size)), 0, []
+        for batch in coming:  # each batch's values are freed before the next is made
+            table[:, filled : filled + len(batch.origin)] = batch.values
+            filled += len(batch.origin)
+            batches.append(replace(batch, values=np.empty(0)))
+        assert filled == size
         samples = {}
         for row, series in self._sampled.items():
             if parts := [part for batch in batches if (part := batch.samples[row])]:
                 samples[series] = sample_of(parts)
-        for batch in batches:
-            batch.samples.clear()
         firsts = np.cumsum([0, *(batch.runs for batch in batches)])
-        values = list(np.concatenate([batch.values for batch in batches], axis=1))
+        values = list(table)
         by_row = zip(self._rows, zip(*(batch.count_tolerances for batch in batches), strict=True), strict=True)
         jobs, running = Counter[str](), Counter[str]()
         for batch in batches:
@@ -171,7 +175,8 @@ def run_statistics(
 ) -> RunStatistics:
     """Reduces runs that are all at hand."""
     reduction = Reduction(measures, properties)
-    return reduction.joined([reduction.of_batch(observation, sample_size, block_counts, parts)])
+    batch = reduction.of_batch(observation, sample_size, block_counts, parts)
+    return reduction.joined([batch], len(batch.origin))
 
 
 def _is_series(measure: Measure) -> bool:

@@ -28,6 +28,8 @@ class SamplePart(NamedTuple):
     total: float
     least: float
     most: float
+    kept: int
+    # So many values, or one if all are the same.
     values: np.ndarray
     # The weight of each of those, where they have any.
     weights: np.ndarray | None
@@ -68,8 +70,9 @@ def sample_parts(rows: Rows, subjects: int, most_kept: int) -> list[SamplePart |
     for first, size, *figures in zip(*(x.tolist() for x in (edges, sizes, wholes, totals, least, most)), strict=False):
         shares = kept("weight", first, size).astype(float) if is_weighted else None
         weight, total, low, high = map(float, figures)
-        values = kept("value", first, size).astype(narrow)
-        parts.append(SamplePart(size, weight, total, low, high, values, shares) if size else None)
+        # Of a constant, such as a period, one value stands for all.
+        values = kept("value", first, min(size, 1) if low == high else size).astype(narrow)
+        parts.append(SamplePart(size, weight, total, low, high, min(size, most_kept), values, shares) if size else None)
     return parts
 
 
@@ -103,13 +106,14 @@ def sample_of(parts: Sequence[SamplePart]) -> Sample:
 
 def _in_order(parts: Sequence[SamplePart]) -> tuple[Reals, Reals | None]:
     """Sorts the values, and gives the weight that each stands for unless all stand for the same."""
-    values = np.concatenate([part.values for part in parts], dtype=float)
+    whole = [part.values.repeat(part.kept) if part.least == part.most else part.values for part in parts]
+    values = np.concatenate(whole, dtype=float)
     if parts[0].weights is None:
-        sizes = [len(part.values) for part in parts]
+        sizes = [part.kept for part in parts]
         weights = np.repeat([part.weight / size for part, size in zip(parts, sizes, strict=True)], sizes)
     else:
         shares = [(part.weights + 1e-9, max(part.weight, 1e-9)) for part in parts if part.weights is not None]
-        weights = np.concatenate([own * (whole / own.sum()) for own, whole in shares])
+        weights = np.concatenate([own * (weight / own.sum()) for own, weight in shares])
     if np.ptp(weights) <= 1e-8 + 1e-5 * weights[0]:
         return np.sort(values), None
     order = np.argsort(values)
