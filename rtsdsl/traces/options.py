@@ -6,7 +6,7 @@ import json
 from dataclasses import asdict, dataclass
 
 # Raise it whenever the same file would give other tables, so that stores read their files again.
-READER_VERSION = 7
+READER_VERSION = 8
 
 PROJECT_FILE = "rtsdsl.toml"
 

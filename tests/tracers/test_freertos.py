@@ -198,3 +198,13 @@ def test_a_deleted_task_leaves_its_name_but_not_its_open_job(recorded):
     assert jobs(seen, "a#1")[-1] == (5, 6, 8, 2)
     assert rows(seen, "unfinished", "a#1") == [(9,)]
     assert jobs(seen, "a#2") == [(13, 13, 15, 2)]
+
+
+def test_a_wait_for_bits_that_are_set_already_begins_a_job_at_their_setting(tmp_path):
+    hooks = (
+        "0,create,a,, 0,create,b,, 10,ready,a,0,0 20,switch,a,0, 30,e_wait,,22,1 40,switch,b,0, 100,e_set,,16,1 "
+        "110,ready,a,0,0 120,switch,a,0, 130,e_recv,,22,1 200,enter,,,16 210,e_set,,16,1 220,exit,,,16 "
+        "300,e_recv,,22,1 400,e_wait,,22,1 410,switch,b,0, 500,switch,,1,"
+    )
+    seen = read(tmp_path, "\n".join(["time_ns,freertos_hook,subject,detail,value", *hooks.split(), ""]))
+    assert seen.rows("jobs", "a")["release"].tolist()[-2:] == [110, 210]

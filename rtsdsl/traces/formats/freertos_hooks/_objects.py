@@ -206,8 +206,7 @@ def _are_set(kernel: Kernel, detail: int, mask: int) -> bool:
 
 @helper
 def _take_bits(kernel: Kernel, task: int, detail: int, mask: int) -> int:
-    # No bits are ever set in this channel, so a wait that passes gets no date.
-    channel = channel_at(kernel, detail >> _FLAG_BITS, Variety.QUEUE)
+    channel = _group(kernel, detail)
     return take_flags(kernel.posts, task, channel, mask, detail & _NEEDS_ALL != 0, detail & _CLEARS != 0)
 
 
