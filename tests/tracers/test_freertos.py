@@ -200,11 +200,17 @@ def test_a_deleted_task_leaves_its_name_but_not_its_open_job(recorded):
     assert jobs(seen, "a#2") == [(13, 13, 15, 2)]
 
 
-def test_a_wait_for_bits_that_are_set_already_begins_a_job_at_their_setting(tmp_path):
+@pytest.mark.parametrize(
+    ("detail", "releases"),
+    [(22, [110, 210, 310]), (30, [110, 220]), (18, [110])],
+    ids=["any bit", "all bits", "bits that stay set"],
+)
+def test_a_wait_for_bits_that_are_set_already_begins_a_job_at_their_setting(tmp_path, detail, releases):
+    again = f"310,e_set,,16,1 320,e_recv,,{detail},3" if detail != 30 else ""
     hooks = (
-        "0,create,a,, 0,create,b,, 10,ready,a,0,0 20,switch,a,0, 30,e_wait,,22,1 40,switch,b,0, 100,e_set,,16,1 "
-        "110,ready,a,0,0 120,switch,a,0, 130,e_recv,,22,1 200,enter,,,16 210,e_set,,16,1 220,exit,,,16 "
-        "300,e_recv,,22,1 400,e_wait,,22,1 410,switch,b,0, 500,switch,,1,"
+        f"0,create,a,, 0,create,b,, 10,ready,a,0,0 20,switch,a,0, 30,e_wait,,{detail},3 40,switch,b,0, 100,e_set,,16,3 "
+        f"110,ready,a,0,0 120,switch,a,0, 130,e_recv,,{detail},3 200,enter,,,16 210,e_set,,16,1 220,e_set,,16,2 "
+        f"230,exit,,,16 300,e_recv,,{detail},3 {again} 400,e_wait,,{detail},4 410,switch,b,0, 500,switch,,1,"
     )
     seen = read(tmp_path, "\n".join(["time_ns,freertos_hook,subject,detail,value", *hooks.split(), ""]))
-    assert seen.rows("jobs", "a")["release"].tolist()[-2:] == [110, 210]
+    assert [release for release in seen.rows("jobs", "a")["release"].tolist() if release > 100] == releases

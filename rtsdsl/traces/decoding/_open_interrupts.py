@@ -11,8 +11,9 @@ from rtsdsl.base.jit import Struct, helper
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import RecordKind
 from rtsdsl.traces.decoding._record_buffer import RecordBuffer, add, add_value
+from rtsdsl.traces.files._source import TraceSource
 
-# No processor nests so deeply. Beyond it, an interrupt takes the place of the innermost.
+# No processor nests so deeply. Beyond it, an interrupt takes the place of the innermost, until `check_depth`.
 DEEPEST = 1024
 
 
@@ -20,7 +21,15 @@ class OpenInterrupts(Struct):
     """Their numbers, from the outermost on."""
 
     depth: int
+    was_too_deep: bool
     numbers: Annotated[Integers, (np.int64, DEEPEST)]
+
+
+def check_depth(source: TraceSource, was_too_deep: bool) -> None:
+    """Refuses a trace in which a reader had no room for all that was under way."""
+    if was_too_deep:
+        cause = f"more than the limit of {DEEPEST:,} interrupts, calls or wake-ups are under way at once"
+        raise source.error(cause, "record the end of each interrupt and call; if they are recorded, it is damaged")
 
 
 @helper
@@ -35,7 +44,9 @@ def place_of(interrupts: OpenInterrupts, number: int) -> int:
 @helper
 def enter(interrupts: OpenInterrupts, buffer: RecordBuffer, number: int, name: int) -> None:
     """Logs an entry. If the interrupt is open, its exit is missing, and the pipeline finds where that was."""
-    place = min(place_of(interrupts, number), DEEPEST - 1)
+    place = place_of(interrupts, number)
+    if place == DEEPEST:
+        place, interrupts.was_too_deep = DEEPEST - 1, True
     interrupts.numbers[place], interrupts.depth = number, place + 1
     add(buffer, RecordKind.INTERRUPT_ENTRY, number, NONE, NONE, name)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from rtsdsl.observation import EVENT_NAMES, MISSING, NONE
 from rtsdsl.observation.records import DAMAGED, RecordKind
+from rtsdsl.traces.decoding._open_interrupts import check_depth
 from rtsdsl.traces.decoding._placeholders import PlaceholderLogs
 from rtsdsl.traces.decoding._slots import zeroed
 from rtsdsl.traces.formats.freertos_hooks._quality import HookIssue
@@ -30,7 +31,7 @@ class HookDecoder:
 
     def __init__(self, logs: PlaceholderLogs) -> None:
         self._log, self._pipeline, self._runs = logs.of_core(0), logs.pipeline, zeroed(Run)
-        logs.pipeline.kernel = "freertos"
+        self._source, logs.pipeline.kernel = logs.source, "freertos"
         self._run = run = self._runs[0]
         run.count, run.polled, run.released, run.to_front = MISSING, NONE, NONE, NONE
         self._freertos = FreeRtosCore(logs, self._log, self._runs, is_alone=True)
@@ -63,6 +64,7 @@ class HookDecoder:
 
     def finish(self) -> None:
         self._decode()
+        check_depth(self._source, self._run.interrupts.was_too_deep)
         self._freertos.finish()
         if self._log.lost is None and self._time:
             self._log.add(self._time, RecordKind.OTHER)

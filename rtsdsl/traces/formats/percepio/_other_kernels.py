@@ -14,7 +14,7 @@ from rtsdsl.base.arrays import Booleans
 from rtsdsl.base.jit import Struct, StructArray, compiled, helper
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import RecordKind, WaitReason
-from rtsdsl.traces.decoding._open_interrupts import OpenInterrupts
+from rtsdsl.traces.decoding._open_interrupts import OpenInterrupts, check_depth
 from rtsdsl.traces.decoding._placeholders import (
     MANY_FILLINGS,
     Fillings,
@@ -116,6 +116,7 @@ class OtherDecoder:
 
     def _drain(self, cpu: int) -> None:
         check_room(self._source, self._names.names.slots, self._cores[cpu].threads, self._cores[cpu].operations)
+        check_depth(self._source, self._cores[cpu].interrupts.was_too_deep)
         self._writers[cpu].drain()
 
 

@@ -15,6 +15,7 @@ from rtsdsl.observation.notes import Note
 from rtsdsl.observation.records import DAMAGED, KIND, NAME, TASK, VALUE, RecordKind, WaitReason
 from rtsdsl.traces.decoding._byte_window import DamageError, varint
 from rtsdsl.traces.decoding._core_logs import CoreLog
+from rtsdsl.traces.decoding._open_interrupts import check_depth
 from rtsdsl.traces.decoding._placeholders import PlaceholderLogs
 from rtsdsl.traces.decoding._slots import zeroed
 from rtsdsl.traces.formats.systemview import _packets as packets
@@ -56,9 +57,8 @@ class CoreSummary:
     created: set[int]
     shown: set[int]  # tasks that were named or have run
     beside_idle: set[int]  # tasks that take turns with the idle task, as those of priority 0 do in FreeRTOS
-    moves: list[
-        Integers
-    ]  # with several cores: the time and task of each 'ready' that was only a move to another priority
+    # With several cores: the time and task of each 'ready' that was only a move to another priority.
+    moves: list[Integers]
 
 
 class CoreDecoder:
@@ -118,6 +118,7 @@ class CoreDecoder:
 
     def finish(self) -> CoreSummary:
         self._end_endless_slice()
+        check_depth(self._logs.source, self._core.was_too_deep)
         self._port.finish()
         self._close()
         return CoreSummary(

@@ -72,6 +72,7 @@ class Core(Struct):
     last_tick_at: int
     last_tick: int
     is_damaged: bool  # the last packet breaks the format
+    was_too_deep: bool  # there was no room for an open interrupt, an open call or a held wake-up
     held: int
     wakes: Annotated[StructArray[HeldWake], (HeldWake.layout, MOST_HELD)]
     pauses: Annotated[Booleans, (np.uint8, LAST_PAUSE + 1)]  # by id: the reader must see such a packet first

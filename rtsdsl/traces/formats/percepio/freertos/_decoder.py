@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from rtsdsl.base.jit import StructArray, column, compiled
 from rtsdsl.observation import NONE
+from rtsdsl.traces.decoding._open_interrupts import check_depth
 from rtsdsl.traces.decoding._placeholders import PlaceholderLogs
 from rtsdsl.traces.decoding._slots import sliced, zeroed
 from rtsdsl.traces.formats.percepio._core_decoder import LOSS
@@ -23,7 +24,7 @@ class FreeRtosDecoder:
     """Decodes the events of cores that run FreeRTOS. `rate` and `wrap` are those of their timer."""
 
     def __init__(self, logs: PlaceholderLogs, names: HandleNames, cores: int, rate: int, wrap: int) -> None:
-        logs.pipeline.kernel = "freertos"
+        self._source, logs.pipeline.kernel = logs.source, "freertos"
         self._names, self._quality, self._cores = names, logs.pipeline.quality, zeroed(Core, cores)
         self._freertos = [
             FreeRtosCore(logs, logs.of_core(cpu), sliced(self._cores, cpu, cpu + 1), cores == 1) for cpu in range(cores)
@@ -46,6 +47,7 @@ class FreeRtosDecoder:
         return any(lacking)
 
     def _finish(self, core: Core, freertos: FreeRtosCore) -> bool:
+        check_depth(self._source, core.interrupts.was_too_deep)
         awaiting, notified, selecting = (
             freertos.tasks_with(core.receivers, flag)
             for flag in (Receiver.has_awaited, Receiver.was_notified, Receiver.selects)

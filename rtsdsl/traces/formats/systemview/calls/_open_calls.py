@@ -45,6 +45,7 @@ def open_call(core: Core, port: Calls, packet: Packet, traits: int) -> None:
     is_nested |= (outer.id == ids.READ or outer.id == ids.WRITE) and id == ids.NOTIFY_WAIT
     if traits & ids.FROM_ISR:
         if port.has_returns:
+            core.was_too_deep |= port.interrupt_depth == DEEPEST
             port.interrupt_depth = min(port.interrupt_depth + 1, DEEPEST)
             _begin(core, port.interrupt_calls[port.interrupt_depth], packet, traits, NONE)
     elif id == ids.QUEUE_RECEIVE and runs_timer_task(kernel) and is_poll(kernel, address(core, packet.first)):

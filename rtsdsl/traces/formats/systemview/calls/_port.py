@@ -108,6 +108,8 @@ def _traits(id: int) -> int:
 def _take_event(core: Core, port: Calls, packet: Packet) -> None:
     kernel, id = core.kernel, packet.id
     if id != packets.READY or core.held == MOST_HELD:
+        # Wake-ups that are logged for lack of room miss the ticks that xTaskResumeAll has yet to handle.
+        core.was_too_deep |= id == packets.READY and port.is_resuming != 0
         _flush(core, port)
     if id == packets.READY:
         ready(core, packet.first)

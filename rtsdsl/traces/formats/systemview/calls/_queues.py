@@ -6,6 +6,7 @@ from rtsdsl.base.jit import helper
 from rtsdsl.observation import NONE
 from rtsdsl.observation.records import RecordKind
 from rtsdsl.traces.decoding._core_logs import UNSEEN_INTERRUPT
+from rtsdsl.traces.decoding._open_interrupts import DEEPEST
 from rtsdsl.traces.decoding._record_buffer import add
 from rtsdsl.traces.decoding._slots import NO_SLOT, slot_of
 from rtsdsl.traces.formats.systemview._ports import Core, address
@@ -16,8 +17,6 @@ from rtsdsl.traces.kernels.freertos._messages import UNSTATED, note_freed, recei
 from rtsdsl.traces.kernels.freertos._state import NO_CHANNEL, address_of
 
 _TO_FRONT, _OVERWRITE = 1, 2
-# The sends that one receive can reveal, since their records must fit into the buffer.
-_MOST_SENDERS = 1024
 
 
 @helper
@@ -91,10 +90,12 @@ def _send(core: Core, port: Calls, call: OpenCall) -> None:
 def _receive(core: Core, port: Calls, call: OpenCall) -> None:
     kernel, queue, peeks, call.is_done = core.kernel, port.queues[call.channel], call.id == ids.QUEUE_PEEK, True
     if queue.is_counted and not queue.level:
-        for _ in range(_MOST_SENDERS):
+        # The records of the sends that this reveals must fit into the buffer.
+        for count in range(DEEPEST + 1):
             sender = _preempted_sender(core, port, call.channel)
             if sender == NO_SLOT:
                 break
+            core.was_too_deep |= count == DEEPEST
             _send(core, port, port.callers[sender].call)
     if peeks:
         moment = oldest_moment(kernel.posts, call.channel)

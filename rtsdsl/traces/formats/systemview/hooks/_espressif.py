@@ -37,6 +37,7 @@ def take_entry(core: Core, port: Hooks, number: int) -> None:
             kept += port.open[kept].number != number
         port.depth = kept
         enter_interrupt(core, tick if tick != NONE and _has(port.tick_timers, number) else number)
+    core.was_too_deep |= port.depth == DEEPEST
     port.depth = min(port.depth + 1, DEEPEST)
     innermost = port.open[port.depth - 1]
     innermost.number, innermost.is_logged = number, is_logged
