@@ -173,3 +173,11 @@ def test_perfetto_has_the_timer_of_x86(tmp_path, entry, exit):
 def test_a_page_that_perfetto_could_not_parse_is_a_gap(tmp_path):
     observation = read(tmp_path, bundle(0) + bundle(10**6, (8, perfetto.message((2, 11)))))
     assert observation.quality[QualityIssue.GAPS] == 1
+
+
+def test_a_packet_with_too_many_events_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("rtsdsl.traces.formats.perfetto._reader._MOST_EVENTS", 2**15)
+    bundle = perfetto.message((1, 0), (4, perfetto.message((5, "a"), (1, b"\1" * (2**15 + 1)))))
+    (tmp_path / "t").write_bytes(perfetto.packet((8, 0)) + perfetto.packet((1, bundle)))
+    with pytest.raises(TraceError, match="limit of 32,768 events"):
+        read_traces([tmp_path / "t"])

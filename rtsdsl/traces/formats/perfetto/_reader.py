@@ -47,6 +47,7 @@ from rtsdsl.traces.options import ReadOptions
 _SYNCHRONISATION = re.compile(re.escape(bytes.fromhex("82477a76b28d42ba81dc33326d57a079")))
 _LARGEST_PACKET = 2**26
 _PACKETS, _EVENTS = 2**11, 2**13  # that are scanned at a time
+_MOST_EVENTS = 2**21  # of one packet, where each may take a single byte
 
 
 def _recognises(head: bytes) -> bool:
@@ -188,6 +189,9 @@ class _PerfettoDecoder:
         data, scan = np.frombuffer(window.data, np.uint8), self._scans[0]
         scan.at = window.at
         while scan.at == window.at:
+            if self._room > _MOST_EVENTS:
+                cause = f"a packet has more than the limit of {_MOST_EVENTS:,} events"
+                raise self._source.error(cause, "the file is damaged; record it again")
             events = np.empty((self._room, WIDTH), np.int64)
             scan_packets(data, self._scans, self._packets, events, _LARGEST_PACKET)
             self._room *= 4 if scan.at == window.at else 1  # The first packet did not fit.
