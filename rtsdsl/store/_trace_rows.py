@@ -102,17 +102,19 @@ def load_observation(
 
 
 def _batches(connection: Connection, table: str, where: str) -> Iterator[tuple[Integers, RowBatch]]:
-    """Yields some rows of a table at a time, with the trace of each. DuckDB gives them in the order of their ids."""
+    """Yields some rows of a table at a time, with the trace of each, in the order in which they were inserted."""
     values = (name if name == "value" else _missing_for_null(name) for name in ALL_TABLES[table])
     query = f"SELECT rowid, trace, {', '.join((*KEY_COLUMNS, *values))} FROM raw.{table} {where}"
-    first = 0
-    while True:
-        found = connection.execute(f"{query} AND rowid >= {first} LIMIT {ROWS_AT_A_TIME}").fetchnumpy()
-        rowid, trace, *cells = (np.asarray(column).view(np.int64) for column in found.values())
+    [(lowest, highest)] = connection.execute(f"SELECT min(rowid), max(rowid) FROM raw.{table} {where}").fetchall()
+    if lowest is None:
+        return
+    # A list of traces makes a join, whose threads give rows in any order. So LIMIT would skip some, and repeat others.
+    for first in range(lowest, highest + 1, ROWS_AT_A_TIME):
+        found = connection.execute(f"{query} AND rowid >= {first} AND rowid < {first + ROWS_AT_A_TIME}").fetchnumpy()
+        rowid, *columns = (np.asarray(column).view(np.int64) for column in found.values())
+        order = np.argsort(rowid, kind="stable") if (rowid[1:] < rowid[:-1]).any() else slice(None)
+        trace, *cells = (column[order] for column in columns)
         yield trace, RowBatch(table, np.stack(cells))
-        if len(rowid) < ROWS_AT_A_TIME:
-            return
-        first = int(rowid[-1]) + 1
 
 
 def _missing_for_null(column: str) -> str:

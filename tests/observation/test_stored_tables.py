@@ -7,6 +7,7 @@ import tempfile
 import weakref
 from dataclasses import asdict
 
+import duckdb
 import numpy as np
 import pytest
 from support.paths import EXAMPLES
@@ -20,6 +21,7 @@ from rtsdsl.observation.assembly import _spool
 from rtsdsl.observation.operations import _sorting, _windows
 from rtsdsl.project.commands.query import query_runs
 from rtsdsl.store import Store, _trace_rows
+from rtsdsl.store._traces import trace_filter
 from rtsdsl.traces.reading import read_traces
 from rtsdsl.traces.writers import events_from_jobs
 
@@ -72,6 +74,18 @@ def test_the_store_gives_stored_tables(whole, tiny_limits, tmp_path):
     loaded = store.load([file for path in RUNS for file in store.sync(path)], with_schedule=True)
     assert loaded.rows("jobs", "sample").is_stored
     assert plain(loaded) == plain(whole)
+
+
+def test_each_row_of_scattered_traces_is_loaded_once_by_several_threads():
+    rows, traces = 800_000, [trace for trace in range(400) if trace != 5]
+    with duckdb.connect(config={"threads": 4}) as connection:
+        columns = "n // 2000 AS trace, 0::BIGINT AS run, 0::BIGINT AS subject, n AS position, n AS release"
+        connection.execute(
+            f"CREATE SCHEMA raw; CREATE TABLE raw.unfinished AS SELECT {columns} FROM range({rows}) r(n)"
+        )
+        batches = list(_trace_rows._batches(connection, "unfinished", f"WHERE {trace_filter(traces)}"))
+    found = np.concatenate([batch.cells[-1] for _, batch in batches])
+    assert np.array_equal(found, np.r_[:10_000, 12_000:rows])
 
 
 def test_jobs_in_no_order_are_sorted_within_their_runs(tiny_limits, tmp_path):
