@@ -192,7 +192,7 @@ def test_file_that_grows_while_it_is_read_is_pending(store, traces, monkeypatch)
 def test_unreadable_file_heals_without_a_change(store, traces, monkeypatch, calls):
     put(traces / "a.csv", 1)
 
-    def refuse(*arguments):
+    def refuse(*arguments, **keywords):
         raise PermissionError(13, "Permission denied")
 
     with monkeypatch.context() as patch:
