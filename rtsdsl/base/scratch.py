@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import mmap
 import os
 import tempfile
@@ -19,8 +20,9 @@ from rtsdsl.base.errors import RtsdslError, printable
 
 # Arrays share a file until it has this many bytes, since a process may have few files open.
 _FULL = 2**28
-# Fewer bytes than this are copied, since a mapping holds a file open too.
-_WORTH_MAPPING = 2**20
+# A mapping holds a file open too. So fewer bytes than this are copied, and so is all beyond so many mappings at once.
+_WORTH_MAPPING, _MOST_MAPPINGS = 2**20, 64
+_MAPPINGS: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
 _LOCK = threading.Lock()
 
 
@@ -33,8 +35,8 @@ class _ScratchFile:
         weakref.finalize(self, self.handle.close)
 
 
-# The file that is being filled, by process: a forked one must not write into its parent's.
-_FILLING: weakref.WeakValueDictionary[int, _ScratchFile] = weakref.WeakValueDictionary()
+# The files that are being filled, for lasting arrays and for others. A forked process must not write into its parent's.
+_FILLING: weakref.WeakValueDictionary[tuple[int, bool], _ScratchFile] = weakref.WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,15 @@ class ScratchArray:
     dtype: np.dtype[Any]
 
     @staticmethod
-    def empty(length: int, dtype: DTypeLike = np.int64) -> ScratchArray:
-        """Reserve room for so many values. Only what has been written may be loaded."""
+    def empty(length: int, dtype: DTypeLike = np.int64, is_lasting: bool = False) -> ScratchArray:
+        """Reserve room for so many values. Only what has been written may be loaded.
+
+        An array keeps its whole file on the disk, so those that will outlive their neighbours share files of their own.
+        """
         with _LOCK, _explaining_errors():
-            file = _FILLING.get(os.getpid())
+            file = _FILLING.get(key := (os.getpid(), is_lasting))
             if file is None or file.size >= _FULL:
-                file = _FILLING[os.getpid()] = _ScratchFile()
+                file = _FILLING[key] = _ScratchFile()
             array = ScratchArray(file, file.size, int(length), np.dtype(dtype))
             file.size += -(-array.length * array.dtype.itemsize // 8) * 8
         return array
@@ -93,7 +98,10 @@ class ScratchArray:
                 self._file.handle.fileno(), lead + size, access=mmap.ACCESS_COPY, offset=self._offset - lead
             )
         values = np.frombuffer(pages, self.dtype, self.length, lead)
-        return values if size >= _WORTH_MAPPING else values.copy()
+        if size < _WORTH_MAPPING or len(_MAPPINGS) >= _MOST_MAPPINGS:
+            return values.copy()
+        _MAPPINGS.add(pages)
+        return values
 
 
 @contextmanager
@@ -103,4 +111,6 @@ def _explaining_errors() -> Iterator[None]:
     except OSError as error:
         cause = f"a long trace or run cannot be kept there: {error.strerror or error}"
         remedy = "make room, or set the environment variable TMPDIR to a folder that has some"
+        if error.errno == errno.EMFILE:
+            remedy = "allow more open files, as with 'ulimit -n 4096'"
         raise RtsdslError(f"{printable(tempfile.tempdir or 'the temporary folder')}: {cause}\n  {remedy}") from None

@@ -141,6 +141,13 @@ class Rows:
             return Rows(self.offsets, StoredColumns({new: self.columns.arrays[old] for new, old in names.items()}))
         return Rows(self.offsets, {new: self.columns[old] for new, old in names.items()})
 
+    def copy(self) -> Rows:
+        """Make a table that can be kept for long, since it keeps no other rows in memory or on the disk."""
+        if not self.is_stored:
+            return Rows(self.offsets, {name: values.copy() for name, values in self.columns.items()})
+        pieces = (piece.columns for piece in self.pieces())
+        return Rows(self.offsets, StoredColumns.of_pieces(pieces, len(self), is_lasting=True))
+
     def where(self, keep: Booleans) -> Rows:
         """Keep the rows for which `keep` is true."""
         if not self.is_stored:

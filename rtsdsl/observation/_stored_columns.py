@@ -19,14 +19,14 @@ class StoredColumns(Mapping[str, NDArray[Any]]):
         self.arrays = arrays
 
     @staticmethod
-    def of_pieces(pieces: Iterable[Mapping[str, NDArray[Any]]], most: int) -> StoredColumns:
+    def of_pieces(pieces: Iterable[Mapping[str, NDArray[Any]]], most: int, is_lasting: bool = False) -> StoredColumns:
         """Store pieces with the same columns one after another. They have at most so many rows in all."""
         arrays: dict[str, ScratchArray] = {}
         length = 0
         for piece in pieces:
             for name, values in piece.items():
                 if name not in arrays:
-                    arrays[name] = ScratchArray.empty(most, values.dtype)
+                    arrays[name] = ScratchArray.empty(most, values.dtype, is_lasting)
                 arrays[name].write(length, values)
             length += max(map(len, piece.values()), default=0)
         return StoredColumns(arrays).part(0, length)

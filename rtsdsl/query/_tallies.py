@@ -85,9 +85,7 @@ def _tally_of_values(rows: Rows, aggregate: Aggregate) -> Tally:
     weight = reduce_runs(np.add, rows, lambda each: each["weight"] * 1.0) if "weight" in rows.columns else counts
     if function in QUANTILES:
         kept = rows.select(**{name: name for name in rows.columns if name != "time"})
-        if not kept.is_stored:  # a view would keep all of a batch's rows
-            kept = Rows(kept.offsets, {name: column.copy() for name, column in kept.columns.items()})
-        return Tally(weight, nothing, nothing, kept)
+        return Tally(weight, nothing, nothing, kept.copy())  # a view would keep all of a batch's rows
     total = reduce_runs(np.add, rows, lambda each: each["value"] * (1.0 * weights_of(each)))
     if function != "Std":
         return Tally(weight, total, nothing)

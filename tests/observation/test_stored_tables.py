@@ -1,6 +1,7 @@
 """A long trace's tables lie in scratch files. With tiny limits a short one's do too, and must give the same."""
 
 import errno
+import mmap
 import pickle
 import random
 import tempfile
@@ -13,13 +14,15 @@ import pytest
 from support.paths import EXAMPLES
 
 from rtsdsl.base import scratch
-from rtsdsl.base.errors import RtsdslError
+from rtsdsl.base.errors import Place, RtsdslError
 from rtsdsl.extraction.inference._job_intervals import busy_periods, job_intervals_of
 from rtsdsl.inspection import overview_of
+from rtsdsl.language.model import Aggregate, Series, Type
 from rtsdsl.observation import _rows, after_warmup, apparent_clock_step, round_to_clock, split_into_blocks
 from rtsdsl.observation.assembly import _spool
 from rtsdsl.observation.operations import _sorting, _windows
 from rtsdsl.project.commands.query import query_runs
+from rtsdsl.query import tally
 from rtsdsl.store import Store, _trace_rows
 from rtsdsl.store._traces import trace_filter
 from rtsdsl.traces.reading import read_traces
@@ -138,6 +141,28 @@ def test_windows_of_time_lose_and_repeat_nothing(whole, stored):
     for merged in (periods, drawn):
         (windows, found), (_, expected) = merged(stored), merged(whole)
         assert windows > 2 and found == expected
+
+
+def test_a_tally_of_quantiles_lets_the_files_of_its_runs_go(tiny_limits, monkeypatch):
+    monkeypatch.setattr(scratch, "_FILLING", weakref.WeakValueDictionary())
+    series = Series(Type.TIME, Place("test"), "task", "sample", "response")
+    median = Aggregate(Type.TIME, series.place, "Median", series, series)
+    tallies = [tally(read_traces(RUNS[:1]), median) for _ in range(2)]
+    assert [file.size for file in scratch._FILLING.values()] == [sum(8 * len(each.values) for each in tallies)]
+
+
+def test_columns_that_are_held_keep_few_files_open(monkeypatch):
+    opened, mapped = weakref.WeakSet(), mmap.mmap
+
+    def counted(*arguments, **keywords):
+        opened.add(pages := mapped(*arguments, **keywords))
+        return pages
+
+    monkeypatch.setattr(scratch, "_WORTH_MAPPING", 0)
+    monkeypatch.setattr(mmap, "mmap", counted)
+    held = [scratch.ScratchArray.of(np.array([number])).load() for number in range(300)]
+    assert np.concatenate(held).tolist() == list(range(300))
+    assert 0 < len(opened) < 128  # macOS allows 256
 
 
 def test_a_full_disk_is_told_with_its_remedy(tiny_limits, monkeypatch):
