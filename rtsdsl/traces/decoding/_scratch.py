@@ -6,11 +6,13 @@ import os
 import pickle
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from rtsdsl.traces.files._source import TraceSource, unreadable_error
+from rtsdsl.base.errors import Place, Problem
+from rtsdsl.traces.files._source import TraceSource, UnreadableError
 
 _Item = TypeVar("_Item")
 
@@ -45,7 +47,9 @@ class Scratch:
             self._file.write(array.data)
             self._file.flush()
         except OSError as error:
-            raise unreadable_error(self._source.path, error) from None
+            cause = f"its events cannot be kept in the temporary folder: {error.strerror or error}"
+            problem = Problem(Place(str(self._source.path)), cause, "make room there, or set TMPDIR")
+            raise UnreadableError(problem) from None
         return _Spilled(offset, array.shape, array.dtype)
 
     def get(self, kept: Kept) -> np.ndarray:
@@ -64,7 +68,8 @@ class Scratch:
 
     def close(self) -> None:
         if self._file:
-            self._file.close()
+            with suppress(OSError):  # it tries once more to write what a full disk refused
+                self._file.close()
 
 
 class Spool(Generic[_Item]):
