@@ -31,6 +31,13 @@ def test_a_preemption_that_is_short_or_near_an_end_of_its_job(tmp_path):
     )
 
 
+def test_a_preemption_of_an_unfinished_job_excuses_none_of_a_finished_one(tmp_path):
+    # The one preemption that counts lasts 1 ms, and lies 500 us from either end of its job.
+    events = """0 release a; 0 run a; 500 preempt a; 1500 run a; 2000 finish a;
+                3000 release a; 3000 run a; 4200 preempt a; 5200 run a; 5300 preempt a"""
+    assert left(tmp_path, events, "preemptions", "mean", [1, 400, 500]) == pytest.approx([1, 1, 0], abs=1e-4)
+
+
 def test_a_length_that_is_never_held_for_long(tmp_path):
     events = "0 send a q 1; 500 send a q 2; 504 recv a q 1; 600 recv a q 0; 1000 release a"
     assert left(tmp_path, events, "length", "max", [0, 3, 4, 400, 500]) == pytest.approx([2, 2, 1, 1, 0], abs=1e-4)

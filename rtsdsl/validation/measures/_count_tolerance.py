@@ -70,9 +70,9 @@ class CountTolerance:
 
 
 def count_tolerance_of(
-    observation: Observation, measure: Measure, values: Reals, subjects: int = 1, memo: dict[object, Rows] | None = None
+    observation: Observation, measure: Measure, values: Reals, memo: dict[object, Rows] | None = None
 ) -> CountTolerance | None:
-    """Gives None for a time, and for what a model's own `compare` asks. The runs may be a stack of several subjects."""
+    """Gives None for a time, and for what a model's own `compare` asks."""
     name, kind = measure.subject, (measure.metric, measure.statistic)
     if measure.within is not None or measure.is_time or lacks_timestamps(observation):
         return None
@@ -90,7 +90,7 @@ def count_tolerance_of(
     if kind == ("length", "max") and measure.aggregate is not None:
         return _brief_levels(operand_values(observation, measure.aggregate, memo))
     if kind == ("preemptions", "mean"):
-        return _near_preemptions(observation, name, subjects)
+        return _near_preemptions(observation, name)
     return _near_timeouts(observation, name) if kind == ("timeouts", "count") else None
 
 
@@ -123,17 +123,18 @@ def _brief_work(observation: Observation, task: str, span: Integers) -> CountTol
     return CountTolerance(steps=(work + (jobs.counts[:, None] - brief) * STEPS) / span[:, None])
 
 
-def _near_preemptions(observation: Observation, task: str, subjects: int) -> CountTolerance:
+def _near_preemptions(observation: Observation, task: str) -> CountTolerance:
     """A preemption's margin is the least of its length, and of the job's execution before it and after it."""
     jobs = observation.rows("jobs", task)
     counts = np.maximum(reduce_runs(np.add, jobs, lambda piece: piece["preemptions"] != MISSING), 1)
     jobs = jobs.where(jobs.flags(lambda piece: piece["preemptions"] > 0))
 
     def of_absences(absences: Rows) -> np.ndarray:
-        run, runs = absences.run, len(observation) // subjects
-        last = jobs.offsets[(run // runs + 1) * runs] - 1  # of the subject's jobs
-        job = np.minimum(first_row_from(jobs.offsets, jobs["finish"], run, absences["time"] + absences["length"]), last)
-        inside = (job >= jobs.offsets[run]) & (job < jobs.offsets[run + 1]) & (jobs["start"][job] <= absences["time"])
+        run = absences.run
+        following = first_row_from(jobs.offsets, jobs["finish"], run, absences["time"] + absences["length"])
+        job = np.minimum(following, len(jobs) - 1)
+        # An absence of a job that did not finish is not in the count, so it must excuse nothing.
+        inside = (following < jobs.offsets[run + 1]) & (jobs["start"][job] <= absences["time"])
         after = jobs["execution"][job] - absences["executed"]
         margin = np.minimum.reduce([absences["length"], absences["executed"], after])
         return _by_steps(len(observation), run[inside], margin[inside])

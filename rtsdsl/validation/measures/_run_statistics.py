@@ -125,7 +125,7 @@ class Reduction:
             measure, rows = alike[0], [self._rows[each] for each in alike]
             values = _per_run(stack.observation, measure, memo)
             batch.values[rows] = values.reshape(subjects, runs)
-            if count_tolerance := count_tolerance_of(stack.observation, measure, values, subjects, memo):
+            if count_tolerance := count_tolerance_of(stack.observation, measure, values, memo):
                 for number, row in enumerate(rows):
                     batch.count_tolerances[row] = count_tolerance.part(slice(number * runs, (number + 1) * runs))
             if sample_size and measure.aggregate and rows[0] in self._sampled:
