@@ -19,7 +19,7 @@ def compile_(
 
     If the image may run on another type of CPU, set NUMBA_CPU_NAME=generic both now and whenever rtsdsl runs.
 
-    Example: rtsdsl compile
+    Example: rtsdsl compile --jobs 2
     """
     from rtsdsl.project.commands.compile import compile_everything
     from rtsdsl.project.options import CommandOptions
