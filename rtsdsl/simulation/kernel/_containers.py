@@ -37,7 +37,7 @@ def move_origin(tree: Tree, origin: int) -> None:
 
 @inlined
 def _leaf(tree: Tree, index: int, time: int) -> int:
-    return min(time - tree.origin, TREE_SPAN) << INDEX_BITS | index
+    return min(time - tree.origin, TREE_SPAN) << INDEX_BITS | int(index)
 
 
 @inlined

@@ -1,7 +1,7 @@
 """Each rule of docs/kernels.md, with a log worked out by hand from the kernel's source. Times are milliseconds."""
 
 import pytest
-from support.modelling import MS, column, records_of, runs_of, switches_of
+from support.modelling import MS, column, one_run, records_of, runs_of, switches_of
 
 PERIODIC = "task {}(priority = {}, period = 100, offset = {}{}) {{ {} }}"
 
@@ -209,6 +209,15 @@ def test_a_threshold_holds_once_the_thread_has_started_and_turns_slices_off():
 @pytest.mark.parametrize(("kernel", "expected"), [("zephyr", "0 a; 3 b"), ("threadx", "0 a; 1 b; 2 a")])
 def test_a_negative_priority_is_cooperative_under_zephyr(kernel, expected):
     assert switches_of(on(kernel, task("a", -1, 0, "execute 3;"), task("b", -2, 1, "execute 1;")), 20) == expected
+
+
+def test_under_edf_a_new_priority_leaves_the_order_of_equal_deadlines():
+    """Both `early` and `late` are due by 20, so the one released first runs first. No log is kept."""
+    first = task("first", 1, 0, "execute 3; early.priority = 4;", "deadline = 5")
+    early, late = task("early", 3, 1, "execute 2;", "deadline = 19"), task("late", 2, 2, "execute 1;", "deadline = 18")
+    text = "settings(unit = ms);" + on("zephyr", first, early, late, cpu="scheduler = edf, time_slice = 0")
+    rows = one_run(text, 20 * MS, logged=False).observation.rows
+    assert [rows("jobs", name)["start"].tolist() for name in ("early", "late")] == [[3 * MS], [5 * MS]]
 
 
 def test_a_cooperative_thread_lets_others_in_where_it_yields():
