@@ -1,90 +1,79 @@
-"""Times the ingest of ftrace text and of BTF against a bare DuckDB read_csv of as many rows.
+"""Times the readers of trace formats against that of a native table of events.
 
-    python benchmarks/readers.py [--events 2000000 8000000]
+    python benchmarks/readers.py [--steps 300000] [--only SystemView] [TRACE ...]
 
-Every line is one that the reader must decode: a wake-up, a switch, or a task's event. Each figure comes from a process
-of its own, in CPU time, and leaves out the imports and the one-time compilation. Peak memory is shown on Linux and
-macOS.
+Without a TRACE, the encoders of the contract suite write one long schedule in each format, and as a table. Each TRACE,
+a file or a folder, is compared with the tables that `convert` makes of it. Times are CPU times, the best of some rounds
+in which the two sides alternate. They leave out the imports and the one-time compilation.
 """
 
 from __future__ import annotations
 
 import argparse
-import itertools
-import multiprocessing
+import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import duckdb
-from ingest import table, with_memory
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
-from rtsdsl.store import Store
+from traces.stories import all_encoders, story
 
-TASKS, CORES = 40, 4
+from rtsdsl.base.progress import SILENT
+from rtsdsl.project.commands.convert import convert_traces
+from rtsdsl.traces.options import DEFAULT_OPTIONS
+from rtsdsl.traces.reading import read_traces
 
-
-def ftrace() -> Iterator[str]:
-    yield "# tracer: nop\n"
-    for job in itertools.count():
-        pid, core = 1000 + job % TASKS, job % CORES
-        name, idle = f"worker-{job % TASKS}", f"swapper/{core}"
-        switch = "sched_switch: prev_comm={} prev_pid={} prev_prio=120 prev_state={} ==> next_comm={} next_pid={}"
-        for offset, current, event in (
-            (0, "<idle>-0", f"sched_wakeup: comm={name} pid={pid} prio=120 target_cpu={core:03}"),
-            (3, "<idle>-0", switch.format(idle, 0, "R", name, pid) + " next_prio=120"),
-            (20 + job % 17, f"{name}-{pid}", switch.format(name, pid, "S", idle, 0) + " next_prio=120"),
-        ):
-            seconds, microseconds = divmod(50 * job + offset, 10**6)
-            yield f"{current:>22} [{core:03}] d..2. {seconds:5}.{microseconds:06}: {event}\n"
+CYCLE = story("100 wake b; 110 ->b; 130 wake a; 135 b>a; 155 a>b sleep; 190 b>- sleep")
+FORMATS = "btf", "tracefs", "SystemView", "Percepio", "TraceX", "Perfetto", "Perfetto, compact", "LTTng", "Zephyr"
+GOAL = 3
 
 
-def btf() -> Iterator[str]:
-    yield "#version 2.2.0\n#timeScale ns\n"
-    for job in itertools.count():
-        target, core = f"T,Task_{job % TASKS},{job // TASKS}", f"Core_{job % CORES}"
-        yield f"{50_000 * job},Timer_{job % TASKS},0,{target},activate\n"
-        yield f"{50_000 * job + 3000},{core},0,{target},start\n"
-        yield f"{50_000 * job + 20_000 + job % 17_000},{core},0,{target},terminate\n"
+def compare(name: str, read: Callable[[], object], read_table: Callable[[], object], events: int, rounds: int) -> None:
+    best = [float("inf")] * 2
+    for _ in range(rounds):
+        for side, work in enumerate((read, read_table)):
+            began = time.process_time()
+            work()
+            best[side] = min(best[side], time.process_time() - began)
+    own, table = (f"{seconds / events * 1e9:7,.0f} ns" for seconds in best)
+    print(f"{name:20}{own} an event, the table {table}: {best[0] / best[1]:4.1f} times (goal: {GOAL})", flush=True)
 
 
-def read_csv(folder: Path) -> float:
-    began = time.process_time()
-    with duckdb.connect(folder / "bare.duckdb") as connection:
-        connection.execute("SET enable_progress_bar = false")
-        connection.execute("CREATE TABLE events AS FROM read_csv(?)", [str(folder / "events.csv")])
-    return time.process_time() - began
+def rows_of(tables: list[Path]) -> int:
+    return sum(table.read_bytes().count(b"\n") - 1 for table in tables)
 
 
-def ingest(folder: Path) -> float:
-    Store(folder / "warm.duckdb").sync(folder / "small")
-    began = time.process_time()
-    (file,) = Store(folder / "store.duckdb").sync(folder / "large")
-    assert file.state == "ingested", file.reason
-    return time.process_time() - began
+def generated(names: list[str], cycles: int, rounds: int, folder: Path) -> None:
+    steps = [replace(step, time=step.time + 200 * cycle) for cycle in range(cycles) for step in CYCLE]
+    encoders = {encoder.name: encoder for encoder in all_encoders()}
+    table = encoders["events"].written(folder, steps)
+    for name in names:
+        read = partial(encoders[name].read, encoders[name].written(folder, steps))
+        assert len(read().rows("jobs", "a")) == cycles
+        compare(name, read, partial(encoders["events"].read, table), rows_of([table]), rounds)
 
 
-def measured(work: Callable[[Path], float], files: dict[str, Iterator[str]]) -> tuple[float, str]:
-    with tempfile.TemporaryDirectory() as name:
-        for file_name, lines in files.items():
-            with Path(name, file_name).open("w") as file:
-                file.writelines(lines)
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            return pool.apply(with_memory, (work, Path(name)))
+def recorded(trace: Path, rounds: int, folder: Path) -> None:
+    tables = convert_traces([trace], folder, "events", DEFAULT_OPTIONS, False, SILENT).files
+    compare(f"{trace} ", partial(read_traces, [trace]), partial(read_traces, tables), rows_of(tables), rounds)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--events", type=int, nargs="+", default=[2_000_000, 8_000_000], help="the sizes to try")
-    for events in parser.parse_args().events:
-        bare, memory = measured(read_csv, {"events.csv": table(events)})
-        print(f"{events:,} events\n  read_csv {bare:6.2f} s {memory}", flush=True)
-        for lines in (ftrace, btf):
-            files = {"small": itertools.islice(lines(), 100), "large": itertools.islice(lines(), events + 1)}
-            seconds, memory = measured(ingest, files)
-            speed = f"{events / seconds / 1e6:.2f} million events a second, {seconds / bare:.1f} times read_csv"
-            print(f"  {lines.__name__:8} {seconds:6.2f} s {memory}  {speed}", flush=True)
+    parser.add_argument("traces", nargs="*", type=Path, metavar="TRACE", help="real recordings to time")
+    parser.add_argument("--steps", type=int, default=300_000, help="wake-ups and switches in the schedule")
+    parser.add_argument("--only", nargs="+", choices=FORMATS, default=FORMATS, metavar="FORMAT")
+    parser.add_argument("--rounds", type=int, default=3)
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        for number, trace in enumerate(given.traces):
+            recorded(trace, given.rounds, Path(folder, str(number)))
+        if not given.traces:
+            generated(given.only, given.steps // len(CYCLE), given.rounds, Path(folder))
 
 
 if __name__ == "__main__":

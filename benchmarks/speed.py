@@ -1,6 +1,6 @@
 """Each speed and memory figure beside its baseline, in one run. Needs a C compiler, pip's index, and a quiet machine.
 
-python run.py benchmarks/speed.py [simulator | others | cores | memory | check | ingest]...
+python run.py benchmarks/speed.py [simulator | others | cores | memory | check]...
 """
 
 import os
@@ -111,12 +111,8 @@ def check(folder):
     show("check examples/arm", f"{seconds:.2f} s")
 
 
-def ingest(folder):
-    subprocess.run([sys.executable, HERE / "ingest.py", "--files", "0", "--no-load"], check=True)
-
-
 def main():
-    parts = {part.__name__: part for part in (simulator, others, cores, memory, check, ingest)}
+    parts = {part.__name__: part for part in (simulator, others, cores, memory, check)}
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
